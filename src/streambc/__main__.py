@@ -1,0 +1,3 @@
+from streambc.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Partitions, the aggregator, and the embedded loop over them."""

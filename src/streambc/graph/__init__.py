@@ -1,0 +1,1 @@
+"""Updates, labels, adjacency and the sliding window: no scores, no I/O."""

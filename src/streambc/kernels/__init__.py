@@ -1,0 +1,1 @@
+"""Compiled functions over arrays: no objects, no I/O."""
