@@ -1,0 +1,57 @@
+"""kafka-python clients with the defaults changed that would skip, repeat or stall."""
+
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+
+from streambc.storm.settings import KafkaSettings, secret
+
+# Well under the 30 s of silence after which Storm kills a component.
+TIMEOUT_MS = 8000
+
+
+def _connection(kafka: KafkaSettings) -> dict[str, Any]:
+    return {
+        "bootstrap_servers": kafka.servers,
+        "client_id": "streambc",
+        "bootstrap_timeout_ms": TIMEOUT_MS,
+        "request_timeout_ms": TIMEOUT_MS,
+        "reconnect_backoff_max_ms": 1000,
+        "security_protocol": kafka.security_protocol,
+        "sasl_mechanism": kafka.sasl_mechanism,
+        "sasl_plain_username": kafka.sasl_username,
+        "sasl_plain_password": secret(kafka.sasl_password_env),
+        "ssl_cafile": kafka.ssl_cafile,
+        "ssl_certfile": kafka.ssl_certfile,
+        "ssl_keyfile": kafka.ssl_keyfile,
+        "ssl_password": secret(kafka.ssl_password_env),
+    }
+
+
+def consumer(kafka: KafkaSettings, **overrides: Any) -> KafkaConsumer:
+    """A consumer outside any group, to `assign` and `seek`. An offset that is gone raises."""
+    safe = {
+        "auto_offset_reset": "none",
+        "enable_auto_commit": False,
+        "isolation_level": "read_committed",
+        "allow_auto_create_topics": False,
+        "metrics_enabled": False,
+    }
+    return KafkaConsumer(**_connection(kafka) | safe | overrides)
+
+
+def producer(kafka: KafkaSettings, **overrides: Any) -> KafkaProducer:
+    """A producer whose retries neither reorder nor double records."""
+    safe = {
+        "acks": "all",
+        "enable_idempotence": True,
+        "allow_auto_create_topics": False,
+        "max_block_ms": TIMEOUT_MS,
+        "delivery_timeout_ms": 2 * TIMEOUT_MS,
+        "metrics_enabled": False,
+    }
+    return KafkaProducer(**_connection(kafka) | safe | overrides)
+
+
+def admin(kafka: KafkaSettings) -> KafkaAdminClient:
+    return KafkaAdminClient(**_connection(kafka))

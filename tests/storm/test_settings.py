@@ -1,0 +1,77 @@
+import json
+
+import pytest
+
+from streambc.errors import InputError
+from streambc.graph.options import Options
+from streambc.storm.settings import KafkaSettings, Settings
+
+LEAST = {"sink": "postgresql://streambc@127.0.0.1/scores", "bd_directory": "/var/lib/streambc"}
+SASL = {
+    "security_protocol": "SASL_SSL",
+    "sasl_mechanism": "PLAIN",
+    "sasl_username": "streambc",
+    "sasl_password_env": "KAFKA_PASSWORD",
+}
+
+
+def test_json_round_trip():
+    settings = Settings(
+        **LEAST, options=Options(directed=True, window="7d"), kafka=KafkaSettings("a:1, [::1]:2", **SASL)
+    )
+    assert Settings.from_json(settings.to_json()) == settings
+    assert settings.kafka.servers == ["a:1", "[::1]:2"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"partition": 2}, "did you mean 'partitions'"),
+        ({"options": {"weighted": True}}, "unknown key 'weighted' in 'options'"),
+        ({"kafka": "host:9092"}, "'kafka' must be a JSON object"),
+        ({"version": 2}, "version 2"),
+        ({"partitions": 0}, "partitions must be"),
+        ({"aggregators": "2"}, "aggregators must be"),
+        ({"replay": "no"}, "replay must be"),
+        ({"topic": "two words"}, "topic must be"),
+        ({"dead_letter_topic": "edges"}, "different topics"),
+        ({"bd_directory": "bd"}, "absolute path"),
+        ({"sink": "scores.db"}, "sink must be a URL"),
+        ({"sink": "sqlite://"}, "absolute path"),
+        ({"sink": "mysql://host/db"}, "PostgreSQL or SQLite"),
+        ({"kafka": {"bootstrap": "host"}}, "HOST:PORT"),
+        ({"kafka": {"bootstrap": "host:70000"}}, "HOST:PORT"),
+        ({"kafka": {"ssl_cafile": "/ca.pem"}}, "no effect"),
+        ({"kafka": SASL | {"sasl_password_env": None}}, "needs sasl_username and sasl_password_env"),
+    ],
+)
+def test_bad_settings_are_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        Settings.from_json(json.dumps(LEAST | change))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"sink": "postgresql://user:hunter2@host/db"},
+        {"sink": "postgresql://user@host/db?password=hunter2"},
+        {"sink": "postgresql://user:hunter2@host:port/db"},
+        {"sink_password_env": "hunter2"},
+        {"kafka": SASL | {"sasl_password": "hunter2"}},
+        {"kafka": {"bootstrap": "user:hunter2@host:9092"}},
+    ],
+)
+def test_a_secret_is_refused_and_not_echoed(change):
+    with pytest.raises(InputError) as refusal:
+        Settings.from_mapping(LEAST | change)
+    assert "hunter2" not in str(refusal.value)
+
+
+def test_the_sink_password_comes_from_the_environment(monkeypatch):
+    settings = Settings(**LEAST, sink_password_env="SINK_PASSWORD")
+    monkeypatch.delenv("SINK_PASSWORD", raising=False)
+    with pytest.raises(InputError, match="SINK_PASSWORD is not set"):
+        settings.sink_url()
+    monkeypatch.setenv("SINK_PASSWORD", "p@ss/word")
+    assert settings.sink_url() == "postgresql://streambc:p%40ss%2Fword@127.0.0.1/scores"
+    assert "p@ss" not in settings.to_json()
