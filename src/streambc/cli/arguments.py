@@ -1,0 +1,86 @@
+"""Options and messages that several commands share."""
+
+import argparse
+import sys
+from typing import Any
+
+from streambc.formats.options import FORMATS, ReadOptions
+from streambc.formats.text import printable
+from streambc.graph.options import METHODS
+
+CLEAR_LINE = "\r\x1b[K"
+
+
+def notice(text: str) -> None:
+    """Tell the user something on standard error, in place of any progress line."""
+    sys.stderr.write(f"{CLEAR_LINE if sys.stderr.isatty() else ''}streambc: {printable(text)}\n")
+    sys.stderr.flush()
+
+
+def _whole_number(text: str, least: int) -> int:
+    if not (text.isascii() and text.isdigit()) or int(text) < least:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
+    return int(text)
+
+
+def positive(text: str) -> int:
+    return _whole_number(text, 1)
+
+
+def non_negative(text: str) -> int:
+    return _whole_number(text, 0)
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading (found from the input unless given)")
+    group.add_argument("--format", choices=FORMATS, metavar="F", help=f"one of {', '.join(FORMATS)}")
+    group.add_argument(
+        "--columns",
+        metavar="LIST",
+        help="SOURCE,TARGET[,TIME[,OP]], each a name or a position from 1: 3,5 or from,to,op=action",
+    )
+    group.add_argument("--delimiter", metavar="CHAR", help="one character, tab or space")
+    group.add_argument(
+        "--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns"
+    )
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    group.add_argument("--ids", action="store_true", help="name a graph file's vertices by id, not by label")
+    group.add_argument("--skip-bad-lines", action="store_true", help="skip and count bad lines; do not stop")
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(
+        format=args.format,
+        columns=args.columns,
+        encoding=args.encoding,
+        delimiter=args.delimiter,
+        header=args.header,
+        skip_bad_lines=args.skip_bad_lines,
+        ids=args.ids,
+        directed=getattr(args, "directed", None),
+    )
+
+
+def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the graph (a state remembers these)")
+    group.add_argument("--directed", action="store_true", default=None, help="edges have a direction")
+    group.add_argument(
+        "--window",
+        metavar="SPAN",
+        help="keep an edge this long after its latest sighting: 7d (s, m, h, d, w), "
+        "or a bare number in the stream's own unit",
+    )
+    group.add_argument("--method", choices=METHODS, help="how scores are kept current (default: pairs)")
+    group.add_argument("--samples", type=int, metavar="K", help="estimate from K sampled sources")
+    group.add_argument("--seed", type=int, metavar="N", help="seed of the sample (default: 0)")
+
+
+def asked_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Keyword arguments for `Options.resolve`, where None means: as stored."""
+    return {name: getattr(args, name) for name in ("directed", "window", "method", "samples", "seed")}
+
+
+def add_state_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_mutually_exclusive_group(required=True)
+    group.add_argument("--state", metavar="DIR", help="the directory of `streambc run` or `streambc local`")
+    group.add_argument("--sink", metavar="URL", help="the SQLAlchemy URL of a topology's SQL sink")

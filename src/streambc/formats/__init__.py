@@ -1,0 +1,1 @@
+"""Reading graphs and streams of updates, and writing scores."""

@@ -1,0 +1,88 @@
+"""How to read an input, and what one pass over it has to tell the user."""
+
+import codecs
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from streambc.errors import InputError
+from streambc.formats.text import counted, quoted
+from streambc.graph.options import Span
+
+FORMATS = ("edges", "csv", "tsv", "jsonl", "gml", "graphml", "gexf", "pajek", "mtx", "metis")
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_SKIPS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None means: find out from the input. `directed` is how the graph will be scored, if that is known."""
+
+    format: str | None = None
+    columns: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    header: bool | None = None
+    skip_bad_lines: bool = False
+    ids: bool = False
+    directed: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.format not in (None, *FORMATS):
+            raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {quoted(self.format)}")
+        if self.encoding is not None and not is_text_encoding(self.encoding):
+            raise InputError(f"--encoding {quoted(self.encoding)} is not known: try utf-8 or cp1252")
+        if self.delimiter is not None:
+            delimiter = _DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
+            if len(delimiter) != 1 or delimiter in '"\r\n':
+                raise InputError(f"--delimiter must be one character, tab or space, not {quoted(delimiter)}")
+            object.__setattr__(self, "delimiter", delimiter)
+
+
+def is_text_encoding(name: str) -> bool:
+    try:
+        "a".encode(name)
+        return codecs.lookup(name).name not in ("idna", "punycode")
+    except (LookupError, ValueError):
+        return False
+
+
+@dataclass
+class Reading:
+    """One pass over one input."""
+
+    name: str
+    options: ReadOptions
+    notice: Callable[[str], None]
+    window: Span | None = None
+    time_matters: bool = False
+    skipped: int = 0
+    _said: set[str] = field(default_factory=set)
+
+    def say(self, text: str, topic: str = "") -> None:
+        """Tell the user once for each topic."""
+        if (topic or text) not in self._said:
+            self._said.add(topic or text)
+            self.notice(f"{self.name}: {text}")
+
+    def error(self, reason: object, line: int | None = None) -> InputError:
+        return InputError(f"{self.name}{f', line {line}' if line else ''}: {reason}")
+
+    def bad_line(self, line: int, reason: object) -> None:
+        if not self.options.skip_bad_lines:
+            raise self.error(f"{reason}. Mend the line, or pass --skip-bad-lines", line) from None
+        self.skipped += 1
+        if self.skipped <= _SKIPS_SHOWN:
+            self.say(f"skipped line {line}: {reason}")
+
+    def both_ways(self, declared_directed: bool | None) -> bool:
+        """Weigh what the file declares against how it is scored: is each edge to be read as two arcs?"""
+        if declared_directed and not self.options.directed:
+            self.say("the file declares itself directed; direction counts only with --directed")
+        if declared_directed is False and self.options.directed:
+            self.say("the file declares undirected edges; with --directed each is read as two arcs")
+            return True
+        return False
+
+    def finish(self) -> None:
+        if self.skipped:
+            self.say(f"skipped {counted(self.skipped, 'bad line')}")

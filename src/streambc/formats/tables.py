@@ -1,0 +1,111 @@
+"""Writing files: whole or not at all, and with labels that stay text."""
+
+import contextlib
+import errno
+import io
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import IO, Any, TextIO
+
+from streambc.errors import InputError
+from streambc.formats.text import printable
+from streambc.formats.values import NUMBER
+
+COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_NEEDS_QUOTES = re.compile(r'[",;\t\n]|^[\s#%]|\s$')
+_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+
+
+def _is_device_or_pipe(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.part")
+
+
+def _cannot_write(path: str | Path, error: OSError) -> InputError:
+    return InputError(f"cannot write {printable(path)}: {error.strerror or error}")
+
+
+def check_writable(path: str | Path) -> None:
+    """Refuse now an output that could not be written after hours of work."""
+    if str(path) == "-" or _is_device_or_pipe(Path(path)):
+        return
+    target = Path(os.path.realpath(path))
+    try:
+        if target.is_dir() or str(path).endswith(os.sep):
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+        draft = _draft_beside(target)
+        draft.touch()
+        draft.unlink()
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    if _is_device_or_pipe(path):
+        with path.open("wb") as device:
+            yield device
+        return
+    target = Path(os.path.realpath(path))
+    draft = _draft_beside(target)
+    try:
+        with draft.open("xb") as file:
+            if target.exists():
+                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+            # Whoever wraps the file may close it, and it must still be synced.
+            with open(file.fileno(), "wb", closefd=False) as view:
+                yield view
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def open_output(path: str | Path) -> Iterator[TextIO]:
+    """UTF-8 text that replaces `path` when the block ends well. `-` is standard output."""
+    if str(path) == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        yield sys.stdout
+        return
+    compressor = COMPRESSORS.get(Path(path).suffix.lower())
+    try:
+        with _replacing(Path(path)) as file:
+            binary: Any = import_module(compressor).open(file, "wb") if compressor else file
+            with io.TextIOWrapper(binary, encoding="utf-8", newline="") as text:
+                yield text
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+def spreadsheet_cell(value: object) -> str:
+    """One CSV field. Text that a spreadsheet would run gets a leading apostrophe; `-5` needs none."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    if value.isalnum():
+        return value
+    text = printable(value, keep="\t\n")
+    if text.lstrip().startswith(_FORMULA_STARTS) and not NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def write_csv(
+    path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]], delimiter: str = ","
+) -> None:
+    with open_output(path) as file:
+        file.write(delimiter.join(header) + "\n")
+        file.writelines(delimiter.join(map(spreadsheet_cell, row)) + "\n" for row in rows)
