@@ -1,5 +1,6 @@
 """kafka-python clients with the defaults changed that would skip, repeat or stall."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
@@ -55,3 +56,10 @@ def producer(kafka: KafkaSettings, **overrides: Any) -> KafkaProducer:
 
 def admin(kafka: KafkaSettings) -> KafkaAdminClient:
     return KafkaAdminClient(**_connection(kafka))
+
+
+def create_topics(kafka: KafkaSettings, topics: Iterable[str]) -> None:
+    """Create those that are absent with one partition each, which gives their records one order."""
+    with admin(kafka) as client:
+        if absent := set(topics) - set(client.list_topics()):
+            client.create_topics({topic: {"num_partitions": 1} for topic in absent}, wait_for_metadata=True)

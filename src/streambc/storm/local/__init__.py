@@ -1,0 +1,1 @@
+"""Real Kafka and real Storm on one machine, on loopback alone."""

@@ -1,0 +1,115 @@
+"""A single-node Kafka on loopback."""
+
+import base64
+import subprocess
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from kafka.errors import KafkaError
+
+from streambc.errors import StreamBCError
+from streambc.storm import kafka_client
+from streambc.storm.local import jars
+from streambc.storm.local.service import LOOPBACK, Service, free_port, is_listening, java, log_option
+from streambc.storm.settings import KafkaSettings
+
+_PROPERTIES = {
+    "process.roles": "broker,controller",
+    "node.id": 1,
+    "controller.listener.names": "CONTROLLER",
+    "inter.broker.listener.name": "PLAINTEXT",
+    "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL",
+    "offsets.topic.num.partitions": 1,
+    "offsets.topic.replication.factor": 1,
+    "transaction.state.log.num.partitions": 1,
+    "transaction.state.log.replication.factor": 1,
+    "transaction.state.log.min.isr": 1,
+    "auto.create.topics.enable": "false",
+    # With no replica, a power cut could otherwise take back records that the scores already reflect.
+    "log.flush.interval.messages": 1,
+    # Bounded by size and not by age, so that a backlog survives any pause.
+    "log.retention.ms": -1,
+    "log.retention.bytes": 2**31,
+    "log.segment.bytes": 2**27,
+    "log.cleaner.dedupe.buffer.size": 2**23,
+    # A restarted broker is let back in only once its old session has run out.
+    "broker.heartbeat.interval.ms": 500,
+    "broker.session.timeout.ms": 4000,
+}
+
+
+def _escaped(value: object) -> str:
+    """Java reads a properties file as Latin-1, with escapes for UTF-16 units."""
+    units = memoryview(str(value).encode("utf-16")[2:]).cast("H")
+    return "".join(
+        chr(unit) if 32 <= unit < 127 and unit != ord("\\") else f"\\u{unit:04x}" for unit in units
+    )
+
+
+class Broker(Service):
+    """Keeps its data in `directory`. `listeners` and `properties` add to the plain-text listener's."""
+
+    def __init__(
+        self,
+        directory: Path,
+        logs: Path,
+        port: int,
+        holds: Sequence[int] = (),
+        listeners: Sequence[str] = (),
+        properties: Mapping[str, object] | None = None,
+    ) -> None:
+        self.port = port
+        self.settings = KafkaSettings(f"{LOOPBACK}:{port}")
+        self._data = directory / "data"
+        self._file = directory / "server.properties"
+        self._listeners = ",".join([f"PLAINTEXT://{LOOPBACK}:{port}", *listeners])
+        self._properties = properties or {}
+        self._java = java(jars.classpath("kafka"), "-Xmx512m", log_option(logs / "kafka.log"))
+        super().__init__("kafka", [*self._java, "kafka.Kafka", self._file], logs, holds=holds)
+
+    def start(self) -> None:
+        self._configure()
+        if not (self._data / "meta.properties").exists():
+            self._format()
+        super().start()
+
+    def wait_until_serving(self) -> None:
+        self.wait_until(self._is_serving)
+
+    def _is_serving(self) -> bool:
+        if not is_listening(self.port):
+            return False
+        try:
+            with kafka_client.admin(self.settings) as admin:
+                return bool(admin.describe_cluster()["brokers"])
+        except KafkaError:
+            return False
+
+    def _configure(self) -> None:
+        # A static quorum is not stored with the data, so the controller may take a new port each time.
+        controller = f"{LOOPBACK}:{free_port()}"
+        properties = {
+            **_PROPERTIES,
+            "log.dirs": self._data,
+            "controller.quorum.voters": f"1@{controller}",
+            "listeners": f"{self._listeners},CONTROLLER://{controller}",
+            "advertised.listeners": self._listeners,
+            **self._properties,
+        }
+        self._file.parent.mkdir(parents=True, exist_ok=True)
+        self._file.write_text("".join(f"{key}={_escaped(value)}\n" for key, value in properties.items()))
+
+    def _format(self) -> None:
+        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        tool = [
+            *self._java,
+            "kafka.tools.StorageTool",
+            "format",
+            f"--cluster-id={cluster_id}",
+            "-c",
+            self._file,
+        ]
+        result = subprocess.run(tool, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+        if result.returncode:
+            raise StreamBCError(f"Kafka could not format {self._data}: {result.stdout}{result.stderr}")
