@@ -1,0 +1,134 @@
+"""Reading any supported input as a stream of updates."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from streambc.formats.dialect import COMMENT_STARTS
+from streambc.formats.edge_lists import EdgeList
+from streambc.formats.gml import read_gml
+from streambc.formats.json_lines import read_json_lines
+from streambc.formats.numbered import read_matrix_market, read_metis, read_pajek
+from streambc.formats.options import Reading, ReadOptions
+from streambc.formats.source import Line, Source, is_live
+from streambc.formats.tables import COMPRESSORS
+from streambc.formats.text import printable
+from streambc.formats.xml_graphs import read_xml_graph
+from streambc.graph.options import Span
+from streambc.graph.updates import Update, epoch_seconds
+
+__all__ = ["ReadOptions", "is_in_time_order", "is_live", "read_updates", "sorted_by_time"]
+
+_GRAPH_READERS = {
+    "gml": read_gml,
+    "graphml": read_xml_graph,
+    "gexf": read_xml_graph,
+    "pajek": read_pajek,
+    "mtx": read_matrix_market,
+    "metis": read_metis,
+}
+_FORMAT_OF_SUFFIX = {
+    ".csv": "csv",
+    ".tsv": "tsv",
+    ".tab": "tsv",
+    ".jsonl": "jsonl",
+    ".ndjson": "jsonl",
+    ".gml": "gml",
+    ".graphml": "graphml",
+    ".gexf": "gexf",
+    ".mtx": "mtx",
+    ".graph": "metis",
+    ".metis": "metis",
+}
+_FORMAT_OF_OPENING = {
+    "graphml": re.compile(r"<(?:\?xml|!--|!DOCTYPE|graphml|gexf)"),
+    "jsonl": re.compile(r'\{\s*(?:"|$)|\[\s*(?:\{|\[|$)'),
+    "pajek": re.compile(r"\*(?:vertices|network)\b", re.IGNORECASE),
+    "gml": re.compile(r'graph\s*(?:\[|$)|Creator\s+"'),
+}
+_DEFAULTS = ReadOptions()
+
+
+def suffix_of(path: str | Path) -> str:
+    """The suffix that tells the format, as `.csv` does in `edges.CSV.gz`."""
+    stem, suffix = os.path.splitext(str(path).lower())
+    return os.path.splitext(stem)[1] if suffix in COMPRESSORS else suffix
+
+
+def _find_format(path: str, sample: Sequence[Line]) -> str:
+    if not sample:
+        return "edges"
+    if sample[0][1].lower().lstrip("% ").startswith("matrixmarket "):
+        return "mtx"
+    texts = (text.strip() for _, text in sample)
+    opening = next((text for text in texts if not text.startswith((*COMMENT_STARTS, "//"))), "")
+    marked = (name for name, pattern in _FORMAT_OF_OPENING.items() if pattern.match(opening))
+    return next(marked, _FORMAT_OF_SUFFIX.get(suffix_of(path), "edges"))
+
+
+def _read_once(path: str, reading: Reading) -> Iterator[Update]:
+    with closing(Source(path, reading)) as source:
+        sample = source.sample()
+        format = reading.options.format or _find_format(path, sample)
+        if format in _GRAPH_READERS:
+            if reading.window:
+                raise reading.error("--window needs a time on each edge, and a graph file has none")
+            yield from _GRAPH_READERS[format](source, reading)
+        elif format == "jsonl":
+            yield from read_json_lines(source, reading)
+        else:
+            yield from EdgeList(source, sample, format, reading)
+    reading.finish()
+
+
+def _moments(updates: Iterable[Update], window: Span | None) -> Iterator[float]:
+    """When each update happens. One without a time happens with the one before it."""
+    moment = -math.inf
+    for update in updates:
+        if update.time is not None:
+            moment = update.time if window and not window.in_seconds else epoch_seconds(update.time)
+        yield moment
+
+
+def is_in_time_order(updates: Iterable[Update], window: Span | None = None) -> bool:
+    latest = -math.inf
+    for moment in _moments(updates, window):
+        if moment < latest:
+            return False
+        latest = moment
+    return True
+
+
+def sorted_by_time(updates: Sequence[Update], window: Span | None = None) -> list[Update]:
+    """Updates with the same time keep their order."""
+    moments = list(_moments(updates, window))
+    return [updates[index] for index in sorted(range(len(updates)), key=moments.__getitem__)]
+
+
+def read_updates(
+    path: str | Path,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    in_time_order: bool = False,
+    window: Span | None = None,
+    notice: Callable[[str], None] = lambda text: None,
+) -> Iterator[Update]:
+    """Yield the updates in a file, or on standard input for `-`. Labels are text.
+
+    With `in_time_order`, a file that is out of order is sorted; a pipe is left as it arrives. With `window`,
+    an addition without a time is refused. `notice` hears once of each thing that was ignored or assumed.
+    """
+    path = str(path)
+    name = "standard input" if path == "-" else printable(path)
+    reading = Reading(name, options, notice, window, time_matters=in_time_order or window is not None)
+    updates = _read_once(path, reading)
+    if in_time_order and not is_live(path):
+        survey = Reading(name, replace(options, skip_bad_lines=True), lambda text: None, window, True)
+        if not is_in_time_order(_read_once(path, survey), window):
+            updates = iter(sorted_by_time(list(updates), window))
+            reading.say("the file is not in time order, so it was sorted")
+    yield from updates
