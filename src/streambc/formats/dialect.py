@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from string import digits
 from typing import NamedTuple
 
 from streambc.errors import InputError
@@ -16,9 +17,14 @@ from streambc.formats.values import OPERATIONS, SIGNS, is_time
 COMMENT_STARTS = ("#", "%", "// ", "```")
 _DELIMITERS = ("\t", ";", ",", "|")
 _TITLE_ROWS = 30
-# Whitespace lists that hold other delimiters: all numbers, decimal commas, NetworkX's attributes, a comment.
+# Lines of a whitespace list that hold another delimiter all the same.
 _WHITESPACE_LIST = re.compile(
-    r"[+-] +[^\s,;|].*|[\d.+-]++(?: ++[\d.+-]++)++\t[\d\s.+-]*+|[^\s,;]++ ++[^\s,;]++ ++(?:-?\d+,\d+|[{#].*)"
+    r"""[+-][ ]+[^\s,;|].*                            # a sign and a space
+      | [\d.+-]++(?:[ ]++[\d.+-]++)++\t[\d\s.+-]*+    # numbers, with both spaces and tabs
+      | \S++\t\t++\S++                                # two labels lined up with tabs
+      | (?:[^\s,;]++[ ]++){2}(?:-?\d+,\d+|[{\#].*)    # a decimal comma, NetworkX's attributes or a comment
+    """,
+    re.VERBOSE,
 )
 
 
@@ -93,11 +99,13 @@ def _is_unknown_header(
         for column in zip(*full, strict=True):
             if sum(map(is_time, column)) >= 0.9 * len(column):
                 return True
+    names = [first.cells[index] for index in endpoints if index < len(first.cells)]
+    if (all(map(sounds_like_heading, names)) and (below or is_table)) or (is_table and names == ["u", "v"]):
+        # Above `user3`, `user1` is a label like any other.
+        stems = {name.rstrip(digits) for name in names}
+        return not any(cell.rstrip(digits) in stems for row in below for cell in row.cells)
     if not is_table:
         return False
-    names = [first.cells[index] for index in endpoints if index < len(first.cells)]
-    if all(map(sounds_like_heading, names)) or names == ["u", "v"]:
-        return not any(all(map(sounds_like_heading, row.cells[:2])) for row in below)
     if not below:
         reading.say(f"line {first.line} is read as an edge; if it names the columns, pass --header")
         return False

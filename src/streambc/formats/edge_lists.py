@@ -6,9 +6,9 @@ from itertools import chain, islice
 
 from streambc.errors import InputError
 from streambc.formats import dialect
-from streambc.formats.dialect import COMMENT_STARTS, Row, most
+from streambc.formats.dialect import COMMENT_STARTS, Row
 from streambc.formats.fields import WHITESPACE, OpenQuote, split_fields
-from streambc.formats.layout import Layout, find_layout, parse_columns, position_of
+from streambc.formats.layout import Layout, check_time_unit, find_layout, parse_columns, position_of
 from streambc.formats.messages import LINE_FORMS, VERTEX_OPS, update_from_fields
 from streambc.formats.names import plain, roles_by_name
 from streambc.formats.options import Reading
@@ -18,6 +18,7 @@ from streambc.formats.values import (
     LONGEST_LABEL,
     SIGNS,
     is_clock_reading,
+    is_quantity,
     is_time,
     parse_label,
     parse_operation,
@@ -105,14 +106,8 @@ class EdgeList:
                 "--window needs a time on each edge, and no column is known to hold one (small numbers may "
                 "be weights): if one does, name it, as in --columns 1,2,3"
             )
-        times = [
-            row.cells[self._time] for row in rows if self._time is not None and self._time < len(row.cells)
-        ]
-        if window.in_seconds and most([is_time(time) and not is_clock_reading(time) for time in times]):
-            self._reading.say(
-                f"times such as {quoted(times[-1])} are not epoch seconds or milliseconds, but are read as "
-                "such; for another unit, give --window as a bare number in that unit"
-            )
+        if window.in_seconds and self._time is not None:
+            check_time_unit(self._layout, rows, self._reading)
 
     def __iter__(self) -> Iterator[Update]:
         lines = self._source.lines()
@@ -179,8 +174,6 @@ class EdgeList:
             return ()
         if update is None:
             return ()
-        if "\xa0" in text and "\xa0" in f"{update.source}{update.target}":
-            self._reading.say(f"a label on line {number} holds a no-break space, which is kept", "no-break")
         if self._bipartite:
             update = update._replace(source=f"L{update.source}", target=f"R{update.target}")
         if self._both_ways:
@@ -229,7 +222,9 @@ class EdgeList:
                 raise InputError(f"{op} takes one vertex, and no target")
             return Update(VERTEX_OPS[op], parse_label(_cell(cells, self._from), "vertex"), None, time)
         is_update_line = self._signed and self._delimiter == WHITESPACE
-        if is_update_line and (len(cells) < 2 or (self._time is None and not all(map(is_time, cells[2:])))):
+        if is_update_line and (
+            len(cells) < 2 or (self._time is None and not all(map(is_quantity, cells[2:])))
+        ):
             raise InputError(f"found {counted(len(cells), 'field')}, and an update is {LINE_FORMS}")
         return Update(
             op, parse_label(_cell(cells, self._from), "source"), parse_label(target, "target"), time

@@ -47,7 +47,8 @@ def split_update_line(line: str) -> list[str]:
     """The fields of a whitespace list, without a closing `# comment` or NetworkX's `{attributes}`."""
     fields = split_fields(line, WHITESPACE)
     if len(fields) > 2 and ("#" in line or "{" in line):
-        for index in range(3 if fields[0] in ("+", "-") else 2, len(fields)):
-            if fields[index].startswith(("#", "{")):
+        after_labels = 3 if fields[0] in ("+", "-") else 2
+        for index in range(2, len(fields)):
+            if fields[index] == "#" or (index >= after_labels and fields[index].startswith(("#", "{"))):
                 return fields[:index]
     return fields

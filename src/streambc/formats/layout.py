@@ -16,9 +16,10 @@ from streambc.formats.names import (
 )
 from streambc.formats.options import Reading
 from streambc.formats.text import quoted
-from streambc.formats.values import NUMBER, OPERATIONS, SIGNS, is_clock_reading, is_time
+from streambc.formats.values import NUMBER, OPERATIONS, SIGNS, is_clock_reading, is_quantity
 
 _ROWS_THAT_SHOW_A_COUNTER = 10
+_SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
 
 
 @dataclass
@@ -71,7 +72,9 @@ def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: Reading) 
         elif plain(column) in plain_names:
             roles[role] = plain_names.index(plain(column))
         elif names:
-            raise reading.error(f"--columns names {quoted(column)}, but has {quoted(', '.join(names), 200)}")
+            raise reading.error(
+                f"--columns names {quoted(column)}, but the header is {quoted(', '.join(names), 200)}"
+            )
         elif "source" in (listed := roles_by_name(list(asked.values()))):
             # Without a header, known names list the file's own columns in order.
             return listed
@@ -98,7 +101,7 @@ def _guess_endpoints(layout: Layout, rows: Sequence[Row], width: int, reading: R
     clocks = [most([is_clock_reading(value) for value in values]) for values in columns]
     if len(free) > 2:
         headed = bool(layout.names) and all(sounds_like_heading(layout.names[column]) for column in free[:2])
-        has_text = any(most([not is_time(value) for value in values]) for values in columns[2:])
+        has_text = any(most([not is_quantity(value) for value in values]) for values in columns[2:])
         unexplained = len(free) > 3 and not any(clocks[2:]) and not layout.names
         numbered = (len(free) > 3 or bool(layout.names)) and _counts_rows(columns[0], columns[1])
         if (has_text and not headed) or unexplained or numbered or clocks[0] != clocks[1]:
@@ -139,6 +142,23 @@ def _guess_time(layout: Layout, rows: Sequence[Row], width: int, reading: Readin
         reading.say(f"{layout.describe(layout.roles['time'])} is read as the time; --columns picks another")
 
 
+def check_time_unit(layout: Layout, rows: Sequence[Row], reading: Reading) -> None:
+    """A window such as 7d takes numbers for seconds, which a spreadsheet's dates are not."""
+    column = layout.roles["time"]
+    times = _values(rows, column)
+    odd = [time for time in times if NUMBER.fullmatch(time) and not is_clock_reading(time)]
+    if 2 * len(odd) <= len(times):
+        return
+    way_out = "for another unit, give --window as a bare number in that unit"
+    are_days = all(_SPREADSHEET_DAYS[0] < float(time) < _SPREADSHEET_DAYS[1] for time in odd)
+    if are_days and layout.names and not reading.options.columns:
+        raise reading.error(
+            f"times such as {odd[0]} may be a spreadsheet's day numbers: if they are seconds, pass "
+            f"--columns time={column + 1}; {way_out}"
+        )
+    reading.say(f"times such as {quoted(odd[-1])} are not clock readings, and count as seconds; {way_out}")
+
+
 def _guess_operation(layout: Layout, rows: Sequence[Row], width: int) -> None:
     for column in range(width) if layout.names or width > 2 else ():
         values = [value.lower() for value in _values(rows, column)]
@@ -165,7 +185,8 @@ def find_layout(asked: dict[str, str], names: Sequence[str], rows: Sequence[Row]
         raise reading.error(f"--columns asks for column {last + 1}, and the rows have {width}")
     if "op" not in layout.roles:
         _guess_operation(layout, rows, width)
-    if "source" not in layout.roles:
+    if "source" not in layout.roles or "target" not in layout.roles:
+        layout.roles = {role: column for role, column in layout.roles.items() if role in ("time", "op")}
         _guess_endpoints(layout, rows, width, reading)
         layout.width = width
     if "time" not in layout.roles:

@@ -1,7 +1,6 @@
 """Reading any supported input as a stream of updates."""
 
 import math
-import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -15,7 +14,7 @@ from streambc.formats.json_lines import read_json_lines
 from streambc.formats.numbered import read_matrix_market, read_metis, read_pajek
 from streambc.formats.options import Reading, ReadOptions
 from streambc.formats.source import Line, Source, is_live
-from streambc.formats.tables import COMPRESSORS
+from streambc.formats.tables import suffix_of
 from streambc.formats.text import printable
 from streambc.formats.xml_graphs import read_xml_graph
 from streambc.graph.options import Span
@@ -51,12 +50,6 @@ _FORMAT_OF_OPENING = {
     "gml": re.compile(r'graph\s*(?:\[|$)|Creator\s+"'),
 }
 _DEFAULTS = ReadOptions()
-
-
-def suffix_of(path: str | Path) -> str:
-    """The suffix that tells the format, as `.csv` does in `edges.CSV.gz`."""
-    stem, suffix = os.path.splitext(str(path).lower())
-    return os.path.splitext(stem)[1] if suffix in COMPRESSORS else suffix
 
 
 def _find_format(path: str, sample: Sequence[Line]) -> str:

@@ -21,6 +21,12 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\n]|^[\s#%]|\s$')
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
+def suffix_of(path: str | Path) -> str:
+    """The suffix that tells the format, as `.csv` does in `edges.CSV.gz`."""
+    stem, suffix = os.path.splitext(str(path).lower())
+    return os.path.splitext(stem)[1] if suffix in COMPRESSORS else suffix
+
+
 def _is_device_or_pipe(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 

@@ -26,7 +26,7 @@ _COUNT_CHANGES = {"1": Op.ADD, "+1": Op.ADD, "-1": Op.REMOVE}
 
 
 def parse_label(text: str, role: str = "label") -> str:
-    """Trim a label, and compose its accents so that text that reads the same is one vertex."""
+    """Trim a label, and even out accents and no-break spaces: text that reads the same is one vertex."""
     label = text.strip()
     if not label:
         raise InputError(f"the {role} is empty")
@@ -38,7 +38,7 @@ def parse_label(text: str, role: str = "label") -> str:
         return label
     if UNDECODED.search(label):
         raise InputError(f"the {role} {quoted(label)} is not valid text in this encoding")
-    return unicodedata.normalize("NFC", label)
+    return unicodedata.normalize("NFC", label.replace("\xa0", " "))
 
 
 def parse_time(text: str) -> float:
@@ -66,6 +66,11 @@ def is_time(text: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def is_quantity(text: str) -> bool:
+    """Whether the text may be a weight or a time, and so is no part of a name."""
+    return NUMBER.fullmatch(text.replace(",", ".")) is not None or is_time(text)
 
 
 def is_clock_reading(text: str) -> bool:

@@ -1,0 +1,125 @@
+"""Each untidy spelling of a file gives the clean file's updates."""
+
+import bz2
+import gzip
+import json
+import lzma
+import unicodedata
+
+import pytest
+
+from streambc.errors import InputError
+from streambc.graph.updates import Op, Update
+
+ROWS = [("Moody, Will", "José", 1704189600), ("Baker", "José", 1704276000), ("Baker", "Zoë Ann", 1705230000)]
+CLEAN = [Update(Op.ADD, *row) for row in ROWS]
+
+
+def table(delimiter=",", header=("Source", "Target", "Weight", "Time"), cell=str, step=1, end=""):
+    rows = [header] + [(u, v, 2, time) for u, v, time in ROWS]
+    cells = ([f'"{value}"' if "," in str(value) else cell(value) for value in row[::step]] for row in rows)
+    return "".join(delimiter.join(row) + end + "\n" for row in cells)
+
+
+FILES = {
+    "named.csv": table(),
+    "list.txt": "# a list\n" + "".join(f'"{u}" "{v}" {time}\n' for u, v, time in ROWS),
+    "stream.jsonl": "".join(
+        json.dumps({"source": u, "target": v, "time": time}, ensure_ascii=False) + "\n" for u, v, time in ROWS
+    ),
+}
+SPELLINGS = {
+    "clean": lambda text: text,
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "utf-16 big-endian": lambda text: ("\ufeff" + text).encode("utf-16-be"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "windows-1252": lambda text: text.encode("cp1252"),
+    "one stray byte": lambda text: text.encode().replace("é".encode(), b"\xe9", 1),
+    "separate accents": lambda text: text.replace("é", unicodedata.normalize("NFD", "é"), 1),
+    "no-break space": lambda text: text.replace("Zoë ", "Zoë\xa0"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "bare cr": lambda text: text.replace("\n", "\r"),
+    "mixed line ends": lambda text: text.replace("\n", "\r\n", 2),
+    "no last line end": lambda text: text.rstrip(),
+    "blank rows": lambda text: "\n" + text.replace("\n", "\n  \n\n"),
+    "trailing spaces": lambda text: text.replace("\n", " \n"),
+    "code fence": lambda text: f"```text\n{text}```\n",
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "bz2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode("utf-16")),
+}
+TABLES = {
+    "semicolons": table(";"),
+    "decimal commas": table(";").replace(";2;", ";2,5;"),
+    "tabs": table("\t"),
+    "bars": table("|"),
+    "padding": table(" , "),
+    "all quoted": table(cell=lambda value: f'"{value}"'),
+    "reversed": table(step=-1),
+    "letter case": table(header=("SOURCE ", "target", "weight", "TIME")),
+    "other names": table(header=("from_id", "to_id", "n", "created_at")),
+    "unknown names": table(header=("poet", "reviewer", "n", "date sent")),
+    "trailing separator": table(end=","),
+    "rows of separators": table() + ",,,\n,,,\n",
+    "title": "Poets of 1915\n\n" + table(),
+    "padded title": "Poets,,,\nExported,2024-01-01,,\n,,,\n" + table(),
+    "group names": "People,People,Details,Details\n" + table(),
+    "separator line": "sep=;\n" + table(";"),
+    "commented header": "# " + table(step=-1),
+    "dates": table().replace("1704189600", "2024-01-02 10:00:00").replace("1704276000", "2024/01/03 10:00Z"),
+    "unreadable weight": table().replace(",2,", ",#N/A,"),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.parametrize("name", FILES)
+def test_encodings_line_ends_and_compression(read, name, spelling):
+    assert read(SPELLINGS[spelling](FILES[name]), name, window="7d") == CLEAN
+
+
+@pytest.mark.parametrize("name", ["edges.CSV", "edges"])
+@pytest.mark.parametrize("spelling", TABLES)
+def test_tables_as_spreadsheets_save_them(read, spelling, name):
+    assert read(TABLES[spelling], name, window="7d") == CLEAN
+
+
+def test_joined_files_repeat_their_header_and_mark(read):
+    assert read(table().encode("utf-8-sig") * 2, "joined.csv") == CLEAN * 2
+
+
+def test_a_guessed_code_page_is_announced_and_another_can_be_named(read):
+    content = "Дом Сад\n".encode("cp1251")
+    read(content)
+    assert read.said("--encoding") == 1
+    assert read.edges(content, encoding="cp1251") == [("Дом", "Сад")]
+    with pytest.raises(InputError, match=r"line 1: .* not valid text"):
+        read(content, encoding="utf-8")
+
+
+def test_characters_and_line_ends_that_straddle_a_read(read):
+    edges = [(f"é{number}", f"😀{number}") for number in range(30_000)]
+    text = "".join(f"{u} {v}\r\n" for u, v in edges)
+    for encoding in ("utf-8", "utf-16"):
+        assert read.edges(text.encode(encoding)) == edges
+        with pytest.raises(InputError, match="line 30001"):
+            read((text + "oops").encode(encoding))
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        (gzip.compress(b"1 2\n" * 1000)[:-9], "damaged or cut short"),
+        (bz2.compress(b"1 2\n" * 1000)[:-9], "damaged or cut short"),
+        (lzma.compress(b"1 2\n" * 1000)[:30] + b"x" * 50, "damaged or cut short"),
+        ("1 2\n".encode("utf-16")[:-1], "not valid utf-16|line 1"),
+        (b"PK\x03\x04rest", "spreadsheet"),
+        (bytes(5000), "not a text file"),
+        (b'[{"source": 1, "target": 2}]', "one whole object a line"),
+    ],
+    ids=range(7),
+)
+def test_what_cannot_be_read_is_named(read, content, reason):
+    with pytest.raises(InputError, match=reason):
+        read(content)

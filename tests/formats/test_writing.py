@@ -1,0 +1,92 @@
+import csv
+import gzip
+import json
+import os
+
+import networkx as nx
+import pytest
+
+from streambc.errors import InputError
+from streambc.formats.tables import check_writable, write_csv
+from streambc.formats.text import printable
+from streambc.formats.writing import ScoredGraph, output_format, write_scores
+
+ODD = '<a href="x">Zoë, & co</a>'
+VERTICES = [(ODD, 1 / 3), ("\x1b[2J", 0.0), ("\\x1b[2J", 0.0)]
+EDGES = [((ODD, "\x1b[2J"), 2.0), ((ODD, "\\x1b[2J"), 2.0)]
+
+
+def rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.reader(file))
+
+
+@pytest.mark.parametrize(
+    ("label", "cell"),
+    [
+        ("=1+1", "'=1+1"),
+        ("@SUM(A1)", "'@SUM(A1)"),
+        ("+cmd", "'+cmd"),
+        ("-1+1", "'-1+1"),
+        ("\t=1", "'\t=1"),
+        ("\r=1", "\\r=1"),
+        ("\x1b[31m", "\\x1b[31m"),
+        *((same, same) for same in ["-5", "-2.5", "007", ODD, "two\nlines", "a;b"]),
+    ],
+)
+def test_a_label_stays_text_in_a_spreadsheet(tmp_path, label, cell):
+    write_csv(tmp_path / "out.csv", ["vertex", "betweenness"], [(label, 0.1)])
+    assert rows(tmp_path / "out.csv") == [["vertex", "betweenness"], [cell, "0.1"]]
+
+
+def test_only_active_characters_are_spelled_out():
+    assert printable("é\x1b]0;x\x07\x9b\u202e\n😀") == "é\\x1b]0;x\\x07\\x9b\\u202e\\n😀"
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    def failing():
+        yield from [("a", 1)] * 10_000
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "out.csv"
+    path.write_text("old")
+    with pytest.raises(InputError, match=r"out\.csv: No space left"):
+        write_csv(path, ["a", "b"], failing())
+    assert (os.listdir(tmp_path), path.read_text()) == (["out.csv"], "old")
+
+
+def test_replacing_keeps_links_and_permissions(tmp_path):
+    real, link = tmp_path / "real", tmp_path / "link.csv.gz"
+    real.touch(0o600)
+    link.symlink_to(real)
+    write_csv(link, ["a"], [(1,)])
+    assert (gzip.decompress(real.read_bytes()), real.stat().st_mode & 0o777) == (b"a\n1\n", 0o600)
+
+
+def test_outputs_that_cannot_be_written_are_refused_early(tmp_path):
+    for path in (tmp_path, tmp_path / "absent" / "out.csv"):
+        with pytest.raises(InputError, match="cannot write"):
+            check_writable(path)
+    with pytest.raises(InputError, match="--output-format"):
+        output_format("scores.xlsx")
+
+
+def test_json_lines_keep_labels_exactly(tmp_path):
+    write_scores(tmp_path / "out", "jsonl", ScoredGraph(VERTICES, EDGES), of_edges=True)
+    text = (tmp_path / "out").read_text()
+    assert "\x1b" not in text
+    assert list(map(json.loads, text.splitlines())) == [
+        {"source": u, "target": v, "betweenness": score} for (u, v), score in EDGES
+    ]
+
+
+@pytest.mark.parametrize("samples", [None, 2])
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize(("format", "load"), [("graphml", nx.read_graphml), ("gexf", nx.read_gexf)])
+def test_networkx_reads_the_scored_graph(tmp_path, format, load, directed, samples):
+    write_scores(tmp_path / "out", format, ScoredGraph(VERTICES, EDGES, directed, samples))
+    graph = load(tmp_path / "out")
+    assert (len(graph), graph.is_directed()) == (3, directed)
+    assert (graph.nodes[ODD]["label"], graph.nodes[ODD]["betweenness"]) == (ODD, 1 / 3)
+    assert graph.nodes[ODD].get("estimated_from_samples") == samples
+    assert [score for *_, score in graph.edges(data="betweenness")] == [2, 2]
