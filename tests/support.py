@@ -68,3 +68,11 @@ def assert_matches_networkx(vertex_scores, edge_scores, graph, normalized=False)
     assert len(edge_scores) == graph.number_of_edges()
     assert_close(vertex_scores, nx.betweenness_centrality(graph, normalized=normalized))
     assert_close(keyed(edge_scores), keyed(nx.edge_betweenness_centrality(graph, normalized=normalized)))
+
+
+def assert_exact(bc, graph):
+    assert_matches_networkx(bc.vertex_scores(), bc.edge_scores(), graph)
+
+
+def empty_graph(directed):
+    return nx.DiGraph() if directed else nx.Graph()

@@ -1,3 +1,34 @@
 """Exact vertex and edge betweenness centrality, kept current on a stream of edges."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from streambc.errors import CapacityError, InputError, PathCountError, StateError, StreamBCError
+
+if TYPE_CHECKING:
+    from streambc.engine.betweenness import Betweenness
+    from streambc.engine.communities import girvan_newman
+
 __version__ = "0.1.0"
+__all__ = [
+    "Betweenness",
+    "CapacityError",
+    "InputError",
+    "PathCountError",
+    "StateError",
+    "StreamBCError",
+    "girvan_newman",
+]
+
+# Imported on first use, so that `streambc --help` does not wait for numba.
+_LAZY = {"Betweenness": "streambc.engine.betweenness", "girvan_newman": "streambc.engine.communities"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'streambc' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

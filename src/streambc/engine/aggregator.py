@@ -1,0 +1,116 @@
+"""The running totals, for all elements or for one shard of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streambc.engine.brandes import Poll, as_totals, credit_sources, ignore, new_credit
+from streambc.engine.partition import Delta
+from streambc.engine.replica import Replica
+from streambc.graph.steps import NONE, padded
+from streambc.kernels.search import UNREACHED, new_search, search
+from streambc.kernels.totals import add_changes, clear_residues, save_totals
+
+# A quarter of the 1e-9 that users are promised, as the error is an estimate.
+_TOLERANCE = 2.5e-10
+
+
+def shard_of(elements: np.ndarray, shards: int) -> np.ndarray:
+    return (elements >> 1) % shards
+
+
+class Aggregator:
+    """Sums deltas, and recomputes any total whose rounding error may have grown too large.
+
+    That happens when a score falls by five orders of magnitude, or after about a million changes.
+    `totals` and `error` are indexed by element, as in a Snapshot; only our shard's entries count.
+    """
+
+    def __init__(self, totals: np.ndarray, error: np.ndarray, shard: int = 0, shards: int = 1) -> None:
+        self.totals, self.error = totals.copy(), error.copy()
+        self.poll: Poll = ignore
+        self._shard, self._shards = shard, shards
+        self.begin()
+
+    def begin(self) -> None:
+        """Set the point that `undo` goes back to. `merge` does so too."""
+        self._saved: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def undo(self) -> None:
+        for elements, saved in self._saved:
+            self.totals[elements], self.error[elements] = saved.T
+
+    def merge(self, deltas: Sequence[Delta], graph: Replica) -> list[np.ndarray]:
+        """Add one batch's p deltas; `graph` is any replica that has applied that batch.
+
+        Returns arrays that between them name each element whose total changed, some more than once.
+        """
+        self.begin()
+        self._cover(2 * max(graph.vertex_room, graph.edge_room))
+        touched, afresh = [delta.changes.element for delta in deltas], deltas[0].work.recomputed
+        if afresh:
+            touched.append(np.flatnonzero(self.totals).astype(np.uint32))
+        for elements in touched:
+            saved = np.empty((len(elements), 2))
+            save_totals(elements, self.totals, self.error, saved)
+            self._saved.append((elements, saved))
+        if afresh:
+            self.totals[:] = self.error[:] = 0.0
+        for delta in deltas:
+            add_changes(delta.changes, self.totals, self.error)
+        samples = graph.options.samples
+        # An exact score is 0 or at least 1/n. A sampled total has no such floor, and is scaled up.
+        least, unit = (
+            (0.0, min(1.0, samples / graph.vertex_room)) if samples else (1 / graph.vertex_room, 1.0)
+        )
+        worn = [clear_residues(some, self.totals, self.error, least, unit, _TOLERANCE) for some in touched]
+        if any(worn):
+            doubtful = (self.error > _TOLERANCE * np.maximum(unit, self.totals)) | (self.totals < 0)
+            touched.append(self._refresh(self._ours(np.flatnonzero(doubtful)), graph))
+        return touched
+
+    def _cover(self, size: int) -> None:
+        if size > len(self.totals):
+            self.totals, self.error = padded(self.totals, size, 0), padded(self.error, size, 0)
+
+    def _ours(self, elements: np.ndarray) -> np.ndarray:
+        return elements[shard_of(elements, self._shards) == self._shard].astype(np.uint32)
+
+    def _refresh(self, elements: np.ndarray, replica: Replica) -> np.ndarray:
+        graph = Replica(replica.options)
+        graph.load(replica.structure(), replica.vertex_room)
+        sources = _sources_through(elements, graph)
+        if sources is None:
+            # One full pass renews every total, so the next is far off.
+            sources, elements = graph.sources, self._ours(np.arange(len(self.totals)))
+        credit = new_credit(graph)
+        credit_sources(graph, sources, credit, self.poll)
+        self.totals[elements] = padded(as_totals(credit), len(self.totals), 0)[elements]
+        self.error[elements] = 0.0
+        return elements
+
+
+def _sources_through(elements: np.ndarray, graph: Replica) -> np.ndarray | None:
+    """The sources with a shortest path through one of these elements, or None if they are many.
+
+    A small score has few: only those for which one of the element's edges leads a level further.
+    """
+    ends, links = graph.structure().ends, graph.forward
+    edges = elements[elements % 2 == 1] // 2
+    arcs = [(u, v) for u, v in ends[edges[edges < len(ends)]].tolist() if u != NONE]
+    if not graph.options.directed:
+        arcs += [(v, u) for u, v in arcs]
+    for x in (elements[elements % 2 == 0] // 2).tolist():
+        if x < graph.vertex_room:
+            arcs += [(x, y) for y in links.neighbour[links.first[x] : links.end[x]].tolist()]
+    budget = 32 + len(graph.sources) // 50
+    if len(arcs) > budget:
+        return None
+    to_tail, to_head = (new_search(graph.vertex_room, graph.edge_room) for _ in range(2))
+    through = np.zeros(graph.vertex_room, bool)
+    for tail, head in arcs:
+        search(graph.backward, graph.forward, tail, to_tail)
+        search(graph.backward, graph.forward, head, to_head)
+        through |= (to_tail.depth != UNREACHED) & (to_head.depth > to_tail.depth)
+    sources = np.flatnonzero(through & (graph.row_index != NONE))
+    return sources if len(sources) <= budget else None

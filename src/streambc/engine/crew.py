@@ -1,0 +1,53 @@
+"""Runs the same job on every partition, each on a thread of its own."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+from streambc.engine.brandes import Poll, ignore
+from streambc.engine.partition import Partition
+
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Crew:
+    """The first partition runs on the caller's thread, where it calls `poll` and meets Ctrl-C."""
+
+    def __init__(self, partitions: list[Partition]) -> None:
+        self.partitions = partitions
+        self.poll: Poll = ignore
+        self._threads = ThreadPoolExecutor(max(1, len(partitions) - 1), "streambc-partition")
+        self._cancelled = False
+        partitions[0].poll = lambda done: self.poll(done)
+        for partition in partitions[1:]:
+            partition.poll = self._stop_if_cancelled
+
+    def each(self, job: Callable[[Partition], Result], threaded: bool = True) -> list[Result]:
+        """If one fails the others stop early, and none is still running when this raises."""
+        first, *others = self.partitions
+        if not (threaded and others):
+            return [job(partition) for partition in self.partitions]
+        self._cancelled = False
+        futures = []
+        try:
+            for partition in others:
+                futures.append(self._threads.submit(job, partition))
+            return [job(first), *(future.result() for future in futures)]
+        except BaseException:
+            self._cancelled = True
+            wait(futures)
+            raise
+
+    def close(self) -> None:
+        self._threads.shutdown()
+        for partition in self.partitions:
+            partition.close()
+
+    def _stop_if_cancelled(self, done: float) -> None:
+        if self._cancelled:
+            raise CancelledError

@@ -1,0 +1,231 @@
+"""The embedded runtime: ledger, partitions and aggregator in one process, with a checkpoint as the truth."""
+
+import contextlib
+import copy
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from streambc.engine.aggregator import Aggregator
+from streambc.engine.brandes import Poll, ignore
+from streambc.engine.crew import Crew, usable_cores
+from streambc.engine.footprint import ensure_fits
+from streambc.engine.partition import Delta, Partition
+from streambc.engine.planner import Planner, record_work
+from streambc.errors import StateError
+from streambc.graph.ledger import Ledger
+from streambc.graph.options import Options, whole_number
+from streambc.graph.steps import padded
+from streambc.graph.updates import Update
+from streambc.store.bd import remove_orphans
+from streambc.store.checkpoint import write_checkpoint
+from streambc.store.snapshot import Snapshot
+from streambc.store.state import StateDirectory
+
+_COMMIT_INTERVAL = 1.0
+_COMMIT_SHARE = 0.02  # of the time, at most, goes to commits that nobody asked for
+_WORTH_THREADS = 1.5e-4  # seconds of work a partition; waking a thread for less is a loss
+_TRIAL_SHARE = 0.05  # of a recomputation's cost is spent on steps before choosing between them
+
+
+class Engine:
+    """Not thread-safe. A batch is applied whole or, if anything is raised, not at all.
+
+    `asked` are fields of Options; None, or leaving one out, means as stored. `poll` is told how far a
+    long job has got, on the caller's thread, and may raise to stop it.
+    """
+
+    def __init__(
+        self,
+        state: str | os.PathLike[str] | None = None,
+        partitions: int | None = None,
+        poll: Poll = ignore,
+        **asked: Any,
+    ) -> None:
+        count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
+        Options.resolve(None, "", **asked)  # refuse bad settings before touching the disk
+        self._closed = False
+        with contextlib.ExitStack() as cleanup:
+            self._state = None if state is None else StateDirectory(Path(state))
+            if self._state:
+                cleanup.callback(self._state.release)
+            stored = self._state.last_commit() if self._state else None
+            self.options = Options.resolve(stored.options if stored else None, str(state), **asked)
+            start = stored or Snapshot.empty(self.options)
+            self.position, self.health, self.bookmarks = start.position, start.health, start.bookmarks
+            self.committed_position = start.position
+            self.ledger = Ledger(self.options, start.graph)
+            self._aggregator = Aggregator(start.totals, start.error)
+            self._planner = Planner(self.options, min(count, usable_cores()))
+            self._snapshot: Snapshot | None = None
+            self._uncommitted = stored is None or stored.options != self.options
+            self._commit_due = time.monotonic() + _COMMIT_INTERVAL
+            self.commit()
+            self._bd_root = self._state.bd_root if self._state else None
+            self._crew = Crew(
+                [Partition(self.options, index, count, self._bd_root) for index in range(count)]
+            )
+            cleanup.callback(self._crew.close)
+            self._crew.poll = poll
+            if self._bd_root:
+                remove_orphans(self._bd_root)
+            self._reset_partitions()
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def partitions(self) -> int:
+        return len(self._crew.partitions)
+
+    @property
+    def totals(self) -> np.ndarray:
+        """The live totals, indexed as in a Snapshot, for callers that cannot afford a copy."""
+        return self._aggregator.totals
+
+    def load(self, graph: Sequence[Update], bookmarks: dict[str, Any] | None = None) -> None:
+        """Add an initial graph in bulk, and commit. It does not count towards the position."""
+        self._apply(graph, 0, bookmarks, replay=False, bulk=True)
+        self.commit()
+
+    def apply(
+        self, updates: Sequence[Update], replay: bool = False, bookmarks: dict[str, Any] | None = None
+    ) -> None:
+        """Apply a batch, in the cheapest way unless `replay` asks for update by update.
+
+        `bookmarks` replaces ours together with the batch. Commits if one is due; should that fail,
+        the batch stays applied.
+        """
+        started = time.monotonic()
+        self._apply(updates, len(updates), bookmarks, replay, bulk=False)
+        now = time.monotonic()
+        self.health.observe_latency(now - started, len(updates))
+        if now >= self._commit_due:
+            self.commit()
+
+    def snapshot(self) -> Snapshot:
+        if self._snapshot is None:
+            graph = self.ledger.image()
+            size = 2 * max(len(graph.labels), len(graph.ends))
+            totals, error = (padded(each[:size], size, 0) for each in (self.totals, self._aggregator.error))
+            health = copy.deepcopy(self.health)
+            self._snapshot = Snapshot(
+                self.options, graph, totals, error, self.position, health, self.bookmarks
+            )
+        return self._snapshot
+
+    def commit(self) -> None:
+        """Make everything applied so far durable, with `health` and `bookmarks`. No state, no effect."""
+        self._require_open()
+        if self._state and self._uncommitted:
+            started = time.monotonic()
+            self.health.committed_at, self._snapshot = time.time(), None
+            write_checkpoint(self._state.path, self.snapshot())
+            self._uncommitted, self.committed_position = False, self.position
+            now = time.monotonic()
+            self._commit_due = now + max(_COMMIT_INTERVAL, (now - started) / _COMMIT_SHARE)
+
+    def close(self) -> None:
+        """Commit, and leave BD fit for reuse. Scores can still be read."""
+        if self._closed:
+            return
+        with self._cleanup:
+            try:
+                self.commit()
+            finally:
+                self._closed = True
+            if self._state and self._partitions_current:
+                with contextlib.suppress(OSError):  # unsealed BD only costs a rebuild
+                    self._crew.each(Partition.seal)
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise StateError("this Betweenness is closed: its scores can be read, but not changed")
+
+    def _reset_partitions(self) -> None:
+        structure = self.ledger.structure()
+        self._fitting_vertices = 0
+        self._ensure_fits(structure.vertex_bound)
+        self._crew.each(lambda partition: partition.reset(structure))
+        self._partitions_current = True
+
+    def _ensure_fits(self, vertices: int) -> None:
+        """Each partition checks for itself, but only we know that they share a machine."""
+        if vertices > self._fitting_vertices:
+            held = sum(partition.held_bytes() for partition in self._crew.partitions)
+            here = self.partitions
+            ensure_fits(self.options, vertices, self.ledger.edge_count, self._bd_root, held, here, here)
+            self._fitting_vertices = max(vertices, self._crew.partitions[0].graph.vertex_room)
+
+    def _apply(
+        self,
+        updates: Sequence[Update],
+        advance: int,
+        bookmarks: dict[str, Any] | None,
+        replay: bool,
+        bulk: bool,
+    ) -> None:
+        self._require_open()
+        if not self._partitions_current:
+            self._reset_partitions()
+        before = self.position, self.bookmarks
+        self.ledger.begin()
+        self._aggregator.begin()
+        try:
+            self._snapshot, self._uncommitted = None, True
+            steps = self.ledger.apply(updates, replay)
+            if len(steps):
+                self._ensure_fits(self.ledger.vertex_bound)
+                self._partitions_current = False
+                deltas = self._recompute(steps) if bulk else self._work(steps, replay)
+                merging = time.perf_counter()
+                self._aggregator.merge(deltas, self._crew.partitions[0].graph)
+                record_work(self.health, [delta.work for delta in deltas], time.perf_counter() - merging)
+                self._partitions_current = True
+            self.position += advance
+            self.bookmarks = self.bookmarks if bookmarks is None else bookmarks
+        except BaseException:
+            # Should the undoing be interrupted too, nothing half done may reach a commit.
+            self._uncommitted, self._closed, self._partitions_current = False, True, False
+            self.ledger.undo()
+            self._aggregator.undo()
+            self.position, self.bookmarks = before
+            self._uncommitted, self._closed = True, False
+            raise
+        self.health.updates += advance
+
+    def _work(self, steps: np.ndarray, replay: bool) -> list[Delta]:
+        """Go step by step, a slice at a time, for as long as the rest looks cheaper that way."""
+        size, planner = (self.ledger.vertex_count, self.ledger.edge_count), self._planner
+        trial = _TRIAL_SHARE * planner.recompute_seconds(*size)
+        while not replay and len(steps) > 1:
+            count = int(trial / planner.step_seconds(*size)) + 1
+            if count >= len(steps):
+                break
+            if planner.prefers_recompute(len(steps) // 8, *size):
+                return self._recompute(steps)
+            some, steps, started = steps[:count], steps[count:], time.perf_counter()
+            self._crew.each(lambda partition: partition.advance(some), trial > _WORTH_THREADS)  # noqa: B023
+            planner.observe_steps(count, time.perf_counter() - started, *size)
+            if planner.prefers_recompute(len(steps), *size):
+                return self._recompute(steps)
+        threaded, started = len(steps) * planner.step_seconds(*size) > _WORTH_THREADS, time.perf_counter()
+        deltas = self._crew.each(lambda partition: partition.apply(steps), threaded)
+        planner.observe_steps(len(steps), time.perf_counter() - started, *size)
+        return deltas
+
+    def _recompute(self, steps: np.ndarray) -> list[Delta]:
+        started = time.perf_counter()
+        deltas = self._crew.each(lambda partition: partition.apply(steps, recompute=True))
+        self._planner.observe_recompute(
+            time.perf_counter() - started, self.ledger.vertex_count, self.ledger.edge_count
+        )
+        return deltas

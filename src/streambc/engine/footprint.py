@@ -1,0 +1,41 @@
+"""How much room a graph's BD and working arrays take."""
+
+from pathlib import Path
+
+from streambc.engine.methods import method_class
+from streambc.engine.replica import room_for
+from streambc.graph.options import Options
+from streambc.kernels.distances import TILE
+from streambc.store.capacity import ensure_room
+
+
+def bd_bytes(options: Options, vertices: int, partitions: int = 1) -> int:
+    """For one of the partitions, while distances fit the narrowest cells."""
+    columns = room_for(vertices)
+    rows = -(-(options.samples or columns) // (partitions * TILE)) * TILE
+    return rows * columns * method_class(options.method).pair_bytes
+
+
+def working_bytes(vertices: int, edges: int) -> int:
+    """An upper estimate of one partition's private memory: its replica, scratch arrays and deltas."""
+    return 300 * vertices + 200 * edges
+
+
+def ensure_fits(
+    options: Options,
+    vertices: int,
+    edges: int,
+    root: Path | None,
+    held_bytes: int,
+    here: int,
+    partitions: int,
+) -> None:
+    """Raise CapacityError unless `here` of the `partitions` fit on this machine."""
+    ensure_room(
+        root,
+        vertices=vertices,
+        sources=options.samples or max(1, vertices),
+        bd_bytes=here * bd_bytes(options, vertices, partitions),
+        held_bytes=held_bytes,
+        working_bytes=here * working_bytes(vertices, edges),
+    )

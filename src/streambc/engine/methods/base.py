@@ -1,0 +1,58 @@
+"""What a partition asks of a method."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+from streambc.engine.brandes import Poll
+from streambc.engine.replica import Replica
+from streambc.kernels.search import Credit
+from streambc.store.bd import BD
+
+
+class Tally(NamedTuple):
+    """What scores have gained and lost since the last delta. Neither is ever negative."""
+
+    gained: Credit
+    lost: Credit
+
+
+class Method(ABC):
+    """Keeps one row of BD for each of `graph.sources`, and tallies what edges do to the scores.
+
+    After an exception BD is in no known state, and `build` comes next.
+    """
+
+    pair_bytes: ClassVar[int]  # with the narrowest cells
+
+    def __init__(self, graph: Replica, bd: BD) -> None:
+        """Name every buffer of `bd` here, and allocate nothing."""
+        self.graph, self.bd = graph, bd
+        self.repeated_seconds = 0.0  # spent on work that every partition does alike
+
+    @abstractmethod
+    def build(self, poll: Poll, credit: Credit | None = None) -> None:
+        """Make BD from the graph. Given `credit`, also credit every pair of our sources."""
+
+    @abstractmethod
+    def grow(self) -> None:
+        """Follow the graph's room, which grew. The new vertices are isolated."""
+
+    @abstractmethod
+    def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        """Add the edge to the graph and to BD."""
+
+    @abstractmethod
+    def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        """Take the edge out of the graph and of BD."""
+
+    @abstractmethod
+    def build_row(self, row: int) -> None:
+        """Make the row of a source that has just joined the sample."""
+
+    @abstractmethod
+    def layout(self) -> dict[str, Any]:
+        """JSON from which `restore` can make sense of the buffers."""
+
+    @abstractmethod
+    def restore(self, layout: dict[str, Any]) -> None:
+        """Take up the buffers, which hold sealed BD for the graph."""

@@ -1,0 +1,133 @@
+"""The default method: BD holds distances alone, and an update visits only the pairs it affects."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from streambc.engine.brandes import Poll, credit_sources, ignore, require_countable
+from streambc.engine.methods.base import Method, Tally
+from streambc.engine.replica import Replica
+from streambc.kernels.distances import TILE, fill_rows, new_wave, write_row
+from streambc.kernels.pairs.repair import repair_rows
+from streambc.kernels.pairs.scoring import Duty, score_pairs
+from streambc.kernels.pairs.scratch import new_scratch
+from streambc.kernels.pairs.sides import new_side, survey
+from streambc.kernels.search import VERTICES, Credit, new_search, search
+from streambc.store.bd import BD
+from streambc.store.tiles import TiledMatrix
+
+_ROWS_SHARE_OF_BUILD = 0.1
+
+
+class PairsMethod(Method):
+    pair_bytes = 1
+
+    def __init__(self, graph: Replica, bd: BD) -> None:
+        super().__init__(graph, bd)
+        self._matrix = TiledMatrix(bd.buffer("distances"))
+
+    def build(self, poll: Poll, credit: Credit | None = None) -> None:
+        share = 1.0 if credit is None else _ROWS_SHARE_OF_BUILD
+        self._build_rows(1, lambda done: poll(done * share))
+        if credit is not None:
+            credit_sources(
+                self.graph, self.graph.sources, credit, lambda done: poll(share + done * (1 - share))
+            )
+
+    def grow(self) -> None:
+        graph, old_room = self.graph, len(self._scratch.row)
+        self._matrix.grow(len(graph.sources), graph.vertex_room)
+        cells, tile_start, _ = self._matrix.distances
+        rows = np.flatnonzero(graph.sources >= old_room)
+        columns = graph.sources[rows]
+        cells[tile_start[rows // TILE, columns // TILE] + rows % TILE * TILE + columns % TILE] = 0
+        self._make_scratch()
+
+    def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        self._survey(u, v)
+        self._score(edge, tally.gained, tally.lost)
+        fits = self._repair(added=True)
+        self.graph.add_edge(u, v, edge)
+        if not fits:
+            self._widen()
+
+    def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        self.graph.remove_edge(u, v, edge)
+        self._survey(u, v)
+        if not self._repair(added=False):
+            self._widen()
+            self._survey(u, v)
+        self._score(edge, tally.lost, tally.gained)
+
+    def build_row(self, row: int) -> None:
+        found = self._u_side.near
+        search(self.graph.forward, self.graph.backward, int(self.graph.sources[row]), found)
+        if not write_row(self._matrix.distances, row, found.order[: found.size[VERTICES]], found.depth):
+            self._widen()
+
+    def layout(self) -> dict[str, Any]:
+        return self._matrix.layout()
+
+    def restore(self, layout: dict[str, Any]) -> None:
+        self._matrix.restore(layout)
+        self._make_scratch()
+
+    def _survey(self, u: int, v: int) -> None:
+        graph, started = self.graph, time.perf_counter()
+        directed = graph.options.directed
+        require_countable(survey(graph.forward, graph.backward, directed, u, v, self._u_side, self._v_side))
+        self.repeated_seconds += time.perf_counter() - started
+
+    def _score(self, edge: int, new_paths: Credit, old_paths: Credit) -> None:
+        links, distances = (self.graph.forward, self.graph.backward), self._matrix.distances
+        require_countable(
+            score_pairs(
+                links,
+                self._u_side,
+                self._v_side,
+                edge,
+                distances,
+                self._duty,
+                self._scratch,
+                new_paths,
+                old_paths,
+            )
+        )
+
+    def _repair(self, added: bool) -> bool:
+        graph, distances = self.graph, self._matrix.distances
+        links, directed = (graph.forward, graph.backward), graph.options.directed
+        return repair_rows(
+            links, self._u_side, self._v_side, added, directed, distances, graph.row_index, self._scratch
+        )
+
+    def _widen(self) -> None:
+        self._build_rows(2 * self._matrix.cell_type.itemsize, ignore)
+
+    def _build_rows(self, cell_bytes: int, poll: Poll) -> None:
+        while not self._fill_rows(cell_bytes, poll):
+            cell_bytes *= 2
+        self._make_scratch()
+
+    def _fill_rows(self, cell_bytes: int, poll: Poll) -> bool:
+        graph, sources = self.graph, self.graph.sources
+        self._matrix.allocate(len(sources), graph.vertex_room, cell_bytes)
+        wave = new_wave(graph.vertex_room)
+        for first in range(0, len(sources), TILE):
+            poll(first / len(sources))
+            if not fill_rows(
+                graph.forward, sources[first : first + TILE], self._matrix.distances, first, wave
+            ):
+                return False
+        return True
+
+    def _make_scratch(self) -> None:
+        graph, options = self.graph, self.graph.options
+        room = graph.vertex_room, graph.edge_room
+        from_u, from_v = new_search(*room), new_search(*room)
+        to_u, to_v = (new_search(*room), new_search(*room)) if options.directed else (from_u, from_v)
+        self._u_side, self._v_side = new_side(to_u, to_v), new_side(from_v, from_u)
+        self._scratch = new_scratch(*room, self._matrix.cell_type)
+        once = not options.directed and options.samples is None
+        self._duty = Duty(graph.row_index, options.directed, once, 1.0 if once else graph.pair_weight)

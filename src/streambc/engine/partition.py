@@ -1,0 +1,180 @@
+"""One of p workers: it owns every p-th source, and turns steps into its part of the change in scores."""
+
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.engine.brandes import Poll, credit_sources, ignore, new_credit
+from streambc.engine.footprint import ensure_fits
+from streambc.engine.methods import method_class
+from streambc.engine.methods.base import Tally
+from streambc.engine.replica import Replica, bounds
+from streambc.errors import PathCountError
+from streambc.graph.options import Options
+from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, padded
+from streambc.kernels.search import Credit
+from streambc.kernels.totals import Changes, drain, new_changes
+from streambc.store.bd import BD, share_name
+
+_SOURCES_BUILT_PER_STEP = 100  # building this many rows takes about as long as one step
+
+
+class Work(NamedTuple):
+    """What a partition did for a delta. `rebuilds` counts those since the delta before."""
+
+    steps: int
+    seconds: float
+    repeated_seconds: float
+    recomputed: bool
+    rebuilds: int
+    bd_bytes: int
+
+
+class Delta(NamedTuple):
+    """If `work.recomputed`, the partitions' changes add up to the totals themselves."""
+
+    changes: Changes
+    work: Work
+
+
+class Partition:
+    """Call `reset` first, and again after any exception. All partitions must get the same calls."""
+
+    def __init__(self, options: Options, index: int, count: int, bd_root: Path | None = None) -> None:
+        self.graph = Replica(options, index, count)
+        self.poll: Poll = ignore
+        self._bd = BD(bd_root, share_name(options.method, index, count))
+        self._method = method_class(options.method)(self.graph, self._bd)
+        self._sound = False
+        self._rebuilds = 0
+        self._start_delta()
+
+    def held_bytes(self) -> int:
+        return self._bd.held_bytes()
+
+    def reset(self, goal: Structure) -> None:
+        """Bring BD to this graph in the cheapest way: as sealed, by a few steps, or by a rebuild."""
+        if not (self._step_to(goal) if self._sound else self._reopen(goal)):
+            self._build(goal, scored=False)
+            self._rebuilds += goal.vertex_bound > 0
+        self._clear_tally()
+        self._start_delta()
+
+    def apply(self, steps: np.ndarray, recompute: bool = False) -> Delta:
+        (self.recompute if recompute else self.advance)(steps)
+        return self.take_delta()
+
+    def advance(self, steps: np.ndarray) -> None:
+        """Apply steps one by one."""
+        if not len(steps):
+            return
+        started, method = time.perf_counter(), self._method
+        self._begin_change()
+        self._reserve(*bounds(steps))
+        for done, (kind, u, v, number) in enumerate(steps.tolist()):
+            if done:
+                self.poll(done / len(steps))
+            if kind == ADD_EDGE:
+                method.add_edge(u, v, number, self._tally)
+            elif kind == REMOVE_EDGE:
+                method.remove_edge(u, v, number, self._tally)
+            else:
+                self._change_source(u, number, joins=kind == ADD_SOURCE)
+        self._sound = True
+        self._steps += len(steps)
+        self._seconds += time.perf_counter() - started
+
+    def recompute(self, steps: np.ndarray) -> None:
+        """Apply steps to the graph alone, then make BD and scores afresh."""
+        started = time.perf_counter()
+        self._build(self.graph.structure().after(steps), scored=True)
+        self._recomputed = True
+        self._seconds += time.perf_counter() - started
+
+    def take_delta(self) -> Delta:
+        """All that changed since the last one."""
+        started, (gained, lost) = time.perf_counter(), self._tally
+        count = drain(gained.vertex, lost.vertex, 0, self._changes, 0)
+        count = drain(gained.edge, lost.edge, 1, self._changes, count)
+        changes = Changes(*(column[:count].copy() for column in self._changes))
+        draining = time.perf_counter() - started
+        seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
+        work = Work(self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size)
+        self._rebuilds = 0
+        self._start_delta()
+        return Delta(changes, work)
+
+    def seal(self) -> None:
+        """Let a later process reuse BD as it is now. Reads all of it, unless nothing changed since."""
+        if self._sound and not self._bd.sealed and self._bd.directory:
+            layout = {"vertex_room": self.graph.vertex_room, "method": self._method.layout()}
+            self._bd.seal(self.graph.structure().digest(self.graph.options.directed), layout)
+
+    def close(self) -> None:
+        self._sound = False
+        self._method = type(self._method)(self.graph, self._bd)  # lets go of its views of BD
+        self._bd.close()
+
+    def _begin_change(self) -> None:
+        self._sound = False
+        self._bd.unseal()
+
+    def _start_delta(self) -> None:
+        self._steps, self._seconds, self._recomputed, self._method.repeated_seconds = 0, 0.0, False, 0.0
+
+    def _clear_tally(self) -> None:
+        self._tally = Tally(new_credit(self.graph), new_credit(self.graph))
+        self._changes = new_changes(self.graph.vertex_room + self.graph.edge_room + 1)
+
+    def _reopen(self, goal: Structure) -> bool:
+        layout = self._bd.reopen(goal.digest(self.graph.options.directed))
+        if layout is not None:
+            self.graph.load(goal, layout["vertex_room"])
+            self._method.restore(layout["method"])
+            self._sound = True
+        return self._sound
+
+    def _step_to(self, goal: Structure) -> bool:
+        steps = self.graph.structure().steps_to(goal, self.graph.options.directed)
+        if len(steps) > 8 + len(self.graph.sources) // _SOURCES_BUILT_PER_STEP:
+            return False
+        try:
+            self.advance(steps)
+        except PathCountError:  # only on the way: a rebuild passes through no other graph
+            return False
+        return True
+
+    def _build(self, goal: Structure, scored: bool) -> None:
+        self._ensure_fits(goal.vertex_bound, len(goal.ends))
+        self._begin_change()
+        self.graph.load(goal)
+        self._clear_tally()
+        self._method.build(self.poll, self._tally.gained if scored else None)
+        self._sound = True
+
+    def _ensure_fits(self, vertices: int, edges: int) -> None:
+        graph = self.graph
+        ensure_fits(graph.options, vertices, edges, self._bd.directory, self._bd.held_bytes(), 1, graph.count)
+
+    def _reserve(self, vertices: int, edges: int) -> None:
+        graph, tally = self.graph, self._tally
+        if vertices > graph.vertex_room:
+            self._ensure_fits(vertices, edges)
+        if graph.reserve(vertices, edges):
+            self._method.grow()
+            self._clear_tally()
+            self._tally = Tally(
+                *(
+                    Credit(padded(old.vertex, graph.vertex_room, 0), padded(old.edge, graph.edge_room, 0))
+                    for old in tally
+                )
+            )
+
+    def _change_source(self, vertex: int, place: int, joins: bool) -> None:
+        row = self.graph.set_source(place, vertex if joins else NONE)
+        if row != NONE:
+            credit_sources(self.graph, np.array([vertex]), self._tally.gained if joins else self._tally.lost)
+            if joins:
+                self._method.build_row(row)

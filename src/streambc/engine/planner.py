@@ -1,0 +1,71 @@
+"""Whether a batch is cheaper step by step or by recomputing."""
+
+from collections.abc import Sequence
+
+from streambc.engine.partition import Work
+from streambc.graph.options import Options
+from streambc.store.health import Health
+
+# First guesses, until there are measurements. A search costs in step with vertices plus edges.
+_SECONDS_PER_ELEMENT = 5e-9
+_SEARCHES_PER_STEP = 15
+_STEP_OVERHEAD = 4e-5
+_RECOMPUTE_OVERHEAD = 5e-4
+_STEP_MEMORY = 200  # steps after which an older measurement has half its weight
+
+
+class Planner:
+    """Keeps a rough model of both costs, and corrects it by what they were measured to be."""
+
+    def __init__(self, options: Options, partitions: int) -> None:
+        self._samples, self._partitions = options.samples, partitions
+        self._steps_measured = self._steps_modelled = 0.0
+        self._recompute_factor = 1.0
+
+    def step_seconds(self, vertices: int, edges: int) -> float:
+        factor = self._steps_measured / self._steps_modelled if self._steps_modelled else 1.0
+        return factor * self._model_step(vertices, edges)
+
+    def recompute_seconds(self, vertices: int, edges: int) -> float:
+        return self._recompute_factor * self._model_recompute(vertices, edges)
+
+    def prefers_recompute(self, steps: int, vertices: int, edges: int) -> bool:
+        """For a batch that ends in a graph of this size."""
+        return steps > 1 and steps * self.step_seconds(vertices, edges) > self.recompute_seconds(
+            vertices, edges
+        )
+
+    def observe_steps(self, steps: int, seconds: float, vertices: int, edges: int) -> None:
+        kept = 0.5 ** (steps / _STEP_MEMORY)
+        self._steps_measured = kept * self._steps_measured + seconds
+        self._steps_modelled = kept * self._steps_modelled + steps * self._model_step(vertices, edges)
+
+    def observe_recompute(self, seconds: float, vertices: int, edges: int) -> None:
+        # Bounded, since a first run also pays for compiling.
+        self._recompute_factor = min(8.0, seconds / self._model_recompute(vertices, edges))
+
+    def _model_step(self, vertices: int, edges: int) -> float:
+        searches = 2 + _SEARCHES_PER_STEP / self._partitions
+        return _STEP_OVERHEAD + searches * _SECONDS_PER_ELEMENT * (vertices + edges)
+
+    def _model_recompute(self, vertices: int, edges: int) -> float:
+        searches = min(vertices, self._samples or vertices) / self._partitions
+        return _RECOMPUTE_OVERHEAD + searches * _SECONDS_PER_ELEMENT * (vertices + edges)
+
+
+def record_work(health: Health, work: Sequence[Work], merge_seconds: float) -> None:
+    """Add one batch to `health`, from what each partition did for it."""
+    health.batches += 1
+    health.bd_bytes = sum(each.bd_bytes for each in work)
+    health.rebuilds += sum(each.rebuilds for each in work)
+    if len(health.partition_seconds) != len(work):
+        health.partition_seconds = [0.0] * len(work)
+    if work[0].recomputed:
+        health.recomputes += 1
+        health.recompute_seconds += max(each.seconds for each in work)
+    elif work[0].steps:
+        health.steps += work[0].steps
+        health.repeated_seconds += work[0].repeated_seconds
+        health.merge_seconds += merge_seconds
+        for index, each in enumerate(work):
+            health.partition_seconds[index] += each.seconds

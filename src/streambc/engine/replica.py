@@ -1,0 +1,114 @@
+"""A partition's own copy of the graph, and which of the sources are its share."""
+
+import numpy as np
+
+from streambc.graph.options import Options
+from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, empty_structure, padded
+from streambc.kernels.distances import TILE
+from streambc.kernels.links import delete_edge, empty_links, insert_edge, insert_edges
+
+_BULK_STEPS = 256  # from here on, packing the lists afresh beats changing them one by one
+
+
+def room_for(vertices: int) -> int:
+    """Whole tiles, with a little to spare so that growth is rare."""
+    return (vertices + vertices // 64) // TILE * TILE + TILE
+
+
+def bounds(steps: np.ndarray) -> tuple[int, int]:
+    """One more than the highest vertex, and edge or place, that the steps name."""
+    if len(steps) == 1:
+        _, u, v, edge = steps[0].tolist()
+    else:
+        _, u, v, edge = steps.max(axis=0, initial=NONE).tolist()
+    return max(u, v) + 1, edge + 1
+
+
+class Replica:
+    """Sources are dealt out in turn: sources[r] is the vertex of our row r, row_index[x] the row of x."""
+
+    def __init__(self, options: Options, index: int = 0, count: int = 1) -> None:
+        self.options, self.index, self.count = options, index, count
+        self.load(empty_structure(options.samples))
+
+    @property
+    def edge_room(self) -> int:
+        return len(self._ends)
+
+    @property
+    def pair_weight(self) -> float:
+        """What a pair counts for at one of its sources: without direction it has two."""
+        return 1.0 if self.options.directed else 0.5
+
+    def structure(self) -> Structure:
+        return Structure(self._ends.copy(), self._sample.copy())
+
+    def load(self, structure: Structure, vertex_room: int = 0) -> None:
+        self.vertex_room = vertex_room or room_for(structure.vertex_bound)
+        edges = int(np.flatnonzero(structure.ends[:, 0] != NONE).max(initial=NONE)) + 1
+        self._ends = padded(structure.ends[:edges], edges + edges // 8 + 256, NONE)
+        self._sample = structure.sample.copy()
+        self._pack()
+        self._deal_sources()
+
+    def reserve(self, vertices: int, edges: int) -> bool:
+        """Make room for numbers below these. True if the room changed."""
+        if vertices <= self.vertex_room and edges <= self.edge_room:
+            return False
+        if edges > self.edge_room:
+            self._ends = padded(self._ends, edges + edges // 8, NONE)
+        if vertices > self.vertex_room:
+            self.vertex_room = room_for(vertices)
+            self._pack()
+            self._deal_sources()
+        return True
+
+    def add_edge(self, u: int, v: int, edge: int) -> None:
+        self._ends[edge] = u, v
+        if not insert_edge(self.forward, self.backward, u, v, edge):
+            self._pack()
+
+    def remove_edge(self, u: int, v: int, edge: int) -> None:
+        self._ends[edge] = NONE
+        delete_edge(self.forward, self.backward, u, v, edge)
+
+    def set_source(self, place: int, vertex: int) -> int:
+        """Put a vertex, or NONE, at a place of the sample. Returns our row for that place, or NONE."""
+        self._sample[place] = vertex
+        if place % self.count != self.index:
+            return NONE
+        row = place // self.count
+        if self.sources[row] != NONE:
+            self.row_index[self.sources[row]] = NONE
+        self.sources[row] = vertex
+        if vertex != NONE:
+            self.row_index[vertex] = row
+        return row
+
+    def apply(self, steps: np.ndarray) -> None:
+        """Follow steps with no regard for BD."""
+        if len(steps) >= _BULK_STEPS:
+            self.load(self.structure().after(steps))
+            return
+        self.reserve(*bounds(steps))
+        for kind, u, v, number in steps.tolist():
+            if kind <= REMOVE_EDGE:
+                (self.add_edge if kind == ADD_EDGE else self.remove_edge)(u, v, number)
+            else:
+                self.set_source(number, u if kind == ADD_SOURCE else NONE)
+
+    def _pack(self) -> None:
+        used = self._ends[self._ends[:, 0] != NONE]
+        out_degree, in_degree = (np.bincount(column, minlength=self.vertex_room) for column in used.T)
+        if self.options.directed:
+            self.forward, self.backward = empty_links(out_degree), empty_links(in_degree)
+        else:
+            self.forward = self.backward = empty_links(out_degree + in_degree)
+        insert_edges(self.forward, self.backward, self._ends)
+
+    def _deal_sources(self) -> None:
+        everyone = self._sample if self.options.samples else np.arange(self.vertex_room, dtype=np.int32)
+        self.sources = everyone[self.index :: self.count].copy()
+        self.row_index = np.full(self.vertex_room, NONE, np.int32)
+        rows = np.flatnonzero(self.sources != NONE)
+        self.row_index[self.sources[rows]] = rows

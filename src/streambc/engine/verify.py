@@ -1,0 +1,65 @@
+"""Compare stored scores with a recomputation that uses nothing but the graph."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.engine.brandes import Poll, as_totals, credit_sources, ignore, new_credit
+from streambc.engine.crew import usable_cores
+from streambc.engine.replica import Replica
+from streambc.graph.steps import padded
+from streambc.graph.updates import Label
+from streambc.store.snapshot import Snapshot
+
+TOLERANCE = 1e-9
+
+
+class Discrepancy(NamedTuple):
+    """`error` is relative to max(1, recomputed). `labels` name a vertex, an edge, or nothing if empty."""
+
+    error: float
+    labels: tuple[Label, ...]
+    stored: float
+    recomputed: float
+
+
+def recomputed(snapshot: Snapshot, threads: int | None = None, poll: Poll = ignore) -> Snapshot:
+    """The same graph and sample, with totals made from scratch."""
+    graph = Replica(snapshot.options)
+    graph.load(snapshot.graph.structure)
+    count, stopped = threads or usable_cores(), False
+
+    def stop_with_caller(done: float) -> None:
+        if stopped:
+            raise InterruptedError
+
+    def share(index: int, poll: Poll) -> np.ndarray:
+        credit = new_credit(graph)
+        credit_sources(graph, graph.sources[index::count], credit, poll)
+        return as_totals(credit)
+
+    with ThreadPoolExecutor(count) as pool:
+        others = [pool.submit(share, index, stop_with_caller) for index in range(1, count)]
+        try:
+            totals = sum((other.result() for other in others), share(0, poll))
+        finally:
+            stopped = True
+    return replace(snapshot, totals=padded(totals, max(len(totals), len(snapshot.totals)), 0))
+
+
+def largest_error(snapshot: Snapshot, threads: int | None = None, poll: Poll = ignore) -> Discrepancy:
+    fresh = recomputed(snapshot, threads, poll)
+    stored, right = (np.concatenate([each.vertex_values(), each.edge_values()]) for each in (snapshot, fresh))
+    if not len(right):
+        return Discrepancy(0.0, (), 0.0, 0.0)
+    errors = np.nan_to_num(np.abs(stored - right) / np.maximum(1, right), nan=np.inf, posinf=np.inf)
+    worst, vertices = int(errors.argmax()), snapshot.vertex_numbers
+    ends = (
+        [vertices[worst]]
+        if worst < len(vertices)
+        else snapshot.graph.ends[snapshot.edge_numbers[worst - len(vertices)]]
+    )
+    labels = tuple(snapshot.graph.labels[x] for x in ends)
+    return Discrepancy(float(errors[worst]), labels, float(stored[worst]), float(right[worst]))

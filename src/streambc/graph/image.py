@@ -1,0 +1,63 @@
+"""A graph with its labels and window, as plain data: what checkpoints and sinks store."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from streambc.graph.options import Options
+from streambc.graph.steps import NONE, Structure, empty_structure
+from streambc.graph.updates import Label
+
+COUNTS = {
+    "added": "edges added",
+    "removed": "edges removed",
+    "expired": "edges that left the window",
+    "repeated": "additions of something already present",
+    "absent": "removals of something absent",
+    "self_loops": "self loops",
+    "late": "additions older than the window",
+    "future": "updates with a time far ahead of the stream",
+}
+
+
+@dataclass
+class GraphImage:
+    """Vertices and edges by number. An unused vertex has the label None, an unused edge the ends NONE.
+
+    The `seen` arrays hold each one's latest sighting, or NaN without a window or before any time.
+    `clock` is the rest of the window's state, and `counts` has the keys of COUNTS; both are JSON.
+    """
+
+    labels: list[Label]
+    vertex_seen: np.ndarray
+    ends: np.ndarray
+    edge_seen: np.ndarray
+    sample: np.ndarray
+    clock: dict[str, Any] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTS, 0))
+
+    @classmethod
+    def empty(cls, options: Options) -> Self:
+        ends, sample = empty_structure(options.samples)
+        return cls([], np.empty(0), ends, np.empty(0), sample)
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(self.ends, self.sample)
+
+    def vertex_numbers(self) -> np.ndarray:
+        return np.flatnonzero(np.array([label is not None for label in self.labels], bool))
+
+    def edge_numbers(self) -> np.ndarray:
+        return np.flatnonzero(self.ends[:, 0] != NONE)
+
+
+class ImageChanges(NamedTuple):
+    """What a batch overwrote in a GraphImage, in the same terms."""
+
+    vertices: list[tuple[int, Label, float]]  # number, label, seen
+    edges: list[tuple[int, int, int, float]]  # number, u, v, seen
+    sample: list[tuple[int, int]]  # place, vertex
+    clock: dict[str, Any]
+    counts: dict[str, int]

@@ -1,0 +1,258 @@
+"""The graph in the user's labels. It turns updates into the numbered steps that partitions apply."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from streambc.graph.image import GraphImage, ImageChanges
+from streambc.graph.options import Options, Span
+from streambc.graph.sample import Sample
+from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step, Structure, step_array
+from streambc.graph.table import Table
+from streambc.graph.updates import Label, Op, Update
+from streambc.graph.window import Clock, Window
+
+
+class Ledger:
+    """Updates change the labelled graph at once, but get numbers only when it settles.
+
+    Whatever came and went, or went and came back, in between never becomes a step.
+    """
+
+    def __init__(self, options: Options, image: GraphImage | None = None) -> None:
+        self.options = options
+        self._load(image or GraphImage.empty(options))
+
+    @property
+    def vertex_count(self) -> int:
+        return len(self._vertices)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self._edges)
+
+    @property
+    def vertex_bound(self) -> int:
+        """One more than the highest number a vertex has had."""
+        return self._vertices.size
+
+    def apply(self, updates: Iterable[Update], replay: bool = False) -> np.ndarray:
+        """Apply a batch and return its steps: the net effect or, with `replay`, that of each update."""
+        self.begin()
+        steps: list[Step] = []
+        for update in updates:
+            self._record(update)
+            if replay:
+                self._settle(steps)
+        self._settle(steps)
+        return step_array(steps)
+
+    def undo(self) -> None:
+        """Take back the latest batch, even one that was cut short."""
+        labels, vertex_seen = self._vertices.copy_as_at_begin()
+        sample, clock, counts = self._at_begin
+        self._load(
+            GraphImage(labels.tolist(), vertex_seen, *self._edges.copy_as_at_begin(), sample, clock, counts)
+        )
+
+    def image(self) -> GraphImage:
+        labels, vertex_seen = self._vertices.copy()
+        return GraphImage(
+            labels.tolist(),
+            vertex_seen,
+            *self._edges.copy(),
+            self._places.copy(),
+            self._clock(),
+            dict(self.counts),
+        )
+
+    def structure(self) -> Structure:
+        return Structure(self._edges.copy()[0], self._places.copy())
+
+    def changes(self) -> ImageChanges:
+        """What the latest batch did to the image."""
+        vertices, edges, places = self._vertices, self._edges, self._places
+        return ImageChanges(
+            [(x, vertices.values[x], float(vertices.seen[x])) for x in vertices.changed()],
+            [(e, *edges.values[e].tolist(), float(edges.seen[e])) for e in edges.changed()],
+            [(int(place), int(places[place])) for place in np.flatnonzero(places != self._at_begin[0])],
+            self._clock(),
+            dict(self.counts),
+        )
+
+    def _load(self, image: GraphImage) -> None:
+        labels, vertices, edges = image.labels, image.vertex_numbers(), image.edge_numbers()
+        self.counts = dict(image.counts)
+        self._vertices = Table(np.fromiter(labels, object, len(labels)), image.vertex_seen, vertices, None)
+        self._edges = Table(image.ends, image.edge_seen, edges, NONE)
+        self._number = {labels[x]: x for x in vertices.tolist()}
+        # Neighbours, each with the edge's number, or NONE until it has one.
+        self._out: dict[Label, dict[Label, int]] = {label: {} for label in self._number}
+        self._in = {label: {} for label in self._number} if self.options.directed else self._out
+        for edge, (u, v) in zip(edges.tolist(), image.ends[edges].tolist(), strict=True):
+            self._out[labels[u]][labels[v]] = self._in[labels[v]][labels[u]] = edge
+        self._unsettled_vertices: dict[Label, None] = {}
+        self._arrived: dict[tuple[Label, Label], None] = {}
+        self._departed: dict[tuple[Label, Label], int] = {}
+        self._places = image.sample.copy()
+        self._sample = Sample(image.sample, self.options.seed, labels) if self.options.samples else None
+        self._window = self._load_window(image, self.options.window) if self.options.window else None
+        self.begin()
+
+    def _load_window(self, image: GraphImage, span: str) -> Window:
+        leap_ends = tuple(image.labels[x] for x in image.clock.get("leap_ends", ()))
+        window = Window(
+            Span.parse(span), self.options.directed, Clock(**image.clock)._replace(leap_ends=leap_ends)
+        )
+        for label, x in self._number.items():
+            window.restore((label,), float(image.vertex_seen[x]))
+        for edge in image.edge_numbers():
+            ends = tuple(image.labels[x] for x in image.ends[edge])
+            window.restore(window.key(ends), float(image.edge_seen[edge]))
+        return window
+
+    def _clock(self) -> dict[str, Any]:
+        if self._window is None:
+            return {}
+        clock = self._window.clock
+        return {**clock._asdict(), "leap_ends": [self._number[end] for end in clock.leap_ends]}
+
+    def begin(self) -> None:
+        """Set the point that `undo` and `changes` look back to. `apply` does so too."""
+        self._at_begin = (self._places, self._clock(), dict(self.counts))
+        self._vertices.begin()
+        self._edges.begin()
+
+    def _record(self, update: Update) -> None:
+        op, u, v, time = update
+        is_edge, is_addition = op is Op.ADD or op is Op.REMOVE, op is Op.ADD or op is Op.ADD_VERTEX
+        ends = (u, v) if is_edge and u != v else (u,)
+        if self._window and not self._pass_window(self._window, time, ends if is_addition else ()):
+            self.counts["late"] += 1
+        elif len(ends) == 2:
+            (self._add_edge if is_addition else self._remove_edge)(
+                u, v, "added" if is_addition else "removed"
+            )
+        elif is_edge:
+            self.counts["self_loops"] += 1
+            if is_addition:
+                self._add_vertex(u)
+        elif is_addition:
+            self.counts["repeated"] += u in self._out
+            self._add_vertex(u)
+        else:
+            self._remove_vertex(u, "removed")
+
+    def _pass_window(self, window: Window, time: float | None, sighted: tuple[Label, ...]) -> bool:
+        """Move the window on to `time`. False if `sighted` comes too late to enter it."""
+        time, absurd = window.advance(time, sighted)
+        self.counts["future"] += absurd
+        for key in window.expired():
+            (self._remove_edge if len(key) == 2 else self._remove_vertex)(*key, "expired")
+        if not sighted:
+            return True
+        if window.is_past(time):
+            return False
+        window.sight(sighted, time)
+        if absurd and window.clock.leap is not None:
+            window.clock = window.clock._replace(leap_ends=sighted)  # expiry may have just forgotten them
+        return True
+
+    def _add_vertex(self, label: Label) -> None:
+        if label not in self._out:
+            self._out[label], self._in[label] = {}, {}
+            self._unsettled_vertices[label] = None
+
+    def _add_edge(self, u: Label, v: Label, count_as: str) -> None:
+        self._add_vertex(u)
+        self._add_vertex(v)
+        if v in self._out[u]:
+            self.counts["repeated"] += 1
+            return
+        self.counts[count_as] += 1
+        self._out[u][v] = self._in[v][u] = self._take(self._departed, u, v) if self._departed else NONE
+        self._arrived[u, v] = None
+
+    def _remove_edge(self, u: Label, v: Label, count_as: str) -> None:
+        if v not in self._out.get(u, ()):
+            self.counts["absent"] += 1
+            return
+        self.counts[count_as] += 1
+        edge = self._out[u].pop(v)
+        del self._in[v][u]
+        self._take(self._arrived, u, v)
+        if edge != NONE:
+            self._departed[u, v] = edge
+        if self._window:
+            self._window.forget((u, v))
+
+    def _remove_vertex(self, label: Label, count_as: str) -> None:
+        if label not in self._out:
+            self.counts["absent"] += 1
+            return
+        for v in list(self._out[label]):
+            self._remove_edge(label, v, count_as)
+        for u in list(self._in[label]):
+            self._remove_edge(u, label, count_as)
+        del self._out[label]
+        self._in.pop(label, None)
+        self._unsettled_vertices[label] = None
+        if self._window:
+            self._window.forget((label,))
+
+    def _take(self, edges: dict[tuple[Label, Label], Any], u: Label, v: Label) -> Any:
+        if (u, v) in edges or self.options.directed:
+            return edges.pop((u, v), NONE)
+        return edges.pop((v, u), NONE)
+
+    def _settle(self, steps: list[Step]) -> None:
+        number, edges = self._number, self._edges
+        removals = [(REMOVE_EDGE, number[u], number[v], edge) for (u, v), edge in self._departed.items()]
+        for edge in self._departed.values():
+            edges.delete(edge)
+        dropped_sources, new_sources = self._settle_vertices() if self._unsettled_vertices else ([], [])
+        steps += dropped_sources + removals
+        for u, v in self._arrived:
+            ends, edge = (number[u], number[v]), self._out[u][v]
+            if edge == NONE:
+                edge = self._out[u][v] = self._in[v][u] = edges.insert(ends)
+                steps.append((ADD_EDGE, *ends, edge))
+            else:
+                edges.set_value(edge, ends)  # it came back, perhaps written the other way round
+        steps += new_sources
+        self._arrived.clear()
+        self._departed.clear()
+        if self._window:
+            self._settle_sightings(self._window)
+
+    def _settle_vertices(self) -> tuple[list[Step], list[Step]]:
+        gone = [
+            label for label in self._unsettled_vertices if label in self._number and label not in self._out
+        ]
+        new = [
+            label for label in self._unsettled_vertices if label in self._out and label not in self._number
+        ]
+        self._unsettled_vertices.clear()
+        changed = [self._number.pop(label) for label in gone]
+        for vertex in changed:
+            self._vertices.delete(vertex)
+        for label in new:
+            self._number[label] = self._vertices.insert(label)
+            changed.append(self._number[label])
+        if self._sample is None:
+            return [], []
+        for vertex in changed:
+            self._sample.relabel(vertex, self._vertices.values[vertex])
+        steps = self._sample.settle()
+        self._places = self._sample.places
+        return steps
+
+    def _settle_sightings(self, window: Window) -> None:
+        for key in window.touched & window.seen.keys():
+            u, *others = key
+            if others:
+                self._edges.set_seen(self._out[u][others[0]], window.seen[key])
+            else:
+                self._vertices.set_seen(self._number[u], window.seen[key])
+        window.touched.clear()

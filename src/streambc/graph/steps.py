@@ -1,0 +1,85 @@
+"""The graph as partitions see it: vertices and edges by number, and steps that change it."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+# A step is a row of four int32: (ADD_EDGE | REMOVE_EDGE, u, v, edge), or, when sources are sampled,
+# (ADD_SOURCE | REMOVE_SOURCE, vertex, vertex, place in the sample). A vertex needs no step of its
+# own: to a partition, an unused number is an isolated vertex.
+ADD_EDGE, REMOVE_EDGE, ADD_SOURCE, REMOVE_SOURCE = range(4)
+NONE = -1
+
+Step = tuple[int, int, int, int]
+
+
+def step_array(steps: list[Step]) -> np.ndarray:
+    return np.array(steps, np.int32).reshape(-1, 4)
+
+
+def padded(array: np.ndarray, length: int, fill: float) -> np.ndarray:
+    """A copy of `array`, lengthened to `length` with `fill`."""
+    longer = np.full((length, *array.shape[1:]), fill, array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+class Structure(NamedTuple):
+    """ends[e] are edge e's vertices and sample[i] the i-th sampled source, or NONE; both int32.
+
+    `sample` is empty when every vertex is a source.
+    """
+
+    ends: np.ndarray
+    sample: np.ndarray
+
+    @property
+    def vertex_bound(self) -> int:
+        return int(max(self.ends.max(initial=NONE), self.sample.max(initial=NONE))) + 1
+
+    def canonical_ends(self, directed: bool) -> np.ndarray:
+        return self.ends if directed else np.sort(self.ends, axis=1)
+
+    def digest(self, directed: bool) -> str:
+        """Names the graph that BD reflects, however it came about."""
+        used = np.flatnonzero(self.ends[:, 0] != NONE)
+        ends = self.canonical_ends(directed)[: used[-1] + 1 if len(used) else 0]
+        return hashlib.sha256(self.sample.tobytes() + ends.tobytes()).hexdigest()
+
+    def steps_to(self, goal: "Structure", directed: bool) -> np.ndarray:
+        size = max(len(self.ends), len(goal.ends))
+        old, new = (padded(each.canonical_ends(directed), size, NONE) for each in (self, goal))
+        edges = np.flatnonzero((old != new).any(axis=1))
+        places = np.flatnonzero(self.sample != goal.sample)
+
+        def rows(kind: int, ends: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+            steps = np.column_stack([np.full(len(numbers), kind), ends[numbers], numbers])
+            return steps[steps[:, 1] != NONE]
+
+        return np.concatenate(
+            [
+                rows(REMOVE_SOURCE, np.column_stack([self.sample] * 2), places),
+                rows(REMOVE_EDGE, old, edges),
+                rows(ADD_EDGE, new, edges),
+                rows(ADD_SOURCE, np.column_stack([goal.sample] * 2), places),
+            ]
+        ).astype(np.int32)
+
+    def after(self, steps: np.ndarray) -> "Structure":
+        # The last step to name an edge or a place decides it.
+        latest = steps[::-1]
+        of_edges = latest[:, 0] <= REMOVE_EDGE
+        edge_steps, source_steps = (
+            some[np.unique(some[:, 3], return_index=True)[1]]
+            for some in (latest[of_edges], latest[~of_edges])
+        )
+        ends = padded(self.ends, max(len(self.ends), edge_steps[:, 3].max(initial=NONE) + 1), NONE)
+        ends[edge_steps[:, 3]] = np.where(edge_steps[:, :1] == ADD_EDGE, edge_steps[:, 1:3], NONE)
+        sample = self.sample.copy()
+        sample[source_steps[:, 3]] = np.where(source_steps[:, 0] == ADD_SOURCE, source_steps[:, 1], NONE)
+        return Structure(ends, sample)
+
+
+def empty_structure(samples: int | None) -> Structure:
+    return Structure(np.empty((0, 2), np.int32), np.full(samples or 0, NONE, np.int32))

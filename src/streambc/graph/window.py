@@ -1,0 +1,102 @@
+"""The sliding window: when each vertex and edge was last seen, and what time the stream has reached."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from streambc.graph.options import Span
+from streambc.graph.updates import Label, epoch_seconds
+
+Key = tuple[Label, ...] | frozenset[Label]  # one label for a vertex, two for an edge
+
+_YEAR = 365 * 86400
+
+
+class Clock(NamedTuple):
+    """`leap` is a time far ahead that awaits a second witness, and `leap_ends` what was seen then."""
+
+    newest: float | None = None
+    confirmed: bool = False
+    leap: float | None = None
+    leap_ends: tuple[Label, ...] = ()
+
+
+class Window:
+    def __init__(self, span: Span, directed: bool, clock: Clock) -> None:
+        self.clock = clock
+        self.seen: dict[Key, float] = {}
+        self.touched: set[Key] = set()
+        self._span, self._directed = span, directed
+        self._longest_leap = max(10 * span.length, _YEAR) if span.in_seconds else max(1000 * span.length, 1e5)
+        # One entry a key, not one a sighting: an entry that comes up too early is put back.
+        self._queue: list[tuple[float, int, Key]] = []
+        self._serial = itertools.count()
+
+    def key(self, ends: tuple[Label, ...]) -> Key:
+        return ends if self._directed or len(ends) == 1 else frozenset(ends)
+
+    def advance(self, time: float | None, ends: tuple[Label, ...]) -> tuple[float, bool]:
+        """Take in an update's time. Returns the time it counts as, and whether one was found absurd."""
+        newest, confirmed, leap, leap_ends = self.clock
+        if time is None:
+            return math.nan if newest is None else newest, False
+        time = epoch_seconds(time) if self._span.in_seconds else time
+        if newest is None or (not confirmed and time < newest - self._longest_leap):
+            # The first time of all; or the second, showing that the first was the absurd one.
+            self.clock = Clock(time)
+            self.seen = dict.fromkeys(self.seen, time)
+            self.touched.update(self.seen)
+            self._requeue()
+            return time, newest is not None
+        if leap is not None and time > newest + self._longest_leap:
+            # Two in a row: the stream has really moved on, at least to the earlier of them.
+            newest = min(leap, time)
+            believed = leap if leap <= newest + self._longest_leap else newest
+            newest = max(newest, believed)
+            if self.key(leap_ends) in self.seen:
+                self.sight(leap_ends, believed)
+        if time > newest + self._longest_leap:
+            self.clock = Clock(newest, confirmed or leap is not None, time, ends)
+            return newest, True
+        self.clock = Clock(max(newest, time), True)
+        return time, False
+
+    def is_past(self, time: float) -> bool:
+        return self.clock.newest is not None and time <= self.clock.newest - self._span.length
+
+    def sight(self, ends: tuple[Label, ...], time: float) -> None:
+        """Note a sighting of a vertex, or of an edge and so of its endpoints."""
+        for key in (self.key(ends), *((end,) for end in ends)):
+            if key not in self.seen:
+                self.restore(key, time)
+            elif time > self.seen[key]:
+                self.seen[key] = time
+            self.touched.add(key)
+
+    def restore(self, key: Key, time: float) -> None:
+        self.seen[key] = time
+        heapq.heappush(self._queue, (time, next(self._serial), key))
+        if len(self._queue) > 2 * len(self.seen) + 64:
+            self._requeue()
+
+    def forget(self, ends: tuple[Label, ...]) -> None:
+        self.seen.pop(self.key(ends), None)
+        if self.key(ends) == self.key(self.clock.leap_ends):
+            self.clock = self.clock._replace(leap_ends=())
+
+    def expired(self) -> Iterator[Key]:
+        """Yield what has left the window. The caller removes and forgets each."""
+        while self._queue and self.is_past(self._queue[0][0]):
+            key = heapq.heappop(self._queue)[2]
+            if key not in self.seen:
+                continue
+            if self.is_past(self.seen[key]):
+                yield key
+            else:
+                self.restore(key, self.seen[key])
+
+    def _requeue(self) -> None:
+        self._queue = [(time, next(self._serial), key) for key, time in self.seen.items()]
+        heapq.heapify(self._queue)

@@ -1,0 +1,42 @@
+"""How every kernel is compiled: cached, without the GIL, and without reference counting."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# An unsigned index spares a hot loop numba's test for negative ones.
+unsigned = cast(Callable[[Any], int], np.uintp)
+# Narrow array entries are widened before arithmetic, so that they also behave with the JIT off.
+signed = cast(Callable[[Any], int], np.int64)
+
+_SOURCES_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+).hexdigest()
+
+
+def view(function: Function) -> Function:
+    """Compile `function` into its callers: without the runtime, that is how to return a slice."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function`. It may not allocate: callers pass in scratch arrays.
+
+    That lets us turn off numba's runtime, which would count references to each array of a
+    named tuple at every call from one kernel to another.
+    """
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    except RuntimeError:  # no writable place for the cache
+        compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
+    # numba stamps a cached kernel with its own file alone, and would miss a change to one it calls.
+    cache_file = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if cache_file is not None:
+        cache_file._source_stamp = _SOURCES_DIGEST
+    return cast(Function, compiled)

@@ -1,0 +1,184 @@
+"""Bring the stored distances up to date after an edge arrives or leaves.
+
+Only a pair whose endpoints both have a gain can change its distance.
+"""
+
+import numpy as np
+
+from streambc.kernels.distances import Distances, Row, cell, row_of
+from streambc.kernels.jit import kernel, signed, unsigned
+from streambc.kernels.links import Links
+from streambc.kernels.pairs.scratch import Scratch
+from streambc.kernels.pairs.sides import Side, affected_targets, gain, is_bridge, members, radius
+from streambc.kernels.pairs.tracing import sort_reachable
+from streambc.kernels.search import UNREACHED
+
+
+@kernel
+def shorten_cells(row: Row, other: Side, to_root: int, targets: np.ndarray) -> int:
+    """Write the distances via the edge; return the longest."""
+    for target in targets:
+        row.cells[cell(row, target)] = min(to_root + signed(other.near.depth[target]), row.far)
+    return to_root + signed(other.near.depth[targets[-1]])
+
+
+@kernel
+def has_neighbour_within(backward: Links, row: Row, target: int, distance: int) -> bool:
+    for at in range(unsigned(backward.first[target]), unsigned(backward.end[target])):
+        if row.cells[cell(row, backward.neighbour[at])] <= distance:
+            return True
+    return False
+
+
+@kernel
+def detour(own: Side, other: Side, source: int, target: int, far: int) -> int:
+    """A bound on a pair's distance: that of the better way through one end of the edge."""
+    length = (
+        own.near.depth[source] + 1 + other.near.depth[target] + min(gain(own, source), gain(other, target))
+    )
+    return int(far if length >= UNREACHED else min(length, far - 1))
+
+
+@kernel
+def raise_cells(
+    backward: Links, row: Row, own: Side, other: Side, source: int, deepest: int, hits: np.ndarray
+) -> int:
+    """List by depth the targets whose every shortest path used the edge, and write their detours."""
+    tree, root = other.tree, other.members[0]
+    hits[0] = root
+    row.cells[cell(row, root)] = detour(own, other, source, root, row.far)
+    via_edge, start, count = signed(own.near.depth[source]) + 1, 0, 1
+    for _ in range(deepest):
+        via_edge, stop = via_edge + 1, count
+        if start == stop or via_edge >= row.far:
+            break
+        for x in hits[start:stop]:
+            for child in tree.children[tree.first[x] : tree.shortcut_end[x]]:
+                at = cell(row, child)
+                if row.cells[at] == via_edge and not has_neighbour_within(backward, row, child, via_edge - 1):
+                    row.cells[at] = detour(own, other, source, child, row.far)
+                    hits[count] = child
+                    count += 1
+        start = stop
+    return count
+
+
+@kernel
+def relax_cells(links: tuple[Links, Links], row: Row, targets: np.ndarray, scratch: Scratch) -> None:
+    """Lower these cells, which hold upper bounds, to their distances. All other cells are right."""
+    forward, backward = links
+    bound, unsettled, queue = scratch.row, scratch.marked, scratch.descent
+    for target in targets:
+        best = signed(row.cells[cell(row, target)])
+        for neighbour in backward.neighbour[backward.first[target] : backward.end[target]]:
+            best = min(best, signed(row.cells[cell(row, neighbour)]) + 1)
+        bound[target], unsettled[target] = best, 1
+    # Dijkstra's order without a heap: merge the sorted bounds with a queue of those lowered since.
+    seeds = scratch.by_distance[: sort_reachable(targets, row.far, scratch)]
+    next_seed, head, tail = 0, 0, 0
+    while next_seed < len(seeds) or head < tail:
+        if head == tail or (next_seed < len(seeds) and bound[seeds[next_seed]] <= bound[queue[head]]):
+            x, next_seed = seeds[next_seed], next_seed + 1
+            if not unsettled[x]:
+                continue
+        else:
+            x, head = queue[head], head + 1
+        for y in forward.neighbour[forward.first[x] : forward.end[x]]:
+            if unsettled[y] and signed(bound[x]) + 1 < bound[y]:
+                bound[y], unsettled[y] = bound[x] + 1, 0
+                queue[tail] = y
+                tail += 1
+    for target in targets:
+        row.cells[cell(row, target)], unsettled[target] = bound[target], 0
+
+
+@kernel
+def lengthen_cells(
+    links: tuple[Links, Links],
+    row: Row,
+    own: Side,
+    other: Side,
+    source: int,
+    targets: np.ndarray,
+    scratch: Scratch,
+) -> int:
+    """Turn the detours of `targets` into distances; return the longest."""
+    if gain(own, source) > 1 and own.near.depth[source] > 0:
+        # A detour one step longer than the lost path, or to the root, is the distance already.
+        count = 0
+        for target in targets[1:]:
+            scratch.ascent[unsigned(count)] = target
+            count += gain(other, target) > 1
+        relax_cells(links, row, scratch.ascent[:count], scratch)
+    longest = 0
+    for target in targets:
+        distance = signed(row.cells[cell(row, target)])
+        longest = max(longest, distance if distance != row.far else 0)
+    return longest
+
+
+@kernel
+def repair_side(
+    links: tuple[Links, Links],
+    own: Side,
+    other: Side,
+    added: bool,
+    distances: Distances,
+    row_index: np.ndarray,
+    scratch: Scratch,
+) -> int:
+    """Repair our rows on one side; return the longest distance written."""
+    deepest, hits, longest = scratch.deepest, scratch.hits, 0
+    for source in members(own):
+        if gain(own, source) == 0:
+            continue
+        depth = signed(own.near.depth[source])
+        limit = signed(deepest[own.tree.parent[source]]) if depth else radius(other)
+        deepest[source] = limit
+        if row_index[source] < 0:
+            continue
+        row = row_of(distances, signed(row_index[source]))
+        if added:
+            count = affected_targets(other, other.tree.shortcut_end, row, depth + 2, limit, hits)
+            written = shorten_cells(row, other, depth + 1, hits[:count])
+        else:
+            count = raise_cells(links[1], row, own, other, signed(source), limit, hits)
+            written = lengthen_cells(links, row, own, other, signed(source), hits[:count], scratch)
+        deepest[source], longest = other.near.depth[hits[count - 1]], max(longest, written)
+    return longest
+
+
+@kernel
+def repair_across_bridge(
+    own: Side, other: Side, added: bool, distances: Distances, row_index: np.ndarray
+) -> int:
+    longest = 0
+    for source in members(own):
+        if row_index[source] >= 0:
+            row = row_of(distances, signed(row_index[source]))
+            to_root = signed(own.near.depth[source]) + 1 if added else row.far
+            longest = max(longest, shorten_cells(row, other, to_root, members(other)))
+    return longest if added else 0
+
+
+@kernel
+def repair_rows(
+    links: tuple[Links, Links],
+    u_side: Side,
+    v_side: Side,
+    added: bool,
+    directed: bool,
+    distances: Distances,
+    row_index: np.ndarray,
+    scratch: Scratch,
+) -> bool:
+    """False if a distance outgrew the cells, which must then be rebuilt wider."""
+    longest = 0
+    for turn in range(1 if directed else 2):
+        own, other = (u_side, v_side) if turn == 0 else (v_side, u_side)
+        if is_bridge(u_side, directed):
+            written = repair_across_bridge(own, other, added, distances, row_index)
+        else:
+            written = repair_side(links, own, other, added, distances, row_index, scratch)
+        longest = max(longest, written)
+    return longest < distances.far - 1

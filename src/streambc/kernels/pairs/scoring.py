@@ -1,0 +1,172 @@
+"""What an edge takes from the old shortest paths of the pairs it affects, and gives to the new ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.kernels.distances import Distances, copy_row, row_of
+from streambc.kernels.jit import kernel, signed
+from streambc.kernels.links import Links
+from streambc.kernels.pairs.scratch import Scratch
+from streambc.kernels.pairs.sides import Side, affected_targets, is_bridge, members, radius
+from streambc.kernels.pairs.tracing import accumulate_trace, sort_reachable, trace_paths
+from streambc.kernels.search import ARCS, UNREACHED, Credit, accumulate, accumulate_search
+
+
+class Duty(NamedTuple):
+    """Which pairs a partition scores. row_index[x] is negative unless it holds x's row.
+
+    With `once`, every vertex is a source and edges have no direction, so one endpoint scores a pair
+    for both. Otherwise each source scores all of its own. A scored pair counts for `weight`.
+    """
+
+    row_index: np.ndarray
+    directed: bool
+    once: bool
+    weight: float
+
+
+@kernel
+def share_via_edge(own: Side, other: Side, source: int, target: int, distance: int, paths: float) -> float:
+    """The part of an affected pair's shortest paths that use the edge, given the pair's old ones."""
+    if own.near.depth[source] + 1 + other.near.depth[target] < distance:
+        return 1.0
+    return float(1.0 / (1.0 + paths / own.near.paths[source] / other.near.paths[target]))
+
+
+@kernel
+def weigh_bridge_pairs(own: Side, other: Side, duty: Duty) -> None:
+    sources = 0
+    for source in members(own):
+        if duty.row_index[source] >= 0:
+            own.weight[source] += duty.weight * len(members(other))
+            sources += 1
+    for target in members(other):
+        other.weight[target] += duty.weight * sources
+
+
+@kernel
+def score_root_pairs(own: Side, other: Side, duty: Duty, skip: int, scratch: Scratch, loss: Credit) -> None:
+    """Score the pairs that end at the other side's root: its search already holds their old paths."""
+    root, far = other.members[0], own.far
+    if duty.once and duty.row_index[root] < 0:
+        return
+    for source in members(own)[skip:]:
+        if duty.once or duty.row_index[source] >= 0:
+            weight = duty.weight * share_via_edge(
+                own, other, source, root, far.depth[source], far.paths[source]
+            )
+            own.weight[source] += weight
+            other.weight[root] += weight
+            if far.depth[source] != UNREACHED:
+                scratch.flow[source] = weight / far.paths[source]
+    accumulate_search(far, scratch.flow, loss)
+
+
+@kernel
+def score_row(
+    links: tuple[Links, Links],
+    own: Side,
+    other: Side,
+    source: int,
+    targets: np.ndarray,
+    far: int,
+    duty: Duty,
+    scratch: Scratch,
+    loss: Credit,
+) -> bool:
+    """Score the pairs from `source`, whose row is in `scratch`, to `targets`. False on too many paths."""
+    reachable = scratch.by_distance[: sort_reachable(targets, far, scratch)]
+    trace = trace_paths(links[0], links[1], source, reachable, scratch) if len(reachable) else (0, 0, 0, 0)
+    total = 0.0
+    for target in targets:
+        weight, distance, paths = duty.weight, signed(scratch.row[target]), scratch.paths[target]
+        if distance != far:
+            weight *= share_via_edge(own, other, source, target, distance, paths)
+            scratch.flow[target] = weight / paths
+        other.weight[target] += weight
+        total += weight
+    own.weight[source] += total
+    return accumulate_trace(source, trace, scratch, loss)
+
+
+@kernel
+def score_side(
+    links: tuple[Links, Links],
+    own: Side,
+    other: Side,
+    yields_ties: int,
+    distances: Distances,
+    duty: Duty,
+    scratch: Scratch,
+    loss: Credit,
+) -> bool:
+    """Score the pairs from our sources on one side to the other side's members below its root.
+
+    With `duty.once` a pair falls to the endpoint with the smaller ball, so that a few rows near the
+    edge do all the work. A source affects only targets that its parent does, which bounds how deep
+    they lie, and spares most rows even a look.
+    """
+    deepest, other_radius, shallowest, countable = scratch.deepest, radius(other), 1, True
+    for source in members(own):
+        depth = signed(own.near.depth[source])
+        deepest[source] = deepest[own.tree.parent[source]] if depth else other_radius
+        if duty.once:
+            while shallowest <= other_radius and other.ball[shallowest] < own.ball[depth] + yields_ties:
+                shallowest += 1
+            if shallowest > other_radius:
+                break
+        if deepest[source] < shallowest or duty.row_index[source] < 0 or (duty.once and depth == 0):
+            continue
+        row = row_of(distances, signed(duty.row_index[source]))
+        count = affected_targets(other, other.tree.end, row, depth + 1, signed(deepest[source]), scratch.hits)
+        deepest[source] = other.near.depth[scratch.hits[count - 1]]
+        if deepest[source] >= shallowest:
+            first = 1
+            while other.near.depth[scratch.hits[first]] < shallowest:
+                first += 1
+            copy_row(row, scratch.row)
+            targets = scratch.hits[first:count]
+            countable &= score_row(links, own, other, signed(source), targets, row.far, duty, scratch, loss)
+    return countable
+
+
+@kernel
+def credit_new_paths(side: Side, flow: np.ndarray, credit: Credit) -> float:
+    """Credit the paths from each member to the root with its weight; wipe and sum the weights."""
+    total, weight = 0.0, side.weight
+    for x in members(side):
+        flow[x] = weight[x] / side.near.paths[x]
+        total += weight[x]
+        weight[x] = 0.0
+    accumulate(side.arcs, range(side.size[ARCS] - 1, -1, -1), side.near.paths, flow, credit)
+    for x in members(side):
+        flow[x] = 0.0
+    return total
+
+
+@kernel
+def score_pairs(
+    links: tuple[Links, Links],
+    u_side: Side,
+    v_side: Side,
+    edge: int,
+    distances: Distances,
+    duty: Duty,
+    scratch: Scratch,
+    new_paths: Credit,
+    old_paths: Credit,
+) -> bool:
+    """Credit the shares that move from `old_paths` to `new_paths` when the edge is there."""
+    countable = True
+    for turn in range(1 if duty.directed else 2):
+        own, other = (u_side, v_side) if turn == 0 else (v_side, u_side)
+        if not is_bridge(u_side, duty.directed):
+            # Scored once, the pair (u, v) itself belongs to the first turn.
+            score_root_pairs(own, other, duty, turn if duty.once else 0, scratch, old_paths)
+            countable &= score_side(links, own, other, turn, distances, duty, scratch, old_paths)
+        elif turn == 0 or not duty.once:
+            weigh_bridge_pairs(own, other, duty)
+    new_paths.edge[edge] += credit_new_paths(u_side, scratch.flow, new_paths)
+    credit_new_paths(v_side, scratch.flow, new_paths)
+    return countable

@@ -1,0 +1,41 @@
+"""Working arrays, made once and reused by every update."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.kernels.search import Arcs, new_arcs, new_vertex_list
+
+
+class Scratch(NamedTuple):
+    """`paths`, `flow` and `marked` are all zero between uses."""
+
+    row: np.ndarray
+    hits: np.ndarray
+    deepest: np.ndarray
+    by_distance: np.ndarray
+    bucket: np.ndarray
+    descent: np.ndarray
+    ascent: np.ndarray
+    descent_arcs: Arcs
+    ascent_arcs: Arcs
+    marked: np.ndarray
+    paths: np.ndarray
+    flow: np.ndarray
+
+
+def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
+    return Scratch(
+        row=np.zeros(vertices, cell_type),
+        hits=new_vertex_list(vertices),
+        deepest=np.zeros(vertices, np.int32),
+        by_distance=new_vertex_list(vertices),
+        bucket=np.zeros(2 * vertices + 2, np.int32),
+        descent=new_vertex_list(vertices),
+        ascent=new_vertex_list(vertices),
+        descent_arcs=new_arcs(edges),
+        ascent_arcs=new_arcs(edges),
+        marked=np.zeros(vertices, np.uint8),
+        paths=np.zeros(vertices),
+        flow=np.zeros(vertices),
+    )

@@ -1,0 +1,186 @@
+"""Breadth-first search that counts shortest paths, and Brandes' accumulation back along them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.kernels.jit import kernel, signed, unsigned
+from streambc.kernels.links import LINK_COUNT, Links, degree
+
+UNREACHED = 1 << 29  # the sum of three of these still fits an int32
+MOST_PATHS = 1e300  # beyond this, the reciprocal of a path count starts to lose digits
+VISIT_COST = 6  # starting on a vertex's list costs about as much as reading this many links
+
+
+class Arcs(NamedTuple):
+    """Edges of a shortest-path DAG, each from the `tail` nearer the root to the `head` one level on."""
+
+    tail: np.ndarray
+    head: np.ndarray
+    edge: np.ndarray
+
+
+class Search(NamedTuple):
+    """`order` and `arcs` are filled level by level, up to the counts in `size`."""
+
+    order: np.ndarray
+    depth: np.ndarray
+    paths: np.ndarray
+    arcs: Arcs
+    size: np.ndarray
+
+
+VERTICES, ARCS = 0, 1  # the entries of Search.size
+
+
+class Credit(NamedTuple):
+    """Sums of path shares, by vertex and by edge."""
+
+    vertex: np.ndarray
+    edge: np.ndarray
+
+
+def new_vertex_list(vertices: int) -> np.ndarray:
+    # Branch-free appends write one entry past the last.
+    return np.zeros(vertices + 1, np.uint32)
+
+
+def new_arcs(edges: int) -> Arcs:
+    return Arcs(*(np.zeros(edges + 1, np.uint32) for _ in Arcs._fields))
+
+
+def new_search(vertices: int, edges: int) -> Search:
+    depth = np.full(vertices, UNREACHED, np.int32)
+    return Search(
+        new_vertex_list(vertices), depth, np.zeros(vertices), new_arcs(edges), np.zeros(2, np.int64)
+    )
+
+
+@kernel
+def note_links(
+    links: Links, vertices: np.ndarray, marks: np.ndarray, wanted: int, noted: Arcs, count: int
+) -> int:
+    """Append each link from `vertices` to a neighbour marked `wanted`; return the new count.
+
+    The test is as good as a coin toss, so every link is written and only the count depends on it.
+    """
+    start = count
+    for x in vertices:
+        for at in range(unsigned(links.first[x]), unsigned(links.end[x])):
+            noted.tail[unsigned(count)] = x
+            noted.edge[unsigned(count)] = at
+            count += marks[links.neighbour[at]] == wanted
+    for arc in range(unsigned(start), unsigned(count)):
+        at = noted.edge[arc]
+        noted.head[arc], noted.edge[arc] = links.neighbour[at], links.edge[at]
+    return count
+
+
+@kernel
+def reverse(arcs: Arcs) -> Arcs:
+    return Arcs(arcs.head, arcs.tail, arcs.edge)
+
+
+@kernel
+def scan_cost(links: Links, vertices: np.ndarray) -> int:
+    cost = VISIT_COST * len(vertices)
+    for x in vertices:
+        cost += degree(links, x)
+    return cost
+
+
+@kernel
+def extend_paths(
+    arcs: Arcs, start: int, stop: int, paths: np.ndarray, order: np.ndarray, reached: int
+) -> int:
+    """Count paths along these arcs, appending each head to `order` at its first."""
+    for arc in range(unsigned(start), unsigned(stop)):
+        head = arcs.head[arc]
+        order[unsigned(reached)] = head
+        reached += paths[head] == 0
+        paths[head] += paths[arcs.tail[arc]]
+    return reached
+
+
+@kernel
+def list_unreached(depth: np.ndarray, listed: np.ndarray) -> int:
+    count = 0
+    for x in range(len(depth)):
+        listed[unsigned(count)] = x
+        count += depth[x] == UNREACHED
+    return count
+
+
+@kernel
+def search(forward: Links, backward: Links, root: int, found: Search) -> bool:
+    """Search from `root` along `forward`. False if a path count passes MOST_PATHS.
+
+    Each level is found from the frontier or from the unreached vertices, whichever has fewer links.
+    """
+    order, depth, paths, arcs, size = found
+    for x in order[: size[VERTICES]]:
+        depth[x], paths[x] = UNREACHED, 0.0
+    order[0], depth[root], paths[root] = root, 0, 1.0
+    level, level_start, reached, arc_count, most = 0, 0, 1, 0, 1.0
+    unreached_cost = forward.usage[LINK_COUNT] + (VISIT_COST + 1) * len(depth)
+    while level_start < reached:
+        frontier, first_arc = order[level_start:reached], arc_count
+        unreached_cost -= scan_cost(backward, frontier)
+        if scan_cost(forward, frontier) <= unreached_cost:
+            arc_count = note_links(forward, frontier, depth, UNREACHED, arcs, arc_count)
+        else:
+            unreached = order[reached : reached + list_unreached(depth, order[reached:])]
+            arc_count = note_links(backward, unreached, depth, level, reverse(arcs), arc_count)
+        level, level_start = level + 1, reached
+        reached = extend_paths(arcs, first_arc, arc_count, paths, order, reached)
+        for x in order[level_start:reached]:
+            depth[x] = level
+            most = max(most, paths[x])
+    size[VERTICES], size[ARCS] = reached, arc_count
+    return most < MOST_PATHS
+
+
+@kernel
+def accumulate(arcs: Arcs, span: range, paths: np.ndarray, flow: np.ndarray, credit: Credit) -> None:
+    """Brandes' accumulation over arcs that `span` lists deepest first.
+
+    On entry flow[t] is the weight of one shortest path to t. An arc's share is then the paths to
+    its tail times the flow beyond its head, and a vertex's is that of the arcs that leave it.
+    """
+    for arc in span:
+        tail, beyond = arcs.tail[unsigned(arc)], flow[arcs.head[unsigned(arc)]]
+        share = paths[tail] * beyond
+        flow[tail] += beyond
+        credit.vertex[tail] += share
+        credit.edge[arcs.edge[unsigned(arc)]] += share
+
+
+@kernel
+def accumulate_search(found: Search, flow: np.ndarray, credit: Credit) -> None:
+    """Credit the paths from a search's root, which as their endpoint gets nothing; zero `flow`."""
+    root = found.order[0]
+    root_credit = credit.vertex[root]
+    accumulate(found.arcs, range(found.size[ARCS] - 1, -1, -1), found.paths, flow, credit)
+    credit.vertex[root] = root_credit
+    for x in found.order[: found.size[VERTICES]]:
+        flow[x] = 0.0
+
+
+@kernel
+def brandes(
+    forward: Links,
+    backward: Links,
+    sources: np.ndarray,
+    weight: float,
+    found: Search,
+    flow: np.ndarray,
+    credit: Credit,
+) -> bool:
+    """Credit `weight` for each pair that starts at one of `sources`. False on too many paths."""
+    for source in sources:
+        if not search(forward, backward, signed(source), found):
+            return False
+        for x in found.order[: found.size[VERTICES]]:
+            flow[x] = weight / found.paths[x]
+        accumulate_search(found, flow, credit)
+    return True

@@ -1,0 +1,75 @@
+"""From a partition's credits to running totals. An element is 2 * vertex, or 2 * edge + 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.kernels.jit import kernel, unsigned
+
+_HALF_ULP = 2.0**-53
+_DELTA_ROUNDINGS = 8  # how many roundings' worth of error we allow for in a delta
+
+
+class Changes(NamedTuple):
+    """`turnover` is what was gained plus what was lost: the size that rounding error scales with."""
+
+    element: np.ndarray
+    change: np.ndarray
+    turnover: np.ndarray
+
+
+def new_changes(size: int) -> Changes:
+    return Changes(np.empty(size, np.uint32), np.empty(size), np.empty(size, np.float32))
+
+
+@kernel
+def drain(gained: np.ndarray, lost: np.ndarray, parity: int, changes: Changes, count: int) -> int:
+    """Move every credit that is not zero to `changes`; return their new count."""
+    start = count
+    for i in range(len(gained)):
+        changes.element[unsigned(count)] = i
+        count += gained[i] + lost[i] != 0
+    for at in range(unsigned(start), unsigned(count)):
+        i = changes.element[at]
+        changes.element[at] = 2 * i + parity
+        changes.change[at], changes.turnover[at] = gained[i] - lost[i], gained[i] + lost[i]
+        gained[i] = lost[i] = 0.0
+    return count
+
+
+@kernel
+def save_totals(elements: np.ndarray, totals: np.ndarray, error: np.ndarray, saved: np.ndarray) -> None:
+    for at in range(len(elements)):
+        saved[at, 0], saved[at, 1] = totals[elements[at]], error[elements[at]]
+
+
+@kernel
+def add_changes(changes: Changes, totals: np.ndarray, error: np.ndarray) -> None:
+    """Add to the totals, and to the estimate of how far rounding may have moved each."""
+    for at in range(len(changes.element)):
+        element = changes.element[at]
+        totals[element] += changes.change[at]
+        error[element] += _HALF_ULP * (_DELTA_ROUNDINGS * changes.turnover[at] + abs(totals[element]))
+
+
+@kernel
+def clear_residues(
+    elements: np.ndarray,
+    totals: np.ndarray,
+    error: np.ndarray,
+    least_score: float,
+    unit: float,
+    tolerance: float,
+) -> bool:
+    """Zero the totals that can only be residues. True if another's error may pass `tolerance`.
+
+    `least_score` is the smallest score above zero that can occur, or 0 if there is no such bound.
+    """
+    worn = False
+    for element in elements:
+        total, doubt = totals[element], 4 * error[element]
+        if total <= max(doubt, least_score / 2) and (least_score == 0 or doubt < least_score / 2):
+            totals[element] = error[element] = 0.0
+        else:
+            worn |= error[element] > tolerance * max(unit, total)
+    return worn

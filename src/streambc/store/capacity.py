@@ -1,0 +1,63 @@
+"""Refuse BD that cannot fit, before any of it is allocated."""
+
+import shutil
+from pathlib import Path
+
+import psutil
+
+from streambc.errors import CapacityError
+
+_CGROUP = Path("/sys/fs/cgroup")
+_USABLE_SHARE = 0.95  # the rest is for checkpoints, the graph and other programs
+
+
+def readable_size(size: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}" if size < 999 else f"999 {unit}"
+        size /= 1000
+    return f"{size:,.1f} TB"
+
+
+def free_memory() -> int:
+    """What the machine has free, or what a container's limit leaves, if that is less."""
+    free = int(psutil.virtual_memory().available)
+    try:
+        limit = int((_CGROUP / "memory.max").read_text())
+        usage = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())
+        return min(free, limit - int(usage["anon"]))
+    except (OSError, ValueError, KeyError):
+        return free
+
+
+def free_disk(directory: Path) -> int:
+    return shutil.disk_usage(directory).free
+
+
+def ensure_room(
+    directory: Path | None, *, vertices: int, sources: int, bd_bytes: int, held_bytes: int, working_bytes: int
+) -> None:
+    """Raise CapacityError unless BD can grow from `held_bytes` to `bd_bytes`, with working memory beside it."""
+    memory = free_memory() * _USABLE_SHARE
+    if working_bytes > memory:
+        raise CapacityError(
+            f"{vertices:,} vertices need {readable_size(working_bytes)} of working memory, and "
+            f"{readable_size(memory)} is free. Use fewer partitions here (-p), or a machine with more memory"
+        )
+    room = held_bytes + (free_disk(directory) * _USABLE_SHARE if directory else memory - working_bytes)
+    if bd_bytes <= room:
+        return
+    place = f"of disk in {directory}" if directory else "of memory"
+    ways_out = [
+        "free some space or put the state on a larger disk" if directory else "keep BD on disk (--state DIR)"
+    ]
+    fitting = int(room / 2 / (bd_bytes / sources))
+    if fitting >= 64:
+        ways_out.append(
+            f"estimate from sampled sources (--samples {min(1 << fitting.bit_length() - 1, 4096)})"
+        )
+    raise CapacityError(
+        f"BD for {vertices:,} vertices and {sources:,} sources needs {readable_size(bd_bytes)} "
+        f"{place}, and {readable_size(room)} is available. Ways out: {'; '.join(ways_out)}; "
+        "bound the graph with --window; or spread the partitions over more hosts with the Storm topology"
+    )

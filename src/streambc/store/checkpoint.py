@@ -1,0 +1,109 @@
+"""A Snapshot as one file, replaced atomically. docs/state.md gives the format."""
+
+import hashlib
+import json
+import struct
+from dataclasses import asdict
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streambc.errors import InputError, StateError
+from streambc.graph.image import GraphImage
+from streambc.graph.options import Options
+from streambc.graph.updates import Label
+from streambc.store.files import replace_file
+from streambc.store.health import Health
+from streambc.store.snapshot import Snapshot
+
+FORMAT_VERSION = 1
+FILE_NAME = "checkpoint"
+
+_MAGIC = b"streambc"
+_PREAMBLE = struct.Struct("<8sIQ")  # magic, format version, length of the JSON header
+_DIGEST_BYTES = 32
+_ARRAY_TYPES = {
+    "vertex_seen": "<f8",
+    "ends": "<i4",
+    "edge_seen": "<f8",
+    "sample": "<i4",
+    "totals": "<f8",
+    "error": "<f8",
+}
+
+
+def check_storable(label: Label) -> None:
+    if isinstance(label, tuple):
+        for part in label:
+            check_storable(part)
+    elif not isinstance(label, str | Integral | float):
+        raise InputError(
+            f"label {label!r} cannot be stored: a state takes str, int, float and tuples of them"
+        )
+
+
+def _as_label(stored: Any) -> Label:
+    return tuple(map(_as_label, stored)) if isinstance(stored, list) else stored
+
+
+def write_checkpoint(directory: Path, snapshot: Snapshot) -> None:
+    fields = {**vars(snapshot.graph), "totals": snapshot.totals, "error": snapshot.error}
+    arrays = [np.ascontiguousarray(fields[name], dtype).reshape(-1) for name, dtype in _ARRAY_TYPES.items()]
+    header = {
+        "options": asdict(snapshot.options),
+        "position": snapshot.position,
+        "bookmarks": snapshot.bookmarks,
+        "health": asdict(snapshot.health),
+        "clock": snapshot.graph.clock,
+        "counts": snapshot.graph.counts,
+        "lengths": [len(array) for array in arrays],
+        "labels": snapshot.graph.labels,
+    }
+    text = json.dumps(header, default=int).encode()  # the default takes numpy's integers
+    parts: list[bytes | memoryview] = [_PREAMBLE.pack(_MAGIC, FORMAT_VERSION, len(text)), text]
+    parts += [array.view(np.uint8).data for array in arrays]
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    try:
+        replace_file(directory / FILE_NAME, [*parts, digest.digest()])
+    except OSError as error:
+        raise StateError(
+            f"cannot commit to {directory}: {error.strerror}. The last commit is intact"
+        ) from error
+
+
+def read_checkpoint(directory: Path) -> Snapshot:
+    """The last commit. It needs no lock, and works while a writer runs."""
+    path = directory / FILE_NAME
+    try:
+        content = memoryview(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise StateError(f"{directory} holds no streambc state: there is no {path}") from None
+    # Every version ends with this digest, so damage is never mistaken for a newer format.
+    body, digest = content[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:]
+    if body[: len(_MAGIC)] != _MAGIC or hashlib.sha256(body).digest() != digest:
+        raise StateError(
+            f"{path} is damaged: its checksum does not match. "
+            "Restore it from a backup, or replay the input into a new directory"
+        )
+    _, version, header_length = _PREAMBLE.unpack_from(body)
+    if version > FORMAT_VERSION:
+        raise StateError(
+            f"{path} has format {version}, newer than the {FORMAT_VERSION} this streambc reads: upgrade it"
+        )
+    offset = _PREAMBLE.size + header_length
+    header = json.loads(bytes(body[_PREAMBLE.size : offset]))
+    arrays = {}
+    for (name, dtype), length in zip(_ARRAY_TYPES.items(), header["lengths"], strict=True):
+        arrays[name] = np.frombuffer(body, dtype, length, offset).copy()
+        offset += arrays[name].nbytes
+    totals, error, ends = arrays.pop("totals"), arrays.pop("error"), arrays.pop("ends").reshape(-1, 2)
+    labels = [_as_label(label) for label in header["labels"]]
+    graph = GraphImage(labels, ends=ends, clock=header["clock"], counts=header["counts"], **arrays)
+    health = Health.from_json(header["health"])
+    return Snapshot(
+        Options(**header["options"]), graph, totals, error, header["position"], health, header["bookmarks"]
+    )

@@ -1,0 +1,62 @@
+"""Durable replacement of a file, and exclusive use of a directory."""
+
+import fcntl
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def sync_directory(directory: Path) -> None:
+    descriptor = os.open(directory, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def make_directory(directory: Path) -> None:
+    """Create a directory so that it outlasts a power cut."""
+    if not directory.is_dir():
+        make_directory(directory.parent)
+        directory.mkdir(exist_ok=True)
+        sync_directory(directory.parent)
+
+
+def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:
+    """Whatever happens, `path` holds all of its old content or all of the new. One writer at a time."""
+    draft = path.with_name(path.name + ".new")
+    try:
+        with open(draft, "wb", buffering=0) as file:
+            for part in parts:
+                rest = memoryview(part)
+                while rest:
+                    rest = rest[os.write(file.fileno(), rest) :]
+            os.fsync(file.fileno())
+        os.replace(draft, path)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
+    sync_directory(path.parent)
+
+
+class DirectoryLock:
+    """Held until released, or until the process ends in any way. Raises BlockingIOError if taken."""
+
+    _descriptor: int | None = None
+
+    def __init__(self, directory: Path) -> None:
+        self._descriptor = os.open(directory, os.O_RDONLY)
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not os.path.samestat(os.fstat(self._descriptor), directory.stat()):
+                raise BlockingIOError(f"{directory} was replaced while being locked")
+        except OSError:
+            self.release()
+            raise
+
+    def release(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    __del__ = release

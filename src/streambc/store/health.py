@@ -1,0 +1,44 @@
+"""How the writer is doing. It is stored beside the scores, for dashboards and metrics to read."""
+
+import bisect
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+LATENCY_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0)
+
+
+@dataclass
+class Health:
+    """Counts and seconds add up over the state's life: take differences for rates.
+
+    `steps` counts the edge changes applied one by one, and `partition_seconds` the time each
+    partition spent on those (it restarts when their number changes); `repeated_seconds` is the part
+    that every partition repeats, as one of them measured it. Batches that were recomputed instead
+    count in `recomputes` and `recompute_seconds`. latency_counts[i] counts the updates that took at
+    most LATENCY_BOUNDS[i], and more than the bound before; the last entry counts the slower ones.
+    """
+
+    committed_at: float = 0.0
+    updates: int = 0
+    rejected: int = 0
+    lag: int | None = None
+    batches: int = 0
+    steps: int = 0
+    partition_seconds: list[float] = field(default_factory=list)
+    repeated_seconds: float = 0.0
+    merge_seconds: float = 0.0
+    recomputes: int = 0
+    recompute_seconds: float = 0.0
+    latency_counts: list[int] = field(default_factory=lambda: [0] * (len(LATENCY_BOUNDS) + 1))
+    latency_seconds: float = 0.0
+    bd_bytes: int = 0
+    rebuilds: int = 0
+    problem: str | None = None
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> Self:
+        return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
+
+    def observe_latency(self, seconds: float, updates: int = 1) -> None:
+        self.latency_counts[bisect.bisect_left(LATENCY_BOUNDS, seconds)] += updates
+        self.latency_seconds += seconds * updates

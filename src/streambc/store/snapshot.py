@@ -1,0 +1,116 @@
+"""The durable truth: a graph, its scores, and the input position that both reflect."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from streambc.graph.image import GraphImage
+from streambc.graph.options import Options
+from streambc.graph.updates import Label
+from streambc.store.health import Health
+from streambc.store.ranking import label_order, ranked
+
+Edge = tuple[Label, Label]
+
+
+class Scales(NamedTuple):
+    """What turns a total into a score."""
+
+    vertex: float
+    sampled_vertex: float
+    edge: float
+
+
+def scales(options: Options, vertices: int, normalized: bool = False) -> Scales:
+    """Every scaling convention: NetworkX's normalisation, and the step from a sample to an estimate."""
+    vertex = sampled_vertex = edge = 1.0
+    if options.samples and options.samples < vertices:
+        # A vertex adds nothing to its own score, so only the other vertices are its population.
+        vertex, sampled_vertex = (vertices - 1) / options.samples, (vertices - 1) / (options.samples - 1)
+        edge = vertices / options.samples
+    if normalized:
+        orders = 1 if options.directed else 2
+        per_vertex_pair = orders / max(1, (vertices - 1) * (vertices - 2))
+        vertex, sampled_vertex = vertex * per_vertex_pair, sampled_vertex * per_vertex_pair
+        edge *= orders / max(1, vertices * (vertices - 1))
+    return Scales(vertex, sampled_vertex, edge)
+
+
+@dataclass
+class Snapshot:
+    """Read-only once made.
+
+    totals[2 * vertex] and totals[2 * edge + 1] are sums over the sources, and `error` estimates
+    their rounding error; both cover every number in `graph`. `bookmarks` is JSON that the feeder
+    of the updates keeps, to find its place again.
+    """
+
+    options: Options
+    graph: GraphImage
+    totals: np.ndarray
+    error: np.ndarray
+    position: int = 0
+    health: Health = field(default_factory=Health)
+    bookmarks: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls, options: Options) -> Self:
+        return cls(options, GraphImage.empty(options), np.zeros(0), np.zeros(0))
+
+    @cached_property
+    def vertex_numbers(self) -> np.ndarray:
+        return self.graph.vertex_numbers()
+
+    @cached_property
+    def edge_numbers(self) -> np.ndarray:
+        return self.graph.edge_numbers()
+
+    @property
+    def is_estimate(self) -> bool:
+        return self.options.samples is not None and self.options.samples < len(self.vertex_numbers)
+
+    def vertex_values(self, normalized: bool = False) -> np.ndarray:
+        """Scores in the order of `vertex_numbers`."""
+        scale = scales(self.options, len(self.vertex_numbers), normalized)
+        factor = np.where(np.isin(self.vertex_numbers, self.graph.sample), scale.sampled_vertex, scale.vertex)
+        values: np.ndarray = self.totals[2 * self.vertex_numbers] * factor
+        return np.minimum(values, 1.0) if normalized else values
+
+    def edge_values(self, normalized: bool = False) -> np.ndarray:
+        """Scores in the order of `edge_numbers`."""
+        scale = scales(self.options, len(self.vertex_numbers), normalized)
+        values: np.ndarray = self.totals[2 * self.edge_numbers + 1] * scale.edge
+        return np.minimum(values, 1.0) if normalized else values
+
+    def vertex_scores(self, normalized: bool = False) -> dict[Label, float]:
+        labels = (self.graph.labels[x] for x in self.vertex_numbers.tolist())
+        return dict(zip(labels, self.vertex_values(normalized).tolist(), strict=True))
+
+    def edge_scores(self, normalized: bool = False) -> dict[Edge, float]:
+        return dict(zip(self._edges(self.edge_numbers), self.edge_values(normalized).tolist(), strict=True))
+
+    def top_vertices(self, count: int | None = None, normalized: bool = False) -> list[tuple[Label, float]]:
+        """Highest first, ties in the order of their labels; all of them if `count` is None."""
+        labels, numbers, values = self.graph.labels, self.vertex_numbers, self.vertex_values(normalized)
+        order = ranked(values, lambda i: label_order(labels[numbers[i]]), count)
+        return list(zip((labels[x] for x in numbers[order].tolist()), values[order].tolist(), strict=True))
+
+    def top_edges(self, count: int | None = None, normalized: bool = False) -> list[tuple[Edge, float]]:
+        labels, ends, values = (
+            self.graph.labels,
+            self.graph.ends[self.edge_numbers],
+            self.edge_values(normalized),
+        )
+
+        def tie_order(i: int) -> list[tuple[bool, int, str]]:
+            keys = [label_order(labels[x]) for x in ends[i].tolist()]
+            return keys if self.options.directed else sorted(keys)
+
+        order = ranked(values, tie_order, count)
+        return list(zip(self._edges(self.edge_numbers[order]), values[order].tolist(), strict=True))
+
+    def _edges(self, numbers: np.ndarray) -> list[Edge]:
+        labels = self.graph.labels
+        return [(labels[u], labels[v]) for u, v in self.graph.ends[numbers].tolist()]
