@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 import psycopg
 import pytest
+from kafka import TopicPartition
 
 from streambc.storm import kafka_client
 from streambc.storm.local.broker import Broker
@@ -35,6 +36,34 @@ def eventually(check, seconds=120, what="the condition"):
 
 def process_of(service):
     return psutil.Process(service.guardian_pid).children()[0]
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def command(*arguments, **more):
+    return subprocess.run(
+        [sys.executable, "-m", "streambc", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=240,
+        **more,
+    )
+
+
+def records_of(kafka, topic):
+    partition = TopicPartition(topic, 0)
+    with contextlib.closing(kafka_client.consumer(kafka)) as consumer:
+        consumer.assign([partition])
+        consumer.seek_to_beginning(partition)
+        end, records = consumer.end_offsets([partition])[partition], []
+        while consumer.position(partition) < end:
+            records += consumer.poll(timeout_ms=200).get(partition, [])
+    return records
 
 
 class Kafka(Broker):

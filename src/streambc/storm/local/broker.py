@@ -75,9 +75,9 @@ class Broker(Service):
         super().start()
 
     def wait_until_serving(self) -> None:
-        self.wait_until(self._is_serving)
+        self.wait_until(self.is_serving)
 
-    def _is_serving(self) -> bool:
+    def is_serving(self) -> bool:
         if not is_listening(self.port):
             return False
         try:

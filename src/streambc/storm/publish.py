@@ -1,0 +1,88 @@
+"""Sending updates to Kafka in order, at once or at the pace of their timestamps."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from kafka.errors import KafkaError
+
+from streambc.errors import InputError, StreamBCError
+from streambc.formats.messages import encode_message
+from streambc.formats.text import counted
+from streambc.graph.updates import Update, epoch_seconds
+from streambc.storm import kafka_client
+from streambc.storm.settings import KafkaSettings
+
+_YEAR = 365 * 86400
+# The producer's own buffer has no limit.
+_MOST_IN_FLIGHT = 5000
+
+
+def paced(updates: Iterable[Update], speed: float, notice: Callable[[str], None]) -> Iterator[Update]:
+    """Yield each update when its time comes, with the stream's clock running `speed` times as fast."""
+    due, latest = 0.0, None
+    for update in updates:
+        if update.time is not None:
+            moment = epoch_seconds(update.time)
+            if latest is None:
+                due, latest = time.monotonic(), moment
+            elif abs(moment - latest) > _YEAR:
+                notice(f"the time jumps by more than a year to {update.time:g}; not waiting for it")
+                latest = moment
+            elif moment > latest:
+                due, latest = due + (moment - latest) / speed, moment
+                while (wait := due - time.monotonic()) > 0:
+                    time.sleep(min(wait, 3600))
+        yield update
+
+
+class Publisher:
+    """`confirmed` counts the updates that the brokers have stored."""
+
+    def __init__(self, kafka: KafkaSettings, topic: str) -> None:
+        self.confirmed = 0
+        self._kafka = kafka
+        self._topic = topic
+        self._failure: BaseException | None = None
+
+    def send(self, updates: Iterable[Update]) -> None:
+        """Whatever is raised, what was read before it is still delivered if it can be."""
+        try:
+            self._check_topic()
+            producer = kafka_client.producer(self._kafka, batch_size=2**18, delivery_timeout_ms=60_000)
+            try:
+                self._send(producer, updates)
+            finally:
+                producer.close(timeout=0 if self._failure else 70)
+            if self._failure:
+                raise self._failure
+        except KafkaError as error:
+            raise StreamBCError(
+                f"Kafka at {self._kafka.bootstrap} failed after {counted(self.confirmed, 'update')} "
+                f"({error}). Is it running, and are the address and security settings right?"
+            ) from None
+
+    def _check_topic(self) -> None:
+        with kafka_client.admin(self._kafka) as admin:
+            if self._topic not in admin.list_topics():
+                raise InputError(f"Kafka at {self._kafka.bootstrap} has no topic {self._topic}")
+            partitions = len(admin.describe_topics([self._topic])[0]["partitions"])
+        if partitions != 1:
+            raise InputError(f"the topic {self._topic} has {partitions} partitions; one order needs just one")
+
+    def _send(self, producer: Any, updates: Iterable[Update]) -> None:
+        # Connect first, so that the first update is not held up and the pace holds from the start.
+        producer.partitions_for(self._topic)
+        for number, update in enumerate(updates, 1):
+            if self._failure:
+                return
+            record = producer.send(self._topic, encode_message(update), partition=0)
+            record.add_callback(self._confirm).add_errback(self._fail)
+            if number - self.confirmed > _MOST_IN_FLIGHT:
+                producer.flush()
+
+    def _confirm(self, _: object) -> None:
+        self.confirmed += 1
+
+    def _fail(self, error: BaseException) -> None:
+        self._failure = self._failure or error

@@ -1,0 +1,85 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from streambc.storm import kafka_client
+from streambc.storm.local.service import LOOPBACK, free_port
+from tests.storm.services import command, eventually, kafka, records_of  # noqa: F401
+
+
+@pytest.fixture
+def publish(kafka, tmp_path):  # noqa: F811
+    def run(text, *arguments):
+        topic = kafka.new_topic()
+        (tmp_path / "stream.txt").write_text(text)
+        destination = ["--kafka", kafka.settings.bootstrap, "--topic", topic]
+        return command("publish", tmp_path / "stream.txt", *destination, *arguments), records_of(
+            kafka.settings, topic
+        )
+
+    return run
+
+
+def sources(records):
+    return "".join(json.loads(record.value)["source"] for record in records)
+
+
+def test_updates_arrive_in_order_as_json(publish):
+    result, records = publish("007 b\n- 007 b\n- b\n")
+    assert "published 3 updates" in result.stderr
+    assert [json.loads(record.value) for record in records] == [
+        {"op": "add", "source": "007", "target": "b"},
+        {"op": "remove", "source": "007", "target": "b"},
+        {"op": "remove_vertex", "vertex": "b"},
+    ]
+
+
+@pytest.mark.parametrize(
+    ("sign", "arguments", "order"),
+    [("+", [], "ba"), ("+", ["--no-sort"], "ab"), ("-", [], "ab"), ("-", ["--sort"], "ba")],
+)
+def test_a_file_out_of_time_order(publish, sign, arguments, order):
+    _, records = publish(f"+ a x 1700000009\n{sign} b x 1700000001\n", *arguments)
+    assert sources(records) == order
+
+
+def test_speed_keeps_the_gaps_but_not_an_absurd_one(publish):
+    result, records = publish("a x 0\nb x 1700000000\nc x 1700000060\nd x 1700000120000\n", "--speed", "60")
+    assert sources(records) == "abcd"
+    assert records[3].timestamp - records[0].timestamp > 1500
+    assert "more than a year" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "reason"),
+    [("a b\nb c\nlonely\n", [], "line 3"), ("a b\n", ["--speed", "2"], "--speed needs times")],
+)
+def test_nothing_of_a_bad_file_is_sent(publish, text, arguments, reason):
+    result, records = publish(text, *arguments)
+    assert (result.returncode, records) == (2, [])
+    assert reason in result.stderr
+
+
+def test_standard_input_is_sent_as_it_arrives(kafka):  # noqa: F811
+    topic = kafka.new_topic()
+    arguments = ["publish", "-", "--kafka", kafka.settings.bootstrap, "--topic", topic]
+    with subprocess.Popen([sys.executable, "-m", "streambc", *arguments], stdin=subprocess.PIPE) as process:
+        process.stdin.write(b"a b\n")
+        process.stdin.flush()
+        assert sources(eventually(lambda: records_of(kafka.settings, topic), 60)) == "a"
+    assert process.returncode == 0
+
+
+def test_an_unfit_destination_is_named(kafka):  # noqa: F811
+    with kafka_client.admin(kafka.settings) as admin:
+        admin.create_topics({"split": {"num_partitions": 2}}, wait_for_metadata=True)
+    for address, topic, reason in [
+        (kafka.settings.bootstrap, "absent", "has no topic absent"),
+        (kafka.settings.bootstrap, "split", "has 2 partitions"),
+        (f"{LOOPBACK}:{free_port()}", "edges", "Is it running"),
+    ]:
+        result = command("publish", "-", "--kafka", address, "--topic", topic, input="a b\n")
+        assert result.returncode == 2
+        assert reason in result.stderr
