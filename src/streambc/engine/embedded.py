@@ -54,6 +54,10 @@ class Engine:
             if self._state:
                 cleanup.callback(self._state.release)
             stored = self._state.last_commit() if self._state else None
+            if stored and not (stored.position or stored.graph.labels):
+                # Nothing was ever applied, as after a refusal: what is asked now replaces what was then.
+                stated = {name: value for name, value in asked.items() if value is not None}
+                asked, stored = {**vars(stored.options), **stated}, None
             self.options = Options.resolve(stored.options if stored else None, str(state), **asked)
             start = stored or Snapshot.empty(self.options)
             self.position, self.health, self.bookmarks = start.position, start.health, start.bookmarks

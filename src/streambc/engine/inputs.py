@@ -26,7 +26,7 @@ def checked_label(label: Any, stored: bool) -> Label:
         raise InputError(f"{label!r} cannot be a label")
     if stored:
         check_storable(label)
-    return label  # type: ignore[no-any-return]
+    return label
 
 
 def checked_time(time: Any) -> float | None:
@@ -93,7 +93,7 @@ def initial_updates(graph: Any, stored: bool) -> Iterator[Update]:
 
 def graph_digest(updates: Iterable[Update], directed: bool) -> str:
     """The same for the same vertices and edges in any order."""
-    lines = set()
+    lines: set[str] = set()
     for _, source, target, _ in updates:
         ends = [str(source)] if target is None else [str(source), str(target)]
         lines.update(ends, ["\0".join(ends if directed else sorted(ends))])

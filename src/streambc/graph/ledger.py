@@ -72,10 +72,10 @@ class Ledger:
 
     def changes(self) -> ImageChanges:
         """What the latest batch did to the image."""
-        vertices, edges, places = self._vertices, self._edges, self._places
+        vertices, edges, ends, places = self._vertices, self._edges, self._edges.values, self._places
         return ImageChanges(
             [(x, vertices.values[x], float(vertices.seen[x])) for x in vertices.changed()],
-            [(e, *edges.values[e].tolist(), float(edges.seen[e])) for e in edges.changed()],
+            [(e, int(ends[e, 0]), int(ends[e, 1]), float(edges.seen[e])) for e in edges.changed()],
             [(int(place), int(places[place])) for place in np.flatnonzero(places != self._at_begin[0])],
             self._clock(),
             dict(self.counts),
@@ -148,8 +148,11 @@ class Ledger:
         """Move the window on to `time`. False if `sighted` comes too late to enter it."""
         time, absurd = window.advance(time, sighted)
         self.counts["future"] += absurd
-        for key in window.expired():
-            (self._remove_edge if len(key) == 2 else self._remove_vertex)(*key, "expired")
+        for u, *others in window.expired():
+            if others:
+                self._remove_edge(u, others[0], "expired")
+            else:
+                self._remove_vertex(u, "expired")
         if not sighted:
             return True
         if window.is_past(time):

@@ -45,7 +45,7 @@ class Wave(NamedTuple):
 
 def new_wave(vertices: int) -> Wave:
     words = (np.zeros(vertices, np.uint64) for _ in range(3))
-    return Wave(*words, *(np.zeros(vertices + 1, np.uint32) for _ in range(2)))  # type: ignore[call-arg]
+    return Wave(*words, *(np.zeros(vertices + 1, np.uint32) for _ in range(2)))
 
 
 @kernel

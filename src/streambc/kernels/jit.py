@@ -15,6 +15,7 @@ unsigned = cast(Callable[[Any], int], np.uintp)
 # Narrow array entries are widened before arithmetic, so that they also behave with the JIT off.
 signed = cast(Callable[[Any], int], np.int64)
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _SOURCES_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()
@@ -32,9 +33,9 @@ def kernel(function: Function) -> Function:
     named tuple at every call from one kernel to another.
     """
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable place for the cache
-        compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
+        compiled = numba.njit(**_OPTIONS)(function)
     # numba stamps a cached kernel with its own file alone, and would miss a change to one it calls.
     cache_file = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if cache_file is not None:

@@ -45,6 +45,8 @@ class BD:
     """Named buffers, in memory or in a directory of their own under `root`."""
 
     def __init__(self, root: Path | None, name: str) -> None:
+        self.directory: Path | None
+        self._lock: DirectoryLock | None
         self.directory, self._lock = _claim(root, name) if root else (None, None)
         self._buffers: dict[str, Buffer] = {}
         self.sealed = False

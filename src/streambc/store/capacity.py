@@ -37,7 +37,7 @@ def free_disk(directory: Path) -> int:
 def ensure_room(
     directory: Path | None, *, vertices: int, sources: int, bd_bytes: int, held_bytes: int, working_bytes: int
 ) -> None:
-    """Raise CapacityError unless BD can grow from `held_bytes` to `bd_bytes`, with working memory beside it."""
+    """Raise CapacityError unless BD can grow from `held_bytes` to `bd_bytes`, beside its working memory."""
     memory = free_memory() * _USABLE_SHARE
     if working_bytes > memory:
         raise CapacityError(

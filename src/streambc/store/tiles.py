@@ -16,6 +16,7 @@ class TiledMatrix:
         self._shapes: list[tuple[int, int]] = []
         self.cell_type = np.dtype(np.uint8)
         self._tile_start = np.empty((0, 0), np.int64)
+        self.distances: Distances
         self._view()
 
     def layout(self) -> dict[str, Any]:
