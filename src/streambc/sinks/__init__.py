@@ -1,0 +1,1 @@
+"""Where the topology's scores go, and how they are read back."""

@@ -1,0 +1,103 @@
+"""What the topology asks of its sinks, free of any driver."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from streambc.errors import StateError
+from streambc.graph.options import Options
+from streambc.store.health import Health
+from streambc.store.snapshot import Snapshot
+
+
+class OutageError(StateError):
+    """A database or a broker does not answer. What was asked of it may or may not have happened."""
+
+
+class FencedError(Exception):
+    """The store has moved on without us, and nothing was written."""
+
+
+class Message(NamedTuple):
+    key: str
+    value: str
+
+
+class Head(NamedTuple):
+    """The small part of the truth. `batch` is the next one that `epoch` may commit.
+
+    `revision` is None until there are scores. `owner` names the spout that opened the epoch.
+    """
+
+    epoch: int
+    batch: int
+    owner: str
+    revision: str | None
+    options: Options
+    position: int
+    bookmarks: dict[str, Any]
+    health: Health
+
+
+class Stored(NamedTuple):
+    """`leaders` is the top-k as last announced; `outbox` what may not have been published, by sequence."""
+
+    head: Head
+    snapshot: Snapshot
+    leaders: dict[str, Any]
+    outbox: dict[int, Message]
+
+
+class Change(NamedTuple):
+    """The numbers of the rows of a snapshot that differ from the stored ones, and what that announces."""
+
+    vertices: list[int]
+    edges: list[int]
+    places: list[int]
+    elements: np.ndarray
+    leaders: dict[str, Any]
+    messages: dict[int, Message]
+
+
+class Commit(NamedTuple):
+    """Batches `first` up to `stop` of an epoch, which end in `snapshot`. With no `change`, only its health.
+
+    Messages up to the sequence `published` leave the outbox. `unstuck` withdraws a stored refusal.
+    """
+
+    epoch: int
+    first: int
+    stop: int
+    snapshot: Snapshot
+    change: Change | None
+    published: int = 0
+    unstuck: bool = False
+
+
+class Store(Protocol):
+    """Each call is one transaction, and may raise OutageError."""
+
+    name: str
+
+    def head(self) -> Head | None: ...
+
+    def load(self) -> Stored | None: ...
+
+    def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
+        """Fence every earlier epoch, and return the new one."""
+
+    def commit(self, commit: Commit) -> None:
+        """Raises FencedError unless the stored epoch and batch are `commit.epoch` and `commit.first`."""
+
+    def refuse(self, problem: str) -> None:
+        """Show this in `Health.problem` until the stream moves again."""
+
+    def close(self) -> None: ...
+
+
+class Publisher(Protocol):
+    def publish(self, messages: Sequence[Message]) -> None:
+        """Return once the broker holds them all, or raise OutageError."""
+
+    def close(self) -> None: ...

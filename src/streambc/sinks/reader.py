@@ -1,0 +1,123 @@
+"""Reading scores, from an embedded state or from a topology's SQL sink, while their writer runs."""
+
+import os
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Self
+
+from streambc.errors import InputError, StateError
+from streambc.store.checkpoint import FILE_NAME, read_checkpoint
+from streambc.store.health import Health
+from streambc.store.snapshot import Snapshot
+from streambc.store.state import LOCAL_SINK_NAME
+
+_CHECKPOINT_TAIL = 32  # a checkpoint ends with the digest of its content
+
+
+class Scores(ABC):
+    """Never creates or changes what it reads. Any method raises StateError if that cannot be reached."""
+
+    @abstractmethod
+    def read(self) -> Snapshot:
+        """The scores of exactly one prefix of the stream. StateError if there are none yet."""
+
+    @abstractmethod
+    def revision(self) -> str | None:
+        """Cheap. Changes whenever the graph, its scores or the position do; None while nothing is stored."""
+
+    @abstractmethod
+    def health(self) -> Health:
+        """Cheap, and may be newer than the latest revision's. All zeros until a writer has started."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def open_scores(state: Path | None = None, sink: str | None = None) -> Scores:
+    """`state` is the directory of `streambc run` or `streambc local`, `sink` a database URL."""
+    if sink is not None and state is None:
+        return _SinkScores(sink)
+    if state is not None and sink is None:
+        return _DirectoryScores(Path(state))
+    raise InputError("give either a state directory or a sink URL")
+
+
+class _SinkScores(Scores):
+    def __init__(self, location: str | Path) -> None:
+        try:
+            from streambc.sinks.sql import SqlStore
+        except ModuleNotFoundError as error:
+            raise StateError(f"reading an SQL sink needs {error.name}: install streambc[sql]") from None
+        self._store = SqlStore(location, read_only=True)
+
+    def read(self) -> Snapshot:
+        stored = self._store.load()
+        if stored is None or stored.head.revision is None:
+            problem = stored.head.health.problem if stored else None
+            raise StateError(f"{self._store.name} holds no scores yet" + (f": {problem}" if problem else ""))
+        return stored.snapshot
+
+    def revision(self) -> str | None:
+        head = self._store.head()
+        return head.revision if head else None
+
+    def health(self) -> Health:
+        head = self._store.head()
+        return head.health if head else Health()
+
+    def close(self) -> None:
+        self._store.close()
+
+
+class _DirectoryScores(Scores):
+    """Which kind of state a directory holds may only show after we have opened it."""
+
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+        self._sink: _SinkScores | None = None
+        self._known_health: tuple[str | None, Health] = (None, Health())
+
+    def read(self) -> Snapshot:
+        if sink := self._local_sink():
+            return sink.read()
+        revision = self.revision()
+        snapshot = read_checkpoint(self._directory)
+        self._known_health = revision, snapshot.health
+        return snapshot
+
+    def revision(self) -> str | None:
+        if sink := self._local_sink():
+            return sink.revision()
+        try:
+            with open(self._directory / FILE_NAME, "rb") as file:
+                file.seek(max(0, os.fstat(file.fileno()).st_size - _CHECKPOINT_TAIL))
+                return file.read().hex()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise StateError(f"cannot read {self._directory / FILE_NAME}: {error.strerror}") from error
+
+    def health(self) -> Health:
+        if sink := self._local_sink():
+            return sink.health()
+        revision, (known, health) = self.revision(), self._known_health
+        if revision is None:
+            return Health()
+        return health if revision == known else self.read().health
+
+    def close(self) -> None:
+        if self._sink:
+            self._sink.close()
+
+    def _local_sink(self) -> _SinkScores | None:
+        path = self._directory / LOCAL_SINK_NAME
+        if not os.path.exists(path):
+            return None
+        self._sink = self._sink or _SinkScores(path)
+        return self._sink

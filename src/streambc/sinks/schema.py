@@ -1,0 +1,50 @@
+"""The tables and views of the SQL sink, as far as SQLite and PostgreSQL agree. See docs/sinks.md."""
+
+VERSION = 1
+
+TABLES = (
+    """CREATE TABLE streambc_state (
+        version INTEGER PRIMARY KEY,
+        options TEXT NOT NULL,
+        owner TEXT NOT NULL DEFAULT '',
+        epoch BIGINT NOT NULL DEFAULT 0,
+        batch BIGINT NOT NULL DEFAULT 0,
+        revision TEXT,
+        position BIGINT NOT NULL DEFAULT 0,
+        estimate BOOLEAN NOT NULL DEFAULT FALSE,
+        vertex_scale DOUBLE PRECISION NOT NULL DEFAULT 1,
+        sampled_vertex_scale DOUBLE PRECISION NOT NULL DEFAULT 1,
+        edge_scale DOUBLE PRECISION NOT NULL DEFAULT 1,
+        bookmarks TEXT NOT NULL DEFAULT '{}',
+        health TEXT NOT NULL DEFAULT '{}',
+        refusal TEXT,
+        details TEXT NOT NULL DEFAULT '{}'
+    )""",
+    "CREATE TABLE streambc_vertices (number INTEGER PRIMARY KEY, label TEXT NOT NULL, seen DOUBLE PRECISION)",
+    """CREATE TABLE streambc_edges (
+        number INTEGER PRIMARY KEY, source INTEGER NOT NULL, target INTEGER NOT NULL, seen DOUBLE PRECISION
+    )""",
+    "CREATE TABLE streambc_sample (number INTEGER PRIMARY KEY, vertex INTEGER NOT NULL)",
+    "CREATE TABLE streambc_outbox (number BIGINT PRIMARY KEY, key TEXT NOT NULL, value TEXT NOT NULL)",
+)
+
+
+def views(total_of: str) -> tuple[str, str]:
+    """`total_of` is the database's SQL for the total of an `{element}`: NULL if it never had one."""
+    return (
+        f"""CREATE VIEW vertex_betweenness AS
+        SELECT v.label AS vertex,
+            COALESCE({total_of.format(element="(2 * v.number)")}, 0) * CASE
+                WHEN v.number IN (SELECT vertex FROM streambc_sample) THEN s.sampled_vertex_scale
+                ELSE s.vertex_scale
+            END AS betweenness,
+            s.estimate AS estimate, s.position AS position
+        FROM streambc_state s CROSS JOIN streambc_vertices v""",
+        f"""CREATE VIEW edge_betweenness AS
+        SELECT u.label AS source, v.label AS target,
+            COALESCE({total_of.format(element="(2 * e.number + 1)")}, 0) * s.edge_scale AS betweenness,
+            s.estimate AS estimate, s.position AS position
+        FROM streambc_state s CROSS JOIN streambc_edges e
+        JOIN streambc_vertices u ON u.number = e.source
+        JOIN streambc_vertices v ON v.number = e.target""",
+    )

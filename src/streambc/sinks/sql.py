@@ -1,0 +1,238 @@
+"""The SQL sink: the topology's durable truth, changed only by compare-and-set."""
+
+import json
+import math
+import uuid
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sqlalchemy import URL, Connection, Row, make_url, text
+from sqlalchemy.exc import ArgumentError
+
+from streambc.errors import InputError, StateError
+from streambc.graph.image import GraphImage
+from streambc.graph.options import Options
+from streambc.graph.steps import NONE, padded
+from streambc.sinks import schema
+from streambc.sinks.database import Database
+from streambc.sinks.ports import Change, Commit, FencedError, Head, Message, Stored
+from streambc.sinks.postgres import Postgres
+from streambc.sinks.sqlite import Sqlite
+from streambc.store.health import Health
+from streambc.store.snapshot import Snapshot, scales
+
+_EDGE_ROW = np.dtype([("number", np.int32), ("ends", np.int32, 2), ("seen", np.float64)])
+
+_CREATE_STATE = text("INSERT INTO streambc_state (version, options) VALUES (:version, :options)")
+_OPEN_EPOCH = text(
+    "UPDATE streambc_state SET epoch = CASE WHEN epoch < :at_least THEN :at_least ELSE epoch + 1 END, "
+    "batch = 0, owner = :owner, options = :options"
+)
+_ADVANCE = text(
+    "UPDATE streambc_state SET batch = :stop, health = :health, "
+    "refusal = CASE WHEN :unstuck THEN NULL ELSE refusal END WHERE epoch = :epoch AND batch = :first"
+)
+_REVISE = text(
+    "UPDATE streambc_state SET revision = :revision, position = :position, estimate = :estimate, "
+    "vertex_scale = :vertex, sampled_vertex_scale = :sampled_vertex, edge_scale = :edge, "
+    "bookmarks = :bookmarks, details = :details"
+)
+_FORGET_PUBLISHED = text("DELETE FROM streambc_outbox WHERE number <= :published")
+_REFUSE = text("UPDATE streambc_state SET refusal = :problem")
+
+
+def _open_database(location: str | Path, read_only: bool) -> Database:
+    try:
+        url = (
+            URL.create("sqlite", database=str(location)) if isinstance(location, Path) else make_url(location)
+        )
+    except (ArgumentError, ValueError):
+        url = None
+    # An unescaped @ would put part of the password in the host's name, and so in messages.
+    if (
+        url is None
+        or "@" in f"{url.host}"
+        or url.get_backend_name() not in ("sqlite", "postgresql", "postgres")
+    ):
+        raise InputError(
+            "the sink must be a URL such as postgresql://user@host/db or sqlite:////path/scores.db, "
+            "with any special character in a password percent-encoded"
+        )
+    return Sqlite(url, read_only) if url.get_backend_name() == "sqlite" else Postgres(url)
+
+
+class SqlStore:
+    """A Store. It connects when first used, and only `open_epoch` creates anything."""
+
+    def __init__(self, location: str | Path, read_only: bool = False) -> None:
+        self._database = _open_database(location, read_only)
+        self.name = self._database.name
+
+    def head(self) -> Head | None:
+        if not self._database.exists():
+            return None
+        with self._database.transaction() as connection:
+            state = self._state(connection)
+        return None if state is None else _head(state)
+
+    def load(self) -> Stored | None:
+        if not self._database.exists():
+            return None
+        with self._database.transaction() as connection:
+            state = self._state(connection)
+            if state is None:
+                return None
+            head, details = _head(state), json.loads(state.details)
+            graph = self._read_graph(connection, head.options, details)
+            totals = self._database.read_totals(connection, 2 * max(len(graph.labels), len(graph.ends)))
+            waiting = connection.exec_driver_sql("SELECT * FROM streambc_outbox ORDER BY number")
+            outbox = {number: Message(key, value) for number, key, value in waiting}
+        snapshot = Snapshot(head.options, graph, *totals, head.position, head.health, head.bookmarks)
+        return Stored(head, snapshot, details.get("leaders", {}), outbox)
+
+    def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
+        values = {"options": json.dumps(asdict(options)), "owner": owner, "at_least": at_least}
+        with self._database.transaction(write=True) as connection:
+            self._database.lock_schema(connection)
+            if state := self._state(connection):
+                check_options(_head(state).options, options, self.name)
+            else:
+                for statement in (
+                    *schema.TABLES,
+                    *self._database.own_tables,
+                    *schema.views(self._database.total_of),
+                ):
+                    connection.exec_driver_sql(statement)
+                connection.execute(_CREATE_STATE, values | {"version": schema.VERSION})
+            connection.execute(_OPEN_EPOCH, values)
+            return int(connection.exec_driver_sql("SELECT epoch FROM streambc_state").scalar_one())
+
+    def commit(self, commit: Commit) -> None:
+        values = commit._asdict() | {"health": json.dumps(vars(commit.snapshot.health))}
+        with self._database.transaction(write=True) as connection:
+            # First, because it also locks the row against a new epoch until we are done.
+            if connection.execute(_ADVANCE, values).rowcount != 1:
+                raise FencedError(f"{self.name} is no longer at batch {commit.first} of epoch {commit.epoch}")
+            if commit.published:
+                connection.execute(_FORGET_PUBLISHED, values)
+            if commit.change:
+                self._write_rows(connection, commit.snapshot, commit.change)
+                connection.execute(_REVISE, _revision_values(commit.snapshot, commit.change))
+
+    def refuse(self, problem: str) -> None:
+        with self._database.transaction(write=True) as connection:
+            if self._state(connection):
+                connection.execute(_REFUSE, {"problem": problem})
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _state(self, connection: Connection) -> Row[Any] | None:
+        if not self._database.has_schema(connection):
+            return None
+        state = connection.exec_driver_sql("SELECT * FROM streambc_state").first()
+        if state is None:
+            raise StateError(f"{self.name} is damaged: streambc_state is empty. Restore it from a backup")
+        if state.version > schema.VERSION:
+            raise StateError(
+                f"{self.name} has schema {state.version}, newer than the {schema.VERSION} "
+                "this streambc reads: upgrade it"
+            )
+        return state
+
+    def _write_rows(self, connection: Connection, snapshot: Snapshot, change: Change) -> None:
+        graph, labels = snapshot.graph, snapshot.graph.labels
+        vertices = zip(change.vertices, graph.vertex_seen[change.vertices].tolist(), strict=True)
+        edges = zip(
+            change.edges,
+            graph.ends[change.edges].tolist(),
+            graph.edge_seen[change.edges].tolist(),
+            strict=True,
+        )
+        places = zip(change.places, graph.sample[change.places].tolist(), strict=True)
+        tables: dict[str, tuple[list[int], list[Any]]] = {
+            "vertices": (
+                change.vertices,
+                [(x, labels[x], _time(t)) for x, t in vertices if labels[x] is not None],
+            ),
+            "edges": (change.edges, [(e, u, v, _time(t)) for e, (u, v), t in edges if u != NONE]),
+            "sample": (change.places, [(place, x) for place, x in places if x != NONE]),
+            "outbox": ([], [(number, *message) for number, message in change.messages.items()]),
+        }
+        for table, (numbers, rows) in tables.items():
+            if numbers:
+                self._database.delete(connection, f"streambc_{table}", numbers)
+            if rows:
+                self._database.insert(connection, f"streambc_{table}", rows)
+        if len(change.elements):
+            self._database.write_totals(connection, change.elements, snapshot.totals, snapshot.error)
+
+    def _read_graph(self, connection: Connection, options: Options, details: dict[str, Any]) -> GraphImage:
+        graph = GraphImage.empty(options)
+        if not details:
+            return graph
+        graph.clock, graph.counts = details["clock"], graph.counts | details["counts"]
+        graph.labels, graph.vertex_seen = (
+            [None] * details["vertex_bound"],
+            np.full(details["vertex_bound"], math.nan),
+        )
+        graph.ends = padded(graph.ends, details["edge_bound"], NONE)
+        graph.edge_seen = np.full(details["edge_bound"], math.nan)
+        vertices = connection.exec_driver_sql("SELECT * FROM streambc_vertices").all()
+        found = connection.exec_driver_sql("SELECT * FROM streambc_edges")
+        edges = np.fromiter(((e, (u, v), math.nan if t is None else t) for e, u, v, t in found), _EDGE_ROW)
+        if [len(vertices), len(edges)] != details["rows"]:
+            raise StateError(
+                f"{self.name} is damaged: it has {len(vertices):,} vertices and {len(edges):,} edges, but "
+                "{:,} and {:,} were committed. Restore it from a backup".format(*details["rows"])
+            )
+        for x, label, seen in vertices:
+            graph.labels[x], graph.vertex_seen[x] = label, math.nan if seen is None else seen
+        graph.ends[edges["number"]], graph.edge_seen[edges["number"]] = edges["ends"], edges["seen"]
+        for place, x in connection.exec_driver_sql("SELECT * FROM streambc_sample"):
+            graph.sample[place] = x
+        return graph
+
+
+def check_options(stored: Options, asked: Options, place: str) -> None:
+    """Unlike a command's flags, a topology's settings are complete: no window means no window."""
+    for name, old in vars(stored).items():
+        if name != "method" and old != getattr(asked, name):
+            raise StateError(
+                f"{place} was made with {name}={old}, and cannot continue with "
+                f"{name}={getattr(asked, name)}: set it back, or start a new sink"
+            )
+
+
+def _time(seen: float) -> float | None:
+    return None if math.isnan(seen) else seen
+
+
+def _head(state: Row[Any]) -> Head:
+    health = Health.from_json(json.loads(state.health))
+    health.problem = state.refusal or health.problem
+    options, bookmarks = Options(**json.loads(state.options)), json.loads(state.bookmarks)
+    return Head(
+        state.epoch, state.batch, state.owner, state.revision, options, state.position, bookmarks, health
+    )
+
+
+def _revision_values(snapshot: Snapshot, change: Change) -> dict[str, Any]:
+    graph, vertices = snapshot.graph, len(snapshot.vertex_numbers)
+    details = {
+        "vertex_bound": len(graph.labels),
+        "edge_bound": len(graph.ends),
+        "rows": [vertices, len(snapshot.edge_numbers)],
+        "clock": graph.clock,
+        "counts": graph.counts,
+        "leaders": change.leaders,
+    }
+    return scales(snapshot.options, vertices)._asdict() | {
+        "revision": uuid.uuid4().hex,  # a count could repeat, after a backup is restored
+        "position": snapshot.position,
+        "estimate": snapshot.is_estimate,
+        "bookmarks": json.dumps(snapshot.bookmarks),
+        "details": json.dumps(details),
+    }

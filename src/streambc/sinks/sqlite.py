@@ -1,0 +1,85 @@
+"""SQLite as the sink: one row a total, and a write-ahead log so that readers never wait."""
+
+import os
+import sqlite3
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sqlalchemy import URL, Connection, NullPool, QueuePool, create_engine
+
+from streambc.errors import InputError
+from streambc.sinks.database import PATIENCE, Database
+
+_ROW = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
+_ROWS_A_STATEMENT = 300  # under the 999 parameters that every SQLite takes; thrice as fast as one by one
+_LOG_LIMIT = 64 << 20
+
+
+class Sqlite(Database):
+    begin_read = "BEGIN"
+    begin_write = "BEGIN IMMEDIATE"
+    own_tables = (
+        "CREATE TABLE streambc_totals (element INTEGER PRIMARY KEY, total REAL NOT NULL, error REAL NOT NULL)",
+        "CREATE INDEX streambc_labels ON streambc_vertices (label)",
+    )
+    total_of = "(SELECT total FROM streambc_totals WHERE element = {element})"
+
+    def __init__(self, url: URL, read_only: bool) -> None:
+        if url.database in (None, "", ":memory:"):
+            raise InputError("an SQLite sink needs a file, as in sqlite:////var/lib/streambc/scores.db")
+        self._path, self._read_only = Path(str(url.database)).absolute(), read_only
+        # A reader connects afresh each time, and so notices when the file is replaced.
+        pool = NullPool if read_only else QueuePool
+        engine = create_engine(
+            "sqlite://", creator=self._connect, poolclass=pool, isolation_level="AUTOCOMMIT"
+        )
+        super().__init__(url, engine, str(self._path))
+
+    def _connect(self) -> sqlite3.Connection:
+        uri = f"{self._path.as_uri()}?mode={'ro' if self._read_only else 'rwc'}"
+        connection = sqlite3.connect(uri, PATIENCE, uri=True, isolation_level=None, check_same_thread=False)
+        if not self._read_only:
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = FULL")  # what was announced must outlast a power cut
+            connection.execute(f"PRAGMA journal_size_limit = {_LOG_LIMIT}")
+        return connection
+
+    def exists(self) -> bool:
+        return os.path.exists(self._path)
+
+    def has_schema(self, connection: Connection) -> bool:
+        found = connection.exec_driver_sql("SELECT 1 FROM sqlite_master WHERE name = 'streambc_state'")
+        return found.first() is not None
+
+    def lock_schema(self, connection: Connection) -> None:
+        """A writer has the whole file."""
+
+    def delete(self, connection: Connection, table: str, numbers: Sequence[int]) -> None:
+        connection.exec_driver_sql(f"DELETE FROM {table} WHERE number = ?", [(each,) for each in numbers])
+
+    def insert(self, connection: Connection, table: str, rows: Sequence[tuple[Any, ...]]) -> None:
+        connection.exec_driver_sql(
+            f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", list(rows)
+        )
+
+    def write_totals(
+        self, connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray
+    ) -> None:
+        # An element goes as a float, which is exact and which SQLite turns back into an integer key.
+        rows = np.column_stack([elements, totals[elements], error[elements]])
+        whole = len(rows) - len(rows) % _ROWS_A_STATEMENT
+        for some, count in (rows[:whole], _ROWS_A_STATEMENT), (rows[whole:], 1):
+            if len(some):
+                connection.exec_driver_sql(
+                    f"INSERT OR REPLACE INTO streambc_totals VALUES {', '.join(['(?, ?, ?)'] * count)}",
+                    [tuple(values) for values in some.reshape(-1, 3 * count).tolist()],
+                )
+
+    def read_totals(self, connection: Connection, size: int) -> tuple[np.ndarray, np.ndarray]:
+        found = connection.exec_driver_sql("SELECT * FROM streambc_totals WHERE element < ?", (size,))
+        rows = np.fromiter(map(tuple, found), _ROW)
+        totals, error = np.zeros(size), np.zeros(size)
+        totals[rows["element"]], error[rows["element"]] = rows["total"], rows["error"]
+        return totals, error
