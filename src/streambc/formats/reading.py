@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 from streambc.formats.dialect import COMMENT_STARTS
@@ -16,11 +17,12 @@ from streambc.formats.options import Reading, ReadOptions
 from streambc.formats.source import Line, Source, is_live
 from streambc.formats.tables import suffix_of
 from streambc.formats.text import printable
+from streambc.formats.values import EARLIEST_CLOCK_READING
 from streambc.formats.xml_graphs import read_xml_graph
 from streambc.graph.options import Span
-from streambc.graph.updates import Update, epoch_seconds
+from streambc.graph.updates import Op, Update, epoch_seconds
 
-__all__ = ["ReadOptions", "is_in_time_order", "is_live", "read_updates", "sorted_by_time"]
+__all__ = ["ReadOptions", "is_in_time_order", "is_live", "needs_sorting", "read_updates", "sorted_by_time"]
 
 _GRAPH_READERS = {
     "gml": read_gml,
@@ -49,6 +51,7 @@ _FORMAT_OF_OPENING = {
     "pajek": re.compile(r"\*(?:vertices|network)\b", re.IGNORECASE),
     "gml": re.compile(r'graph\s*(?:\[|$)|Creator\s+"'),
 }
+_UNDATED_UPDATES = 1000  # a file that begins with this many is taken to have no times
 _DEFAULTS = ReadOptions()
 
 
@@ -94,6 +97,23 @@ def is_in_time_order(updates: Iterable[Update], window: Span | None = None) -> b
             return False
         latest = moment
     return True
+
+
+def needs_sorting(updates: Iterable[Update], window: Span | None = None) -> bool:
+    """Whether the updates are out of time order, and that matters: under a window, or with dated removals."""
+    if window:
+        return not is_in_time_order(updates, window)
+    updates = iter(updates)
+    opening = list(islice(updates, _UNDATED_UPDATES))
+    if all(update.time is None for update in opening):
+        return False
+    latest, out_of_order, removes = -math.inf, False, False
+    for op, _, _, time in chain(opening, updates):
+        if time is not None and time >= EARLIEST_CLOCK_READING:
+            out_of_order = out_of_order or epoch_seconds(time) < latest
+            removes = removes or op in (Op.REMOVE, Op.REMOVE_VERTEX)
+            latest = epoch_seconds(time)
+    return out_of_order and removes
 
 
 def sorted_by_time(updates: Sequence[Update], window: Span | None = None) -> list[Update]:

@@ -11,6 +11,7 @@ from streambc.graph.updates import Op
 
 LONGEST_LINE = 1 << 20
 LONGEST_LABEL = 4096
+EARLIEST_CLOCK_READING = 1e8
 
 NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
 UNDECODED = re.compile("[\ud800-\udfff]")
@@ -76,7 +77,7 @@ def is_quantity(text: str) -> bool:
 def is_clock_reading(text: str) -> bool:
     """Whether the text is a date, or epoch seconds or milliseconds from 1973 to 2286."""
     if NUMBER.fullmatch(text):
-        return 1e8 <= float(text) < 1e10 or 1e11 <= float(text) < 1e13
+        return EARLIEST_CLOCK_READING <= float(text) < 1e10 or 1e11 <= float(text) < 1e13
     return is_time(text)
 
 

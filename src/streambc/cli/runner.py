@@ -1,0 +1,209 @@
+"""Feeding the embedded engine from a file or a pipe, in batches of a size that pays."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from streambc.cli.arguments import notice
+from streambc.cli.feed import with_pauses
+from streambc.cli.interrupts import Stopped, StopSignals
+from streambc.cli.progress import Progress
+from streambc.cli.resume import Fingerprint, Input
+from streambc.engine.embedded import Engine
+from streambc.errors import InputError, StateError
+from streambc.formats.reading import ReadOptions, is_live, needs_sorting, read_updates
+from streambc.formats.text import counted, printable
+from streambc.graph.image import COUNTS
+from streambc.graph.options import Span
+from streambc.graph.updates import Update
+
+# A file is one batch up to this size, so that it costs one recomputation at most.
+_LARGEST_BATCH = 2_000_000
+_BATCH_SECONDS = 0.25
+# On a pipe that keeps pausing, commits take at most this share of the time.
+_COMMIT_SHARE = 0.2
+_WITHOUT_EFFECT = ("repeated", "absent", "self_loops", "late")
+
+
+class _Batch(NamedTuple):
+    updates: list[Update]
+    paused: bool = False
+    is_last: bool = False
+    failure: Exception | None = None
+
+
+def _take(updates: Iterator[Update | None], size: int, seconds: float = math.inf) -> _Batch:
+    taken: list[Update] = []
+    deadline = time.monotonic() + seconds
+    try:
+        for update in updates:
+            if update is None:
+                return _Batch(taken, paused=True)
+            taken.append(update)
+            if len(taken) == size or time.monotonic() > deadline:
+                return _Batch(taken)
+    except (InputError, Stopped) as failure:
+        return _Batch(taken, is_last=True, failure=failure)
+    return _Batch(taken, is_last=True)
+
+
+def _next_replay_size(size: int, seconds: float) -> int:
+    return max(1, min(2 * size, int(size * _BATCH_SECONDS / max(seconds, 1e-6))))
+
+
+class Runner:
+    """On a signal, what was read from a file may be abandoned. What came from a pipe is applied first."""
+
+    def __init__(self, options: ReadOptions, progress: Progress, stop: StopSignals) -> None:
+        self._options, self._progress, self._stop = options, progress, stop
+        self._said: set[str] = set()
+        self._may_abandon = self._shows_share = True
+        self._next_commit = 0.0
+
+    def open(self, state: str | None, partitions: int | None, asked: dict[str, Any]) -> Engine:
+        self._progress.begin("opening the state" if state else "starting")
+        engine = self._engine = Engine(state, partitions, self._poll, **asked)
+        self._options = replace(self._options, directed=engine.options.directed)
+        self._window = Span.parse(engine.options.window) if engine.options.window else None
+        self._first_position, self._first_counts = engine.position, dict(engine.ledger.counts)
+        return engine
+
+    @property
+    def applied(self) -> int:
+        return self._engine.position - self._first_position
+
+    def load_graph(self, path: str) -> None:
+        engine, fingerprint = self._engine, Fingerprint(with_times=False)
+        self._progress.begin("reading the graph", "updates")
+        reader = read_updates(path, self._options, in_time_order=bool(self._window), notice=self._say)
+        if is_live(path):
+            graph = [update for update in with_pauses(reader, self._stop) if update]
+        else:
+            graph = list(self._watched(reader))
+        for update in graph:
+            fingerprint.add(update)
+        if engine.bookmarks.get("graph") == fingerprint.digest:
+            notice(f"{path}: the state started from this graph, so it is not loaded again")
+        elif engine.position or engine.ledger.vertex_count:
+            raise StateError(
+                f"the state did not start from {printable(path)}: to add that graph to it, give the file as "
+                "UPDATES in place of --graph; or start a new state"
+            )
+        else:
+            self._progress.begin("computing the initial scores")
+            engine.load(graph, {**engine.bookmarks, "graph": fingerprint.digest})
+
+    def apply(self, path: str, replay: bool, from_start: bool) -> None:
+        """Apply what is new in the input. If it holds a bad line, apply what comes before that."""
+        engine, live = self._engine, is_live(path)
+        source = Input(path, live, self._window, engine.bookmarks, engine.position)
+        self._may_abandon, self._shows_share = not live, not (live or replay)
+        if live:
+            self._follow(
+                source, source.from_pipe(with_pauses(self._read(path), self._stop), from_start), replay
+            )
+            return
+        sort = needs_sorting(self._survey(path), self._window)
+        if sort:
+            notice(f"{path}: the file is not in time order, so it is sorted first")
+        updates = source.from_file(lambda: self._watched(self._read(path)), sort, from_start)
+        if replay:
+            self._replay(source, updates, total=sum(1 for _ in self._survey(path)))
+        else:
+            self._apply_in_bulk(source, updates)
+        if not source.skipped and not self.applied:
+            notice(f"{path}: the file holds no updates")
+
+    def report_counts(self) -> None:
+        counts = {
+            key: count - self._first_counts.get(key, 0) for key, count in self._engine.ledger.counts.items()
+        }
+        if ignored := [f"{COUNTS[key]}: {counts[key]:,}" for key in _WITHOUT_EFFECT if counts[key]]:
+            notice(f"changed no score: {'; '.join(ignored)}")
+        for key in ("future", "expired"):
+            if counts[key]:
+                notice(f"{COUNTS[key]}: {counts[key]:,}")
+
+    def _say(self, text: str) -> None:
+        """A file may be read more than once, and each thing is said once."""
+        if text not in self._said:
+            self._said.add(text)
+            notice(text)
+
+    def _poll(self, share: float) -> None:
+        if self._shows_share:
+            self._progress.share_done(share)
+        if self._may_abandon:
+            self._stop.check()
+
+    def _read(self, path: str) -> Iterator[Update]:
+        return read_updates(path, self._options, window=self._window, notice=self._say)
+
+    def _watched(self, updates: Iterable[Update]) -> Iterator[Update]:
+        for count, update in enumerate(updates, 1):
+            if count % 1024 == 0:
+                self._stop.check()
+                if self._shows_share:
+                    self._progress.done = count
+            yield update
+
+    def _survey(self, path: str) -> Iterator[Update]:
+        """A quiet first look, as far as the file can be read. Its faults are reported by the real pass."""
+        self._progress.begin("looking through the file")
+        with contextlib.suppress(InputError):
+            options = replace(self._options, skip_bad_lines=True)
+            yield from self._watched(read_updates(path, options, window=self._window))
+
+    def _apply_in_bulk(self, source: Input, updates: Iterator[Update]) -> None:
+        ended = False
+        while not ended:
+            self._progress.begin("reading", "updates")
+            batch = _take(updates, _LARGEST_BATCH)
+            self._progress.begin(f"applying {counted(len(batch.updates), 'update')}")
+            self._apply_batch(source, batch, replay=False)
+            ended = batch.is_last
+
+    def _replay(self, source: Input, updates: Iterator[Update], total: int) -> None:
+        batch = _take(updates, 1)
+        self._progress.begin("replaying", "updates", total, source.skipped)
+        while True:
+            seconds = self._apply_batch(source, batch, replay=True)
+            if batch.is_last:
+                return
+            batch = _take(updates, _next_replay_size(len(batch.updates), seconds))
+
+    def _follow(self, source: Input, updates: Iterator[Update | None], replay: bool) -> None:
+        self._progress.begin("following the input", "updates")
+        size, seconds, ended = 1, 0.0, False
+        while not ended:
+            replay = replay and not self._stop.requested
+            # Gathering for as long as the last batch took lets a backlog's batches grow until they pay.
+            batch = _take(updates, size if replay else _LARGEST_BATCH, max(_BATCH_SECONDS, seconds))
+            seconds, ended = self._apply_batch(source, batch, replay), batch.is_last
+            if batch.updates:
+                size = _next_replay_size(len(batch.updates), seconds)
+            if batch.paused:
+                self._commit_unless_too_soon()
+
+    def _apply_batch(self, source: Input, batch: _Batch, replay: bool) -> float:
+        """Returns the seconds it took."""
+        engine, started = self._engine, time.perf_counter()
+        if self._may_abandon:
+            self._stop.check()
+        if batch.updates or (batch.is_last and self.applied):
+            bookmarks = source.bookmarks(engine.position + len(batch.updates))
+            engine.apply(batch.updates, replay, {**engine.bookmarks, **bookmarks})
+        if batch.failure:
+            raise batch.failure
+        if not self._shows_share:
+            self._progress.done = source.skipped + self.applied
+        return time.perf_counter() - started
+
+    def _commit_unless_too_soon(self) -> None:
+        started = time.monotonic()
+        if started >= self._next_commit:
+            self._engine.commit()
+            self._next_commit = started + (time.monotonic() - started) / _COMMIT_SHARE
