@@ -1,0 +1,115 @@
+"""One snapshot, indexed for the API's questions. Labels go in and come out as text."""
+
+import unicodedata
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from streambc.graph.updates import Label
+from streambc.store.ranking import TIE_TOLERANCE
+from streambc.store.snapshot import Snapshot, scales
+
+Json = dict[str, Any]
+
+MOST_RESULTS = 1000
+_LINKS_PER_NEIGHBOUR = 3
+
+
+def _folded(text: str) -> str:
+    """Without case and accents, as people type a name."""
+    if text.isascii():
+        return text.lower()
+    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+
+
+class Scores:
+    """The scores of all vertices or all edges. Equal scores share a rank."""
+
+    def __init__(self, values: np.ndarray, normalizer: float) -> None:
+        self.values, self.normalizer = values, normalizer
+        self._rising = np.sort(values)
+
+    def ranks(self, scores: Any) -> Any:
+        return len(self._rising) + 1 - np.searchsorted(self._rising, scores * (1 + TIE_TOLERANCE), "right")
+
+    def describe(self, score: float) -> Json:
+        normalized = min(1.0, score * self.normalizer)
+        return {"score": float(score), "normalized": float(normalized), "rank": int(self.ranks(score))}
+
+
+class Board:
+    """Read-only once made. Vertices and edges are indexed by their place among those present."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        graph, numbers = snapshot.graph, snapshot.vertex_numbers
+        self.labels = [str(graph.labels[x]) for x in numbers.tolist()]
+        self._index = dict(zip(self.labels, range(len(numbers)), strict=True))
+        self._ends = np.searchsorted(numbers, graph.ends[snapshot.edge_numbers])
+        self._degree = np.bincount(self._ends.reshape(-1), minlength=len(numbers))
+        plain, normal = (scales(snapshot.options, len(numbers), normalized) for normalized in (False, True))
+        self.vertices = Scores(snapshot.vertex_values(), normal.vertex / plain.vertex)
+        self.edges = Scores(snapshot.edge_values(), normal.edge / plain.edge)
+        self._top_vertices = snapshot.top_vertices(MOST_RESULTS)
+        self._top_edges = snapshot.top_edges(MOST_RESULTS)
+
+    def find(self, label: str) -> int | None:
+        """Files and Kafka store accents composed, so a label typed the other way is found too."""
+        return self._index.get(label, self._index.get(unicodedata.normalize("NFC", label)))
+
+    def vertex(self, index: int) -> Json:
+        return self._vertex(self.labels[index], self.vertices.values[index])
+
+    def edge(self, source: int, target: int) -> Json | None:
+        tails, heads = self._ends.T
+        found = (tails == source) & (heads == target)
+        if not self.snapshot.options.directed:
+            found |= (tails == target) & (heads == source)
+        return self._edge_at(int(found.argmax())) if found.any() else None
+
+    def top_vertices(self, count: int) -> list[Json]:
+        return [self._vertex(str(label), score) for label, score in self._top_vertices[:count]]
+
+    def top_edges(self, count: int) -> list[Json]:
+        return [self._edge(*ends, score) for ends, score in self._top_edges[:count]]
+
+    def search(self, text: str, count: int) -> list[Json]:
+        """Labels that are, begin with or hold the text, in that order and then by score."""
+        wanted, folded, values = _folded(text.strip()), self._folded_labels, self.vertices.values
+        found = np.array([index for index, label in enumerate(folded) if wanted in label], int)
+        looseness = [(folded[i] != wanted) + (not folded[i].startswith(wanted)) for i in found.tolist()]
+        return [self.vertex(index) for index in found[np.lexsort((-values[found], looseness))[:count]]]
+
+    def neighbourhood(self, centre: int, count: int) -> Json:
+        """The neighbours along the vertex's `count` highest edges, and the highest edges among those."""
+        at_centre = (self._ends[:, 0] == centre) | (self._ends[:, 1] == centre)
+        spokes = self._highest_edges(at_centre, count)
+        neighbours = [x for x in dict.fromkeys(self._ends[spokes].reshape(-1).tolist()) if x != centre]
+        among = np.isin(self._ends[:, 0], neighbours) & np.isin(self._ends[:, 1], neighbours)
+        links = self._highest_edges(among, _LINKS_PER_NEIGHBOUR * count)
+        return {
+            "vertex": self.vertex(centre),
+            "neighbours": [self.vertex(index) for index in neighbours],
+            "edges": [self._edge_at(index) for index in [*spokes, *links]],
+            "edges_left_out": int(self._degree[centre]) - len(spokes),
+        }
+
+    @cached_property
+    def _folded_labels(self) -> list[str]:
+        return [_folded(label) for label in self.labels]
+
+    def _highest_edges(self, chosen: np.ndarray, count: int) -> np.ndarray:
+        indices = np.flatnonzero(chosen)
+        return indices[np.argsort(-self.edges.values[indices], kind="stable")[:count]]
+
+    def _vertex(self, label: str, score: float) -> Json:
+        degree = int(self._degree[self._index[label]])
+        return {"label": label, **self.vertices.describe(score), "degree": degree}
+
+    def _edge(self, source: Label, target: Label, score: float) -> Json:
+        return {"source": str(source), "target": str(target), **self.edges.describe(score)}
+
+    def _edge_at(self, index: int) -> Json:
+        source, target = self._ends[index]
+        return self._edge(self.labels[source], self.labels[target], self.edges.values[index])

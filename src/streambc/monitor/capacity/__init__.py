@@ -1,0 +1,1 @@
+"""What an update costs, and how many partitions keep up."""

@@ -1,0 +1,54 @@
+"""The capacity model of Kourtellis et al., with the part of an update that every partition repeats."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Costs(NamedTuple):
+    """Mean seconds an update. More partitions divide `shared` alone, which is the paper's t_S·n."""
+
+    shared: float
+    repeated: float
+    merge: float
+
+    @property
+    def floor(self) -> float:
+        return self.repeated + self.merge
+
+    def seconds(self, partitions: int) -> float:
+        return self.floor + self.shared / partitions
+
+    def partitions_for(self, rate: float, sources: int) -> int | None:
+        """The fewest that keep up with `rate` updates a second, or None. A source cannot be divided."""
+        if rate * self.seconds(max(1, sources)) >= 1:
+            return None
+        return math.floor(rate * self.shared / (1 - rate * self.floor)) + 1
+
+
+class Misses(NamedTuple):
+    """An update is missed when a later one arrives before it is done; its delay is by how much.
+
+    Updates with one timestamp arrive together. `share_with_ties` counts each of those but the last
+    as missed, as no speed would finish it before the next.
+    """
+
+    share: float
+    mean_delay: float
+    share_with_ties: float
+
+
+def misses(arrivals: np.ndarray, seconds: np.ndarray) -> Misses:
+    """Queue updates that arrive at these rising times and take this long, and serve them one by one."""
+    arrivals = arrivals - arrivals[0]
+    work_done = np.cumsum(seconds)
+    finished = work_done + np.maximum.accumulate(arrivals - (work_done - seconds))
+    deadlines = np.append(arrivals, math.inf)
+    delays = finished - deadlines[np.searchsorted(arrivals, arrivals, "right")]
+    late = delays[delays > 0]
+    return Misses(
+        share=len(late) / len(arrivals),
+        mean_delay=float(late.mean()) if len(late) else 0.0,
+        share_with_ties=float((finished > deadlines[1:]).mean()),
+    )

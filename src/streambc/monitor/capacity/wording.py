@@ -1,0 +1,23 @@
+"""The advice in words, the same on the dashboard and in `streambc plan`."""
+
+from streambc.formats.text import counted
+from streambc.monitor.capacity.model import Costs
+
+
+def figure(value: float) -> str:
+    """About three digits, and never an exponent in everyday ranges."""
+    return f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
+
+
+def duration(seconds: float) -> str:
+    return f"{figure(seconds * 1000)} ms" if seconds < 0.9995 else f"{figure(seconds)} s"
+
+
+def verdict(costs: Costs, rate: float, needed: int | None) -> str:
+    pace = f"{figure(rate)} {'update' if figure(rate) == '1' else 'updates'} a second"
+    if needed is None:
+        return (
+            f"No number of partitions keeps up with {pace} one by one: an update has "
+            f"{duration(1 / rate)}, and {duration(costs.floor)} of its work cannot be divided."
+        )
+    return f"{counted(needed, 'partition')} {'keeps' if needed == 1 else 'keep'} up with {pace}."

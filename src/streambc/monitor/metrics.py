@@ -1,0 +1,99 @@
+"""The Prometheus exposition of one view."""
+
+from collections.abc import Iterator
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streambc.monitor.board import Json
+from streambc.monitor.status import STATES, status
+from streambc.monitor.watcher import View
+from streambc.store.health import LATENCY_BOUNDS, Health
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+# Each is a field of the status, and is left out while that is unknown.
+_GAUGES = {
+    "position": ("position", "The input position that the served scores reflect"),
+    "lag": ("lag_updates", "Records in the input topic that are not applied yet"),
+    "updates_per_second": ("updates_per_second", "Updates applied a second, over the last 30 s"),
+    "committed_at": ("last_commit_timestamp_seconds", "When the writer last committed"),
+    "vertices": ("vertices", "Vertices in the graph"),
+    "edges": ("edges", "Edges in the graph"),
+    "estimate": ("estimate", "1 if the scores are estimated from sampled sources"),
+    "partitions": ("partitions", "Partitions that applied the last batch"),
+    "bd_bytes": ("bd_bytes", "Size of the betweenness data, over all partitions"),
+}
+# Each is a field of Health.
+_COUNTERS = {
+    "updates": ("updates", "Updates taken from the input"),
+    "rejected": ("rejected_updates", "Dead letters, or bad lines that were skipped"),
+    "batches": ("batches", "Batches that changed the graph"),
+    "steps": ("steps", "Edge changes applied one by one"),
+    "repeated_seconds": ("repeated_seconds", "The part of a partition's time that every partition repeats"),
+    "merge_seconds": ("merge_seconds", "Time spent adding up the partitions' deltas"),
+    "recomputes": ("recomputes", "Batches that were cheaper to recompute"),
+    "recompute_seconds": ("recompute_seconds", "Time spent recomputing"),
+    "rebuilds": ("rebuilds", "Times that a partition rebuilt its betweenness data"),
+}
+_CHANGES = ("added", "removed", "expired")
+_IGNORED = ("repeated", "absent", "self_loops", "late")
+
+
+def _labelled(
+    family: type[CounterMetricFamily | GaugeMetricFamily], name: str, text: str, label: str, values: Json
+) -> Metric:
+    metric = family(f"streambc_{name}", text, labels=[label])
+    for key, value in values.items():
+        metric.add_metric([key], value)
+    return metric
+
+
+def _of_status(report: Json) -> Iterator[Metric]:
+    for field, (name, text) in _GAUGES.items():
+        if report[field] is not None:
+            yield GaugeMetricFamily(f"streambc_{name}", text, report[field])
+    counts = report["counts"]
+    changes, ignored = ({key: counts.get(key, 0) for key in keys} for keys in (_CHANGES, _IGNORED))
+    yield _labelled(CounterMetricFamily, "edge_changes", "Edges that came or went", "kind", changes)
+    yield _labelled(
+        CounterMetricFamily, "ignored_updates", "Updates that changed no score", "reason", ignored
+    )
+    yield CounterMetricFamily("streambc_future_updates", "Updates dated far ahead", counts.get("future", 0))
+    if advice := report["advice"]:
+        needed = advice["partitions_needed"] or float("inf")
+        yield GaugeMetricFamily("streambc_partitions_needed", "The fewest that keep up, modelled", needed)
+
+
+def _of_health(health: Health) -> Iterator[Metric]:
+    for field, (name, text) in _COUNTERS.items():
+        yield CounterMetricFamily(f"streambc_{name}", text, getattr(health, field))
+    seconds = {str(index): value for index, value in enumerate(health.partition_seconds)}
+    yield _labelled(CounterMetricFamily, "partition_seconds", "Time spent on steps", "partition", seconds)
+    buckets = zip([*map(str, LATENCY_BOUNDS), "+Inf"], accumulate(health.latency_counts), strict=True)
+    yield HistogramMetricFamily(
+        "streambc_update_latency_seconds",
+        "From taking an update until the scores reflect it",
+        list(buckets),
+        health.latency_seconds,
+    )
+
+
+class _ViewCollector(Collector):
+    def __init__(self, view: View, stale_after: float) -> None:
+        self._view, self._status = view, status(view, stale_after)
+
+    def collect(self) -> Iterator[Metric]:
+        states = {state: state == self._status["state"] for state in STATES}
+        yield _labelled(GaugeMetricFamily, "state", "1 for the state that holds now", "state", states)
+        if self._view.board:
+            yield from _of_status(self._status)
+            yield from _of_health(self._view.pulse.health)
+
+
+def exposition(view: View, stale_after: float) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_ViewCollector(view, stale_after))
+    return generate_latest(registry)

@@ -1,0 +1,116 @@
+"""Rates, latency and capacity advice, from how the writer's counters moved lately."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from streambc.monitor.board import Json
+from streambc.monitor.capacity.model import Costs
+from streambc.monitor.capacity.wording import verdict
+from streambc.store.health import LATENCY_BOUNDS, Health
+
+WINDOW = 30.0
+_TREND_SPACING = 5.0
+_MOST_BEATS = 300
+
+
+class Beat(NamedTuple):
+    """The counters as we saw them, by our own monotonic clock."""
+
+    time: float
+    health: Health
+
+
+def _quantile(counts: np.ndarray, share: float) -> float:
+    """Interpolated within a bucket, as Prometheus does."""
+    reached = np.cumsum(counts)
+    wanted = share * reached[-1]
+    bucket = int(np.searchsorted(reached, wanted))
+    if bucket >= len(LATENCY_BOUNDS):
+        return LATENCY_BOUNDS[-1]
+    low, high = (0.0, *LATENCY_BOUNDS)[bucket : bucket + 2]
+    return float(high - (high - low) * (reached[bucket] - wanted) / counts[bucket])
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """Figures cover the last WINDOW seconds, and are None until there is something to cover."""
+
+    beats: tuple[Beat, ...] = ()
+
+    def after(self, health: Health, time: float) -> Self:
+        earlier = self.beats if self.beats and _continues(self.beats[-1].health, health) else ()
+        return type(self)((*earlier, Beat(time, health))[-_MOST_BEATS:])
+
+    @property
+    def health(self) -> Health:
+        return self.beats[-1].health if self.beats else Health()
+
+    def rate(self) -> float | None:
+        """Updates applied a second."""
+        old, new, seconds = self._window()
+        return (new.updates - old.updates) / seconds if seconds else None
+
+    def arrival_rate(self) -> float | None:
+        """Those applied, plus the growth of the backlog where the writer can see one."""
+        old, new, seconds = self._window()
+        growth = 0 if old.lag is None or new.lag is None else new.lag - old.lag
+        return max(0, new.updates - old.updates + growth) / seconds if seconds else None
+
+    def latency(self) -> Json | None:
+        old, new, _ = self._window()
+        counts = np.subtract(new.latency_counts, old.latency_counts)
+        if counts.sum() <= 0:
+            return None
+        mean = (new.latency_seconds - old.latency_seconds) / int(counts.sum())
+        return {"mean": mean, "p50": _quantile(counts, 0.5), "p99": _quantile(counts, 0.99)}
+
+    def rate_trend(self) -> list[float]:
+        spaced = list(self.beats[:1])
+        for beat in self.beats:
+            if beat.time - spaced[-1].time >= _TREND_SPACING:
+                spaced.append(beat)
+        return [(b.health.updates - a.health.updates) / (b.time - a.time) for a, b in pairwise(spaced)]
+
+    def advice(self, sources: int) -> Json | None:
+        """What `streambc plan` would say, from the time that edge changes took one by one."""
+        old, new, seconds = self._window()
+        steps, updates, rate = new.steps - old.steps, new.updates - old.updates, self.arrival_rate()
+        running = len(new.partition_seconds)
+        if not (steps and updates and rate and running):
+            return None
+        # Updates in a recomputed batch took no steps; one by one, each would take about one.
+        recomputes = new.recomputes - old.recomputes
+        per_update = 1 / (steps if recomputes else updates)
+        busy = np.subtract(new.partition_seconds, old.partition_seconds or 0.0)
+        repeated = new.repeated_seconds - old.repeated_seconds
+        costs = Costs(
+            shared=max(0.0, float(busy.max()) - repeated) * running * per_update,
+            repeated=repeated * per_update,
+            merge=(new.merge_seconds - old.merge_seconds) * per_update,
+        )
+        needed = costs.partitions_for(rate, sources)
+        return {
+            "text": verdict(costs, rate, needed),
+            "partitions": running,
+            "partitions_needed": needed,
+            "rate": rate,
+            "load": rate * costs.seconds(running),
+            "costs": costs._asdict(),
+            "busy": (busy / seconds).tolist(),
+            "recomputes": recomputes,
+        }
+
+    def _window(self) -> tuple[Health, Health, float]:
+        last = self.beats[-1]
+        first = next((beat for beat in self.beats[::-1] if beat.time <= last.time - WINDOW), self.beats[0])
+        return first.health, last.health, last.time - first.time
+
+
+def _continues(old: Health, new: Health) -> bool:
+    """False after a rescale or a restore, across which differences mean nothing."""
+    before, after = old.partition_seconds, new.partition_seconds
+    same_partitions = not before or (len(before) == len(after) and sum(after) >= sum(before))
+    return same_partitions and new.updates >= old.updates and new.steps >= old.steps

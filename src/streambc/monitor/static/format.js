@@ -1,0 +1,43 @@
+// Numbers and labels as people read them.
+
+const digits = (options) => new Intl.NumberFormat("en", options).format;
+
+export const whole = digits({ maximumFractionDigits: 0 });
+export const brief = digits({ notation: "compact", maximumSignificantDigits: 3 });
+export const percent = digits({ style: "percent", maximumSignificantDigits: 3 });
+const steady = digits({ style: "percent", minimumSignificantDigits: 3, maximumSignificantDigits: 3 });
+const fraction = digits({ maximumFractionDigits: 2 });
+const huge = digits({ notation: "compact", minimumSignificantDigits: 4, maximumSignificantDigits: 4 });
+
+export const counted = (count, noun, plural = `${noun}s`) => `${whole(count)} ${count === 1 ? noun : plural}`;
+
+// `scale` names the field to show: "score" or "normalized".
+export function score(value, scale) {
+  if (scale === "normalized") return value ? steady(value) : "0%";
+  return (value < 100 ? fraction : value < 1e7 ? whole : huge)(value);
+}
+
+export const duration = (seconds) => (seconds < 0.9995 ? `${brief(seconds * 1000)} ms` : `${brief(seconds)} s`);
+
+export function span(seconds) {
+  if (seconds < 100) return `${whole(seconds)} s`;
+  if (seconds < 6000) return `${whole(seconds / 60)} min`;
+  return seconds < 172800 ? `${whole(seconds / 3600)} h` : `${whole(seconds / 86400)} days`;
+}
+
+export function bytes(size) {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, size)) / 3));
+  return `${brief(size / 1000 ** power)} ${["bytes", "kB", "MB", "GB", "TB"][power]}`;
+}
+
+// Control codes, and marks that reorder the text around them, are spelled out.
+export const printable = (label) =>
+  label.replace(
+    /[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
+    (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+
+export function shortened(label, longest) {
+  const letters = [...printable(label)];
+  return letters.length > longest ? `${letters.slice(0, longest - 1).join("").trimEnd()}…` : letters.join("");
+}

@@ -1,0 +1,96 @@
+// The state of the data, the health tiles and the capacity advice.
+
+import { meter, trend } from "./charts.js";
+import { byId, html, say, show } from "./dom.js";
+import { brief, bytes, counted, duration, percent, span, whole } from "./format.js";
+
+const UNKNOWN = "–";
+const STATES = {
+  live: ["Live", "good"],
+  idle: ["Idle", "good"],
+  waiting: ["Waiting", ""],
+  locked: ["Locked", ""],
+  stale: ["Stale", "warn"],
+  failing: ["Failing", "bad"],
+  unreadable: ["Unreadable", "bad"],
+  offline: ["Offline", "bad"],
+};
+
+function warning({ state, problem, lag, age_seconds: age, position }) {
+  const kept = position === null ? "" : " What you see is the last that could be read.";
+  if (state === "offline") return `The server does not answer. Trying again.${kept}`;
+  if (state === "unreadable") return `The scores cannot be read: ${problem}.${kept}`;
+  if (state === "failing") return `The writer reports a problem: ${problem}`;
+  if (state !== "stale") return "";
+  const cause = lag === null ? "The writer has stopped, or its input is quiet." : "The topology is down or rebuilding.";
+  return `These scores are stale: the last commit was ${span(age)} ago. ${cause}`;
+}
+
+export function showState(status) {
+  const [name, tone] = STATES[status.state];
+  const text = warning(status);
+  say("state", name);
+  say("banner", text);
+  byId("state").className = `pill ${tone}`;
+  byId("banner").className = `banner ${tone}`;
+  byId("banner").hidden = !text;
+  document.title = text ? `${name} · streambc` : "streambc";
+  document.body.classList.toggle("cut-off", ["offline", "unreadable"].includes(status.state));
+}
+
+function tile(id, value, note, tone = "") {
+  say(id, value);
+  say(`${id}-note`, note);
+  byId(id).className = tone;
+}
+
+function showGraph({ vertices, edges, estimate, options }) {
+  const size = [counted(vertices, "vertex", "vertices"), counted(edges, "edge")];
+  const kind = [options.directed && "directed", options.window && `window ${options.window}`];
+  say("graph", [...size, ...kind].filter(Boolean).join(" · "));
+  byId("estimate").hidden = byId("estimate-note").hidden = !estimate;
+  const sources = `${whole(options.samples)} of ${whole(vertices)} sources`;
+  say("estimate-note", estimate ? `Every score is an estimate, from a sample of ${sources}.` : "");
+}
+
+export function showHealth(status) {
+  const { lag, rejected, counts, updates_per_second: rate, latency_seconds: latency } = status;
+  const ignored = counts.repeated + counts.absent + counts.self_loops + counts.late;
+  showGraph(status);
+  tile("position", whole(status.position), `committed ${span(status.age_seconds)} ago`);
+  tile("rate", rate === null ? UNKNOWN : brief(rate), "over 30 s");
+  show(byId("rate-trend"), trend([...status.rate_trend.entries()], 0, 0));
+  if (lag === null) tile("lag", UNKNOWN, "known only with Kafka");
+  else tile("lag", whole(lag), lag ? "updates waiting in Kafka" : "caught up");
+  if (latency) tile("latency", duration(latency.p50), `median · p99 ${duration(latency.p99)}`);
+  else tile("latency", UNKNOWN, "no recent updates");
+  say("rejected-name", lag === null ? "Rejected" : "Dead letters");
+  tile("rejected", whole(rejected), `${counted(ignored, "update")} changed nothing`, rejected ? "warn" : "");
+  show(byId("capacity"), ...adviceParts(status.advice), facts(status));
+}
+
+function adviceParts(advice) {
+  if (!advice) return [html("p", { class: "nothing" }, "Advice appears while edges change one by one.")];
+  const { partitions, load, costs } = advice;
+  const parts = [
+    ["divided", costs.shared / partitions, "first"],
+    ["repeated", costs.repeated, "second"],
+    ["merge", costs.merge, "third"],
+  ];
+  const total = parts.reduce((sum, [, seconds]) => sum + seconds, 0);
+  const line = (name, value) => html("p", { class: "axis" }, html("span", {}, name), html("b", {}, value));
+  const key = ([name, seconds, tone]) => html("span", { class: `key ${tone}` }, `${name} ${duration(seconds)}`);
+  const batching = advice.recomputes ? " Some batches are recomputed instead, which is cheaper." : "";
+  return [
+    html("p", { class: `verdict ${load < 1 ? "good" : "warn"}` }, advice.text + batching),
+    line(`Load on the ${counted(partitions, "partition")} running`, percent(load)),
+    meter([load, load < 1 ? "first" : "over"]),
+    line("Time an update", duration(total)),
+    meter(...parts.map(([, seconds, tone]) => [seconds / total, tone])),
+    html("p", { class: "keys quiet" }, ...parts.map(key)),
+  ];
+}
+
+function facts({ bd_bytes: size, rebuilds }) {
+  return html("p", { class: "foot quiet" }, `${bytes(size)} of betweenness data · ${counted(rebuilds, "rebuild")}`);
+}

@@ -1,0 +1,100 @@
+"""Follows the stored scores, so that a request never touches the disk or the database."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from streambc.errors import StreamBCError
+from streambc.monitor.board import Board
+from streambc.monitor.history import History
+from streambc.monitor.pulse import Pulse
+from streambc.sinks.reader import Scores
+
+_INTERVAL = 1.0
+_LONGEST_RETRY = 10.0
+_READING_SHARE = 0.1  # of the time, at most, goes to reloading scores; as much again to the counters
+
+
+@dataclass(frozen=True)
+class View:
+    """All that is known at one moment. It is replaced whole, so an answer names exactly one position.
+
+    `error` is why the last look failed. `reading_since` is when a look began that has not ended.
+    """
+
+    board: Board | None = None
+    history: History = field(default_factory=History)
+    pulse: Pulse = field(default_factory=Pulse)
+    error: str | None = None
+    looked_at: float = 0.0
+    reading_since: float | None = None
+    reload_seconds: float = 0.0
+
+
+class Watcher:
+    """Takes `scores` over, and closes it on `stop`."""
+
+    def __init__(
+        self,
+        scores: Scores,
+        notice: Callable[[str], None] = lambda text: None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.view = View()
+        self._scores, self._notice, self._clock = scores, notice, clock
+        self._revision: object = None
+        self._reload_due = self._clock()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._follow, name="streambc-watcher", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """A look that hangs on a database is left behind."""
+        self._stopping.set()
+        with contextlib.suppress(RuntimeError):  # never started
+            self._thread.join(2 * _INTERVAL)
+        if not self._thread.is_alive():
+            self._scores.close()
+
+    def look(self) -> float:
+        """Bring the view up to date, as far as is due. Returns how long to rest before the next look."""
+        before, started, now = self.view, self._clock(), time.time()
+        self.view = replace(before, reading_since=now)
+        try:
+            self.view = view = replace(self._next_view(before), looked_at=now)
+        except Exception as error:  # whatever it is, the page must say so and the next look may succeed
+            known = isinstance(error, StreamBCError | OSError)
+            reason = str(error) if known else f"{type(error).__name__}: {error}"
+            self.view = view = replace(before, error=reason)
+        if view.error != before.error:
+            self._notice(view.error or "the scores can be read again")
+        reloading = 0.0 if view.board is before.board else view.reload_seconds
+        rest = max(_INTERVAL, (self._clock() - started - reloading) / _READING_SHARE)
+        return min(rest, _LONGEST_RETRY) if view.error else rest
+
+    def _follow(self) -> None:
+        while not self._stopping.wait(self.look()):
+            pass
+
+    def _next_view(self, view: View) -> View:
+        revision, started = self._scores.revision(), self._clock()
+        if revision is None:
+            self._revision = None
+            return View(pulse=Pulse().after(self._scores.health(), started))
+        if view.board and (revision == self._revision or started < self._reload_due):
+            return replace(view, pulse=view.pulse.after(self._scores.health(), started), error=None)
+        board = Board(self._scores.read())
+        kept = view if view.board and _continues(view.board, board) else View()
+        history = kept.history.after(board, time.time())
+        seconds = self._clock() - started
+        self._revision, self._reload_due = revision, started + seconds / _READING_SHARE
+        return View(board, history, kept.pulse.after(board.snapshot.health, started), reload_seconds=seconds)
+
+
+def _continues(old: Board, new: Board) -> bool:
+    """False if the state was replaced or restored."""
+    return new.snapshot.position >= old.snapshot.position and new.snapshot.options == old.snapshot.options
