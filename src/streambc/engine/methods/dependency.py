@@ -1,0 +1,94 @@
+"""The method of Kourtellis et al.: BD holds each source's distances, path counts and dependencies."""
+
+from typing import Any
+
+import numpy as np
+
+from streambc.engine.brandes import Poll, ignore, new_credit, require_countable
+from streambc.engine.methods.base import Method, Tally
+from streambc.engine.replica import Replica
+from streambc.kernels.dependency.rows import TOO_MANY_PATHS, TOO_NARROW, fill_rows
+from streambc.kernels.dependency.scratch import new_scratch
+from streambc.kernels.dependency.shares import Account
+from streambc.kernels.dependency.update import Change, update_rows
+from streambc.kernels.links import LINK_COUNT
+from streambc.kernels.search import Credit, new_search
+from streambc.store.bd import BD
+from streambc.store.columns import ColumnStore
+
+_LINKS_BETWEEN_POLLS = 10_000_000
+
+
+class DependencyMethod(Method):
+    pair_bytes = 17
+
+    def __init__(self, graph: Replica, bd: BD) -> None:
+        super().__init__(graph, bd)
+        self.store = ColumnStore(bd)
+
+    def build(self, poll: Poll, credit: Credit | None = None) -> None:
+        graph = self.graph
+        self.store.allocate(len(graph.sources), graph.vertex_room)
+        self._make_scratch()
+        found = self._fill_rows(0, len(graph.sources), poll)
+        if credit is not None:
+            for total, part in zip(credit, found, strict=True):
+                total += graph.pair_weight * part
+
+    def grow(self) -> None:
+        graph, old_room = self.graph, self.store.columns.depth.shape[1]
+        self.store.grow(len(graph.sources), graph.vertex_room)
+        rows = np.flatnonzero(graph.sources >= old_room)
+        self.store.columns.depth[rows, graph.sources[rows]] = 0
+        self.store.columns.paths[rows, graph.sources[rows]] = 1.0
+        self._make_scratch()
+
+    def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        self.graph.add_edge(u, v, edge)
+        self._update_rows(Change(u, v, edge, True), tally)
+
+    def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        self.graph.remove_edge(u, v, edge)
+        self._update_rows(Change(u, v, edge, False), tally)
+
+    def build_row(self, row: int) -> None:
+        self._fill_rows(row, row + 1, ignore)
+
+    def layout(self) -> dict[str, Any]:
+        return self.store.layout()
+
+    def restore(self, layout: dict[str, Any]) -> None:
+        self.store.restore(layout)
+        self._make_scratch()
+
+    def _update_rows(self, change: Change, tally: Tally) -> None:
+        graph, row = self.graph, 0
+        links, directed = (graph.forward, graph.backward), graph.options.directed
+        account = Account(tally.gained, tally.lost, graph.pair_weight)
+        while row < len(graph.sources):
+            outcome, row = update_rows(
+                links, self.store.columns, graph.sources, row, change, directed, self._scratch, account
+            )
+            self._deal_with(outcome)
+
+    def _fill_rows(self, row: int, stop: int, poll: Poll) -> Credit:
+        """Returns the credit of those rows' pairs, each counted whole."""
+        graph, credit = self.graph, new_credit(self.graph)
+        links = graph.forward, graph.backward
+        found, flow = new_search(graph.vertex_room, graph.edge_room), np.zeros(graph.vertex_room)
+        piece = _LINKS_BETWEEN_POLLS // (int(graph.forward.usage[LINK_COUNT]) + graph.vertex_room) + 1
+        while row < stop:
+            poll(row / stop)
+            outcome, row = fill_rows(
+                links, self.store.columns, graph.sources, row, min(stop, row + piece), found, flow, credit
+            )
+            self._deal_with(outcome)
+        return credit
+
+    def _deal_with(self, outcome: int) -> None:
+        require_countable(outcome != TOO_MANY_PATHS)
+        if outcome == TOO_NARROW:
+            self.store.widen()
+
+    def _make_scratch(self) -> None:
+        self._scratch = new_scratch(self.graph.vertex_room, self.graph.edge_room)
