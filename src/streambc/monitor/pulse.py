@@ -76,7 +76,9 @@ class Pulse:
 
     def advice(self, sources: int) -> Json | None:
         """What `streambc plan` would say, from the time that edge changes took one by one."""
-        old, new, seconds = self._window()
+        # The first steps of all also pay for compiling, so count from after them.
+        warm = type(self)(tuple(beat for beat in self.beats if beat.health.steps) or self.beats)
+        old, new, seconds = warm._window()
         steps, updates, rate = new.steps - old.steps, new.updates - old.updates, self.arrival_rate()
         running = len(new.partition_seconds)
         if not (steps and updates and rate and running):
@@ -84,7 +86,7 @@ class Pulse:
         # Updates in a recomputed batch took no steps; one by one, each would take about one.
         recomputes = new.recomputes - old.recomputes
         per_update = 1 / (steps if recomputes else updates)
-        busy = np.subtract(new.partition_seconds, old.partition_seconds or 0.0)
+        busy = np.subtract(new.partition_seconds, old.partition_seconds)
         repeated = new.repeated_seconds - old.repeated_seconds
         costs = Costs(
             shared=max(0.0, float(busy.max()) - repeated) * running * per_update,
@@ -112,5 +114,5 @@ class Pulse:
 def _continues(old: Health, new: Health) -> bool:
     """False after a rescale or a restore, across which differences mean nothing."""
     before, after = old.partition_seconds, new.partition_seconds
-    same_partitions = not before or (len(before) == len(after) and sum(after) >= sum(before))
+    same_partitions = not old.steps or (len(before) == len(after) and sum(after) >= sum(before))
     return same_partitions and new.updates >= old.updates and new.steps >= old.steps

@@ -88,13 +88,18 @@ class Watcher:
         if view.board and (revision == self._revision or started < self._reload_due):
             return replace(view, pulse=view.pulse.after(self._scores.health(), started), error=None)
         board = Board(self._scores.read())
-        kept = view if view.board and _continues(view.board, board) else View()
-        history = kept.history.after(board, time.time())
+        history = view.history if view.board and _continues(view.board, board) else History()
+        history = history.after(board, time.time())
         seconds = self._clock() - started
         self._revision, self._reload_due = revision, started + seconds / _READING_SHARE
-        return View(board, history, kept.pulse.after(board.snapshot.health, started), reload_seconds=seconds)
+        return View(board, history, view.pulse.after(board.snapshot.health, started), reload_seconds=seconds)
 
 
 def _continues(old: Board, new: Board) -> bool:
-    """False if the state was replaced or restored."""
-    return new.snapshot.position >= old.snapshot.position and new.snapshot.options == old.snapshot.options
+    """False if the state was replaced or restored, or got its first graph: no trend runs across that."""
+    before, after = old.snapshot, new.snapshot
+    if after.options != before.options or not old.labels:
+        return False
+    if after.position == before.position:
+        return after.graph.counts == before.graph.counts
+    return after.position > before.position

@@ -20,4 +20,4 @@ def verdict(costs: Costs, rate: float, needed: int | None) -> str:
             f"No number of partitions keeps up with {pace} one by one: an update has "
             f"{duration(1 / rate)}, and {duration(costs.floor)} of its work cannot be divided."
         )
-    return f"{counted(needed, 'partition')} {'keeps' if needed == 1 else 'keep'} up with {pace}."
+    return f"Keeping up with {pace} takes {counted(needed, 'partition')}."

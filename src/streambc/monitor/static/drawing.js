@@ -2,7 +2,7 @@
 // and in the order of their names, so that they stay put while scores change.
 
 import { svg } from "./dom.js";
-import { printable, score, shortened } from "./format.js";
+import { printable, room, score, shortened } from "./format.js";
 
 const HEIGHT = 310;
 const MARGIN = 16;
@@ -60,7 +60,7 @@ function vertexShape({ vertex, side, x, y }, radius, letters, scale) {
 }
 
 export function drawing({ vertex, neighbours, edges }, width, settings) {
-  const longest = Math.max(0, ...neighbours.map(({ label }) => label.length));
+  const longest = Math.max(0, ...neighbours.map(({ label }) => room(label)));
   const letters = Math.max(4, Math.min(longest, 24, Math.floor((0.27 * width) / LETTER_WIDTH)));
   const places = [...arrange(neighbours, width, letters * LETTER_WIDTH), { vertex, side: 0, x: 0, y: 0 }];
   const placeOf = new Map(places.map((place) => [place.vertex.label, place]));

@@ -17,7 +17,10 @@ export function score(value, scale) {
   return (value < 100 ? fraction : value < 1e7 ? whole : huge)(value);
 }
 
-export const duration = (seconds) => (seconds < 0.9995 ? `${brief(seconds * 1000)} ms` : `${brief(seconds)} s`);
+export function duration(seconds) {
+  const [factor, unit] = seconds < 0.0009995 ? [1e6, "µs"] : seconds < 0.9995 ? [1e3, "ms"] : [1, "s"];
+  return `${brief(seconds * factor)}\u00a0${unit}`;
+}
 
 export function span(seconds) {
   if (seconds < 100) return `${whole(seconds)} s`;
@@ -37,7 +40,12 @@ export const printable = (label) =>
     (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 
-export function shortened(label, longest) {
-  const letters = [...printable(label)];
-  return letters.length > longest ? `${letters.slice(0, longest - 1).join("").trimEnd()}…` : letters.join("");
+// Room is counted in Latin letters, of which an ideograph or an emoji takes two.
+const roomOf = (letter) => (letter.codePointAt(0) >= 0x2e80 ? 2 : 1);
+export const room = (label) => [...printable(label)].reduce((sum, letter) => sum + roomOf(letter), 0);
+
+export function shortened(label, most) {
+  if (room(label) <= most) return printable(label);
+  let left = most;
+  return `${[...printable(label)].filter((letter) => (left -= roomOf(letter)) > 0).join("").trimEnd()}…`;
 }

@@ -62,10 +62,10 @@ export function showHealth(status) {
   show(byId("rate-trend"), trend([...status.rate_trend.entries()], 0, 0));
   if (lag === null) tile("lag", UNKNOWN, "known only with Kafka");
   else tile("lag", whole(lag), lag ? "updates waiting in Kafka" : "caught up");
-  if (latency) tile("latency", duration(latency.p50), `median · p99 ${duration(latency.p99)}`);
+  if (latency) tile("latency", duration(latency.p50), `median · p99\u00a0${duration(latency.p99)}`);
   else tile("latency", UNKNOWN, "no recent updates");
   say("rejected-name", lag === null ? "Rejected" : "Dead letters");
-  tile("rejected", whole(rejected), `${counted(ignored, "update")} changed nothing`, rejected ? "warn" : "");
+  tile("rejected", whole(rejected), `${whole(ignored)} ignored`, rejected ? "warn" : "");
   show(byId("capacity"), ...adviceParts(status.advice), facts(status));
 }
 
@@ -85,7 +85,7 @@ function adviceParts(advice) {
     html("p", { class: `verdict ${load < 1 ? "good" : "warn"}` }, advice.text + batching),
     line(`Load on the ${counted(partitions, "partition")} running`, percent(load)),
     meter([load, load < 1 ? "first" : "over"]),
-    line("Time an update", duration(total)),
+    line("Time per update", duration(total)),
     meter(...parts.map(([, seconds, tone]) => [seconds / total, tone])),
     html("p", { class: "keys quiet" }, ...parts.map(key)),
   ];

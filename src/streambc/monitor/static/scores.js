@@ -3,12 +3,12 @@
 import { meter, trend } from "./charts.js";
 import { byId, html, say, show } from "./dom.js";
 import { drawing } from "./drawing.js";
-import { counted, percent, printable, score, span, whole } from "./format.js";
+import { counted, percent, printable, score, whole } from "./format.js";
 
 const cell = (name, ...children) => html("span", { class: name }, ...children);
 const named = (label) => html("bdi", { class: "label", title: printable(label) }, printable(label));
 const nothing = (text) => html("li", { class: "nothing" }, text);
-const series = (history, scale) => history.map((point) => [point.time, point[scale]]);
+const series = (history, scale) => history.map((point) => [point.position, point[scale]]);
 
 function row(label, chosen, ...cells) {
   return html("li", {}, html("button", { "data-vertex": label, "aria-current": label === chosen }, ...cells));
@@ -20,16 +20,16 @@ function shown(value, { scale, estimate }) {
 
 function rankChange({ rank, history }, from) {
   if (!history.length) return cell("change");
-  if (history[0].time > from) return cell("change up", "new");
+  if (history[0].position > from) return cell("change up", "new");
   const places = history[0].rank - rank;
   if (!places) return cell("change");
   return cell(`change ${places > 0 ? "up" : "down"}`, `${places > 0 ? "▲" : "▼"} ${whole(Math.abs(places))}`);
 }
 
-export function showLeaders({ vertices }, chosen, settings) {
-  const times = vertices.flatMap(({ history }) => history.map((point) => point.time));
-  const [from, to] = [Math.min(...times), Math.max(...times)];
-  say("leaders-note", to > from ? `trend and places moved over ${span(to - from)}` : "by betweenness");
+export function showLeaders({ vertices, position }, chosen, settings) {
+  const from = Math.min(...vertices.map(({ history }) => history[0]?.position ?? position));
+  const updates = position - from;
+  say("leaders-note", updates ? `with their trend over ${counted(updates, "update")}` : "by betweenness");
   const leader = (vertex) =>
     row(
       vertex.label,
@@ -45,7 +45,7 @@ export function showLeaders({ vertices }, chosen, settings) {
 
 export function showRisers({ vertices, since, position }, settings) {
   const updates = position - since.position;
-  say("risers-note", updates ? `share gained in ${counted(updates, "update")}` : "");
+  say("risers-note", updates ? `share of pairs gained in ${counted(updates, "update")}` : "");
   const riser = (vertex) =>
     row(
       vertex.label,
@@ -83,8 +83,8 @@ function historyChart(history, settings) {
 
 function drawingNote({ vertex, edges_left_out: leftOut }) {
   if (!vertex.degree) return "This vertex has no edges.";
-  const part = leftOut ? `Its ${whole(vertex.degree - leftOut)} highest edges. ` : "";
-  return `${part}Thicker edges and larger dots score higher.`;
+  const part = leftOut ? `Its top ${whole(vertex.degree - leftOut)} edges. ` : "";
+  return `${part}Width and size show score.`;
 }
 
 export function showFocus(label, neighbourhood, history, settings) {

@@ -1,0 +1,58 @@
+"""How well `streambc plan` predicts two partitions, and its table for the end of slashdot-threads."""
+
+import argparse
+import json
+import statistics
+import tempfile
+from pathlib import Path
+
+from benchmarks.workloads import Workload, load, on_disk, seconds
+from streambc.formats.reading import read_updates
+from streambc.graph.options import Options
+from streambc.graph.updates import Op, Update
+from streambc.monitor.capacity.plan import make_plan
+from streambc.monitor.capacity.trial import new_trial
+
+PAPER_MISSED = {"1 mapper": 0.446, "10 mappers": 0.011}
+
+
+def prediction(workload: Workload, directory: Path) -> dict:
+    """The same additions, by the plan and through the public API on two threads."""
+    base = [Update(Op.ADD, u, v) for u, v in workload.base]
+    stream = [Update(Op.ADD, u, v, time) for time, (u, v) in enumerate(workload.updates)]
+    trial = new_trial(Options(), base, stream, len(stream))
+    predicted = {
+        name: make_plan(trial, measured=[count], listed=[2], directory=directory)["rows"]
+        for name, count in [("modelled_from_p1", 1), ("partitions_timed_alone", 2)]
+    }
+    with on_disk(workload, partitions=2) as (bc, _):
+        actual = statistics.fmean(seconds(bc.add_edge, u, v) for u, v in workload.updates)
+    figures: dict = {"updates": len(stream), "measured_ms": 1000 * actual}
+    for name, rows in predicted.items():
+        [guess] = [row["update_seconds"] for row in rows if row["partitions"] == 2]
+        figures[name] = {"ms": 1000 * guess, "error": guess / actual - 1}
+    return figures
+
+
+def last_edges(path: Path, directory: Path) -> dict:
+    """Each edge arrives at its first sighting: a repeat costs nothing, and would flatter the table."""
+    first: dict[frozenset, Update] = {}
+    for update in read_updates(path, in_time_order=True):
+        if update.source != update.target:
+            first.setdefault(frozenset((update.source, update.target)), update)
+    trial = new_trial(Options(), [], list(first.values()), 1000)
+    return make_plan(trial, measured=[1], listed=[2, 10], directory=directory) | {"paper": PAPER_MISSED}
+
+
+def measure(graphs: Path) -> dict:
+    with tempfile.TemporaryDirectory() as directory:
+        return {
+            "ca-CondMat": prediction(load(graphs, "ca-CondMat", count=300), Path(directory)),
+            "slashdot-threads": last_edges(graphs / "slashdot-threads.uvt.txt", Path(directory)),
+        }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--graphs", type=Path, required=True, help="the folder of the data sets")
+    print(json.dumps(measure(parser.parse_args().graphs), indent=2))

@@ -1,0 +1,102 @@
+"""A plan as text."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from streambc.formats.text import counted
+from streambc.monitor.capacity.wording import duration, figure
+from streambc.store.capacity import readable_size
+
+_WIDTH = 100
+_TIGHT_LOAD = 0.7
+_FEW_MISSED = 0.01
+
+
+def _percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.001 else f"{share:,.{1 if share < 1 else 0}%}"
+
+
+def _cells(row: dict[str, Any], ties: bool) -> dict[str, str]:
+    cells = {
+        "p": f"{row['partitions']:,}",
+        "basis": row["basis"],
+        "update": duration(row["update_seconds"]),
+        "updates/s": figure(1 / row["update_seconds"]),
+        "load": _percent(row["load"]),
+    }
+    if "missed" in row:
+        cells["missed"] = _percent(row["missed"])
+        cells["mean delay"] = duration(row["mean_delay_seconds"]) if row["missed"] else "-"
+    if ties:
+        cells["with ties"] = _percent(row["missed_with_ties"])
+    cells["disk each"] = readable_size(row["bd_bytes_each"])
+    cells["memory each"] = readable_size(row["memory_bytes_each"])
+    return cells
+
+
+def _table(rows: list[dict[str, str]]) -> str:
+    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def _advice(plan: dict[str, Any]) -> Iterator[str]:
+    yield plan["text"]
+    chosen = next((row for row in plan["rows"] if row["partitions"] == plan["partitions_needed"]), None)
+    if chosen is None:
+        yield (
+            "Under a backlog, updates are batched and recomputed where that is cheaper, so scores stay exact "
+            "but come later. A smaller graph (--window) or a faster core lowers the cost."
+        )
+        return
+    yield (
+        f"That is {chosen['basis']}. Each needs {readable_size(chosen['bd_bytes_each'])} of disk and "
+        f"{readable_size(chosen['memory_bytes_each'])} of working memory."
+    )
+    if chosen["load"] > _TIGHT_LOAD:
+        yield f"A load of {chosen['load']:.0%} leaves little room for bursts or growth."
+    if plan["timestamped"] and chosen["missed"] >= _FEW_MISSED:
+        calm = next((row for row in plan["rows"] if row["missed"] < _FEW_MISSED), None)
+        yield (
+            f"Under 1% of updates are missed at p={calm['partitions']} ({calm['basis']})."
+            if calm
+            else "Every p listed misses 1% of the updates or more."
+        )
+
+
+def _notes(plan: dict[str, Any], ties: bool) -> Iterator[str]:
+    yield "measured: each real partition was timed by itself, as if it had a core of its own."
+    if bases := sorted({row["timed_at"] for row in plan["rows"] if row["basis"] == "modelled"}):
+        yield (
+            f"modelled: scaled from p={', '.join(map(str, bases))} as divided/p + repeated + merge, "
+            "which is hopeful for a large p. Check a row with --measure."
+        )
+    if all(row["basis"] == "modelled" for row in plan["rows"]):
+        yield "The whole graph does not fit on this machine, so one partition was timed and stands for each."
+    if plan["timestamped"]:
+        yield "missed: not done when a later update arrives, in a queue simulated from the stream's times."
+    if ties:
+        yield "with ties: an update is also missed if the next has the same time, which no speed can help."
+    yield "Sizes are estimates. Memory leaves out the process itself, and page cache for what is on disk."
+
+
+def as_text(plan: dict[str, Any]) -> str:
+    updates = counted(plan["updates"], "update")
+    timed = (
+        f"the last {updates}" if plan["timestamped"] else f"{updates} (random edges taken out and put back)"
+    )
+    costs = {name: duration(seconds) for name, seconds in plan["costs"].items()}
+    summary = (
+        f"Timed {timed} on {counted(plan['vertices'], 'vertex', 'vertices')} and "
+        f"{counted(plan['edges'], 'edge')}. At p={plan['costs_timed_at']}, an update has {costs['shared']} "
+        f"of work divided among the partitions, {costs['repeated']} repeated by each, and {costs['merge']} to merge."
+    )
+    ties = any(row.get("missed_with_ties") != row.get("missed") for row in plan["rows"])
+    parts = [
+        textwrap.fill(summary, _WIDTH),
+        _table([_cells(row, ties) for row in plan["rows"]]),
+        textwrap.fill(" ".join(_advice(plan)), _WIDTH),
+        "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in _notes(plan, ties)),
+    ]
+    return "\n\n".join(parts)

@@ -1,0 +1,20 @@
+"""How long something takes on a core of its own, even when the machine is busy."""
+
+import resource
+import time
+
+
+def _disk_faults() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_majflt
+
+
+class Stopwatch:
+    """Counts this thread's processor time; or the clock's, if it had to wait for the disk."""
+
+    def __init__(self) -> None:
+        self._faults, self._clock, self._processor = _disk_faults(), time.perf_counter(), time.thread_time()
+
+    def seconds(self) -> float:
+        processor, clock = time.thread_time() - self._processor, time.perf_counter() - self._clock
+        # Some systems count processor time in ticks too coarse to see an update at all.
+        return processor if processor > 0 and _disk_faults() == self._faults else clock

@@ -1,0 +1,106 @@
+"""Times real partitions on a trial. Each runs by itself, so there may be more of them than cores."""
+
+import contextlib
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.engine.aggregator import Aggregator
+from streambc.engine.footprint import bd_bytes, ensure_fits
+from streambc.engine.partition import Partition
+from streambc.errors import CapacityError
+from streambc.graph.options import Options
+from streambc.graph.updates import Op, Update
+from streambc.monitor.capacity.model import Costs
+from streambc.monitor.capacity.stopwatch import Stopwatch
+from streambc.monitor.capacity.trial import Trial, new_trial
+
+Progress = Callable[[str, float], None]
+
+# Merging takes as long whatever the totals are, and true ones would cost a whole Brandes pass.
+# No delta brings this one near zero, where the aggregator would recompute it.
+_STAND_IN_TOTAL = 1e15
+
+
+class Timing(NamedTuple):
+    """Seconds for each update. `timed` of the `partitions` ran; `widening` is BD's size over the estimate."""
+
+    partitions: int
+    timed: int
+    slowest: np.ndarray
+    repeated: np.ndarray
+    merge: np.ndarray
+    widening: float
+
+    @property
+    def shared(self) -> np.ndarray:
+        """From the slowest partition, which the others wait for."""
+        shared: np.ndarray = (self.slowest - self.repeated) * self.partitions
+        return shared
+
+    @property
+    def costs(self) -> Costs:
+        return Costs(float(self.shared.mean()), float(self.repeated.mean()), float(self.merge.mean()))
+
+    def seconds(self, partitions: int) -> np.ndarray:
+        """As measured if `partitions` is our own number; else as the model scales that."""
+        seconds: np.ndarray = self.repeated + self.merge + self.shared / partitions
+        return seconds
+
+
+def fits(trial: Trial, here: int, partitions: int, directory: Path | None) -> bool:
+    try:
+        ensure_fits(trial.options, trial.vertices, trial.edges, directory, 0, here, partitions)
+    except CapacityError:
+        return False
+    return True
+
+
+def warm_up(options: Options) -> None:
+    """Compile or load the kernels, which no update should be charged for."""
+    ring = [Update(Op.ADD, x, (x + 1) % 8) for x in range(8)]
+    changes = [Update(Op.ADD, 0, x, 0) for x in range(2, 80)] + [Update(Op.REMOVE, 0, 1, 0)]
+    small = Options(options.directed, None, options.method, options.samples and 4)
+    time_partitions(new_trial(small, ring, changes, len(changes)), 1, None, lambda job, done: None)
+
+
+def time_partitions(trial: Trial, count: int, directory: Path | None, progress: Progress) -> Timing:
+    """All `count` partitions if their BD fits here; else the first, which then stands for each."""
+    timed = count if fits(trial, count, count, directory) else 1
+    with contextlib.ExitStack() as cleanup:
+        root = directory and Path(cleanup.enter_context(tempfile.TemporaryDirectory("", "plan-", directory)))
+        partitions = []
+        for index in range(timed):
+            progress(f"building p={count}", index / timed)
+            partitions.append(Partition(trial.options, index, count, root))
+            cleanup.callback(partitions[-1].close)
+            partitions[-1].reset(trial.start)
+        slowest, repeated, merge = _replay(trial, partitions, count, progress).T
+        widening = partitions[0].held_bytes() / bd_bytes(trial.options, trial.vertices, count)
+    return Timing(count, timed, slowest, repeated, merge + trial.ledger_seconds, max(1.0, widening))
+
+
+def _replay(trial: Trial, partitions: list[Partition], count: int, progress: Progress) -> np.ndarray:
+    """A row an update: the slowest partition's seconds, the repeated part of those, and the merge's."""
+    highest = max(len(trial.start.ends), trial.start.vertex_bound, int(np.concatenate(trial.steps).max()))
+    elements = 4 * highest + 1024  # covers the room that partitions keep to spare
+    aggregator = Aggregator(np.full(elements, _STAND_IN_TOTAL), np.zeros(elements))
+    seconds = np.zeros((len(trial.steps), 3))
+    for index, steps in enumerate(trial.steps):
+        progress(f"timing p={count}", index / len(trial.steps))
+        if not len(steps):
+            continue
+        deltas, taken = [], []
+        for partition in partitions:
+            watch = Stopwatch()
+            deltas.append(partition.apply(steps))
+            taken.append(watch.seconds())
+        watch = Stopwatch()
+        aggregator.merge(deltas * (count // len(deltas)), partitions[0].graph)
+        merging, slowest = watch.seconds(), max(taken)
+        work = deltas[taken.index(slowest)].work
+        seconds[index] = slowest, slowest * work.repeated_seconds / work.seconds, merging
+    return seconds
