@@ -21,7 +21,9 @@ class Sqlite(Database):
     begin_read = "BEGIN"
     begin_write = "BEGIN IMMEDIATE"
     own_tables = (
-        "CREATE TABLE streambc_totals (element INTEGER PRIMARY KEY, total REAL NOT NULL, error REAL NOT NULL)",
+        """CREATE TABLE streambc_totals (
+            element INTEGER PRIMARY KEY, total REAL NOT NULL, error REAL NOT NULL
+        )""",
         "CREATE INDEX streambc_labels ON streambc_vertices (label)",
     )
     total_of = "(SELECT total FROM streambc_totals WHERE element = {element})"

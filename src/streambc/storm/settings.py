@@ -142,6 +142,7 @@ class Settings:
     max_pending: int = 4
     replay: bool = False
     message_timeout: int = 120
+    skip_to: int = 0
 
     def __post_init__(self) -> None:
         _check_sink(self.sink)
@@ -152,6 +153,7 @@ class Settings:
         for name in ("partitions", "aggregators", "top_k", "batch_limit", "max_pending"):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
         object.__setattr__(self, "message_timeout", whole_number("message_timeout", self.message_timeout, 5))
+        object.__setattr__(self, "skip_to", whole_number("skip_to", self.skip_to, 0))
         if not isinstance(self.replay, bool):
             raise InputError(f"replay must be true or false, not {self.replay!r}")
         check_topic("topic", self.topic)

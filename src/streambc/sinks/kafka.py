@@ -1,0 +1,36 @@
+"""Publishing to a Kafka topic."""
+
+from collections.abc import Callable, Sequence
+
+from kafka import KafkaProducer
+from kafka.errors import KafkaError
+
+from streambc.sinks.ports import Message, OutageError
+
+_PATIENCE = 8  # seconds
+
+
+class KafkaPublisher:
+    """A Publisher. It writes to partition 0 alone, which keeps the messages in order."""
+
+    def __init__(self, connect: Callable[[], KafkaProducer], topic: str) -> None:
+        self._connect, self._topic = connect, topic
+        self._producer: KafkaProducer | None = None
+
+    def publish(self, messages: Sequence[Message]) -> None:
+        try:
+            producer = self._producer = self._producer or self._connect()
+            sent = [
+                producer.send(self._topic, value.encode(), key.encode(), partition=0)
+                for key, value in messages
+            ]
+            for receipt in sent:
+                receipt.get(_PATIENCE)
+        except (KafkaError, OSError) as error:
+            self.close()  # or what it still holds would pile up with each retry
+            raise OutageError(f"cannot publish to the Kafka topic {self._topic}: {error}") from None
+
+    def close(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer:
+            producer.close(timeout=0)

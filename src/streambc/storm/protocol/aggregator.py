@@ -1,0 +1,64 @@
+"""The aggregator bolt: p deltas in, the new totals of its shard out."""
+
+import time
+
+import numpy as np
+
+from streambc.engine.aggregator import Aggregator, shard_of
+from streambc.engine.partition import Delta, Work
+from streambc.engine.replica import Replica, bounds
+from streambc.errors import StateError
+from streambc.kernels.totals import Changes
+from streambc.sinks.ports import Store, Stored
+from streambc.storm import wire
+from streambc.storm.protocol.bolt import Bolt
+from streambc.storm.protocol.ports import Clock, Collector, Handle
+from streambc.storm.settings import Settings
+
+
+class AggregatorBolt(Bolt):
+    """Storm's fields grouping decides which shard is ours, so we learn it from the first deltas."""
+
+    def __init__(self, settings: Settings, store: Store, out: Collector, clock: Clock) -> None:
+        super().__init__(settings, store, out, clock, senders=settings.partitions)
+        self._graph = Replica(settings.options)
+
+    def _start_from(self, stored: Stored) -> None:
+        self._graph.load(stored.snapshot.graph.structure)
+        self._committed: tuple[np.ndarray, ...] = stored.snapshot.totals, stored.snapshot.error
+        self._shard: int | None = None
+
+    def _work(self, from_spout: wire.Part, from_bolts: list[wire.Part], handles: list[Handle]) -> None:
+        started, [steps] = time.perf_counter(), from_spout.arrays
+        shard = self._adopt({part.facts["shard"] for part in from_bolts})
+        deltas = [Delta(Changes(*part.arrays), Work(**part.facts["work"])) for part in from_bolts]
+        elements = self._merge(steps, deltas) if len(steps) else np.empty(0, np.uint32)
+        facts = {
+            "work": [part.facts["work"] for part in from_bolts],
+            "seconds": time.perf_counter() - started,
+        }
+        # An error is an estimate, for which seven digits are plenty.
+        totals, error = self._aggregator.totals[elements], self._aggregator.error[elements].astype(np.float32)
+        self._pass_on(wire.TOTALS, [(shard, wire.Part(facts, [elements, totals, error]))], shard, handles)
+
+    def _adopt(self, shards: set[int]) -> int:
+        if self._shard is None:
+            self._shard, count = min(shards), self._settings.aggregators
+            totals, error = self._committed
+            ours = shard_of(np.arange(len(totals)), count) == self._shard
+            self._aggregator, self._committed = (
+                Aggregator(totals * ours, error * ours, self._shard, count),
+                (),
+            )
+        if shards != {self._shard}:
+            raise StateError("one aggregator was sent two shards: the topology needs a task for each")
+        return self._shard
+
+    def _merge(self, steps: np.ndarray, deltas: list[Delta]) -> np.ndarray:
+        self._graph.apply(steps)
+        self._graph.reserve(*bounds(steps))  # the deltas also name what came and went within the batch
+        touched = self._aggregator.merge(deltas, self._graph)
+        changed = np.zeros(len(self._aggregator.totals), bool)
+        for elements in touched:
+            changed[elements] = True
+        return np.flatnonzero(changed).astype(np.uint32)
