@@ -1,0 +1,189 @@
+"""Take a graph apart, always at the edge with the highest betweenness, and say where it splits."""
+
+import math
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from streambc.engine.aggregator import Aggregator
+from streambc.engine.brandes import Poll, ignore
+from streambc.engine.crew import Crew, usable_cores
+from streambc.engine.footprint import bd_bytes, ensure_fits
+from streambc.engine.partition import Partition
+from streambc.engine.replica import Replica
+from streambc.errors import CapacityError
+from streambc.graph.options import Options
+from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Structure, empty_structure
+from streambc.graph.updates import Label, Op, Update
+from streambc.kernels.search import UNREACHED, VERTICES, new_search, search
+from streambc.store.capacity import readable_size
+from streambc.store.ranking import TIE_TOLERANCE
+
+_EDGES_PER_PARTITION = 8_000  # with fewer, a thread takes longer to wake than its work lasts
+_WORTH_THREADS = 3e-4  # seconds of work a partition
+
+
+class NumberedGraph(NamedTuple):
+    """An undirected graph without loops. `copies[e]` parallel edges join the vertices `ends[e]`.
+
+    Vertices are numbered in order of appearance, and edges in the order that breaks ties: by their
+    earlier vertex, then by appearance. That is also how NetworkX lists them.
+    """
+
+    labels: list[Label]
+    ends: np.ndarray
+    copies: np.ndarray
+
+    @classmethod
+    def from_edges(cls, labels: Iterable[Label], edges: Iterable[tuple[Label, Label, Any]]) -> Self:
+        """Edges between the same two vertices are parallel if their third field differs, else the same."""
+        number = {label: index for index, label in enumerate(labels)}
+        keys: dict[tuple[int, int], set[Any]] = {}
+        for source, target, key in edges:
+            u, v = number[source], number[target]
+            if u != v:
+                keys.setdefault((u, v) if u < v else (v, u), set()).add(key)
+        pairs = sorted(keys, key=lambda pair: pair[0])
+        copies = np.array([len(keys[pair]) for pair in pairs], np.int64)
+        return cls(list(number), np.array(pairs, np.int32).reshape(-1, 2), copies)
+
+    @classmethod
+    def from_updates(cls, updates: Iterable[Update]) -> Self:
+        """The graph that is left when the updates end."""
+        neighbours: dict[Label, dict[Label, None]] = {}
+        for op, u, v, _ in updates:
+            if op is Op.ADD:
+                neighbours.setdefault(u, {})[v] = None
+                neighbours.setdefault(v, {})[u] = None
+            elif op is Op.ADD_VERTEX:
+                neighbours.setdefault(u, {})
+            elif op is Op.REMOVE:
+                neighbours.get(u, {}).pop(v, None)
+                neighbours.get(v, {}).pop(u, None)
+            else:
+                for other in neighbours.pop(u, {}):
+                    neighbours.get(other, {}).pop(u, None)
+        return cls.from_edges(neighbours, ((u, v, None) for u in neighbours for v in neighbours[u]))
+
+    def replica(self) -> Replica:
+        replica = Replica(Options())
+        replica.load(Structure(self.ends, np.empty(0, np.int32)), len(self.labels) + 1)
+        return replica
+
+    def components(self) -> list[np.ndarray]:
+        """Each in rising order, and all in the order of their first vertices."""
+        graph, seen, components = self.replica(), np.zeros(len(self.labels), bool), []
+        found = new_search(graph.vertex_room, graph.edge_room)
+        for first in range(len(self.labels)):
+            if not seen[first]:
+                search(graph.forward, graph.backward, first, found)
+                components.append(np.sort(found.order[: found.size[VERTICES]]))
+                seen[components[-1]] = True
+        return components
+
+
+class Split(NamedTuple):
+    """A community fell in two as `edge`, by then a bridge, left.
+
+    Both parts are in rising order, and `kept` has the community's first vertex.
+    """
+
+    edge: int
+    kept: np.ndarray
+    parted: np.ndarray
+
+
+class _EdgeScores:
+    """The scores of a graph that only loses edges: partitions and an aggregator, with no ledger."""
+
+    def __init__(self, options: Options, partitions: int) -> None:
+        self.crew = Crew([Partition(options, index, partitions) for index in range(partitions)])
+        self.graph = self.crew.partitions[0].graph
+        self._aggregator = Aggregator(np.zeros(0), np.zeros(0))
+        self._threaded = True
+
+    def load(self, ends: np.ndarray) -> None:
+        steps = np.column_stack([np.full(len(ends), ADD_EDGE), ends, np.arange(len(ends))]).astype(np.int32)
+        self.crew.each(lambda partition: partition.reset(empty_structure(None)))
+        self._apply(steps, recompute=True)
+        self._threaded = True
+
+    def remove(self, u: int, v: int, edge: int) -> None:
+        self._apply(np.array([(REMOVE_EDGE, u, v, edge)], np.int32), recompute=False)
+
+    def current(self, edges: int) -> np.ndarray:
+        """A removed edge scores 0, any other at least 1."""
+        return self._aggregator.totals[1 : 2 * edges : 2]
+
+    def close(self) -> None:
+        self.crew.close()
+
+    def _apply(self, steps: np.ndarray, recompute: bool) -> None:
+        deltas = self.crew.each(lambda partition: partition.apply(steps, recompute), self._threaded)
+        self._aggregator.merge(deltas, self.graph)
+        self._threaded = deltas[0].work.seconds > _WORTH_THREADS
+
+
+def _ensure_fits(options: Options, graph: NumberedGraph, partitions: int) -> None:
+    vertices = int(graph.ends.max(initial=NONE)) + 1
+    try:
+        ensure_fits(options, vertices, len(graph.ends), None, 0, partitions, partitions)
+    except CapacityError:
+        # The engine's ways out, such as sampling, are not open here.
+        size = readable_size(partitions * bd_bytes(options, vertices, partitions))
+        raise CapacityError(
+            f"communities of {vertices:,} vertices need {size} of memory for BD and some to work in, which "
+            "is more than is free. Take one component or a part of the graph, or a machine with more memory"
+        ) from None
+
+
+def _first_of_highest(scores: np.ndarray) -> int:
+    scores = np.ascontiguousarray(scores)
+    highest = int(scores.argmax())
+    return int((scores[: highest + 1] >= scores[highest] * (1 - TIE_TOLERANCE)).argmax())
+
+
+def _may_be_bridge(score: float, size: int) -> bool:
+    """A bridge scores the product of the sizes of its sides. That spares most edges a search."""
+    side = round((size - math.sqrt(max(0.0, size * size - 4 * score))) / 2)
+    return math.isclose(side * (size - side), score, rel_tol=1e-6)
+
+
+def splits(
+    graph: NumberedGraph, options: Options, partitions: int | None = None, poll: Poll = ignore
+) -> Generator[Split, None, None]:
+    """Yield every split until no edge is left. `poll` is told the share of the edges that are gone."""
+    if not len(graph.ends):
+        return
+    partitions = partitions or min(usable_cores(), len(graph.ends) // _EDGES_PER_PARTITION + 1)
+    _ensure_fits(options, graph, partitions)
+    ends, parallel = graph.ends.tolist(), graph.copies.max() > 1
+    size_around = np.zeros(len(graph.labels), np.int64)
+    for component in graph.components():
+        size_around[component] = len(component)
+    with closing(_EdgeScores(options, partitions)) as scores:
+        scores.load(graph.ends)
+        replica = scores.graph
+        found = new_search(replica.vertex_room, replica.edge_room)
+
+        def reached_from(root: int) -> np.ndarray:
+            search(replica.forward, replica.backward, root, found)
+            return found.order[: found.size[VERTICES]]
+
+        for removed in range(1, len(ends) + 1):
+            # Parallel edges share their score. Once one has gone the others score more, and follow at once.
+            current = scores.current(len(ends))
+            edge = _first_of_highest(current / graph.copies if parallel else current)
+            (u, v), score = ends[edge], float(current[edge])
+            scores.remove(u, v, edge)
+            poll(removed / len(ends))
+            if not _may_be_bridge(score, int(size_around[u])):
+                continue
+            u_side = reached_from(u)
+            if found.depth[v] == UNREACHED:
+                parts = sorted([np.sort(u_side), np.sort(reached_from(v))], key=lambda part: part[0])
+                for part in parts:
+                    size_around[part] = len(part)
+                yield Split(edge, *parts)
