@@ -1,0 +1,128 @@
+"""`streambc local`: real Kafka and real Storm with the topology, in the foreground."""
+
+import argparse
+import json
+import os
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from streambc.cli.arguments import (
+    add_graph_arguments,
+    add_input_arguments,
+    asked_options,
+    notice,
+    positive,
+    read_options,
+)
+from streambc.errors import InputError, StateError
+from streambc.graph.options import Options, Span
+from streambc.storm.settings import KafkaSettings, Settings
+
+if TYPE_CHECKING:
+    from streambc.storm.local.directory import Directory
+
+
+def _port(text: str) -> int:
+    if positive(text) > 65535:
+        raise argparse.ArgumentTypeError(f"must be at most 65535, not {text}")
+    return int(text)
+
+
+def _storm_option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.startswith("topology.")):
+        raise argparse.ArgumentTypeError(f"must be topology.KEY=VALUE, not {text!r}")
+    try:
+        return key, json.loads(value)
+    except ValueError:
+        return key, value
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--state", metavar="DIR", required=True, type=Path, help="where everything is kept")
+    add("--kafka-port", metavar="N", type=_port, default=9092, help="on 127.0.0.1 (default: 9092)")
+    add("-p", "--partitions", metavar="N", type=positive, help="partition bolts (default: one a core)")
+    add("--aggregators", metavar="N", type=positive, default=1, help="aggregator bolts (default: 1)")
+    add("--graph", metavar="FILE", help="the initial graph, computed in bulk")
+    add(
+        "--top",
+        metavar="K",
+        type=positive,
+        default=Settings.top_k,
+        help=f"leaders sent to {Settings.top_topic}",
+    )
+    add("--replay", action="store_true", help="apply a backlog edge by edge, even where that is slower")
+    add(
+        "--storm-option",
+        metavar="KEY=VALUE",
+        type=_storm_option,
+        action="append",
+        default=[],
+        help="one of Storm's own topology.* settings; may be repeated",
+    )
+    add_graph_arguments(parser)
+    add_input_arguments(parser)
+
+
+def _take_initial_graph(
+    args: argparse.Namespace, directory: "Directory", options: Options, is_new: bool
+) -> None:
+    from streambc.engine.inputs import graph_digest
+    from streambc.formats.reading import read_updates
+
+    if args.graph is None:
+        if is_new:
+            directory.initial_graph.unlink(missing_ok=True)
+        return
+    args.directed = options.directed
+    window = Span.parse(options.window) if options.window else None
+    graph = list(
+        read_updates(args.graph, read_options(args), in_time_order=bool(window), window=window, notice=notice)
+    )
+    if is_new:
+        directory.keep_initial_graph(graph)
+        return
+    kept = read_updates(directory.initial_graph) if directory.initial_graph.exists() else iter(())
+    if graph_digest(kept, options.directed) != graph_digest(graph, options.directed):
+        raise StateError(
+            f"{directory.path} did not start from {args.graph}: drop --graph, or start a new state"
+        )
+
+
+def execute(args: argparse.Namespace) -> int:
+    from streambc.engine.crew import usable_cores
+    from streambc.storm.local.directory import Directory
+    from streambc.storm.local.launcher import launch
+    from streambc.storm.local.service import LOOPBACK, free_port
+
+    asked = asked_options(args)
+    Options.resolve(None, "", **asked)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    with Directory(args.state) as directory:
+        stored = directory.stored_options()
+        options = Options.resolve(stored, str(directory.path), **asked)
+        _take_initial_graph(args, directory, options, is_new=stored is None)
+        try:
+            free_port(args.kafka_port)
+        except OSError as error:
+            problem = f"cannot listen on port {args.kafka_port} ({os.strerror(error.errno or 0)})"
+            raise InputError(f"{problem}: pick another with --kafka-port") from None
+        settings = Settings(
+            sink=directory.sink_url,
+            bd_directory=str(directory.bd),
+            options=options,
+            initial_graph=str(directory.initial_graph) if directory.initial_graph.exists() else None,
+            partitions=args.partitions or usable_cores(),
+            aggregators=args.aggregators,
+            kafka=KafkaSettings(f"{LOOPBACK}:{args.kafka_port}"),
+            top_k=args.top,
+            replay=args.replay,
+        )
+        try:
+            launch(directory, settings, args.kafka_port, dict(args.storm_option), notice)
+        except KeyboardInterrupt:
+            notice("stopped; the same command continues from here")
+    return 0

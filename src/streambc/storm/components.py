@@ -1,0 +1,109 @@
+"""Storm's view of the spout and bolts. Their logic is in `protocol`, which knows nothing of Storm."""
+
+import contextlib
+import fcntl
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from streamparse import Stream, Tuple
+
+from streambc.errors import InputError
+from streambc.storm import conf, wire
+from streambc.storm.multilang import SteadyBolt, SteadySpout
+from streambc.storm.protocol.assembly import open_aggregator, open_partition, open_sink, open_spout
+from streambc.storm.settings import Settings
+
+
+def _streams(*names: str) -> tuple[Stream, ...]:
+    return tuple(Stream(wire.FIELDS, name) for name in names)
+
+
+def _check_tasks(component: str, count: int, wanted: int) -> None:
+    if count != wanted:
+        raise InputError(
+            f"Storm started {count} {component} tasks in place of {wanted}: "
+            "unset topology.tasks and topology.max.task.parallelism"
+        )
+
+
+@contextlib.contextmanager
+def _turn_to_compile() -> Iterator[None]:
+    """One of a host's partitions compiles the kernels, and the others then find them cached."""
+    package = os.open(conf.PACKAGE, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):  # not every file system has locks
+            fcntl.flock(package, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(package)
+
+
+class UpdateSpout(SteadySpout):
+    outputs = _streams(wire.STEPS, wire.LEDGER)
+
+    def open(self, settings: Settings, index: int, count: int) -> None:
+        _check_tasks("spout", count, 1)
+        self._logic = open_spout(
+            settings, lambda stream, values, tuple_id: self.emit(values, tuple_id, stream)
+        )
+
+    def next_tuple(self) -> None:
+        self._logic.next_tuple()
+
+    def ack(self, tup_id: str) -> None:
+        self._logic.ack(tup_id)
+
+    def fail(self, tup_id: str) -> None:
+        self._logic.fail(tup_id)
+
+    def close(self) -> None:
+        self._logic.close()
+
+
+class _Outlet:
+    def __init__(self, bolt: SteadyBolt) -> None:
+        self._bolt = bolt
+        self.ack, self.fail = bolt.ack, bolt.fail
+
+    def emit(self, stream: str, values: Sequence[int | str], anchors: Sequence[Any]) -> None:
+        self._bolt.emit(values, stream, anchors)
+
+
+class _LogicBolt(SteadyBolt):
+    _logic: Any
+
+    def process(self, tup: Tuple) -> None:
+        self._logic.process(list(tup.values), tup.id)
+
+    def tick(self) -> None:
+        self._logic.tick()
+
+    def idle(self) -> None:
+        self._logic.idle()
+
+    def close(self) -> None:
+        self._logic.close()
+
+
+class PartitionBolt(_LogicBolt):
+    outputs = _streams(wire.DELTAS)
+
+    def open(self, settings: Settings, index: int, count: int) -> None:
+        _check_tasks("partition", count, settings.partitions)
+        with _turn_to_compile():
+            self._logic = open_partition(settings, index, _Outlet(self))
+
+
+class AggregatorBolt(_LogicBolt):
+    outputs = _streams(wire.TOTALS)
+
+    def open(self, settings: Settings, index: int, count: int) -> None:
+        _check_tasks("aggregator", count, settings.aggregators)
+        self._logic = open_aggregator(settings, _Outlet(self))
+
+
+class SinkBolt(_LogicBolt):
+    def open(self, settings: Settings, index: int, count: int) -> None:
+        _check_tasks("sink", count, 1)
+        self._logic = open_sink(settings, _Outlet(self))

@@ -1,0 +1,22 @@
+"""What streambc adds to a topology's configuration, and its workers read there."""
+
+import hashlib
+from pathlib import Path
+
+import streambc
+
+SETTINGS = "streambc.settings"
+# The digest of the submitted code.
+CODE = "streambc.code"
+# Under `streambc local`, where each task leaves a file once it is up, or REFUSAL if it cannot go on.
+STATUS = "streambc.status_directory"
+REFUSAL = "refusal"
+
+PACKAGE = Path(streambc.__file__).resolve().parent
+
+
+def code_digest() -> str:
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")):
+        digest.update(name.encode() + hashlib.sha256((PACKAGE / name).read_bytes()).digest())
+    return digest.hexdigest()

@@ -1,0 +1,74 @@
+"""The directory of `streambc local`, held by its one launcher."""
+
+import fcntl
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from sqlalchemy import URL
+
+from streambc.errors import StateError
+from streambc.formats.messages import encode_message
+from streambc.graph.options import Options
+from streambc.graph.updates import Update
+from streambc.sinks.reader import open_scores
+from streambc.store.checkpoint import FILE_NAME
+from streambc.store.files import DirectoryLock, make_directory, replace_file
+from streambc.store.state import LOCAL_SINK_NAME
+
+# Its presence marks the directory as ours. The services hold a lock on it, since they outlive a killed
+# launcher by a moment and its successor must wait for them.
+_MARK = "local.lock"
+# The launcher writes, and in part wipes, these.
+_OWN_NAMES = ("bd", "kafka", "logs", "storm", "initial-graph.jsonl")
+
+
+class Directory:
+    def __init__(self, path: Path) -> None:
+        self.path = path.resolve()
+        self.logs = self.path / "logs"
+        self.bd = self.path / "bd"
+        self.sink = self.path / LOCAL_SINK_NAME
+        self.sink_url = URL.create("sqlite", database=str(self.sink)).render_as_string()
+        self.initial_graph = self.path / "initial-graph.jsonl"
+        self.holds: list[int] = []
+
+    def __enter__(self) -> Self:
+        if (self.path / FILE_NAME).exists():
+            raise StateError(f"{self.path} holds the state of `streambc run`: give `local` its own directory")
+        try:
+            make_directory(self.path)
+            self._lock = DirectoryLock(self.path)
+        except BlockingIOError:
+            raise StateError(
+                f"{self.path} is in use by another `streambc local`: stop that one first"
+            ) from None
+        except OSError as error:
+            raise StateError(f"cannot use {self.path} as a state directory: {error.strerror}") from None
+        for name in () if (self.path / _MARK).exists() or self.sink.exists() else _OWN_NAMES:
+            if (self.path / name).exists():
+                self._lock.release()
+                raise StateError(
+                    f"{self.path / name} is not from `streambc local`: give it its own directory"
+                )
+        self.holds = [os.open(self.path / _MARK, os.O_RDWR | os.O_CREAT, 0o644)]
+        fcntl.flock(self.holds[0], fcntl.LOCK_EX)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        os.close(self.holds.pop())
+        self._lock.release()
+
+    def stored_options(self) -> Options | None:
+        """The options of the committed scores, once there are any."""
+        with open_scores(self.path) as scores:
+            return None if scores.revision() is None else scores.read().options
+
+    def has_commit_since(self, moment: float) -> bool:
+        with open_scores(self.path) as scores:
+            return scores.revision() is not None and scores.health().committed_at > moment
+
+    def keep_initial_graph(self, graph: Sequence[Update]) -> None:
+        """The spout reads this copy, so it needs no reading options and the original may go."""
+        replace_file(self.initial_graph, [b"".join(encode_message(update) + b"\n" for update in graph)])

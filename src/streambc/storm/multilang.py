@@ -1,0 +1,166 @@
+"""Base classes for a spout and a bolt that keep clear of the traps in Storm's multi-language protocol."""
+
+import contextlib
+import logging
+import os
+import queue
+import signal
+import threading
+import time
+import traceback
+from pathlib import Path
+from typing import Any, ClassVar, NoReturn
+
+from pystorm.exceptions import StormWentAwayError
+from streamparse import Bolt, Spout, Tuple
+from streamparse.storm.component import Component
+
+from streambc.errors import InputError, StreamBCError
+from streambc.storm import conf
+from streambc.storm.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_HEARTBEAT_SECONDS = 2
+_SECONDS_TO_FINISH = 5
+
+
+class _Task(Component):
+    """Subclasses give `open` and `close`. Any call may take as long as it needs."""
+
+    heartbeat: ClassVar[dict[str, Any]]
+
+    def __init__(self, serializer: str = "json") -> None:
+        # Whatever a library prints must not land in the protocol.
+        protocol = os.fdopen(os.dup(1), "wb")
+        os.dup2(2, 1)
+        super().__init__(output_stream=protocol, rdb_signal=None, serializer=serializer)
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._is_working = False
+        self._is_stopping = False
+        self._status: Path | None = None
+
+    def open(self, settings: Settings, index: int, count: int) -> None:
+        """Start as number `index` of the `count` tasks of this component."""
+        raise NotImplementedError
+
+    def idle(self) -> None:
+        """No further message is waiting."""
+
+    def close(self) -> None:
+        """The worker is going away in good order."""
+
+    def run(self) -> NoReturn:
+        signal.signal(signal.SIGTERM, lambda *_: self._stop())
+        threading.Thread(target=self._listen, daemon=True).start()
+        try:
+            storm_conf, context = self.read_handshake()
+            threading.Thread(target=self._beat, daemon=True).start()
+            self._setup_component(storm_conf, context)
+            self._start(storm_conf, context)
+            self._serve()
+        except StormWentAwayError:
+            os._exit(0)
+        except Exception as error:
+            self._report(error)
+        os._exit(1)
+
+    def read_message(self) -> Any:
+        if self._inbox.empty() and self.storm_conf is not None:
+            self.idle()
+        self._is_working = False
+        message = self._inbox.get()
+        if self._is_stopping:
+            raise _Stop
+        self._is_working = True
+        return message
+
+    def _start(self, storm_conf: dict[str, Any], context: dict[str, Any]) -> None:
+        logging.getLogger("streambc").setLevel(logging.INFO)
+        logging.getLogger("kafka").setLevel(logging.ERROR)
+        if conf.STATUS in storm_conf:
+            self._status = Path(storm_conf[conf.STATUS])
+        digest = conf.code_digest()
+        if storm_conf.get(conf.CODE, digest) != digest:
+            raise InputError(f"this worker imports streambc from {conf.PACKAGE}, not the submitted code")
+        # Task ids shift with the topology; only their order within a component is stable.
+        tasks = sorted(
+            int(task) for task, name in context["task->component"].items() if name == self.component_name
+        )
+        index = tasks.index(self.task_id)
+        log.info("%s %d runs code %.12s from %s", self.component_name, index, digest, conf.PACKAGE)
+        self.open(Settings.from_json(storm_conf[conf.SETTINGS]), index, len(tasks))
+        if self._status is not None:
+            (self._status / f"{self.component_name}-{index}").touch()
+
+    def _serve(self) -> None:
+        try:
+            while True:
+                self._run()
+        except _Stop:
+            self.close()
+            raise
+
+    def _listen(self) -> None:
+        with contextlib.suppress(StormWentAwayError, OSError, ValueError):
+            while True:
+                self._inbox.put(self.serializer.read_message())
+        self._stop()
+        # An orphan in the middle of a long build must not linger beside its successor.
+        time.sleep(_SECONDS_TO_FINISH)
+        os._exit(0)
+
+    def _stop(self) -> None:
+        self._is_stopping = True
+        self._inbox.put(None)
+
+    def _beat(self) -> None:
+        while True:
+            time.sleep(_HEARTBEAT_SECONDS)
+            if self._is_working:
+                self.send_message(self.heartbeat)
+
+    def send_message(self, message: dict[str, Any]) -> None:
+        # Storm turns floats and lists into objects that it cannot send to another worker.
+        for value in message.get("tuple", ()):
+            if not (type(value) is str or (type(value) is int and -(2**63) <= value < 2**63)):
+                raise TypeError(f"a tuple may hold only text and 64-bit integers, not {value!r:.80}")
+        # Let the call in hand finish, so that `close` finds the task in one piece.
+        with contextlib.suppress(StormWentAwayError):
+            super().send_message(message)
+
+    def _report(self, error: Exception) -> None:
+        is_refusal = isinstance(error, StreamBCError)
+        self.send_message({"command": "error", "msg": str(error) if is_refusal else traceback.format_exc()})
+        if is_refusal and self._status is not None:
+            draft = self._status / f".{self.task_id}"
+            draft.write_text(str(error), encoding="utf-8", errors="replace")
+            draft.replace(self._status / conf.REFUSAL)
+
+
+class _Stop(StormWentAwayError):
+    """Raised between two messages."""
+
+
+class SteadySpout(_Task, Spout):
+    # A spout's "sync" would end Storm's current command, but any message counts as a sign of life.
+    heartbeat: ClassVar[dict[str, Any]] = {"command": "log", "msg": "working", "level": 0}
+
+
+class SteadyBolt(_Task, Bolt):
+    """Acks and anchors nothing by itself: only the logic knows what is durable."""
+
+    auto_ack = auto_anchor = auto_fail = False
+    heartbeat: ClassVar[dict[str, Any]] = {"command": "sync"}
+    config: ClassVar[dict[str, Any]] = {"topology.tick.tuple.freq.secs": 1}
+    _last_tick = 0.0
+
+    def tick(self) -> None:
+        """About a second has passed."""
+
+    def process_tick(self, tup: Tuple) -> None:
+        self.ack(tup)
+        # Ticks pile up behind a long call, and one of them is enough.
+        if time.monotonic() - self._last_tick > 0.5:
+            self.tick()
+            self._last_tick = time.monotonic()

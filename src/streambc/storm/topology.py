@@ -1,0 +1,43 @@
+"""The wiring, shared by `sparse submit` and `streambc local`."""
+
+from typing import Any
+
+from streamparse import Grouping, Topology
+
+from streambc.storm import conf, wire
+from streambc.storm.components import AggregatorBolt, PartitionBolt, SinkBolt, UpdateSpout
+from streambc.storm.settings import Settings
+
+
+def build(settings: Settings, more_conf: dict[str, Any]) -> type[Topology]:
+    class Betweenness(Topology):
+        spout = UpdateSpout.spec()
+        partition = PartitionBolt.spec(inputs={spout[wire.STEPS]: Grouping.ALL}, par=settings.partitions)
+        aggregator = AggregatorBolt.spec(
+            inputs={spout[wire.STEPS]: Grouping.ALL, partition[wire.DELTAS]: Grouping.fields("shard")},
+            par=settings.aggregators,
+        )
+        sink = SinkBolt.spec(
+            inputs={spout[wire.LEDGER]: Grouping.GLOBAL, aggregator[wire.TOTALS]: Grouping.GLOBAL}
+        )
+
+    Betweenness.config = {
+        conf.SETTINGS: settings.to_json(),
+        "topology.max.spout.pending": wire.spout_pending(settings.max_pending),
+        "topology.message.timeout.secs": settings.message_timeout,
+        "topology.enable.message.timeouts": True,
+        # Acks are what tell the spout that a batch is committed, so there must be an acker.
+        "topology.acker.executors": 1,
+        # Batches are few and large: spinning for the next one only takes a core from a partition.
+        "topology.bolt.wait.progressive.level2.count": 0,
+        **more_conf,
+    }
+    return Betweenness
+
+
+def for_submit(config: dict[str, Any]) -> type[Topology]:
+    """The topology that streamparse's config.json describes."""
+    # A task starts in the unpacked jar. With that first on its path it runs the submitted code,
+    # whatever is installed on its host, and the digest lets it make sure.
+    own_code = {"topology.environment": {"PYTHONPATH": ".:resources"}, conf.CODE: conf.code_digest()}
+    return build(Settings.from_mapping(config.get("streambc")), own_code)

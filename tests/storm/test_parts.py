@@ -1,0 +1,83 @@
+"""The jar cache, the guardian and the project's deployment files."""
+
+import functools
+import hashlib
+import http.server
+import json
+import sys
+import threading
+import tomllib
+
+import psutil
+import pytest
+
+from streambc.errors import StreamBCError
+from streambc.storm.local import jars
+from streambc.storm.local.service import LOOPBACK, Service
+from streambc.storm.settings import Settings
+from tests.storm.services import eventually, is_alive, running
+from tests.support import ROOT
+
+SHA256 = hashlib.sha256(b"classes").hexdigest()
+
+
+@pytest.fixture
+def served_jar(tmp_path, monkeypatch):
+    """The one file of a Maven repository on loopback, which the lock pins."""
+    jar = tmp_path / "repository" / "org" / "example" / "lib" / "1.0" / "lib-1.0.jar"
+    jar.parent.mkdir(parents=True)
+    jar.write_bytes(b"classes")
+    (tmp_path / "jars.lock").write_text(f"storm org.example:lib:1.0 {SHA256}\n")
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path / "repository")
+    with http.server.HTTPServer((LOOPBACK, 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setattr(jars, "LOCK", tmp_path / "jars.lock")
+        monkeypatch.setenv("STREAMBC_JARS", str(tmp_path / "cache"))
+        monkeypatch.setenv("STREAMBC_MAVEN_REPOSITORY", f"http://{LOOPBACK}:{server.server_port}")
+        monkeypatch.setenv("no_proxy", LOOPBACK)
+        yield jar
+        server.shutdown()
+
+
+def test_a_jar_is_fetched_once_and_again_if_damaged(served_jar):
+    (cached,) = jars.classpath("storm")
+    cached.write_bytes(b"rot")
+    assert jars.classpath("storm")[0].read_bytes() == b"classes"
+    served_jar.unlink()
+    assert jars.classpath("storm") == [cached]
+    cached.unlink()
+    with pytest.raises(StreamBCError, match=r"could not fetch org\.example:lib:1\.0"):
+        jars.classpath("storm")
+
+
+def test_a_download_with_another_checksum_is_not_kept(served_jar):
+    served_jar.write_bytes(b"other classes")
+    with pytest.raises(StreamBCError, match="pinned SHA-256"):
+        jars.classpath("storm")
+    assert list(jars.cache_directory().iterdir()) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux signals a process when its parent dies")
+def test_a_service_dies_with_its_guardian(tmp_path):
+    with running(
+        Service(
+            "sleeper", [sys.executable, "-c", "import time; print(flush=True); time.sleep(300)"], tmp_path
+        )
+    ) as service:
+        service.wait_until(service.output.read_text)
+        guardian = psutil.Process(service.guardian_pid)
+        (sleeper,) = guardian.children()
+        guardian.kill()
+        eventually(lambda: not is_alive(sleeper), 30, "the service to end")
+
+
+def test_the_workers_requirements_are_the_packages_own():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = (project["optional-dependencies"][extra] for extra in ("sql", "postgres", "kafka", "storm"))
+    needed = {each for each in sum(extras, project["dependencies"]) if not each.startswith("streambc")}
+    lines = (ROOT / "virtualenvs" / "betweenness.txt").read_text().splitlines()
+    assert {line for line in lines if not line.startswith("#")} == needed
+
+
+def test_the_shipped_config_is_valid():
+    assert Settings.from_mapping(json.loads((ROOT / "config.json").read_text())["streambc"]).topic == "edges"
