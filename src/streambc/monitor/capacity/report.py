@@ -90,7 +90,8 @@ def as_text(plan: dict[str, Any]) -> str:
     summary = (
         f"Timed {timed} on {counted(plan['vertices'], 'vertex', 'vertices')} and "
         f"{counted(plan['edges'], 'edge')}. At p={plan['costs_timed_at']}, an update has {costs['shared']} "
-        f"of work divided among the partitions, {costs['repeated']} repeated by each, and {costs['merge']} to merge."
+        f"of work divided among the partitions, {costs['repeated']} repeated by each, "
+        f"and {costs['merge']} to merge."
     )
     ties = any(row.get("missed_with_ties") != row.get("missed") for row in plan["rows"])
     parts = [

@@ -17,4 +17,4 @@ class Stopwatch:
     def seconds(self) -> float:
         processor, clock = time.thread_time() - self._processor, time.perf_counter() - self._clock
         # Some systems count processor time in ticks too coarse to see an update at all.
-        return processor if processor > 0 and _disk_faults() == self._faults else clock
+        return processor if 0 < processor < clock and _disk_faults() == self._faults else clock

@@ -32,7 +32,7 @@ class Trial(NamedTuple):
 
 
 def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update], count: int) -> Trial:
-    """Time a timestamped stream's last `count` updates; without times, random edges taken out and put back."""
+    """A timestamped stream's last `count` updates; without times, random edges taken out and put back."""
     ledger = Ledger(options)
     ledger.apply(graph)
     if any(update.time is not None for update in stream):

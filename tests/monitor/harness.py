@@ -1,0 +1,112 @@
+"""A real `streambc serve` process, and stored states for it to read."""
+
+import http.client
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+from typing import NamedTuple
+from urllib.parse import urlencode, urlsplit
+
+import numpy as np
+
+from streambc import Betweenness
+from streambc.monitor.api import answer
+from streambc.monitor.watcher import Watcher
+from streambc.sinks.ports import Change, Commit
+from streambc.sinks.reader import open_scores
+from streambc.sinks.sql import SqlStore
+
+TOKEN = "a-token-for-these-tests"
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: http.client.HTTPMessage
+    body: bytes
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+
+class Server:
+    def __init__(self, process):
+        self.process = process
+        line = process.stdout.readline()
+        assert line.startswith("Dashboard: http://127.0.0.1:"), line + process.stderr.read()
+        self.url = line.split()[1]
+        self.address = "127.0.0.1", urlsplit(self.url).port
+
+    def request(self, path, method="GET", **headers):
+        with closing(http.client.HTTPConnection(*self.address, timeout=60)) as connection:
+            connection.request(method, path, headers=headers)
+            response = connection.getresponse()
+            return Reply(response.status, response.headers, response.read())
+
+    def get(self, route, status=200, **parameters):
+        reply = self.request(f"/api/v1/{route}?{urlencode(parameters)}")
+        assert reply.status == status, reply.body
+        return reply.json
+
+    def wait_for(self, **wanted):
+        deadline = time.monotonic() + 60
+        while not wanted.items() <= (status := self.get("status")).items():
+            assert time.monotonic() < deadline, status
+            time.sleep(0.05)
+        return status
+
+    def stop(self):
+        """Returns what it logged."""
+        self.process.terminate()
+        out, err = self.process.communicate(timeout=30)
+        assert self.process.returncode == 0, err
+        return out + err
+
+
+@contextmanager
+def serving(*arguments, token=""):
+    command = [sys.executable, "-m", "streambc", "serve", "--port", "0", *map(str, arguments)]
+    environment = os.environ | {"STREAMBC_TOKEN": token}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, env=environment, **pipes) as process:
+        try:
+            yield Server(process)
+        finally:
+            process.kill()
+
+
+def store(state, updates, **settings):
+    with Betweenness(state=state, partitions=2, **settings) as bc:
+        bc.apply(updates, replay=True)
+
+
+def added(edges):
+    return [("+", u, v) for u, v in edges]
+
+
+def commit_to_sink(path, snapshot):
+    """Write a whole snapshot, as the topology's sink bolt writes its first."""
+    graph, elements = snapshot.graph, np.arange(len(snapshot.totals), dtype=np.uint32)
+    rows = (list(range(len(each))) for each in (graph.labels, graph.ends, graph.sample))
+    with closing(SqlStore(path)) as sink:
+        epoch = sink.open_epoch(snapshot.options, "test", 0)
+        sink.commit(Commit(epoch, 0, 1, snapshot, Change(*rows, elements, {}, {})))
+
+
+class Bystander:
+    """A watcher that looks only when told to, on a clock that the test moves."""
+
+    def __init__(self, state):
+        self.now, self.notices, self.scores = 0.0, [], open_scores(state=state)
+        self.watcher = Watcher(self.scores, self.notices.append, lambda: self.now)
+
+    def look(self, after=1.0):
+        self.now += after
+        self.watcher.look()
+        return self.watcher.view
+
+    def get(self, route, **parameters):
+        return answer(self.look(), route, urlencode(parameters))

@@ -1,0 +1,70 @@
+import re
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from streambc import Betweenness
+from streambc.store.checkpoint import read_checkpoint
+from tests.monitor.harness import serving
+from tests.support import ROOT
+
+# Five additions, one removal, two repeats, a removal of nothing and a self loop.
+STREAM = ["+ab", "+bc", "+cd", "+de", "+ea", "-bc", "+ab", "+ba", "-xy", "+aa"]
+
+
+def scrape(server):
+    reply = server.request("/metrics")
+    assert reply.headers["Content-Type"].startswith("text/plain; version=0.0.4")
+    families = text_string_to_metric_families(reply.body.decode())
+    return {
+        " ".join([sample.name.removeprefix("streambc_"), *sample.labels.values()]): sample.value
+        for family in families
+        for sample in family.samples
+    }
+
+
+def test_values_agree_with_a_known_stream(tmp_path):
+    with serving("--state", tmp_path) as server:
+        assert {name for name, value in scrape(server).items() if value} == {"state waiting"}
+        with Betweenness(state=tmp_path, partitions=2) as bc:
+            for update in STREAM:
+                bc.apply([tuple(update)])
+        server.wait_for(position=10)
+        found = scrape(server)
+    expected = {
+        "position": 10,
+        "updates_total": 10,
+        "vertices": 5,
+        "edges": 4,
+        "estimate": 0,
+        "partitions": 2,
+        "steps_total": 6,
+        "edge_changes_total added": 5,
+        "edge_changes_total removed": 1,
+        "ignored_updates_total repeated": 2,
+        "ignored_updates_total absent": 1,
+        "ignored_updates_total self_loops": 1,
+        "rejected_updates_total": 0,
+        "rebuilds_total": 0,
+        "update_latency_seconds_count": 10,
+        "update_latency_seconds_bucket +Inf": 10,
+        "state waiting": 0,
+    }
+    assert {name: found[name] for name in expected} == expected
+    assert "lag_updates" not in found
+    health = read_checkpoint(tmp_path).health
+    assert [found[f"partition_seconds_total {index}"] for index in (0, 1)] == health.partition_seconds
+    assert found["merge_seconds_total"] == health.merge_seconds > 0
+    assert found["update_latency_seconds_sum"] == health.latency_seconds > health.merge_seconds
+    assert found["last_commit_timestamp_seconds"] == pytest.approx(health.committed_at, abs=1e-3)
+    files = [path for path in tmp_path.rglob("distances") if path.is_file()]
+    assert found["bd_bytes"] == sum(path.stat().st_size for path in files) > 0
+    buckets = [value for name, value in found.items() if "_bucket" in name]
+    assert buckets == sorted(buckets)
+
+
+def test_every_metric_is_documented(server):
+    manual = (ROOT / "docs" / "monitoring.md").read_text()
+    names = re.findall(r"# TYPE streambc_(\w+)", server.request("/metrics").body.decode())
+    assert len(names) > 20
+    assert [name for name in names if f"`{name}" not in manual] == []

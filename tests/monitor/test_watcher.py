@@ -1,0 +1,132 @@
+import shutil
+import time
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+
+from streambc import Betweenness
+from streambc.engine.embedded import Engine
+from streambc.graph.updates import Op, Update
+from streambc.monitor.board import Board
+from streambc.monitor.history import MOST_POINTS, History
+from streambc.monitor.status import state_of
+from streambc.store.checkpoint import FILE_NAME, read_checkpoint, write_checkpoint
+from tests.monitor.harness import Bystander, added, commit_to_sink, serving, store
+
+
+def board_of(edges):
+    with Engine(partitions=1) as engine:
+        engine.apply([Update(Op.ADD, u, v) for u, v in edges])
+        return Board(engine.snapshot())
+
+
+def test_history_follows_a_vertex_and_outlives_it(tmp_path):
+    bystander = Bystander(tmp_path)
+    store(tmp_path, added(["ab", "bc"]))
+    bystander.look()
+    store(tmp_path, added(["cd", "de"]))
+    points = bystander.get("history", label="b")["history"]
+    assert [(p["position"], p["score"], p["normalized"], p["rank"]) for p in points] == [
+        (2, 1, 1, 1),
+        (4, 3, 0.5, 2),
+    ]
+    assert [len(v["history"]) for v in bystander.get("vertices", history=9)["vertices"]] == [2, 2, 1, 2, 1]
+    store(tmp_path, [("-", "b")])
+    assert bystander.get("history", label="b")["history"][0] == points[0]
+
+
+def test_risers_are_those_whose_share_grew(tmp_path):
+    graph, bystander = nx.path_graph("abcdef"), Bystander(tmp_path)
+    store(tmp_path, added(graph.edges))
+    assert not bystander.get("risers")["vertices"]
+    before = nx.betweenness_centrality(graph)
+    graph.add_edges_from(arrivals := ["fg", "gh", "gi"])
+    store(tmp_path, added(arrivals))
+    gains = {x: share - before.get(x, 0) for x, share in nx.betweenness_centrality(graph).items()}
+    risers = bystander.get("risers")
+    assert risers["since"]["position"] == 5
+    assert [(v["label"], v["rank_before"]) for v in risers["vertices"]] == [("f", 5), ("g", None), ("e", 3)]
+    assert [v["normalized_gain"] for v in risers["vertices"]] == pytest.approx([gains[x] for x in "fge"])
+
+
+def test_history_is_bounded_in_points_and_in_vertices():
+    board, history = board_of(nx.path_graph(1200).edges), History()
+    for second in range(3 * MOST_POINTS):
+        history = history.after(board, second)
+    middle, end = history.of(["600", "0"], 10 * MOST_POINTS)
+    assert (len(middle), end) == (MOST_POINTS, [])
+    assert middle[-1]["time"] == second
+    assert 60 <= second - history.baselines[0].time <= 70
+
+
+def test_a_replaced_state_starts_a_new_history(tmp_path):
+    bystander = Bystander(tmp_path / "state")
+    store(tmp_path / "state", added(["ab", "bc", "cd"]))
+    bystander.look()
+    shutil.rmtree(tmp_path / "state")
+    store(tmp_path / "state", added(["ab"]))
+    assert [point["position"] for point in bystander.get("history", label="b")["history"]] == [1]
+    assert bystander.look().pulse.rate() == 0
+
+
+def test_a_slow_reload_gets_a_tenth_of_the_time(tmp_path, monkeypatch):
+    bystander, reloads = Bystander(tmp_path), []
+    read = bystander.scores.read
+
+    def slow_read():
+        bystander.now += 2
+        reloads.append(bystander.now)
+        return read()
+
+    monkeypatch.setattr(bystander.scores, "read", slow_read)
+    with Betweenness(state=tmp_path, partitions=1) as bc:
+        while bystander.now < 400:
+            bc.add_vertex(bystander.now)
+            bc.commit()
+            bystander.now += bystander.watcher.look() + 0.01
+    assert 0.1 <= 2 * len(reloads) / bystander.now <= 0.2
+    assert bystander.look(100).board.snapshot.position == bc.position
+
+
+def test_damage_is_reported_once_and_the_last_good_scores_stay(tmp_path):
+    store(tmp_path, added(["ab", "bc"]))
+    bystander, good = Bystander(tmp_path), (tmp_path / FILE_NAME).read_bytes()
+    bystander.look()
+    (tmp_path / FILE_NAME).write_bytes(good[:-1])
+    state, problem = state_of(bystander.look(), 30)
+    assert state == "unreadable"
+    assert "damaged" in problem
+    assert bystander.get("vertex", label="b")["score"] == 1
+    (tmp_path / FILE_NAME).write_bytes(good)
+    assert state_of(bystander.look(), 3600) == ("idle", None)
+    assert bystander.notices == [problem, "the scores can be read again"]
+
+
+def test_each_state_is_told_apart(tmp_path):
+    bystander = Bystander(tmp_path)
+    assert state_of(bystander.look(), 30) == ("waiting", None)
+    store(tmp_path, added(["ab"]))
+    view = bystander.look()
+    assert state_of(view, 3600) == ("live", None)
+    assert state_of(replace(view, reading_since=time.time() - 60), 30)[0] == "unreadable"
+    bystander.look(20)
+    assert state_of(bystander.look(40), 3600) == ("idle", None)
+    snapshot = read_checkpoint(tmp_path)
+    snapshot.health.committed_at -= 60
+    write_checkpoint(tmp_path, snapshot)
+    assert state_of(bystander.look(), 30) == ("stale", None)
+    snapshot.health.problem = "the topic has two partitions"
+    write_checkpoint(tmp_path, snapshot)
+    assert state_of(bystander.look(), 30) == ("failing", "the topic has two partitions")
+
+
+def test_an_sql_sink_is_served_once_it_exists(tmp_path):
+    snapshot = board_of(["ab", "bc", "cd"]).snapshot
+    snapshot.health.lag, snapshot.health.rejected, snapshot.health.committed_at = 7, 2, time.time()
+    with serving("--sink", f"sqlite:///{tmp_path}/scores.db") as server:
+        assert server.get("status")["state"] == "waiting"
+        commit_to_sink(tmp_path / "scores.db", snapshot)
+        server.wait_for(position=3, lag=7, rejected=2, vertices=4)
+        assert server.get("edge", source="c", target="b")["score"] == 4
+        assert b"\nstreambc_lag_updates 7.0\n" in server.request("/metrics").body
