@@ -1,5 +1,7 @@
 """Turning Ctrl-C and SIGTERM into a request to stop at the next safe point."""
 
+import contextlib
+import os
 import signal
 import threading
 from typing import Any, Self
@@ -38,3 +40,6 @@ class StopSignals:
         self.requested = number
         for each in self._previous:
             signal.signal(each, signal.SIG_DFL)
+        # Not through sys.stderr, whose lock the interrupted code may hold.
+        with contextlib.suppress(OSError):
+            os.write(2, b"\nstreambc: stopping; a second signal ends it at once\n")

@@ -16,6 +16,7 @@ from streambc.cli.arguments import (
 from streambc.cli.interrupts import Stopped, StopSignals
 from streambc.cli.progress import Progress, duration
 from streambc.cli.report import add_output_arguments, check_outputs, describe, report
+from streambc.cli.startup import computing
 from streambc.errors import InputError, StreamBCError
 from streambc.formats.layout import parse_columns
 from streambc.formats.reading import is_live, read_updates
@@ -65,7 +66,7 @@ def execute(args: argparse.Namespace) -> int:
     _check_inputs(args)
     check_outputs(args, [args.updates, args.graph])
     started = time.monotonic()
-    with StopSignals() as stop:
+    with StopSignals() as stop, computing():
         from streambc.cli.runner import Runner
 
         with Progress(not args.no_progress) as progress:

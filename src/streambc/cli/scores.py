@@ -16,7 +16,7 @@ def execute(args: argparse.Namespace) -> int:
 
     check_outputs(args)
     with open_scores(state=args.state, sink=args.sink) as reader:
-        snapshot = reader.snapshot()
+        snapshot = reader.read()
     notice(describe(snapshot))
     report(snapshot, args)
     return 0

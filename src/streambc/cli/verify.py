@@ -6,6 +6,7 @@ import math
 from streambc.cli.arguments import add_state_arguments, positive
 from streambc.cli.progress import Progress
 from streambc.cli.report import describe, estimate_warning
+from streambc.cli.startup import computing
 from streambc.formats.text import quoted
 
 
@@ -34,8 +35,8 @@ def execute(args: argparse.Namespace) -> int:
 
     tolerance = TOLERANCE if args.tolerance is None else args.tolerance
     with open_scores(state=args.state, sink=args.sink) as reader:
-        snapshot = reader.snapshot()
-    with Progress() as progress:
+        snapshot = reader.read()
+    with computing(), Progress() as progress:
         progress.begin("recomputing")
         worst = largest_error(snapshot, args.partitions, progress.share_done)
     passed = worst.error <= tolerance
