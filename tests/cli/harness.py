@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import igraph
 import networkx as nx
-from streambc.store.checkpoint import read_checkpoint
 
 from streambc.errors import StateError
+from streambc.store.checkpoint import read_checkpoint
 from tests.support import apply_to_networkx, assert_close, assert_matches_networkx
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
-from streambc.engine.embedded import Engine
-from streambc.store.checkpoint import read_checkpoint
 
 from streambc.cli import resume, runner
+from streambc.engine.embedded import Engine
+from streambc.store.checkpoint import read_checkpoint
 from tests.cli.harness import assert_state_is, graph_after, lines, wait_for_position
 from tests.support import assert_matches_networkx, mixed_stream
 

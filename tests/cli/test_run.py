@@ -5,9 +5,9 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
-from streambc.store.checkpoint import read_checkpoint, write_checkpoint
 
 from streambc.cli.progress import Progress
+from streambc.store.checkpoint import read_checkpoint, write_checkpoint
 from tests.cli.harness import assert_state_is, graph_after, lines, read_outputs
 from tests.support import ROOT, assert_matches_networkx, mixed_stream
 
