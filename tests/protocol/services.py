@@ -1,0 +1,144 @@
+"""Stand-ins for the broker and the database, for schedules too many to run against real ones."""
+
+import copy
+import math
+import pickle
+
+from streambc.errors import StateError
+from streambc.graph.steps import NONE, padded
+from streambc.sinks.ports import FencedError, Head, OutageError, Stored
+from streambc.store.snapshot import Snapshot
+from streambc.storm.protocol.ports import Fetch, Topic
+
+
+def cloned(value):
+    return pickle.loads(pickle.dumps(value))
+
+
+class MemoryStore:
+    """Like the SQL store, it takes from a commit only the rows that the commit names."""
+
+    name = "memory"
+
+    def __init__(self):
+        self._snapshot, self._refusal = None, None
+        self._epoch, self._batch, self._owner, self._revision = 0, 0, "", None
+        self._leaders, self._outbox = {}, {}
+
+    def head(self):
+        if (now := self._snapshot) is None:
+            return None
+        health = copy.copy(now.health)
+        health.problem = self._refusal or health.problem
+        return Head(
+            self._epoch,
+            self._batch,
+            self._owner,
+            self._revision,
+            now.options,
+            now.position,
+            now.bookmarks,
+            health,
+        )
+
+    def load(self):
+        return self._snapshot and cloned(Stored(self.head(), self._snapshot, self._leaders, self._outbox))
+
+    def open_epoch(self, options, owner, at_least):
+        self._snapshot = self._snapshot or Snapshot.empty(options)
+        self._epoch, self._batch, self._owner = max(self._epoch + 1, at_least), 0, owner
+        return self._epoch
+
+    def commit(self, commit):
+        self._fence(commit)
+        self._batch, self._snapshot.health = commit.stop, cloned(commit.snapshot.health)
+        self._refusal = None if commit.unstuck else self._refusal
+        self._outbox = {number: each for number, each in self._outbox.items() if number > commit.published}
+        if commit.change:
+            self._overwrite(self._snapshot, commit.snapshot, commit.change)
+            self._revision, self._leaders = f"{commit.epoch}-{commit.stop}", commit.change.leaders
+            self._outbox |= commit.change.messages
+
+    def refuse(self, problem):
+        self._refusal = problem
+
+    def close(self):
+        pass
+
+    def _fence(self, commit):
+        if (self._epoch, self._batch) != (commit.epoch, commit.first):
+            raise FencedError
+
+    def _overwrite(self, old, new, change):
+        for name, numbers, blank in [
+            ("vertex_seen", change.vertices, math.nan),
+            ("ends", change.edges, NONE),
+            ("edge_seen", change.edges, math.nan),
+            ("sample", change.places, NONE),
+            ("totals", change.elements, 0),
+            ("error", change.elements, 0),
+        ]:
+            target, source = (old, new) if name in ("totals", "error") else (old.graph, new.graph)
+            rows = padded(getattr(target, name), len(getattr(source, name)), blank)
+            rows[numbers] = getattr(source, name)[numbers]
+            setattr(target, name, rows)
+        old.graph.labels += [None] * (len(new.graph.labels) - len(old.graph.labels))
+        for x in change.vertices:
+            old.graph.labels[x] = new.graph.labels[x]
+        old.graph.clock, old.graph.counts = new.graph.clock, new.graph.counts
+        old.position, old.bookmarks = new.position, new.bookmarks
+
+
+class MemoryTopic:
+    """A Source that shows the stream's offsets from `start` up to `end`."""
+
+    def __init__(self, stream):
+        self.records, self.start, self.end = stream.records, 0, 0
+        self.topic = Topic("first", 1)
+
+    def describe(self):
+        return self.topic
+
+    def read(self, position, limit, wait):
+        if position < self.start:
+            raise StateError("offsets were deleted")
+        found = [record for record in self.records if position <= record.offset < self.end]
+        reached = found[limit - 1].offset + 1 if len(found) > limit else max(position, self.end)
+        return Fetch(found[:limit], reached, max(0, self.end - reached))
+
+    def close(self):
+        pass
+
+
+class MemoryPublisher:
+    def __init__(self):
+        self.messages = []
+
+    def publish(self, messages):
+        self.messages += messages
+
+    def close(self):
+        pass
+
+
+class Unreliable:
+    """Passes calls on, except while `is_away()`: then a call fails, and at times has taken effect."""
+
+    def __init__(self, service, is_away, rng, after_call=lambda name: None):
+        self._service, self._is_away, self._rng, self._after_call = service, is_away, rng, after_call
+        self.name = "the service"
+
+    def close(self):
+        pass
+
+    def __getattr__(self, name):
+        def call(*arguments):
+            away = self._is_away()
+            if not away or self._rng.random() < 0.3:
+                result = getattr(self._service, name)(*arguments)
+                self._after_call(name)
+            if away:
+                raise OutageError("the service is away")
+            return result
+
+        return call

@@ -1,0 +1,194 @@
+"""The components as they are assembled for Storm, on a real broker and real databases."""
+
+import json
+import time
+from collections import deque
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+from kafka import TopicPartition
+
+from streambc.errors import StateError
+from streambc.sinks.reader import open_scores
+from streambc.storm import kafka_client, wire
+from streambc.storm.protocol import assembly
+from streambc.storm.settings import Settings
+from tests.storm.services import eventually, kafka, postgres  # noqa: F401
+from tests.support import apply_to_networkx, assert_matches_networkx, mixed_stream
+
+# ruff: noqa: F811
+
+
+class Pipeline:
+    """Carries tuples in order and without loss. A handle is the id of the spout's tuple, or None."""
+
+    def __init__(self, settings):
+        self.tuples, self.scores = deque(), open_scores(sink=settings.sink)
+        self.spout = assembly.open_spout(settings, lambda *emitted: self.tuples.append(emitted))
+        self.partitions = [assembly.open_partition(settings, i, self) for i in range(settings.partitions)]
+        self.aggregators = [assembly.open_aggregator(settings, self) for _ in range(settings.aggregators)]
+        self.sink = assembly.open_sink(settings, self)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        for part in self.spout, *self.partitions, *self.aggregators, self.sink, self.scores:
+            part.close()
+
+    def emit(self, stream, values, anchors):
+        self.tuples.append((stream, values, None))
+
+    def ack(self, handle):
+        if handle:
+            self.spout.ack(handle)
+
+    def fail(self, handle):
+        if handle:
+            self.spout.fail(handle)
+
+    def run_until(self, condition, seconds=90):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, self.scores.health()
+            self.spout.next_tuple()
+            while self.tuples:
+                stream, values, handle = self.tuples.popleft()
+                shard = wire.Piece(*values).shard
+                bolts = {
+                    wire.STEPS: self.partitions + self.aggregators,
+                    wire.DELTAS: [self.aggregators[shard]],
+                }
+                for bolt in bolts.get(stream, [self.sink]):
+                    bolt.process(json.loads(json.dumps(values)), handle)
+            self.sink.tick()
+
+    def run_to(self, position):
+        self.run_until(lambda: self.scores.revision() and self.scores.read().position == position)
+        return self.scores.read()
+
+
+@pytest.fixture
+def settings(kafka, tmp_path):
+    return Settings(
+        sink=f"sqlite:///{tmp_path}/scores.db",
+        bd_directory=str(tmp_path / "bd"),
+        kafka=kafka.settings,
+        topic=kafka.new_topic(),
+        dead_letter_topic=kafka.new_topic(),
+        top_topic=kafka.new_topic(),
+        aggregators=2,
+        batch_limit=40,
+    )
+
+
+def publish(settings, values, **overrides):
+    with kafka_client.producer(settings.kafka, **overrides) as producer:
+        for receipt in [producer.send(settings.topic, value) for value in values]:
+            receipt.get(30)
+
+
+def messages(settings, topic):
+    with kafka_client.consumer(settings.kafka) as consumer:
+        partition, found = TopicPartition(topic, 0), []
+        consumer.assign([partition])
+        consumer.seek(partition, 0)
+        end = consumer.end_offsets([partition])[partition]
+        while consumer.position(partition) < end:
+            found += consumer.poll(1000).get(partition, [])
+    return [json.loads(record.value) for record in found]
+
+
+def assert_refused(settings, reason, position):
+    with Pipeline(settings) as pipeline:
+        with pytest.raises(StateError, match=reason) as refusal:
+            pipeline.run_until(lambda: False, 30)
+        assert pipeline.scores.health().problem == str(refusal.value)
+        assert (pipeline.scores.revision() and pipeline.scores.read().position) == position
+
+
+def test_a_stream_reaches_postgres_the_top_topic_and_the_dead_letters(settings, postgres, tmp_path):
+    (tmp_path / "graph.txt").write_text("0 1\n1 2\nx 2\n")
+    settings = replace(settings, sink=postgres.new_database(), initial_graph=str(tmp_path / "graph.txt"))
+    graph, updates = nx.Graph([("0", "1"), ("1", "2"), ("x", "2")]), list(mixed_stream(1, 300, 25, label=str))
+    for update in updates:
+        apply_to_networkx(graph, update)
+    values = [" ".join(update).encode() for update in updates]
+    publish(settings, [b"\xff" * 900_000, *values[:100], b"{", *values[100:]])
+    with Pipeline(settings) as pipeline:
+        snapshot = pipeline.run_to(302)
+    assert_matches_networkx(snapshot.vertex_scores(), snapshot.edge_scores(), graph)
+    health = snapshot.health
+    assert (health.updates, sum(health.latency_counts), health.rejected, health.lag) == (300, 300, 2, 0)
+    letters = messages(settings, settings.dead_letter_topic)
+    assert [(letter["offset"], letter["size"]) for letter in letters] == [(0, 900_000), (101, 1)]
+    assert "not UTF-8" in letters[0]["reason"] and "not valid JSON" in letters[1]["reason"]
+    announced = messages(settings, settings.top_topic)
+    assert [each["sequence"] for each in announced] == list(range(1, len(announced) + 1))
+    assert announced[-1]["position"] == 302
+    assert [tuple(entry.values()) for entry in announced[-1]["vertices"]] == snapshot.top_vertices(10)
+
+
+def test_aborted_transactions_and_their_gaps_are_passed_over(settings):
+    with kafka_client.producer(settings.kafka, transactional_id="test", max_block_ms=60_000) as producer:
+        producer.init_transactions()
+        for value in b"a b", b"b never", b"b c", b"c never":
+            producer.begin_transaction()
+            producer.send(settings.topic, value).get(30)
+            (producer.abort_transaction if b"never" in value else producer.commit_transaction)()
+    with Pipeline(settings) as pipeline:
+        assert pipeline.run_to(8).vertex_scores() == {"a": 0, "b": 1, "c": 0}
+        assert pipeline.scores.health().lag == 0
+
+
+def test_a_topic_with_two_partitions_is_refused(settings):
+    with kafka_client.admin(settings.kafka) as admin:
+        admin.create_topics({"two": {"num_partitions": 2}}, wait_for_metadata=True)
+    assert_refused(replace(settings, topic="two"), "has 2 partitions", None)
+
+
+def test_offsets_lost_to_retention_are_refused_until_skipped(settings):
+    publish(settings, [b"a b"])
+    with Pipeline(settings) as pipeline:
+        pipeline.run_to(1)
+    publish(settings, [b"b lost", b"b gone", b"b c"])
+    with kafka_client.admin(settings.kafka) as admin:
+        admin.delete_records({TopicPartition(settings.topic, 0): 3})
+    assert_refused(settings, "offsets 1 to 2 .* deleted .* skip_to=3", 1)
+    with Pipeline(replace(settings, skip_to=3)) as pipeline:
+        snapshot = pipeline.run_to(4)
+    assert (snapshot.vertex_scores(), snapshot.health.problem) == ({"a": 0, "b": 1, "c": 0}, None)
+
+
+def test_another_topic_is_refused_even_under_the_same_name(settings, kafka):
+    publish(settings, [b"a b"])
+    with Pipeline(settings) as pipeline:
+        pipeline.run_to(1)
+    assert_refused(replace(settings, topic=kafka.new_topic()), "holds the scores of the topic", 1)
+    with kafka_client.admin(settings.kafka) as admin:
+        admin.delete_topics([settings.topic])
+        eventually(lambda: settings.topic not in admin.list_topics())
+    kafka_client.create_topics(settings.kafka, [settings.topic])
+    publish(settings, [b"x y", b"y z"])
+    assert_refused(settings, "made again", 1)
+
+
+def test_outages_of_the_database_and_the_broker_are_waited_out(settings, kafka, postgres):
+    settings = replace(settings, sink=postgres.new_database())
+    publish(settings, [b"a b"])
+    with Pipeline(settings) as pipeline:
+        pipeline.run_to(1)
+        postgres.stop()
+        publish(settings, [b"b c"])
+        back = time.monotonic() + 1.5
+        pipeline.run_until(lambda: time.monotonic() > back)
+        postgres.start()
+        pipeline.run_to(2)
+        kafka.kill()
+        pipeline.run_until(lambda: "cannot read the Kafka topic" in str(pipeline.scores.health().problem))
+        kafka.start()
+        publish(settings, [b"c d"])
+        assert pipeline.run_to(3).vertex_scores() == {"a": 0, "b": 2, "c": 2, "d": 0}
+        pipeline.run_until(lambda: pipeline.scores.health().problem is None)
+    assert messages(settings, settings.top_topic)[-1]["position"] == 3

@@ -1,0 +1,144 @@
+import random
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from streambc.errors import StateError
+from streambc.graph.options import Options
+from streambc.graph.updates import Op
+from streambc.sinks.ports import FencedError, Message
+from streambc.sinks.reader import open_scores
+from streambc.sinks.sql import SqlStore
+from tests.sinks.support import path_edges, writing
+from tests.support import assert_close, assert_matches_networkx
+
+LONG_LABEL = "".join(chr(random.Random(place).randrange(0x4E00, 0x9FFF)) for place in range(4096))
+ODD_LABELS = [
+    "007",
+    "7",
+    "'; DROP TABLE streambc_state; --",
+    "%s :x ?",
+    "a\tb\\N\n",
+    "\\.",
+    "é😀",
+    LONG_LABEL,
+]
+
+
+def views(writer):
+    vertices = writer.query("SELECT vertex, betweenness, estimate, position FROM vertex_betweenness")
+    edges = writer.query("SELECT source, target, betweenness, estimate, position FROM edge_betweenness")
+    marks = {(bool(row[-2]), row[-1]) for row in vertices + edges}
+    return {row[0]: row[1] for row in vertices}, {(row[0], row[1]): row[2] for row in edges}, marks
+
+
+def test_views_give_labelled_scores_with_their_position(url):
+    graph = nx.relabel_nodes(nx.gnm_random_graph(150, 400, 1), lambda x: ODD_LABELS[x] if x < 8 else f"v{x}")
+    graph.remove_nodes_from(list(nx.isolates(graph)))
+    with writing(url) as writer:
+        writer.commit(graph.edges)
+        writer.commit([("v20",)], Op.REMOVE_VERTEX)
+        graph.remove_node("v20")
+        vertices, edges, marks = views(writer)
+        assert len(writer.query("SELECT * FROM streambc_vertices")) == len(graph)
+    assert_matches_networkx(vertices, edges, graph)
+    assert marks == {(False, 401)}
+
+
+def test_views_scale_a_sample_and_mark_it_as_an_estimate(url):
+    with writing(url, samples=5) as writer:
+        writer.commit(path_edges(0, 3))
+        assert views(writer)[::2] == ({"0": 0, "1": 2, "2": 2, "3": 0}, {(False, 3)})
+        writer.commit(path_edges(3, 30))
+        vertices, edges, marks = views(writer)
+        assert_close(vertices, writer.engine.snapshot().vertex_scores())
+        assert_close(edges, writer.engine.snapshot().edge_scores())
+    assert marks == {(True, 30)}
+
+
+def test_the_truth_comes_back_bit_for_bit(url):
+    edges = [
+        (str(u), str(v), 1.7e9 + i / 7) for i, (u, v) in enumerate(nx.gnm_random_graph(200, 700, 2).edges)
+    ]
+    with writing(url, window="60s", samples=50, directed=True) as writer:
+        writer.commit(edges[:400])
+        writer.commit(edges[400:])
+        stored, expected = writer.store.load().snapshot, writer.engine.snapshot()
+    assert expected.graph.counts["expired"] and expected.error.any() and stored.options == expected.options
+    np.testing.assert_equal(vars(stored.graph), vars(expected.graph))
+    np.testing.assert_equal((stored.totals, stored.error), (expected.totals, expected.error))
+
+
+def test_a_commit_from_an_old_epoch_or_a_wrong_batch_changes_nothing(url):
+    with writing(url) as writer:
+        writer.commit(path_edges(0, 2))
+        commit, before = writer.prepare(path_edges(2, 4)), views(writer)
+        for first in 0, 2:
+            with pytest.raises(FencedError):
+                writer.store.commit(commit._replace(first=first))
+        assert writer.store.open_epoch(Options(), "successor", 0) == writer.epoch + 1
+        for first in 0, 1:
+            with pytest.raises(FencedError):
+                writer.store.commit(commit._replace(first=first))
+        assert views(writer) == before
+
+
+def test_of_writers_that_race_one_wins(url):
+    def attempt(store):
+        try:
+            store.commit(commit)
+        except FencedError:
+            return False
+        return True
+
+    with writing(url) as writer, ThreadPoolExecutor(4) as pool:
+        commit = writer.prepare(path_edges(0, 50))
+        assert sorted(pool.map(attempt, [writer.store] * 4)) == [False, False, False, True]
+        epochs = pool.map(lambda owner: writer.store.open_epoch(Options(), owner, 0), "abcd")
+        assert sorted(epochs) == [2, 3, 4, 5]
+
+
+def test_a_read_sees_one_prefix_though_a_commit_lands_in_its_middle(url, monkeypatch):
+    with writing(url) as writer, closing(SqlStore(url, read_only=True)) as reader:
+        writer.commit(path_edges(0, 2))
+        read_graph = reader._read_graph
+        monkeypatch.setattr(
+            reader, "_read_graph", lambda *some: writer.commit(path_edges(2, 9)) or read_graph(*some)
+        )
+        snapshot = reader.load().snapshot
+        assert (snapshot.position, snapshot.vertex_scores()) == (2, {"0": 0, "1": 1, "2": 0})
+        assert reader.head().position == 9
+
+
+def test_messages_stay_until_a_commit_says_they_were_published(url):
+    messages = {number: Message("key", f"value {number}") for number in (1, 2, 3)}
+    with writing(url) as writer:
+        writer.commit(path_edges(0, 2), messages=messages)
+        assert writer.store.load().outbox == messages
+        writer.store.commit(writer.prepare([])._replace(change=None, published=2))
+        assert writer.store.load().outbox == {3: messages[3]}
+
+
+def test_other_options_are_refused_but_another_method_is_not(url):
+    with writing(url, window="7d") as writer:
+        for options in Options(), Options(window="1d"), Options(window="7d", directed=True):
+            with pytest.raises(StateError, match="was made with"):
+                writer.store.open_epoch(options, "other", 0)
+        writer.store.open_epoch(Options(window="7d", method="dependency"), "other", 0)
+        assert writer.store.head().options.method == "dependency"
+
+
+@pytest.mark.parametrize(
+    ("statement", "reason"),
+    [("UPDATE streambc_state SET version = 2", "newer"), ("DELETE FROM streambc_edges", "damaged")],
+)
+def test_a_newer_or_damaged_sink_is_refused(url, statement, reason):
+    with writing(url) as writer, open_scores(sink=url) as scores:
+        writer.commit(path_edges(0, 2))
+        writer.query(statement)
+        for use in scores.read, writer.store.load:
+            with pytest.raises(StateError, match=reason):
+                use()
