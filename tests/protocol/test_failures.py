@@ -81,7 +81,9 @@ def test_a_backlog_waits_in_kafka_while_a_bolt_is_stuck():
     world.run_for(290)
     read_to = world.task("spout").logic._feed.position
     assert sum(start <= record.offset < read_to for record in STREAM.records) == 2 * 3
-    assert len(world.task("sink").held) < 60
+    assert len(world.task("sink").held) < 60 and not world.task("spout").logic.is_drained
+    world.run_to(STREAM.end)
+    assert world.task("spout").logic.is_drained
     world.finish()
 
 

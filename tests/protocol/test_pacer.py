@@ -30,3 +30,13 @@ def test_one_slow_measurement_of_steps_is_tried_again():
     pacer = pacer_after(5.0)
     assert all(pacer.recomputes(50) for _ in range(4))
     assert pacer.limit(5000) == 2 and not pacer.recomputes(2)
+    pacer.learn(Health(steps=4, partition_seconds=[0, 10.004], recomputes=5, recompute_seconds=10))
+    assert not pacer.recomputes(900)
+
+
+def test_a_trial_that_has_nothing_to_time_does_not_keep_batches_small():
+    for steps in 0, 10**6:
+        pacer = pacer_after(5.0)
+        assert all(pacer.recomputes(50) for _ in range(4))
+        pacer.recomputes(steps)
+        assert pacer.limit(5000) == 10_000

@@ -17,7 +17,8 @@ class Pacer:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._planner = Planner(settings.options, settings.partitions)
-        self._untried = _RECOMPUTES_BETWEEN_TRIALS
+        self._untried, self._awaits_trial = _RECOMPUTES_BETWEEN_TRIALS, False
+        self._last_recompute: tuple[float, int, int] | None = None
 
     def start(self, ledger: Ledger, health: Health) -> None:
         self._ledger, self._known = ledger, health
@@ -29,10 +30,13 @@ class Pacer:
             if len(before) != len(health.partition_seconds):
                 before = [0.0] * len(health.partition_seconds)
             seconds = max(new - old for new, old in zip(health.partition_seconds, before, strict=True))
+            if self._awaits_trial:
+                self._forget_steps()
             self._planner.observe_steps(health.steps - known.steps, seconds, *self._size)
         if health.recomputes > known.recomputes:
             seconds = health.recompute_seconds - known.recompute_seconds
-            self._planner.observe_recompute(seconds / (health.recomputes - known.recomputes), *self._size)
+            self._last_recompute = seconds / (health.recomputes - known.recomputes), *self._size
+            self._planner.observe_recompute(*self._last_recompute)
 
     @property
     def recompute_is_costly(self) -> bool:
@@ -50,12 +54,20 @@ class Pacer:
 
     def recomputes(self, steps: int) -> bool:
         """Decide for the batch that the ledger has just taken."""
-        if self._settings.replay or not steps:
+        if self._settings.replay:
             return False
-        trial = self._trial_is_due and steps <= 2 * self._trial_steps
+        due = self._trial_is_due
+        trial = due and 0 < steps <= 4 * self._trial_steps
         recompute = not trial and self._planner.prefers_recompute(steps, *self._size)
-        self._untried = self._untried + 1 if recompute else 0
+        self._awaits_trial |= trial
+        # A trial gets one small batch, whether or not that had a number of steps fit for timing.
+        self._untried = self._untried + 1 if recompute and not due else 0
         return recompute
+
+    def _forget_steps(self) -> None:
+        self._planner, self._awaits_trial = Planner(self._settings.options, self._settings.partitions), False
+        if self._last_recompute:
+            self._planner.observe_recompute(*self._last_recompute)
 
     @property
     def _size(self) -> tuple[int, int]:

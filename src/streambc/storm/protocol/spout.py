@@ -50,6 +50,12 @@ class Spout:
         self._in_flight: dict[int, bool] = {}
         self._unsent: list[tuple[str, wire.Piece]] = []
 
+    @property
+    def is_drained(self) -> bool:
+        """No records that were emitted await their commit, so a stop now leaves BD at the stored graph."""
+        unsent = {piece.batch for _, piece in self._unsent}
+        return not self._is_open or self._in_flight.keys() <= unsent
+
     def next_tuple(self) -> None:
         started = self._clock.now()
         if not self._unsent:
