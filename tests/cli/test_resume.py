@@ -10,6 +10,7 @@ import pytest
 
 from streambc.cli import resume, runner
 from streambc.engine.embedded import Engine
+from streambc.graph.updates import Op, Update
 from streambc.store.checkpoint import read_checkpoint
 from tests.cli.harness import assert_state_is, graph_after, lines, wait_for_position
 from tests.support import assert_matches_networkx, mixed_stream
@@ -92,6 +93,22 @@ def test_a_line_piped_again_after_a_change_from_python_is_new(streambc):
         bc.remove_edge("a", "b")
     streambc("run - --state s", stdin="a b\n")
     assert read_checkpoint(STATE).edge_scores() == {("a", "b"): 1}
+
+
+def test_a_pipe_that_begins_alike_and_pauses_is_not_held_for_ever(monkeypatch):
+    monkeypatch.setattr(resume, "_LONGEST_HOLD", 0)
+    updates = [Update(Op.ADD, "a", target) for target in "bcd"]
+    first = resume.Input("-", True, None, {}, 0)
+    assert list(first.from_pipe(iter(updates), False)) == updates
+    second = resume.Input("-", True, None, first.bookmarks(3), 3)
+    paused = second.from_pipe(iter([*updates[:2], None, None, updates[2]]), False)
+    assert list(paused) == [*updates[:2], None, updates[2]]
+
+
+def test_newer_bookmarks_are_refused(streambc):
+    with Engine(STATE) as engine:
+        engine.apply([Update(Op.ADD, "a", "b")], bookmarks={"version": resume.BOOKMARK_VERSION + 1})
+    assert "newer streambc" in streambc("run - --state s", status=2).err
 
 
 def test_bookmarks_stay_bounded(streambc, monkeypatch):

@@ -90,12 +90,13 @@ def test_joined_files_repeat_their_header_and_mark(read):
 
 
 def test_a_guessed_code_page_is_announced_and_another_can_be_named(read):
-    content = "Дом Сад\n".encode("cp1251")
-    read(content)
+    assert read.edges("João Zoë\n".encode("cp1252")) == [("João", "Zoë")]
     assert read.said("--encoding") == 1
-    assert read.edges(content, encoding="cp1251") == [("Дом", "Сад")]
-    with pytest.raises(InputError, match=r"line 1: .* not valid text"):
-        read(content, encoding="utf-8")
+    for label, encoding in (("Москва", "cp1251"), ("北京大学", "gbk"), ("서울특별시", "cp949")):
+        content = f"a {label}\n".encode(encoding)
+        assert read.edges(content, encoding=encoding) == [("a", label)]
+        with pytest.raises(InputError, match=r"line 1: .* name its --encoding"):
+            read(content)
 
 
 def test_characters_and_line_ends_that_straddle_a_read(read):

@@ -66,10 +66,11 @@ def execute(args: argparse.Namespace) -> int:
     _check_inputs(args)
     check_outputs(args, [args.updates, args.graph])
     started = time.monotonic()
+    is_typed = args.updates == "-" and sys.stdin.isatty()  # a progress line would erase the typing
     with StopSignals() as stop, computing():
         from streambc.cli.runner import Runner
 
-        with Progress(not args.no_progress) as progress:
+        with Progress(not args.no_progress and not is_typed) as progress:
             runner = Runner(read_options(args), progress, stop)
             try:
                 engine = runner.open(args.state, args.partitions, asked_options(args))
@@ -91,7 +92,7 @@ def execute(args: argparse.Namespace) -> int:
     applied = f"{counted(runner.applied, 'update')} in {duration(time.monotonic() - started)}"
     if ending is None:
         notice(f"applied {applied}: {describe(snapshot)}")
-    else:
+    elif snapshot.position or isinstance(ending, Stopped):
         kept = f"committed to {args.state}" if args.state else "not kept, since there is no --state"
         notice(f"stopped after {applied}: {describe(snapshot)}; {kept}")
     if isinstance(ending, StreamBCError):

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from streambc.cli.arguments import notice
@@ -13,12 +14,13 @@ from streambc.cli.interrupts import Stopped, StopSignals
 from streambc.cli.progress import Progress
 from streambc.cli.resume import Fingerprint, Input
 from streambc.engine.embedded import Engine
+from streambc.engine.footprint import ensure_fits
 from streambc.errors import InputError, StateError
 from streambc.formats.reading import ReadOptions, is_live, needs_sorting, read_updates
 from streambc.formats.text import counted, printable
 from streambc.graph.image import COUNTS
 from streambc.graph.options import Span
-from streambc.graph.updates import Update
+from streambc.graph.updates import Op, Update
 
 # A file is one batch up to this size, so that it costs one recomputation at most.
 _LARGEST_BATCH = 2_000_000
@@ -66,6 +68,7 @@ class Runner:
     def open(self, state: str | None, partitions: int | None, asked: dict[str, Any]) -> Engine:
         self._progress.begin("opening the state" if state else "starting")
         engine = self._engine = Engine(state, partitions, self._poll, **asked)
+        self._state = None if state is None else Path(state)
         self._options = replace(self._options, directed=engine.options.directed)
         self._window = Span.parse(engine.options.window) if engine.options.window else None
         self._first_position, self._first_counts = engine.position, dict(engine.ledger.counts)
@@ -79,12 +82,8 @@ class Runner:
         engine, fingerprint = self._engine, Fingerprint(with_times=False)
         self._progress.begin("reading the graph", "updates")
         reader = read_updates(path, self._options, in_time_order=bool(self._window), notice=self._say)
-        if is_live(path):
-            graph = [update for update in with_pauses(reader, self._stop) if update]
-        else:
-            graph = list(self._watched(reader))
-        for update in graph:
-            fingerprint.add(update)
+        updates = with_pauses(reader, self._stop) if is_live(path) else self._watched(reader)
+        graph = [fingerprint.add(update) for update in updates if update]
         if engine.bookmarks.get("graph") == fingerprint.digest:
             notice(f"{path}: the state started from this graph, so it is not loaded again")
         elif engine.position or engine.ledger.vertex_count:
@@ -93,6 +92,7 @@ class Runner:
                 "UPDATES in place of --graph; or start a new state"
             )
         else:
+            self._refuse_what_cannot_fit(graph)
             self._progress.begin("computing the initial scores")
             engine.load(graph, {**engine.bookmarks, "graph": fingerprint.digest})
 
@@ -157,11 +157,24 @@ class Runner:
             options = replace(self._options, skip_bad_lines=True)
             yield from self._watched(read_updates(path, options, window=self._window))
 
+    def _refuse_what_cannot_fit(self, updates: list[Update]) -> None:
+        """The engine checks too, but only after building the graph, which is slow for a huge one."""
+        engine = self._engine
+        if self._window or engine.ledger.vertex_bound:
+            return
+        if all(update.op is Op.ADD or update.op is Op.ADD_VERTEX for update in updates):
+            labels = {update.source for update in updates} | {update.target for update in updates}
+            root = self._state and self._state / "bd"
+            ensure_fits(
+                engine.options, len(labels - {None}), 0, root, 0, engine.partitions, engine.partitions
+            )
+
     def _apply_in_bulk(self, source: Input, updates: Iterator[Update]) -> None:
         ended = False
         while not ended:
             self._progress.begin("reading", "updates")
             batch = _take(updates, _LARGEST_BATCH)
+            self._refuse_what_cannot_fit(batch.updates)
             self._progress.begin(f"applying {counted(len(batch.updates), 'update')}")
             self._apply_batch(source, batch, replay=False)
             ended = batch.is_last

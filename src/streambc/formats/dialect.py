@@ -65,11 +65,22 @@ def names_endpoints(cells: Sequence[str]) -> bool:
     return "source" in roles_by_name(cells)
 
 
+def _are_compound_labels(lines: Sequence[Line]) -> bool:
+    """Whether the lines are pairs such as `0,0 0,1`, where a whole word of one column recurs in the other."""
+    words = [text.split() for _, text in lines]
+    if any(len(pair) != 2 for pair in words):
+        return False
+    shared = {first for first, _ in words} & {second for _, second in words}
+    return any(delimiter in word.strip(delimiter) for word in shared for delimiter in _DELIMITERS)
+
+
 def find_delimiter(lines: Sequence[Line]) -> str:
     for delimiter in _DELIMITERS:
         if any(names_endpoints(row.cells) for row in split_rows(lines[:_TITLE_ROWS], delimiter)):
             return delimiter
     if most([_WHITESPACE_LIST.fullmatch(text.strip()) is not None for _, text in lines]):
+        return WHITESPACE
+    if _are_compound_labels(lines):
         return WHITESPACE
     stripped = [(number, text.strip()) for number, text in lines]
 

@@ -9,7 +9,13 @@ from streambc.formats import dialect
 from streambc.formats.dialect import COMMENT_STARTS, Row
 from streambc.formats.fields import WHITESPACE, OpenQuote, split_fields
 from streambc.formats.layout import Layout, check_time_unit, find_layout, parse_columns, position_of
-from streambc.formats.messages import LINE_FORMS, VERTEX_OPS, update_from_fields
+from streambc.formats.messages import (
+    LINE_FORMS,
+    VERTEX_OPS,
+    parse_object,
+    update_from_fields,
+    update_from_object,
+)
 from streambc.formats.names import plain, roles_by_name
 from streambc.formats.options import Reading
 from streambc.formats.source import Line, Source
@@ -28,6 +34,7 @@ from streambc.graph.updates import Op, Update
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)\s*")
 _EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_JSON_START = ('{"', '{ "')
 _LINES_IN_A_FIELD = 200
 
 
@@ -42,6 +49,7 @@ class EdgeList:
             delimiter, self._first_line, sample = delimiter or match[1], sample[0][0] + 1, sample[1:]
         data = [line for line in sample if not line[1].lstrip().startswith(COMMENT_STARTS)]
         comments = [text.strip() for number, text in sample if not data or number < data[0][0]]
+        data = [line for line in data if not line[1].lstrip().startswith(_JSON_START)]
         konect = _KONECT.fullmatch(comments[0]) if comments else None
         self._delimiter = delimiter or (WHITESPACE if konect else dialect.find_delimiter(data))
         # Tabs in a plain list are just whitespace, and its lines may use either.
@@ -165,8 +173,13 @@ class EdgeList:
         if delimiter == "\t" and not self._is_table and not self._header and "\t" not in start.rstrip():
             delimiter = WHITESPACE
         try:
-            cells = dialect.split(text if self._is_table or self._header else start, delimiter)
-            update = self._read_row(cells)
+            if start.startswith(_JSON_START):
+                update: Update | None = update_from_object(parse_object(start))
+            else:
+                as_written = self._is_table or self._header
+                update = self._read_row(dialect.split(text if as_written else start, delimiter))
+            if self._reading.window and update and update.time is None and update.op is Op.ADD:
+                raise InputError("the edge has no time, and --window needs one")
         except OpenQuote:
             raise
         except InputError as error:
@@ -200,12 +213,8 @@ class EdgeList:
             return None
         if self._signed and cells[0] in SIGNS:
             # `-,a,` has lost its target, and must not remove the vertex.
-            update = update_from_fields([*cells, ""] if len(cells) == 2 < written else cells)
-        else:
-            update = self._read_columns(cells)
-        if update.time is None and update.op is Op.ADD and self._reading.window:
-            raise InputError("the edge has no time, and --window needs one")
-        return update
+            return update_from_fields([*cells, ""] if len(cells) == 2 < written else cells)
+        return self._read_columns(cells)
 
     def _read_columns(self, cells: list[str]) -> Update:
         width = self._layout.width

@@ -37,7 +37,14 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _XML_ENCODING = re.compile(rb"<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_ACCENTS_IN_A_ROW = 3
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(128, 256)}
+
+
+def _as_windows_1252(match: re.Match[str]) -> str:
+    """Western words have few accents in a row. A longer run is another script, and is left to be refused."""
+    return match[0].translate(_WINDOWS_1252) if len(match[0]) <= _ACCENTS_IN_A_ROW else match[0]
 
 
 def is_live(path: str) -> bool:
@@ -190,5 +197,5 @@ class Source:
                     self._reading.say(
                         "text that is not UTF-8 is read as Windows-1252; --encoding sets another"
                     )
-                    text = text.translate(_WINDOWS_1252)
+                    text = _NOT_ASCII.sub(_as_windows_1252, text)
             yield text

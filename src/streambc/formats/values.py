@@ -38,7 +38,7 @@ def parse_label(text: str, role: str = "label") -> str:
     if label.isascii():
         return label
     if UNDECODED.search(label):
-        raise InputError(f"the {role} {quoted(label)} is not valid text in this encoding")
+        raise InputError(f"the {role} {quoted(label)} is not valid text (for a file, name its --encoding)")
     return unicodedata.normalize("NFC", label.replace("\xa0", " "))
 
 
