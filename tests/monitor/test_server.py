@@ -3,6 +3,7 @@ import select
 import socket
 import time
 
+import psutil
 import pytest
 
 from streambc.cli import main
@@ -92,12 +93,13 @@ def test_oversized_requests_are_refused(server):
         assert b" 431 " in client.recv(100)
 
 
-def test_silent_and_trickling_clients_are_dropped_and_others_then_served(server):
+def test_clients_that_stall_are_dropped_and_others_then_served(server):
     with contextlib.ExitStack() as stack:
-        trickling, *silent = (
+        deaf, trickling, *silent = (
             stack.enter_context(socket.create_connection(server.address, 6 * TIMEOUT))
             for _ in range(MOST_CONNECTIONS + 5)
         )
+        deaf.sendall(400 * b"GET /api/v1/edges?limit=1000 HTTP/1.1\r\nHost: localhost\r\n\r\n")
         trickling.sendall(b"GET / HTTP/1.1\r\nSlow: ")
         deadline = time.monotonic() + 6 * TIMEOUT
         with contextlib.suppress(ConnectionError):
@@ -106,3 +108,7 @@ def test_silent_and_trickling_clients_are_dropped_and_others_then_served(server)
                 trickling.sendall(b"a")
         assert silent[0].recv(1) == b""
         assert server.get("status")["position"] == 254
+        process = psutil.Process(server.process.pid)
+        while any(each.raddr == deaf.getsockname() for each in process.net_connections()):
+            assert time.monotonic() < deadline
+            time.sleep(0.2)

@@ -29,7 +29,7 @@ _GAUGES = {
 # Each is a field of Health.
 _COUNTERS = {
     "updates": ("updates", "Updates taken from the input"),
-    "rejected": ("rejected_updates", "Dead letters, or bad lines that were skipped"),
+    "rejected": ("rejected_updates", "Messages sent to the dead-letter topic"),
     "batches": ("batches", "Batches that changed the graph"),
     "steps": ("steps", "Edge changes applied one by one"),
     "repeated_seconds": ("repeated_seconds", "The part of a partition's time that every partition repeats"),
@@ -75,7 +75,7 @@ def _of_health(health: Health) -> Iterator[Metric]:
     buckets = zip([*map(str, LATENCY_BOUNDS), "+Inf"], accumulate(health.latency_counts), strict=True)
     yield HistogramMetricFamily(
         "streambc_update_latency_seconds",
-        "From taking an update until the scores reflect it",
+        "From an update's arrival until the scores reflect it",
         list(buckets),
         health.latency_seconds,
     )

@@ -3,6 +3,7 @@
 import logging
 import os
 import socket
+import time
 from typing import Any
 
 from waitress.channel import HTTPChannel
@@ -25,6 +26,13 @@ class _Channel(HTTPChannel):
         super().handle_read()
         if unfinished is not None and self.request is unfinished:
             self.last_activity = started
+
+    def writable(self) -> bool:
+        """waitress closes a connection when it can next write, which is never if the client does not read."""
+        if self.will_close and not self.requests and time.time() - self.last_activity > TIMEOUT:
+            self.handle_close()
+            return False
+        return bool(super().writable())
 
 
 def listen(host: str, port: int, has_token: bool) -> socket.socket:

@@ -64,8 +64,10 @@ export function showHealth(status) {
   else tile("lag", whole(lag), lag ? "updates waiting in Kafka" : "caught up");
   if (latency) tile("latency", duration(latency.p50), `median · p99\u00a0${duration(latency.p99)}`);
   else tile("latency", UNKNOWN, "no recent updates");
-  say("rejected-name", lag === null ? "Rejected" : "Dead letters");
-  tile("rejected", whole(rejected), `${whole(ignored)} ignored`, rejected ? "warn" : "");
+  const hasDeadLetters = lag !== null || rejected > 0; // an embedded writer has no such topic
+  say("rejected-name", hasDeadLetters ? "Dead letters" : "Ignored");
+  if (hasDeadLetters) tile("rejected", whole(rejected), `${counted(ignored, "update")} ignored`, rejected ? "warn" : "");
+  else tile("rejected", whole(ignored), "updates that changed nothing");
   show(byId("capacity"), ...adviceParts(status.advice), facts(status));
 }
 
