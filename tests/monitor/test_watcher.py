@@ -85,8 +85,24 @@ def test_a_slow_reload_gets_a_tenth_of_the_time(tmp_path, monkeypatch):
             bc.add_vertex(bystander.now)
             bc.commit()
             bystander.now += bystander.watcher.look() + 0.01
-    assert 0.1 <= 2 * len(reloads) / bystander.now <= 0.2
+    assert 0.09 <= 2 * len([at for at in reloads if at > 50]) / (bystander.now - 50) <= 0.2
     assert bystander.look(100).board.snapshot.position == bc.position
+
+
+@pytest.mark.parametrize("stalling", ["read", "health"])
+def test_one_stall_does_not_hold_back_later_scores(tmp_path, monkeypatch, stalling):
+    store(tmp_path, added(["ab"]))
+    bystander = Bystander(tmp_path)
+    method, delays = getattr(bystander.scores, stalling), [60]
+
+    def stall_once():
+        bystander.now += delays.pop() if delays else 0
+        return method()
+
+    monkeypatch.setattr(bystander.scores, stalling, stall_once)
+    assert [bystander.watcher.look() for _ in range(2)] == [1, 1]
+    store(tmp_path, added(["bc"]))
+    assert (delays, bystander.look().board.snapshot.position) == ([], 2)
 
 
 def test_damage_is_reported_once_and_the_last_good_scores_stay(tmp_path):

@@ -33,6 +33,16 @@ class View:
     reload_seconds: float = 0.0
 
 
+class _Pace:
+    """Keeps a job to its share of the time. One slow run, as on a busy host, is not taken for its cost."""
+
+    def __init__(self) -> None:
+        self._last_seconds = self.period = 0.0
+
+    def note(self, seconds: float) -> None:
+        self.period, self._last_seconds = min(seconds, self._last_seconds) / _READING_SHARE, seconds
+
+
 class Watcher:
     """Takes `scores` over, and closes it on `stop`."""
 
@@ -45,7 +55,8 @@ class Watcher:
         self.view = View()
         self._scores, self._notice, self._clock = scores, notice, clock
         self._revision: object = None
-        self._reload_due = self._clock()
+        self._reloaded_at = 0.0
+        self._reloads, self._checks = _Pace(), _Pace()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="streambc-watcher", daemon=True)
 
@@ -72,8 +83,9 @@ class Watcher:
             self.view = view = replace(before, error=reason)
         if view.error != before.error:
             self._notice(view.error or "the scores can be read again")
-        reloading = 0.0 if view.board is before.board else view.reload_seconds
-        rest = max(_INTERVAL, (self._clock() - started - reloading) / _READING_SHARE)
+        if view.board is before.board:
+            self._checks.note(self._clock() - started)
+        rest = max(_INTERVAL, self._checks.period)
         return min(rest, _LONGEST_RETRY) if view.error else rest
 
     def _follow(self) -> None:
@@ -85,13 +97,14 @@ class Watcher:
         if revision is None:
             self._revision = None
             return View(pulse=Pulse().after(self._scores.health(), started))
-        if view.board and (revision == self._revision or started < self._reload_due):
+        if view.board and (revision == self._revision or started < self._reloaded_at + self._reloads.period):
             return replace(view, pulse=view.pulse.after(self._scores.health(), started), error=None)
         board = Board(self._scores.read())
         history = view.history if view.board and _continues(view.board, board) else History()
         history = history.after(board, time.time())
         seconds = self._clock() - started
-        self._revision, self._reload_due = revision, started + seconds / _READING_SHARE
+        self._revision, self._reloaded_at = revision, started
+        self._reloads.note(seconds)
         return View(board, history, view.pulse.after(board.snapshot.health, started), reload_seconds=seconds)
 
 
