@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from streambc.monitor.pulse import Pulse
@@ -45,6 +47,19 @@ def test_advice_says_when_nothing_keeps_up():
     advice = pulse_of((0, counters(100, lag=0)), (10, counters(500, lag=2000))).advice(1000)
     assert advice["partitions_needed"] is None
     assert advice["text"].startswith("No number of partitions keeps up with 240 updates a second")
+
+
+def test_advice_points_elsewhere_when_the_lag_grows_under_a_light_load():
+    advice = pulse_of((0, counters(100, lag=0)), (30, counters(200, lag=200))).advice(1000)
+    assert (advice["partitions_needed"], advice["falling_behind"]) == (1, True)
+    assert "Yet the lag grows" in advice["text"]
+
+
+def test_advice_keeps_earlier_costs_while_a_backlog_is_recomputed():
+    recomputed = replace(counters(200, lag=0), updates=2000, recomputes=3)
+    advice = pulse_of((0, counters(100, lag=0)), (10, counters(200, lag=0)), (40, recomputed)).advice(1000)
+    assert advice["costs"] == pytest.approx({"shared": 0.08, "repeated": 0.008, "merge": 0.002})
+    assert (advice["rate"], advice["recomputes"]) == (60, 3)
 
 
 def test_no_advice_is_drawn_from_the_first_steps_an_idle_spell_or_across_a_rescale():

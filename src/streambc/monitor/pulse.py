@@ -14,6 +14,7 @@ from streambc.store.health import LATENCY_BOUNDS, Health
 WINDOW = 30.0
 _TREND_SPACING = 5.0
 _MOST_BEATS = 300
+_BEHIND_SECONDS = 5.0  # of arrivals; a lag that grew by less may be one batch under way
 
 
 class Beat(NamedTuple):
@@ -76,34 +77,49 @@ class Pulse:
 
     def advice(self, sources: int) -> Json | None:
         """What `streambc plan` would say, from the time that edge changes took one by one."""
-        # The first steps of all also pay for compiling, so count from after them.
-        warm = type(self)(tuple(beat for beat in self.beats if beat.health.steps) or self.beats)
-        old, new, seconds = warm._window()
-        steps, updates, rate = new.steps - old.steps, new.updates - old.updates, self.arrival_rate()
-        running = len(new.partition_seconds)
-        if not (steps and updates and rate and running):
+        costs, rate = self._costs(), self.arrival_rate()
+        if not (costs and rate):
             return None
-        # Updates in a recomputed batch took no steps; one by one, each would take about one.
-        recomputes = new.recomputes - old.recomputes
-        per_update = 1 / (steps if recomputes else updates)
-        busy = np.subtract(new.partition_seconds, old.partition_seconds)
-        repeated = new.repeated_seconds - old.repeated_seconds
-        costs = Costs(
-            shared=max(0.0, float(busy.max()) - repeated) * running * per_update,
-            repeated=repeated * per_update,
-            merge=(new.merge_seconds - old.merge_seconds) * per_update,
-        )
-        needed = costs.partitions_for(rate, sources)
+        old, new, _ = self._window()
+        running, needed = len(new.partition_seconds), costs.partitions_for(rate, sources)
+        load, recomputes = rate * costs.seconds(running), new.recomputes - old.recomputes
+        text = verdict(costs, rate, needed)
+        falling_behind = (new.lag or 0) - (old.lag or 0) > _BEHIND_SECONDS * rate
+        if recomputes:
+            text += " Some batches are recomputed instead, which is cheaper."
+        elif falling_behind and load < 1:
+            text += " Yet the lag grows: look for the limit in Kafka, the network or the sink."
         return {
-            "text": verdict(costs, rate, needed),
+            "text": text,
             "partitions": running,
             "partitions_needed": needed,
             "rate": rate,
-            "load": rate * costs.seconds(running),
+            "load": load,
+            "falling_behind": falling_behind,
             "costs": costs._asdict(),
-            "busy": (busy / seconds).tolist(),
             "recomputes": recomputes,
         }
+
+    def _costs(self) -> Costs | None:
+        # The first steps of all also pay for compiling, so count from after them.
+        warm = type(self)(tuple(beat for beat in self.beats if beat.health.steps))
+        if not warm.beats:
+            return None
+        old, new, _ = warm._window()
+        if new.steps == old.steps:  # as when a backlog is recomputed: look as far back as we can
+            old = warm.beats[0].health
+        steps, updates = new.steps - old.steps, new.updates - old.updates
+        if not (steps and updates and new.partition_seconds):
+            return None
+        # Updates in a recomputed batch took no steps; one by one, each would take about one.
+        per_update = 1 / (steps if new.recomputes > old.recomputes else updates)
+        slowest = float(np.subtract(new.partition_seconds, old.partition_seconds).max())
+        repeated = new.repeated_seconds - old.repeated_seconds
+        return Costs(
+            shared=max(0.0, slowest - repeated) * len(new.partition_seconds) * per_update,
+            repeated=repeated * per_update,
+            merge=(new.merge_seconds - old.merge_seconds) * per_update,
+        )
 
     def _window(self) -> tuple[Health, Health, float]:
         last = self.beats[-1]

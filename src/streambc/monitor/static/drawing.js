@@ -39,7 +39,7 @@ function edgeShape(edge, from, to, weight, { directed, scale }) {
   });
   return svg(
     "g",
-    { class: spoke ? "spoke" : "chord", opacity: spoke ? 0.35 + 0.6 * weight : 0.4 },
+    { class: spoke ? "spoke" : "chord", opacity: spoke ? 0.35 + 0.6 * weight : 0.3 },
     svg("title", {}, `${tip}: ${score(edge[scale], scale)}`),
     svg("path", { d: `M${from.x} ${from.y}Q${x} ${y} ${to.x} ${to.y}`, "stroke-width": thickness }),
     directed && spoke ? arrow : null,

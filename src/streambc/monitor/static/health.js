@@ -61,12 +61,14 @@ export function showHealth(status) {
   tile("rate", rate === null ? UNKNOWN : brief(rate), "over 30 s");
   show(byId("rate-trend"), trend([...status.rate_trend.entries()], 0, 0));
   if (lag === null) tile("lag", UNKNOWN, "known only with Kafka");
+  else if (status.state === "stale") tile("lag", whole(lag), "at the last commit");
   else tile("lag", whole(lag), lag ? "updates waiting in Kafka" : "caught up");
   if (latency) tile("latency", duration(latency.p50), `median · p99\u00a0${duration(latency.p99)}`);
   else tile("latency", UNKNOWN, "no recent updates");
   const hasDeadLetters = lag !== null || rejected > 0; // an embedded writer has no such topic
   say("rejected-name", hasDeadLetters ? "Dead letters" : "Ignored");
-  if (hasDeadLetters) tile("rejected", whole(rejected), `${counted(ignored, "update")} ignored`, rejected ? "warn" : "");
+  const alsoIgnored = `${counted(ignored, "update")} ignored`;
+  if (hasDeadLetters) tile("rejected", whole(rejected), alsoIgnored, rejected ? "warn" : "");
   else tile("rejected", whole(ignored), "updates that changed nothing");
   show(byId("capacity"), ...adviceParts(status.advice), facts(status));
 }
@@ -82,9 +84,8 @@ function adviceParts(advice) {
   const total = parts.reduce((sum, [, seconds]) => sum + seconds, 0);
   const line = (name, value) => html("p", { class: "axis" }, html("span", {}, name), html("b", {}, value));
   const key = ([name, seconds, tone]) => html("span", { class: `key ${tone}` }, `${name} ${duration(seconds)}`);
-  const batching = advice.recomputes ? " Some batches are recomputed instead, which is cheaper." : "";
   return [
-    html("p", { class: `verdict ${load < 1 ? "good" : "warn"}` }, advice.text + batching),
+    html("p", { class: `verdict ${load < 1 && !advice.falling_behind ? "good" : "warn"}` }, advice.text),
     line(`Load on the ${counted(partitions, "partition")} running`, percent(load)),
     meter([load, load < 1 ? "first" : "over"]),
     line("Time per update", duration(total)),
