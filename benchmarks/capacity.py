@@ -47,7 +47,7 @@ def last_edges(path: Path, directory: Path) -> dict:
 def measure(graphs: Path) -> dict:
     with tempfile.TemporaryDirectory() as directory:
         return {
-            "ca-CondMat": prediction(load(graphs, "ca-CondMat", count=300), Path(directory)),
+            "ca-CondMat": prediction(load(graphs, "ca-CondMat", count=200), Path(directory)),
             "slashdot-threads": last_edges(graphs / "slashdot-threads.uvt.txt", Path(directory)),
         }
 
