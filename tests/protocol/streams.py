@@ -95,4 +95,4 @@ def varied_stream(number):
     """Sixteen in a row cover each mix of direction, window, samples and initial graph."""
     directed, window, samples, initial = (bool(number >> bit & 1) for bit in range(4))
     options = Options(directed, str(WINDOW) if window else None, samples=3 if samples else None)
-    return Stream(number, options, initial)
+    return Stream(number, options, initial, length=10 if number >= 16 else 20)

@@ -193,7 +193,7 @@ def run_schedule(stream, seed, **services):
     while world.topic.end < stream.end:
         world.topic.end = min(stream.end, world.topic.end + rng.randrange(9))
         world.step(moves=rng.choice([5, 15, 40, 200]))
-        if rng.random() < 0.4:
+        if rng.random() < 0.5:
             world.upset(rng.choice(events))
     world.finish()
     return world
