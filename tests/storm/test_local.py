@@ -94,9 +94,10 @@ def test_what_dies_is_restarted(local, victim):
 
 
 def test_a_clean_restart_reuses_bd(local):
-    rebuilds = local.stream.catch_up().health.rebuilds
     launcher = process_of(local)
-    local.stop()
+    with local.stream.flowing():
+        rebuilds = local.stream.catch_up(beyond=10).health.rebuilds
+        local.stop()
     assert not launcher.is_running()
     assert "stopped" in local.output.read_text()
     local.start()
@@ -109,7 +110,7 @@ def test_kill_9_leaves_no_process(local):
     assert len(processes) >= 9
     local.stream.send(200)
     process_of(local).kill()
-    eventually(lambda: not any(map(is_alive, processes)), 40, "every process to end")
+    eventually(lambda: not any(map(is_alive, processes)), 90, "every process to end")
     local.stop()
 
 

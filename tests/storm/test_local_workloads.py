@@ -98,7 +98,7 @@ def test_an_installed_wheel_compiles_and_builds_its_initial_graph_past_storms_ti
     nx.write_graphml(graph, tmp_path / "graph.graphml")
     # A fresh installation has no compiled kernels, and compiling takes longer than either timeout.
     timeouts = [
-        f"--storm-option=topology.{name}.timeout.secs={n}" for name, n in [("subprocess", 8), ("message", 3)]
+        f"--storm-option=topology.{name}.timeout.secs={n}" for name, n in [("subprocess", 8), ("message", 5)]
     ]
     arguments = ["-p", "2", "--graph", str(tmp_path / "graph.graphml"), *timeouts]
     with running(

@@ -11,6 +11,7 @@ from streambc.cli.arguments import (
     add_graph_arguments,
     add_input_arguments,
     asked_options,
+    non_negative,
     notice,
     positive,
     read_options,
@@ -54,6 +55,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"leaders sent to {Settings.top_topic}",
     )
     add("--replay", action="store_true", help="apply a backlog edge by edge, even where that is slower")
+    add(
+        "--skip-to",
+        metavar="OFFSET",
+        type=non_negative,
+        default=0,
+        help="give up the records before this offset, if Kafka no longer has them",
+    )
     add(
         "--storm-option",
         metavar="KEY=VALUE",
@@ -120,6 +128,7 @@ def execute(args: argparse.Namespace) -> int:
             kafka=KafkaSettings(f"{LOOPBACK}:{args.kafka_port}"),
             top_k=args.top,
             replay=args.replay,
+            skip_to=args.skip_to,
         )
         try:
             launch(directory, settings, args.kafka_port, dict(args.storm_option), notice)

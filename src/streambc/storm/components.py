@@ -41,6 +41,7 @@ def _turn_to_compile() -> Iterator[None]:
 
 class UpdateSpout(SteadySpout):
     outputs = _streams(wire.STEPS, wire.LEDGER)
+    _is_draining = False
 
     def open(self, settings: Settings, index: int, count: int) -> None:
         _check_tasks("spout", count, 1)
@@ -56,6 +57,16 @@ class UpdateSpout(SteadySpout):
 
     def fail(self, tup_id: str) -> None:
         self._logic.fail(tup_id)
+
+    def activate(self) -> None:
+        self._is_draining = False
+
+    def deactivate(self) -> None:
+        self._is_draining = True
+
+    def idle(self) -> None:
+        if self._is_draining and self._logic.is_drained:
+            self.tell_launcher(conf.DRAINED)
 
     def close(self) -> None:
         self._logic.close()
@@ -88,6 +99,7 @@ class _LogicBolt(SteadyBolt):
 
 class PartitionBolt(_LogicBolt):
     outputs = _streams(wire.DELTAS)
+    seconds_to_close = 45  # sealing BD reads all of it
 
     def open(self, settings: Settings, index: int, count: int) -> None:
         _check_tasks("partition", count, settings.partitions)

@@ -8,9 +8,11 @@ import streambc
 SETTINGS = "streambc.settings"
 # The digest of the submitted code.
 CODE = "streambc.code"
-# Under `streambc local`, where each task leaves a file once it is up, or REFUSAL if it cannot go on.
+# Under `streambc local`, where each task leaves a file once it is up, or REFUSAL if it cannot go on,
+# and where a deactivated spout leaves DRAINED once all its batches are committed.
 STATUS = "streambc.status_directory"
 REFUSAL = "refusal"
+DRAINED = "drained"
 
 PACKAGE = Path(streambc.__file__).resolve().parent
 

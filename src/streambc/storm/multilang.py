@@ -8,6 +8,7 @@ import signal
 import threading
 import time
 import traceback
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
@@ -29,6 +30,7 @@ class _Task(Component):
     """Subclasses give `open` and `close`. Any call may take as long as it needs."""
 
     heartbeat: ClassVar[dict[str, Any]]
+    seconds_to_close = 0
 
     def __init__(self, serializer: str = "json") -> None:
         # Whatever a library prints must not land in the protocol.
@@ -37,7 +39,7 @@ class _Task(Component):
         super().__init__(output_stream=protocol, rdb_signal=None, serializer=serializer)
         self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._is_working = False
-        self._is_stopping = False
+        self._is_stopping = self._is_closing = False
         self._status: Path | None = None
 
     def open(self, settings: Settings, index: int, count: int) -> None:
@@ -75,6 +77,10 @@ class _Task(Component):
         self._is_working = True
         return message
 
+    def tell_launcher(self, news: str) -> None:
+        if self._status is not None:
+            (self._status / news).touch()
+
     def _start(self, storm_conf: dict[str, Any], context: dict[str, Any]) -> None:
         logging.getLogger("streambc").setLevel(logging.INFO)
         logging.getLogger("kafka").setLevel(logging.ERROR)
@@ -89,15 +95,18 @@ class _Task(Component):
         )
         index = tasks.index(self.task_id)
         log.info("%s %d runs code %.12s from %s", self.component_name, index, digest, conf.PACKAGE)
-        self.open(Settings.from_json(storm_conf[conf.SETTINGS]), index, len(tasks))
-        if self._status is not None:
-            (self._status / f"{self.component_name}-{index}").touch()
+        # The spout tells a timeout from a failure by the clock, so it needs the value that Storm really uses.
+        timeout = storm_conf["topology.message.timeout.secs"]
+        settings = replace(Settings.from_json(storm_conf[conf.SETTINGS]), message_timeout=timeout)
+        self.open(settings, index, len(tasks))
+        self.tell_launcher(f"{self.component_name}-{index}")
 
     def _serve(self) -> None:
         try:
             while True:
                 self._run()
         except _Stop:
+            self._is_closing = True
             self.close()
             raise
 
@@ -108,6 +117,8 @@ class _Task(Component):
         self._stop()
         # An orphan in the middle of a long build must not linger beside its successor.
         time.sleep(_SECONDS_TO_FINISH)
+        if self._is_closing:
+            time.sleep(self.seconds_to_close)
         os._exit(0)
 
     def _stop(self) -> None:

@@ -13,7 +13,8 @@ import sys
 import threading
 import time
 
-GRACE_SECONDS = 15
+# Time for Storm to drain, and then for the partitions to seal their BD.
+GRACE_SECONDS = 60
 _PR_SET_PDEATHSIG = 1
 _PR_SET_CHILD_SUBREAPER = 36
 
@@ -23,10 +24,12 @@ def _prctl(option: int, value: int) -> None:
         ctypes.CDLL(None).prctl(option, value)
 
 
-def _reap_orphans() -> None:
+def _reap(child: subprocess.Popen[bytes]) -> None:
+    """Orphaned descendants become our children too, and would count as alive until reaped."""
     with contextlib.suppress(ChildProcessError):
-        while os.waitpid(-1, os.WNOHANG)[0]:
-            pass
+        while (ended := os.waitpid(-1, os.WNOHANG))[0]:
+            if ended[0] == child.pid:
+                child.returncode = os.waitstatus_to_exitcode(ended[1])
 
 
 def _end_group(child: subprocess.Popen[bytes]) -> None:
@@ -34,8 +37,7 @@ def _end_group(child: subprocess.Popen[bytes]) -> None:
     deadline = time.monotonic() + GRACE_SECONDS
     with contextlib.suppress(ProcessLookupError, PermissionError):
         while time.monotonic() < deadline + 5:
-            if child.poll() is not None:
-                _reap_orphans()
+            _reap(child)
             os.killpg(child.pid, signal.SIGKILL if time.monotonic() > deadline else 0)
             time.sleep(0.05)
 
@@ -56,8 +58,8 @@ def main(command: list[str]) -> int:
 
     signal.signal(signal.SIGTERM, lambda *_: os.kill(child.pid, signal.SIGTERM))
     threading.Thread(target=await_end_of_input, daemon=True).start()
-    while not over.wait(0.2) and child.poll() is None:
-        pass
+    while child.returncode is None and not over.wait(0.2):
+        _reap(child)
     _end_group(child)
     status = child.wait()
     return status if status >= 0 else 128 - status
