@@ -55,11 +55,11 @@ def command(*arguments, **more):
     )
 
 
-def records_of(kafka, topic):
+def records_of(kafka, topic, start=0):
     partition = TopicPartition(topic, 0)
     with contextlib.closing(kafka_client.consumer(kafka)) as consumer:
         consumer.assign([partition])
-        consumer.seek_to_beginning(partition)
+        consumer.seek(partition, start)
         end, records = consumer.end_offsets([partition])[partition], []
         while consumer.position(partition) < end:
             records += consumer.poll(timeout_ms=200).get(partition, [])

@@ -14,7 +14,7 @@ from streambc.storm import kafka_client
 from tests.storm.services import eventually, records_of
 from tests.support import apply_to_networkx, assert_matches_networkx, mixed_stream
 
-BAD_MESSAGES = [b"lonely", b'{"source": "a"', b"\xff\xfe\x00", b"", b"a " + b"x" * 900_000]
+BAD_MESSAGES = [b"lonely", b'{"source": "a"', b"\xff\xfe\x00", b"", b"a " + b"x" * 200_000]
 
 
 def read_sink(sink):
@@ -43,6 +43,11 @@ class Stream:
         self.checked_positions = set()
         self._messages = self._generate()
         self._snapshots = []
+        self._read = []
+
+    def _records(self):
+        self._read += records_of(self.kafka, self.topic, len(self._read))
+        return self._read
 
     def _generate(self):
         rng = random.Random(0)
@@ -100,27 +105,27 @@ class Stream:
 
     def catch_up(self, beyond=0):
         """Wait for all sent so far and `beyond` more; then check every snapshot read against its prefix."""
-        latest = snapshot_at(self.sink, len(records_of(self.kafka, self.topic)) + beyond)
+        latest = snapshot_at(self.sink, len(self._records()) + beyond)
         seen, self._snapshots = self._snapshots, []
         positions = [snapshot.position for snapshot in seen]
         assert positions == sorted(positions)
-        records = records_of(self.kafka, self.topic)
-        graph, applied = self.initial.copy(), 0
+        records = self._records()
+        graph, applied, checked = self.initial.copy(), 0, None
         for snapshot in sorted([*seen, latest], key=lambda snapshot: snapshot.position):
             for record in records[applied : snapshot.position]:
                 if update := self.meaning[record.value]:
                     apply_to_networkx(graph, update)
             applied = snapshot.position
             assert applied <= len(records)
-            self.check(snapshot, graph)
+            scores = applied, snapshot.vertex_scores(), snapshot.edge_scores()
+            if scores != checked:
+                assert_matches_networkx(*scores[1:], graph)
+            checked = scores
             self.checked_positions.add(applied)
         return latest
 
-    def check(self, snapshot, graph):
-        assert_matches_networkx(snapshot.vertex_scores(), snapshot.edge_scores(), graph)
-
     def assert_dead_letters(self, snapshot, topic="edges.dead-letters"):
-        records = records_of(self.kafka, self.topic)
+        records = self._records()
         bad = {record.offset for record in records if self.meaning[record.value] is None}
         committed = {offset for offset in bad if offset < snapshot.position}
         letters = [json.loads(record.value) for record in records_of(self.kafka, topic)]

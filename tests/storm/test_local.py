@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import socket
 
 import networkx as nx
@@ -96,13 +97,16 @@ def test_what_dies_is_restarted(local, victim):
 def test_a_clean_restart_reuses_bd(local):
     launcher = process_of(local)
     with local.stream.flowing():
-        rebuilds = local.stream.catch_up(beyond=10).health.rebuilds
+        local.stream.catch_up(beyond=10)
         local.stop()
     assert not launcher.is_running()
     assert "stopped" in local.output.read_text()
+    log = local.state / "logs" / "storm.log"
+    log.unlink()
     local.start()
     local.stream.send(50)
-    assert local.stream.catch_up().health.rebuilds == rebuilds
+    local.stream.catch_up()
+    assert re.findall(rb"(\w+) BD in", log.read_bytes())[:3] == [b"reused"] * 3
 
 
 def test_kill_9_leaves_no_process(local):

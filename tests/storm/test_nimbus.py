@@ -151,13 +151,15 @@ def test_a_whole_worker_is_killed(deployment):
 
 
 def test_a_partition_loses_its_bd(deployment):
-    rebuilds = deployment.recover().health.rebuilds
     task = deployment.storm.tasks("PartitionBolt")[0]
     (lost,) = {Path(region.path).parent for region in task.memory_maps() if str(deployment.bd) in region.path}
+    rebuilt = f"partition {lost.name.split('-')[1]} rebuilt BD"
+    rebuilds = deployment.storm.worker_logs().count(rebuilt)
     task.suspend()
     shutil.rmtree(lost)
     deployment.kill(task, [task])
-    assert deployment.recover().health.rebuilds > rebuilds
+    deployment.recover()
+    assert deployment.storm.worker_logs().count(rebuilt) > rebuilds
     assert any(lost.iterdir())
 
 

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import http.server
 import json
+import re
 import sys
 import threading
 import tomllib
@@ -81,3 +82,12 @@ def test_the_workers_requirements_are_the_packages_own():
 
 def test_the_shipped_config_is_valid():
     assert Settings.from_mapping(json.loads((ROOT / "config.json").read_text())["streambc"]).topic == "edges"
+
+
+def test_each_documented_failure_names_a_test_that_exists():
+    lines = (ROOT / "docs" / "failures.md").read_text().splitlines()
+    rows = [line for line in lines if line.startswith("| ") and not line.startswith("| failure")]
+    assert rows
+    for row in rows:
+        path, name = re.search(r"`([\w/]+\.py)::(\w+)` \|$", row).groups()
+        assert f"def {name}(" in (ROOT / "tests" / path).read_text(), row

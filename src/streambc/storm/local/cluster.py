@@ -26,7 +26,19 @@ from streambc.storm.topology import build
 _NAME = "betweenness"
 _SECONDS_TO_DRAIN = 10
 _ZOOKEEPER = "org.apache.storm.shade.org.apache.zookeeper.server"
-_QUIET_LOGGERS = ("org.apache.storm.shade", "org.apache.storm.metric", "org.apache.storm.daemon.metrics")
+_QUIET_LOGGERS = [
+    f"org.apache.storm.{name}"
+    for name in (
+        "blobstore",
+        "daemon.metrics",
+        "daemon.supervisor.timer",
+        "healthcheck",
+        "localizer",
+        "metric",
+        "shade",
+        "zookeeper",
+    )
+]
 
 
 def _start_java(scratch: Path, logs: Path) -> None:

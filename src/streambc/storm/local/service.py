@@ -87,7 +87,10 @@ def java(jars: Sequence[Path], *arguments: str | Path) -> list[str | Path]:
 
 
 def log_option(log: Path, quiet: Sequence[str] = ()) -> str:
-    """The JVM option that sends log4j's output to `log`, which is kept to three files of 10 MB."""
+    """The JVM option that sends log4j's output to `log`, which is kept to three files of 10 MB.
+
+    Bursts are cut short: Storm reports a dead bolt in a tight loop, which would push out the cause.
+    """
     loggers = "".join(f'<Logger name="{name}" level="warn"/>' for name in quiet)
     configuration = log.with_suffix(".xml")
     log.parent.mkdir(parents=True, exist_ok=True)
@@ -96,6 +99,7 @@ def log_option(log: Path, quiet: Sequence[str] = ()) -> str:
   <Appenders>
     <RollingFile name="file" fileName={quoteattr(str(log))}
                  filePattern={quoteattr(str(log).replace("%", "%%") + ".%i")}>
+      <BurstFilter level="error" rate="20" maxBurst="600"/>
       <PatternLayout pattern="%d %p %c{{1}} %m%n"/>
       <SizeBasedTriggeringPolicy size="10MB"/>
       <DefaultRolloverStrategy max="2"/>
