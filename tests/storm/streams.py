@@ -9,6 +9,7 @@ import networkx as nx
 from kafka.errors import KafkaError
 
 from streambc.errors import StateError
+from streambc.sinks.kafka import abandon
 from streambc.sinks.reader import open_scores
 from streambc.storm import kafka_client
 from tests.storm.services import eventually, records_of
@@ -80,16 +81,16 @@ class Stream:
 
         def send():
             while not over.is_set():
-                with (
-                    contextlib.suppress(KafkaError),
-                    contextlib.closing(kafka_client.producer(self.kafka)) as producer,
-                ):
-                    for _ in range(100):
-                        if not over.wait(0.05):
+                with contextlib.suppress(KafkaError), contextlib.ExitStack() as cleanup:
+                    producer = kafka_client.producer(self.kafka)
+                    cleanup.callback(abandon, producer)
+                    for _ in range(50):
+                        if not over.wait(0.1):
                             self._send_one(producer)
+                    producer.flush(5)
 
         def read():
-            while not over.wait(0.25):
+            while not over.wait(0.4):
                 with contextlib.suppress(StateError):
                     self._snapshots.append(read_sink(self.sink))
 

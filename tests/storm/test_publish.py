@@ -1,9 +1,12 @@
 import json
 import subprocess
 import sys
+import threading
 
 import pytest
 
+from streambc.sinks.kafka import KafkaPublisher
+from streambc.sinks.ports import Message, OutageError
 from streambc.storm import kafka_client
 from streambc.storm.local.service import LOOPBACK, free_port
 from tests.storm.services import command, eventually, kafka, records_of  # noqa: F401
@@ -83,3 +86,16 @@ def test_an_unfit_destination_is_named(kafka):  # noqa: F811
         result = command("publish", "-", "--kafka", address, "--topic", topic, input="a b\n")
         assert result.returncode == 2
         assert reason in result.stderr
+
+
+def test_a_publisher_lets_go_of_what_a_dead_broker_did_not_take(kafka):  # noqa: F811
+    publisher = KafkaPublisher(lambda: kafka_client.producer(kafka.settings), kafka.new_topic())
+    threads = set(threading.enumerate())
+    publisher.publish([Message("1", "taken")])
+    kafka.kill()
+    try:
+        with pytest.raises(OutageError):
+            publisher.publish([Message("2", "not taken")])
+        eventually(lambda: set(threading.enumerate()) <= threads, 30, "the producer's threads to end")
+    finally:
+        kafka.start()

@@ -1,5 +1,6 @@
 """Publishing to a Kafka topic."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 
 from kafka import KafkaProducer
@@ -8,6 +9,18 @@ from kafka.errors import KafkaError
 from streambc.sinks.ports import Message, OutageError
 
 _PATIENCE = 8  # seconds
+
+
+def abandon(producer: KafkaProducer) -> None:
+    """Close a producer now, dropping what it has not sent.
+
+    While the broker is away, `close()` alone can wait for ever, and `close(timeout)` raises and leaves
+    the producer running.
+    """
+    producer._sender.force_close()
+    producer._sender.join(2)
+    with contextlib.suppress(KafkaError):
+        producer.close(timeout=0)
 
 
 class KafkaPublisher:
@@ -33,4 +46,4 @@ class KafkaPublisher:
     def close(self) -> None:
         producer, self._producer = self._producer, None
         if producer:
-            producer.close(timeout=0)
+            abandon(producer)

@@ -1,5 +1,6 @@
 """Sending updates to Kafka in order, at once or at the pace of their timestamps."""
 
+import contextlib
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -10,9 +11,12 @@ from streambc.errors import InputError, StreamBCError
 from streambc.formats.messages import encode_message
 from streambc.formats.text import counted
 from streambc.graph.updates import Update, epoch_seconds
+from streambc.sinks.kafka import abandon
 from streambc.storm import kafka_client
 from streambc.storm.settings import KafkaSettings
 
+_PATIENCE = 60  # seconds that the brokers may be away
+_SECONDS_TO_STOP = 3
 _YEAR = 365 * 86400
 # The producer's own buffer has no limit.
 _MOST_IN_FLIGHT = 5000
@@ -46,16 +50,20 @@ class Publisher:
         self._failure: BaseException | None = None
 
     def send(self, updates: Iterable[Update]) -> None:
-        """Whatever is raised, what was read before it is still delivered if it can be."""
+        """After a bad line or Ctrl-C, what was read before is still delivered if it can be."""
         try:
             self._check_topic()
-            producer = kafka_client.producer(self._kafka, batch_size=2**18, delivery_timeout_ms=60_000)
+            producer = kafka_client.producer(
+                self._kafka, batch_size=2**18, delivery_timeout_ms=1000 * _PATIENCE
+            )
             try:
                 self._send(producer, updates)
+            except (InputError, KeyboardInterrupt):
+                with contextlib.suppress(KafkaError):
+                    producer.flush(_SECONDS_TO_STOP)
+                raise
             finally:
-                producer.close(timeout=0 if self._failure else 70)
-            if self._failure:
-                raise self._failure
+                abandon(producer)
         except KafkaError as error:
             raise StreamBCError(
                 f"Kafka at {self._kafka.bootstrap} failed after {counted(self.confirmed, 'update')} "
@@ -75,11 +83,14 @@ class Publisher:
         producer.partitions_for(self._topic)
         for number, update in enumerate(updates, 1):
             if self._failure:
-                return
+                raise self._failure
             record = producer.send(self._topic, encode_message(update), partition=0)
             record.add_callback(self._confirm).add_errback(self._fail)
             if number - self.confirmed > _MOST_IN_FLIGHT:
-                producer.flush()
+                producer.flush(_PATIENCE)
+        producer.flush(_PATIENCE)
+        if self._failure:
+            raise self._failure
 
     def _confirm(self, _: object) -> None:
         self.confirmed += 1
