@@ -5,15 +5,16 @@ from pathlib import Path
 from streambc.engine.methods import method_class
 from streambc.engine.replica import room_for
 from streambc.graph.options import Options
-from streambc.kernels.distances import TILE
+from streambc.kernels.distances import TILE_CELLS
 from streambc.store.capacity import ensure_room
+from streambc.store.tiles import tiles_for
 
 
 def bd_bytes(options: Options, vertices: int, partitions: int = 1) -> int:
     """For one of the partitions, while distances fit the narrowest cells."""
     columns = room_for(vertices)
-    rows = -(-(options.samples or columns) // (partitions * TILE)) * TILE
-    return rows * columns * method_class(options.method).pair_bytes
+    down, across = tiles_for(-(-(options.samples or columns) // partitions), columns)
+    return down * across * TILE_CELLS * method_class(options.method).pair_bytes
 
 
 def working_bytes(vertices: int, edges: int) -> int:

@@ -4,15 +4,15 @@ import numpy as np
 
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, empty_structure, padded
-from streambc.kernels.distances import TILE
+from streambc.kernels.distances import WAVE
 from streambc.kernels.links import delete_edge, empty_links, insert_edge, insert_edges
 
 _BULK_STEPS = 256  # from here on, packing the lists afresh beats changing them one by one
 
 
 def room_for(vertices: int) -> int:
-    """Whole tiles, with a little to spare so that growth is rare."""
-    return (vertices + vertices // 64) // TILE * TILE + TILE
+    """Whole waves, with a little to spare so that growth is rare."""
+    return (vertices + vertices // 64) // WAVE * WAVE + WAVE
 
 
 def bounds(steps: np.ndarray) -> tuple[int, int]:

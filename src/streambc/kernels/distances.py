@@ -1,18 +1,20 @@
 """The distance matrix of the `pairs` method, and how it is first filled.
 
-Cells lie in square tiles of one page each. An update changes a few long rows and a few long
-columns, and so dirties n/64 pages for either; and the matrix grows by appending tiles.
+Cells lie in tiles of one page each, 16 rows by 256 columns. An update changes a few long rows and
+a few long columns, and tiles keep either to few pages; and the matrix grows by appending tiles.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from streambc.kernels.jit import kernel, signed, unsigned
+from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import Links
 
-TILE_SHIFT = 6
-TILE = 1 << TILE_SHIFT
+_ROW_BITS, _COLUMN_BITS = 4, 8
+TILE_ROWS, TILE_COLUMNS = 1 << _ROW_BITS, 1 << _COLUMN_BITS
+TILE_CELLS = TILE_ROWS * TILE_COLUMNS
+WAVE = 64  # searches that share one traversal
 
 # Multiplying by this de Bruijn sequence puts a different number in the top six bits for each bit.
 _DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
@@ -48,24 +50,25 @@ def new_wave(vertices: int) -> Wave:
     return Wave(*words, *(np.zeros(vertices + 1, np.uint32) for _ in range(2)))
 
 
-@kernel
+@subkernel
 def row_of(distances: Distances, index: int) -> Row:
-    cells = distances.cells[(index & (TILE - 1)) << TILE_SHIFT :]
-    return Row(cells, distances.tile_start[index >> TILE_SHIFT], distances.far)
+    cells = distances.cells[(index & (TILE_ROWS - 1)) << _COLUMN_BITS :]
+    return Row(cells, distances.tile_start[index >> _ROW_BITS], distances.far)
 
 
-@kernel
+@subkernel
 def cell(row: Row, target: int) -> int:
     """Where in `row.cells` the distance to `target` lies."""
     column = unsigned(target)
-    return unsigned(row.tile_start[column >> unsigned(TILE_SHIFT)]) + (column & unsigned(TILE - 1))
+    return unsigned(row.tile_start[column >> unsigned(_COLUMN_BITS)]) + (column & unsigned(TILE_COLUMNS - 1))
 
 
-@kernel
+@subkernel
 def copy_row(row: Row, copy: np.ndarray) -> None:
+    """One sweep lets the processor fetch many tiles at once, which scattered reads would not."""
     for tile in range(len(row.tile_start)):
-        start, copy_start = unsigned(row.tile_start[tile]), unsigned(tile * TILE)
-        for i in range(TILE):
+        start, copy_start = unsigned(row.tile_start[tile]), unsigned(tile * TILE_COLUMNS)
+        for i in range(TILE_COLUMNS):
             copy[copy_start + unsigned(i)] = row.cells[start + unsigned(i)]
 
 
@@ -74,13 +77,13 @@ def write_row(distances: Distances, index: int, order: np.ndarray, depth: np.nda
     """Make a row say what a search found. False if its cells are too narrow."""
     row = row_of(distances, index)
     for start in row.tile_start:
-        row.cells[start : start + TILE] = row.far
+        row.cells[start : start + TILE_COLUMNS] = row.far
     for x in order:
         row.cells[cell(row, x)] = min(signed(depth[x]), row.far)
     return bool(depth[order[-1]] < row.far - 1)
 
 
-@kernel
+@subkernel
 def spread(forward: Links, wave: Wave, size: int) -> int:
     """Move the wave one level on; return the size of its new frontier."""
     count = 0
@@ -100,10 +103,11 @@ def spread(forward: Links, wave: Wave, size: int) -> int:
 
 @kernel
 def fill_rows(forward: Links, sources: np.ndarray, distances: Distances, first_row: int, wave: Wave) -> bool:
-    """Fill the TILE rows from `first_row` on; a negative source has none. False if cells are too narrow."""
-    top = row_of(distances, first_row)
-    for start in top.tile_start:
-        top.cells[start : start + TILE * TILE] = top.far
+    """Fill the WAVE rows from `first_row` on; a negative source has none. False if cells are too narrow."""
+    cells, tile_start = distances.cells, distances.tile_start[first_row >> _ROW_BITS :]
+    for band in range(WAVE // TILE_ROWS):
+        for start in tile_start[band]:
+            cells[start : start + TILE_CELLS] = distances.far
     wave.seen[:] = 0
     size = 0
     for lane in range(len(sources)):
@@ -111,13 +115,17 @@ def fill_rows(forward: Links, sources: np.ndarray, distances: Distances, first_r
             wave.frontier[size] = sources[lane]
             wave.seen[sources[lane]] = wave.arrived[sources[lane]] = np.uint64(1) << np.uint64(lane)
             size += 1
-    for level in range(top.far - 1):
+    for level in range(distances.far - 1):
         for x in wave.frontier[:size]:
-            searches, column = wave.arrived[x], cell(top, x)
+            searches, tile, column = wave.arrived[x], x >> _COLUMN_BITS, x & (TILE_COLUMNS - 1)
             while searches:
                 others = searches & (searches - np.uint64(1))
                 lane = _BIT_INDEX[np.multiply(searches ^ others, _DE_BRUIJN) >> np.uint64(58)]
-                top.cells[column + unsigned(lane << TILE_SHIFT)] = level
+                row_start = (
+                    tile_start[unsigned(lane >> _ROW_BITS), unsigned(tile)]
+                    + (lane & (TILE_ROWS - 1)) * TILE_COLUMNS
+                )
+                cells[unsigned(row_start + column)] = level
                 searches = others
         size = spread(forward, wave, size)
         if size == 0:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,7 +16,7 @@ unsigned = cast(Callable[[Any], int], np.uintp)
 # Narrow array entries are widened before arithmetic, so that they also behave with the JIT off.
 signed = cast(Callable[[Any], int], np.int64)
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SOURCES_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()
@@ -24,6 +25,11 @@ _SOURCES_DIGEST = hashlib.sha256(
 def view(function: Function) -> Function:
     """Compile `function` into its callers: without the runtime, that is how to return a slice."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def subkernel(function: Function) -> Function:
+    """A kernel that only kernels call. It needs no entry from Python, which is slow to compile."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:

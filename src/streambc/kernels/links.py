@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.kernels.jit import kernel, signed
+from streambc.kernels.jit import kernel, signed, subkernel
 
 
 class Links(NamedTuple):
@@ -21,12 +21,12 @@ class Links(NamedTuple):
 LINK_COUNT, FREE_FROM = 0, 1  # the entries of Links.usage
 
 
-@kernel
+@subkernel
 def degree(links: Links, x: int) -> int:
     return signed(links.end[x]) - signed(links.first[x])
 
 
-@kernel
+@subkernel
 def append_link(links: Links, x: int, y: int, edge: int) -> bool:
     """False if x's list had to move and there was no room left for it."""
     if links.end[x] == links.limit[x]:
@@ -46,7 +46,7 @@ def append_link(links: Links, x: int, y: int, edge: int) -> bool:
     return True
 
 
-@kernel
+@subkernel
 def drop_link(links: Links, x: int, edge: int) -> None:
     last = links.end[x] - 1
     for at in range(links.first[x], links.end[x]):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.kernels.jit import kernel, signed, unsigned
+from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import LINK_COUNT, Links, degree
 
 UNREACHED = 1 << 29  # the sum of three of these still fits an int32
@@ -56,7 +56,7 @@ def new_search(vertices: int, edges: int) -> Search:
     )
 
 
-@kernel
+@subkernel
 def note_links(
     links: Links, vertices: np.ndarray, marks: np.ndarray, wanted: int, noted: Arcs, count: int
 ) -> int:
@@ -76,12 +76,12 @@ def note_links(
     return count
 
 
-@kernel
+@subkernel
 def reverse(arcs: Arcs) -> Arcs:
     return Arcs(arcs.head, arcs.tail, arcs.edge)
 
 
-@kernel
+@subkernel
 def scan_cost(links: Links, vertices: np.ndarray) -> int:
     cost = VISIT_COST * len(vertices)
     for x in vertices:
@@ -89,7 +89,7 @@ def scan_cost(links: Links, vertices: np.ndarray) -> int:
     return cost
 
 
-@kernel
+@subkernel
 def extend_paths(
     arcs: Arcs, start: int, stop: int, paths: np.ndarray, order: np.ndarray, reached: int
 ) -> int:
@@ -102,7 +102,7 @@ def extend_paths(
     return reached
 
 
-@kernel
+@subkernel
 def list_unreached(depth: np.ndarray, listed: np.ndarray) -> int:
     count = 0
     for x in range(len(depth)):
@@ -140,7 +140,7 @@ def search(forward: Links, backward: Links, root: int, found: Search) -> bool:
     return most < MOST_PATHS
 
 
-@kernel
+@subkernel
 def accumulate(arcs: Arcs, span: range, paths: np.ndarray, flow: np.ndarray, credit: Credit) -> None:
     """Brandes' accumulation over arcs that `span` lists deepest first.
 
@@ -155,7 +155,7 @@ def accumulate(arcs: Arcs, span: range, paths: np.ndarray, flow: np.ndarray, cre
         credit.edge[arcs.edge[unsigned(arc)]] += share
 
 
-@kernel
+@subkernel
 def accumulate_search(found: Search, flow: np.ndarray, credit: Credit) -> None:
     """Credit the paths from a search's root, which as their endpoint gets nothing; zero `flow`."""
     root = found.order[0]

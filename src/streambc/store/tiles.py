@@ -4,8 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from streambc.kernels.distances import TILE, Distances
+from streambc.kernels.distances import TILE_CELLS, TILE_COLUMNS, TILE_ROWS, WAVE, Distances
 from streambc.store.buffers import Buffer
+
+
+def tiles_for(rows: int, columns: int) -> tuple[int, int]:
+    """How many tiles down and across. Rows are built a whole wave at a time."""
+    return -(-rows // WAVE) * (WAVE // TILE_ROWS), -(-columns // TILE_COLUMNS)
 
 
 class TiledMatrix:
@@ -39,14 +44,18 @@ class TiledMatrix:
         self._append_tiles(rows, columns)
         self.distances.cells[old_cells:] = self.distances.far
 
+    def zero(self, rows: np.ndarray, columns: np.ndarray) -> None:
+        tiles = self._tile_start[rows // TILE_ROWS, columns // TILE_COLUMNS]
+        self.distances.cells[tiles + rows % TILE_ROWS * TILE_COLUMNS + columns % TILE_COLUMNS] = 0
+
     def _forget_tiles(self, cell_bytes: int) -> None:
         self.cell_type = np.dtype(f"u{cell_bytes}")
         self._shapes, self._tile_start = [], np.empty((0, 0), np.int64)
 
     def _append_tiles(self, rows: int, columns: int) -> None:
-        self._number_tiles(-(-rows // TILE), -(-columns // TILE))
+        self._number_tiles(*tiles_for(rows, columns))
         self.distances = self.distances._replace(cells=np.empty(0, self.cell_type))
-        self._buffer.resize(self._tile_start.size * TILE * TILE * self.cell_type.itemsize)
+        self._buffer.resize(self._tile_start.size * TILE_CELLS * self.cell_type.itemsize)
         self._view()
 
     def _number_tiles(self, down: int, across: int) -> None:
@@ -55,7 +64,7 @@ class TiledMatrix:
             self._shapes.append((down, across))
             self._tile_start = np.full((down, across), -1, np.int64)
             self._tile_start[: old.shape[0], : old.shape[1]] = old
-            self._tile_start[self._tile_start < 0] = np.arange(old.size, down * across) * TILE * TILE
+            self._tile_start[self._tile_start < 0] = np.arange(old.size, down * across) * TILE_CELLS
 
     def _view(self) -> None:
         far = int(np.iinfo(self.cell_type).max)

@@ -8,7 +8,7 @@ import numpy as np
 from streambc.engine.brandes import Poll, credit_sources, ignore, require_countable
 from streambc.engine.methods.base import Method, Tally
 from streambc.engine.replica import Replica
-from streambc.kernels.distances import TILE, fill_rows, new_wave, write_row
+from streambc.kernels.distances import WAVE, fill_rows, new_wave, write_row
 from streambc.kernels.pairs.repair import repair_rows
 from streambc.kernels.pairs.scoring import Duty, score_pairs
 from streambc.kernels.pairs.scratch import new_scratch
@@ -36,12 +36,10 @@ class PairsMethod(Method):
             )
 
     def grow(self) -> None:
-        graph, old_room = self.graph, len(self._scratch.row)
+        graph, old_room = self.graph, len(self._scratch.paths)
         self._matrix.grow(len(graph.sources), graph.vertex_room)
-        cells, tile_start, _ = self._matrix.distances
         rows = np.flatnonzero(graph.sources >= old_room)
-        columns = graph.sources[rows]
-        cells[tile_start[rows // TILE, columns // TILE] + rows % TILE * TILE + columns % TILE] = 0
+        self._matrix.zero(rows, graph.sources[rows])
         self._make_scratch()
 
     def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
@@ -114,10 +112,10 @@ class PairsMethod(Method):
         graph, sources = self.graph, self.graph.sources
         self._matrix.allocate(len(sources), graph.vertex_room, cell_bytes)
         wave = new_wave(graph.vertex_room)
-        for first in range(0, len(sources), TILE):
+        for first in range(0, len(sources), WAVE):
             poll(first / len(sources))
             if not fill_rows(
-                graph.forward, sources[first : first + TILE], self._matrix.distances, first, wave
+                graph.forward, sources[first : first + WAVE], self._matrix.distances, first, wave
             ):
                 return False
         return True

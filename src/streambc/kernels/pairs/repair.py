@@ -6,7 +6,7 @@ Only a pair whose endpoints both have a gain can change its distance.
 import numpy as np
 
 from streambc.kernels.distances import Distances, Row, cell, row_of
-from streambc.kernels.jit import kernel, signed, unsigned
+from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
 from streambc.kernels.pairs.sides import Side, affected_targets, gain, is_bridge, members, radius
@@ -14,7 +14,7 @@ from streambc.kernels.pairs.tracing import sort_reachable
 from streambc.kernels.search import UNREACHED
 
 
-@kernel
+@subkernel
 def shorten_cells(row: Row, other: Side, to_root: int, targets: np.ndarray) -> int:
     """Write the distances via the edge; return the longest."""
     for target in targets:
@@ -22,7 +22,7 @@ def shorten_cells(row: Row, other: Side, to_root: int, targets: np.ndarray) -> i
     return to_root + signed(other.near.depth[targets[-1]])
 
 
-@kernel
+@subkernel
 def has_neighbour_within(backward: Links, row: Row, target: int, distance: int) -> bool:
     for at in range(unsigned(backward.first[target]), unsigned(backward.end[target])):
         if row.cells[cell(row, backward.neighbour[at])] <= distance:
@@ -30,7 +30,7 @@ def has_neighbour_within(backward: Links, row: Row, target: int, distance: int) 
     return False
 
 
-@kernel
+@subkernel
 def detour(own: Side, other: Side, source: int, target: int, far: int) -> int:
     """A bound on a pair's distance: that of the better way through one end of the edge."""
     length = (
@@ -39,7 +39,7 @@ def detour(own: Side, other: Side, source: int, target: int, far: int) -> int:
     return int(far if length >= UNREACHED else min(length, far - 1))
 
 
-@kernel
+@subkernel
 def raise_cells(
     backward: Links, row: Row, own: Side, other: Side, source: int, deepest: int, hits: np.ndarray
 ) -> int:
@@ -63,7 +63,7 @@ def raise_cells(
     return count
 
 
-@kernel
+@subkernel
 def relax_cells(links: tuple[Links, Links], row: Row, targets: np.ndarray, scratch: Scratch) -> None:
     """Lower these cells, which hold upper bounds, to their distances. All other cells are right."""
     forward, backward = links
@@ -92,7 +92,7 @@ def relax_cells(links: tuple[Links, Links], row: Row, targets: np.ndarray, scrat
         row.cells[cell(row, target)], unsettled[target] = bound[target], 0
 
 
-@kernel
+@subkernel
 def lengthen_cells(
     links: tuple[Links, Links],
     row: Row,
@@ -117,7 +117,7 @@ def lengthen_cells(
     return longest
 
 
-@kernel
+@subkernel
 def repair_side(
     links: tuple[Links, Links],
     own: Side,
@@ -148,7 +148,7 @@ def repair_side(
     return longest
 
 
-@kernel
+@subkernel
 def repair_across_bridge(
     own: Side, other: Side, added: bool, distances: Distances, row_index: np.ndarray
 ) -> int:

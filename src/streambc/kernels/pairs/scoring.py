@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.distances import Distances, copy_row, row_of
-from streambc.kernels.jit import kernel, signed
+from streambc.kernels.jit import kernel, signed, subkernel
 from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
 from streambc.kernels.pairs.sides import Side, affected_targets, is_bridge, members, radius
@@ -26,7 +26,7 @@ class Duty(NamedTuple):
     weight: float
 
 
-@kernel
+@subkernel
 def share_via_edge(own: Side, other: Side, source: int, target: int, distance: int, paths: float) -> float:
     """The part of an affected pair's shortest paths that use the edge, given the pair's old ones."""
     if own.near.depth[source] + 1 + other.near.depth[target] < distance:
@@ -34,7 +34,7 @@ def share_via_edge(own: Side, other: Side, source: int, target: int, distance: i
     return float(1.0 / (1.0 + paths / own.near.paths[source] / other.near.paths[target]))
 
 
-@kernel
+@subkernel
 def weigh_bridge_pairs(own: Side, other: Side, duty: Duty) -> None:
     sources = 0
     for source in members(own):
@@ -45,7 +45,7 @@ def weigh_bridge_pairs(own: Side, other: Side, duty: Duty) -> None:
         other.weight[target] += duty.weight * sources
 
 
-@kernel
+@subkernel
 def score_root_pairs(own: Side, other: Side, duty: Duty, skip: int, scratch: Scratch, loss: Credit) -> None:
     """Score the pairs that end at the other side's root: its search already holds their old paths."""
     root, far = other.members[0], own.far
@@ -63,7 +63,7 @@ def score_root_pairs(own: Side, other: Side, duty: Duty, skip: int, scratch: Scr
     accumulate_search(far, scratch.flow, loss)
 
 
-@kernel
+@subkernel
 def score_row(
     links: tuple[Links, Links],
     own: Side,
@@ -90,7 +90,7 @@ def score_row(
     return accumulate_trace(source, trace, scratch, loss)
 
 
-@kernel
+@subkernel
 def score_side(
     links: tuple[Links, Links],
     own: Side,
@@ -131,7 +131,7 @@ def score_side(
     return countable
 
 
-@kernel
+@subkernel
 def credit_new_paths(side: Side, flow: np.ndarray, credit: Credit) -> float:
     """Credit the paths from each member to the root with its weight; wipe and sum the weights."""
     total, weight = 0.0, side.weight

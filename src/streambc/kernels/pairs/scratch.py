@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.kernels.distances import TILE_COLUMNS
 from streambc.kernels.search import Arcs, new_arcs, new_vertex_list
 
 
@@ -26,7 +27,7 @@ class Scratch(NamedTuple):
 
 def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
     return Scratch(
-        row=np.zeros(vertices, cell_type),
+        row=np.zeros(vertices + TILE_COLUMNS, cell_type),
         hits=new_vertex_list(vertices),
         deepest=np.zeros(vertices, np.int32),
         by_distance=new_vertex_list(vertices),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.distances import Row, cell
-from streambc.kernels.jit import kernel, signed, unsigned, view
+from streambc.kernels.jit import kernel, signed, subkernel, unsigned, view
 from streambc.kernels.links import Links
 from streambc.kernels.search import (
     ARCS,
@@ -60,18 +60,18 @@ def members(side: Side) -> np.ndarray:
     return side.members[: side.size[VERTICES]]
 
 
-@kernel
+@subkernel
 def radius(side: Side) -> int:
     return signed(side.near.depth[side.members[side.size[VERTICES] - 1]])
 
 
-@kernel
+@subkernel
 def gain(side: Side, x: int) -> int:
     """How much nearer the edge brings x to its other end. No pair of x's gains more."""
     return signed(side.far.depth[x]) - signed(side.near.depth[x]) - 1
 
 
-@kernel
+@subkernel
 def select_members(side: Side) -> None:
     near, far_depth = side.near, side.far.depth
     count = 0
@@ -89,7 +89,7 @@ def select_members(side: Side) -> None:
     side.size[ARCS] = count
 
 
-@kernel
+@subkernel
 def grow_tree(side: Side) -> None:
     parent, children, first, shortcut_end, end = side.tree
     for arc in range(side.size[ARCS]):
@@ -112,7 +112,7 @@ def grow_tree(side: Side) -> None:
         shortcut_end[mother], end[mother] = boundary + has_gain, last + 1
 
 
-@kernel
+@subkernel
 def is_bridge(u_side: Side, directed: bool) -> bool:
     """Whether nothing else joins the two sides, so that every pair across them depends on the edge."""
     return not directed and u_side.far.depth[u_side.members[0]] == UNREACHED
@@ -134,7 +134,7 @@ def survey(
     return countable
 
 
-@kernel
+@subkernel
 def keep_children(
     tree: Tree, end: np.ndarray, row: Row, least: int, hits: np.ndarray, start: int, stop: int
 ) -> int:
@@ -148,7 +148,7 @@ def keep_children(
     return count
 
 
-@kernel
+@subkernel
 def affected_targets(
     side: Side, end: np.ndarray, row: Row, least: int, deepest: int, hits: np.ndarray
 ) -> int:

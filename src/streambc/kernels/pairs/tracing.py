@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambc.kernels.jit import kernel, signed, unsigned
+from streambc.kernels.jit import signed, subkernel, unsigned
 from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
 from streambc.kernels.search import (
@@ -19,7 +19,7 @@ from streambc.kernels.search import (
 _BLIND_STEP_COST = 4
 
 
-@kernel
+@subkernel
 def sort_reachable(vertices: np.ndarray, far: int, scratch: Scratch) -> int:
     """List in `scratch.by_distance` those of `vertices` that `scratch.row` can reach, nearest first."""
     row, bucket = scratch.row, scratch.bucket
@@ -41,7 +41,7 @@ def sort_reachable(vertices: np.ndarray, far: int, scratch: Scratch) -> int:
     return count
 
 
-@kernel
+@subkernel
 def mark(vertices: np.ndarray, scratch: Scratch, count: int) -> int:
     """Append to the ascent those of `vertices` that are not in it yet."""
     for x in vertices:
@@ -51,7 +51,7 @@ def mark(vertices: np.ndarray, scratch: Scratch, count: int) -> int:
     return count
 
 
-@kernel
+@subkernel
 def trace_paths(
     forward: Links, backward: Links, source: int, targets: np.ndarray, scratch: Scratch
 ) -> tuple[int, int, int, int]:
@@ -99,7 +99,7 @@ def trace_paths(
     return descended, descent_arcs, ascended, ascent_arcs
 
 
-@kernel
+@subkernel
 def accumulate_trace(source: int, trace: tuple[int, int, int, int], scratch: Scratch, credit: Credit) -> bool:
     """Credit `scratch.flow` along a trace, and wipe it. False if it counted too many paths."""
     descended, descent_arcs, ascended, ascent_arcs = trace
