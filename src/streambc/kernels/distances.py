@@ -8,17 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.kernels.intrinsics import lowest_bit, prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import Links
 
 _ROW_BITS, _COLUMN_BITS = 4, 8
 TILE_ROWS, TILE_COLUMNS = 1 << _ROW_BITS, 1 << _COLUMN_BITS
 TILE_CELLS = TILE_ROWS * TILE_COLUMNS
+_TILES_AHEAD = 6
 WAVE = 64  # searches that share one traversal
-
-# Multiplying by this de Bruijn sequence puts a different number in the top six bits for each bit.
-_DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
-_BIT_INDEX = np.argsort((np.uint64(1) << np.arange(64, dtype=np.uint64)) * _DE_BRUIJN >> np.uint64(58))
 
 
 class Distances(NamedTuple):
@@ -66,7 +64,11 @@ def cell(row: Row, target: int) -> int:
 @subkernel
 def copy_row(row: Row, copy: np.ndarray) -> None:
     """One sweep lets the processor fetch many tiles at once, which scattered reads would not."""
-    for tile in range(len(row.tile_start)):
+    tiles = len(row.tile_start)
+    for tile in range(tiles):
+        ahead = row.tile_start[min(tile + _TILES_AHEAD, tiles - 1)]
+        for line in range(0, TILE_COLUMNS, 64):
+            prefetch(row.cells, ahead + line)
         start, copy_start = unsigned(row.tile_start[tile]), unsigned(tile * TILE_COLUMNS)
         for i in range(TILE_COLUMNS):
             copy[copy_start + unsigned(i)] = row.cells[start + unsigned(i)]
@@ -119,14 +121,10 @@ def fill_rows(forward: Links, sources: np.ndarray, distances: Distances, first_r
         for x in wave.frontier[:size]:
             searches, tile, column = wave.arrived[x], x >> _COLUMN_BITS, x & (TILE_COLUMNS - 1)
             while searches:
-                others = searches & (searches - np.uint64(1))
-                lane = _BIT_INDEX[np.multiply(searches ^ others, _DE_BRUIJN) >> np.uint64(58)]
-                row_start = (
-                    tile_start[unsigned(lane >> _ROW_BITS), unsigned(tile)]
-                    + (lane & (TILE_ROWS - 1)) * TILE_COLUMNS
-                )
-                cells[unsigned(row_start + column)] = level
-                searches = others
+                lane = lowest_bit(searches)
+                start = tile_start[unsigned(lane >> _ROW_BITS), unsigned(tile)]
+                cells[unsigned(start + (lane & (TILE_ROWS - 1)) * TILE_COLUMNS + column)] = level
+                searches &= searches - np.uint64(1)
         size = spread(forward, wave, size)
         if size == 0:
             return True

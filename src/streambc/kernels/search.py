@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import LINK_COUNT, Links, degree
 
 UNREACHED = 1 << 29  # the sum of three of these still fits an int32
 MOST_PATHS = 1e300  # beyond this, the reciprocal of a path count starts to lose digits
-VISIT_COST = 6  # starting on a vertex's list costs about as much as reading this many links
+_LISTS_AHEAD = 6
+VISIT_COST = 8  # starting on a vertex's list costs about as much as reading this many links
 
 
 class Arcs(NamedTuple):
@@ -64,8 +66,11 @@ def note_links(
 
     The test is as good as a coin toss, so every link is written and only the count depends on it.
     """
-    start = count
-    for x in vertices:
+    start, last = count, len(vertices) - 1
+    for i, x in enumerate(vertices):
+        upcoming = links.first[vertices[unsigned(min(i + _LISTS_AHEAD, last))]]
+        prefetch(links.neighbour, upcoming)
+        prefetch(links.edge, upcoming)
         for at in range(unsigned(links.first[x]), unsigned(links.end[x])):
             noted.tail[unsigned(count)] = x
             noted.edge[unsigned(count)] = at
