@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.kernels.distances import Distances, copy_row, row_of
+from streambc.kernels.distances import Distances, Row, copy_row, row_of
 from streambc.kernels.jit import kernel, signed, subkernel
 from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
@@ -119,13 +119,17 @@ def score_side(
         if deepest[source] < shallowest or duty.row_index[source] < 0 or (duty.once and depth == 0):
             continue
         row = row_of(distances, signed(duty.row_index[source]))
+        if duty.once:  # most rows that get this far will score, and the copy is quicker to walk
+            copy_row(row, scratch.row)
+            row = Row(scratch.row, scratch.row_tile_start, row.far)
         count = affected_targets(other, other.tree.end, row, depth + 1, signed(deepest[source]), scratch.hits)
         deepest[source] = other.near.depth[scratch.hits[count - 1]]
         if deepest[source] >= shallowest:
             first = 1
             while other.near.depth[scratch.hits[first]] < shallowest:
                 first += 1
-            copy_row(row, scratch.row)
+            if not duty.once:
+                copy_row(row, scratch.row)
             targets = scratch.hits[first:count]
             countable &= score_row(links, own, other, signed(source), targets, row.far, duty, scratch, loss)
     return countable

@@ -9,9 +9,10 @@ from streambc.kernels.search import Arcs, new_arcs, new_vertex_list
 
 
 class Scratch(NamedTuple):
-    """`paths`, `flow` and `marked` are all zero between uses."""
+    """`row` takes a copy of a row, its tiles side by side. `paths`, `flow` and `marked` are all zero between uses."""
 
     row: np.ndarray
+    row_tile_start: np.ndarray
     hits: np.ndarray
     deepest: np.ndarray
     by_distance: np.ndarray
@@ -28,6 +29,7 @@ class Scratch(NamedTuple):
 def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
     return Scratch(
         row=np.zeros(vertices + TILE_COLUMNS, cell_type),
+        row_tile_start=np.arange(0, vertices, TILE_COLUMNS),
         hits=new_vertex_list(vertices),
         deepest=np.zeros(vertices, np.int32),
         by_distance=new_vertex_list(vertices),
