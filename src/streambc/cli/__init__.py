@@ -28,6 +28,7 @@ _EXTRA_OF_MODULE = {
     "psycopg": "postgres",
     "sqlalchemy": "sql",
     "streamparse": "storm",
+    "waitress": "web",
 }
 
 

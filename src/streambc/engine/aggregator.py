@@ -79,6 +79,7 @@ class Aggregator:
     def _refresh(self, elements: np.ndarray, replica: Replica) -> np.ndarray:
         graph = Replica(replica.options)
         graph.load(replica.structure(), replica.vertex_room)
+        self._cover(2 * max(graph.vertex_room, graph.edge_room))
         sources = _sources_through(elements, graph)
         if sources is None:
             # One full pass renews every total, so the next is far off.

@@ -47,3 +47,19 @@ def kernel(function: Function) -> Function:
     if cache_file is not None:
         cache_file._source_stamp = _SOURCES_DIGEST
     return cast(Function, compiled)
+
+
+def by_cell_type(compiled: Callable[..., bool]) -> Callable[..., bool]:
+    """For a kernel whose argument types vary with that of BD's cells alone, which is passed first.
+
+    Working out the types of nested named tuples takes numba longer than a small update does.
+    """
+    entries: dict[np.dtype, Callable[..., bool]] = {}
+
+    def call(cell_type: np.dtype, *arguments: Any) -> bool:
+        if cell_type not in entries:
+            compile_for = getattr(compiled, "compile", None)  # absent with the JIT off
+            entries[cell_type] = compile_for(tuple(map(numba.typeof, arguments))) if compile_for else compiled
+        return entries[cell_type](*arguments)
+
+    return call

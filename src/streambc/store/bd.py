@@ -48,6 +48,7 @@ class BD:
         self.directory: Path | None
         self._lock: DirectoryLock | None
         self.directory, self._lock = _claim(root, name) if root else (None, None)
+        self._name = name
         self._buffers: dict[str, Buffer] = {}
         self.sealed = False
 
@@ -109,7 +110,7 @@ class BD:
             self._lock.release()
 
     def _checksum(self, stamp: dict[str, Any]) -> int:
-        checksum = zlib.crc32(json.dumps(stamp).encode())
+        checksum = zlib.crc32(json.dumps([self._name, stamp]).encode())
         for name in stamp["sizes"]:
             checksum = zlib.crc32(self._buffers[name].data.data, checksum)
         return checksum

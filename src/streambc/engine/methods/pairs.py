@@ -9,6 +9,7 @@ from streambc.engine.brandes import Poll, credit_sources, ignore, require_counta
 from streambc.engine.methods.base import Method, Tally
 from streambc.engine.replica import Replica
 from streambc.kernels.distances import WAVE, fill_rows, new_wave, write_row
+from streambc.kernels.jit import by_cell_type
 from streambc.kernels.pairs.repair import repair_rows
 from streambc.kernels.pairs.scoring import Duty, score_pairs
 from streambc.kernels.pairs.scratch import new_scratch
@@ -18,6 +19,8 @@ from streambc.store.bd import BD
 from streambc.store.tiles import TiledMatrix
 
 _ROWS_SHARE_OF_BUILD = 0.1
+
+_survey, _score_pairs, _repair_rows = map(by_cell_type, (survey, score_pairs, repair_rows))
 
 
 class PairsMethod(Method):
@@ -59,7 +62,7 @@ class PairsMethod(Method):
         self._score(edge, tally.lost, tally.gained)
 
     def build_row(self, row: int) -> None:
-        found = self._u_side.near
+        found = self._sides[0].near
         search(self.graph.forward, self.graph.backward, int(self.graph.sources[row]), found)
         if not write_row(self._matrix.distances, row, found.order[: found.size[VERTICES]], found.depth):
             self._widen()
@@ -73,32 +76,21 @@ class PairsMethod(Method):
 
     def _survey(self, u: int, v: int) -> None:
         graph, started = self.graph, time.perf_counter()
-        directed = graph.options.directed
-        require_countable(survey(graph.forward, graph.backward, directed, u, v, self._u_side, self._v_side))
+        links = graph.forward, graph.backward
+        require_countable(_survey(self._matrix.cell_type, *links, graph.options.directed, u, v, *self._sides))
         self.repeated_seconds += time.perf_counter() - started
 
     def _score(self, edge: int, new_paths: Credit, old_paths: Credit) -> None:
-        links, distances = (self.graph.forward, self.graph.backward), self._matrix.distances
+        links, matrix = (self.graph.forward, self.graph.backward), self._matrix
+        rows = matrix.distances, self._duty, self._scratch
         require_countable(
-            score_pairs(
-                links,
-                self._u_side,
-                self._v_side,
-                edge,
-                distances,
-                self._duty,
-                self._scratch,
-                new_paths,
-                old_paths,
-            )
+            _score_pairs(matrix.cell_type, links, *self._sides, edge, *rows, new_paths, old_paths)
         )
 
     def _repair(self, added: bool) -> bool:
-        graph, distances = self.graph, self._matrix.distances
-        links, directed = (graph.forward, graph.backward), graph.options.directed
-        return repair_rows(
-            links, self._u_side, self._v_side, added, directed, distances, graph.row_index, self._scratch
-        )
+        graph, matrix = self.graph, self._matrix
+        links, rows = (graph.forward, graph.backward), (matrix.distances, graph.row_index, self._scratch)
+        return _repair_rows(matrix.cell_type, links, *self._sides, added, graph.options.directed, *rows)
 
     def _widen(self) -> None:
         self._build_rows(2 * self._matrix.cell_type.itemsize, ignore)
@@ -125,7 +117,7 @@ class PairsMethod(Method):
         room = graph.vertex_room, graph.edge_room
         from_u, from_v = new_search(*room), new_search(*room)
         to_u, to_v = (new_search(*room), new_search(*room)) if options.directed else (from_u, from_v)
-        self._u_side, self._v_side = new_side(to_u, to_v), new_side(from_v, from_u)
+        self._sides = new_side(to_u, to_v), new_side(from_v, from_u)
         self._scratch = new_scratch(*room, self._matrix.cell_type)
         once = not options.directed and options.samples is None
         self._duty = Duty(graph.row_index, options.directed, once, 1.0 if once else graph.pair_weight)

@@ -1,0 +1,68 @@
+"""Measure every figure of docs/performance.md, or those of the named parts."""
+
+import argparse
+import importlib
+import json
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from benchmarks import plot
+
+PARTS = (
+    "updates",
+    "partitions",
+    "batches",
+    "restart",
+    "growth",
+    "sampling",
+    "communities",
+    "capacity",
+    "topology",
+    "soak",
+)
+
+
+def measure(part: str, graphs: Path) -> Any:
+    return importlib.import_module(f"benchmarks.{part}").measure(graphs)
+
+
+def show(figures: Any, indent: str = "") -> None:
+    for name, value in figures.items():
+        if isinstance(value, dict) and any(isinstance(each, dict | list) for each in value.values()):
+            print(f"{indent}{name}")
+            show(value, indent + "  ")
+        else:
+            print(
+                f"{indent}{name}: {json.loads(json.dumps(value), parse_float=lambda x: float(f'{float(x):.4g}'))}"
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--graphs", type=Path, default=Path("graphs"), help="the folder of data sets")
+    parser.add_argument(
+        "--output", type=Path, default=Path("_results"), help="the folder for JSON and the plot"
+    )
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    if args.parts != ["soak"] and not args.graphs.is_dir():
+        parser.error(f"{args.graphs} is not a folder: docs/performance.md lists the data sets to put in it")
+    args.output.mkdir(parents=True, exist_ok=True)
+    for part in args.parts or PARTS:
+        print(f"measuring {part}", file=sys.stderr)
+        # A process each, so that no part's memory counts against the next.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+            figures = pool.submit(measure, part, args.graphs).result()
+        (args.output / f"{part}.json").write_text(json.dumps(figures, indent=2))
+        show({part: figures})
+        if part == "updates":
+            plot.draw(figures, args.output / "updates.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+"""Peak memory of this process while something runs."""
+
+import threading
+from typing import Self
+
+import psutil
+
+
+def private_bytes() -> int:
+    """Resident memory that no file backs, so not the page cache behind mapped BD."""
+    info = psutil.Process().memory_info()
+    return int(info.rss - info.shared)
+
+
+class PeakMemory:
+    def __init__(self) -> None:
+        self.private = self.resident = 0
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def _watch(self) -> None:
+        while True:
+            self.private = max(self.private, private_bytes())
+            self.resident = max(self.resident, psutil.Process().memory_info().rss)
+            if self._done.wait(0.05):
+                return

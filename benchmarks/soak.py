@@ -1,0 +1,72 @@
+"""A million mixed updates, one at a time, on a graph whose vertices keep being replaced."""
+
+import random
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import igraph
+import networkx as nx
+
+from benchmarks import workloads
+from benchmarks.memory import private_bytes
+from streambc import Betweenness
+
+_UPDATES, _VERTICES, _EDGES, _CHECKS = 1_000_000, 2_000, 4_000, 50
+
+
+def churn(graph: nx.Graph, rng: random.Random) -> Iterator[tuple[Any, ...]]:
+    """Yield updates for ever, each already applied to `graph`. A label that has left never returns."""
+    alive, edges, fresh = list(graph), list(graph.edges), len(graph)
+    while True:
+        if rng.random() < 0.02:
+            place, fresh = rng.randrange(len(alive)), fresh + 1
+            graph.remove_node(alive[place])
+            yield "-", alive[place]
+            alive[place] = fresh
+            graph.add_node(fresh)
+            yield "+", fresh
+        elif rng.random() < graph.number_of_edges() / (2 * _EDGES):
+            while True:  # the list still holds edges that left with a vertex
+                place = rng.randrange(len(edges))
+                edges[place], edges[-1] = edges[-1], edges[place]
+                if graph.has_edge(*(edge := edges.pop())):
+                    break
+            graph.remove_edge(*edge)
+            yield "-", *edge
+        else:
+            u, v = rng.sample(alive, 2)
+            if not graph.has_edge(u, v):
+                edges.append((u, v))
+            graph.add_edge(u, v)
+            yield "+", u, v
+
+
+def largest_error(bc: Betweenness, graph: nx.Graph) -> float:
+    peer, vertices = igraph.Graph.from_networkx(graph), bc.vertex_scores()
+    labels = peer.vs["_nx_name"]
+    edges = {frozenset(edge): score for edge, score in bc.edge_scores().items()}
+    ours = [vertices[label] for label in labels]
+    ours += [edges[frozenset((labels[u], labels[v]))] for u, v in peer.get_edgelist()]
+    return workloads.agreed(ours, peer.betweenness() + peer.edge_betweenness(), "igraph")
+
+
+def measure(graphs: Path, updates: int = _UPDATES) -> dict[str, Any]:
+    graph = nx.gnm_random_graph(_VERTICES, _EDGES, seed=0)
+    figures: dict[str, Any] = {"updates": updates, "largest_error": 0.0}
+    started = time.perf_counter()
+    with tempfile.TemporaryDirectory() as state, Betweenness(graph, state=state, partitions=1) as bc:
+        for done, update in zip(range(1, updates + 1), churn(graph, random.Random(0)), strict=False):
+            bc.apply([update])
+            if done % (updates // _CHECKS) == 0:
+                figures["largest_error"] = max(figures["largest_error"], largest_error(bc, graph))
+            if done in (updates // 10, updates):
+                bc.commit()
+                figures[f"at_{100 * done // updates}_percent"] = {
+                    "edges": graph.number_of_edges(),
+                    "private_mb": private_bytes() / 1e6,
+                    "disk_mb": workloads.bytes_under(Path(state)) / 1e6,
+                }
+    return {**figures, "minutes": (time.perf_counter() - started) / 60}

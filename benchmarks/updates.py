@@ -1,0 +1,93 @@
+"""Single updates on one thread, beside static passes and NetworKit's DynBetweenness."""
+
+import statistics
+import time
+from pathlib import Path
+from typing import Any
+
+import networkit
+import numpy as np
+
+from benchmarks import workloads
+from benchmarks.workloads import Workload, agreed, seconds, summary, vertex_array
+from streambc.engine.brandes import credit_sources, new_credit
+from streambc.engine.replica import Replica
+from streambc.graph.options import Options
+from streambc.graph.steps import Structure
+
+UNDIRECTED = ("CollegeMsg", "ca-GrQc", "power", "ca-HepTh", "elec", "wiki-Vote")
+DIRECTED = ("wiki-Vote", "p2p-Gnutella08")
+TOO_LARGE_FOR_NETWORKIT = ("ca-CondMat", "as-22july06", "slashdot-threads")
+# The mean speed-ups over Brandes that Kourtellis et al. report for their method, in memory.
+PAPER = {"ca-GrQc": 31, "ca-HepTh": 42, "wiki-Vote": 75, "ca-CondMat": 94, "as-22july06": 70}
+
+
+def own_brandes(workload: Workload) -> tuple[float, np.ndarray]:
+    """The pass that builds initial scores, recomputes batches and backs `streambc verify`."""
+    graph = Replica(Options(directed=workload.directed))
+    graph.load(Structure(np.array(workload.edges, np.int32), np.empty(0, np.int32)))
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 4:
+        credit = new_credit(graph)
+        times.append(seconds(credit_sources, graph, graph.sources, credit))
+    return statistics.median(times), credit.vertex[: workload.vertices]
+
+
+def networkit_additions(workload: Workload) -> tuple[list[float], np.ndarray]:
+    networkit.setNumberOfThreads(1)
+    graph = networkit.Graph(workload.vertices, directed=workload.directed)
+    for u, v in workload.base:
+        graph.addEdge(u, v)
+    peer = networkit.centrality.DynBetweenness(graph)
+    peer.run()
+    event, times = networkit.dynamics.GraphEvent, []
+    for u, v in workload.updates:
+        graph.addEdge(u, v)
+        times.append(seconds(peer.update, event(event.EDGE_ADDITION, u, v, 1.0)))
+    return times, np.array(peer.scores()) / (1 if workload.directed else 2)
+
+
+def own_updates(workload: Workload, method: str, expected: np.ndarray) -> dict[str, Any]:
+    with workloads.on_disk(workload, method=method) as (bc, state):
+        before = vertex_array(bc)
+        additions = workloads.time_additions(bc, workload)
+        error = agreed(vertex_array(bc), expected, "igraph")
+        removals = workloads.time_removals(bc, workload)
+        agreed(vertex_array(bc), before, "the base graph")
+        return {
+            "add_ms": summary(additions),
+            "remove_ms": summary(removals),
+            "bytes_a_pair": workloads.bytes_under(state / "bd") / workload.vertices**2,
+            "error": error,
+        }
+
+
+def compare(workload: Workload, with_networkit: bool, paper: int | None) -> dict[str, Any]:
+    workloads.warm_up()
+    peer, started = workload.as_igraph(), time.perf_counter()
+    expected = np.array(peer.betweenness())
+    figures: dict[str, Any] = {"igraph_ms": 1000 * (time.perf_counter() - started)}
+    brandes_seconds, scores = own_brandes(workload)
+    agreed(scores, expected, "igraph")
+    figures |= {
+        "vertices": workload.vertices,
+        "edges": len(workload.edges),
+        "brandes_ms": 1000 * brandes_seconds,
+    }
+    figures["pairs"] = own_updates(workload, "pairs", expected)
+    if with_networkit:
+        times, scores = networkit_additions(workload)
+        agreed(expected, scores, "NetworKit")
+        figures["networkit_add_ms"] = summary(times)
+    if paper:
+        figures |= {"dependency": own_updates(workload, "dependency", expected), "paper_speed_up": paper}
+    return figures
+
+
+def measure(graphs: Path) -> dict[str, Any]:
+    figures = {}
+    for name in UNDIRECTED + TOO_LARGE_FOR_NETWORKIT:
+        figures[name] = compare(workloads.load(graphs, name), name in UNDIRECTED, PAPER.get(name))
+    for name in DIRECTED:
+        figures[f"{name}, directed"] = compare(workloads.load(graphs, name, directed=True), True, None)
+    return figures
