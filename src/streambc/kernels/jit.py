@@ -16,7 +16,7 @@ unsigned = cast(Callable[[Any], int], np.uintp)
 # Narrow array entries are widened before arithmetic, so that they also behave with the JIT off.
 signed = cast(Callable[[Any], int], np.int64)
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SOURCES_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()
@@ -29,7 +29,7 @@ def view(function: Function) -> Function:
 
 def subkernel(function: Function) -> Function:
     """A kernel that only kernels call. It needs no entry from Python, which is slow to compile."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -39,9 +39,9 @@ def kernel(function: Function) -> Function:
     named tuple at every call from one kernel to another.
     """
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **OPTIONS)(function)
     except RuntimeError:  # no writable place for the cache
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**OPTIONS)(function)
     # numba stamps a cached kernel with its own file alone, and would miss a change to one it calls.
     cache_file = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if cache_file is not None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.jit import kernel, signed, subkernel
+from streambc.kernels.sieve import LANES
 
 
 class Links(NamedTuple):
@@ -32,7 +33,7 @@ def append_link(links: Links, x: int, y: int, edge: int) -> bool:
     if links.end[x] == links.limit[x]:
         size, start = degree(links, x), links.usage[FREE_FROM]
         room = 2 * size + 2
-        if start + room > len(links.neighbour):
+        if start + room + LANES > len(links.neighbour):
             return False
         for i in range(size):
             links.neighbour[start + i] = links.neighbour[links.first[x] + i]

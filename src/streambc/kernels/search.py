@@ -7,11 +7,12 @@ import numpy as np
 from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import LINK_COUNT, Links, degree
+from streambc.kernels.sieve import LANES, sieve_links
 
 UNREACHED = 1 << 29  # the sum of three of these still fits an int32
 MOST_PATHS = 1e300  # beyond this, the reciprocal of a path count starts to lose digits
 _LISTS_AHEAD = 6
-VISIT_COST = 8  # starting on a vertex's list costs about as much as reading this many links
+VISIT_COST = 10  # starting on a vertex's list costs about as much as reading this many links
 
 
 class Arcs(NamedTuple):
@@ -48,7 +49,7 @@ def new_vertex_list(vertices: int) -> np.ndarray:
 
 
 def new_arcs(edges: int) -> Arcs:
-    return Arcs(*(np.zeros(edges + 1, np.uint32) for _ in Arcs._fields))
+    return Arcs(*(np.zeros(edges + LANES, np.uint32) for _ in Arcs._fields))
 
 
 def new_search(vertices: int, edges: int) -> Search:
@@ -62,22 +63,13 @@ def new_search(vertices: int, edges: int) -> Search:
 def note_links(
     links: Links, vertices: np.ndarray, marks: np.ndarray, wanted: int, noted: Arcs, count: int
 ) -> int:
-    """Append each link from `vertices` to a neighbour marked `wanted`; return the new count.
-
-    The test is as good as a coin toss, so every link is written and only the count depends on it.
-    """
-    start, last = count, len(vertices) - 1
+    """Append each link from `vertices` to a neighbour marked `wanted`; return the new count."""
+    last = len(vertices) - 1
     for i, x in enumerate(vertices):
         upcoming = links.first[vertices[unsigned(min(i + _LISTS_AHEAD, last))]]
         prefetch(links.neighbour, upcoming)
         prefetch(links.edge, upcoming)
-        for at in range(unsigned(links.first[x]), unsigned(links.end[x])):
-            noted.tail[unsigned(count)] = x
-            noted.edge[unsigned(count)] = at
-            count += marks[links.neighbour[at]] == wanted
-    for arc in range(unsigned(start), unsigned(count)):
-        at = noted.edge[arc]
-        noted.head[arc], noted.edge[arc] = links.neighbour[at], links.edge[at]
+        count = sieve_links(links, x, marks, wanted, noted, count)
     return count
 
 
