@@ -35,9 +35,8 @@ def show(figures: Any, indent: str = "") -> None:
             print(f"{indent}{name}")
             show(value, indent + "  ")
         else:
-            print(
-                f"{indent}{name}: {json.loads(json.dumps(value), parse_float=lambda x: float(f'{float(x):.4g}'))}"
-            )
+            rounded = json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.4g}"))
+            print(f"{indent}{name}: {rounded}")
 
 
 def main() -> None:

@@ -105,13 +105,15 @@ def warm_up(**settings: Any) -> None:
 def on_disk(workload: Workload, partitions: int = 1, **settings: Any) -> Iterator[tuple[Betweenness, Path]]:
     """The base graph, warmed up, in a state that is deleted afterwards."""
     warm_up(directed=workload.directed, **settings)
-    with tempfile.TemporaryDirectory() as state:
-        with Betweenness(workload.base, workload.directed, state, partitions, **settings) as bc:
-            bc.apply([("+", vertex) for vertex in range(workload.vertices)])
-            for edge in random.Random(1).sample(workload.base, 5):
-                bc.remove_edge(*edge)
-                bc.add_edge(*edge)
-            yield bc, Path(state)
+    with (
+        tempfile.TemporaryDirectory() as state,
+        Betweenness(workload.base, workload.directed, state, partitions, **settings) as bc,
+    ):
+        bc.apply([("+", vertex) for vertex in range(workload.vertices)])
+        for edge in random.Random(1).sample(workload.base, 5):
+            bc.remove_edge(*edge)
+            bc.add_edge(*edge)
+        yield bc, Path(state)
 
 
 def time_additions(bc: Betweenness, workload: Workload) -> list[float]:

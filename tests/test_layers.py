@@ -27,7 +27,7 @@ def test_imports_point_one_way():
 def test_the_core_runs_without_any_extra():
     run_python("""
 import sys
-sys.modules.update(dict.fromkeys(["kafka", "streamparse", "sqlalchemy", "prometheus_client", "waitress", "jpype"]))
+sys.modules.update(dict.fromkeys("kafka streamparse sqlalchemy prometheus_client waitress jpype".split()))
 from streambc import Betweenness
 assert Betweenness([(0, 1), (1, 2)]).top(1) == [(1, 1)]
 """)

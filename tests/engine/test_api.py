@@ -1,4 +1,5 @@
 import doctest
+import itertools
 from datetime import UTC, datetime
 
 import networkx as nx
@@ -51,7 +52,7 @@ def test_updates_that_change_nothing_are_counted():
 
 def test_labels_come_back_as_given(tmp_path):
     labels = [7, "7", "007", (1, ("x", 2)), 2.5, "", "naïve\n\ud800", 10**30]
-    edges = list(zip(labels, labels[1:], strict=False))
+    edges = list(itertools.pairwise(labels))
     with Betweenness(edges, state=tmp_path) as bc:
         before = bc.vertex_scores(), bc.edge_scores()
     with Betweenness(state=tmp_path) as bc:

@@ -83,21 +83,22 @@ def test_cells_widen_as_a_path_grows(directed, method):
     assert_matches_igraph(bc, graph)
 
 
-def test_a_huge_score_that_falls_to_a_small_one_keeps_its_digits(method):
-    # Vertex 0 joins two bushy halves, which then meet elsewhere and leave it a score of 1/3 or so.
-    half = 2500
-    edges = [(0, 1), (0, 2), (0, 3), (3, 4), (3, 5), (4, 1), (5, 1), (6, 1), (6, 2), (7, 1), (7, 2)]
-    edges += [(1 + leaf % 2, leaf) for leaf in range(8, 2 * half)]
-    with Engine(method=method) as engine:
+@pytest.mark.parametrize("remaining", [0, 10, 100])
+def test_a_huge_score_that_falls_to_a_small_one_keeps_its_digits(remaining, method):
+    """Two hubs with 1,500 leaves each meet through three vertices, until they meet directly.
+
+    Sums of so many thirds round badly, and all the same way.
+    """
+    edges = [(hub, middle) for hub in "AB" for middle in "xyz"] + [("x", "y"), ("x", "z")]
+    edges += [("AB"[leaf % 2], leaf) for leaf in range(3000)]
+    # Each of these needs x, or else A or B, to reach the others.
+    edges += [(end, f"small {i}") for i in range(round((6 * remaining) ** 0.5)) for end in "xAB"]
+    with Engine(method=method, partitions=1) as engine:
         engine.load([Update(Op.ADD, *edge) for edge in edges])
-        assert engine.snapshot().vertex_scores()[0] > 2e6
-        for _ in range(3):
-            for update in [Update(Op.REMOVE_VERTEX, 6), Update(Op.ADD, 6, 1), Update(Op.ADD, 6, 2)]:
-                engine.apply([update])
-        engine.apply([Update(Op.ADD, 1, 2)])
-        engine.apply([Update(Op.ADD, 3, 1), Update(Op.ADD, 3, 2), Update(Op.ADD, 0, 4)], replay=True)
-        assert 0 < engine.snapshot().vertex_scores()[0] < 10
-        assert largest_error(engine.snapshot()).error < 1e-11
+        huge = engine.snapshot().vertex_scores()["x"]
+        engine.apply([Update(Op.ADD, "A", "B")])
+        assert 0 < engine.snapshot().vertex_scores()["x"] < 2 * remaining + 1 < huge / 400
+        assert largest_error(engine.snapshot()).error < 2.5e-10
 
 
 @pytest.mark.parametrize("samples", [None, 40])

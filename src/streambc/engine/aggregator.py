@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streambc.engine.brandes import Poll, as_totals, credit_sources, ignore, new_credit
+from streambc.engine.brandes import Poll, as_totals, credit_sources, ignore, longest_sum, new_credit
 from streambc.engine.partition import Delta
 from streambc.engine.replica import Replica
 from streambc.graph.steps import NONE, padded
 from streambc.kernels.search import UNREACHED, new_search, search
-from streambc.kernels.totals import add_changes, clear_residues, save_totals
+from streambc.kernels.totals import add_changes, clear_residues, error_of_sum, save_totals
 
 # A quarter of the 1e-9 that users are promised, as the error is an estimate.
 _TOLERANCE = 2.5e-10
@@ -22,7 +22,7 @@ def shard_of(elements: np.ndarray, shards: int) -> np.ndarray:
 class Aggregator:
     """Sums deltas, and recomputes any total whose rounding error may have grown too large.
 
-    That happens when a score falls by five orders of magnitude, or after about a million changes.
+    That happens when a score falls by four or five orders of magnitude, or after a million changes.
     `totals` and `error` are indexed by element, as in a Snapshot; only our shard's entries count.
     """
 
@@ -30,6 +30,7 @@ class Aggregator:
         self.totals, self.error = totals.copy(), error.copy()
         self.poll: Poll = ignore
         self._shard, self._shards = shard, shards
+        self._searches = 0
         self.begin()
 
     def begin(self) -> None:
@@ -80,22 +81,25 @@ class Aggregator:
         graph = Replica(replica.options)
         graph.load(replica.structure(), replica.vertex_room)
         self._cover(2 * max(graph.vertex_room, graph.edge_room))
-        sources = _sources_through(elements, graph)
-        if sources is None:
-            # One full pass renews every total, so the next is far off.
-            sources, elements = graph.sources, self._ours(np.arange(len(self.totals)))
+        # Once picking sources has cost a full pass, a full pass it is: that renews every total.
+        arcs, budget = _arcs_through(elements, graph), int((graph.sources != NONE).sum())
+        self._searches += len(arcs)
+        if self._searches <= budget:
+            sources = _sources_through(arcs, graph)
+            self._searches += len(sources)
+        if self._searches > budget:
+            sources, elements, self._searches = graph.sources, self._ours(np.arange(len(self.totals))), 0
         credit = new_credit(graph)
         credit_sources(graph, sources, credit, self.poll)
         self.totals[elements] = padded(as_totals(credit), len(self.totals), 0)[elements]
-        self.error[elements] = 0.0
+        self.error[elements] = self.totals[elements] * error_of_sum(
+            longest_sum(len(sources)) + graph.largest_degree
+        )
         return elements
 
 
-def _sources_through(elements: np.ndarray, graph: Replica) -> np.ndarray | None:
-    """The sources with a shortest path through one of these elements, or None if they are many.
-
-    A small score has few: only those for which one of the element's edges leads a level further.
-    """
+def _arcs_through(elements: np.ndarray, graph: Replica) -> list[tuple[int, int]]:
+    """Every path through one of these elements takes one of these arcs."""
     ends, links = graph.structure().ends, graph.forward
     edges = elements[elements % 2 == 1] // 2
     arcs = [(u, v) for u, v in ends[edges[edges < len(ends)]].tolist() if u != NONE]
@@ -104,14 +108,15 @@ def _sources_through(elements: np.ndarray, graph: Replica) -> np.ndarray | None:
     for x in (elements[elements % 2 == 0] // 2).tolist():
         if x < graph.vertex_room:
             arcs += [(x, y) for y in links.neighbour[links.first[x] : links.end[x]].tolist()]
-    budget = 32 + len(graph.sources) // 50
-    if len(arcs) > budget:
-        return None
+    return arcs
+
+
+def _sources_through(arcs: list[tuple[int, int]], graph: Replica) -> np.ndarray:
+    """The sources with a shortest path along one of these arcs. Where scores are small, they are few."""
     to_tail, to_head = (new_search(graph.vertex_room, graph.edge_room) for _ in range(2))
     through = np.zeros(graph.vertex_room, bool)
     for tail, head in arcs:
         search(graph.backward, graph.forward, tail, to_tail)
         search(graph.backward, graph.forward, head, to_head)
         through |= (to_tail.depth != UNREACHED) & (to_head.depth > to_tail.depth)
-    sources = np.flatnonzero(through & (graph.row_index != NONE))
-    return sources if len(sources) <= budget else None
+    return np.flatnonzero(through & (graph.row_index != NONE))

@@ -14,6 +14,7 @@ from streambc.kernels.search import MOST_PATHS, Credit, brandes, new_search
 Poll = Callable[[float], None]
 
 _LINKS_BETWEEN_POLLS = 20_000_000
+_SMALLEST_PIECE, _LARGEST_PIECE = 32, 256  # sources are summed a piece at a time, which rounds less
 
 
 def ignore(share: float) -> None:
@@ -35,14 +36,22 @@ def new_credit(graph: Replica) -> Credit:
 def credit_sources(graph: Replica, sources: np.ndarray, credit: Credit, poll: Poll = ignore) -> None:
     """Credit every pair that starts at one of `sources`."""
     sources = sources[sources != NONE].astype(np.int32)
-    found, flow = new_search(graph.vertex_room, graph.edge_room), np.zeros(graph.vertex_room)
-    piece = _LINKS_BETWEEN_POLLS // (int(graph.forward.usage[LINK_COUNT]) + graph.vertex_room) + 1
+    found, (flow, through) = new_search(graph.vertex_room, graph.edge_room), np.zeros((2, graph.vertex_room))
+    links = int(graph.forward.usage[LINK_COUNT]) + graph.vertex_room
+    piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _LINKS_BETWEEN_POLLS // links))
     for start in range(0, len(sources), piece):
         poll(start / len(sources))
-        some = sources[start : start + piece]
+        some, subtotal = sources[start : start + piece], new_credit(graph)
         require_countable(
-            brandes(graph.forward, graph.backward, some, graph.pair_weight, found, flow, credit)
+            brandes(graph.forward, graph.backward, some, graph.pair_weight, found, flow, through, subtotal)
         )
+        for total, part in zip(credit, subtotal, strict=True):
+            total += part
+
+
+def longest_sum(sources: int) -> int:
+    """How many additions in a row a credit takes in `credit_sources`."""
+    return min(sources, _LARGEST_PIECE + sources // _SMALLEST_PIECE)
 
 
 def as_totals(credit: Credit) -> np.ndarray:

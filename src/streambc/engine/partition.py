@@ -15,7 +15,7 @@ from streambc.errors import PathCountError
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, padded
 from streambc.kernels.search import Credit
-from streambc.kernels.totals import Changes, drain, new_changes
+from streambc.kernels.totals import Changes, drain, error_of_sum, new_changes
 from streambc.store.bd import BD, share_name
 
 _SOURCES_BUILT_PER_STEP = 100  # building this many rows takes about as long as one step
@@ -82,6 +82,7 @@ class Partition:
                 method.remove_edge(u, v, number, self._tally)
             else:
                 self._change_source(u, number, joins=kind == ADD_SOURCE)
+            self._longest_sum = max(self._longest_sum, method.longest_sum)
         self._sound = True
         self._steps += len(steps)
         self._seconds += time.perf_counter() - started
@@ -90,14 +91,15 @@ class Partition:
         """Apply steps to the graph alone, then make BD and scores afresh."""
         started = time.perf_counter()
         self._build(self.graph.structure().after(steps), scored=True)
-        self._recomputed = True
+        self._recomputed, self._longest_sum = True, self._method.longest_sum
         self._seconds += time.perf_counter() - started
 
     def take_delta(self) -> Delta:
         """All that changed since the last one."""
         started, (gained, lost) = time.perf_counter(), self._tally
-        count = drain(gained.vertex, lost.vertex, 0, self._changes, 0)
-        count = drain(gained.edge, lost.edge, 1, self._changes, count)
+        error = error_of_sum(self._longest_sum + self._steps + self.graph.largest_degree)
+        count = drain(gained.vertex, lost.vertex, 0, error, self._changes, 0)
+        count = drain(gained.edge, lost.edge, 1, error, self._changes, count)
         changes = Changes(*(column[:count].copy() for column in self._changes))
         draining = time.perf_counter() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
@@ -123,6 +125,7 @@ class Partition:
 
     def _start_delta(self) -> None:
         self._steps, self._seconds, self._recomputed, self._method.repeated_seconds = 0, 0.0, False, 0.0
+        self._longest_sum = 0
 
     def _clear_tally(self) -> None:
         self._tally = Tally(new_credit(self.graph), new_credit(self.graph))

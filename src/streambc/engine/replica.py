@@ -5,7 +5,7 @@ import numpy as np
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, empty_structure, padded
 from streambc.kernels.distances import WAVE
-from streambc.kernels.links import delete_edge, empty_links, insert_edge, insert_edges
+from streambc.kernels.links import LONGEST, delete_edge, empty_links, insert_edge, insert_edges
 
 _BULK_STEPS = 256  # from here on, packing the lists afresh beats changing them one by one
 
@@ -34,6 +34,11 @@ class Replica:
     @property
     def edge_room(self) -> int:
         return len(self._ends)
+
+    @property
+    def largest_degree(self) -> int:
+        """Or more: it falls only when the lists are packed afresh."""
+        return int(max(self.forward.usage[LONGEST], self.backward.usage[LONGEST]))
 
     @property
     def pair_weight(self) -> float:

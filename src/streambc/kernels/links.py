@@ -19,7 +19,7 @@ class Links(NamedTuple):
     usage: np.ndarray
 
 
-LINK_COUNT, FREE_FROM = 0, 1  # the entries of Links.usage
+LINK_COUNT, FREE_FROM, LONGEST = 0, 1, 2  # the entries of Links.usage; LONGEST never falls
 
 
 @subkernel
@@ -44,6 +44,7 @@ def append_link(links: Links, x: int, y: int, edge: int) -> bool:
     links.edge[links.end[x]] = edge
     links.end[x] += 1
     links.usage[LINK_COUNT] += 1
+    links.usage[LONGEST] = max(links.usage[LONGEST], degree(links, x))
     return True
 
 
@@ -81,5 +82,5 @@ def empty_links(degrees: np.ndarray) -> Links:
     first = (limit - (degrees + 1)).astype(np.uint32)
     used = int(limit[-1])
     size = used + used // 2 + 1024
-    usage = np.array([0, used], np.int64)
+    usage = np.array([0, used, 0], np.int64)
     return Links(first, first.copy(), limit, np.zeros(size, np.uint32), np.zeros(size, np.uint32), usage)

@@ -153,14 +153,21 @@ def accumulate(arcs: Arcs, span: range, paths: np.ndarray, flow: np.ndarray, cre
 
 
 @subkernel
-def accumulate_search(found: Search, flow: np.ndarray, credit: Credit) -> None:
-    """Credit the paths from a search's root, which as their endpoint gets nothing; zero `flow`."""
-    root = found.order[0]
-    root_credit = credit.vertex[root]
-    accumulate(found.arcs, range(found.size[ARCS] - 1, -1, -1), found.paths, flow, credit)
-    credit.vertex[root] = root_credit
-    for x in found.order[: found.size[VERTICES]]:
-        flow[x] = 0.0
+def pay_vertices(vertices: np.ndarray, flow: np.ndarray, through: np.ndarray, credit: Credit) -> None:
+    """Move one source's shares into `credit`, and zero `flow`. Short sums round less than one long one."""
+    for x in vertices:
+        credit.vertex[x] += through[x]
+        flow[x] = through[x] = 0.0
+
+
+@subkernel
+def accumulate_search(found: Search, flow: np.ndarray, through: np.ndarray, credit: Credit) -> None:
+    """Credit the paths from a search's root, which as their endpoint gets nothing."""
+    accumulate(
+        found.arcs, range(found.size[ARCS] - 1, -1, -1), found.paths, flow, Credit(through, credit.edge)
+    )
+    through[found.order[0]] = 0.0
+    pay_vertices(found.order[: found.size[VERTICES]], flow, through, credit)
 
 
 @kernel
@@ -171,6 +178,7 @@ def brandes(
     weight: float,
     found: Search,
     flow: np.ndarray,
+    through: np.ndarray,
     credit: Credit,
 ) -> bool:
     """Credit `weight` for each pair that starts at one of `sources`. False on too many paths."""
@@ -179,5 +187,5 @@ def brandes(
             return False
         for x in found.order[: found.size[VERTICES]]:
             flow[x] = weight / found.paths[x]
-        accumulate_search(found, flow, credit)
+        accumulate_search(found, flow, through, credit)
     return True

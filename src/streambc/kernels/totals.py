@@ -7,23 +7,33 @@ import numpy as np
 from streambc.kernels.jit import kernel, unsigned
 
 _HALF_ULP = 2.0**-53
-_DELTA_ROUNDINGS = 8  # how many roundings' worth of error we allow for in a delta
 
 
 class Changes(NamedTuple):
-    """`turnover` is what was gained plus what was lost: the size that rounding error scales with."""
+    """`error` estimates how far rounding may have moved each change."""
 
     element: np.ndarray
     change: np.ndarray
-    turnover: np.ndarray
+    error: np.ndarray
 
 
 def new_changes(size: int) -> Changes:
     return Changes(np.empty(size, np.uint32), np.empty(size), np.empty(size, np.float32))
 
 
+def error_of_sum(terms: int) -> float:
+    """The relative error that we allow for in a credit that took this many additions in a row.
+
+    Equal terms all round the same way, and k of them err by up to k/3 half-ulps. The aggregator's
+    tolerance leaves a factor of four in hand.
+    """
+    return _HALF_ULP * (8 + terms / 12)
+
+
 @kernel
-def drain(gained: np.ndarray, lost: np.ndarray, parity: int, changes: Changes, count: int) -> int:
+def drain(
+    gained: np.ndarray, lost: np.ndarray, parity: int, relative_error: float, changes: Changes, count: int
+) -> int:
     """Move every credit that is not zero to `changes`; return their new count."""
     start = count
     for i in range(len(gained)):
@@ -32,7 +42,7 @@ def drain(gained: np.ndarray, lost: np.ndarray, parity: int, changes: Changes, c
     for at in range(unsigned(start), unsigned(count)):
         i = changes.element[at]
         changes.element[at] = 2 * i + parity
-        changes.change[at], changes.turnover[at] = gained[i] - lost[i], gained[i] + lost[i]
+        changes.change[at], changes.error[at] = gained[i] - lost[i], relative_error * (gained[i] + lost[i])
         gained[i] = lost[i] = 0.0
     return count
 
@@ -49,7 +59,7 @@ def add_changes(changes: Changes, totals: np.ndarray, error: np.ndarray) -> None
     for at in range(len(changes.element)):
         element = changes.element[at]
         totals[element] += changes.change[at]
-        error[element] += _HALF_ULP * (_DELTA_ROUNDINGS * changes.turnover[at] + abs(totals[element]))
+        error[element] += changes.error[at] + _HALF_ULP * abs(totals[element])
 
 
 @kernel

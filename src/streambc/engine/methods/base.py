@@ -29,6 +29,11 @@ class Method(ABC):
         self.graph, self.bd = graph, bd
         self.repeated_seconds = 0.0  # spent on work that every partition does alike
 
+    @property
+    def longest_sum(self) -> int:
+        """How many sources added to one credit in a row, at most, in the latest build or step."""
+        return len(self.graph.sources)
+
     @abstractmethod
     def build(self, poll: Poll, credit: Credit | None = None) -> None:
         """Make BD from the graph. Given `credit`, also credit every pair of our sources."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streambc.engine.brandes import Poll, credit_sources, ignore, require_countable
+from streambc.engine.brandes import Poll, credit_sources, ignore, longest_sum, require_countable
 from streambc.engine.methods.base import Method, Tally
 from streambc.engine.replica import Replica
 from streambc.kernels.distances import WAVE, fill_rows, new_wave, write_row
@@ -29,8 +29,14 @@ class PairsMethod(Method):
     def __init__(self, graph: Replica, bd: BD) -> None:
         super().__init__(graph, bd)
         self._matrix = TiledMatrix(bd.buffer("distances"))
+        self._longest_sum = 0
+
+    @property
+    def longest_sum(self) -> int:
+        return self._longest_sum
 
     def build(self, poll: Poll, credit: Credit | None = None) -> None:
+        self._longest_sum = longest_sum(len(self.graph.sources))
         share = 1.0 if credit is None else _ROWS_SHARE_OF_BUILD
         self._build_rows(1, lambda done: poll(done * share))
         if credit is not None:
@@ -86,6 +92,7 @@ class PairsMethod(Method):
         require_countable(
             _score_pairs(matrix.cell_type, links, *self._sides, edge, *rows, new_paths, old_paths)
         )
+        self._longest_sum = int(self._scratch.rows_scored[0])
 
     def _repair(self, added: bool) -> bool:
         graph, matrix = self.graph, self._matrix

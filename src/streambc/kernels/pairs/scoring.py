@@ -27,6 +27,14 @@ class Duty(NamedTuple):
 
 
 @subkernel
+def add_carefully(total: float, lost: float, amount: float) -> tuple[float, float]:
+    """Kahan's sum. Thousands of equal weights would otherwise all round the same way."""
+    corrected = amount + lost
+    rounded = total + corrected
+    return rounded, corrected - (rounded - total)
+
+
+@subkernel
 def share_via_edge(own: Side, other: Side, source: int, target: int, distance: int, paths: float) -> float:
     """The part of an affected pair's shortest paths that use the edge, given the pair's old ones."""
     if own.near.depth[source] + 1 + other.near.depth[target] < distance:
@@ -51,16 +59,18 @@ def score_root_pairs(own: Side, other: Side, duty: Duty, skip: int, scratch: Scr
     root, far = other.members[0], own.far
     if duty.once and duty.row_index[root] < 0:
         return
+    total, lost = 0.0, 0.0
     for source in members(own)[skip:]:
         if duty.once or duty.row_index[source] >= 0:
             weight = duty.weight * share_via_edge(
                 own, other, source, root, far.depth[source], far.paths[source]
             )
             own.weight[source] += weight
-            other.weight[root] += weight
+            total, lost = add_carefully(total, lost, weight)
             if far.depth[source] != UNREACHED:
                 scratch.flow[source] = weight / far.paths[source]
-    accumulate_search(far, scratch.flow, loss)
+    other.weight[root] += total
+    accumulate_search(far, scratch.flow, scratch.through, loss)
 
 
 @subkernel
@@ -78,15 +88,16 @@ def score_row(
     """Score the pairs from `source`, whose row is in `scratch`, to `targets`. False on too many paths."""
     reachable = scratch.by_distance[: sort_reachable(targets, far, scratch)]
     trace = trace_paths(links[0], links[1], source, reachable, scratch) if len(reachable) else (0, 0, 0, 0)
-    total = 0.0
+    total, lost = 0.0, 0.0
     for target in targets:
         weight, distance, paths = duty.weight, signed(scratch.row[target]), scratch.paths[target]
         if distance != far:
             weight *= share_via_edge(own, other, source, target, distance, paths)
             scratch.flow[target] = weight / paths
         other.weight[target] += weight
-        total += weight
+        total, lost = add_carefully(total, lost, weight)
     own.weight[source] += total
+    scratch.rows_scored[0] += 1
     return accumulate_trace(source, trace, scratch, loss)
 
 
@@ -138,10 +149,10 @@ def score_side(
 @subkernel
 def credit_new_paths(side: Side, flow: np.ndarray, credit: Credit) -> float:
     """Credit the paths from each member to the root with its weight; wipe and sum the weights."""
-    total, weight = 0.0, side.weight
+    total, lost, weight = 0.0, 0.0, side.weight
     for x in members(side):
         flow[x] = weight[x] / side.near.paths[x]
-        total += weight[x]
+        total, lost = add_carefully(total, lost, weight[x])
         weight[x] = 0.0
     accumulate(side.arcs, range(side.size[ARCS] - 1, -1, -1), side.near.paths, flow, credit)
     for x in members(side):
@@ -162,7 +173,7 @@ def score_pairs(
     old_paths: Credit,
 ) -> bool:
     """Credit the shares that move from `old_paths` to `new_paths` when the edge is there."""
-    countable = True
+    countable, scratch.rows_scored[0] = True, 0
     for turn in range(1 if duty.directed else 2):
         own, other = (u_side, v_side) if turn == 0 else (v_side, u_side)
         if not is_bridge(u_side, duty.directed):

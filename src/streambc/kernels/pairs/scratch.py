@@ -10,7 +10,10 @@ from streambc.kernels.sieve import LANES
 
 
 class Scratch(NamedTuple):
-    """`row` takes a copy of a row, its tiles side by side. `paths`, `flow` and `marked` are all zero between uses."""
+    """`row` takes a copy of a row, its tiles side by side.
+
+    `marked`, `paths`, `flow` and `through` are all zero between uses.
+    """
 
     row: np.ndarray
     row_tile_start: np.ndarray
@@ -25,6 +28,8 @@ class Scratch(NamedTuple):
     marked: np.ndarray
     paths: np.ndarray
     flow: np.ndarray
+    through: np.ndarray
+    rows_scored: np.ndarray
 
 
 def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
@@ -42,4 +47,6 @@ def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
         marked=np.zeros(vertices + LANES, np.uint8),
         paths=np.zeros(vertices),
         flow=np.zeros(vertices),
+        through=np.zeros(vertices),
+        rows_scored=np.zeros(1, np.int64),
     )

@@ -11,6 +11,7 @@ from streambc.kernels.search import (
     accumulate,
     extend_paths,
     note_links,
+    pay_vertices,
     reverse,
     scan_cost,
 )
@@ -104,13 +105,14 @@ def accumulate_trace(source: int, trace: tuple[int, int, int, int], scratch: Scr
     """Credit `scratch.flow` along a trace, and wipe it. False if it counted too many paths."""
     descended, descent_arcs, ascended, ascent_arcs = trace
     paths, flow = scratch.paths, scratch.flow
-    source_credit = credit.vertex[source]
-    accumulate(scratch.ascent_arcs, range(ascent_arcs), paths, flow, credit)
-    accumulate(scratch.descent_arcs, range(descent_arcs - 1, -1, -1), paths, flow, credit)
-    credit.vertex[source] = source_credit
+    shares = Credit(scratch.through, credit.edge)
+    accumulate(scratch.ascent_arcs, range(ascent_arcs), paths, flow, shares)
+    accumulate(scratch.descent_arcs, range(descent_arcs - 1, -1, -1), paths, flow, shares)
+    scratch.through[source] = 0.0
     most = 0.0
     for visited in (scratch.descent[:descended], scratch.ascent[:ascended]):
+        pay_vertices(visited, flow, scratch.through, credit)
         for x in visited:
             most = max(most, paths[x])
-            paths[x], flow[x], scratch.marked[x] = 0.0, 0.0, 0
+            paths[x], scratch.marked[x] = 0.0, 0
     return most < MOST_PATHS
