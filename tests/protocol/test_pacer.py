@@ -40,3 +40,9 @@ def test_a_trial_that_has_nothing_to_time_does_not_keep_batches_small():
         assert all(pacer.recomputes(50) for _ in range(4))
         pacer.recomputes(steps)
         assert pacer.limit(5000) == 10_000
+
+
+def test_only_a_costly_batch_waits_for_the_rest_of_a_burst():
+    pacer = pacer_after(0.002)
+    assert [round(pacer.seconds_to_gather(records), 6) for records in (1, 40, 500, 10**6)] == [0, 0, 0.1, 0.2]
+    assert pacer_after(0.002, replay=True).seconds_to_gather(500) == 0

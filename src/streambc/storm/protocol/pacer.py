@@ -6,6 +6,7 @@ from streambc.store.health import Health
 from streambc.storm.settings import Settings
 
 _COSTLY = 0.1  # seconds; a recomputation below this costs no more than the batch's way through Storm
+_GATHER_SHARE = 0.1  # of a costly batch's time
 _LARGEST_GROWTH = 100  # times batch_limit
 _TRIAL_SHARE = 0.05  # of a recomputation's cost is spent on timing a few steps
 _RECOMPUTES_BETWEEN_TRIALS = 4
@@ -51,6 +52,12 @@ class Pacer:
             return min(limit, self._trial_steps)
         largest = _LARGEST_GROWTH * limit
         return largest if self._planner.prefers_recompute(min(backlog, largest), *self._size) else limit
+
+    def seconds_to_gather(self, records: int) -> float:
+        """How long it is worth waiting for more records, which one recomputation might also cover."""
+        planner = self._planner
+        cost = min(records * planner.step_seconds(*self._size), planner.recompute_seconds(*self._size))
+        return _GATHER_SHARE * cost if cost > _COSTLY and not self._settings.replay else 0.0
 
     def recomputes(self, steps: int) -> bool:
         """Decide for the batch that the ledger has just taken."""

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _HEARTBEAT = 2.0  # seconds between empty batches
 _LONGEST_BACKOFF = 4.0
 _BUSY_WAIT, _IDLE_WAIT = 0.01, 0.1  # acks wait for as long as we do, but a record ends the wait
+_BURST_WAIT = 0.03  # a pause this long ends a burst
 _LONG_CALL = 1.0
 _TIMED_OUT_FROM = 0.9  # of the message timeout; a fail that comes sooner is a bolt's verdict
 _BATCH_BYTES = 32 << 20
@@ -173,9 +174,12 @@ class Spout:
         if not feed.read_into(intake, self._pacer.limit(0), wait):
             return
         self._learn()
-        while feed.lag and intake.size < _BATCH_BYTES:
-            room = self._pacer.limit(len(intake) + feed.lag) - len(intake)
-            if room <= 0 or not feed.read_into(intake, room, _IDLE_WAIT):
+        # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
+        gather_until = self._clock.now() + self._pacer.seconds_to_gather(len(intake))
+        while (feed.lag or self._clock.now() < gather_until) and intake.size < _BATCH_BYTES:
+            room = self._pacer.limit(len(intake) + (feed.lag or 0)) - len(intake)
+            wait = _IDLE_WAIT if feed.lag else _BURST_WAIT
+            if room <= 0 or not feed.read_into(intake, room, wait):
                 break
         log.debug("batch %d has offsets %d to %d", self._batch, start, feed.position - 1)
         steps = self._ledger.apply(intake.updates, self._settings.replay)
