@@ -14,8 +14,12 @@ from benchmarks.memory import PeakMemory
 from benchmarks.workloads import Workload, agreed, seconds, summary, vertex_array
 from streambc import Betweenness
 from streambc.engine.crew import usable_cores
+from streambc.kernels.distances import WAVE, fill_rows, new_wave
+from streambc.store.buffers import Buffer
+from streambc.store.tiles import TiledMatrix
 
 _COLD_UPDATES = 10
+_IGRAPH_LIMIT = 10_000  # vertices; at 100,000 it takes half an hour
 
 
 def evict(bc: Betweenness, state: Path) -> None:
@@ -30,6 +34,17 @@ def evict(bc: Betweenness, state: Path) -> None:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
+def sum_of_scores(workload: Workload) -> float:
+    """On a connected graph, vertex scores sum to d - 1 over the pairs. Uses no stored BD and no update."""
+    graph, matrix = workload.as_replica(), TiledMatrix(Buffer(None))
+    matrix.allocate(WAVE, graph.vertex_room, 1)
+    wave, (cells, _, far), total = new_wave(graph.vertex_room), matrix.distances, 0
+    for first in range(0, workload.vertices, WAVE):
+        fill_rows(graph.forward, graph.sources[first : first + WAVE], matrix.distances, 0, wave)
+        total += int(cells.sum(dtype=np.int64)) - far * int(np.count_nonzero(cells == far))
+    return (total - workload.vertices * (workload.vertices - 1)) / 2
+
+
 def run(workload: Workload) -> dict[str, Any]:
     started = time.perf_counter()
     with PeakMemory() as peak, workloads.on_disk(workload, usable_cores()) as (bc, state):
@@ -42,10 +57,10 @@ def run(workload: Workload) -> dict[str, Any]:
             evict(bc, state)
             cold.append(seconds(bc.add_edge, u, v))
         disk = workloads.bytes_under(state)
-    # Independent of us, and far cheaper than betweenness: on a connected graph, scores sum to Σ (d - 1).
-    pairs = workload.vertices * (workload.vertices - 1) / 2
-    peer = workload.as_igraph()
-    agreed(np.sum(after), pairs * (peer.average_path_length() - 1), "igraph's sum of distances")
+    if workload.vertices <= _IGRAPH_LIMIT:
+        error = max(error, agreed(after, workload.as_igraph().betweenness(), "igraph"))
+    else:
+        agreed(np.sum(after), sum_of_scores(workload), "the sum of distances")
     return {
         "edges": len(workload.edges),
         "build_s": build_seconds,

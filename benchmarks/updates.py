@@ -11,9 +11,6 @@ import numpy as np
 from benchmarks import workloads
 from benchmarks.workloads import Workload, agreed, seconds, summary, vertex_array
 from streambc.engine.brandes import credit_sources, new_credit
-from streambc.engine.replica import Replica
-from streambc.graph.options import Options
-from streambc.graph.steps import Structure
 
 UNDIRECTED = ("CollegeMsg", "ca-GrQc", "power", "ca-HepTh", "elec", "wiki-Vote")
 DIRECTED = ("wiki-Vote", "p2p-Gnutella08")
@@ -24,8 +21,7 @@ PAPER = {"ca-GrQc": 31, "ca-HepTh": 42, "wiki-Vote": 75, "ca-CondMat": 94, "as-2
 
 def own_brandes(workload: Workload) -> tuple[float, np.ndarray]:
     """The pass that builds initial scores, recomputes batches and backs `streambc verify`."""
-    graph = Replica(Options(directed=workload.directed))
-    graph.load(Structure(np.array(workload.edges, np.int32), np.empty(0, np.int32)))
+    graph = workload.as_replica()
     times: list[float] = []
     while len(times) < 5 and sum(times) < 4:
         credit = new_credit(graph)

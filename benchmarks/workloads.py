@@ -13,7 +13,10 @@ import igraph
 import numpy as np
 
 from streambc import Betweenness
+from streambc.engine.replica import Replica
 from streambc.formats.reading import read_updates
+from streambc.graph.options import Options
+from streambc.graph.steps import Structure
 from streambc.graph.updates import Op
 
 Edge = tuple[int, int]
@@ -45,6 +48,11 @@ class Workload(NamedTuple):
     @property
     def edges(self) -> list[Edge]:
         return self.base + self.updates
+
+    def as_replica(self) -> Replica:
+        graph = Replica(Options(directed=self.directed))
+        graph.load(Structure(np.array(self.edges, np.int32), np.empty(0, np.int32)))
+        return graph
 
     def as_igraph(self) -> igraph.Graph:
         return igraph.Graph(self.vertices, self.edges, directed=self.directed)

@@ -20,7 +20,9 @@ from streambc.store.tiles import TiledMatrix
 
 _ROWS_SHARE_OF_BUILD = 0.1
 
-_survey, _score_pairs, _repair_rows = map(by_cell_type, (survey, score_pairs, repair_rows))
+_survey = by_cell_type(survey)
+_score_pairs = by_cell_type(score_pairs)
+_repair_rows = by_cell_type(repair_rows)
 
 
 class PairsMethod(Method):
