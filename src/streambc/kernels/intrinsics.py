@@ -43,7 +43,7 @@ def _lowest_bit(typing: Any, word: Any) -> Any:
 @overload(prefetch)
 def _compile_prefetch(array: Any, index: Any) -> Callable[..., Any]:
     def compiled(array: Any, index: Any) -> None:
-        _prefetch(array, index)
+        _prefetch(array, index)  # type: ignore[call-arg]
 
     return compiled
 
@@ -51,6 +51,6 @@ def _compile_prefetch(array: Any, index: Any) -> Callable[..., Any]:
 @overload(lowest_bit)
 def _compile_lowest_bit(word: Any) -> Callable[..., Any]:
     def compiled(word: Any) -> Any:
-        return _lowest_bit(word)
+        return _lowest_bit(word)  # type: ignore[call-arg]
 
     return compiled

@@ -16,7 +16,7 @@ unsigned = cast(Callable[[Any], int], np.uintp)
 # Narrow array entries are widened before arithmetic, so that they also behave with the JIT off.
 signed = cast(Callable[[Any], int], np.int64)
 
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _SOURCES_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 ).hexdigest()

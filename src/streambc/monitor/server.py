@@ -20,6 +20,8 @@ _THREADS = 4
 
 
 class _Channel(HTTPChannel):
+    last_activity: float
+
     def handle_read(self) -> None:
         """Only the start of a request counts as activity, so one that trickles in times out too."""
         started, unfinished = self.last_activity, self.request

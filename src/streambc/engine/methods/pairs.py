@@ -84,8 +84,8 @@ class PairsMethod(Method):
 
     def _survey(self, u: int, v: int) -> None:
         graph, started = self.graph, time.perf_counter()
-        links = graph.forward, graph.backward
-        require_countable(_survey(self._matrix.cell_type, *links, graph.options.directed, u, v, *self._sides))
+        links, modes = (graph.forward, graph.backward), (graph.options.directed, self._duty.once)
+        require_countable(_survey(self._matrix.cell_type, *links, *modes, u, v, *self._sides))
         self.repeated_seconds += time.perf_counter() - started
 
     def _score(self, edge: int, new_paths: Credit, old_paths: Credit) -> None:

@@ -6,12 +6,15 @@ Only a pair whose endpoints both have a gain can change its distance.
 import numpy as np
 
 from streambc.kernels.distances import Distances, Row, cell, row_of
+from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
-from streambc.kernels.pairs.sides import Side, affected_targets, gain, is_bridge, members, radius
+from streambc.kernels.pairs.sides import TO_REPAIR, Side, affected_targets, gain, is_bridge, members, radius
 from streambc.kernels.pairs.tracing import sort_reachable
 from streambc.kernels.search import UNREACHED
+
+_ROWS_AHEAD = 4
 
 
 @subkernel
@@ -53,7 +56,7 @@ def raise_cells(
         if start == stop or via_edge >= row.far:
             break
         for x in hits[start:stop]:
-            for child in tree.children[tree.first[x] : tree.shortcut_end[x]]:
+            for child in tree.children[tree.start[x, TO_REPAIR[0]] : tree.start[x, TO_REPAIR[1]]]:
                 at = cell(row, child)
                 if row.cells[at] == via_edge and not has_neighbour_within(backward, row, child, via_edge - 1):
                     row.cells[at] = detour(own, other, source, child, row.far)
@@ -129,9 +132,15 @@ def repair_side(
 ) -> int:
     """Repair our rows on one side; return the longest distance written."""
     deepest, hits, longest = scratch.deepest, scratch.hits, 0
+    # Listed first, so that each row's cell for the root can be fetched a few rows ahead.
+    sources, count = scratch.sources, 0
     for source in members(own):
-        if gain(own, source) == 0:
-            continue
+        sources[unsigned(count)] = source
+        count += gain(own, source) > 0
+    last = count - 1
+    for i, source in enumerate(sources[:count]):
+        upcoming = row_of(distances, max(0, signed(row_index[sources[min(i + _ROWS_AHEAD, last)]])))
+        prefetch(upcoming.cells, cell(upcoming, other.members[0]))
         depth = signed(own.near.depth[source])
         limit = signed(deepest[own.tree.parent[source]]) if depth else radius(other)
         deepest[source] = limit
@@ -139,7 +148,7 @@ def repair_side(
             continue
         row = row_of(distances, signed(row_index[source]))
         if added:
-            count = affected_targets(other, other.tree.shortcut_end, row, depth + 2, limit, hits)
+            count = affected_targets(other, TO_REPAIR, row, depth + 2, limit, hits)
             written = shorten_cells(row, other, depth + 1, hits[:count])
         else:
             count = raise_cells(links[1], row, own, other, signed(source), limit, hits)

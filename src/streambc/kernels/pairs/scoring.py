@@ -8,7 +8,7 @@ from streambc.kernels.distances import Distances, Row, copy_row, row_of
 from streambc.kernels.jit import kernel, signed, subkernel
 from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
-from streambc.kernels.pairs.sides import Side, affected_targets, is_bridge, members, radius
+from streambc.kernels.pairs.sides import TO_SCORE, Side, affected_targets, is_bridge, members, radius
 from streambc.kernels.pairs.tracing import accumulate_trace, sort_reachable, trace_paths
 from streambc.kernels.search import ARCS, UNREACHED, Credit, accumulate, accumulate_search
 
@@ -61,10 +61,9 @@ def score_root_pairs(own: Side, other: Side, duty: Duty, skip: int, scratch: Scr
         return
     total, lost = 0.0, 0.0
     for source in members(own)[skip:]:
-        if duty.once or duty.row_index[source] >= 0:
-            weight = duty.weight * share_via_edge(
-                own, other, source, root, far.depth[source], far.paths[source]
-            )
+        if own.tree.mass[source] and (duty.once or duty.row_index[source] >= 0):
+            weight = duty.weight * own.tree.mass[source] * other.tree.mass[root]
+            weight *= share_via_edge(own, other, source, root, far.depth[source], far.paths[source])
             own.weight[source] += weight
             total, lost = add_carefully(total, lost, weight)
             if far.depth[source] != UNREACHED:
@@ -90,7 +89,8 @@ def score_row(
     trace = trace_paths(links[0], links[1], source, reachable, scratch) if len(reachable) else (0, 0, 0, 0)
     total, lost = 0.0, 0.0
     for target in targets:
-        weight, distance, paths = duty.weight, signed(scratch.row[target]), scratch.paths[target]
+        weight = duty.weight * own.tree.mass[source] * other.tree.mass[target]
+        distance, paths = signed(scratch.row[target]), scratch.paths[target]
         if distance != far:
             weight *= share_via_edge(own, other, source, target, distance, paths)
             scratch.flow[target] = weight / paths
@@ -127,13 +127,15 @@ def score_side(
                 shallowest += 1
             if shallowest > other_radius:
                 break
-        if deepest[source] < shallowest or duty.row_index[source] < 0 or (duty.once and depth == 0):
+        if deepest[source] < shallowest or duty.row_index[source] < 0:
+            continue
+        if own.tree.mass[source] == 0 or (duty.once and depth == 0):
             continue
         row = row_of(distances, signed(duty.row_index[source]))
         if duty.once:  # most rows that get this far will score, and the copy is quicker to walk
             copy_row(row, scratch.row)
             row = Row(scratch.row, scratch.row_tile_start, row.far)
-        count = affected_targets(other, other.tree.end, row, depth + 1, signed(deepest[source]), scratch.hits)
+        count = affected_targets(other, TO_SCORE, row, depth + 1, signed(deepest[source]), scratch.hits)
         deepest[source] = other.near.depth[scratch.hits[count - 1]]
         if deepest[source] >= shallowest:
             first = 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from streambc.kernels.distances import Row, cell
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned, view
-from streambc.kernels.links import Links
+from streambc.kernels.links import Links, degree
 from streambc.kernels.search import (
     ARCS,
     UNREACHED,
@@ -18,15 +18,22 @@ from streambc.kernels.search import (
     search,
 )
 
+# A vertex's children are listed by kind, so that either walk finds its own in one run.
+GAINING_LEAF, GAINING, LEVEL, LEVEL_LEAF = range(4)
+TO_REPAIR, TO_SCORE = (GAINING_LEAF, LEVEL), (GAINING, LEVEL_LEAF)
+
 
 class Tree(NamedTuple):
-    """x's children are children[first[x]:end[x]]; those before shortcut_end[x] have a gain."""
+    """x's children of kind k start at children[start[x, k]].
+
+    A leaf of the graph has the same pairs as its neighbour, one step longer whichever way they go. So
+    it can be folded into that neighbour for scoring: mass[x] is how many vertices x stands for.
+    """
 
     parent: np.ndarray
     children: np.ndarray
-    first: np.ndarray
-    shortcut_end: np.ndarray
-    end: np.ndarray
+    start: np.ndarray
+    mass: np.ndarray
 
 
 class Side(NamedTuple):
@@ -49,7 +56,8 @@ class Side(NamedTuple):
 
 def new_side(near: Search, far: Search) -> Side:
     vertices, edges = len(near.depth), len(near.arcs.edge)
-    tree = Tree(*(new_vertex_list(vertices) for _ in Tree._fields))
+    start, mass = np.zeros((vertices, 4), np.uint32), np.zeros(vertices, np.int32)
+    tree = Tree(new_vertex_list(vertices), new_vertex_list(vertices), start, mass)
     size = np.zeros(2, np.int64)
     listed, ball = new_vertex_list(vertices), new_vertex_list(vertices)
     return Side(near, far, listed, new_arcs(edges), size, ball, tree, np.zeros(vertices))
@@ -90,26 +98,34 @@ def select_members(side: Side) -> None:
 
 
 @subkernel
-def grow_tree(side: Side) -> None:
-    parent, children, first, shortcut_end, end = side.tree
+def kind_of(side: Side, x: int) -> int:
+    folded = side.tree.mass[x] == 0
+    return (GAINING_LEAF if folded else GAINING) if gain(side, x) > 0 else (LEVEL_LEAF if folded else LEVEL)
+
+
+@subkernel
+def grow_tree(side: Side, links: Links, fold_leaves: bool) -> None:
+    parent, children, start, mass = side.tree
     for arc in range(side.size[ARCS]):
         parent[side.arcs.head[arc]] = side.arcs.tail[arc]
     for x in members(side):
-        end[x] = 0
+        mass[x] = 1
+        for kind in range(4):
+            start[x, kind] = 0
     for x in members(side)[1:]:
-        end[parent[x]] += 1
+        folded = fold_leaves & (degree(links, x) == 1)
+        mass[x] -= folded
+        mass[parent[x]] += folded
+        start[parent[x], unsigned(kind_of(side, x))] += 1
     used = 0
     for x in members(side):
-        child_count = end[x]
-        first[x] = shortcut_end[x] = end[x] = used
-        used += child_count
+        for kind in range(4):
+            used += start[x, kind]
+            start[x, kind] = used
     for x in members(side)[1:]:
-        # The first child without a gain makes way for this one, if this one has a gain.
-        mother = parent[x]
-        has_gain, boundary, last = gain(side, x) > 0, shortcut_end[mother], end[mother]
-        children[last] = children[boundary]
-        children[boundary if has_gain else last] = x
-        shortcut_end[mother], end[mother] = boundary + has_gain, last + 1
+        kind = unsigned(kind_of(side, x))
+        start[parent[x], kind] -= 1
+        children[start[parent[x], kind]] = x
 
 
 @subkernel
@@ -120,7 +136,14 @@ def is_bridge(u_side: Side, directed: bool) -> bool:
 
 @kernel
 def survey(
-    forward: Links, backward: Links, directed: bool, u: int, v: int, u_side: Side, v_side: Side
+    forward: Links,
+    backward: Links,
+    directed: bool,
+    fold_leaves: bool,
+    u: int,
+    v: int,
+    u_side: Side,
+    v_side: Side,
 ) -> bool:
     """Find both sides of (u, v). False on too many paths."""
     countable = search(backward, forward, u, u_side.near) & search(forward, backward, v, v_side.near)
@@ -129,19 +152,21 @@ def survey(
     select_members(u_side)
     select_members(v_side)
     if not is_bridge(u_side, directed):
-        grow_tree(u_side)
-        grow_tree(v_side)
+        grow_tree(u_side, forward, fold_leaves)
+        grow_tree(v_side, forward, fold_leaves)
     return countable
 
 
 @subkernel
 def keep_children(
-    tree: Tree, end: np.ndarray, row: Row, least: int, hits: np.ndarray, start: int, stop: int
+    tree: Tree, kinds: tuple[int, int], row: Row, least: int, hits: np.ndarray, start: int, stop: int
 ) -> int:
     """Append to `hits` the children of hits[start:stop] whose cell holds at least `least`."""
     count, least = stop, min(least, row.far)
     for x in hits[start:stop]:
-        for at in range(unsigned(tree.first[x]), unsigned(end[x])):
+        for at in range(
+            unsigned(tree.start[x, unsigned(kinds[0])]), unsigned(tree.start[x, unsigned(kinds[1])])
+        ):
             child = tree.children[at]
             hits[unsigned(count)] = child
             count += row.cells[cell(row, child)] >= least
@@ -150,7 +175,7 @@ def keep_children(
 
 @subkernel
 def affected_targets(
-    side: Side, end: np.ndarray, row: Row, least: int, deepest: int, hits: np.ndarray
+    side: Side, kinds: tuple[int, int], row: Row, least: int, deepest: int, hits: np.ndarray
 ) -> int:
     """List, by depth, the root and the members whose cell holds at least `least` plus their depth.
 
@@ -160,5 +185,5 @@ def affected_targets(
     start, count, depth = 0, 1, 0
     while start < count and depth < deepest:
         depth += 1
-        start, count = count, keep_children(side.tree, end, row, least + depth, hits, start, count)
+        start, count = count, keep_children(side.tree, kinds, row, least + depth, hits, start, count)
     return count
