@@ -48,7 +48,7 @@ class Partition:
         self._bd = BD(bd_root, share_name(options.method, index, count))
         self._method = method_class(options.method)(self.graph, self._bd)
         self._sound = False
-        self._rebuilds = 0
+        self._rebuilds = self._longest_sum = 0
         self._start_delta()
 
     def held_bytes(self) -> int:
@@ -125,7 +125,7 @@ class Partition:
 
     def _start_delta(self) -> None:
         self._steps, self._seconds, self._recomputed, self._method.repeated_seconds = 0, 0.0, False, 0.0
-        self._longest_sum: int = 0
+        self._longest_sum = 0
 
     def _clear_tally(self) -> None:
         self._tally = Tally(new_credit(self.graph), new_credit(self.graph))
