@@ -37,7 +37,10 @@ def churn(graph: nx.Graph, rng: random.Random) -> Iterator[tuple[Any, ...]]:
             graph.remove_edge(*edge)
             yield "-", *edge
         else:
-            u, v = rng.sample(alive, 2)
+            # One end is drawn from a steep law, so that there are hubs, whose scores soar and collapse.
+            u, v = rng.choice(alive), alive[int(len(alive) * rng.random() ** 4)]
+            if u == v:
+                continue
             if not graph.has_edge(u, v):
                 edges.append((u, v))
             graph.add_edge(u, v)
