@@ -1,14 +1,17 @@
 import doctest
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
 import networkx as nx
 import numpy as np
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
 import streambc
 from streambc import Betweenness, InputError, StateError
 from streambc.engine import betweenness
+from streambc.engine.clock import work_time
 from streambc.engine.embedded import Engine
 from streambc.graph.updates import Op, Update
 from tests.support import assert_exact, assert_matches_networkx, empty_graph
@@ -148,3 +151,22 @@ def test_a_long_batch_is_recomputed_unless_replayed():
         with Engine() as engine:
             engine.apply(updates, replay)
             assert (engine.health.steps, engine.health.recomputes) == ((1500, 0) if replay else (0, 1))
+
+
+def test_threads_take_turns():
+    graph, bc = nx.gnm_random_graph(80, 300, seed=4), Betweenness()
+
+    def add_and_read(edge):
+        bc.add_edge(*edge)
+        assert bc.edge_scores()[edge] >= 1
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(add_and_read, graph.edges))
+    assert_exact(bc, nx.Graph(graph.edges))
+
+
+def test_compiling_does_not_count_as_work():
+    with global_compiler_lock:
+        before = work_time()
+        assert sum(range(10_000)) and work_time() == before
+    assert sum(range(10_000)) and work_time() > before

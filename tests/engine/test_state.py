@@ -5,6 +5,8 @@ import json
 import resource
 import shutil
 import struct
+import subprocess
+import sys
 from pathlib import Path
 
 import networkx as nx
@@ -187,3 +189,14 @@ def test_a_file_that_cannot_grow_is_an_error_and_not_a_crash(state, karate):
         bc.add_edge(0, 9)
         karate.add_edge(0, 9)
         assert_exact(bc, karate)
+
+
+def test_a_program_that_never_closes_loses_nothing(state, karate):
+    program = (
+        f"import streambc; bc = streambc.Betweenness(state={str(state)!r}, partitions=2); bc.add_edge(0, 9)"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stderr == b""
+    Betweenness(state=state, partitions=2).add_edge(0, 14)
+    karate.add_edges_from([(0, 9), (0, 14)])
+    assert rebuilds_on_continuing(state, karate) == 0
+    assert read_checkpoint(state).health.rebuilds == 0

@@ -1,6 +1,8 @@
 """The public class."""
 
 import os
+import threading
+import weakref
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, Self
@@ -10,10 +12,16 @@ from streambc.engine.inputs import checked_batch, checked_update, graph_digest, 
 from streambc.errors import StateError
 from streambc.graph.options import whole_number
 from streambc.graph.updates import Op, Update
+from streambc.store.snapshot import Snapshot
 
 Time = float | datetime | None
 
 _INITIAL_GRAPH = "api_initial_graph"
+
+
+def _close_if_forgotten(engine: Engine, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child must not commit its stale copy
+        engine.close()
 
 
 class Betweenness:
@@ -35,7 +43,7 @@ class Betweenness:
     window      such as "7d": an edge leaves once it has not been seen for that long.
     samples     estimate the scores from this many sources, chosen by `seed` (default 0).
 
-    Settings left at None are taken from a reopened state. Use an instance from one thread at a time.
+    Settings left at None are taken from a reopened state. Calls from several threads take turns.
     """
 
     def __init__(
@@ -59,6 +67,9 @@ class Betweenness:
         self._engine = Engine(
             state, partitions, directed=directed, method=method, window=window, samples=samples, seed=seed
         )
+        self._turn = threading.RLock()
+        if self._stored:
+            weakref.finalize(self, _close_if_forgotten, self._engine, os.getpid())
         try:
             if initial:
                 self._begin_with(initial, state)
@@ -97,17 +108,17 @@ class Betweenness:
         return samples is not None and samples < self._engine.ledger.vertex_count
 
     def add_edge(self, u: Any, v: Any, time: Time = None) -> None:
-        self._engine.apply([checked_update(Op.ADD, self._stored, u, v, time)])
+        self._apply([checked_update(Op.ADD, self._stored, u, v, time)])
 
     def remove_edge(self, u: Any, v: Any, time: Time = None) -> None:
-        self._engine.apply([checked_update(Op.REMOVE, self._stored, u, v, time)])
+        self._apply([checked_update(Op.REMOVE, self._stored, u, v, time)])
 
     def add_vertex(self, v: Any, time: Time = None) -> None:
-        self._engine.apply([checked_update(Op.ADD_VERTEX, self._stored, v, time=time)])
+        self._apply([checked_update(Op.ADD_VERTEX, self._stored, v, time=time)])
 
     def remove_vertex(self, v: Any, time: Time = None) -> None:
         """Remove a vertex with its edges."""
-        self._engine.apply([checked_update(Op.REMOVE_VERTEX, self._stored, v, time=time)])
+        self._apply([checked_update(Op.REMOVE_VERTEX, self._stored, v, time=time)])
 
     def apply(self, updates: Iterable[Any], *, replay: bool = False) -> None:
         """Apply all of a batch or, on an error, none: ("+" | "-", u, v[, time]) or ("+" | "-", vertex).
@@ -115,29 +126,39 @@ class Betweenness:
         What cancels out is skipped, and scores are recomputed if that is cheaper. `replay` forces
         update by update.
         """
-        self._engine.apply(checked_batch(updates, self._stored), replay)
+        self._apply(checked_batch(updates, self._stored), replay)
 
     def vertex_scores(self, normalized: bool = False) -> dict[Any, float]:
-        return self._engine.snapshot().vertex_scores(normalized)
+        return self._snapshot().vertex_scores(normalized)
 
     def edge_scores(self, normalized: bool = False) -> dict[tuple[Any, Any], float]:
         """An undirected edge appears once, the way round it was added."""
-        return self._engine.snapshot().edge_scores(normalized)
+        return self._snapshot().edge_scores(normalized)
 
     def top(self, k: int = 10, normalized: bool = False) -> list[tuple[Any, float]]:
         """The k most central vertices, highest first; ties in the order of their labels."""
-        return self._engine.snapshot().top_vertices(whole_number("k", k, 0), normalized)
+        return self._snapshot().top_vertices(whole_number("k", k, 0), normalized)
 
     def top_edges(self, k: int = 10, normalized: bool = False) -> list[tuple[tuple[Any, Any], float]]:
-        return self._engine.snapshot().top_edges(whole_number("k", k, 0), normalized)
+        return self._snapshot().top_edges(whole_number("k", k, 0), normalized)
 
     def commit(self) -> None:
         """Make every update so far durable. It also happens now and then as updates arrive, and on close."""
-        self._engine.commit()
+        with self._turn:
+            self._engine.commit()
 
     def close(self) -> None:
         """Commit, and release the state and BD. Scores can still be read."""
-        self._engine.close()
+        with self._turn:
+            self._engine.close()
+
+    def _apply(self, updates: list[Update], replay: bool = False) -> None:
+        with self._turn:
+            self._engine.apply(updates, replay)
+
+    def _snapshot(self) -> Snapshot:
+        with self._turn:
+            return self._engine.snapshot()
 
     def _begin_with(self, initial: list[Update], state: object) -> None:
         engine = self._engine

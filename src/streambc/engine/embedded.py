@@ -12,6 +12,7 @@ import numpy as np
 
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.brandes import Poll, ignore
+from streambc.engine.clock import work_time
 from streambc.engine.crew import Crew, usable_cores
 from streambc.engine.footprint import ensure_fits
 from streambc.engine.partition import Delta, Partition
@@ -148,7 +149,7 @@ class Engine:
                 self._closed = True
             if self._state and self._partitions_current:
                 with contextlib.suppress(OSError):  # unsealed BD only costs a rebuild
-                    self._crew.each(Partition.seal)
+                    self._crew.each(Partition.seal, threaded=False)  # at exit, threads take no more work
 
     def _require_open(self) -> None:
         if self._closed:
@@ -190,9 +191,9 @@ class Engine:
                 self._ensure_fits(self.ledger.vertex_bound)
                 self._partitions_current = False
                 deltas = self._recompute(steps) if bulk else self._work(steps, replay)
-                merging = time.perf_counter()
+                merging = work_time()
                 self._aggregator.merge(deltas, self._crew.partitions[0].graph)
-                record_work(self.health, [delta.work for delta in deltas], time.perf_counter() - merging)
+                record_work(self.health, [delta.work for delta in deltas], work_time() - merging)
                 self._partitions_current = True
             self.position += advance
             self.bookmarks = self.bookmarks if bookmarks is None else bookmarks
@@ -216,20 +217,20 @@ class Engine:
                 break
             if planner.prefers_recompute(len(steps) // 8, *size):
                 return self._recompute(steps)
-            some, steps, started = steps[:count], steps[count:], time.perf_counter()
+            some, steps, started = steps[:count], steps[count:], work_time()
             self._crew.each(lambda partition: partition.advance(some), trial > _WORTH_THREADS)  # noqa: B023
-            planner.observe_steps(count, time.perf_counter() - started, *size)
+            planner.observe_steps(count, work_time() - started, *size)
             if planner.prefers_recompute(len(steps), *size):
                 return self._recompute(steps)
-        threaded, started = len(steps) * planner.step_seconds(*size) > _WORTH_THREADS, time.perf_counter()
+        threaded, started = len(steps) * planner.step_seconds(*size) > _WORTH_THREADS, work_time()
         deltas = self._crew.each(lambda partition: partition.apply(steps), threaded)
-        planner.observe_steps(len(steps), time.perf_counter() - started, *size)
+        planner.observe_steps(len(steps), work_time() - started, *size)
         return deltas
 
     def _recompute(self, steps: np.ndarray) -> list[Delta]:
-        started = time.perf_counter()
+        started = work_time()
         deltas = self._crew.each(lambda partition: partition.apply(steps, recompute=True))
         self._planner.observe_recompute(
-            time.perf_counter() - started, self.ledger.vertex_count, self.ledger.edge_count
+            work_time() - started, self.ledger.vertex_count, self.ledger.edge_count
         )
         return deltas

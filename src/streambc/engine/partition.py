@@ -1,12 +1,12 @@
 """One of p workers: it owns every p-th source, and turns steps into its part of the change in scores."""
 
-import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from streambc.engine.brandes import Poll, credit_sources, ignore, new_credit
+from streambc.engine.clock import work_time
 from streambc.engine.footprint import ensure_fits
 from streambc.engine.methods import method_class
 from streambc.engine.methods.base import Tally
@@ -70,7 +70,7 @@ class Partition:
         """Apply steps one by one."""
         if not len(steps):
             return
-        started, method = time.perf_counter(), self._method
+        started, method = work_time(), self._method
         self._begin_change()
         self._reserve(*bounds(steps))
         for done, (kind, u, v, number) in enumerate(steps.tolist()):
@@ -85,23 +85,23 @@ class Partition:
             self._longest_sum = max(self._longest_sum, method.longest_sum)
         self._sound = True
         self._steps += len(steps)
-        self._seconds += time.perf_counter() - started
+        self._seconds += work_time() - started
 
     def recompute(self, steps: np.ndarray) -> None:
         """Apply steps to the graph alone, then make BD and scores afresh."""
-        started = time.perf_counter()
+        started = work_time()
         self._build(self.graph.structure().after(steps), scored=True)
         self._recomputed, self._longest_sum = True, self._method.longest_sum
-        self._seconds += time.perf_counter() - started
+        self._seconds += work_time() - started
 
     def take_delta(self) -> Delta:
         """All that changed since the last one."""
-        started, (gained, lost) = time.perf_counter(), self._tally
+        started, (gained, lost) = work_time(), self._tally
         error = error_of_sum(self._longest_sum + self._steps + self.graph.largest_degree)
         count = drain(gained.vertex, lost.vertex, 0, error, self._changes, 0)
         count = drain(gained.edge, lost.edge, 1, error, self._changes, count)
         changes = Changes(*(column[:count].copy() for column in self._changes))
-        draining = time.perf_counter() - started
+        draining = work_time() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
         work = Work(self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size)
         self._rebuilds = 0

@@ -6,12 +6,16 @@ from streambc.engine.partition import Work
 from streambc.graph.options import Options
 from streambc.store.health import Health
 
-# First guesses, until there are measurements. A search costs in step with vertices plus edges.
-_SECONDS_PER_ELEMENT = 5e-9
+# First guesses, until there are measurements.
+_SEARCH_SECONDS_PER_VERTEX, _SEARCH_SECONDS_PER_EDGE = 17e-9, 2e-9
 _SEARCHES_PER_STEP = 15
 _STEP_OVERHEAD = 4e-5
 _RECOMPUTE_OVERHEAD = 5e-4
 _STEP_MEMORY = 200  # steps after which an older measurement has half its weight
+
+
+def _search_seconds(vertices: int, edges: int) -> float:
+    return _SEARCH_SECONDS_PER_VERTEX * vertices + _SEARCH_SECONDS_PER_EDGE * edges
 
 
 class Planner:
@@ -41,16 +45,16 @@ class Planner:
         self._steps_modelled = kept * self._steps_modelled + steps * self._model_step(vertices, edges)
 
     def observe_recompute(self, seconds: float, vertices: int, edges: int) -> None:
-        # Bounded, since a first run also pays for compiling.
+        # Bounded, since one stall must not rule recomputing out for good.
         self._recompute_factor = min(8.0, seconds / self._model_recompute(vertices, edges))
 
     def _model_step(self, vertices: int, edges: int) -> float:
         searches = 2 + _SEARCHES_PER_STEP / self._partitions
-        return _STEP_OVERHEAD + searches * _SECONDS_PER_ELEMENT * (vertices + edges)
+        return _STEP_OVERHEAD + searches * _search_seconds(vertices, edges)
 
     def _model_recompute(self, vertices: int, edges: int) -> float:
         searches = min(vertices, self._samples or vertices) / self._partitions
-        return _RECOMPUTE_OVERHEAD + searches * _SECONDS_PER_ELEMENT * (vertices + edges)
+        return _RECOMPUTE_OVERHEAD + searches * _search_seconds(vertices, edges)
 
 
 def record_work(health: Health, work: Sequence[Work], merge_seconds: float) -> None:

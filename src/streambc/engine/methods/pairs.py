@@ -1,11 +1,11 @@
 """The default method: BD holds distances alone, and an update visits only the pairs it affects."""
 
-import time
 from typing import Any
 
 import numpy as np
 
 from streambc.engine.brandes import Poll, credit_sources, ignore, longest_sum, require_countable
+from streambc.engine.clock import work_time
 from streambc.engine.methods.base import Method, Tally
 from streambc.engine.replica import Replica
 from streambc.kernels.distances import WAVE, fill_rows, new_wave, write_row
@@ -83,10 +83,10 @@ class PairsMethod(Method):
         self._make_scratch()
 
     def _survey(self, u: int, v: int) -> None:
-        graph, started = self.graph, time.perf_counter()
+        graph, started = self.graph, work_time()
         links, modes = (graph.forward, graph.backward), (graph.options.directed, self._duty.once)
         require_countable(_survey(self._matrix.cell_type, *links, *modes, u, v, *self._sides))
-        self.repeated_seconds += time.perf_counter() - started
+        self.repeated_seconds += work_time() - started
 
     def _score(self, edge: int, new_paths: Credit, old_paths: Credit) -> None:
         links, matrix = (self.graph.forward, self.graph.backward), self._matrix

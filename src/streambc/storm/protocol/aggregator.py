@@ -1,10 +1,9 @@
 """The aggregator bolt: p deltas in, the new totals of its shard out."""
 
-import time
-
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator, shard_of
+from streambc.engine.clock import work_time
 from streambc.engine.partition import Delta, Work
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import StateError
@@ -29,13 +28,13 @@ class AggregatorBolt(Bolt):
         self._shard: int | None = None
 
     def _work(self, from_spout: wire.Part, from_bolts: list[wire.Part], handles: list[Handle]) -> None:
-        started, [steps] = time.perf_counter(), from_spout.arrays
+        started, [steps] = work_time(), from_spout.arrays
         shard = self._adopt({part.facts["shard"] for part in from_bolts})
         deltas = [Delta(Changes(*part.arrays), Work(**part.facts["work"])) for part in from_bolts]
         elements = self._merge(steps, deltas) if len(steps) else np.empty(0, np.uint32)
         facts = {
             "work": [part.facts["work"] for part in from_bolts],
-            "seconds": time.perf_counter() - started,
+            "seconds": work_time() - started,
         }
         # An error is an estimate, for which seven digits are plenty.
         totals, error = self._aggregator.totals[elements], self._aggregator.error[elements].astype(np.float32)
