@@ -73,7 +73,8 @@ def compare(workload: Workload, with_networkit: bool, paper: int | None) -> dict
     figures["pairs"] = own_updates(workload, "pairs", expected)
     if with_networkit:
         times, scores = networkit_additions(workload)
-        agreed(expected, scores, "NetworKit")
+        # Its own sums drift past 1e-9. This only shows that it did the same work.
+        figures["networkit_error"] = agreed(expected, scores, "NetworKit", tolerance=1e-6)
         figures["networkit_add_ms"] = summary(times)
     if paper:
         figures |= {"dependency": own_updates(workload, "dependency", expected), "paper_speed_up": paper}

@@ -137,10 +137,10 @@ def vertex_array(bc: Betweenness) -> np.ndarray:
     return np.array([scores[vertex] for vertex in range(len(scores))])
 
 
-def agreed(ours: Any, theirs: Any, peer: str) -> float:
+def agreed(ours: Any, theirs: Any, peer: str, tolerance: float = 1e-9) -> float:
     """The largest error relative to max(1, score). A benchmark of wrong scores stops here."""
     error = float(np.max(np.abs(np.subtract(ours, theirs)) / np.maximum(1, theirs)))
-    if not error <= 1e-9:
+    if not error <= tolerance:
         raise SystemExit(f"scores differ from {peer}'s by {error:.2g}")
     return error
 
