@@ -132,7 +132,9 @@ def score_side(
         if own.tree.mass[source] == 0 or (duty.once and depth == 0):
             continue
         row = row_of(distances, signed(duty.row_index[source]))
-        if duty.once:  # most rows that get this far will score, and the copy is quicker to walk
+        # Where the bound is the parent's own, the row will most likely score, and a copy is quicker to walk.
+        copied = duty.once and (depth == 1 or duty.row_index[own.tree.parent[source]] >= 0)
+        if copied:
             copy_row(row, scratch.row)
             row = Row(scratch.row, scratch.row_tile_start, row.far)
         count = affected_targets(other, TO_SCORE, row, depth + 1, signed(deepest[source]), scratch.hits)
@@ -141,7 +143,7 @@ def score_side(
             first = 1
             while other.near.depth[scratch.hits[first]] < shallowest:
                 first += 1
-            if not duty.once:
+            if not copied:
                 copy_row(row, scratch.row)
             targets = scratch.hits[first:count]
             countable &= score_row(links, own, other, signed(source), targets, row.far, duty, scratch, loss)
