@@ -17,6 +17,9 @@ DIRECTED = ("wiki-Vote", "p2p-Gnutella08")
 TOO_LARGE_FOR_NETWORKIT = ("ca-CondMat", "as-22july06", "slashdot-threads")
 # The mean speed-ups over Brandes that Kourtellis et al. report for their method, in memory.
 PAPER = {"ca-GrQc": 31, "ca-HepTh": 42, "wiki-Vote": 75, "ca-CondMat": 94, "as-22july06": 70}
+# Vertices. Beyond, 17 bytes a pair are more than Linux lets stay dirty, and the disk sets the pace.
+_DEPENDENCY_ON_DISK_UP_TO = 10_000
+_IGRAPH_UP_TO = 25_000  # vertices; beyond, it takes minutes, and our own full pass is the check
 
 
 def own_brandes(workload: Workload) -> tuple[float, np.ndarray]:
@@ -44,32 +47,31 @@ def networkit_additions(workload: Workload) -> tuple[list[float], np.ndarray]:
 
 
 def own_updates(workload: Workload, method: str, expected: np.ndarray) -> dict[str, Any]:
-    with workloads.on_disk(workload, method=method) as (bc, state):
+    in_memory = method == "dependency" and workload.vertices > _DEPENDENCY_ON_DISK_UP_TO
+    with workloads.on_disk(workload, in_memory=in_memory, method=method) as (bc, state):
         before = vertex_array(bc)
         additions = workloads.time_additions(bc, workload)
-        error = agreed(vertex_array(bc), expected, "igraph")
+        error = agreed(vertex_array(bc), expected, "a full pass")
         removals = workloads.time_removals(bc, workload)
         agreed(vertex_array(bc), before, "the base graph")
         return {
             "add_ms": summary(additions),
             "remove_ms": summary(removals),
-            "bytes_a_pair": workloads.bytes_under(state / "bd") / workload.vertices**2,
+            "bytes_a_pair": None if in_memory else workloads.bytes_under(state / "bd") / workload.vertices**2,
             "error": error,
         }
 
 
 def compare(workload: Workload, with_networkit: bool, paper: int | None) -> dict[str, Any]:
     workloads.warm_up()
-    peer, started = workload.as_igraph(), time.perf_counter()
-    expected = np.array(peer.betweenness())
-    figures: dict[str, Any] = {"igraph_ms": 1000 * (time.perf_counter() - started)}
-    brandes_seconds, scores = own_brandes(workload)
-    agreed(scores, expected, "igraph")
-    figures |= {
-        "vertices": workload.vertices,
-        "edges": len(workload.edges),
-        "brandes_ms": 1000 * brandes_seconds,
-    }
+    brandes_seconds, expected = own_brandes(workload)
+    figures: dict[str, Any] = {"vertices": workload.vertices, "edges": len(workload.edges)}
+    figures["brandes_ms"] = 1000 * brandes_seconds
+    if workload.vertices <= _IGRAPH_UP_TO:
+        peer, started = workload.as_igraph(), time.perf_counter()
+        scores, expected = expected, np.array(peer.betweenness())
+        figures["igraph_ms"] = 1000 * (time.perf_counter() - started)
+        agreed(scores, expected, "igraph")
     figures["pairs"] = own_updates(workload, "pairs", expected)
     if with_networkit:
         times, scores = networkit_additions(workload)

@@ -110,12 +110,16 @@ def warm_up(**settings: Any) -> None:
 
 
 @contextmanager
-def on_disk(workload: Workload, partitions: int = 1, **settings: Any) -> Iterator[tuple[Betweenness, Path]]:
+def on_disk(
+    workload: Workload, partitions: int = 1, in_memory: bool = False, **settings: Any
+) -> Iterator[tuple[Betweenness, Path]]:
     """The base graph, warmed up, in a state that is deleted afterwards."""
     warm_up(directed=workload.directed, **settings)
     with (
         tempfile.TemporaryDirectory() as state,
-        Betweenness(workload.base, workload.directed, state, partitions, **settings) as bc,
+        Betweenness(
+            workload.base, workload.directed, None if in_memory else state, partitions, **settings
+        ) as bc,
     ):
         bc.apply([("+", vertex) for vertex in range(workload.vertices)])
         for edge in random.Random(1).sample(workload.base, 5):

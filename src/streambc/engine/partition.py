@@ -45,7 +45,7 @@ class Partition:
     def __init__(self, options: Options, index: int, count: int, bd_root: Path | None = None) -> None:
         self.graph = Replica(options, index, count)
         self.poll: Poll = ignore
-        self._bd = BD(bd_root, share_name(options.method, index, count))
+        self._bd = BD(bd_root, share_name(options.method, index, count), count)
         self._method = method_class(options.method)(self.graph, self._bd)
         self._sound = False
         self._rebuilds = self._longest_sum = 0

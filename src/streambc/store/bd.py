@@ -44,11 +44,11 @@ def _claim(root: Path, name: str) -> tuple[Path, DirectoryLock]:
 class BD:
     """Named buffers, in memory or in a directory of their own under `root`."""
 
-    def __init__(self, root: Path | None, name: str) -> None:
+    def __init__(self, root: Path | None, name: str, partitions: int = 1) -> None:
         self.directory: Path | None
         self._lock: DirectoryLock | None
         self.directory, self._lock = _claim(root, name) if root else (None, None)
-        self._name = name
+        self._name, self._partitions = name, partitions
         self._buffers: dict[str, Buffer] = {}
         self.sealed = False
 
@@ -64,7 +64,7 @@ class BD:
 
     def buffer(self, name: str) -> Buffer:
         if name not in self._buffers:
-            self._buffers[name] = Buffer(self.directory / name if self.directory else None)
+            self._buffers[name] = Buffer(self.directory / name if self.directory else None, self._partitions)
         return self._buffers[name]
 
     def seal(self, graph_digest: str, layout: dict[str, Any]) -> None:
@@ -112,5 +112,5 @@ class BD:
     def _checksum(self, stamp: dict[str, Any]) -> int:
         checksum = zlib.crc32(json.dumps([self._name, stamp]).encode())
         for name in stamp["sizes"]:
-            checksum = zlib.crc32(self._buffers[name].data.data, checksum)
+            checksum = self._buffers[name].checksum(checksum)
         return checksum

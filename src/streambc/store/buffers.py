@@ -4,18 +4,26 @@ import contextlib
 import errno
 import mmap
 import os
+import zlib
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from streambc.errors import CapacityError
+
+# Read-ahead makes Linux cache a file in folios of up to 2 MB, and one changed byte dirties a whole folio.
+# Once BD is more than the kernel lets stay dirty, each update would wait for most of it to be written.
+_SMALL_PAGES_FROM = psutil.virtual_memory().total // 16
+_READ_AHEAD = 1 << 17
 
 
 class Buffer:
     """Drop every view of `data` before `resize`. Bytes that it adds have no particular value."""
 
-    def __init__(self, path: Path | None) -> None:
-        self._path = path
+    def __init__(self, path: Path | None, siblings: int = 1) -> None:
+        """`siblings` is how many files like this one may share the machine."""
+        self._path, self._siblings = path, siblings
         self._map: mmap.mmap | None = None
         self.data = np.empty(0, np.uint8)
 
@@ -31,6 +39,14 @@ class Buffer:
                 raise
             place = f"in {self._path.parent}" if self._path else "in memory"
             raise CapacityError(f"no room for {size:,} bytes of BD {place}: {error.strerror}") from error
+
+    def checksum(self, start: int) -> int:
+        """CRC-32 of the content, continued from `start`."""
+        for offset in range(0, len(self.data), _READ_AHEAD):
+            if self._map is not None and offset + _READ_AHEAD < len(self.data):
+                self._map.madvise(mmap.MADV_WILLNEED, offset + _READ_AHEAD, _READ_AHEAD)
+            start = zlib.crc32(self.data[offset : offset + _READ_AHEAD].data, start)
+        return start
 
     def close(self) -> None:
         self.data, self._map = np.empty(0, np.uint8), None
@@ -62,6 +78,8 @@ class Buffer:
                 self._map.resize(size)
         if self._map is None or len(self._map) != size:
             self._map = self._new_map(size)
+        if self._path is not None and size * self._siblings > _SMALL_PAGES_FROM:
+            self._map.madvise(mmap.MADV_RANDOM)
         self.data = np.frombuffer(self._map, np.uint8)
 
     def _new_map(self, size: int) -> mmap.mmap:
