@@ -15,7 +15,7 @@ import pytest
 from streambc import Betweenness, CapacityError, StateError
 from streambc.engine.embedded import Engine
 from streambc.graph.updates import Op, Update
-from streambc.store import capacity
+from streambc.store import buffers, capacity
 from streambc.store.checkpoint import read_checkpoint
 from tests.support import assert_exact
 
@@ -200,3 +200,20 @@ def test_a_program_that_never_closes_loses_nothing(state, karate):
     karate.add_edges_from([(0, 9), (0, 14)])
     assert rebuilds_on_continuing(state, karate) == 0
     assert read_checkpoint(state).health.rebuilds == 0
+
+
+def test_bd_that_is_cached_in_small_pages_grows_and_is_reused(tmp_path, monkeypatch):
+    monkeypatch.setattr(buffers, "_SMALL_PAGES_FROM", 0)
+    graph = nx.star_graph(440)
+    with Betweenness(graph, state=tmp_path, partitions=1) as bc:
+        bc.apply([("+", 1, leaf) for leaf in range(441, 530)], replay=True)
+    graph.add_edges_from((1, leaf) for leaf in range(441, 530))
+    with Betweenness(state=tmp_path, partitions=1) as bc:
+        bc.add_edge(2, 529)
+        graph.add_edge(2, 529)
+        assert_exact(bc, graph)
+        assert bc._engine.health.rebuilds == 0
+    flip_a_bit(tmp_path / "bd" / "partition-0-of-1-pairs" / "distances", -1)
+    with Engine(tmp_path, 1) as engine:
+        engine.apply([Update(Op.REMOVE, 2, 529)])
+        assert engine.health.rebuilds == 1
