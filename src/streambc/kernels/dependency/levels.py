@@ -11,6 +11,7 @@ from streambc.kernels.dependency.scratch import OUTSIDE, Descent, Fall
 from streambc.kernels.jit import kernel, signed, unsigned
 from streambc.kernels.links import Links
 from streambc.kernels.search import UNREACHED
+from streambc.kernels.sorting import sort_by_distance
 
 
 @kernel
@@ -61,23 +62,7 @@ def level_under_pivots(backward: Links, row: Row, y: int, level: np.ndarray) -> 
 @kernel
 def sort_by_level(vertices: np.ndarray, level: np.ndarray, fall: Fall) -> int:
     """List in `fall.by_level` those of `vertices` that are reached, nearest first; return how many."""
-    bucket, nearest, farthest = fall.bucket, UNREACHED, 0
-    for x in vertices:
-        if level[x] != UNREACHED:
-            nearest, farthest = min(nearest, signed(level[x])), max(farthest, signed(level[x]))
-    for each in range(nearest, farthest + 1):
-        bucket[each] = 0
-    for x in vertices:
-        if level[x] != UNREACHED:
-            bucket[level[x]] += 1
-    count = 0
-    for each in range(nearest, farthest + 1):
-        bucket[each], count = count, count + bucket[each]
-    for x in vertices:
-        if level[x] != UNREACHED:
-            fall.by_level[bucket[level[x]]] = x
-            bucket[level[x]] += 1
-    return count
+    return sort_by_distance(vertices, level, UNREACHED, fall.bucket, fall.by_level)
 
 
 @kernel

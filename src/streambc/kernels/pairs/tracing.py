@@ -15,6 +15,7 @@ from streambc.kernels.search import (
     reverse,
     scan_cost,
 )
+from streambc.kernels.sorting import sort_by_distance
 
 # A level found from the source holds mostly arcs that lead to no target, and each is visited twice more.
 _BLIND_STEP_COST = 4
@@ -23,23 +24,7 @@ _BLIND_STEP_COST = 4
 @subkernel
 def sort_reachable(vertices: np.ndarray, far: int, scratch: Scratch) -> int:
     """List in `scratch.by_distance` those of `vertices` that `scratch.row` can reach, nearest first."""
-    row, bucket = scratch.row, scratch.bucket
-    nearest, farthest = far, 0
-    for x in vertices:
-        if row[x] != far:
-            nearest, farthest = min(nearest, signed(row[x])), max(farthest, signed(row[x]))
-    bucket[nearest : farthest + 1] = 0
-    for x in vertices:
-        if row[x] != far:
-            bucket[row[x]] += 1
-    count = 0
-    for distance in range(nearest, farthest + 1):
-        bucket[distance], count = count, count + bucket[distance]
-    for x in vertices:
-        if row[x] != far:
-            scratch.by_distance[bucket[row[x]]] = x
-            bucket[row[x]] += 1
-    return count
+    return sort_by_distance(vertices, scratch.row, far, scratch.bucket, scratch.by_distance)
 
 
 @subkernel
