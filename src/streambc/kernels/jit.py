@@ -29,7 +29,7 @@ def view(function: Function) -> Function:
 
 def subkernel(function: Function) -> Function:
     """A kernel that only kernels call. It needs no entry from Python, which is slow to compile."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
