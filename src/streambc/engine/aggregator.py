@@ -9,7 +9,7 @@ from streambc.engine.partition import Delta
 from streambc.engine.replica import Replica
 from streambc.graph.steps import NONE, padded
 from streambc.kernels.search import UNREACHED, new_search, search
-from streambc.kernels.totals import add_changes, clear_residues, error_of_sum, save_totals
+from streambc.kernels.totals import Before, Changes, add_changes, clear_residues, error_of_sum, new_before
 
 # A quarter of the 1e-9 that users are promised, as the error is an estimate.
 _TOLERANCE = 2.5e-10
@@ -35,11 +35,12 @@ class Aggregator:
 
     def begin(self) -> None:
         """Set the point that `undo` goes back to. `merge` does so too."""
-        self._saved: list[tuple[np.ndarray, np.ndarray]] = []
+        self._before: list[Before] = []
 
     def undo(self) -> None:
-        for elements, saved in self._saved:
-            self.totals[elements], self.error[elements] = saved.T
+        for elements, total, error, filled in reversed(self._before):
+            if filled[0]:
+                self.totals[elements], self.error[elements] = total, error
 
     def merge(self, deltas: Sequence[Delta], graph: Replica) -> list[np.ndarray]:
         """Add one batch's p deltas; `graph` is any replica that has applied that batch.
@@ -48,27 +49,32 @@ class Aggregator:
         """
         self.begin()
         self._cover(2 * max(graph.vertex_room, graph.edge_room))
-        touched, afresh = [delta.changes.element for delta in deltas], deltas[0].work.recomputed
-        if afresh:
-            touched.append(np.flatnonzero(self.totals).astype(np.uint32))
-        for elements in touched:
-            saved = np.empty((len(elements), 2))
-            save_totals(elements, self.totals, self.error, saved)
-            self._saved.append((elements, saved))
-        if afresh:
-            self.totals[:] = self.error[:] = 0.0
-        for delta in deltas:
-            add_changes(delta.changes, self.totals, self.error)
+        touched = [delta.changes.element for delta in deltas]
+        if deltas[0].work.recomputed:
+            touched.append(self._clear())
         samples = graph.options.samples
         # An exact score is 0 or at least 1/n. A sampled total has no such floor, and is scaled up.
         least, unit = (
             (0.0, min(1.0, samples / graph.vertex_room)) if samples else (1 / graph.vertex_room, 1.0)
         )
-        worn = [clear_residues(some, self.totals, self.error, least, unit, _TOLERANCE) for some in touched]
+        suspects = [self._add(delta.changes, least) for delta in deltas]
+        worn = [clear_residues(some, self.totals, self.error, least, unit, _TOLERANCE) for some in suspects]
         if any(worn):
             doubtful = (self.error > _TOLERANCE * np.maximum(unit, self.totals)) | (self.totals < 0)
             touched.append(self._refresh(self._ours(np.flatnonzero(doubtful)), graph))
         return touched
+
+    def _clear(self) -> np.ndarray:
+        elements = np.flatnonzero(self.totals).astype(np.uint32)
+        self._before.append(Before(elements, self.totals[elements], self.error[elements], np.ones(1, bool)))
+        self.totals[:] = self.error[:] = 0.0
+        return elements
+
+    def _add(self, changes: Changes, least_score: float) -> np.ndarray:
+        self._before.append(before := new_before(changes.element))
+        suspects = np.empty(len(changes.element), np.uint32)
+        count = add_changes(changes, self.totals, self.error, least_score, _TOLERANCE, before, suspects)
+        return suspects[:count]
 
     def _cover(self, size: int) -> None:
         if size > len(self.totals):

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.kernels.intrinsics import lowest_bit, prefetch
+from streambc.kernels.intrinsics import lowest_bit, prefetch_in_bulk
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import Links
 
 _ROW_BITS, _COLUMN_BITS = 4, 8
 TILE_ROWS, TILE_COLUMNS = 1 << _ROW_BITS, 1 << _COLUMN_BITS
 TILE_CELLS = TILE_ROWS * TILE_COLUMNS
-_TILES_AHEAD = 6
+_CACHE_LINE = 64
 WAVE = 64  # searches that share one traversal
 
 
@@ -64,11 +64,10 @@ def cell(row: Row, target: int) -> int:
 @subkernel
 def copy_row(row: Row, copy: np.ndarray) -> None:
     """One sweep lets the processor fetch many tiles at once, which scattered reads would not."""
-    tiles = len(row.tile_start)
-    for tile in range(tiles):
-        ahead = row.tile_start[min(tile + _TILES_AHEAD, tiles - 1)]
-        for line in range(0, TILE_COLUMNS, 64):
-            prefetch(row.cells, ahead + line)
+    for start in row.tile_start:
+        for line in range(0, TILE_COLUMNS, _CACHE_LINE // row.cells.itemsize):
+            prefetch_in_bulk(row.cells, start + line)
+    for tile in range(len(row.tile_start)):
         start, copy_start = unsigned(row.tile_start[tile]), unsigned(tile * TILE_COLUMNS)
         for i in range(TILE_COLUMNS):
             copy[copy_start + unsigned(i)] = row.cells[start + unsigned(i)]

@@ -9,9 +9,15 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
+_FIRST_LEVEL, _SECOND_LEVEL = 3, 2  # LLVM's numbers for the caches
+
 
 def prefetch(array: np.ndarray, index: int) -> None:
     """Start fetching array[index] into the cache. Harmless out of bounds."""
+
+
+def prefetch_in_bulk(array: np.ndarray, index: int) -> None:
+    """The same, but only as far as the second-level cache, which can await many more lines at once."""
 
 
 def lowest_bit(word: np.uint64) -> int:
@@ -19,17 +25,17 @@ def lowest_bit(word: np.uint64) -> int:
     return (int(word) & -int(word)).bit_length() - 1
 
 
-@intrinsic
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+@intrinsic(prefer_literal=True)
+def _prefetch(typing: Any, array: Any, index: Any, locality: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        for_reading, every_level, as_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
-        builder.call(function, [address, for_reading, every_level, as_data])
+        for_reading, level, as_data = (cgutils.int32_t(flag) for flag in (0, locality.literal_value, 1))
+        builder.call(function, [address, for_reading, level, as_data])
 
-    return types.void(array, types.uintp), generate
+    return types.void(array, types.uintp, locality), generate
 
 
 @intrinsic
@@ -43,7 +49,15 @@ def _lowest_bit(typing: Any, word: Any) -> Any:
 @overload(prefetch)
 def _compile_prefetch(array: Any, index: Any) -> Callable[..., Any]:
     def compiled(array: Any, index: Any) -> None:
-        _prefetch(array, index)  # type: ignore[call-arg]
+        _prefetch(array, index, _FIRST_LEVEL)  # type: ignore[call-arg]
+
+    return compiled
+
+
+@overload(prefetch_in_bulk)
+def _compile_prefetch_in_bulk(array: Any, index: Any) -> Callable[..., Any]:
+    def compiled(array: Any, index: Any) -> None:
+        _prefetch(array, index, _SECOND_LEVEL)  # type: ignore[call-arg]
 
     return compiled
 

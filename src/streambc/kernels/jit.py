@@ -28,7 +28,7 @@ def view(function: Function) -> Function:
 
 
 def subkernel(function: Function) -> Function:
-    """A kernel that only kernels call. It needs no entry from Python, which is slow to compile."""
+    """A kernel that only kernels call. It is inlined: its arguments may run to hundreds of words."""
     return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 

@@ -17,6 +17,19 @@ class Changes(NamedTuple):
     error: np.ndarray
 
 
+class Before(NamedTuple):
+    """The totals and errors of some elements before a change, if `filled`."""
+
+    element: np.ndarray
+    total: np.ndarray
+    error: np.ndarray
+    filled: np.ndarray
+
+
+def new_before(element: np.ndarray) -> Before:
+    return Before(element, np.empty(len(element)), np.empty(len(element)), np.zeros(1, bool))
+
+
 def new_changes(size: int) -> Changes:
     return Changes(np.empty(size, np.uint32), np.empty(size), np.empty(size, np.float32))
 
@@ -35,31 +48,41 @@ def drain(
     gained: np.ndarray, lost: np.ndarray, parity: int, relative_error: float, changes: Changes, count: int
 ) -> int:
     """Move every credit that is not zero to `changes`; return their new count."""
-    start = count
     for i in range(len(gained)):
-        changes.element[unsigned(count)] = i
-        count += gained[i] + lost[i] != 0
-    for at in range(unsigned(start), unsigned(count)):
-        i = changes.element[at]
+        at, moved = unsigned(count), gained[i] + lost[i]
+        changes.change[at], changes.error[at] = gained[i] - lost[i], relative_error * moved
         changes.element[at] = 2 * i + parity
-        changes.change[at], changes.error[at] = gained[i] - lost[i], relative_error * (gained[i] + lost[i])
+        count += moved != 0
         gained[i] = lost[i] = 0.0
     return count
 
 
 @kernel
-def save_totals(elements: np.ndarray, totals: np.ndarray, error: np.ndarray, saved: np.ndarray) -> None:
-    for at in range(len(elements)):
-        saved[at, 0], saved[at, 1] = totals[elements[at]], error[elements[at]]
+def add_changes(
+    changes: Changes,
+    totals: np.ndarray,
+    error: np.ndarray,
+    least_score: float,
+    tolerance: float,
+    before: Before,
+    suspects: np.ndarray,
+) -> int:
+    """Add to the totals, and to the estimate of how far rounding may have moved each.
 
-
-@kernel
-def add_changes(changes: Changes, totals: np.ndarray, error: np.ndarray) -> None:
-    """Add to the totals, and to the estimate of how far rounding may have moved each."""
+    Lists the `suspects`, which are all that `clear_residues` need look at, and returns their count.
+    """
+    count = 0
     for at in range(len(changes.element)):
         element = changes.element[at]
-        totals[element] += changes.change[at]
-        error[element] += changes.error[at] + _HALF_ULP * abs(totals[element])
+        before.total[at], before.error[at] = totals[element], error[element]
+        total = totals[element] + changes.change[at]
+        doubt = error[element] + (changes.error[at] + _HALF_ULP * abs(total))
+        totals[element], error[element] = total, doubt
+        if total <= least_score or doubt > tolerance * total:
+            suspects[unsigned(count)] = element
+            count += 1
+    before.filled[0] = True
+    return count
 
 
 @kernel

@@ -37,9 +37,9 @@ def add_carefully(total: float, lost: float, amount: float) -> tuple[float, floa
 @subkernel
 def share_via_edge(own: Side, other: Side, source: int, target: int, distance: int, paths: float) -> float:
     """The part of an affected pair's shortest paths that use the edge, given the pair's old ones."""
-    if own.near.depth[source] + 1 + other.near.depth[target] < distance:
-        return 1.0
-    return float(1.0 / (1.0 + paths / own.near.paths[source] / other.near.paths[target]))
+    # Whether they tie with the new ones is too hard to predict for a branch.
+    tied = own.near.depth[source] + 1 + other.near.depth[target] == distance
+    return float(1.0 / (1.0 + tied * paths / own.near.paths[source] / other.near.paths[target]))
 
 
 @subkernel

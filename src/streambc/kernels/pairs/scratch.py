@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.distances import TILE_COLUMNS
+from streambc.kernels.pairs.sides import FEW_CHILDREN
 from streambc.kernels.search import Arcs, new_arcs, new_vertex_list
 from streambc.kernels.sieve import LANES
 
@@ -38,7 +39,7 @@ def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
         row=np.zeros(vertices + TILE_COLUMNS, cell_type),
         row_tile_start=np.arange(0, vertices, TILE_COLUMNS),
         sources=new_vertex_list(vertices),
-        hits=new_vertex_list(vertices),
+        hits=new_vertex_list(vertices + FEW_CHILDREN),
         deepest=np.zeros(vertices, np.int32),
         by_distance=new_vertex_list(vertices),
         bucket=np.zeros(2 * vertices + 2, np.int32),

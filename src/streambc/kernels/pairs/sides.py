@@ -21,6 +21,7 @@ from streambc.kernels.search import (
 # A vertex's children are listed by kind, so that either walk finds its own in one run.
 GAINING_LEAF, GAINING, LEVEL, LEVEL_LEAF = range(4)
 TO_REPAIR, TO_SCORE = (GAINING_LEAF, LEVEL), (GAINING, LEVEL_LEAF)
+FEW_CHILDREN = 4
 
 
 class Tree(NamedTuple):
@@ -57,7 +58,7 @@ class Side(NamedTuple):
 def new_side(near: Search, far: Search) -> Side:
     vertices, edges = len(near.depth), len(near.arcs.edge)
     start, mass = np.zeros((vertices, 4), np.uint32), np.zeros(vertices, np.int32)
-    tree = Tree(new_vertex_list(vertices), new_vertex_list(vertices), start, mass)
+    tree = Tree(new_vertex_list(vertices), new_vertex_list(vertices + FEW_CHILDREN), start, mass)
     size = np.zeros(2, np.int64)
     listed, ball = new_vertex_list(vertices), new_vertex_list(vertices)
     return Side(near, far, listed, new_arcs(edges), size, ball, tree, np.zeros(vertices))
@@ -158,18 +159,29 @@ def survey(
 
 
 @subkernel
+def list_children(tree: Tree, kinds: tuple[int, int], listed: np.ndarray, start: int, stop: int) -> int:
+    """Append the children of listed[start:stop]; return the new count."""
+    count = stop
+    for x in listed[start:stop]:
+        first, end = signed(tree.start[x, unsigned(kinds[0])]), signed(tree.start[x, unsigned(kinds[1])])
+        # Few have more than FEW_CHILDREN. Copying that many in any case spares a mispredicted branch.
+        for i in range(FEW_CHILDREN):
+            listed[unsigned(count + i)] = tree.children[unsigned(first + i)]
+        for i in range(FEW_CHILDREN, end - first):
+            listed[unsigned(count + i)] = tree.children[unsigned(first + i)]
+        count += end - first
+    return count
+
+
+@subkernel
 def keep_children(
     tree: Tree, kinds: tuple[int, int], row: Row, least: int, hits: np.ndarray, start: int, stop: int
 ) -> int:
     """Append to `hits` the children of hits[start:stop] whose cell holds at least `least`."""
     count, least = stop, min(least, row.far)
-    for x in hits[start:stop]:
-        for at in range(
-            unsigned(tree.start[x, unsigned(kinds[0])]), unsigned(tree.start[x, unsigned(kinds[1])])
-        ):
-            child = tree.children[at]
-            hits[unsigned(count)] = child
-            count += row.cells[cell(row, child)] >= least
+    for child in hits[stop : list_children(tree, kinds, hits, start, stop)]:
+        hits[unsigned(count)] = child
+        count += row.cells[cell(row, child)] >= least
     return count
 
 

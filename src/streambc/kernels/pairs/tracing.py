@@ -11,7 +11,6 @@ from streambc.kernels.search import (
     accumulate,
     extend_paths,
     note_links,
-    pay_vertices,
     reverse,
     scan_cost,
 )
@@ -94,10 +93,11 @@ def accumulate_trace(source: int, trace: tuple[int, int, int, int], scratch: Scr
     accumulate(scratch.ascent_arcs, range(ascent_arcs), paths, flow, shares)
     accumulate(scratch.descent_arcs, range(descent_arcs - 1, -1, -1), paths, flow, shares)
     scratch.through[source] = 0.0
-    most = 0.0
+    countable = True
     for visited in (scratch.descent[:descended], scratch.ascent[:ascended]):
-        pay_vertices(visited, flow, scratch.through, credit)
         for x in visited:
-            most = max(most, paths[x])
-            paths[x], scratch.marked[x] = 0.0, 0
-    return most < MOST_PATHS
+            credit.vertex[x] += scratch.through[x]
+            countable &= paths[x] < MOST_PATHS
+            paths[x] = flow[x] = scratch.through[x] = 0.0
+            scratch.marked[x] = 0
+    return countable
