@@ -7,7 +7,6 @@ import numpy as np
 from streambc.kernels.distances import TILE_COLUMNS
 from streambc.kernels.pairs.sides import FEW_CHILDREN
 from streambc.kernels.search import Arcs, new_arcs, new_vertex_list
-from streambc.kernels.sieve import LANES
 
 
 class Scratch(NamedTuple):
@@ -47,7 +46,7 @@ def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
         ascent=new_vertex_list(vertices),
         descent_arcs=new_arcs(edges),
         ascent_arcs=new_arcs(edges),
-        marked=np.zeros(vertices + LANES, np.uint8),
+        marked=np.zeros(vertices, np.uint8),
         paths=np.zeros(vertices),
         flow=np.zeros(vertices),
         through=np.zeros(vertices),
