@@ -5,8 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+import numpy as np
+
 from streambc.engine.brandes import Poll, ignore
-from streambc.engine.partition import Partition
+from streambc.engine.partition import Delta, Partition
 
 Result = TypeVar("Result")
 
@@ -42,6 +44,13 @@ class Crew:
             self._cancelled = True
             wait(futures)
             raise
+
+    def step(self, steps: np.ndarray, threaded: bool) -> list[Delta]:
+        """Apply steps one by one. For a single step, the partitions divide what each would repeat."""
+        first, *others = self.partitions
+        alike = others and all(other.graph.vertex_room == first.graph.vertex_room for other in others)
+        joint = first.joint_work(steps) if alike else None
+        return self.each(lambda partition: partition.apply_jointly(steps, joint), threaded)
 
     def close(self) -> None:
         self._threads.shutdown()

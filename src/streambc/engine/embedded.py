@@ -223,7 +223,7 @@ class Engine:
             if planner.prefers_recompute(len(steps), *size):
                 return self._recompute(steps)
         threaded, started = len(steps) * planner.step_seconds(*size) > _WORTH_THREADS, work_time()
-        deltas = self._crew.each(lambda partition: partition.apply(steps), threaded)
+        deltas = self._crew.step(steps, threaded)
         planner.observe_steps(len(steps), work_time() - started, *size)
         return deltas
 

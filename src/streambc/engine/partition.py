@@ -1,7 +1,7 @@
 """One of p workers: it owns every p-th source, and turns steps into its part of the change in scores."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,21 @@ class Partition:
         (self.recompute if recompute else self.advance)(steps)
         return self.take_delta()
 
+    def joint_work(self, steps: np.ndarray) -> Any:
+        """What all partitions in this process may pass to `apply_jointly` for these steps, if not None."""
+        if len(steps) != 1:
+            return None
+        vertices, edges = bounds(steps)
+        fits = vertices <= self.graph.vertex_room and edges <= self.graph.edge_room
+        return self._method.joint_work() if fits else None
+
+    def apply_jointly(self, steps: np.ndarray, joint: Any) -> Delta:
+        self._method.joint = joint
+        try:
+            return self.apply(steps)
+        finally:
+            self._method.joint = None
+
     def advance(self, steps: np.ndarray) -> None:
         """Apply steps one by one."""
         if not len(steps):
@@ -98,9 +113,10 @@ class Partition:
         """All that changed since the last one."""
         started, (gained, lost) = work_time(), self._tally
         error = error_of_sum(self._longest_sum + self._steps + self.graph.largest_degree)
-        count = drain(gained.vertex, lost.vertex, 0, error, self._changes, 0)
-        count = drain(gained.edge, lost.edge, 1, error, self._changes, count)
-        changes = Changes(*(column[:count].copy() for column in self._changes))
+        room = new_changes(self.graph.vertex_room + self.graph.edge_room + 1)
+        count = drain(gained.vertex, lost.vertex, 0, error, room, 0)
+        count = drain(gained.edge, lost.edge, 1, error, room, count)
+        changes = Changes(*(column[:count] for column in room))
         draining = work_time() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
         work = Work(self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size)
@@ -129,7 +145,6 @@ class Partition:
 
     def _clear_tally(self) -> None:
         self._tally = Tally(new_credit(self.graph), new_credit(self.graph))
-        self._changes = new_changes(self.graph.vertex_room + self.graph.edge_room + 1)
 
     def _reopen(self, goal: Structure) -> bool:
         layout = self._bd.reopen(goal.digest(self.graph.options.directed))

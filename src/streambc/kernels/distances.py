@@ -62,11 +62,16 @@ def cell(row: Row, target: int) -> int:
 
 
 @subkernel
-def copy_row(row: Row, copy: np.ndarray) -> None:
+def prefetch_row(row: Row) -> None:
     """One sweep lets the processor fetch many tiles at once, which scattered reads would not."""
     for start in row.tile_start:
         for line in range(0, TILE_COLUMNS, _CACHE_LINE // row.cells.itemsize):
             prefetch_in_bulk(row.cells, start + line)
+
+
+@subkernel
+def copy_row(row: Row, copy: np.ndarray) -> None:
+    prefetch_row(row)
     for tile in range(len(row.tile_start)):
         start, copy_start = unsigned(row.tile_start[tile]), unsigned(tile * TILE_COLUMNS)
         for i in range(TILE_COLUMNS):

@@ -28,11 +28,16 @@ class Method(ABC):
         """Name every buffer of `bd` here, and allocate nothing."""
         self.graph, self.bd = graph, bd
         self.repeated_seconds = 0.0  # spent on work that every partition does alike
+        self.joint: Any = None
 
     @property
     def longest_sum(self) -> int:
         """How many sources added to one credit in a row, at most, in the latest build or step."""
         return len(self.graph.sources)
+
+    def joint_work(self) -> Any:
+        """For one step, what partitions in one process may set as `joint`, to work on together; or None."""
+        return None
 
     @abstractmethod
     def build(self, poll: Poll, credit: Credit | None = None) -> None:

@@ -13,12 +13,16 @@ from streambc.kernels.jit import by_cell_type
 from streambc.kernels.pairs.repair import repair_rows
 from streambc.kernels.pairs.scoring import Duty, score_pairs
 from streambc.kernels.pairs.scratch import new_scratch
-from streambc.kernels.pairs.sides import new_side, survey
+from streambc.kernels.pairs.sides import Side, new_side
+from streambc.kernels.pairs.survey import new_board, survey
 from streambc.kernels.search import VERTICES, Credit, new_search, search
+from streambc.kernels.teamwork import TEAMWORK_IS_SAFE
 from streambc.store.bd import BD
 from streambc.store.tiles import TiledMatrix
 
 _ROWS_SHARE_OF_BUILD = 0.1
+
+Sides = tuple[Side, ...]
 
 _survey = by_cell_type(survey)
 _score_pairs = by_cell_type(score_pairs)
@@ -37,6 +41,9 @@ class PairsMethod(Method):
     def longest_sum(self) -> int:
         return self._longest_sum
 
+    def joint_work(self) -> tuple[Sides, np.ndarray] | None:
+        return (self._sides, new_board()) if TEAMWORK_IS_SAFE else None
+
     def build(self, poll: Poll, credit: Credit | None = None) -> None:
         self._longest_sum = longest_sum(len(self.graph.sources))
         share = 1.0 if credit is None else _ROWS_SHARE_OF_BUILD
@@ -54,20 +61,19 @@ class PairsMethod(Method):
         self._make_scratch()
 
     def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
-        self._survey(u, v)
-        self._score(edge, tally.gained, tally.lost)
-        fits = self._repair(added=True)
+        sides = self._survey(u, v)
+        self._score(sides, edge, tally.gained, tally.lost)
+        fits = self._repair(sides, added=True)
         self.graph.add_edge(u, v, edge)
         if not fits:
             self._widen()
 
     def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
         self.graph.remove_edge(u, v, edge)
-        self._survey(u, v)
-        if not self._repair(added=False):
+        sides = self._survey(u, v)
+        if not self._repair(sides, added=False):
             self._widen()
-            self._survey(u, v)
-        self._score(edge, tally.lost, tally.gained)
+        self._score(sides, edge, tally.lost, tally.gained)
 
     def build_row(self, row: int) -> None:
         found = self._sides[0].near
@@ -82,24 +88,28 @@ class PairsMethod(Method):
         self._matrix.restore(layout)
         self._make_scratch()
 
-    def _survey(self, u: int, v: int) -> None:
+    def _survey(self, u: int, v: int) -> Sides:
         graph, started = self.graph, work_time()
+        sides, board = self.joint or (self._sides, new_board())
         links, modes = (graph.forward, graph.backward), (graph.options.directed, self._duty.once)
-        require_countable(_survey(self._matrix.cell_type, *links, *modes, u, v, *self._sides))
+        require_countable(_survey(self._matrix.cell_type, links, *modes, (u, v), sides, board, graph.index))
+        if sides is not self._sides:
+            sides = tuple(
+                side._replace(weight=own.weight) for side, own in zip(sides, self._sides, strict=True)
+            )
         self.repeated_seconds += work_time() - started
+        return sides
 
-    def _score(self, edge: int, new_paths: Credit, old_paths: Credit) -> None:
+    def _score(self, sides: Sides, edge: int, new_paths: Credit, old_paths: Credit) -> None:
         links, matrix = (self.graph.forward, self.graph.backward), self._matrix
         rows = matrix.distances, self._duty, self._scratch
-        require_countable(
-            _score_pairs(matrix.cell_type, links, *self._sides, edge, *rows, new_paths, old_paths)
-        )
+        require_countable(_score_pairs(matrix.cell_type, links, *sides, edge, *rows, new_paths, old_paths))
         self._longest_sum = int(self._scratch.rows_scored[0])
 
-    def _repair(self, added: bool) -> bool:
+    def _repair(self, sides: Sides, added: bool) -> bool:
         graph, matrix = self.graph, self._matrix
         links, rows = (graph.forward, graph.backward), (matrix.distances, graph.row_index, self._scratch)
-        return _repair_rows(matrix.cell_type, links, *self._sides, added, graph.options.directed, *rows)
+        return _repair_rows(matrix.cell_type, links, *sides, added, graph.options.directed, *rows)
 
     def _widen(self) -> None:
         self._build_rows(2 * self._matrix.cell_type.itemsize, ignore)
@@ -129,4 +139,5 @@ class PairsMethod(Method):
         self._sides = new_side(to_u, to_v), new_side(from_v, from_u)
         self._scratch = new_scratch(*room, self._matrix.cell_type)
         once = not options.directed and options.samples is None
-        self._duty = Duty(graph.row_index, options.directed, once, 1.0 if once else graph.pair_weight)
+        weight = 1.0 if once else graph.pair_weight
+        self._duty = Duty(graph.row_index, options.directed, once, weight, graph.index, graph.count)

@@ -5,16 +5,17 @@ Only a pair whose endpoints both have a gain can change its distance.
 
 import numpy as np
 
-from streambc.kernels.distances import Distances, Row, cell, row_of
+from streambc.kernels.distances import Distances, Row, cell, prefetch_row, row_of
 from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
-from streambc.kernels.pairs.sides import TO_REPAIR, Side, affected_targets, gain, is_bridge, members, radius
+from streambc.kernels.pairs.sides import TO_REPAIR, Side, gain, is_bridge, members, radius
 from streambc.kernels.pairs.tracing import sort_reachable
+from streambc.kernels.pairs.walk import affected_targets
 from streambc.kernels.search import UNREACHED
 
-_ROWS_AHEAD = 4
+_ROWS_AHEAD = 10
 
 
 @subkernel
@@ -131,7 +132,7 @@ def repair_side(
     scratch: Scratch,
 ) -> int:
     """Repair our rows on one side; return the longest distance written."""
-    deepest, hits, longest = scratch.deepest, scratch.hits, 0
+    deepest, changed, hits, longest = scratch.deepest, scratch.changed, scratch.hits, 0
     # Listed first, so that each row's cell for the root can be fetched a few rows ahead.
     sources, count = scratch.sources, 0
     for source in members(own):
@@ -143,10 +144,13 @@ def repair_side(
         prefetch(upcoming.cells, cell(upcoming, other.members[0]))
         depth = signed(own.near.depth[source])
         limit = signed(deepest[own.tree.parent[source]]) if depth else radius(other)
-        deepest[source] = limit
+        expected = signed(changed[own.tree.parent[source]]) if depth else len(members(other))
+        deepest[source], changed[source] = limit, expected
         if row_index[source] < 0:
             continue
         row = row_of(distances, signed(row_index[source]))
+        if expected > len(row.tile_start):
+            prefetch_row(row)
         if added:
             count = affected_targets(other, TO_REPAIR, row, depth + 2, limit, hits)
             written = shorten_cells(row, other, depth + 1, hits[:count])
@@ -154,6 +158,7 @@ def repair_side(
             count = raise_cells(links[1], row, own, other, signed(source), limit, hits)
             written = lengthen_cells(links, row, own, other, signed(source), hits[:count], scratch)
         deepest[source], longest = other.near.depth[hits[count - 1]], max(longest, written)
+        changed[source] = count
     return longest
 
 

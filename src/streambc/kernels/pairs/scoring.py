@@ -8,8 +8,9 @@ from streambc.kernels.distances import Distances, Row, copy_row, row_of
 from streambc.kernels.jit import kernel, signed, subkernel
 from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
-from streambc.kernels.pairs.sides import TO_SCORE, Side, affected_targets, is_bridge, members, radius
+from streambc.kernels.pairs.sides import TO_SCORE, Side, is_bridge, members, radius
 from streambc.kernels.pairs.tracing import accumulate_trace, sort_reachable, trace_paths
+from streambc.kernels.pairs.walk import affected_targets
 from streambc.kernels.search import ARCS, UNREACHED, Credit, accumulate, accumulate_search
 
 
@@ -24,6 +25,8 @@ class Duty(NamedTuple):
     directed: bool
     once: bool
     weight: float
+    partition: int
+    partitions: int
 
 
 @subkernel
@@ -57,8 +60,6 @@ def weigh_bridge_pairs(own: Side, other: Side, duty: Duty) -> None:
 def score_root_pairs(own: Side, other: Side, duty: Duty, skip: int, scratch: Scratch, loss: Credit) -> None:
     """Score the pairs that end at the other side's root: its search already holds their old paths."""
     root, far = other.members[0], own.far
-    if duty.once and duty.row_index[root] < 0:
-        return
     total, lost = 0.0, 0.0
     for source in members(own)[skip:]:
         if own.tree.mass[source] and (duty.once or duty.row_index[source] >= 0):
@@ -121,7 +122,8 @@ def score_side(
     deepest, other_radius, shallowest, countable = scratch.deepest, radius(other), 1, True
     for source in members(own):
         depth = signed(own.near.depth[source])
-        deepest[source] = deepest[own.tree.parent[source]] if depth else other_radius
+        parent = own.tree.parent[source]
+        deepest[source] = min(deepest[parent], own.reach[parent]) if depth else other_radius
         if duty.once:
             while shallowest <= other_radius and other.ball[shallowest] < own.ball[depth] + yields_ties:
                 shallowest += 1
@@ -133,12 +135,12 @@ def score_side(
             continue
         row = row_of(distances, signed(duty.row_index[source]))
         # Where the bound is the parent's own, the row will most likely score, and a copy is quicker to walk.
-        copied = duty.once and (depth == 1 or duty.row_index[own.tree.parent[source]] >= 0)
+        copied = duty.once and (depth == 1 or own.reach[parent] != UNREACHED)
         if copied:
             copy_row(row, scratch.row)
             row = Row(scratch.row, scratch.row_tile_start, row.far)
         count = affected_targets(other, TO_SCORE, row, depth + 1, signed(deepest[source]), scratch.hits)
-        deepest[source] = other.near.depth[scratch.hits[count - 1]]
+        deepest[source] = own.reach[source] = other.near.depth[scratch.hits[count - 1]]
         if deepest[source] >= shallowest:
             first = 1
             while other.near.depth[scratch.hits[first]] < shallowest:
@@ -181,8 +183,10 @@ def score_pairs(
     for turn in range(1 if duty.directed else 2):
         own, other = (u_side, v_side) if turn == 0 else (v_side, u_side)
         if not is_bridge(u_side, duty.directed):
-            # Scored once, the pair (u, v) itself belongs to the first turn.
-            score_root_pairs(own, other, duty, turn if duty.once else 0, scratch, old_paths)
+            # Scored once, a root's pairs need no row, and two partitions take one root each.
+            if not duty.once or (2 * edge + 1 - turn) % duty.partitions == duty.partition:
+                # The pair (u, v) itself then belongs to the first turn.
+                score_root_pairs(own, other, duty, turn if duty.once else 0, scratch, old_paths)
             countable &= score_side(links, own, other, turn, distances, duty, scratch, old_paths)
         elif turn == 0 or not duty.once:
             weigh_bridge_pairs(own, other, duty)

@@ -20,6 +20,7 @@ class Scratch(NamedTuple):
     sources: np.ndarray
     hits: np.ndarray
     deepest: np.ndarray
+    changed: np.ndarray
     by_distance: np.ndarray
     bucket: np.ndarray
     descent: np.ndarray
@@ -40,6 +41,7 @@ def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
         sources=new_vertex_list(vertices),
         hits=new_vertex_list(vertices + FEW_CHILDREN),
         deepest=np.zeros(vertices, np.int32),
+        changed=np.zeros(vertices, np.int32),
         by_distance=new_vertex_list(vertices),
         bucket=np.zeros(2 * vertices + 2, np.int32),
         descent=new_vertex_list(vertices),
