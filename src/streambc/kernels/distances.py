@@ -11,11 +11,14 @@ import numpy as np
 from streambc.kernels.intrinsics import lowest_bit, prefetch_in_bulk
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.links import Links
+from streambc.kernels.paging import is_resident, read_ahead
 
 _ROW_BITS, _COLUMN_BITS = 4, 8
 TILE_ROWS, TILE_COLUMNS = 1 << _ROW_BITS, 1 << _COLUMN_BITS
 TILE_CELLS = TILE_ROWS * TILE_COLUMNS
 _CACHE_LINE = 64
+_LONG_ROW = 128  # tiles; from here on, asking whether a row is in memory costs little beside reading it
+_TILES_A_REQUEST = 32
 WAVE = 64  # searches that share one traversal
 
 
@@ -62,8 +65,22 @@ def cell(row: Row, target: int) -> int:
 
 
 @subkernel
+def read_row_ahead(row: Row) -> None:
+    """Ask the disk for the whole row, in runs of adjoining tiles. Faults would wait for it page by page."""
+    starts, first = row.tile_start, 0
+    for end in range(1, len(starts) + 1):
+        last = starts[end - 1]
+        if end == len(starts) or starts[end] != last + TILE_CELLS or end - first == _TILES_A_REQUEST:
+            read_ahead(row.cells, starts[first], last + TILE_COLUMNS)
+            first = end
+
+
+@subkernel
 def prefetch_row(row: Row) -> None:
     """One sweep lets the processor fetch many tiles at once, which scattered reads would not."""
+    tiles = len(row.tile_start)
+    if tiles >= _LONG_ROW and not is_resident(row.cells, row.tile_start[tiles // 2]):
+        read_row_ahead(row)
     for start in row.tile_start:
         for line in range(0, TILE_COLUMNS, _CACHE_LINE // row.cells.itemsize):
             prefetch_in_bulk(row.cells, start + line)
