@@ -104,8 +104,7 @@ class Betweenness:
     @property
     def is_estimate(self) -> bool:
         """Whether there are more vertices than sampled sources."""
-        samples = self._engine.options.samples
-        return samples is not None and samples < self._engine.ledger.vertex_count
+        return self._engine.options.gives_estimates(self._engine.ledger.vertex_count)
 
     def add_edge(self, u: Any, v: Any, time: Time = None) -> None:
         self._apply([checked_update(Op.ADD, self._stored, u, v, time)])

@@ -12,6 +12,8 @@ from streambc.engine.partition import Delta, Partition
 
 Result = TypeVar("Result")
 
+WORTH_THREADS = 5e-4  # seconds; a shorter job loses more by waking threads than it gains from them
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

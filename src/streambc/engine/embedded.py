@@ -13,7 +13,7 @@ import numpy as np
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.brandes import Poll, ignore
 from streambc.engine.clock import work_time
-from streambc.engine.crew import Crew, usable_cores
+from streambc.engine.crew import WORTH_THREADS, Crew, usable_cores
 from streambc.engine.footprint import ensure_fits
 from streambc.engine.partition import Delta, Partition
 from streambc.engine.planner import Planner, record_work
@@ -29,8 +29,6 @@ from streambc.store.state import StateDirectory
 
 _COMMIT_INTERVAL = 1.0
 _COMMIT_SHARE = 0.02  # of the time, at most, goes to commits that nobody asked for
-_WORTH_THREADS = 1.5e-4  # seconds of work a partition; waking a thread for less is a loss
-_TRIAL_SHARE = 0.05  # of a recomputation's cost is spent on steps before choosing between them
 
 
 class Engine:
@@ -210,7 +208,7 @@ class Engine:
     def _work(self, steps: np.ndarray, replay: bool) -> list[Delta]:
         """Go step by step, a slice at a time, for as long as the rest looks cheaper that way."""
         size, planner = (self.ledger.vertex_count, self.ledger.edge_count), self._planner
-        trial = _TRIAL_SHARE * planner.recompute_seconds(*size)
+        trial = planner.trial_seconds(*size)
         while not replay and len(steps) > 1:
             count = int(trial / planner.step_seconds(*size)) + 1
             if count >= len(steps):
@@ -218,11 +216,11 @@ class Engine:
             if planner.prefers_recompute(len(steps) // 8, *size):
                 return self._recompute(steps)
             some, steps, started = steps[:count], steps[count:], work_time()
-            self._crew.each(lambda partition: partition.advance(some), trial > _WORTH_THREADS)  # noqa: B023
+            self._crew.each(lambda partition: partition.advance(some), trial > WORTH_THREADS)  # noqa: B023
             planner.observe_steps(count, work_time() - started, *size)
             if planner.prefers_recompute(len(steps), *size):
                 return self._recompute(steps)
-        threaded, started = len(steps) * planner.step_seconds(*size) > _WORTH_THREADS, work_time()
+        threaded, started = len(steps) * planner.step_seconds(*size) > WORTH_THREADS, work_time()
         deltas = self._crew.step(steps, threaded)
         planner.observe_steps(len(steps), work_time() - started, *size)
         return deltas

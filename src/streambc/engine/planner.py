@@ -11,6 +11,7 @@ _SEARCH_SECONDS_PER_VERTEX, _SEARCH_SECONDS_PER_EDGE = 17e-9, 2e-9
 _SEARCHES_PER_STEP = 15
 _STEP_OVERHEAD = 4e-5
 _RECOMPUTE_OVERHEAD = 5e-4
+_TRIAL_SHARE = 0.05  # of a recomputation's cost
 _STEP_MEMORY = 200  # steps after which an older measurement has half its weight
 
 
@@ -32,6 +33,10 @@ class Planner:
 
     def recompute_seconds(self, vertices: int, edges: int) -> float:
         return self._recompute_factor * self._model_recompute(vertices, edges)
+
+    def trial_seconds(self, vertices: int, edges: int) -> float:
+        """How long to spend on timing steps, before choosing between them and a recomputation."""
+        return _TRIAL_SHARE * self.recompute_seconds(vertices, edges)
 
     def prefers_recompute(self, steps: int, vertices: int, edges: int) -> bool:
         """For a batch that ends in a graph of this size."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.brandes import Poll, ignore
-from streambc.engine.crew import Crew, usable_cores
+from streambc.engine.crew import WORTH_THREADS, Crew, usable_cores
 from streambc.engine.footprint import bd_bytes, ensure_fits
 from streambc.engine.partition import Partition
 from streambc.engine.replica import Replica
@@ -22,7 +22,6 @@ from streambc.store.capacity import readable_size
 from streambc.store.ranking import TIE_TOLERANCE
 
 _EDGES_PER_PARTITION = 8_000  # with fewer, a thread takes longer to wake than its work lasts
-_WORTH_THREADS = 3e-4  # seconds of work a partition
 
 
 class NumberedGraph(NamedTuple):
@@ -107,11 +106,14 @@ class _EdgeScores:
     def load(self, ends: np.ndarray) -> None:
         steps = np.column_stack([np.full(len(ends), ADD_EDGE), ends, np.arange(len(ends))]).astype(np.int32)
         self.crew.each(lambda partition: partition.reset(empty_structure(None)))
-        self._apply(steps, recompute=True)
+        deltas = self.crew.each(lambda partition: partition.apply(steps, recompute=True))
+        self._aggregator.merge(deltas, self.graph)
         self._threaded = True
 
     def remove(self, u: int, v: int, edge: int) -> None:
-        self._apply(np.array([(REMOVE_EDGE, u, v, edge)], np.int32), recompute=False)
+        deltas = self.crew.step(np.array([(REMOVE_EDGE, u, v, edge)], np.int32), self._threaded)
+        self._aggregator.merge(deltas, self.graph)
+        self._threaded = sum(delta.work.seconds for delta in deltas) > WORTH_THREADS
 
     def current(self, edges: int) -> np.ndarray:
         """A removed edge scores 0, any other at least 1."""
@@ -119,11 +121,6 @@ class _EdgeScores:
 
     def close(self) -> None:
         self.crew.close()
-
-    def _apply(self, steps: np.ndarray, recompute: bool) -> None:
-        deltas = self.crew.each(lambda partition: partition.apply(steps, recompute), self._threaded)
-        self._aggregator.merge(deltas, self.graph)
-        self._threaded = deltas[0].work.seconds > _WORTH_THREADS
 
 
 def _ensure_fits(options: Options, graph: NumberedGraph, partitions: int) -> None:

@@ -67,6 +67,9 @@ class Options:
             # One source says nothing about its own score, so an unbiased estimate takes two.
             object.__setattr__(self, "samples", whole_number("samples", self.samples, 2))
 
+    def gives_estimates(self, vertices: int) -> bool:
+        return self.samples is not None and self.samples < vertices
+
     @classmethod
     def resolve(cls, stored: "Options | None", place: str, **asked: Any) -> "Options":
         """Combine what the user asked for (None: no preference) with what is stored at `place`.

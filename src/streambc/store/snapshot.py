@@ -69,7 +69,7 @@ class Snapshot:
 
     @property
     def is_estimate(self) -> bool:
-        return self.options.samples is not None and self.options.samples < len(self.vertex_numbers)
+        return self.options.gives_estimates(len(self.vertex_numbers))
 
     def vertex_values(self, normalized: bool = False) -> np.ndarray:
         """Scores in the order of `vertex_numbers`."""

@@ -93,7 +93,7 @@ class PairsMethod(Method):
         sides, board = self.joint or (self._sides, new_board())
         links, modes = (graph.forward, graph.backward), (graph.options.directed, self._duty.once)
         require_countable(_survey(self._matrix.cell_type, links, *modes, (u, v), sides, board, graph.index))
-        if sides is not self._sides:
+        if sides is not self._sides:  # another partition's, whose weights are its own
             sides = tuple(
                 side._replace(weight=own.weight) for side, own in zip(sides, self._sides, strict=True)
             )

@@ -149,6 +149,7 @@ def repair_side(
         if row_index[source] < 0:
             continue
         row = row_of(distances, signed(row_index[source]))
+        # With more cells to change than tiles, most of the row is about to be read.
         if expected > len(row.tile_start):
             prefetch_row(row)
         if added:

@@ -12,6 +12,7 @@ from streambc.kernels.search import Arcs, new_arcs, new_vertex_list
 class Scratch(NamedTuple):
     """`row` takes a copy of a row, its tiles side by side.
 
+    By source, `deepest` bounds the depth of its targets and `changed` the number of its cells to repair.
     `marked`, `paths`, `flow` and `through` are all zero between uses.
     """
 

@@ -8,7 +8,6 @@ from streambc.storm.settings import Settings
 _COSTLY = 0.1  # seconds; a recomputation below this costs no more than the batch's way through Storm
 _GATHER_SHARE = 0.1  # of a costly batch's time
 _LARGEST_GROWTH = 100  # times batch_limit
-_TRIAL_SHARE = 0.05  # of a recomputation's cost is spent on timing a few steps
 _RECOMPUTES_BETWEEN_TRIALS = 4
 
 
@@ -88,6 +87,4 @@ class Pacer:
     @property
     def _trial_steps(self) -> int:
         planner = self._planner
-        return 2 + int(
-            _TRIAL_SHARE * planner.recompute_seconds(*self._size) / planner.step_seconds(*self._size)
-        )
+        return 2 + int(planner.trial_seconds(*self._size) / planner.step_seconds(*self._size))
