@@ -4,12 +4,18 @@ import random
 
 import igraph
 import networkx as nx
+import numpy as np
 import pytest
 
 from streambc import Betweenness, PathCountError
+from streambc.engine.aggregator import Aggregator
 from streambc.engine.embedded import Engine
+from streambc.engine.partition import Delta, Work
+from streambc.engine.replica import Replica
 from streambc.engine.verify import largest_error
+from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
+from streambc.kernels.totals import Changes
 from tests.support import assert_close, assert_exact, empty_graph
 
 
@@ -128,3 +134,17 @@ def test_a_graph_taken_down_to_a_clique_has_no_residues(method):
     bc.apply([("+", *edge) for edge in nx.complement(graph).edges], replay=True)
     assert set(bc.vertex_scores().values()) == {0}
     assert_exact(bc, nx.complete_graph(40))
+
+
+@pytest.mark.parametrize("recomputed", [False, True])
+def test_undoing_a_merge_restores_totals_that_several_deltas_changed(recomputed):
+    totals, error = np.arange(600.0), np.arange(600.0) * 1e-15
+    aggregator, work = Aggregator(totals, error), Work(1, 0.0, 0.0, recomputed, 0, 0)
+    deltas = [
+        Delta(Changes(np.array(elements, np.uint32), np.array([5.0, 7.0]), np.zeros(2, np.float32)), work)
+        for elements in ([0, 3], [3, 8])
+    ]
+    aggregator.merge(deltas, Replica(Options()))
+    assert aggregator.totals[[0, 3, 8]].tolist() == ([5, 12, 7] if recomputed else [5, 15, 15])
+    aggregator.undo()
+    assert aggregator.totals.tolist() == totals.tolist() and aggregator.error.tolist() == error.tolist()
