@@ -5,6 +5,8 @@ import importlib
 import json
 import multiprocessing
 import sys
+import time
+import traceback
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from benchmarks import plot
 PARTS = (
     "updates",
     "partitions",
+    "phases",
     "batches",
     "restart",
     "growth",
@@ -39,6 +42,20 @@ def show(figures: Any, indent: str = "") -> None:
             print(f"{indent}{name}: {rounded}")
 
 
+def report(part: str, graphs: Path, output: Path) -> None:
+    print(f"measuring {part}", file=sys.stderr)
+    started, result = time.monotonic(), output / f"{part}.json"
+    result.unlink(missing_ok=True)  # an earlier run's figures must not pass for this one's
+    # A process each, so that no part's memory counts against the next.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        figures = pool.submit(measure, part, graphs).result()
+    result.write_text(json.dumps(figures, indent=2))
+    show({part: figures})
+    if part == "updates":
+        plot.draw(figures, output / "updates.png")
+    print(f"{part} took {(time.monotonic() - started) / 60:.1f} minutes", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
@@ -52,15 +69,15 @@ def main() -> None:
     if args.parts != ["soak"] and not args.graphs.is_dir():
         parser.error(f"{args.graphs} is not a folder: docs/performance.md lists the data sets to put in it")
     args.output.mkdir(parents=True, exist_ok=True)
+    failed = []
     for part in args.parts or PARTS:
-        print(f"measuring {part}", file=sys.stderr)
-        # A process each, so that no part's memory counts against the next.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-            figures = pool.submit(measure, part, args.graphs).result()
-        (args.output / f"{part}.json").write_text(json.dumps(figures, indent=2))
-        show({part: figures})
-        if part == "updates":
-            plot.draw(figures, args.output / "updates.png")
+        try:
+            report(part, args.graphs, args.output)
+        except (Exception, SystemExit):  # the other parts still run: together they take over an hour
+            traceback.print_exc()
+            failed.append(part)
+    if failed:
+        sys.exit(f"these parts failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -68,5 +68,5 @@ def measure(graphs: Path) -> dict[str, Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--graphs", type=Path, default=Path("../shared/graphs"), help="holds football.gml")
+    parser.add_argument("--graphs", type=Path, default=Path("graphs"), help="holds football.gml")
     print(json.dumps(measure(parser.parse_args().graphs), indent=2))

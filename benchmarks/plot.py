@@ -8,7 +8,7 @@ def draw(updates: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
     series = {
-        "igraph, full pass": ("#9aa0a6", "s", lambda graph: graph.get("igraph_ms")),
+        "igraph, full pass": ("#9aa0a6", "s", lambda graph: graph["igraph_ms"]),
         "streambc, full pass": ("#444444", "s", lambda graph: graph["brandes_ms"]),
         "NetworKit, addition": ("#d9822b", "^", lambda graph: graph.get("networkit_add_ms", {}).get("mean")),
         "streambc, removal": ("#7fb2e5", "D", lambda graph: graph["pairs"]["remove_ms"]["mean"]),

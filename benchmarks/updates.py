@@ -1,7 +1,7 @@
 """Single updates on one thread, beside static passes and NetworKit's DynBetweenness."""
 
-import statistics
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,17 +19,21 @@ TOO_LARGE_FOR_NETWORKIT = ("ca-CondMat", "as-22july06", "slashdot-threads")
 PAPER = {"ca-GrQc": 31, "ca-HepTh": 42, "wiki-Vote": 75, "ca-CondMat": 94, "as-22july06": 70}
 # Vertices. Beyond, 17 bytes a pair are more than Linux lets stay dirty, and the disk sets the pace.
 _DEPENDENCY_ON_DISK_UP_TO = 10_000
-_IGRAPH_UP_TO = 25_000  # vertices; beyond, it takes minutes, and our own full pass is the check
 
 
-def own_brandes(workload: Workload) -> tuple[float, np.ndarray]:
-    """The pass that builds initial scores, recomputes batches and backs `streambc verify`."""
-    graph = workload.as_replica()
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < 4:
-        credit = new_credit(graph)
-        times.append(seconds(credit_sources, graph, graph.sources, credit))
-    return statistics.median(times), credit.vertex[: workload.vertices]
+class OwnPass:
+    """The Brandes pass that builds initial scores, recomputes batches and backs `streambc verify`.
+
+    It is made in thirds, before, between and after the updates, so that a noisy spell hits both alike.
+    """
+
+    def __init__(self, workload: Workload) -> None:
+        self._graph = workload.as_replica()
+        self._thirds = np.array_split(self._graph.sources, 3)
+        self.credit, self.seconds = new_credit(self._graph), 0.0
+
+    def go_on(self) -> None:
+        self.seconds += seconds(credit_sources, self._graph, self._thirds.pop(), self.credit)
 
 
 def networkit_additions(workload: Workload) -> tuple[list[float], np.ndarray]:
@@ -46,13 +50,18 @@ def networkit_additions(workload: Workload) -> tuple[list[float], np.ndarray]:
     return times, np.array(peer.scores()) / (1 if workload.directed else 2)
 
 
-def own_updates(workload: Workload, method: str, expected: np.ndarray) -> dict[str, Any]:
+def own_updates(
+    workload: Workload, method: str, expected: np.ndarray, between: Callable[[], None] = lambda: None
+) -> dict[str, Any]:
     in_memory = method == "dependency" and workload.vertices > _DEPENDENCY_ON_DISK_UP_TO
     with workloads.on_disk(workload, in_memory=in_memory, method=method) as (bc, state):
         before = vertex_array(bc)
+        between()
         additions = workloads.time_additions(bc, workload)
-        error = agreed(vertex_array(bc), expected, "a full pass")
+        error = agreed(vertex_array(bc), expected, "igraph")
+        between()
         removals = workloads.time_removals(bc, workload)
+        between()
         agreed(vertex_array(bc), before, "the base graph")
         return {
             "add_ms": summary(additions),
@@ -64,20 +73,25 @@ def own_updates(workload: Workload, method: str, expected: np.ndarray) -> dict[s
 
 def compare(workload: Workload, with_networkit: bool, paper: int | None) -> dict[str, Any]:
     workloads.warm_up()
-    brandes_seconds, expected = own_brandes(workload)
     figures: dict[str, Any] = {"vertices": workload.vertices, "edges": len(workload.edges)}
-    figures["brandes_ms"] = 1000 * brandes_seconds
-    if workload.vertices <= _IGRAPH_UP_TO:
-        peer, started = workload.as_igraph(), time.perf_counter()
-        scores, expected = expected, np.array(peer.betweenness())
-        figures["igraph_ms"] = 1000 * (time.perf_counter() - started)
-        agreed(scores, expected, "igraph")
-    figures["pairs"] = own_updates(workload, "pairs", expected)
+    peer, started = workload.as_igraph(), time.perf_counter()
+    expected = np.array(peer.betweenness())
+    figures["igraph_ms"] = 1000 * (time.perf_counter() - started)
+    own_pass = OwnPass(workload)
+    figures["pairs"] = own_updates(workload, "pairs", expected, own_pass.go_on)
+    figures["brandes_ms"] = 1000 * own_pass.seconds
+    agreed(own_pass.credit.vertex[: workload.vertices], expected, "igraph")
+    figures["gain_on_brandes"] = {
+        kind: figures["brandes_ms"] / figures["pairs"][f"{kind}_ms"]["mean"] for kind in ("add", "remove")
+    }
     if with_networkit:
         times, scores = networkit_additions(workload)
         # Its own sums drift past 1e-9. This only shows that it did the same work.
         figures["networkit_error"] = agreed(expected, scores, "NetworKit", tolerance=1e-6)
         figures["networkit_add_ms"] = summary(times)
+        figures["gain_on_networkit"] = (
+            figures["networkit_add_ms"]["mean"] / figures["pairs"]["add_ms"]["mean"]
+        )
     if paper:
         figures |= {"dependency": own_updates(workload, "dependency", expected), "paper_speed_up": paper}
     return figures
