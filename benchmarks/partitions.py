@@ -2,7 +2,6 @@
 
 import statistics
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -18,10 +17,11 @@ from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, Structure, step_array
 
 _ROUNDS = 3
+_MODELLED = (1, 2, 4, 8, 16, 32, 64)
 
 
-def modelled_ms(workload: Workload, count: int) -> dict[str, float]:
-    """The mean addition, were each partition on a core of its own: the slowest one's time, plus the merge."""
+def time_alone(workload: Workload, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The partitions' seconds, by [whole or repeated, addition, partition], and each addition's merge."""
     base = Structure(np.array(workload.base, np.int32), np.empty(0, np.int32))
     steps = [step_array([(ADD_EDGE, u, v, len(base.ends) + i)]) for i, (u, v) in enumerate(workload.updates)]
     deltas = []
@@ -33,14 +33,26 @@ def modelled_ms(workload: Workload, count: int) -> dict[str, float]:
             partition.close()
     # Totals far from zero, so that merging does its usual work without the true scores.
     size = 2 * partition.graph.edge_room
-    aggregator, times = Aggregator(np.full(size, 1e9), np.zeros(size)), []
-    for parts in zip(*deltas, strict=True):
-        started = time.perf_counter()
-        aggregator.merge(parts, partition.graph)
-        times.append((max(part.work.seconds for part in parts), time.perf_counter() - started))
-    slowest, merge = 1000 * np.mean(times, axis=0)
-    repeated = 1000 * statistics.fmean(delta.work.repeated_seconds for delta in deltas[0])
-    return {"total": slowest + merge, "slowest_partition": slowest, "repeated": repeated, "merge": merge}
+    aggregator = Aggregator(np.full(size, 1e9), np.zeros(size))
+    merges = [seconds(aggregator.merge, parts, partition.graph) for parts in zip(*deltas, strict=True)]
+    work = [[(delta.work.seconds, delta.work.repeated_seconds) for delta in own] for own in deltas]
+    return np.transpose(work), np.array(merges)
+
+
+def modelled_ms(rounds: list[tuple[np.ndarray, np.ndarray]]) -> dict[str, float]:
+    """The mean addition, were each partition on a core of its own: the slowest one's time, plus the merge.
+
+    Each time is its median over the rounds. Otherwise the slowest of many would be the one that noise hit.
+    """
+    (whole, repeated), merges = (1000 * np.median(each, axis=0) for each in zip(*rounds, strict=True))
+    slowest, merge = whole.max(axis=1).mean(), merges.mean()
+    return {
+        "total": slowest + merge,
+        "slowest_partition": slowest,
+        "mean_partition": whole.mean(),
+        "repeated": repeated.mean(),
+        "merge": merge,
+    }
 
 
 def two_thread_ceiling(workload: Workload) -> float:
@@ -65,7 +77,8 @@ def measure(graphs: Path) -> dict[str, Any]:
                 times[1] += timed(one, workload)
                 times[2] += timed(two, workload)
                 agreed(vertex_array(two), vertex_array(one), "p=1")
-    modelled = {count: modelled_ms(workload, count) for count in (1, 2, 4, 8, 16, 32, 64)}
+    rounds = [{count: time_alone(workload, count) for count in _MODELLED} for _ in range(_ROUNDS)]
+    modelled = {count: modelled_ms([each[count] for each in rounds]) for count in _MODELLED}
     return {
         "measured_ms": {count: summary(each) for count, each in times.items()},
         "measured_speed_up": sum(times[1]) / sum(times[2]),

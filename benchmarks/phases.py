@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ from unittest.mock import patch
 
 from benchmarks import workloads
 from benchmarks.workloads import Workload, agreed, vertex_array
+from streambc import Betweenness
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.methods.pairs import PairsMethod
 from streambc.engine.partition import Partition
 
-_RUNS = (("ca-HepTh", 1), ("wiki-Vote", 1), ("ca-CondMat", 1), ("ca-CondMat", 2))
-_ROUNDS = 3
+_PARTITIONS = {"ca-GrQc": [1], "ca-HepTh": [1], "wiki-Vote": [1], "ca-CondMat": [1, 2]}
+_ROUNDS = 5
 _PHASES = {
     "sides": (PairsMethod, "_survey"),
     "loss_and_gain": (PairsMethod, "_score"),
@@ -34,19 +36,30 @@ def timed(function: Callable[..., Any], times: list[float]) -> Callable[..., Any
     return call
 
 
-def phases_ms(workload: Workload, partitions: int) -> dict[str, float]:
-    """Means of additions and removals, and of the partitions. The rest is Python, commits and waiting."""
-    times: dict[str, list[float]] = {phase: [] for phase in (*_PHASES, "total")}
-    with workloads.on_disk(workload, partitions) as (bc, _), contextlib.ExitStack() as patches:
-        before = vertex_array(bc)
+def time_round(bc: Betweenness, workload: Workload, times: dict[str, list[float]]) -> None:
+    before = vertex_array(bc)
+    with contextlib.ExitStack() as patches:
         for phase, (owner, name) in _PHASES.items():
             patches.enter_context(patch.object(owner, name, timed(getattr(owner, name), times[phase])))
-        for _ in range(_ROUNDS):
-            times["total"] += workloads.time_additions(bc, workload) + workloads.time_removals(bc, workload)
-        agreed(vertex_array(bc), before, "the base graph")
+        times["total"] += workloads.time_additions(bc, workload) + workloads.time_removals(bc, workload)
+    agreed(vertex_array(bc), before, "the base graph")
+
+
+def means_ms(times: dict[str, list[float]]) -> dict[str, float]:
+    """Means of additions and removals, and of the partitions. The rest is Python, commits and waiting."""
     means = {phase: workloads.summary(each)["mean"] for phase, each in times.items()}
     return means | {"rest": means["total"] - sum(means[phase] for phase in _PHASES)}
 
 
 def measure(graphs: Path) -> dict[str, Any]:
-    return {f"{name}, p={count}": phases_ms(workloads.load(graphs, name), count) for name, count in _RUNS}
+    figures = {}
+    for name, counts in _PARTITIONS.items():
+        workload = workloads.load(graphs, name)
+        times: dict[int, dict[str, list[float]]] = {count: defaultdict(list) for count in counts}
+        with contextlib.ExitStack() as stack:
+            engines = {count: stack.enter_context(workloads.on_disk(workload, count))[0] for count in counts}
+            # In turns, so that a noisy moment is as likely to hit either.
+            for count in counts * _ROUNDS:
+                time_round(engines[count], workload, times[count])
+        figures |= {f"{name}, p={count}": means_ms(times[count]) for count in counts}
+    return figures
