@@ -37,12 +37,10 @@ def timed(function: Callable[..., Any], times: list[float]) -> Callable[..., Any
 
 
 def time_round(bc: Betweenness, workload: Workload, times: dict[str, list[float]]) -> None:
-    before = vertex_array(bc)
     with contextlib.ExitStack() as patches:
         for phase, (owner, name) in _PHASES.items():
             patches.enter_context(patch.object(owner, name, timed(getattr(owner, name), times[phase])))
         times["total"] += workloads.time_additions(bc, workload) + workloads.time_removals(bc, workload)
-    agreed(vertex_array(bc), before, "the base graph")
 
 
 def means_ms(times: dict[str, list[float]]) -> dict[str, float]:
@@ -58,8 +56,10 @@ def measure(graphs: Path) -> dict[str, Any]:
         times: dict[int, dict[str, list[float]]] = {count: defaultdict(list) for count in counts}
         with contextlib.ExitStack() as stack:
             engines = {count: stack.enter_context(workloads.on_disk(workload, count))[0] for count in counts}
+            before = vertex_array(engines[1])
             # In turns, so that a noisy moment is as likely to hit either.
             for count in counts * _ROUNDS:
                 time_round(engines[count], workload, times[count])
+                agreed(vertex_array(engines[count]), before, "the base graph")
         figures |= {f"{name}, p={count}": means_ms(times[count]) for count in counts}
     return figures
