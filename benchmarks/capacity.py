@@ -10,8 +10,8 @@ from benchmarks.workloads import Workload, load, on_disk, seconds
 from streambc.formats.reading import read_updates
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
-from streambc.monitor.capacity.plan import make_plan
-from streambc.monitor.capacity.trial import new_trial
+from streambc.planning.plan import make_plan
+from streambc.planning.trial import new_trial
 
 PAPER_MISSED = {"1 mapper": 0.446, "10 mappers": 0.011}
 

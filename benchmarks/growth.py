@@ -13,9 +13,9 @@ from benchmarks import workloads
 from benchmarks.memory import PeakMemory
 from benchmarks.workloads import Workload, agreed, seconds, summary, vertex_array
 from streambc import Betweenness
-from streambc.engine.crew import usable_cores
-from streambc.kernels.distances import WAVE, fill_rows, new_wave
+from streambc.kernels.distances import BFS_LANES, fill_rows, new_multi_source_bfs
 from streambc.store.buffers import Buffer
+from streambc.store.limits import usable_cores
 from streambc.store.tiles import TiledMatrix
 
 _COLD_UPDATES = 10
@@ -24,7 +24,7 @@ _IGRAPH_LIMIT = 10_000  # vertices; at 100,000 it takes half an hour
 
 def evict(bc: Betweenness, state: Path) -> None:
     """Drop BD from the page cache. Mapped pages must be written and unmapped first."""
-    for partition in bc._engine._crew.partitions:
+    for partition in bc._engine._pool.partitions:
         for buffer in partition._bd._buffers.values():
             assert buffer._map is not None
             buffer._map.flush()
@@ -37,11 +37,11 @@ def evict(bc: Betweenness, state: Path) -> None:
 def sum_of_scores(workload: Workload) -> float:
     """On a connected graph, vertex scores sum to d - 1 over the pairs. Uses no stored BD and no update."""
     graph, matrix = workload.as_replica(), TiledMatrix(Buffer(None))
-    matrix.allocate(WAVE, graph.vertex_room, 1)
-    wave, (cells, _, far), total = new_wave(graph.vertex_room), matrix.distances, 0
-    for first in range(0, workload.vertices, WAVE):
-        fill_rows(graph.forward, graph.sources[first : first + WAVE], matrix.distances, 0, wave)
-        total += int(cells.sum(dtype=np.int64)) - far * int(np.count_nonzero(cells == far))
+    matrix.allocate(BFS_LANES, graph.vertex_capacity, 1)
+    wave, (cells, _, unreachable), total = new_multi_source_bfs(graph.vertex_capacity), matrix.distances, 0
+    for first in range(0, workload.vertices, BFS_LANES):
+        fill_rows(graph.forward, graph.sources[first : first + BFS_LANES], matrix.distances, 0, wave)
+        total += int(cells.sum(dtype=np.int64)) - unreachable * int(np.count_nonzero(cells == unreachable))
     return (total - workload.vertices * (workload.vertices - 1)) / 2
 
 

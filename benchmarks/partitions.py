@@ -32,7 +32,7 @@ def time_alone(workload: Workload, count: int) -> tuple[np.ndarray, np.ndarray]:
             deltas.append([partition.apply(step) for step in steps])
             partition.close()
     # Totals far from zero, so that merging does its usual work without the true scores.
-    size = 2 * partition.graph.edge_room
+    size = 2 * partition.graph.edge_capacity
     aggregator = Aggregator(np.full(size, 1e9), np.zeros(size))
     merges = [seconds(aggregator.merge, parts, partition.graph) for parts in zip(*deltas, strict=True)]
     work = [[(delta.work.seconds, delta.work.repeated_seconds) for delta in own] for own in deltas]

@@ -27,7 +27,7 @@ def reopen_seconds(state: Path, rebuilds: int) -> float:
     engines: list[Engine] = []
     taken = seconds(lambda: engines.append(Engine(state, 1)))
     with engines[0] as engine:
-        if engine._crew.partitions[0].take_delta().work.rebuilds != rebuilds:
+        if engine._pool.partitions[0].take_delta().work.rebuilds != rebuilds:
             raise SystemExit(f"reopening was meant to rebuild BD {rebuilds} times")
     return taken
 

@@ -8,7 +8,7 @@ import sys
 from tests.support import ROOT
 
 LAYERS = {"errors": 0, "graph": 1, "kernels": 1, "store": 2, "engine": 3, "sinks": 3, "formats": 3}
-LAYERS |= {"storm": 4, "monitor": 4, "cli": 5}
+LAYERS |= {"storm": 4, "monitor": 4, "planning": 4, "cli": 5}
 
 
 def run_python(code, **environment):

@@ -7,7 +7,7 @@ from streambc.errors import CapacityError, InputError, PathCountError, StateErro
 
 if TYPE_CHECKING:
     from streambc.engine.betweenness import Betweenness
-    from streambc.engine.communities import girvan_newman
+    from streambc.engine.communities.girvan_newman import girvan_newman
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,7 +21,10 @@ __all__ = [
 ]
 
 # Imported on first use, so that `streambc --help` does not wait for numba.
-_LAZY = {"Betweenness": "streambc.engine.betweenness", "girvan_newman": "streambc.engine.communities"}
+_LAZY = {
+    "Betweenness": "streambc.engine.betweenness",
+    "girvan_newman": "streambc.engine.communities.girvan_newman",
+}
 
 
 def __getattr__(name: str) -> Any:

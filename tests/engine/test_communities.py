@@ -12,7 +12,7 @@ import pytest
 
 from streambc import CapacityError, InputError, girvan_newman
 from streambc.cli import main
-from streambc.engine import splitting
+from streambc.engine.communities import splitting
 from streambc.store import capacity
 from tests.support import real_graph
 

@@ -25,7 +25,7 @@ def numbered(edges, directed=False, vertices=()):
 
 
 def bd_of(bc):
-    return bc._engine._crew.partitions[0]._method.store.columns
+    return bc._engine._pool.partitions[0]._method.store.columns
 
 
 def exact_row(graph, source):
@@ -45,7 +45,7 @@ def assert_rows_exact(bc, graph, ulps=16):
     for source in graph:
         depth, paths, dependency = exact_row(graph, source)
         for x in graph:
-            assert bd.depth[source, x] == depth.get(x, bd.far)
+            assert bd.depth[source, x] == depth.get(x, bd.unreachable)
             assert bd.paths[source, x] == paths.get(x, 0)
             expected = float(dependency.get(x, 0))
             assert abs(bd.dependency[source, x] - expected) <= ulps * 2.0**-52 * expected

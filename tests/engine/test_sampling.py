@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streambc import Betweenness
-from streambc.graph.ledger import Ledger
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from tests.support import apply_to_networkx, assert_close, assert_exact, empty_graph, mixed_stream
@@ -59,9 +59,9 @@ def test_the_sample_stays_uniform_as_vertices_come_and_go():
     updates += [Update(Op.ADD_VERTEX, x) for x in range(20, 30)]
     picks = collections.Counter()
     for seed in range(600):
-        ledger = Ledger(Options(samples=5, seed=seed))
-        ledger.apply(updates, replay=True)
-        picks.update(sources(ledger.image()))
+        labelled = LabelledGraph(Options(samples=5, seed=seed))
+        labelled.apply(updates, replay=True)
+        picks.update(sources(labelled.snapshot()))
     assert picks.keys() == {*range(5), *range(15, 30)}
     assert (
         sum((count - 150) ** 2 / 150 for count in picks.values()) < 43.8

@@ -110,6 +110,6 @@ def test_an_endless_stream_of_new_labels_leaves_nothing_behind():
     bc = Betweenness(window=20, partitions=1)
     for time in range(0, 3000, 5):
         bc.apply([("+", t, t + 1, t) for t in range(time, time + 5)] + [("-", time, time + 1)])
-    ledger = bc._engine.ledger
-    assert ledger.vertex_bound < 40 and len(ledger.image().ends) < 40
-    assert len(ledger._window.seen) < 60 and len(ledger._window._queue) < 200
+    labelled = bc._engine.labelled
+    assert labelled.vertex_bound < 40 and len(labelled.snapshot().ends) < 40
+    assert len(labelled._window.seen) < 60 and len(labelled._window._queue) < 200

@@ -13,11 +13,11 @@ from streambc.engine.footprint import bd_bytes
 from streambc.errors import CapacityError
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
-from streambc.monitor.capacity import timing
-from streambc.monitor.capacity.model import Costs, misses
-from streambc.monitor.capacity.plan import fewest_partitions, make_plan
-from streambc.monitor.capacity.report import as_text
-from streambc.monitor.capacity.trial import new_trial
+from streambc.planning import timing
+from streambc.planning.model import Costs, misses
+from streambc.planning.plan import fewest_partitions, make_plan
+from streambc.planning.report import as_text
+from streambc.planning.trial import new_trial
 from streambc.store.checkpoint import read_checkpoint
 
 EDGES = list(nx.powerlaw_cluster_graph(600, 3, 0.3, seed=1).edges)

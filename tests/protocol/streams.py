@@ -5,7 +5,7 @@ import random
 
 import networkx as nx
 
-from streambc.graph.ledger import Ledger
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.storm.protocol.ports import Record
@@ -63,9 +63,9 @@ class Stream:
             edge = nx.edge_betweenness_centrality(graph, normalized=False)
         else:
             # The sample depends on the vertices alone.
-            ledger = Ledger(Options(samples=self.options.samples, seed=self.options.seed))
-            ledger.apply(Update(Op.ADD_VERTEX, x) for x in graph)
-            sources = sampled(ledger.image())
+            labelled = LabelledGraph(Options(samples=self.options.samples, seed=self.options.seed))
+            labelled.apply(Update(Op.ADD_VERTEX, x) for x in graph)
+            sources = sampled(labelled.snapshot())
             vertex = nx.betweenness_centrality_subset(graph, sources, list(graph))
             edge = nx.edge_betweenness_centrality_subset(graph, sources, list(graph))
         return sources, vertex, {self._key(ends): score for ends, score in edge.items()}

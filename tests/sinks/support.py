@@ -20,7 +20,7 @@ class Writer:
     def prepare(self, edges, op=Op.ADD, messages=None):
         self.engine.apply([Update(op, *edge) for edge in edges])
         draft, now = self._draft, self.engine.snapshot()
-        draft.overwrite_graph(self.engine.ledger.changes())
+        draft.overwrite_graph(self.engine.labelled.changes())
         draft.overwrite_totals(np.arange(len(now.totals)), now.totals, now.error)
         draft.position = now.position
         return Commit(

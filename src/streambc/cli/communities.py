@@ -15,8 +15,8 @@ from streambc.formats.text import counted, printable
 from streambc.graph.options import METHODS, Options
 
 if TYPE_CHECKING:
-    from streambc.engine.dendrogram import Dendrogram
-    from streambc.engine.splitting import NumberedGraph
+    from streambc.engine.communities.dendrogram import Dendrogram
+    from streambc.engine.communities.splitting import NumberedGraph
 
 _DENDROGRAM_HEADER = (
     "community",
@@ -55,8 +55,8 @@ def execute(args: argparse.Namespace) -> int:
     output = args.output or (None if args.dendrogram == "-" else "-")
     _check_outputs(args.file, [path for path in (output, args.dendrogram) if path])
     # Imported late, so that --help and a refusal do not wait for numba.
-    from streambc.engine.dendrogram import Dendrogram
-    from streambc.engine.splitting import NumberedGraph
+    from streambc.engine.communities.dendrogram import Dendrogram
+    from streambc.engine.communities.splitting import NumberedGraph
 
     with Progress(not args.no_progress) as progress:
         progress.begin("reading")
@@ -107,7 +107,7 @@ def _check_count(count: int | None, components: int, vertices: int) -> None:
 
 def _grow(tree: "Dendrogram", graph: "NumberedGraph", args: argparse.Namespace, progress: Progress) -> None:
     """Split the graph no further than the outputs need."""
-    from streambc.engine.splitting import splits
+    from streambc.engine.communities.splitting import splits
 
     def wants_more() -> bool:
         return bool(args.dendrogram) or (tree.count < args.count if args.count else tree.may_improve)

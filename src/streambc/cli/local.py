@@ -100,7 +100,7 @@ def _take_initial_graph(
 
 
 def execute(args: argparse.Namespace) -> int:
-    from streambc.engine.crew import usable_cores
+    from streambc.store.limits import usable_cores
     from streambc.storm.local.directory import Directory
     from streambc.storm.local.launcher import launch
     from streambc.storm.local.service import LOOPBACK, free_port

@@ -55,9 +55,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from streambc.formats.reading import read_updates
-    from streambc.monitor.capacity.plan import LISTED, make_plan
-    from streambc.monitor.capacity.report import as_text
-    from streambc.monitor.capacity.trial import new_trial
+    from streambc.planning.plan import LISTED, make_plan
+    from streambc.planning.report import as_text
+    from streambc.planning.trial import new_trial
 
     if args.file is None and args.graph is None:
         raise InputError("give a graph and --rate, or a timestamped stream")

@@ -18,8 +18,8 @@ from streambc.engine.footprint import ensure_fits
 from streambc.errors import InputError, StateError
 from streambc.formats.reading import ReadOptions, is_live, needs_sorting, read_updates
 from streambc.formats.text import counted, printable
-from streambc.graph.image import COUNTS
 from streambc.graph.options import Span
+from streambc.graph.snapshot import COUNTS
 from streambc.graph.updates import Op, Update
 
 # A file is one batch up to this size, so that it costs one recomputation at most.
@@ -67,11 +67,11 @@ class Runner:
 
     def open(self, state: str | None, partitions: int | None, asked: dict[str, Any]) -> Engine:
         self._progress.begin("opening the state" if state else "starting")
-        engine = self._engine = Engine(state, partitions, self._poll, **asked)
+        engine = self._engine = Engine(state, partitions, self._on_progress, **asked)
         self._state = None if state is None else Path(state)
         self._options = replace(self._options, directed=engine.options.directed)
         self._window = Span.parse(engine.options.window) if engine.options.window else None
-        self._first_position, self._first_counts = engine.position, dict(engine.ledger.counts)
+        self._first_position, self._first_counts = engine.position, dict(engine.labelled.counts)
         return engine
 
     @property
@@ -86,7 +86,7 @@ class Runner:
         graph = [fingerprint.add(update) for update in updates if update]
         if engine.bookmarks.get("graph") == fingerprint.digest:
             notice(f"{path}: the state started from this graph, so it is not loaded again")
-        elif engine.position or engine.ledger.vertex_count:
+        elif engine.position or engine.labelled.vertex_count:
             raise StateError(
                 f"the state did not start from {printable(path)}: to add that graph to it, give the file as "
                 "UPDATES in place of --graph; or start a new state"
@@ -119,7 +119,7 @@ class Runner:
 
     def report_counts(self) -> None:
         counts = {
-            key: count - self._first_counts.get(key, 0) for key, count in self._engine.ledger.counts.items()
+            key: count - self._first_counts.get(key, 0) for key, count in self._engine.labelled.counts.items()
         }
         if ignored := [f"{COUNTS[key]}: {counts[key]:,}" for key in _WITHOUT_EFFECT if counts[key]]:
             notice(f"changed no score: {'; '.join(ignored)}")
@@ -133,7 +133,7 @@ class Runner:
             self._said.add(text)
             notice(text)
 
-    def _poll(self, share: float) -> None:
+    def _on_progress(self, share: float) -> None:
         if self._shows_share:
             self._progress.share_done(share)
         if self._may_abandon:
@@ -160,7 +160,7 @@ class Runner:
     def _refuse_what_cannot_fit(self, updates: list[Update]) -> None:
         """The engine checks too, but only after building the graph, which is slow for a huge one."""
         engine = self._engine
-        if self._window or engine.ledger.vertex_bound:
+        if self._window or engine.labelled.vertex_bound:
             return
         if all(update.op is Op.ADD or update.op is Op.ADD_VERTEX for update in updates):
             labels = {update.source for update in updates} | {update.target for update in updates}

@@ -4,19 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streambc.engine.brandes import Poll, as_totals, credit_sources, ignore, longest_sum, new_credit
+from streambc.engine.brandes import credit_sources, longest_sum, new_credit
 from streambc.engine.partition import Delta
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
+from streambc.graph.elements import (
+    EDGE,
+    VERTEX,
+    element_count,
+    interleave,
+    numbers_of,
+    shard_of,
+)
 from streambc.graph.steps import NONE, padded
 from streambc.kernels.search import UNREACHED, new_search, search
 from streambc.kernels.totals import Before, Changes, add_changes, clear_residues, error_of_sum, new_before
 
 # A quarter of the 1e-9 that users are promised, as the error is an estimate.
 _TOLERANCE = 2.5e-10
-
-
-def shard_of(elements: np.ndarray, shards: int) -> np.ndarray:
-    return (elements >> 1) % shards
 
 
 class Aggregator:
@@ -28,7 +33,7 @@ class Aggregator:
 
     def __init__(self, totals: np.ndarray, error: np.ndarray, shard: int = 0, shards: int = 1) -> None:
         self.totals, self.error = totals.copy(), error.copy()
-        self.poll: Poll = ignore
+        self.on_progress: ProgressCallback = no_progress
         self._shard, self._shards = shard, shards
         self._searches = 0
         self.begin()
@@ -48,20 +53,22 @@ class Aggregator:
         Returns arrays that between them name each element whose total changed, some more than once.
         """
         self.begin()
-        self._cover(2 * max(graph.vertex_room, graph.edge_room))
+        self._cover(element_count(graph.vertex_capacity, graph.edge_capacity))
         touched = [delta.changes.element for delta in deltas]
         if deltas[0].work.recomputed:
             touched.append(self._clear())
         samples = graph.options.samples
         # An exact score is 0 or at least 1/n. A sampled total has no such floor, and is scaled up.
         least, unit = (
-            (0.0, min(1.0, samples / graph.vertex_room)) if samples else (1 / graph.vertex_room, 1.0)
+            (0.0, min(1.0, samples / graph.vertex_capacity)) if samples else (1 / graph.vertex_capacity, 1.0)
         )
-        suspects = [self._add(delta.changes, least) for delta in deltas]
-        worn = [clear_residues(some, self.totals, self.error, least, unit, _TOLERANCE) for some in suspects]
-        if any(worn):
-            doubtful = (self.error > _TOLERANCE * np.maximum(unit, self.totals)) | (self.totals < 0)
-            touched.append(self._refresh(self._ours(np.flatnonzero(doubtful)), graph))
+        candidates = [self._add(delta.changes, least) for delta in deltas]
+        over_tolerance = [
+            clear_residues(some, self.totals, self.error, least, unit, _TOLERANCE) for some in candidates
+        ]
+        if any(over_tolerance):
+            over_limit = (self.error > _TOLERANCE * np.maximum(unit, self.totals)) | (self.totals < 0)
+            touched.append(self._refresh(self._ours(np.flatnonzero(over_limit)), graph))
         return touched
 
     def _clear(self) -> np.ndarray:
@@ -72,9 +79,9 @@ class Aggregator:
 
     def _add(self, changes: Changes, least_score: float) -> np.ndarray:
         self._before.append(before := new_before(changes.element))
-        suspects = np.empty(len(changes.element), np.uint32)
-        count = add_changes(changes, self.totals, self.error, least_score, _TOLERANCE, before, suspects)
-        return suspects[:count]
+        candidates = np.empty(len(changes.element), np.uint32)
+        count = add_changes(changes, self.totals, self.error, least_score, _TOLERANCE, before, candidates)
+        return candidates[:count]
 
     def _cover(self, size: int) -> None:
         if size > len(self.totals):
@@ -85,8 +92,8 @@ class Aggregator:
 
     def _refresh(self, elements: np.ndarray, replica: Replica) -> np.ndarray:
         graph = Replica(replica.options)
-        graph.load(replica.structure(), replica.vertex_room)
-        self._cover(2 * max(graph.vertex_room, graph.edge_room))
+        graph.load(replica.structure(), replica.vertex_capacity)
+        self._cover(element_count(graph.vertex_capacity, graph.edge_capacity))
         # Once picking sources has cost a full pass, a full pass it is: that renews every total.
         arcs, budget = _arcs_through(elements, graph), int((graph.sources != NONE).sum())
         self._searches += len(arcs)
@@ -96,8 +103,8 @@ class Aggregator:
         if self._searches > budget:
             sources, elements, self._searches = graph.sources, self._ours(np.arange(len(self.totals))), 0
         credit = new_credit(graph)
-        credit_sources(graph, sources, credit, self.poll)
-        self.totals[elements] = padded(as_totals(credit), len(self.totals), 0)[elements]
+        credit_sources(graph, sources, credit, self.on_progress)
+        self.totals[elements] = padded(interleave(*credit), len(self.totals), 0)[elements]
         self.error[elements] = self.totals[elements] * error_of_sum(
             longest_sum(len(sources)) + graph.largest_degree
         )
@@ -106,21 +113,21 @@ class Aggregator:
 
 def _arcs_through(elements: np.ndarray, graph: Replica) -> list[tuple[int, int]]:
     """Every path through one of these elements takes one of these arcs."""
-    ends, links = graph.structure().ends, graph.forward
-    edges = elements[elements % 2 == 1] // 2
+    ends, adjacency = graph.structure().ends, graph.forward
+    edges = numbers_of(elements, EDGE)
     arcs = [(u, v) for u, v in ends[edges[edges < len(ends)]].tolist() if u != NONE]
     if not graph.options.directed:
         arcs += [(v, u) for u, v in arcs]
-    for x in (elements[elements % 2 == 0] // 2).tolist():
-        if x < graph.vertex_room:
-            arcs += [(x, y) for y in links.neighbour[links.first[x] : links.end[x]].tolist()]
+    for x in numbers_of(elements, VERTEX).tolist():
+        if x < graph.vertex_capacity:
+            arcs += [(x, y) for y in adjacency.neighbour[adjacency.first[x] : adjacency.end[x]].tolist()]
     return arcs
 
 
 def _sources_through(arcs: list[tuple[int, int]], graph: Replica) -> np.ndarray:
     """The sources with a shortest path along one of these arcs. Where scores are small, they are few."""
-    to_tail, to_head = (new_search(graph.vertex_room, graph.edge_room) for _ in range(2))
-    through = np.zeros(graph.vertex_room, bool)
+    to_tail, to_head = (new_search(graph.vertex_capacity, graph.edge_capacity) for _ in range(2))
+    through = np.zeros(graph.vertex_capacity, bool)
     for tail, head in arcs:
         search(graph.backward, graph.forward, tail, to_tail)
         search(graph.backward, graph.forward, head, to_head)

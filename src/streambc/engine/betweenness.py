@@ -84,8 +84,10 @@ class Betweenness:
         self.close()
 
     def __repr__(self) -> str:
-        ledger, estimate = self._engine.ledger, ", estimated" if self.is_estimate else ""
-        return f"<Betweenness of {ledger.vertex_count:,} vertices and {ledger.edge_count:,} edges{estimate}>"
+        labelled, estimate = self._engine.labelled, ", estimated" if self.is_estimate else ""
+        return (
+            f"<Betweenness of {labelled.vertex_count:,} vertices and {labelled.edge_count:,} edges{estimate}>"
+        )
 
     @property
     def directed(self) -> bool:
@@ -99,12 +101,12 @@ class Betweenness:
     @property
     def counts(self) -> dict[str, int]:
         """How many edges were added, removed or expired, and how many updates changed nothing, by cause."""
-        return dict(self._engine.ledger.counts)
+        return dict(self._engine.labelled.counts)
 
     @property
     def is_estimate(self) -> bool:
         """Whether there are more vertices than sampled sources."""
-        return self._engine.options.gives_estimates(self._engine.ledger.vertex_count)
+        return self._engine.options.gives_estimates(self._engine.labelled.vertex_count)
 
     def add_edge(self, u: Any, v: Any, time: Time = None) -> None:
         self._apply([checked_update(Op.ADD, self._stored, u, v, time)])
@@ -164,7 +166,7 @@ class Betweenness:
         digest = graph_digest(initial, self.directed) if self._stored else ""
         if engine.bookmarks.get(_INITIAL_GRAPH) == digest:
             return
-        if engine.position or engine.ledger.vertex_count:
+        if engine.position or engine.labelled.vertex_count:
             raise StateError(
                 f"{state} already holds a graph that did not begin with this one. "
                 "Leave the graph out to continue that state, or choose a new directory"

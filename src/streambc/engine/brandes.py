@@ -1,24 +1,16 @@
 """Scores from scratch, by Brandes' algorithm."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.errors import PathCountError
 from streambc.graph.steps import NONE
-from streambc.kernels.links import LINK_COUNT
+from streambc.kernels.adjacency import ARC_COUNT
 from streambc.kernels.search import MOST_PATHS, Credit, brandes, new_search
 
-# Called between short pieces of a long job with the share of it that is done. It may raise, to stop the job.
-Poll = Callable[[float], None]
-
-_LINKS_BETWEEN_POLLS = 20_000_000
+_ARCS_BETWEEN_REPORTS = 20_000_000
 _SMALLEST_PIECE, _LARGEST_PIECE = 32, 256  # sources are summed a piece at a time, which rounds less
-
-
-def ignore(share: float) -> None:
-    """The Poll of those who do not care."""
 
 
 def require_countable(countable: bool) -> None:
@@ -30,20 +22,27 @@ def require_countable(countable: bool) -> None:
 
 
 def new_credit(graph: Replica) -> Credit:
-    return Credit(np.zeros(graph.vertex_room), np.zeros(graph.edge_room))
+    return Credit(np.zeros(graph.vertex_capacity), np.zeros(graph.edge_capacity))
 
 
-def credit_sources(graph: Replica, sources: np.ndarray, credit: Credit, poll: Poll = ignore) -> None:
+def credit_sources(
+    graph: Replica, sources: np.ndarray, credit: Credit, on_progress: ProgressCallback = no_progress
+) -> None:
     """Credit every pair that starts at one of `sources`."""
     sources = sources[sources != NONE].astype(np.int32)
-    found, (flow, through) = new_search(graph.vertex_room, graph.edge_room), np.zeros((2, graph.vertex_room))
-    links = int(graph.forward.usage[LINK_COUNT]) + graph.vertex_room
-    piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _LINKS_BETWEEN_POLLS // links))
+    found, (flow, through) = (
+        new_search(graph.vertex_capacity, graph.edge_capacity),
+        np.zeros((2, graph.vertex_capacity)),
+    )
+    adjacency = int(graph.forward.usage[ARC_COUNT]) + graph.vertex_capacity
+    piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _ARCS_BETWEEN_REPORTS // adjacency))
     for start in range(0, len(sources), piece):
-        poll(start / len(sources))
+        on_progress(start / len(sources))
         some, subtotal = sources[start : start + piece], new_credit(graph)
         require_countable(
-            brandes(graph.forward, graph.backward, some, graph.pair_weight, found, flow, through, subtotal)
+            brandes(
+                graph.forward, graph.backward, some, graph.pair_multiplier, found, flow, through, subtotal
+            )
         )
         for total, part in zip(credit, subtotal, strict=True):
             total += part
@@ -52,9 +51,3 @@ def credit_sources(graph: Replica, sources: np.ndarray, credit: Credit, poll: Po
 def longest_sum(sources: int) -> int:
     """How many additions in a row a credit takes in `credit_sources`."""
     return min(sources, _LARGEST_PIECE + sources // _SMALLEST_PIECE)
-
-
-def as_totals(credit: Credit) -> np.ndarray:
-    totals = np.zeros(2 * max(len(credit.vertex), len(credit.edge)))
-    totals[0::2][: len(credit.vertex)], totals[1::2][: len(credit.edge)] = credit
-    return totals

@@ -1,4 +1,4 @@
-"""The embedded runtime: ledger, partitions and aggregator in one process, with a checkpoint as the truth."""
+"""The embedded runtime: the whole pipeline in one process, with a checkpoint as the durable truth."""
 
 import contextlib
 import copy
@@ -11,19 +11,23 @@ from typing import Any, Self
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
-from streambc.engine.brandes import Poll, ignore
 from streambc.engine.clock import work_time
-from streambc.engine.crew import WORTH_THREADS, Crew, usable_cores
 from streambc.engine.footprint import ensure_fits
 from streambc.engine.partition import Delta, Partition
 from streambc.engine.planner import Planner, record_work
+from streambc.engine.pool import WORTH_THREADS, PartitionPool
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.errors import StateError
-from streambc.graph.ledger import Ledger
+from streambc.graph.elements import (
+    element_count,
+)
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options, whole_number
 from streambc.graph.steps import padded
 from streambc.graph.updates import Update
 from streambc.store.bd import remove_orphans
 from streambc.store.checkpoint import write_checkpoint
+from streambc.store.limits import usable_cores
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import StateDirectory
 
@@ -34,7 +38,7 @@ _COMMIT_SHARE = 0.02  # of the time, at most, goes to commits that nobody asked 
 class Engine:
     """Not thread-safe. A batch is applied whole or, if anything is raised, not at all.
 
-    `asked` are fields of Options; None, or leaving one out, means as stored. `poll` is told how far a
+    `asked` are fields of Options; None, or leaving one out, means as stored. `on_progress` is told how far a
     long job has got, on the caller's thread, and may raise to stop it.
     """
 
@@ -42,7 +46,7 @@ class Engine:
         self,
         state: str | os.PathLike[str] | None = None,
         partitions: int | None = None,
-        poll: Poll = ignore,
+        on_progress: ProgressCallback = no_progress,
         **asked: Any,
     ) -> None:
         count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
@@ -61,7 +65,7 @@ class Engine:
             start = stored or Snapshot.empty(self.options)
             self.position, self.health, self.bookmarks = start.position, start.health, start.bookmarks
             self.committed_position = start.position
-            self.ledger = Ledger(self.options, start.graph)
+            self.labelled = LabelledGraph(self.options, start.graph)
             self._aggregator = Aggregator(start.totals, start.error)
             self._planner = Planner(self.options, min(count, usable_cores()))
             self._snapshot: Snapshot | None = None
@@ -69,11 +73,11 @@ class Engine:
             self._commit_due = time.monotonic() + _COMMIT_INTERVAL
             self.commit()
             self._bd_root = self._state.bd_root if self._state else None
-            self._crew = Crew(
+            self._pool = PartitionPool(
                 [Partition(self.options, index, count, self._bd_root) for index in range(count)]
             )
-            cleanup.callback(self._crew.close)
-            self._crew.poll = poll
+            cleanup.callback(self._pool.close)
+            self._pool.on_progress = on_progress
             if self._bd_root:
                 remove_orphans(self._bd_root)
             self._reset_partitions()
@@ -87,7 +91,7 @@ class Engine:
 
     @property
     def partitions(self) -> int:
-        return len(self._crew.partitions)
+        return len(self._pool.partitions)
 
     @property
     def totals(self) -> np.ndarray:
@@ -116,8 +120,8 @@ class Engine:
 
     def snapshot(self) -> Snapshot:
         if self._snapshot is None:
-            graph = self.ledger.image()
-            size = 2 * max(len(graph.labels), len(graph.ends))
+            graph = self.labelled.snapshot()
+            size = element_count(len(graph.labels), len(graph.ends))
             totals, error = (padded(each[:size], size, 0) for each in (self.totals, self._aggregator.error))
             health = copy.deepcopy(self.health)
             self._snapshot = Snapshot(
@@ -147,26 +151,26 @@ class Engine:
                 self._closed = True
             if self._state and self._partitions_current:
                 with contextlib.suppress(OSError):  # unsealed BD only costs a rebuild
-                    self._crew.each(Partition.seal, threaded=False)  # at exit, threads take no more work
+                    self._pool.each(Partition.seal, threaded=False)  # at exit, threads take no more work
 
     def _require_open(self) -> None:
         if self._closed:
             raise StateError("this Betweenness is closed: its scores can be read, but not changed")
 
     def _reset_partitions(self) -> None:
-        structure = self.ledger.structure()
+        structure = self.labelled.structure()
         self._fitting_vertices = 0
         self._ensure_fits(structure.vertex_bound)
-        self._crew.each(lambda partition: partition.reset(structure))
+        self._pool.each(lambda partition: partition.reset(structure))
         self._partitions_current = True
 
     def _ensure_fits(self, vertices: int) -> None:
         """Each partition checks for itself, but only we know that they share a machine."""
         if vertices > self._fitting_vertices:
-            held = sum(partition.held_bytes() for partition in self._crew.partitions)
+            held = sum(partition.held_bytes() for partition in self._pool.partitions)
             here = self.partitions
-            ensure_fits(self.options, vertices, self.ledger.edge_count, self._bd_root, held, here, here)
-            self._fitting_vertices = max(vertices, self._crew.partitions[0].graph.vertex_room)
+            ensure_fits(self.options, vertices, self.labelled.edge_count, self._bd_root, held, here, here)
+            self._fitting_vertices = max(vertices, self._pool.partitions[0].graph.vertex_capacity)
 
     def _apply(
         self,
@@ -180,17 +184,17 @@ class Engine:
         if not self._partitions_current:
             self._reset_partitions()
         before = self.position, self.bookmarks
-        self.ledger.begin()
+        self.labelled.begin()
         self._aggregator.begin()
         try:
             self._snapshot, self._uncommitted = None, True
-            steps = self.ledger.apply(updates, replay)
+            steps = self.labelled.apply(updates, replay)
             if len(steps):
-                self._ensure_fits(self.ledger.vertex_bound)
+                self._ensure_fits(self.labelled.vertex_bound)
                 self._partitions_current = False
                 deltas = self._recompute(steps) if bulk else self._work(steps, replay)
                 merging = work_time()
-                self._aggregator.merge(deltas, self._crew.partitions[0].graph)
+                self._aggregator.merge(deltas, self._pool.partitions[0].graph)
                 record_work(self.health, [delta.work for delta in deltas], work_time() - merging)
                 self._partitions_current = True
             self.position += advance
@@ -198,7 +202,7 @@ class Engine:
         except BaseException:
             # Should the undoing be interrupted too, nothing half done may reach a commit.
             self._uncommitted, self._closed, self._partitions_current = False, True, False
-            self.ledger.undo()
+            self.labelled.undo()
             self._aggregator.undo()
             self.position, self.bookmarks = before
             self._uncommitted, self._closed = True, False
@@ -207,7 +211,7 @@ class Engine:
 
     def _work(self, steps: np.ndarray, replay: bool) -> list[Delta]:
         """Go step by step, a slice at a time, for as long as the rest looks cheaper that way."""
-        size, planner = (self.ledger.vertex_count, self.ledger.edge_count), self._planner
+        size, planner = (self.labelled.vertex_count, self.labelled.edge_count), self._planner
         trial = planner.trial_seconds(*size)
         while not replay and len(steps) > 1:
             count = int(trial / planner.step_seconds(*size)) + 1
@@ -216,19 +220,19 @@ class Engine:
             if planner.prefers_recompute(len(steps) // 8, *size):
                 return self._recompute(steps)
             some, steps, started = steps[:count], steps[count:], work_time()
-            self._crew.each(lambda partition: partition.advance(some), trial > WORTH_THREADS)  # noqa: B023
+            self._pool.each(lambda partition: partition.advance(some), trial > WORTH_THREADS)  # noqa: B023
             planner.observe_steps(count, work_time() - started, *size)
             if planner.prefers_recompute(len(steps), *size):
                 return self._recompute(steps)
         threaded, started = len(steps) * planner.step_seconds(*size) > WORTH_THREADS, work_time()
-        deltas = self._crew.step(steps, threaded)
+        deltas = self._pool.step(steps, threaded)
         planner.observe_steps(len(steps), work_time() - started, *size)
         return deltas
 
     def _recompute(self, steps: np.ndarray) -> list[Delta]:
         started = work_time()
-        deltas = self._crew.each(lambda partition: partition.apply(steps, recompute=True))
+        deltas = self._pool.each(lambda partition: partition.apply(steps, recompute=True))
         self._planner.observe_recompute(
-            work_time() - started, self.ledger.vertex_count, self.ledger.edge_count
+            work_time() - started, self.labelled.vertex_count, self.labelled.edge_count
         )
         return deltas

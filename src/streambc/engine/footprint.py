@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from streambc.engine.methods import method_class
-from streambc.engine.replica import room_for
+from streambc.engine.replica import capacity_for
 from streambc.graph.options import Options
 from streambc.kernels.distances import TILE_CELLS
 from streambc.store.capacity import ensure_room
@@ -12,7 +12,7 @@ from streambc.store.tiles import tiles_for
 
 def bd_bytes(options: Options, vertices: int, partitions: int = 1) -> int:
     """For one of the partitions, while distances fit the narrowest cells."""
-    columns = room_for(vertices)
+    columns = capacity_for(vertices)
     down, across = tiles_for(-(-(options.samples or columns) // partitions), columns)
     return down * across * TILE_CELLS * method_class(options.method).pair_bytes
 

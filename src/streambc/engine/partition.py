@@ -5,13 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streambc.engine.brandes import Poll, credit_sources, ignore, new_credit
+from streambc.engine.brandes import credit_sources, new_credit
 from streambc.engine.clock import work_time
 from streambc.engine.footprint import ensure_fits
 from streambc.engine.methods import method_class
 from streambc.engine.methods.base import Tally
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import PathCountError
+from streambc.graph.elements import (
+    EDGE,
+    VERTEX,
+)
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, padded
 from streambc.kernels.search import Credit
@@ -44,7 +49,7 @@ class Partition:
 
     def __init__(self, options: Options, index: int, count: int, bd_root: Path | None = None) -> None:
         self.graph = Replica(options, index, count)
-        self.poll: Poll = ignore
+        self.on_progress: ProgressCallback = no_progress
         self._bd = BD(bd_root, share_name(options.method, index, count), count)
         self._method = method_class(options.method)(self.graph, self._bd)
         self._sound = False
@@ -66,20 +71,20 @@ class Partition:
         (self.recompute if recompute else self.advance)(steps)
         return self.take_delta()
 
-    def joint_work(self, steps: np.ndarray) -> Any:
-        """What all partitions in this process may pass to `apply_jointly` for these steps, if not None."""
+    def shared_search(self, steps: np.ndarray) -> Any:
+        """What all partitions in this process may pass to `apply_sharing` for these steps, if not None."""
         if len(steps) != 1:
             return None
         vertices, edges = bounds(steps)
-        fits = vertices <= self.graph.vertex_room and edges <= self.graph.edge_room
-        return self._method.joint_work() if fits else None
+        fits = vertices <= self.graph.vertex_capacity and edges <= self.graph.edge_capacity
+        return self._method.shared_search() if fits else None
 
-    def apply_jointly(self, steps: np.ndarray, joint: Any) -> Delta:
-        self._method.joint = joint
+    def apply_sharing(self, steps: np.ndarray, shared: Any) -> Delta:
+        self._method.shared = shared
         try:
             return self.apply(steps)
         finally:
-            self._method.joint = None
+            self._method.shared = None
 
     def advance(self, steps: np.ndarray) -> None:
         """Apply steps one by one."""
@@ -90,7 +95,7 @@ class Partition:
         self._reserve(*bounds(steps))
         for done, (kind, u, v, number) in enumerate(steps.tolist()):
             if done:
-                self.poll(done / len(steps))
+                self.on_progress(done / len(steps))
             if kind == ADD_EDGE:
                 method.add_edge(u, v, number, self._tally)
             elif kind == REMOVE_EDGE:
@@ -113,9 +118,9 @@ class Partition:
         """All that changed since the last one."""
         started, (gained, lost) = work_time(), self._tally
         error = error_of_sum(self._longest_sum + self._steps + self.graph.largest_degree)
-        room = new_changes(self.graph.vertex_room + self.graph.edge_room + 1)
-        count = drain(gained.vertex, lost.vertex, 0, error, room, 0)
-        count = drain(gained.edge, lost.edge, 1, error, room, count)
+        room = new_changes(self.graph.vertex_capacity + self.graph.edge_capacity + 1)
+        count = drain(gained.vertex, lost.vertex, VERTEX, error, room, 0)
+        count = drain(gained.edge, lost.edge, EDGE, error, room, count)
         changes = Changes(*(column[:count] for column in room))
         draining = work_time() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
@@ -127,7 +132,7 @@ class Partition:
     def seal(self) -> None:
         """Let a later process reuse BD as it is now. Reads all of it, unless nothing changed since."""
         if self._sound and not self._bd.sealed and self._bd.directory:
-            layout = {"vertex_room": self.graph.vertex_room, "method": self._method.layout()}
+            layout = {"vertex_room": self.graph.vertex_capacity, "method": self._method.layout()}
             self._bd.seal(self.graph.structure().digest(self.graph.options.directed), layout)
 
     def close(self) -> None:
@@ -169,7 +174,7 @@ class Partition:
         self._begin_change()
         self.graph.load(goal)
         self._clear_tally()
-        self._method.build(self.poll, self._tally.gained if scored else None)
+        self._method.build(self.on_progress, self._tally.gained if scored else None)
         self._sound = True
 
     def _ensure_fits(self, vertices: int, edges: int) -> None:
@@ -178,14 +183,16 @@ class Partition:
 
     def _reserve(self, vertices: int, edges: int) -> None:
         graph, tally = self.graph, self._tally
-        if vertices > graph.vertex_room:
+        if vertices > graph.vertex_capacity:
             self._ensure_fits(vertices, edges)
         if graph.reserve(vertices, edges):
             self._method.grow()
             self._clear_tally()
             self._tally = Tally(
                 *(
-                    Credit(padded(old.vertex, graph.vertex_room, 0), padded(old.edge, graph.edge_room, 0))
+                    Credit(
+                        padded(old.vertex, graph.vertex_capacity, 0), padded(old.edge, graph.edge_capacity, 0)
+                    )
                     for old in tally
                 )
             )

@@ -4,15 +4,15 @@ import numpy as np
 
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, empty_structure, padded
-from streambc.kernels.distances import WAVE
-from streambc.kernels.links import LONGEST, delete_edge, empty_links, insert_edge, insert_edges
+from streambc.kernels.adjacency import LONGEST, delete_edge, empty_adjacency, insert_edge, insert_edges
+from streambc.kernels.distances import BFS_LANES
 
 _BULK_STEPS = 256  # from here on, packing the lists afresh beats changing them one by one
 
 
-def room_for(vertices: int) -> int:
+def capacity_for(vertices: int) -> int:
     """Whole waves, with a little to spare so that growth is rare."""
-    return (vertices + vertices // 64) // WAVE * WAVE + WAVE
+    return (vertices + vertices // 64) // BFS_LANES * BFS_LANES + BFS_LANES
 
 
 def bounds(steps: np.ndarray) -> tuple[int, int]:
@@ -32,7 +32,7 @@ class Replica:
         self.load(empty_structure(options.samples))
 
     @property
-    def edge_room(self) -> int:
+    def edge_capacity(self) -> int:
         return len(self._ends)
 
     @property
@@ -41,15 +41,15 @@ class Replica:
         return int(max(self.forward.usage[LONGEST], self.backward.usage[LONGEST]))
 
     @property
-    def pair_weight(self) -> float:
+    def pair_multiplier(self) -> float:
         """What a pair counts for at one of its sources: without direction it has two."""
         return 1.0 if self.options.directed else 0.5
 
     def structure(self) -> Structure:
         return Structure(self._ends.copy(), self._sample.copy())
 
-    def load(self, structure: Structure, vertex_room: int = 0) -> None:
-        self.vertex_room = vertex_room or room_for(structure.vertex_bound)
+    def load(self, structure: Structure, vertex_capacity: int = 0) -> None:
+        self.vertex_capacity = vertex_capacity or capacity_for(structure.vertex_bound)
         edges = int(np.flatnonzero(structure.ends[:, 0] != NONE).max(initial=NONE)) + 1
         self._ends = padded(structure.ends[:edges], edges + edges // 8 + 256, NONE)
         self._sample = structure.sample.copy()
@@ -58,12 +58,12 @@ class Replica:
 
     def reserve(self, vertices: int, edges: int) -> bool:
         """Make room for numbers below these. True if the room changed."""
-        if vertices <= self.vertex_room and edges <= self.edge_room:
+        if vertices <= self.vertex_capacity and edges <= self.edge_capacity:
             return False
-        if edges > self.edge_room:
+        if edges > self.edge_capacity:
             self._ends = padded(self._ends, edges + edges // 8, NONE)
-        if vertices > self.vertex_room:
-            self.vertex_room = room_for(vertices)
+        if vertices > self.vertex_capacity:
+            self.vertex_capacity = capacity_for(vertices)
             self._pack()
             self._deal_sources()
         return True
@@ -104,16 +104,16 @@ class Replica:
 
     def _pack(self) -> None:
         used = self._ends[self._ends[:, 0] != NONE]
-        out_degree, in_degree = (np.bincount(column, minlength=self.vertex_room) for column in used.T)
+        out_degree, in_degree = (np.bincount(column, minlength=self.vertex_capacity) for column in used.T)
         if self.options.directed:
-            self.forward, self.backward = empty_links(out_degree), empty_links(in_degree)
+            self.forward, self.backward = empty_adjacency(out_degree), empty_adjacency(in_degree)
         else:
-            self.forward = self.backward = empty_links(out_degree + in_degree)
+            self.forward = self.backward = empty_adjacency(out_degree + in_degree)
         insert_edges(self.forward, self.backward, self._ends)
 
     def _deal_sources(self) -> None:
-        everyone = self._sample if self.options.samples else np.arange(self.vertex_room, dtype=np.int32)
+        everyone = self._sample if self.options.samples else np.arange(self.vertex_capacity, dtype=np.int32)
         self.sources = everyone[self.index :: self.count].copy()
-        self.row_index = np.full(self.vertex_room, NONE, np.int32)
+        self.row_index = np.full(self.vertex_capacity, NONE, np.int32)
         rows = np.flatnonzero(self.sources != NONE)
         self.row_index[self.sources[rows]] = rows

@@ -6,11 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.brandes import Poll, as_totals, credit_sources, ignore, new_credit
-from streambc.engine.crew import usable_cores
+from streambc.engine.brandes import credit_sources, new_credit
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
+from streambc.graph.elements import (
+    interleave,
+)
 from streambc.graph.steps import padded
 from streambc.graph.updates import Label
+from streambc.store.limits import usable_cores
 from streambc.store.snapshot import Snapshot
 
 TOLERANCE = 1e-9
@@ -25,7 +29,9 @@ class Discrepancy(NamedTuple):
     recomputed: float
 
 
-def recomputed(snapshot: Snapshot, threads: int | None = None, poll: Poll = ignore) -> Snapshot:
+def recomputed(
+    snapshot: Snapshot, threads: int | None = None, on_progress: ProgressCallback = no_progress
+) -> Snapshot:
     """The same graph and sample, with totals made from scratch."""
     graph = Replica(snapshot.options)
     graph.load(snapshot.graph.structure)
@@ -35,22 +41,24 @@ def recomputed(snapshot: Snapshot, threads: int | None = None, poll: Poll = igno
         if stopped:
             raise InterruptedError
 
-    def share(index: int, poll: Poll) -> np.ndarray:
+    def share(index: int, on_progress: ProgressCallback) -> np.ndarray:
         credit = new_credit(graph)
-        credit_sources(graph, graph.sources[index::count], credit, poll)
-        return as_totals(credit)
+        credit_sources(graph, graph.sources[index::count], credit, on_progress)
+        return interleave(*credit)
 
     with ThreadPoolExecutor(count) as pool:
         others = [pool.submit(share, index, stop_with_caller) for index in range(1, count)]
         try:
-            totals = sum((other.result() for other in others), share(0, poll))
+            totals = sum((other.result() for other in others), share(0, on_progress))
         finally:
             stopped = True
     return replace(snapshot, totals=padded(totals, max(len(totals), len(snapshot.totals)), 0))
 
 
-def largest_error(snapshot: Snapshot, threads: int | None = None, poll: Poll = ignore) -> Discrepancy:
-    fresh = recomputed(snapshot, threads, poll)
+def largest_error(
+    snapshot: Snapshot, threads: int | None = None, on_progress: ProgressCallback = no_progress
+) -> Discrepancy:
+    fresh = recomputed(snapshot, threads, on_progress)
     stored, right = (np.concatenate([each.vertex_values(), each.edge_values()]) for each in (snapshot, fresh))
     if not len(right):
         return Discrepancy(0.0, (), 0.0, 0.0)

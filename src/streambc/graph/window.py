@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from streambc.graph.options import Span
 from streambc.graph.updates import Label, epoch_seconds
@@ -14,22 +14,34 @@ Key = tuple[Label, ...] | frozenset[Label]  # one label for a vertex, two for an
 _YEAR = 365 * 86400
 
 
-class Clock(NamedTuple):
-    """`leap` is a time far ahead that awaits a second witness, and `leap_ends` what was seen then."""
+class StreamClock(NamedTuple):
+    """`jump` is a time far ahead that awaits a second witness, and `jump_ends` what was seen then."""
 
     newest: float | None = None
     confirmed: bool = False
-    leap: float | None = None
-    leap_ends: tuple[Label, ...] = ()
+    jump: float | None = None
+    jump_ends: tuple[Label, ...] = ()
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any], labels: list[Label]) -> Self:
+        if not stored:
+            return cls()
+        ends = tuple(labels[x] for x in stored["leap_ends"])
+        return cls(stored["newest"], stored["confirmed"], stored["leap"], ends)
+
+    def to_json(self, number: dict[Label, int]) -> dict[str, Any]:
+        """The stored form, which names vertices by `number` and calls a jump a leap."""
+        ends = [number[end] for end in self.jump_ends]
+        return {"newest": self.newest, "confirmed": self.confirmed, "leap": self.jump, "leap_ends": ends}
 
 
 class Window:
-    def __init__(self, span: Span, directed: bool, clock: Clock) -> None:
+    def __init__(self, span: Span, directed: bool, clock: StreamClock) -> None:
         self.clock = clock
         self.seen: dict[Key, float] = {}
         self.touched: set[Key] = set()
         self._span, self._directed = span, directed
-        self._longest_leap = max(10 * span.length, _YEAR) if span.in_seconds else max(1000 * span.length, 1e5)
+        self._longest_jump = max(10 * span.length, _YEAR) if span.in_seconds else max(1000 * span.length, 1e5)
         # One entry a key, not one a sighting: an entry that comes up too early is put back.
         self._queue: list[tuple[float, int, Key]] = []
         self._serial = itertools.count()
@@ -38,35 +50,35 @@ class Window:
         return ends if self._directed or len(ends) == 1 else frozenset(ends)
 
     def advance(self, time: float | None, ends: tuple[Label, ...]) -> tuple[float, bool]:
-        """Take in an update's time. Returns the time it counts as, and whether one was found absurd."""
-        newest, confirmed, leap, leap_ends = self.clock
+        """Take in an update's time. Returns the time it counts as, and whether one was found outlier."""
+        newest, confirmed, jump, jump_ends = self.clock
         if time is None:
             return math.nan if newest is None else newest, False
         time = epoch_seconds(time) if self._span.in_seconds else time
-        if newest is None or (not confirmed and time < newest - self._longest_leap):
-            # The first time of all; or the second, showing that the first was the absurd one.
-            self.clock = Clock(time)
+        if newest is None or (not confirmed and time < newest - self._longest_jump):
+            # The first time of all; or the second, showing that the first was the outlier one.
+            self.clock = StreamClock(time)
             self.seen = dict.fromkeys(self.seen, time)
             self.touched.update(self.seen)
             self._requeue()
             return time, newest is not None
-        if leap is not None and time > newest + self._longest_leap:
+        if jump is not None and time > newest + self._longest_jump:
             # Two in a row: the stream has really moved on, at least to the earlier of them.
-            newest = min(leap, time)
-            believed = leap if leap <= newest + self._longest_leap else newest
+            newest = min(jump, time)
+            believed = jump if jump <= newest + self._longest_jump else newest
             newest = max(newest, believed)
-            if self.key(leap_ends) in self.seen:
-                self.sight(leap_ends, believed)
-        if time > newest + self._longest_leap:
-            self.clock = Clock(newest, confirmed or leap is not None, time, ends)
+            if self.key(jump_ends) in self.seen:
+                self.mark_seen(jump_ends, believed)
+        if time > newest + self._longest_jump:
+            self.clock = StreamClock(newest, confirmed or jump is not None, time, ends)
             return newest, True
-        self.clock = Clock(max(newest, time), True)
+        self.clock = StreamClock(max(newest, time), True)
         return time, False
 
     def is_past(self, time: float) -> bool:
         return self.clock.newest is not None and time <= self.clock.newest - self._span.length
 
-    def sight(self, ends: tuple[Label, ...], time: float) -> None:
+    def mark_seen(self, ends: tuple[Label, ...], time: float) -> None:
         """Note a sighting of a vertex, or of an edge and so of its endpoints."""
         for key in (self.key(ends), *((end,) for end in ends)):
             if key not in self.seen:
@@ -83,8 +95,8 @@ class Window:
 
     def forget(self, ends: tuple[Label, ...]) -> None:
         self.seen.pop(self.key(ends), None)
-        if self.key(ends) == self.key(self.clock.leap_ends):
-            self.clock = self.clock._replace(leap_ends=())
+        if self.key(ends) == self.key(self.clock.jump_ends):
+            self.clock = self.clock._replace(jump_ends=())
 
     def expired(self) -> Iterator[Key]:
         """Yield what has left the window. The caller removes and forgets each."""

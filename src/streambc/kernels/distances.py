@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.kernels.adjacency import Adjacency
 from streambc.kernels.intrinsics import lowest_bit, prefetch_in_bulk
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
-from streambc.kernels.links import Links
 from streambc.kernels.paging import is_resident, read_ahead
 
 _ROW_BITS, _COLUMN_BITS = 4, 8
@@ -19,24 +19,27 @@ TILE_CELLS = TILE_ROWS * TILE_COLUMNS
 _CACHE_LINE = 64
 _LONG_ROW = 128  # tiles; from here on, asking whether a row is in memory costs little beside reading it
 _TILES_A_REQUEST = 32
-WAVE = 64  # searches that share one traversal
+BFS_LANES = 64  # searches that share one traversal
 
 
 class Distances(NamedTuple):
-    """`far`, the largest value of a cell, means unreachable; a distance of far - 1 calls for wider cells."""
+    """The stored rows. The largest value of a cell is the mark `unreachable`.
+
+    A distance just below that mark calls for wider cells.
+    """
 
     cells: np.ndarray
     tile_start: np.ndarray
-    far: int
+    unreachable: int
 
 
-class Row(NamedTuple):
+class DistanceRow(NamedTuple):
     cells: np.ndarray
     tile_start: np.ndarray
-    far: int
+    unreachable: int
 
 
-class Wave(NamedTuple):
+class MultiSourceBFS(NamedTuple):
     """64 searches at once: bit i of a vertex's word speaks of search i."""
 
     seen: np.ndarray
@@ -46,26 +49,26 @@ class Wave(NamedTuple):
     next_frontier: np.ndarray
 
 
-def new_wave(vertices: int) -> Wave:
+def new_multi_source_bfs(vertices: int) -> MultiSourceBFS:
     words = (np.zeros(vertices, np.uint64) for _ in range(3))
-    return Wave(*words, *(np.zeros(vertices + 1, np.uint32) for _ in range(2)))
+    return MultiSourceBFS(*words, *(np.zeros(vertices + 1, np.uint32) for _ in range(2)))
 
 
 @subkernel
-def row_of(distances: Distances, index: int) -> Row:
+def row_of(distances: Distances, index: int) -> DistanceRow:
     cells = distances.cells[(index & (TILE_ROWS - 1)) << _COLUMN_BITS :]
-    return Row(cells, distances.tile_start[index >> _ROW_BITS], distances.far)
+    return DistanceRow(cells, distances.tile_start[index >> _ROW_BITS], distances.unreachable)
 
 
 @subkernel
-def cell(row: Row, target: int) -> int:
+def cell(row: DistanceRow, target: int) -> int:
     """Where in `row.cells` the distance to `target` lies."""
     column = unsigned(target)
     return unsigned(row.tile_start[column >> unsigned(_COLUMN_BITS)]) + (column & unsigned(TILE_COLUMNS - 1))
 
 
 @subkernel
-def read_row_ahead(row: Row) -> None:
+def read_row_ahead(row: DistanceRow) -> None:
     """Ask the disk for the whole row, in runs of adjoining tiles. Faults would wait for it page by page."""
     starts, first = row.tile_start, 0
     for end in range(1, len(starts) + 1):
@@ -76,7 +79,7 @@ def read_row_ahead(row: Row) -> None:
 
 
 @subkernel
-def prefetch_row(row: Row) -> None:
+def prefetch_row(row: DistanceRow) -> None:
     """One sweep lets the processor fetch many tiles at once, which scattered reads would not."""
     tiles = len(row.tile_start)
     if tiles >= _LONG_ROW and not is_resident(row.cells, row.tile_start[tiles // 2]):
@@ -87,7 +90,7 @@ def prefetch_row(row: Row) -> None:
 
 
 @subkernel
-def copy_row(row: Row, copy: np.ndarray) -> None:
+def copy_row(row: DistanceRow, copy: np.ndarray) -> None:
     prefetch_row(row)
     for tile in range(len(row.tile_start)):
         start, copy_start = unsigned(row.tile_start[tile]), unsigned(tile * TILE_COLUMNS)
@@ -100,53 +103,55 @@ def write_row(distances: Distances, index: int, order: np.ndarray, depth: np.nda
     """Make a row say what a search found. False if its cells are too narrow."""
     row = row_of(distances, index)
     for start in row.tile_start:
-        row.cells[start : start + TILE_COLUMNS] = row.far
+        row.cells[start : start + TILE_COLUMNS] = row.unreachable
     for x in order:
-        row.cells[cell(row, x)] = min(signed(depth[x]), row.far)
-    return bool(depth[order[-1]] < row.far - 1)
+        row.cells[cell(row, x)] = min(signed(depth[x]), row.unreachable)
+    return bool(depth[order[-1]] < row.unreachable - 1)
 
 
 @subkernel
-def spread(forward: Links, wave: Wave, size: int) -> int:
-    """Move the wave one level on; return the size of its new frontier."""
+def spread(forward: Adjacency, bfs: MultiSourceBFS, size: int) -> int:
+    """Move the bfs one level on; return the size of its new frontier."""
     count = 0
-    for x in wave.frontier[:size]:
-        searches = wave.arrived[x]
+    for x in bfs.frontier[:size]:
+        searches = bfs.arrived[x]
         for y in forward.neighbour[forward.first[x] : forward.end[x]]:
-            fresh, before = searches & ~wave.seen[y], wave.arriving[y]
-            wave.arriving[y] = before | fresh
-            wave.next_frontier[unsigned(count)] = y
+            fresh, before = searches & ~bfs.seen[y], bfs.arriving[y]
+            bfs.arriving[y] = before | fresh
+            bfs.next_frontier[unsigned(count)] = y
             count += (before == 0) & (fresh != 0)
     for i in range(count):
-        y = wave.next_frontier[i]
-        wave.frontier[i], wave.arrived[y], wave.arriving[y] = y, wave.arriving[y], 0
-        wave.seen[y] |= wave.arrived[y]
+        y = bfs.next_frontier[i]
+        bfs.frontier[i], bfs.arrived[y], bfs.arriving[y] = y, bfs.arriving[y], 0
+        bfs.seen[y] |= bfs.arrived[y]
     return count
 
 
 @kernel
-def fill_rows(forward: Links, sources: np.ndarray, distances: Distances, first_row: int, wave: Wave) -> bool:
-    """Fill the WAVE rows from `first_row` on; a negative source has none. False if cells are too narrow."""
+def fill_rows(
+    forward: Adjacency, sources: np.ndarray, distances: Distances, first_row: int, bfs: MultiSourceBFS
+) -> bool:
+    """Fill the BFS_LANES rows from `first_row` on; a negative source has none. False if too narrow."""
     cells, tile_start = distances.cells, distances.tile_start[first_row >> _ROW_BITS :]
-    for band in range(WAVE // TILE_ROWS):
+    for band in range(BFS_LANES // TILE_ROWS):
         for start in tile_start[band]:
-            cells[start : start + TILE_CELLS] = distances.far
-    wave.seen[:] = 0
+            cells[start : start + TILE_CELLS] = distances.unreachable
+    bfs.seen[:] = 0
     size = 0
     for lane in range(len(sources)):
         if sources[lane] >= 0:
-            wave.frontier[size] = sources[lane]
-            wave.seen[sources[lane]] = wave.arrived[sources[lane]] = np.uint64(1) << np.uint64(lane)
+            bfs.frontier[size] = sources[lane]
+            bfs.seen[sources[lane]] = bfs.arrived[sources[lane]] = np.uint64(1) << np.uint64(lane)
             size += 1
-    for level in range(distances.far - 1):
-        for x in wave.frontier[:size]:
-            searches, tile, column = wave.arrived[x], x >> _COLUMN_BITS, x & (TILE_COLUMNS - 1)
+    for level in range(distances.unreachable - 1):
+        for x in bfs.frontier[:size]:
+            searches, tile, column = bfs.arrived[x], x >> _COLUMN_BITS, x & (TILE_COLUMNS - 1)
             while searches:
                 lane = lowest_bit(searches)
                 start = tile_start[unsigned(lane >> _ROW_BITS), unsigned(tile)]
                 cells[unsigned(start + (lane & (TILE_ROWS - 1)) * TILE_COLUMNS + column)] = level
                 searches &= searches - np.uint64(1)
-        size = spread(forward, wave, size)
+        size = spread(forward, bfs, size)
         if size == 0:
             return True
     return False

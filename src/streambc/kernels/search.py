@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.kernels.adjacency import ARC_COUNT, Adjacency, degree
 from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
-from streambc.kernels.links import LINK_COUNT, Links, degree
-from streambc.kernels.sieve import LANES, sieve_links
+from streambc.kernels.neighbour_filter import FILTER_WIDTH, filter_neighbours
 
 UNREACHED = 1 << 29  # the sum of three of these still fits an int32
 MOST_PATHS = 1e300  # beyond this, the reciprocal of a path count starts to lose digits
 _LISTS_AHEAD = 6
-VISIT_COST = 10  # starting on a vertex's list costs about as much as reading this many links
+VISIT_COST = 10  # starting on a vertex's list costs about as much as reading this many adjacency
 
 
 class Arcs(NamedTuple):
@@ -49,7 +49,7 @@ def new_vertex_list(vertices: int) -> np.ndarray:
 
 
 def new_arcs(edges: int) -> Arcs:
-    return Arcs(*(np.zeros(edges + LANES, np.uint32) for _ in Arcs._fields))
+    return Arcs(*(np.zeros(edges + FILTER_WIDTH, np.uint32) for _ in Arcs._fields))
 
 
 def new_search(vertices: int, edges: int) -> Search:
@@ -60,16 +60,16 @@ def new_search(vertices: int, edges: int) -> Search:
 
 
 @subkernel
-def note_links(
-    links: Links, vertices: np.ndarray, marks: np.ndarray, wanted: int, noted: Arcs, count: int
+def collect_arcs(
+    adjacency: Adjacency, vertices: np.ndarray, marks: np.ndarray, wanted: int, noted: Arcs, count: int
 ) -> int:
     """Append each link from `vertices` to a neighbour marked `wanted`; return the new count."""
     last = len(vertices) - 1
     for i, x in enumerate(vertices):
-        upcoming = links.first[vertices[unsigned(min(i + _LISTS_AHEAD, last))]]
-        prefetch(links.neighbour, upcoming)
-        prefetch(links.edge, upcoming)
-        count = sieve_links(links, x, marks, wanted, noted, count)
+        upcoming = adjacency.first[vertices[unsigned(min(i + _LISTS_AHEAD, last))]]
+        prefetch(adjacency.neighbour, upcoming)
+        prefetch(adjacency.edge, upcoming)
+        count = filter_neighbours(adjacency, x, marks, wanted, noted, count)
     return count
 
 
@@ -79,10 +79,10 @@ def reverse(arcs: Arcs) -> Arcs:
 
 
 @subkernel
-def scan_cost(links: Links, vertices: np.ndarray) -> int:
+def scan_cost(adjacency: Adjacency, vertices: np.ndarray) -> int:
     cost = VISIT_COST * len(vertices)
     for x in vertices:
-        cost += degree(links, x)
+        cost += degree(adjacency, x)
     return cost
 
 
@@ -109,25 +109,25 @@ def list_unreached(depth: np.ndarray, listed: np.ndarray) -> int:
 
 
 @kernel
-def search(forward: Links, backward: Links, root: int, found: Search) -> bool:
+def search(forward: Adjacency, backward: Adjacency, root: int, found: Search) -> bool:
     """Search from `root` along `forward`. False if a path count passes MOST_PATHS.
 
-    Each level is found from the frontier or from the unreached vertices, whichever has fewer links.
+    Each level is found from the frontier or from the unreached vertices, whichever has fewer adjacency.
     """
     order, depth, paths, arcs, size = found
     for x in order[: size[VERTICES]]:
         depth[x], paths[x] = UNREACHED, 0.0
     order[0], depth[root], paths[root] = root, 0, 1.0
     level, level_start, reached, arc_count, most = 0, 0, 1, 0, 1.0
-    unreached_cost = forward.usage[LINK_COUNT] + (VISIT_COST + 1) * len(depth)
+    unreached_cost = forward.usage[ARC_COUNT] + (VISIT_COST + 1) * len(depth)
     while level_start < reached:
         frontier, first_arc = order[level_start:reached], arc_count
         unreached_cost -= scan_cost(backward, frontier)
         if scan_cost(forward, frontier) <= unreached_cost:
-            arc_count = note_links(forward, frontier, depth, UNREACHED, arcs, arc_count)
+            arc_count = collect_arcs(forward, frontier, depth, UNREACHED, arcs, arc_count)
         else:
             unreached = order[reached : reached + list_unreached(depth, order[reached:])]
-            arc_count = note_links(backward, unreached, depth, level, reverse(arcs), arc_count)
+            arc_count = collect_arcs(backward, unreached, depth, level, reverse(arcs), arc_count)
         level, level_start = level + 1, reached
         reached = extend_paths(arcs, first_arc, arc_count, paths, order, reached)
         for x in order[level_start:reached]:
@@ -141,7 +141,7 @@ def search(forward: Links, backward: Links, root: int, found: Search) -> bool:
 def accumulate(arcs: Arcs, span: range, paths: np.ndarray, flow: np.ndarray, credit: Credit) -> None:
     """Brandes' accumulation over arcs that `span` lists deepest first.
 
-    On entry flow[t] is the weight of one shortest path to t. An arc's share is then the paths to
+    On entry flow[t] is the multiplier of one shortest path to t. An arc's share is then the paths to
     its tail times the flow beyond its head, and a vertex's is that of the arcs that leave it.
     """
     for arc in span:
@@ -172,20 +172,20 @@ def accumulate_search(found: Search, flow: np.ndarray, through: np.ndarray, cred
 
 @kernel
 def brandes(
-    forward: Links,
-    backward: Links,
+    forward: Adjacency,
+    backward: Adjacency,
     sources: np.ndarray,
-    weight: float,
+    multiplier: float,
     found: Search,
     flow: np.ndarray,
     through: np.ndarray,
     credit: Credit,
 ) -> bool:
-    """Credit `weight` for each pair that starts at one of `sources`. False on too many paths."""
+    """Credit `multiplier` for each pair that starts at one of `sources`. False on too many paths."""
     for source in sources:
         if not search(forward, backward, signed(source), found):
             return False
         for x in found.order[: found.size[VERTICES]]:
-            flow[x] = weight / found.paths[x]
+            flow[x] = multiplier / found.paths[x]
         accumulate_search(found, flow, through, credit)
     return True

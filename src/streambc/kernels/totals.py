@@ -1,9 +1,12 @@
-"""From a partition's credits to running totals. An element is 2 * vertex, or 2 * edge + 1."""
+"""From a partition's credits to running totals. graph/elements.py says how elements are numbered."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from streambc.graph.elements import (
+    KINDS,
+)
 from streambc.kernels.jit import kernel, unsigned
 
 _HALF_ULP = 2.0**-53
@@ -45,13 +48,13 @@ def error_of_sum(terms: int) -> float:
 
 @kernel
 def drain(
-    gained: np.ndarray, lost: np.ndarray, parity: int, relative_error: float, changes: Changes, count: int
+    gained: np.ndarray, lost: np.ndarray, kind: int, relative_error: float, changes: Changes, count: int
 ) -> int:
     """Move every credit that is not zero to `changes`; return their new count."""
     for i in range(len(gained)):
         at, moved = unsigned(count), gained[i] + lost[i]
         changes.change[at], changes.error[at] = gained[i] - lost[i], relative_error * moved
-        changes.element[at] = 2 * i + parity
+        changes.element[at] = KINDS * i + kind
         count += moved != 0
         gained[i] = lost[i] = 0.0
     return count
@@ -65,21 +68,21 @@ def add_changes(
     least_score: float,
     tolerance: float,
     before: Before,
-    suspects: np.ndarray,
+    candidates: np.ndarray,
 ) -> int:
     """Add to the totals, and to the estimate of how far rounding may have moved each.
 
-    Lists the `suspects`, which are all that `clear_residues` need look at, and returns their count.
+    Lists the `candidates`, which are all that `clear_residues` need look at, and returns their count.
     """
     count = 0
     for at in range(len(changes.element)):
         element = changes.element[at]
         before.total[at], before.error[at] = totals[element], error[element]
         total = totals[element] + changes.change[at]
-        doubt = error[element] + (changes.error[at] + _HALF_ULP * abs(total))
-        totals[element], error[element] = total, doubt
-        if total <= least_score or doubt > tolerance * total:
-            suspects[unsigned(count)] = element
+        error_bound = error[element] + (changes.error[at] + _HALF_ULP * abs(total))
+        totals[element], error[element] = total, error_bound
+        if total <= least_score or error_bound > tolerance * total:
+            candidates[unsigned(count)] = element
             count += 1
     before.filled[0] = True
     return count
@@ -98,11 +101,11 @@ def clear_residues(
 
     `least_score` is the smallest score above zero that can occur, or 0 if there is no such bound.
     """
-    worn = False
+    over_tolerance = False
     for element in elements:
-        total, doubt = totals[element], 4 * error[element]
-        if total <= max(doubt, least_score / 2) and (least_score == 0 or doubt < least_score / 2):
+        total, error_bound = totals[element], 4 * error[element]
+        if total <= max(error_bound, least_score / 2) and (least_score == 0 or error_bound < least_score / 2):
             totals[element] = error[element] = 0.0
         else:
-            worn |= error[element] > tolerance * max(unit, total)
-    return worn
+            over_tolerance |= error[element] > tolerance * max(unit, total)
+    return over_tolerance

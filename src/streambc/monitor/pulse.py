@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streambc.monitor.board import Json
-from streambc.monitor.capacity.model import Costs
-from streambc.monitor.capacity.wording import verdict
+from streambc.planning.model import Costs
+from streambc.planning.wording import verdict
 from streambc.store.health import LATENCY_BOUNDS, Health
 
 WINDOW = 30.0

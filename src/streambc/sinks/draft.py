@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from streambc.graph.image import ImageChanges
+from streambc.graph.elements import (
+    element_count,
+)
+from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import NONE, padded
 from streambc.sinks.ports import Change, Message
 from streambc.store.snapshot import Snapshot
@@ -32,7 +35,7 @@ class Draft:
     def differs(self) -> bool:
         return self._overwritten or self._stored_at != (self.position, self.bookmarks)
 
-    def overwrite_graph(self, changes: ImageChanges) -> None:
+    def overwrite_graph(self, changes: GraphChanges) -> None:
         graph = self._graph
         self._grow(*(max((row[0] for row in rows), default=NONE) + 1 for rows in changes[:2]))
         for x, label, seen in changes.vertices:
@@ -77,7 +80,7 @@ class Draft:
                 padded(graph.ends, edges, NONE),
                 padded(graph.edge_seen, edges, math.nan),
             )
-        size = 2 * max(vertices, edges)
+        size = element_count(vertices, edges)
         if size > len(self._totals):
             self._totals, self._error, self._stale = (
                 padded(each, size, 0) for each in (self._totals, self._error, self._stale)

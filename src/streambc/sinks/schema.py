@@ -1,5 +1,7 @@
 """The tables and views of the SQL sink, as far as SQLite and PostgreSQL agree. See docs/sinks.md."""
 
+from streambc.graph.elements import EDGE, VERTEX, element_sql
+
 VERSION = 1
 
 TABLES = (
@@ -31,10 +33,12 @@ TABLES = (
 
 def views(total_of: str) -> tuple[str, str]:
     """`total_of` is the database's SQL for the total of an `{element}`: NULL if it never had one."""
+    vertex_total = total_of.format(element=element_sql("v.number", VERTEX))
+    edge_total = total_of.format(element=element_sql("e.number", EDGE))
     return (
         f"""CREATE VIEW vertex_betweenness AS
         SELECT v.label AS vertex,
-            COALESCE({total_of.format(element="(2 * v.number)")}, 0) * CASE
+            COALESCE({vertex_total}, 0) * CASE
                 WHEN v.number IN (SELECT vertex FROM streambc_sample) THEN s.sampled_vertex_scale
                 ELSE s.vertex_scale
             END AS betweenness,
@@ -42,7 +46,7 @@ def views(total_of: str) -> tuple[str, str]:
         FROM streambc_state s CROSS JOIN streambc_vertices v""",
         f"""CREATE VIEW edge_betweenness AS
         SELECT u.label AS source, v.label AS target,
-            COALESCE({total_of.format(element="(2 * e.number + 1)")}, 0) * s.edge_scale AS betweenness,
+            COALESCE({edge_total}, 0) * s.edge_scale AS betweenness,
             s.estimate AS estimate, s.position AS position
         FROM streambc_state s CROSS JOIN streambc_edges e
         JOIN streambc_vertices u ON u.number = e.source

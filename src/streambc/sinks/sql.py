@@ -12,8 +12,11 @@ from sqlalchemy import URL, Connection, Row, make_url, text
 from sqlalchemy.exc import ArgumentError
 
 from streambc.errors import InputError, StateError
-from streambc.graph.image import GraphImage
+from streambc.graph.elements import (
+    element_count,
+)
 from streambc.graph.options import Options
+from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import NONE, padded
 from streambc.sinks import schema
 from streambc.sinks.database import Database
@@ -86,7 +89,7 @@ class SqlStore:
                 return None
             head, details = _head(state), json.loads(state.details)
             graph = self._read_graph(connection, head.options, details)
-            totals = self._database.read_totals(connection, 2 * max(len(graph.labels), len(graph.ends)))
+            totals = self._database.read_totals(connection, element_count(len(graph.labels), len(graph.ends)))
             waiting = connection.exec_driver_sql("SELECT * FROM streambc_outbox ORDER BY number")
             outbox = {number: Message(key, value) for number, key, value in waiting}
         snapshot = Snapshot(head.options, graph, *totals, head.position, head.health, head.bookmarks)
@@ -169,8 +172,8 @@ class SqlStore:
         if len(change.elements):
             self._database.write_totals(connection, change.elements, snapshot.totals, snapshot.error)
 
-    def _read_graph(self, connection: Connection, options: Options, details: dict[str, Any]) -> GraphImage:
-        graph = GraphImage.empty(options)
+    def _read_graph(self, connection: Connection, options: Options, details: dict[str, Any]) -> GraphSnapshot:
+        graph = GraphSnapshot.empty(options)
         if not details:
             return graph
         graph.clock, graph.counts = details["clock"], graph.counts | details["counts"]

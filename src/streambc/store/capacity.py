@@ -3,11 +3,9 @@
 import shutil
 from pathlib import Path
 
-import psutil
-
 from streambc.errors import CapacityError
+from streambc.store.limits import free_memory
 
-_CGROUP = Path("/sys/fs/cgroup")
 _USABLE_SHARE = 0.95  # the rest is for checkpoints, the graph and other programs
 
 
@@ -17,17 +15,6 @@ def readable_size(size: float) -> str:
             return f"{size:.3g} {unit}" if size < 999 else f"999 {unit}"
         size /= 1000
     return f"{size:,.1f} TB"
-
-
-def free_memory() -> int:
-    """What the machine has free, or what a container's limit leaves, if that is less."""
-    free = int(psutil.virtual_memory().available)
-    try:
-        limit = int((_CGROUP / "memory.max").read_text())
-        usage = dict(line.split() for line in (_CGROUP / "memory.stat").read_text().splitlines())
-        return min(free, limit - int(usage["anon"]))
-    except (OSError, ValueError, KeyError):
-        return free
 
 
 def free_disk(directory: Path) -> int:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from streambc.errors import InputError, StateError
-from streambc.graph.image import GraphImage
 from streambc.graph.options import Options
+from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label
 from streambc.store.files import replace_file
 from streambc.store.health import Health
@@ -102,7 +102,7 @@ def read_checkpoint(directory: Path) -> Snapshot:
         offset += arrays[name].nbytes
     totals, error, ends = arrays.pop("totals"), arrays.pop("error"), arrays.pop("ends").reshape(-1, 2)
     labels = [_as_label(label) for label in header["labels"]]
-    graph = GraphImage(labels, ends=ends, clock=header["clock"], counts=header["counts"], **arrays)
+    graph = GraphSnapshot(labels, ends=ends, clock=header["clock"], counts=header["counts"], **arrays)
     health = Health.from_json(header["health"])
     return Snapshot(
         Options(**header["options"]), graph, totals, error, header["position"], health, header["bookmarks"]

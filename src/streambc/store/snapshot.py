@@ -6,8 +6,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streambc.graph.image import GraphImage
+from streambc.graph.elements import (
+    edge_element,
+    vertex_element,
+)
 from streambc.graph.options import Options
+from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label
 from streambc.store.health import Health
 from streambc.store.ranking import label_order, ranked
@@ -42,13 +46,14 @@ def scales(options: Options, vertices: int, normalized: bool = False) -> Scales:
 class Snapshot:
     """Read-only once made.
 
-    totals[2 * vertex] and totals[2 * edge + 1] are sums over the sources, and `error` estimates
+    `totals`, indexed by element (see graph/elements.py), are sums over the sources,
+    and `error` estimates
     their rounding error; both cover every number in `graph`. `bookmarks` is JSON that the feeder
     of the updates keeps, to find its place again.
     """
 
     options: Options
-    graph: GraphImage
+    graph: GraphSnapshot
     totals: np.ndarray
     error: np.ndarray
     position: int = 0
@@ -57,7 +62,7 @@ class Snapshot:
 
     @classmethod
     def empty(cls, options: Options) -> Self:
-        return cls(options, GraphImage.empty(options), np.zeros(0), np.zeros(0))
+        return cls(options, GraphSnapshot.empty(options), np.zeros(0), np.zeros(0))
 
     @cached_property
     def vertex_numbers(self) -> np.ndarray:
@@ -75,13 +80,13 @@ class Snapshot:
         """Scores in the order of `vertex_numbers`."""
         scale = scales(self.options, len(self.vertex_numbers), normalized)
         factor = np.where(np.isin(self.vertex_numbers, self.graph.sample), scale.sampled_vertex, scale.vertex)
-        values: np.ndarray = self.totals[2 * self.vertex_numbers] * factor
+        values: np.ndarray = self.totals[vertex_element(self.vertex_numbers)] * factor
         return np.minimum(values, 1.0) if normalized else values
 
     def edge_values(self, normalized: bool = False) -> np.ndarray:
         """Scores in the order of `edge_numbers`."""
         scale = scales(self.options, len(self.vertex_numbers), normalized)
-        values: np.ndarray = self.totals[2 * self.edge_numbers + 1] * scale.edge
+        values: np.ndarray = self.totals[edge_element(self.edge_numbers)] * scale.edge
         return np.minimum(values, 1.0) if normalized else values
 
     def vertex_scores(self, normalized: bool = False) -> dict[Label, float]:

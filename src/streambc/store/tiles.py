@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from streambc.kernels.distances import TILE_CELLS, TILE_COLUMNS, TILE_ROWS, WAVE, Distances
+from streambc.kernels.distances import BFS_LANES, TILE_CELLS, TILE_COLUMNS, TILE_ROWS, Distances
 from streambc.store.buffers import Buffer
 
 
 def tiles_for(rows: int, columns: int) -> tuple[int, int]:
     """How many tiles down and across. Rows are built a whole wave at a time."""
-    return -(-rows // WAVE) * (WAVE // TILE_ROWS), -(-columns // TILE_COLUMNS)
+    return -(-rows // BFS_LANES) * (BFS_LANES // TILE_ROWS), -(-columns // TILE_COLUMNS)
 
 
 class TiledMatrix:
@@ -42,7 +42,7 @@ class TiledMatrix:
         """Add cells that say "unreachable"."""
         old_cells = len(self.distances.cells)
         self._append_tiles(rows, columns)
-        self.distances.cells[old_cells:] = self.distances.far
+        self.distances.cells[old_cells:] = self.distances.unreachable
 
     def zero(self, rows: np.ndarray, columns: np.ndarray) -> None:
         tiles = self._tile_start[rows // TILE_ROWS, columns // TILE_COLUMNS]
@@ -67,5 +67,5 @@ class TiledMatrix:
             self._tile_start[self._tile_start < 0] = np.arange(old.size, down * across) * TILE_CELLS
 
     def _view(self) -> None:
-        far = int(np.iinfo(self.cell_type).max)
-        self.distances = Distances(self._buffer.data.view(self.cell_type), self._tile_start, far)
+        unreachable = int(np.iinfo(self.cell_type).max)
+        self.distances = Distances(self._buffer.data.view(self.cell_type), self._tile_start, unreachable)

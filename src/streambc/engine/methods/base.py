@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
-from streambc.engine.brandes import Poll
+from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
 from streambc.kernels.search import Credit
 from streambc.store.bd import BD
@@ -28,19 +28,19 @@ class Method(ABC):
         """Name every buffer of `bd` here, and allocate nothing."""
         self.graph, self.bd = graph, bd
         self.repeated_seconds = 0.0  # spent on work that every partition does alike
-        self.joint: Any = None
+        self.shared: Any = None
 
     @property
     def longest_sum(self) -> int:
         """How many sources added to one credit in a row, at most, in the latest build or step."""
         return len(self.graph.sources)
 
-    def joint_work(self) -> Any:
-        """For one step, what partitions in one process may set as `joint`, to work on together; or None."""
+    def shared_search(self) -> Any:
+        """For one step, what partitions in one process may set as `shared`, to work on together; or None."""
         return None
 
     @abstractmethod
-    def build(self, poll: Poll, credit: Credit | None = None) -> None:
+    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
         """Make BD from the graph. Given `credit`, also credit every pair of our sources."""
 
     @abstractmethod

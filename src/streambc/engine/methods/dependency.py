@@ -4,19 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from streambc.engine.brandes import Poll, ignore, new_credit, require_countable
+from streambc.engine.brandes import new_credit, require_countable
 from streambc.engine.methods.base import Method, Tally
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
+from streambc.kernels.adjacency import ARC_COUNT
 from streambc.kernels.dependency.rows import TOO_MANY_PATHS, TOO_NARROW, fill_rows
 from streambc.kernels.dependency.scratch import new_scratch
 from streambc.kernels.dependency.shares import Account
-from streambc.kernels.dependency.update import Change, update_rows
-from streambc.kernels.links import LINK_COUNT
+from streambc.kernels.dependency.update import EdgeChange, update_rows
 from streambc.kernels.search import Credit, new_search
 from streambc.store.bd import BD
 from streambc.store.columns import ColumnStore
 
-_LINKS_BETWEEN_POLLS = 10_000_000
+_ARCS_BETWEEN_REPORTS = 10_000_000
 
 
 class DependencyMethod(Method):
@@ -26,33 +27,33 @@ class DependencyMethod(Method):
         super().__init__(graph, bd)
         self.store = ColumnStore(bd)
 
-    def build(self, poll: Poll, credit: Credit | None = None) -> None:
+    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
         graph = self.graph
-        self.store.allocate(len(graph.sources), graph.vertex_room)
+        self.store.allocate(len(graph.sources), graph.vertex_capacity)
         self._make_scratch()
-        found = self._fill_rows(0, len(graph.sources), poll)
+        found = self._fill_rows(0, len(graph.sources), on_progress)
         if credit is not None:
             for total, part in zip(credit, found, strict=True):
-                total += graph.pair_weight * part
+                total += graph.pair_multiplier * part
 
     def grow(self) -> None:
-        graph, old_room = self.graph, self.store.columns.depth.shape[1]
-        self.store.grow(len(graph.sources), graph.vertex_room)
-        rows = np.flatnonzero(graph.sources >= old_room)
+        graph, old_capacity = self.graph, self.store.columns.depth.shape[1]
+        self.store.grow(len(graph.sources), graph.vertex_capacity)
+        rows = np.flatnonzero(graph.sources >= old_capacity)
         self.store.columns.depth[rows, graph.sources[rows]] = 0
         self.store.columns.paths[rows, graph.sources[rows]] = 1.0
         self._make_scratch()
 
     def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
         self.graph.add_edge(u, v, edge)
-        self._update_rows(Change(u, v, edge, True), tally)
+        self._update_rows(EdgeChange(u, v, edge, True), tally)
 
     def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
         self.graph.remove_edge(u, v, edge)
-        self._update_rows(Change(u, v, edge, False), tally)
+        self._update_rows(EdgeChange(u, v, edge, False), tally)
 
     def build_row(self, row: int) -> None:
-        self._fill_rows(row, row + 1, ignore)
+        self._fill_rows(row, row + 1, no_progress)
 
     def layout(self) -> dict[str, Any]:
         return self.store.layout()
@@ -61,26 +62,26 @@ class DependencyMethod(Method):
         self.store.restore(layout)
         self._make_scratch()
 
-    def _update_rows(self, change: Change, tally: Tally) -> None:
+    def _update_rows(self, change: EdgeChange, tally: Tally) -> None:
         graph, row = self.graph, 0
-        links, directed = (graph.forward, graph.backward), graph.options.directed
-        account = Account(tally.gained, tally.lost, graph.pair_weight)
+        adjacency, directed = (graph.forward, graph.backward), graph.options.directed
+        account = Account(tally.gained, tally.lost, graph.pair_multiplier)
         while row < len(graph.sources):
             outcome, row = update_rows(
-                links, self.store.columns, graph.sources, row, change, directed, self._scratch, account
+                adjacency, self.store.columns, graph.sources, row, change, directed, self._scratch, account
             )
             self._deal_with(outcome)
 
-    def _fill_rows(self, row: int, stop: int, poll: Poll) -> Credit:
+    def _fill_rows(self, row: int, stop: int, on_progress: ProgressCallback) -> Credit:
         """Returns the credit of those rows' pairs, each counted whole."""
         graph, credit = self.graph, new_credit(self.graph)
-        links = graph.forward, graph.backward
-        found, flow = new_search(graph.vertex_room, graph.edge_room), np.zeros(graph.vertex_room)
-        piece = _LINKS_BETWEEN_POLLS // (int(graph.forward.usage[LINK_COUNT]) + graph.vertex_room) + 1
+        adjacency = graph.forward, graph.backward
+        found, flow = new_search(graph.vertex_capacity, graph.edge_capacity), np.zeros(graph.vertex_capacity)
+        piece = _ARCS_BETWEEN_REPORTS // (int(graph.forward.usage[ARC_COUNT]) + graph.vertex_capacity) + 1
         while row < stop:
-            poll(row / stop)
+            on_progress(row / stop)
             outcome, row = fill_rows(
-                links, self.store.columns, graph.sources, row, min(stop, row + piece), found, flow, credit
+                adjacency, self.store.columns, graph.sources, row, min(stop, row + piece), found, flow, credit
             )
             self._deal_with(outcome)
         return credit
@@ -91,4 +92,4 @@ class DependencyMethod(Method):
             self.store.widen()
 
     def _make_scratch(self) -> None:
-        self._scratch = new_scratch(self.graph.vertex_room, self.graph.edge_room)
+        self._scratch = new_scratch(self.graph.vertex_capacity, self.graph.edge_capacity)

@@ -4,19 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from streambc.engine.brandes import Poll, credit_sources, ignore, longest_sum, require_countable
+from streambc.engine.brandes import credit_sources, longest_sum, require_countable
 from streambc.engine.clock import work_time
 from streambc.engine.methods.base import Method, Tally
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
-from streambc.kernels.distances import WAVE, fill_rows, new_wave, write_row
+from streambc.kernels.atomics import ATOMICS_WORK
+from streambc.kernels.distances import BFS_LANES, fill_rows, new_multi_source_bfs, write_row
 from streambc.kernels.jit import by_cell_type
+from streambc.kernels.pairs.endpoint_searches import new_task_counters, search_endpoints
 from streambc.kernels.pairs.repair import repair_rows
-from streambc.kernels.pairs.scoring import Duty, score_pairs
+from streambc.kernels.pairs.scoring import PairOwnership, score_pairs
 from streambc.kernels.pairs.scratch import new_scratch
 from streambc.kernels.pairs.sides import Side, new_side
-from streambc.kernels.pairs.survey import new_board, survey
 from streambc.kernels.search import VERTICES, Credit, new_search, search
-from streambc.kernels.teamwork import TEAMWORK_IS_SAFE
 from streambc.store.bd import BD
 from streambc.store.tiles import TiledMatrix
 
@@ -24,7 +25,7 @@ _ROWS_SHARE_OF_BUILD = 0.1
 
 Sides = tuple[Side, ...]
 
-_survey = by_cell_type(survey)
+_search_endpoints = by_cell_type(search_endpoints)
 _score_pairs = by_cell_type(score_pairs)
 _repair_rows = by_cell_type(repair_rows)
 
@@ -41,27 +42,27 @@ class PairsMethod(Method):
     def longest_sum(self) -> int:
         return self._longest_sum
 
-    def joint_work(self) -> tuple[Sides, np.ndarray] | None:
-        return (self._sides, new_board()) if TEAMWORK_IS_SAFE else None
+    def shared_search(self) -> tuple[Sides, np.ndarray] | None:
+        return (self._sides, new_task_counters()) if ATOMICS_WORK else None
 
-    def build(self, poll: Poll, credit: Credit | None = None) -> None:
+    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
         self._longest_sum = longest_sum(len(self.graph.sources))
         share = 1.0 if credit is None else _ROWS_SHARE_OF_BUILD
-        self._build_rows(1, lambda done: poll(done * share))
+        self._build_rows(1, lambda done: on_progress(done * share))
         if credit is not None:
             credit_sources(
-                self.graph, self.graph.sources, credit, lambda done: poll(share + done * (1 - share))
+                self.graph, self.graph.sources, credit, lambda done: on_progress(share + done * (1 - share))
             )
 
     def grow(self) -> None:
-        graph, old_room = self.graph, len(self._scratch.paths)
-        self._matrix.grow(len(graph.sources), graph.vertex_room)
-        rows = np.flatnonzero(graph.sources >= old_room)
+        graph, old_capacity = self.graph, len(self._scratch.paths)
+        self._matrix.grow(len(graph.sources), graph.vertex_capacity)
+        rows = np.flatnonzero(graph.sources >= old_capacity)
         self._matrix.zero(rows, graph.sources[rows])
         self._make_scratch()
 
     def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
-        sides = self._survey(u, v)
+        sides = self._search_endpoints(u, v)
         self._score(sides, edge, tally.gained, tally.lost)
         fits = self._repair(sides, added=True)
         self.graph.add_edge(u, v, edge)
@@ -70,7 +71,7 @@ class PairsMethod(Method):
 
     def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
         self.graph.remove_edge(u, v, edge)
-        sides = self._survey(u, v)
+        sides = self._search_endpoints(u, v)
         if not self._repair(sides, added=False):
             self._widen()
         self._score(sides, edge, tally.lost, tally.gained)
@@ -88,56 +89,62 @@ class PairsMethod(Method):
         self._matrix.restore(layout)
         self._make_scratch()
 
-    def _survey(self, u: int, v: int) -> Sides:
+    def _search_endpoints(self, u: int, v: int) -> Sides:
         graph, started = self.graph, work_time()
-        sides, board = self.joint or (self._sides, new_board())
-        links, modes = (graph.forward, graph.backward), (graph.options.directed, self._duty.once)
-        require_countable(_survey(self._matrix.cell_type, links, *modes, (u, v), sides, board, graph.index))
-        if sides is not self._sides:  # another partition's, whose weights are its own
+        sides, counters = self.shared or (self._sides, new_task_counters())
+        adjacency, modes = (graph.forward, graph.backward), (graph.options.directed, self._ownership.once)
+        require_countable(
+            _search_endpoints(self._matrix.cell_type, adjacency, *modes, (u, v), sides, counters, graph.index)
+        )
+        if sides is not self._sides:  # another partition's, whose shares are its own
             sides = tuple(
-                side._replace(weight=own.weight) for side, own in zip(sides, self._sides, strict=True)
+                side._replace(share=own.share) for side, own in zip(sides, self._sides, strict=True)
             )
         self.repeated_seconds += work_time() - started
         return sides
 
     def _score(self, sides: Sides, edge: int, new_paths: Credit, old_paths: Credit) -> None:
-        links, matrix = (self.graph.forward, self.graph.backward), self._matrix
-        rows = matrix.distances, self._duty, self._scratch
-        require_countable(_score_pairs(matrix.cell_type, links, *sides, edge, *rows, new_paths, old_paths))
+        adjacency, matrix = (self.graph.forward, self.graph.backward), self._matrix
+        rows = matrix.distances, self._ownership, self._scratch
+        require_countable(
+            _score_pairs(matrix.cell_type, adjacency, *sides, edge, *rows, new_paths, old_paths)
+        )
         self._longest_sum = int(self._scratch.rows_scored[0])
 
     def _repair(self, sides: Sides, added: bool) -> bool:
         graph, matrix = self.graph, self._matrix
-        links, rows = (graph.forward, graph.backward), (matrix.distances, graph.row_index, self._scratch)
-        return _repair_rows(matrix.cell_type, links, *sides, added, graph.options.directed, *rows)
+        adjacency, rows = (graph.forward, graph.backward), (matrix.distances, graph.row_index, self._scratch)
+        return _repair_rows(matrix.cell_type, adjacency, *sides, added, graph.options.directed, *rows)
 
     def _widen(self) -> None:
-        self._build_rows(2 * self._matrix.cell_type.itemsize, ignore)
+        self._build_rows(2 * self._matrix.cell_type.itemsize, no_progress)
 
-    def _build_rows(self, cell_bytes: int, poll: Poll) -> None:
-        while not self._fill_rows(cell_bytes, poll):
+    def _build_rows(self, cell_bytes: int, on_progress: ProgressCallback) -> None:
+        while not self._fill_rows(cell_bytes, on_progress):
             cell_bytes *= 2
         self._make_scratch()
 
-    def _fill_rows(self, cell_bytes: int, poll: Poll) -> bool:
+    def _fill_rows(self, cell_bytes: int, on_progress: ProgressCallback) -> bool:
         graph, sources = self.graph, self.graph.sources
-        self._matrix.allocate(len(sources), graph.vertex_room, cell_bytes)
-        wave = new_wave(graph.vertex_room)
-        for first in range(0, len(sources), WAVE):
-            poll(first / len(sources))
+        self._matrix.allocate(len(sources), graph.vertex_capacity, cell_bytes)
+        bfs = new_multi_source_bfs(graph.vertex_capacity)
+        for first in range(0, len(sources), BFS_LANES):
+            on_progress(first / len(sources))
             if not fill_rows(
-                graph.forward, sources[first : first + WAVE], self._matrix.distances, first, wave
+                graph.forward, sources[first : first + BFS_LANES], self._matrix.distances, first, bfs
             ):
                 return False
         return True
 
     def _make_scratch(self) -> None:
         graph, options = self.graph, self.graph.options
-        room = graph.vertex_room, graph.edge_room
+        room = graph.vertex_capacity, graph.edge_capacity
         from_u, from_v = new_search(*room), new_search(*room)
         to_u, to_v = (new_search(*room), new_search(*room)) if options.directed else (from_u, from_v)
         self._sides = new_side(to_u, to_v), new_side(from_v, from_u)
         self._scratch = new_scratch(*room, self._matrix.cell_type)
         once = not options.directed and options.samples is None
-        weight = 1.0 if once else graph.pair_weight
-        self._duty = Duty(graph.row_index, options.directed, once, weight, graph.index, graph.count)
+        share = 1.0 if once else graph.pair_multiplier
+        self._ownership = PairOwnership(
+            graph.row_index, options.directed, once, share, graph.index, graph.count
+        )

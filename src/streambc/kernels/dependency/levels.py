@@ -6,16 +6,16 @@ without it, no arc leaves that set.
 
 import numpy as np
 
-from streambc.kernels.dependency.rows import Row
+from streambc.kernels.adjacency import Adjacency
+from streambc.kernels.dependency.rows import DependencyRow
 from streambc.kernels.dependency.scratch import OUTSIDE, Descent, Fall
 from streambc.kernels.jit import kernel, signed, unsigned
-from streambc.kernels.links import Links
 from streambc.kernels.search import UNREACHED
 from streambc.kernels.sorting import sort_by_distance
 
 
 @kernel
-def find_sub_dag(forward: Links, row: Row, low: int, low_level: int, descent: Descent) -> int:
+def find_sub_dag(forward: Adjacency, row: DependencyRow, low: int, low_level: int, descent: Descent) -> int:
     """List the members by their level with the edge, to which an addition raises them; return how many."""
     members, level = descent.members, descent.level
     members[0], level[low] = low, low_level
@@ -23,7 +23,7 @@ def find_sub_dag(forward: Links, row: Row, low: int, low_level: int, descent: De
     while done < count:
         x = members[unsigned(done)]
         done, below, start = done + 1, signed(level[x]) + 1, count
-        least = min(below, row.far)
+        least = min(below, row.unreachable)
         for at in range(unsigned(forward.first[x]), unsigned(forward.end[x])):
             y = forward.neighbour[at]
             members[unsigned(count)] = y
@@ -34,7 +34,9 @@ def find_sub_dag(forward: Links, row: Row, low: int, low_level: int, descent: De
 
 
 @kernel
-def list_fallen(row: Row, members: np.ndarray, arc_count: int, descent: Descent, fallen: np.ndarray) -> int:
+def list_fallen(
+    row: DependencyRow, members: np.ndarray, arc_count: int, descent: Descent, fallen: np.ndarray
+) -> int:
     """List the members whose every path began with arc 0, the removed edge, and make them UNREACHED."""
     level, arcs = descent.level, descent.arcs
     for y in members:
@@ -50,11 +52,11 @@ def list_fallen(row: Row, members: np.ndarray, arc_count: int, descent: Descent,
 
 
 @kernel
-def level_under_pivots(backward: Links, row: Row, y: int, level: np.ndarray) -> int:
+def level_under_pivots(backward: Adjacency, row: DependencyRow, y: int, level: np.ndarray) -> int:
     """One more than the best level known among y's neighbours, or UNREACHED."""
     best = UNREACHED
     for x in backward.neighbour[backward.first[y] : backward.end[y]]:
-        known = signed(row.depth[x]) if row.depth[x] != row.far else UNREACHED
+        known = signed(row.depth[x]) if row.depth[x] != row.unreachable else UNREACHED
         best = min(best, (known if level[x] == OUTSIDE else signed(level[x])) + 1)
     return best
 
@@ -66,7 +68,7 @@ def sort_by_level(vertices: np.ndarray, level: np.ndarray, fall: Fall) -> int:
 
 
 @kernel
-def search_from_pivots(forward: Links, seeds: np.ndarray, level: np.ndarray, fall: Fall) -> None:
+def search_from_pivots(forward: Adjacency, seeds: np.ndarray, level: np.ndarray, fall: Fall) -> None:
     """Settle the fallen in level order. `seeds`, nearest first, hang under a pivot and join in their turn."""
     queue, queued = fall.queue, fall.queued
     next_seed, head, tail = 0, 0, 0
@@ -87,13 +89,18 @@ def search_from_pivots(forward: Links, seeds: np.ndarray, level: np.ndarray, fal
 
 @kernel
 def drop_levels(
-    links: tuple[Links, Links], row: Row, members: np.ndarray, arc_count: int, descent: Descent, fall: Fall
+    adjacency: tuple[Adjacency, Adjacency],
+    row: DependencyRow,
+    members: np.ndarray,
+    arc_count: int,
+    descent: Descent,
+    fall: Fall,
 ) -> int:
     """Find the levels once members[0] has lost its last predecessor. With no pivot they stay UNREACHED.
 
     Returns how many members are still reached, and lists them in `fall.by_level`.
     """
-    forward, backward = links
+    forward, backward = adjacency
     level, low = descent.level, signed(members[0])
     fallen = fall.fallen[: list_fallen(row, members, arc_count, descent, fall.fallen)]
     if level_under_pivots(backward, row, low, level) == signed(row.depth[low]) + 1:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.kernels.adjacency import Adjacency, degree
 from streambc.kernels.jit import kernel, signed, unsigned, view
-from streambc.kernels.links import Links, degree
 from streambc.kernels.search import ARCS, VERTICES, Arcs, Credit, Search, accumulate, search
 
 DONE, TOO_NARROW, TOO_MANY_PATHS = range(3)  # how the work on a row ended
@@ -14,29 +14,31 @@ _EXACT_COUNTS = 2.0**53
 
 
 class Columns(NamedTuple):
-    """Three matrices, by row and vertex. A depth of `far` means unreachable; the other two are then 0."""
+    """Three matrices, by row and vertex. Where the depth is `unreachable`, the other two are 0."""
 
     depth: np.ndarray
     paths: np.ndarray
     dependency: np.ndarray
-    far: int
+    unreachable: int
 
 
-class Row(NamedTuple):
+class DependencyRow(NamedTuple):
     source: int
     depth: np.ndarray
     paths: np.ndarray
     dependency: np.ndarray
-    far: int
+    unreachable: int
 
 
 @view
-def row_of(columns: Columns, index: int, source: int) -> Row:
-    return Row(source, columns.depth[index], columns.paths[index], columns.dependency[index], columns.far)
+def row_of(columns: Columns, index: int, source: int) -> DependencyRow:
+    return DependencyRow(
+        source, columns.depth[index], columns.paths[index], columns.dependency[index], columns.unreachable
+    )
 
 
 @view
-def flow_into(row: Row, y: int) -> float:
+def flow_into(row: DependencyRow, y: int) -> float:
     """What each path to y carries: an arc into y has this share for every path to its tail."""
     return (1.0 + row.dependency[y]) / row.paths[y]
 
@@ -49,16 +51,21 @@ def note_arc(arcs: Arcs, count: int, tail: int, head: int, edge: int) -> None:
 
 @kernel
 def note_predecessors(
-    links: tuple[Links, Links], row: Row, vertices: np.ndarray, skipped_edge: int, arcs: Arcs, count: int
+    adjacency: tuple[Adjacency, Adjacency],
+    row: DependencyRow,
+    vertices: np.ndarray,
+    skipped_edge: int,
+    arcs: Arcs,
+    count: int,
 ) -> int:
     """Append the arcs into each of `vertices`; return the new count.
 
     This is where the time goes, on the long lists of hubs. So a list is left once the paths found
     add up to the vertex's own, and the source's list stands in for its neighbour's if it is shorter.
     """
-    forward, backward = links
+    forward, backward = adjacency
     for y in vertices:
-        if row.depth[y] == row.far:
+        if row.depth[y] == row.unreachable:
             continue
         above = signed(row.depth[y]) - 1
         if above == 0 and degree(forward, row.source) < degree(backward, signed(y)):
@@ -81,17 +88,23 @@ def note_predecessors(
 
 
 @kernel
-def fill_row(links: tuple[Links, Links], row: Row, found: Search, flow: np.ndarray, credit: Credit) -> int:
+def fill_row(
+    adjacency: tuple[Adjacency, Adjacency],
+    row: DependencyRow,
+    found: Search,
+    flow: np.ndarray,
+    credit: Credit,
+) -> int:
     """One pass of Brandes' algorithm, kept in the row and added to `credit`."""
-    if not search(links[0], links[1], row.source, found):
+    if not search(adjacency[0], adjacency[1], row.source, found):
         return TOO_MANY_PATHS
     reached = found.order[: found.size[VERTICES]]
-    if found.depth[reached[-1]] >= row.far:
+    if found.depth[reached[-1]] >= row.unreachable:
         return TOO_NARROW
     for x in reached:
         flow[x] = 1.0 / found.paths[x]
     for vertex in range(len(row.depth)):
-        row.depth[vertex] = min(signed(found.depth[vertex]), row.far)
+        row.depth[vertex] = min(signed(found.depth[vertex]), row.unreachable)
         row.paths[vertex], row.dependency[vertex] = found.paths[vertex], 0.0
     deepest_first = range(found.size[ARCS] - 1, -1, -1)
     accumulate(found.arcs, deepest_first, found.paths, flow, Credit(row.dependency, credit.edge))
@@ -103,7 +116,7 @@ def fill_row(links: tuple[Links, Links], row: Row, found: Search, flow: np.ndarr
 
 @kernel
 def fill_rows(
-    links: tuple[Links, Links],
+    adjacency: tuple[Adjacency, Adjacency],
     columns: Columns,
     sources: np.ndarray,
     start: int,
@@ -115,7 +128,7 @@ def fill_rows(
     """Fill rows until one fails; return how that ended, and the row to go on from."""
     for index in range(start, stop):
         if sources[index] >= 0:
-            outcome = fill_row(links, row_of(columns, index, signed(sources[index])), found, flow, credit)
+            outcome = fill_row(adjacency, row_of(columns, index, signed(sources[index])), found, flow, credit)
             if outcome != DONE:
                 return outcome, index
     return DONE, stop

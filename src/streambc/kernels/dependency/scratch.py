@@ -41,17 +41,17 @@ class Ascent(NamedTuple):
     old_flow: np.ndarray
 
 
-class Scratch(NamedTuple):
+class DependencyScratch(NamedTuple):
     descent: Descent
     fall: Fall
     ascent: Ascent
 
 
-def new_scratch(vertices: int, edges: int) -> Scratch:
+def new_scratch(vertices: int, edges: int) -> DependencyScratch:
     def listed() -> np.ndarray:
         return new_vertex_list(vertices)
 
-    return Scratch(
+    return DependencyScratch(
         Descent(members=listed(), level=np.full(vertices, OUTSIDE, np.int32), arcs=new_arcs(edges + 1)),
         Fall(
             fallen=listed(),

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.kernels.dependency.rows import Row, flow_into, note_predecessors
+from streambc.kernels.adjacency import Adjacency
+from streambc.kernels.dependency.rows import DependencyRow, flow_into, note_predecessors
 from streambc.kernels.dependency.scratch import NOBODY, OUTSIDE, Ascent, Descent
 from streambc.kernels.jit import kernel, signed, unsigned, view
-from streambc.kernels.links import Links
 from streambc.kernels.search import Arcs, Credit
 
 _MANTISSA_BITS = 52
@@ -19,15 +19,15 @@ _RENEWAL_ODDS = 61  # a prime, so that no steady drift steps over its multiples
 
 
 class Account(NamedTuple):
-    """Where changes are tallied, each multiplied by `weight`."""
+    """Where changes are tallied, each multiplied by `multiplier`."""
 
     gained: Credit
     lost: Credit
-    weight: float
+    multiplier: float
 
 
 @view
-def defer(row: Row, x: int, change: float, ascent: Ascent) -> None:
+def defer(row: DependencyRow, x: int, change: float, ascent: Ascent) -> None:
     """Note a change to an ancestor's dependency. The source has none."""
     level = row.depth[x]
     if level != 0:
@@ -39,37 +39,37 @@ def defer(row: Row, x: int, change: float, ascent: Ascent) -> None:
 
 @kernel
 def withdraw(
-    row: Row, members: np.ndarray, span: range, descent: Descent, ascent: Ascent, account: Account
+    row: DependencyRow, members: np.ndarray, span: range, descent: Descent, ascent: Ascent, account: Account
 ) -> None:
     """Take back the shares of the old arcs in `span`, and leave the members with no paths."""
     arcs, lost = descent.arcs, account.lost
     for arc in span:
         tail = arcs.tail[unsigned(arc)]
         share = row.paths[tail] * flow_into(row, arcs.head[unsigned(arc)])
-        lost.edge[arcs.edge[unsigned(arc)]] += account.weight * share
+        lost.edge[arcs.edge[unsigned(arc)]] += account.multiplier * share
         if descent.level[tail] == OUTSIDE:
             defer(row, tail, -share, ascent)
     for y in members:
-        lost.vertex[y] += account.weight * row.dependency[y]
+        lost.vertex[y] += account.multiplier * row.dependency[y]
         row.paths[y] = row.dependency[y] = 0.0
 
 
 @kernel
 def deposit(
-    row: Row, members: np.ndarray, span: range, descent: Descent, ascent: Ascent, account: Account
+    row: DependencyRow, members: np.ndarray, span: range, descent: Descent, ascent: Ascent, account: Account
 ) -> None:
     """Sum the members' dependencies from nothing, over the new arcs that `span` lists deepest first."""
     arcs, gained = descent.arcs, account.gained
     for arc in span:
         tail = arcs.tail[unsigned(arc)]
         share = row.paths[tail] * flow_into(row, arcs.head[unsigned(arc)])
-        gained.edge[arcs.edge[unsigned(arc)]] += account.weight * share
+        gained.edge[arcs.edge[unsigned(arc)]] += account.multiplier * share
         if descent.level[tail] == OUTSIDE:
             defer(row, tail, share, ascent)
         else:
             row.dependency[tail] += share
     for y in members:
-        gained.vertex[y] += account.weight * row.dependency[y]
+        gained.vertex[y] += account.multiplier * row.dependency[y]
 
 
 @kernel
@@ -84,9 +84,9 @@ def needs_renewal(old: float, new: float) -> bool:
 
 
 @kernel
-def sum_successors(forward: Links, row: Row, x: int) -> float:
+def sum_successors(forward: Adjacency, row: DependencyRow, x: int) -> float:
     below, flow = signed(row.depth[x]) + 1, 0.0
-    if below != row.far:
+    if below != row.unreachable:
         for y in forward.neighbour[forward.first[x] : forward.end[x]]:
             if row.depth[y] == below:
                 flow += flow_into(row, y)
@@ -100,7 +100,7 @@ def tally_change(gained: np.ndarray, lost: np.ndarray, element: int, change: flo
 
 
 @kernel
-def settle_level(forward: Links, row: Row, level: int, ascent: Ascent, account: Account) -> int:
+def settle_level(forward: Adjacency, row: DependencyRow, level: int, ascent: Ascent, account: Account) -> int:
     """Apply the changes that wait at a level; list in `ascent.changed` where they came to anything."""
     count, waiting = 0, signed(ascent.first[level])
     ascent.first[level] = NOBODY
@@ -113,7 +113,7 @@ def settle_level(forward: Links, row: Row, level: int, ascent: Ascent, account: 
                 new = sum_successors(forward, row, waiting)
             ascent.old_flow[x] = flow_into(row, x)
             row.dependency[x] = new
-            tally_change(account.gained.vertex, account.lost.vertex, x, account.weight * (new - old))
+            tally_change(account.gained.vertex, account.lost.vertex, x, account.multiplier * (new - old))
             ascent.changed[unsigned(count)] = x
             count += 1
         ascent.change[x], ascent.waiting[x], waiting = 0.0, 0, signed(ascent.next[x])
@@ -122,15 +122,20 @@ def settle_level(forward: Links, row: Row, level: int, ascent: Ascent, account: 
 
 @kernel
 def ascend(
-    links: tuple[Links, Links], row: Row, deepest: int, arcs: Arcs, ascent: Ascent, account: Account
+    adjacency: tuple[Adjacency, Adjacency],
+    row: DependencyRow,
+    deepest: int,
+    arcs: Arcs,
+    ascent: Ascent,
+    account: Account,
 ) -> None:
     """Carry the waiting changes up to the source. Ancestors keep their levels, paths and arcs."""
     for level in range(deepest, 0, -1):
         if ascent.first[level] == NOBODY:
             continue
-        changed = ascent.changed[: settle_level(links[0], row, level, ascent, account)]
-        for arc in range(unsigned(note_predecessors(links, row, changed, NOBODY, arcs, 0))):
+        changed = ascent.changed[: settle_level(adjacency[0], row, level, ascent, account)]
+        for arc in range(unsigned(note_predecessors(adjacency, row, changed, NOBODY, arcs, 0))):
             tail, head = arcs.tail[arc], arcs.head[arc]
             change = row.paths[tail] * flow_into(row, head) - row.paths[tail] * ascent.old_flow[head]
-            tally_change(account.gained.edge, account.lost.edge, arcs.edge[arc], account.weight * change)
+            tally_change(account.gained.edge, account.lost.edge, arcs.edge[arc], account.multiplier * change)
             defer(row, tail, change, ascent)

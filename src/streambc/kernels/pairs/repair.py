@@ -5,12 +5,12 @@ Only a pair whose endpoints both have a gain can change its distance.
 
 import numpy as np
 
-from streambc.kernels.distances import Distances, Row, cell, prefetch_row, row_of
+from streambc.kernels.adjacency import Adjacency
+from streambc.kernels.distances import DistanceRow, Distances, cell, prefetch_row, row_of
 from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
-from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
-from streambc.kernels.pairs.sides import TO_REPAIR, Side, gain, is_bridge, members, radius
+from streambc.kernels.pairs.sides import TO_REPAIR, Side, is_bridge, members, radius, saving
 from streambc.kernels.pairs.tracing import sort_reachable
 from streambc.kernels.pairs.walk import affected_targets
 from streambc.kernels.search import UNREACHED
@@ -19,15 +19,15 @@ _ROWS_AHEAD = 10
 
 
 @subkernel
-def shorten_cells(row: Row, other: Side, to_root: int, targets: np.ndarray) -> int:
+def shorten_cells(row: DistanceRow, other: Side, to_root: int, targets: np.ndarray) -> int:
     """Write the distances via the edge; return the longest."""
     for target in targets:
-        row.cells[cell(row, target)] = min(to_root + signed(other.near.depth[target]), row.far)
+        row.cells[cell(row, target)] = min(to_root + signed(other.near.depth[target]), row.unreachable)
     return to_root + signed(other.near.depth[targets[-1]])
 
 
 @subkernel
-def has_neighbour_within(backward: Links, row: Row, target: int, distance: int) -> bool:
+def has_neighbour_within(backward: Adjacency, row: DistanceRow, target: int, distance: int) -> bool:
     for at in range(unsigned(backward.first[target]), unsigned(backward.end[target])):
         if row.cells[cell(row, backward.neighbour[at])] <= distance:
             return True
@@ -35,42 +35,53 @@ def has_neighbour_within(backward: Links, row: Row, target: int, distance: int) 
 
 
 @subkernel
-def detour(own: Side, other: Side, source: int, target: int, far: int) -> int:
+def detour(own: Side, other: Side, source: int, target: int, unreachable: int) -> int:
     """A bound on a pair's distance: that of the better way through one end of the edge."""
     length = (
-        own.near.depth[source] + 1 + other.near.depth[target] + min(gain(own, source), gain(other, target))
+        own.near.depth[source]
+        + 1
+        + other.near.depth[target]
+        + min(saving(own, source), saving(other, target))
     )
-    return int(far if length >= UNREACHED else min(length, far - 1))
+    return int(unreachable if length >= UNREACHED else min(length, unreachable - 1))
 
 
 @subkernel
 def raise_cells(
-    backward: Links, row: Row, own: Side, other: Side, source: int, deepest: int, hits: np.ndarray
+    backward: Adjacency,
+    row: DistanceRow,
+    own: Side,
+    other: Side,
+    source: int,
+    deepest: int,
+    affected: np.ndarray,
 ) -> int:
     """List by depth the targets whose every shortest path used the edge, and write their detours."""
     tree, root = other.tree, other.members[0]
-    hits[0] = root
-    row.cells[cell(row, root)] = detour(own, other, source, root, row.far)
+    affected[0] = root
+    row.cells[cell(row, root)] = detour(own, other, source, root, row.unreachable)
     via_edge, start, count = signed(own.near.depth[source]) + 1, 0, 1
     for _ in range(deepest):
         via_edge, stop = via_edge + 1, count
-        if start == stop or via_edge >= row.far:
+        if start == stop or via_edge >= row.unreachable:
             break
-        for x in hits[start:stop]:
+        for x in affected[start:stop]:
             for child in tree.children[tree.start[x, TO_REPAIR[0]] : tree.start[x, TO_REPAIR[1]]]:
                 at = cell(row, child)
                 if row.cells[at] == via_edge and not has_neighbour_within(backward, row, child, via_edge - 1):
-                    row.cells[at] = detour(own, other, source, child, row.far)
-                    hits[count] = child
+                    row.cells[at] = detour(own, other, source, child, row.unreachable)
+                    affected[count] = child
                     count += 1
         start = stop
     return count
 
 
 @subkernel
-def relax_cells(links: tuple[Links, Links], row: Row, targets: np.ndarray, scratch: Scratch) -> None:
+def relax_cells(
+    adjacency: tuple[Adjacency, Adjacency], row: DistanceRow, targets: np.ndarray, scratch: Scratch
+) -> None:
     """Lower these cells, which hold upper bounds, to their distances. All other cells are right."""
-    forward, backward = links
+    forward, backward = adjacency
     bound, unsettled, queue = scratch.row, scratch.marked, scratch.descent
     for target in targets:
         best = signed(row.cells[cell(row, target)])
@@ -78,7 +89,7 @@ def relax_cells(links: tuple[Links, Links], row: Row, targets: np.ndarray, scrat
             best = min(best, signed(row.cells[cell(row, neighbour)]) + 1)
         bound[target], unsettled[target] = best, 1
     # Dijkstra's order without a heap: merge the sorted bounds with a queue of those lowered since.
-    seeds = scratch.by_distance[: sort_reachable(targets, row.far, scratch)]
+    seeds = scratch.by_distance[: sort_reachable(targets, row.unreachable, scratch)]
     next_seed, head, tail = 0, 0, 0
     while next_seed < len(seeds) or head < tail:
         if head == tail or (next_seed < len(seeds) and bound[seeds[next_seed]] <= bound[queue[head]]):
@@ -98,8 +109,8 @@ def relax_cells(links: tuple[Links, Links], row: Row, targets: np.ndarray, scrat
 
 @subkernel
 def lengthen_cells(
-    links: tuple[Links, Links],
-    row: Row,
+    adjacency: tuple[Adjacency, Adjacency],
+    row: DistanceRow,
     own: Side,
     other: Side,
     source: int,
@@ -107,23 +118,23 @@ def lengthen_cells(
     scratch: Scratch,
 ) -> int:
     """Turn the detours of `targets` into distances; return the longest."""
-    if gain(own, source) > 1 and own.near.depth[source] > 0:
+    if saving(own, source) > 1 and own.near.depth[source] > 0:
         # A detour one step longer than the lost path, or to the root, is the distance already.
         count = 0
         for target in targets[1:]:
             scratch.ascent[unsigned(count)] = target
-            count += gain(other, target) > 1
-        relax_cells(links, row, scratch.ascent[:count], scratch)
+            count += saving(other, target) > 1
+        relax_cells(adjacency, row, scratch.ascent[:count], scratch)
     longest = 0
     for target in targets:
         distance = signed(row.cells[cell(row, target)])
-        longest = max(longest, distance if distance != row.far else 0)
+        longest = max(longest, distance if distance != row.unreachable else 0)
     return longest
 
 
 @subkernel
 def repair_side(
-    links: tuple[Links, Links],
+    adjacency: tuple[Adjacency, Adjacency],
     own: Side,
     other: Side,
     added: bool,
@@ -132,12 +143,12 @@ def repair_side(
     scratch: Scratch,
 ) -> int:
     """Repair our rows on one side; return the longest distance written."""
-    deepest, changed, hits, longest = scratch.deepest, scratch.changed, scratch.hits, 0
+    deepest, changed, affected, longest = scratch.deepest, scratch.changed, scratch.affected, 0
     # Listed first, so that each row's cell for the root can be fetched a few rows ahead.
     sources, count = scratch.sources, 0
     for source in members(own):
         sources[unsigned(count)] = source
-        count += gain(own, source) > 0
+        count += saving(own, source) > 0
     last = count - 1
     for i, source in enumerate(sources[:count]):
         upcoming = row_of(distances, max(0, signed(row_index[sources[min(i + _ROWS_AHEAD, last)]])))
@@ -153,12 +164,12 @@ def repair_side(
         if expected > len(row.tile_start):
             prefetch_row(row)
         if added:
-            count = affected_targets(other, TO_REPAIR, row, depth + 2, limit, hits)
-            written = shorten_cells(row, other, depth + 1, hits[:count])
+            count = affected_targets(other, TO_REPAIR, row, depth + 2, limit, affected)
+            written = shorten_cells(row, other, depth + 1, affected[:count])
         else:
-            count = raise_cells(links[1], row, own, other, signed(source), limit, hits)
-            written = lengthen_cells(links, row, own, other, signed(source), hits[:count], scratch)
-        deepest[source], longest = other.near.depth[hits[count - 1]], max(longest, written)
+            count = raise_cells(adjacency[1], row, own, other, signed(source), limit, affected)
+            written = lengthen_cells(adjacency, row, own, other, signed(source), affected[:count], scratch)
+        deepest[source], longest = other.near.depth[affected[count - 1]], max(longest, written)
         changed[source] = count
     return longest
 
@@ -171,14 +182,14 @@ def repair_across_bridge(
     for source in members(own):
         if row_index[source] >= 0:
             row = row_of(distances, signed(row_index[source]))
-            to_root = signed(own.near.depth[source]) + 1 if added else row.far
+            to_root = signed(own.near.depth[source]) + 1 if added else row.unreachable
             longest = max(longest, shorten_cells(row, other, to_root, members(other)))
     return longest if added else 0
 
 
 @kernel
 def repair_rows(
-    links: tuple[Links, Links],
+    adjacency: tuple[Adjacency, Adjacency],
     u_side: Side,
     v_side: Side,
     added: bool,
@@ -194,6 +205,6 @@ def repair_rows(
         if is_bridge(u_side, directed):
             written = repair_across_bridge(own, other, added, distances, row_index)
         else:
-            written = repair_side(links, own, other, added, distances, row_index, scratch)
+            written = repair_side(adjacency, own, other, added, distances, row_index, scratch)
         longest = max(longest, written)
-    return longest < distances.far - 1
+    return longest < distances.unreachable - 1

@@ -19,7 +19,7 @@ class Scratch(NamedTuple):
     row: np.ndarray
     row_tile_start: np.ndarray
     sources: np.ndarray
-    hits: np.ndarray
+    affected: np.ndarray
     deepest: np.ndarray
     changed: np.ndarray
     by_distance: np.ndarray
@@ -40,7 +40,7 @@ def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
         row=np.zeros(vertices + TILE_COLUMNS, cell_type),
         row_tile_start=np.arange(0, vertices, TILE_COLUMNS),
         sources=new_vertex_list(vertices),
-        hits=new_vertex_list(vertices + FEW_CHILDREN),
+        affected=new_vertex_list(vertices + FEW_CHILDREN),
         deepest=np.zeros(vertices, np.int32),
         changed=np.zeros(vertices, np.int32),
         by_distance=new_vertex_list(vertices),

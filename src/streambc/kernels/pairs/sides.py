@@ -8,8 +8,8 @@ from streambc.kernels.jit import signed, subkernel, view
 from streambc.kernels.search import UNREACHED, VERTICES, Arcs, Search, new_arcs, new_vertex_list
 
 # A vertex's children are listed by kind, so that either walk finds its own in one run.
-GAINING_LEAF, GAINING, LEVEL, LEVEL_LEAF = range(4)
-TO_REPAIR, TO_SCORE = (GAINING_LEAF, LEVEL), (GAINING, LEVEL_LEAF)
+SAVING_LEAF, SAVING, LEVEL, LEVEL_LEAF = range(4)
+TO_REPAIR, TO_SCORE = (SAVING_LEAF, LEVEL), (SAVING, LEVEL_LEAF)
 FEW_CHILDREN = 4  # a walk copies this many at once, so its lists have that many entries to spare
 
 
@@ -17,13 +17,13 @@ class Tree(NamedTuple):
     """x's children of kind k start at children[start[x, k]].
 
     A leaf of the graph has the same pairs as its neighbour, one step longer whichever way they go. So
-    it can be folded into that neighbour for scoring: mass[x] is how many vertices x stands for.
+    it can be folded into that neighbour for scoring: multiplicity[x] is how many vertices x stands for.
     """
 
     parent: np.ndarray
     children: np.ndarray
     start: np.ndarray
-    mass: np.ndarray
+    multiplicity: np.ndarray
 
 
 class Side(NamedTuple):
@@ -31,7 +31,7 @@ class Side(NamedTuple):
 
     `near` is the search from the root and `far` the one from the other end. `arcs` is the part of
     `near` inside the side, and ball[d] counts the members within distance d. reach[x] bounds the
-    depth of x's targets, once the partition that owns x has found out. weight[x] sums the shares via
+    depth of x's targets, once the partition that owns x has found out. share[x] sums the shares via
     the edge of the pairs that x ends, and is the one field that partitions never share.
     """
 
@@ -43,13 +43,13 @@ class Side(NamedTuple):
     ball: np.ndarray
     tree: Tree
     reach: np.ndarray
-    weight: np.ndarray
+    share: np.ndarray
 
 
 def new_side(near: Search, far: Search) -> Side:
     vertices, edges = len(near.depth), len(near.arcs.edge)
-    start, mass = np.zeros((vertices, 4), np.uint32), np.zeros(vertices, np.int32)
-    tree = Tree(new_vertex_list(vertices), new_vertex_list(vertices + FEW_CHILDREN), start, mass)
+    start, multiplicity = np.zeros((vertices, 4), np.uint32), np.zeros(vertices, np.int32)
+    tree = Tree(new_vertex_list(vertices), new_vertex_list(vertices + FEW_CHILDREN), start, multiplicity)
     size, reach = np.zeros(2, np.int64), np.zeros(vertices, np.int32)
     listed, ball = new_vertex_list(vertices), new_vertex_list(vertices)
     return Side(near, far, listed, new_arcs(edges), size, ball, tree, reach, np.zeros(vertices))
@@ -66,7 +66,7 @@ def radius(side: Side) -> int:
 
 
 @subkernel
-def gain(side: Side, x: int) -> int:
+def saving(side: Side, x: int) -> int:
     """How much nearer the edge brings x to its other end. No pair of x's gains more."""
     return signed(side.far.depth[x]) - signed(side.near.depth[x]) - 1
 

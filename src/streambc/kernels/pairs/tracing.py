@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from streambc.kernels.adjacency import Adjacency
 from streambc.kernels.jit import signed, subkernel, unsigned
-from streambc.kernels.links import Links
 from streambc.kernels.pairs.scratch import Scratch
 from streambc.kernels.search import (
     MOST_PATHS,
     Credit,
     accumulate,
+    collect_arcs,
     extend_paths,
-    note_links,
     reverse,
     scan_cost,
 )
@@ -21,9 +21,9 @@ _BLIND_STEP_COST = 4
 
 
 @subkernel
-def sort_reachable(vertices: np.ndarray, far: int, scratch: Scratch) -> int:
+def sort_reachable(vertices: np.ndarray, unreachable: int, scratch: Scratch) -> int:
     """List in `scratch.by_distance` those of `vertices` that `scratch.row` can reach, nearest first."""
-    return sort_by_distance(vertices, scratch.row, far, scratch.bucket, scratch.by_distance)
+    return sort_by_distance(vertices, scratch.row, unreachable, scratch.bucket, scratch.by_distance)
 
 
 @subkernel
@@ -38,7 +38,7 @@ def mark(vertices: np.ndarray, scratch: Scratch, count: int) -> int:
 
 @subkernel
 def trace_paths(
-    forward: Links, backward: Links, source: int, targets: np.ndarray, scratch: Scratch
+    forward: Adjacency, backward: Adjacency, source: int, targets: np.ndarray, scratch: Scratch
 ) -> tuple[int, int, int, int]:
     """Note the arcs of all shortest paths to `targets` (nearest first), and count the paths.
 
@@ -60,7 +60,7 @@ def trace_paths(
         ascent_cost = scan_cost(backward, ascent[bottom_start:ascended])
         while top + 1 < bottom and _BLIND_STEP_COST * descent_cost < ascent_cost:
             top, first_arc = top + 1, descent_arcs
-            descent_arcs = note_links(
+            descent_arcs = collect_arcs(
                 forward, descent[top_start:descended], row, top, scratch.descent_arcs, first_arc
             )
             top_start = descended
@@ -71,10 +71,12 @@ def trace_paths(
         bottom, first_arc = bottom - 1, ascent_arcs
         if top == bottom and descent_cost < ascent_cost:
             frontier = descent[top_start:descended]
-            ascent_arcs = note_links(forward, frontier, scratch.marked, 1, scratch.ascent_arcs, first_arc)
+            ascent_arcs = collect_arcs(forward, frontier, scratch.marked, 1, scratch.ascent_arcs, first_arc)
         else:
             frontier = ascent[bottom_start:ascended]
-            ascent_arcs = note_links(backward, frontier, row, bottom, reverse(scratch.ascent_arcs), first_arc)
+            ascent_arcs = collect_arcs(
+                backward, frontier, row, bottom, reverse(scratch.ascent_arcs), first_arc
+            )
         if top < bottom:
             bottom_start = ascended
             ascended = mark(scratch.ascent_arcs.tail[first_arc:ascent_arcs], scratch, ascended)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streambc.kernels.distances import Row, cell
+from streambc.kernels.distances import DistanceRow, cell
 from streambc.kernels.jit import signed, subkernel, unsigned
 from streambc.kernels.pairs.sides import FEW_CHILDREN, Side, Tree
 
@@ -24,27 +24,33 @@ def list_children(tree: Tree, kinds: tuple[int, int], listed: np.ndarray, start:
 
 @subkernel
 def keep_children(
-    tree: Tree, kinds: tuple[int, int], row: Row, least: int, hits: np.ndarray, start: int, stop: int
+    tree: Tree,
+    kinds: tuple[int, int],
+    row: DistanceRow,
+    least: int,
+    affected: np.ndarray,
+    start: int,
+    stop: int,
 ) -> int:
-    """Append to `hits` the children of hits[start:stop] whose cell holds at least `least`."""
-    count, least = stop, min(least, row.far)
-    for child in hits[stop : list_children(tree, kinds, hits, start, stop)]:
-        hits[unsigned(count)] = child
+    """Append to `affected` the children of affected[start:stop] whose cell holds at least `least`."""
+    count, least = stop, min(least, row.unreachable)
+    for child in affected[stop : list_children(tree, kinds, affected, start, stop)]:
+        affected[unsigned(count)] = child
         count += row.cells[cell(row, child)] >= least
     return count
 
 
 @subkernel
 def affected_targets(
-    side: Side, kinds: tuple[int, int], row: Row, least: int, deepest: int, hits: np.ndarray
+    side: Side, kinds: tuple[int, int], row: DistanceRow, least: int, deepest: int, affected: np.ndarray
 ) -> int:
     """List, by depth, the root and the members whose cell holds at least `least` plus their depth.
 
     A member passes only if its parent does, so the walk stays inside the answer and its rim.
     """
-    hits[0] = side.members[0]
+    affected[0] = side.members[0]
     start, count, depth = 0, 1, 0
     while start < count and depth < deepest:
         depth += 1
-        start, count = count, keep_children(side.tree, kinds, row, least + depth, hits, start, count)
+        start, count = count, keep_children(side.tree, kinds, row, least + depth, affected, start, count)
     return count

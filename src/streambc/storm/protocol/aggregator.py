@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from streambc.engine.aggregator import Aggregator, shard_of
+from streambc.engine.aggregator import Aggregator
 from streambc.engine.clock import work_time
 from streambc.engine.partition import Delta, Work
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import StateError
+from streambc.graph.elements import (
+    shard_of,
+)
 from streambc.kernels.totals import Changes
 from streambc.sinks.ports import Store, Stored
 from streambc.storm import wire

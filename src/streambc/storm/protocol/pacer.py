@@ -1,7 +1,7 @@
 """How large a batch is, and whether the partitions step through it or recompute."""
 
 from streambc.engine.planner import Planner
-from streambc.graph.ledger import Ledger
+from streambc.graph.labelled import LabelledGraph
 from streambc.store.health import Health
 from streambc.storm.settings import Settings
 
@@ -20,8 +20,8 @@ class Pacer:
         self._untried, self._awaits_trial = _RECOMPUTES_BETWEEN_TRIALS, False
         self._last_recompute: tuple[float, int, int] | None = None
 
-    def start(self, ledger: Ledger, health: Health) -> None:
-        self._ledger, self._known = ledger, health
+    def start(self, labelled: LabelledGraph, health: Health) -> None:
+        self._labelled, self._known = labelled, health
 
     def learn(self, health: Health) -> None:
         known, self._known = self._known, health
@@ -59,7 +59,7 @@ class Pacer:
         return _GATHER_SHARE * cost if cost > _COSTLY and not self._settings.replay else 0.0
 
     def recomputes(self, steps: int) -> bool:
-        """Decide for the batch that the ledger has just taken."""
+        """Decide for the batch that the labelled has just taken."""
         if self._settings.replay:
             return False
         due = self._trial_is_due
@@ -77,7 +77,7 @@ class Pacer:
 
     @property
     def _size(self) -> tuple[int, int]:
-        return self._ledger.vertex_count, self._ledger.edge_count
+        return self._labelled.vertex_count, self._labelled.edge_count
 
     @property
     def _trial_is_due(self) -> bool:

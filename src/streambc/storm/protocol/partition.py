@@ -4,8 +4,10 @@ import contextlib
 import logging
 from pathlib import Path
 
-from streambc.engine.aggregator import shard_of
 from streambc.engine.partition import Delta, Partition
+from streambc.graph.elements import (
+    shard_of,
+)
 from streambc.sinks.ports import Store, Stored
 from streambc.store.bd import remove_orphans
 from streambc.storm import wire

@@ -8,7 +8,7 @@ import numpy as np
 
 from streambc.engine.partition import Work
 from streambc.engine.planner import record_work
-from streambc.graph.image import ImageChanges
+from streambc.graph.snapshot import GraphChanges
 from streambc.sinks.draft import Draft
 from streambc.sinks.leaders import announce
 from streambc.sinks.ports import Change, Commit, FencedError, OutageError, Publisher, Store, Stored
@@ -69,7 +69,7 @@ class SinkBolt(Bolt):
     def _work(self, from_spout: wire.Part, from_bolts: list[wire.Part], handles: list[Handle]) -> None:
         draft, health, facts = self._draft, self._draft.health, from_spout.facts
         if facts["changes"]:
-            draft.overwrite_graph(ImageChanges(*facts["changes"]))
+            draft.overwrite_graph(GraphChanges(*facts["changes"]))
             for part in from_bolts:
                 draft.overwrite_totals(*part.arrays)
             self._publication_times += from_spout.arrays

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streambc.errors import StateError
-from streambc.graph.ledger import Ledger
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import step_array
 from streambc.graph.updates import Update
 from streambc.sinks.ports import Head, OutageError, Store
@@ -125,8 +125,8 @@ class Spout:
         if stored is None or stored.head.epoch != self._epoch:
             return
         self._resume_from(stored.head)
-        self._ledger = Ledger(settings.options, stored.snapshot.graph)
-        self._pacer.start(self._ledger, stored.head.health)
+        self._labelled = LabelledGraph(settings.options, stored.snapshot.graph)
+        self._pacer.start(self._labelled, stored.head.health)
         self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
         self._in_flight = {}
         log.info("opened epoch %d at offset %d", self._epoch, self._feed.position)
@@ -156,7 +156,7 @@ class Spout:
         ):
             self._clock.sleep(_BUSY_WAIT)
         elif self._awaits_initial_graph:
-            steps, self._has_initial_graph = self._ledger.apply(self._read_initial_graph()), True
+            steps, self._has_initial_graph = self._labelled.apply(self._read_initial_graph()), True
             self._prepare(Intake(), steps, recompute=len(steps) > 0)
         else:
             self._take_records()
@@ -182,7 +182,7 @@ class Spout:
             if room <= 0 or not feed.read_into(intake, room, wait):
                 break
         log.debug("batch %d has offsets %d to %d", self._batch, start, feed.position - 1)
-        steps = self._ledger.apply(intake.updates, self._settings.replay)
+        steps = self._labelled.apply(intake.updates, self._settings.replay)
         self._prepare(intake, steps, self._pacer.recomputes(len(steps)))
 
     def _learn(self) -> None:
@@ -193,7 +193,7 @@ class Spout:
                     self._pacer.learn(head.health)
 
     def _prepare(self, intake: Intake, steps: np.ndarray | None = None, recompute: bool = False) -> None:
-        """Make the next batch of what the ledger just took or, without `steps`, a probe."""
+        """Make the next batch of what the labelled just took or, without `steps`, a probe."""
         feed = self._feed
         # While the partitions recompute, a backlog gathers for one more recomputation, not for several.
         alone = recompute and self._pacer.recompute_is_costly
@@ -201,7 +201,7 @@ class Spout:
             self._in_flight[self._batch] = alone
         for_bolts = {"recompute": recompute, "everyone_started": self._committed > 0}
         for_sink: dict[str, Any] = {
-            "changes": None if steps is None else self._ledger.changes(),
+            "changes": None if steps is None else self._labelled.changes(),
             "position": feed.position,
             "bookmarks": {"topic": feed.bookmark, "initial_graph": self._has_initial_graph},
             "ready": not self._awaits_initial_graph,

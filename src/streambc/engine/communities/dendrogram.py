@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.splitting import NumberedGraph, Split
+from streambc.engine.communities.splitting import NumberedGraph, Split
 from streambc.graph.steps import NONE
 
 

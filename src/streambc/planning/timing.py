@@ -14,9 +14,9 @@ from streambc.engine.partition import Partition
 from streambc.errors import CapacityError
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
-from streambc.monitor.capacity.model import Costs
-from streambc.monitor.capacity.stopwatch import Stopwatch
-from streambc.monitor.capacity.trial import Trial, new_trial
+from streambc.planning.model import Costs
+from streambc.planning.stopwatch import Stopwatch
+from streambc.planning.trial import Trial, new_trial
 
 Progress = Callable[[str, float], None]
 
@@ -80,7 +80,7 @@ def time_partitions(trial: Trial, count: int, directory: Path | None, progress: 
             partitions[-1].reset(trial.start)
         slowest, repeated, merge = _replay(trial, partitions, count, progress).T
         widening = partitions[0].held_bytes() / bd_bytes(trial.options, trial.vertices, count)
-    return Timing(count, timed, slowest, repeated, merge + trial.ledger_seconds, max(1.0, widening))
+    return Timing(count, timed, slowest, repeated, merge + trial.labelling_seconds, max(1.0, widening))
 
 
 def _replay(trial: Trial, partitions: list[Partition], count: int, progress: Progress) -> np.ndarray:

@@ -8,17 +8,22 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
-from streambc.engine.brandes import Poll, ignore
-from streambc.engine.crew import WORTH_THREADS, Crew, usable_cores
 from streambc.engine.footprint import bd_bytes, ensure_fits
 from streambc.engine.partition import Partition
+from streambc.engine.pool import WORTH_THREADS, PartitionPool
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.errors import CapacityError
+from streambc.graph.elements import (
+    EDGE,
+    entries_of,
+)
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Structure, empty_structure
 from streambc.graph.updates import Label, Op, Update
 from streambc.kernels.search import UNREACHED, VERTICES, new_search, search
 from streambc.store.capacity import readable_size
+from streambc.store.limits import usable_cores
 from streambc.store.ranking import TIE_TOLERANCE
 
 _EDGES_PER_PARTITION = 8_000  # with fewer, a thread takes longer to wake than its work lasts
@@ -74,7 +79,7 @@ class NumberedGraph(NamedTuple):
     def components(self) -> list[np.ndarray]:
         """Each in rising order, and all in the order of their first vertices."""
         graph, seen, components = self.replica(), np.zeros(len(self.labels), bool), []
-        found = new_search(graph.vertex_room, graph.edge_room)
+        found = new_search(graph.vertex_capacity, graph.edge_capacity)
         for first in range(len(self.labels)):
             if not seen[first]:
                 search(graph.forward, graph.backward, first, found)
@@ -95,32 +100,32 @@ class Split(NamedTuple):
 
 
 class _EdgeScores:
-    """The scores of a graph that only loses edges: partitions and an aggregator, with no ledger."""
+    """The scores of a graph that only loses edges: partitions and an aggregator, with no labelled."""
 
     def __init__(self, options: Options, partitions: int) -> None:
-        self.crew = Crew([Partition(options, index, partitions) for index in range(partitions)])
-        self.graph = self.crew.partitions[0].graph
+        self.pool = PartitionPool([Partition(options, index, partitions) for index in range(partitions)])
+        self.graph = self.pool.partitions[0].graph
         self._aggregator = Aggregator(np.zeros(0), np.zeros(0))
         self._threaded = True
 
     def load(self, ends: np.ndarray) -> None:
         steps = np.column_stack([np.full(len(ends), ADD_EDGE), ends, np.arange(len(ends))]).astype(np.int32)
-        self.crew.each(lambda partition: partition.reset(empty_structure(None)))
-        deltas = self.crew.each(lambda partition: partition.apply(steps, recompute=True))
+        self.pool.each(lambda partition: partition.reset(empty_structure(None)))
+        deltas = self.pool.each(lambda partition: partition.apply(steps, recompute=True))
         self._aggregator.merge(deltas, self.graph)
         self._threaded = True
 
     def remove(self, u: int, v: int, edge: int) -> None:
-        deltas = self.crew.step(np.array([(REMOVE_EDGE, u, v, edge)], np.int32), self._threaded)
+        deltas = self.pool.step(np.array([(REMOVE_EDGE, u, v, edge)], np.int32), self._threaded)
         self._aggregator.merge(deltas, self.graph)
         self._threaded = sum(delta.work.seconds for delta in deltas) > WORTH_THREADS
 
     def current(self, edges: int) -> np.ndarray:
         """A removed edge scores 0, any other at least 1."""
-        return self._aggregator.totals[1 : 2 * edges : 2]
+        return entries_of(self._aggregator.totals, EDGE)[:edges]
 
     def close(self) -> None:
-        self.crew.close()
+        self.pool.close()
 
 
 def _ensure_fits(options: Options, graph: NumberedGraph, partitions: int) -> None:
@@ -149,9 +154,12 @@ def _may_be_bridge(score: float, size: int) -> bool:
 
 
 def splits(
-    graph: NumberedGraph, options: Options, partitions: int | None = None, poll: Poll = ignore
+    graph: NumberedGraph,
+    options: Options,
+    partitions: int | None = None,
+    on_progress: ProgressCallback = no_progress,
 ) -> Generator[Split, None, None]:
-    """Yield every split until no edge is left. `poll` is told the share of the edges that are gone."""
+    """Yield every split until no edge is left. `on_progress` is told the share of the edges that are gone."""
     if not len(graph.ends):
         return
     partitions = partitions or min(usable_cores(), len(graph.ends) // _EDGES_PER_PARTITION + 1)
@@ -163,7 +171,7 @@ def splits(
     with closing(_EdgeScores(options, partitions)) as scores:
         scores.load(graph.ends)
         replica = scores.graph
-        found = new_search(replica.vertex_room, replica.edge_room)
+        found = new_search(replica.vertex_capacity, replica.edge_capacity)
 
         def reached_from(root: int) -> np.ndarray:
             search(replica.forward, replica.backward, root, found)
@@ -175,7 +183,7 @@ def splits(
             edge = _first_of_highest(current / graph.copies if parallel else current)
             (u, v), score = ends[edge], float(current[edge])
             scores.remove(u, v, edge)
-            poll(removed / len(ends))
+            on_progress(removed / len(ends))
             if not _may_be_bridge(score, int(size_around[u])):
                 continue
             u_side = reached_from(u)

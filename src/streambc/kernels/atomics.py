@@ -17,7 +17,7 @@ from numba.extending import intrinsic, overload
 from streambc.kernels.jit import subkernel
 
 # With the JIT off the counters are not atomic, and Ctrl-C could leave a claimed task undone.
-TEAMWORK_IS_SAFE = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+ATOMICS_WORK = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 def fetch_add(counters: np.ndarray, index: int, amount: int) -> int:

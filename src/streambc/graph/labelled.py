@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from streambc.graph.image import GraphImage, ImageChanges
 from streambc.graph.options import Options, Span
 from streambc.graph.sample import Sample
+from streambc.graph.snapshot import GraphChanges, GraphSnapshot
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step, Structure, step_array
 from streambc.graph.table import Table
 from streambc.graph.updates import Label, Op, Update
-from streambc.graph.window import Clock, Window
+from streambc.graph.window import StreamClock, Window
 
 
-class Ledger:
+class LabelledGraph:
     """Updates change the labelled graph at once, but get numbers only when it settles.
 
     Whatever came and went, or went and came back, in between never becomes a step.
     """
 
-    def __init__(self, options: Options, image: GraphImage | None = None) -> None:
+    def __init__(self, options: Options, snapshot: GraphSnapshot | None = None) -> None:
         self.options = options
-        self._load(image or GraphImage.empty(options))
+        self._load(snapshot or GraphSnapshot.empty(options))
 
     @property
     def vertex_count(self) -> int:
@@ -53,12 +53,14 @@ class Ledger:
         labels, vertex_seen = self._vertices.copy_as_at_begin()
         sample, clock, counts = self._at_begin
         self._load(
-            GraphImage(labels.tolist(), vertex_seen, *self._edges.copy_as_at_begin(), sample, clock, counts)
+            GraphSnapshot(
+                labels.tolist(), vertex_seen, *self._edges.copy_as_at_begin(), sample, clock, counts
+            )
         )
 
-    def image(self) -> GraphImage:
+    def snapshot(self) -> GraphSnapshot:
         labels, vertex_seen = self._vertices.copy()
-        return GraphImage(
+        return GraphSnapshot(
             labels.tolist(),
             vertex_seen,
             *self._edges.copy(),
@@ -70,10 +72,10 @@ class Ledger:
     def structure(self) -> Structure:
         return Structure(self._edges.copy()[0], self._places.copy())
 
-    def changes(self) -> ImageChanges:
-        """What the latest batch did to the image."""
+    def changes(self) -> GraphChanges:
+        """What the latest batch did to the snapshot."""
         vertices, edges, ends, places = self._vertices, self._edges, self._edges.values, self._places
-        return ImageChanges(
+        return GraphChanges(
             [(x, vertices.values[x], float(vertices.seen[x])) for x in vertices.changed()],
             [(e, int(ends[e, 0]), int(ends[e, 1]), float(edges.seen[e])) for e in edges.changed()],
             [(int(place), int(places[place])) for place in np.flatnonzero(places != self._at_begin[0])],
@@ -81,42 +83,37 @@ class Ledger:
             dict(self.counts),
         )
 
-    def _load(self, image: GraphImage) -> None:
-        labels, vertices, edges = image.labels, image.vertex_numbers(), image.edge_numbers()
-        self.counts = dict(image.counts)
-        self._vertices = Table(np.fromiter(labels, object, len(labels)), image.vertex_seen, vertices, None)
-        self._edges = Table(image.ends, image.edge_seen, edges, NONE)
+    def _load(self, snapshot: GraphSnapshot) -> None:
+        labels, vertices, edges = snapshot.labels, snapshot.vertex_numbers(), snapshot.edge_numbers()
+        self.counts = dict(snapshot.counts)
+        self._vertices = Table(np.fromiter(labels, object, len(labels)), snapshot.vertex_seen, vertices, None)
+        self._edges = Table(snapshot.ends, snapshot.edge_seen, edges, NONE)
         self._number = {labels[x]: x for x in vertices.tolist()}
         # Neighbours, each with the edge's number, or NONE until it has one.
         self._out: dict[Label, dict[Label, int]] = {label: {} for label in self._number}
         self._in = {label: {} for label in self._number} if self.options.directed else self._out
-        for edge, (u, v) in zip(edges.tolist(), image.ends[edges].tolist(), strict=True):
+        for edge, (u, v) in zip(edges.tolist(), snapshot.ends[edges].tolist(), strict=True):
             self._out[labels[u]][labels[v]] = self._in[labels[v]][labels[u]] = edge
         self._unsettled_vertices: dict[Label, None] = {}
         self._arrived: dict[tuple[Label, Label], None] = {}
         self._departed: dict[tuple[Label, Label], int] = {}
-        self._places = image.sample.copy()
-        self._sample = Sample(image.sample, self.options.seed, labels) if self.options.samples else None
-        self._window = self._load_window(image, self.options.window) if self.options.window else None
+        self._places = snapshot.sample.copy()
+        self._sample = Sample(snapshot.sample, self.options.seed, labels) if self.options.samples else None
+        self._window = self._load_window(snapshot, self.options.window) if self.options.window else None
         self.begin()
 
-    def _load_window(self, image: GraphImage, span: str) -> Window:
-        leap_ends = tuple(image.labels[x] for x in image.clock.get("leap_ends", ()))
-        window = Window(
-            Span.parse(span), self.options.directed, Clock(**image.clock)._replace(leap_ends=leap_ends)
-        )
+    def _load_window(self, snapshot: GraphSnapshot, span: str) -> Window:
+        clock = StreamClock.from_json(snapshot.clock, snapshot.labels)
+        window = Window(Span.parse(span), self.options.directed, clock)
         for label, x in self._number.items():
-            window.restore((label,), float(image.vertex_seen[x]))
-        for edge in image.edge_numbers():
-            ends = tuple(image.labels[x] for x in image.ends[edge])
-            window.restore(window.key(ends), float(image.edge_seen[edge]))
+            window.restore((label,), float(snapshot.vertex_seen[x]))
+        for edge in snapshot.edge_numbers():
+            ends = tuple(snapshot.labels[x] for x in snapshot.ends[edge])
+            window.restore(window.key(ends), float(snapshot.edge_seen[edge]))
         return window
 
     def _clock(self) -> dict[str, Any]:
-        if self._window is None:
-            return {}
-        clock = self._window.clock
-        return {**clock._asdict(), "leap_ends": [self._number[end] for end in clock.leap_ends]}
+        return self._window.clock.to_json(self._number) if self._window else {}
 
     def begin(self) -> None:
         """Set the point that `undo` and `changes` look back to. `apply` does so too."""
@@ -144,22 +141,22 @@ class Ledger:
         else:
             self._remove_vertex(u, "removed")
 
-    def _pass_window(self, window: Window, time: float | None, sighted: tuple[Label, ...]) -> bool:
-        """Move the window on to `time`. False if `sighted` comes too late to enter it."""
-        time, absurd = window.advance(time, sighted)
-        self.counts["future"] += absurd
+    def _pass_window(self, window: Window, time: float | None, seen_ends: tuple[Label, ...]) -> bool:
+        """Move the window on to `time`. False if `seen_ends` comes too late to enter it."""
+        time, outlier = window.advance(time, seen_ends)
+        self.counts["future"] += outlier
         for u, *others in window.expired():
             if others:
                 self._remove_edge(u, others[0], "expired")
             else:
                 self._remove_vertex(u, "expired")
-        if not sighted:
+        if not seen_ends:
             return True
         if window.is_past(time):
             return False
-        window.sight(sighted, time)
-        if absurd and window.clock.leap is not None:
-            window.clock = window.clock._replace(leap_ends=sighted)  # expiry may have just forgotten them
+        window.mark_seen(seen_ends, time)
+        if outlier and window.clock.jump is not None:
+            window.clock = window.clock._replace(jump_ends=seen_ends)  # expiry may have just forgotten them
         return True
 
     def _add_vertex(self, label: Label) -> None:
@@ -227,7 +224,7 @@ class Ledger:
         self._arrived.clear()
         self._departed.clear()
         if self._window:
-            self._settle_sightings(self._window)
+            self._settle_last_seen(self._window)
 
     def _settle_vertices(self) -> tuple[list[Step], list[Step]]:
         gone = [
@@ -251,7 +248,7 @@ class Ledger:
         self._places = self._sample.places
         return steps
 
-    def _settle_sightings(self, window: Window) -> None:
+    def _settle_last_seen(self, window: Window) -> None:
         for key in window.touched & window.seen.keys():
             u, *others = key
             if others:

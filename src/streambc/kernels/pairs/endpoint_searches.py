@@ -1,28 +1,28 @@
-"""Find the two sides of an edge. Partitions that share `sides` and a board divide this between them."""
+"""Find the two sides of an edge. Partitions that share `sides` and a counters divide this between them."""
 
 import numpy as np
 
+from streambc.kernels.adjacency import Adjacency, degree
+from streambc.kernels.atomics import await_count, claim, fetch_add
 from streambc.kernels.jit import kernel, subkernel, unsigned
-from streambc.kernels.links import Links, degree
 from streambc.kernels.pairs.sides import (
-    GAINING,
-    GAINING_LEAF,
     LEVEL,
     LEVEL_LEAF,
+    SAVING,
+    SAVING_LEAF,
     Side,
-    gain,
     is_bridge,
     members,
+    saving,
 )
 from streambc.kernels.search import ARCS, UNREACHED, VERTICES, search
-from streambc.kernels.teamwork import await_count, claim, fetch_add
 
-# Where a board's counters are: one for each of four searches, one for each of two sides, and three more.
+# Where a counters's counters are: one for each of four searches, one for each of two sides, and three more.
 _SEARCH_CLAIMS, _SIDE_CLAIMS, _SEARCHES_DONE, _SIDES_DONE, _UNCOUNTABLE = 0, 4, 6, 7, 8
 
 
-def new_board() -> np.ndarray:
-    """A board serves for one survey."""
+def new_task_counters() -> np.ndarray:
+    """A counters serves for one search_endpoints."""
     return np.zeros(_UNCOUNTABLE + 1, np.int64)
 
 
@@ -46,23 +46,23 @@ def select_members(side: Side) -> None:
 
 @subkernel
 def kind_of(side: Side, x: int) -> int:
-    folded = side.tree.mass[x] == 0
-    return (GAINING_LEAF if folded else GAINING) if gain(side, x) > 0 else (LEVEL_LEAF if folded else LEVEL)
+    folded = side.tree.multiplicity[x] == 0
+    return (SAVING_LEAF if folded else SAVING) if saving(side, x) > 0 else (LEVEL_LEAF if folded else LEVEL)
 
 
 @subkernel
-def grow_tree(side: Side, links: Links, fold_leaves: bool) -> None:
-    parent, children, start, mass = side.tree
+def grow_tree(side: Side, adjacency: Adjacency, fold_leaves: bool) -> None:
+    parent, children, start, multiplicity = side.tree
     for arc in range(side.size[ARCS]):
         parent[side.arcs.head[arc]] = side.arcs.tail[arc]
     for x in members(side):
-        mass[x], side.reach[x] = 1, UNREACHED
+        multiplicity[x], side.reach[x] = 1, UNREACHED
         for kind in range(4):
             start[x, kind] = 0
     for x in members(side)[1:]:
-        folded = fold_leaves & (degree(links, x) == 1)
-        mass[x] -= folded
-        mass[parent[x]] += folded
+        folded = fold_leaves & (degree(adjacency, x) == 1)
+        multiplicity[x] -= folded
+        multiplicity[parent[x]] += folded
         start[parent[x], unsigned(kind_of(side, x))] += 1
     used = 0
     for x in members(side):
@@ -76,13 +76,13 @@ def grow_tree(side: Side, links: Links, fold_leaves: bool) -> None:
 
 
 @kernel
-def survey(
-    links: tuple[Links, Links],
+def search_endpoints(
+    adjacency: tuple[Adjacency, Adjacency],
     directed: bool,
     fold_leaves: bool,
     ends: tuple[int, int],
     sides: tuple[Side, Side],
-    board: np.ndarray,
+    counters: np.ndarray,
     first_task: int,
 ) -> bool:
     """False on too many paths. Threads that start on different tasks each stay with one end's arrays."""
@@ -90,20 +90,20 @@ def survey(
     searches = 4 if directed else 2
     for attempt in range(searches):
         task = (first_task + attempt) % searches
-        if claim(board, _SEARCH_CLAIMS + task):
+        if claim(counters, _SEARCH_CLAIMS + task):
             end, is_far = task % 2, task // 2
             found = sides[end].far if is_far else sides[end].near
-            # The paths of u's side lead to the edge, so its searches go against the links.
-            if not search(links[1 - end], links[end], ends[end ^ is_far], found):
-                fetch_add(board, _UNCOUNTABLE, 1)
-            fetch_add(board, _SEARCHES_DONE, 1)
-    await_count(board, _SEARCHES_DONE, searches)
+            # The paths of u's side lead to the edge, so its searches go against the adjacency.
+            if not search(adjacency[1 - end], adjacency[end], ends[end ^ is_far], found):
+                fetch_add(counters, _UNCOUNTABLE, 1)
+            fetch_add(counters, _SEARCHES_DONE, 1)
+    await_count(counters, _SEARCHES_DONE, searches)
     for attempt in range(2):
         end = (first_task + attempt) % 2
-        if claim(board, _SIDE_CLAIMS + end):
+        if claim(counters, _SIDE_CLAIMS + end):
             select_members(sides[end])
             if not is_bridge(sides[end], directed):
-                grow_tree(sides[end], links[0], fold_leaves)
-            fetch_add(board, _SIDES_DONE, 1)
-    await_count(board, _SIDES_DONE, 2)
-    return bool(board[_UNCOUNTABLE] == 0)
+                grow_tree(sides[end], adjacency[0], fold_leaves)
+            fetch_add(counters, _SIDES_DONE, 1)
+    await_count(counters, _SIDES_DONE, 2)
+    return bool(counters[_UNCOUNTABLE] == 0)

@@ -6,10 +6,10 @@ from typing import Any
 
 from streambc.engine.footprint import bd_bytes, working_bytes
 from streambc.errors import CapacityError, InputError
-from streambc.monitor.capacity.model import misses
-from streambc.monitor.capacity.timing import Progress, Timing, fits, time_partitions, warm_up
-from streambc.monitor.capacity.trial import Trial
-from streambc.monitor.capacity.wording import verdict
+from streambc.planning.model import misses
+from streambc.planning.timing import Progress, Timing, fits, time_partitions, warm_up
+from streambc.planning.trial import Trial
+from streambc.planning.wording import verdict
 
 FORMAT_VERSION = 1
 MEASURED = (1, 2, 4)

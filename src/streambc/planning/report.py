@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from streambc.formats.text import counted
-from streambc.monitor.capacity.wording import duration, figure
+from streambc.planning.wording import duration, figure
 from streambc.store.capacity import readable_size
 
 _WIDTH = 100

@@ -9,8 +9,8 @@ import pytest
 
 from streambc import Betweenness, PathCountError
 from streambc.engine import embedded
-from streambc.engine.crew import Crew
 from streambc.engine.partition import Partition
+from streambc.engine.pool import PartitionPool
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, Structure, step_array
 from tests.engine.test_numerics import assert_matches_igraph, diamonds
@@ -22,10 +22,10 @@ def always_threaded(monkeypatch):
     monkeypatch.setattr(embedded, "WORTH_THREADS", 0)
 
 
-def new_crew(edges, count, directed):
-    crew = Crew([Partition(Options(directed=directed), index, count) for index in range(count)])
-    crew.each(lambda partition: partition.reset(Structure(np.array(edges, np.int32), np.empty(0, np.int32))))
-    return closing(crew)
+def new_pool(edges, count, directed):
+    pool = PartitionPool([Partition(Options(directed=directed), index, count) for index in range(count)])
+    pool.each(lambda partition: partition.reset(Structure(np.array(edges, np.int32), np.empty(0, np.int32))))
+    return closing(pool)
 
 
 @pytest.mark.parametrize("count", [2, 5])
@@ -35,9 +35,9 @@ def test_working_together_gives_the_very_deltas_of_working_apart(threaded, count
     edges = list(nx.gnm_random_graph(3000, 9000, seed=3, directed=directed).edges)
     chosen = random.Random(0).sample(range(len(edges)), 25)
     steps = [step_array([(kind, *edges[edge], edge)]) for kind in (REMOVE_EDGE, ADD_EDGE) for edge in chosen]
-    with new_crew(edges, count, directed) as together, new_crew(edges, count, directed) as apart:
+    with new_pool(edges, count, directed) as together, new_pool(edges, count, directed) as apart:
         for step in steps:
-            assert together.partitions[0].joint_work(step) is not None
+            assert together.partitions[0].shared_search(step) is not None
             for ours, partition in zip(together.step(step, threaded), apart.partitions, strict=True):
                 for column, expected in zip(ours.changes, partition.apply(step).changes, strict=True):
                     np.testing.assert_array_equal(column, expected)
@@ -59,7 +59,7 @@ def test_scores_stay_exact_on_threads_while_the_graph_outgrows_its_room(
 def test_partitions_with_unequal_room_work_apart():
     graph = nx.gnm_random_graph(60, 150, seed=1)
     with Betweenness(graph, partitions=2) as bc:
-        bc._engine._crew.partitions[0]._reserve(5000, 0)
+        bc._engine._pool.partitions[0]._reserve(5000, 0)
         for edge in list(graph.edges)[:10]:
             bc.remove_edge(*edge)
             graph.remove_edge(*edge)

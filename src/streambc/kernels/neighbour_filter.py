@@ -1,8 +1,8 @@
-"""The innermost loop of every search: which of a vertex's links lead to a marked neighbour.
+"""The innermost loop of every search: which of a vertex's neighbours bear a given mark.
 
-`sieve_links` says what happens. On processors with AVX-512, compiled kernels do the same eight links
-at a time. That reads and writes up to LANES entries past the end, so the arrays of links and arcs
-have that many to spare, and an unused link still names some vertex.
+`filter_neighbours` says what happens. On processors with AVX-512, compiled kernels do the same for eight
+neighbours at a time. That reads and writes up to FILTER_WIDTH entries past the end, so adjacency lists
+and arcs have that many to spare, and an unused entry still names some vertex.
 """
 
 from collections.abc import Callable
@@ -17,41 +17,43 @@ from numba.extending import intrinsic, overload
 
 from streambc.kernels.jit import OPTIONS, signed, unsigned
 
-LANES = 8
+FILTER_WIDTH = 8
 
 _WORD = ir.IntType(32)
-_WORDS = ir.VectorType(_WORD, LANES)
+_WORDS = ir.VectorType(_WORD, FILTER_WIDTH)
 _COMPRESS = "llvm.x86.avx512.mask.compress.v8i32"
 
 
-def sieve_links(links: Any, x: int, marks: np.ndarray, wanted: int, noted: Any, count: int) -> int:
-    """Append to the arcs `noted` each of x's links to a neighbour marked `wanted`; return the new count."""
-    for at in range(unsigned(links.first[x]), unsigned(links.end[x])):
-        # The test is as good as a coin toss, so every link is written and only the count depends on it.
-        neighbour, arc = links.neighbour[at], unsigned(count)
-        noted.tail[arc], noted.head[arc], noted.edge[arc] = x, neighbour, links.edge[at]
+def filter_neighbours(adjacency: Any, x: int, marks: np.ndarray, wanted: int, noted: Any, count: int) -> int:
+    """Append to `noted` the arcs from x to its neighbours marked `wanted`; return the new count."""
+    for at in range(unsigned(adjacency.first[x]), unsigned(adjacency.end[x])):
+        # The test is as good as a coin toss, so every arc is written and only the count depends on it.
+        neighbour, arc = adjacency.neighbour[at], unsigned(count)
+        noted.tail[arc], noted.head[arc], noted.edge[arc] = x, neighbour, adjacency.edge[at]
         count += marks[neighbour] == wanted
     return count
 
 
-def _sieve_links_in_lanes(links: Any, x: int, marks: np.ndarray, wanted: int, noted: Any, count: int) -> int:
-    end = signed(links.end[x])
-    for at in range(signed(links.first[x]), end, LANES):
-        count += _sieve_lanes(  # type: ignore[call-arg]
-            (links.neighbour, links.edge, marks, noted.tail, noted.head, noted.edge),
+def _filter_with_avx512(
+    adjacency: Any, x: int, marks: np.ndarray, wanted: int, noted: Any, count: int
+) -> int:
+    end = signed(adjacency.end[x])
+    for at in range(signed(adjacency.first[x]), end, FILTER_WIDTH):
+        count += _filter_vector(  # type: ignore[call-arg]
+            (adjacency.neighbour, adjacency.edge, marks, noted.tail, noted.head, noted.edge),
             (at, end - at, signed(x), signed(wanted), signed(count)),
         )
     return count
 
 
-@overload(sieve_links, jit_options=OPTIONS, strict=False)
-def _compile_sieve_links(*argument_types: Any) -> Callable[..., int]:
+@overload(filter_neighbours, jit_options=OPTIONS, strict=False)
+def _compile_filter_neighbours(*argument_types: Any) -> Callable[..., int]:
     features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-    return _sieve_links_in_lanes if "+avx512vl" in features else sieve_links
+    return _filter_with_avx512 if "+avx512vl" in features else filter_neighbours
 
 
 @intrinsic
-def _sieve_lanes(typing: Any, arrays: Any, numbers: Any) -> Any:
+def _filter_vector(typing: Any, arrays: Any, numbers: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def every_lane(number: Any, kind: Any = _WORDS) -> Any:
             first = builder.insert_element(kind(None), builder.trunc(number, kind.element), _WORD(0))
@@ -74,11 +76,11 @@ def _sieve_lanes(typing: Any, arrays: Any, numbers: Any) -> Any:
         )
         at, remaining, x, wanted, count = cgutils.unpack_tuple(builder, arguments[1])
         neighbours, edges = (builder.load(lanes_at(data, at), align=4) for data in (neighbour, edge))
-        live = builder.icmp_signed("<", _WORDS(list(range(LANES))), every_lane(remaining))
+        live = builder.icmp_signed("<", _WORDS(list(range(FILTER_WIDTH))), every_lane(remaining))
 
         # Eight plain loads are quicker than the gather instruction.
-        their_marks = ir.VectorType(ir.IntType(arrays[2].dtype.bitwidth), LANES)(None)
-        for lane in range(LANES):
+        their_marks = ir.VectorType(ir.IntType(arrays[2].dtype.bitwidth), FILTER_WIDTH)(None)
+        for lane in range(FILTER_WIDTH):
             index = builder.zext(entry(neighbour, builder.add(at, at.type(lane))), at.type)
             their_marks = builder.insert_element(their_marks, entry(marks, index), _WORD(lane))
         kept = builder.and_(
@@ -88,6 +90,6 @@ def _sieve_lanes(typing: Any, arrays: Any, numbers: Any) -> Any:
         builder.store(every_lane(x), lanes_at(noted_tail, count), align=4)
         for data, values in ((noted_head, neighbours), (noted_edge, edges)):
             builder.store(compress(values, kept), lanes_at(data, count), align=4)
-        return builder.zext(builder.ctpop(builder.bitcast(kept, ir.IntType(LANES))), ir.IntType(64))
+        return builder.zext(builder.ctpop(builder.bitcast(kept, ir.IntType(FILTER_WIDTH))), ir.IntType(64))
 
     return types.int64(arrays, numbers), generate

@@ -8,20 +8,20 @@ import numpy as np
 
 from streambc.errors import InputError
 from streambc.formats.reading import sorted_by_time
-from streambc.graph.ledger import Ledger
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options, Span
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Op, Update, epoch_seconds
-from streambc.monitor.capacity.stopwatch import Stopwatch
+from streambc.planning.stopwatch import Stopwatch
 
 
 class Trial(NamedTuple):
-    """One entry an update in `steps`, `ledger_seconds` and, for a timestamped stream, `arrivals`."""
+    """One entry an update in `steps`, `labelling_seconds` and, for a timestamped stream, `arrivals`."""
 
     options: Options
     start: Structure
     steps: list[np.ndarray]
-    ledger_seconds: np.ndarray
+    labelling_seconds: np.ndarray
     arrivals: np.ndarray | None
     vertices: int
     edges: int
@@ -33,22 +33,22 @@ class Trial(NamedTuple):
 
 def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update], count: int) -> Trial:
     """A timestamped stream's last `count` updates; without times, random edges taken out and put back."""
-    ledger = Ledger(options)
-    ledger.apply(graph)
+    labelled = LabelledGraph(options)
+    labelled.apply(graph)
     if any(update.time is not None for update in stream):
         stream = sorted_by_time(stream, Span.parse(options.window) if options.window else None)
-        ledger.apply(stream[:-count])
+        labelled.apply(stream[:-count])
         updates, arrivals = stream[-count:], _arrivals(stream)[-count:]
     else:
-        ledger.apply(stream)
-        updates, arrivals = _out_and_back(ledger, count), None
-    start, steps, seconds = ledger.structure(), [], []
-    vertices, edges = ledger.vertex_count, ledger.edge_count
+        labelled.apply(stream)
+        updates, arrivals = _out_and_back(labelled, count), None
+    start, steps, seconds = labelled.structure(), [], []
+    vertices, edges = labelled.vertex_count, labelled.edge_count
     for update in updates:
         watch = Stopwatch()
-        steps.append(ledger.apply([update]))
+        steps.append(labelled.apply([update]))
         seconds.append(watch.seconds())
-        vertices, edges = max(vertices, ledger.vertex_count), max(edges, ledger.edge_count)
+        vertices, edges = max(vertices, labelled.vertex_count), max(edges, labelled.edge_count)
     if not any(map(len, steps)):
         raise InputError(
             f"none of the last {len(updates):,} updates changes an edge: time more of them with --updates"
@@ -65,8 +65,10 @@ def _arrivals(stream: Sequence[Update]) -> np.ndarray:
     return arrivals
 
 
-def _out_and_back(ledger: Ledger, count: int) -> list[Update]:
-    image = ledger.image()
-    edges = image.edge_numbers().tolist()
-    chosen = image.ends[random.Random(0).sample(edges, min(len(edges), -(-count // 2)))].tolist()
-    return [Update(op, image.labels[u], image.labels[v]) for u, v in chosen for op in (Op.REMOVE, Op.ADD)]
+def _out_and_back(labelled: LabelledGraph, count: int) -> list[Update]:
+    snapshot = labelled.snapshot()
+    edges = snapshot.edge_numbers().tolist()
+    chosen = snapshot.ends[random.Random(0).sample(edges, min(len(edges), -(-count // 2)))].tolist()
+    return [
+        Update(op, snapshot.labels[u], snapshot.labels[v]) for u, v in chosen for op in (Op.REMOVE, Op.ADD)
+    ]

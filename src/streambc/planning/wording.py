@@ -1,7 +1,7 @@
 """The advice in words, the same on the dashboard and in `streambc plan`."""
 
 from streambc.formats.text import counted
-from streambc.monitor.capacity.model import Costs
+from streambc.planning.model import Costs
 
 
 def figure(value: float) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any
 
+from streambc.engine.communities.splitting import NumberedGraph, splits
 from streambc.engine.inputs import initial_updates, is_networkx
-from streambc.engine.splitting import NumberedGraph, splits
 from streambc.graph.options import Options, whole_number
 from streambc.graph.updates import Op
 

@@ -1,35 +1,30 @@
 """Runs the same job on every partition, each on a thread of its own."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import numpy as np
 
-from streambc.engine.brandes import Poll, ignore
 from streambc.engine.partition import Delta, Partition
+from streambc.engine.progress import ProgressCallback, no_progress
 
 Result = TypeVar("Result")
 
 WORTH_THREADS = 5e-4  # seconds; a shorter job loses more by waking threads than it gains from them
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class Crew:
-    """The first partition runs on the caller's thread, where it calls `poll` and meets Ctrl-C."""
+class PartitionPool:
+    """The first partition runs on the caller's thread, where it calls `on_progress` and meets Ctrl-C."""
 
     def __init__(self, partitions: list[Partition]) -> None:
         self.partitions = partitions
-        self.poll: Poll = ignore
+        self.on_progress: ProgressCallback = no_progress
         self._threads = ThreadPoolExecutor(max(1, len(partitions) - 1), "streambc-partition")
         self._cancelled = False
-        partitions[0].poll = lambda done: self.poll(done)
+        partitions[0].on_progress = lambda done: self.on_progress(done)
         for partition in partitions[1:]:
-            partition.poll = self._stop_if_cancelled
+            partition.on_progress = self._stop_if_cancelled
 
     def each(self, job: Callable[[Partition], Result], threaded: bool = True) -> list[Result]:
         """If one fails the others stop early, and none is still running when this raises."""
@@ -50,9 +45,9 @@ class Crew:
     def step(self, steps: np.ndarray, threaded: bool) -> list[Delta]:
         """Apply steps one by one. For a single step, the partitions divide what each would repeat."""
         first, *others = self.partitions
-        alike = others and all(other.graph.vertex_room == first.graph.vertex_room for other in others)
-        joint = first.joint_work(steps) if alike else None
-        return self.each(lambda partition: partition.apply_jointly(steps, joint), threaded)
+        alike = others and all(other.graph.vertex_capacity == first.graph.vertex_capacity for other in others)
+        shared = first.shared_search(steps) if alike else None
+        return self.each(lambda partition: partition.apply_sharing(steps, shared), threaded)
 
     def close(self) -> None:
         self._threads.shutdown()

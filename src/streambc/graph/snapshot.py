@@ -22,7 +22,7 @@ COUNTS = {
 
 
 @dataclass
-class GraphImage:
+class GraphSnapshot:
     """Vertices and edges by number. An unused vertex has the label None, an unused edge the ends NONE.
 
     The `seen` arrays hold each one's latest sighting, or NaN without a window or before any time.
@@ -53,8 +53,8 @@ class GraphImage:
         return np.flatnonzero(self.ends[:, 0] != NONE)
 
 
-class ImageChanges(NamedTuple):
-    """What a batch overwrote in a GraphImage, in the same terms."""
+class GraphChanges(NamedTuple):
+    """What a batch overwrote in a GraphSnapshot, in the same terms."""
 
     vertices: list[tuple[int, Label, float]]  # number, label, seen
     edges: list[tuple[int, int, int, float]]  # number, u, v, seen

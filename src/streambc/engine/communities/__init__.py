@@ -1,0 +1,1 @@
+"""Girvan–Newman communities, on edge scores that are kept current instead of recomputed."""

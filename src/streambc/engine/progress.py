@@ -1,0 +1,10 @@
+"""How a long job tells its caller how far it has come."""
+
+from collections.abc import Callable
+
+# Called between short pieces of a long job with the share of it that is done. It may raise, to stop the job.
+ProgressCallback = Callable[[float], None]
+
+
+def no_progress(share: float) -> None:
+    """The progress callback that does nothing."""

@@ -1,0 +1,55 @@
+"""Elements: one numbering for vertices and edges, so that one array holds the totals of both.
+
+Vertex x is element 2x and edge e is element 2e + 1, which lets either kind grow without moving the
+other. Checkpoints, the SQL sink and the wire all store this numbering.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+
+Numbers = TypeVar("Numbers", int, np.ndarray)
+
+VERTEX, EDGE = 0, 1  # the kinds of element; that of vertex or edge i is KINDS * i + kind
+KINDS = 2
+
+
+def vertex_element(vertex: Numbers) -> Numbers:
+    return KINDS * vertex + VERTEX
+
+
+def edge_element(edge: Numbers) -> Numbers:
+    return KINDS * edge + EDGE
+
+
+def element_sql(number: str, kind: int) -> str:
+    """The SQL expression for the element of the vertex or edge whose number is in the column `number`."""
+    return f"({KINDS} * {number}{f' + {kind}' if kind else ''})"
+
+
+def element_count(vertices: int, edges: int) -> int:
+    """The length of an array that has an entry for this many vertices and edges."""
+    return KINDS * max(vertices, edges)
+
+
+def numbers_of(elements: np.ndarray, kind: int) -> np.ndarray:
+    """The vertex or edge numbers of those `elements` that are of this kind."""
+    return elements[elements % KINDS == kind] // KINDS
+
+
+def entries_of(by_element: np.ndarray, kind: int) -> np.ndarray:
+    """A view of an array indexed by element, indexed by vertex or by edge."""
+    return by_element[kind::KINDS]
+
+
+def interleave(by_vertex: np.ndarray, by_edge: np.ndarray) -> np.ndarray:
+    """One array indexed by element, with zeros where either input has no entry."""
+    by_element = np.zeros(element_count(len(by_vertex), len(by_edge)))
+    entries_of(by_element, VERTEX)[: len(by_vertex)] = by_vertex
+    entries_of(by_element, EDGE)[: len(by_edge)] = by_edge
+    return by_element
+
+
+def shard_of(elements: np.ndarray, shards: int) -> np.ndarray:
+    """Which of `shards` aggregators keeps each element."""
+    return elements // KINDS % shards
