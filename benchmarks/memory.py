@@ -1,6 +1,8 @@
 """Peak memory of this process while something runs."""
 
+import re
 import threading
+from pathlib import Path
 from typing import Self
 
 import psutil
@@ -12,7 +14,14 @@ def private_bytes() -> int:
     return int(info.rss - info.shared)
 
 
+def peak_resident_bytes() -> int:
+    """The most that this process has ever had resident. Unlike ru_maxrss, it leaves out the parent's."""
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+
+
 class PeakMemory:
+    """Samples private and resident memory during a `with` block, and keeps the highest of each."""
+
     def __init__(self) -> None:
         self.private = self.resident = 0
         self._done = threading.Event()

@@ -1,10 +1,15 @@
 """The graphs and updates that every benchmark uses, and how they are timed and checked."""
 
+import fcntl
+import json
+import multiprocessing
+import os
 import random
 import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,16 +17,22 @@ from typing import Any, NamedTuple
 import igraph
 import numpy as np
 
+from benchmarks.memory import peak_resident_bytes
 from streambc import Betweenness
 from streambc.engine.replica import Replica
 from streambc.formats.reading import read_updates
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Op
+from streambc.store.limits import usable_cores
 
 Edge = tuple[int, int]
+Backlog = list[tuple[str, str, str]]  # ("+" or "-", u, v)
 
+GRAPHS = Path(os.environ.get("STREAMBC_GRAPHS", "graphs"))
+CACHE = Path(os.environ.get("STREAMBC_BENCH_CACHE", "_results/cache")).resolve()
 UPDATES = 100
+HELD_OUT = 1000  # edges that a built state lacks, for a backlog to add
 FILES = {
     "CollegeMsg": "CollegeMsg.txt",
     "ca-GrQc": "ca-GrQc.txt",
@@ -84,6 +95,109 @@ def load(graphs: Path, name: str, directed: bool = False, count: int = UPDATES) 
     if timed:
         return Workload(len(kept), edges[:-count], edges[-count:], directed)
     return with_random_updates(len(kept), edges, count, directed)
+
+
+def split_edges(name: str, graphs: Path = GRAPHS) -> tuple[np.ndarray, np.ndarray]:
+    """A connected undirected graph's edges in two arrays: those of its built state, and those held out.
+
+    `name` is a key of FILES, or "powerlaw-N" for `networkx.powerlaw_cluster_graph(N, 6, 0.5, seed=1)`.
+    The graph is read or generated once, and cached.
+    """
+    path = CACHE / f"{name}.npy"
+    with _only_writer(path):
+        if not path.exists():
+            np.save(partial := CACHE / f"{name}.partial.npy", np.array(_whole_graph(name, graphs), np.int32))
+            partial.rename(path)
+    edges = np.load(path)
+    held = random.Random(0).sample(range(len(edges)), min(HELD_OUT, len(edges) // 4))
+    return np.delete(edges, held, axis=0), edges[held]
+
+
+def _whole_graph(name: str, graphs: Path) -> list[Edge]:
+    if not name.startswith("powerlaw-"):
+        return load(graphs, name).edges
+    import networkx as nx
+
+    return list(nx.powerlaw_cluster_graph(int(name.removeprefix("powerlaw-")), 6, 0.5, seed=1).edges)
+
+
+def mixed_backlog(name: str, count: int = 2000, graphs: Path = GRAPHS) -> Backlog:
+    """Seeded updates to `built_state(name)`, shuffled: half remove its edges, half add held-out ones.
+
+    No edge occurs twice, so nothing cancels in a batch. Labels are text, as those from Kafka are.
+    """
+    (base, held_out), rng = split_edges(name, graphs), random.Random(1)
+    additions = count // 2
+    if additions > len(held_out):
+        raise ValueError(f"{name} has {len(held_out)} edges held out, too few for a backlog of {count}")
+    removed = base[rng.sample(range(len(base)), count - additions)]
+    backlog = [("+", str(u), str(v)) for u, v in held_out[:additions].tolist()]
+    backlog += [("-", str(u), str(v)) for u, v in removed.tolist()]
+    rng.shuffle(backlog)
+    return backlog
+
+
+def undoing(backlog: Backlog) -> Backlog:
+    """The updates that lead back to the graph before `backlog`."""
+    return [("-" if op == "+" else "+", u, v) for op, u, v in reversed(backlog)]
+
+
+def built_state(name: str, graphs: Path = GRAPHS) -> Path:
+    """The directory of an `on-demand` state with the exact scores of a graph less its held-out edges.
+
+    It is built once, in a process of its own, and cached: copy it before you change it. Its labels are
+    vertex numbers as text. `build_figures` says what the build cost.
+    """
+    if not (CACHE / name).exists():
+        split_edges(name, graphs)  # reading and compiling must not count towards the build's memory
+        warm_up(method="on-demand")
+        in_child(build_state, name, usable_cores())
+    return CACHE / name
+
+
+def build_state(name: str, partitions: int) -> None:
+    """Build the state of `built_state` in this process, unless it exists. An interrupted build goes on."""
+    state, partial = CACHE / name, CACHE / f"{name}.partial"
+    with _only_writer(state):
+        if state.exists():
+            return
+        warm_up(method="on-demand")
+        base, resumed = split_edges(name)[0], partial.exists()
+        labels = [str(vertex) for vertex in range(base.max() + 1)]
+        edges = ((labels[u], labels[v]) for u, v in base)
+        started, processor = time.perf_counter(), time.process_time()
+        Betweenness(edges, state=partial, partitions=partitions, method="on-demand").close()
+        figures = {
+            "vertices": len(np.unique(base)),
+            "edges": len(base),
+            "partitions": partitions,
+            "build_s": time.perf_counter() - started,
+            "build_processor_s": time.process_time() - processor,
+            "build_peak_mb": peak_resident_bytes() / 1e6,
+            "resumed": resumed,  # if so, the times cover only the last stretch
+        }
+        (CACHE / f"{name}.json").write_text(json.dumps(figures, indent=2))
+        partial.rename(state)
+
+
+def build_figures(name: str) -> dict[str, Any]:
+    """The size of `built_state(name)`, and the seconds and peak resident memory of its build."""
+    return dict(json.loads((CACHE / f"{name}.json").read_text()))
+
+
+def in_child(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function in a new interpreter, whose peak memory is then its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+@contextmanager
+def _only_writer(path: Path) -> Iterator[None]:
+    """Wait for any other run that is making this entry of the cache."""
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with open(f"{path}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
 
 
 def seconds(action: Callable[..., object], *arguments: Any) -> float:
