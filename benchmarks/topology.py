@@ -20,14 +20,14 @@ import networkx as nx
 import numpy as np
 import psutil
 
+from examples.background import BackgroundLocal
 from streambc.engine.embedded import Engine
 from streambc.formats.messages import encode_message
 from streambc.graph.updates import Op, Update
 from streambc.sinks.sql import SqlStore
 from streambc.store.snapshot import Snapshot
-from streambc.storm import kafka_client
-from streambc.storm.local.background import BackgroundLocal
-from streambc.storm.publish import Publisher
+from streambc.storm.kafka import clients
+from streambc.storm.kafka.updates import UpdateProducer
 
 GRAPH = "ca-HepTh.txt"
 PARTITIONS = 2
@@ -73,18 +73,18 @@ class Topology:
 
     def await_sink(self, pause: float) -> None:
         deadline = time.monotonic() + 120
-        while self.reader.head().position < self.sent:
+        while self.reader.metadata().position < self.sent:
             if time.monotonic() > deadline:
                 raise SystemExit(f"the topology is stuck:\n{self.local.output.read_text()}")
             time.sleep(pause)
 
     def seconds_for(self, backlog: Sequence[Update]) -> float:
         """The spout is held still while the backlog builds up in Kafka."""
-        processes = psutil.Process(self.local.guardian_pid).children(recursive=True)
+        processes = psutil.Process(self.local.watchdog_pid).children(recursive=True)
         (spout,) = (each for each in processes if each.cmdline()[-1].endswith("streambc-spout.py"))
         spout.suspend()
         try:
-            Publisher(self.local.kafka, "edges").send(backlog)
+            UpdateProducer(self.local.kafka, "edges").send(backlog)
         finally:
             spout.resume()
         started = time.perf_counter()
@@ -95,7 +95,7 @@ class Topology:
     def latencies(self, updates: Sequence[Update]) -> list[float]:
         """From handing one update to the producer until a reader of the sink sees its position."""
         seconds = []
-        with closing(kafka_client.producer(self.local.kafka)) as producer:
+        with closing(clients.producer(self.local.kafka)) as producer:
             producer.partitions_for("edges")
             for update in updates:
                 started = time.perf_counter()

@@ -14,13 +14,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import networkx as nx
+from background import BackgroundLocal
 
 from streambc.errors import StreamBCError
 from streambc.graph.updates import Op, Update
 from streambc.sinks.reader import open_scores
-from streambc.storm.local.background import BackgroundLocal
+from streambc.storm.kafka.updates import UpdateProducer
 from streambc.storm.local.service import LOOPBACK, Service, free_port, is_listening
-from streambc.storm.publish import Publisher
 
 UPDATES_PER_SECOND = 4
 
@@ -75,7 +75,7 @@ def main(directory: Path) -> None:
             f"Updates are flowing into the topic edges at {local.kafka.bootstrap}. Ctrl-C stops everything."
         )
         print(f"Dashboard: http://{LOOPBACK}:{port}/", flush=True)
-        Publisher(local.kafka, "edges").send(encounters(graph, novel.number_of_edges()))
+        UpdateProducer(local.kafka, "edges").send(encounters(graph, novel.number_of_edges()))
 
 
 if __name__ == "__main__":

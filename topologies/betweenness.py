@@ -1,6 +1,6 @@
 """What `sparse submit` deploys, with the settings under "streambc" in config.json.
 
-Kafka -> spout -all-> partition x p -fields-> aggregator x a -> sink -> SQL, Kafka
+docs/storm.md draws the topology, and streambc/storm/topology.py connects it.
 """
 
 import sys

@@ -15,7 +15,7 @@ import numpy as np
 from streambc import Betweenness
 from streambc.monitor.api import answer
 from streambc.monitor.watcher import Watcher
-from streambc.sinks.ports import Change, Commit
+from streambc.sinks.ports import ChangedRows, Commit
 from streambc.sinks.reader import open_scores
 from streambc.sinks.sql import SqlStore
 
@@ -93,7 +93,7 @@ def commit_to_sink(path, snapshot):
     rows = (list(range(len(each))) for each in (graph.labels, graph.ends, graph.sample))
     with closing(SqlStore(path)) as sink:
         epoch = sink.open_epoch(snapshot.options, "test", 0)
-        sink.commit(Commit(epoch, 0, 1, snapshot, Change(*rows, elements, {}, {})))
+        sink.commit(Commit(epoch, 0, 1, snapshot, ChangedRows(*rows, elements, {}, {})))
 
 
 class Bystander:

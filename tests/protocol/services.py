@@ -6,7 +6,7 @@ import pickle
 
 from streambc.errors import StateError
 from streambc.graph.steps import NONE, padded
-from streambc.sinks.ports import FencedError, Head, OutageError, Stored
+from streambc.sinks.ports import CommitMetadata, FencedError, OutageError, Stored
 from streambc.store.snapshot import Snapshot
 from streambc.storm.protocol.ports import Fetch, Topic
 
@@ -25,12 +25,12 @@ class MemoryStore:
         self._epoch, self._batch, self._owner, self._revision = 0, 0, "", None
         self._leaders, self._outbox = {}, {}
 
-    def head(self):
+    def metadata(self):
         if (now := self._snapshot) is None:
             return None
         health = copy.copy(now.health)
         health.problem = self._refusal or health.problem
-        return Head(
+        return CommitMetadata(
             self._epoch,
             self._batch,
             self._owner,
@@ -42,7 +42,7 @@ class MemoryStore:
         )
 
     def load(self):
-        return self._snapshot and cloned(Stored(self.head(), self._snapshot, self._leaders, self._outbox))
+        return self._snapshot and cloned(Stored(self.metadata(), self._snapshot, self._leaders, self._outbox))
 
     def open_epoch(self, options, owner, at_least):
         self._snapshot = self._snapshot or Snapshot.empty(options)
@@ -90,7 +90,7 @@ class MemoryStore:
 
 
 class MemoryTopic:
-    """A Source that shows the stream's offsets from `start` up to `end`."""
+    """A RecordSource that shows the stream's offsets from `start` up to `end`."""
 
     def __init__(self, stream):
         self.records, self.start, self.end = stream.records, 0, 0

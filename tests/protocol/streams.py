@@ -86,8 +86,8 @@ class Stream:
         assert snapshot.health.rejected == sum(offset < snapshot.position for offset in self.bad_offsets)
 
 
-def sampled(image):
-    return {image.labels[x] for x in image.sample if x >= 0}
+def sampled(graph):
+    return {graph.labels[x] for x in graph.sample if x >= 0}
 
 
 @functools.cache

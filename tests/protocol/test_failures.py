@@ -29,7 +29,7 @@ def halfway(stream=STREAM, **more):
 
 
 def problem(world):
-    return world.store.head().health.problem
+    return world.store.metadata().health.problem
 
 
 def bd_outcomes(caplog):
@@ -79,7 +79,7 @@ def test_a_backlog_waits_in_kafka_while_a_bolt_is_stuck():
     start, world.topic.end = world.topic.end, STREAM.end
     world.task("partition").busy_until = world.now + 300
     world.run_for(290)
-    read_to = world.task("spout").logic._feed.position
+    read_to = world.task("spout").logic._reader.position
     assert sum(start <= record.offset < read_to for record in STREAM.records) == 2 * 3
     assert len(world.task("sink").held) < 60 and not world.task("spout").logic.is_drained
     world.run_to(STREAM.end)
@@ -105,9 +105,9 @@ def test_a_stale_sink_cannot_overwrite_its_successor():
     assert stale.held
     world.topology.restart(stale)
     world.run_to(STREAM.end)
-    revision = world.store.head().revision
+    revision = world.store.metadata().revision
     type(stale.logic).tick(stale.logic)
-    assert world.store.head().revision == revision and not stale.held
+    assert world.store.metadata().revision == revision and not stale.held
     world.finish()
 
 
@@ -132,7 +132,7 @@ def test_a_full_outbox_holds_the_scores_back_and_loses_no_event(monkeypatch):
     world.top.publish, world.topic.end = refuse, STREAM.end
     world.run_for(30)
     stored = world.store.load()
-    assert stored.head.position < STREAM.end and 5 <= len(stored.outbox) < 5 + 4 * 3 + 1
+    assert stored.metadata.position < STREAM.end and 5 <= len(stored.outbox) < 5 + 4 * 3 + 1
     assert "no such topic" in problem(world)
     world.topology.restart(world.task("sink"))
     del world.top.publish
@@ -149,7 +149,7 @@ def test_the_stream_waits_for_a_dead_letter_that_cannot_be_sent():
     world = World(STREAM)
     world.dead_letters.publish, world.topic.end = refuse, STREAM.end
     world.run_for(10)
-    assert world.store.head().position <= min(STREAM.bad_offsets) and problem(world) == "no such topic"
+    assert world.store.metadata().position <= min(STREAM.bad_offsets) and problem(world) == "no such topic"
     del world.dead_letters.publish
     world.finish()
     assert all(json.loads(letter.value)["reason"] for letter in world.dead_letters.messages)
@@ -179,7 +179,7 @@ def test_rescaling_goes_on_from_the_committed_position_and_removes_orphans(tmp_p
     world.finish()
 
 
-def test_worn_totals_are_refreshed_by_the_aggregator_of_their_shard(monkeypatch):
+def test_totals_over_tolerance_are_refreshed_by_the_aggregator_of_their_shard(monkeypatch):
     refresh, refreshed = Aggregator._refresh, []
     monkeypatch.setattr(Aggregator, "_refresh", lambda *some: refreshed.append(some) or refresh(*some))
     world = halfway(aggregators=3, replay=True)
@@ -195,9 +195,9 @@ def test_worn_totals_are_refreshed_by_the_aggregator_of_their_shard(monkeypatch)
 
 def test_health_stays_current_while_idle():
     world = halfway()
-    before = world.store.head()
+    before = world.store.metadata()
     world.run_for(60)
-    after = world.store.head()
+    after = world.store.metadata()
     assert (after.revision, after.health.batches) == (before.revision, before.health.batches)
     assert world.clock.date() - after.health.committed_at <= 3
     assert after.health.lag == 0 and after.health.bd_bytes > 0 and len(after.health.partition_seconds) == 2
@@ -226,14 +226,14 @@ def test_costly_commits_are_coalesced_under_a_backlog_but_not_under_light_load()
 
 
 def assert_refusal_stays_in_sight(world, error, reason):
-    position = world.store.head().position
+    position = world.store.metadata().position
     for _ in range(2):
         with pytest.raises(error, match=reason):
             world.run_for(20)
         assert reason in problem(world)
         world.topology.stop()
         world.submit()
-    assert world.store.head().position == position
+    assert world.store.metadata().position == position
 
 
 @pytest.mark.parametrize(
@@ -265,7 +265,7 @@ def test_too_many_shortest_paths_are_refused():
     world.check_store = lambda: None
     with pytest.raises(PathCountError):
         world.run_for(20)
-    assert "shortest paths" in problem(world) and world.store.head().position < len(diamonds)
+    assert "shortest paths" in problem(world) and world.store.metadata().position < len(diamonds)
 
 
 def test_a_topology_with_other_settings_is_refused_and_fences_nobody(tmp_path):

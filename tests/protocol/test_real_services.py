@@ -11,7 +11,8 @@ from kafka import TopicPartition
 
 from streambc.errors import StateError
 from streambc.sinks.reader import open_scores
-from streambc.storm import kafka_client, wire
+from streambc.storm import wire
+from streambc.storm.kafka import clients
 from streambc.storm.protocol import assembly
 from streambc.storm.settings import Settings
 from tests.storm.services import eventually, kafka, postgres  # noqa: F401
@@ -84,13 +85,13 @@ def settings(kafka, tmp_path):
 
 
 def publish(settings, values, **overrides):
-    with kafka_client.producer(settings.kafka, **overrides) as producer:
+    with clients.producer(settings.kafka, **overrides) as producer:
         for receipt in [producer.send(settings.topic, value) for value in values]:
             receipt.get(30)
 
 
 def messages(settings, topic):
-    with kafka_client.consumer(settings.kafka) as consumer:
+    with clients.consumer(settings.kafka) as consumer:
         partition, found = TopicPartition(topic, 0), []
         consumer.assign([partition])
         consumer.seek(partition, 0)
@@ -131,7 +132,7 @@ def test_a_stream_reaches_postgres_the_top_topic_and_the_dead_letters(settings, 
 
 
 def test_aborted_transactions_and_their_gaps_are_passed_over(settings):
-    with kafka_client.producer(settings.kafka, transactional_id="test", max_block_ms=60_000) as producer:
+    with clients.producer(settings.kafka, transactional_id="test", max_block_ms=60_000) as producer:
         producer.init_transactions()
         for value in b"a b", b"b never", b"b c", b"c never":
             producer.begin_transaction()
@@ -143,7 +144,7 @@ def test_aborted_transactions_and_their_gaps_are_passed_over(settings):
 
 
 def test_a_topic_with_two_partitions_is_refused(settings):
-    with kafka_client.admin(settings.kafka) as admin:
+    with clients.admin(settings.kafka) as admin:
         admin.create_topics({"two": {"num_partitions": 2}}, wait_for_metadata=True)
     assert_refused(replace(settings, topic="two"), "has 2 partitions", None)
 
@@ -153,7 +154,7 @@ def test_offsets_lost_to_retention_are_refused_until_skipped(settings):
     with Pipeline(settings) as pipeline:
         pipeline.run_to(1)
     publish(settings, [b"b lost", b"b gone", b"b c"])
-    with kafka_client.admin(settings.kafka) as admin:
+    with clients.admin(settings.kafka) as admin:
         admin.delete_records({TopicPartition(settings.topic, 0): 3})
     assert_refused(settings, "offsets 1 to 2 .* deleted .* skip_to=3", 1)
     with Pipeline(replace(settings, skip_to=3)) as pipeline:
@@ -166,10 +167,10 @@ def test_another_topic_is_refused_even_under_the_same_name(settings, kafka):
     with Pipeline(settings) as pipeline:
         pipeline.run_to(1)
     assert_refused(replace(settings, topic=kafka.new_topic()), "holds the scores of the topic", 1)
-    with kafka_client.admin(settings.kafka) as admin:
+    with clients.admin(settings.kafka) as admin:
         admin.delete_topics([settings.topic])
         eventually(lambda: settings.topic not in admin.list_topics())
-    kafka_client.create_topics(settings.kafka, [settings.topic])
+    clients.create_topics(settings.kafka, [settings.topic])
     publish(settings, [b"x y", b"y z"])
     assert_refused(settings, "made again", 1)
 

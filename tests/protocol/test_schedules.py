@@ -7,8 +7,8 @@ import pytest
 
 from streambc.sinks.sql import SqlStore
 from streambc.storm import wire
-from streambc.storm.protocol.bolt import Lane
-from streambc.storm.protocol.spout import Spout
+from streambc.storm.protocol.bolt import InputChannel
+from streambc.storm.protocol.spout import SpoutLogic
 from tests.protocol.services import MemoryStore
 from tests.protocol.streams import varied_stream
 from tests.protocol.world import EVENTS, TIMEOUT, TUPLE_FAULTS, World, run_schedule
@@ -67,18 +67,18 @@ def test_the_simulation_catches_a_bolt_that_overlooks_gaps_and_repeats(monkeypat
 
         __gt__ = __lt__
 
-    monkeypatch.setattr(Lane, "expected", Anything())
+    monkeypatch.setattr(InputChannel, "expected", Anything())
     with pytest.raises(AssertionError):
         run_schedules(range(SCHEDULES))
 
 
 def test_the_simulation_catches_a_spout_that_starts_over_at_each_timeout(monkeypatch):
-    fail = Spout.fail
+    fail = SpoutLogic.fail
 
     def fail_as_if_just_sent(spout, tuple_id):
         fail(spout, f"{tuple_id.rpartition(' ')[0]} {world.now}")
 
-    monkeypatch.setattr(Spout, "fail", fail_as_if_just_sent)
+    monkeypatch.setattr(SpoutLogic, "fail", fail_as_if_just_sent)
     world = World(varied_stream(8))
     world.job_seconds = {"partition": 3 * TIMEOUT}
     with pytest.raises(AssertionError, match="no progress"):

@@ -4,11 +4,11 @@ from collections import defaultdict, deque
 from dataclasses import dataclass
 
 from streambc.storm import wire
-from streambc.storm.protocol.aggregator import AggregatorBolt
-from streambc.storm.protocol.feed import Feed
-from streambc.storm.protocol.partition import PartitionBolt
-from streambc.storm.protocol.sink import SinkBolt
-from streambc.storm.protocol.spout import Spout
+from streambc.storm.protocol.aggregator import AggregatorLogic
+from streambc.storm.protocol.partition import PartitionLogic
+from streambc.storm.protocol.sink import SinkLogic
+from streambc.storm.protocol.spout import SpoutLogic
+from streambc.storm.protocol.topic_reader import TopicReader
 
 SPOUT, SINK = ("spout", 0), ("sink", 0)
 
@@ -43,27 +43,27 @@ class Task:
 
     def _open(self, world, settings, kind, index):
         if kind == "spout":
-            feed = Feed(
+            reader = TopicReader(
                 settings.topic,
                 world.reach_broker(world.topic),
                 world.reach_broker(world.dead_letters),
                 world.clock,
             )
-            return Spout(
+            return SpoutLogic(
                 settings,
                 world.reach_store(),
-                feed,
+                reader,
                 world.stream.initial_updates,
                 self.start_tree,
                 world.clock,
             )
         if kind == "sink":
-            return SinkBolt(settings, world.reach_store(), world.reach_broker(world.top), self, world.clock)
+            return SinkLogic(settings, world.reach_store(), world.reach_broker(world.top), self, world.clock)
         if kind == "aggregator":
-            bolt = AggregatorBolt(settings, world.reach_store(), self, world.clock)
+            bolt = AggregatorLogic(settings, world.reach_store(), self, world.clock)
             self._slow_down(bolt, "_merge")
             return bolt
-        bolt = PartitionBolt(settings, index, world.bd_root, world.reach_store(), self, world.clock)
+        bolt = PartitionLogic(settings, index, world.bd_root, world.reach_store(), self, world.clock)
         self._slow_down(bolt._partition, "_build")
         return bolt
 

@@ -65,12 +65,12 @@ class World:
             self.check_store()
 
     def check_store(self):
-        head = self.store.head()
-        if head is None:
+        metadata = self.store.metadata()
+        if metadata is None:
             return
-        self.epochs.add(head.epoch)
-        if head.revision != self._revision:
-            self._revision, snapshot = head.revision, self.store.load().snapshot
+        self.epochs.add(metadata.epoch)
+        if metadata.revision != self._revision:
+            self._revision, snapshot = metadata.revision, self.store.load().snapshot
             assert not self.snapshots or snapshot.position >= self.snapshots[-1].position
             self.stream.check(snapshot)
             lettered = {int(letter.key) for letter in self.dead_letters.messages}
@@ -104,7 +104,7 @@ class World:
     def run_until(self, condition, seconds=600):
         deadline = self.now + seconds
         while not condition():
-            assert self.now < deadline, f"no progress: {self.store.head()}"
+            assert self.now < deadline, f"no progress: {self.store.metadata()}"
             self.step()
 
     def run_to(self, position):

@@ -4,7 +4,7 @@ import numpy as np
 
 from streambc.engine.embedded import Engine
 from streambc.graph.updates import Op, Update
-from streambc.sinks.draft import Draft
+from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import Commit
 from streambc.sinks.sql import SqlStore
 
@@ -15,21 +15,21 @@ class Writer:
     def __init__(self, url, **options):
         self.store, self.engine = SqlStore(url), Engine(partitions=1, **options)
         self.epoch, self.batch = self.store.open_epoch(self.engine.options, "writer", 1), 0
-        self._draft = Draft(self.store.load().snapshot)
+        self._pending = PendingCommit(self.store.load().snapshot)
 
     def prepare(self, edges, op=Op.ADD, messages=None):
         self.engine.apply([Update(op, *edge) for edge in edges])
-        draft, now = self._draft, self.engine.snapshot()
-        draft.overwrite_graph(self.engine.labelled.changes())
-        draft.overwrite_totals(np.arange(len(now.totals)), now.totals, now.error)
-        draft.position = now.position
+        pending, now = self._pending, self.engine.snapshot()
+        pending.overwrite_graph(self.engine.labelled.changes())
+        pending.overwrite_totals(np.arange(len(now.totals)), now.totals, now.error)
+        pending.position = now.position
         return Commit(
-            self.epoch, self.batch, self.batch + 1, draft.snapshot(), draft.change({}, messages or {})
+            self.epoch, self.batch, self.batch + 1, pending.snapshot(), pending.change({}, messages or {})
         )
 
     def commit(self, *what, **more):
         self.store.commit(self.prepare(*what, **more))
-        self._draft.mark_stored()
+        self._pending.mark_stored()
         self.batch += 1
 
     def query(self, statement):

@@ -37,7 +37,7 @@ def test_a_reader_creates_and_changes_nothing(url, tmp_path):
         assert_empty(scores)
     assert not list(tmp_path.iterdir())
     store = SqlStore(url)
-    assert store.head() is None
+    assert store.metadata() is None
     store.close()
 
 

@@ -110,7 +110,7 @@ def test_a_read_sees_one_prefix_though_a_commit_lands_in_its_middle(url, monkeyp
         )
         snapshot = reader.load().snapshot
         assert (snapshot.position, snapshot.vertex_scores()) == (2, {"0": 0, "1": 1, "2": 0})
-        assert reader.head().position == 9
+        assert reader.metadata().position == 9
 
 
 def test_messages_stay_until_a_commit_says_they_were_published(url):
@@ -128,7 +128,7 @@ def test_other_options_are_refused_but_another_method_is_not(url):
             with pytest.raises(StateError, match="was made with"):
                 writer.store.open_epoch(options, "other", 0)
         writer.store.open_epoch(Options(window="7d", method="dependency"), "other", 0)
-        assert writer.store.head().options.method == "dependency"
+        assert writer.store.metadata().options.method == "dependency"
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,7 @@ class StormCluster:
             supervisor = process_of(self.supervisor)
             for process in [
                 supervisor,
-                *psutil.Process(self.supervisor.guardian_pid).children(recursive=True),
+                *psutil.Process(self.supervisor.watchdog_pid).children(recursive=True),
             ]:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     process.kill()
@@ -185,7 +185,7 @@ class StormCluster:
     def tasks(self, component=""):
         """The Python processes whose class name starts with `component`."""
         found = []
-        for process in psutil.Process(self.supervisor.guardian_pid).children(recursive=True):
+        for process in psutil.Process(self.supervisor.watchdog_pid).children(recursive=True):
             with contextlib.suppress(psutil.NoSuchProcess):
                 if f"streambc.storm.components.{component}" in " ".join(process.cmdline()):
                     found.append(process)

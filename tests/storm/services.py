@@ -18,7 +18,7 @@ import psycopg
 import pytest
 from kafka import TopicPartition
 
-from streambc.storm import kafka_client
+from streambc.storm.kafka import clients
 from streambc.storm.local.broker import Broker
 from streambc.storm.local.service import LOOPBACK, Service, free_port
 
@@ -35,7 +35,7 @@ def eventually(check, seconds=120, what="the condition"):
 
 
 def process_of(service):
-    return psutil.Process(service.guardian_pid).children()[0]
+    return psutil.Process(service.watchdog_pid).children()[0]
 
 
 def is_alive(process):
@@ -57,7 +57,7 @@ def command(*arguments, **more):
 
 def records_of(kafka, topic, start=0):
     partition = TopicPartition(topic, 0)
-    with contextlib.closing(kafka_client.consumer(kafka)) as consumer:
+    with contextlib.closing(clients.consumer(kafka)) as consumer:
         consumer.assign([partition])
         consumer.seek(partition, start)
         end, records = consumer.end_offsets([partition])[partition], []
@@ -67,8 +67,17 @@ def records_of(kafka, topic, start=0):
 
 
 class Kafka(Broker):
-    def __init__(self, directory, **more):
-        super().__init__(directory, directory / "logs", free_port(), **more)
+    def __init__(self, directory, secure_address=None, properties=None):
+        super().__init__(directory, directory / "logs", free_port())
+        self._secure_address, self._more_properties = secure_address, properties or {}
+
+    def _properties(self):
+        properties = super()._properties() | self._more_properties
+        if self._secure_address:
+            properties["listener.security.protocol.map"] += ",SASL_SSL:SASL_SSL"
+            for key in "listeners", "advertised.listeners":
+                properties[key] += f",SASL_SSL://{self._secure_address}"
+        return properties
 
     def start(self):
         super().start()
@@ -80,7 +89,7 @@ class Kafka(Broker):
 
     def new_topic(self):
         topic = f"test-{uuid.uuid4().hex[:8]}"
-        kafka_client.create_topics(self.settings, [topic])
+        clients.create_topics(self.settings, [topic])
         return topic
 
 

@@ -9,9 +9,9 @@ import networkx as nx
 from kafka.errors import KafkaError
 
 from streambc.errors import StateError
-from streambc.sinks.kafka import abandon
 from streambc.sinks.reader import open_scores
-from streambc.storm import kafka_client
+from streambc.storm.kafka import clients
+from streambc.storm.kafka.clients import abandon
 from tests.storm.services import eventually, records_of
 from tests.support import apply_to_networkx, assert_matches_networkx, mixed_stream
 
@@ -69,7 +69,7 @@ class Stream:
         producer.send(self.topic, message)
 
     def send(self, count):
-        with contextlib.closing(kafka_client.producer(self.kafka)) as producer:
+        with contextlib.closing(clients.producer(self.kafka)) as producer:
             for _ in range(count):
                 self._send_one(producer)
             producer.flush()
@@ -82,7 +82,7 @@ class Stream:
         def send():
             while not over.is_set():
                 with contextlib.suppress(KafkaError), contextlib.ExitStack() as cleanup:
-                    producer = kafka_client.producer(self.kafka)
+                    producer = clients.producer(self.kafka)
                     cleanup.callback(abandon, producer)
                     for _ in range(50):
                         if not over.wait(0.1):

@@ -10,9 +10,9 @@ import networkx as nx
 import psutil
 import pytest
 
+from examples.background import BackgroundLocal
 from streambc import Betweenness
-from streambc.storm import kafka_client
-from streambc.storm.local.background import BackgroundLocal
+from streambc.storm.kafka import clients
 from streambc.storm.local.service import LOOPBACK, free_port
 from tests.storm.services import command, eventually, is_alive, process_of, records_of, running
 from tests.storm.streams import Stream
@@ -42,7 +42,7 @@ def descendants(local):
 
 
 def find(local, word):
-    """The innermost process with `word` in its command, which leaves out its guardian."""
+    """The innermost process with `word` in its command, which leaves out its watchdog."""
     return [process for process in descendants(local) if word in " ".join(process.cmdline())][-1]
 
 
@@ -133,7 +133,7 @@ def test_conflicting_settings_are_refused(launched, tmp_path):
 
 def test_a_topic_that_gains_partitions_stops_it_with_the_reason(local):
     local.stream.catch_up()
-    with kafka_client.admin(local.kafka) as admin:
+    with clients.admin(local.kafka) as admin:
         admin.create_partitions({"edges": 2})
     eventually(lambda: not local.is_running(), 120, "the refusal")
     assert "2 partitions" in local.output.read_text().splitlines()[-1]

@@ -6,8 +6,8 @@ import sys
 import igraph
 import networkx as nx
 
+from examples.background import BackgroundLocal
 from streambc import Betweenness
-from streambc.storm.local.background import BackgroundLocal
 from tests.storm.services import command, process_of, running
 from tests.storm.streams import Stream, snapshot_at
 from tests.support import ROOT, assert_close, real_graph

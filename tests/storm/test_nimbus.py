@@ -16,7 +16,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness
-from streambc.storm import kafka_client
+from streambc.storm.kafka import clients
 from streambc.storm.local.service import LOOPBACK, free_port
 from streambc.storm.settings import KafkaSettings, Settings
 from tests.storm.nimbus import StormCluster, own_network
@@ -49,7 +49,7 @@ def guarded_kafka(directory):
     settings = KafkaSettings(
         address, "SASL_SSL", "PLAIN", "streambc", "TEST_KAFKA_PASSWORD", str(certificate)
     )
-    return Kafka(directory, listeners=[f"SASL_SSL://{address}"], properties=properties), settings
+    return Kafka(directory, address, properties), settings
 
 
 class Deployment:
@@ -67,7 +67,7 @@ class Deployment:
             aggregators=2,
             message_timeout=10,
         )
-        kafka_client.create_topics(broker.settings, self.settings.topics)
+        clients.create_topics(broker.settings, self.settings.topics)
         # Compiled kernels travel in the jar, which spares each submit a compilation.
         with Betweenness(nx.karate_club_graph(), state=directory / "warm", partitions=2) as warm:
             warm.remove_edge(0, 1)

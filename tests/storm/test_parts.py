@@ -1,4 +1,4 @@
-"""The jar cache, the guardian and the project's deployment files."""
+"""The jar cache, the watchdog and the project's deployment files."""
 
 import functools
 import hashlib
@@ -59,16 +59,16 @@ def test_a_download_with_another_checksum_is_not_kept(served_jar):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux signals a process when its parent dies")
-def test_a_service_dies_with_its_guardian(tmp_path):
+def test_a_service_dies_with_its_watchdog(tmp_path):
     with running(
         Service(
             "sleeper", [sys.executable, "-c", "import time; print(flush=True); time.sleep(300)"], tmp_path
         )
     ) as service:
         service.wait_until(service.output.read_text)
-        guardian = psutil.Process(service.guardian_pid)
-        (sleeper,) = guardian.children()
-        guardian.kill()
+        watchdog = psutil.Process(service.watchdog_pid)
+        (sleeper,) = watchdog.children()
+        watchdog.kill()
         eventually(lambda: not is_alive(sleeper), 30, "the service to end")
 
 

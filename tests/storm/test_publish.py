@@ -5,9 +5,9 @@ import threading
 
 import pytest
 
-from streambc.sinks.kafka import KafkaPublisher
 from streambc.sinks.ports import Message, OutageError
-from streambc.storm import kafka_client
+from streambc.storm.kafka import clients
+from streambc.storm.kafka.publisher import KafkaPublisher
 from streambc.storm.local.service import LOOPBACK, free_port
 from tests.storm.services import command, eventually, kafka, records_of  # noqa: F401
 
@@ -41,14 +41,22 @@ def test_updates_arrive_in_order_as_json(publish):
 
 @pytest.mark.parametrize(
     ("sign", "arguments", "order"),
-    [("+", [], "ba"), ("+", ["--no-sort"], "ab"), ("-", [], "ab"), ("-", ["--sort"], "ba")],
+    [("+", [], "ba"), ("+", ["--no-sort"], "ab"), ("-", [], "ba"), ("-", ["--no-sort"], "ab")],
 )
 def test_a_file_out_of_time_order(publish, sign, arguments, order):
     _, records = publish(f"+ a x 1700000009\n{sign} b x 1700000001\n", *arguments)
     assert sources(records) == order
 
 
-def test_speed_keeps_the_gaps_but_not_an_absurd_one(publish):
+@pytest.mark.parametrize(("window", "order"), [(None, "ab"), ("5", "ba")])
+def test_times_in_the_streams_own_unit_are_sorted_only_for_a_window(publish, tmp_path, window, order):
+    settings = {"sink": "sqlite:////unused", "bd_directory": "/unused", "options": {"window": window}}
+    (tmp_path / "config.json").write_text(json.dumps({"streambc": settings}))
+    _, records = publish("+ a x 9\n- b x 1\n", "--config", tmp_path / "config.json")
+    assert sources(records) == order
+
+
+def test_speed_keeps_the_gaps_but_not_a_jump_of_years(publish):
     result, records = publish("a x 0\nb x 1700000000\nc x 1700000060\nd x 1700000120000\n", "--speed", "60")
     assert sources(records) == "abcd"
     assert records[3].timestamp - records[0].timestamp > 1500
@@ -76,7 +84,7 @@ def test_standard_input_is_sent_as_it_arrives(kafka):  # noqa: F811
 
 
 def test_an_unfit_destination_is_named(kafka):  # noqa: F811
-    with kafka_client.admin(kafka.settings) as admin:
+    with clients.admin(kafka.settings) as admin:
         admin.create_topics({"split": {"num_partitions": 2}}, wait_for_metadata=True)
     for address, topic, reason in [
         (kafka.settings.bootstrap, "absent", "has no topic absent"),
@@ -89,7 +97,7 @@ def test_an_unfit_destination_is_named(kafka):  # noqa: F811
 
 
 def test_a_publisher_lets_go_of_what_a_dead_broker_did_not_take(kafka):  # noqa: F811
-    publisher = KafkaPublisher(lambda: kafka_client.producer(kafka.settings), kafka.new_topic())
+    publisher = KafkaPublisher(lambda: clients.producer(kafka.settings), kafka.new_topic())
     threads = set(threading.enumerate())
     publisher.publish([Message("1", "taken")])
     kafka.kill()

@@ -4,6 +4,8 @@ import pytest
 
 from streambc.errors import InputError
 from streambc.graph.options import Options
+from streambc.sinks.sql import SqlStore
+from streambc.storm.protocol.assembly import read_initial_graph
 from streambc.storm.settings import KafkaSettings, Settings
 
 LEAST = {"sink": "postgresql://streambc@127.0.0.1/scores", "bd_directory": "/var/lib/streambc"}
@@ -65,6 +67,18 @@ def test_a_secret_is_refused_and_not_echoed(change):
     with pytest.raises(InputError) as refusal:
         Settings.from_mapping(LEAST | change)
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("scheme", ["postgres", "postgresql", "postgresql+psycopg"])
+def test_a_sink_url_that_readers_take_is_a_valid_setting(scheme):
+    settings = Settings(**LEAST | {"sink": f"{scheme}://streambc@127.0.0.1/scores"})
+    assert SqlStore(settings.sink_url()).name == LEAST["sink"]
+
+
+def test_an_initial_graph_with_dated_removals_is_put_in_time_order(tmp_path):
+    (tmp_path / "graph.txt").write_text("- a b 1700000009\n+ a b 1700000001\n")
+    updates = read_initial_graph(Settings(**LEAST, initial_graph=str(tmp_path / "graph.txt")))
+    assert [update.time for update in updates] == [1700000001, 1700000009]
 
 
 def test_the_sink_password_comes_from_the_environment(monkeypatch):

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from streambc.cli.arguments import add_input_arguments, notice, read_options
 from streambc.errors import InputError
-from streambc.formats.reading import is_in_time_order, is_live, read_updates, sorted_by_time
+from streambc.formats.reading import is_in_time_order, is_live, needs_sorting, read_updates, sorted_by_time
 from streambc.formats.text import counted
+from streambc.graph.options import Options, Span
 from streambc.graph.updates import Op, Update
 from streambc.storm.settings import KafkaSettings, Settings, check_topic
 
@@ -31,13 +32,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         metavar="FILE",
-        help="take the address, topic and TLS/SASL from the topology's config.json",
+        help="take the address, topic, window and TLS/SASL from the topology's config.json",
     )
     parser.add_argument("--speed", type=_speed, metavar="X", help="replay by timestamps, X times as fast")
     parser.add_argument(
         "--sort",
         action=argparse.BooleanOptionalAction,
-        help="put a file in time order (default: with --speed, or if it holds only additions)",
+        help="put a file in time order (default: with --speed, and wherever the order can matter)",
     )
     parser.add_argument(
         "--directed",
@@ -48,26 +49,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
 
 
-def _destination(args: argparse.Namespace) -> tuple[KafkaSettings, str]:
-    kafka, topic = KafkaSettings(), Settings.topic
-    if args.config:
-        try:
-            settings = Settings.from_mapping(json.loads(Path(args.config).read_bytes())["streambc"])
-        except (KeyError, TypeError):
-            raise InputError(f'{args.config} has no settings under "streambc"') from None
-        except ValueError as error:
-            raise InputError(f"{args.config}: {error}") from None
-        kafka, topic = settings.kafka, settings.topic
-        args.directed = args.directed or settings.options.directed
+def _settings(args: argparse.Namespace) -> Settings | None:
+    if not args.config:
+        return None
+    try:
+        return Settings.from_mapping(json.loads(Path(args.config).read_bytes())["streambc"])
+    except (KeyError, TypeError):
+        raise InputError(f'{args.config} has no settings under "streambc"') from None
+    except ValueError as error:
+        raise InputError(f"{args.config}: {error}") from None
+
+
+def _destination(args: argparse.Namespace, settings: Settings | None) -> tuple[KafkaSettings, str]:
+    kafka, topic = (settings.kafka, settings.topic) if settings else (KafkaSettings(), Settings.topic)
     check_topic("--topic", args.topic or topic)
     return replace(kafka, bootstrap=args.kafka or kafka.bootstrap), args.topic or topic
 
 
-def _updates(args: argparse.Namespace) -> Iterable[Update]:
-    """A file is read through once before anything is sent, since nothing sent can be taken back."""
+def _updates(args: argparse.Namespace, options: Options | None) -> Iterable[Update]:
+    """What to send, in order. `options` are the topology's, if they are known.
+
+    A file is read through once before anything is sent, since nothing sent can be taken back.
+    """
     first_pass = read_updates(args.file, read_options(args), notice=notice)
     if is_live(args.file):
         return first_pass
+    window = Span.parse(options.window) if options and options.window else None
     has_removals = has_times = False
 
     def surveyed() -> Iterator[Update]:
@@ -77,31 +84,38 @@ def _updates(args: argparse.Namespace) -> Iterable[Update]:
             has_times |= update.time is not None
             yield update
 
+    def updates() -> Iterator[Update]:
+        return read_updates(args.file, read_options(args))
+
     survey = surveyed()
-    in_order = is_in_time_order(survey)
+    in_order = is_in_time_order(survey, window)
     for _ in survey:
         pass
     if args.speed and not has_times:
         raise InputError(f"--speed needs times, and {args.file} has none; --columns can name their column")
-    updates = read_updates(args.file, read_options(args))
     if in_order or args.sort is False:
-        return updates
-    # Only a window can tell one order of additions from another, and it wants them by time.
-    if args.sort or args.speed or not has_removals:
+        return updates()
+    # The topology may have a window that we know nothing of, and sorting additions alone does no harm.
+    as_precaution = options is None and not has_removals
+    if args.sort or args.speed or as_precaution or needs_sorting(updates(), window):
         notice(f"{args.file} is not in time order, so it was sorted; --no-sort sends it as written")
-        return sorted_by_time(list(updates))
-    notice(f"{args.file} is not in time order, and is sent as written; a topology with a window needs --sort")
-    return updates
+        return sorted_by_time(list(updates()), window)
+    if options is None:
+        notice(f"{args.file} is not in time order, and is sent as written; a window needs --sort")
+    return updates()
 
 
 def execute(args: argparse.Namespace) -> int:
-    from streambc.storm.publish import Publisher, paced
+    from streambc.storm.kafka.updates import UpdateProducer, paced
 
-    kafka, topic = _destination(args)
-    updates = _updates(args)
-    publisher = Publisher(kafka, topic)
+    settings = _settings(args)
+    kafka, topic = _destination(args, settings)
+    if settings:
+        args.directed = args.directed or settings.options.directed
+    updates = _updates(args, settings.options if settings else None)
+    producer = UpdateProducer(kafka, topic)
     try:
-        publisher.send(paced(updates, args.speed, notice) if args.speed else updates)
+        producer.send(paced(updates, args.speed, notice) if args.speed else updates)
     finally:
-        notice(f"published {counted(publisher.confirmed, 'update')} to {topic}")
+        notice(f"published {counted(producer.confirmed, 'update')} to {topic}")
     return 0

@@ -10,7 +10,7 @@ from streambc.errors import StreamBCError
 from streambc.monitor.board import Board
 from streambc.monitor.history import History
 from streambc.monitor.pulse import Pulse
-from streambc.sinks.reader import Scores
+from streambc.sinks.reader import ScoreReader
 
 _INTERVAL = 1.0
 _LONGEST_RETRY = 10.0
@@ -48,7 +48,7 @@ class Watcher:
 
     def __init__(
         self,
-        scores: Scores,
+        scores: ScoreReader,
         notice: Callable[[str], None] = lambda text: None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:

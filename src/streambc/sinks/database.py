@@ -12,13 +12,14 @@ from sqlalchemy.exc import DBAPIError
 from streambc.errors import StateError
 from streambc.sinks.ports import OutageError
 
-PATIENCE = 8  # seconds to wait for a connection or a lock
+TIMEOUT = 8  # seconds to wait for a connection or a lock
 
 
 class Database(ABC):
-    """What differs between databases: how to connect, how to write in bulk, and the form of the totals.
+    """A connection to an SQL database, and what differs between SQLite and PostgreSQL.
 
-    Engines are in autocommit mode, since each database needs a BEGIN of its own.
+    That is how to connect, how to write in bulk, and the form of the totals. Engines are in autocommit mode,
+    since each database needs a BEGIN of its own.
     """
 
     begin_read: ClassVar[str]

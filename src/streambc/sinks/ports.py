@@ -1,4 +1,4 @@
-"""What the topology asks of its sinks, free of any driver."""
+"""The interfaces of the topology's sinks and the values they exchange, free of any driver."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
@@ -10,24 +10,30 @@ from streambc.graph.options import Options
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
+# SQLAlchemy's names for the databases that can be a sink. libpq and many hosts write "postgres".
+BACKENDS = ("sqlite", "postgresql", "postgres")
+
 
 class OutageError(StateError):
     """A database or a broker does not answer. What was asked of it may or may not have happened."""
 
 
 class FencedError(Exception):
-    """The store has moved on without us, and nothing was written."""
+    """A commit came from an epoch or a batch that the store has left behind. Nothing was written."""
 
 
 class Message(NamedTuple):
+    """One record for a Kafka topic."""
+
     key: str
     value: str
 
 
-class Head(NamedTuple):
-    """The small part of the truth. `batch` is the next one that `epoch` may commit.
+class CommitMetadata(NamedTuple):
+    """All that the store holds about its last commit, except the graph and the scores.
 
-    `revision` is None until there are scores. `owner` names the spout that opened the epoch.
+    `batch` is the next one that `epoch` may commit. `revision` is None until there are scores. `owner` names
+    the spout that opened the epoch.
     """
 
     epoch: int
@@ -41,15 +47,18 @@ class Head(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """`leaders` is the top-k as last announced; `outbox` what may not have been published, by sequence."""
+    """Everything in the store, as of one commit.
 
-    head: Head
+    `leaders` is the top-k as last announced, and `outbox` what may not have been published, by sequence.
+    """
+
+    metadata: CommitMetadata
     snapshot: Snapshot
     leaders: dict[str, Any]
     outbox: dict[int, Message]
 
 
-class Change(NamedTuple):
+class ChangedRows(NamedTuple):
     """The numbers of the rows of a snapshot that differ from the stored ones, and what that announces."""
 
     vertices: list[int]
@@ -61,26 +70,27 @@ class Change(NamedTuple):
 
 
 class Commit(NamedTuple):
-    """Batches `first` up to `stop` of an epoch, which end in `snapshot`. With no `change`, only its health.
+    """One transaction to write: batches `first` up to `stop` of an epoch, which end in `snapshot`.
 
-    Messages up to the sequence `published` leave the outbox. `unstuck` withdraws a stored refusal.
+    With no `change`, only the snapshot's health is written. Messages up to the sequence `published` leave the
+    outbox. `unstuck` withdraws a stored refusal.
     """
 
     epoch: int
     first: int
     stop: int
     snapshot: Snapshot
-    change: Change | None
+    change: ChangedRows | None
     published: int = 0
     unstuck: bool = False
 
 
 class Store(Protocol):
-    """Each call is one transaction, and may raise OutageError."""
+    """Where the topology keeps its durable state. Each call is one transaction, and may raise OutageError."""
 
     name: str
 
-    def head(self) -> Head | None: ...
+    def metadata(self) -> CommitMetadata | None: ...
 
     def load(self) -> Stored | None: ...
 
@@ -97,6 +107,8 @@ class Store(Protocol):
 
 
 class Publisher(Protocol):
+    """Where messages for other programs go: dead letters, or the top-k."""
+
     def publish(self, messages: Sequence[Message]) -> None:
         """Return once the broker holds them all, or raise OutageError."""
 

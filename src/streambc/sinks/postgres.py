@@ -9,7 +9,7 @@ from sqlalchemy import URL, Connection, create_engine
 
 from streambc.errors import StateError
 from streambc.graph.steps import padded
-from streambc.sinks.database import PATIENCE, Database
+from streambc.sinks.database import TIMEOUT, Database
 
 _PAGE = 96  # elements; a row then stays under the 2 kB at which PostgreSQL starts compressing
 _FLOAT8_OID = 701
@@ -34,7 +34,7 @@ _COPY_START, _COPY_END = b"PGCOPY\n\xff\r\n\0" + bytes(8), struct.pack(">h", -1)
 _CONNECTION = {
     "application_name": "streambc",
     "client_encoding": "utf8",
-    "connect_timeout": str(PATIENCE),
+    "connect_timeout": str(TIMEOUT),
     "keepalives_idle": "10",
     "keepalives_interval": "5",
     "keepalives_count": "3",
@@ -43,10 +43,12 @@ _CONNECTION = {
 
 
 class Postgres(Database):
+    """A PostgreSQL database, written with COPY."""
+
     begin_read = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL extra_float_digits = 3"
     # The server ends the transaction of a writer that froze, which would otherwise block its successor.
     begin_write = (
-        f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '{PATIENCE}s'; "
+        f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '{TIMEOUT}s'; "
         "SET LOCAL idle_in_transaction_session_timeout = '60s'"
     )
     own_tables = (

@@ -14,8 +14,11 @@ from streambc.store.state import LOCAL_SINK_NAME
 _CHECKPOINT_TAIL = 32  # a checkpoint ends with the digest of its content
 
 
-class Scores(ABC):
-    """Never creates or changes what it reads. Any method raises StateError if that cannot be reached."""
+class ScoreReader(ABC):
+    """Reads stored scores, and never creates or changes them.
+
+    Any method raises StateError if they cannot be reached.
+    """
 
     @abstractmethod
     def read(self) -> Snapshot:
@@ -39,16 +42,18 @@ class Scores(ABC):
         self.close()
 
 
-def open_scores(state: Path | None = None, sink: str | None = None) -> Scores:
+def open_scores(state: Path | None = None, sink: str | None = None) -> ScoreReader:
     """`state` is the directory of `streambc run` or `streambc local`, `sink` a database URL."""
     if sink is not None and state is None:
-        return _SinkScores(sink)
+        return _SinkReader(sink)
     if state is not None and sink is None:
-        return _DirectoryScores(Path(state))
+        return _DirectoryReader(Path(state))
     raise InputError("give either a state directory or a sink URL")
 
 
-class _SinkScores(Scores):
+class _SinkReader(ScoreReader):
+    """Reads an SQL sink."""
+
     def __init__(self, location: str | Path) -> None:
         try:
             from streambc.sinks.sql import SqlStore
@@ -58,29 +63,32 @@ class _SinkScores(Scores):
 
     def read(self) -> Snapshot:
         stored = self._store.load()
-        if stored is None or stored.head.revision is None:
-            problem = stored.head.health.problem if stored else None
+        if stored is None or stored.metadata.revision is None:
+            problem = stored.metadata.health.problem if stored else None
             raise StateError(f"{self._store.name} holds no scores yet" + (f": {problem}" if problem else ""))
         return stored.snapshot
 
     def revision(self) -> str | None:
-        head = self._store.head()
-        return head.revision if head else None
+        metadata = self._store.metadata()
+        return metadata.revision if metadata else None
 
     def health(self) -> Health:
-        head = self._store.head()
-        return head.health if head else Health()
+        metadata = self._store.metadata()
+        return metadata.health if metadata else Health()
 
     def close(self) -> None:
         self._store.close()
 
 
-class _DirectoryScores(Scores):
-    """Which kind of state a directory holds may only show after we have opened it."""
+class _DirectoryReader(ScoreReader):
+    """Reads a state directory: its checkpoint, or the SQLite sink of `streambc local`.
+
+    Which of the two it holds may only show after we have opened it.
+    """
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
-        self._sink: _SinkScores | None = None
+        self._sink: _SinkReader | None = None
         self._known_health: tuple[str | None, Health] = (None, Health())
 
     def read(self) -> Snapshot:
@@ -115,9 +123,9 @@ class _DirectoryScores(Scores):
         if self._sink:
             self._sink.close()
 
-    def _local_sink(self) -> _SinkScores | None:
+    def _local_sink(self) -> _SinkReader | None:
         path = self._directory / LOCAL_SINK_NAME
         if not os.path.exists(path):
             return None
-        self._sink = self._sink or _SinkScores(path)
+        self._sink = self._sink or _SinkReader(path)
         return self._sink

@@ -12,15 +12,13 @@ from sqlalchemy import URL, Connection, Row, make_url, text
 from sqlalchemy.exc import ArgumentError
 
 from streambc.errors import InputError, StateError
-from streambc.graph.elements import (
-    element_count,
-)
+from streambc.graph.elements import element_count
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import NONE, padded
 from streambc.sinks import schema
 from streambc.sinks.database import Database
-from streambc.sinks.ports import Change, Commit, FencedError, Head, Message, Stored
+from streambc.sinks.ports import BACKENDS, ChangedRows, Commit, CommitMetadata, FencedError, Message, Stored
 from streambc.sinks.postgres import Postgres
 from streambc.sinks.sqlite import Sqlite
 from streambc.store.health import Health
@@ -54,11 +52,7 @@ def _open_database(location: str | Path, read_only: bool) -> Database:
     except (ArgumentError, ValueError):
         url = None
     # An unescaped @ would put part of the password in the host's name, and so in messages.
-    if (
-        url is None
-        or "@" in f"{url.host}"
-        or url.get_backend_name() not in ("sqlite", "postgresql", "postgres")
-    ):
+    if url is None or "@" in f"{url.host}" or url.get_backend_name() not in BACKENDS:
         raise InputError(
             "the sink must be a URL such as postgresql://user@host/db or sqlite:////path/scores.db, "
             "with any special character in a password percent-encoded"
@@ -67,18 +61,18 @@ def _open_database(location: str | Path, read_only: bool) -> Database:
 
 
 class SqlStore:
-    """A Store. It connects when first used, and only `open_epoch` creates anything."""
+    """The Store in SQLite or PostgreSQL. It connects when first used; only `open_epoch` creates anything."""
 
     def __init__(self, location: str | Path, read_only: bool = False) -> None:
         self._database = _open_database(location, read_only)
         self.name = self._database.name
 
-    def head(self) -> Head | None:
+    def metadata(self) -> CommitMetadata | None:
         if not self._database.exists():
             return None
         with self._database.transaction() as connection:
             state = self._state(connection)
-        return None if state is None else _head(state)
+        return None if state is None else _metadata(state)
 
     def load(self) -> Stored | None:
         if not self._database.exists():
@@ -87,20 +81,22 @@ class SqlStore:
             state = self._state(connection)
             if state is None:
                 return None
-            head, details = _head(state), json.loads(state.details)
-            graph = self._read_graph(connection, head.options, details)
+            metadata, details = _metadata(state), json.loads(state.details)
+            graph = self._read_graph(connection, metadata.options, details)
             totals = self._database.read_totals(connection, element_count(len(graph.labels), len(graph.ends)))
             waiting = connection.exec_driver_sql("SELECT * FROM streambc_outbox ORDER BY number")
             outbox = {number: Message(key, value) for number, key, value in waiting}
-        snapshot = Snapshot(head.options, graph, *totals, head.position, head.health, head.bookmarks)
-        return Stored(head, snapshot, details.get("leaders", {}), outbox)
+        snapshot = Snapshot(
+            metadata.options, graph, *totals, metadata.position, metadata.health, metadata.bookmarks
+        )
+        return Stored(metadata, snapshot, details.get("leaders", {}), outbox)
 
     def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
         values = {"options": json.dumps(asdict(options)), "owner": owner, "at_least": at_least}
         with self._database.transaction(write=True) as connection:
             self._database.lock_schema(connection)
             if state := self._state(connection):
-                check_options(_head(state).options, options, self.name)
+                check_options(_metadata(state).options, options, self.name)
             else:
                 for statement in (
                     *schema.TABLES,
@@ -145,7 +141,7 @@ class SqlStore:
             )
         return state
 
-    def _write_rows(self, connection: Connection, snapshot: Snapshot, change: Change) -> None:
+    def _write_rows(self, connection: Connection, snapshot: Snapshot, change: ChangedRows) -> None:
         graph, labels = snapshot.graph, snapshot.graph.labels
         vertices = zip(change.vertices, graph.vertex_seen[change.vertices].tolist(), strict=True)
         edges = zip(
@@ -213,16 +209,16 @@ def _time(seen: float) -> float | None:
     return None if math.isnan(seen) else seen
 
 
-def _head(state: Row[Any]) -> Head:
+def _metadata(state: Row[Any]) -> CommitMetadata:
     health = Health.from_json(json.loads(state.health))
     health.problem = state.refusal or health.problem
     options, bookmarks = Options(**json.loads(state.options)), json.loads(state.bookmarks)
-    return Head(
+    return CommitMetadata(
         state.epoch, state.batch, state.owner, state.revision, options, state.position, bookmarks, health
     )
 
 
-def _revision_values(snapshot: Snapshot, change: Change) -> dict[str, Any]:
+def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
     graph, vertices = snapshot.graph, len(snapshot.vertex_numbers)
     details = {
         "vertex_bound": len(graph.labels),

@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import URL, Connection, NullPool, QueuePool, create_engine
 
 from streambc.errors import InputError
-from streambc.sinks.database import PATIENCE, Database
+from streambc.sinks.database import TIMEOUT, Database
 
 _ROW = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
 _ROWS_A_STATEMENT = 300  # under the 999 parameters that every SQLite takes; thrice as fast as one by one
@@ -18,6 +18,8 @@ _LOG_LIMIT = 64 << 20
 
 
 class Sqlite(Database):
+    """An SQLite file."""
+
     begin_read = "BEGIN"
     begin_write = "BEGIN IMMEDIATE"
     own_tables = (
@@ -41,7 +43,7 @@ class Sqlite(Database):
 
     def _connect(self) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?mode={'ro' if self._read_only else 'rwc'}"
-        connection = sqlite3.connect(uri, PATIENCE, uri=True, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(uri, TIMEOUT, uri=True, isolation_level=None, check_same_thread=False)
         if not self._read_only:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")  # what was announced must outlast a power cut

@@ -1,4 +1,4 @@
-"""Storm's view of the spout and bolts. Their logic is in `protocol`, which knows nothing of Storm."""
+"""The spout and the bolts as Storm runs them. Each wraps its logic from `protocol`."""
 
 import contextlib
 import fcntl
@@ -40,7 +40,9 @@ def _turn_to_compile() -> Iterator[None]:
 
 
 class UpdateSpout(SteadySpout):
-    outputs = _streams(wire.STEPS, wire.LEDGER)
+    """The task that reads the input topic and emits its updates in batches."""
+
+    outputs = _streams(wire.STEPS, wire.GRAPH_CHANGES)
     _is_draining = False
 
     def open(self, settings: Settings, index: int, count: int) -> None:
@@ -73,6 +75,8 @@ class UpdateSpout(SteadySpout):
 
 
 class _Outlet:
+    """The Collector through which a bolt's logic emits, acks and fails tuples."""
+
     def __init__(self, bolt: SteadyBolt) -> None:
         self._bolt = bolt
         self.ack, self.fail = bolt.ack, bolt.fail
@@ -82,6 +86,8 @@ class _Outlet:
 
 
 class _LogicBolt(SteadyBolt):
+    """A bolt that hands each of Storm's calls to its logic."""
+
     _logic: Any
 
     def process(self, tup: Tuple) -> None:
@@ -98,6 +104,8 @@ class _LogicBolt(SteadyBolt):
 
 
 class PartitionBolt(_LogicBolt):
+    """The task that computes one partition's part of each batch's change in scores."""
+
     outputs = _streams(wire.DELTAS)
     seconds_to_close = 45  # sealing BD reads all of it
 
@@ -108,6 +116,8 @@ class PartitionBolt(_LogicBolt):
 
 
 class AggregatorBolt(_LogicBolt):
+    """The task that adds the partitions' deltas to one shard of the totals."""
+
     outputs = _streams(wire.TOTALS)
 
     def open(self, settings: Settings, index: int, count: int) -> None:
@@ -116,6 +126,8 @@ class AggregatorBolt(_LogicBolt):
 
 
 class SinkBolt(_LogicBolt):
+    """The task that commits batches to the SQL sink and announces the top-k."""
+
     def open(self, settings: Settings, index: int, count: int) -> None:
         _check_tasks("sink", count, 1)
         self._logic = open_sink(settings, _Outlet(self))

@@ -27,7 +27,10 @@ _SECONDS_TO_FINISH = 5
 
 
 class _Task(Component):
-    """Subclasses give `open` and `close`. Any call may take as long as it needs."""
+    """One Python process of the topology: it speaks to Storm, sends heartbeats and stops in good order.
+
+    Subclasses give `open` and `close`. Any call may take as long as it needs.
+    """
 
     heartbeat: ClassVar[dict[str, Any]]
     seconds_to_close = 0
@@ -144,22 +147,27 @@ class _Task(Component):
         is_refusal = isinstance(error, StreamBCError)
         self.send_message({"command": "error", "msg": str(error) if is_refusal else traceback.format_exc()})
         if is_refusal and self._status is not None:
-            draft = self._status / f".{self.task_id}"
-            draft.write_text(str(error), encoding="utf-8", errors="replace")
-            draft.replace(self._status / conf.REFUSAL)
+            unfinished = self._status / f".{self.task_id}"
+            unfinished.write_text(str(error), encoding="utf-8", errors="replace")
+            unfinished.replace(self._status / conf.REFUSAL)
 
 
 class _Stop(StormWentAwayError):
-    """Raised between two messages."""
+    """A request to stop, raised between two messages."""
 
 
 class SteadySpout(_Task, Spout):
     # A spout's "sync" would end Storm's current command, but any message counts as a sign of life.
+    """A spout that Storm does not take for dead during a long call."""
+
     heartbeat: ClassVar[dict[str, Any]] = {"command": "log", "msg": "working", "level": 0}
 
 
 class SteadyBolt(_Task, Bolt):
-    """Acks and anchors nothing by itself: only the logic knows what is durable."""
+    """A bolt that Storm does not take for dead during a long call.
+
+    It acks and anchors nothing by itself: only the logic knows what is durable.
+    """
 
     auto_ack = auto_anchor = auto_fail = False
     heartbeat: ClassVar[dict[str, Any]] = {"command": "sync"}

@@ -14,6 +14,7 @@ from typing import Any, Self, TypeVar
 
 from streambc.errors import InputError
 from streambc.graph.options import Options, whole_number
+from streambc.sinks.ports import BACKENDS
 
 VERSION = 1
 SECURITY_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
@@ -60,7 +61,7 @@ def _check_sink(sink: object) -> None:
         raise InputError(
             "the sink URL holds a password: take it out, and name its variable in sink_password_env"
         )
-    if url.get_backend_name() not in ("postgresql", "sqlite"):
+    if url.get_backend_name() not in BACKENDS:
         raise InputError(f"sink must be a PostgreSQL or SQLite URL, not {url.get_backend_name()}")
     if url.get_backend_name() == "sqlite":
         _check_path("the file of an SQLite sink", url.database)
@@ -124,7 +125,7 @@ class KafkaSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """docs/storm.md describes each field."""
+    """The settings of one topology. docs/storm.md describes each field."""
 
     sink: str = ""
     sink_password_env: str | None = None

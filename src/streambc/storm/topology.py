@@ -1,4 +1,4 @@
-"""The wiring, shared by `sparse submit` and `streambc local`."""
+"""How the spout and the bolts are connected, for both `sparse submit` and `streambc local`."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ def build(settings: Settings, more_conf: dict[str, Any]) -> type[Topology]:
             par=settings.aggregators,
         )
         sink = SinkBolt.spec(
-            inputs={spout[wire.LEDGER]: Grouping.GLOBAL, aggregator[wire.TOTALS]: Grouping.GLOBAL}
+            inputs={spout[wire.GRAPH_CHANGES]: Grouping.GLOBAL, aggregator[wire.TOTALS]: Grouping.GLOBAL}
         )
 
     Betweenness.config = {

@@ -11,10 +11,10 @@ import numpy as np
 
 from streambc.errors import StateError
 
-VERSION = 1
+VERSION = 2
 
 STEPS = "steps"  # spout to every partition and every aggregator
-LEDGER = "ledger"  # spout to sink
+GRAPH_CHANGES = "ledger"  # spout to sink
 DELTAS = "deltas"  # partitions to aggregators, grouped by shard
 TOTALS = "totals"  # aggregators to sink
 
@@ -23,7 +23,7 @@ PIECE_LENGTH = 1 << 20
 
 
 class Piece(NamedTuple):
-    """One tuple: number `piece` of the `pieces` into which a sender cut its part of a batch."""
+    """One tuple: number `piece` of the `pieces` into which a sender cut its message for a batch."""
 
     epoch: int
     batch: int
@@ -38,11 +38,8 @@ class Piece(NamedTuple):
 FIELDS = Piece._fields
 
 
-class Part(NamedTuple):
-    """What one sender has to say about one batch. `facts` is JSON."""
-
-    facts: dict[str, Any]
-    arrays: Sequence[np.ndarray] = ()
+# A message as it travels: each value is an array, or something that JSON can hold.
+Fields = dict[str, Any]
 
 
 def spout_pending(batches: int) -> int:
@@ -50,10 +47,15 @@ def spout_pending(batches: int) -> int:
     return 2 * batches + 64
 
 
-def cut(part: Part, epoch: int, batch: int, sender: int, shard: int = 0) -> list[Piece]:
-    forms = [(array.dtype.str, array.shape) for array in part.arrays]
-    header = json.dumps({"version": VERSION, "facts": part.facts, "arrays": forms}).encode()
-    content = b"".join([header, b"\n", *(array.tobytes() for array in part.arrays)])
+def cut(fields: Fields, epoch: int, batch: int, sender: int, shard: int = 0) -> list[Piece]:
+    """Encode a message as a line of JSON followed by its raw arrays, and cut that into tuples."""
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    header = {
+        "version": VERSION,
+        "fields": {name: value for name, value in fields.items() if name not in arrays},
+        "arrays": [(name, array.dtype.str, array.shape) for name, array in arrays.items()],
+    }
+    content = b"".join([json.dumps(header).encode(), b"\n", *(array.tobytes() for array in arrays.values())])
     text, checksum = base64.b64encode(content).decode(), zlib.crc32(content)
     starts = range(0, len(text), PIECE_LENGTH)
     return [
@@ -62,8 +64,8 @@ def cut(part: Part, epoch: int, batch: int, sender: int, shard: int = 0) -> list
     ]
 
 
-def join(pieces: Sequence[Piece]) -> Part | None:
-    """None if they do not belong together, as when a sender and its successor each cut the same batch."""
+def join(pieces: Sequence[Piece]) -> Fields | None:
+    """The message in these tuples, or None if they mix those of a sender and of its successor."""
     try:
         content = base64.b64decode("".join(piece.payload for piece in pieces))
     except ValueError:
@@ -72,13 +74,13 @@ def join(pieces: Sequence[Piece]) -> Part | None:
         return None
     offset = content.index(b"\n") + 1
     header = json.loads(content[:offset])
-    if header["version"] > VERSION:
+    if header["version"] != VERSION:
         raise StateError(
-            f"a tuple has format {header['version']}, newer than the {VERSION} this worker reads: "
+            f"a tuple has format {header['version']}, and this worker reads {VERSION}: "
             "run the same streambc on every host"
         )
-    arrays = []
-    for dtype, shape in header["arrays"]:
-        arrays.append(np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape).copy())
-        offset += arrays[-1].nbytes
-    return Part(header["facts"], arrays)
+    fields: Fields = header["fields"]
+    for name, dtype, shape in header["arrays"]:
+        fields[name] = np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape).copy()
+        offset += fields[name].nbytes
+    return fields

@@ -3,13 +3,13 @@
 import base64
 import subprocess
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from kafka.errors import KafkaError
 
 from streambc.errors import StreamBCError
-from streambc.storm import kafka_client
+from streambc.storm.kafka import clients
 from streambc.storm.local import jars
 from streambc.storm.local.service import LOOPBACK, Service, free_port, is_listening, java, log_option
 from streambc.storm.settings import KafkaSettings
@@ -19,7 +19,7 @@ _PROPERTIES = {
     "node.id": 1,
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
-    "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL",
+    "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
     "offsets.topic.num.partitions": 1,
     "offsets.topic.replication.factor": 1,
     "transaction.state.log.num.partitions": 1,
@@ -48,23 +48,13 @@ def _escaped(value: object) -> str:
 
 
 class Broker(Service):
-    """Keeps its data in `directory`. `listeners` and `properties` add to the plain-text listener's."""
+    """A Kafka broker that listens on `port` and keeps its data in `directory`."""
 
-    def __init__(
-        self,
-        directory: Path,
-        logs: Path,
-        port: int,
-        holds: Sequence[int] = (),
-        listeners: Sequence[str] = (),
-        properties: Mapping[str, object] | None = None,
-    ) -> None:
+    def __init__(self, directory: Path, logs: Path, port: int, holds: Sequence[int] = ()) -> None:
         self.port = port
         self.settings = KafkaSettings(f"{LOOPBACK}:{port}")
         self._data = directory / "data"
         self._file = directory / "server.properties"
-        self._listeners = ",".join([f"PLAINTEXT://{LOOPBACK}:{port}", *listeners])
-        self._properties = properties or {}
         self._java = java(jars.classpath("kafka"), "-Xmx512m", log_option(logs / "kafka.log"))
         super().__init__("kafka", [*self._java, "kafka.Kafka", self._file], logs, holds=holds)
 
@@ -81,22 +71,24 @@ class Broker(Service):
         if not is_listening(self.port):
             return False
         try:
-            with kafka_client.admin(self.settings) as admin:
+            with clients.admin(self.settings) as admin:
                 return bool(admin.describe_cluster()["brokers"])
         except KafkaError:
             return False
 
-    def _configure(self) -> None:
+    def _properties(self) -> dict[str, object]:
         # A static quorum is not stored with the data, so the controller may take a new port each time.
-        controller = f"{LOOPBACK}:{free_port()}"
-        properties = {
+        controller, listener = f"{LOOPBACK}:{free_port()}", f"PLAINTEXT://{LOOPBACK}:{self.port}"
+        return {
             **_PROPERTIES,
             "log.dirs": self._data,
             "controller.quorum.voters": f"1@{controller}",
-            "listeners": f"{self._listeners},CONTROLLER://{controller}",
-            "advertised.listeners": self._listeners,
-            **self._properties,
+            "listeners": f"{listener},CONTROLLER://{controller}",
+            "advertised.listeners": listener,
         }
+
+    def _configure(self) -> None:
+        properties = self._properties()
         self._file.parent.mkdir(parents=True, exist_ok=True)
         self._file.write_text("".join(f"{key}={_escaped(value)}\n" for key, value in properties.items()))
 

@@ -25,6 +25,8 @@ _OWN_NAMES = ("bd", "kafka", "logs", "storm", "initial-graph.jsonl")
 
 
 class Directory:
+    """The paths inside a state directory. As a context manager, it creates and locks the directory."""
+
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
         self.logs = self.path / "logs"

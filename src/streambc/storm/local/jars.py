@@ -25,6 +25,8 @@ _KAFKA_LOG_BINDING = "org.apache.logging.log4j:log4j-slf4j-impl:2.25.5"
 
 
 class Jar(NamedTuple):
+    """One pinned jar, and its place in the cache."""
+
     coordinate: str
     sha256: str
 

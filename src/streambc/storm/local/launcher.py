@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from streambc.errors import StreamBCError
-from streambc.storm import conf, kafka_client
+from streambc.storm import conf
+from streambc.storm.kafka import clients
 from streambc.storm.local import jars
 from streambc.storm.local.broker import Broker
 from streambc.storm.local.directory import Directory
@@ -22,6 +23,8 @@ _STEADY_SECONDS = 60
 
 
 class Storm(Service):
+    """The process that runs the topology in Storm's local mode."""
+
     def __init__(self, directory: Directory, settings: Settings, storm_conf: Mapping[str, Any]) -> None:
         jars.classpath("storm")
         self._scratch = directory.path / "storm"
@@ -52,7 +55,7 @@ class Storm(Service):
 
 
 class _Restarts:
-    """Restart a service at once, or after a growing pause if it keeps dying young."""
+    """Restarts a service at once, or after a growing pause if it keeps dying soon after its start."""
 
     def __init__(self, service: Service, notice: Callable[[str], None]) -> None:
         self._service = service
@@ -90,7 +93,7 @@ def launch(
         notice("starting Kafka")
         broker.start()
         broker.wait_until_serving()
-        kafka_client.create_topics(settings.kafka, settings.topics)
+        clients.create_topics(settings.kafka, settings.topics)
         notice("starting Storm; the first time, its partitions also compile their kernels")
         storm.start()
         try:

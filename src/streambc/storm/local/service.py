@@ -25,7 +25,10 @@ JVM_OPTIONS = (
 
 
 class Service:
-    """`holds` are file descriptors, such as a lock's, that stay open until its last process is gone."""
+    """A command that runs under a watchdog, with its output in `logs`.
+
+    `holds` are file descriptors, such as a lock's, that stay open until its last process is gone.
+    """
 
     def __init__(
         self,
@@ -41,7 +44,7 @@ class Service:
         self._command = command
         self._environment = {**os.environ, **(environment or {})}
         self._holds = holds
-        self._guardian: subprocess.Popen[bytes] | None = None
+        self._watchdog: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
         self.stop()
@@ -49,8 +52,8 @@ class Service:
         if self.output.exists():
             self.output.replace(self.output.with_suffix(".out.1"))
         with self.output.open("wb") as output:
-            self._guardian = subprocess.Popen(
-                [sys.executable, "-I", "-S", Path(__file__).with_name("guardian.py"), *self._command],
+            self._watchdog = subprocess.Popen(
+                [sys.executable, "-I", "-S", Path(__file__).with_name("watchdog.py"), *self._command],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
@@ -61,12 +64,12 @@ class Service:
             )
 
     @property
-    def guardian_pid(self) -> int:
-        assert self._guardian is not None
-        return self._guardian.pid
+    def watchdog_pid(self) -> int:
+        assert self._watchdog is not None
+        return self._watchdog.pid
 
     def is_running(self) -> bool:
-        return self._guardian is not None and self._guardian.poll() is None
+        return self._watchdog is not None and self._watchdog.poll() is None
 
     def wait_until(self, ready: Callable[[], bool], seconds: float = 180) -> None:
         deadline = time.monotonic() + seconds
@@ -77,9 +80,9 @@ class Service:
             time.sleep(0.1)
 
     def stop(self) -> None:
-        if self._guardian is not None and self._guardian.stdin is not None:
-            self._guardian.stdin.close()
-            self._guardian.wait()
+        if self._watchdog is not None and self._watchdog.stdin is not None:
+            self._watchdog.stdin.close()
+            self._watchdog.wait()
 
 
 def java(jars: Sequence[Path], *arguments: str | Path) -> list[str | Path]:

@@ -1,25 +1,27 @@
-"""The aggregator bolt: p deltas in, the new totals of its shard out."""
+"""The logic of the aggregator bolt."""
 
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.clock import work_time
-from streambc.engine.partition import Delta, Work
+from streambc.engine.partition import Delta
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import StateError
-from streambc.graph.elements import (
-    shard_of,
-)
+from streambc.graph.elements import shard_of
 from streambc.kernels.totals import Changes
 from streambc.sinks.ports import Store, Stored
 from streambc.storm import wire
-from streambc.storm.protocol.bolt import Bolt
+from streambc.storm.protocol.bolt import BoltLogic
+from streambc.storm.protocol.messages import DeltaMessage, StepsMessage, TotalsMessage
 from streambc.storm.protocol.ports import Clock, Collector, Handle
 from streambc.storm.settings import Settings
 
 
-class AggregatorBolt(Bolt):
-    """Storm's fields grouping decides which shard is ours, so we learn it from the first deltas."""
+class AggregatorLogic(BoltLogic):
+    """Adds each batch's p deltas to one shard of the totals, and sends the new totals to the sink.
+
+    Storm's fields grouping decides which shard is ours, so we learn it from the first deltas.
+    """
 
     def __init__(self, settings: Settings, store: Store, out: Collector, clock: Clock) -> None:
         super().__init__(settings, store, out, clock, senders=settings.partitions)
@@ -30,18 +32,17 @@ class AggregatorBolt(Bolt):
         self._committed: tuple[np.ndarray, ...] = stored.snapshot.totals, stored.snapshot.error
         self._shard: int | None = None
 
-    def _work(self, from_spout: wire.Part, from_bolts: list[wire.Part], handles: list[Handle]) -> None:
-        started, [steps] = work_time(), from_spout.arrays
-        shard = self._adopt({part.facts["shard"] for part in from_bolts})
-        deltas = [Delta(Changes(*part.arrays), Work(**part.facts["work"])) for part in from_bolts]
+    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+        started, steps = work_time(), StepsMessage(**from_spout).steps
+        received = [DeltaMessage.decode(fields) for fields in from_bolts]
+        shard = self._adopt({each.shard for each in received})
+        deltas = [Delta(Changes(each.elements, each.change, each.error), each.work) for each in received]
         elements = self._merge(steps, deltas) if len(steps) else np.empty(0, np.uint32)
-        facts = {
-            "work": [part.facts["work"] for part in from_bolts],
-            "seconds": work_time() - started,
-        }
         # An error is an estimate, for which seven digits are plenty.
         totals, error = self._aggregator.totals[elements], self._aggregator.error[elements].astype(np.float32)
-        self._pass_on(wire.TOTALS, [(shard, wire.Part(facts, [elements, totals, error]))], shard, handles)
+        work = [each.work for each in received]
+        message = TotalsMessage(work, work_time() - started, elements, totals, error)
+        self._pass_on(wire.TOTALS, [(shard, message)], shard, handles)
 
     def _adopt(self, shards: set[int]) -> int:
         if self._shard is None:

@@ -8,17 +8,21 @@ from typing import Any
 
 from streambc.sinks.ports import OutageError, Store, Stored
 from streambc.storm import wire
+from streambc.storm.protocol.messages import DeltaMessage, TotalsMessage
 from streambc.storm.protocol.ports import Clock, Collector, Handle, showing_refusals
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
 
 
-class Lane:
-    """One sender's tuples: whole parts that wait for the other senders', then the pieces of the next."""
+class InputChannel:
+    """A bolt's input from one sender, put back together from tuples.
+
+    It holds whole messages that wait for those of the other senders, and then the pieces of the next.
+    """
 
     def __init__(self, batch: int) -> None:
-        self.parts: deque[tuple[wire.Part, list[Handle]]] = deque()
+        self.messages: deque[tuple[wire.Fields, list[Handle]]] = deque()
         self._batch = batch
         self._pieces: list[wire.Piece] = []
         self._handles: list[Handle] = []
@@ -28,31 +32,34 @@ class Lane:
         return self._batch, len(self._pieces)
 
     def held(self) -> list[Handle]:
-        return [handle for _, handles in self.parts for handle in handles] + self._handles
+        return [handle for _, handles in self.messages for handle in handles] + self._handles
 
     def add(self, piece: wire.Piece, handle: Handle) -> bool:
-        """False if it completes a part that is not sound."""
+        """False if it completes a message that is not sound."""
         self._pieces.append(piece)
         self._handles.append(handle)
         if len(self._pieces) < piece.pieces:
             return True
-        part = wire.join(self._pieces)
-        if part is None:
+        message = wire.join(self._pieces)
+        if message is None:
             return False
-        self.parts.append((part, self._handles))
+        self.messages.append((message, self._handles))
         self._batch, self._pieces, self._handles = self._batch + 1, [], []
         return True
 
 
-class Bolt(ABC):
-    """A tuple that it cannot place is failed, which makes the spout open a new epoch."""
+class BoltLogic(ABC):
+    """The base of the three bolts: it gathers every sender's message for a batch, then calls `_work`.
+
+    A tuple that it cannot place is failed, which makes the spout open a new epoch.
+    """
 
     def __init__(self, settings: Settings, store: Store, out: Collector, clock: Clock, senders: int) -> None:
-        """Besides the spout, `senders` bolts have a part in each batch."""
+        """Besides the spout, `senders` bolts have a message in each batch."""
         self._settings, self._store, self._out, self._clock = settings, store, out, clock
         self._senders = [wire.SPOUT, *range(senders)]
         self._epoch = self._batch = 0
-        self._lanes: dict[int, Lane] = {}
+        self._channels: dict[int, InputChannel] = {}
 
     def process(self, values: Sequence[Any], handle: Handle) -> None:
         piece = wire.Piece(*values)
@@ -60,13 +67,13 @@ class Bolt(ABC):
             if piece.epoch != self._epoch and not self._join(piece):
                 self._out.fail(handle)
                 return
-            lane = self._lanes[piece.sender]
-            if (piece.batch, piece.piece) < lane.expected:
+            channel = self._channels[piece.sender]
+            if (piece.batch, piece.piece) < channel.expected:
                 self._out.ack(handle)
-            elif (piece.batch, piece.piece) > lane.expected:
+            elif (piece.batch, piece.piece) > channel.expected:
                 log.warning("a tuple before batch %d of epoch %d is missing", piece.batch, piece.epoch)
                 self._out.fail(handle)
-            elif lane.add(piece, handle):
+            elif channel.add(piece, handle):
                 self._work_if_complete()
             else:
                 self._leave()
@@ -85,43 +92,51 @@ class Bolt(ABC):
         """Go back, or forward, to the committed state."""
 
     @abstractmethod
-    def _work(self, from_spout: wire.Part, from_bolts: list[wire.Part], handles: list[Handle]) -> None:
+    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
         """Do batch `self._batch`, and see to it that each handle is acked or failed."""
 
     def _join(self, piece: wire.Piece) -> bool:
         """Only the store knows which epoch is current, and only at its next batch is its state ours."""
         try:
-            head = self._store.head()
-            stored = self._store.load() if head and (head.epoch, head.batch) == piece[:2] else None
+            metadata = self._store.metadata()
+            stored = (
+                self._store.load() if metadata and (metadata.epoch, metadata.batch) == piece[:2] else None
+            )
         except OutageError as outage:
             log.warning("%s", outage)
             return False
-        if stored is None or (stored.head.epoch, stored.head.batch) != piece[:2]:
+        if stored is None or (stored.metadata.epoch, stored.metadata.batch) != piece[:2]:
             return False
         self._leave()
         self._start_from(stored)
         self._epoch, self._batch = piece.epoch, piece.batch
-        self._lanes = {sender: Lane(piece.batch) for sender in self._senders}
+        self._channels = {sender: InputChannel(piece.batch) for sender in self._senders}
         return True
 
     def _leave(self) -> None:
-        for lane in self._lanes.values():
-            for handle in lane.held():
+        for channel in self._channels.values():
+            for handle in channel.held():
                 self._out.fail(handle)
-        self._epoch, self._lanes = 0, {}
+        self._epoch, self._channels = 0, {}
 
     def _work_if_complete(self) -> None:
-        if all(lane.parts for lane in self._lanes.values()):
-            parts, handles = zip(*(lane.parts.popleft() for lane in self._lanes.values()), strict=True)
-            self._work(parts[0], list(parts[1:]), [handle for some in handles for handle in some])
+        if all(channel.messages for channel in self._channels.values()):
+            messages, handles = zip(
+                *(channel.messages.popleft() for channel in self._channels.values()), strict=True
+            )
+            self._work(messages[0], list(messages[1:]), [handle for some in handles for handle in some])
             self._batch += 1
 
     def _pass_on(
-        self, stream: str, parts: Iterable[tuple[int, wire.Part]], sender: int, handles: list[Handle]
+        self,
+        stream: str,
+        messages: Iterable[tuple[int, DeltaMessage | TotalsMessage]],
+        sender: int,
+        handles: list[Handle],
     ) -> None:
-        """Emit a part for each shard, then ack: Storm now holds the batch open for what we emitted."""
-        for shard, part in parts:
-            for piece in wire.cut(part, self._epoch, self._batch, sender, shard):
+        """Emit a message for each shard, then ack: Storm now holds the batch open for what we emitted."""
+        for shard, message in messages:
+            for piece in wire.cut(message._asdict(), self._epoch, self._batch, sender, shard):
                 self._out.emit(stream, list(piece), handles)
         for handle in handles:
             self._out.ack(handle)

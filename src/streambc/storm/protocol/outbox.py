@@ -14,7 +14,10 @@ _MESSAGES_AT_ONCE = 500
 
 
 class Outbox:
-    """Mirrors the store's outbox, from which the next commit deletes everything up to `published`."""
+    """The top-k messages that are committed, and that Kafka may not hold yet.
+
+    It mirrors the store's outbox, from which the next commit deletes everything up to `published`.
+    """
 
     def __init__(self, publisher: Publisher | None, clock: Clock) -> None:
         self._publisher, self._clock = publisher, clock

@@ -1,17 +1,16 @@
-"""The partition bolt: steps in, one delta a shard out."""
+"""The logic of the partition bolt."""
 
 import contextlib
 import logging
 from pathlib import Path
 
 from streambc.engine.partition import Delta, Partition
-from streambc.graph.elements import (
-    shard_of,
-)
+from streambc.graph.elements import shard_of
 from streambc.sinks.ports import Store, Stored
 from streambc.store.bd import remove_orphans
 from streambc.storm import wire
-from streambc.storm.protocol.bolt import Bolt
+from streambc.storm.protocol.bolt import BoltLogic
+from streambc.storm.protocol.messages import DeltaMessage, StepsMessage
 from streambc.storm.protocol.ports import Clock, Collector, Handle
 from streambc.storm.settings import Settings
 
@@ -21,7 +20,9 @@ _QUIET_BEFORE_SEAL = 1.0  # seconds
 _SEAL_SHARE = 0.02  # of the time, at most
 
 
-class PartitionBolt(Bolt):
+class PartitionLogic(BoltLogic):
+    """Applies each batch's steps to one partition, and sends each aggregator its shard of the delta."""
+
     def __init__(
         self, settings: Settings, index: int, bd_root: Path | None, store: Store, out: Collector, clock: Clock
     ) -> None:
@@ -57,27 +58,24 @@ class PartitionBolt(Bolt):
         self._partition.reset(stored.snapshot.graph.structure)
         self._changed_at, self._sealed = self._clock.now(), False
 
-    def _work(self, from_spout: wire.Part, from_bolts: list[wire.Part], handles: list[Handle]) -> None:
-        [steps], facts = from_spout.arrays, from_spout.facts
-        if self._unswept and facts["everyone_started"]:
+    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+        batch = StepsMessage(**from_spout)
+        if self._unswept and batch.everyone_started:
             remove_orphans(self._unswept)  # what no partition has claimed by now moved to another host
             self._unswept = None
-        delta = self._partition.apply(steps, facts["recompute"])
+        delta = self._partition.apply(batch.steps, batch.recompute)
         if self._reset_at is not None:
             outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD"
             log.info("partition %d %s in %.1f s", self._index, outcome, self._changed_at - self._reset_at)
             self._reset_at = None
-        if len(steps):
+        if len(batch.steps):
             self._changed_at, self._sealed = self._clock.now(), False
         self._pass_on(wire.DELTAS, enumerate(self._split(delta)), self._index, handles)
 
-    def _split(self, delta: Delta) -> list[wire.Part]:
+    def _split(self, delta: Delta) -> list[DeltaMessage]:
         shards = self._settings.aggregators
         owner = shard_of(delta.changes.element, shards)
         return [
-            wire.Part(
-                {"shard": shard, "work": delta.work._asdict()},
-                [column[owner == shard] for column in delta.changes],
-            )
+            DeltaMessage(shard, delta.work, *(column[owner == shard] for column in delta.changes))
             for shard in range(shards)
         ]

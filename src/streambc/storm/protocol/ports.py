@@ -1,4 +1,4 @@
-"""What the components ask of Storm, of the input topic and of time. See also sinks/ports.py."""
+"""The interfaces through which the logic reaches Storm, the input topic and time. See also sinks/ports.py."""
 
 import contextlib
 import time
@@ -13,6 +13,8 @@ SpoutEmit = Callable[[str, list[Any], str], None]  # stream, values, the tuple's
 
 
 class Collector(Protocol):
+    """A bolt's way to emit tuples, and to ack or fail those it was given."""
+
     def emit(self, stream: str, values: list[Any], anchors: list[Handle]) -> None: ...
 
     def ack(self, handle: Handle) -> None: ...
@@ -21,13 +23,18 @@ class Collector(Protocol):
 
 
 class Record(NamedTuple):
+    """One Kafka record. `published_at` is its timestamp, in epoch seconds."""
+
     offset: int
     value: bytes | None
     published_at: float
 
 
 class Fetch(NamedTuple):
-    """`position` is the next offset to read, and `lag` how far the topic's end is from there, if known."""
+    """The result of one read of the topic.
+
+    `position` is the next offset to read, and `lag` how far the topic's end is from there, if known.
+    """
 
     records: Sequence[Record]
     position: int
@@ -35,14 +42,14 @@ class Fetch(NamedTuple):
 
 
 class Topic(NamedTuple):
-    """`identity` changes when a topic is deleted and made again."""
+    """What the broker says of a topic. `identity` changes when it is deleted and made again."""
 
     identity: str | None
     partitions: int
 
 
-class Source(Protocol):
-    """Both questions may raise OutageError."""
+class RecordSource(Protocol):
+    """The input topic. `describe` and `read` may raise OutageError."""
 
     def describe(self) -> Topic: ...
 
@@ -53,7 +60,7 @@ class Source(Protocol):
 
 
 class Clock(NamedTuple):
-    """`now` is for intervals, `date` for epoch seconds."""
+    """The time, which a simulation can replace. `now` is for intervals, `date` for epoch seconds."""
 
     now: Callable[[], float] = time.monotonic
     date: Callable[[], float] = time.time

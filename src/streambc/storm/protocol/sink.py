@@ -1,4 +1,4 @@
-"""The sink bolt: it commits whole batches, acks them, and then announces them."""
+"""The logic of the sink bolt."""
 
 import contextlib
 import logging
@@ -6,15 +6,14 @@ from collections import deque
 
 import numpy as np
 
-from streambc.engine.partition import Work
 from streambc.engine.planner import record_work
-from streambc.graph.snapshot import GraphChanges
-from streambc.sinks.draft import Draft
 from streambc.sinks.leaders import announce
-from streambc.sinks.ports import Change, Commit, FencedError, OutageError, Publisher, Store, Stored
+from streambc.sinks.pending import PendingCommit
+from streambc.sinks.ports import ChangedRows, Commit, FencedError, OutageError, Publisher, Store, Stored
 from streambc.store.snapshot import Snapshot
 from streambc.storm import wire
-from streambc.storm.protocol.bolt import Bolt
+from streambc.storm.protocol.bolt import BoltLogic
+from streambc.storm.protocol.messages import GraphMessage, TotalsMessage
 from streambc.storm.protocol.outbox import Outbox
 from streambc.storm.protocol.ports import Clock, Collector, Handle, showing_refusals
 from streambc.storm.settings import Settings
@@ -25,7 +24,9 @@ _COMMIT_SHARE = 0.1  # of the time goes to commits while there is a backlog
 _RETRY_INTERVAL = 1.0
 
 
-class SinkBolt(Bolt):
+class SinkLogic(BoltLogic):
+    """Commits whole batches to the store, acks them, and then announces their top-k."""
+
     def __init__(
         self, settings: Settings, store: Store, publisher: Publisher | None, out: Collector, clock: Clock
     ) -> None:
@@ -55,9 +56,9 @@ class SinkBolt(Bolt):
         super().close()
 
     def _start_from(self, stored: Stored) -> None:
-        self._draft, self._leaders = Draft(stored.snapshot), stored.leaders
-        self._first, self._stored_position = stored.head.batch, stored.head.position
-        self._has_scores = stored.head.revision is not None
+        self._pending, self._leaders = PendingCommit(stored.snapshot), stored.leaders
+        self._first, self._stored_position = stored.metadata.batch, stored.metadata.position
+        self._has_scores = stored.metadata.revision is not None
         self._publication_times: list[np.ndarray] = []
         self._outbox.load(stored.outbox)
 
@@ -66,21 +67,21 @@ class SinkBolt(Bolt):
             self._out.fail(self._held.popleft()[1])
         super()._leave()
 
-    def _work(self, from_spout: wire.Part, from_bolts: list[wire.Part], handles: list[Handle]) -> None:
-        draft, health, facts = self._draft, self._draft.health, from_spout.facts
-        if facts["changes"]:
-            draft.overwrite_graph(GraphChanges(*facts["changes"]))
-            for part in from_bolts:
-                draft.overwrite_totals(*part.arrays)
-            self._publication_times += from_spout.arrays
-        draft.position, draft.bookmarks = facts["position"], facts["bookmarks"]
-        health.updates += len(from_spout.arrays[0])
-        health.rejected += facts["rejected"]
-        health.lag = facts["lag"]
-        self._ready, self._problem, self._more_coming = facts["ready"], facts["problem"], facts["more_coming"]
-        work = [Work(**each) for each in from_bolts[0].facts["work"]]
-        record_work(health, work, max(part.facts["seconds"] for part in from_bolts))
-        health.batches -= not facts["changes"]  # a probe is no batch to a user
+    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+        batch, shards = GraphMessage.decode(from_spout), [TotalsMessage.decode(each) for each in from_bolts]
+        pending, health = self._pending, self._pending.health
+        if batch.changes:
+            pending.overwrite_graph(batch.changes)
+            for shard in shards:
+                pending.overwrite_totals(shard.elements, shard.totals, shard.error)
+            self._publication_times.append(batch.published_at)
+        pending.position, pending.bookmarks = batch.position, batch.bookmarks
+        health.updates += len(batch.published_at)
+        health.rejected += batch.rejected
+        health.lag = batch.lag
+        self._ready, self._problem, self._more_coming = batch.ready, batch.problem, batch.more_coming
+        record_work(health, shards[0].work, max(shard.merge_seconds for shard in shards))
+        health.batches -= not batch.changes  # a probe is no batch to a user
         self._held.extend((self._clock.now(), handle) for handle in handles)
 
     def _flush(self) -> None:
@@ -90,15 +91,15 @@ class SinkBolt(Bolt):
             self._outbox.deliver()
 
     def _commit(self) -> None:
-        started, draft = self._clock.now(), self._draft
-        revises = self._ready and (draft.differs or not self._has_scores)
+        started, pending = self._clock.now(), self._pending
+        revises = self._ready and (pending.differs or not self._has_scores)
         if revises and self._outbox.is_full:
             self._wait_for_outbox()
             return
         self._note_health()
-        snapshot = draft.snapshot()
+        snapshot = pending.snapshot()
         change = self._change(snapshot) if revises else None
-        unstuck = self._ready and (draft.position > self._stored_position or draft.health.lag == 0)
+        unstuck = self._ready and (pending.position > self._stored_position or pending.health.lag == 0)
         try:
             self._store.commit(
                 Commit(
@@ -117,19 +118,19 @@ class SinkBolt(Bolt):
         while self._held:
             self._out.ack(self._held.popleft()[1])
         if change:
-            draft.mark_stored()
-            self._has_scores, self._stored_position, self._leaders = True, draft.position, change.leaders
+            pending.mark_stored()
+            self._has_scores, self._stored_position, self._leaders = True, pending.position, change.leaders
             self._outbox.waiting |= change.messages
             self._commit_seconds = self._clock.now() - started
             self._commit_due = started + self._commit_seconds / _COMMIT_SHARE
 
-    def _change(self, snapshot: Snapshot) -> Change:
+    def _change(self, snapshot: Snapshot) -> ChangedRows:
         if self._settings.top_topic is None:
-            return self._draft.change(self._leaders, {})
-        return self._draft.change(*announce(self._leaders, snapshot, self._settings.top_k))
+            return self._pending.change(self._leaders, {})
+        return self._pending.change(*announce(self._leaders, snapshot, self._settings.top_k))
 
     def _note_health(self) -> None:
-        health = self._draft.health
+        health = self._pending.health
         health.committed_at, health.problem = self._clock.date(), self._problem or self._outbox.problem
         # The commit carries its own latency, so it is taken to last as long as the one before.
         visible_at = health.committed_at + self._commit_seconds

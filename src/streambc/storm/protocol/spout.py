@@ -1,9 +1,8 @@
-"""The spout: it opens epochs, turns records into numbered batches, and finds out when one was lost."""
+"""The logic of the spout."""
 
 import contextlib
 import logging
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
@@ -11,12 +10,13 @@ from streambc.errors import StateError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import step_array
 from streambc.graph.updates import Update
-from streambc.sinks.ports import Head, OutageError, Store
+from streambc.sinks.ports import CommitMetadata, OutageError, Store
 from streambc.storm import wire
-from streambc.storm.protocol.feed import Feed, Intake
-from streambc.storm.protocol.pacer import Pacer
+from streambc.storm.protocol.batch_policy import BatchPolicy
+from streambc.storm.protocol.lease import Lease
+from streambc.storm.protocol.messages import GraphMessage, StepsMessage
 from streambc.storm.protocol.ports import Clock, SpoutEmit, showing_refusals
-from streambc.storm.protocol.tenure import Tenure
+from streambc.storm.protocol.topic_reader import RecordBatch, TopicReader
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -30,21 +30,30 @@ _TIMED_OUT_FROM = 0.9  # of the message timeout; a fail that comes sooner is a b
 _BATCH_BYTES = 32 << 20
 
 
-class Spout:
-    """Acks only pace it. What is applied once is decided by the store, where every epoch starts."""
+class SpoutLogic:
+    """Opens epochs, turns records into numbered batches, and finds out when one was lost.
+
+    Acks only pace it. That a record is applied once is decided by the store, where every epoch starts.
+    """
 
     def __init__(
         self,
         settings: Settings,
         store: Store,
-        feed: Feed,
+        reader: TopicReader,
         read_initial_graph: Callable[[], Iterable[Update]],
         emit: SpoutEmit,
         clock: Clock,
     ) -> None:
-        self._settings, self._store, self._feed, self._emit, self._clock = settings, store, feed, emit, clock
+        self._settings, self._store, self._reader, self._emit, self._clock = (
+            settings,
+            store,
+            reader,
+            emit,
+            clock,
+        )
         self._read_initial_graph = read_initial_graph
-        self._pacer, self._tenure = Pacer(settings), Tenure(clock)
+        self._policy, self._lease = BatchPolicy(settings), Lease(clock)
         self._epoch, self._is_open = 0, False
         self._open_at = self._backoff = 0.0
         # The batches with records that await their commit, and whether each has the pipeline to itself.
@@ -72,7 +81,7 @@ class Spout:
     def ack(self, tuple_id: str) -> None:
         """The sink acks after its commit, which covers every earlier batch, timed out or not."""
         epoch, batch, stream, *_ = tuple_id.split()
-        if self._is_pending(int(epoch), int(batch)) and stream == wire.LEDGER:
+        if self._is_pending(int(epoch), int(batch)) and stream == wire.GRAPH_CHANGES:
             self._committed, self._waiting_since = int(batch) + 1, self._clock.now()
             left = {number: alone for number, alone in self._in_flight.items() if number >= self._committed}
             self._has_news |= len(left) < len(self._in_flight)
@@ -90,7 +99,7 @@ class Spout:
             self._back_off()
 
     def close(self) -> None:
-        self._feed.close()
+        self._reader.close()
         self._store.close()
 
     def _is_pending(self, epoch: int, batch: int) -> bool:
@@ -105,43 +114,47 @@ class Spout:
             self._clock.sleep(_IDLE_WAIT)
             return
         try:
-            head = self._store.head()
-            if self._tenure.allows(head):
-                self._open(head)
+            metadata = self._store.metadata()
+            if self._lease.allows(metadata):
+                self._open(metadata)
         except OutageError as outage:
             log.warning("%s", outage)
         if not self._is_open:
             self._back_off()
 
-    def _open(self, head: Head | None) -> None:
+    def _open(self, metadata: CommitMetadata | None) -> None:
         settings, store = self._settings, self._store
-        if head:
-            self._resume_from(head)  # a topology that is set up wrongly must not fence the right one
+        if metadata:
+            self._resume_from(metadata)  # a topology that is set up wrongly must not fence the right one
         # By the date too, so that no epoch is used twice even if the database is restored from a backup.
         at_least = max(self._epoch + 1, int(1000 * self._clock.date()))
-        self._epoch = store.open_epoch(settings.options, self._tenure.owner, at_least)
-        self._tenure.begin()
+        self._epoch = store.open_epoch(settings.options, self._lease.owner, at_least)
+        self._lease.begin()
         stored = store.load()
-        if stored is None or stored.head.epoch != self._epoch:
+        if stored is None or stored.metadata.epoch != self._epoch:
             return
-        self._resume_from(stored.head)
-        self._labelled = LabelledGraph(settings.options, stored.snapshot.graph)
-        self._pacer.start(self._labelled, stored.head.health)
+        self._resume_from(stored.metadata)
+        self._graph = LabelledGraph(settings.options, stored.snapshot.graph)
+        self._policy.start(self._graph, stored.metadata.health)
         self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
         self._in_flight = {}
-        log.info("opened epoch %d at offset %d", self._epoch, self._feed.position)
-        if self._feed.position > stored.head.position:
-            log.warning("skip_to leaves out offsets %d to %d", stored.head.position, self._feed.position - 1)
-        self._prepare(Intake())
+        log.info("opened epoch %d at offset %d", self._epoch, self._reader.position)
+        if self._reader.position > stored.metadata.position:
+            log.warning(
+                "skip_to leaves out offsets %d to %d", stored.metadata.position, self._reader.position - 1
+            )
+        self._prepare(RecordBatch())
 
-    def _resume_from(self, head: Head) -> None:
-        self._has_initial_graph = head.bookmarks.get("initial_graph", False)
-        if self._awaits_initial_graph and head.position:
+    def _resume_from(self, metadata: CommitMetadata) -> None:
+        self._has_initial_graph = metadata.bookmarks.get("initial_graph", False)
+        if self._awaits_initial_graph and metadata.position:
             raise StateError(
                 f"{self._store.name} was started without an initial graph, and is at offset "
-                f"{head.position:,}: drop initial_graph, or start a new sink"
+                f"{metadata.position:,}: drop initial_graph, or start a new sink"
             )
-        self._feed.start_at(max(head.position, self._settings.skip_to), head.bookmarks.get("topic", {}))
+        self._reader.start_at(
+            max(metadata.position, self._settings.skip_to), metadata.bookmarks.get("topic", {})
+        )
 
     @property
     def _awaits_initial_graph(self) -> bool:
@@ -156,12 +169,12 @@ class Spout:
         ):
             self._clock.sleep(_BUSY_WAIT)
         elif self._awaits_initial_graph:
-            steps, self._has_initial_graph = self._labelled.apply(self._read_initial_graph()), True
-            self._prepare(Intake(), steps, recompute=len(steps) > 0)
+            steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True
+            self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
         else:
             self._take_records()
         if not self._unsent and self._clock.now() >= self._probe_due():
-            self._prepare(Intake())
+            self._prepare(RecordBatch())
 
     def _probe_due(self) -> float:
         """An empty batch refreshes Health, and shows a bolt the gap that a lost tuple or a restart left."""
@@ -169,55 +182,53 @@ class Spout:
         return self._sent_at + max(_HEARTBEAT, min(waited / 4, self._settings.message_timeout / 8))
 
     def _take_records(self) -> None:
-        feed, intake, start = self._feed, Intake(), self._feed.position
+        reader, records, start = self._reader, RecordBatch(), self._reader.position
         wait = _BUSY_WAIT if self._committed < self._batch else _IDLE_WAIT
-        if not feed.read_into(intake, self._pacer.limit(0), wait):
+        if not reader.read_into(records, self._policy.limit(0), wait):
             return
         self._learn()
         # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
-        gather_until = self._clock.now() + self._pacer.seconds_to_gather(len(intake))
-        while (feed.lag or self._clock.now() < gather_until) and intake.size < _BATCH_BYTES:
-            room = self._pacer.limit(len(intake) + (feed.lag or 0)) - len(intake)
-            wait = _IDLE_WAIT if feed.lag else _BURST_WAIT
-            if room <= 0 or not feed.read_into(intake, room, wait):
+        gather_until = self._clock.now() + self._policy.seconds_to_gather(len(records))
+        while (reader.lag or self._clock.now() < gather_until) and records.size < _BATCH_BYTES:
+            room = self._policy.limit(len(records) + (reader.lag or 0)) - len(records)
+            wait = _IDLE_WAIT if reader.lag else _BURST_WAIT
+            if room <= 0 or not reader.read_into(records, room, wait):
                 break
-        log.debug("batch %d has offsets %d to %d", self._batch, start, feed.position - 1)
-        steps = self._labelled.apply(intake.updates, self._settings.replay)
-        self._prepare(intake, steps, self._pacer.recomputes(len(steps)))
+        log.debug("batch %d has offsets %d to %d", self._batch, start, reader.position - 1)
+        steps = self._graph.apply(records.updates, self._settings.replay)
+        self._prepare(records, steps, self._policy.recomputes(len(steps)))
 
     def _learn(self) -> None:
         if self._has_news:
             self._has_news = False
             with contextlib.suppress(OutageError):
-                if head := self._store.head():
-                    self._pacer.learn(head.health)
+                if metadata := self._store.metadata():
+                    self._policy.learn(metadata.health)
 
-    def _prepare(self, intake: Intake, steps: np.ndarray | None = None, recompute: bool = False) -> None:
-        """Make the next batch of what the labelled just took or, without `steps`, a probe."""
-        feed = self._feed
+    def _prepare(
+        self, records: RecordBatch, steps: np.ndarray | None = None, recompute: bool = False
+    ) -> None:
+        """Make the next batch of what the graph just took or, without `steps`, a probe."""
+        reader = self._reader
         # While the partitions recompute, a backlog gathers for one more recomputation, not for several.
-        alone = recompute and self._pacer.recompute_is_costly
+        alone = recompute and self._policy.recompute_is_costly
         if steps is not None:
             self._in_flight[self._batch] = alone
-        for_bolts = {"recompute": recompute, "everyone_started": self._committed > 0}
-        for_sink: dict[str, Any] = {
-            "changes": None if steps is None else self._labelled.changes(),
-            "position": feed.position,
-            "bookmarks": {"topic": feed.bookmark, "initial_graph": self._has_initial_graph},
-            "ready": not self._awaits_initial_graph,
-            "rejected": intake.rejected,
-            "lag": feed.lag,
-            "more_coming": steps is not None and bool(feed.lag) and not alone,
-            "problem": feed.problem,
-        }
-        parts = {
-            wire.STEPS: wire.Part(for_bolts, [step_array([]) if steps is None else steps]),
-            wire.LEDGER: wire.Part(for_sink, [np.array(intake.published_at, np.float64)]),
-        }
-        for stream, part in parts.items():
-            self._unsent += [
-                (stream, piece) for piece in wire.cut(part, self._epoch, self._batch, wire.SPOUT)
-            ]
+        for_bolts = StepsMessage(step_array([]) if steps is None else steps, recompute, self._committed > 0)
+        for_sink = GraphMessage(
+            changes=None if steps is None else self._graph.changes(),
+            published_at=np.array(records.published_at, np.float64),
+            position=reader.position,
+            bookmarks={"topic": reader.bookmark, "initial_graph": self._has_initial_graph},
+            ready=not self._awaits_initial_graph,
+            rejected=records.rejected,
+            lag=reader.lag,
+            more_coming=steps is not None and bool(reader.lag) and not alone,
+            problem=reader.problem,
+        )
+        for stream, fields in (wire.STEPS, for_bolts._asdict()), (wire.GRAPH_CHANGES, for_sink._asdict()):
+            pieces = wire.cut(fields, self._epoch, self._batch, wire.SPOUT)
+            self._unsent += [(stream, piece) for piece in pieces]
         if self._committed == self._batch:
             self._waiting_since = self._clock.now()
         self._batch += 1

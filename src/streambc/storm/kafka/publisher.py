@@ -1,30 +1,16 @@
-"""Publishing to a Kafka topic."""
+"""Sending dead letters and top-k messages to their Kafka topics."""
 
-import contextlib
 from collections.abc import Callable, Sequence
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
 from streambc.sinks.ports import Message, OutageError
-
-_PATIENCE = 8  # seconds
-
-
-def abandon(producer: KafkaProducer) -> None:
-    """Close a producer now, dropping what it has not sent.
-
-    While the broker is away, `close()` alone can wait for ever, and `close(timeout)` raises and leaves
-    the producer running.
-    """
-    producer._sender.force_close()
-    producer._sender.join(2)
-    with contextlib.suppress(KafkaError):
-        producer.close(timeout=0)
+from streambc.storm.kafka.clients import TIMEOUT_MS, abandon
 
 
 class KafkaPublisher:
-    """A Publisher. It writes to partition 0 alone, which keeps the messages in order."""
+    """A Publisher for one Kafka topic. It writes to partition 0 alone, which keeps the messages in order."""
 
     def __init__(self, connect: Callable[[], KafkaProducer], topic: str) -> None:
         self._connect, self._topic = connect, topic
@@ -38,7 +24,7 @@ class KafkaPublisher:
                 for key, value in messages
             ]
             for receipt in sent:
-                receipt.get(_PATIENCE)
+                receipt.get(TIMEOUT_MS / 1000)
         except (KafkaError, OSError) as error:
             self.close()  # or what it still holds would pile up with each retry
             raise OutageError(f"cannot publish to the Kafka topic {self._topic}: {error}") from None

@@ -1,4 +1,4 @@
-"""`streambc local` as a child of another program."""
+"""`streambc local` as a child process, for live.py, the benchmarks and the tests."""
 
 import sys
 from collections.abc import Mapping
@@ -13,6 +13,8 @@ _SECONDS_TO_START = 1800
 
 
 class BackgroundLocal(Service):
+    """Runs `streambc local` on a state directory. `start` returns once it is ready for updates."""
+
     def __init__(
         self, state: Path, *arguments: str, port: int = 0, environment: Mapping[str, str] | None = None
     ) -> None:

@@ -1,4 +1,4 @@
-"""From the input topic to updates: the right topic, every record, and dead letters for the bad ones."""
+"""Reading updates from the input topic."""
 
 import json
 import logging
@@ -9,7 +9,7 @@ from streambc.errors import InputError, StateError
 from streambc.formats.messages import parse_message
 from streambc.graph.updates import Update
 from streambc.sinks.ports import Message, OutageError, Publisher
-from streambc.storm.protocol.ports import Clock, Fetch, Record, Source
+from streambc.storm.protocol.ports import Clock, Fetch, Record, RecordSource
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +20,8 @@ _RETRY_INTERVAL = 1.0
 
 
 @dataclass
-class Intake:
-    """The records of one batch. `size` is in bytes."""
+class RecordBatch:
+    """The records read for one batch: their updates, and a count of the bad ones. `size` is in bytes."""
 
     updates: list[Update] = field(default_factory=list)
     published_at: list[float] = field(default_factory=list)
@@ -45,12 +45,16 @@ def dead_letter(topic: str, record: Record, reason: str) -> Message:
     return Message(str(record.offset), json.dumps(body))
 
 
-class Feed:
-    """`bookmark` names the topic that `position` counts in. An outage only shows in `problem`."""
+class TopicReader:
+    """Reads the input topic from a position, parses its records, and sends dead letters for the bad ones.
 
-    def __init__(self, topic: str, source: Source, dead_letters: Publisher, clock: Clock) -> None:
+    `bookmark` names the topic that `position` counts in, and any other topic is refused. An outage is not
+    raised: it shows in `problem`.
+    """
+
+    def __init__(self, topic: str, source: RecordSource, dead_letters: Publisher, clock: Clock) -> None:
         self._topic, self._source, self._dead_letters, self._clock = topic, source, dead_letters, clock
-        self.position = self._lettered_to = 0
+        self.position = self._dead_letters_sent_to = 0
         self.bookmark: dict[str, Any] = {}
         self.lag: int | None = None
         self.problem: str | None = None
@@ -70,14 +74,14 @@ class Feed:
         except OutageError as outage:
             self._note(outage)
 
-    def read_into(self, intake: Intake, limit: int, wait: float) -> bool:
+    def read_into(self, records: RecordBatch, limit: int, wait: float) -> bool:
         """Add up to `limit` records. False if the position did not move."""
         if self._clock.now() < self._retry_at:
             self._clock.sleep(wait)
             return False
         try:
             fetch = self._fetch(limit, wait)
-            self._sort(fetch, intake)
+            self._parse(fetch, records)
         except OutageError as outage:
             self._note(outage)
             return False
@@ -123,11 +127,11 @@ class Feed:
                 "holds: it was made again, or is on another cluster. Start a new sink"
             )
         if self.bookmark.get("id") != topic.identity:
-            self._lettered_to = 0
+            self._dead_letters_sent_to = 0
         self.bookmark = {"name": self._topic, "id": topic.identity}
         self._check_due = self._clock.now() + _CHECK_INTERVAL
 
-    def _sort(self, fetch: Fetch, intake: Intake) -> None:
+    def _parse(self, fetch: Fetch, records: RecordBatch) -> None:
         """Dead letters go out first: no commit can then pass a bad record that has none."""
         updates, times, letters = [], [], []
         for record in fetch.records:
@@ -135,12 +139,12 @@ class Feed:
                 updates.append(parse_message(record.value))
                 times.append(record.published_at if record.published_at > 0 else self._clock.date())
             except InputError as error:
-                if record.offset >= self._lettered_to:
+                if record.offset >= self._dead_letters_sent_to:
                     letters.append(dead_letter(self._topic, record, str(error)))
         if letters:
             self._dead_letters.publish(letters)
-        self._lettered_to = max(self._lettered_to, fetch.position)
-        intake.updates += updates
-        intake.published_at += times
-        intake.rejected += len(fetch.records) - len(updates)
-        intake.size += sum(len(record.value or b"") for record in fetch.records)
+        self._dead_letters_sent_to = max(self._dead_letters_sent_to, fetch.position)
+        records.updates += updates
+        records.published_at += times
+        records.rejected += len(fetch.records) - len(updates)
+        records.size += sum(len(record.value or b"") for record in fetch.records)

@@ -8,13 +8,13 @@ from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError, 
 
 from streambc.errors import StateError
 from streambc.sinks.ports import OutageError
-from streambc.storm import kafka_client
+from streambc.storm.kafka import clients
 from streambc.storm.protocol.ports import Fetch, Record, Topic
 from streambc.storm.settings import KafkaSettings
 
 
 class KafkaSource:
-    """A Source. It connects when first used, and afresh after any failure."""
+    """The RecordSource for a Kafka topic. It connects when first used, and afresh after any failure."""
 
     def __init__(self, kafka: KafkaSettings, topic: str) -> None:
         self._kafka, self._partition = kafka, TopicPartition(topic, 0)
@@ -24,7 +24,7 @@ class KafkaSource:
 
     def describe(self) -> Topic:
         with self._reaching_kafka():
-            self._admin = self._admin or kafka_client.admin(self._kafka)
+            self._admin = self._admin or clients.admin(self._kafka)
             [found] = self._admin.describe_topics([self._partition.topic])
             if found["error_code"]:
                 raise for_code(found["error_code"])()
@@ -34,7 +34,7 @@ class KafkaSource:
     def read(self, position: int, limit: int, wait: float) -> Fetch:
         with self._reaching_kafka():
             if self._consumer is None:
-                self._consumer = kafka_client.consumer(self._kafka)
+                self._consumer = clients.consumer(self._kafka)
                 self._consumer.assign([self._partition])
             consumer = self._consumer
             if position != self._consumer_at:
@@ -43,7 +43,7 @@ class KafkaSource:
             try:
                 found = consumer.poll(timeout_ms=int(1000 * wait), max_records=limit).get(self._partition, [])
                 # Past the last record, since transactions and compaction leave gaps.
-                reached = consumer.position(self._partition, timeout_ms=kafka_client.TIMEOUT_MS)
+                reached = consumer.position(self._partition, timeout_ms=clients.TIMEOUT_MS)
             except (OffsetOutOfRangeError, LogTruncationError):
                 raise self._loss(consumer, position) from None
             if reached is None:
@@ -53,13 +53,9 @@ class KafkaSource:
         return Fetch(records, reached, None if end is None else max(0, end - reached))
 
     def close(self) -> None:
-        clients, self._consumer, self._admin, self._consumer_at = (
-            (self._consumer, self._admin),
-            None,
-            None,
-            None,
-        )
-        for client in filter(None, clients):
+        opened = self._consumer, self._admin
+        self._consumer = self._admin = self._consumer_at = None
+        for client in filter(None, opened):
             with contextlib.suppress(KafkaError, OSError):
                 client.close()
 
@@ -73,7 +69,7 @@ class KafkaSource:
 
     def _loss(self, consumer: KafkaConsumer, position: int) -> StateError:
         topic = self._partition.topic
-        first = consumer.beginning_offsets([self._partition], kafka_client.TIMEOUT_MS)[self._partition]
+        first = consumer.beginning_offsets([self._partition], clients.TIMEOUT_MS)[self._partition]
         if position < first:
             return StateError(
                 f"offsets {position:,} to {first - 1:,} of the topic {topic} were deleted before they were "

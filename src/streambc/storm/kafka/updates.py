@@ -11,11 +11,10 @@ from streambc.errors import InputError, StreamBCError
 from streambc.formats.messages import encode_message
 from streambc.formats.text import counted
 from streambc.graph.updates import Update, epoch_seconds
-from streambc.sinks.kafka import abandon
-from streambc.storm import kafka_client
+from streambc.storm.kafka import clients
 from streambc.storm.settings import KafkaSettings
 
-_PATIENCE = 60  # seconds that the brokers may be away
+_DELIVERY_TIMEOUT = 60  # seconds that the brokers may be away
 _SECONDS_TO_STOP = 3
 _YEAR = 365 * 86400
 # The producer's own buffer has no limit.
@@ -40,8 +39,8 @@ def paced(updates: Iterable[Update], speed: float, notice: Callable[[str], None]
         yield update
 
 
-class Publisher:
-    """`confirmed` counts the updates that the brokers have stored."""
+class UpdateProducer:
+    """Sends updates to the topology's input topic. `confirmed` counts those that the brokers have stored."""
 
     def __init__(self, kafka: KafkaSettings, topic: str) -> None:
         self.confirmed = 0
@@ -53,8 +52,8 @@ class Publisher:
         """After a bad line or Ctrl-C, what was read before is still delivered if it can be."""
         try:
             self._check_topic()
-            producer = kafka_client.producer(
-                self._kafka, batch_size=2**18, delivery_timeout_ms=1000 * _PATIENCE
+            producer = clients.producer(
+                self._kafka, batch_size=2**18, delivery_timeout_ms=1000 * _DELIVERY_TIMEOUT
             )
             try:
                 self._send(producer, updates)
@@ -63,7 +62,7 @@ class Publisher:
                     producer.flush(_SECONDS_TO_STOP)
                 raise
             finally:
-                abandon(producer)
+                clients.abandon(producer)
         except KafkaError as error:
             raise StreamBCError(
                 f"Kafka at {self._kafka.bootstrap} failed after {counted(self.confirmed, 'update')} "
@@ -71,7 +70,7 @@ class Publisher:
             ) from None
 
     def _check_topic(self) -> None:
-        with kafka_client.admin(self._kafka) as admin:
+        with clients.admin(self._kafka) as admin:
             if self._topic not in admin.list_topics():
                 raise InputError(f"Kafka at {self._kafka.bootstrap} has no topic {self._topic}")
             partitions = len(admin.describe_topics([self._topic])[0]["partitions"])
@@ -87,8 +86,8 @@ class Publisher:
             record = producer.send(self._topic, encode_message(update), partition=0)
             record.add_callback(self._confirm).add_errback(self._fail)
             if number - self.confirmed > _MOST_IN_FLIGHT:
-                producer.flush(_PATIENCE)
-        producer.flush(_PATIENCE)
+                producer.flush(_DELIVERY_TIMEOUT)
+        producer.flush(_DELIVERY_TIMEOUT)
         if self._failure:
             raise self._failure
 

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from streambc.graph.elements import (
-    element_count,
-)
+from streambc.graph.elements import element_count
 from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import NONE, padded
-from streambc.sinks.ports import Change, Message
+from streambc.sinks.ports import ChangedRows, Message
 from streambc.store.snapshot import Snapshot
 
 
-class Draft:
-    """Takes over a stored snapshot, overwrites it batch by batch, and knows which rows then differ."""
+class PendingCommit:
+    """The state that the sink will commit next, and which of its rows differ from the stored ones.
+
+    It takes over a stored snapshot, and overwrites it batch by batch.
+    """
 
     def __init__(self, stored: Snapshot) -> None:
         self.position, self.bookmarks, self.health = stored.position, stored.bookmarks, stored.health
@@ -66,9 +67,9 @@ class Draft:
             self._options, self._graph, self._totals, self._error, self.position, self.health, self.bookmarks
         )
 
-    def change(self, leaders: dict[str, Any], messages: dict[int, Message]) -> Change:
+    def change(self, leaders: dict[str, Any], messages: dict[int, Message]) -> ChangedRows:
         vertices, edges, places = sorted(self._vertices), sorted(self._edges), sorted(self._places)
-        return Change(vertices, edges, places, np.flatnonzero(self._stale), leaders, messages)
+        return ChangedRows(vertices, edges, places, np.flatnonzero(self._stale), leaders, messages)
 
     def _grow(self, vertices: int, edges: int) -> None:
         graph = self._graph

@@ -1,9 +1,11 @@
 """kafka-python clients with the defaults changed that would skip, repeat or stall."""
 
+import contextlib
 from collections.abc import Iterable
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
+from kafka.errors import KafkaError
 
 from streambc.storm.settings import KafkaSettings, secret
 
@@ -52,6 +54,18 @@ def producer(kafka: KafkaSettings, **overrides: Any) -> KafkaProducer:
         "metrics_enabled": False,
     }
     return KafkaProducer(**_connection(kafka) | safe | overrides)
+
+
+def abandon(producer: KafkaProducer) -> None:
+    """Close a producer now, dropping what it has not sent.
+
+    While the broker is away, `close()` alone can wait for ever, and `close(timeout)` raises and leaves
+    the producer running.
+    """
+    producer._sender.force_close()
+    producer._sender.join(2)
+    with contextlib.suppress(KafkaError):
+        producer.close(timeout=0)
 
 
 def admin(kafka: KafkaSettings) -> KafkaAdminClient:

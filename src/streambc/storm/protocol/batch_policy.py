@@ -11,8 +11,11 @@ _LARGEST_GROWTH = 100  # times batch_limit
 _RECOMPUTES_BETWEEN_TRIALS = 4
 
 
-class Pacer:
-    """The spout cannot time the partitions, so it learns their costs from the committed Health."""
+class BatchPolicy:
+    """Decides for the spout how many records a batch takes, and whether it is recomputed.
+
+    The spout cannot time the partitions, so the policy learns their costs from the committed Health.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -20,8 +23,8 @@ class Pacer:
         self._untried, self._awaits_trial = _RECOMPUTES_BETWEEN_TRIALS, False
         self._last_recompute: tuple[float, int, int] | None = None
 
-    def start(self, labelled: LabelledGraph, health: Health) -> None:
-        self._labelled, self._known = labelled, health
+    def start(self, graph: LabelledGraph, health: Health) -> None:
+        self._graph, self._known = graph, health
 
     def learn(self, health: Health) -> None:
         known, self._known = self._known, health
@@ -59,7 +62,7 @@ class Pacer:
         return _GATHER_SHARE * cost if cost > _COSTLY and not self._settings.replay else 0.0
 
     def recomputes(self, steps: int) -> bool:
-        """Decide for the batch that the labelled has just taken."""
+        """Decide for the batch that the spout's graph has just taken."""
         if self._settings.replay:
             return False
         due = self._trial_is_due
@@ -77,7 +80,7 @@ class Pacer:
 
     @property
     def _size(self) -> tuple[int, int]:
-        return self._labelled.vertex_count, self._labelled.edge_count
+        return self._graph.vertex_count, self._graph.edge_count
 
     @property
     def _trial_is_due(self) -> bool:
