@@ -1,4 +1,4 @@
-"""Refuse BD that cannot fit, before any of it is allocated."""
+"""Checks that refuse betweenness data (BD) that cannot fit, before any of it is allocated."""
 
 import shutil
 from pathlib import Path
@@ -7,6 +7,8 @@ from streambc.errors import CapacityError
 from streambc.store.limits import free_memory
 
 _USABLE_SHARE = 0.95  # the rest is for checkpoints, the graph and other programs
+_WITHOUT_BD = "compute exact scores with no BD (--method on-demand)"
+_ON_DISK = "keep BD on disk (--state DIR)"
 
 
 def readable_size(size: float) -> str:
@@ -19,6 +21,16 @@ def readable_size(size: float) -> str:
 
 def free_disk(directory: Path) -> int:
     return shutil.disk_usage(directory).free
+
+
+def ensure_memory(more_bytes: int) -> None:
+    """Raise CapacityError unless BD that is kept in memory can take `more_bytes` of what is free."""
+    memory = free_memory() * _USABLE_SHARE
+    if more_bytes > memory:
+        raise CapacityError(
+            f"BD needs {readable_size(more_bytes)} more of memory, and {readable_size(memory)} is available. "
+            f"Ways out: {_WITHOUT_BD}; {_ON_DISK}; or estimate from sampled sources (--samples K)"
+        )
 
 
 def ensure_room(
@@ -35,9 +47,7 @@ def ensure_room(
     if bd_bytes <= room:
         return
     place = f"of disk in {directory}" if directory else "of memory"
-    ways_out = [
-        "free some space or put the state on a larger disk" if directory else "keep BD on disk (--state DIR)"
-    ]
+    ways_out = [_WITHOUT_BD, "free some space or put the state on a larger disk" if directory else _ON_DISK]
     fitting = int(room / 2 / (bd_bytes / sources))
     if fitting >= 64:
         ways_out.append(
