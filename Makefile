@@ -2,8 +2,10 @@
 PYTHON ?= python3
 GRAPHS ?= graphs
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest
+IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo live test lint bench soak clean
+.PHONY: demo live check test lint bench soak clean
 
 demo: .venv/with-core
 	$(BIN)/python examples/demo.py
@@ -11,8 +13,16 @@ demo: .venv/with-core
 live: .venv/with-local .venv/with-web
 	$(BIN)/python examples/live.py
 
+check: lint
+	STREAMBC_SCHEDULES=$${STREAMBC_SCHEDULES:-250} $(PYTEST) $(IN_PARALLEL) -m "not jvm and not browser" $(ARGS)
+
+# Kafka, Storm and the browser have timeouts of their own, so their tests get the machine to themselves.
 test: .venv/with-test
-	$(BIN)/python -m pytest $(ARGS)
+ifdef ARGS
+	$(PYTEST) $(ARGS)
+else
+	$(PYTEST) $(IN_PARALLEL) -m "not jvm and not browser"; first=$$?; $(PYTEST) -m "jvm or browser" && exit $$first
+endif
 
 lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .

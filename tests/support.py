@@ -8,13 +8,16 @@ import networkx as nx
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-GRAPHS = Path(os.environ.get("STREAMBC_GRAPHS", ROOT.parent / "shared" / "graphs"))
+SHARED = ROOT.parent / "shared"
+GRAPHS = Path(os.environ.get("STREAMBC_GRAPHS", SHARED / "graphs"))
 
 
 def real_graph(name):
+    """The path of a public data set. Skips without it, but fails in a CI that is meant to have it."""
     path = GRAPHS / name
     if not path.exists():
-        pytest.skip(f"the data set {name} is not in STREAMBC_GRAPHS")
+        expected = os.environ.get("CI") and (SHARED.is_dir() or "STREAMBC_GRAPHS" in os.environ)
+        (pytest.fail if expected else pytest.skip)(f"the data set {name} is not in STREAMBC_GRAPHS")
     return path
 
 

@@ -1,0 +1,18 @@
+"""Marks the tests that need a JVM or a browser, which `make check` leaves out.
+
+A test that starts one in some other way takes `@pytest.mark.jvm` or `@pytest.mark.browser` itself.
+"""
+
+import pytest
+
+MARKER_OF_FIXTURE = {"kafka": "jvm", "launched": "jvm", "deployment": "jvm", "browser": "browser"}
+JVM_FILES = ("test_local_*.py", "test_nimbus*.py")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for fixture in MARKER_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(MARKER_OF_FIXTURE[fixture])
+        if any(map(item.path.match, JVM_FILES)):
+            item.add_marker("jvm")
