@@ -35,7 +35,7 @@ def prediction(workload: Workload, directory: Path) -> dict:
 
 
 def last_edges(path: Path, directory: Path) -> dict:
-    """Each edge arrives at its first sighting: a repeat costs nothing, and would flatter the table."""
+    """Each edge arrives when it is first seen: a repeat costs nothing, and would flatter the table."""
     first: dict[frozenset, Update] = {}
     for update in read_updates(path, in_time_order=True):
         if update.source != update.target:

@@ -151,6 +151,15 @@ def test_help_loads_nothing_heavy(command):
     assert not any(name in imports for name in ("numpy", "numba", "networkx", "sqlalchemy"))
 
 
+def test_a_closed_standard_output_ends_quietly_with_141(start):
+    process = start("run - --vertices -")
+    process.stdout.close()
+    process.stdin.write(PATH)
+    process.stdin.close()
+    assert process.wait() == 141
+    assert "Traceback" not in process.stderr.read()
+
+
 def test_the_demo_runs():
     demo = subprocess.run([sys.executable, ROOT / "examples" / "demo.py"], capture_output=True, text=True)
     assert (demo.returncode, "Valjean 1,624" in demo.stdout) == (0, True), demo.stderr

@@ -10,15 +10,20 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import streambc
 from streambc import Betweenness, InputError, StateError
-from streambc.engine import betweenness
 from streambc.engine.clock import work_time
 from streambc.engine.embedded import Engine
 from streambc.graph.updates import Op, Update
 from tests.support import assert_exact, assert_matches_networkx, empty_graph
 
+PUBLIC = {name: getattr(streambc, name) for name in streambc.__all__}
+PUBLIC |= {name: member for name, member in vars(Betweenness).items() if not name.startswith("_")}
 
-def test_the_docstring_example_runs():
-    result = doctest.testmod(betweenness)
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_member_has_an_example_that_runs(name):
+    names = {"Betweenness": Betweenness, "girvan_newman": streambc.girvan_newman}
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, names, name, None, 0)
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
     assert result.attempted and not result.failed
 
 

@@ -50,7 +50,7 @@ def test_random_streams_follow_the_definition_through_restarts(tmp_path, batch, 
                 assert_exact(bc, graph)
 
 
-def test_an_edge_leaves_exactly_one_window_after_its_latest_sighting():
+def test_an_edge_leaves_exactly_one_window_after_it_was_last_seen():
     bc = windowed([("ab", 0), ("bc", 1), ("ba", 5), ("cd", 10.5)], window=10)
     assert edges_of(bc) == {"ab", "bc", "cd"}
     bc.add_edge("c", "d", 11)

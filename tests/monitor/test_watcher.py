@@ -8,17 +8,17 @@ import pytest
 from streambc import Betweenness
 from streambc.engine.embedded import Engine
 from streambc.graph.updates import Op, Update
-from streambc.monitor.board import Board
 from streambc.monitor.history import MOST_POINTS, History
+from streambc.monitor.score_index import ScoreIndex
 from streambc.monitor.status import state_of
 from streambc.store.checkpoint import FILE_NAME, read_checkpoint, write_checkpoint
 from tests.monitor.harness import Bystander, added, commit_to_sink, serving, store
 
 
-def board_of(edges):
+def index_of(edges):
     with Engine(partitions=1) as engine:
         engine.apply([Update(Op.ADD, u, v) for u, v in edges])
-        return Board(engine.snapshot())
+        return ScoreIndex(engine.snapshot())
 
 
 def test_history_follows_a_vertex_and_outlives_it(tmp_path):
@@ -51,9 +51,9 @@ def test_risers_are_those_whose_share_grew(tmp_path):
 
 
 def test_history_is_bounded_in_points_and_in_vertices():
-    board, history = board_of(nx.path_graph(1200).edges), History()
+    score_index, history = index_of(nx.path_graph(1200).edges), History()
     for second in range(3 * MOST_POINTS):
-        history = history.after(board, second)
+        history = history.after(score_index, second)
     middle, end = history.of(["600", "0"], 10 * MOST_POINTS)
     assert (len(middle), end) == (MOST_POINTS, [])
     assert middle[-1]["time"] == second
@@ -67,7 +67,7 @@ def test_a_replaced_state_starts_a_new_history(tmp_path):
     shutil.rmtree(tmp_path / "state")
     store(tmp_path / "state", added(["ab"]))
     assert [point["position"] for point in bystander.get("history", label="b")["history"]] == [1]
-    assert bystander.look().pulse.rate() == 0
+    assert bystander.look().metrics.rate() == 0
 
 
 def test_a_slow_reload_gets_a_tenth_of_the_time(tmp_path, monkeypatch):
@@ -86,7 +86,7 @@ def test_a_slow_reload_gets_a_tenth_of_the_time(tmp_path, monkeypatch):
             bc.commit()
             bystander.now += bystander.watcher.look() + 0.01
     assert 0.09 <= 2 * len([at for at in reloads if at > 50]) / (bystander.now - 50) <= 0.2
-    assert bystander.look(100).board.snapshot.position == bc.position
+    assert bystander.look(100).score_index.snapshot.position == bc.position
 
 
 @pytest.mark.parametrize("stalling", ["read", "health"])
@@ -102,7 +102,7 @@ def test_one_stall_does_not_hold_back_later_scores(tmp_path, monkeypatch, stalli
     monkeypatch.setattr(bystander.scores, stalling, stall_once)
     assert [bystander.watcher.look() for _ in range(2)] == [1, 1]
     store(tmp_path, added(["bc"]))
-    assert (delays, bystander.look().board.snapshot.position) == ([], 2)
+    assert (delays, bystander.look().score_index.snapshot.position) == ([], 2)
 
 
 def test_damage_is_reported_once_and_the_last_good_scores_stay(tmp_path):
@@ -138,7 +138,7 @@ def test_each_state_is_told_apart(tmp_path):
 
 
 def test_an_sql_sink_is_served_once_it_exists(tmp_path):
-    snapshot = board_of(["ab", "bc", "cd"]).snapshot
+    snapshot = index_of(["ab", "bc", "cd"]).snapshot
     snapshot.health.lag, snapshot.health.rejected, snapshot.health.committed_at = 7, 2, time.time()
     with serving("--sink", f"sqlite:///{tmp_path}/scores.db") as server:
         assert server.get("status")["state"] == "waiting"

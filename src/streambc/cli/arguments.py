@@ -67,7 +67,7 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--window",
         metavar="SPAN",
-        help="keep an edge this long after its latest sighting: 7d (s, m, h, d, w), "
+        help="keep an edge this long after it was last seen: 7d (s, m, h, d, w), "
         "or a bare number in the stream's own unit",
     )
     group.add_argument("--method", choices=METHODS, help="how scores are kept current (default: pairs)")

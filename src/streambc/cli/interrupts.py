@@ -12,7 +12,10 @@ class Stopped(Exception):
 
 
 class StopSignals:
-    """A second signal ends the process at once, which a state survives as it does any crash."""
+    """A context in which Ctrl-C and SIGTERM only ask the command to stop.
+
+    A second signal ends the process at once, which a state survives as it does any crash.
+    """
 
     def __init__(self) -> None:
         self.requested = 0

@@ -77,7 +77,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _take_initial_graph(
     args: argparse.Namespace, directory: "Directory", options: Options, is_new: bool
 ) -> None:
-    from streambc.engine.inputs import graph_digest
+    from streambc.engine.initial_graph import graph_digest
     from streambc.formats.reading import read_updates
 
     if args.graph is None:

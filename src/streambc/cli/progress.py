@@ -22,7 +22,10 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    """Redrawn in place on a terminal. In a log it is a line at ever longer intervals, up to a minute."""
+    """The progress line of a command, drawn on standard error by a thread of its own.
+
+    On a terminal it is redrawn in place. In a log it is a new line at ever longer intervals, up to a minute.
+    """
 
     def __init__(self, enabled: bool = True) -> None:
         self._enabled = enabled

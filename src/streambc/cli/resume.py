@@ -50,9 +50,10 @@ class Fingerprint:
 
 @dataclass(frozen=True)
 class Mark:
-    """The first `count` updates of an input have this digest, and all but `pending` are applied.
+    """A stored note of how far one input has been applied.
 
-    Those from `sorted_from` on go in time order. `position` is the state's own when the mark was made.
+    The first `count` updates of the input have this digest, and all but `pending` of them are applied. Those
+    from `sorted_from` on go in time order. `position` is the state's own when the mark was made.
     """
 
     name: str
@@ -66,7 +67,10 @@ class Mark:
 
 
 class Input:
-    """One input of a run. Whenever it is asked for bookmarks, they cover the updates it has yielded."""
+    """One file or pipe of a run, without the updates that the state has applied already.
+
+    Its `bookmarks` cover exactly the updates that it has yielded so far.
+    """
 
     def __init__(self, path: str, live: bool, window: Span | None, bookmarks: dict[str, Any], position: int):
         if bookmarks.get("version", BOOKMARK_VERSION) > BOOKMARK_VERSION:

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streambc.cli.arguments import notice
-from streambc.cli.feed import with_pauses
 from streambc.cli.interrupts import Stopped, StopSignals
+from streambc.cli.pipes import with_pauses
 from streambc.cli.progress import Progress
-from streambc.cli.resume import Fingerprint, Input
+from streambc.cli.resume import Input
 from streambc.engine.embedded import Engine
 from streambc.engine.footprint import ensure_fits
+from streambc.engine.initial_graph import began_with, begin_with
 from streambc.errors import InputError, StateError
 from streambc.formats.reading import ReadOptions, is_live, needs_sorting, read_updates
 from streambc.formats.text import counted, printable
@@ -31,6 +32,8 @@ _WITHOUT_EFFECT = ("repeated", "absent", "self_loops", "late")
 
 
 class _Batch(NamedTuple):
+    """Updates to apply together, and why no more were taken: a pause, the end of the input, or a failure."""
+
     updates: list[Update]
     paused: bool = False
     is_last: bool = False
@@ -57,7 +60,10 @@ def _next_replay_size(size: int, seconds: float) -> int:
 
 
 class Runner:
-    """On a signal, what was read from a file may be abandoned. What came from a pipe is applied first."""
+    """Opens the engine for `streambc run`, and feeds it the initial graph and the updates.
+
+    On a signal, what was read from a file may be abandoned. What came from a pipe is applied first.
+    """
 
     def __init__(self, options: ReadOptions, progress: Progress, stop: StopSignals) -> None:
         self._options, self._progress, self._stop = options, progress, stop
@@ -79,22 +85,20 @@ class Runner:
         return self._engine.position - self._first_position
 
     def load_graph(self, path: str) -> None:
-        engine, fingerprint = self._engine, Fingerprint(with_times=False)
         self._progress.begin("reading the graph", "updates")
         reader = read_updates(path, self._options, in_time_order=bool(self._window), notice=self._say)
         updates = with_pauses(reader, self._stop) if is_live(path) else self._watched(reader)
-        graph = [fingerprint.add(update) for update in updates if update]
-        if engine.bookmarks.get("graph") == fingerprint.digest:
-            notice(f"{path}: the state started from this graph, so it is not loaded again")
-        elif engine.position or engine.labelled.vertex_count:
+        graph = [update for update in updates if update]
+        self._refuse_what_cannot_fit(graph)
+        self._progress.begin("computing the initial scores")
+        if begin_with(self._engine, graph, stored=self._state is not None):
+            return
+        if not began_with(self._engine, graph):
             raise StateError(
                 f"the state did not start from {printable(path)}: to add that graph to it, give the file as "
                 "UPDATES in place of --graph; or start a new state"
             )
-        else:
-            self._refuse_what_cannot_fit(graph)
-            self._progress.begin("computing the initial scores")
-            engine.load(graph, {**engine.bookmarks, "graph": fingerprint.digest})
+        notice(f"{path}: the state started from this graph, so it is not loaded again")
 
     def apply(self, path: str, replay: bool, from_start: bool) -> None:
         """Apply what is new in the input. If it holds a bad line, apply what comes before that."""
@@ -106,12 +110,12 @@ class Runner:
                 source, source.from_pipe(with_pauses(self._read(path), self._stop), from_start), replay
             )
             return
-        sort = needs_sorting(self._survey(path), self._window)
+        sort = needs_sorting(self._preview(path), self._window)
         if sort:
             notice(f"{path}: the file is not in time order, so it is sorted first")
         updates = source.from_file(lambda: self._watched(self._read(path)), sort, from_start)
         if replay:
-            self._replay(source, updates, total=sum(1 for _ in self._survey(path)))
+            self._replay(source, updates, total=sum(1 for _ in self._preview(path)))
         else:
             self._apply_in_bulk(source, updates)
         if not source.skipped and not self.applied:
@@ -150,7 +154,7 @@ class Runner:
                     self._progress.done = count
             yield update
 
-    def _survey(self, path: str) -> Iterator[Update]:
+    def _preview(self, path: str) -> Iterator[Update]:
         """A quiet first look, as far as the file can be read. Its faults are reported by the real pass."""
         self._progress.begin("looking through the file")
         with contextlib.suppress(InputError):

@@ -17,6 +17,8 @@ def computing() -> Iterator[None]:
     from numba.core import event
 
     class CompileListener(event.Listener):
+        """Says once that numba has begun to compile."""
+
         said = False
 
         def on_start(self, _: object) -> None:

@@ -1,6 +1,5 @@
-"""From what Python callers pass to checked updates."""
+"""Checks the labels, times, batches and graphs that Python callers pass, and turns them into updates."""
 
-import hashlib
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -89,12 +88,3 @@ def initial_updates(graph: Any, stored: bool) -> Iterator[Update]:
             )
         except InputError as error:
             raise InputError(f"edge {index} of the graph, {edge!r}: {error}") from None
-
-
-def graph_digest(updates: Iterable[Update], directed: bool) -> str:
-    """The same for the same vertices and edges in any order."""
-    lines: set[str] = set()
-    for _, source, target, _ in updates:
-        ends = [str(source)] if target is None else [str(source), str(target)]
-        lines.update(ends, ["\0".join(ends if directed else sorted(ends))])
-    return hashlib.sha256("\1".join(sorted(lines)).encode(errors="surrogatepass")).hexdigest()

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from streambc.errors import InputError
 from streambc.formats.fields import WHITESPACE, split_fields, split_update_line
+from streambc.formats.input_text import Line
 from streambc.formats.names import plain, roles_by_name, sounds_like_heading
-from streambc.formats.options import Reading
-from streambc.formats.source import Line
+from streambc.formats.options import ReadPass
 from streambc.formats.text import counted, quoted
 from streambc.formats.values import OPERATIONS, SIGNS, is_time
 
@@ -29,6 +29,8 @@ _WHITESPACE_LIST = re.compile(
 
 
 class Row(NamedTuple):
+    """One line of a table, split into cells, with its line number."""
+
     line: int
     cells: list[str]
 
@@ -98,7 +100,7 @@ def _recurs(row: Row, below: Sequence[Row], columns: Sequence[int]) -> bool:
 
 
 def _is_unknown_header(
-    rows: Sequence[Row], endpoints: Sequence[int], is_table: bool, reading: Reading
+    rows: Sequence[Row], endpoints: Sequence[int], is_table: bool, reading: ReadPass
 ) -> bool:
     first, below = rows[0], rows[1:]
     if len(first.cells) < 2 or any(is_time(cell) or cell in SIGNS for cell in first.cells):
@@ -128,7 +130,7 @@ def _is_unknown_header(
 
 
 def find_header(
-    rows: Sequence[Row], wanted: Sequence[str], endpoints: Sequence[int], is_table: bool, reading: Reading
+    rows: Sequence[Row], wanted: Sequence[str], endpoints: Sequence[int], is_table: bool, reading: ReadPass
 ) -> Row | None:
     """The row that names the columns. `wanted` holds the names that --columns asks for."""
     if reading.options.header is False or not rows:
@@ -155,7 +157,7 @@ def find_header(
     return None
 
 
-def _announced(header: Row, titles: int, reading: Reading) -> Row:
+def _announced(header: Row, titles: int, reading: ReadPass) -> Row:
     if titles:
         reading.say(f"ignored {counted(titles, 'line')} above the header on line {header.line}")
     return header

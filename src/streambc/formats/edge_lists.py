@@ -8,6 +8,7 @@ from streambc.errors import InputError
 from streambc.formats import dialect
 from streambc.formats.dialect import COMMENT_STARTS, Row
 from streambc.formats.fields import WHITESPACE, OpenQuote, split_fields
+from streambc.formats.input_text import InputText, Line
 from streambc.formats.layout import Layout, check_time_unit, find_layout, parse_columns, position_of
 from streambc.formats.messages import (
     LINE_FORMS,
@@ -17,8 +18,7 @@ from streambc.formats.messages import (
     update_from_object,
 )
 from streambc.formats.names import plain, roles_by_name
-from streambc.formats.options import Reading
-from streambc.formats.source import Line, Source
+from streambc.formats.options import ReadPass
 from streambc.formats.text import counted, quoted
 from streambc.formats.values import (
     LONGEST_LABEL,
@@ -39,8 +39,13 @@ _LINES_IN_A_FIELD = 200
 
 
 class EdgeList:
-    def __init__(self, source: Source, sample: Sequence[Line], format: str, reading: Reading) -> None:
-        self._source, self._reading = source, reading
+    """Reads an edge list or a table as updates.
+
+    The delimiter, header and columns are worked out from `sample`, the first lines.
+    """
+
+    def __init__(self, file: InputText, sample: Sequence[Line], format: str, reading: ReadPass) -> None:
+        self._file, self._reading = file, reading
         self._first_line = 1
         self._header: list[str] | None = None
         options = reading.options
@@ -118,7 +123,7 @@ class EdgeList:
             check_time_unit(self._layout, rows, self._reading)
 
     def __iter__(self) -> Iterator[Update]:
-        lines = self._source.lines()
+        lines = self._file.lines()
         plain_pairs = self._delimiter in (WHITESPACE, "\t") and self._pairs_need_no_checks()
         separator = None if self._delimiter == WHITESPACE else self._delimiter
         while True:
@@ -150,7 +155,7 @@ class EdgeList:
     ) -> Generator[Update, None, list[Line]]:
         """Read a quoted field that holds line breaks. If it never closes, return the lines taken."""
         taken: list[Line] = []
-        may_continue = self._is_table and (self._header or not self._source.live)
+        may_continue = self._is_table and (self._header or not self._file.live)
         for line in islice(lines, _LINES_IN_A_FIELD if may_continue else 0):
             taken.append(line)
             text += "\n" + line[1]

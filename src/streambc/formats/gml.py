@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from html import unescape
 
 from streambc.formats.graph_files import WEIGHTS_IGNORED, GraphFile
-from streambc.formats.options import Reading
-from streambc.formats.source import Source
+from streambc.formats.input_text import InputText
+from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
 from streambc.formats.values import LONGEST_LINE
 from streambc.graph.updates import Update
@@ -15,9 +15,9 @@ _TOKEN = re.compile(r'"[^"]*+"?|#.*|[\[\]]|[^\s"\[\]]++')
 _ENTITY = re.compile(r"&#?\w{1,12};")
 
 
-def _token_lines(source: Source, reading: Reading) -> Iterator[tuple[int, list[str]]]:
+def _token_lines(file: InputText, reading: ReadPass) -> Iterator[tuple[int, list[str]]]:
     unfinished, opened = "", 0
-    for number, text in source.lines():
+    for number, text in file.lines():
         tokens = _TOKEN.findall(unfinished + text)
         unfinished = ""
         if tokens and tokens[-1][0] == '"' and tokens[-1].count('"') == 1:
@@ -35,12 +35,12 @@ def _text(token: str) -> str:
     return _ENTITY.sub(lambda match: unescape(match[0]), token[1:-1]) if token[0] == '"' else token
 
 
-def read_gml(source: Source, reading: Reading) -> Iterator[Update]:
+def read_gml(file: InputText, reading: ReadPass) -> Iterator[Update]:
     graph = GraphFile(reading)
     path: list[str] = []
     record: dict[str, str] = {}
     key, directed, graphs, start, number = None, False, 0, 0, 0
-    for number, tokens in _token_lines(source, reading):
+    for number, tokens in _token_lines(file, reading):
         for token in tokens:
             if token[0] == "#":
                 break

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from streambc.errors import InputError
-from streambc.formats.options import Reading
+from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
 from streambc.formats.values import parse_label
 from streambc.graph.updates import Op, Update
@@ -15,7 +15,7 @@ MOST_VERTICES = 100_000_000
 class GraphFile:
     """Collects vertices and edges by id, since a vertex's label may come after its edges."""
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: ReadPass) -> None:
         self._reading = reading
         self._labels: dict[str, str | None] = {}
         self._edges: list[tuple[str, str, bool | None]] = []

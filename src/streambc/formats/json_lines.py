@@ -6,16 +6,16 @@ from typing import Any
 from streambc.errors import InputError
 from streambc.formats.dialect import COMMENT_STARTS
 from streambc.formats.fields import split_update_line
+from streambc.formats.input_text import InputText
 from streambc.formats.layout import parse_columns
 from streambc.formats.messages import parse_object, update_from_fields, update_from_object
 from streambc.formats.names import roles_by_key
-from streambc.formats.options import Reading
-from streambc.formats.source import Source
+from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
 from streambc.graph.updates import Op, Update
 
 
-def _read_object(record: dict[str, Any], asked: dict[str, str], reading: Reading) -> Update:
+def _read_object(record: dict[str, Any], asked: dict[str, str], reading: ReadPass) -> Update:
     keys = {**roles_by_key(tuple(record)), **asked}
     if "source" not in keys and "vertex" not in keys:
         raise InputError(f"no 'source' among the keys {quoted(', '.join(record))} (--columns names others)")
@@ -25,9 +25,9 @@ def _read_object(record: dict[str, Any], asked: dict[str, str], reading: Reading
     return update
 
 
-def read_json_lines(source: Source, reading: Reading) -> Iterator[Update]:
+def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Update]:
     asked = parse_columns(reading.options.columns)
-    for number, line in source.lines():
+    for number, line in file.lines():
         text = line.strip()
         if not text or text.startswith((*COMMENT_STARTS, "//")):
             continue

@@ -14,7 +14,7 @@ from streambc.formats.names import (
     sounds_like_heading,
     sounds_like_time,
 )
-from streambc.formats.options import Reading
+from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
 from streambc.formats.values import NUMBER, OPERATIONS, SIGNS, is_clock_reading, is_quantity
 
@@ -24,7 +24,10 @@ _SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
 
 @dataclass
 class Layout:
-    """`roles` holds positions from 0. `width` is the most fields that a row may have, if that is known."""
+    """Which column of a table holds the source, the target, the time and the operation.
+
+    `roles` holds positions from 0. `width` is the most fields that a row may have, if that is known.
+    """
 
     roles: dict[str, int] = field(default_factory=dict)
     width: int | None = None
@@ -61,7 +64,7 @@ def _values(rows: Sequence[Row], column: int) -> list[str]:
     return [row.cells[column] for row in rows if column < len(row.cells) and row.cells[column]]
 
 
-def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: Reading) -> dict[str, int]:
+def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: ReadPass) -> dict[str, int]:
     roles = {}
     plain_names = [plain(name) for name in names]
     for role, column in asked.items():
@@ -92,7 +95,7 @@ def _counts_rows(values: Sequence[str], following: Sequence[str]) -> bool:
     return any(values == [str(start + index) for index in range(len(values))] for start in (0, 1))
 
 
-def _guess_endpoints(layout: Layout, rows: Sequence[Row], width: int, reading: Reading) -> None:
+def _guess_endpoints(layout: Layout, rows: Sequence[Row], width: int, reading: ReadPass) -> None:
     """The first two free columns, if the others hold only numbers and times."""
     free = [column for column in range(width) if column not in layout.roles.values()]
     if layout.names and len(free) > 2 and plain(layout.names[free[0]]) in ("", "index", "edgeid"):
@@ -128,7 +131,7 @@ def _may_be_own_time(values: Sequence[str]) -> bool:
     return all(a <= b for a, b in pairwise(numbers)) or all(n >= 0 and n.is_integer() for n in numbers)
 
 
-def _guess_time(layout: Layout, rows: Sequence[Row], width: int, reading: Reading) -> None:
+def _guess_time(layout: Layout, rows: Sequence[Row], width: int, reading: ReadPass) -> None:
     free = [column for column in range(width) if column not in layout.roles.values()]
     if layout.names:
         free = [column for column in free if sounds_like_time(layout.names[column])]
@@ -142,7 +145,7 @@ def _guess_time(layout: Layout, rows: Sequence[Row], width: int, reading: Readin
         reading.say(f"{layout.describe(layout.roles['time'])} is read as the time; --columns picks another")
 
 
-def check_time_unit(layout: Layout, rows: Sequence[Row], reading: Reading) -> None:
+def check_time_unit(layout: Layout, rows: Sequence[Row], reading: ReadPass) -> None:
     """A window such as 7d takes numbers for seconds, which a spreadsheet's dates are not."""
     column = layout.roles["time"]
     times = _values(rows, column)
@@ -171,7 +174,9 @@ def _guess_operation(layout: Layout, rows: Sequence[Row], width: int) -> None:
             return
 
 
-def find_layout(asked: dict[str, str], names: Sequence[str], rows: Sequence[Row], reading: Reading) -> Layout:
+def find_layout(
+    asked: dict[str, str], names: Sequence[str], rows: Sequence[Row], reading: ReadPass
+) -> Layout:
     """What --columns says comes first, then what the header says, then what the values show."""
     layout = Layout(_asked_roles(asked, names, reading), len(names) or None, names)
     for role, column in roles_by_name(names).items():

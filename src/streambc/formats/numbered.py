@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from streambc.errors import InputError
 from streambc.formats.fields import WHITESPACE, split_fields
 from streambc.formats.graph_files import MOST_VERTICES, WEIGHTS_IGNORED, GraphFile
-from streambc.formats.options import Reading
-from streambc.formats.source import Line, Source
+from streambc.formats.input_text import InputText, Line
+from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
 from streambc.formats.values import NUMBER
 from streambc.graph.updates import Op, Update
@@ -24,7 +24,7 @@ def _vertex(text: str, vertices: int) -> str:
     return str(int(text))
 
 
-def _sizes(fields: Sequence[str], least: int, form: str, line: int, reading: Reading) -> list[int]:
+def _sizes(fields: Sequence[str], least: int, form: str, line: int, reading: ReadPass) -> list[int]:
     if len(fields) < least or not all(map(_is_count, fields)):
         raise reading.error(f"expected {form}; if this is another format, pass --format", line)
     if int(fields[0]) > MOST_VERTICES:
@@ -41,7 +41,7 @@ def _all_vertices(vertices: int) -> Iterator[Update]:
     return (Update(Op.ADD_VERTEX, str(number)) for number in range(1, vertices + 1))
 
 
-def _pajek_ends(section: str, fields: Sequence[str], row: int, reading: Reading) -> Sequence[str]:
+def _pajek_ends(section: str, fields: Sequence[str], row: int, reading: ReadPass) -> Sequence[str]:
     """A line's source, followed by its targets."""
     if section == "*matrix":
         if not all(NUMBER.fullmatch(field) for field in fields):
@@ -56,11 +56,11 @@ def _pajek_ends(section: str, fields: Sequence[str], row: int, reading: Reading)
     return fields[:2]
 
 
-def read_pajek(source: Source, reading: Reading) -> Iterator[Update]:
+def read_pajek(file: InputText, reading: ReadPass) -> Iterator[Update]:
     graph = GraphFile(reading)
     labels: dict[str, tuple[int, str]] = {}
     section, vertices, first_mode, row = "", None, 0, 0
-    for number, text in source.lines():
+    for number, text in file.lines():
         fields = text.split()
         if not fields or fields[0].startswith("%"):
             continue
@@ -98,8 +98,8 @@ def read_pajek(source: Source, reading: Reading) -> Iterator[Update]:
     return graph.updates(None)
 
 
-def read_matrix_market(source: Source, reading: Reading) -> Iterator[Update]:
-    lines = source.lines()
+def read_matrix_market(file: InputText, reading: ReadPass) -> Iterator[Update]:
+    lines = file.lines()
     banner = next((text for _, text in lines if text.strip()), "").lower().lstrip("% ").split()
     if banner[:3] != ["matrixmarket", "matrix", "coordinate"] or len(banner) < 5:
         raise reading.error("expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY'", 1)
@@ -133,8 +133,8 @@ def read_matrix_market(source: Source, reading: Reading) -> Iterator[Update]:
         reading.bad_line(number, f"the file declares {entries:,} entries, and has {found:,}")
 
 
-def read_metis(source: Source, reading: Reading) -> Iterator[Update]:
-    lines = source.lines()
+def read_metis(file: InputText, reading: ReadPass) -> Iterator[Update]:
+    lines = file.lines()
     number, fields = _first_entry(lines)
     sizes = _sizes(fields, 2, "the METIS header 'VERTICES EDGES [FMT [NCON]]'", number, reading)
     vertices, edges, flags, constraints, *_ = *sizes, 0, 0

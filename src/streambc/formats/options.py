@@ -15,7 +15,10 @@ _SKIPS_SHOWN = 5
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None means: find out from the input. `directed` is how the graph will be scored, if that is known."""
+    """The user's settings for reading an input.
+
+    None means: find out from the input. `directed` is how the graph will be scored, if that is known.
+    """
 
     format: str | None = None
     columns: str | None = None
@@ -47,8 +50,8 @@ def is_text_encoding(name: str) -> bool:
 
 
 @dataclass
-class Reading:
-    """One pass over one input."""
+class ReadPass:
+    """One pass over one input: its settings, and the notices and errors that it gives the user."""
 
     name: str
     options: ReadOptions

@@ -11,10 +11,10 @@ from pathlib import Path
 from streambc.formats.dialect import COMMENT_STARTS
 from streambc.formats.edge_lists import EdgeList
 from streambc.formats.gml import read_gml
+from streambc.formats.input_text import InputText, Line, is_live
 from streambc.formats.json_lines import read_json_lines
 from streambc.formats.numbered import read_matrix_market, read_metis, read_pajek
-from streambc.formats.options import Reading, ReadOptions
-from streambc.formats.source import Line, Source, is_live
+from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.tables import suffix_of
 from streambc.formats.text import printable
 from streambc.formats.values import EARLIEST_CLOCK_READING
@@ -66,18 +66,18 @@ def _find_format(path: str, sample: Sequence[Line]) -> str:
     return next(marked, _FORMAT_OF_SUFFIX.get(suffix_of(path), "edges"))
 
 
-def _read_once(path: str, reading: Reading) -> Iterator[Update]:
-    with closing(Source(path, reading)) as source:
-        sample = source.sample()
+def _read_once(path: str, reading: ReadPass) -> Iterator[Update]:
+    with closing(InputText(path, reading)) as file:
+        sample = file.sample()
         format = reading.options.format or _find_format(path, sample)
         if format in _GRAPH_READERS:
             if reading.window:
                 raise reading.error("--window needs a time on each edge, and a graph file has none")
-            yield from _GRAPH_READERS[format](source, reading)
+            yield from _GRAPH_READERS[format](file, reading)
         elif format == "jsonl":
-            yield from read_json_lines(source, reading)
+            yield from read_json_lines(file, reading)
         else:
-            yield from EdgeList(source, sample, format, reading)
+            yield from EdgeList(file, sample, format, reading)
     reading.finish()
 
 
@@ -137,11 +137,11 @@ def read_updates(
     """
     path = str(path)
     name = "standard input" if path == "-" else printable(path)
-    reading = Reading(name, options, notice, window, time_matters=in_time_order or window is not None)
+    reading = ReadPass(name, options, notice, window, time_matters=in_time_order or window is not None)
     updates = _read_once(path, reading)
     if in_time_order and not is_live(path):
-        survey = Reading(name, replace(options, skip_bad_lines=True), lambda text: None, window, True)
-        if not is_in_time_order(_read_once(path, survey), window):
+        first_pass = ReadPass(name, replace(options, skip_bad_lines=True), lambda text: None, window, True)
+        if not is_in_time_order(_read_once(path, first_pass), window):
             updates = iter(sorted_by_time(list(updates), window))
             reading.say("the file is not in time order, so it was sorted")
     yield from updates

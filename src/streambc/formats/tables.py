@@ -31,7 +31,7 @@ def _is_device_or_pipe(path: Path) -> bool:
     return path.exists() and not path.is_file() and not path.is_dir()
 
 
-def _draft_beside(target: Path) -> Path:
+def _temporary_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.part")
 
 
@@ -49,9 +49,9 @@ def check_writable(path: str | Path) -> None:
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
         if target.exists() and not os.access(target, os.W_OK):
             raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-        draft = _draft_beside(target)
-        draft.touch()
-        draft.unlink()
+        temporary = _temporary_beside(target)
+        temporary.touch()
+        temporary.unlink()
     except OSError as error:
         raise _cannot_write(path, error) from None
 
@@ -63,18 +63,18 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
             yield device
         return
     target = Path(os.path.realpath(path))
-    draft = _draft_beside(target)
+    temporary = _temporary_beside(target)
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             if target.exists():
-                draft.chmod(stat.S_IMODE(target.stat().st_mode))
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
             # Whoever wraps the file may close it, and it must still be synced.
             with open(file.fileno(), "wb", closefd=False) as view:
                 yield view
             os.fsync(file.fileno())
-        draft.replace(target)
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

@@ -24,7 +24,10 @@ EdgeScores = Sequence[tuple[tuple[Label, Label], float]]
 
 @dataclass(frozen=True)
 class ScoredGraph:
-    """Scores, highest first. `samples` is set only if they are estimates."""
+    """The vertices and edges to write, with their scores, highest first.
+
+    `samples` is set only if the scores are estimates.
+    """
 
     vertices: VertexScores
     edges: EdgeScores

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from streambc.formats.graph_files import WEIGHTS_IGNORED, GraphFile
-from streambc.formats.options import Reading
-from streambc.formats.source import Source
+from streambc.formats.input_text import InputText
+from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
 from streambc.graph.updates import Update
 
@@ -15,6 +15,8 @@ _DIRECTED = {"directed": True, "true": True, "undirected": False, "false": False
 
 @dataclass
 class _Node:
+    """A node element that is being read, with the text of its data elements."""
+
     line: int
     vertex_id: str | None
     label: str | None
@@ -22,7 +24,9 @@ class _Node:
 
 
 class _Handler:
-    def __init__(self, reading: Reading) -> None:
+    """Receives the XML parser's events, and collects the graph that they describe."""
+
+    def __init__(self, reading: ReadPass) -> None:
         self.reading = reading
         self.graph = GraphFile(reading)
         self.directed: bool | None = None
@@ -90,11 +94,11 @@ class _Handler:
             self.graph.add_vertex(node.line, node.vertex_id, node.label or next(filter(None, texts), None))
 
 
-def read_xml_graph(source: Source, reading: Reading) -> Iterator[Update]:
+def read_xml_graph(file: InputText, reading: ReadPass) -> Iterator[Update]:
     handler = _Handler(reading)
     started = False
     try:
-        for text in source.texts():
+        for text in file.texts():
             handler.parser.Parse((text if started else text.lstrip()).encode("utf-8", "surrogatepass"))
             started = started or bool(text.strip())
         handler.parser.Parse(b"", True)

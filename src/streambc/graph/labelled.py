@@ -15,9 +15,11 @@ from streambc.graph.window import StreamClock, Window
 
 
 class LabelledGraph:
-    """Updates change the labelled graph at once, but get numbers only when it settles.
+    """The graph in the user's labels, with its window and its sample of sources.
 
-    Whatever came and went, or went and came back, in between never becomes a step.
+    It turns updates into steps: changes to numbered vertices and edges, which partitions apply. An update
+    changes the labels' graph at once, but numbers are handed out only when the batch *settles*, at its end.
+    So an edge that is added and removed within a batch, or removed and put back, never becomes a step.
     """
 
     def __init__(self, options: Options, snapshot: GraphSnapshot | None = None) -> None:

@@ -11,9 +11,9 @@ _ABSENT = np.iinfo(np.int64).max
 
 
 class Sample:
-    """Holds the vertices whose labels have the smallest seeded hashes.
+    """The sampled sources: the vertices whose labels have the smallest seeded hashes.
 
-    So it depends on the seed and today's vertices alone, not on history, batching or restarts.
+    So the sample depends on the seed and today's vertices alone, not on history, batching or restarts.
     """
 
     def __init__(self, places: np.ndarray, seed: int, labels: list[Label]) -> None:

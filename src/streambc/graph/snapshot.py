@@ -25,7 +25,7 @@ COUNTS = {
 class GraphSnapshot:
     """Vertices and edges by number. An unused vertex has the label None, an unused edge the ends NONE.
 
-    The `seen` arrays hold each one's latest sighting, or NaN without a window or before any time.
+    The `seen` arrays hold when each was last seen, or NaN without a window or before any time.
     `clock` is the rest of the window's state, and `counts` has the keys of COUNTS; both are JSON.
     """
 

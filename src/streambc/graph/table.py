@@ -10,7 +10,10 @@ from streambc.graph.steps import padded
 
 
 class Table:
-    """Each row is a value and the time it was last seen. A free row holds `blank`."""
+    """The vertices or the edges of a graph, by number.
+
+    Each row is a value and the time it was last seen. A free row holds `blank`, and its number is used again.
+    """
 
     def __init__(self, values: np.ndarray, seen: np.ndarray, used: np.ndarray, blank: Any) -> None:
         self.values, self.seen, self.size = values.copy(), seen.copy(), len(values)

@@ -11,6 +11,8 @@ _MILLISECONDS_FROM = 1e11
 
 
 class Op(StrEnum):
+    """What an update does."""
+
     ADD = "add"
     REMOVE = "remove"
     ADD_VERTEX = "add_vertex"
@@ -18,7 +20,10 @@ class Op(StrEnum):
 
 
 class Update(NamedTuple):
-    """A vertex update names its vertex in `source`. `time` is finite, in the stream's own unit."""
+    """One addition or removal of an edge or a vertex.
+
+    A vertex update names its vertex in `source`. `time` is finite, in the stream's own unit.
+    """
 
     op: Op
     source: Label

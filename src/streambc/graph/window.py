@@ -15,7 +15,12 @@ _YEAR = 365 * 86400
 
 
 class StreamClock(NamedTuple):
-    """`jump` is a time far ahead that awaits a second witness, and `jump_ends` what was seen then."""
+    """How far the stream's time has got, guarded against wrong timestamps.
+
+    `newest` is the latest time that is believed, and `confirmed` says that a second time has agreed with the
+    first. `jump` is a time so far ahead that it counts as an outlier unless the next update is far ahead too.
+    `jump_ends` is the vertex or edge that came with it.
+    """
 
     newest: float | None = None
     confirmed: bool = False
@@ -36,13 +41,18 @@ class StreamClock(NamedTuple):
 
 
 class Window:
+    """A sliding window: it keeps when each vertex and edge was last seen, and says which have expired.
+
+    `touched` holds the keys whose time may have changed since the caller last cleared it.
+    """
+
     def __init__(self, span: Span, directed: bool, clock: StreamClock) -> None:
         self.clock = clock
         self.seen: dict[Key, float] = {}
         self.touched: set[Key] = set()
         self._span, self._directed = span, directed
         self._longest_jump = max(10 * span.length, _YEAR) if span.in_seconds else max(1000 * span.length, 1e5)
-        # One entry a key, not one a sighting: an entry that comes up too early is put back.
+        # A key is queued once, however often it is seen: if it comes up before it expires, it is put back.
         self._queue: list[tuple[float, int, Key]] = []
         self._serial = itertools.count()
 
@@ -50,13 +60,13 @@ class Window:
         return ends if self._directed or len(ends) == 1 else frozenset(ends)
 
     def advance(self, time: float | None, ends: tuple[Label, ...]) -> tuple[float, bool]:
-        """Take in an update's time. Returns the time it counts as, and whether one was found outlier."""
+        """Take in an update's time. Returns the time it counts as, and whether an outlier was found."""
         newest, confirmed, jump, jump_ends = self.clock
         if time is None:
             return math.nan if newest is None else newest, False
         time = epoch_seconds(time) if self._span.in_seconds else time
         if newest is None or (not confirmed and time < newest - self._longest_jump):
-            # The first time of all; or the second, showing that the first was the outlier one.
+            # This is the stream's first time, or it is so far behind the first that the first was an outlier.
             self.clock = StreamClock(time)
             self.seen = dict.fromkeys(self.seen, time)
             self.touched.update(self.seen)
@@ -79,7 +89,7 @@ class Window:
         return self.clock.newest is not None and time <= self.clock.newest - self._span.length
 
     def mark_seen(self, ends: tuple[Label, ...], time: float) -> None:
-        """Note a sighting of a vertex, or of an edge and so of its endpoints."""
+        """Note that a vertex was seen at `time`, or an edge and so its endpoints."""
         for key in (self.key(ends), *((end,) for end in ends)):
             if key not in self.seen:
                 self.restore(key, time)

@@ -1,1 +1,1 @@
-"""Watching a running stream: the JSON API, the dashboard, metrics, and the capacity plan."""
+"""Watching a running stream: the JSON API, the dashboard and Prometheus metrics."""

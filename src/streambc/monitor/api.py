@@ -5,8 +5,8 @@ from http import HTTPStatus
 from urllib.parse import parse_qsl
 
 from streambc.formats.text import quoted
-from streambc.monitor.board import MOST_RESULTS, Board, Json
 from streambc.monitor.history import MOST_POINTS, History
+from streambc.monitor.score_index import MOST_RESULTS, Json, ScoreIndex
 from streambc.monitor.watcher import View
 
 PREFIX = "/api/v1/"
@@ -16,6 +16,8 @@ _MOST_TRENDS = 100
 
 
 class Refusal(Exception):
+    """A request that is answered with an HTTP error status and a reason."""
+
     def __init__(self, status: HTTPStatus, reason: str) -> None:
         super().__init__(reason)
         self.status = status
@@ -26,7 +28,10 @@ def _bad(reason: str) -> Refusal:
 
 
 class Query:
-    """A parameter that the route does not take is refused, so that a misspelt one is noticed."""
+    """A request's query parameters, checked.
+
+    One that the route does not take is refused, so that a misspelt one is noticed.
+    """
 
     def __init__(self, text: str, known: tuple[str, ...]) -> None:
         try:
@@ -54,63 +59,63 @@ class Query:
     def limit(self, default: int = 10, most: int = MOST_RESULTS) -> int:
         return self.number("limit", default, 1, most)
 
-    def vertex(self, name: str, board: Board) -> int:
-        index = board.find(self.text(name))
+    def vertex(self, name: str, score_index: ScoreIndex) -> int:
+        index = score_index.find(self.text(name))
         if index is None:
             raise Refusal(HTTPStatus.NOT_FOUND, f"there is no vertex {quoted(self.text(name))}")
         return index
 
 
-def _top_vertices(board: Board, history: History, query: Query) -> Json:
+def _top_vertices(score_index: ScoreIndex, history: History, query: Query) -> Json:
     points = query.number("history", 0, 0, MOST_POINTS)
-    vertices = board.top_vertices(query.limit(most=_MOST_TRENDS if points else MOST_RESULTS))
+    vertices = score_index.top_vertices(query.limit(most=_MOST_TRENDS if points else MOST_RESULTS))
     if points:
         for vertex, past in zip(vertices, history.of([v["label"] for v in vertices], points), strict=True):
             vertex["history"] = past
     return {"vertices": vertices}
 
 
-def _top_edges(board: Board, history: History, query: Query) -> Json:
-    return {"edges": board.top_edges(query.limit())}
+def _top_edges(score_index: ScoreIndex, history: History, query: Query) -> Json:
+    return {"edges": score_index.top_edges(query.limit())}
 
 
-def _risers(board: Board, history: History, query: Query) -> Json:
+def _risers(score_index: ScoreIndex, history: History, query: Query) -> Json:
     before = history.baselines[0]
     since = {"time": before.time, "position": before.position}
     return {"since": since, "vertices": history.rising[: query.limit()]}
 
 
-def _vertex(board: Board, history: History, query: Query) -> Json:
-    return board.vertex(query.vertex("label", board))
+def _vertex(score_index: ScoreIndex, history: History, query: Query) -> Json:
+    return score_index.vertex(query.vertex("label", score_index))
 
 
-def _edge(board: Board, history: History, query: Query) -> Json:
+def _edge(score_index: ScoreIndex, history: History, query: Query) -> Json:
     source, target = query.text("source"), query.text("target")
-    edge = board.edge(query.vertex("source", board), query.vertex("target", board))
+    edge = score_index.edge(query.vertex("source", score_index), query.vertex("target", score_index))
     if edge is None:
         raise Refusal(HTTPStatus.NOT_FOUND, f"there is no edge from {quoted(source)} to {quoted(target)}")
     return edge
 
 
-def _history(board: Board, history: History, query: Query) -> Json:
+def _history(score_index: ScoreIndex, history: History, query: Query) -> Json:
     """A vertex that has left the graph keeps the points it had."""
-    label, index = query.text("label"), board.find(query.text("label"))
-    label = label if index is None else board.labels[index]
+    label, index = query.text("label"), score_index.find(query.text("label"))
+    label = label if index is None else score_index.labels[index]
     [points] = history.of([label], query.limit(MOST_POINTS, MOST_POINTS))
     if not points:
-        query.vertex("label", board)
+        query.vertex("label", score_index)
     return {"label": label, "history": points}
 
 
-def _neighbourhood(board: Board, history: History, query: Query) -> Json:
-    return board.neighbourhood(query.vertex("label", board), query.limit(20, _MOST_NEIGHBOURS))
+def _neighbourhood(score_index: ScoreIndex, history: History, query: Query) -> Json:
+    return score_index.neighbourhood(query.vertex("label", score_index), query.limit(20, _MOST_NEIGHBOURS))
 
 
-def _search(board: Board, history: History, query: Query) -> Json:
-    return {"vertices": board.search(query.text("q"), query.limit())}
+def _search(score_index: ScoreIndex, history: History, query: Query) -> Json:
+    return {"vertices": score_index.search(query.text("q"), query.limit())}
 
 
-ROUTES: dict[str, tuple[Callable[[Board, History, Query], Json], tuple[str, ...]]] = {
+ROUTES: dict[str, tuple[Callable[[ScoreIndex, History, Query], Json], tuple[str, ...]]] = {
     "vertices": (_top_vertices, ("limit", "history")),
     "edges": (_top_edges, ("limit",)),
     "risers": (_risers, ("limit",)),
@@ -125,8 +130,8 @@ ROUTES: dict[str, tuple[Callable[[Board, History, Query], Json], tuple[str, ...]
 def answer(view: View, route: str, query: str) -> Json:
     handler, parameters = ROUTES[route]
     parsed = Query(query, parameters)
-    if view.board is None:
+    if view.score_index is None:
         raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, view.error or "no scores are stored yet")
-    snapshot = view.board.snapshot
-    body = handler(view.board, view.history, parsed)
+    snapshot = view.score_index.snapshot
+    body = handler(view.score_index, view.history, parsed)
     return {"position": snapshot.position, "estimate": snapshot.is_estimate, **body}

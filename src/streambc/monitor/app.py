@@ -62,7 +62,10 @@ def _json(body: object) -> tuple[str, bytes]:
 
 
 class App:
-    """The page's own files hold no data and need no token. Everything else does, if there is one."""
+    """The WSGI application that serves the dashboard, the JSON API and the metrics.
+
+    The page's own files hold no data and need no token. Everything else does, if there is one.
+    """
 
     def __init__(self, watcher: Watcher, token: str | None = None, stale_after: float = 30.0) -> None:
         self._watcher, self._token, self._stale_after = watcher, token, stale_after

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streambc.monitor.board import Board, Json
+from streambc.monitor.score_index import Json, ScoreIndex
 
 MOST_POINTS = 300
 _POINT_SPACING = 2.0
@@ -14,8 +14,11 @@ _MOST_BASELINES = 8
 _BASELINE_SPACING = 10.0
 
 
-class Reading(NamedTuple):
-    """Scores at one position. A vertex is known by the hash of its label: `keys` holds them, sorted."""
+class ScoresAt(NamedTuple):
+    """The vertex scores and ranks at one moment.
+
+    A vertex is known by the hash of its label: `keys` holds the hashes, sorted.
+    """
 
     time: float
     position: int
@@ -43,7 +46,7 @@ def _keys(labels: list[str]) -> np.ndarray:
     return np.fromiter(map(hash, labels), np.int64, len(labels))
 
 
-def _extended(kept: tuple[Reading, ...], new: Reading, spacing: float, most: int) -> tuple[Reading, ...]:
+def _extended(kept: tuple[ScoresAt, ...], new: ScoresAt, spacing: float, most: int) -> tuple[ScoresAt, ...]:
     """The newest is always last. It stays for good only if it is `spacing` after the one before."""
     if len(kept) > 1 and kept[-1].time - kept[-2].time < spacing:
         kept = kept[:-1]
@@ -52,24 +55,27 @@ def _extended(kept: tuple[Reading, ...], new: Reading, spacing: float, most: int
 
 @dataclass(frozen=True)
 class History:
-    """`points` hold the leaders, for trends. The fewer `baselines` hold every vertex, for risers."""
+    """Earlier vertex scores, for trends and risers.
 
-    points: tuple[Reading, ...] = ()
-    baselines: tuple[Reading, ...] = ()
+    `points` hold only the leaders, for trends. The fewer `baselines` hold every vertex, for risers.
+    """
+
+    points: tuple[ScoresAt, ...] = ()
+    baselines: tuple[ScoresAt, ...] = ()
     rising: tuple[Json, ...] = ()
 
-    def after(self, board: Board, time: float) -> Self:
-        keys, scores = _keys(board.labels), board.vertices
+    def after(self, score_index: ScoreIndex, time: float) -> Self:
+        keys, scores = _keys(score_index.labels), score_index.vertices
         order = np.argsort(keys)
         values = scores.values[order]
         ranks = scores.ranks(values).astype(np.int32)
-        now = Reading(time, board.snapshot.position, scores.normalizer, keys[order], values, ranks)
+        now = ScoresAt(time, score_index.snapshot.position, scores.normalizer, keys[order], values, ranks)
         baselines = _extended(self.baselines, now, _BASELINE_SPACING, _MOST_BASELINES)
         return replace(
             self,
             points=_extended(self.points, now.leaders(), _POINT_SPACING, MOST_POINTS),
             baselines=baselines,
-            rising=_risers(board, keys, baselines[0]),
+            rising=_risers(score_index, keys, baselines[0]),
         )
 
     def of(self, labels: list[str], count: int) -> list[list[Json]]:
@@ -86,15 +92,15 @@ class History:
         return found
 
 
-def _risers(board: Board, keys: np.ndarray, before: Reading) -> tuple[Json, ...]:
+def _risers(score_index: ScoreIndex, keys: np.ndarray, before: ScoresAt) -> tuple[Json, ...]:
     """By gain in normalised score, since every plain score grows when the graph does."""
     scores, ranks = before.look_up(keys)
-    now = np.minimum(1.0, board.vertices.values * board.vertices.normalizer)
+    now = np.minimum(1.0, score_index.vertices.values * score_index.vertices.normalizer)
     gain = now - np.minimum(1.0, scores * before.normalizer)
     risen = np.flatnonzero(gain > 1e-8 * now)  # more than rounding
     return tuple(
         {
-            **board.vertex(index),
+            **score_index.vertex(index),
             "normalized_gain": float(gain[index]),
             "score_before": float(scores[index]),
             "rank_before": int(ranks[index]) or None,

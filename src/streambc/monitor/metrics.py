@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from streambc.monitor.board import Json
+from streambc.monitor.score_index import Json
 from streambc.monitor.status import STATES, status
 from streambc.monitor.watcher import View
 from streambc.store.health import LATENCY_BOUNDS, Health
@@ -82,15 +82,17 @@ def _of_health(health: Health) -> Iterator[Metric]:
 
 
 class _ViewCollector(Collector):
+    """Hands one view's figures to the Prometheus client."""
+
     def __init__(self, view: View, stale_after: float) -> None:
         self._view, self._status = view, status(view, stale_after)
 
     def collect(self) -> Iterator[Metric]:
         states = {state: state == self._status["state"] for state in STATES}
         yield _labelled(GaugeMetricFamily, "state", "1 for the state that holds now", "state", states)
-        if self._view.board:
+        if self._view.score_index:
             yield from _of_status(self._status)
-            yield from _of_health(self._view.pulse.health)
+            yield from _of_health(self._view.metrics.health)
 
 
 def exposition(view: View, stale_after: float) -> bytes:

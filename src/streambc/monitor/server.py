@@ -20,6 +20,8 @@ _THREADS = 4
 
 
 class _Channel(HTTPChannel):
+    """A client connection that times out even if the client trickles its request or never reads."""
+
     last_activity: float
 
     def handle_read(self) -> None:

@@ -4,7 +4,7 @@ import time
 from dataclasses import asdict
 
 from streambc import __version__
-from streambc.monitor.board import Json
+from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
 
 STATES = ("waiting", "unreadable", "failing", "stale", "idle", "live")
@@ -17,22 +17,22 @@ def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
         return "unreadable", view.error
     if view.reading_since and now - view.reading_since > stale_after + 2 * view.reload_seconds:
         return "unreadable", f"reading the scores has taken {now - view.reading_since:.0f} s so far"
-    health = view.pulse.health
+    health = view.metrics.health
     if health.problem:
         return "failing", health.problem
-    if view.board is None:
+    if view.score_index is None:
         return "waiting", None
     if view.looked_at - health.committed_at > stale_after:
         return "stale", None
-    return ("idle" if view.pulse.rate() == 0 and not health.lag else "live"), None
+    return ("idle" if view.metrics.rate() == 0 and not health.lag else "live"), None
 
 
 def status(view: View, stale_after: float) -> Json:
     state, problem = state_of(view, stale_after)
     common = {"version": __version__, "state": state, "problem": problem}
-    if view.board is None:
+    if view.score_index is None:
         return {**common, "position": None}
-    snapshot, pulse, health = view.board.snapshot, view.pulse, view.pulse.health
+    snapshot, metrics, health = view.score_index.snapshot, view.metrics, view.metrics.health
     vertices = len(snapshot.vertex_numbers)
     return {
         **common,
@@ -44,13 +44,13 @@ def status(view: View, stale_after: float) -> Json:
         "committed_at": health.committed_at,
         "age_seconds": max(0.0, time.time() - health.committed_at),
         "lag": health.lag,
-        "updates_per_second": pulse.rate(),
-        "rate_trend": pulse.rate_trend(),
-        "latency_seconds": pulse.latency(),
+        "updates_per_second": metrics.rate(),
+        "rate_trend": metrics.rate_trend(),
+        "latency_seconds": metrics.latency(),
         "rejected": health.rejected,
         "counts": snapshot.graph.counts,
         "partitions": len(health.partition_seconds),
         "bd_bytes": health.bd_bytes,
         "rebuilds": health.rebuilds,
-        "advice": pulse.advice(min(vertices, snapshot.options.samples or vertices)),
+        "advice": metrics.advice(min(vertices, snapshot.options.samples or vertices)),
     }

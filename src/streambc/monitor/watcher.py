@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from streambc.errors import StreamBCError
-from streambc.monitor.board import Board
 from streambc.monitor.history import History
-from streambc.monitor.pulse import Pulse
+from streambc.monitor.metrics_window import MetricsWindow
+from streambc.monitor.score_index import ScoreIndex
 from streambc.sinks.reader import ScoreReader
 
 _INTERVAL = 1.0
@@ -24,17 +24,20 @@ class View:
     `error` is why the last look failed. `reading_since` is when a look began that has not ended.
     """
 
-    board: Board | None = None
+    score_index: ScoreIndex | None = None
     history: History = field(default_factory=History)
-    pulse: Pulse = field(default_factory=Pulse)
+    metrics: MetricsWindow = field(default_factory=MetricsWindow)
     error: str | None = None
     looked_at: float = 0.0
     reading_since: float | None = None
     reload_seconds: float = 0.0
 
 
-class _Pace:
-    """Keeps a job to its share of the time. One slow run, as on a busy host, is not taken for its cost."""
+class _TimeBudget:
+    """Spaces out the runs of a job, to keep it to its share of the time.
+
+    One slow run, as on a busy host, is not taken for its cost.
+    """
 
     def __init__(self) -> None:
         self._last_seconds = self.period = 0.0
@@ -44,7 +47,10 @@ class _Pace:
 
 
 class Watcher:
-    """Takes `scores` over, and closes it on `stop`."""
+    """Polls the stored scores on a thread, and keeps the latest in `view`.
+
+    It owns the reader that it is given, and closes it on `stop`.
+    """
 
     def __init__(
         self,
@@ -56,7 +62,7 @@ class Watcher:
         self._scores, self._notice, self._clock = scores, notice, clock
         self._revision: object = None
         self._reloaded_at = 0.0
-        self._reloads, self._checks = _Pace(), _Pace()
+        self._reloads, self._checks = _TimeBudget(), _TimeBudget()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="streambc-watcher", daemon=True)
 
@@ -83,7 +89,7 @@ class Watcher:
             self.view = view = replace(before, error=reason)
         if view.error != before.error:
             self._notice(view.error or "the scores can be read again")
-        if view.board is before.board:
+        if view.score_index is before.score_index:
             self._checks.note(self._clock() - started)
         rest = max(_INTERVAL, self._checks.period)
         return min(rest, _LONGEST_RETRY) if view.error else rest
@@ -96,19 +102,28 @@ class Watcher:
         revision, started = self._scores.revision(), self._clock()
         if revision is None:
             self._revision = None
-            return View(pulse=Pulse().after(self._scores.health(), started))
-        if view.board and (revision == self._revision or started < self._reloaded_at + self._reloads.period):
-            return replace(view, pulse=view.pulse.after(self._scores.health(), started), error=None)
-        board = Board(self._scores.read())
-        history = view.history if view.board and _continues(view.board, board) else History()
-        history = history.after(board, time.time())
+            return View(metrics=MetricsWindow().after(self._scores.health(), started))
+        if view.score_index and (
+            revision == self._revision or started < self._reloaded_at + self._reloads.period
+        ):
+            return replace(view, metrics=view.metrics.after(self._scores.health(), started), error=None)
+        score_index = ScoreIndex(self._scores.read())
+        history = (
+            view.history if view.score_index and _continues(view.score_index, score_index) else History()
+        )
+        history = history.after(score_index, time.time())
         seconds = self._clock() - started
         self._revision, self._reloaded_at = revision, started
         self._reloads.note(seconds)
-        return View(board, history, view.pulse.after(board.snapshot.health, started), reload_seconds=seconds)
+        return View(
+            score_index,
+            history,
+            view.metrics.after(score_index.snapshot.health, started),
+            reload_seconds=seconds,
+        )
 
 
-def _continues(old: Board, new: Board) -> bool:
+def _continues(old: ScoreIndex, new: ScoreIndex) -> bool:
     """False if the state was replaced or restored, or got its first graph: no trend runs across that."""
     before, after = old.snapshot, new.snapshot
     if after.options != before.options or not old.labels:

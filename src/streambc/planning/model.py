@@ -7,7 +7,11 @@ import numpy as np
 
 
 class Costs(NamedTuple):
-    """Mean seconds an update. More partitions divide `shared` alone, which is the paper's t_S·n."""
+    """The mean seconds that an update takes, in three parts.
+
+    More partitions divide `shared` alone, which is the paper's t_S·n. Each does all of `repeated`, and
+    `merge` adds up their deltas.
+    """
 
     shared: float
     repeated: float
@@ -28,10 +32,11 @@ class Costs(NamedTuple):
 
 
 class Misses(NamedTuple):
-    """An update is missed when a later one arrives before it is done; its delay is by how much.
+    """How many updates of a stream are finished late, and by how much.
 
-    Updates with one timestamp arrive together. `share_with_ties` counts each of those but the last
-    as missed, as no speed would finish it before the next.
+    An update is missed when a later one arrives before it is done. Updates with one timestamp arrive
+    together. `share_with_ties` counts each of those but the last as missed, as no speed would finish it
+    before the next.
     """
 
     share: float

@@ -7,7 +7,7 @@ from typing import Any
 from streambc.engine.footprint import bd_bytes, working_bytes
 from streambc.errors import CapacityError, InputError
 from streambc.planning.model import misses
-from streambc.planning.timing import Progress, Timing, fits, time_partitions, warm_up
+from streambc.planning.timing import JobProgress, Timing, fits, time_partitions, warm_up
 from streambc.planning.trial import Trial
 from streambc.planning.wording import verdict
 
@@ -25,7 +25,7 @@ def make_plan(
     measured: Sequence[int] | None = None,
     listed: Sequence[int] = LISTED,
     directory: Path | None = None,
-    progress: Progress = lambda job, done: None,
+    progress: JobProgress = lambda job, done: None,
 ) -> dict[str, Any]:
     """The plan as JSON. `rate` defaults to the stream's own, played `speed` times as fast."""
     if trial.arrivals is not None:

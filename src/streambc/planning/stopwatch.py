@@ -9,7 +9,10 @@ def _disk_faults() -> int:
 
 
 class Stopwatch:
-    """Counts this thread's processor time; or the clock's, if it had to wait for the disk."""
+    """Times a piece of work from the moment it is made.
+
+    It counts this thread's processor time, or the clock's if the work had to wait for the disk.
+    """
 
     def __init__(self) -> None:
         self._faults, self._clock, self._processor = _disk_faults(), time.perf_counter(), time.thread_time()

@@ -18,7 +18,7 @@ from streambc.planning.model import Costs
 from streambc.planning.stopwatch import Stopwatch
 from streambc.planning.trial import Trial, new_trial
 
-Progress = Callable[[str, float], None]
+JobProgress = Callable[[str, float], None]
 
 # Merging takes as long whatever the totals are, and true ones would cost a whole Brandes pass.
 # No delta brings this one near zero, where the aggregator would recompute it.
@@ -26,7 +26,10 @@ _STAND_IN_TOTAL = 1e15
 
 
 class Timing(NamedTuple):
-    """Seconds for each update. `timed` of the `partitions` ran; `widening` is BD's size over the estimate."""
+    """The seconds that each update of a trial took at one partition count.
+
+    `timed` of the `partitions` ran. `widening` is the size of the betweenness data (BD) over its estimate.
+    """
 
     partitions: int
     timed: int
@@ -67,7 +70,7 @@ def warm_up(options: Options) -> None:
     time_partitions(new_trial(small, ring, changes, len(changes)), 1, None, lambda job, done: None)
 
 
-def time_partitions(trial: Trial, count: int, directory: Path | None, progress: Progress) -> Timing:
+def time_partitions(trial: Trial, count: int, directory: Path | None, progress: JobProgress) -> Timing:
     """All `count` partitions if their BD fits here; else the first, which then stands for each."""
     timed = count if fits(trial, count, count, directory) else 1
     with contextlib.ExitStack() as cleanup:
@@ -83,7 +86,7 @@ def time_partitions(trial: Trial, count: int, directory: Path | None, progress: 
     return Timing(count, timed, slowest, repeated, merge + trial.labelling_seconds, max(1.0, widening))
 
 
-def _replay(trial: Trial, partitions: list[Partition], count: int, progress: Progress) -> np.ndarray:
+def _replay(trial: Trial, partitions: list[Partition], count: int, progress: JobProgress) -> np.ndarray:
     """A row an update: the slowest partition's seconds, the repeated part of those, and the merge's."""
     highest = max(len(trial.start.ends), trial.start.vertex_bound, int(np.concatenate(trial.steps).max()))
     elements = 4 * highest + 1024  # covers the room that partitions keep to spare

@@ -16,7 +16,10 @@ from streambc.planning.stopwatch import Stopwatch
 
 
 class Trial(NamedTuple):
-    """One entry an update in `steps`, `labelling_seconds` and, for a timestamped stream, `arrivals`."""
+    """A workload to time: a graph, and the steps of each update to it.
+
+    `steps`, `labelling_seconds` and, for a timestamped stream, `arrivals` have one entry an update.
+    """
 
     options: Options
     start: Structure

@@ -24,23 +24,27 @@ def make_directory(directory: Path) -> None:
 
 def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:
     """Whatever happens, `path` holds all of its old content or all of the new. One writer at a time."""
-    draft = path.with_name(path.name + ".new")
+    temporary = path.with_name(path.name + ".new")
     try:
-        with open(draft, "wb", buffering=0) as file:
+        with open(temporary, "wb", buffering=0) as file:
             for part in parts:
                 rest = memoryview(part)
                 while rest:
                     rest = rest[os.write(file.fileno(), rest) :]
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        os.replace(temporary, path)
     except OSError:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
         raise
     sync_directory(path.parent)
 
 
 class DirectoryLock:
-    """Held until released, or until the process ends in any way. Raises BlockingIOError if taken."""
+    """An exclusive lock on a directory.
+
+    It is held until released, or until the process ends in any way. Raises BlockingIOError if another holds
+    it.
+    """
 
     _descriptor: int | None = None
 

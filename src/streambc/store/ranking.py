@@ -1,4 +1,4 @@
-"""One order for scores, whatever rounding did to their last digits."""
+"""Ranks scores, with ties broken by label, so that rounding in the last digits never changes the order."""
 
 from collections.abc import Callable
 from typing import Any

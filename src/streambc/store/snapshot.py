@@ -20,7 +20,7 @@ Edge = tuple[Label, Label]
 
 
 class Scales(NamedTuple):
-    """What turns a total into a score."""
+    """The factors that turn a total into a score: for a vertex, a sampled vertex and an edge."""
 
     vertex: float
     sampled_vertex: float
@@ -44,12 +44,11 @@ def scales(options: Options, vertices: int, normalized: bool = False) -> Scales:
 
 @dataclass
 class Snapshot:
-    """Read-only once made.
+    """A graph with its scores at one input position. It is read-only once made.
 
-    `totals`, indexed by element (see graph/elements.py), are sums over the sources,
-    and `error` estimates
-    their rounding error; both cover every number in `graph`. `bookmarks` is JSON that the feeder
-    of the updates keeps, to find its place again.
+    `totals` are sums over the sources, indexed by element (see graph/elements.py), and `error` estimates
+    their rounding error; both cover every number in `graph`. `bookmarks` is JSON that the feeder of the
+    updates keeps, to find its place again.
     """
 
     options: Options

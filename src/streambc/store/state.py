@@ -11,6 +11,8 @@ LOCAL_SINK_NAME = "scores.db"
 
 
 class StateDirectory:
+    """The directory of an embedded state, created if need be and locked against other writers."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.bd_root = path, path / "bd"
         if (path / LOCAL_SINK_NAME).exists():

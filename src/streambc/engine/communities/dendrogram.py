@@ -9,7 +9,11 @@ from streambc.graph.steps import NONE
 
 
 class Branch(NamedTuple):
-    """A community as it came to be: a component, or what parted from `parent` as `edge` left with `score`."""
+    """One community of a dendrogram.
+
+    It is a component of the graph, or the part that split from `parent` when `edge` was removed with
+    betweenness `score`.
+    """
 
     first_vertex: int
     size: int
@@ -19,10 +23,11 @@ class Branch(NamedTuple):
 
 
 class Dendrogram:
-    """Communities are numbered from 0 as they appear, so the level with k of them is `branches[:k]`.
+    """The tree of the splits so far, with the modularity of each level.
 
-    Modularity is that of the whole simple graph. It is held in whole numbers, times 4m², so that
-    equal levels compare equal.
+    Communities are numbered from 0 as they appear, so the level with k of them is `branches[:k]`. Modularity
+    is that of the whole simple graph. It is held in whole numbers, times 4m², so that equal levels compare
+    equal.
     """
 
     def __init__(self, graph: NumberedGraph) -> None:

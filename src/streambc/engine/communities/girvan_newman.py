@@ -20,21 +20,45 @@ def girvan_newman(
     partitions: int | None = None,
     method: str | None = None,
 ) -> Iterator[Communities]:
-    """Remove the edge with the highest betweenness again and again; yield the communities at each split.
+    """Find communities by removing the edge with the highest betweenness, again and again.
 
-    It stands in for `networkx.community.girvan_newman`. Direction, weights and self loops are
-    ignored, and the sets come in the order of their first vertices.
+    This is the method of Girvan and Newman [1]_, and stands in for `networkx.community.girvan_newman`.
+    Scores are updated after each removal instead of recomputed.
 
-    >>> next(girvan_newman([(0, 1), (1, 2), (2, 3)]))
+    Parameters
+    ----------
+    G : NetworkX graph or iterable of edges
+        It is not changed. Direction, weights and self loops are ignored.
+    most_valuable_edge : function, optional
+        Given a NetworkX graph, returns the edge to remove. With it, NetworkX does all the work.
+    partitions : int, optional
+        How many threads share the work. By default as many cores as pay off.
+    method : {"pairs", "dependency"}, optional
+        How scores are kept current, as in `Betweenness`.
+
+    Returns
+    -------
+    iterator of tuples of sets
+        The communities after each split, in the order of their first vertices. It works only as far as it
+        is asked.
+
+    Notes
+    -----
+    Scores within 1e-9 of the highest, relatively, are tied, and the first such edge in `G.edges` is
+    removed. So neither `partitions` nor `method` changes the result.
+
+    References
+    ----------
+    .. [1] Michelle Girvan and Mark Newman: Community structure in social and biological networks.
+       Proceedings of the National Academy of Sciences 99(12):7821-7826, 2002.
+
+    Examples
+    --------
+    >>> levels = girvan_newman([(0, 1), (1, 2), (2, 3)])
+    >>> next(levels)
     ({0, 1}, {2, 3})
-
-    G                   a NetworkX graph of any kind, or edges. It is not changed.
-    most_valuable_edge  given a NetworkX graph, returns the edge to remove. With it, NetworkX does the work.
-    partitions          how many threads share the sources. None uses as many cores as pay off.
-    method              "pairs" (the default) or "dependency".
-
-    Scores within 1e-9 of the highest, relatively, are tied, and the first such edge in `G.edges`
-    goes. So neither `partitions` nor `method` changes the result.
+    >>> next(levels)
+    ({0}, {1}, {2, 3})
     """
     options = Options.resolve(None, "", method=method)
     if partitions is not None:

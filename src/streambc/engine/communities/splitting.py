@@ -89,9 +89,9 @@ class NumberedGraph(NamedTuple):
 
 
 class Split(NamedTuple):
-    """A community fell in two as `edge`, by then a bridge, left.
+    """One community falling in two, when `edge`, the last between its parts, is removed.
 
-    Both parts are in rising order, and `kept` has the community's first vertex.
+    Both parts list their vertices in rising order, and `kept` has the community's first vertex.
     """
 
     edge: int
@@ -100,7 +100,10 @@ class Split(NamedTuple):
 
 
 class _EdgeScores:
-    """The scores of a graph that only loses edges: partitions and an aggregator, with no labelled."""
+    """The edge scores of a graph that only loses edges.
+
+    It drives partitions and an aggregator directly, since it needs no labels, undo or state.
+    """
 
     def __init__(self, options: Options, partitions: int) -> None:
         self.pool = PartitionPool([Partition(options, index, partitions) for index in range(partitions)])

@@ -32,7 +32,7 @@ def with_pauses(updates: Iterable[Update], stop: StopSignals) -> Iterator[Update
             waiting.put(error)
 
     threading.Thread(target=read, name="streambc-input", daemon=True).start()
-    patience = _SHORT_PAUSE
+    timeout = _SHORT_PAUSE
     ending = False
     while True:
         if stop.requested and not ending:
@@ -41,14 +41,14 @@ def with_pauses(updates: Iterable[Update], stop: StopSignals) -> Iterator[Update
         if not ending and not has_room.is_set() and waiting.qsize() < _MOST_WAITING // 2:
             has_room.set()
         try:
-            item = waiting.get(timeout=patience)
+            item = waiting.get(timeout=timeout)
         except Empty:
-            patience = _LONG_PAUSE
+            timeout = _LONG_PAUSE
             yield None
             continue
         if isinstance(item, StopIteration):
             return
         if isinstance(item, BaseException):
             raise item
-        patience = _SHORT_PAUSE
+        timeout = _SHORT_PAUSE
         yield item

@@ -14,7 +14,7 @@ from importlib import import_module
 from itertools import chain
 from typing import Any
 
-from streambc.formats.options import Reading, is_text_encoding
+from streambc.formats.options import ReadPass, is_text_encoding
 from streambc.formats.values import LONGEST_LINE, UNDECODED
 
 Line = tuple[int, str]
@@ -72,10 +72,10 @@ class _Rejoined(io.RawIOBase):
         return len(data)
 
 
-class Source:
+class InputText:
     """The text of one input. `sample` shows its first lines without using them up."""
 
-    def __init__(self, path: str, reading: Reading) -> None:
+    def __init__(self, path: str, reading: ReadPass) -> None:
         self._reading = reading
         self.live = is_live(path)
         try:

@@ -23,7 +23,7 @@ def _folded(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
-class Scores:
+class RankedScores:
     """The scores of all vertices or all edges. Equal scores share a rank."""
 
     def __init__(self, values: np.ndarray, normalizer: float) -> None:
@@ -38,8 +38,11 @@ class Scores:
         return {"score": float(score), "normalized": float(normalized), "rank": int(self.ranks(score))}
 
 
-class Board:
-    """Read-only once made. Vertices and edges are indexed by their place among those present."""
+class ScoreIndex:
+    """A snapshot, indexed to look up, rank and search its scores.
+
+    It is read-only once made. Vertices and edges are indexed by their place among those present.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
@@ -49,8 +52,8 @@ class Board:
         self._ends = np.searchsorted(numbers, graph.ends[snapshot.edge_numbers])
         self._degree = np.bincount(self._ends.reshape(-1), minlength=len(numbers))
         plain, normal = (scales(snapshot.options, len(numbers), normalized) for normalized in (False, True))
-        self.vertices = Scores(snapshot.vertex_values(), normal.vertex / plain.vertex)
-        self.edges = Scores(snapshot.edge_values(), normal.edge / plain.edge)
+        self.vertices = RankedScores(snapshot.vertex_values(), normal.vertex / plain.vertex)
+        self.edges = RankedScores(snapshot.edge_values(), normal.edge / plain.edge)
         self._top_vertices = snapshot.top_vertices(MOST_RESULTS)
         self._top_edges = snapshot.top_edges(MOST_RESULTS)
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from streambc.monitor.pulse import Pulse
+from streambc.monitor.metrics_window import MetricsWindow
 from streambc.store.health import Health
 
 
@@ -19,23 +19,25 @@ def counters(updates, lag=None, partitions=2):
     )
 
 
-def pulse_of(*beats):
-    pulse = Pulse()
-    for time, health in beats:
-        pulse = pulse.after(health, time)
-    return pulse
+def window_of(*samples):
+    metrics = MetricsWindow()
+    for time, health in samples:
+        metrics = metrics.after(health, time)
+    return metrics
 
 
 def test_the_rate_covers_the_last_half_minute_in_bounded_memory():
-    assert pulse_of((0, counters(10))).rate() is None
-    pulse = pulse_of(*((second, counters(4 * second + 6 * max(0, second - 900))) for second in range(1000)))
-    assert pulse.rate() == 10
-    assert (pulse.rate_trend()[0], pulse.rate_trend()[-1]) == (4, 10)
-    assert len(pulse.beats) <= 300
+    assert window_of((0, counters(10))).rate() is None
+    metrics = window_of(
+        *((second, counters(4 * second + 6 * max(0, second - 900))) for second in range(1000))
+    )
+    assert metrics.rate() == 10
+    assert (metrics.rate_trend()[0], metrics.rate_trend()[-1]) == (4, 10)
+    assert len(metrics.samples) <= 300
 
 
 def test_advice_counts_a_growing_backlog_as_arrivals():
-    advice = pulse_of((0, counters(100, lag=0)), (10, counters(500, lag=700))).advice(1000)
+    advice = window_of((0, counters(100, lag=0)), (10, counters(500, lag=700))).advice(1000)
     assert advice["costs"] == pytest.approx({"shared": 0.04, "repeated": 0.004, "merge": 0.001})
     # 110 a second leave 9.09 ms an update, of which 5 ms are fixed: 40 / 4.09 = 9.8.
     assert (advice["rate"], advice["partitions_needed"]) == (110, 10)
@@ -44,28 +46,28 @@ def test_advice_counts_a_growing_backlog_as_arrivals():
 
 
 def test_advice_says_when_nothing_keeps_up():
-    advice = pulse_of((0, counters(100, lag=0)), (10, counters(500, lag=2000))).advice(1000)
+    advice = window_of((0, counters(100, lag=0)), (10, counters(500, lag=2000))).advice(1000)
     assert advice["partitions_needed"] is None
     assert advice["text"].startswith("No number of partitions keeps up with 240 updates a second")
 
 
 def test_advice_points_elsewhere_when_the_lag_grows_under_a_light_load():
-    advice = pulse_of((0, counters(100, lag=0)), (30, counters(200, lag=200))).advice(1000)
+    advice = window_of((0, counters(100, lag=0)), (30, counters(200, lag=200))).advice(1000)
     assert (advice["partitions_needed"], advice["falling_behind"]) == (1, True)
     assert "Yet the lag grows" in advice["text"]
 
 
 def test_advice_keeps_earlier_costs_while_a_backlog_is_recomputed():
     recomputed = replace(counters(200, lag=0), updates=2000, recomputes=3)
-    advice = pulse_of((0, counters(100, lag=0)), (10, counters(200, lag=0)), (40, recomputed)).advice(1000)
+    advice = window_of((0, counters(100, lag=0)), (10, counters(200, lag=0)), (40, recomputed)).advice(1000)
     assert advice["costs"] == pytest.approx({"shared": 0.08, "repeated": 0.008, "merge": 0.002})
     assert (advice["rate"], advice["recomputes"]) == (60, 3)
 
 
 def test_no_advice_is_drawn_from_the_first_steps_an_idle_spell_or_across_a_rescale():
-    assert pulse_of((0, Health()), (10, counters(100))).advice(1000) is None
-    assert pulse_of((0, counters(100)), (10, counters(100))).advice(1000) is None
-    assert pulse_of((0, counters(100)), (10, counters(500, partitions=4))).advice(1000) is None
+    assert window_of((0, Health()), (10, counters(100))).advice(1000) is None
+    assert window_of((0, counters(100)), (10, counters(100))).advice(1000) is None
+    assert window_of((0, counters(100)), (10, counters(500, partitions=4))).advice(1000) is None
 
 
 def test_latency_is_that_of_recent_updates():
@@ -74,6 +76,6 @@ def test_latency_is_that_of_recent_updates():
     new.observe_latency(50.0, 1000)
     new.observe_latency(0.02, 98)
     new.observe_latency(0.7, 2)
-    latency = pulse_of((0, old), (10, new)).latency()
+    latency = window_of((0, old), (10, new)).latency()
     assert latency == pytest.approx({"mean": 0.0336, "p50": 0.01 + 0.015 * 50 / 98, "p99": 0.75})
-    assert pulse_of((0, new), (10, new)).latency() is None
+    assert window_of((0, new), (10, new)).latency() is None

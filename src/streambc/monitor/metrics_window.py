@@ -6,19 +6,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streambc.monitor.board import Json
+from streambc.monitor.score_index import Json
 from streambc.planning.model import Costs
 from streambc.planning.wording import verdict
 from streambc.store.health import LATENCY_BOUNDS, Health
 
 WINDOW = 30.0
 _TREND_SPACING = 5.0
-_MOST_BEATS = 300
+_MOST_SAMPLES = 300
 _BEHIND_SECONDS = 5.0  # of arrivals; a lag that grew by less may be one batch under way
 
 
-class Beat(NamedTuple):
-    """The counters as we saw them, by our own monotonic clock."""
+class CounterSample(NamedTuple):
+    """The writer's counters at one moment, timed by the server's own monotonic clock."""
 
     time: float
     health: Health
@@ -36,18 +36,21 @@ def _quantile(counts: np.ndarray, share: float) -> float:
 
 
 @dataclass(frozen=True)
-class Pulse:
-    """Figures cover the last WINDOW seconds, and are None until there is something to cover."""
+class MetricsWindow:
+    """Recent samples of the writer's counters, and the rates that follow from them.
 
-    beats: tuple[Beat, ...] = ()
+    Figures cover the last WINDOW seconds, and are None until there is something to cover.
+    """
+
+    samples: tuple[CounterSample, ...] = ()
 
     def after(self, health: Health, time: float) -> Self:
-        earlier = self.beats if self.beats and _continues(self.beats[-1].health, health) else ()
-        return type(self)((*earlier, Beat(time, health))[-_MOST_BEATS:])
+        earlier = self.samples if self.samples and _continues(self.samples[-1].health, health) else ()
+        return type(self)((*earlier, CounterSample(time, health))[-_MOST_SAMPLES:])
 
     @property
     def health(self) -> Health:
-        return self.beats[-1].health if self.beats else Health()
+        return self.samples[-1].health if self.samples else Health()
 
     def rate(self) -> float | None:
         """Updates applied a second."""
@@ -69,10 +72,10 @@ class Pulse:
         return {"mean": mean, "p50": _quantile(counts, 0.5), "p99": _quantile(counts, 0.99)}
 
     def rate_trend(self) -> list[float]:
-        spaced = list(self.beats[:1])
-        for beat in self.beats:
-            if beat.time - spaced[-1].time >= _TREND_SPACING:
-                spaced.append(beat)
+        spaced = list(self.samples[:1])
+        for sample in self.samples:
+            if sample.time - spaced[-1].time >= _TREND_SPACING:
+                spaced.append(sample)
         return [(b.health.updates - a.health.updates) / (b.time - a.time) for a, b in pairwise(spaced)]
 
     def advice(self, sources: int) -> Json | None:
@@ -102,12 +105,12 @@ class Pulse:
 
     def _costs(self) -> Costs | None:
         # The first steps of all also pay for compiling, so count from after them.
-        warm = type(self)(tuple(beat for beat in self.beats if beat.health.steps))
-        if not warm.beats:
+        warm = type(self)(tuple(sample for sample in self.samples if sample.health.steps))
+        if not warm.samples:
             return None
         old, new, _ = warm._window()
         if new.steps == old.steps:  # as when a backlog is recomputed: look as far back as we can
-            old = warm.beats[0].health
+            old = warm.samples[0].health
         steps, updates = new.steps - old.steps, new.updates - old.updates
         if not (steps and updates and new.partition_seconds):
             return None
@@ -122,8 +125,10 @@ class Pulse:
         )
 
     def _window(self) -> tuple[Health, Health, float]:
-        last = self.beats[-1]
-        first = next((beat for beat in self.beats[::-1] if beat.time <= last.time - WINDOW), self.beats[0])
+        last = self.samples[-1]
+        first = next(
+            (sample for sample in self.samples[::-1] if sample.time <= last.time - WINDOW), self.samples[0]
+        )
         return first.health, last.health, last.time - first.time
 
 
