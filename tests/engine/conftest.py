@@ -1,9 +1,7 @@
 import pytest
 
-from streambc.graph.options import METHODS
 
-
-@pytest.fixture(params=METHODS)
+@pytest.fixture(params=["pairs", "on-demand", "dependency"])
 def method(request):
     return request.param
 

@@ -2,9 +2,10 @@
 
 import contextlib
 import copy
+import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,29 +18,38 @@ from streambc.engine.partition import Delta, Partition
 from streambc.engine.planner import Planner, record_work
 from streambc.engine.pool import WORTH_THREADS, PartitionPool
 from streambc.engine.progress import ProgressCallback, no_progress
-from streambc.errors import StateError
+from streambc.engine.selection import choose_method
+from streambc.errors import CapacityError, StateError
 from streambc.graph.elements import (
     element_count,
 )
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import Options, whole_number
+from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options, whole_number
 from streambc.graph.steps import padded
 from streambc.graph.updates import Update
 from streambc.store.bd import remove_orphans
 from streambc.store.checkpoint import write_checkpoint
-from streambc.store.limits import usable_cores
+from streambc.store.limits import free_memory, usable_cores
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import StateDirectory
+
+log = logging.getLogger("streambc")
 
 _COMMIT_INTERVAL = 1.0
 _COMMIT_SHARE = 0.02  # of the time, at most, goes to commits that nobody asked for
 
 
 class Engine:
-    """Not thread-safe. A batch is applied whole or, if anything is raised, not at all.
+    """Runs partitions and an aggregator in one process, and commits their scores to a state directory.
+
+    It is not thread-safe. A batch is applied whole or, if anything is raised, not at all.
 
     `asked` are fields of Options; None, or leaving one out, means as stored. `on_progress` is told how far a
     long job has got, on the caller's thread, and may raise to stop it.
+
+    Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_notice`
+    is told when `auto` changes method. `on_change` gets arrays that name the elements whose totals
+    just changed, or None if any may have.
     """
 
     def __init__(
@@ -51,7 +61,9 @@ class Engine:
     ) -> None:
         count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
         Options.resolve(None, "", **asked)  # refuse bad settings before touching the disk
-        self._closed = False
+        self._closed = self.final_only = self._outgrew_memory = False
+        self.on_notice: Callable[[str], None] = log.warning
+        self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
         with contextlib.ExitStack() as cleanup:
             self._state = None if state is None else StateDirectory(Path(state))
             if self._state:
@@ -78,8 +90,9 @@ class Engine:
             )
             cleanup.callback(self._pool.close)
             self._pool.on_progress = on_progress
-            if self._bd_root:
-                remove_orphans(self._bd_root)
+            self._chosen: str | None = None
+            self._keeps_sealed_bd = self.options.method == AUTO
+            self._remove_unused_bd()
             self._reset_partitions()
             self._cleanup = cleanup.pop_all()
 
@@ -92,6 +105,11 @@ class Engine:
     @property
     def partitions(self) -> int:
         return len(self._pool.partitions)
+
+    @property
+    def method(self) -> str:
+        """The method that updates use. Under `auto`, its BD is built when the first of them needs it."""
+        return ON_DEMAND if self.final_only and self.options.method == AUTO else str(self._chosen)
 
     @property
     def totals(self) -> np.ndarray:
@@ -112,7 +130,13 @@ class Engine:
         the batch stays applied.
         """
         started = time.monotonic()
-        self._apply(updates, len(updates), bookmarks, replay, bulk=False)
+        try:
+            self._apply(updates, len(updates), bookmarks, replay, bulk=False)
+        except CapacityError:
+            if self.options.method != AUTO or self.method == ON_DEMAND:
+                raise
+            self._outgrew_memory = True  # the estimate missed it, as when cells must widen
+            self._apply(updates, len(updates), bookmarks, replay, bulk=False)
         now = time.monotonic()
         self.health.observe_latency(now - started, len(updates))
         if now >= self._commit_due:
@@ -157,20 +181,45 @@ class Engine:
         if self._closed:
             raise StateError("this Betweenness is closed: its scores can be read, but not changed")
 
+    def _remove_unused_bd(self) -> None:
+        """Under `auto`, sealed BD that `pairs` could take up is kept until the graph changes."""
+        ours = f"-of-{self.partitions}-{PAIRS}"
+        if self._bd_root:
+            remove_orphans(self._bd_root, keep=lambda name: self._keeps_sealed_bd and name.endswith(ours))
+
     def _reset_partitions(self) -> None:
         structure = self.labelled.structure()
-        self._fitting_vertices = 0
-        self._ensure_fits(structure.vertex_bound)
-        self._pool.each(lambda partition: partition.reset(structure))
+        self._fitting_vertices = -1
+        self._make_room(structure.vertex_bound)
+        method = ON_DEMAND if self._chosen == ON_DEMAND else self._pool.partitions[0].method
+        self._pool.each(lambda partition: partition.reset(structure, method))
         self._partitions_current = True
 
-    def _ensure_fits(self, vertices: int) -> None:
-        """Each partition checks for itself, but only we know that they share a machine."""
+    def _make_room(self, vertices: int) -> None:
+        """Choose the method for a graph this large, and refuse one that cannot fit.
+
+        Each partition checks for itself too, but only we know that they share a machine.
+        """
         if vertices > self._fitting_vertices:
             held = sum(partition.held_bytes() for partition in self._pool.partitions)
-            here = self.partitions
-            ensure_fits(self.options, vertices, self.labelled.edge_count, self._bd_root, held, here, here)
+            edges, here = self.labelled.edge_count, self.partitions
+            self._choose_method(vertices, edges, held)
+            ensure_fits(self.options, vertices, edges, self._bd_root, held, here, here)
             self._fitting_vertices = max(vertices, self._pool.partitions[0].graph.vertex_capacity)
+
+    def _choose_method(self, vertices: int, edges: int, held: int) -> None:
+        # BD in files counts as free memory already, since it is page cache.
+        memory = 0 if self._outgrew_memory else free_memory() + (0 if self._bd_root else held)
+        before, self._chosen = (
+            self._chosen,
+            choose_method(self.options, vertices, edges, self.partitions, memory, self._chosen),
+        )
+        self.health.method = self._chosen
+        if (before, self._chosen) == (PAIRS, ON_DEMAND) and (held or self._outgrew_memory):
+            self.on_notice(
+                f"the betweenness data (BD) of {self.labelled.vertex_count:,} vertices no longer fits in "
+                "memory, so the method is now on-demand, which needs none. The scores stay exact"
+            )
 
     def _apply(
         self,
@@ -190,13 +239,16 @@ class Engine:
             self._snapshot, self._uncommitted = None, True
             steps = self.labelled.apply(updates, replay)
             if len(steps):
-                self._ensure_fits(self.labelled.vertex_bound)
+                self._make_room(self.labelled.vertex_bound)
                 self._partitions_current = False
                 deltas = self._recompute(steps) if bulk else self._work(steps, replay)
                 merging = work_time()
-                self._aggregator.merge(deltas, self._pool.partitions[0].graph)
+                self.on_change(self._aggregator.merge(deltas, self._pool.partitions[0].graph))
                 record_work(self.health, [delta.work for delta in deltas], work_time() - merging)
-                self._partitions_current = True
+                self.health.method, self._partitions_current = self.method, True
+                if self._keeps_sealed_bd:
+                    self._keeps_sealed_bd = False
+                    self._remove_unused_bd()
             self.position += advance
             self.bookmarks = self.bookmarks if bookmarks is None else bookmarks
         except BaseException:
@@ -204,6 +256,7 @@ class Engine:
             self._uncommitted, self._closed, self._partitions_current = False, True, False
             self.labelled.undo()
             self._aggregator.undo()
+            self.on_change(None)
             self.position, self.bookmarks = before
             self._uncommitted, self._closed = True, False
             raise
@@ -212,7 +265,11 @@ class Engine:
     def _work(self, steps: np.ndarray, replay: bool) -> list[Delta]:
         """Go step by step, a slice at a time, for as long as the rest looks cheaper that way."""
         size, planner = (self.labelled.vertex_count, self.labelled.edge_count), self._planner
-        trial = planner.trial_seconds(*size)
+        method = self.method
+        if method == PAIRS and not replay and planner.prefers_recompute(len(steps), *size):
+            method = self._pool.partitions[0].method  # BD is not worth building just to time a few steps
+        self._pool.use(method)
+        planner.method, trial = method, planner.trial_seconds(*size)
         while not replay and len(steps) > 1:
             count = int(trial / planner.step_seconds(*size)) + 1
             if count >= len(steps):
@@ -231,6 +288,8 @@ class Engine:
 
     def _recompute(self, steps: np.ndarray) -> list[Delta]:
         started = work_time()
+        if self.options.method == AUTO:
+            self._pool.use(ON_DEMAND)
         deltas = self._pool.each(lambda partition: partition.apply(steps, recompute=True))
         self._planner.observe_recompute(
             work_time() - started, self.labelled.vertex_count, self.labelled.edge_count

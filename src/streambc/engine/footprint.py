@@ -10,16 +10,16 @@ from streambc.store.capacity import ensure_room
 from streambc.store.tiles import tiles_for
 
 
-def bd_bytes(options: Options, vertices: int, partitions: int = 1) -> int:
-    """For one of the partitions, while distances fit the narrowest cells."""
+def bd_bytes(options: Options, vertices: int, partitions: int = 1, method: str | None = None) -> int:
+    """The size of one partition's BD with the narrowest cells, by default for `options.method`."""
     columns = capacity_for(vertices)
     down, across = tiles_for(-(-(options.samples or columns) // partitions), columns)
-    return down * across * TILE_CELLS * method_class(options.method).pair_bytes
+    return down * across * TILE_CELLS * method_class(method or options.method).pair_bytes
 
 
 def working_bytes(vertices: int, edges: int) -> int:
     """An upper estimate of one partition's private memory: its replica, scratch arrays and deltas."""
-    return 300 * vertices + 200 * edges
+    return 650 * vertices + 200 * edges
 
 
 def ensure_fits(
@@ -30,13 +30,15 @@ def ensure_fits(
     held_bytes: int,
     here: int,
     partitions: int,
+    method: str | None = None,
 ) -> None:
     """Raise CapacityError unless `here` of the `partitions` fit on this machine."""
+    needed = here * bd_bytes(options, vertices, partitions, method)
     ensure_room(
-        root,
+        root if needed else None,
         vertices=vertices,
         sources=options.samples or max(1, vertices),
-        bd_bytes=here * bd_bytes(options, vertices, partitions),
+        bd_bytes=needed,
         held_bytes=held_bytes,
         working_bytes=here * working_bytes(vertices, edges),
     )

@@ -1,4 +1,4 @@
-"""One of p workers: it owns every p-th source, and turns steps into its part of the change in scores."""
+"""One of p workers, each of which turns steps into its part of the change in scores."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,18 +9,19 @@ from streambc.engine.brandes import credit_sources, new_credit
 from streambc.engine.clock import work_time
 from streambc.engine.footprint import ensure_fits
 from streambc.engine.methods import method_class
-from streambc.engine.methods.base import Tally
+from streambc.engine.methods.base import Method, Tally
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import PathCountError
 from streambc.graph.elements import (
-    EDGE,
-    VERTEX,
+    edge_element,
+    vertex_element,
 )
-from streambc.graph.options import Options
+from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, padded
+from streambc.kernels.adjacency import edges_at
 from streambc.kernels.search import Credit
-from streambc.kernels.totals import Changes, drain, error_of_sum, new_changes
+from streambc.kernels.totals import Changes, drain, drain_elements, error_of_sum, new_changes
 from streambc.store.bd import BD, share_name
 
 _SOURCES_BUILT_PER_STEP = 100  # building this many rows takes about as long as one step
@@ -35,37 +36,56 @@ class Work(NamedTuple):
     recomputed: bool
     rebuilds: int
     bd_bytes: int
+    method: str = PAIRS
 
 
 class Delta(NamedTuple):
-    """If `work.recomputed`, the partitions' changes add up to the totals themselves."""
+    """One partition's part of a batch's change. If `work.recomputed`, the parts add up to the totals."""
 
     changes: Changes
     work: Work
 
 
 class Partition:
-    """Call `reset` first, and again after any exception. All partitions must get the same calls."""
+    """A copy of the graph, and a method that works out this partition's part of each delta.
+
+    Call `reset` first, and again after any exception. All partitions must get the same calls, since
+    their deltas add up only if they divide the work in the same way.
+    """
+
+    method: str
+    _method: Method
+    _bd: BD
+    _longest_sum: int
 
     def __init__(self, options: Options, index: int, count: int, bd_root: Path | None = None) -> None:
         self.graph = Replica(options, index, count)
         self.on_progress: ProgressCallback = no_progress
-        self._bd = BD(bd_root, share_name(options.method, index, count), count)
-        self._method = method_class(options.method)(self.graph, self._bd)
-        self._sound = False
-        self._rebuilds = self._longest_sum = 0
+        self._bd_root = bd_root
+        self._open(ON_DEMAND if options.method == AUTO else options.method)
+        self._rebuilds = 0
         self._start_delta()
 
     def held_bytes(self) -> int:
         return self._bd.held_bytes()
 
-    def reset(self, goal: Structure) -> None:
-        """Bring BD to this graph in the cheapest way: as sealed, by a few steps, or by a rebuild."""
+    def reset(self, goal: Structure, method: str | None = None) -> None:
+        """Go to this graph, and to `method` if given: from sealed BD, by a few steps, or by a rebuild."""
+        if method not in (None, self.method):
+            self.close()
+            self._bd.delete()
+            self._open(method)
         if not (self._step_to(goal) if self._sound else self._reopen(goal)):
             self._build(goal, scored=False)
-            self._rebuilds += goal.vertex_bound > 0
+            self._rebuilds += goal.vertex_bound > 0 and self.method != ON_DEMAND
         self._clear_tally()
+        self._method.take_touched()
         self._start_delta()
+
+    def use(self, method: str) -> None:
+        """Switch to this method between two deltas, building BD or deleting it."""
+        if method != self.method:
+            self.reset(self.graph.structure(), method)
 
     def apply(self, steps: np.ndarray, recompute: bool = False) -> Delta:
         (self.recompute if recompute else self.advance)(steps)
@@ -93,9 +113,8 @@ class Partition:
         started, method = work_time(), self._method
         self._begin_change()
         self._reserve(*bounds(steps))
-        for done, (kind, u, v, number) in enumerate(steps.tolist()):
-            if done:
-                self.on_progress(done / len(steps))
+        self._step_edges.append(steps[:, 3])
+        for kind, u, v, number in method.own_steps(steps, self.on_progress):
             if kind == ADD_EDGE:
                 method.add_edge(u, v, number, self._tally)
             elif kind == REMOVE_EDGE:
@@ -111,20 +130,20 @@ class Partition:
         """Apply steps to the graph alone, then make BD and scores afresh."""
         started = work_time()
         self._build(self.graph.structure().after(steps), scored=True)
-        self._recomputed, self._longest_sum = True, self._method.longest_sum
+        self._recomputed = self._tallied_anywhere = True
+        self._longest_sum = self._method.longest_sum
         self._seconds += work_time() - started
 
     def take_delta(self) -> Delta:
         """All that changed since the last one."""
-        started, (gained, lost) = work_time(), self._tally
+        started = work_time()
         error = error_of_sum(self._longest_sum + self._steps + self.graph.largest_degree)
-        room = new_changes(self.graph.vertex_capacity + self.graph.edge_capacity + 1)
-        count = drain(gained.vertex, lost.vertex, VERTEX, error, room, 0)
-        count = drain(gained.edge, lost.edge, EDGE, error, room, count)
-        changes = Changes(*(column[:count] for column in room))
+        changes = self._drain(error)
         draining = work_time() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
-        work = Work(self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size)
+        work = Work(
+            self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size, self.method
+        )
         self._rebuilds = 0
         self._start_delta()
         return Delta(changes, work)
@@ -140,13 +159,34 @@ class Partition:
         self._method = type(self._method)(self.graph, self._bd)  # lets go of its views of BD
         self._bd.close()
 
+    def _open(self, method: str) -> None:
+        graph, root = self.graph, None if method == ON_DEMAND else self._bd_root
+        self.method, self._sound = method, False
+        self._bd = BD(root, share_name(method, graph.index, graph.count), graph.count)
+        self._method = method_class(method)(graph, self._bd)
+
+    def _drain(self, error: float) -> Changes:
+        """Empty the tally. Where steps stayed in a small part of the graph, only that part is looked at."""
+        graph, touched = self.graph, self._method.take_touched()
+        if self._tallied_anywhere or (touched is None and self._steps):
+            changes = new_changes(graph.vertex_capacity + graph.edge_capacity + 1)
+            count = drain(*self._tally, error, changes)
+        else:
+            vertices = np.unique([] if touched is None else touched).astype(np.int64)
+            edges = np.concatenate([edges_at(graph.forward, vertices), *self._step_edges], dtype=np.int64)
+            elements = np.union1d(vertex_element(vertices), edge_element(edges))
+            changes = new_changes(len(elements) + 1)
+            count = drain_elements(elements, *self._tally, error, changes)
+        return Changes(*(column[:count] for column in changes))
+
     def _begin_change(self) -> None:
         self._sound = False
         self._bd.unseal()
 
     def _start_delta(self) -> None:
         self._steps, self._seconds, self._recomputed, self._method.repeated_seconds = 0, 0.0, False, 0.0
-        self._longest_sum = 0
+        self._longest_sum, self._tallied_anywhere = 0, False
+        self._step_edges: list[np.ndarray] = []
 
     def _clear_tally(self) -> None:
         self._tally = Tally(new_credit(self.graph), new_credit(self.graph))
@@ -160,6 +200,8 @@ class Partition:
         return self._sound
 
     def _step_to(self, goal: Structure) -> bool:
+        if self.method == ON_DEMAND:  # loading the graph is all that its rebuild does
+            return False
         steps = self.graph.structure().steps_to(goal, self.graph.options.directed)
         if len(steps) > 8 + len(self.graph.sources) // _SOURCES_BUILT_PER_STEP:
             return False
@@ -178,16 +220,17 @@ class Partition:
         self._sound = True
 
     def _ensure_fits(self, vertices: int, edges: int) -> None:
-        graph = self.graph
-        ensure_fits(graph.options, vertices, edges, self._bd.directory, self._bd.held_bytes(), 1, graph.count)
+        graph, bd = self.graph, self._bd
+        ensure_fits(
+            graph.options, vertices, edges, bd.directory, bd.held_bytes(), 1, graph.count, self.method
+        )
 
     def _reserve(self, vertices: int, edges: int) -> None:
         graph, tally = self.graph, self._tally
-        if vertices > graph.vertex_capacity:
-            self._ensure_fits(vertices, edges)
+        if vertices > graph.vertex_capacity or edges > graph.edge_capacity:
+            self._ensure_fits(vertices, max(edges, graph.edge_capacity))
         if graph.reserve(vertices, edges):
             self._method.grow()
-            self._clear_tally()
             self._tally = Tally(
                 *(
                     Credit(
@@ -200,6 +243,7 @@ class Partition:
     def _change_source(self, vertex: int, place: int, joins: bool) -> None:
         row = self.graph.set_source(place, vertex if joins else NONE)
         if row != NONE:
+            self._tallied_anywhere = True
             credit_sources(self.graph, np.array([vertex]), self._tally.gained if joins else self._tally.lost)
             if joins:
                 self._method.build_row(row)

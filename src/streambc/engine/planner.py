@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from streambc.engine.partition import Work
-from streambc.graph.options import Options
+from streambc.graph.options import ON_DEMAND, Options
 from streambc.store.health import Health
 
 # First guesses, until there are measurements.
@@ -24,6 +24,7 @@ class Planner:
 
     def __init__(self, options: Options, partitions: int) -> None:
         self._samples, self._partitions = options.samples, partitions
+        self.method = options.method
         self._steps_measured = self._steps_modelled = 0.0
         self._recompute_factor = 1.0
 
@@ -54,7 +55,8 @@ class Planner:
         self._recompute_factor = min(8.0, seconds / self._model_recompute(vertices, edges))
 
     def _model_step(self, vertices: int, edges: int) -> float:
-        searches = 2 + _SEARCHES_PER_STEP / self._partitions
+        dividing = self._partitions if self.method == ON_DEMAND else 1
+        searches = 2 / dividing + _SEARCHES_PER_STEP / self._partitions
         return _STEP_OVERHEAD + searches * _search_seconds(vertices, edges)
 
     def _model_recompute(self, vertices: int, edges: int) -> float:
@@ -65,6 +67,7 @@ class Planner:
 def record_work(health: Health, work: Sequence[Work], merge_seconds: float) -> None:
     """Add one batch to `health`, from what each partition did for it."""
     health.batches += 1
+    health.method = work[0].method
     health.bd_bytes = sum(each.bd_bytes for each in work)
     health.rebuilds += sum(each.rebuilds for each in work)
     if len(health.partition_seconds) != len(work):

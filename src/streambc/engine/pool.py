@@ -15,7 +15,10 @@ WORTH_THREADS = 5e-4  # seconds; a shorter job loses more by waking threads than
 
 
 class PartitionPool:
-    """The first partition runs on the caller's thread, where it calls `on_progress` and meets Ctrl-C."""
+    """The partitions of one process, with a thread for each.
+
+    The first runs on the caller's thread, where it calls `on_progress` and meets Ctrl-C.
+    """
 
     def __init__(self, partitions: list[Partition]) -> None:
         self.partitions = partitions
@@ -41,6 +44,11 @@ class PartitionPool:
             self._cancelled = True
             wait(futures)
             raise
+
+    def use(self, method: str) -> None:
+        """Switch every partition to this method."""
+        if self.partitions[0].method != method:
+            self.each(lambda partition: partition.use(method))
 
     def step(self, steps: np.ndarray, threaded: bool) -> list[Delta]:
         """Apply steps one by one. For a single step, the partitions divide what each would repeat."""

@@ -4,14 +4,21 @@ import numpy as np
 
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, empty_structure, padded
-from streambc.kernels.adjacency import LONGEST, delete_edge, empty_adjacency, insert_edge, insert_edges
+from streambc.kernels.adjacency import (
+    LONGEST,
+    Adjacency,
+    delete_edge,
+    empty_adjacency,
+    insert_edge,
+    insert_edges,
+)
 from streambc.kernels.distances import BFS_LANES
 
 _BULK_STEPS = 256  # from here on, packing the lists afresh beats changing them one by one
 
 
 def capacity_for(vertices: int) -> int:
-    """Whole waves, with a little to spare so that growth is rare."""
+    """How many vertices to allocate for: whole BFS words, with a little to spare so that growth is rare."""
     return (vertices + vertices // 64) // BFS_LANES * BFS_LANES + BFS_LANES
 
 
@@ -25,7 +32,11 @@ def bounds(steps: np.ndarray) -> tuple[int, int]:
 
 
 class Replica:
-    """Sources are dealt out in turn: sources[r] is the vertex of our row r, row_index[x] the row of x."""
+    """The numbered graph as adjacency lists, for partition `index` of `count`.
+
+    Sources are dealt out in turn: sources[r] is the vertex of our row r, and row_index[x] the row of x.
+    place[x] is x's place among the sources of all partitions. Each is NONE where there is none.
+    """
 
     def __init__(self, options: Options, index: int = 0, count: int = 1) -> None:
         self.options, self.index, self.count = options, index, count
@@ -33,7 +44,11 @@ class Replica:
 
     @property
     def edge_capacity(self) -> int:
-        return len(self._ends)
+        return len(self.ends)
+
+    @property
+    def adjacency(self) -> tuple[Adjacency, Adjacency]:
+        return self.forward, self.backward
 
     @property
     def largest_degree(self) -> int:
@@ -46,22 +61,22 @@ class Replica:
         return 1.0 if self.options.directed else 0.5
 
     def structure(self) -> Structure:
-        return Structure(self._ends.copy(), self._sample.copy())
+        return Structure(self.ends.copy(), self._sample.copy())
 
     def load(self, structure: Structure, vertex_capacity: int = 0) -> None:
         self.vertex_capacity = vertex_capacity or capacity_for(structure.vertex_bound)
         edges = int(np.flatnonzero(structure.ends[:, 0] != NONE).max(initial=NONE)) + 1
-        self._ends = padded(structure.ends[:edges], edges + edges // 8 + 256, NONE)
+        self.ends = padded(structure.ends[:edges], edges + edges // 8 + 256, NONE)
         self._sample = structure.sample.copy()
         self._pack()
         self._deal_sources()
 
     def reserve(self, vertices: int, edges: int) -> bool:
-        """Make room for numbers below these. True if the room changed."""
+        """Make room for numbers below these. True if the capacity changed."""
         if vertices <= self.vertex_capacity and edges <= self.edge_capacity:
             return False
         if edges > self.edge_capacity:
-            self._ends = padded(self._ends, edges + edges // 8, NONE)
+            self.ends = padded(self.ends, edges + edges // 8, NONE)
         if vertices > self.vertex_capacity:
             self.vertex_capacity = capacity_for(vertices)
             self._pack()
@@ -69,17 +84,21 @@ class Replica:
         return True
 
     def add_edge(self, u: int, v: int, edge: int) -> None:
-        self._ends[edge] = u, v
+        self.ends[edge] = u, v
         if not insert_edge(self.forward, self.backward, u, v, edge):
             self._pack()
 
     def remove_edge(self, u: int, v: int, edge: int) -> None:
-        self._ends[edge] = NONE
+        self.ends[edge] = NONE
         delete_edge(self.forward, self.backward, u, v, edge)
 
     def set_source(self, place: int, vertex: int) -> int:
         """Put a vertex, or NONE, at a place of the sample. Returns our row for that place, or NONE."""
+        if self._sample[place] != NONE:
+            self.place[self._sample[place]] = NONE
         self._sample[place] = vertex
+        if vertex != NONE:
+            self.place[vertex] = place
         if place % self.count != self.index:
             return NONE
         row = place // self.count
@@ -103,17 +122,21 @@ class Replica:
                 self.set_source(number, u if kind == ADD_SOURCE else NONE)
 
     def _pack(self) -> None:
-        used = self._ends[self._ends[:, 0] != NONE]
+        used = self.ends[self.ends[:, 0] != NONE]
         out_degree, in_degree = (np.bincount(column, minlength=self.vertex_capacity) for column in used.T)
         if self.options.directed:
             self.forward, self.backward = empty_adjacency(out_degree), empty_adjacency(in_degree)
         else:
             self.forward = self.backward = empty_adjacency(out_degree + in_degree)
-        insert_edges(self.forward, self.backward, self._ends)
+        insert_edges(self.forward, self.backward, self.ends)
 
     def _deal_sources(self) -> None:
         everyone = self._sample if self.options.samples else np.arange(self.vertex_capacity, dtype=np.int32)
         self.sources = everyone[self.index :: self.count].copy()
-        self.row_index = np.full(self.vertex_capacity, NONE, np.int32)
-        rows = np.flatnonzero(self.sources != NONE)
-        self.row_index[self.sources[rows]] = rows
+        self.row_index, self.place = self._inverse(self.sources), self._inverse(everyone)
+
+    def _inverse(self, vertices: np.ndarray) -> np.ndarray:
+        index_of = np.full(self.vertex_capacity, NONE, np.int32)
+        used = np.flatnonzero(vertices != NONE)
+        index_of[vertices[used]] = used
+        return index_of

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from streambc.errors import InputError, StateError
 
-METHODS = ("pairs", "dependency")
+METHODS = AUTO, PAIRS, ON_DEMAND, DEPENDENCY = ("auto", "pairs", "on-demand", "dependency")
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -46,11 +46,14 @@ def whole_number(name: str, value: object, least: int) -> int:
 
 @dataclass(frozen=True)
 class Options:
-    """Validated on construction. Plain values only, so `asdict` gives JSON and `Options(**it)` reads it."""
+    """What is computed, and by which method. Validated on construction.
+
+    It holds plain values only, so `asdict` gives JSON and `Options(**it)` reads it.
+    """
 
     directed: bool = False
     window: str | None = None
-    method: str = "pairs"
+    method: str = AUTO
     samples: int | None = None
     seed: int = 0
 
@@ -58,7 +61,9 @@ class Options:
         if self.directed not in (True, False):
             raise InputError(f"directed must be true or false, not {self.directed!r}")
         if self.method not in METHODS:
-            raise InputError(f"method must be {' or '.join(METHODS)}, not {self.method!r}")
+            raise InputError(
+                f"method must be {', '.join(METHODS[:-1])} or {METHODS[-1]}, not {self.method!r}"
+            )
         object.__setattr__(self, "directed", bool(self.directed))
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
         if self.window is not None:

@@ -9,7 +9,10 @@ from streambc.kernels.neighbour_filter import FILTER_WIDTH
 
 
 class Adjacency(NamedTuple):
-    """Vertex x's adjacency are at first[x]:end[x] of `neighbour` and `edge`, with room up to limit[x]."""
+    """A list of neighbours for each vertex.
+
+    Vertex x's is at first[x]:end[x] of `neighbour` and `edge`, and can grow up to limit[x].
+    """
 
     first: np.ndarray
     end: np.ndarray
@@ -56,6 +59,23 @@ def drop_neighbour(adjacency: Adjacency, x: int, edge: int) -> None:
             adjacency.neighbour[at], adjacency.edge[at] = adjacency.neighbour[last], adjacency.edge[last]
     adjacency.end[x] = last
     adjacency.usage[ARC_COUNT] -= 1
+
+
+def edges_at(adjacency: Adjacency, vertices: np.ndarray) -> np.ndarray:
+    """The numbers of the edges in the lists of `vertices`."""
+    first = adjacency.first[vertices].astype(np.int64)
+    sizes = adjacency.end[vertices] - first
+    return adjacency.edge[np.repeat(first - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())]
+
+
+@subkernel
+def has_space(forward: Adjacency, backward: Adjacency, u: int, v: int) -> bool:
+    """Whether `insert_edge` is sure to succeed, even if both lists must move."""
+    needed = 2 * (degree(forward, u) + degree(backward, v)) + 4 + FILTER_WIDTH
+    return bool(
+        forward.usage[FREE_FROM] + needed <= len(forward.neighbour)
+        and backward.usage[FREE_FROM] + needed <= len(backward.neighbour)
+    )
 
 
 @kernel

@@ -111,10 +111,10 @@ def write_row(distances: Distances, index: int, order: np.ndarray, depth: np.nda
 
 @subkernel
 def spread(forward: Adjacency, bfs: MultiSourceBFS, size: int) -> int:
-    """Move the bfs one level on; return the size of its new frontier."""
+    """Move every search one level on; return the size of its new frontier."""
     count = 0
     for x in bfs.frontier[:size]:
-        searches = bfs.arrived[x]
+        searches, bfs.arrived[x] = bfs.arrived[x], 0
         for y in forward.neighbour[forward.first[x] : forward.end[x]]:
             fresh, before = searches & ~bfs.seen[y], bfs.arriving[y]
             bfs.arriving[y] = before | fresh

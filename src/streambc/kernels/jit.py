@@ -1,13 +1,13 @@
 """How every kernel is compiled: cached, without the GIL, and without reference counting."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,14 +49,27 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def by_cell_type(compiled: Callable[..., bool]) -> Callable[..., bool]:
-    """For a kernel whose argument types vary with that of BD's cells alone, which is passed first.
+def by_class(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """A subkernel that is one of `versions`, chosen by the class of its first argument, a named tuple."""
 
-    Working out the types of nested named tuples takes numba longer than a small update does.
+    def choose(*arguments: Any) -> Any:
+        return versions[type(arguments[0])](*arguments)
+
+    @overload(choose, jit_options=OPTIONS, strict=False)
+    def _compile(*types: Any) -> Callable[..., Any]:
+        return versions[types[0].instance_class]
+
+    return choose
+
+
+def by_cell_type(compiled: Callable[..., Any]) -> Callable[..., Any]:
+    """Call a kernel without working out its argument types, which takes numba longer than a small update.
+
+    The caller first passes a key that stands for those types: the type of the rows' cells, or None.
     """
-    entries: dict[np.dtype, Callable[..., bool]] = {}
+    entries: dict[Hashable, Callable[..., Any]] = {}
 
-    def call(cell_type: np.dtype, *arguments: Any) -> bool:
+    def call(cell_type: Hashable, *arguments: Any) -> Any:
         if cell_type not in entries:
             compile_for = getattr(compiled, "compile", None)  # absent with the JIT off
             entries[cell_type] = compile_for(tuple(map(numba.typeof, arguments))) if compile_for else compiled

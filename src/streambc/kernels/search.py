@@ -12,7 +12,7 @@ from streambc.kernels.neighbour_filter import FILTER_WIDTH, filter_neighbours
 UNREACHED = 1 << 29  # the sum of three of these still fits an int32
 MOST_PATHS = 1e300  # beyond this, the reciprocal of a path count starts to lose digits
 _LISTS_AHEAD = 6
-VISIT_COST = 10  # starting on a vertex's list costs about as much as reading this many adjacency
+VISIT_COST = 10  # starting on a vertex's list costs about as much as reading this many neighbours
 
 
 class Arcs(NamedTuple):
@@ -24,7 +24,14 @@ class Arcs(NamedTuple):
 
 
 class Search(NamedTuple):
-    """`order` and `arcs` are filled level by level, up to the counts in `size`."""
+    """The result of a search over n vertices and m edges.
+
+    order  (n + 1,) uint32: the vertices reached, level by level
+    depth  (n,) int32: the distance from the root, or UNREACHED
+    paths  (n,) float64: the number of shortest paths from the root
+    arcs   each (m + 8,) uint32: the arcs of those paths, level by level
+    size   how many entries of `order` and of `arcs` are filled
+    """
 
     order: np.ndarray
     depth: np.ndarray
@@ -63,7 +70,7 @@ def new_search(vertices: int, edges: int) -> Search:
 def collect_arcs(
     adjacency: Adjacency, vertices: np.ndarray, marks: np.ndarray, wanted: int, noted: Arcs, count: int
 ) -> int:
-    """Append each link from `vertices` to a neighbour marked `wanted`; return the new count."""
+    """Append each arc from `vertices` to a neighbour marked `wanted`; return the new count."""
     last = len(vertices) - 1
     for i, x in enumerate(vertices):
         upcoming = adjacency.first[vertices[unsigned(min(i + _LISTS_AHEAD, last))]]
@@ -108,33 +115,51 @@ def list_unreached(depth: np.ndarray, listed: np.ndarray) -> int:
     return count
 
 
+@subkernel
+def restart(found: Search, root: int) -> None:
+    """Forget the previous search, and put `root` on level 0."""
+    for x in found.order[: found.size[VERTICES]]:
+        found.depth[x], found.paths[x] = UNREACHED, 0.0
+    found.order[0], found.depth[root], found.paths[root] = root, 0, 1.0
+    found.size[VERTICES], found.size[ARCS] = 1, 0
+
+
+@subkernel
+def add_level(found: Search, level: int, arc_count: int) -> bool:
+    """Make a level of the heads of the new arcs, up to `arc_count`. False if a count passes MOST_PATHS."""
+    order, depth, paths, arcs, size = found
+    start, most = size[VERTICES], 1.0
+    size[VERTICES] = extend_paths(arcs, size[ARCS], arc_count, paths, order, start)
+    size[ARCS] = arc_count
+    for x in order[start : size[VERTICES]]:
+        depth[x] = level
+        most = max(most, paths[x])
+    return most < MOST_PATHS
+
+
 @kernel
 def search(forward: Adjacency, backward: Adjacency, root: int, found: Search) -> bool:
-    """Search from `root` along `forward`. False if a path count passes MOST_PATHS.
+    """Find each vertex's distance from `root` and its number of shortest paths, and the arcs on them.
 
-    Each level is found from the frontier or from the unreached vertices, whichever has fewer adjacency.
+    The first half of Brandes' algorithm, and step 1 in docs/method.md. Each level is found from the
+    frontier or from the unreached vertices, whichever has fewer neighbours. False if a path count
+    passes MOST_PATHS.
     """
-    order, depth, paths, arcs, size = found
-    for x in order[: size[VERTICES]]:
-        depth[x], paths[x] = UNREACHED, 0.0
-    order[0], depth[root], paths[root] = root, 0, 1.0
-    level, level_start, reached, arc_count, most = 0, 0, 1, 0, 1.0
+    order, depth, _, arcs, size = found
+    restart(found, root)
+    level, level_start, countable = 0, 0, True
     unreached_cost = forward.usage[ARC_COUNT] + (VISIT_COST + 1) * len(depth)
-    while level_start < reached:
-        frontier, first_arc = order[level_start:reached], arc_count
+    while level_start < size[VERTICES]:
+        frontier, reached = order[level_start : size[VERTICES]], size[VERTICES]
         unreached_cost -= scan_cost(backward, frontier)
         if scan_cost(forward, frontier) <= unreached_cost:
-            arc_count = collect_arcs(forward, frontier, depth, UNREACHED, arcs, arc_count)
+            arc_count = collect_arcs(forward, frontier, depth, UNREACHED, arcs, size[ARCS])
         else:
             unreached = order[reached : reached + list_unreached(depth, order[reached:])]
-            arc_count = collect_arcs(backward, unreached, depth, level, reverse(arcs), arc_count)
+            arc_count = collect_arcs(backward, unreached, depth, level, reverse(arcs), size[ARCS])
         level, level_start = level + 1, reached
-        reached = extend_paths(arcs, first_arc, arc_count, paths, order, reached)
-        for x in order[level_start:reached]:
-            depth[x] = level
-            most = max(most, paths[x])
-    size[VERTICES], size[ARCS] = reached, arc_count
-    return most < MOST_PATHS
+        countable &= add_level(found, level, arc_count)
+    return countable
 
 
 @subkernel

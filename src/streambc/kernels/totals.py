@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.elements import (
+    EDGE,
     KINDS,
+    VERTEX,
 )
-from streambc.kernels.jit import kernel, unsigned
+from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.search import Credit
 
 _HALF_ULP = 2.0**-53
 
 
 class Changes(NamedTuple):
-    """`error` estimates how far rounding may have moved each change."""
+    """A sparse change to the totals, in rising order of `element`. `error` estimates its rounding."""
 
     element: np.ndarray
     change: np.ndarray
@@ -46,17 +49,45 @@ def error_of_sum(terms: int) -> float:
     return _HALF_ULP * (8 + terms / 12)
 
 
-@kernel
-def drain(
-    gained: np.ndarray, lost: np.ndarray, kind: int, relative_error: float, changes: Changes, count: int
+@subkernel
+def drain_one(
+    gained: np.ndarray,
+    lost: np.ndarray,
+    i: int,
+    kind: int,
+    relative_error: float,
+    changes: Changes,
+    count: int,
 ) -> int:
-    """Move every credit that is not zero to `changes`; return their new count."""
-    for i in range(len(gained)):
-        at, moved = unsigned(count), gained[i] + lost[i]
-        changes.change[at], changes.error[at] = gained[i] - lost[i], relative_error * moved
-        changes.element[at] = KINDS * i + kind
-        count += moved != 0
-        gained[i] = lost[i] = 0.0
+    at, number = unsigned(count), unsigned(i)
+    moved = gained[number] + lost[number]
+    changes.change[at], changes.error[at] = gained[number] - lost[number], relative_error * moved
+    changes.element[at] = KINDS * i + kind
+    gained[number] = lost[number] = 0.0
+    return count + (moved != 0)
+
+
+@kernel
+def drain(gained: Credit, lost: Credit, relative_error: float, changes: Changes) -> int:
+    """Move every credit that is not zero to `changes`; return their count."""
+    count = 0
+    for i in range(max(len(gained.vertex), len(gained.edge))):
+        if i < len(gained.vertex):
+            count = drain_one(gained.vertex, lost.vertex, i, VERTEX, relative_error, changes, count)
+        if i < len(gained.edge):
+            count = drain_one(gained.edge, lost.edge, i, EDGE, relative_error, changes, count)
+    return count
+
+
+@kernel
+def drain_elements(
+    elements: np.ndarray, gained: Credit, lost: Credit, relative_error: float, changes: Changes
+) -> int:
+    """As `drain`, where only these elements can have a credit."""
+    count = 0
+    for element in elements:
+        i, kind = signed(element) // KINDS, signed(element) % KINDS
+        count = drain_one(gained[kind], lost[kind], i, kind, relative_error, changes, count)
     return count
 
 

@@ -109,6 +109,12 @@ class BD:
         if self._lock:
             self._lock.release()
 
+    def delete(self) -> None:
+        """Remove the files of BD that is closed, unless another partition has claimed them since."""
+        if self.directory:
+            name = self.directory.name
+            remove_orphans(self.directory.parent, keep=lambda other: other != name)
+
     def _checksum(self, stamp: dict[str, Any]) -> int:
         checksum = zlib.crc32(json.dumps([self._name, stamp]).encode())
         for name in stamp["sizes"]:

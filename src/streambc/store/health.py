@@ -9,7 +9,9 @@ LATENCY_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.
 
 @dataclass
 class Health:
-    """Counts and seconds add up over the state's life: take differences for rates.
+    """The writer's counters. They add up over the state's life: take differences for rates.
+
+    `method` is the one in use, and None in a state from before `auto`, where the options name it.
 
     `steps` counts the edge changes applied one by one, and `partition_seconds` the time each
     partition spent on those (it restarts when their number changes); `repeated_seconds` is the part
@@ -34,6 +36,7 @@ class Health:
     bd_bytes: int = 0
     rebuilds: int = 0
     problem: str | None = None
+    method: str | None = None
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

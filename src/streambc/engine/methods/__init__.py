@@ -1,14 +1,20 @@
-"""The ways to keep BD. Nothing above a partition knows which one runs."""
+"""The methods that turn a step into a change in scores."""
 
 from streambc.engine.methods.base import Method
+from streambc.graph.options import DEPENDENCY, PAIRS
 
 
 def method_class(name: str) -> type[Method]:
+    """The class of a method. `auto` starts as `on-demand`, which needs nothing built."""
     # Only the chosen method's kernels are imported.
-    if name == "dependency":
+    if name == DEPENDENCY:
         from streambc.engine.methods.dependency import DependencyMethod
 
         return DependencyMethod
-    from streambc.engine.methods.pairs import PairsMethod
+    if name == PAIRS:
+        from streambc.engine.methods.pairs import PairsMethod
 
-    return PairsMethod
+        return PairsMethod
+    from streambc.engine.methods.on_demand import OnDemandMethod
+
+    return OnDemandMethod

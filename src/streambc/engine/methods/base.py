@@ -1,10 +1,15 @@
 """What a partition asks of a method."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
+from streambc.engine.brandes import credit_sources, longest_sum
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
+from streambc.graph.steps import Step
 from streambc.kernels.search import Credit
 from streambc.store.bd import BD
 
@@ -17,7 +22,7 @@ class Tally(NamedTuple):
 
 
 class Method(ABC):
-    """Keeps one row of BD for each of `graph.sources`, and tallies what edges do to the scores.
+    """Tallies what edges do to the scores, and keeps whatever BD that takes for `graph.sources`.
 
     After an exception BD is in no known state, and `build` comes next.
     """
@@ -29,15 +34,28 @@ class Method(ABC):
         self.graph, self.bd = graph, bd
         self.repeated_seconds = 0.0  # spent on work that every partition does alike
         self.shared: Any = None
-
-    @property
-    def longest_sum(self) -> int:
-        """How many sources added to one credit in a row, at most, in the latest build or step."""
-        return len(self.graph.sources)
+        self.longest_sum = (
+            0  # the most sources that added to one credit in a row, in the latest build or step
+        )
 
     def shared_search(self) -> Any:
         """For one step, what partitions in one process may set as `shared`, to work on together; or None."""
         return None
+
+    def own_steps(self, steps: np.ndarray, on_progress: ProgressCallback) -> Iterator[Step]:
+        """Yield the steps that this partition has a part in. Others are only applied to the graph."""
+        for done, step in enumerate(steps.tolist()):
+            if done:
+                on_progress(done / len(steps))
+            yield step
+
+    def take_touched(self) -> np.ndarray | None:
+        """The vertices around which steps have tallied anything since the last call, if they are few."""
+        return None
+
+    def _credit_all_pairs(self, credit: Credit, on_progress: ProgressCallback) -> None:
+        credit_sources(self.graph, self.graph.sources, credit, on_progress)
+        self.longest_sum = longest_sum(len(self.graph.sources))
 
     @abstractmethod
     def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
@@ -45,7 +63,7 @@ class Method(ABC):
 
     @abstractmethod
     def grow(self) -> None:
-        """Follow the graph's room, which grew. The new vertices are isolated."""
+        """Follow the graph's capacity, which grew. The new vertices are isolated."""
 
     @abstractmethod
     def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:

@@ -21,6 +21,8 @@ _ARCS_BETWEEN_REPORTS = 10_000_000
 
 
 class DependencyMethod(Method):
+    """Brings each stored row, and the scores with it, up to date for every edge."""
+
     pair_bytes = 17
 
     def __init__(self, graph: Replica, bd: BD) -> None:
@@ -92,4 +94,5 @@ class DependencyMethod(Method):
             self.store.widen()
 
     def _make_scratch(self) -> None:
+        self.longest_sum = len(self.graph.sources)
         self._scratch = new_scratch(self.graph.vertex_capacity, self.graph.edge_capacity)

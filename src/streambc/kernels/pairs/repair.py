@@ -1,6 +1,6 @@
 """Bring the stored distances up to date after an edge arrives or leaves.
 
-Only a pair whose endpoints both have a gain can change its distance.
+Only a pair whose endpoints both have a saving can change its distance. This is step 6 in docs/method.md.
 """
 
 import numpy as np
@@ -89,7 +89,7 @@ def relax_cells(
             best = min(best, signed(row.cells[cell(row, neighbour)]) + 1)
         bound[target], unsettled[target] = best, 1
     # Dijkstra's order without a heap: merge the sorted bounds with a queue of those lowered since.
-    seeds = scratch.by_distance[: sort_reachable(targets, row.unreachable, scratch)]
+    seeds = scratch.by_distance[: sort_reachable(targets, bound, row.unreachable, scratch)]
     next_seed, head, tail = 0, 0, 0
     while next_seed < len(seeds) or head < tail:
         if head == tail or (next_seed < len(seeds) and bound[seeds[next_seed]] <= bound[queue[head]]):
@@ -198,7 +198,11 @@ def repair_rows(
     row_index: np.ndarray,
     scratch: Scratch,
 ) -> bool:
-    """False if a distance outgrew the cells, which must then be rebuilt wider."""
+    """Rewrite the cells of `distances` that the edge changes (step 6 in docs/method.md).
+
+    `row_index` is (n,) int32: each source's row, or negative if another partition has it. False if a
+    distance outgrew the cells, which must then be rebuilt wider.
+    """
     longest = 0
     for turn in range(1 if directed else 2):
         own, other = (u_side, v_side) if turn == 0 else (v_side, u_side)

@@ -7,18 +7,19 @@ import numpy as np
 from streambc.kernels.adjacency import Adjacency
 from streambc.kernels.distances import DistanceRow, Distances, copy_row, row_of
 from streambc.kernels.jit import kernel, signed, subkernel
-from streambc.kernels.pairs.scratch import Scratch
+from streambc.kernels.pairs.scratch import Scratch, note_touched
 from streambc.kernels.pairs.sides import TO_SCORE, Side, is_bridge, members, radius
 from streambc.kernels.pairs.tracing import accumulate_trace, sort_reachable, trace_paths
 from streambc.kernels.pairs.walk import affected_targets
-from streambc.kernels.search import ARCS, UNREACHED, Credit, accumulate, accumulate_search
+from streambc.kernels.search import ARCS, UNREACHED, VERTICES, Credit, accumulate, accumulate_search
 
 
 class PairOwnership(NamedTuple):
-    """Which pairs a partition scores. row_index[x] is negative unless it holds x's row.
+    """Which pairs a partition scores. row_index[x] is negative if x is no source for it.
 
-    With `once`, every vertex is a source and edges have no direction, so one endpoint scores a pair
-    for both. Otherwise each source scores all of its own. A scored pair counts for `share`.
+    With `once`, every vertex is a source, and whichever endpoint is cheaper scores a pair. Otherwise
+    each source scores all of its own. A scored pair counts for `multiplier`. The partition is number
+    `partition` of the `partitions` that divide this edge.
     """
 
     row_index: np.ndarray
@@ -58,12 +59,13 @@ def score_bridge_pairs(own: Side, other: Side, ownership: PairOwnership) -> None
 
 @subkernel
 def score_root_pairs(
-    own: Side, other: Side, ownership: PairOwnership, skip: int, scratch: Scratch, loss: Credit
+    own: Side, other: Side, ownership: PairOwnership, turn: int, scratch: Scratch, loss: Credit
 ) -> None:
     """Score the pairs that end at the other side's root: its search already holds their old paths."""
     root, far = other.members[0], own.far
     total, compensation = 0.0, 0.0
-    for source in members(own)[skip:]:
+    # Scored once, the pair of the two roots belongs to the first turn.
+    for source in members(own)[turn if ownership.once else 0 :]:
         if own.tree.multiplicity[source] and (ownership.once or ownership.row_index[source] >= 0):
             share = ownership.multiplier * own.tree.multiplicity[source] * other.tree.multiplicity[root]
             share *= share_via_edge(own, other, source, root, far.depth[source], far.paths[source])
@@ -82,23 +84,23 @@ def score_row(
     other: Side,
     source: int,
     targets: np.ndarray,
-    unreachable: int,
+    row: DistanceRow,
     ownership: PairOwnership,
     scratch: Scratch,
     loss: Credit,
 ) -> bool:
-    """Score the pairs from `source`, whose row is in `scratch`, to `targets`. False on too many paths."""
-    reachable = scratch.by_distance[: sort_reachable(targets, unreachable, scratch)]
+    """Score the pairs from `source`, whose `row` is in one piece, to `targets`. False on too many paths."""
+    reachable = scratch.by_distance[: sort_reachable(targets, row.cells, row.unreachable, scratch)]
     trace = (
-        trace_paths(adjacency[0], adjacency[1], source, reachable, scratch)
+        trace_paths(adjacency[0], adjacency[1], source, row.cells, reachable, scratch)
         if len(reachable)
         else (0, 0, 0, 0)
     )
     total, compensation = 0.0, 0.0
     for target in targets:
         share = ownership.multiplier * own.tree.multiplicity[source] * other.tree.multiplicity[target]
-        distance, paths = signed(scratch.row[target]), scratch.paths[target]
-        if distance != unreachable:
+        distance, paths = signed(row.cells[target]), scratch.paths[target]
+        if distance != row.unreachable:
             share *= share_via_edge(own, other, source, target, distance, paths)
             scratch.flow[target] = share / paths
         other.share[target] += share
@@ -109,59 +111,94 @@ def score_row(
 
 
 @subkernel
+def takes_root(ownership: PairOwnership, edge: int, turn: int) -> bool:
+    """Whether this turn's root pairs are ours. They need no row, so two partitions take one root each."""
+    return (2 * edge + 1 - turn) % ownership.partitions == ownership.partition
+
+
+@subkernel
+def shallowest_target(
+    own: Side, other: Side, source: int, ownership: PairOwnership, turn: int, least: int
+) -> int:
+    """The least depth of the targets that fall to `source`, given the `least` of the source before it.
+
+    With `ownership.once` a pair falls to the endpoint with the smaller ball, and on a tie to the first
+    turn. So a few rows near the edge do all the work.
+    """
+    if ownership.once:
+        ball, other_radius = own.ball[own.near.depth[source]] + turn, radius(other)
+        while least <= other_radius and other.ball[least] < ball:
+            least += 1
+    return least
+
+
+@subkernel
+def inherit_bound(own: Side, other: Side, source: int, scratch: Scratch) -> int:
+    """Bound the depth of a source's targets by its parent's: it affects only those that its parent does."""
+    parent = own.tree.parent[source]
+    bound = (
+        signed(min(scratch.deepest[parent], own.reach[parent])) if own.near.depth[source] else radius(other)
+    )
+    scratch.deepest[source] = bound
+    return bound
+
+
+@subkernel
+def list_targets(
+    own: Side, other: Side, source: int, row: DistanceRow, shallowest: int, scratch: Scratch
+) -> tuple[int, int]:
+    """Find a source's affected targets; return where in `scratch.affected` those to score start and stop."""
+    affected, depth = scratch.affected, other.near.depth
+    least = signed(own.near.depth[source]) + 1
+    count = affected_targets(other, TO_SCORE, row, least, signed(scratch.deepest[source]), affected)
+    scratch.deepest[source] = own.reach[source] = depth[affected[count - 1]]
+    first = 1 if scratch.deepest[source] >= shallowest else count
+    while first < count and depth[affected[first]] < shallowest:
+        first += 1
+    return first, count
+
+
+@subkernel
 def score_side(
     adjacency: tuple[Adjacency, Adjacency],
     own: Side,
     other: Side,
-    yields_ties: int,
+    turn: int,
     distances: Distances,
     ownership: PairOwnership,
     scratch: Scratch,
     loss: Credit,
 ) -> bool:
-    """Score the pairs from our sources on one side to the other side's members below its root.
-
-    With `ownership.once` a pair falls to the endpoint with the smaller ball, so that a few rows near the
-    edge do all the work. A source affects only targets that its parent does, which bounds how deep
-    they lie, and spares most rows even a look.
-    """
-    deepest, other_radius, shallowest, countable = scratch.deepest, radius(other), 1, True
+    """Score the pairs from our sources on one side to the other side's members below its root."""
+    other_radius, shallowest, countable = radius(other), 1, True
+    copy = DistanceRow(scratch.row, scratch.row_tile_start, distances.unreachable)
     for source in members(own):
-        depth = signed(own.near.depth[source])
-        parent = own.tree.parent[source]
-        deepest[source] = min(deepest[parent], own.reach[parent]) if depth else other_radius
-        if ownership.once:
-            while shallowest <= other_radius and other.ball[shallowest] < own.ball[depth] + yields_ties:
-                shallowest += 1
-            if shallowest > other_radius:
-                break
-        if deepest[source] < shallowest or ownership.row_index[source] < 0:
+        depth = own.near.depth[source]
+        shallowest = shallowest_target(own, other, source, ownership, turn, shallowest)
+        if shallowest > other_radius:
+            break
+        if inherit_bound(own, other, source, scratch) < shallowest or ownership.row_index[source] < 0:
             continue
         if own.tree.multiplicity[source] == 0 or (ownership.once and depth == 0):
             continue
         row = row_of(distances, signed(ownership.row_index[source]))
         # Where the bound is the parent's own, the row will most likely score, and a copy is quicker to walk.
-        copied = ownership.once and (depth == 1 or own.reach[parent] != UNREACHED)
+        copied = ownership.once and (depth == 1 or own.reach[own.tree.parent[source]] != UNREACHED)
         if copied:
             copy_row(row, scratch.row)
-            row = DistanceRow(scratch.row, scratch.row_tile_start, row.unreachable)
-        count = affected_targets(other, TO_SCORE, row, depth + 1, signed(deepest[source]), scratch.affected)
-        deepest[source] = own.reach[source] = other.near.depth[scratch.affected[count - 1]]
-        if deepest[source] >= shallowest:
-            first = 1
-            while other.near.depth[scratch.affected[first]] < shallowest:
-                first += 1
+        first, stop = list_targets(own, other, source, copy if copied else row, shallowest, scratch)
+        if first < stop:
             if not copied:
                 copy_row(row, scratch.row)
-            targets = scratch.affected[first:count]
+            targets = scratch.affected[first:stop]
             countable &= score_row(
-                adjacency, own, other, signed(source), targets, row.unreachable, ownership, scratch, loss
+                adjacency, own, other, signed(source), targets, copy, ownership, scratch, loss
             )
     return countable
 
 
 @subkernel
-def credit_new_paths(side: Side, flow: np.ndarray, credit: Credit) -> float:
+def credit_side(side: Side, flow: np.ndarray, credit: Credit) -> float:
     """Credit the paths from each member to the root with its share; wipe and sum the shares."""
     total, compensation, share = 0.0, 0.0, side.share
     for x in members(side):
@@ -174,11 +211,24 @@ def credit_new_paths(side: Side, flow: np.ndarray, credit: Credit) -> float:
     return total
 
 
+@subkernel
+def credit_new_paths(sides: tuple[Side, Side], edge: int, scratch: Scratch, credit: Credit) -> None:
+    """Credit every new path through the edge, from the shares summed by endpoint (step 5)."""
+    for end in range(2):
+        side = sides[end]
+        total = credit_side(side, scratch.flow, credit)
+        if end == 0:
+            credit.edge[edge] += total
+        note_touched(members(side), scratch)
+        note_touched(
+            side.far.order[: side.far.size[VERTICES]], scratch
+        )  # where the root pairs' old paths ran
+
+
 @kernel
 def score_pairs(
     adjacency: tuple[Adjacency, Adjacency],
-    u_side: Side,
-    v_side: Side,
+    sides: tuple[Side, Side],
     edge: int,
     distances: Distances,
     ownership: PairOwnership,
@@ -186,18 +236,19 @@ def score_pairs(
     new_paths: Credit,
     old_paths: Credit,
 ) -> bool:
-    """Credit the shares that move from `old_paths` to `new_paths` when the edge is there."""
+    """Credit the shares that move from `old_paths` to `new_paths` when the edge is there.
+
+    Steps 2 to 5 in docs/method.md. `sides` come from `search_endpoints`, and each Credit is a float64
+    array by vertex and one by edge. False on too many paths.
+    """
     countable, scratch.rows_scored[0] = True, 0
     for turn in range(1 if ownership.directed else 2):
-        own, other = (u_side, v_side) if turn == 0 else (v_side, u_side)
-        if not is_bridge(u_side, ownership.directed):
-            # Scored once, a root's pairs need no row, and two partitions take one root each.
-            if not ownership.once or (2 * edge + 1 - turn) % ownership.partitions == ownership.partition:
-                # The pair (u, v) itself then belongs to the first turn.
-                score_root_pairs(own, other, ownership, turn if ownership.once else 0, scratch, old_paths)
+        own, other = sides[turn], sides[1 - turn]
+        if not is_bridge(own, ownership.directed):
+            if not ownership.once or takes_root(ownership, edge, turn):
+                score_root_pairs(own, other, ownership, turn, scratch, old_paths)
             countable &= score_side(adjacency, own, other, turn, distances, ownership, scratch, old_paths)
         elif turn == 0 or not ownership.once:
             score_bridge_pairs(own, other, ownership)
-    new_paths.edge[edge] += credit_new_paths(u_side, scratch.flow, new_paths)
-    credit_new_paths(v_side, scratch.flow, new_paths)
+    credit_new_paths(sides, edge, scratch, new_paths)
     return countable

@@ -5,13 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.distances import TILE_COLUMNS
+from streambc.kernels.jit import subkernel
 from streambc.kernels.pairs.sides import FEW_CHILDREN
 from streambc.kernels.search import Arcs, new_arcs, new_vertex_list
 
 
 class Scratch(NamedTuple):
-    """`row` takes a copy of a row, its tiles side by side.
+    """The arrays that scoring and repair work in. `row` takes a copy of a row, its tiles side by side.
 
+    `touched` lists the vertices whose scores, or whose edges' scores, may have changed since the last
+    delta. `touched_count` goes on counting when the list is full, and starts out so, since new arrays
+    know nothing of what went before.
     By source, `deepest` bounds the depth of its targets and `changed` the number of its cells to repair.
     `marked`, `paths`, `flow` and `through` are all zero between uses.
     """
@@ -33,6 +37,8 @@ class Scratch(NamedTuple):
     flow: np.ndarray
     through: np.ndarray
     rows_scored: np.ndarray
+    touched: np.ndarray
+    touched_count: np.ndarray
 
 
 def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
@@ -54,4 +60,21 @@ def new_scratch(vertices: int, edges: int, cell_type: np.dtype) -> Scratch:
         flow=np.zeros(vertices),
         through=np.zeros(vertices),
         rows_scored=np.zeros(1, np.int64),
+        touched=new_vertex_list(vertices // 8),
+        touched_count=np.full(1, vertices + 2),
     )
+
+
+@subkernel
+def note_touched(vertices: np.ndarray, scratch: Scratch) -> None:
+    start = scratch.touched_count[0]
+    scratch.touched_count[0] = start + len(vertices)
+    if start + len(vertices) <= len(scratch.touched):
+        for i in range(len(vertices)):
+            scratch.touched[start + i] = vertices[i]
+
+
+def take_touched(scratch: Scratch) -> np.ndarray | None:
+    """Empty the list of touched vertices, and return them; or None if they were too many to list."""
+    count, scratch.touched_count[0] = int(scratch.touched_count[0]), 0
+    return scratch.touched[:count] if count <= len(scratch.touched) else None

@@ -14,7 +14,7 @@ FEW_CHILDREN = 4  # a walk copies this many at once, so its lists have that many
 
 
 class Tree(NamedTuple):
-    """x's children of kind k start at children[start[x, k]].
+    """A breadth-first tree of one side. x's children of kind k start at children[start[x, k]].
 
     A leaf of the graph has the same pairs as its neighbour, one step longer whichever way they go. So
     it can be folded into that neighbour for scoring: multiplicity[x] is how many vertices x stands for.
@@ -67,7 +67,7 @@ def radius(side: Side) -> int:
 
 @subkernel
 def saving(side: Side, x: int) -> int:
-    """How much nearer the edge brings x to its other end. No pair of x's gains more."""
+    """How much nearer the edge brings x to its other end. No pair of x's saves more."""
     return signed(side.far.depth[x]) - signed(side.near.depth[x]) - 1
 
 

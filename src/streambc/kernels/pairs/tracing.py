@@ -1,10 +1,10 @@
-"""The shortest paths from one source to a few targets, found with the help of the source's row."""
+"""The shortest paths from one source to a few targets, guided by its row: step 4 in docs/method.md."""
 
 import numpy as np
 
 from streambc.kernels.adjacency import Adjacency
 from streambc.kernels.jit import signed, subkernel, unsigned
-from streambc.kernels.pairs.scratch import Scratch
+from streambc.kernels.pairs.scratch import Scratch, note_touched
 from streambc.kernels.search import (
     MOST_PATHS,
     Credit,
@@ -21,9 +21,9 @@ _BLIND_STEP_COST = 4
 
 
 @subkernel
-def sort_reachable(vertices: np.ndarray, unreachable: int, scratch: Scratch) -> int:
-    """List in `scratch.by_distance` those of `vertices` that `scratch.row` can reach, nearest first."""
-    return sort_by_distance(vertices, scratch.row, unreachable, scratch.bucket, scratch.by_distance)
+def sort_reachable(vertices: np.ndarray, row: np.ndarray, unreachable: int, scratch: Scratch) -> int:
+    """List in `scratch.by_distance` those of `vertices` that `row` can reach, nearest first."""
+    return sort_by_distance(vertices, row, unreachable, scratch.bucket, scratch.by_distance)
 
 
 @subkernel
@@ -38,7 +38,12 @@ def mark(vertices: np.ndarray, scratch: Scratch, count: int) -> int:
 
 @subkernel
 def trace_paths(
-    forward: Adjacency, backward: Adjacency, source: int, targets: np.ndarray, scratch: Scratch
+    forward: Adjacency,
+    backward: Adjacency,
+    source: int,
+    row: np.ndarray,
+    targets: np.ndarray,
+    scratch: Scratch,
 ) -> tuple[int, int, int, int]:
     """Note the arcs of all shortest paths to `targets` (nearest first), and count the paths.
 
@@ -46,7 +51,7 @@ def trace_paths(
     first, until they meet: that way the long lists of the hubs in the middle are seldom read.
     Returns how many vertices and arcs the descent holds, and the same for the ascent.
     """
-    row, descent, ascent = scratch.row, scratch.descent, scratch.ascent
+    descent, ascent = scratch.descent, scratch.ascent
     descent[0], scratch.paths[source] = source, 1.0
     top, top_start, descended, descent_arcs = 0, 0, 1, 0
     bottom, bottom_start, ascended, ascent_arcs = signed(row[targets[-1]]), 0, 0, 0
@@ -97,6 +102,7 @@ def accumulate_trace(source: int, trace: tuple[int, int, int, int], scratch: Scr
     scratch.through[source] = 0.0
     countable = True
     for visited in (scratch.descent[:descended], scratch.ascent[:ascended]):
+        note_touched(visited, scratch)
         for x in visited:
             credit.vertex[x] += scratch.through[x]
             countable &= paths[x] < MOST_PATHS

@@ -1,4 +1,4 @@
-"""The walk down one side's tree that finds a source's affected targets."""
+"""The walk down one side's tree that finds a source's affected targets: step 2 in docs/method.md."""
 
 import numpy as np
 

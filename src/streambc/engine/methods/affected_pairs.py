@@ -1,0 +1,56 @@
+"""What `pairs` and `on-demand` share: both find an edge's two sides, and score the pairs across them."""
+
+from typing import Any
+
+import numpy as np
+
+from streambc.engine.brandes import require_countable
+from streambc.engine.clock import work_time
+from streambc.engine.methods.base import Method
+from streambc.kernels.atomics import ATOMICS_WORK
+from streambc.kernels.jit import by_cell_type
+from streambc.kernels.pairs.endpoint_searches import new_task_counters, search_endpoints, was_nearby
+from streambc.kernels.pairs.scratch import new_scratch, take_touched
+from streambc.kernels.pairs.sides import Side, new_side
+from streambc.kernels.search import new_search
+
+Sides = tuple[Side, ...]
+
+_search_endpoints = by_cell_type(search_endpoints)
+
+
+class AffectedPairsMethod(Method):
+    """A method that visits only the pairs an edge affects. Subclasses differ in where rows come from."""
+
+    _fold_leaves = False
+    _nearby = False  # whether the latest endpoint searches stopped short of the rest of the graph
+
+    def shared_search(self) -> Any:
+        return (self._sides, new_task_counters()) if ATOMICS_WORK else None
+
+    def take_touched(self) -> np.ndarray | None:
+        return take_touched(self._scratch)
+
+    def _search_endpoints(self, u: int, v: int) -> Sides:
+        graph, started = self.graph, work_time()
+        sides, counters = self.shared or (self._sides, new_task_counters())
+        modes = graph.options.directed, self._fold_leaves
+        require_countable(
+            _search_endpoints(None, graph.adjacency, *modes, (u, v), sides, counters, graph.index)
+        )
+        self._nearby = was_nearby(counters)
+        if sides is not self._sides:  # another partition's, whose shares are its own
+            sides = tuple(
+                side._replace(share=own.share) for side, own in zip(sides, self._sides, strict=True)
+            )
+        self.repeated_seconds += work_time() - started
+        return sides
+
+    def _make_sides_and_scratch(self, cell_type: np.dtype) -> None:
+        graph, options = self.graph, self.graph.options
+        capacity = graph.vertex_capacity, graph.edge_capacity
+        from_u, from_v = new_search(*capacity), new_search(*capacity)
+        to_u, to_v = (new_search(*capacity), new_search(*capacity)) if options.directed else (from_u, from_v)
+        self._sides = new_side(to_u, to_v), new_side(from_v, from_u)
+        self._scratch = new_scratch(*capacity, cell_type)
+        self._fold_leaves = not options.directed and options.samples is None
