@@ -1,0 +1,34 @@
+"""Plain SQL on a sink, as a user's own client would send it."""
+
+import shutil
+
+from sqlalchemy import NullPool, create_engine
+
+from tests.released.cases import SAMPLES
+
+
+def query(url, statement):
+    """The rows, each as a dict in the order of its columns."""
+    with create_engine(url, poolclass=NullPool).connect() as connection:
+        return [dict(row) for row in connection.exec_driver_sql(statement).mappings()]
+
+
+def viewed_scores(url, position):
+    """The vertex and the edge scores in the views, which must all be at `position`."""
+    vertices, edges = (query(url, f"SELECT * FROM {kind}_betweenness") for kind in ("vertex", "edge"))
+    assert {row["position"] for row in vertices + edges} == {position}
+    return (
+        {row["vertex"]: row["betweenness"] for row in vertices},
+        {(row["source"], row["target"]): row["betweenness"] for row in edges},
+    )
+
+
+def restored_sqlite(name, folder):
+    return f"sqlite:///{shutil.copy(SAMPLES / 'sinks' / f'{name}.db', folder)}"
+
+
+def restored_postgres(name, server):
+    url = server.new_database()
+    with create_engine(url, poolclass=NullPool).begin() as connection:
+        connection.connection.cursor().execute((SAMPLES / "sinks" / f"{name}.sql").read_text())
+    return url
