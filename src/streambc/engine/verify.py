@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.brandes import credit_sources, new_credit
+from streambc.engine.brandes import credit_planned, new_credit, plan_whole_pass
+from streambc.engine.pass_share import share_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.graph.elements import (
@@ -14,7 +15,7 @@ from streambc.graph.elements import (
 )
 from streambc.graph.steps import padded
 from streambc.graph.updates import Label
-from streambc.store.limits import usable_cores
+from streambc.store.limits import free_memory, usable_cores
 from streambc.store.snapshot import Snapshot
 
 TOLERANCE = 1e-9
@@ -36,6 +37,10 @@ def recomputed(
     graph = Replica(snapshot.options)
     graph.load(snapshot.graph.structure)
     count, stopped = threads or usable_cores(), False
+    plan = plan_whole_pass(graph, count)
+    # Any number of shares can be taken from one plan, so run no more than there is memory for.
+    count = max(1, min(count, free_memory() // max(1, share_bytes(plan))))
+    plan = plan._replace(shares=count)
 
     def stop_with_caller(done: float) -> None:
         if stopped:
@@ -43,7 +48,7 @@ def recomputed(
 
     def share(index: int, on_progress: ProgressCallback) -> np.ndarray:
         credit = new_credit(graph)
-        credit_sources(graph, graph.sources[index::count], credit, on_progress)
+        credit_planned(plan, index, graph.pair_multiplier, credit, on_progress)
         return interleave(*credit)
 
     with ThreadPoolExecutor(count) as pool:

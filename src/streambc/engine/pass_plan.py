@@ -1,0 +1,128 @@
+"""The plan of a full pass: the shrunk graph, renumbered, and its sources grouped into waves.
+
+Every partition makes the same plan, so it may depend on nothing but the edges' numbers and ends. For the
+same reason each sort here is stable, or has no ties.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.engine.shrinking import Projection, Reduction, Shrunk, cut_into_blocks, merge_twins
+from streambc.errors import CapacityError
+from streambc.graph.steps import NONE, Structure
+from streambc.kernels.full_pass.csr import arcs_of, new_csr, pair_keys
+from streambc.kernels.full_pass.neighbourhoods import find_simplicial
+from streambc.kernels.full_pass.ordering import order_by_tree
+from streambc.kernels.full_pass.scratch import FIRST_VERTEX, LANES, Blocks, Sources
+from streambc.kernels.search import Credit
+from streambc.store.capacity import readable_size
+from streambc.store.limits import free_memory
+
+_LAST_STAGE = np.iinfo(np.int32).max
+_PLANNING_BYTES_PER_VERTEX, _PLANNING_BYTES_PER_EDGE = 250, 170
+_UNCHECKED_BYTES = 1 << 24  # asking what is free takes longer than a small pass does
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+class PassPlan(NamedTuple):
+    """`reductions` lead from the edges `edge_numbers` to `blocks`. Pairs count for 1 at each source."""
+
+    blocks: Blocks
+    sources: Sources
+    waves: np.ndarray
+    reductions: list[Reduction]
+    edge_numbers: np.ndarray
+    shares: int
+
+    def waves_of(self, share: int) -> np.ndarray:
+        """One share's waves. Within a block they are shuffled, so that any stretch costs about the same."""
+        waves = self.waves[share :: self.shares]
+        return waves[np.lexsort((np.arange(len(waves)) * _GOLDEN_RATIO % 1, waves[:, FIRST_VERTEX]))]
+
+    def add_credit(self, share: int, sums: Credit, multiplier: float, credit: Credit) -> None:
+        """Add a share's `sums` over `blocks` to the graph's `credit`. Share 0 also gets the settled pairs."""
+        for reduction in reversed(self.reductions):
+            sums = reduction.expand(sums, with_settled=share == 0)
+        credit.vertex[: len(sums.vertex)] += multiplier * sums.vertex
+        credit.edge[self.edge_numbers] += multiplier * sums.edge
+
+
+def ensure_memory(needed: int) -> None:
+    """Raise CapacityError unless this many more bytes are free."""
+    if needed > _UNCHECKED_BYTES and needed > (free := free_memory()):
+        raise CapacityError(
+            f"a full pass over this graph needs {readable_size(needed)} more of working memory, and "
+            f"{readable_size(max(free, 0))} is free. Use fewer partitions here (-p), or a machine with "
+            "more memory"
+        )
+
+
+def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, shares: int = 1) -> PassPlan:
+    """Plan a pass from `sources`, or from every vertex if that is None, to be divided into `shares`."""
+    edge_numbers = (structure.ends[:, 0] != NONE).nonzero()[0]
+    ends = structure.canonical_ends(directed)[edge_numbers]
+    n = int(ends.max(initial=NONE)) + 1
+    ensure_memory(_PLANNING_BYTES_PER_VERTEX * n + _PLANNING_BYTES_PER_EDGE * len(ends))
+    counts = (
+        np.ones(n, np.int64) if sources is None else np.bincount(sources[sources != NONE], minlength=n)[:n]
+    )
+    graph, cutting = cut_into_blocks(ends, counts, directed)
+    reductions = [cutting]
+    if not directed and len(graph.ends):
+        graph, merging = merge_twins(graph)
+        reductions.append(merging)
+    graph, order = _hubs_first(graph)
+    blocks, wave_sources, waves, arc_edges = _lay_out(graph, directed, shares)
+    reductions.append(
+        Reduction(
+            Projection(len(order), order, np.arange(len(order), dtype=np.int32)),
+            Projection(len(graph.ends), arc_edges, np.arange(len(arc_edges), dtype=np.int32)),
+            Credit(np.zeros(1), np.zeros(1)),
+        )
+    )
+    return PassPlan(blocks, wave_sources, waves, reductions, edge_numbers, shares)
+
+
+def _hubs_first(graph: Shrunk) -> tuple[Shrunk, np.ndarray]:
+    """The graph numbered by block and then by falling degree, and each vertex's old number.
+
+    The rows that are read most then share the cache, and loops over successive lists are equally long.
+    """
+    order = np.lexsort((-np.bincount(graph.ends.ravel(), minlength=len(graph.block)), graph.block))
+    number = np.empty(len(order), np.int32)
+    number[order] = np.arange(len(order))
+    return Shrunk(number[graph.ends], *(values[order] for values in graph[1:])), order
+
+
+def _lay_out(graph: Shrunk, directed: bool, shares: int) -> tuple[Blocks, Sources, np.ndarray, np.ndarray]:
+    """The kernel's blocks, sources and waves, and the edge of each arc."""
+    n, (tails, heads) = len(graph.block), arcs_of(graph.ends, directed)
+    forward = new_csr(n, tails, heads)
+    low, high = (graph.block.searchsorted(graph.block, side) for side in ("left", "right"))
+    place, depth = np.zeros((2, n), np.int64)
+    order_by_tree(new_csr(n, heads, tails) if directed else forward, place, depth, np.zeros((3, n), np.int64))
+    simplicial = np.zeros(n, bool)
+    if not directed and (graph.sources == graph.targets).all():  # then a pair may be counted at either end
+        find_simplicial(forward, graph.is_clique, simplicial)
+
+    chosen = ((graph.sources > 0) & (forward.start[1:] > forward.start[:-1])).nonzero()[0]
+    group = 2 * low + ~simplicial
+    chosen = chosen[pair_keys(group[chosen], place[chosen]).argsort()]
+    lanes = min(LANES, (len(chosen) - 1) // shares + 1) or 1  # a few sources must still reach every share
+    lane = (np.arange(len(chosen)) - group[chosen].searchsorted(group[chosen])) % lanes
+    first = (lane == 0).nonzero()[0]
+    stage = np.zeros(n, np.int32)
+    if simplicial.any():
+        stage[chosen] = np.where(simplicial[chosen], (lane == 0).cumsum(), _LAST_STAGE)
+    leaders, end = chosen[first], np.append(first, len(chosen))[1:]
+    waves = np.column_stack([first, end, low[leaders], high[leaders], stage[leaders]])
+
+    neighbour = forward.neighbour - low.astype(np.uint32)[forward.neighbour]
+    arc_edges = (pair_keys(tails, heads).argsort() % max(1, len(graph.ends))).astype(np.int32)
+    return (
+        Blocks(forward.start, neighbour, graph.twins, graph.targets, stage),
+        Sources(chosen - low[chosen], graph.sources[chosen], depth[chosen]),
+        waves,
+        arc_edges,
+    )

@@ -1,0 +1,1 @@
+"""Kernels of the full pass, which docs/full-pass.md describes."""
