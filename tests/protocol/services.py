@@ -23,7 +23,7 @@ class MemoryStore:
     def __init__(self):
         self._snapshot, self._refusal = None, None
         self._epoch, self._batch, self._owner, self._revision = 0, 0, "", None
-        self._leaders, self._outbox = {}, {}
+        self._leaders, self._outbox, self._bd_memory = {}, {}, None
 
     def metadata(self):
         if (now := self._snapshot) is None:
@@ -39,6 +39,7 @@ class MemoryStore:
             now.position,
             now.bookmarks,
             health,
+            self._bd_memory,
         )
 
     def load(self):
@@ -46,12 +47,14 @@ class MemoryStore:
 
     def open_epoch(self, options, owner, at_least):
         self._snapshot = self._snapshot or Snapshot.empty(options)
+        self._snapshot.options = options
         self._epoch, self._batch, self._owner = max(self._epoch + 1, at_least), 0, owner
         return self._epoch
 
     def commit(self, commit):
         self._fence(commit)
         self._batch, self._snapshot.health = commit.stop, cloned(commit.snapshot.health)
+        self._bd_memory = commit.bd_memory
         self._refusal = None if commit.unstuck else self._refusal
         self._outbox = {number: each for number, each in self._outbox.items() if number > commit.published}
         if commit.change:
@@ -85,6 +88,7 @@ class MemoryStore:
         old.graph.labels += [None] * (len(new.graph.labels) - len(old.graph.labels))
         for x in change.vertices:
             old.graph.labels[x] = new.graph.labels[x]
+        assert change.size == (len(new.vertex_numbers), len(new.edge_numbers))
         old.graph.clock, old.graph.counts = new.graph.clock, new.graph.counts
         old.position, old.bookmarks = new.position, new.bookmarks
 

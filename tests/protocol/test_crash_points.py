@@ -1,4 +1,4 @@
-"""A crash just before and just after each write of a first start, of commits and of a recovery."""
+"""A crash just before and just after each write of a first start, of commits, recoveries and switches."""
 
 import itertools
 
@@ -63,12 +63,16 @@ class Fuse:
 
 
 def live_through_a_restart(store, bd_root):
-    world = World(STREAM, store=store, bd_root=bd_root, partitions=1, batch_limit=50)
+    """Under `auto`: an initial graph on demand, steps with BD, a restart, and a fall back to on-demand."""
+    world = World(STREAM, store=store, bd_root=bd_root, partitions=1, batch_limit=50, replay=True)
     world.run_to(STREAM.end // 2)
+    assert world.snapshots[-1].health.bd_bytes
     world.run_for(1.5)
     world.topology.stop()
+    world.bd_overflows = True
     world.submit()
     world.finish()
+    assert world.snapshots[-1].health.method == "on-demand"
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgres"])

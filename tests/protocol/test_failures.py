@@ -58,7 +58,7 @@ def test_a_killed_task_is_replaced_long_before_the_message_timeout(role):
 
 @pytest.mark.parametrize("role", ["partition", "aggregator"])
 def test_a_job_that_outlasts_the_message_timeout_is_done_once(role):
-    world = World(varied_stream(8), partitions=1)
+    world = World(varied_stream(8), partitions=1, method="pairs")
     world.job_seconds = {role: 20 * TIMEOUT}
     world.run_to(0)
     assert len(world.snapshots[0].edge_numbers) == 5, "no snapshot may lack the initial graph"
@@ -67,7 +67,7 @@ def test_a_job_that_outlasts_the_message_timeout_is_done_once(role):
 
 
 def test_a_rebuild_that_outlasts_the_message_timeout_is_kept():
-    world = halfway(partitions=1, replay=True)
+    world = halfway(partitions=1, replay=True, method="pairs")
     world.job_seconds, before = {"partition": 20 * TIMEOUT}, world.jobs["partition"]
     world.topology.restart(world.task("partition"))
     world.finish()
@@ -113,7 +113,7 @@ def test_a_stale_sink_cannot_overwrite_its_successor():
 
 @pytest.mark.parametrize("service", ["database", "broker"])
 def test_an_outage_is_waited_out_without_a_rebuild(service):
-    world = halfway(replay=True)
+    world = halfway(replay=True, method="pairs")
     jobs = world.jobs["partition"]
     setattr(world, f"{service}_back", world.now + 60)
     world.run_for(50)
@@ -157,7 +157,7 @@ def test_the_stream_waits_for_a_dead_letter_that_cannot_be_sent():
 
 @pytest.mark.parametrize("cleanly", [True, False], ids=["closed", "killed while idle"])
 def test_a_restart_reuses_bd_unless_it_is_lost(cleanly, tmp_path, caplog):
-    world = halfway(bd_root=tmp_path)
+    world = halfway(bd_root=tmp_path, method="pairs")
     world.run_for(0 if cleanly else 3)
     world.topology.stop(cleanly)
     shutil.rmtree(tmp_path / "partition-1-of-2-pairs")
@@ -168,7 +168,7 @@ def test_a_restart_reuses_bd_unless_it_is_lost(cleanly, tmp_path, caplog):
 
 
 def test_rescaling_goes_on_from_the_committed_position_and_removes_orphans(tmp_path):
-    world = World(STREAM, bd_root=tmp_path)
+    world = World(STREAM, bd_root=tmp_path, method="pairs")
     (tmp_path / "partition-0-of-1-pairs.1").mkdir()
     for quarter, (partitions, aggregators) in enumerate([(2, 1), (4, 3), (1, 2)], 1):
         world.topology.stop(cleanly=True)
@@ -194,7 +194,7 @@ def test_totals_over_tolerance_are_refreshed_by_the_aggregator_of_their_shard(mo
 
 
 def test_health_stays_current_while_idle():
-    world = halfway()
+    world = halfway(method="pairs")
     before = world.store.metadata()
     world.run_for(60)
     after = world.store.metadata()
@@ -246,7 +246,7 @@ def test_a_topic_that_changes_under_a_running_spout_is_refused(topic, reason):
 
 
 def test_a_graph_that_outgrows_the_disk_is_refused_until_there_is_room(tmp_path, monkeypatch):
-    world = halfway(bd_root=tmp_path)
+    world = halfway(bd_root=tmp_path, method="pairs")
     world.topology.stop()
     world.submit(partitions=1)
     with monkeypatch.context() as patch:

@@ -7,6 +7,7 @@ import pytest
 
 from streambc.sinks.sql import SqlStore
 from streambc.storm import wire
+from streambc.storm.protocol import sparse_values
 from streambc.storm.protocol.bolt import InputChannel
 from streambc.storm.protocol.spout import SpoutLogic
 from tests.protocol.services import MemoryStore
@@ -33,9 +34,11 @@ def run_schedules(seeds, services=lambda seed: {}):
 def test_every_schedule_of_faults_ends_equal_to_networkx(first):
     seen = run_schedules(range(first, first + SLICE))
     assert all(seen[fault] >= 20 for fault in (*TUPLE_FAULTS, *EVENTS, "timeouts")), seen
+    assert all(seen[each] for each in ("fallbacks", "switches to pairs", "switches to on-demand")), seen
 
 
-def test_schedules_with_parts_cut_into_many_tuples(monkeypatch):
+def test_schedules_with_messages_packed_and_cut_into_many_tuples(monkeypatch):
+    monkeypatch.setattr(sparse_values, "PACKED_FROM", 0)
     monkeypatch.setattr(wire, "PIECE_LENGTH", 200)
     assert run_schedules(range(10_000, 10_040))["reordering"]
 

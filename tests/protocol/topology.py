@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
+from streambc.errors import CapacityError
 from streambc.storm import wire
 from streambc.storm.protocol.aggregator import AggregatorLogic
 from streambc.storm.protocol.partition import PartitionLogic
@@ -65,7 +66,28 @@ class Task:
             return bolt
         bolt = PartitionLogic(settings, index, world.bd_root, world.reach_store(), self, world.clock)
         self._slow_down(bolt._partition, "_build")
+        self._limit_memory(bolt, index)
         return bolt
+
+    def _limit_memory(self, bolt, index):
+        """While `world.bd_overflows`, the first partition's BD runs out of room in the middle of a batch."""
+        partition, advance = bolt._partition, bolt._partition.advance
+        bolt._measure_memory = lambda: self.world.free_memory
+
+        def advance_or_overflow(steps):
+            if (
+                self.world.bd_overflows
+                and index == 0
+                and len(steps)
+                and partition.method == "pairs"
+                and bolt._may_fall_back
+            ):
+                advance(steps[: len(steps) // 2])
+                self.world.seen["fallbacks"] += 1
+                raise CapacityError("the cells cannot widen")
+            advance(steps)
+
+        partition.advance = advance_or_overflow
 
     def _slow_down(self, owner, name):
         job = getattr(owner, name)

@@ -14,24 +14,27 @@ from tests.protocol.topology import Crash, Topology
 TIMEOUT = 5
 TUPLE_FAULTS = ("loss", "duplication", "reordering", "lost acks")
 EVENTS = ("kill", "clean restart", "zombie", "stall", "lost BD", "database away", "broker away", "rescale")
+EVENTS += ("memory changes", "BD overflows")
+AMPLE_MEMORY = 1 << 40
 _STEP = 0.5
 
 
 class World:
-    def __init__(self, stream, seed=0, store=None, bd_root=None, **settings):
+    def __init__(self, stream, seed=0, store=None, bd_root=None, method="auto", **settings):
         self.stream, self.rng, self.bd_root = stream, random.Random(seed), bd_root
         self.store = store or MemoryStore()
         self.topic, self.dead_letters, self.top = MemoryTopic(stream), MemoryPublisher(), MemoryPublisher()
         self.now = self.database_back = self.broker_back = 0.0
         self.clock = Clock(lambda: self.now, lambda: 1.7e9 + self.now, lambda seconds: None)
         self.rates, self.job_seconds = {}, {}
+        self.free_memory, self.bd_overflows = AMPLE_MEMORY, False
         self.seen, self.jobs = Counter(), Counter()
         self.snapshots, self.epochs, self._revision = [], set(), None
         defaults = {"message_timeout": TIMEOUT, "top_k": 3, "batch_limit": 4}
         self.settings = Settings(
             sink="sqlite:////unused",
             bd_directory="/unused",
-            options=stream.options,
+            options=replace(stream.options, method=method),
             initial_graph="/unused" if stream.initial else None,
             **defaults | settings,
         )
@@ -45,7 +48,9 @@ class World:
     def task(self, kind, index=0):
         return next(task for task in reversed(self.topology.tasks) if task.role == (kind, index))
 
-    def submit(self, **settings):
+    def submit(self, method=None, **settings):
+        if method:
+            settings["options"] = replace(self.settings.options, method=method)
         self.settings = replace(self.settings, **settings)
         self.topologies.append(Topology(self, self.settings))
 
@@ -75,6 +80,8 @@ class World:
             self.stream.check(snapshot)
             lettered = {int(letter.key) for letter in self.dead_letters.messages}
             assert lettered >= {offset for offset in self.stream.bad_offsets if offset < snapshot.position}
+            if self.snapshots and self.snapshots[-1].health.method != snapshot.health.method:
+                self.seen[f"switches to {snapshot.health.method}"] += 1
             self.snapshots.append(snapshot)
 
     def step(self, moves=10_000):
@@ -165,6 +172,10 @@ class World:
             self.database_back = self.now + seconds
         elif event == "broker away":
             self.broker_back = self.now + seconds
+        elif event == "memory changes":
+            self.free_memory = 1 if self.free_memory > 1 else AMPLE_MEMORY
+        elif event == "BD overflows":
+            self.bd_overflows = True
         elif event == "rescale":
             topology.dies_at = self.now + rng.choice([0, seconds])
             self.submit(**drawn_shape(rng))
@@ -176,6 +187,7 @@ def drawn_shape(rng):
         "aggregators": rng.choice([1, 1, 2, 3]),
         "batch_limit": rng.choice([2, 5, 50]),
         "max_pending": rng.choice([1, 2, 4]),
+        "method": rng.choice(["auto", "auto", "auto", "pairs", "on-demand", "dependency"]),
         "replay": rng.random() < 0.4,
     }
 

@@ -133,7 +133,7 @@ def test_other_options_are_refused_but_another_method_is_not(url):
 
 @pytest.mark.parametrize(
     ("statement", "reason"),
-    [("UPDATE streambc_state SET version = 2", "newer"), ("DELETE FROM streambc_edges", "damaged")],
+    [("UPDATE streambc_state SET version = 3", "newer"), ("DELETE FROM streambc_edges", "damaged")],
 )
 def test_a_newer_or_damaged_sink_is_refused(url, statement, reason):
     with writing(url) as writer, open_scores(sink=url) as scores:

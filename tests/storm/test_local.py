@@ -24,7 +24,9 @@ SERIALISE = "--storm-option=topology.testing.always.try.serialize=true"
 @pytest.fixture(scope="module")
 def launched(tmp_path_factory):
     state = tmp_path_factory.mktemp("local") / "my state é"
-    with running(BackgroundLocal(state, "-p", "3", "--aggregators", "2", SERIALISE)) as local:
+    with running(
+        BackgroundLocal(state, "-p", "3", "--aggregators", "2", "--method", "pairs", SERIALISE)
+    ) as local:
         local.stream = Stream(local.kafka, local.sink)
         local.stream.send(600)
         yield local

@@ -78,7 +78,7 @@ class Database(ABC):
     def write_totals(
         self, connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray
     ) -> None:
-        """Store at least these entries of the two arrays."""
+        """Store at least these entries of the two arrays. `elements` is in rising order."""
 
     @abstractmethod
     def read_totals(self, connection: Connection, size: int) -> tuple[np.ndarray, np.ndarray]: ...

@@ -9,6 +9,7 @@ from streambc.graph.elements import element_count
 from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import NONE, padded
 from streambc.sinks.ports import ChangedRows, Message
+from streambc.sinks.sparse import union
 from streambc.store.snapshot import Snapshot
 
 
@@ -22,13 +23,15 @@ class PendingCommit:
         self.position, self.bookmarks, self.health = stored.position, stored.bookmarks, stored.health
         self._options, self._graph = stored.options, stored.graph
         self._totals, self._error = stored.totals, stored.error
+        self.vertex_count, self._edge_count = len(stored.vertex_numbers), len(stored.edge_numbers)
+        self._buffers: dict[str, np.ndarray] = {}
         self.mark_stored()
 
     def mark_stored(self) -> None:
         self._vertices: set[int] = set()
         self._edges: set[int] = set()
         self._places: set[int] = set()
-        self._stale = np.zeros(len(self._totals), bool)
+        self._elements: list[np.ndarray] = []
         self._stored_at = self.position, self.bookmarks
         self._overwritten = False
 
@@ -40,11 +43,15 @@ class PendingCommit:
         graph = self._graph
         self._grow(*(max((row[0] for row in rows), default=NONE) + 1 for rows in changes[:2]))
         for x, label, seen in changes.vertices:
+            self.vertex_count += (label is not None) - (graph.labels[x] is not None)
             graph.labels[x], graph.vertex_seen[x] = label, seen
             self._vertices.add(x)
-        for edge, u, v, seen in changes.edges:
-            graph.ends[edge], graph.edge_seen[edge] = (u, v), seen
-            self._edges.add(edge)
+        if changes.edges:
+            numbers, sources, targets, times = zip(*changes.edges, strict=True)
+            edges = np.array(numbers)
+            self._edge_count += int((graph.ends[edges, 0] == NONE).sum()) - sources.count(NONE)
+            graph.ends[edges, 0], graph.ends[edges, 1], graph.edge_seen[edges] = sources, targets, times
+            self._edges.update(numbers)
         for place, x in changes.sample:
             graph.sample[place] = x
             self._places.add(place)
@@ -52,14 +59,11 @@ class PendingCommit:
         self._overwritten = True
 
     def overwrite_totals(self, elements: np.ndarray, totals: np.ndarray, error: np.ndarray) -> None:
-        """Call after `overwrite_graph`: an element past the graph is an aggregator's spare room."""
-        inside = elements < len(self._totals)
-        elements = elements[inside]
-        self._totals[elements], self._error[elements], self._stale[elements] = (
-            totals[inside],
-            error[inside],
-            True,
-        )
+        """Call after `overwrite_graph`, with `elements` in rising order."""
+        inside = np.searchsorted(elements, len(self._totals))  # the rest is an aggregator's spare capacity
+        elements = elements[:inside]
+        self._totals[elements], self._error[elements] = totals[:inside], error[:inside]
+        self._elements.append(elements)
 
     def snapshot(self) -> Snapshot:
         """Not a copy: good until the next overwrite."""
@@ -68,21 +72,24 @@ class PendingCommit:
         )
 
     def change(self, leaders: dict[str, Any], messages: dict[int, Message]) -> ChangedRows:
+        self._elements = [union(self._elements, len(self._totals))]
         vertices, edges, places = sorted(self._vertices), sorted(self._edges), sorted(self._places)
-        return ChangedRows(vertices, edges, places, np.flatnonzero(self._stale), leaders, messages)
+        size = self.vertex_count, self._edge_count
+        return ChangedRows(vertices, edges, places, self._elements[0], leaders, messages, size)
 
     def _grow(self, vertices: int, edges: int) -> None:
-        graph = self._graph
-        if vertices > len(graph.labels):
-            graph.labels += [None] * (vertices - len(graph.labels))
-            graph.vertex_seen = padded(graph.vertex_seen, vertices, math.nan)
-        if edges > len(graph.ends):
-            graph.ends, graph.edge_seen = (
-                padded(graph.ends, edges, NONE),
-                padded(graph.edge_seen, edges, math.nan),
-            )
-        size = element_count(vertices, edges)
-        if size > len(self._totals):
-            self._totals, self._error, self._stale = (
-                padded(each, size, 0) for each in (self._totals, self._error, self._stale)
-            )
+        graph, size = self._graph, element_count(vertices, edges)
+        graph.labels += [None] * (vertices - len(graph.labels))
+        graph.vertex_seen = self._lengthened("vertex_seen", graph.vertex_seen, vertices, math.nan)
+        graph.ends = self._lengthened("ends", graph.ends, edges, NONE)
+        graph.edge_seen = self._lengthened("edge_seen", graph.edge_seen, edges, math.nan)
+        self._totals = self._lengthened("totals", self._totals, size, 0)
+        self._error = self._lengthened("error", self._error, size, 0)
+
+    def _lengthened(self, name: str, array: np.ndarray, length: int, fill: float) -> np.ndarray:
+        """`array` with at least this length, as a view of a longer buffer, so that few additions copy it."""
+        if length <= len(array):
+            return array
+        if length > len(self._buffers.get(name, ())):
+            self._buffers[name] = padded(array, length + length // 8, fill)
+        return self._buffers[name][:length]

@@ -44,6 +44,7 @@ class CommitMetadata(NamedTuple):
     position: int
     bookmarks: dict[str, Any]
     health: Health
+    bd_memory: int | None = None  # as in Commit
 
 
 class Stored(NamedTuple):
@@ -67,6 +68,7 @@ class ChangedRows(NamedTuple):
     elements: np.ndarray
     leaders: dict[str, Any]
     messages: dict[int, Message]
+    size: tuple[int, int] | None = None  # the snapshot's vertices and edges, if they need no counting
 
 
 class Commit(NamedTuple):
@@ -83,6 +85,7 @@ class Commit(NamedTuple):
     change: ChangedRows | None
     published: int = 0
     unstuck: bool = False
+    bd_memory: int | None = None  # bytes that the partitions' hosts have for all BD; 0 once it has run out
 
 
 class Store(Protocol):

@@ -8,8 +8,8 @@ import numpy as np
 from sqlalchemy import URL, Connection, create_engine
 
 from streambc.errors import StateError
-from streambc.graph.steps import padded
 from streambc.sinks.database import TIMEOUT, Database
+from streambc.sinks.sparse import from_pages, pages_with
 
 _PAGE = 96  # elements; a row then stays under the 2 kB at which PostgreSQL starts compressing
 _FLOAT8_OID = 701
@@ -90,15 +90,14 @@ class Postgres(Database):
     def write_totals(
         self, connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray
     ) -> None:
-        pages = np.unique(elements // _PAGE)
-        cells = np.minimum(pages[:, None] * _PAGE + np.arange(_PAGE), len(totals))
+        pages, paged_totals, paged_error = pages_with(elements, _PAGE, totals, error)
         rows = np.zeros(len(pages), _ROW)
         rows["columns"], rows["number_length"], rows["number"] = 3, 4, pages
         rows["totals_length"], rows["errors_length"] = _ARRAY.itemsize, 8 * _PAGE
         rows["totals"]["header"] = 1, 0, _FLOAT8_OID, _PAGE, 1  # dimensions, nulls, type, length, first index
         rows["totals"]["items"]["length"] = 8
-        rows["totals"]["items"]["value"] = np.append(totals, 0.0)[cells]
-        rows["errors"] = np.append(error, 0.0)[cells]
+        rows["totals"]["items"]["value"] = paged_totals
+        rows["errors"] = paged_error
         self.delete(connection, "streambc_totals", pages.tolist())
         with _cursor(connection) as cursor, cursor.copy("COPY streambc_totals FROM STDIN BINARY") as copy:
             copy.write(_COPY_START + rows.tobytes() + _COPY_END)
@@ -108,10 +107,9 @@ class Postgres(Database):
             "SELECT number, array_send(totals), errors FROM streambc_totals"
         ).all()
         pages = [row[0] for row in rows]
-        totals, error = np.zeros((2, max(pages, default=-1) + 1, _PAGE))
-        totals[pages] = np.frombuffer(b"".join(row[1] for row in rows), _ARRAY)["items"]["value"]
-        error[pages] = np.frombuffer(b"".join(row[2] for row in rows), "<f8").reshape(-1, _PAGE)
-        return padded(totals.ravel()[:size], size, 0), padded(error.ravel()[:size], size, 0)
+        totals = np.frombuffer(b"".join(row[1] for row in rows), _ARRAY)["items"]["value"]
+        error = np.frombuffer(b"".join(row[2] for row in rows), "<f8").reshape(-1, _PAGE)
+        return from_pages(pages, totals, size), from_pages(pages, error, size)
 
 
 def _cursor(connection: Connection) -> Any:

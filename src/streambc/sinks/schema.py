@@ -2,7 +2,7 @@
 
 from streambc.graph.elements import EDGE, VERTEX, element_sql
 
-VERSION = 1
+VERSION = 2  # in schema 1, which is still read and written, SQLite has a row for each total
 
 TABLES = (
     """CREATE TABLE streambc_state (

@@ -109,7 +109,8 @@ class SqlStore:
             return int(connection.exec_driver_sql("SELECT epoch FROM streambc_state").scalar_one())
 
     def commit(self, commit: Commit) -> None:
-        values = commit._asdict() | {"health": json.dumps(vars(commit.snapshot.health))}
+        health = vars(commit.snapshot.health) | {"bd_memory": commit.bd_memory}
+        values = commit._asdict() | {"health": json.dumps(health)}
         with self._database.transaction(write=True) as connection:
             # First, because it also locks the row against a new epoch until we are done.
             if connection.execute(_ADVANCE, values).rowcount != 1:
@@ -210,20 +211,30 @@ def _time(seen: float) -> float | None:
 
 
 def _metadata(state: Row[Any]) -> CommitMetadata:
-    health = Health.from_json(json.loads(state.health))
+    stored_health = json.loads(state.health)
+    health = Health.from_json(stored_health)
     health.problem = state.refusal or health.problem
     options, bookmarks = Options(**json.loads(state.options)), json.loads(state.bookmarks)
     return CommitMetadata(
-        state.epoch, state.batch, state.owner, state.revision, options, state.position, bookmarks, health
+        state.epoch,
+        state.batch,
+        state.owner,
+        state.revision,
+        options,
+        state.position,
+        bookmarks,
+        health,
+        stored_health.get("bd_memory"),
     )
 
 
 def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
-    graph, vertices = snapshot.graph, len(snapshot.vertex_numbers)
+    graph = snapshot.graph
+    vertices, edges = change.size or (len(snapshot.vertex_numbers), len(snapshot.edge_numbers))
     details = {
         "vertex_bound": len(graph.labels),
         "edge_bound": len(graph.ends),
-        "rows": [vertices, len(snapshot.edge_numbers)],
+        "rows": [vertices, edges],
         "clock": graph.clock,
         "counts": graph.counts,
         "leaders": change.leaders,
@@ -231,7 +242,7 @@ def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
     return scales(snapshot.options, vertices)._asdict() | {
         "revision": uuid.uuid4().hex,  # a count could repeat, after a backup is restored
         "position": snapshot.position,
-        "estimate": snapshot.is_estimate,
+        "estimate": snapshot.options.gives_estimates(vertices),
         "bookmarks": json.dumps(snapshot.bookmarks),
         "details": json.dumps(details),
     }

@@ -1,4 +1,7 @@
-"""SQLite as the sink: one row a total, and a write-ahead log so that readers never wait."""
+"""SQLite as the sink, with a write-ahead log so that readers never wait.
+
+One update changes thousands of totals, so a row holds a page of them, in columns that the views can read.
+"""
 
 import os
 import sqlite3
@@ -11,8 +14,10 @@ from sqlalchemy import URL, Connection, NullPool, QueuePool, create_engine
 
 from streambc.errors import InputError
 from streambc.sinks.database import TIMEOUT, Database
+from streambc.sinks.sparse import from_pages, pages_with
 
-_ROW = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
+_PAGE = 32  # elements
+_ROW_OF_SCHEMA_1 = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
 _ROWS_A_STATEMENT = 300  # under the 999 parameters that every SQLite takes; thrice as fast as one by one
 _LOG_LIMIT = 64 << 20
 
@@ -23,12 +28,16 @@ class Sqlite(Database):
     begin_read = "BEGIN"
     begin_write = "BEGIN IMMEDIATE"
     own_tables = (
-        """CREATE TABLE streambc_totals (
-            element INTEGER PRIMARY KEY, total REAL NOT NULL, error REAL NOT NULL
-        )""",
+        "CREATE TABLE streambc_totals (number INTEGER PRIMARY KEY, errors BLOB NOT NULL, "
+        + ", ".join(f"total_{place} REAL NOT NULL" for place in range(_PAGE))
+        + ")",
         "CREATE INDEX streambc_labels ON streambc_vertices (label)",
     )
-    total_of = "(SELECT total FROM streambc_totals WHERE element = {element})"
+    total_of = (
+        f"(SELECT CASE {{element}} % {_PAGE} "
+        + " ".join(f"WHEN {place} THEN t.total_{place}" for place in range(_PAGE))
+        + f" END FROM streambc_totals t WHERE t.number = {{element}} / {_PAGE})"
+    )
 
     def __init__(self, url: URL, read_only: bool) -> None:
         if url.database in (None, "", ":memory:"):
@@ -71,19 +80,45 @@ class Sqlite(Database):
     def write_totals(
         self, connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray
     ) -> None:
-        # An element goes as a float, which is exact and which SQLite turns back into an integer key.
-        rows = np.column_stack([elements, totals[elements], error[elements]])
-        whole = len(rows) - len(rows) % _ROWS_A_STATEMENT
-        for some, count in (rows[:whole], _ROWS_A_STATEMENT), (rows[whole:], 1):
-            if len(some):
-                connection.exec_driver_sql(
-                    f"INSERT OR REPLACE INTO streambc_totals VALUES {', '.join(['(?, ?, ?)'] * count)}",
-                    [tuple(values) for values in some.reshape(-1, 3 * count).tolist()],
-                )
+        if _has_schema_1(connection):
+            _write_rows(connection, elements, totals, error)
+            return
+        numbers, totals, error = pages_with(elements, _PAGE, totals, error)
+        errors = error.astype("<f8", copy=False).view(f"V{8 * _PAGE}").ravel().tolist()
+        connection.exec_driver_sql(
+            f"INSERT OR REPLACE INTO streambc_totals VALUES (?, ?{', ?' * _PAGE})",
+            list(zip(numbers.tolist(), errors, *totals.T.tolist(), strict=True)),
+        )
 
     def read_totals(self, connection: Connection, size: int) -> tuple[np.ndarray, np.ndarray]:
-        found = connection.exec_driver_sql("SELECT * FROM streambc_totals WHERE element < ?", (size,))
-        rows = np.fromiter(map(tuple, found), _ROW)
-        totals, error = np.zeros(size), np.zeros(size)
-        totals[rows["element"]], error[rows["element"]] = rows["total"], rows["error"]
-        return totals, error
+        if _has_schema_1(connection):
+            return _read_rows(connection, size)
+        rows = connection.exec_driver_sql("SELECT * FROM streambc_totals").all()
+        numbers = [row[0] for row in rows]
+        totals = np.array([row[2:] for row in rows], np.float64).reshape(-1, _PAGE)
+        error = np.frombuffer(b"".join(row[1] for row in rows), "<f8").reshape(-1, _PAGE)
+        return from_pages(numbers, totals, size), from_pages(numbers, error, size)
+
+
+def _has_schema_1(connection: Connection) -> bool:
+    return bool(connection.exec_driver_sql("SELECT version = 1 FROM streambc_state").scalar_one())
+
+
+def _write_rows(connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray) -> None:
+    # An element goes as a float, which is exact and which SQLite turns back into an integer key.
+    rows = np.column_stack([elements, totals[elements], error[elements]])
+    whole = len(rows) - len(rows) % _ROWS_A_STATEMENT
+    for some, count in (rows[:whole], _ROWS_A_STATEMENT), (rows[whole:], 1):
+        if len(some):
+            connection.exec_driver_sql(
+                f"INSERT OR REPLACE INTO streambc_totals VALUES {', '.join(['(?, ?, ?)'] * count)}",
+                [tuple(values) for values in some.reshape(-1, 3 * count).tolist()],
+            )
+
+
+def _read_rows(connection: Connection, size: int) -> tuple[np.ndarray, np.ndarray]:
+    found = connection.exec_driver_sql("SELECT * FROM streambc_totals WHERE element < ?", (size,))
+    rows = np.fromiter(map(tuple, found), _ROW_OF_SCHEMA_1)
+    totals, error = np.zeros(size), np.zeros(size)
+    totals[rows["element"]], error[rows["element"]] = rows["total"], rows["error"]
+    return totals, error

@@ -29,11 +29,14 @@ def _check_tasks(component: str, count: int, wanted: int) -> None:
 
 @contextlib.contextmanager
 def _turn_to_compile() -> Iterator[None]:
-    """One of a host's partitions compiles the kernels, and the others then find them cached."""
+    """One of a host's partitions compiles the kernels, and the others then load them side by side."""
     package = os.open(conf.PACKAGE, os.O_RDONLY)
     try:
         with contextlib.suppress(OSError):  # not every file system has locks
-            fcntl.flock(package, fcntl.LOCK_EX)
+            try:
+                fcntl.flock(package, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                fcntl.flock(package, fcntl.LOCK_SH)
         yield
     finally:
         os.close(package)

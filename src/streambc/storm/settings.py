@@ -9,7 +9,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
 from streambc.errors import InputError
@@ -70,7 +70,7 @@ def _check_sink(sink: object) -> None:
 def _section(kind: type[_Section], values: object, place: str) -> _Section:
     if not isinstance(values, Mapping):
         raise InputError(f"{place} must be a JSON object")
-    known = [each.name for each in fields(kind)]  # type: ignore[arg-type]
+    known = [each.name for each in fields(kind) if not each.metadata]  # type: ignore[arg-type]
     for key in values:
         if key not in known:
             close = difflib.get_close_matches(str(key), known, 1)
@@ -144,6 +144,8 @@ class Settings:
     replay: bool = False
     message_timeout: int = 120
     skip_to: int = 0
+    # Not a key of its own: whether `options` was given with a method.
+    names_method: bool = field(default=True, metadata={"derived": True})
 
     def __post_init__(self) -> None:
         _check_sink(self.sink)
@@ -177,8 +179,20 @@ class Settings:
         url = make_url(self.sink).set(password=secret(self.sink_password_env))
         return url.render_as_string(hide_password=False)
 
+    def options_for(self, stored: Options | None) -> Options:
+        """The options to run with. Settings that name no method go on with the sink's, if it has one."""
+        return (
+            self.options if self.names_method or not stored else replace(self.options, method=stored.method)
+        )
+
+    def to_mapping(self) -> dict[str, Any]:
+        values: dict[str, Any] = {"version": VERSION, **asdict(self)}
+        if not values.pop("names_method"):
+            del values["options"]["method"]
+        return values
+
     def to_json(self) -> str:
-        return json.dumps({"version": VERSION, **asdict(self)})
+        return json.dumps(self.to_mapping())
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -195,6 +209,7 @@ class Settings:
         version = whole_number("version", values.pop("version", VERSION), 1)
         if version > VERSION:
             raise InputError(f"the settings have version {version}; this streambc reads up to {VERSION}")
-        values["options"] = _section(Options, values.get("options", {}), "'options'")
+        options = values.get("options", {})
+        values["options"] = _section(Options, options, "'options'")
         values["kafka"] = _section(KafkaSettings, values.get("kafka", {}), "'kafka'")
-        return _section(cls, values, "the settings")
+        return replace(_section(cls, values, "the settings"), names_method="method" in options)

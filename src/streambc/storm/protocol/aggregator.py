@@ -1,5 +1,7 @@
 """The logic of the aggregator bolt."""
 
+from collections import Counter
+
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
@@ -10,10 +12,12 @@ from streambc.errors import StateError
 from streambc.graph.elements import shard_of
 from streambc.kernels.totals import Changes
 from streambc.sinks.ports import Store, Stored
+from streambc.sinks.sparse import union
 from streambc.storm import wire
 from streambc.storm.protocol.bolt import BoltLogic
-from streambc.storm.protocol.messages import DeltaMessage, StepsMessage, TotalsMessage
+from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage, TotalsMessage
 from streambc.storm.protocol.ports import Clock, Collector, Handle
+from streambc.storm.protocol.sparse_values import NOTHING, SparseValues
 from streambc.storm.settings import Settings
 
 
@@ -36,12 +40,10 @@ class AggregatorLogic(BoltLogic):
         started, steps = work_time(), StepsMessage(**from_spout).steps
         received = [DeltaMessage.decode(fields) for fields in from_bolts]
         shard = self._adopt({each.shard for each in received})
-        deltas = [Delta(Changes(each.elements, each.change, each.error), each.work) for each in received]
-        elements = self._merge(steps, deltas) if len(steps) else np.empty(0, np.uint32)
-        # An error is an estimate, for which seven digits are plenty.
-        totals, error = self._aggregator.totals[elements], self._aggregator.error[elements].astype(np.float32)
-        work = [each.work for each in received]
-        message = TotalsMessage(work, work_time() - started, elements, totals, error)
+        bd_memory, totals = _bd_memory(received), NOTHING
+        if len(steps) and bd_memory != OUT_OF_MEMORY:
+            totals = self._merge(steps, [Delta(Changes(*each.changes), each.work) for each in received])
+        message = TotalsMessage([each.work for each in received], work_time() - started, bd_memory, totals)
         self._pass_on(wire.TOTALS, [(shard, message)], shard, handles)
 
     def _adopt(self, shards: set[int]) -> int:
@@ -57,11 +59,16 @@ class AggregatorLogic(BoltLogic):
             raise StateError("one aggregator was sent two shards: the topology needs a task for each")
         return self._shard
 
-    def _merge(self, steps: np.ndarray, deltas: list[Delta]) -> np.ndarray:
+    def _merge(self, steps: np.ndarray, deltas: list[Delta]) -> SparseValues:
         self._graph.apply(steps)
         self._graph.reserve(*bounds(steps))  # the deltas also name what came and went within the batch
         touched = self._aggregator.merge(deltas, self._graph)
-        changed = np.zeros(len(self._aggregator.totals), bool)
-        for elements in touched:
-            changed[elements] = True
-        return np.flatnonzero(changed).astype(np.uint32)
+        totals, error = self._aggregator.totals, self._aggregator.error
+        elements = union(touched, len(totals))
+        return SparseValues(elements, totals[elements], error[elements].astype(np.float32))
+
+
+def _bd_memory(received: list[DeltaMessage]) -> int:
+    """What all BD may take: each partition has an equal part of it, so the most crowded host decides."""
+    sharing = Counter(each.host for each in received)
+    return min(each.free_memory * len(received) // sharing[each.host] for each in received)

@@ -1,12 +1,13 @@
 """Builds each component's logic with the real database, broker, disk and clock."""
 
+import contextlib
 import logging
 from pathlib import Path
 
-from streambc.engine.embedded import Engine
+from streambc.errors import StateError
 from streambc.formats.reading import needs_sorting, read_updates, sorted_by_time
-from streambc.graph.options import Options, Span
-from streambc.graph.updates import Op, Update
+from streambc.graph.options import Span
+from streambc.graph.updates import Update
 from streambc.sinks.sql import SqlStore
 from streambc.storm.kafka import clients
 from streambc.storm.kafka.publisher import KafkaPublisher
@@ -17,6 +18,7 @@ from streambc.storm.protocol.ports import Clock, Collector, SpoutEmit
 from streambc.storm.protocol.sink import SinkLogic
 from streambc.storm.protocol.spout import SpoutLogic
 from streambc.storm.protocol.topic_reader import TopicReader
+from streambc.storm.protocol.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -38,13 +40,15 @@ def open_spout(settings: Settings, emit: SpoutEmit) -> SpoutLogic:
 
 
 def open_partition(settings: Settings, index: int, out: Collector) -> PartitionLogic:
-    _load_kernels(settings.options)
-    return PartitionLogic(
-        settings, index, Path(settings.bd_directory), SqlStore(settings.sink_url()), out, Clock()
-    )
+    store, metadata = SqlStore(settings.sink_url()), None
+    with contextlib.suppress(StateError):  # the first batch waits out or reports whatever is wrong
+        metadata = store.metadata()
+    warm_up_partition(settings.options_for(metadata.options if metadata else None), settings.partitions)
+    return PartitionLogic(settings, index, Path(settings.bd_directory), store, out, Clock())
 
 
 def open_aggregator(settings: Settings, out: Collector) -> AggregatorLogic:
+    warm_up_aggregator()
     return AggregatorLogic(settings, SqlStore(settings.sink_url()), out, Clock())
 
 
@@ -55,11 +59,3 @@ def open_sink(settings: Settings, out: Collector) -> SinkLogic:
 
 def _publisher(settings: Settings, topic: str) -> KafkaPublisher:
     return KafkaPublisher(lambda: clients.producer(settings.kafka), topic)
-
-
-def _load_kernels(options: Options) -> None:
-    """Compile now, or the first update would wait for it and the spout would take that for its cost."""
-    ring = [Update(Op.ADD, x, (x + 1) % 5) for x in range(5)]
-    with Engine(partitions=1, **vars(options)) as engine:
-        engine.load(ring[:3])
-        engine.apply([*ring[3:], Update(Op.REMOVE, 0, 1), Update(Op.REMOVE, 2, 3)], replay=True)

@@ -5,7 +5,8 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.store.health import Health
 from streambc.storm.settings import Settings
 
-_COSTLY = 0.1  # seconds; a recomputation below this costs no more than the batch's way through Storm
+_COSTLY = 0.02  # seconds; a recomputation below this costs no more than the batch's way through Storm
+_WORTH_GATHERING = 0.1  # seconds
 _GATHER_SHARE = 0.1  # of a costly batch's time
 _LARGEST_GROWTH = 100  # times batch_limit
 _RECOMPUTES_BETWEEN_TRIALS = 4
@@ -21,10 +22,15 @@ class BatchPolicy:
         self._settings = settings
         self._planner = Planner(settings.options, settings.partitions)
         self._untried, self._awaits_trial = _RECOMPUTES_BETWEEN_TRIALS, False
+        self.is_trial = False  # whether the latest batch goes step by step only so that steps are timed
         self._last_recompute: tuple[float, int, int] | None = None
 
     def start(self, graph: LabelledGraph, health: Health) -> None:
         self._graph, self._known = graph, health
+
+    def use(self, method: str) -> None:
+        """Estimate the cost of steps for this method."""
+        self._planner.method = method
 
     def learn(self, health: Health) -> None:
         known, self._known = self._known, health
@@ -59,7 +65,7 @@ class BatchPolicy:
         """How long it is worth waiting for more records, which one recomputation might also cover."""
         planner = self._planner
         cost = min(records * planner.step_seconds(*self._size), planner.recompute_seconds(*self._size))
-        return _GATHER_SHARE * cost if cost > _COSTLY and not self._settings.replay else 0.0
+        return _GATHER_SHARE * cost if cost > _WORTH_GATHERING and not self._settings.replay else 0.0
 
     def recomputes(self, steps: int) -> bool:
         """Decide for the batch that the spout's graph has just taken."""
@@ -68,13 +74,16 @@ class BatchPolicy:
         due = self._trial_is_due
         trial = due and 0 < steps <= 4 * self._trial_steps
         recompute = not trial and self._planner.prefers_recompute(steps, *self._size)
+        self.is_trial = trial
         self._awaits_trial |= trial
         # A trial gets one small batch, whether or not that had a number of steps fit for timing.
         self._untried = self._untried + 1 if recompute and not due else 0
         return recompute
 
     def _forget_steps(self) -> None:
+        method = self._planner.method
         self._planner, self._awaits_trial = Planner(self._settings.options, self._settings.partitions), False
+        self._planner.method = method
         if self._last_recompute:
             self._planner.observe_recompute(*self._last_recompute)
 

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from streambc.sinks.ports import OutageError, Store, Stored
+from streambc.sinks.ports import CommitMetadata, OutageError, Store, Stored
 from streambc.storm import wire
 from streambc.storm.protocol.messages import DeltaMessage, TotalsMessage
 from streambc.storm.protocol.ports import Clock, Collector, Handle, showing_refusals
@@ -95,13 +95,17 @@ class BoltLogic(ABC):
     def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
         """Do batch `self._batch`, and see to it that each handle is acked or failed."""
 
+    def _may_join(self, metadata: CommitMetadata) -> bool:
+        """Whether to start from this commit. If not, the tuple is failed, and a new epoch follows."""
+        return True
+
     def _join(self, piece: wire.Piece) -> bool:
         """Only the store knows which epoch is current, and only at its next batch is its state ours."""
         try:
             metadata = self._store.metadata()
-            stored = (
-                self._store.load() if metadata and (metadata.epoch, metadata.batch) == piece[:2] else None
-            )
+            if not (metadata and (metadata.epoch, metadata.batch) == piece[:2] and self._may_join(metadata)):
+                return False
+            stored = self._store.load()
         except OutageError as outage:
             log.warning("%s", outage)
             return False
@@ -136,7 +140,7 @@ class BoltLogic(ABC):
     ) -> None:
         """Emit a message for each shard, then ack: Storm now holds the batch open for what we emitted."""
         for shard, message in messages:
-            for piece in wire.cut(message._asdict(), self._epoch, self._batch, sender, shard):
+            for piece in wire.cut(message.encode(), self._epoch, self._batch, sender, shard):
                 self._out.emit(stream, list(piece), handles)
         for handle in handles:
             self._out.ack(handle)

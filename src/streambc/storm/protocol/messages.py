@@ -6,13 +6,17 @@ import numpy as np
 
 from streambc.engine.partition import Work
 from streambc.graph.snapshot import GraphChanges
+from streambc.storm.protocol.sparse_values import SparseValues, pack, unpack
 from streambc.storm.wire import Fields
+
+OUT_OF_MEMORY = 0
 
 
 class StepsMessage(NamedTuple):
     """From the spout to every partition and aggregator: the batch's changes to the numbered graph."""
 
     steps: np.ndarray
+    method: str  # for this batch; never auto
     recompute: bool
     everyone_started: bool  # a batch of this epoch is committed, so every partition has claimed its BD
 
@@ -29,6 +33,7 @@ class GraphMessage(NamedTuple):
     lag: int | None
     more_coming: bool  # another batch follows at once, so the commit may wait for it
     problem: str | None
+    method: str  # as the status names it: under auto, that of the next batch to go step by step
 
     @classmethod
     def decode(cls, fields: Fields) -> Self:
@@ -40,13 +45,17 @@ class DeltaMessage(NamedTuple):
 
     shard: int
     work: Work
-    elements: np.ndarray
-    change: np.ndarray
-    error: np.ndarray
+    host: str
+    free_memory: int  # of that host, in bytes; OUT_OF_MEMORY if BD did not fit, and the batch was not done
+    changes: SparseValues
+
+    def encode(self) -> Fields:
+        return {"report": self[:-1], **pack(self.changes)}
 
     @classmethod
     def decode(cls, fields: Fields) -> Self:
-        return cls(**fields)._replace(work=Work(*fields["work"]))
+        shard, work, host, free_memory = fields["report"]
+        return cls(shard, Work(*work), host, free_memory, unpack(fields))
 
 
 class TotalsMessage(NamedTuple):
@@ -54,10 +63,13 @@ class TotalsMessage(NamedTuple):
 
     work: list[Work]
     merge_seconds: float
-    elements: np.ndarray
-    totals: np.ndarray
-    error: np.ndarray
+    bd_memory: int  # for the BD of all partitions, or OUT_OF_MEMORY
+    totals: SparseValues
+
+    def encode(self) -> Fields:
+        return {"report": self[:-1], **pack(self.totals)}
 
     @classmethod
     def decode(cls, fields: Fields) -> Self:
-        return cls(**fields)._replace(work=[Work(*each) for each in fields["work"]])
+        work, merge_seconds, bd_memory = fields["report"]
+        return cls([Work(*each) for each in work], merge_seconds, bd_memory, unpack(fields))

@@ -2,21 +2,28 @@
 
 import contextlib
 import logging
+import math
+import socket
 from pathlib import Path
 
-from streambc.engine.partition import Delta, Partition
-from streambc.graph.elements import shard_of
-from streambc.sinks.ports import Store, Stored
+from streambc.engine.partition import Delta, Partition, Work
+from streambc.errors import CapacityError
+from streambc.graph.options import AUTO, ON_DEMAND
+from streambc.graph.steps import Structure
+from streambc.sinks.ports import CommitMetadata, Store, Stored
 from streambc.store.bd import remove_orphans
+from streambc.store.limits import free_memory
 from streambc.storm import wire
 from streambc.storm.protocol.bolt import BoltLogic
-from streambc.storm.protocol.messages import DeltaMessage, StepsMessage
+from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage
 from streambc.storm.protocol.ports import Clock, Collector, Handle
+from streambc.storm.protocol.progress_log import ProgressLog
+from streambc.storm.protocol.sparse_values import NOTHING, SparseValues, split
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_QUIET_BEFORE_SEAL = 1.0  # seconds
+_QUIET_BEFORE_SEAL = _MEMORY_INTERVAL = 1.0  # seconds
 _SEAL_SHARE = 0.02  # of the time, at most
 
 
@@ -29,7 +36,8 @@ class PartitionLogic(BoltLogic):
         super().__init__(settings, store, out, clock, senders=0)
         self._index, self._unswept = index, bd_root
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
-        self._reset_at: float | None = None
+        self._partition.on_progress = self._progress = ProgressLog(clock.now)
+        self._host, self._free_memory, self._memory_due = socket.gethostname(), 0, -math.inf
         self._changed_at = self._next_seal = 0.0
         self._sealed = True
 
@@ -49,33 +57,71 @@ class PartitionLogic(BoltLogic):
         with contextlib.suppress(OSError):  # unsealed BD only costs a rebuild
             self._partition.seal()
 
+    def _may_join(self, metadata: CommitMetadata) -> bool:
+        """Partitions that deal out steps start together, so that their copies of the graph are alike."""
+        return metadata.batch == 0 or metadata.options.method not in (AUTO, ON_DEMAND)
+
     def _start_from(self, stored: Stored) -> None:
-        self._reset_at = self._clock.now()
-        if self._unswept:
-            # First what was cut for another p or method, whose room we may need.
-            ours = f"-of-{self._settings.partitions}-{self._settings.options.method}"
-            remove_orphans(self._unswept, keep=lambda name: ours in name)
-        self._partition.reset(stored.snapshot.graph.structure)
-        self._changed_at, self._sealed = self._clock.now(), False
+        # The graph is loaded with the first batch, which names the method to load it for.
+        self._to_load: Structure | None = stored.snapshot.graph.structure
+        self._may_fall_back, self._out_of_memory = stored.metadata.options.method == AUTO, False
 
     def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
         batch = StepsMessage(**from_spout)
+        work, changes = Work(0, 0.0, 0.0, False, 0, 0), NOTHING
+        try:
+            if not self._out_of_memory:
+                delta = self._apply(batch)
+                work, changes = delta.work, SparseValues(*delta.changes)
+        except CapacityError as error:
+            if not self._may_fall_back or batch.method == ON_DEMAND:
+                raise
+            # We go on answering, since a failed tuple would open an epoch before the sink has stored this.
+            log.warning("partition %d has no room for its betweenness data (BD): %s", self._index, error)
+            self._out_of_memory = True
+        memory, shards = self._memory_to_report(), split(changes, self._settings.aggregators)
+        messages = ((at, DeltaMessage(at, work, self._host, memory, each)) for at, each in enumerate(shards))
+        self._pass_on(wire.DELTAS, messages, self._index, handles)
+
+    def _apply(self, batch: StepsMessage) -> Delta:
+        started, partition = self._clock.now(), self._partition
+        prepares = self._to_load is not None or batch.method != partition.method
+        if prepares:
+            self._prepare(batch.method)
+        seconds = self._clock.now() - started
         if self._unswept and batch.everyone_started:
             remove_orphans(self._unswept)  # what no partition has claimed by now moved to another host
             self._unswept = None
-        delta = self._partition.apply(batch.steps, batch.recompute)
-        if self._reset_at is not None:
+        job = "recomputing the scores" if batch.recompute else f"applying {len(batch.steps):,} steps"
+        self._progress.begin(f"partition {self._index} is {job}")
+        delta = partition.apply(batch.steps, batch.recompute)
+        if prepares and batch.method != ON_DEMAND:
             outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD"
-            log.info("partition %d %s in %.1f s", self._index, outcome, self._changed_at - self._reset_at)
-            self._reset_at = None
-        if len(batch.steps):
+            log.info("partition %d %s in %.1f s", self._index, outcome, seconds)
+        if prepares or len(batch.steps):
             self._changed_at, self._sealed = self._clock.now(), False
-        self._pass_on(wire.DELTAS, enumerate(self._split(delta)), self._index, handles)
+        return delta
 
-    def _split(self, delta: Delta) -> list[DeltaMessage]:
-        shards = self._settings.aggregators
-        owner = shard_of(delta.changes.element, shards)
-        return [
-            DeltaMessage(shard, delta.work, *(column[owner == shard] for column in delta.changes))
-            for shard in range(shards)
-        ]
+    def _prepare(self, method: str) -> None:
+        """Bring the partition to the stored graph if an epoch has begun, and to this method."""
+        self._progress.begin(f"partition {self._index} is building its betweenness data (BD)")
+        structure, self._to_load = self._to_load, None
+        if structure is None:
+            self._partition.use(method)
+            return
+        if self._unswept:
+            # First what was cut for another p or method, whose room we may need.
+            ours = f"-of-{self._settings.partitions}-{method}"
+            remove_orphans(self._unswept, keep=lambda name: ours in name)
+        self._partition.reset(structure, method)
+
+    def _measure_memory(self) -> int:
+        """BD in files is page cache, which counts as free."""
+        return max(OUT_OF_MEMORY + 1, free_memory())
+
+    def _memory_to_report(self) -> int:
+        if self._out_of_memory:
+            return OUT_OF_MEMORY
+        if self._clock.now() >= self._memory_due:
+            self._free_memory, self._memory_due = self._measure_memory(), self._clock.now() + _MEMORY_INTERVAL
+        return self._free_memory

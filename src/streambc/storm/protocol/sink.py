@@ -10,10 +10,11 @@ from streambc.engine.planner import record_work
 from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import ChangedRows, Commit, FencedError, OutageError, Publisher, Store, Stored
+from streambc.sinks.shortlist import Shortlist
 from streambc.store.snapshot import Snapshot
 from streambc.storm import wire
 from streambc.storm.protocol.bolt import BoltLogic
-from streambc.storm.protocol.messages import GraphMessage, TotalsMessage
+from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, TotalsMessage
 from streambc.storm.protocol.outbox import Outbox
 from streambc.storm.protocol.ports import Clock, Collector, Handle, showing_refusals
 from streambc.storm.settings import Settings
@@ -61,6 +62,9 @@ class SinkLogic(BoltLogic):
         self._has_scores = stored.metadata.revision is not None
         self._publication_times: list[np.ndarray] = []
         self._outbox.load(stored.outbox)
+        self._shortlist = Shortlist(self._settings.top_k)
+        self._ready = False
+        self._problem: str | None = None
 
     def _leave(self) -> None:
         while self._held:
@@ -69,11 +73,15 @@ class SinkLogic(BoltLogic):
 
     def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
         batch, shards = GraphMessage.decode(from_spout), [TotalsMessage.decode(each) for each in from_bolts]
+        self._bd_memory = min(shard.bd_memory for shard in shards)
+        if self._bd_memory == OUT_OF_MEMORY:
+            self._give_up_batch(handles)
+            return
         pending, health = self._pending, self._pending.health
         if batch.changes:
             pending.overwrite_graph(batch.changes)
             for shard in shards:
-                pending.overwrite_totals(shard.elements, shard.totals, shard.error)
+                pending.overwrite_totals(*shard.totals)
             self._publication_times.append(batch.published_at)
         pending.position, pending.bookmarks = batch.position, batch.bookmarks
         health.updates += len(batch.published_at)
@@ -82,7 +90,15 @@ class SinkLogic(BoltLogic):
         self._ready, self._problem, self._more_coming = batch.ready, batch.problem, batch.more_coming
         record_work(health, shards[0].work, max(shard.merge_seconds for shard in shards))
         health.batches -= not batch.changes  # a probe is no batch to a user
+        health.method = batch.method
         self._held.extend((self._clock.now(), handle) for handle in handles)
+
+    def _give_up_batch(self, handles: list[Handle]) -> None:
+        """Store that BD ran out of memory, then fail the batch: the next epoch repeats it without BD."""
+        self._commit()
+        for handle in handles:
+            self._out.fail(handle)
+        self._leave()
 
     def _flush(self) -> None:
         with showing_refusals(self._store):
@@ -100,12 +116,9 @@ class SinkLogic(BoltLogic):
         snapshot = pending.snapshot()
         change = self._change(snapshot) if revises else None
         unstuck = self._ready and (pending.position > self._stored_position or pending.health.lag == 0)
+        batches, published = (self._epoch, self._first, self._batch), self._outbox.published
         try:
-            self._store.commit(
-                Commit(
-                    self._epoch, self._first, self._batch, snapshot, change, self._outbox.published, unstuck
-                )
-            )
+            self._store.commit(Commit(*batches, snapshot, change, published, unstuck, self._bd_memory))
         except OutageError as outage:
             log.warning("%s", outage)  # if the commit went through after all, the retry is fenced
             self._retry_at = self._clock.now() + _RETRY_INTERVAL
@@ -125,9 +138,12 @@ class SinkLogic(BoltLogic):
             self._commit_due = started + self._commit_seconds / _COMMIT_SHARE
 
     def _change(self, snapshot: Snapshot) -> ChangedRows:
+        change = self._pending.change(self._leaders, {})
         if self._settings.top_topic is None:
-            return self._pending.change(self._leaders, {})
-        return self._pending.change(*announce(self._leaders, snapshot, self._settings.top_k))
+            return change
+        excerpt = self._shortlist.excerpt(snapshot, change.elements, vertex_count=self._pending.vertex_count)
+        leaders, messages = announce(self._leaders, excerpt, self._settings.top_k)
+        return change._replace(leaders=leaders, messages=messages)
 
     def _note_health(self) -> None:
         health = self._pending.health

@@ -15,6 +15,7 @@ from streambc.storm import wire
 from streambc.storm.protocol.batch_policy import BatchPolicy
 from streambc.storm.protocol.lease import Lease
 from streambc.storm.protocol.messages import GraphMessage, StepsMessage
+from streambc.storm.protocol.method_policy import MethodPolicy
 from streambc.storm.protocol.ports import Clock, SpoutEmit, showing_refusals
 from streambc.storm.protocol.topic_reader import RecordBatch, TopicReader
 from streambc.storm.settings import Settings
@@ -25,6 +26,7 @@ _HEARTBEAT = 2.0  # seconds between empty batches
 _LONGEST_BACKOFF = 4.0
 _BUSY_WAIT, _IDLE_WAIT = 0.01, 0.1  # acks wait for as long as we do, but a record ends the wait
 _BURST_WAIT = 0.03  # a pause this long ends a burst
+_BURST_AGE = 1.0  # and so does this age of its newest record, which allows for the producer's clock
 _LONG_CALL = 1.0
 _TIMED_OUT_FROM = 0.9  # of the message timeout; a fail that comes sooner is a bolt's verdict
 _BATCH_BYTES = 32 << 20
@@ -54,6 +56,7 @@ class SpoutLogic:
         )
         self._read_initial_graph = read_initial_graph
         self._policy, self._lease = BatchPolicy(settings), Lease(clock)
+        self._methods = MethodPolicy(settings.partitions)
         self._epoch, self._is_open = 0, False
         self._open_at = self._backoff = 0.0
         # The batches with records that await their commit, and whether each has the pipeline to itself.
@@ -84,8 +87,7 @@ class SpoutLogic:
         if self._is_pending(int(epoch), int(batch)) and stream == wire.GRAPH_CHANGES:
             self._committed, self._waiting_since = int(batch) + 1, self._clock.now()
             left = {number: alone for number, alone in self._in_flight.items() if number >= self._committed}
-            self._has_news |= len(left) < len(self._in_flight)
-            self._in_flight = left
+            self._in_flight, self._has_news = left, True
             if self._committed > 1 and not left:
                 self._backoff = 0.0
 
@@ -128,17 +130,25 @@ class SpoutLogic:
             self._resume_from(metadata)  # a topology that is set up wrongly must not fence the right one
         # By the date too, so that no epoch is used twice even if the database is restored from a backup.
         at_least = max(self._epoch + 1, int(1000 * self._clock.date()))
-        self._epoch = store.open_epoch(settings.options, self._lease.owner, at_least)
+        options = settings.options_for(metadata.options if metadata else None)
+        self._epoch = store.open_epoch(options, self._lease.owner, at_least)
         self._lease.begin()
         stored = store.load()
         if stored is None or stored.metadata.epoch != self._epoch:
             return
         self._resume_from(stored.metadata)
-        self._graph = LabelledGraph(settings.options, stored.snapshot.graph)
+        self._graph = LabelledGraph(options, stored.snapshot.graph)
+        self._methods.start(self._graph, stored.metadata)
         self._policy.start(self._graph, stored.metadata.health)
+        self._policy.use(self._methods.chosen)
         self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
         self._in_flight = {}
-        log.info("opened epoch %d at offset %d", self._epoch, self._reader.position)
+        log.info(
+            "opened epoch %d at offset %d, with the method %s",
+            self._epoch,
+            self._reader.position,
+            self._methods.chosen,
+        )
         if self._reader.position > stored.metadata.position:
             log.warning(
                 "skip_to leaves out offsets %d to %d", stored.metadata.position, self._reader.position - 1
@@ -169,6 +179,7 @@ class SpoutLogic:
         ):
             self._clock.sleep(_BUSY_WAIT)
         elif self._awaits_initial_graph:
+            self._learn()
             steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True
             self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
         else:
@@ -189,14 +200,20 @@ class SpoutLogic:
         self._learn()
         # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
         gather_until = self._clock.now() + self._policy.seconds_to_gather(len(records))
-        while (reader.lag or self._clock.now() < gather_until) and records.size < _BATCH_BYTES:
+        while records.size < _BATCH_BYTES:
+            wait = _IDLE_WAIT if reader.lag else self._burst_wait(records, gather_until)
             room = self._policy.limit(len(records) + (reader.lag or 0)) - len(records)
-            wait = _IDLE_WAIT if reader.lag else _BURST_WAIT
-            if room <= 0 or not reader.read_into(records, room, wait):
+            if wait <= 0 or room <= 0 or not reader.read_into(records, room, wait):
                 break
         log.debug("batch %d has offsets %d to %d", self._batch, start, reader.position - 1)
         steps = self._graph.apply(records.updates, self._settings.replay)
         self._prepare(records, steps, self._policy.recomputes(len(steps)))
+
+    def _burst_wait(self, records: RecordBatch, gather_until: float) -> float:
+        """How long to wait for the next record. A backlog that has lain in Kafka is no burst under way."""
+        if records.published_at and self._clock.date() - records.published_at[-1] > _BURST_AGE:
+            return 0.0
+        return min(_BURST_WAIT, gather_until - self._clock.now())
 
     def _learn(self) -> None:
         if self._has_news:
@@ -204,6 +221,7 @@ class SpoutLogic:
             with contextlib.suppress(OutageError):
                 if metadata := self._store.metadata():
                     self._policy.learn(metadata.health)
+                    self._methods.learn(metadata)
 
     def _prepare(
         self, records: RecordBatch, steps: np.ndarray | None = None, recompute: bool = False
@@ -214,7 +232,11 @@ class SpoutLogic:
         alone = recompute and self._policy.recompute_is_costly
         if steps is not None:
             self._in_flight[self._batch] = alone
-        for_bolts = StepsMessage(step_array([]) if steps is None else steps, recompute, self._committed > 0)
+            self._methods.decide(recompute, needs_bd=len(steps) > 0 and not self._policy.is_trial)
+            self._policy.use(self._methods.chosen)
+        for_bolts = StepsMessage(
+            step_array([]) if steps is None else steps, self._methods.in_use, recompute, self._committed > 0
+        )
         for_sink = GraphMessage(
             changes=None if steps is None else self._graph.changes(),
             published_at=np.array(records.published_at, np.float64),
@@ -225,6 +247,7 @@ class SpoutLogic:
             lag=reader.lag,
             more_coming=steps is not None and bool(reader.lag) and not alone,
             problem=reader.problem,
+            method=self._methods.chosen,
         )
         for stream, fields in (wire.STEPS, for_bolts._asdict()), (wire.GRAPH_CHANGES, for_sink._asdict()):
             pieces = wire.cut(fields, self._epoch, self._batch, wire.SPOUT)

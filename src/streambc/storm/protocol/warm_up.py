@@ -1,0 +1,57 @@
+"""Compiling or loading a bolt's kernels before its first batch.
+
+Otherwise the first update would wait for that, and the spout would take the wait for the update's cost.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from streambc.engine.aggregator import Aggregator
+from streambc.engine.partition import Delta, Partition, Work
+from streambc.engine.replica import Replica
+from streambc.engine.selection import choose_method
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import AUTO, ON_DEMAND, Options
+from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, step_array
+from streambc.graph.updates import Op, Update
+from streambc.kernels.totals import Changes
+
+_VERTICES = 400  # enough that an update's searches do not all end nearby
+
+
+def methods_to_expect(options: Options, partitions: int) -> set[str]:
+    """`auto` recomputes on demand, and needs another method only if ample memory would make it choose one."""
+    if options.method != AUTO:
+        return {options.method}
+    return {ON_DEMAND, choose_method(options, 2 * (options.samples or 1), 0, partitions, math.inf)}
+
+
+def warm_up_partition(options: Options, partitions: int) -> None:
+    graph = LabelledGraph(replace(options, window=None))
+    empty = graph.structure()
+    pairs = [(x, (x * factor + 1) % _VERTICES) for x in range(_VERTICES) for factor in (1, 7)]
+    initial = graph.apply(Update(Op.ADD, *ends) for ends in [*pairs, ("a", "b"), ("b", "c")])
+    # Edges that reach across a large component, and ones that stay in a small one, take different kernels.
+    batches = [
+        graph.apply([Update(op, *ends) for op in (Op.ADD, Op.REMOVE) * 2], replay=True)
+        for ends in [("a", "c"), (0, _VERTICES // 2), ("a", 0)]
+    ]
+    for method in methods_to_expect(options, partitions):
+        # All of two, since only one of them may be dealt a step.
+        for index in range(min(2, partitions)):
+            partition = Partition(graph.options, index, min(2, partitions))
+            partition.reset(empty, ON_DEMAND if options.method == AUTO else method)
+            partition.apply(initial, recompute=True)
+            partition.use(method)
+            for steps in batches:
+                partition.apply(steps)
+            partition.close()
+
+
+def warm_up_aggregator() -> None:
+    graph = Replica(Options())
+    graph.apply(step_array([(ADD_EDGE, 0, 1, 0), (REMOVE_EDGE, 0, 1, 0)]))
+    changes = Changes(np.zeros(1, np.uint32), np.zeros(1), np.zeros(1, np.float32))
+    Aggregator(np.zeros(0), np.zeros(0)).merge([Delta(changes, Work(0, 0.0, 0.0, False, 0, 0))], graph)
