@@ -1,0 +1,86 @@
+"""The docs tell the truth: their commands print what they show, and their links lead somewhere."""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+
+import networkx as nx
+import pytest
+
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
+NEEDS_A_JVM = "## A live topology"
+
+
+def rounded(output):
+    """The lines, with every number cut to the precision that scores are promised to."""
+    return NUMBER.sub(lambda number: str(round(float(number[0]), 9)), output).splitlines()
+
+
+def run_in_shell(command):
+    script = f'streambc() {{ "$PYTHON" -m streambc "$@"; }}; {command}'
+    environment = os.environ | {"PYTHON": sys.executable}
+    done = subprocess.run(["sh", "-c", script], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    blocks = FENCED.findall((ROOT / page).read_text().partition(NEEDS_A_JVM)[0])
+    assert {"console", "pycon"} <= {language for language, _ in blocks}
+    for language, block in blocks:
+        if language == "console":
+            for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
+                command, _, shown = example.partition("\n")
+                assert rounded(run_in_shell(command)) == rounded(shown), command
+        elif language == "pycon":
+            session = doctest.DocTestParser().get_doctest(block, {}, page, page, 0)
+            assert doctest.DocTestRunner().run(session).failed == 0
+
+
+def test_the_worked_update_agrees_with_networkx():
+    text = (ROOT / "docs" / "method.md").read_text()
+    rows = re.findall(r"^\| (\w|\w–\w) " + r"\| ([\d.]+) " * 4 + r"\|$", text, re.MULTILINE)
+
+    def scores(graph):
+        edges = nx.edge_betweenness_centrality(graph, normalized=False)
+        by_edge = {f"{u}–{v}": score for (u, v), score in edges.items()}
+        return nx.betweenness_centrality(graph, normalized=False) | by_edge
+
+    graph = nx.path_graph("aubcv")
+    before = scores(graph)
+    graph.add_edge("u", "v")
+    after = scores(graph)
+    assert {name for name, *_ in rows} == set(after)
+    for name, *figures in rows:
+        old, loss, gain, new = map(float, figures)
+        assert (old, new, old - loss + gain) == (before.get(name, 0), after[name], after[name]), name
+
+
+def prose(page):
+    return FENCED.sub("", page.read_text())
+
+
+def anchors(page):
+    """Those of the page's headings, as GitHub makes them."""
+    headings = re.findall(r"^#+ (.+)$", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_relative_links_and_anchors_resolve(page):
+    broken = []
+    for link in re.findall(r"\]\((?![a-z]+:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert not broken
