@@ -1,4 +1,8 @@
-"""Measure every figure of docs/performance.md, or those of the named parts."""
+"""Measure every figure of docs/performance.md, or those of the named parts.
+
+A part is a module with `measure(graphs)`, or with `SECTIONS`, which maps names to such functions.
+Words after a part choose sections: `updates/methods`, `updates/ca-GrQc`, `partitions/ca-CondMat/p64`.
+"""
 
 import argparse
 import importlib
@@ -7,11 +11,13 @@ import multiprocessing
 import sys
 import time
 import traceback
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from benchmarks import plot
+from benchmarks.figures import show
+from benchmarks.workloads import GRAPHS
 
 PARTS = (
     "updates",
@@ -19,7 +25,8 @@ PARTS = (
     "phases",
     "batches",
     "restart",
-    "growth",
+    "scale",
+    "page_cache",
     "sampling",
     "communities",
     "capacity",
@@ -28,56 +35,81 @@ PARTS = (
 )
 
 
-def measure(part: str, graphs: Path) -> Any:
-    return importlib.import_module(f"benchmarks.{part}").measure(graphs)
+def sections_of(part: str) -> dict[str, Callable[[Path], Any]]:
+    """By full name, as in `updates/methods/power`. A part without sections is its own only one."""
+    module = importlib.import_module(f"benchmarks.{part}")
+    if not hasattr(module, "SECTIONS"):
+        return {part: module.measure}
+    return {f"{part}/{name}": function for name, function in module.SECTIONS.items()}
 
 
-def show(figures: Any, indent: str = "") -> None:
-    for name, value in figures.items():
-        if isinstance(value, dict) and any(isinstance(each, dict | list) for each in value.values()):
-            print(f"{indent}{name}")
-            show(value, indent + "  ")
-        else:
-            rounded = json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.4g}"))
-            print(f"{indent}{name}: {rounded}")
+def chosen_by(pattern: str) -> list[str]:
+    part, *words = pattern.split("/")
+    names = sections_of(part) if part in PARTS else {}
+    return [name for name in names if set(words) <= set(name.split("/"))]
 
 
-def report(part: str, graphs: Path, output: Path) -> None:
-    print(f"measuring {part}", file=sys.stderr)
-    started, result = time.monotonic(), output / f"{part}.json"
+def part_of(section: str) -> str:
+    return section.partition("/")[0]
+
+
+def measure(section: str, graphs: Path) -> Any:
+    return sections_of(part_of(section))[section](graphs)
+
+
+def report(section: str, graphs: Path, output: Path) -> None:
+    print(f"measuring {section}", file=sys.stderr)
+    started, result = time.monotonic(), output / f"{section}.json"
+    result.parent.mkdir(parents=True, exist_ok=True)
     result.unlink(missing_ok=True)  # an earlier run's figures must not pass for this one's
-    # A process each, so that no part's memory counts against the next.
+    # A process each, so that no section's memory counts against the next.
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-        figures = pool.submit(measure, part, graphs).result()
+        figures = pool.submit(measure, section, graphs).result()
     result.write_text(json.dumps(figures, indent=2))
-    show({part: figures})
-    if part == "updates":
-        plot.draw(figures, output / "updates.png")
-    print(f"{part} took {(time.monotonic() - started) / 60:.1f} minutes", flush=True)
+    show({section: figures})
+    print(f"{section} took {(time.monotonic() - started) / 60:.1f} minutes", flush=True)
+
+
+def summarise(part: str, output: Path) -> None:
+    """Print and save what a part's `summarise` makes of all its saved sections, from any run."""
+    module = importlib.import_module(f"benchmarks.{part}")
+    if hasattr(module, "summarise"):
+        files = {name: output / part / f"{name}.json" for name in module.SECTIONS}
+        saved = {name: json.loads(file.read_text()) for name, file in files.items() if file.exists()}
+        figures = module.summarise(saved, output)
+        (output / f"{part}.json").write_text(json.dumps(figures, indent=2))
+        show({f"{part}, over the saved sections": figures})
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--graphs", type=Path, default=Path("graphs"), help="the folder of data sets")
+    parser.add_argument("--graphs", type=Path, default=GRAPHS, help="the folder of data sets")
     parser.add_argument(
         "--output", type=Path, default=Path("_results"), help="the folder for JSON and the plot"
     )
+    parser.add_argument("--list", action="store_true", help="name the chosen sections, and run nothing")
     args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
-        parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    if args.parts != ["soak"] and not args.graphs.is_dir():
+    chosen = {pattern: chosen_by(pattern) for pattern in args.parts or PARTS}
+    if unknown := [pattern for pattern, names in chosen.items() if not names]:
+        parser.error(f"no such part or section: {', '.join(unknown)}. --list names them")
+    sections = list(dict.fromkeys(name for names in chosen.values() for name in names))
+    if args.list:
+        print("\n".join(sections))
+        return
+    if sections != ["soak"] and not args.graphs.is_dir():
         parser.error(f"{args.graphs} is not a folder: docs/performance.md lists the data sets to put in it")
-    args.output.mkdir(parents=True, exist_ok=True)
     failed = []
-    for part in args.parts or PARTS:
+    for section in sections:
         try:
-            report(part, args.graphs, args.output)
-        except (Exception, SystemExit):  # the other parts still run: together they take over an hour
+            report(section, args.graphs, args.output)
+        except (Exception, SystemExit):  # the others still run: together they take over an hour
             traceback.print_exc()
-            failed.append(part)
+            failed.append(section)
+    for part in dict.fromkeys(map(part_of, sections)):
+        summarise(part, args.output)
     if failed:
-        sys.exit(f"these parts failed: {', '.join(failed)}")
+        sys.exit(f"these failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

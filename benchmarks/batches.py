@@ -22,7 +22,7 @@ def measure(graphs: Path) -> dict[str, Any]:
                 bc.apply([("-", u, v) for u, v in workload.updates])
                 replayed = seconds(lambda: bc.apply(batch, replay=True))  # noqa: B023
                 agreed(scores, vertex_array(bc), "edge-by-edge replay")
-            recomputed = seconds(Betweenness, workload.edges, False, None, 1)
+            recomputed = seconds(Betweenness, workload.edges, False, None, 1, "pairs")
             figures[f"{name}, {size}"] = {
                 "batch_s": batched,
                 "edge_by_edge_s": replayed,

@@ -1,4 +1,4 @@
-"""Where the time of an update goes."""
+"""Where the time of an update goes, under the `pairs` method."""
 
 import contextlib
 import time
@@ -18,7 +18,7 @@ from streambc.engine.partition import Partition
 _PARTITIONS = {"ca-GrQc": [1], "ca-HepTh": [1], "wiki-Vote": [1], "ca-CondMat": [1, 2]}
 _ROUNDS = 5
 _PHASES = {
-    "sides": (PairsMethod, "_survey"),
+    "sides": (PairsMethod, "_search_endpoints"),
     "loss_and_gain": (PairsMethod, "_score"),
     "repair": (PairsMethod, "_repair"),
     "delta": (Partition, "take_delta"),

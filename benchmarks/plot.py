@@ -8,11 +8,11 @@ def draw(updates: dict[str, Any], path: Path) -> None:
     from matplotlib.figure import Figure
 
     series = {
-        "igraph, full pass": ("#9aa0a6", "s", lambda graph: graph["igraph_ms"]),
-        "streambc, full pass": ("#444444", "s", lambda graph: graph["brandes_ms"]),
+        "igraph, full pass": ("#9aa0a6", "s", lambda graph: graph.get("igraph_ms")),
+        "streambc, full pass": ("#444444", "s", lambda graph: graph["full_pass_ms"]),
         "NetworKit, addition": ("#d9822b", "^", lambda graph: graph.get("networkit_add_ms", {}).get("mean")),
-        "streambc, removal": ("#7fb2e5", "D", lambda graph: graph["pairs"]["remove_ms"]["mean"]),
-        "streambc, addition": ("#1557b0", "o", lambda graph: graph["pairs"]["add_ms"]["mean"]),
+        "streambc on-demand, addition": ("#7fb2e5", "D", lambda graph: graph["on-demand"]["add_ms"]["mean"]),
+        "streambc pairs, addition": ("#1557b0", "o", lambda graph: graph["pairs"]["add_ms"]["mean"]),
     }
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     axes = figure.subplots()

@@ -37,7 +37,7 @@ def measure(graphs: Path) -> dict[str, Any]:
     workload = workloads.load(graphs, "ca-CondMat")
     with tempfile.TemporaryDirectory() as directory:
         state = Path(directory)
-        Betweenness(workload.edges, state=state, partitions=2).close()
+        Betweenness(workload.edges, state=state, partitions=2, method="pairs").close()
         rebuild = reopen_seconds(state, rebuilds=1)  # cut for another p, so nothing of it is any use
         clean = reopen_seconds(state, rebuilds=0)
     igraph_seconds = seconds(workload.as_igraph().betweenness)

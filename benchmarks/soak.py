@@ -60,7 +60,10 @@ def measure(graphs: Path, updates: int = _UPDATES) -> dict[str, Any]:
     graph = nx.gnm_random_graph(_VERTICES, _EDGES, seed=0)
     figures: dict[str, Any] = {"updates": updates, "largest_error": 0.0}
     started = time.perf_counter()
-    with tempfile.TemporaryDirectory() as state, Betweenness(graph, state=state, partitions=1) as bc:
+    with (
+        tempfile.TemporaryDirectory() as state,
+        Betweenness(graph, state=state, partitions=1, method="pairs") as bc,
+    ):
         for done, update in zip(range(1, updates + 1), churn(graph, random.Random(0)), strict=False):
             bc.apply([update])
             if done % (updates // _CHECKS) == 0:

@@ -5,6 +5,7 @@ import json
 import multiprocessing
 import os
 import random
+import shutil
 import statistics
 import tempfile
 import time
@@ -38,7 +39,6 @@ FILES = {
     "ca-GrQc": "ca-GrQc.txt",
     "power": "power.gml",
     "ca-HepTh": "ca-HepTh.txt",
-    "elec": "elec.uvt.txt",
     "wiki-Vote": "wiki-Vote.txt",
     "p2p-Gnutella08": "p2p-Gnutella08.txt",
     "ca-CondMat": "ca-CondMat.txt",
@@ -155,6 +155,13 @@ def built_state(name: str, graphs: Path = GRAPHS) -> Path:
     return CACHE / name
 
 
+@contextmanager
+def copied_state(name: str, graphs: Path = GRAPHS) -> Iterator[Path]:
+    """A copy of `built_state(name)` that is deleted afterwards."""
+    with tempfile.TemporaryDirectory() as scratch:
+        yield Path(shutil.copytree(built_state(name, graphs), Path(scratch, "state")))
+
+
 def build_state(name: str, partitions: int) -> None:
     """Build the state of `built_state` in this process, unless it exists. An interrupted build goes on."""
     state, partial = CACHE / name, CACHE / f"{name}.partial"
@@ -216,23 +223,28 @@ def summary(times: list[float]) -> dict[str, float]:
     return {name: 1000 * float(value) for name, value in figures.items()}
 
 
-def warm_up(**settings: Any) -> None:
-    """Compile or load every kernel, on a graph of no account."""
-    with Betweenness([(0, 1), (1, 2), (2, 3)], **settings) as bc:
-        bc.add_edge(0, 3)
-        bc.remove_edge(0, 1)
+def warm_up(method: str = "pairs", **settings: Any) -> None:
+    """Compile or load the kernels, on graphs of no account. Some run only on tiny graphs, some on larger."""
+    rng = random.Random(0)
+    larger = [(x, rng.randrange(x)) for x in range(1, 2000) for _ in range(2)]
+    for edges, partitions in (([(0, 1), (1, 2), (2, 3), (3, 0)], 1), (larger, 2)):
+        with Betweenness(edges, partitions=partitions, method=method, **settings) as bc:
+            for edge in (some := edges[-20:]):
+                bc.remove_edge(*edge)
+                bc.add_edge(*edge)
+            bc.apply([("-", *edge) for edge in some], replay=True)
 
 
 @contextmanager
 def on_disk(
-    workload: Workload, partitions: int = 1, in_memory: bool = False, **settings: Any
+    workload: Workload, partitions: int = 1, in_memory: bool = False, method: str = "pairs", **settings: Any
 ) -> Iterator[tuple[Betweenness, Path]]:
     """The base graph, warmed up, in a state that is deleted afterwards."""
-    warm_up(directed=workload.directed, **settings)
+    warm_up(method, directed=workload.directed, **settings)
     with (
         tempfile.TemporaryDirectory() as state,
         Betweenness(
-            workload.base, workload.directed, None if in_memory else state, partitions, **settings
+            workload.base, workload.directed, None if in_memory else state, partitions, method, **settings
         ) as bc,
     ):
         bc.apply([("+", vertex) for vertex in range(workload.vertices)])
