@@ -1,6 +1,6 @@
 """Times `pairs` for `revision.py`, in whichever streambc is on the path, through the public API alone.
 
-It answers each line of JSON with another: first a workload, then [name of a member, edges] any number of times.
+It answers each line of JSON with another: first a workload, then any number of [member's name, edges].
 """
 
 import json

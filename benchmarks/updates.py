@@ -32,7 +32,7 @@ def load(graphs: Path, name: str) -> Workload:
 
 
 def full_pass(workload: Workload) -> tuple[float, np.ndarray]:
-    """The milliseconds of our own full pass, and its scores: the vertices', then those of `workload.edges`."""
+    """The milliseconds of our full pass, and its scores: the vertices', then those of `workload.edges`."""
     graph = workload.as_replica()
     credit_sources(graph, graph.sources[:300], new_credit(graph))  # compile or load the kernels
     credit = new_credit(graph)
