@@ -65,7 +65,7 @@ def check_sums(ends: np.ndarray, directed: bool, vertex_sum: float, edge_sum: fl
     first = np.searchsorted(arcs[:, 1], np.arange(arcs.max() + 2))
     distances, pairs = np.divide(_search_all(first, arcs[:, 0].astype(np.uint32)), 1 if directed else 2)
     # Tighter than for one score, since a large sum would hide a wrong one.
-    return agreed([vertex_sum, edge_sum], [distances - pairs, distances], "the sum of distances", 1e-12)
+    return agreed([vertex_sum, edge_sum], [distances - pairs, distances], "an independent search", 1e-12)
 
 
 def check_snapshot(snapshot: Snapshot) -> float:
