@@ -126,6 +126,7 @@ class EdgeList:
         lines = self._file.lines()
         plain_pairs = self._delimiter in (WHITESPACE, "\t") and self._pairs_need_no_checks()
         separator = None if self._delimiter == WHITESPACE else self._delimiter
+        add = Op.ADD
         while True:
             for number, text in lines:
                 if number < self._first_line:
@@ -134,7 +135,7 @@ class EdgeList:
                 if plain_pairs and len(cells := text.split(separator)) == 2 and len(text) < LONGEST_LABEL:
                     source, target = cells
                     if source.isdigit() and target.isdigit() and text.isascii():
-                        yield Update(Op.ADD, source, target, None)
+                        yield Update(add, source, target, None)
                         continue
                 try:
                     yield from self._read_line(number, text)

@@ -1,6 +1,8 @@
 """The graph in the user's labels. It turns updates into the numbered steps that partitions apply."""
 
+from array import array
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,14 @@ import numpy as np
 from streambc.graph.options import Options, Span
 from streambc.graph.sample import Sample
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
-from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step, Structure, step_array
+from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step, Structure
 from streambc.graph.table import Table
 from streambc.graph.updates import Label, Op, Update
 from streambc.graph.window import StreamClock, Window
+
+# Whether an operation is on an edge, and whether it adds. Looking up an enum's members is slow.
+_KINDS = {op: (op in (Op.ADD, Op.REMOVE), op in (Op.ADD, Op.ADD_VERTEX)) for op in Op}
+_MANY_EDGES = 64  # from this many on, new edges are numbered as one array
 
 
 class LabelledGraph:
@@ -39,16 +45,29 @@ class LabelledGraph:
         """One more than the highest number a vertex has had."""
         return self._vertices.size
 
+    @property
+    def labels(self) -> np.ndarray:
+        """As in a GraphSnapshot, but not a copy: good only until the next batch. So are the next two."""
+        return self._vertices.values[: self._vertices.size]
+
+    @property
+    def ends(self) -> np.ndarray:
+        return self._edges.values[: self._edges.size]
+
+    @property
+    def sample(self) -> np.ndarray:
+        return self._places
+
     def apply(self, updates: Iterable[Update], replay: bool = False) -> np.ndarray:
         """Apply a batch and return its steps: the net effect or, with `replay`, that of each update."""
         self.begin()
-        steps: list[Step] = []
+        steps = array("i")  # a fifth of the memory of a list of tuples
         for update in updates:
             self._record(update)
             if replay:
                 self._settle(steps)
         self._settle(steps)
-        return step_array(steps)
+        return np.frombuffer(steps, np.int32).reshape(-1, 4)
 
     def undo(self) -> None:
         """Take back the latest batch, even one that was cut short."""
@@ -76,11 +95,13 @@ class LabelledGraph:
 
     def changes(self) -> GraphChanges:
         """What the latest batch did to the snapshot."""
-        vertices, edges, ends, places = self._vertices, self._edges, self._edges.values, self._places
+        vertices, edges, places, before = self._vertices, self._edges, self._places, self._at_begin[0]
+        moved = [] if places is before else np.flatnonzero(places != before).tolist()
+        end = edges.values.item
         return GraphChanges(
-            [(x, vertices.values[x], float(vertices.seen[x])) for x in vertices.changed()],
-            [(e, int(ends[e, 0]), int(ends[e, 1]), float(edges.seen[e])) for e in edges.changed()],
-            [(int(place), int(places[place])) for place in np.flatnonzero(places != self._at_begin[0])],
+            [(x, vertices.values[x], vertices.seen.item(x)) for x in vertices.changed()],
+            [(e, end(e, 0), end(e, 1), edges.seen.item(e)) for e in edges.changed()],
+            [(place, places.item(place)) for place in moved],
             self._clock(),
             dict(self.counts),
         )
@@ -94,8 +115,8 @@ class LabelledGraph:
         # Neighbours, each with the edge's number, or NONE until it has one.
         self._out: dict[Label, dict[Label, int]] = {label: {} for label in self._number}
         self._in = {label: {} for label in self._number} if self.options.directed else self._out
-        for edge, (u, v) in zip(edges.tolist(), snapshot.ends[edges].tolist(), strict=True):
-            self._out[labels[u]][labels[v]] = self._in[labels[v]][labels[u]] = edge
+        for edge, u, v in zip(edges.tolist(), *self._vertices.values[snapshot.ends[edges].T], strict=True):
+            self._out[u][v] = self._in[v][u] = edge
         self._unsettled_vertices: dict[Label, None] = {}
         self._arrived: dict[tuple[Label, Label], None] = {}
         self._departed: dict[tuple[Label, Label], int] = {}
@@ -125,7 +146,7 @@ class LabelledGraph:
 
     def _record(self, update: Update) -> None:
         op, u, v, time = update
-        is_edge, is_addition = op is Op.ADD or op is Op.REMOVE, op is Op.ADD or op is Op.ADD_VERTEX
+        is_edge, is_addition = _KINDS[op]
         ends = (u, v) if is_edge and u != v else (u,)
         if self._window and not self._pass_window(self._window, time, ends if is_addition else ()):
             self.counts["late"] += 1
@@ -167,8 +188,9 @@ class LabelledGraph:
             self._unsettled_vertices[label] = None
 
     def _add_edge(self, u: Label, v: Label, count_as: str) -> None:
-        self._add_vertex(u)
-        self._add_vertex(v)
+        if u not in self._out or v not in self._out:
+            self._add_vertex(u)
+            self._add_vertex(v)
         if v in self._out[u]:
             self.counts["repeated"] += 1
             return
@@ -208,25 +230,41 @@ class LabelledGraph:
             return edges.pop((u, v), NONE)
         return edges.pop((v, u), NONE)
 
-    def _settle(self, steps: list[Step]) -> None:
-        number, edges = self._number, self._edges
-        removals = [(REMOVE_EDGE, number[u], number[v], edge) for (u, v), edge in self._departed.items()]
-        for edge in self._departed.values():
-            edges.delete(edge)
+    def _settle(self, steps: "array[int]") -> None:
+        """Give numbers to what has come, free those of what has gone, and append the steps for both."""
+        number, removals = self._number, []
+        for (u, v), edge in self._departed.items():
+            removals.append((REMOVE_EDGE, number[u], number[v], edge))
+            self._edges.delete(edge)
         dropped_sources, new_sources = self._settle_vertices() if self._unsettled_vertices else ([], [])
-        steps += dropped_sources + removals
-        for u, v in self._arrived:
-            ends, edge = (number[u], number[v]), self._out[u][v]
-            if edge == NONE:
-                edge = self._out[u][v] = self._in[v][u] = edges.insert(ends)
-                steps.append((ADD_EDGE, *ends, edge))
-            else:
-                edges.set_value(edge, ends)  # it came back, perhaps written the other way round
-        steps += new_sources
+        for step in dropped_sources + removals:
+            steps.extend(step)
+        if self._arrived:
+            self._settle_arrivals(steps)
+        for step in new_sources:
+            steps.extend(step)
         self._arrived.clear()
         self._departed.clear()
         if self._window:
             self._settle_last_seen(self._window)
+
+    def _settle_arrivals(self, steps: "array[int]") -> None:
+        number, edges, out, into, arrived = self._number, self._edges, self._out, self._in, self._arrived
+        if len(arrived) >= _MANY_EDGES and not edges.size:
+            # The first graph, where every edge is new. It is often the only large batch.
+            pairs = np.fromiter(map(number.get, chain.from_iterable(arrived)), np.int32).reshape(-1, 2)
+            for edge, (u, v) in zip(edges.extend(pairs), arrived, strict=True):
+                out[u][v] = into[v][u] = edge
+            kinds, numbers = np.full(len(pairs), ADD_EDGE), np.arange(len(pairs))
+            steps.frombytes(np.column_stack([kinds, pairs, numbers]).astype(np.int32).tobytes())
+            return
+        for u, v in arrived:
+            ends, edge = (number[u], number[v]), out[u][v]
+            if edge == NONE:
+                edge = out[u][v] = into[v][u] = edges.insert(ends)
+                steps.extend((ADD_EDGE, *ends, edge))
+            else:
+                edges.set_value(edge, ends)  # it came back, perhaps written the other way round
 
     def _settle_vertices(self) -> tuple[list[Step], list[Step]]:
         gone = [

@@ -18,7 +18,7 @@ class Table:
     def __init__(self, values: np.ndarray, seen: np.ndarray, used: np.ndarray, blank: Any) -> None:
         self.values, self.seen, self.size = values.copy(), seen.copy(), len(values)
         self._blank = blank
-        self._free: list[int] = np.setdiff1d(np.arange(self.size), used).tolist()
+        self._free: list[int] = np.delete(np.arange(self.size), used).tolist()
         self.begin()
 
     def __len__(self) -> int:
@@ -35,10 +35,17 @@ class Table:
         else:
             number, self.size = self.size, self.size + 1
             if number == len(self.values):
-                self.values = padded(self.values, 2 * number + 64, self._blank)
-                self.seen = padded(self.seen, len(self.values), math.nan)
+                self._lengthen(2 * number + 64)
         self.set_value(number, value)
         return number
+
+    def extend(self, values: np.ndarray) -> range:
+        """Insert many rows at once, if no number is free."""
+        numbers = range(self.size, self.size + len(values))
+        if numbers.stop > len(self.values):
+            self._lengthen(max(numbers.stop + numbers.stop // 8, 2 * self.size))
+        self.values[numbers.start : numbers.stop], self.size = values, numbers.stop
+        return numbers
 
     def delete(self, number: int) -> None:
         self.set_value(number, self._blank)
@@ -64,6 +71,9 @@ class Table:
         for number, (value, time) in self._overwritten.items():
             values[number], seen[number] = value, time
         return values[: self._old_size], seen[: self._old_size]
+
+    def _lengthen(self, length: int) -> None:
+        self.values, self.seen = padded(self.values, length, self._blank), padded(self.seen, length, math.nan)
 
     def _remember(self, number: int) -> None:
         if number < self._old_size and number not in self._overwritten:
