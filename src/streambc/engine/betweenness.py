@@ -10,6 +10,7 @@ from typing import Any, Self
 from streambc.engine.embedded import Engine
 from streambc.engine.initial_graph import began_with, begin_with
 from streambc.engine.inputs import checked_batch, checked_update, initial_updates, is_networkx
+from streambc.engine.leaders import Leaders
 from streambc.errors import StateError
 from streambc.graph.options import whole_number
 from streambc.graph.updates import Op, Update
@@ -49,8 +50,10 @@ class Betweenness:
         everything is kept in memory.
     partitions : int, optional
         How many threads share the work. By default one for each usable core.
-    method : {"pairs", "dependency"}, optional
-        How scores are kept current. All methods give the same scores. By default as stored, or "pairs".
+    method : {"auto", "pairs", "on-demand", "dependency"}, optional
+        How scores are kept current; all give the same scores. "pairs" stores a distance for each pair of
+        vertices, and "on-demand" needs only memory linear in the graph. "auto" chooses between those two,
+        and switches when the graph outgrows its memory. By default as stored, or "auto".
     window : str or float, optional
         A length of time such as "7d". An edge leaves the graph once it has not been seen for that long.
     samples : int, optional
@@ -116,7 +119,8 @@ class Betweenness:
         self._engine = Engine(
             state, partitions, directed=directed, method=method, window=window, samples=samples, seed=seed
         )
-        self._turn = threading.RLock()
+        self._turn, self._leaders = threading.RLock(), Leaders()
+        self._engine.on_change = self._leaders.note
         if self._stored:
             weakref.finalize(self, _close_if_forgotten, self._engine, os.getpid())
         try:
@@ -152,6 +156,28 @@ class Betweenness:
         True
         """
         return self._engine.options.directed
+
+    @property
+    def method(self) -> str:
+        """The method that updates use now: "pairs", "on-demand" or "dependency".
+
+        Returns
+        -------
+        str
+            Never "auto", but what that stands for at present.
+
+        Notes
+        -----
+        When "auto" switches because the graph has outgrown its memory, the logger "streambc" gives a warning.
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1)], method="on-demand").method
+        'on-demand'
+        >>> Betweenness([(0, 1)], partitions=1).method
+        'pairs'
+        """
+        return self._engine.method
 
     @property
     def position(self) -> int:
@@ -392,12 +418,16 @@ class Betweenness:
         A score within 1e-9 of the next, relatively, is tied with it. Ties go by label: whole numbers by
         size, then everything else by its text.
 
+        It is cheap to call after every update, since it looks only at the leaders and at what has changed.
+
         Examples
         --------
         >>> Betweenness([(0, 1), (1, 2), (2, 3), (3, 4)]).top(2)
         [(2, 4.0), (1, 3.0)]
         """
-        return self._snapshot().top_vertices(whole_number("k", k, 0), normalized)
+        engine, count = self._engine, whole_number("k", k, 0)
+        with self._turn:
+            return self._leaders.top_vertices(engine.labelled, engine.totals, count, normalized)
 
     def top_edges(self, k: int = 10, normalized: bool = False) -> list[tuple[tuple[Any, Any], float]]:
         """The `k` edges with the highest betweenness.
@@ -419,7 +449,9 @@ class Betweenness:
         >>> Betweenness([(0, 1), (1, 2), (2, 3)]).top_edges(2)
         [((1, 2), 4.0), ((0, 1), 3.0)]
         """
-        return self._snapshot().top_edges(whole_number("k", k, 0), normalized)
+        engine, count = self._engine, whole_number("k", k, 0)
+        with self._turn:
+            return self._leaders.top_edges(engine.labelled, engine.totals, count, normalized)
 
     def commit(self) -> None:
         """Make every update so far durable in the state. Without a state it does nothing.

@@ -6,17 +6,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streambc.graph.elements import (
-    edge_element,
-    vertex_element,
-)
+from streambc.graph.elements import edge_element, vertex_element
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label
 from streambc.store.health import Health
-from streambc.store.ranking import label_order, ranked
-
-Edge = tuple[Label, Label]
+from streambc.store.ranking import Edge, labelled_edges, ranked_edges, ranked_vertices
 
 
 class Scales(NamedTuple):
@@ -25,6 +20,19 @@ class Scales(NamedTuple):
     vertex: float
     sampled_vertex: float
     edge: float
+    normalized: bool
+
+    def of_vertices(self, numbers: np.ndarray, totals: np.ndarray, sample: np.ndarray) -> np.ndarray:
+        """The scores of the vertices `numbers`, which have these `totals`."""
+        if self.sampled_vertex == self.vertex:
+            return self._capped(totals * self.vertex)
+        return self._capped(totals * np.where(np.isin(numbers, sample), self.sampled_vertex, self.vertex))
+
+    def of_edges(self, totals: np.ndarray) -> np.ndarray:
+        return self._capped(totals * self.edge)
+
+    def _capped(self, scores: np.ndarray) -> np.ndarray:
+        return np.minimum(scores, 1.0) if self.normalized else scores
 
 
 def scales(options: Options, vertices: int, normalized: bool = False) -> Scales:
@@ -39,7 +47,7 @@ def scales(options: Options, vertices: int, normalized: bool = False) -> Scales:
         per_vertex_pair = orders / max(1, (vertices - 1) * (vertices - 2))
         vertex, sampled_vertex = vertex * per_vertex_pair, sampled_vertex * per_vertex_pair
         edge *= orders / max(1, vertices * (vertices - 1))
-    return Scales(vertex, sampled_vertex, edge)
+    return Scales(vertex, sampled_vertex, edge, normalized)
 
 
 @dataclass
@@ -77,44 +85,27 @@ class Snapshot:
 
     def vertex_values(self, normalized: bool = False) -> np.ndarray:
         """Scores in the order of `vertex_numbers`."""
-        scale = scales(self.options, len(self.vertex_numbers), normalized)
-        factor = np.where(np.isin(self.vertex_numbers, self.graph.sample), scale.sampled_vertex, scale.vertex)
-        values: np.ndarray = self.totals[vertex_element(self.vertex_numbers)] * factor
-        return np.minimum(values, 1.0) if normalized else values
+        numbers = self.vertex_numbers
+        scale = scales(self.options, len(numbers), normalized)
+        return scale.of_vertices(numbers, self.totals[vertex_element(numbers)], self.graph.sample)
 
     def edge_values(self, normalized: bool = False) -> np.ndarray:
         """Scores in the order of `edge_numbers`."""
         scale = scales(self.options, len(self.vertex_numbers), normalized)
-        values: np.ndarray = self.totals[edge_element(self.edge_numbers)] * scale.edge
-        return np.minimum(values, 1.0) if normalized else values
+        return scale.of_edges(self.totals[edge_element(self.edge_numbers)])
 
     def vertex_scores(self, normalized: bool = False) -> dict[Label, float]:
         labels = (self.graph.labels[x] for x in self.vertex_numbers.tolist())
         return dict(zip(labels, self.vertex_values(normalized).tolist(), strict=True))
 
     def edge_scores(self, normalized: bool = False) -> dict[Edge, float]:
-        return dict(zip(self._edges(self.edge_numbers), self.edge_values(normalized).tolist(), strict=True))
+        edges = labelled_edges(self.graph.labels, self.graph.ends[self.edge_numbers])
+        return dict(zip(edges, self.edge_values(normalized).tolist(), strict=True))
 
     def top_vertices(self, count: int | None = None, normalized: bool = False) -> list[tuple[Label, float]]:
         """Highest first, ties in the order of their labels; all of them if `count` is None."""
-        labels, numbers, values = self.graph.labels, self.vertex_numbers, self.vertex_values(normalized)
-        order = ranked(values, lambda i: label_order(labels[numbers[i]]), count)
-        return list(zip((labels[x] for x in numbers[order].tolist()), values[order].tolist(), strict=True))
+        return ranked_vertices(self.graph.labels, self.vertex_numbers, self.vertex_values(normalized), count)
 
     def top_edges(self, count: int | None = None, normalized: bool = False) -> list[tuple[Edge, float]]:
-        labels, ends, values = (
-            self.graph.labels,
-            self.graph.ends[self.edge_numbers],
-            self.edge_values(normalized),
-        )
-
-        def tie_order(i: int) -> list[tuple[bool, int, str]]:
-            keys = [label_order(labels[x]) for x in ends[i].tolist()]
-            return keys if self.options.directed else sorted(keys)
-
-        order = ranked(values, tie_order, count)
-        return list(zip(self._edges(self.edge_numbers[order]), values[order].tolist(), strict=True))
-
-    def _edges(self, numbers: np.ndarray) -> list[Edge]:
-        labels = self.graph.labels
-        return [(labels[u], labels[v]) for u, v in self.graph.ends[numbers].tolist()]
+        ends, scores = self.graph.ends[self.edge_numbers], self.edge_values(normalized)
+        return ranked_edges(self.graph.labels, ends, scores, self.options.directed, count)
