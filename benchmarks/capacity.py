@@ -20,12 +20,12 @@ def prediction(workload: Workload, directory: Path) -> dict:
     """The same additions, by the plan and through the public API on two threads."""
     base = [Update(Op.ADD, u, v) for u, v in workload.base]
     stream = [Update(Op.ADD, u, v, time) for time, (u, v) in enumerate(workload.updates)]
-    trial = new_trial(Options(), base, stream, len(stream))
+    trial = new_trial(Options(method="pairs"), base, stream, len(stream))
     predicted = {
         name: make_plan(trial, measured=[count], listed=[2], directory=directory)["rows"]
         for name, count in [("modelled_from_p1", 1), ("partitions_timed_alone", 2)]
     }
-    with on_disk(workload, partitions=2) as (bc, _):
+    with on_disk(workload, partitions=2, method="pairs") as (bc, _):
         actual = statistics.fmean(seconds(bc.add_edge, u, v) for u, v in workload.updates)
     figures: dict = {"updates": len(stream), "measured_ms": 1000 * actual}
     for name, rows in predicted.items():
@@ -40,7 +40,7 @@ def last_edges(path: Path, directory: Path) -> dict:
     for update in read_updates(path, in_time_order=True):
         if update.source != update.target:
             first.setdefault(frozenset((update.source, update.target)), update)
-    trial = new_trial(Options(), [], list(first.values()), 1000)
+    trial = new_trial(Options(method="pairs"), [], list(first.values()), 1000)
     return make_plan(trial, measured=[1], listed=[2, 10], directory=directory) | {"paper": PAPER_MISSED}
 
 

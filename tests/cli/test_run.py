@@ -100,8 +100,9 @@ def test_mistakes_are_refused_before_a_state_is_made(streambc, line, reason):
 def test_a_graph_too_large_is_refused_and_the_way_out_works(streambc, monkeypatch):
     Path("in.txt").write_text(lines((f"a{number}", f"b{number}") for number in range(1000)))
     monkeypatch.setattr("streambc.store.capacity.free_disk", lambda _: 4_000_000)
-    assert "2,000 vertices" in streambc("run in.txt --state s", status=2).err
+    assert "2,000 vertices" in streambc("run in.txt --state s --method pairs", status=2).err
     assert "position 1,000" in streambc("run in.txt --state s --samples 16").err
+    assert "position 1,000" in streambc("run in.txt --state auto").err
 
 
 def test_a_state_remembers_its_settings(streambc):

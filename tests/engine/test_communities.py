@@ -164,7 +164,21 @@ def test_bad_arguments_are_refused_at_the_call(graph, settings, message):
 def test_a_graph_too_large_is_refused_with_its_size(monkeypatch):
     monkeypatch.setattr(capacity, "free_memory", lambda: 10**7)
     with pytest.raises(CapacityError, match=r"5,000 vertices need 2\d\.\d MB"):
-        next(girvan_newman(nx.path_graph(5000)))
+        next(girvan_newman(nx.path_graph(5000), method="pairs"))
+
+
+@pytest.mark.parametrize(("memory", "method"), [(10**9, "pairs"), (1000, "on-demand")])
+def test_auto_takes_pairs_where_it_fits(monkeypatch, memory, method):
+    used, remove = set(), splitting._EdgeScores.remove
+    monkeypatch.setattr(splitting, "free_memory", lambda: memory)
+    monkeypatch.setattr(
+        splitting._EdgeScores,
+        "remove",
+        lambda scores, *edge: (used.add(scores.pool.partitions[0].method), remove(scores, *edge)),
+    )
+    graph = nx.karate_club_graph()
+    assert list(girvan_newman(graph, partitions=4)) == expected_levels(graph)
+    assert used == {method}
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ def scrape(server):
 def test_values_agree_with_a_known_stream(tmp_path):
     with serving("--state", tmp_path) as server:
         assert {name for name, value in scrape(server).items() if value} == {"state waiting"}
-        with Betweenness(state=tmp_path, partitions=2) as bc:
+        with Betweenness(state=tmp_path, partitions=2, method="pairs") as bc:
             for update in STREAM:
                 bc.apply([tuple(update)])
         server.wait_for(position=10)
@@ -49,6 +49,8 @@ def test_values_agree_with_a_known_stream(tmp_path):
         "update_latency_seconds_count": 10,
         "update_latency_seconds_bucket +Inf": 10,
         "state waiting": 0,
+        "method pairs": 1,
+        "method on-demand": 0,
     }
     assert {name: found[name] for name in expected} == expected
     assert "lag_updates" not in found

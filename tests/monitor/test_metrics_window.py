@@ -51,6 +51,28 @@ def test_advice_says_when_nothing_keeps_up():
     assert advice["text"].startswith("No number of partitions keeps up with 240 updates a second")
 
 
+def test_on_demand_is_advised_for_the_batches_that_a_backlog_would_bring():
+    def advice(steps_a_batch):
+        first, last = (
+            replace(each, method="on-demand", batches=each.steps // steps_a_batch)
+            for each in (counters(480, lag=0), counters(960, lag=1920))
+        )
+        return window_of((0, first), (10, last)).advice(1000)
+
+    # A second of arrivals is 120 steps. Steps that came alone will share a batch's repeated time and merge.
+    lone = advice(1)
+    expected = {"shared": 0.044 - 0.004 / 120, "repeated": 0.004 / 120, "merge": 0.001 / 120}
+    assert lone["costs"] == pytest.approx(expected)
+    assert lone["text"].startswith("Keeping up with 240 updates a second takes 11 partitions, which deal out")
+    # What is still repeated in long batches is taken as measured.
+    assert advice(240)["partitions_needed"] is None
+
+
+def test_no_advice_mixes_the_costs_of_two_methods():
+    before, after = replace(counters(100), method="pairs"), replace(counters(500), method="on-demand")
+    assert window_of((0, before), (10, after)).advice(1000) is None
+
+
 def test_advice_points_elsewhere_when_the_lag_grows_under_a_light_load():
     advice = window_of((0, counters(100, lag=0)), (30, counters(200, lag=200))).advice(1000)
     assert (advice["partitions_needed"], advice["falling_behind"]) == (1, True)

@@ -58,6 +58,7 @@ def test_the_page_follows_a_stream_from_before_it_starts(page, tmp_path):
             bc.apply(added([("Cy", "Di"), ("Cy", "Ed"), ("Cy", "Flo")]))
         expect(leader.locator(".label, .change, .value")).to_have_text(["Cy", "▲ 1", "9"])
         expect(leader.locator(".trend .line")).to_have_count(1)
+        expect(page.locator("#capacity .foot")).to_contain_text("pairs method")
         expect(page.locator("#risers .label")).to_have_text(["Cy"])
         expect(page.locator("#bridges li").first).to_have_text("Bob—Cy8")
         expect(page.locator("#drawing text")).to_have_text(["Bob", "Di", "Ed", "Flo"])

@@ -10,6 +10,8 @@ from streambc import Betweenness
 from streambc.cli import main
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.footprint import bd_bytes
+from streambc.engine.methods.pairs import PairsMethod
+from streambc.engine.selection import choose_method
 from streambc.errors import CapacityError
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
@@ -80,15 +82,54 @@ def test_misses_agree_with_a_plain_queue():
 
 
 def test_a_graph_and_a_rate(plan, tmp_path):
-    found = plan(EDGES, "--rate", 0.01, "--json", "--state", tmp_path / "scratch")
+    found = plan(EDGES, "--rate", 0.01, "--json", "--method", "pairs", "--state", tmp_path / "scratch")
     assert (found["vertices"], found["edges"], found["partitions_needed"]) == (600, len(EDGES), 1)
     assert [row["partitions"] for row in found["rows"] if row["basis"] == "measured"] == [1, 2, 4]
     assert [row["partitions"] for row in found["rows"] if row["basis"] == "modelled"] == [8, 16, 32, 64]
     assert min(found["costs"].values()) > 0
     assert list((tmp_path / "scratch").iterdir()) == []
-    with Betweenness(EDGES, state=tmp_path / "real", partitions=2):
+    with Betweenness(EDGES, state=tmp_path / "real", partitions=2, method="pairs"):
         pass
     assert 2 * found["rows"][1]["bd_bytes_each"] == read_checkpoint(tmp_path / "real").health.bd_bytes
+
+
+def test_auto_times_both_methods_and_names_its_choice_at_each_count(plan):
+    found = plan(EDGES, "--rate", 0.01, "--json", "--measure", "1,4", "-p", "2,64")
+    choices = [(p, choose_method(Options(), 600, len(EDGES), p, 1e12)) for p in (1, 2, 4, 64)]
+    assert [(row["partitions"], row["method"]) for row in found["rows"]] == choices
+    assert {method for _, method in choices} == found["methods"].keys() == {"pairs", "on-demand"}
+    assert (found["partitions_needed"], found["method"]) == choices[0]
+    for method, each in found["methods"].items():
+        assert [row["basis"] for row in each["rows"]] == ["measured", "modelled", "measured", "modelled"]
+        assert {row["bd_bytes_each"] > 0 for row in each["rows"]} == {method == "pairs"}
+    table = as_text(found).split("\n\n")[1].splitlines()
+    marked = [line.split()[:2] for line in table if "*" in line]
+    assert (len(table), marked) == (9, [[f"*{method}", str(p)] for p, method in choices])
+
+
+def test_the_count_needed_is_one_at_which_auto_takes_the_method(monkeypatch):
+    def time_partitions(trial, count, *_):
+        """With pairs, no count does better than 2 a second. Dealt out, each partition does 1."""
+        ones = np.ones(len(trial.steps))
+        backlog = Costs(1.0, 0.0, 0.0) if trial.options.method == "on-demand" else None
+        return timing.Timing(count, count, ones, ones / 2, 0 * ones, 1.0, backlog)
+
+    monkeypatch.setattr("streambc.planning.plan.time_partitions", time_partitions)
+    trial = new_trial(Options(), GRAPH, [], 10)
+    found = [make_plan(trial, rate=rate, measured=[1]) for rate in (0.5, 40.5)]
+    assert [(each["method"], each["partitions_needed"]) for each in found] == [
+        ("pairs", 1),
+        ("on-demand", 41),
+    ]
+    assert found[1]["methods"]["pairs"]["partitions_needed"] is None
+
+
+def test_bd_that_cannot_fit_is_not_built(plan, monkeypatch):
+    monkeypatch.setattr("streambc.planning.plan.free_memory", lambda: 100_000)
+    monkeypatch.setattr(PairsMethod, "build", lambda *_: pytest.fail("BD was built"))
+    text = " ".join(plan(EDGES, "--rate", 0.01, "--measure", 1).split())
+    assert "with the on-demand method, which auto takes" in text
+    assert "pairs was not timed" in text
 
 
 def test_it_says_when_nothing_keeps_up(plan):
@@ -108,7 +149,7 @@ def test_a_stream_is_planned_at_its_own_rate_in_time_order(plan):
 
 def test_updates_with_one_time_are_counted_both_ways(plan):
     rows = [(u, v, time // 200 * 200) for u, v, time in timed(EDGES[:400], 100)]
-    header, first = plan(rows, "--measure", 1, "-p", 1).split("\n\n")[1].splitlines()
+    header, first = plan(rows, "--measure", 1, "-p", 1, "--method", "pairs").split("\n\n")[1].splitlines()
     assert "missed  mean delay  with ties" in header
     assert first.split()[-7:-4] == ["0.0%", "-", "50.0%"]
 
@@ -143,12 +184,13 @@ def test_a_graph_too_large_for_this_machine_is_modelled_from_one_share(monkeypat
             raise CapacityError("too large")
 
     monkeypatch.setattr(timing, "ensure_fits", ensure_fits)
-    found = make_plan(new_trial(Options(), GRAPH, [], 10), rate=0.01)
+    found = make_plan(new_trial(Options(method="pairs"), GRAPH, [], 10), rate=0.01)
     assert {(row["basis"], row["timed_at"]) for row in found["rows"]} == {("modelled", 16)}
     assert "does not fit on this machine" in as_text(found)
 
 
 def test_stand_in_totals_never_set_off_a_recomputation(monkeypatch):
     monkeypatch.setattr(Aggregator, "_refresh", lambda *_: pytest.fail("recomputed"))
-    found = timing.time_partitions(new_trial(Options(), GRAPH, [], 200), 2, None, lambda job, done: None)
+    trial = new_trial(Options(method="pairs"), GRAPH, [], 200)
+    found = timing.time_partitions(trial, 2, None, lambda job, done: None)
     assert (found.slowest > found.repeated).all()

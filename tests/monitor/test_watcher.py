@@ -10,7 +10,7 @@ from streambc.engine.embedded import Engine
 from streambc.graph.updates import Op, Update
 from streambc.monitor.history import MOST_POINTS, History
 from streambc.monitor.score_index import ScoreIndex
-from streambc.monitor.status import state_of
+from streambc.monitor.status import state_of, status
 from streambc.store.checkpoint import FILE_NAME, read_checkpoint, write_checkpoint
 from tests.monitor.harness import Bystander, added, commit_to_sink, serving, store
 
@@ -146,3 +146,16 @@ def test_an_sql_sink_is_served_once_it_exists(tmp_path):
         server.wait_for(position=3, lag=7, rejected=2, vertices=4)
         assert server.get("edge", source="c", target="b")["score"] == 4
         assert b"\nstreambc_lag_updates 7.0\n" in server.request("/metrics").body
+
+
+def test_the_status_names_the_method_in_use(tmp_path):
+    bystander = Bystander(tmp_path)
+    store(tmp_path, added(["ab", "bc"]))
+    found = status(bystander.look(), 30)
+    assert (found["options"]["method"], found["method"]) == ("auto", "pairs")
+    store(tmp_path, added(["cd"]), method="on-demand")
+    assert status(bystander.look(100), 30)["method"] == "on-demand"
+    snapshot = read_checkpoint(tmp_path)
+    snapshot.options, snapshot.health.method = replace(snapshot.options, method="dependency"), None
+    write_checkpoint(tmp_path, snapshot)  # as release 0.1.0 did
+    assert status(bystander.look(100), 30)["method"] == "dependency"

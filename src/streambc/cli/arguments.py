@@ -70,7 +70,7 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
         help="keep an edge this long after it was last seen: 7d (s, m, h, d, w), "
         "or a bare number in the stream's own unit",
     )
-    group.add_argument("--method", choices=METHODS, help="how scores are kept current (default: pairs)")
+    group.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     group.add_argument("--samples", type=int, metavar="K", help="estimate from K sampled sources")
     group.add_argument("--seed", type=int, metavar="N", help="seed of the sample (default: 0)")
 

@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-p", "--partitions", type=positive, metavar="N", help="threads (default: as many as pay off)"
     )
-    parser.add_argument("--method", choices=METHODS, help="how scores are kept current (default: pairs)")
+    parser.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     parser.add_argument("--no-progress", action="store_true", help="show no progress line")
     add_input_arguments(parser)
 

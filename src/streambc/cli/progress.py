@@ -11,6 +11,7 @@ from streambc.cli.arguments import CLEAR_LINE
 _TERMINAL_PERIOD = 0.25
 _FIRST_LOG_LINE = 2.0
 _LONGEST_LOG_PERIOD = 60.0
+_LONG_BATCH = 5.0  # seconds; a shorter batch gets no time left of its own
 
 
 def duration(seconds: float) -> str:
@@ -30,6 +31,7 @@ class Progress:
     def __init__(self, enabled: bool = True) -> None:
         self._enabled = enabled
         self._on_terminal = sys.stderr.isatty()
+        self._batch: tuple[float, float, float] | None = None  # its start, its share then, its share now
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._draw_until_ended, name="streambc-progress", daemon=True)
         self.begin("starting")
@@ -39,6 +41,7 @@ class Progress:
         self.done: float = done
         self._total: float | None = total
         self._task, self._unit, self._start = task, unit, (time.monotonic(), done)
+        self.end_batch()
 
     def share_done(self, share: float) -> None:
         """For a task of unknown phases, each of which goes from 0 to 1."""
@@ -46,7 +49,27 @@ class Progress:
             self.begin(self._task, total=1, done=share)
         self.done = share
 
+    def batch_done(self, share: float) -> None:
+        """How far the batch under way has come, in a task that counts updates. It may hide a long build."""
+        batch = self._batch
+        started = batch[:2] if batch and share >= batch[2] else (time.monotonic(), share)
+        self._batch = (*started, share)
+
+    def end_batch(self) -> None:
+        self._batch = None
+
     def text(self) -> str:
+        return self._task_text() + self._batch_text()
+
+    def _batch_text(self) -> str:
+        started, share_at_start, share = self._batch or (0.0, 0.0, 0.0)
+        elapsed = time.monotonic() - started
+        if share <= share_at_start or elapsed < _LONG_BATCH:
+            return ""
+        left = elapsed * (1 - share) / (share - share_at_start)
+        return f"; this batch: {int(100 * share)}%, {duration(left)} left"
+
+    def _task_text(self) -> str:
         (started, done_at_start), done, total = self._start, self.done, self._total
         elapsed = max(time.monotonic() - started, 1e-6)
         if done <= done_at_start:
@@ -79,7 +102,7 @@ class Progress:
             if self._on_terminal:
                 columns = os.get_terminal_size(sys.stderr.fileno()).columns or 80
                 sys.stderr.write(CLEAR_LINE + self.text()[: columns - 1])
-            elif logged != (logged := (self._task, self.done)):
+            elif logged != (logged := (self._task, self.done, self._batch)):
                 sys.stderr.write(f"streambc: {self.text()}\n")
                 period = min(2 * period, _LONGEST_LOG_PERIOD)
             sys.stderr.flush()

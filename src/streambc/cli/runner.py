@@ -19,13 +19,16 @@ from streambc.engine.initial_graph import began_with, begin_with
 from streambc.errors import InputError, StateError
 from streambc.formats.reading import ReadOptions, is_live, needs_sorting, read_updates
 from streambc.formats.text import counted, printable
-from streambc.graph.options import Span
+from streambc.graph.options import DEPENDENCY, PAIRS, Span
 from streambc.graph.snapshot import COUNTS
-from streambc.graph.updates import Op, Update
+from streambc.graph.updates import Op, Update, UpdateList
 
 # A file is one batch up to this size, so that it costs one recomputation at most.
 _LARGEST_BATCH = 2_000_000
-_BATCH_SECONDS = 0.25
+_GATHERING_SECONDS = 0.25
+# Partitions deal out a replayed batch and then wait for the slowest, so it must be long enough to even out.
+_REPLAY_SECONDS = 1.5
+_LEAST_REPLAYED = 16  # updates for each partition, however slow they are
 # On a pipe that keeps pausing, commits take at most this share of the time.
 _COMMIT_SHARE = 0.2
 _WITHOUT_EFFECT = ("repeated", "absent", "self_loops", "late")
@@ -34,29 +37,31 @@ _WITHOUT_EFFECT = ("repeated", "absent", "self_loops", "late")
 class _Batch(NamedTuple):
     """Updates to apply together, and why no more were taken: a pause, the end of the input, or a failure."""
 
-    updates: list[Update]
+    updates: UpdateList
     paused: bool = False
     is_last: bool = False
     failure: Exception | None = None
 
 
 def _take(updates: Iterator[Update | None], size: int, seconds: float = math.inf) -> _Batch:
-    taken: list[Update] = []
+    taken = UpdateList()
     deadline = time.monotonic() + seconds
     try:
-        for update in updates:
+        for count, update in enumerate(updates, 1):
             if update is None:
                 return _Batch(taken, paused=True)
             taken.append(update)
-            if len(taken) == size or time.monotonic() > deadline:
+            if count == size or time.monotonic() > deadline:
                 return _Batch(taken)
     except (InputError, Stopped) as failure:
         return _Batch(taken, is_last=True, failure=failure)
     return _Batch(taken, is_last=True)
 
 
-def _next_replay_size(size: int, seconds: float) -> int:
-    return max(1, min(2 * size, int(size * _BATCH_SECONDS / max(seconds, 1e-6))))
+def _next_replay_size(size: int, seconds: float, least: int = 1) -> int:
+    """It changes by a factor of two at most, since one heavy update says little about the next."""
+    fitting = math.ceil(size * _REPLAY_SECONDS / max(seconds, 1e-6))
+    return max(least, size // 2, min(2 * size, fitting))
 
 
 class Runner:
@@ -74,6 +79,7 @@ class Runner:
     def open(self, state: str | None, partitions: int | None, asked: dict[str, Any]) -> Engine:
         self._progress.begin("opening the state" if state else "starting")
         engine = self._engine = Engine(state, partitions, self._on_progress, **asked)
+        engine.on_notice = notice
         self._state = None if state is None else Path(state)
         self._options = replace(self._options, directed=engine.options.directed)
         self._window = Span.parse(engine.options.window) if engine.options.window else None
@@ -88,7 +94,7 @@ class Runner:
         self._progress.begin("reading the graph", "updates")
         reader = read_updates(path, self._options, in_time_order=bool(self._window), notice=self._say)
         updates = with_pauses(reader, self._stop) if is_live(path) else self._watched(reader)
-        graph = [update for update in updates if update]
+        graph = UpdateList(update for update in updates if update)
         self._refuse_what_cannot_fit(graph)
         self._progress.begin("computing the initial scores")
         if begin_with(self._engine, graph, stored=self._state is not None):
@@ -105,6 +111,8 @@ class Runner:
         engine, live = self._engine, is_live(path)
         source = Input(path, live, self._window, engine.bookmarks, engine.position)
         self._may_abandon, self._shows_share = not live, not (live or replay)
+        # Scores along the way can be seen only in the state of a pipe.
+        engine.final_only = not (replay or (live and self._state))
         if live:
             self._follow(
                 source, source.from_pipe(with_pauses(self._read(path), self._stop), from_start), replay
@@ -140,6 +148,8 @@ class Runner:
     def _on_progress(self, share: float) -> None:
         if self._shows_share:
             self._progress.share_done(share)
+        else:
+            self._progress.batch_done(share)
         if self._may_abandon:
             self._stop.check()
 
@@ -161,10 +171,10 @@ class Runner:
             options = replace(self._options, skip_bad_lines=True)
             yield from self._watched(read_updates(path, options, window=self._window))
 
-    def _refuse_what_cannot_fit(self, updates: list[Update]) -> None:
+    def _refuse_what_cannot_fit(self, updates: UpdateList) -> None:
         """The engine checks too, but only after building the graph, which is slow for a huge one."""
         engine = self._engine
-        if self._window or engine.labelled.vertex_bound:
+        if self._window or engine.labelled.vertex_bound or engine.options.method not in (PAIRS, DEPENDENCY):
             return
         if all(update.op is Op.ADD or update.op is Op.ADD_VERTEX for update in updates):
             labels = {update.source for update in updates} | {update.target for update in updates}
@@ -190,7 +200,8 @@ class Runner:
             seconds = self._apply_batch(source, batch, replay=True)
             if batch.is_last:
                 return
-            batch = _take(updates, _next_replay_size(len(batch.updates), seconds))
+            least = _LEAST_REPLAYED * self._engine.partitions
+            batch = _take(updates, _next_replay_size(len(batch.updates), seconds, least))
 
     def _follow(self, source: Input, updates: Iterator[Update | None], replay: bool) -> None:
         self._progress.begin("following the input", "updates")
@@ -198,7 +209,7 @@ class Runner:
         while not ended:
             replay = replay and not self._stop.requested
             # Gathering for as long as the last batch took lets a backlog's batches grow until they pay.
-            batch = _take(updates, size if replay else _LARGEST_BATCH, max(_BATCH_SECONDS, seconds))
+            batch = _take(updates, size if replay else _LARGEST_BATCH, max(_GATHERING_SECONDS, seconds))
             seconds, ended = self._apply_batch(source, batch, replay), batch.is_last
             if batch.updates:
                 size = _next_replay_size(len(batch.updates), seconds)
@@ -217,6 +228,7 @@ class Runner:
             raise batch.failure
         if not self._shows_share:
             self._progress.done = source.skipped + self.applied
+            self._progress.end_batch()
         return time.perf_counter() - started
 
     def _commit_unless_too_soon(self) -> None:

@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from streambc.graph.options import AUTO, METHODS
 from streambc.monitor.score_index import Json
 from streambc.monitor.status import STATES, status
 from streambc.monitor.watcher import View
@@ -55,6 +56,9 @@ def _of_status(report: Json) -> Iterator[Metric]:
     for field, (name, text) in _GAUGES.items():
         if report[field] is not None:
             yield GaugeMetricFamily(f"streambc_{name}", text, report[field])
+    if report["method"]:
+        methods = {method: method == report["method"] for method in METHODS if method != AUTO}
+        yield _labelled(GaugeMetricFamily, "method", "1 for the method in use", "method", methods)
     counts = report["counts"]
     changes, ignored = ({key: counts.get(key, 0) for key in keys} for keys in (_CHANGES, _IGNORED))
     yield _labelled(CounterMetricFamily, "edge_changes", "Edges that came or went", "kind", changes)

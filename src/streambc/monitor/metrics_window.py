@@ -1,11 +1,12 @@
 """Rates, latency and capacity advice, from how the writer's counters moved lately."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from streambc.graph.options import ON_DEMAND
 from streambc.monitor.score_index import Json
 from streambc.planning.model import Costs
 from streambc.planning.wording import verdict
@@ -14,6 +15,7 @@ from streambc.store.health import LATENCY_BOUNDS, Health
 WINDOW = 30.0
 _TREND_SPACING = 5.0
 _MOST_SAMPLES = 300
+_BACKLOG_BATCH_SECONDS = 1.0  # of arrivals, that a batch is taken to hold once updates have to wait
 _BEHIND_SECONDS = 5.0  # of arrivals; a lag that grew by less may be one batch under way
 
 
@@ -80,13 +82,13 @@ class MetricsWindow:
 
     def advice(self, sources: int) -> Json | None:
         """What `streambc plan` would say, from the time that edge changes took one by one."""
-        costs, rate = self._costs(), self.arrival_rate()
-        if not (costs and rate):
+        rate = self.arrival_rate()
+        if not (rate and (costs := self._costs(rate))):
             return None
         old, new, _ = self._window()
         running, needed = len(new.partition_seconds), costs.partitions_for(rate, sources)
         load, recomputes = rate * costs.seconds(running), new.recomputes - old.recomputes
-        text = verdict(costs, rate, needed)
+        text = verdict(costs, rate, needed, new.method)
         falling_behind = (new.lag or 0) - (old.lag or 0) > _BEHIND_SECONDS * rate
         if recomputes:
             text += " Some batches are recomputed instead, which is cheaper."
@@ -103,9 +105,11 @@ class MetricsWindow:
             "recomputes": recomputes,
         }
 
-    def _costs(self) -> Costs | None:
-        # The first steps of all also pay for compiling, so count from after them.
-        warm = type(self)(tuple(sample for sample in self.samples if sample.health.steps))
+    def _costs(self, rate: float) -> Costs | None:
+        # Another method's costs say nothing of this one's, and the first steps of all also pay for compiling.
+        method = self.health.method
+        alike = takewhile(lambda sample: sample.health.method == method, reversed(self.samples))
+        warm = type(self)(tuple(sample for sample in alike if sample.health.steps)[::-1])
         if not warm.samples:
             return None
         old, new, _ = warm._window()
@@ -118,11 +122,17 @@ class MetricsWindow:
         per_update = 1 / (steps if new.recomputes > old.recomputes else updates)
         slowest = float(np.subtract(new.partition_seconds, old.partition_seconds).max())
         repeated = new.repeated_seconds - old.repeated_seconds
-        return Costs(
+        costs = Costs(
             shared=max(0.0, slowest - repeated) * len(new.partition_seconds) * per_update,
             repeated=repeated * per_update,
             merge=(new.merge_seconds - old.merge_seconds) * per_update,
         )
+        if method != ON_DEMAND:
+            return costs
+        # A writer that keeps up gets short batches, whose steps every partition searches. More load makes
+        # batches longer, and their steps are dealt out.
+        batches = new.batches - old.batches - (new.recomputes - old.recomputes)
+        return costs.in_longer_batches(rate * _BACKLOG_BATCH_SECONDS * batches * per_update)
 
     def _window(self) -> tuple[Health, Health, float]:
         last = self.samples[-1]

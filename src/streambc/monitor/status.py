@@ -4,6 +4,7 @@ import time
 from dataclasses import asdict
 
 from streambc import __version__
+from streambc.graph.options import AUTO
 from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
 
@@ -34,11 +35,14 @@ def status(view: View, stale_after: float) -> Json:
         return {**common, "position": None}
     snapshot, metrics, health = view.score_index.snapshot, view.metrics, view.metrics.health
     vertices = len(snapshot.vertex_numbers)
+    # A method that was asked for is obeyed, and is all that release 0.1.0 stored.
+    method = health.method if snapshot.options.method == AUTO else snapshot.options.method
     return {
         **common,
         "position": snapshot.position,
         "estimate": snapshot.is_estimate,
         "options": asdict(snapshot.options),
+        "method": method,
         "vertices": vertices,
         "edges": len(snapshot.edge_numbers),
         "committed_at": health.committed_at,

@@ -24,6 +24,14 @@ class Costs(NamedTuple):
     def seconds(self, partitions: int) -> float:
         return self.floor + self.shared / partitions
 
+    def in_longer_batches(self, factor: float) -> "Costs":
+        """The costs of `on-demand` in batches this many times as long, if that is more than 1.
+
+        What is repeated or merged is so about once a batch. The other steps' searches are dealt out.
+        """
+        kept = 1 / max(1.0, factor)
+        return Costs(self.shared + (1 - kept) * self.repeated, kept * self.repeated, kept * self.merge)
+
     def partitions_for(self, rate: float, sources: int) -> int | None:
         """The fewest that keep up with `rate` updates a second, or None. A source cannot be divided."""
         if rate * self.seconds(max(1, sources)) >= 1:

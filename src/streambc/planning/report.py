@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from streambc.formats.text import counted
+from streambc.graph.options import ON_DEMAND, PAIRS
 from streambc.planning.wording import duration, figure
 from streambc.store.capacity import readable_size
 
@@ -17,12 +18,13 @@ def _percent(share: float) -> str:
     return "<0.1%" if 0 < share < 0.001 else f"{share:,.{1 if share < 1 else 0}%}"
 
 
-def _cells(row: dict[str, Any], ties: bool) -> dict[str, str]:
+def _cells(row: dict[str, Any], ties: bool, marked: bool) -> dict[str, str]:
     cells = {
+        "method": "*" * marked + row["method"],
         "p": f"{row['partitions']:,}",
         "basis": row["basis"],
         "update": duration(row["update_seconds"]),
-        "updates/s": figure(1 / row["update_seconds"]),
+        "updates/s": figure(1 / row["backlog_update_seconds"]),
         "load": _percent(row["load"]),
     }
     if "missed" in row:
@@ -45,15 +47,16 @@ def _advice(plan: dict[str, Any]) -> Iterator[str]:
     yield plan["text"]
     chosen = next((row for row in plan["rows"] if row["partitions"] == plan["partitions_needed"]), None)
     if chosen is None:
+        yield f"That is with the {plan['method']} method."
         yield (
             "Under a backlog, updates are batched and recomputed where that is cheaper, so scores stay exact "
             "but come later. A smaller graph (--window) or a faster core lowers the cost."
         )
         return
-    yield (
-        f"That is {chosen['basis']}. Each needs {readable_size(chosen['bd_bytes_each'])} of disk and "
-        f"{readable_size(chosen['memory_bytes_each'])} of working memory."
-    )
+    why = ", which auto takes there" if plan["auto"] else ""
+    yield f"That is {chosen['basis']}, with the {plan['method']} method{why}."
+    disk = f"{readable_size(chosen['bd_bytes_each'])} of disk and " if chosen["bd_bytes_each"] else ""
+    yield f"Each needs {disk}{readable_size(chosen['memory_bytes_each'])} of working memory."
     if chosen["load"] > _TIGHT_LOAD:
         yield f"A load of {chosen['load']:.0%} leaves little room for bursts or growth."
     if plan["timestamped"] and chosen["missed"] >= _FEW_MISSED:
@@ -66,6 +69,16 @@ def _advice(plan: dict[str, Any]) -> Iterator[str]:
 
 
 def _notes(plan: dict[str, Any], ties: bool) -> Iterator[str]:
+    if plan["auto"]:
+        yield "*: the method that auto takes with that many partitions, on this machine."
+    if plan["auto"] and PAIRS not in plan["methods"]:
+        size = readable_size(plan["pairs_bd_bytes"])
+        yield (
+            f"pairs was not timed: its betweenness data (BD) would take {size}, "
+            "too much of the memory here. To plan it for several hosts, pass --method pairs."
+        )
+    if ON_DEMAND in plan["methods"]:
+        yield "on-demand: update is one by itself; updates/s and load are for a backlog, which is dealt out."
     yield "measured: each real partition was timed by itself, as if it had a core of its own."
     if bases := sorted({row["timed_at"] for row in plan["rows"] if row["basis"] == "modelled"}):
         yield (
@@ -87,16 +100,18 @@ def as_text(plan: dict[str, Any]) -> str:
         f"the last {updates}" if plan["timestamped"] else f"{updates} (random edges taken out and put back)"
     )
     costs = {name: duration(seconds) for name, seconds in plan["costs"].items()}
+    update = "an update in a backlog" if plan["method"] == ON_DEMAND else "an update"
     summary = (
         f"Timed {timed} on {counted(plan['vertices'], 'vertex', 'vertices')} and "
-        f"{counted(plan['edges'], 'edge')}. At p={plan['costs_timed_at']}, an update has {costs['shared']} "
-        f"of work divided among the partitions, {costs['repeated']} repeated by each, "
+        f"{counted(plan['edges'], 'edge')}. With {plan['method']} at p={plan['costs_timed_at']}, {update} "
+        f"has {costs['shared']} of work divided among the partitions, {costs['repeated']} repeated by each, "
         f"and {costs['merge']} to merge."
     )
-    ties = any(row.get("missed_with_ties") != row.get("missed") for row in plan["rows"])
+    rows = [row for each in plan["methods"].values() for row in each["rows"]]
+    ties = any(row.get("missed_with_ties") != row.get("missed") for row in rows)
     parts = [
         textwrap.fill(summary, _WIDTH),
-        _table([_cells(row, ties) for row in plan["rows"]]),
+        _table([_cells(row, ties, plan["auto"] and row in plan["rows"]) for row in rows]),
         textwrap.fill(" ".join(_advice(plan)), _WIDTH),
         "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in _notes(plan, ties)),
     ]

@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from streambc.engine.aggregator import Aggregator
 from streambc.engine.footprint import bd_bytes, ensure_fits
 from streambc.engine.partition import Partition
 from streambc.errors import CapacityError
-from streambc.graph.options import Options
+from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.updates import Op, Update
 from streambc.planning.model import Costs
 from streambc.planning.stopwatch import Stopwatch
@@ -26,9 +26,10 @@ _STAND_IN_TOTAL = 1e15
 
 
 class Timing(NamedTuple):
-    """The seconds that each update of a trial took at one partition count.
+    """The seconds that each update of a trial took by itself, at one partition count.
 
     `timed` of the `partitions` ran. `widening` is the size of the betweenness data (BD) over its estimate.
+    `backlog` is the cost of an update when all come as one batch, for a method that deals them out.
     """
 
     partitions: int
@@ -37,6 +38,7 @@ class Timing(NamedTuple):
     repeated: np.ndarray
     merge: np.ndarray
     widening: float
+    backlog: Costs | None = None
 
     @property
     def shared(self) -> np.ndarray:
@@ -46,6 +48,9 @@ class Timing(NamedTuple):
 
     @property
     def costs(self) -> Costs:
+        """Those that decide whether the partitions keep up."""
+        if self.backlog:
+            return self.backlog
         return Costs(float(self.shared.mean()), float(self.repeated.mean()), float(self.merge.mean()))
 
     def seconds(self, partitions: int) -> np.ndarray:
@@ -67,7 +72,7 @@ def warm_up(options: Options) -> None:
     ring = [Update(Op.ADD, x, (x + 1) % 8) for x in range(8)]
     changes = [Update(Op.ADD, 0, x, 0) for x in range(2, 80)] + [Update(Op.REMOVE, 0, 1, 0)]
     small = Options(options.directed, None, options.method, options.samples and 4)
-    time_partitions(new_trial(small, ring, changes, len(changes)), 1, None, lambda job, done: None)
+    time_partitions(new_trial(small, ring, changes, len(changes)), 2, None, lambda job, done: None)
 
 
 def time_partitions(trial: Trial, count: int, directory: Path | None, progress: JobProgress) -> Timing:
@@ -77,23 +82,43 @@ def time_partitions(trial: Trial, count: int, directory: Path | None, progress: 
         root = directory and Path(cleanup.enter_context(tempfile.TemporaryDirectory("", "plan-", directory)))
         partitions = []
         for index in range(timed):
-            progress(f"building p={count}", index / timed)
+            progress(f"building {trial.options.method} at p={count}", index / timed)
             partitions.append(Partition(trial.options, index, count, root))
             cleanup.callback(partitions[-1].close)
             partitions[-1].reset(trial.start)
-        slowest, repeated, merge = _replay(trial, partitions, count, progress).T
-        widening = partitions[0].held_bytes() / bd_bytes(trial.options, trial.vertices, count)
-    return Timing(count, timed, slowest, repeated, merge + trial.labelling_seconds, max(1.0, widening))
+        slowest, repeated, merge = _replay(trial, trial.steps, partitions, count, progress).T
+        widening, backlog = 1.0, None
+        if trial.options.method == ON_DEMAND:
+            backlog = _time_backlog(trial, partitions, count, progress)
+        else:
+            widening = max(1.0, partitions[0].held_bytes() / bd_bytes(trial.options, trial.vertices, count))
+    return Timing(count, timed, slowest, repeated, merge + trial.labelling_seconds, widening, backlog)
 
 
-def _replay(trial: Trial, partitions: list[Partition], count: int, progress: JobProgress) -> np.ndarray:
-    """A row an update: the slowest partition's seconds, the repeated part of those, and the merge's."""
+def _time_backlog(trial: Trial, partitions: list[Partition], count: int, progress: JobProgress) -> Costs:
+    """The same updates again, as one batch."""
+    for partition in partitions:
+        partition.reset(trial.start)
+    [seconds] = _replay(trial, [np.concatenate(trial.steps)], partitions, count, progress)
+    slowest, repeated, merge = (seconds / len(trial.steps)).tolist()
+    return Costs((slowest - repeated) * count, repeated, merge + float(trial.labelling_seconds.mean()))
+
+
+def _replay(
+    trial: Trial,
+    batches: Sequence[np.ndarray],
+    partitions: list[Partition],
+    count: int,
+    progress: JobProgress,
+) -> np.ndarray:
+    """A row a batch: the slowest partition's seconds, the repeated part of those, and the merge's."""
+    job = f"timing {'a backlog, ' * (batches is not trial.steps)}{trial.options.method} at p={count}"
     highest = max(len(trial.start.ends), trial.start.vertex_bound, int(np.concatenate(trial.steps).max()))
     elements = 4 * highest + 1024  # covers the room that partitions keep to spare
     aggregator = Aggregator(np.full(elements, _STAND_IN_TOTAL), np.zeros(elements))
-    seconds = np.zeros((len(trial.steps), 3))
-    for index, steps in enumerate(trial.steps):
-        progress(f"timing p={count}", index / len(trial.steps))
+    seconds = np.zeros((len(batches), 3))
+    for index, steps in enumerate(batches):
+        progress(job, index / len(batches))
         if not len(steps):
             continue
         deltas, taken = [], []

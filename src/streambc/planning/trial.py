@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ class Trial(NamedTuple):
     @property
     def sources(self) -> int:
         return min(self.vertices, self.options.samples or self.vertices)
+
+    def by_method(self, method: str) -> "Trial":
+        return self._replace(options=replace(self.options, method=method))
 
 
 def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update], count: int) -> Trial:

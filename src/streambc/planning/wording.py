@@ -1,6 +1,7 @@
 """The advice in words, the same on the dashboard and in `streambc plan`."""
 
 from streambc.formats.text import counted
+from streambc.graph.options import ON_DEMAND
 from streambc.planning.model import Costs
 
 
@@ -13,11 +14,12 @@ def duration(seconds: float) -> str:
     return f"{figure(seconds * 1000)} ms" if seconds < 0.9995 else f"{figure(seconds)} s"
 
 
-def verdict(costs: Costs, rate: float, needed: int | None) -> str:
+def verdict(costs: Costs, rate: float, needed: int | None, method: str | None) -> str:
     pace = f"{figure(rate)} {'update' if figure(rate) == '1' else 'updates'} a second"
     if needed is None:
         return (
             f"No number of partitions keeps up with {pace} one by one: an update has "
             f"{duration(1 / rate)}, and {duration(costs.floor)} of its work cannot be divided."
         )
-    return f"Keeping up with {pace} takes {counted(needed, 'partition')}."
+    how = ", which deal out waiting updates among them" if method == ON_DEMAND and needed > 1 else ""
+    return f"Keeping up with {pace} takes {counted(needed, 'partition')}{how}."

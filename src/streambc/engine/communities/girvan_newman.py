@@ -33,8 +33,9 @@ def girvan_newman(
         Given a NetworkX graph, returns the edge to remove. With it, NetworkX does all the work.
     partitions : int, optional
         How many threads share the work. By default as many cores as pay off.
-    method : {"pairs", "dependency"}, optional
-        How scores are kept current, as in `Betweenness`.
+    method : {"auto", "pairs", "on-demand", "dependency"}, optional
+        How scores are kept current, as in `Betweenness`. The default, "auto", takes "pairs" where that fits
+        in memory, and else "on-demand".
 
     Returns
     -------

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator, Iterable
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,17 +14,15 @@ from streambc.engine.partition import Partition
 from streambc.engine.pool import WORTH_THREADS, PartitionPool
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
+from streambc.engine.selection import choose_method
 from streambc.errors import CapacityError
-from streambc.graph.elements import (
-    EDGE,
-    entries_of,
-)
-from streambc.graph.options import Options
+from streambc.graph.elements import EDGE, entries_of
+from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Structure, empty_structure
 from streambc.graph.updates import Label, Op, Update
 from streambc.kernels.search import UNREACHED, VERTICES, new_search, search
 from streambc.store.capacity import readable_size
-from streambc.store.limits import usable_cores
+from streambc.store.limits import free_memory, usable_cores
 from streambc.store.ranking import TIE_TOLERANCE
 
 _EDGES_PER_PARTITION = 8_000  # with fewer, a thread takes longer to wake than its work lasts
@@ -131,17 +130,23 @@ class _EdgeScores:
         self.pool.close()
 
 
-def _ensure_fits(options: Options, graph: NumberedGraph, partitions: int) -> None:
-    vertices = int(graph.ends.max(initial=NONE)) + 1
+def _fitting_options(options: Options, graph: NumberedGraph, partitions: int) -> Options:
+    """The options with `auto` replaced by a method. Raises CapacityError if the method does not fit."""
+    vertices, edges = int(graph.ends.max(initial=NONE)) + 1, len(graph.ends)
+    # Edges leave one at a time and cannot be dealt out, so `pairs` is the faster with any number of threads.
+    options = replace(options, method=choose_method(options, vertices, edges, 1, free_memory()))
     try:
-        ensure_fits(options, vertices, len(graph.ends), None, 0, partitions, partitions)
+        ensure_fits(options, vertices, edges, None, 0, partitions, partitions)
     except CapacityError:
-        # The engine's ways out, such as sampling, are not open here.
+        if options.method == ON_DEMAND:
+            raise
+        # Most of the engine's ways out, such as sampling, are not open here.
         size = readable_size(partitions * bd_bytes(options, vertices, partitions))
         raise CapacityError(
-            f"communities of {vertices:,} vertices need {size} of memory for BD and some to work in, which "
-            "is more than is free. Take one component or a part of the graph, or a machine with more memory"
+            f"communities of {vertices:,} vertices need {size} of memory for betweenness data (BD) and some "
+            "to work in, which is more than is free. The on-demand method needs no BD"
         ) from None
+    return options
 
 
 def _first_of_highest(scores: np.ndarray) -> int:
@@ -166,7 +171,7 @@ def splits(
     if not len(graph.ends):
         return
     partitions = partitions or min(usable_cores(), len(graph.ends) // _EDGES_PER_PARTITION + 1)
-    _ensure_fits(options, graph, partitions)
+    options = _fitting_options(options, graph, partitions)
     ends, parallel = graph.ends.tolist(), graph.copies.max() > 1
     size_around = np.zeros(len(graph.labels), np.int64)
     for component in graph.components():

@@ -94,6 +94,8 @@ function adviceParts(advice) {
   ];
 }
 
-function facts({ bd_bytes: size, rebuilds }) {
-  return html("p", { class: "foot quiet" }, `${bytes(size)} of betweenness data · ${counted(rebuilds, "rebuild")}`);
+function facts({ method, bd_bytes: size, rebuilds }) {
+  const stored = [`${bytes(size)} of betweenness data`, counted(rebuilds, "rebuild")];
+  const parts = [method && `${method} method`, ...(method === "on-demand" ? ["no betweenness data"] : stored)];
+  return html("p", { class: "foot quiet" }, parts.filter(Boolean).join(" · "));
 }

@@ -1,0 +1,77 @@
+"""What `streambc run` builds for each method, and how it continues a long build."""
+
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+from streambc.cli import runner
+from streambc.cli.progress import Progress
+from streambc.engine.methods.pairs import PairsMethod
+from streambc.graph.updates import Op, Update, UpdateList
+from streambc.store.checkpoint import read_checkpoint
+from tests.cli.harness import assert_state_is, graph_after, lines, read_outputs
+from tests.support import assert_matches_networkx, mixed_stream
+
+STATE = Path("s")
+STREAM = list(mixed_stream(4, 200, 30, label=str))
+
+
+@pytest.mark.parametrize(
+    ("flags", "method"),
+    [("", "pairs"), ("--method on-demand", "on-demand"), ("--method auto -p 8", "on-demand")],
+)
+def test_a_replay_uses_the_method_asked_for_or_the_faster(streambc, flags, method):
+    Path("in.txt").write_text(lines(STREAM))
+    streambc(f"run in.txt --state s --replay -p 1 {flags}")
+    health = read_checkpoint(STATE).health
+    assert (health.method, health.bd_bytes > 0) == (method, method == "pairs")
+    assert_state_is(STATE, STREAM)
+
+
+@pytest.mark.parametrize("source", ["in.txt", "in.txt --state s", "-"])
+def test_final_scores_need_no_bd(streambc, monkeypatch, tmp_path, source):
+    monkeypatch.setattr(PairsMethod, "build", lambda *_: pytest.fail("BD was built"))
+    start, change = [("+", str(u), str(v)) for u, v in nx.karate_club_graph().edges], [("-", "0", "1")]
+    Path("g.txt").write_text(lines(start))
+    Path("in.txt").write_text(lines(change))
+    streambc(f"run {source} --graph g.txt -p 1 --vertices v.csv --edges e.csv", stdin=lines(change))
+    assert_matches_networkx(*read_outputs(tmp_path), graph_after(start + change))
+
+
+def test_a_stream_that_outgrows_its_memory_says_so_once(streambc, monkeypatch):
+    monkeypatch.setattr("streambc.engine.embedded.free_memory", lambda: 150_000)
+    stream = [("+", str(x // 2), str(x)) for x in range(1, 450)]
+    Path("in.txt").write_text(lines(stream))
+    assert streambc("run in.txt --state s --replay -p 1").err.count("the method is now on-demand") == 1
+    assert read_checkpoint(STATE).health.method == "on-demand"
+    assert_state_is(STATE, stream)
+
+
+def test_replayed_batches_grow_to_over_a_second_and_outlast_a_heavy_update():
+    size = 1
+    for _ in range(20):
+        size = runner._next_replay_size(size, size * 0.002)
+    assert 1 <= size * 0.002 <= 2
+    assert runner._next_replay_size(size, 90.0) == size // 2
+    assert runner._next_replay_size(32, 90.0, least=32) == 32
+
+
+def test_a_long_build_inside_a_batch_shows_its_time_left(monkeypatch):
+    monkeypatch.setattr("time.monotonic", lambda: now)
+    now = 0
+    progress = Progress()
+    progress.begin("following the input", "updates")
+    progress.batch_done(0.5)  # as when a build resumes
+    now = 60
+    progress.batch_done(0.75)
+    assert progress.text().endswith("; this batch: 75%, 1 min 00 s left")
+    progress.end_batch()
+    assert "batch" not in progress.text()
+
+
+def test_an_update_list_gives_back_its_updates_with_each_label_held_once():
+    updates = [Update(Op.ADD, str(x), str(x + 1), x or None) for x in range(100, 110)]
+    held = UpdateList(updates)
+    assert (list(held), held[-1], held[2:5], len(held)) == (updates, updates[-1], updates[2:5], 10)
+    assert held[0].target is held[1].source
