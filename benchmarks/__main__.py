@@ -31,6 +31,7 @@ PARTS = (
     "communities",
     "capacity",
     "topology",
+    "bolts",
     "soak",
 )
 

@@ -1,7 +1,8 @@
 """The real logic of the partition and aggregator bolts, run one bolt at a time and without Storm.
 
 A bolt's time is this thread's processor time for one batch: decoding its tuples, its work, and encoding what
-it emits. Loading the committed state is not timed, and neither is anything that Storm or the sink would do.
+it emits. As in the topology, an empty batch comes first and makes it load the state. That is not timed, and
+neither is anything that Storm or the sink would do.
 """
 
 import json
@@ -11,7 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from streambc.graph.steps import padded
+from streambc.engine.aggregator import Aggregator
+from streambc.engine.replica import Replica
+from streambc.graph.options import Options
+from streambc.graph.steps import ADD_EDGE, padded, step_array
 from streambc.sinks.ports import CommitMetadata, Stored
 from streambc.store.snapshot import Snapshot
 from streambc.storm import wire
@@ -20,17 +24,18 @@ from streambc.storm.protocol.bolt import BoltLogic
 from streambc.storm.protocol.messages import StepsMessage, TotalsMessage
 from streambc.storm.protocol.partition import PartitionLogic
 from streambc.storm.protocol.ports import Clock
+from streambc.storm.protocol.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.storm.settings import Settings
 
 PARTITIONS_AN_AGGREGATOR = 4
-_EPOCH, _BATCH = 1, 0
+_EPOCH = 1
 
 
 class FixedStore:
     """Stands in for the sink: it always holds one snapshot."""
 
     def __init__(self, start: Snapshot) -> None:
-        metadata = CommitMetadata(_EPOCH, _BATCH, "", "", start.options, 0, {}, start.health)
+        metadata = CommitMetadata(_EPOCH, 0, "", "", start.options, 0, {}, start.health)
         self._stored = Stored(metadata, start, {}, {})
 
     def metadata(self) -> CommitMetadata:
@@ -41,13 +46,14 @@ class FixedStore:
 
 
 class Tuples:
-    """Stands in for Storm's collector: it keeps each emitted tuple as JSON, by shard."""
+    """Stands in for Storm's collector: it keeps each emitted tuple as JSON, by batch and shard."""
 
     def __init__(self) -> None:
-        self.by_shard: dict[int, list[str]] = defaultdict(list)
+        self.sent: dict[tuple[int, int], list[str]] = defaultdict(list)
 
     def emit(self, stream: str, values: list[Any], anchors: list[Any]) -> None:
-        self.by_shard[wire.Piece(*values).shard].append(json.dumps(values))
+        piece = wire.Piece(*values)
+        self.sent[piece.batch, piece.shard].append(json.dumps(values))
 
     def ack(self, handle: Any) -> None:
         pass
@@ -56,10 +62,34 @@ class Tuples:
         raise SystemExit("a bolt failed a tuple")
 
 
+def warm_up_bolts(options: Options) -> None:
+    """Load the kernels as real bolts do, and also those with which an aggregator recomputes a total."""
+    warm_up_partition(options, 2)
+    warm_up_aggregator()
+    graph = Replica(options)
+    graph.apply(step_array([(ADD_EDGE, 0, 1, 0)]))
+    Aggregator(np.zeros(0), np.zeros(0))._refresh(np.zeros(1, np.uint32), graph)
+
+
+def from_spout(steps: np.ndarray, batch: int) -> list[str]:
+    message = StepsMessage(steps, method="on-demand", recompute=False, everyone_started=batch > 0)
+    return [json.dumps(piece) for piece in wire.cut(message._asdict(), _EPOCH, batch, wire.SPOUT)]
+
+
+def time_second_batch(bolt: BoltLogic, first: list[str], second: list[str]) -> float:
+    for line in first:
+        bolt.process(json.loads(line), None)
+    started = time.thread_time()
+    for line in second:
+        bolt.process(json.loads(line), None)
+    return time.thread_time() - started
+
+
 class BoltModel:
     """One batch of steps on p partition bolts. Call `run_partition` for each, and then `finish`."""
 
     def __init__(self, start: Snapshot, steps: np.ndarray, partitions: int) -> None:
+        warm_up_bolts(start.options)
         self._start, self._store = start, FixedStore(start)
         self._settings = Settings(
             sink="sqlite:////unused",
@@ -68,26 +98,26 @@ class BoltModel:
             aggregators=max(1, partitions // PARTITIONS_AN_AGGREGATOR),
             options=start.options,
         )
-        message = StepsMessage(steps, recompute=False, everyone_started=False)
-        self._steps = [json.dumps(piece) for piece in wire.cut(message._asdict(), _EPOCH, _BATCH, wire.SPOUT)]
+        self._steps = from_spout(steps[:0], 0), from_spout(steps, 1)
         self._deltas = Tuples()
         self._partition_seconds: list[float] = []
 
     def run_partition(self, index: int) -> float:
         bolt = PartitionLogic(self._settings, index, None, self._store, self._deltas, Clock())
-        self._partition_seconds.append(self._time(bolt, self._steps))
+        self._partition_seconds.append(time_second_batch(bolt, *self._steps))
         return self._partition_seconds[-1]
 
     def finish(self) -> tuple[dict[str, Any], np.ndarray]:
         """Run the aggregators. Returns the figures, and the totals that the sink would then hold."""
-        sent, merges, totals = Tuples(), [], self._start.totals.copy()
+        out, merges, totals = Tuples(), [], self._start.totals.copy()
         for shard in range(self._settings.aggregators):
-            bolt = AggregatorLogic(self._settings, self._store, sent, Clock())
-            merges.append(self._time(bolt, self._steps + self._deltas.by_shard[shard]))
-            pieces = [wire.Piece(*json.loads(line)) for line in sent.by_shard[shard]]
-            message = TotalsMessage.decode(wire.join(pieces))
-            totals = padded(totals, max(len(totals), int(message.elements.max(initial=0)) + 1), 0)
-            totals[message.elements] = message.totals
+            bolt = AggregatorLogic(self._settings, self._store, out, Clock())
+            batches = (steps + self._deltas.sent[batch, shard] for batch, steps in enumerate(self._steps))
+            merges.append(time_second_batch(bolt, *batches))
+            pieces = [wire.Piece(*json.loads(line)) for line in out.sent[1, shard]]
+            elements, values, _ = TotalsMessage.decode(wire.join(pieces)).totals
+            totals = padded(totals, max(len(totals), int(elements.max(initial=0)) + 1), 0)
+            totals[elements] = values
         partitions = self._partition_seconds
         return {
             "aggregators": len(merges),
@@ -96,12 +126,5 @@ class BoltModel:
             "slowest_partition_s": max(partitions),
             "slowest_aggregator_s": max(merges),
             "modelled_s": max(partitions) + max(merges),  # were each bolt on a core of its own
-            "delta_mb": sum(len(line) for lines in self._deltas.by_shard.values() for line in lines) / 1e6,
+            "delta_mb": sum(len(line) for lines in self._deltas.sent.values() for line in lines) / 1e6,
         }, totals
-
-    def _time(self, bolt: BoltLogic, tuples: list[str]) -> float:
-        bolt._join(wire.Piece(*json.loads(tuples[0])))
-        started = time.thread_time()
-        for line in tuples:
-            bolt.process(json.loads(line), None)
-        return time.thread_time() - started

@@ -105,7 +105,7 @@ def modelled(name: str, partitions: int, graphs: Path) -> dict[str, Any]:
 def measured(name: str, graphs: Path) -> dict[str, Any]:
     """The wall time of the embedded runtime at p=2, beside what a second core gives the yardstick.
 
-    The time at p=1 is the processor time of the one partition bolt, which on a quiet machine is its wall time.
+    The time at p=1 is the one partition bolt's processor time, which on a quiet machine is its wall time.
     """
     replay = Replay(name, graphs)
     one, _ = replay.one_partition()
