@@ -16,6 +16,7 @@ from streambc.cli.arguments import (
 from streambc.cli.progress import Progress
 from streambc.errors import InputError
 from streambc.graph.options import Options, Span
+from streambc.graph.updates import UpdateList
 
 _MOST_MEASURED = 256
 
@@ -70,11 +71,11 @@ def execute(args: argparse.Namespace) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the temporary BD is deleted
     with Progress() as progress:
         progress.begin("reading")
-        graph = list(read_updates(args.graph, reading, notice=notice)) if args.graph else []
-        stream = []
+        graph = UpdateList(read_updates(args.graph, reading, notice=notice) if args.graph else ())
+        stream = UpdateList()
         if args.file:
             by_time = args.rate is None
-            stream = list(
+            stream = UpdateList(
                 read_updates(args.file, reading, in_time_order=by_time, window=window, notice=notice)
             )
         current = ""
