@@ -19,7 +19,7 @@ def bd_bytes(options: Options, vertices: int, partitions: int = 1, method: str |
 
 def working_bytes(vertices: int, edges: int) -> int:
     """An upper estimate of one partition's private memory: its replica, scratch arrays and deltas."""
-    return 650 * vertices + 200 * edges
+    return 1100 * vertices + 260 * edges
 
 
 def ensure_fits(

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,19 +47,6 @@ def kernel(function: Function) -> Function:
     if cache_file is not None:
         cache_file._source_stamp = _SOURCES_DIGEST
     return cast(Function, compiled)
-
-
-def by_class(versions: dict[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """A subkernel that is one of `versions`, chosen by the class of its first argument, a named tuple."""
-
-    def choose(*arguments: Any) -> Any:
-        return versions[type(arguments[0])](*arguments)
-
-    @overload(choose, jit_options=OPTIONS, strict=False)
-    def _compile(*types: Any) -> Callable[..., Any]:
-        return versions[types[0].instance_class]
-
-    return choose
 
 
 def by_cell_type(compiled: Callable[..., Any]) -> Callable[..., Any]:

@@ -14,9 +14,7 @@ from streambc.graph.steps import ADD_EDGE, NONE, Step
 from streambc.kernels.adjacency import ARC_COUNT
 from streambc.kernels.jit import by_cell_type
 from streambc.kernels.on_demand.dealing import new_deal, next_own_step
-from streambc.kernels.on_demand.layers import Layers, new_layers, suits_layers
-from streambc.kernels.on_demand.rows import SearchedRows, new_searched_rows
-from streambc.kernels.on_demand.scoring import TOO_MANY_PATHS, UNFINISHED, new_cursor, score_on_demand
+from streambc.kernels.on_demand.scoring import TOO_MANY_PATHS, UNFINISHED, new_workspace, score_on_demand
 from streambc.kernels.pairs.scoring import PairOwnership
 from streambc.kernels.search import Credit
 
@@ -38,9 +36,7 @@ class OnDemandMethod(AffectedPairsMethod):
 
     def grow(self) -> None:
         self._make_sides_and_scratch(np.dtype(np.uint8))
-        self._cursor = new_cursor()
-        self._layers: Layers | None = None
-        self._rows: SearchedRows | None = None
+        self._workspace = new_workspace(self.graph.vertex_capacity, self.graph.edge_capacity)
 
     def own_steps(self, steps: np.ndarray, on_progress: ProgressCallback) -> Iterator[Step]:
         graph = self.graph
@@ -95,23 +91,11 @@ class OnDemandMethod(AffectedPairsMethod):
         once = options.samples is None
         multiplier = 1.0 if once else graph.pair_multiplier
         ownership = PairOwnership(graph.place, options.directed, once, multiplier, self._rank, self._group)
-        layered = not (options.directed or self._nearby) and all(suits_layers(side.near) for side in sides)
-        searched = self._searched(layered)
         searches = _ARCS_BETWEEN_REPORTS // (int(graph.forward.usage[ARC_COUNT]) + 1) + 1
-        self._cursor.place[:] = self._scratch.rows_scored[0] = 0
-        arguments = graph.adjacency, graph.ends, sides, edge, searched, searches, ownership, self._scratch
-        while (
-            outcome := _score_on_demand(layered, *arguments, self._cursor, new_paths, old_paths)
-        ) == UNFINISHED:
+        self._workspace.place[:] = self._scratch.rows_scored[0] = 0
+        job = graph.adjacency, graph.ends, sides, edge, self._nearby, searches, ownership
+        arrays = self._scratch, self._workspace, new_paths, old_paths
+        while (outcome := _score_on_demand(None, *job, *arrays)) == UNFINISHED:
             self._report()
         require_countable(outcome != TOO_MANY_PATHS)
         self.longest_sum = int(self._scratch.rows_scored[0])
-
-    def _searched(self, layered: bool) -> Layers | SearchedRows:
-        """The arrays for one kind of search, made when it is first needed."""
-        graph = self.graph
-        if layered:
-            self._layers = self._layers or new_layers(graph.vertex_capacity, graph.edge_capacity)
-            return self._layers
-        self._rows = self._rows or new_searched_rows(graph.vertex_capacity)
-        return self._rows

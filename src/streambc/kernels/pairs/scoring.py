@@ -144,7 +144,7 @@ def inherit_bound(own: Side, other: Side, source: int, scratch: Scratch) -> int:
 
 
 @subkernel
-def list_targets(
+def list_row_targets(
     own: Side, other: Side, source: int, row: DistanceRow, shallowest: int, scratch: Scratch
 ) -> tuple[int, int]:
     """Find a source's affected targets; return where in `scratch.affected` those to score start and stop."""
@@ -186,7 +186,7 @@ def score_side(
         copied = ownership.once and (depth == 1 or own.reach[own.tree.parent[source]] != UNREACHED)
         if copied:
             copy_row(row, scratch.row)
-        first, stop = list_targets(own, other, source, copy if copied else row, shallowest, scratch)
+        first, stop = list_row_targets(own, other, source, copy if copied else row, shallowest, scratch)
         if first < stop:
             if not copied:
                 copy_row(row, scratch.row)
