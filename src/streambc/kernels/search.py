@@ -67,16 +67,21 @@ def new_search(vertices: int, edges: int) -> Search:
 
 
 @subkernel
+def prefetch_list(adjacency: Adjacency, vertices: np.ndarray, at: int) -> None:
+    """Start fetching the neighbours of the vertex a few places after vertices[at]."""
+    upcoming = adjacency.first[vertices[unsigned(min(at + _LISTS_AHEAD, len(vertices) - 1))]]
+    prefetch(adjacency.neighbour, upcoming)
+    prefetch(adjacency.edge, upcoming)
+
+
+@subkernel
 def collect_arcs(
     adjacency: Adjacency, vertices: np.ndarray, marks: np.ndarray, wanted: int, noted: Arcs, count: int
 ) -> int:
     """Append each arc from `vertices` to a neighbour marked `wanted`; return the new count."""
-    last = len(vertices) - 1
     for i, x in enumerate(vertices):
-        upcoming = adjacency.first[vertices[unsigned(min(i + _LISTS_AHEAD, last))]]
-        prefetch(adjacency.neighbour, upcoming)
-        prefetch(adjacency.edge, upcoming)
-        count = filter_neighbours(adjacency, x, marks, wanted, noted, count)
+        prefetch_list(adjacency, vertices, i)
+        count = filter_neighbours(adjacency, x, marks, wanted, False, noted, count)
     return count
 
 

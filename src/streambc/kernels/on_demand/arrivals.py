@@ -49,10 +49,10 @@ def where_bit_is_clear(number: int, bit: int) -> np.uint64:
 
 
 @subkernel
-def arriving_at(arrivals: Arrivals, x: int, time: int, first_word: int, words: int) -> np.uint64:
-    """The lanes in which x's time agrees with `time` in these words."""
+def arriving_at(arrivals: Arrivals, x: int, time: int, words: int) -> np.uint64:
+    """The lanes in which x's time agrees with `time` in the first `words`."""
     lanes = ALL_LANES
-    for word in range(first_word, words):
+    for word in range(words):
         for bit in range(2):
             lanes &= arrivals.planes[unsigned(word), unsigned(x), bit] ^ where_bit_is_clear(
                 time, 2 * word + bit

@@ -6,8 +6,8 @@ import numpy as np
 
 from streambc.kernels.adjacency import Adjacency
 from streambc.kernels.distances import BFS_LANES
-from streambc.kernels.lanes import LANES, all_below, blend, broadcast, lane_sum, load, store
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.lanes import LANES, all_below, blend, broadcast, lane_sum, load, store
 from streambc.kernels.on_demand.arrivals import (
     NO_LANES,
     ROOT_TIME,
@@ -26,12 +26,10 @@ from streambc.kernels.on_demand.layers import (
     search_by_layers,
     suits_layers,
 )
+from streambc.kernels.on_demand.passes import accumulate_lanes, count_paths, end_trace
 from streambc.kernels.on_demand.tracing import (
     SLOTS,
     Trace,
-    accumulate_lanes,
-    count_paths,
-    end_trace,
     new_rows,
     new_trace,
     trace_lanes,
@@ -163,13 +161,13 @@ def share_out(
     zero, one, minus = broadcast(0.0), broadcast(1.0), broadcast(-1.0)
     total, compensation = zero, zero
     for i in range(1, len(targets)):
-        target, lanes = targets[i], signed(work.masks[i] >> np.uint64(shift) & np.uint64(chosen))
+        target, lanes = signed(targets[i]), signed(work.masks[i] >> np.uint64(shift) & np.uint64(chosen))
         if lanes == 0:
             continue
         slot, time = signed(trace.slot[target]), arrivals.facts[ROOT_TIME] + 1 + other.near.depth[target]
         words = arrivals.facts[WORDS]
-        tied = signed(arriving_at(arrivals, target, time, 0, words) >> np.uint64(shift) & np.uint64(lanes))
-        never = signed(arriving_at(arrivals, target, 0, 0, words) >> np.uint64(shift) & np.uint64(lanes))
+        tied = signed(arriving_at(arrivals, target, time, words) >> np.uint64(shift) & np.uint64(lanes))
+        never = signed(arriving_at(arrivals, target, 0, words) >> np.uint64(shift) & np.uint64(lanes))
         paths = load(trace.rows, 2 * slot, lanes)
         countable &= all_below(paths, broadcast(MOST_PATHS))
         old_for_each_new = paths * per_path * broadcast(1.0 / other.near.paths[target])

@@ -9,18 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.adjacency import Adjacency, degree
+from streambc.kernels.intrinsics import lowest_bit
+from streambc.kernels.jit import signed, subkernel, unsigned
 from streambc.kernels.lanes import (
     LANES,
-    add_to,
-    blend,
-    broadcast,
-    lane_sum,
-    load,
-    prefetch_row,
-    store,
+    lane_count,
 )
-from streambc.kernels.intrinsics import lowest_bit, prefetch
-from streambc.kernels.jit import signed, subkernel, unsigned
+from streambc.kernels.neighbour_filter import filter_neighbours
 from streambc.kernels.on_demand.arrivals import (
     TELLING_WORDS,
     WORDS,
@@ -29,13 +24,12 @@ from streambc.kernels.on_demand.arrivals import (
     time_of,
     where_bit_is_clear,
 )
-from streambc.kernels.search import Credit, new_vertex_list
+from streambc.kernels.search import Arcs, new_arcs, new_vertex_list, prefetch_list, reverse, scan_cost
 
 NO_SLOT = -1
-SLOTS, ARCS, ENTRIES, LATEST = range(4)  # the entries of Trace.size
-TAIL, HEAD, EDGE, MASK = range(4)  # the columns of Trace.arcs
+_LOW_HALF = np.uint64(2**32 - 1)
+SLOTS, ARCS, LANE_ARCS, LATEST = range(4)  # the entries of Trace.size
 TARGET, ENTRY_MASK, NEXT_ENTRY = range(3)  # the columns of Trace.entries
-_AHEAD = 8
 
 
 class Trace(NamedTuple):
@@ -44,9 +38,10 @@ class Trace(NamedTuple):
     slot     (n,) int32: where a vertex on these paths keeps its numbers, or NO_SLOT
     vertex   (n + LANES + 1,) uint32: the vertex of each slot; `used` is the lanes that pass it
     rows     float64: row 2s holds slot s's path counts, and row 2s + 1 its flows
-    arcs     (3m, 4) uint32, latest first: the slots of tail and head, the edge, and the lanes that use it
+    arcs     each (3m,) uint32, latest first, with slots for tail and head; `lanes` is those that use each
     entries  (3n, 3) uint32: a target with lanes that reach it at one time, chained from first_entry[time]
     wanted   (n,) uint32: the lanes in which a vertex of the `frontier` needs its predecessors
+    earlier  (n,) uint32: the lanes in which a vertex is reached just before the frontier
     """
 
     slot: np.ndarray
@@ -54,10 +49,12 @@ class Trace(NamedTuple):
     used: np.ndarray
     rows: np.ndarray
     through: np.ndarray
-    arcs: np.ndarray
+    arcs: Arcs
+    lanes: np.ndarray
     entries: np.ndarray
     first_entry: np.ndarray
     wanted: np.ndarray
+    earlier: np.ndarray
     frontier: np.ndarray
     size: np.ndarray
 
@@ -75,10 +72,12 @@ def new_trace(vertices: int, edges: int) -> Trace:
         used=np.zeros(slots, np.uint32),
         rows=new_rows(2 * slots),
         through=np.zeros(slots),
-        arcs=np.zeros((3 * edges + _AHEAD + 1, 4), np.uint32),
+        arcs=new_arcs(3 * edges + 1),
+        lanes=np.zeros(3 * edges + 1, np.uint32),
         entries=np.zeros((3 * vertices + LANES + 1, 3), np.uint32),
         first_entry=np.zeros(2 * vertices + 2, np.uint32),
         wanted=np.zeros(vertices, np.uint32),
+        earlier=np.zeros(vertices, np.uint32),
         frontier=new_vertex_list(vertices),
         size=np.zeros(4, np.int64),
     )
@@ -117,7 +116,7 @@ def enter_targets(
         slots = take_slot(trace, target, lanes, slots)[1]
         while lanes:
             time = time_of(arrivals, target, shift + lowest_bit(np.uint64(lanes)))
-            together = arriving_at(arrivals, target, time, 0, arrivals.facts[WORDS])
+            together = arriving_at(arrivals, target, time, arrivals.facts[WORDS])
             same, entry = (
                 signed(together >> np.uint64(shift) & np.uint64(lanes)),
                 trace.entries[unsigned(count)],
@@ -135,32 +134,31 @@ def enter_targets(
 
 @subkernel
 def collect_predecessors(
-    trace: Trace, backward: Adjacency, arrivals: Arrivals, size: int, time: int, shift: int
+    trace: Trace, backward: Adjacency, arrivals: Arrivals, frontier: np.ndarray, time: int, shift: int
 ) -> bool:
-    """Append the arcs into the frontier from vertices reached at `time`. False if there are too many.
+    """Append the arcs into `frontier` from vertices reached at `time`, between vertices and not yet slots.
 
-    It leaves each arc's tail as a vertex, not a slot, and empties the frontier.
+    False if there are too many.
     """
-    arcs, planes, count, fits = trace.arcs, arrivals.planes[0], trace.size[ARCS], True
-    low, high, words = where_bit_is_clear(time, 0), where_bit_is_clear(time, 1), arrivals.facts[TELLING_WORDS]
-    for i in range(size):
-        prefetch(backward.neighbour, backward.first[trace.frontier[unsigned(min(i + _AHEAD, size - 1))]])
-        prefetch(backward.edge, backward.first[trace.frontier[unsigned(min(i + _AHEAD, size - 1))]])
-        y = trace.frontier[unsigned(i)]
-        wanted, head, trace.wanted[y] = np.uint64(trace.wanted[y]) << np.uint64(shift), trace.slot[y], 0
-        if count + degree(backward, y) + _AHEAD >= len(arcs):
-            fits = False
-            continue
-        for at in range(unsigned(backward.first[y]), unsigned(backward.end[y])):
-            x, arc = backward.neighbour[at], unsigned(count)
-            lanes = wanted & (planes[x, 0] ^ low) & (planes[x, 1] ^ high)
-            if words > 1:
-                lanes &= arriving_at(arrivals, x, time, 1, words)
-            arcs[arc, TAIL], arcs[arc, HEAD] = x, head
-            arcs[arc, EDGE], arcs[arc, MASK] = backward.edge[at], lanes >> np.uint64(shift)
-            count += lanes != 0
+    earlier, count, words = trace.earlier, trace.size[ARCS], arrivals.facts[TELLING_WORDS]
+    if 4 * scan_cost(backward, frontier) > words * len(earlier):  # one sweep beats many scattered reads
+        for word in range(words):
+            planes, kept = arrivals.planes[word], np.uint32(0 if word else 2**32 - 1)
+            low, high = where_bit_is_clear(time, 2 * word), where_bit_is_clear(time, 2 * word + 1)
+            for x in range(len(earlier)):
+                agreeing = (planes[x, 0] ^ low) & (planes[x, 1] ^ high)
+                earlier[x] = (earlier[x] | kept) & (agreeing >> np.uint64(shift) & _LOW_HALF)
+    else:
+        for y in frontier:
+            for x in backward.neighbour[backward.first[y] : backward.end[y]]:
+                earlier[x] = arriving_at(arrivals, signed(x), time, words) >> np.uint64(shift) & _LOW_HALF
+    for i, y in enumerate(frontier):
+        if count + degree(backward, y) >= len(trace.lanes):
+            return False
+        prefetch_list(backward, frontier, i)
+        count = filter_neighbours(backward, y, earlier, trace.wanted[y], True, reverse(trace.arcs), count)
     trace.size[ARCS] = count
-    return fits
+    return True
 
 
 @subkernel
@@ -181,65 +179,35 @@ def trace_lanes(
     """
     for lane in range(len(sources)):
         take_slot(trace, signed(sources[lane]), 1 << lane, lane)
-    trace.size[SLOTS], trace.size[ARCS] = len(sources), 0
+    trace.size[:4] = 0
+    trace.size[SLOTS] = len(sources)
     fits, size = enter_targets(trace, arrivals, targets, masks, shift, chosen), 0
     trace.first_entry[0] = 0  # those that are never reached have no paths
     for time in range(trace.size[LATEST], 0, -1):
         entry, trace.first_entry[time] = trace.first_entry[time], 0
         while entry and fits:
-            size = want(trace, trace.entries[entry, TARGET], trace.entries[entry, ENTRY_MASK], size)
+            size = want(
+                trace, signed(trace.entries[entry, TARGET]), signed(trace.entries[entry, ENTRY_MASK]), size
+            )
             entry = trace.entries[entry, NEXT_ENTRY]
-        start = trace.size[ARCS]
-        fits &= collect_predecessors(trace, backward, arrivals, size, time - 1, shift)
-        size, slots = 0, trace.size[SLOTS]
-        for arc in range(unsigned(start), unsigned(trace.size[ARCS] if fits else start)):
-            x, lanes = trace.arcs[arc, TAIL], trace.arcs[arc, MASK]
-            trace.arcs[arc, TAIL], slots = take_slot(trace, x, lanes, slots)
+        start, frontier, arcs = trace.size[ARCS], trace.frontier[:size], trace.arcs
+        fits &= collect_predecessors(trace, backward, arrivals, frontier, time - 1, shift)
+        new, slots, lane_arcs = range(unsigned(start), unsigned(trace.size[ARCS])), trace.size[SLOTS], 0
+        for arc in new:
+            head = arcs.head[arc]
+            trace.lanes[arc], arcs.head[arc] = (
+                trace.earlier[arcs.tail[arc]] & trace.wanted[head],
+                trace.slot[head],
+            )
+        for y in frontier:
+            trace.wanted[y] = 0
+        size = 0
+        for arc in new:
+            x, lanes = signed(arcs.tail[arc]), signed(trace.lanes[arc])
+            arcs.tail[arc], slots = take_slot(trace, x, lanes, slots)
+            lane_arcs += lane_count(lanes)
             if time > 2:  # at time 1 there are only sources
                 size = want(trace, x, lanes, size)
         trace.size[SLOTS] = slots
+        trace.size[LANE_ARCS] += lane_arcs
     return fits
-
-
-@subkernel
-def count_paths(trace: Trace, sources: int) -> None:
-    arcs, rows = trace.arcs, trace.rows
-    for lane in range(sources):
-        store(rows, 2 * lane, 1 << lane, broadcast(1.0))
-    for i in range(trace.size[ARCS] - 1, -1, -1):
-        arc, upcoming = arcs[unsigned(i)], arcs[unsigned(max(0, i - _AHEAD))]
-        prefetch_row(rows, 2 * signed(upcoming[HEAD]), upcoming[MASK])
-        prefetch_row(rows, 2 * signed(upcoming[TAIL]), upcoming[MASK])
-        add_to(rows, 2 * signed(arc[HEAD]), arc[MASK], load(rows, 2 * signed(arc[TAIL]), arc[MASK]))
-
-
-@subkernel
-def accumulate_lanes(trace: Trace, sources: int, credit: Credit) -> None:
-    """Brandes' accumulation. On entry a target's flow is the share of one shortest path to it."""
-    arcs, rows, count = trace.arcs, trace.rows, trace.size[ARCS]
-    for i in range(count):
-        arc, upcoming = arcs[unsigned(i)], arcs[unsigned(min(i + _AHEAD, count - 1))]
-        prefetch_row(rows, 2 * signed(upcoming[HEAD]) + 1, upcoming[MASK])
-        prefetch_row(rows, 2 * signed(upcoming[TAIL]), upcoming[MASK])
-        prefetch_row(rows, 2 * signed(upcoming[TAIL]) + 1, upcoming[MASK])
-        tail, lanes = signed(arc[TAIL]), signed(arc[MASK])
-        beyond = load(rows, 2 * signed(arc[HEAD]) + 1, lanes)
-        add_to(rows, 2 * tail + 1, lanes, beyond)
-        shares = beyond * load(rows, 2 * tail, lanes)
-        share = lane_sum(shares)
-        credit.edge[arc[EDGE]] += share
-        if tail < sources:  # in its own lane a source is an endpoint, which gets nothing
-            share = lane_sum(blend(1 << tail, broadcast(0.0), shares))
-        trace.through[unsigned(tail)] += share
-
-
-@subkernel
-def end_trace(trace: Trace, credit: Credit) -> None:
-    """Credit the vertices on the paths, and wipe every slot."""
-    for i in range(trace.size[SLOTS]):
-        slot = unsigned(i)
-        x, lanes = trace.vertex[slot], trace.used[slot]
-        credit.vertex[x] += trace.through[slot]
-        trace.slot[x], trace.used[slot], trace.through[slot] = NO_SLOT, 0, 0.0
-        store(trace.rows, 2 * i, lanes, broadcast(0.0))
-        store(trace.rows, 2 * i + 1, lanes, broadcast(0.0))
