@@ -217,8 +217,8 @@ class Engine:
         self.health.method = self._chosen
         if (before, self._chosen) == (PAIRS, ON_DEMAND) and (held or self._outgrew_memory):
             self.on_notice(
-                f"the betweenness data (BD) of {self.labelled.vertex_count:,} vertices no longer fits in "
-                "memory, so the method is now on-demand, which needs none. The scores stay exact"
+                f"the betweenness data (BD) of {self.labelled.vertex_count:,} vertices no longer "
+                "fits, so the method is now on-demand, which needs none. The scores stay exact"
             )
 
     def _apply(

@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE
-from streambc.kernels.adjacency import ARC_COUNT, Adjacency, degree, delete_edge, has_space, insert_edge
+from streambc.kernels.adjacency import Adjacency, degree, delete_edge, has_space, insert_edge
 from streambc.kernels.jit import kernel, signed, subkernel
 from streambc.kernels.pairs.endpoint_searches import search_nearby
 from streambc.kernels.pairs.sides import Side
 from streambc.kernels.search import UNREACHED, VERTICES
 
-# Costs are whole numbers, so that no processor's rounding can make two partitions disagree.
+# Costs are whole numbers, from operations that every processor rounds alike, so partitions always agree.
 SEARCHES_COST = 1000  # of the endpoint searches, which every partition of a group repeats
-_TYPICAL_COST = 5 * SEARCHES_COST
+_TYPICAL_COST = 6 * SEARCHES_COST
 _PIECES_OF_A_LOAD = 6  # a step is divided until a piece is this small a part of a partition's expected load
-_SHARE_UNIT = 1024
+_ROWS_COST = 1.5 * SEARCHES_COST
+_HUB_RATIO = 16  # an end with more neighbours than this many times the other's costs no more
 
 
 class Deal(NamedTuple):
@@ -39,30 +40,35 @@ def new_deal(partition: int, partitions: int, steps: np.ndarray) -> Deal:
 
 
 @subkernel
-def side_share(adjacency: Adjacency, side: Side) -> int:
-    """The share of the graph, in 1024ths, that a side seems to hold, going by the rim of `search_nearby`."""
+def side_share(adjacency: Adjacency, side: Side) -> float:
+    """The share of the graph that a side seems to hold, going by the arcs that leave the rim of its searches."""
     near, far = side.near, side.far
     rim = max(near.depth[near.order[near.size[VERTICES] - 1]], far.depth[far.order[far.size[VERTICES] - 1]])
     ours, others = 0, 1
     for x in near.order[: near.size[VERTICES]]:
         if near.depth[x] == rim and far.depth[x] == UNREACHED:
-            ours += degree(adjacency, x) - 1
+            ours += max(0, degree(adjacency, x) - 1)
     for x in far.order[: far.size[VERTICES]]:
         if far.depth[x] == rim and near.depth[x] >= rim:
-            others += degree(adjacency, x) - 1
-    return _SHARE_UNIT * max(0, ours) // max(1, ours + others)
+            others += max(0, degree(adjacency, x) - 1)
+    return ours / (ours + others)
 
 
 @subkernel
 def divisible_cost(
     adjacency: tuple[Adjacency, Adjacency], directed: bool, ends: tuple[int, int], sides: tuple[Side, Side]
 ) -> int:
-    """An estimate of the work on a step's rows, or -1 if the whole step is negligible."""
+    """An estimate of the work on a step's rows, or -1 if the whole step is negligible.
+
+    The work grows with both sides' shares of the graph and with both ends' degrees. The formula is a fit to
+    co-authorship and power-law graphs. A poor estimate costs balance, and never exactness.
+    """
     if search_nearby(adjacency, directed, ends, sides):
         return -1
-    u_share, v_share = side_share(adjacency[1], sides[0]), side_share(adjacency[0], sides[1])
-    size = signed(np.sqrt(np.float64(adjacency[0].usage[ARC_COUNT])))
-    return size * SEARCHES_COST * u_share * v_share // (_SHARE_UNIT * _SHARE_UNIT * 4)
+    shares = side_share(adjacency[1], sides[0]) * side_share(adjacency[0], sides[1])
+    u_degree, v_degree = degree(adjacency[1], ends[0]), degree(adjacency[0], ends[1])
+    degrees = min(u_degree, _HUB_RATIO * v_degree) * min(v_degree, _HUB_RATIO * u_degree)
+    return signed(_ROWS_COST * np.sqrt(shares * degrees))
 
 
 @subkernel
