@@ -38,7 +38,7 @@ def test_kernels_run_with_the_jit_off_where_every_index_is_checked():
         """
 from streambc import Betweenness
 from tests.support import *
-for method in ("pairs", "dependency"):
+for method in ("pairs", "on-demand", "dependency"):
     for directed in (False, True):
         graph, bc = empty_graph(directed), Betweenness(directed=directed, partitions=2, method=method)
         for update in mixed_stream(7, 120, 14, 1.3 + directed, directed):

@@ -12,6 +12,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness, StreamBCError
+from streambc.engine import embedded
 from tests.support import apply_to_networkx, assert_exact, mixed_stream
 
 STREAM = list(mixed_stream(1, 150, 90, density=1.2))
@@ -25,8 +26,14 @@ def graph_after(count):
     return graph
 
 
-def feed(state, partitions, stop, committed):
-    with Betweenness(state=state, partitions=partitions) as bc:
+@pytest.fixture
+def memory_for_64_vertices(monkeypatch):
+    """`auto` starts with `pairs`, and must switch to `on-demand` part of the way through STREAM."""
+    monkeypatch.setattr(embedded, "free_memory", lambda: 60_000)
+
+
+def feed(state, partitions, stop, committed, method="pairs"):
+    with Betweenness(state=state, partitions=partitions, method=method) as bc:
         while bc.position < stop:
             bc.apply(STREAM[bc.position : bc.position + 25], replay=True)
             bc.commit()
@@ -101,10 +108,10 @@ class Recorder:
         return image
 
 
-def images_of_a_run(state, copies, committed, stop):
+def images_of_a_run(state, copies, committed, stop, method="pairs"):
     with pytest.MonkeyPatch.context() as monkeypatch:
         recorder = Recorder(state, copies, committed, monkeypatch)
-        feed(state, 1, stop, committed)
+        feed(state, 1, stop, committed, method)
         recorder.copy()
     return recorder.images
 
@@ -112,6 +119,17 @@ def images_of_a_run(state, copies, committed, stop):
 def test_a_crash_or_power_cut_at_every_write_of_commit(tmp_path):
     images = images_of_a_run(tmp_path / "state", tmp_path / "copies", [0], stop=75)
     assert len(images) > 80
+    for image, committed in images:
+        assert_recovers(image, committed)
+
+
+@pytest.mark.parametrize("method", ["on-demand", "auto"])
+def test_a_crash_or_power_cut_at_every_write_without_bd_or_while_leaving_it(
+    tmp_path, memory_for_64_vertices, method, caplog
+):
+    images = images_of_a_run(tmp_path / "state", tmp_path / "copies", [0], 125, method)
+    assert ("the method is now on-demand" in caplog.text) == (method == "auto")
+    assert len(images) > 80 and not list(tmp_path.glob("state/bd/*"))
     for image, committed in images:
         assert_recovers(image, committed)
 
@@ -153,9 +171,10 @@ def test_a_disk_that_fills_at_any_write(tmp_path):
 
 
 @pytest.mark.parametrize("settings", [{}, {"samples": 200, "window": 10**4}], ids=["exact", "sampled window"])
-def test_ctrl_c_at_any_line_applies_a_batch_whole_or_not_at_all(settings):
+@pytest.mark.parametrize("method", ["pairs", "on-demand", "auto"])
+def test_ctrl_c_at_any_line_applies_a_batch_whole_or_not_at_all(memory_for_64_vertices, method, settings):
     rng, outcomes = random.Random(0), set()
-    bc = Betweenness(partitions=1, **settings)
+    bc = Betweenness(partitions=1, method=method, **settings)
     bc.apply(STREAM[:10], replay=True)
     while bc.position < len(STREAM) - 2:
         start, lines = bc.position, itertools.count(rng.randrange(600), -1)

@@ -108,19 +108,19 @@ def test_a_huge_score_that_falls_to_a_small_one_keeps_its_digits(remaining, meth
 
 
 @pytest.mark.parametrize("samples", [None, 40])
-@pytest.mark.parametrize("worn", [1, 10**6], ids=["one", "all"])
-def test_a_worn_total_is_recomputed(worn, samples, directed):
+@pytest.mark.parametrize("inexact", [1, 10**6], ids=["one", "all"])
+def test_a_inexact_total_is_recomputed(inexact, samples, directed):
     graph = nx.gnm_random_graph(150, 260, seed=2, directed=directed)
     with Engine(directed=directed, samples=samples) as engine:
         engine.load([Update(Op.ADD, *edge) for edge in graph.edges])
         aggregator, rng = engine._aggregator, random.Random(0)
         for round_ in range(12):
             scoring = [x for x in aggregator.totals.argsort().tolist() if aggregator.totals[x] > 0]
-            spoiled = scoring[round_ : round_ + worn]
+            spoiled = scoring[round_ : round_ + inexact]
             aggregator.totals[spoiled] *= 1 + 1e-6
             aggregator.error[spoiled] = 1e-6 * aggregator.totals[spoiled]
             assert largest_error(engine.snapshot()).error > 1e-8 or round_
-            # Any worn total that an update touches sets off the refresh of them all.
+            # Any inexact total that an update touches sets off the refresh of them all.
             hub = engine.snapshot().top_vertices(1)[0][0]
             number = engine.snapshot().graph.labels.index(hub)
             aggregator.error[2 * number] = 1e-6 * aggregator.totals[2 * number]

@@ -1,4 +1,4 @@
-"""Partitions in one process divide the survey of a single step between them."""
+"""Partitions in one process divide the endpoint searches of a single step between them."""
 
 import random
 from contextlib import closing
@@ -22,8 +22,8 @@ def always_threaded(monkeypatch):
     monkeypatch.setattr(embedded, "WORTH_THREADS", 0)
 
 
-def new_pool(edges, count, directed):
-    pool = PartitionPool([Partition(Options(directed=directed), index, count) for index in range(count)])
+def new_pool(edges, count, options):
+    pool = PartitionPool([Partition(options, index, count) for index in range(count)])
     pool.each(lambda partition: partition.reset(Structure(np.array(edges, np.int32), np.empty(0, np.int32))))
     return closing(pool)
 
@@ -31,11 +31,12 @@ def new_pool(edges, count, directed):
 @pytest.mark.parametrize("count", [2, 5])
 @pytest.mark.parametrize("threaded", [False, True], ids=["in turn", "threaded"])
 def test_working_together_gives_the_very_deltas_of_working_apart(threaded, count, directed):
+    options = Options(directed=directed, method="pairs")
     # Large enough for the threads' searches to overlap.
     edges = list(nx.gnm_random_graph(3000, 9000, seed=3, directed=directed).edges)
     chosen = random.Random(0).sample(range(len(edges)), 25)
     steps = [step_array([(kind, *edges[edge], edge)]) for kind in (REMOVE_EDGE, ADD_EDGE) for edge in chosen]
-    with new_pool(edges, count, directed) as together, new_pool(edges, count, directed) as apart:
+    with new_pool(edges, count, options) as together, new_pool(edges, count, options) as apart:
         for step in steps:
             assert together.partitions[0].shared_search(step) is not None
             for ours, partition in zip(together.step(step, threaded), apart.partitions, strict=True):
@@ -45,9 +46,9 @@ def test_working_together_gives_the_very_deltas_of_working_apart(threaded, count
 
 @pytest.mark.parametrize("partitions", [2, 3])
 def test_scores_stay_exact_on_threads_while_the_graph_outgrows_its_room(
-    always_threaded, partitions, directed
+    always_threaded, partitions, directed, method
 ):
-    graph, bc = empty_graph(directed), Betweenness(directed=directed, partitions=partitions)
+    graph, bc = empty_graph(directed), Betweenness(directed=directed, partitions=partitions, method=method)
     for done, update in enumerate(mixed_stream(5, 700, 150, 2.5, directed), 1):
         bc.apply([update])
         apply_to_networkx(graph, update)
@@ -56,9 +57,9 @@ def test_scores_stay_exact_on_threads_while_the_graph_outgrows_its_room(
     assert len(graph) > 128
 
 
-def test_partitions_with_unequal_room_work_apart():
+def test_partitions_with_unequal_room_work_apart(method):
     graph = nx.gnm_random_graph(60, 150, seed=1)
-    with Betweenness(graph, partitions=2) as bc:
+    with Betweenness(graph, partitions=2, method=method) as bc:
         bc._engine._pool.partitions[0]._reserve(5000, 0)
         for edge in list(graph.edges)[:10]:
             bc.remove_edge(*edge)

@@ -27,7 +27,7 @@ def karate():
 
 @pytest.fixture
 def state(tmp_path, karate):
-    Betweenness(karate, state=tmp_path, partitions=2).close()
+    Betweenness(karate, state=tmp_path, partitions=2, method="pairs").close()
     return tmp_path
 
 
@@ -162,13 +162,13 @@ def test_a_graph_too_large_is_refused_with_figures_and_a_sample_that_fits(tmp_pa
     with pytest.raises(
         CapacityError, match=r"4,001 vertices.*needs 16\.8 MB of disk.*4\.7. MB.*--samples 512"
     ):
-        Betweenness(edges, state=tmp_path, partitions=2)
+        Betweenness(edges, state=tmp_path, partitions=2, method="pairs")
     with Betweenness(edges, state=tmp_path, partitions=2, samples=512) as bc:
         assert bc.top(1, normalized=True) == [(0, pytest.approx(1))]
 
 
 def test_growth_past_memory_is_refused_and_the_scores_stay(karate, monkeypatch):
-    bc = Betweenness(karate)
+    bc = Betweenness(karate, method="pairs")
     monkeypatch.setattr(capacity, "free_memory", lambda: 10_000_000)
     with pytest.raises(CapacityError, match=r"of memory.*--state"):
         bc.apply([("+", 0, x) for x in range(100, 4000)])
@@ -205,7 +205,7 @@ def test_a_program_that_never_closes_loses_nothing(state, karate):
 def test_bd_that_is_cached_in_small_pages_grows_and_is_reused(tmp_path, monkeypatch):
     monkeypatch.setattr(buffers, "_SMALL_PAGES_FROM", 0)
     graph = nx.star_graph(440)
-    with Betweenness(graph, state=tmp_path, partitions=1) as bc:
+    with Betweenness(graph, state=tmp_path, partitions=1, method="pairs") as bc:
         bc.apply([("+", 1, leaf) for leaf in range(441, 530)], replay=True)
     graph.add_edges_from((1, leaf) for leaf in range(441, 530))
     with Betweenness(state=tmp_path, partitions=1) as bc:

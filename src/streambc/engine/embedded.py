@@ -61,7 +61,7 @@ class Engine:
     ) -> None:
         count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
         Options.resolve(None, "", **asked)  # refuse bad settings before touching the disk
-        self._closed = self.final_only = self._outgrew_memory = False
+        self._closed = self.final_only = self._outgrew_memory = self._partitions_current = False
         self.on_notice: Callable[[str], None] = log.warning
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
         with contextlib.ExitStack() as cleanup:
@@ -161,6 +161,8 @@ class Engine:
             self.health.committed_at, self._snapshot = time.time(), None
             write_checkpoint(self._state.path, self.snapshot())
             self._uncommitted, self.committed_position = False, self.position
+            if self._partitions_current:  # or else a pass was cut short, and the next may resume it
+                self._pool.partitions[0].forget_pass()
             now = time.monotonic()
             self._commit_due = now + max(_COMMIT_INTERVAL, (now - started) / _COMMIT_SHARE)
 

@@ -23,6 +23,7 @@ from streambc.kernels.adjacency import edges_at
 from streambc.kernels.search import Credit
 from streambc.kernels.totals import Changes, drain, drain_elements, error_of_sum, new_changes
 from streambc.store.bd import BD, share_name
+from streambc.store.partial_pass import forget_partial_pass
 
 _SOURCES_BUILT_PER_STEP = 100  # building this many rows takes about as long as one step
 
@@ -61,7 +62,7 @@ class Partition:
     def __init__(self, options: Options, index: int, count: int, bd_root: Path | None = None) -> None:
         self.graph = Replica(options, index, count)
         self.on_progress: ProgressCallback = no_progress
-        self._bd_root = bd_root
+        self._bd_root, self._pass_on_disk = bd_root, False
         self._open(ON_DEMAND if options.method == AUTO else options.method)
         self._rebuilds = 0
         self._start_delta()
@@ -85,7 +86,9 @@ class Partition:
     def use(self, method: str) -> None:
         """Switch to this method between two deltas, building BD or deleting it."""
         if method != self.method:
+            rebuilds = self._rebuilds
             self.reset(self.graph.structure(), method)
+            self._rebuilds = rebuilds  # nothing was lost
 
     def apply(self, steps: np.ndarray, recompute: bool = False) -> Delta:
         (self.recompute if recompute else self.advance)(steps)
@@ -112,6 +115,7 @@ class Partition:
             return
         started, method = work_time(), self._method
         self._begin_change()
+        self.forget_pass()
         self._reserve(*bounds(steps))
         self._step_edges.append(steps[:, 3])
         for kind, u, v, number in method.own_steps(steps, self.on_progress):
@@ -128,7 +132,7 @@ class Partition:
 
     def recompute(self, steps: np.ndarray) -> None:
         """Apply steps to the graph alone, then make BD and scores afresh."""
-        started = work_time()
+        started, self._pass_on_disk = work_time(), True
         self._build(self.graph.structure().after(steps), scored=True)
         self._recomputed = self._tallied_anywhere = True
         self._longest_sum = self._method.longest_sum
@@ -148,6 +152,12 @@ class Partition:
         self._start_delta()
         return Delta(changes, work)
 
+    def forget_pass(self) -> None:
+        """Delete the saved progress of our latest recomputation, whose result is safe or superseded."""
+        if self._pass_on_disk:
+            self._pass_on_disk = False
+            forget_partial_pass(self._bd_root)
+
     def seal(self) -> None:
         """Let a later process reuse BD as it is now. Reads all of it, unless nothing changed since."""
         if self._sound and not self._bd.sealed and self._bd.directory:
@@ -164,6 +174,7 @@ class Partition:
         self.method, self._sound = method, False
         self._bd = BD(root, share_name(method, graph.index, graph.count), graph.count)
         self._method = method_class(method)(graph, self._bd)
+        self._method.resume_directory = self._bd_root
 
     def _drain(self, error: float) -> Changes:
         """Empty the tally. Where steps stayed in a small part of the graph, only that part is looked at."""

@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from streambc.engine.brandes import credit_sources, longest_sum
+from streambc.engine.brandes import credit_share, longest_sum
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
 from streambc.graph.steps import Step
@@ -34,6 +35,7 @@ class Method(ABC):
         self.graph, self.bd = graph, bd
         self.repeated_seconds = 0.0  # spent on work that every partition does alike
         self.shared: Any = None
+        self.resume_directory: Path | None = None  # where a long pass keeps its progress
         self.longest_sum = (
             0  # the most sources that added to one credit in a row, in the latest build or step
         )
@@ -54,12 +56,12 @@ class Method(ABC):
         return None
 
     def _credit_all_pairs(self, credit: Credit, on_progress: ProgressCallback) -> None:
-        credit_sources(self.graph, self.graph.sources, credit, on_progress)
+        credit_share(self.graph, credit, on_progress, self.resume_directory)
         self.longest_sum = longest_sum(len(self.graph.sources))
 
     @abstractmethod
     def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
-        """Make BD from the graph. Given `credit`, also credit every pair of our sources."""
+        """Make BD from the graph. Given `credit`, also add our share of a full pass."""
 
     @abstractmethod
     def grow(self) -> None:

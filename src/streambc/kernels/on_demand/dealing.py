@@ -41,7 +41,7 @@ def new_deal(partition: int, partitions: int, steps: np.ndarray) -> Deal:
 
 @subkernel
 def side_share(adjacency: Adjacency, side: Side) -> float:
-    """The share of the graph that a side seems to hold, going by the arcs that leave the rim of its searches."""
+    """The share of the graph that a side seems to hold, by the arcs that leave the rim of its searches."""
     near, far = side.near, side.far
     rim = max(near.depth[near.order[near.size[VERTICES] - 1]], far.depth[far.order[far.size[VERTICES] - 1]])
     ours, others = 0, 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from streambc.kernels.intrinsics import lowest_bit, prefetch
 from streambc.kernels.jit import signed, subkernel, unsigned
-from streambc.kernels.lanes import LANES, add_to, blend, broadcast, lane_sum, load, prefetch_row, store
+from streambc.kernels.lanes import LANES, blend, broadcast, lane_sum, load, store
 from streambc.kernels.on_demand.tracing import ARCS, LANE_ARCS, NO_SLOT, SLOTS, Trace
 from streambc.kernels.search import Credit
 
@@ -22,7 +22,7 @@ def is_dense(trace: Trace) -> bool:
 
 @subkernel
 def path_cell(slot: int, lanes: int) -> int:
-    """Where in `Trace.rows` a slot's path count is, for the first of `lanes`. Its flow is LANES further on."""
+    """Where in `Trace.rows` a slot's path count is, for the first of `lanes`. Its flow is one row on."""
     return unsigned(2 * LANES * signed(slot) + lowest_bit(np.uint64(lanes)))
 
 
@@ -30,13 +30,12 @@ def path_cell(slot: int, lanes: int) -> int:
 def count_paths(trace: Trace, sources: int) -> None:
     (tails, heads, _), rows, dense = trace.arcs, trace.rows, is_dense(trace)
     for lane in range(sources):
-        store(rows, 2 * lane, 1 << lane, broadcast(1.0))
+        rows[path_cell(lane, 1 << lane)] = 1.0
     for i in range(trace.size[ARCS] - 1, -1, -1):
         arc, upcoming = unsigned(i), unsigned(max(0, i - _AHEAD))
         tail, head, lanes = signed(tails[arc]), signed(heads[arc]), signed(trace.lanes[arc])
         if dense:
-            prefetch_row(rows, 2 * signed(heads[upcoming]), trace.lanes[upcoming])
-            add_to(rows, 2 * head, lanes, load(rows, 2 * tail, lanes))
+            store(rows, 2 * head, load(rows, 2 * head) + blend(lanes, load(rows, 2 * tail), broadcast(0.0)))
             continue
         prefetch(rows, path_cell(signed(heads[upcoming]), signed(trace.lanes[upcoming])))
         prefetch(rows, path_cell(signed(tails[upcoming]), signed(trace.lanes[upcoming])))
@@ -55,9 +54,9 @@ def accumulate_lanes(trace: Trace, sources: int, credit: Credit) -> None:
         tail, head, lanes = signed(tails[arc]), signed(heads[arc]), signed(trace.lanes[arc])
         prefetch(credit.edge, unsigned(edges[upcoming]))
         if dense or tail < sources:
-            beyond = load(rows, 2 * head + 1, lanes)
-            add_to(rows, 2 * tail + 1, lanes, beyond)
-            shares = beyond * load(rows, 2 * tail, lanes)
+            beyond = blend(lanes, load(rows, 2 * head + 1), broadcast(0.0))
+            store(rows, 2 * tail + 1, load(rows, 2 * tail + 1) + beyond)
+            shares = beyond * load(rows, 2 * tail)
             share = through = lane_sum(shares)
             if tail < sources:  # in its own lane a source is an endpoint, which gets nothing
                 through = lane_sum(blend(1 << tail, broadcast(0.0), shares))
@@ -79,10 +78,9 @@ def accumulate_lanes(trace: Trace, sources: int, credit: Credit) -> None:
 @subkernel
 def end_trace(trace: Trace, credit: Credit) -> None:
     """Credit the vertices on the paths, and wipe every slot."""
-    for i in range(trace.size[SLOTS]):
-        slot = unsigned(i)
-        x, lanes = trace.vertex[slot], trace.used[slot]
+    slots = trace.size[SLOTS]
+    for slot, x in enumerate(trace.vertex[:slots]):
         credit.vertex[x] += trace.through[slot]
-        trace.slot[x], trace.used[slot], trace.through[slot] = NO_SLOT, 0, 0.0
-        store(trace.rows, 2 * i, lanes, broadcast(0.0))
-        store(trace.rows, 2 * i + 1, lanes, broadcast(0.0))
+        trace.slot[x], trace.through[slot] = NO_SLOT, 0.0
+        store(trace.rows, 2 * slot, broadcast(0.0))
+        store(trace.rows, 2 * slot + 1, broadcast(0.0))

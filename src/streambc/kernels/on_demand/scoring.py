@@ -157,7 +157,7 @@ def share_out(
     False on too many paths. The sums by source are Kahan's, as in `kahan_add`.
     """
     arrivals, trace, countable = work.arrivals, work.trace, True
-    multipliers, per_path = load(work.by_lane, _MULTIPLIERS, chosen), load(work.by_lane, _PER_PATH, chosen)
+    multipliers, per_path = load(work.by_lane, _MULTIPLIERS), load(work.by_lane, _PER_PATH)
     zero, one, minus = broadcast(0.0), broadcast(1.0), broadcast(-1.0)
     total, compensation = zero, zero
     for i in range(1, len(targets)):
@@ -168,19 +168,20 @@ def share_out(
         words = arrivals.facts[WORDS]
         tied = signed(arriving_at(arrivals, target, time, words) >> np.uint64(shift) & np.uint64(lanes))
         never = signed(arriving_at(arrivals, target, 0, words) >> np.uint64(shift) & np.uint64(lanes))
-        paths = load(trace.rows, 2 * slot, lanes)
+        paths = blend(lanes, load(trace.rows, 2 * slot), zero)
         countable &= all_below(paths, broadcast(MOST_PATHS))
         old_for_each_new = paths * per_path * broadcast(1.0 / other.near.paths[target])
         whole = multipliers * broadcast(float(other.tree.multiplicity[target]))
         shares = blend(
             lanes, whole / (one + blend(0 if time >> 2 * words else tied, old_for_each_new, zero)), zero
         )
-        store(trace.rows, 2 * slot + 1, lanes ^ never, shares / blend(lanes ^ never, paths, one))
+        reached = lanes ^ never
+        store(trace.rows, 2 * slot + 1, blend(reached, shares / blend(reached, paths, one), zero))
         other.share[target] += lane_sum(shares)
         corrected = shares + compensation
         rounded = total + corrected
         total, compensation = rounded, corrected + minus * (rounded + minus * total)
-    store(work.by_lane, _SHARES, _EVERY_LANE, total)
+    store(work.by_lane, _SHARES, total)
     for lane in range(len(sources)):
         own.share[sources[lane]] += work.by_lane[_SHARES * LANES + lane]
     return countable

@@ -36,7 +36,7 @@ class Trace(NamedTuple):
     """The paths of up to LANES sources, among n vertices and m edges. Source i has slot i.
 
     slot     (n,) int32: where a vertex on these paths keeps its numbers, or NO_SLOT
-    vertex   (n + LANES + 1,) uint32: the vertex of each slot; `used` is the lanes that pass it
+    vertex   (n + LANES + 1,) uint32: the vertex of each slot
     rows     float64: row 2s holds slot s's path counts, and row 2s + 1 its flows
     arcs     each (3m,) uint32, latest first, with slots for tail and head; `lanes` is those that use each
     entries  (3n, 3) uint32: a target with lanes that reach it at one time, chained from first_entry[time]
@@ -46,7 +46,6 @@ class Trace(NamedTuple):
 
     slot: np.ndarray
     vertex: np.ndarray
-    used: np.ndarray
     rows: np.ndarray
     through: np.ndarray
     arcs: Arcs
@@ -69,7 +68,6 @@ def new_trace(vertices: int, edges: int) -> Trace:
     return Trace(
         slot=np.full(vertices, NO_SLOT, np.int32),
         vertex=np.zeros(slots, np.uint32),
-        used=np.zeros(slots, np.uint32),
         rows=new_rows(2 * slots),
         through=np.zeros(slots),
         arcs=new_arcs(3 * edges + 1),
@@ -84,12 +82,11 @@ def new_trace(vertices: int, edges: int) -> Trace:
 
 
 @subkernel
-def take_slot(trace: Trace, x: int, lanes: int, slots: int) -> tuple[int, int]:
+def take_slot(trace: Trace, x: int, slots: int) -> tuple[int, int]:
     """x's slot, which is the next free one if it has none, and the new number of slots."""
     known = signed(trace.slot[x])
     slot = slots if known == NO_SLOT else known
     trace.slot[x], trace.vertex[unsigned(slot)] = slot, x
-    trace.used[unsigned(slot)] |= lanes
     return slot, slots + (known == NO_SLOT)
 
 
@@ -113,7 +110,7 @@ def enter_targets(
             continue
         if count + LANES > len(trace.entries):
             break
-        slots = take_slot(trace, target, lanes, slots)[1]
+        slots = take_slot(trace, target, slots)[1]
         while lanes:
             time = time_of(arrivals, target, shift + lowest_bit(np.uint64(lanes)))
             together = arriving_at(arrivals, target, time, arrivals.facts[WORDS])
@@ -178,7 +175,7 @@ def trace_lanes(
     False if the arrays are too small, which they never are for a single lane. `end_trace` comes next.
     """
     for lane in range(len(sources)):
-        take_slot(trace, signed(sources[lane]), 1 << lane, lane)
+        take_slot(trace, signed(sources[lane]), lane)
     trace.size[:4] = 0
     trace.size[SLOTS] = len(sources)
     fits, size = enter_targets(trace, arrivals, targets, masks, shift, chosen), 0
@@ -204,7 +201,7 @@ def trace_lanes(
         size = 0
         for arc in new:
             x, lanes = signed(arcs.tail[arc]), signed(trace.lanes[arc])
-            arcs.tail[arc], slots = take_slot(trace, x, lanes, slots)
+            arcs.tail[arc], slots = take_slot(trace, x, slots)
             lane_arcs += lane_count(lanes)
             if time > 2:  # at time 1 there are only sources
                 size = want(trace, x, lanes, size)
