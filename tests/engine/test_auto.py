@@ -9,7 +9,7 @@ from streambc import Betweenness
 from streambc.engine import embedded
 from streambc.engine.selection import choose_method
 from streambc.graph.options import Options
-from streambc.store import buffers
+from streambc.store import capacity
 from streambc.store.checkpoint import read_checkpoint
 from tests.engine.test_numerics import assert_matches_igraph
 from tests.support import apply_to_networkx, assert_exact, empty_graph, mixed_stream
@@ -57,8 +57,7 @@ def test_bd_is_built_at_the_first_update_and_reused_after_a_restart(tmp_path):
 def test_a_stream_that_outgrows_memory_switches_and_says_so(
     tmp_path, monkeypatch, caplog, batch, partitions, directed
 ):
-    monkeypatch.setattr(embedded, "free_memory", lambda: 60_000 * partitions)
-    monkeypatch.setattr(embedded, "usable_cores", lambda: 1)
+    monkeypatch.setattr(embedded, "free_memory", lambda: 50_000 * partitions)
     graph, methods = empty_graph(directed), []
     stream = list(mixed_stream(3, 400, 200, 2.0, directed))
     with Betweenness(directed=directed, state=tmp_path, partitions=partitions) as bc:
@@ -82,7 +81,7 @@ def test_cells_that_cannot_widen_make_it_switch(monkeypatch, caplog):
     bc = Betweenness(graph, partitions=1)
     bc.add_edge(0, 2)
     assert bc.method == "pairs"
-    monkeypatch.setattr(buffers, "free_memory", lambda: 1000)
+    monkeypatch.setattr(capacity, "free_memory", lambda: 1000)
     bc.remove_edge(200, 201)
     graph.add_edge(0, 2)
     graph.remove_edge(200, 201)

@@ -13,6 +13,7 @@ import pytest
 
 from streambc import Betweenness, StreamBCError
 from streambc.engine import embedded
+from streambc.engine.selection import choose_method
 from tests.support import apply_to_networkx, assert_exact, mixed_stream
 
 STREAM = list(mixed_stream(1, 150, 90, density=1.2))
@@ -29,7 +30,11 @@ def graph_after(count):
 @pytest.fixture
 def memory_for_64_vertices(monkeypatch):
     """`auto` starts with `pairs`, and must switch to `on-demand` part of the way through STREAM."""
-    monkeypatch.setattr(embedded, "free_memory", lambda: 60_000)
+
+    def choose(options, vertices, edges, partitions, memory, current):
+        return choose_method(options, vertices, edges, partitions, 50_000, current)
+
+    monkeypatch.setattr(embedded, "choose_method", choose)
 
 
 def feed(state, partitions, stop, committed, method="pairs"):

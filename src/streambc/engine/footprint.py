@@ -4,7 +4,7 @@ from pathlib import Path
 
 from streambc.engine.methods import method_class
 from streambc.engine.replica import capacity_for
-from streambc.graph.options import Options
+from streambc.graph.options import AUTO, ON_DEMAND, Options
 from streambc.kernels.distances import TILE_CELLS
 from streambc.store.capacity import ensure_room
 from streambc.store.tiles import tiles_for
@@ -17,9 +17,11 @@ def bd_bytes(options: Options, vertices: int, partitions: int = 1, method: str |
     return down * across * TILE_CELLS * method_class(method or options.method).pair_bytes
 
 
-def working_bytes(vertices: int, edges: int) -> int:
+def working_bytes(vertices: int, edges: int, method: str = ON_DEMAND) -> int:
     """An upper estimate of one partition's private memory: its replica, scratch arrays and deltas."""
-    return 1100 * vertices + 260 * edges
+    if method in (AUTO, ON_DEMAND):  # with vectors of path counts and flows for each vertex
+        return 1100 * vertices + 260 * edges
+    return 300 * vertices + 200 * edges
 
 
 def ensure_fits(
@@ -40,5 +42,5 @@ def ensure_fits(
         sources=options.samples or max(1, vertices),
         bd_bytes=needed,
         held_bytes=held_bytes,
-        working_bytes=here * working_bytes(vertices, edges),
+        working_bytes=here * working_bytes(vertices, edges, method or options.method),
     )
