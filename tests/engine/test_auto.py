@@ -5,11 +5,11 @@ import resource
 import networkx as nx
 import pytest
 
-from streambc import Betweenness
+from streambc import Betweenness, CapacityError
 from streambc.engine import embedded
 from streambc.engine.selection import choose_method
 from streambc.graph.options import Options
-from streambc.store import capacity
+from streambc.store import buffers
 from streambc.store.checkpoint import read_checkpoint
 from tests.engine.test_numerics import assert_matches_igraph
 from tests.support import apply_to_networkx, assert_exact, empty_graph, mixed_stream
@@ -81,7 +81,11 @@ def test_cells_that_cannot_widen_make_it_switch(monkeypatch, caplog):
     bc = Betweenness(graph, partitions=1)
     bc.add_edge(0, 2)
     assert bc.method == "pairs"
-    monkeypatch.setattr(capacity, "free_memory", lambda: 1000)
+
+    def refuse(*arguments):
+        raise CapacityError("no room")
+
+    monkeypatch.setattr(buffers.Buffer, "_ensure_memory", refuse)
     bc.remove_edge(200, 201)
     graph.add_edge(0, 2)
     graph.remove_edge(200, 201)
