@@ -30,6 +30,8 @@ def build(settings: Settings, more_conf: dict[str, Any]) -> type[Topology]:
         "topology.acker.executors": 1,
         # Batches are few and large: spinning for the next one only takes a core from a partition.
         "topology.bolt.wait.progressive.level2.count": 0,
+        # So does waking each bolt's thread a thousand times a second, which is the default.
+        "topology.bolt.wait.progressive.level3.sleep.millis": 4,
         **more_conf,
     }
     return Betweenness

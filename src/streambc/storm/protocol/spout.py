@@ -24,7 +24,11 @@ log = logging.getLogger(__name__)
 
 _HEARTBEAT = 2.0  # seconds between empty batches
 _LONGEST_BACKOFF = 4.0
-_BUSY_WAIT, _IDLE_WAIT = 0.01, 0.1  # acks wait for as long as we do, but a record ends the wait
+_IDLE_WAIT = 0.1  # acks wait for as long as we do, but a record ends the wait
+_SHORTEST_WAIT, _WAIT_SHARE = (
+    0.005,
+    0.02,
+)  # for an ack that holds up the next batch: of the time waited so far
 _BURST_WAIT = 0.03  # a pause this long ends a burst
 _BURST_AGE = 1.0  # and so does this age of its newest record, which allows for the producer's clock
 _LONG_CALL = 1.0
@@ -177,7 +181,8 @@ class SpoutLogic:
             or len(self._in_flight) >= self._settings.max_pending
             or any(self._in_flight.values())
         ):
-            self._clock.sleep(_BUSY_WAIT)
+            waited = self._clock.now() - self._waiting_since
+            self._clock.sleep(min(_IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_SHARE * waited)))
         elif self._awaits_initial_graph:
             self._learn()
             steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True
@@ -194,8 +199,7 @@ class SpoutLogic:
 
     def _take_records(self) -> None:
         reader, records, start = self._reader, RecordBatch(), self._reader.position
-        wait = _BUSY_WAIT if self._committed < self._batch else _IDLE_WAIT
-        if not reader.read_into(records, self._policy.limit(0), wait):
+        if not reader.read_into(records, self._policy.limit(0), _IDLE_WAIT):
             return
         self._learn()
         # The start of a burst looks like all of it, so a costly batch waits a little for the rest.

@@ -2,12 +2,13 @@
 
 import json
 import logging
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 from streambc.errors import InputError, StateError
 from streambc.formats.messages import parse_message
-from streambc.graph.updates import Update
+from streambc.graph.updates import Op, Update
 from streambc.sinks.ports import Message, OutageError, Publisher
 from streambc.storm.protocol.ports import Clock, Fetch, Record, RecordSource
 
@@ -17,6 +18,11 @@ DEAD_LETTER_VERSION = 1
 _QUOTED_BYTES = 65536  # even if every byte needs escaping, a dead letter stays under Kafka's 1 MiB
 _CHECK_INTERVAL = 5.0
 _RETRY_INTERVAL = 1.0
+# An edge as `streambc publish` writes it, with labels that need no unescaping, trimming or normalising.
+_LABEL = r'"([!#-\[\]-~]{1,200})"'
+_PLAIN_EDGE = re.compile(
+    rf'{{"op":"(add|remove)","source":{_LABEL},"target":{_LABEL}(?:,"time":([1-9][0-9]{{0,14}}))?}}'
+)
 
 
 @dataclass
@@ -30,6 +36,14 @@ class RecordBatch:
 
     def __len__(self) -> int:
         return len(self.updates) + self.rejected
+
+
+def parse_record(value: bytes | None) -> Update:
+    """As `parse_message`, but several times as fast for the form that most records have."""
+    if plain := value and _PLAIN_EDGE.fullmatch(value.decode("latin-1")):
+        op, source, target, time = plain.groups()
+        return Update(Op.ADD if op == "add" else Op.REMOVE, source, target, float(time) if time else None)
+    return parse_message(value)
 
 
 def dead_letter(topic: str, record: Record, reason: str) -> Message:
@@ -136,7 +150,7 @@ class TopicReader:
         updates, times, letters = [], [], []
         for record in fetch.records:
             try:
-                updates.append(parse_message(record.value))
+                updates.append(parse_record(record.value))
                 times.append(record.published_at if record.published_at > 0 else self._clock.date())
             except InputError as error:
                 if record.offset >= self._dead_letters_sent_to:

@@ -18,7 +18,7 @@ from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, step_array
 from streambc.graph.updates import Op, Update
 from streambc.kernels.totals import Changes
 
-_VERTICES = 400  # enough that an update's searches do not all end nearby
+_VERTICES = 600  # enough for the kernels that small graphs do without
 
 
 def methods_to_expect(options: Options, partitions: int) -> set[str]:
@@ -32,7 +32,9 @@ def warm_up_partition(options: Options, partitions: int) -> None:
     graph = LabelledGraph(replace(options, window=None))
     empty = graph.structure()
     pairs = [(x, (x * factor + 1) % _VERTICES) for x in range(_VERTICES) for factor in (1, 7)]
-    initial = graph.apply(Update(Op.ADD, *ends) for ends in [*pairs, ("a", "b"), ("b", "c")])
+    twins = [(twin, x) for twin in "de" for x in range(2)]
+    small = graph.apply([Update(Op.ADD, "a", "b"), Update(Op.ADD, "b", "c")])
+    large = graph.apply(Update(Op.ADD, *ends) for ends in [*pairs, *twins])
     # Edges that reach across a large component, and ones that stay in a small one, take different kernels.
     batches = [
         graph.apply([Update(op, *ends) for op in (Op.ADD, Op.REMOVE) * 2], replay=True)
@@ -43,7 +45,8 @@ def warm_up_partition(options: Options, partitions: int) -> None:
         for index in range(min(2, partitions)):
             partition = Partition(graph.options, index, min(2, partitions))
             partition.reset(empty, ON_DEMAND if options.method == AUTO else method)
-            partition.apply(initial, recompute=True)
+            partition.apply(small, recompute=True)
+            partition.apply(large, recompute=True)
             partition.use(method)
             for steps in batches:
                 partition.apply(steps)
