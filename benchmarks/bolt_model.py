@@ -72,7 +72,7 @@ def warm_up_bolts(options: Options) -> None:
 
 
 def from_spout(steps: np.ndarray, batch: int) -> list[str]:
-    message = StepsMessage(steps, method="on-demand", recompute=False, everyone_started=batch > 0)
+    message = StepsMessage(steps, method="on-demand", recompute=False, committed=batch)
     return [json.dumps(piece) for piece in wire.cut(message._asdict(), _EPOCH, batch, wire.SPOUT)]
 
 

@@ -8,6 +8,7 @@ from streambc.errors import CapacityError
 from streambc.graph.options import Options
 from streambc.sinks.sql import SqlStore
 from streambc.store import capacity
+from streambc.store.partial_pass import PartialPass
 from streambc.storm.protocol.progress_log import ProgressLog
 from streambc.storm.protocol.warm_up import methods_to_expect
 from streambc.storm.settings import Settings
@@ -34,6 +35,18 @@ def test_auto_builds_bd_for_the_first_update_and_not_for_a_recomputation(tmp_pat
     assert not list(tmp_path.glob("*-pairs"))
     world.finish()
     assert health(world).bd_bytes and len(list(tmp_path.glob("*-pairs"))) == 2
+
+
+def test_the_saved_progress_of_a_recomputation_is_kept_until_its_scores_are_committed(tmp_path):
+    PartialPass(tmp_path, 0, 2, b"key").save(1, [])
+    [saved] = tmp_path.iterdir()
+    world = World(varied_stream(8), bd_root=tmp_path)
+    world.job_seconds = {"aggregator": 20}
+    world.run_for(15)
+    assert world.jobs["aggregator"] and saved.exists()
+    world.run_to(0)
+    world.run_for(3)
+    assert not saved.exists()
 
 
 def test_auto_takes_up_its_sealed_bd_after_a_restart(tmp_path):

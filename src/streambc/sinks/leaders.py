@@ -1,10 +1,11 @@
 """What the Kafka sink says about the top-k: who left it, who entered, and the list itself."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
+from streambc.graph.updates import Label
 from streambc.sinks.ports import Message
-from streambc.store.snapshot import Snapshot
+from streambc.store.ranking import Edge
 
 MESSAGE_VERSION = 1
 _LONGEST_MESSAGE = 900_000  # bytes; a message that the broker refused would block all that follow
@@ -12,21 +13,25 @@ _LONGEST_MESSAGE = 900_000  # bytes; a message that the broker refused would blo
 Entry = dict[str, Any]
 
 
-def announce(
-    before: dict[str, Any], snapshot: Snapshot, count: int
-) -> tuple[dict[str, Any], dict[int, Message]]:
-    """The leaders to store with this snapshot, and the numbered messages that lead there from `before`."""
+class Ranking(NamedTuple):
+    """The top-k of one commit, highest first, and what its messages say about that commit."""
+
+    vertices: list[tuple[Label, float]]
+    edges: list[tuple[Edge, float]]
+    position: int
+    is_estimate: bool
+    directed: bool
+
+
+def announce(before: dict[str, Any], ranking: Ranking) -> tuple[dict[str, Any], dict[int, Message]]:
+    """The leaders to store with this commit, and the numbered messages that lead there from `before`."""
     top: dict[str, list[Entry]] = {
-        "vertices": [
-            {"vertex": label, "betweenness": score} for label, score in snapshot.top_vertices(count)
-        ],
-        "edges": [
-            {"source": u, "target": v, "betweenness": score} for (u, v), score in snapshot.top_edges(count)
-        ],
+        "vertices": [{"vertex": label, "betweenness": score} for label, score in ranking.vertices],
+        "edges": [{"source": u, "target": v, "betweenness": score} for (u, v), score in ranking.edges],
     }
     bodies: list[Entry] = []
     for kind, plural in ("vertex", "vertices"), ("edge", "edges"):
-        old, new = (_by_name(each.get(plural, []), snapshot.options.directed) for each in (before, top))
+        old, new = (_by_name(each.get(plural, []), ranking.directed) for each in (before, top))
         bodies += [{"type": "leave", "kind": kind, **_labels(old[name])} for name in old if name not in new]
         bodies += [
             {"type": "enter", "kind": kind, **new[name], "rank": rank}
@@ -34,7 +39,7 @@ def announce(
             if name not in old
         ]
     bodies.append({"type": "top", **_fitted(top)})
-    common = {"streambc": MESSAGE_VERSION, "position": snapshot.position, "estimate": snapshot.is_estimate}
+    common = {"streambc": MESSAGE_VERSION, "position": ranking.position, "estimate": ranking.is_estimate}
     messages = {
         sequence: Message(
             "top" if body["type"] == "top" else str(sequence),

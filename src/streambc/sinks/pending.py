@@ -1,16 +1,30 @@
 """The next commit, as it gathers in memory."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from streambc.engine.leaders import Leaders
 from streambc.graph.elements import element_count
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import NONE, padded
+from streambc.sinks.leaders import Ranking
 from streambc.sinks.ports import ChangedRows, Message
 from streambc.sinks.sparse import union
 from streambc.store.snapshot import Snapshot
+
+
+class _RankedGraph(NamedTuple):
+    """What `Leaders` reads of a LabelledGraph, which the sink has no other use for."""
+
+    options: Options
+    labels: np.ndarray
+    ends: np.ndarray
+    sample: np.ndarray
+    vertex_count: int
 
 
 class PendingCommit:
@@ -23,7 +37,9 @@ class PendingCommit:
         self.position, self.bookmarks, self.health = stored.position, stored.bookmarks, stored.health
         self._options, self._graph = stored.options, stored.graph
         self._totals, self._error = stored.totals, stored.error
-        self.vertex_count, self._edge_count = len(stored.vertex_numbers), len(stored.edge_numbers)
+        self._vertex_count, self._edge_count = len(stored.vertex_numbers), len(stored.edge_numbers)
+        self._labels = np.fromiter(stored.graph.labels, object, len(stored.graph.labels))
+        self._leaders = Leaders()
         self._buffers: dict[str, np.ndarray] = {}
         self.mark_stored()
 
@@ -43,8 +59,8 @@ class PendingCommit:
         graph = self._graph
         self._grow(*(max((row[0] for row in rows), default=NONE) + 1 for rows in changes[:2]))
         for x, label, seen in changes.vertices:
-            self.vertex_count += (label is not None) - (graph.labels[x] is not None)
-            graph.labels[x], graph.vertex_seen[x] = label, seen
+            self._vertex_count += (label is not None) - (graph.labels[x] is not None)
+            graph.labels[x], self._labels[x], graph.vertex_seen[x] = label, label, seen
             self._vertices.add(x)
         if changes.edges:
             numbers, sources, targets, times = zip(*changes.edges, strict=True)
@@ -64,6 +80,7 @@ class PendingCommit:
         elements = elements[:inside]
         self._totals[elements], self._error[elements] = totals[:inside], error[:inside]
         self._elements.append(elements)
+        self._leaders.note([elements])
 
     def snapshot(self) -> Snapshot:
         """Not a copy: good until the next overwrite."""
@@ -71,22 +88,35 @@ class PendingCommit:
             self._options, self._graph, self._totals, self._error, self.position, self.health, self.bookmarks
         )
 
+    def ranking(self, count: int) -> Ranking:
+        """The top `count`, found without looking at every score."""
+        options, graph = self._options, self._graph
+        view = cast(
+            LabelledGraph, _RankedGraph(options, self._labels, graph.ends, graph.sample, self._vertex_count)
+        )
+        vertices = self._leaders.top_vertices(view, self._totals, count, normalized=False)
+        edges = self._leaders.top_edges(view, self._totals, count, normalized=False)
+        return Ranking(
+            vertices, edges, self.position, options.gives_estimates(self._vertex_count), options.directed
+        )
+
     def change(self, leaders: dict[str, Any], messages: dict[int, Message]) -> ChangedRows:
         self._elements = [union(self._elements, len(self._totals))]
         vertices, edges, places = sorted(self._vertices), sorted(self._edges), sorted(self._places)
-        size = self.vertex_count, self._edge_count
+        size = self._vertex_count, self._edge_count
         return ChangedRows(vertices, edges, places, self._elements[0], leaders, messages, size)
 
     def _grow(self, vertices: int, edges: int) -> None:
         graph, size = self._graph, element_count(vertices, edges)
         graph.labels += [None] * (vertices - len(graph.labels))
+        self._labels = self._lengthened("labels", self._labels, vertices, None)
         graph.vertex_seen = self._lengthened("vertex_seen", graph.vertex_seen, vertices, math.nan)
         graph.ends = self._lengthened("ends", graph.ends, edges, NONE)
         graph.edge_seen = self._lengthened("edge_seen", graph.edge_seen, edges, math.nan)
         self._totals = self._lengthened("totals", self._totals, size, 0)
         self._error = self._lengthened("error", self._error, size, 0)
 
-    def _lengthened(self, name: str, array: np.ndarray, length: int, fill: float) -> np.ndarray:
+    def _lengthened(self, name: str, array: np.ndarray, length: int, fill: Any) -> np.ndarray:
         """`array` with at least this length, as a view of a longer buffer, so that few additions copy it."""
         if length <= len(array):
             return array

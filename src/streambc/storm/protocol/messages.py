@@ -18,7 +18,7 @@ class StepsMessage(NamedTuple):
     steps: np.ndarray
     method: str  # for this batch; never auto
     recompute: bool
-    everyone_started: bool  # a batch of this epoch is committed, so every partition has claimed its BD
+    committed: int  # how many of the epoch's batches the spout knows to be committed
 
 
 class GraphMessage(NamedTuple):

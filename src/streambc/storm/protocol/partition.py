@@ -13,6 +13,7 @@ from streambc.graph.steps import Structure
 from streambc.sinks.ports import CommitMetadata, Store, Stored
 from streambc.store.bd import remove_orphans
 from streambc.store.limits import free_memory
+from streambc.store.partial_pass import forget_partial_pass
 from streambc.storm import wire
 from streambc.storm.protocol.bolt import BoltLogic
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage
@@ -34,7 +35,7 @@ class PartitionLogic(BoltLogic):
         self, settings: Settings, index: int, bd_root: Path | None, store: Store, out: Collector, clock: Clock
     ) -> None:
         super().__init__(settings, store, out, clock, senders=0)
-        self._index, self._unswept = index, bd_root
+        self._index, self._bd_root, self._unswept = index, bd_root, bd_root
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
         self._partition.on_progress = self._progress = ProgressLog(clock.now)
         self._host, self._free_memory, self._memory_due = socket.gethostname(), 0, -math.inf
@@ -64,6 +65,7 @@ class PartitionLogic(BoltLogic):
     def _start_from(self, stored: Stored) -> None:
         # The graph is loaded with the first batch, which names the method to load it for.
         self._to_load: Structure | None = stored.snapshot.graph.structure
+        self._recomputed_batch: int | None = None
         self._may_fall_back, self._out_of_memory = stored.metadata.options.method == AUTO, False
 
     def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
@@ -89,9 +91,7 @@ class PartitionLogic(BoltLogic):
         if prepares:
             self._prepare(batch.method)
         seconds = self._clock.now() - started
-        if self._unswept and batch.everyone_started:
-            remove_orphans(self._unswept)  # what no partition has claimed by now moved to another host
-            self._unswept = None
+        self._delete_unneeded(batch)
         job = "recomputing the scores" if batch.recompute else f"applying {len(batch.steps):,} steps"
         self._progress.begin(f"partition {self._index} is {job}")
         delta = partition.apply(batch.steps, batch.recompute)
@@ -114,6 +114,17 @@ class PartitionLogic(BoltLogic):
             ours = f"-of-{self._settings.partitions}-{method}"
             remove_orphans(self._unswept, keep=lambda name: ours in name)
         self._partition.reset(structure, method)
+
+    def _delete_unneeded(self, batch: StepsMessage) -> None:
+        # Once a batch is committed, every partition has claimed its BD. Any other has moved to another host.
+        if self._unswept and batch.committed:
+            remove_orphans(self._unswept)
+            self._unswept = None
+        if self._recomputed_batch is not None and self._recomputed_batch < batch.committed:
+            forget_partial_pass(self._bd_root)
+            self._recomputed_batch = None
+        if batch.recompute:
+            self._recomputed_batch = self._batch
 
     def _measure_memory(self) -> int:
         """BD in files is page cache, which counts as free."""

@@ -10,8 +10,6 @@ from streambc.engine.planner import record_work
 from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import ChangedRows, Commit, FencedError, OutageError, Publisher, Store, Stored
-from streambc.sinks.shortlist import Shortlist
-from streambc.store.snapshot import Snapshot
 from streambc.storm import wire
 from streambc.storm.protocol.bolt import BoltLogic
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, TotalsMessage
@@ -62,7 +60,6 @@ class SinkLogic(BoltLogic):
         self._has_scores = stored.metadata.revision is not None
         self._publication_times: list[np.ndarray] = []
         self._outbox.load(stored.outbox)
-        self._shortlist = Shortlist(self._settings.top_k)
         self._ready = False
         self._problem: str | None = None
 
@@ -114,7 +111,7 @@ class SinkLogic(BoltLogic):
             return
         self._note_health()
         snapshot = pending.snapshot()
-        change = self._change(snapshot) if revises else None
+        change = self._change() if revises else None
         unstuck = self._ready and (pending.position > self._stored_position or pending.health.lag == 0)
         batches, published = (self._epoch, self._first, self._batch), self._outbox.published
         try:
@@ -137,13 +134,10 @@ class SinkLogic(BoltLogic):
             self._commit_seconds = self._clock.now() - started
             self._commit_due = started + self._commit_seconds / _COMMIT_SHARE
 
-    def _change(self, snapshot: Snapshot) -> ChangedRows:
-        change = self._pending.change(self._leaders, {})
+    def _change(self) -> ChangedRows:
         if self._settings.top_topic is None:
-            return change
-        excerpt = self._shortlist.excerpt(snapshot, change.elements, vertex_count=self._pending.vertex_count)
-        leaders, messages = announce(self._leaders, excerpt, self._settings.top_k)
-        return change._replace(leaders=leaders, messages=messages)
+            return self._pending.change(self._leaders, {})
+        return self._pending.change(*announce(self._leaders, self._pending.ranking(self._settings.top_k)))
 
     def _note_health(self) -> None:
         health = self._pending.health

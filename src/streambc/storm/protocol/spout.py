@@ -239,7 +239,7 @@ class SpoutLogic:
             self._methods.decide(recompute, needs_bd=len(steps) > 0 and not self._policy.is_trial)
             self._policy.use(self._methods.chosen)
         for_bolts = StepsMessage(
-            step_array([]) if steps is None else steps, self._methods.in_use, recompute, self._committed > 0
+            step_array([]) if steps is None else steps, self._methods.in_use, recompute, self._committed
         )
         for_sink = GraphMessage(
             changes=None if steps is None else self._graph.changes(),
