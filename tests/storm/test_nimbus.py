@@ -208,7 +208,7 @@ def test_rescale_2_4_1(deployment):
         health = deployment.recover().health
         assert len(deployment.storm.tasks("PartitionBolt")) == partitions
         assert health.method == in_use
-        assert (health.rebuilds > rebuilds) == (health.bd_bytes > 0) == (in_use == "pairs")
+        assert health.bd_bytes if in_use == "pairs" else (health.bd_bytes, health.rebuilds) == (0, rebuilds)
     eventually(lambda: len(list(deployment.bd.rglob("partition-*"))) == 1, what="orphaned BD to go")
 
 

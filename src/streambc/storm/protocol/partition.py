@@ -13,7 +13,6 @@ from streambc.graph.steps import Structure
 from streambc.sinks.ports import CommitMetadata, Store, Stored
 from streambc.store.bd import remove_orphans
 from streambc.store.limits import free_memory
-from streambc.store.partial_pass import forget_partial_pass
 from streambc.storm import wire
 from streambc.storm.protocol.bolt import BoltLogic
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage
@@ -35,7 +34,7 @@ class PartitionLogic(BoltLogic):
         self, settings: Settings, index: int, bd_root: Path | None, store: Store, out: Collector, clock: Clock
     ) -> None:
         super().__init__(settings, store, out, clock, senders=0)
-        self._index, self._bd_root, self._unswept = index, bd_root, bd_root
+        self._index, self._unswept = index, bd_root
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
         self._partition.on_progress = self._progress = ProgressLog(clock.now)
         self._host, self._free_memory, self._memory_due = socket.gethostname(), 0, -math.inf
@@ -87,7 +86,8 @@ class PartitionLogic(BoltLogic):
 
     def _apply(self, batch: StepsMessage) -> Delta:
         started, partition = self._clock.now(), self._partition
-        prepares = self._to_load is not None or batch.method != partition.method
+        loads = self._to_load is not None
+        prepares = loads or batch.method != partition.method
         if prepares:
             self._prepare(batch.method)
         seconds = self._clock.now() - started
@@ -96,7 +96,7 @@ class PartitionLogic(BoltLogic):
         self._progress.begin(f"partition {self._index} is {job}")
         delta = partition.apply(batch.steps, batch.recompute)
         if prepares and batch.method != ON_DEMAND:
-            outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD"
+            outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD" if loads else "built BD"
             log.info("partition %d %s in %.1f s", self._index, outcome, seconds)
         if prepares or len(batch.steps):
             self._changed_at, self._sealed = self._clock.now(), False
@@ -121,7 +121,7 @@ class PartitionLogic(BoltLogic):
             remove_orphans(self._unswept)
             self._unswept = None
         if self._recomputed_batch is not None and self._recomputed_batch < batch.committed:
-            forget_partial_pass(self._bd_root)
+            self._partition.forget_pass()
             self._recomputed_batch = None
         if batch.recompute:
             self._recomputed_batch = self._batch
