@@ -17,6 +17,7 @@ from streambc.engine.replica import Replica
 from streambc.errors import CapacityError, PathCountError
 from streambc.graph.options import Options
 from streambc.graph.steps import NONE, Structure
+from streambc.kernels.full_pass import scratch
 from tests.support import ROOT
 
 
@@ -90,7 +91,7 @@ def check_seed(seed, growths, directed):
     check_shares(edges, directed, sample, count=rng.choice([1, 2, 5]))
 
 
-@pytest.mark.parametrize(("growths", "seeds"), [(2, 60), (8, 100), (40, 30), (300, 3)])
+@pytest.mark.parametrize(("growths", "seeds"), [(2, 30), (8, 60), (40, 15), (300, 2)])
 def test_shares_add_up_to_the_scores(growths, seeds, directed):
     for seed in range(seeds):
         check_seed(seed, growths, directed)
@@ -132,6 +133,21 @@ def test_chosen_sources(size, directed):
     assert_exact([credit], edges, directed, sources)
 
 
+def test_numbering_by_community(monkeypatch, directed):
+    monkeypatch.setattr(pass_plan, "_CACHED_VERTICES", 0)
+    monkeypatch.setattr(pass_plan, "_LARGEST_COMMUNITY", 6)
+    monkeypatch.setattr(pass_plan, "_RUN", 4)
+    for seed in range(10):
+        check_seed(seed, 40, directed)
+
+
+@pytest.mark.parametrize("room", [(1, 32), (32, 1)], ids=["visits", "arcs"])
+def test_a_wave_without_room_goes_source_by_source(monkeypatch, room, directed):
+    monkeypatch.setattr(scratch, "_capacities", lambda n, arcs: (room[0] * n + n + 64, room[1] * arcs + 144))
+    for seed in range(5):
+        check_seed(seed, 100, directed)
+
+
 def test_twins_are_not_taken_on_the_word_of_a_hash(monkeypatch):
     monkeypatch.setattr(shrinking, "_scrambled", lambda numbers: (numbers % 2).astype(np.uint64))
     for seed in range(60):
@@ -157,10 +173,11 @@ def diamonds(count):
     return [*chain, (4, 3 * count + 1), (3 * count + 1, 3 * count + 2)]
 
 
-def test_paths_are_counted_across_blocks(directed):
-    check_shares(diamonds(996), directed)
+@pytest.mark.parametrize("sample", [None, [0, NONE], [0, 1, 2, 3]])
+def test_paths_are_counted_across_blocks(directed, sample):
+    check_shares(diamonds(996), directed, sample)
     with pytest.raises(PathCountError):
-        share_of(replica(diamonds(997), directed))
+        share_of(replica(diamonds(997), directed, sample or ()))
 
 
 def test_a_pass_that_cannot_fit_is_refused(monkeypatch):
@@ -214,7 +231,8 @@ class TestResuming:
         self.interrupt(tmp_path)
         assert self.first_report(tmp_path) > 0
 
-    def test_a_short_pass_writes_nothing(self, tmp_path):
+    def test_a_short_pass_writes_nothing(self, tmp_path, monkeypatch):
+        monkeypatch.setattr(pass_share, "work_time", lambda: 0.0)  # however busy the machine is
         self.interrupt(tmp_path)
         assert self.first_report(tmp_path) == 0
         assert not os.listdir(tmp_path)

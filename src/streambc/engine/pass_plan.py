@@ -12,9 +12,10 @@ from streambc.engine.shrinking import Projection, Reduction, Shrunk, cut_into_bl
 from streambc.errors import CapacityError
 from streambc.graph.steps import NONE, Structure
 from streambc.kernels.full_pass.csr import arcs_of, new_csr, pair_keys
+from streambc.kernels.full_pass.lanes import LANES
 from streambc.kernels.full_pass.neighbourhoods import find_simplicial
-from streambc.kernels.full_pass.ordering import order_by_tree
-from streambc.kernels.full_pass.scratch import FIRST_VERTEX, LANES, Blocks, Sources
+from streambc.kernels.full_pass.ordering import order_by_tree, propagate_labels
+from streambc.kernels.full_pass.scratch import FIRST_VERTEX, Blocks, Sources
 from streambc.kernels.search import Credit
 from streambc.store.capacity import readable_size
 from streambc.store.limits import free_memory
@@ -22,6 +23,8 @@ from streambc.store.limits import free_memory
 _LAST_STAGE = np.iinfo(np.int32).max
 _PLANNING_BYTES_PER_VERTEX, _PLANNING_BYTES_PER_EDGE = 250, 170
 _UNCHECKED_BYTES = 1 << 24  # asking what is free takes longer than a small pass does
+_CACHED_VERTICES = 1 << 15  # the rows of this many stay in the cache, in any order
+_LARGEST_COMMUNITY, _RUN = 1024, 1024
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -72,8 +75,14 @@ def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, 
     if not directed and len(graph.ends):
         graph, merging = merge_twins(graph)
         reductions.append(merging)
-    graph, order = _hubs_first(graph)
-    blocks, wave_sources, waves, arc_edges = _lay_out(graph, directed, shares)
+    degree = np.bincount(graph.ends.ravel(), minlength=len(graph.block))
+    order = np.lexsort((-degree, graph.block))
+    graph = _reordered(graph, order)
+    place, depth = _tree_order(graph, directed)
+    if len(order) > _CACHED_VERTICES:
+        nearby = _community_order(graph, place)
+        graph, order, place, depth = _reordered(graph, nearby), order[nearby], place[nearby], depth[nearby]
+    blocks, wave_sources, waves, arc_edges = _lay_out(graph, directed, place, depth, shares)
     reductions.append(
         Reduction(
             Projection(len(order), order, np.arange(len(order), dtype=np.int32)),
@@ -84,24 +93,41 @@ def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, 
     return PassPlan(blocks, wave_sources, waves, reductions, edge_numbers, shares)
 
 
-def _hubs_first(graph: Shrunk) -> tuple[Shrunk, np.ndarray]:
-    """The graph numbered by block and then by falling degree, and each vertex's old number.
-
-    The rows that are read most then share the cache, and loops over successive lists are equally long.
-    """
-    order = np.lexsort((-np.bincount(graph.ends.ravel(), minlength=len(graph.block)), graph.block))
+def _reordered(graph: Shrunk, order: np.ndarray) -> Shrunk:
+    """The graph in which vertex order[i] has the number i."""
     number = np.empty(len(order), np.int32)
     number[order] = np.arange(len(order))
-    return Shrunk(number[graph.ends], *(values[order] for values in graph[1:])), order
+    return Shrunk(number[graph.ends], *(values[order] for values in graph[1:]))
 
 
-def _lay_out(graph: Shrunk, directed: bool, shares: int) -> tuple[Blocks, Sources, np.ndarray, np.ndarray]:
+def _tree_order(graph: Shrunk, directed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each vertex's place and depth in a forest of shortest paths to the first vertices, which are hubs."""
+    n, (tails, heads) = len(graph.block), arcs_of(graph.ends, directed)
+    place, depth = np.zeros((2, n), np.int64)
+    order_by_tree(new_csr(n, heads, tails), place, depth, np.zeros((3, n), np.int64))
+    return place, depth
+
+
+def _community_order(graph: Shrunk, place: np.ndarray) -> np.ndarray:
+    """The vertices by block and community, so that a row is often still cached when a neighbour wants it.
+
+    Each run of them keeps its order of falling degree, which makes the lengths of loops predictable.
+    """
+    n = len(graph.block)
+    label, run = np.zeros((2, n), np.int64)
+    lists = new_csr(n, *arcs_of(graph.ends, False))
+    propagate_labels(lists, _LARGEST_COMMUNITY, label, np.zeros((2, n), np.int64))
+    run[pair_keys(place[label], place).argsort()] = np.arange(n) // _RUN
+    return np.lexsort((run, graph.block))
+
+
+def _lay_out(
+    graph: Shrunk, directed: bool, place: np.ndarray, depth: np.ndarray, shares: int
+) -> tuple[Blocks, Sources, np.ndarray, np.ndarray]:
     """The kernel's blocks, sources and waves, and the edge of each arc."""
     n, (tails, heads) = len(graph.block), arcs_of(graph.ends, directed)
     forward = new_csr(n, tails, heads)
     low, high = (graph.block.searchsorted(graph.block, side) for side in ("left", "right"))
-    place, depth = np.zeros((2, n), np.int64)
-    order_by_tree(new_csr(n, heads, tails) if directed else forward, place, depth, np.zeros((3, n), np.int64))
     simplicial = np.zeros(n, bool)
     if not directed and (graph.sources == graph.targets).all():  # then a pair may be counted at either end
         find_simplicial(forward, graph.is_clique, simplicial)

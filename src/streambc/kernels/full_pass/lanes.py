@@ -1,11 +1,11 @@
-"""Vectors of float64 with one lane for each source of a wave.
+"""Vectors of float64 with one lane for each source of a wave, and masks with one bit for each.
 
 Each function says what happens, and runs when the JIT is off. Compiled kernels use LLVM's generic vector
 types instead, which LLVM maps to whatever registers the processor has. Vectors also take +, * and /.
-
-A `width` is a tuple with an entry for each lane: its length is part of its type, so the compiler knows it.
+A row is one of the vectors that lie end to end in an array.
 """
 
+import inspect
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -16,29 +16,28 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-Width = tuple[int, ...]
+LANES = 32
+LANES_PER_LINE = 8
 
-_BIT, _INDEX = ir.IntType(1), ir.IntType(32)
 
-
-def broadcast(value: float, width: Width) -> np.ndarray:
+def broadcast(value: float) -> np.ndarray:
     """`value` in every lane."""
-    return np.full(len(width), value, np.float64)
-
-
-def load(rows: np.ndarray, row: int, width: Width) -> np.ndarray:
-    """One of the vectors that lie end to end in `rows`."""
-    return rows[int(row) * len(width) :][: len(width)].copy()
-
-
-def store(rows: np.ndarray, row: int, vector: np.ndarray) -> None:
-    """Replace one of the vectors that lie end to end in `rows`."""
-    rows[int(row) * len(vector) :][: len(vector)] = vector
+    return np.full(LANES, value, np.float64)
 
 
 def blend(mask: int, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Lane i of `chosen` where bit i of `mask` is set, and of `others` elsewhere."""
-    return np.where(int(mask) >> np.arange(len(chosen)) & 1, chosen, others)
+    return np.where(int(mask) >> np.arange(LANES) & 1, chosen, others)
+
+
+def load(rows: np.ndarray, row: int) -> np.ndarray:
+    """A copy of a row."""
+    return rows[int(row) * LANES :][:LANES].copy()
+
+
+def store(rows: np.ndarray, row: int, vector: np.ndarray) -> None:
+    """Replace a row."""
+    rows[int(row) * LANES :][:LANES] = vector
 
 
 def lane_sum(vector: np.ndarray) -> float:
@@ -51,33 +50,44 @@ def all_below(vector: np.ndarray, limit: np.ndarray) -> bool:
     return bool((vector < limit).all())
 
 
-def bit_count(mask: int) -> int:
-    """How many lanes a uint32 masks."""
+def lane_count(mask: int) -> int:
+    """How many lanes are masked."""
     return int(mask).bit_count()
 
 
+_BIT, _INDEX, _MASK, _DOUBLE = ir.IntType(1), ir.IntType(32), ir.IntType(LANES), ir.DoubleType()
+_DOUBLES = ir.VectorType(_DOUBLE, LANES)
+
+
 class _Vector(types.Type):
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        super().__init__(f"Vector({lanes})")
+    """numba's type for a vector."""
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.lanes))
+        super().__init__(manager, kind, _DOUBLES)
 
 
-def _compiles(
-    function: Callable[..., Any], argument_types: tuple[Any, ...], result_type: Callable[..., Any]
-) -> Callable[..., Any]:
+_VECTOR = _Vector("Vector")
+
+
+def _compiles(function: Callable[..., Any], result: Any, *arguments: Any) -> Callable[..., Any]:
     """Register a generator of LLVM code for `function`. Unlike an overload, that takes no time to compile."""
-    type_callable(function)(lambda context: result_type)
-    return lower_builtin(function, *argument_types)
+
+    def typer(context: Any) -> Callable[..., Any]:
+        def result_type(*given: Any) -> Any:
+            return result if len(given) == len(arguments) and all(map(isinstance, given, arguments)) else None
+
+        result_type.pysig = inspect.signature(function)  # type: ignore[attr-defined]
+        return result_type
+
+    type_callable(function)(typer)
+    return lower_builtin(function, *arguments)
 
 
 def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
-    @_compiles(operation, (_Vector, _Vector), lambda left, right: left if isinstance(left, _Vector) else None)
+    @_compiles(operation, _VECTOR, _Vector, _Vector)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=["contract"])
 
@@ -87,55 +97,49 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
-def _row_address(context: Any, builder: Any, signature: Any, arguments: Any, kind: _Vector) -> Any:
+def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    first = builder.gep(data, [builder.mul(row, row.type(kind.lanes))])
-    return builder.bitcast(first, context.get_value_type(kind).as_pointer())
+    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(LANES))]), _DOUBLES.as_pointer())
 
 
-@_compiles(broadcast, (types.Float, types.BaseTuple), lambda value, width: _Vector(len(width)))
+@_compiles(broadcast, _VECTOR, types.Float)
 def _broadcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    blank = context.get_value_type(signature.return_type)(None)
     value = context.cast(builder, arguments[0], signature.args[0], types.float64)
-    first = builder.insert_element(blank, value, _INDEX(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(_INDEX, blank.type.count)(None))
+    first = builder.insert_element(_DOUBLES(None), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
-@_compiles(load, (types.Array, types.Integer, types.BaseTuple), lambda rows, row, width: _Vector(len(width)))
+@_compiles(blend, _VECTOR, types.Integer, _Vector, _Vector)
+def _blend(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    mask, chosen, others = arguments
+    bits = builder.bitcast(builder.trunc(mask, _MASK), ir.VectorType(_BIT, LANES))
+    return builder.select(bits, chosen, others)
+
+
+@_compiles(load, _VECTOR, types.Array, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_row_address(context, builder, signature, arguments, signature.return_type), align=8)
+    return builder.load(_row_address(context, builder, signature, arguments), align=8)
 
 
-@_compiles(store, (types.Array, types.Integer, _Vector), lambda rows, row, vector: types.none)
+@_compiles(store, types.none, types.Array, types.Integer, _Vector)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address = _row_address(context, builder, signature, arguments, signature.args[2])
-    builder.store(arguments[2], address, align=8)
+    builder.store(arguments[2], _row_address(context, builder, signature, arguments), align=8)
     return context.get_dummy_value()
 
 
-@_compiles(blend, (types.Integer, _Vector, _Vector), lambda mask, chosen, others: chosen)
-def _blend(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    mask, chosen, others = arguments
-    bits = builder.trunc(mask, ir.IntType(chosen.type.count))
-    return builder.select(builder.bitcast(bits, ir.VectorType(_BIT, chosen.type.count)), chosen, others)
-
-
-@_compiles(lane_sum, (_Vector,), lambda vector: types.float64)
+@_compiles(lane_sum, types.float64, _Vector)
 def _lane_sum(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    vector, double = arguments[0], ir.DoubleType()
-    name = f"llvm.vector.reduce.fadd.v{vector.type.count}f64"
-    kind = ir.FunctionType(double, [double, vector.type])
-    function = cgutils.get_or_insert_function(builder.module, kind, name)
-    return builder.call(function, [double(-0.0), vector], fastmath=["reassoc", "contract"])
+    kind = ir.FunctionType(_DOUBLE, [_DOUBLE, _DOUBLES])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{LANES}f64")
+    return builder.call(function, [_DOUBLE(-0.0), arguments[0]], fastmath=["reassoc", "contract"])
 
 
-@_compiles(all_below, (_Vector, _Vector), lambda vector, limit: types.boolean)
+@_compiles(all_below, types.boolean, _Vector, _Vector)
 def _all_below(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(arguments[0].type.count))
-    return builder.icmp_signed("==", bits, bits.type(-1))
+    return builder.icmp_signed("==", builder.bitcast(builder.fcmp_ordered("<", *arguments), _MASK), _MASK(-1))
 
 
-@_compiles(bit_count, (types.uint32,), lambda mask: types.uint32)
-def _bit_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.ctpop(arguments[0])
+@_compiles(lane_count, types.int64, types.Integer)
+def _lane_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.zext(builder.ctpop(builder.trunc(arguments[0], _MASK)), ir.IntType(64))

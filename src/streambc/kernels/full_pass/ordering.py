@@ -1,9 +1,11 @@
-"""An order of the vertices in which those that are near in the graph tend to be near in the order."""
+"""Orders and groups of vertices that keep together those that are near in the graph."""
 
 import numpy as np
 
 from streambc.kernels.full_pass.csr import CSR
 from streambc.kernels.jit import kernel
+
+_ROUNDS = 5
 
 
 @kernel
@@ -36,3 +38,29 @@ def order_by_tree(backward: CSR, place: np.ndarray, depth: np.ndarray, scratch: 
         place[root] = first
         for at in range(first + 1, reached):
             place[queue[at]] += place[parent[queue[at]]]
+
+
+@kernel
+def propagate_labels(graph: CSR, largest: int, label: np.ndarray, scratch: np.ndarray) -> None:
+    """Find communities of at most `largest` vertices by label propagation (step 4 of docs/full-pass.md).
+
+    Each vertex in turn takes the label that is commonest among its neighbours, of those with room.
+    `label` (n,) and `scratch` (2, n) are int64.
+    """
+    votes, size = scratch[0], scratch[1]
+    for x in range(len(label)):
+        label[x], votes[x], size[x] = x, 0, 1
+    for _ in range(_ROUNDS):
+        # Hubs come last: in the lead, their labels would spread to all their neighbours at once.
+        for x in range(len(label) - 1, -1, -1):
+            best, most = label[x], 0
+            size[best] -= 1
+            for arc in range(graph.start[x], graph.start[x + 1]):
+                theirs = label[graph.neighbour[arc]]
+                votes[theirs] += 1
+                if votes[theirs] >= most and size[theirs] < largest:
+                    best, most = theirs, votes[theirs]
+            for arc in range(graph.start[x], graph.start[x + 1]):
+                votes[label[graph.neighbour[arc]]] = 0
+            label[x] = best
+            size[best] += 1

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-LANES = 32
-ARCS_AHEAD = 12  # how far prefetching looks along the list of arcs, which has this many to spare at each end
+from streambc.kernels.full_pass.lanes import LANES, LANES_PER_LINE
+from streambc.kernels.jit import subkernel
 
-_LINE_BYTES = 64
+ARCS_AHEAD = 48  # how far prefetching looks along the list of arcs, which has this many to spare at each end
+
 _LEVELS_PER_VERTEX = 12  # room for a wave that meets the average vertex at this many levels
+_SMALL_LIST = 1 << 21  # up to this length, lists have room for any wave
 
 
 class Blocks(NamedTuple):
@@ -59,11 +61,21 @@ class Scratch(NamedTuple):
     arc_tail: np.ndarray
     arc_mask: np.ndarray
     source_count: np.ndarray  # by lane
-    single_waves: np.ndarray  # how many more waves are to go one source at a time
+    saving: np.ndarray  # one number: the work that lanes have saved in this block, in visits of one source
+
+
+@subkernel
+def targets_at(block: Blocks, x: int, stage: int) -> float:
+    """What paths that end at x count for. Of two stages, the earlier counts a pair for both."""
+    own = block.stage[x]
+    return block.targets[x] * (2.0 if own > stage else 1.0 if own == stage else 0.0)
 
 
 def _capacities(vertices: int, arcs: int) -> tuple[int, int]:
-    return (_LEVELS_PER_VERTEX + 1) * vertices + 2 * LANES, _LEVELS_PER_VERTEX // 2 * arcs + 4 * ARCS_AHEAD
+    """Of the lists of visits and of arcs."""
+    visits = max(_LEVELS_PER_VERTEX * vertices, min(LANES * vertices, _SMALL_LIST))
+    listed = max(_LEVELS_PER_VERTEX // 2 * arcs, min(LANES * arcs, _SMALL_LIST))
+    return visits + vertices + 2 * LANES, listed + 3 * ARCS_AHEAD
 
 
 def scratch_bytes(vertices: int, arcs: int) -> int:
@@ -73,8 +85,8 @@ def scratch_bytes(vertices: int, arcs: int) -> int:
 
 def new_scratch(vertices: int, arcs: int) -> Scratch:
     """For blocks of up to this many vertices and arcs."""
-    rows = np.zeros(LANES * vertices + _LINE_BYTES // 8)
-    aligned = rows[-rows.ctypes.data % _LINE_BYTES // 8 :]
+    rows = np.zeros(LANES * vertices + LANES_PER_LINE)
+    aligned = rows[-rows.ctypes.data // 8 % LANES_PER_LINE :]
     visits, listed = _capacities(vertices, arcs)
     lists = (np.zeros(size, np.uint32) for size in [vertices] * 3 + [visits] * 3 + [listed] * 3)
-    return Scratch._make([aligned, *lists, np.zeros(LANES), np.zeros(1, np.int64)])
+    return Scratch._make([aligned, *lists, np.zeros(LANES), np.zeros(1)])

@@ -3,11 +3,12 @@
 import numpy as np
 
 from streambc.kernels.full_pass.lanes import (
-    Width,
+    LANES,
+    LANES_PER_LINE,
     all_below,
-    bit_count,
     blend,
     broadcast,
+    lane_count,
     lane_sum,
     load,
     store,
@@ -18,31 +19,31 @@ from streambc.kernels.full_pass.scratch import (
     END_VERTEX,
     FIRST_SOURCE,
     FIRST_VERTEX,
-    LANES,
     STAGE,
     Blocks,
     Scratch,
     Sources,
+    targets_at,
 )
+from streambc.kernels.full_pass.single import credit_source
 from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import MOST_PATHS, Credit
 
-WAVES_PER_SUBTOTAL = 8  # short sums round less than one long one
-
-_WIDE, _SINGLE = (0,) * LANES, (0,)
+_WAVES_PER_SUBTOTAL = 8  # short sums round less than one long one
 _ALL_LANES = (1 << LANES) - 1
-_LANES_PER_LINE = 8
+_VISITS_AHEAD = 16
 _DENSE = 16  # a sweep of all vertices pays once one in this many is wanted
-_LEAST_OCCUPANCY = 2.5  # with fewer lanes than this in the average visit, single sources are quicker
-_SINGLE_WAVES = 15  # after a sparse wave, this many go one source at a time
-_NO_ROOM, _TOO_MANY_PATHS = -1.0, -2.0
+_VISIT_COST = 2.5  # a wave's visit takes as long as this many of a single source
+_RETRY_SHARE = 1 / 32  # of the work done by single sources, this much may be lost in trying lanes again
+_DONE, _NO_ROOM, _TOO_MANY_PATHS = range(3)
 
 
 @subkernel
-def prefetch_row(rows: np.ndarray, x: int, width: Width) -> None:
-    for lane in range(0, len(width), _LANES_PER_LINE):
-        prefetch(rows, signed(x) * len(width) + lane)
+def prefetch_row(rows: np.ndarray, x: int) -> None:
+    # Picking out the lines that a mask needs takes longer than fetching all of them.
+    for lane in range(0, LANES, LANES_PER_LINE):
+        prefetch(rows, signed(x) * LANES + lane)
 
 
 @subkernel
@@ -64,15 +65,14 @@ def list_arcs(block: Blocks, scratch: Scratch, first: int, end: int) -> bool:
 
 
 @subkernel
-def extend_paths(block: Blocks, scratch: Scratch, first: int, end: int, width: Width) -> int:
+def extend_paths(block: Blocks, scratch: Scratch, first: int, end: int) -> int:
     """Count paths along the arcs of visits first:end, and add a visit for each head; return the new end."""
-    rows, arriving, zero, found = scratch.rows, scratch.arriving, broadcast(0.0, width), end
+    rows, arriving, found = scratch.rows, scratch.arriving, end
     for at in range(unsigned(scratch.visit_arcs[first]), unsigned(scratch.visit_arcs[end])):
-        if len(width) > 1:
-            prefetch_row(rows, block.neighbour[scratch.arc[unsigned(signed(at) + ARCS_AHEAD)]], width)
+        prefetch_row(rows, block.neighbour[scratch.arc[unsigned(signed(at) + ARCS_AHEAD)]])
         x, y, mask = scratch.arc_tail[at], block.neighbour[scratch.arc[at]], scratch.arc_mask[at]
-        paths = blend(mask, load(rows, x, width), zero) * broadcast(block.twins[x], width)
-        store(rows, y, load(rows, y, width) + paths)
+        paths = blend(mask, load(rows, x), broadcast(0.0)) * broadcast(block.twins[x])
+        store(rows, y, load(rows, y) + paths)
         scratch.visit_vertex[unsigned(found)] = y
         found += arriving[y] == 0
         arriving[y] |= mask
@@ -91,7 +91,7 @@ def extend_paths(block: Blocks, scratch: Scratch, first: int, end: int, width: W
 
 
 @subkernel
-def count_paths(block: Blocks, sources: Sources, scratch: Scratch, width: Width) -> tuple[int, bool]:
+def count_paths(block: Blocks, sources: Sources, scratch: Scratch) -> tuple[int, bool]:
     """Search from all of `sources`. Returns the number of visits, and whether there was room to finish."""
     waiting, depth, first, end = len(sources.vertex), 0, 0, 0
     for lane in range(waiting):
@@ -104,72 +104,66 @@ def count_paths(block: Blocks, sources: Sources, scratch: Scratch, width: Width)
                 scratch.visit_vertex[end] = x
                 scratch.visit_mask[end] = scratch.origin[x] = 1 << lane
                 scratch.seen[x] |= 1 << lane
-                scratch.rows[x * len(width) + lane] = 1.0 / block.twins[x]  # a path starts at just one twin
+                scratch.rows[x * LANES + lane] = 1.0 / block.twins[x]  # a path starts at just one twin
                 scratch.source_count[lane] = sources.multiplicity[lane]
                 waiting, end = waiting - 1, end + 1
         has_room = end + len(block.twins) + LANES < len(scratch.visit_vertex)
         if not (has_room and list_arcs(block, scratch, first, end)):
             return end, False
-        first, end, depth = end, extend_paths(block, scratch, first, end, width), depth - 1
+        first, end, depth = end, extend_paths(block, scratch, first, end), depth - 1
     return end, True
 
 
 @subkernel
-def accumulate(
-    block: Blocks, stage: int, scratch: Scratch, visits: int, credit: Credit, width: Width
-) -> float:
-    """Brandes' accumulation, deepest visit first. Returns the mean lanes of a visit, or _TOO_MANY_PATHS.
+def accumulate(block: Blocks, stage: int, scratch: Scratch, visits: int, credit: Credit) -> bool:
+    """Brandes' accumulation, deepest visit first. False if a path count passes MOST_PATHS.
 
     A vertex's flow is what one path to it is worth. An arc's share is the paths that leave its tail times
     the flow at its head, and a vertex's is that of the arcs that leave it.
     """
-    rows, zero, one = scratch.rows, broadcast(0.0, width), broadcast(1.0, width)
-    source_count, occupied = load(scratch.source_count, 0, width), 0
+    rows, source_count, occupied = scratch.rows, load(scratch.source_count, 0), 0
     for back in range(visits):
-        visit = unsigned(visits - 1 - back)
-        if len(width) > 1:
-            prefetch_row(rows, scratch.visit_vertex[unsigned(max(signed(visit) - ARCS_AHEAD, 0))], width)
+        visit, ahead = unsigned(visits - 1 - back), unsigned(max(visits - back - _VISITS_AHEAD, 0))
+        prefetch_row(rows, scratch.visit_vertex[ahead])
         x, mask = scratch.visit_vertex[visit], scratch.visit_mask[visit]
-        paths, twins = blend(mask, load(rows, x, width), one), broadcast(block.twins[x], width)
-        if not all_below(paths, broadcast(MOST_PATHS, width)):
-            return _TOO_MANY_PATHS
-        beyond, through = zero, 0.0
+        paths = blend(mask, load(rows, x), broadcast(1.0))
+        if not all_below(paths, broadcast(MOST_PATHS)):
+            return False
+        beyond, through, twins = broadcast(0.0), 0.0, block.twins[x]
         first, at = signed(scratch.visit_arcs[visit]), signed(scratch.visit_arcs[unsigned(visits - back)])
         while at > first:
             at -= 1
-            if len(width) > 1:
-                prefetch_row(rows, block.neighbour[scratch.arc[unsigned(at - ARCS_AHEAD)]], width)
+            prefetch_row(rows, block.neighbour[scratch.arc[unsigned(at - ARCS_AHEAD)]])
             arc = scratch.arc[unsigned(at)]
-            flow = blend(scratch.arc_mask[unsigned(at)], load(rows, block.neighbour[arc], width), zero)
-            share = lane_sum(paths * flow) * block.twins[x]
+            flow = blend(scratch.arc_mask[unsigned(at)], load(rows, block.neighbour[arc]), broadcast(0.0))
+            share = lane_sum(paths * flow) * twins
             credit.edge[arc] += share
             beyond, through = beyond + flow, through + share
         if mask != scratch.origin[x]:
             credit.vertex[x] += through
-        # A target of a later stage will not search back to these sources, so the pair counts twice here.
-        targets = block.targets[x] * (2.0 if block.stage[x] > stage else 1.0)
-        flow = source_count * broadcast(targets, width) / paths + twins * beyond
-        store(rows, x, blend(mask, flow, load(rows, x, width)))
-        occupied += bit_count(mask)
-    return occupied / visits
+        ending = source_count * broadcast(targets_at(block, x, stage)) / paths
+        store(rows, x, blend(mask, ending + broadcast(twins) * beyond, load(rows, x)))
+        occupied += lane_count(mask)
+    scratch.saving[0] += occupied
+    return True
 
 
 @subkernel
-def credit_wave(
-    block: Blocks, sources: Sources, stage: int, scratch: Scratch, credit: Credit, width: Width
-) -> float:
-    """Credit the pairs that start at `sources`. Returns what `accumulate` does, or _NO_ROOM if it did not."""
-    vertices = len(block.twins)
+def credit_wave(block: Blocks, sources: Sources, stage: int, scratch: Scratch, credit: Credit) -> int:
+    """Credit the pairs that start at `sources`, and return _DONE; or say what prevented that."""
+    vertices, outcome = len(block.twins), _NO_ROOM
     for x in range(vertices if stage else 0):
         scratch.seen[x] = _ALL_LANES if block.stage[x] < stage else 0
-    visits, finished = count_paths(block, sources, scratch, width)
-    outcome = accumulate(block, stage, scratch, visits, credit, width) if finished else _NO_ROOM
+    visits, finished = count_paths(block, sources, scratch)
+    scratch.saving[0] -= _VISIT_COST * visits
+    if finished:
+        outcome = _DONE if accumulate(block, stage, scratch, visits, credit) else _TOO_MANY_PATHS
     everywhere = stage > 0 or visits > vertices
     for i in range(vertices if everywhere else visits):
-        x = i if everywhere else signed(scratch.visit_vertex[i])
-        if scratch.seen[unsigned(x)] and block.stage[unsigned(x)] >= stage:
-            store(scratch.rows, x, broadcast(0.0, width))
-        scratch.seen[unsigned(x)] = scratch.origin[unsigned(x)] = 0
+        x = unsigned(i if everywhere else signed(scratch.visit_vertex[i]))
+        if scratch.seen[x] and block.stage[x] >= stage:
+            store(scratch.rows, x, broadcast(0.0))
+        scratch.seen[x] = scratch.origin[x] = 0
     return outcome
 
 
@@ -196,27 +190,24 @@ def credit_waves(
         start, neighbour, twins, targets, stages = blocks
         block = Blocks(start[low : high + 1], neighbour, twins[low:high], targets[low:high], stages[low:high])
         credit, outcome = Credit(subtotal.vertex[low:high], subtotal.edge), _NO_ROOM
-        if scratch.single_waves[0]:
-            scratch.single_waves[0] -= 1
-        elif end - first > _LEAST_OCCUPANCY:
+        if scratch.saving[0] >= 0 and end - first > _VISIT_COST:
             some = Sources(
                 sources.vertex[first:end], sources.multiplicity[first:end], sources.depth[first:end]
             )
-            outcome = credit_wave(block, some, stage, scratch, credit, _WIDE)
-            if outcome < _LEAST_OCCUPANCY and end - first == LANES:
-                scratch.single_waves[0] = _SINGLE_WAVES
-        for at in range(first, end if outcome == _NO_ROOM else first):
-            one = Sources(
-                sources.vertex[at : at + 1], sources.multiplicity[at : at + 1], sources.depth[at : at + 1]
-            )
-            if credit_wave(block, one, stage, scratch, credit, _SINGLE) == _TOO_MANY_PATHS:
-                return False
+            outcome = credit_wave(block, some, stage, scratch, credit)
         if outcome == _TOO_MANY_PATHS:
             return False
+        for at in range(first, end if outcome == _NO_ROOM else first):
+            reached = credit_source(
+                block, sources.vertex[at], sources.multiplicity[at], stage, scratch, credit
+            )
+            if not reached:
+                return False
+            scratch.saving[0] += _RETRY_SHARE * reached
         leaves_block = i + 1 < len(waves) and waves[i + 1, FIRST_VERTEX] != low
         if leaves_block:
-            scratch.single_waves[0] = 0
-        if leaves_block or i + 1 == len(waves) or (i + 1) % WAVES_PER_SUBTOTAL == 0:
+            scratch.saving[0] = 0.0
+        if leaves_block or i + 1 == len(waves) or (i + 1) % _WAVES_PER_SUBTOTAL == 0:
             move_sums(subtotal.vertex, total.vertex, low, high)
             move_sums(subtotal.edge, total.edge, signed(start[low]), signed(start[high]))
     return True
