@@ -133,7 +133,8 @@ def test_chosen_sources(size, directed):
     assert_exact([credit], edges, directed, sources)
 
 
-def test_numbering_by_community(monkeypatch, directed):
+def test_the_orders_for_large_and_deep_graphs(monkeypatch, directed):
+    monkeypatch.setattr(pass_plan, "_DEEP", 0)
     monkeypatch.setattr(pass_plan, "_CACHED_VERTICES", 0)
     monkeypatch.setattr(pass_plan, "_LARGEST_COMMUNITY", 6)
     monkeypatch.setattr(pass_plan, "_RUN", 4)

@@ -14,7 +14,7 @@ from streambc.graph.steps import NONE, Structure
 from streambc.kernels.full_pass.csr import arcs_of, new_csr, pair_keys
 from streambc.kernels.full_pass.lanes import LANES
 from streambc.kernels.full_pass.neighbourhoods import find_simplicial
-from streambc.kernels.full_pass.ordering import order_by_tree, propagate_labels
+from streambc.kernels.full_pass.ordering import gather_balls, order_by_tree, propagate_labels
 from streambc.kernels.full_pass.scratch import FIRST_VERTEX, Blocks, Sources
 from streambc.kernels.search import Credit
 from streambc.store.capacity import readable_size
@@ -25,6 +25,7 @@ _PLANNING_BYTES_PER_VERTEX, _PLANNING_BYTES_PER_EDGE = 250, 170
 _UNCHECKED_BYTES = 1 << 24  # asking what is free takes longer than a small pass does
 _CACHED_VERTICES = 1 << 15  # the rows of this many stay in the cache, in any order
 _LARGEST_COMMUNITY, _RUN = 1024, 1024
+_DEEP = 64  # in a tree with more levels, sources that are consecutive in preorder lie along a line
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -135,6 +136,10 @@ def _lay_out(
     chosen = ((graph.sources > 0) & (forward.start[1:] > forward.start[:-1])).nonzero()[0]
     group = 2 * low + ~simplicial
     chosen = chosen[pair_keys(group[chosen], place[chosen]).argsort()]
+    if not directed and depth.max(initial=0) > _DEEP:
+        in_balls, groups = np.zeros(n, np.int64), np.where(graph.sources > 0, group, -1)
+        gather_balls(forward, chosen, groups, in_balls, np.zeros((2, n), np.int64))
+        chosen = chosen[in_balls[chosen].argsort()]
     lanes = min(LANES, (len(chosen) - 1) // shares + 1) or 1  # a few sources must still reach every share
     lane = (np.arange(len(chosen)) - group[chosen].searchsorted(group[chosen])) % lanes
     first = (lane == 0).nonzero()[0]

@@ -35,6 +35,7 @@ _ALL_LANES = (1 << LANES) - 1
 _VISITS_AHEAD = 16
 _DENSE = 16  # a sweep of all vertices pays once one in this many is wanted
 _VISIT_COST = 2.5  # a wave's visit takes as long as this many of a single source
+_NEAR_LEVELS = 8
 _RETRY_SHARE = 1 / 32  # of the work done by single sources, this much may be lost in trying lanes again
 _DONE, _NO_ROOM, _TOO_MANY_PATHS = range(3)
 
@@ -168,6 +169,15 @@ def credit_wave(block: Blocks, sources: Sources, stage: int, scratch: Scratch, c
 
 
 @subkernel
+def are_near(sources: Sources, first: int, end: int) -> bool:
+    """Whether sources first:end may be worth a wave, as far as their depths can tell."""
+    near = 1
+    for at in range(first + 1, end):
+        near += abs(sources.depth[at] - sources.depth[at - 1]) <= _NEAR_LEVELS
+    return near > _VISIT_COST and 2 * near > end - first
+
+
+@subkernel
 def move_sums(subtotal: np.ndarray, total: np.ndarray, first: int, end: int) -> None:
     for i in range(unsigned(first), unsigned(end)):
         total[i] += subtotal[i]
@@ -190,7 +200,7 @@ def credit_waves(
         start, neighbour, twins, targets, stages = blocks
         block = Blocks(start[low : high + 1], neighbour, twins[low:high], targets[low:high], stages[low:high])
         credit, outcome = Credit(subtotal.vertex[low:high], subtotal.edge), _NO_ROOM
-        if scratch.saving[0] >= 0 and end - first > _VISIT_COST:
+        if scratch.saving[0] >= 0 and are_near(sources, first, end):
             some = Sources(
                 sources.vertex[first:end], sources.multiplicity[first:end], sources.depth[first:end]
             )
