@@ -1,5 +1,6 @@
 """What `streambc run` builds for each method, and how it continues a long build."""
 
+import signal
 from pathlib import Path
 
 import networkx as nx
@@ -7,10 +8,11 @@ import pytest
 
 from streambc.cli import runner
 from streambc.cli.progress import Progress
+from streambc.engine import pass_share
 from streambc.engine.methods.pairs import PairsMethod
 from streambc.graph.updates import Op, Update, UpdateList
 from streambc.store.checkpoint import read_checkpoint
-from tests.cli.harness import assert_state_is, graph_after, lines, read_outputs
+from tests.cli.harness import assert_matches_igraph, assert_state_is, graph_after, lines, read_outputs
 from tests.support import assert_matches_networkx, mixed_stream
 
 STATE = Path("s")
@@ -75,3 +77,29 @@ def test_an_update_list_gives_back_its_updates_with_each_label_held_once():
     held = UpdateList(updates)
     assert (list(held), held[-1], held[2:5], len(held)) == (updates, updates[-1], updates[2:5], 10)
     assert held[0].target is held[1].source
+
+
+@pytest.mark.parametrize("source", ["in.txt", "--graph in.txt"])
+def test_an_interrupted_build_continues_where_it_stopped(streambc, monkeypatch, tmp_path, source):
+    graph = nx.relabel_nodes(nx.gnm_random_graph(600, 3000, seed=1), str)
+    Path("in.txt").write_text(lines(graph.edges))
+    credit_waves, calls, stop_at = pass_share.credit_waves, [], 0
+
+    def counting(*arguments):
+        calls.append(None)
+        if len(calls) == stop_at:
+            signal.raise_signal(signal.SIGINT)
+        return credit_waves(*arguments)
+
+    monkeypatch.setattr(pass_share, "credit_waves", counting)
+    monkeypatch.setattr(pass_share, "_COST_BETWEEN_REPORTS", 1)
+    monkeypatch.setattr(pass_share, "_SECONDS_WORTH_SAVING", 0.0)
+    streambc(f"run {source} --state whole -p 1")
+    whole, stop_at = len(calls), len(calls) // 2
+    calls.clear()
+    assert "the same command continues" in streambc(f"run {source} --state s -p 1", status=130).err
+    assert 0 < len(calls) < whole
+    streambc(f"run {source} --state s -p 1 --vertices v.csv --edges e.csv")
+    assert len(calls) == whole
+    assert_matches_igraph(*read_outputs(tmp_path), graph)
+    assert not list(STATE.rglob("partial-pass*"))
