@@ -6,6 +6,8 @@ from numba.core import event
 
 
 class _WorkClock(event.Listener):
+    """A timer that listens to numba, and leaves out the time for which its compiler is busy."""
+
     def __init__(self) -> None:
         self._compiling: list[None] = []  # an entry for each thread or call that is at it; appends are atomic
         self._stopped_at = self._lost = 0.0

@@ -192,12 +192,12 @@ class Engine:
     def _reset_partitions(self) -> None:
         structure = self.labelled.structure()
         self._fitting_vertices = -1
-        self._make_room(structure.vertex_bound)
+        self._prepare_for(structure.vertex_bound)
         method = ON_DEMAND if self._chosen == ON_DEMAND else self._pool.partitions[0].method
         self._pool.each(lambda partition: partition.reset(structure, method))
         self._partitions_current = True
 
-    def _make_room(self, vertices: int) -> None:
+    def _prepare_for(self, vertices: int) -> None:
         """Choose the method for a graph this large, and refuse one that cannot fit.
 
         Each partition checks for itself too, but only we know that they share a machine.
@@ -241,7 +241,7 @@ class Engine:
             self._snapshot, self._uncommitted = None, True
             steps = self.labelled.apply(updates, replay)
             if len(steps):
-                self._make_room(self.labelled.vertex_bound)
+                self._prepare_for(self.labelled.vertex_bound)
                 self._partitions_current = False
                 deltas = self._recompute(steps) if bulk else self._work(steps, replay)
                 merging = work_time()

@@ -1,4 +1,4 @@
-"""How much room a graph's BD and working arrays take."""
+"""Estimates of the bytes that a graph's betweenness data (BD) and working arrays take."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Whether a batch is cheaper step by step or by recomputing."""
+"""The cost model that decides whether a batch is applied step by step or recomputed."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,7 @@ def _search_seconds(vertices: int, edges: int) -> float:
 
 
 class Planner:
-    """Keeps a rough model of both costs, and corrects it by what they were measured to be."""
+    """A rough model of the time of a step and of a recomputation, corrected by measurements."""
 
     def __init__(self, options: Options, partitions: int) -> None:
         self._samples, self._partitions = options.samples, partitions

@@ -72,7 +72,7 @@ class Replica:
         self._deal_sources()
 
     def reserve(self, vertices: int, edges: int) -> bool:
-        """Make room for numbers below these. True if the capacity changed."""
+        """Grow to hold vertex and edge numbers below these. True if the capacity changed."""
         if vertices <= self.vertex_capacity and edges <= self.edge_capacity:
             return False
         if edges > self.edge_capacity:

@@ -1,4 +1,4 @@
-"""Which method `auto` stands for."""
+"""The rule by which `auto` chooses a method."""
 
 from streambc.engine.footprint import bd_bytes
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options

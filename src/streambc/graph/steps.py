@@ -26,8 +26,9 @@ def padded(array: np.ndarray, length: int, fill: float) -> np.ndarray:
 
 
 class Structure(NamedTuple):
-    """ends[e] are edge e's vertices and sample[i] the i-th sampled source, or NONE; both int32.
+    """A graph by number, with its sample of sources: all that scores depend on.
 
+    ends[e] are edge e's vertices and sample[i] the i-th sampled source, or NONE; both int32.
     `sample` is empty when every vertex is a source.
     """
 

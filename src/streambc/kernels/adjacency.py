@@ -32,17 +32,17 @@ def degree(adjacency: Adjacency, x: int) -> int:
 
 @subkernel
 def append_neighbour(adjacency: Adjacency, x: int, y: int, edge: int) -> bool:
-    """False if x's list had to move and there was no room left for it."""
+    """Add y to x's list. False if the list had to move and there was no space left for it."""
     if adjacency.end[x] == adjacency.limit[x]:
         size, start = degree(adjacency, x), adjacency.usage[FREE_FROM]
-        room = 2 * size + 2
-        if start + room + FILTER_WIDTH > len(adjacency.neighbour):
+        capacity = 2 * size + 2
+        if start + capacity + FILTER_WIDTH > len(adjacency.neighbour):
             return False
         for i in range(size):
             adjacency.neighbour[start + i] = adjacency.neighbour[adjacency.first[x] + i]
             adjacency.edge[start + i] = adjacency.edge[adjacency.first[x] + i]
-        adjacency.first[x], adjacency.end[x], adjacency.limit[x] = start, start + size, start + room
-        adjacency.usage[FREE_FROM] = start + room
+        adjacency.first[x], adjacency.end[x], adjacency.limit[x] = start, start + size, start + capacity
+        adjacency.usage[FREE_FROM] = start + capacity
     adjacency.neighbour[adjacency.end[x]] = y
     adjacency.edge[adjacency.end[x]] = edge
     adjacency.end[x] += 1
@@ -80,24 +80,27 @@ def has_space(forward: Adjacency, backward: Adjacency, u: int, v: int) -> bool:
 
 @kernel
 def insert_edge(forward: Adjacency, backward: Adjacency, u: int, v: int, edge: int) -> bool:
+    """Add the edge (u, v) to both lists. False if there was no space, and the lists must be packed afresh."""
     return append_neighbour(forward, u, v, edge) and append_neighbour(backward, v, u, edge)
 
 
 @kernel
 def delete_edge(forward: Adjacency, backward: Adjacency, u: int, v: int, edge: int) -> None:
+    """Take the edge (u, v) out of both lists."""
     drop_neighbour(forward, u, edge)
     drop_neighbour(backward, v, edge)
 
 
 @kernel
 def insert_edges(forward: Adjacency, backward: Adjacency, ends: np.ndarray) -> None:
+    """Fill empty lists from `ends`, which is (m, 2) by edge number, and negative where that is unused."""
     for edge in range(len(ends)):
         if ends[edge, 0] >= 0:
             insert_edge(forward, backward, signed(ends[edge, 0]), signed(ends[edge, 1]), edge)
 
 
 def empty_adjacency(degrees: np.ndarray) -> Adjacency:
-    """Room for lists of these sizes, and for some of them to outgrow it."""
+    """Empty lists with capacity for these degrees, and space for some of them to outgrow it."""
     limit = np.cumsum(degrees + 1, dtype=np.uint32)
     first = (limit - (degrees + 1)).astype(np.uint32)
     used = int(limit[-1])

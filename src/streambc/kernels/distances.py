@@ -34,13 +34,15 @@ class Distances(NamedTuple):
 
 
 class DistanceRow(NamedTuple):
+    """One source's distances. That to vertex t is cells[cell(row, t)]."""
+
     cells: np.ndarray
     tile_start: np.ndarray
     unreachable: int
 
 
 class MultiSourceBFS(NamedTuple):
-    """64 searches at once: bit i of a vertex's word speaks of search i."""
+    """The working arrays of 64 breadth-first searches at once. Bit i of a vertex's word speaks of search i."""
 
     seen: np.ndarray
     arrived: np.ndarray
@@ -131,7 +133,10 @@ def spread(forward: Adjacency, bfs: MultiSourceBFS, size: int) -> int:
 def fill_rows(
     forward: Adjacency, sources: np.ndarray, distances: Distances, first_row: int, bfs: MultiSourceBFS
 ) -> bool:
-    """Fill the BFS_LANES rows from `first_row` on; a negative source has none. False if too narrow."""
+    """Fill the BFS_LANES rows from `first_row` on with the distances from `sources`, by multi-source BFS.
+
+    A negative source has no row. False if the cells are too narrow.
+    """
     cells, tile_start = distances.cells, distances.tile_start[first_row >> _ROW_BITS :]
     for band in range(BFS_LANES // TILE_ROWS):
         for start in tile_start[band]:

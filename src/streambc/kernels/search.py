@@ -211,7 +211,10 @@ def brandes(
     through: np.ndarray,
     credit: Credit,
 ) -> bool:
-    """Credit `multiplier` for each pair that starts at one of `sources`. False on too many paths."""
+    """Brandes' algorithm, a source at a time: credit `multiplier` for each pair that starts at `sources`.
+
+    `flow` and `through` are (n,) float64, and all zero between calls. False on too many paths.
+    """
     for source in sources:
         if not search(forward, backward, signed(source), found):
             return False

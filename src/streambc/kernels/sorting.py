@@ -1,4 +1,4 @@
-"""The counting sort that both methods use to order vertices by distance."""
+"""The counting sort that orders vertices by distance."""
 
 import numpy as np
 

@@ -36,7 +36,10 @@ def _spread(old: np.ndarray, new: np.ndarray) -> None:
 
 
 class ColumnStore:
-    """Rows are contiguous, as an update jumps about in one at a time. They move when room runs out."""
+    """The BD of the `dependency` method: three matrices that can grow and widen.
+
+    Rows are contiguous, as an update jumps about in one at a time. They move when the matrices grow.
+    """
 
     def __init__(self, bd: BD) -> None:
         self._buffers = [bd.buffer(name) for name in Columns._fields[:3]]

@@ -9,12 +9,15 @@ from streambc.store.buffers import Buffer
 
 
 def tiles_for(rows: int, columns: int) -> tuple[int, int]:
-    """How many tiles down and across. Rows are built a whole wave at a time."""
+    """How many tiles down and across. Rows are built BFS_LANES at a time."""
     return -(-rows // BFS_LANES) * (BFS_LANES // TILE_ROWS), -(-columns // TILE_COLUMNS)
 
 
 class TiledMatrix:
-    """Growing appends tiles and moves none, so the shapes it has had say where each tile is."""
+    """The BD of the `pairs` method: a matrix of distances, in tiles.
+
+    Growing appends tiles and moves none, so the shapes it has had say where each tile is.
+    """
 
     def __init__(self, buffer: Buffer) -> None:
         self._buffer = buffer

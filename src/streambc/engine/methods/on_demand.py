@@ -25,7 +25,7 @@ _score_on_demand = by_cell_type(score_on_demand)
 
 
 class OnDemandMethod(AffectedPairsMethod):
-    """A step's delta depends only on the graph before it, so any partition can score any step."""
+    """Scores a step from the graph alone, so any partition can score any. See docs/on-demand.md."""
 
     pair_bytes = 0
 

@@ -23,6 +23,8 @@ class Columns(NamedTuple):
 
 
 class DependencyRow(NamedTuple):
+    """One source's row of each of the three Columns."""
+
     source: int
     depth: np.ndarray
     paths: np.ndarray

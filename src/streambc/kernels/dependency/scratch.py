@@ -18,7 +18,7 @@ class Descent(NamedTuple):
 
 
 class Fall(NamedTuple):
-    """For the search from the pivots. `queued` is all zero between uses."""
+    """The working arrays of the search from the pivots. `queued` is all zero between uses."""
 
     fallen: np.ndarray
     by_level: np.ndarray
@@ -42,6 +42,8 @@ class Ascent(NamedTuple):
 
 
 class DependencyScratch(NamedTuple):
+    """All the working arrays of an update."""
+
     descent: Descent
     fall: Fall
     ascent: Ascent

@@ -19,7 +19,7 @@ _RENEWAL_ODDS = 61  # a prime, so that no steady drift steps over its multiples
 
 
 class Account(NamedTuple):
-    """Where changes are tallied, each multiplied by `multiplier`."""
+    """The credits in which changes are tallied, each times `multiplier`."""
 
     gained: Credit
     lost: Credit
@@ -85,6 +85,7 @@ def needs_renewal(old: float, new: float) -> bool:
 
 @kernel
 def sum_successors(forward: Adjacency, row: DependencyRow, x: int) -> float:
+    """x's dependency, summed afresh from the vertices one level below it."""
     below, flow = signed(row.depth[x]) + 1, 0.0
     if below != row.unreachable:
         for y in forward.neighbour[forward.first[x] : forward.end[x]]:

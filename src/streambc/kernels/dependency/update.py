@@ -82,7 +82,10 @@ def update_sub_dag(
     scratch: DependencyScratch,
     account: Account,
 ) -> int:
-    """After TOO_NARROW, neither the row nor the account has been touched."""
+    """Bring one row, and the scores, up to date for the `members` of the sub-DAG under the edge.
+
+    After TOO_NARROW, neither the row nor the account has been touched.
+    """
     descent, fall, ascent = scratch
     arcs, reached, deepest = descent.arcs, members, signed(descent.level[members[-1]])
     count = note_old_arcs(adjacency, row, change, members, arcs)
@@ -121,7 +124,11 @@ def update_rows(
     scratch: DependencyScratch,
     account: Account,
 ) -> tuple[int, int]:
-    """Update the rows from `start` on until one fails; return how that ended, and the row to go on from."""
+    """Apply an edge to every stored row, and tally what it does to the scores: all of docs/dependency.md.
+
+    Each of `columns` is (rows, n), and `sources` is (rows,). It goes from row `start` until one fails,
+    and returns how that ended, and the row to go on from.
+    """
     u, v, edge, added = change
     for index in range(start, len(sources)):
         u_level, v_level = signed(columns.depth[index, u]), signed(columns.depth[index, v])

@@ -1,4 +1,4 @@
-"""Working arrays, made once and reused by every update."""
+"""The working arrays of an update, made once and reused."""
 
 from typing import NamedTuple
 
