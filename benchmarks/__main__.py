@@ -21,6 +21,7 @@ from benchmarks.workloads import GRAPHS
 
 PARTS = (
     "updates",
+    "full_pass",
     "partitions",
     "phases",
     "batches",

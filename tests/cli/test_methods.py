@@ -83,15 +83,15 @@ def test_an_update_list_gives_back_its_updates_with_each_label_held_once():
 def test_an_interrupted_build_continues_where_it_stopped(streambc, monkeypatch, tmp_path, source):
     graph = nx.relabel_nodes(nx.gnm_random_graph(600, 3000, seed=1), str)
     Path("in.txt").write_text(lines(graph.edges))
-    credit_waves, calls, stop_at = pass_share.credit_waves, [], 0
+    credit_groups, calls, stop_at = pass_share.credit_groups, [], 0
 
     def counting(*arguments):
         calls.append(None)
         if len(calls) == stop_at:
             signal.raise_signal(signal.SIGINT)
-        return credit_waves(*arguments)
+        return credit_groups(*arguments)
 
-    monkeypatch.setattr(pass_share, "credit_waves", counting)
+    monkeypatch.setattr(pass_share, "credit_groups", counting)
     monkeypatch.setattr(pass_share, "_COST_BETWEEN_REPORTS", 1)
     monkeypatch.setattr(pass_share, "_SECONDS_WORTH_SAVING", 0.0)
     streambc(f"run {source} --state whole -p 1")

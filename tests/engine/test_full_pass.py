@@ -1,4 +1,4 @@
-"""The full pass: shrinking, waves, shares and resuming."""
+"""The full pass: shrinking, groups, shares and resuming."""
 
 import itertools
 import os
@@ -143,7 +143,7 @@ def test_the_orders_for_large_and_deep_graphs(monkeypatch, directed):
 
 
 @pytest.mark.parametrize("room", [(1, 32), (32, 1)], ids=["visits", "arcs"])
-def test_a_wave_without_room_goes_source_by_source(monkeypatch, room, directed):
+def test_a_group_without_room_goes_source_by_source(monkeypatch, room, directed):
     monkeypatch.setattr(scratch, "_capacities", lambda n, arcs: (room[0] * n + n + 64, room[1] * arcs + 144))
     for seed in range(5):
         check_seed(seed, 100, directed)
@@ -158,7 +158,7 @@ def test_twins_are_not_taken_on_the_word_of_a_hash(monkeypatch):
 def test_shrinking_leaves_no_search_in_trees_and_cliques():
     parts = [nx.balanced_tree(3, 4), *[nx.complete_graph(3)] * 50]
     structure = replica(list(nx.disjoint_union_all(parts).edges)).structure()
-    assert len(pass_plan.plan_pass(structure, False, None).waves) == 0
+    assert len(pass_plan.plan_pass(structure, False, None).groups) == 0
 
 
 @pytest.mark.parametrize("sample", [None, list(range(40))])
@@ -191,7 +191,7 @@ class TestResuming:
     EDGES = shrinkable_graph(3, 300)
 
     @pytest.fixture(autouse=True)
-    def report_every_wave(self, monkeypatch):
+    def report_every_group(self, monkeypatch):
         monkeypatch.setattr(pass_share, "_COST_BETWEEN_REPORTS", 1)
 
     @pytest.fixture

@@ -69,7 +69,7 @@ def credit_share(
     if resume_directory is not None:
         # With the plan in the key, a release that plans differently will not take up these sums.
         key = hashlib.sha256(graph.structure().digest(graph.options.directed).encode())
-        for array in (*plan.blocks, *plan.sources, plan.waves_of(graph.index)):
+        for array in (*plan.blocks, *plan.sources, plan.groups_of(graph.index)):
             key.update(array.tobytes())
         file = PartialPass(resume_directory, graph.index, graph.count, key.digest())
     credit_planned(plan, graph.index, graph.pair_multiplier, credit, on_progress, file)

@@ -1,4 +1,4 @@
-"""The plan of a full pass: the shrunk graph, renumbered, and its sources grouped into waves.
+"""The plan of a full pass: the shrunk graph, renumbered, and its sources grouped into groups.
 
 Every partition makes the same plan, so it may depend on nothing but the edges' numbers and ends. For the
 same reason each sort here is stable, or has no ties.
@@ -12,10 +12,10 @@ from streambc.engine.shrinking import Projection, Reduction, Shrunk, cut_into_bl
 from streambc.errors import CapacityError
 from streambc.graph.steps import NONE, Structure
 from streambc.kernels.full_pass.csr import arcs_of, new_csr, pair_keys
-from streambc.kernels.full_pass.lanes import LANES
 from streambc.kernels.full_pass.neighbourhoods import find_simplicial
 from streambc.kernels.full_pass.ordering import gather_balls, order_by_tree, propagate_labels
 from streambc.kernels.full_pass.scratch import FIRST_VERTEX, Blocks, Sources
+from streambc.kernels.lanes import LANES
 from streambc.kernels.search import Credit
 from streambc.store.capacity import readable_size
 from streambc.store.limits import free_memory
@@ -34,15 +34,15 @@ class PassPlan(NamedTuple):
 
     blocks: Blocks
     sources: Sources
-    waves: np.ndarray
+    groups: np.ndarray
     reductions: list[Reduction]
     edge_numbers: np.ndarray
     shares: int
 
-    def waves_of(self, share: int) -> np.ndarray:
-        """One share's waves. Within a block they are shuffled, so that any stretch costs about the same."""
-        waves = self.waves[share :: self.shares]
-        return waves[np.lexsort((np.arange(len(waves)) * _GOLDEN_RATIO % 1, waves[:, FIRST_VERTEX]))]
+    def groups_of(self, share: int) -> np.ndarray:
+        """One share's groups. Within a block they are shuffled, so that any stretch costs about the same."""
+        groups = self.groups[share :: self.shares]
+        return groups[np.lexsort((np.arange(len(groups)) * _GOLDEN_RATIO % 1, groups[:, FIRST_VERTEX]))]
 
     def add_credit(self, share: int, sums: Credit, multiplier: float, credit: Credit) -> None:
         """Add a share's `sums` over `blocks` to the graph's `credit`. Share 0 also gets the settled pairs."""
@@ -83,7 +83,7 @@ def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, 
     if len(order) > _CACHED_VERTICES:
         nearby = _community_order(graph, place)
         graph, order, place, depth = _reordered(graph, nearby), order[nearby], place[nearby], depth[nearby]
-    blocks, wave_sources, waves, arc_edges = _lay_out(graph, directed, place, depth, shares)
+    blocks, group_sources, groups, arc_edges = _lay_out(graph, directed, place, depth, shares)
     reductions.append(
         Reduction(
             Projection(len(order), order, np.arange(len(order), dtype=np.int32)),
@@ -91,7 +91,7 @@ def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, 
             Credit(np.zeros(1), np.zeros(1)),
         )
     )
-    return PassPlan(blocks, wave_sources, waves, reductions, edge_numbers, shares)
+    return PassPlan(blocks, group_sources, groups, reductions, edge_numbers, shares)
 
 
 def _reordered(graph: Shrunk, order: np.ndarray) -> Shrunk:
@@ -125,7 +125,7 @@ def _community_order(graph: Shrunk, place: np.ndarray) -> np.ndarray:
 def _lay_out(
     graph: Shrunk, directed: bool, place: np.ndarray, depth: np.ndarray, shares: int
 ) -> tuple[Blocks, Sources, np.ndarray, np.ndarray]:
-    """The kernel's blocks, sources and waves, and the edge of each arc."""
+    """The kernel's blocks, sources and groups, and the edge of each arc."""
     n, (tails, heads) = len(graph.block), arcs_of(graph.ends, directed)
     forward = new_csr(n, tails, heads)
     low, high = (graph.block.searchsorted(graph.block, side) for side in ("left", "right"))
@@ -134,26 +134,26 @@ def _lay_out(
         find_simplicial(forward, graph.is_clique, simplicial)
 
     chosen = ((graph.sources > 0) & (forward.start[1:] > forward.start[:-1])).nonzero()[0]
-    group = 2 * low + ~simplicial
-    chosen = chosen[pair_keys(group[chosen], place[chosen]).argsort()]
+    kind = 2 * low + ~simplicial
+    chosen = chosen[pair_keys(kind[chosen], place[chosen]).argsort()]
     if not directed and depth.max(initial=0) > _DEEP:
-        in_balls, groups = np.zeros(n, np.int64), np.where(graph.sources > 0, group, -1)
-        gather_balls(forward, chosen, groups, in_balls, np.zeros((2, n), np.int64))
+        in_balls, kinds = np.zeros(n, np.int64), np.where(graph.sources > 0, kind, -1)
+        gather_balls(forward, chosen, kinds, in_balls, np.zeros((2, n), np.int64))
         chosen = chosen[in_balls[chosen].argsort()]
     lanes = min(LANES, (len(chosen) - 1) // shares + 1) or 1  # a few sources must still reach every share
-    lane = (np.arange(len(chosen)) - group[chosen].searchsorted(group[chosen])) % lanes
+    lane = (np.arange(len(chosen)) - kind[chosen].searchsorted(kind[chosen])) % lanes
     first = (lane == 0).nonzero()[0]
     stage = np.zeros(n, np.int32)
     if simplicial.any():
         stage[chosen] = np.where(simplicial[chosen], (lane == 0).cumsum(), _LAST_STAGE)
     leaders, end = chosen[first], np.append(first, len(chosen))[1:]
-    waves = np.column_stack([first, end, low[leaders], high[leaders], stage[leaders]])
+    groups = np.column_stack([first, end, low[leaders], high[leaders], stage[leaders]])
 
     neighbour = forward.neighbour - low.astype(np.uint32)[forward.neighbour]
     arc_edges = (pair_keys(tails, heads).argsort() % max(1, len(graph.ends))).astype(np.int32)
     return (
         Blocks(forward.start, neighbour, graph.twins, graph.targets, stage),
         Sources(chosen - low[chosen], graph.sources[chosen], depth[chosen]),
-        waves,
+        groups,
         arc_edges,
     )

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 from streambc.engine.partition import Work
-from streambc.graph.options import ON_DEMAND, Options
+from streambc.graph.options import DEPENDENCY, ON_DEMAND, Options
 from streambc.store.health import Health
 
 # First guesses, until there are measurements.
 _SEARCH_SECONDS_PER_VERTEX, _SEARCH_SECONDS_PER_EDGE = 17e-9, 2e-9
 _SEARCHES_PER_STEP = 15
 _STEP_OVERHEAD = 4e-5
-_RECOMPUTE_OVERHEAD = 5e-4
+_RECOMPUTE_OVERHEAD = 1e-3
+_PASS_SPEEDUP = 5  # of a full pass over plain searches, which `dependency` still needs for its rows
 _TRIAL_SHARE = 0.05  # of a recomputation's cost
 _STEP_MEMORY = 200  # steps after which an older measurement has half its weight
 
@@ -61,6 +62,7 @@ class Planner:
 
     def _model_recompute(self, vertices: int, edges: int) -> float:
         searches = min(vertices, self._samples or vertices) / self._partitions
+        searches /= 1 if self.method == DEPENDENCY else _PASS_SPEEDUP
         return _RECOMPUTE_OVERHEAD + searches * _search_seconds(vertices, edges)
 
 

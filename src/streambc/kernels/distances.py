@@ -42,7 +42,7 @@ class DistanceRow(NamedTuple):
 
 
 class MultiSourceBFS(NamedTuple):
-    """The working arrays of 64 breadth-first searches at once. Bit i of a vertex's word speaks of search i."""
+    """The working arrays of 64 breadth-first searches at once. Bit i of a word is search i."""
 
     seen: np.ndarray
     arrived: np.ndarray

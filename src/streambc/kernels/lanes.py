@@ -1,4 +1,4 @@
-"""Vectors of float64 with one lane for each source of a wave, and masks with one bit for each.
+"""Vectors of float64 with one lane for each of 32 sources, and masks with one bit for each.
 
 Each function says what happens, and runs when the JIT is off. Compiled kernels use LLVM's generic vector
 types instead, which LLVM maps to whatever registers the processor has. Vectors also take +, * and /.
@@ -18,6 +18,12 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 32
 LANES_PER_LINE = 8
+
+
+def new_rows(count: int) -> np.ndarray:
+    """This many rows of zeros, starting on a cache line. Not for kernels."""
+    cells = np.zeros(LANES * count + LANES_PER_LINE)
+    return cells[-cells.ctypes.data // 8 % LANES_PER_LINE :]
 
 
 def broadcast(value: float) -> np.ndarray:

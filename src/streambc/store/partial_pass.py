@@ -12,13 +12,13 @@ from streambc.store.files import make_directory, replace_file
 
 _FORMAT = b"streambc partial pass 1\n"
 _PREFIX = "partial-pass-"
-_WAVES_DONE = struct.Struct("<Q")
+_GROUPS_DONE = struct.Struct("<Q")
 _FLOAT = np.dtype("<f8")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class PartialPass:
-    """One share's file: format, key, waves done, sums, and a checksum of them all.
+    """One share's file: format, key, groups done, sums, and a checksum of them all.
 
     `key` names the graph and the plan of the pass. The file is a cache: one that is damaged or has another
     key counts as absent, and a failure to write it is no error.
@@ -29,8 +29,8 @@ class PartialPass:
         self._header = _FORMAT + hashlib.sha256(f"{index}/{count}/".encode() + key).digest()
 
     def load(self, sums: Sequence[np.ndarray]) -> int:
-        """Fill `sums` and return the number of waves that they cover, or leave them and return 0."""
-        at = len(self._header) + _WAVES_DONE.size
+        """Fill `sums` and return the number of groups that they cover, or leave them and return 0."""
+        at = len(self._header) + _GROUPS_DONE.size
         try:
             if self._path.stat().st_size != at + sum(each.nbytes for each in sums) + _CHECKSUM_BYTES:
                 return 0
@@ -43,10 +43,10 @@ class PartialPass:
         for each in sums:
             each[:] = np.frombuffer(content, _FLOAT, len(each), at)
             at += each.nbytes
-        return int(_WAVES_DONE.unpack_from(content, len(self._header))[0])
+        return int(_GROUPS_DONE.unpack_from(content, len(self._header))[0])
 
-    def save(self, waves_done: int, sums: Sequence[np.ndarray]) -> None:
-        parts: list[bytes | memoryview] = [self._header, _WAVES_DONE.pack(waves_done)]
+    def save(self, groups_done: int, sums: Sequence[np.ndarray]) -> None:
+        parts: list[bytes | memoryview] = [self._header, _GROUPS_DONE.pack(groups_done)]
         parts += [each.astype(_FLOAT, copy=False).view(np.uint8).data for each in sums]
         checksum = hashlib.sha256()
         for part in parts:

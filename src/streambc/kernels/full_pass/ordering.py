@@ -1,10 +1,10 @@
-"""Orders and groups of vertices that keep together those that are near in the graph."""
+"""Orders and clusters of vertices that keep together those that are near in the graph."""
 
 import numpy as np
 
 from streambc.kernels.full_pass.csr import CSR
-from streambc.kernels.full_pass.lanes import LANES
 from streambc.kernels.jit import kernel
+from streambc.kernels.lanes import LANES
 
 _ROUNDS = 5
 _LARGEST_BALL = 512  # vertices searched from one seed
@@ -44,12 +44,12 @@ def order_by_tree(backward: CSR, place: np.ndarray, depth: np.ndarray, scratch: 
 
 @kernel
 def gather_balls(
-    graph: CSR, seeds: np.ndarray, group: np.ndarray, place: np.ndarray, scratch: np.ndarray
+    graph: CSR, seeds: np.ndarray, kind: np.ndarray, place: np.ndarray, scratch: np.ndarray
 ) -> None:
-    """Order sources so that each wave is a ball (step 4 of docs/full-pass.md).
+    """Order sources so that each group is a ball (step 4 of docs/full-pass.md).
 
-    `seeds` lists the sources, sorted by group. Each one not yet placed fills up its wave with the nearest
-    others of its group. `group` (n,) is negative for other vertices. `place` (n,) gets places from 1;
+    `seeds` lists the sources, sorted by kind. Each one not yet placed fills up its group with the nearest
+    others of its kind. `kind` (n,) is negative for other vertices. `place` (n,) gets places from 1;
     it and `scratch` (2, n) are int64, and zero on entry.
     """
     queue, searched_by = scratch[0], scratch[1]
@@ -57,13 +57,13 @@ def gather_balls(
     for seed in seeds:
         if place[seed]:
             continue
-        if group[seed] != current or lane == LANES:
-            lane, current = 0, group[seed]
+        if kind[seed] != current or lane == LANES:
+            lane, current = 0, kind[seed]
         queue[0], searched_by[seed], done, reached = seed, seed + 1, 0, 1
         while done < min(reached, _LARGEST_BALL) and lane < LANES:
             x = queue[done]
             done += 1
-            if group[x] == current and not place[x]:
+            if kind[x] == current and not place[x]:
                 placed, lane = placed + 1, lane + 1
                 place[x] = placed
             for arc in range(graph.start[x], min(graph.start[x + 1], graph.start[x] + _LARGEST_BALL)):

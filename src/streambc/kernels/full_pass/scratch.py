@@ -1,23 +1,23 @@
-"""The arrays that the waves of a full pass read and write."""
+"""The arrays that the groups of a full pass read and write."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from streambc.kernels.full_pass.lanes import LANES, LANES_PER_LINE
 from streambc.kernels.jit import subkernel
+from streambc.kernels.lanes import LANES, new_rows
 
 ARCS_AHEAD = 48  # how far prefetching looks along the list of arcs, which has this many to spare at each end
 
-_LEVELS_PER_VERTEX = 12  # room for a wave that meets the average vertex at this many levels
-_SMALL_LIST = 1 << 21  # up to this length, lists have room for any wave
+_LEVELS_PER_VERTEX = 12  # room for a group that meets the average vertex at this many levels
+_SMALL_LIST = 1 << 21  # up to this length, lists have room for any group
 
 
 class Blocks(NamedTuple):
     """The shrunk graph. Each block is a range of vertices, and `neighbour` counts from the start of it.
 
     Vertex x has the arcs start[x]:start[x + 1]. It stands for twins[x] twins, and as the end of a path for
-    targets[x] vertices. Waves of a later stage than stage[x] leave it out.
+    targets[x] vertices. Groups of a later stage than stage[x] leave it out.
     """
 
     start: np.ndarray
@@ -35,14 +35,14 @@ class Sources(NamedTuple):
     depth: np.ndarray
 
 
-# The columns of a table of waves: a range of Sources, the range of vertices of their block, and their stage.
+# The columns of a table of groups: a range of Sources, the range of vertices of their block, and their stage.
 FIRST_SOURCE, END_SOURCE, FIRST_VERTEX, END_VERTEX, STAGE = range(5)
 
 
 class Scratch(NamedTuple):
-    """A wave's working memory. A mask is a uint32 with a bit for each lane.
+    """A group's working memory. A mask is a uint32 with a bit for each lane.
 
-    By vertex, and zero between waves: `rows` has a vector of path counts, which the backward sweep replaces
+    By vertex, and zero between groups: `rows` has a vector of path counts, which the backward sweep replaces
     with flows. `seen`, `arriving` and `origin` mask the lanes that have reached the vertex, that reach it
     at the next level, and that start there.
 
@@ -85,8 +85,6 @@ def scratch_bytes(vertices: int, arcs: int) -> int:
 
 def new_scratch(vertices: int, arcs: int) -> Scratch:
     """For blocks of up to this many vertices and arcs."""
-    rows = np.zeros(LANES * vertices + LANES_PER_LINE)
-    aligned = rows[-rows.ctypes.data // 8 % LANES_PER_LINE :]
     visits, listed = _capacities(vertices, arcs)
     lists = (np.zeros(size, np.uint32) for size in [vertices] * 3 + [visits] * 3 + [listed] * 3)
-    return Scratch._make([aligned, *lists, np.zeros(LANES), np.zeros(1)])
+    return Scratch._make([new_rows(vertices), *lists, np.zeros(LANES), np.zeros(1)])

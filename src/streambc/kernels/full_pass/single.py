@@ -1,4 +1,4 @@
-"""Brandes' algorithm for one source of a shrunk block: for sources too far apart to share a wave."""
+"""Brandes' algorithm for one source of a shrunk block: for sources too far apart to share a group."""
 
 from streambc.kernels.full_pass.scratch import Blocks, Scratch, targets_at
 from streambc.kernels.jit import signed, subkernel, unsigned
@@ -11,7 +11,7 @@ def credit_source(
 ) -> int:
     """Credit the pairs that start at `source`. Returns the vertices reached, or 0 on too many paths.
 
-    It borrows a wave's scratch arrays, and leaves zero those that it found so.
+    It borrows a group's scratch arrays, and leaves zero those that it found so.
     """
     vertices = len(block.twins)
     paths, flow = scratch.rows[:vertices], scratch.rows[vertices : 2 * vertices]

@@ -7,7 +7,7 @@ import numpy as np
 from streambc.kernels.adjacency import Adjacency
 from streambc.kernels.distances import BFS_LANES
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
-from streambc.kernels.lanes import LANES, all_below, blend, broadcast, lane_sum, load, store
+from streambc.kernels.lanes import LANES, all_below, blend, broadcast, lane_sum, load, new_rows, store
 from streambc.kernels.on_demand.arrivals import (
     NO_LANES,
     ROOT_TIME,
@@ -30,7 +30,6 @@ from streambc.kernels.on_demand.passes import accumulate_lanes, count_paths, end
 from streambc.kernels.on_demand.tracing import (
     SLOTS,
     Trace,
-    new_rows,
     new_trace,
     trace_lanes,
 )

@@ -14,6 +14,7 @@ from streambc.kernels.jit import signed, subkernel, unsigned
 from streambc.kernels.lanes import (
     LANES,
     lane_count,
+    new_rows,
 )
 from streambc.kernels.neighbour_filter import filter_neighbours
 from streambc.kernels.on_demand.arrivals import (
@@ -56,11 +57,6 @@ class Trace(NamedTuple):
     earlier: np.ndarray
     frontier: np.ndarray
     size: np.ndarray
-
-
-def new_rows(count: int) -> np.ndarray:
-    rows = np.zeros(LANES * count + 8)
-    return rows[-rows.ctypes.data // 8 % 8 :]
 
 
 def new_trace(vertices: int, edges: int) -> Trace:

@@ -1,18 +1,7 @@
-"""Brandes' algorithm for a wave of nearby sources at once, one in each lane of a vector."""
+"""Brandes' algorithm for a group of nearby sources at once, one in each lane of a vector."""
 
 import numpy as np
 
-from streambc.kernels.full_pass.lanes import (
-    LANES,
-    LANES_PER_LINE,
-    all_below,
-    blend,
-    broadcast,
-    lane_count,
-    lane_sum,
-    load,
-    store,
-)
 from streambc.kernels.full_pass.scratch import (
     ARCS_AHEAD,
     END_SOURCE,
@@ -28,13 +17,24 @@ from streambc.kernels.full_pass.scratch import (
 from streambc.kernels.full_pass.single import credit_source
 from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.lanes import (
+    LANES,
+    LANES_PER_LINE,
+    all_below,
+    blend,
+    broadcast,
+    lane_count,
+    lane_sum,
+    load,
+    store,
+)
 from streambc.kernels.search import MOST_PATHS, Credit
 
-_WAVES_PER_SUBTOTAL = 8  # short sums round less than one long one
+_GROUPS_PER_SUBTOTAL = 8  # short sums round less than one long one
 _ALL_LANES = (1 << LANES) - 1
 _VISITS_AHEAD = 16
 _DENSE = 16  # a sweep of all vertices pays once one in this many is wanted
-_VISIT_COST = 2.5  # a wave's visit takes as long as this many of a single source
+_VISIT_COST = 2.5  # a group's visit takes as long as this many of a single source
 _NEAR_LEVELS = 8
 _RETRY_SHARE = 1 / 32  # of the work done by single sources, this much may be lost in trying lanes again
 _DONE, _NO_ROOM, _TOO_MANY_PATHS = range(3)
@@ -150,7 +150,7 @@ def accumulate(block: Blocks, stage: int, scratch: Scratch, visits: int, credit:
 
 
 @subkernel
-def credit_wave(block: Blocks, sources: Sources, stage: int, scratch: Scratch, credit: Credit) -> int:
+def credit_group(block: Blocks, sources: Sources, stage: int, scratch: Scratch, credit: Credit) -> int:
     """Credit the pairs that start at `sources`, and return _DONE; or say what prevented that."""
     vertices, outcome = len(block.twins), _NO_ROOM
     for x in range(vertices if stage else 0):
@@ -170,7 +170,7 @@ def credit_wave(block: Blocks, sources: Sources, stage: int, scratch: Scratch, c
 
 @subkernel
 def are_near(sources: Sources, first: int, end: int) -> bool:
-    """Whether sources first:end may be worth a wave, as far as their depths can tell."""
+    """Whether sources first:end may be worth a group, as far as their depths can tell."""
     near = 1
     for at in range(first + 1, end):
         near += abs(sources.depth[at] - sources.depth[at - 1]) <= _NEAR_LEVELS
@@ -185,18 +185,18 @@ def move_sums(subtotal: np.ndarray, total: np.ndarray, first: int, end: int) -> 
 
 
 @kernel
-def credit_waves(
-    blocks: Blocks, sources: Sources, waves: np.ndarray, scratch: Scratch, subtotal: Credit, total: Credit
+def credit_groups(
+    blocks: Blocks, sources: Sources, groups: np.ndarray, scratch: Scratch, subtotal: Credit, total: Credit
 ) -> bool:
-    """Add to `total` the shares of all pairs that start in `waves` (step 5 of docs/full-pass.md).
+    """Add to `total` the shares of all pairs that start in `groups` (step 5 of docs/full-pass.md).
 
-    `waves` is (w, 5), with the columns that scratch.py names, and sorted by block. `subtotal` and `total`
+    `groups` is (w, 5), with the columns that scratch.py names, and sorted by block. `subtotal` and `total`
     have an entry for each vertex and each arc of `blocks`; `subtotal` is zero before and after.
     False if a path count passes MOST_PATHS.
     """
-    for i in range(len(waves)):
-        first, end, stage = waves[i, FIRST_SOURCE], waves[i, END_SOURCE], waves[i, STAGE]
-        low, high = waves[i, FIRST_VERTEX], waves[i, END_VERTEX]
+    for i in range(len(groups)):
+        first, end, stage = groups[i, FIRST_SOURCE], groups[i, END_SOURCE], groups[i, STAGE]
+        low, high = groups[i, FIRST_VERTEX], groups[i, END_VERTEX]
         start, neighbour, twins, targets, stages = blocks
         block = Blocks(start[low : high + 1], neighbour, twins[low:high], targets[low:high], stages[low:high])
         credit, outcome = Credit(subtotal.vertex[low:high], subtotal.edge), _NO_ROOM
@@ -204,7 +204,7 @@ def credit_waves(
             some = Sources(
                 sources.vertex[first:end], sources.multiplicity[first:end], sources.depth[first:end]
             )
-            outcome = credit_wave(block, some, stage, scratch, credit)
+            outcome = credit_group(block, some, stage, scratch, credit)
         if outcome == _TOO_MANY_PATHS:
             return False
         for at in range(first, end if outcome == _NO_ROOM else first):
@@ -214,10 +214,10 @@ def credit_waves(
             if not reached:
                 return False
             scratch.saving[0] += _RETRY_SHARE * reached
-        leaves_block = i + 1 < len(waves) and waves[i + 1, FIRST_VERTEX] != low
+        leaves_block = i + 1 < len(groups) and groups[i + 1, FIRST_VERTEX] != low
         if leaves_block:
             scratch.saving[0] = 0.0
-        if leaves_block or i + 1 == len(waves) or (i + 1) % _WAVES_PER_SUBTOTAL == 0:
+        if leaves_block or i + 1 == len(groups) or (i + 1) % _GROUPS_PER_SUBTOTAL == 0:
             move_sums(subtotal.vertex, total.vertex, low, high)
             move_sums(subtotal.edge, total.edge, signed(start[low]), signed(start[high]))
     return True
