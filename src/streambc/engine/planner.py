@@ -53,7 +53,7 @@ class Planner:
 
     def observe_recompute(self, seconds: float, vertices: int, edges: int) -> None:
         # Bounded, since one stall must not rule recomputing out for good.
-        self._recompute_factor = min(8.0, seconds / self._model_recompute(vertices, edges))
+        self._recompute_factor = min(8.0 * _PASS_SPEEDUP, seconds / self._model_recompute(vertices, edges))
 
     def _model_step(self, vertices: int, edges: int) -> float:
         dividing = self._partitions if self.method == ON_DEMAND else 1
