@@ -1,7 +1,7 @@
 """Measure every figure of docs/performance.md, or those of the named parts.
 
 A part is a module with `measure(graphs)`, or with `SECTIONS`, which maps names to such functions.
-Words after a part choose sections: `updates/methods`, `updates/ca-GrQc`, `partitions/ca-CondMat/p64`.
+Words after a part choose sections: `updates/methods`, `updates/ca-GrQc`, `partitions/ca-CondMat`.
 """
 
 import argparse

@@ -6,13 +6,16 @@ neither is anything that Storm or the sink would do.
 """
 
 import json
+import statistics
 import time
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
+from benchmarks.figures import early
 from streambc.engine.aggregator import Aggregator
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, padded, step_array
@@ -29,6 +32,7 @@ from streambc.storm.settings import Settings
 
 PARTITIONS_AN_AGGREGATOR = 4
 _EPOCH = 1
+_WORTH_TELLING = 2.0  # seconds
 
 
 class FixedStore:
@@ -86,7 +90,10 @@ def time_second_batch(bolt: BoltLogic, first: list[str], second: list[str]) -> f
 
 
 class BoltModel:
-    """One batch of steps on p partition bolts. Call `run_partition` for each, and then `finish`."""
+    """One batch of steps on p partition bolts. Call `run_partition` for each, and then `finish`.
+
+    A partition that is run several times counts with its median.
+    """
 
     def __init__(self, start: Snapshot, steps: np.ndarray, partitions: int) -> None:
         warm_up_bolts(start.options)
@@ -99,26 +106,42 @@ class BoltModel:
             options=start.options,
         )
         self._steps = from_spout(steps[:0], 0), from_spout(steps, 1)
-        self._deltas = Tuples()
-        self._partition_seconds: list[float] = []
+        self._deltas: dict[int, Tuples] = {}
+        self._partition_seconds: dict[int, list[float]] = defaultdict(list)
 
-    def run_partition(self, index: int) -> float:
-        bolt = PartitionLogic(self._settings, index, None, self._store, self._deltas, Clock())
-        self._partition_seconds.append(time_second_batch(bolt, *self._steps))
-        return self._partition_seconds[-1]
+    def run_partition(self, index: int, meanwhile: ProgressCallback = no_progress) -> None:
+        """Time one partition. `meanwhile` is told how far it has come, and its own time does not count."""
+        out = self._deltas[index] = Tuples()
+        bolt, paused = PartitionLogic(self._settings, index, None, self._store, out, Clock()), 0.0
+
+        def pause(done: float) -> None:
+            nonlocal paused
+            started = time.thread_time()
+            meanwhile(done)
+            paused += time.thread_time() - started
+
+        bolt._partition.on_progress = pause
+        taken = time_second_batch(bolt, *self._steps) - paused
+        self._partition_seconds[index].append(taken)
+        if taken > _WORTH_TELLING:
+            early(**{f"partition {index} of {self._settings.partitions}, s": taken})
 
     def finish(self) -> tuple[dict[str, Any], np.ndarray]:
         """Run the aggregators. Returns the figures, and the totals that the sink would then hold."""
         out, merges, totals = Tuples(), [], self._start.totals.copy()
         for shard in range(self._settings.aggregators):
             bolt = AggregatorLogic(self._settings, self._store, out, Clock())
-            batches = (steps + self._deltas.sent[batch, shard] for batch, steps in enumerate(self._steps))
+            batches = (
+                steps + [line for each in self._deltas.values() for line in each.sent[batch, shard]]
+                for batch, steps in enumerate(self._steps)
+            )
             merges.append(time_second_batch(bolt, *batches))
             pieces = [wire.Piece(*json.loads(line)) for line in out.sent[1, shard]]
             elements, values, _ = TotalsMessage.decode(wire.join(pieces)).totals
             totals = padded(totals, max(len(totals), int(elements.max(initial=0)) + 1), 0)
             totals[elements] = values
-        partitions = self._partition_seconds
+        partitions = [statistics.median(times) for times in self._partition_seconds.values()]
+        sent = [line for each in self._deltas.values() for lines in each.sent.values() for line in lines]
         return {
             "aggregators": len(merges),
             "processor_s": sum(partitions) + sum(merges),
@@ -126,5 +149,5 @@ class BoltModel:
             "slowest_partition_s": max(partitions),
             "slowest_aggregator_s": max(merges),
             "modelled_s": max(partitions) + max(merges),  # were each bolt on a core of its own
-            "delta_mb": sum(len(line) for lines in self._deltas.sent.values() for line in lines) / 1e6,
+            "delta_mb": sum(map(len, sent)) / 1e6,
         }, totals

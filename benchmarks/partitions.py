@@ -1,12 +1,11 @@
 """What more partitions give a replayed backlog under `on-demand`, and a lone update under either method.
 
 Two partitions are measured side by side. For more, each bolt is timed alone and the gain is modelled.
-The backlog is timed once at p=1 for each version of the code, and every other p is compared with that.
+The machine's speed drifts, so all of that takes turns with the one long run at p=1.
 """
 
-import json
 import statistics
-import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -18,8 +17,7 @@ import numpy as np
 from benchmarks import workloads
 from benchmarks.bolt_model import BoltModel
 from benchmarks.distance_sum import check_sums
-from benchmarks.figures import early
-from benchmarks.workloads import CACHE, agreed, seconds, summary, vertex_array
+from benchmarks.workloads import agreed, seconds, summary, vertex_array
 from streambc import Betweenness
 from streambc.engine.inputs import checked_batch
 from streambc.engine.partition import Partition
@@ -27,9 +25,8 @@ from streambc.graph.elements import EDGE, VERTEX, entries_of
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, padded
 from streambc.store.checkpoint import read_checkpoint
-from streambc.storm.conf import code_digest
 
-GRAPHS = ("ca-CondMat", "powerlaw-100000")
+MODELLED = (8, 16, 64)
 _ROUNDS = 3
 
 
@@ -57,72 +54,63 @@ class Replay:
         with ThreadPoolExecutor(threads) as pool:
             return seconds(list, pool.map(lambda each: each.advance(job), self._yardsticks[:threads]))
 
-    def one_partition(self) -> tuple[dict[str, Any], np.ndarray]:
-        """The figures and final totals at p=1, which are kept until the code changes."""
-        kept = CACHE / f"{self.name}-p1-{code_digest()[:12]}.npz"
-        if not kept.exists():
-            model, before = BoltModel(self.start, self.steps, 1), self.yardstick_seconds()
-            model.run_partition(0)
-            figures, totals = model.finish()
-            figures["yardstick_s"] = statistics.fmean([before, self.yardstick_seconds()])
-            early(p1=figures)
-            ends = self.start.graph.structure.after(self.steps).ends
-            sums = (entries_of(totals, kind).sum() for kind in (VERTEX, EDGE))
-            check_sums(ends[ends[:, 0] != NONE], False, *sums)
-            np.savez(kept, figures=json.dumps(figures), totals=totals)
-        with np.load(kept) as stored:
-            return json.loads(str(stored["figures"])), stored["totals"]
+    def at_two_partitions(self) -> tuple[float, np.ndarray]:
+        """The wall time of the embedded runtime at p=2, and its totals."""
+        with workloads.copied_state(self.name) as state, Betweenness(state=state, partitions=2) as bc:
+            return seconds(partial(bc.apply, replay=True), self.updates), bc._engine.totals
 
-    def compared(self, totals: np.ndarray, yardsticks: list[float]) -> dict[str, Any]:
-        """Check totals against p=1. `machine_slowdown` is how much slower the yardstick is now than then."""
-        one, expected = self.one_partition()
-        size = max(len(totals), len(expected))
-        return {
-            "p1": one,
-            "error": agreed(padded(totals, size, 0), padded(expected, size, 0), "p=1"),
-            "machine_slowdown": statistics.median(yardsticks) / one["yardstick_s"],
-        }
+    def second_core_gives(self) -> float:
+        return 2 * self.yardstick_seconds(1) / self.yardstick_seconds(2)
 
 
-def modelled(name: str, partitions: int, graphs: Path) -> dict[str, Any]:
-    """Total processor time, which is measured, and the gain, which is modelled."""
-    replay, yardsticks = Replay(name, graphs), []
-    model = BoltModel(replay.start, replay.steps, partitions)
-    for index in range(partitions):
-        if index == partitions // 2:
-            replay.one_partition()  # if it must be timed, then midway, where a steady drift cancels
-        if index % max(1, partitions // 4) == 0:
-            yardsticks.append(replay.yardstick_seconds())
-        early(**{f"partition {index} of {partitions}, s": model.run_partition(index)})
-    own, totals = model.finish()
-    figures = {f"p{partitions}": own} | replay.compared(totals, yardsticks)
-    return figures | {
-        "processor_time_over_p1": own["processor_s"] / figures["p1"]["processor_s"],
-        "modelled_gain": figures["p1"]["modelled_s"] / own["modelled_s"],
-    }
+def in_turns(main: BoltModel, jobs: list[tuple[float, Callable[[], object]]]) -> None:
+    """Run the one partition of `main`, and pause it for each job when it has come that far."""
+    waiting = sorted(jobs, key=lambda job: -job[0])
+
+    def run_due(done: float) -> None:
+        while waiting and waiting[-1][0] <= done:
+            waiting.pop()[1]()
+
+    main.run_partition(0, run_due)
+    run_due(1.0)
 
 
-def measured(name: str, graphs: Path) -> dict[str, Any]:
-    """The wall time of the embedded runtime at p=2, beside what a second core gives the yardstick.
-
-    The time at p=1 is the one partition bolt's processor time, which on a quiet machine is its wall time.
-    """
+def backlog(name: str, rounds: int, graphs: Path) -> dict[str, Any]:
+    """Total processor time and the gain at p=2, which are measured, and the modelled gain beyond."""
     replay = Replay(name, graphs)
-    one, _ = replay.one_partition()
+    models = {p: BoltModel(replay.start, replay.steps, p) for p in (1, *MODELLED)}
+    at_two: list[tuple[float, np.ndarray]] = []
+    ceilings: list[float] = []
+    jobs: list[tuple[float, Callable[[], object]]] = [
+        ((index + 0.5) / p, partial(models[p].run_partition, index)) for p in MODELLED for index in range(p)
+    ]
+    jobs.append((0.5, lambda: at_two.append(replay.at_two_partitions())))
+    jobs += [(done / 10, lambda: ceilings.append(replay.second_core_gives())) for done in range(1, 10)]
+    for _ in range(rounds):
+        in_turns(models[1], jobs)
+    one, expected = models[1].finish()
+    ends = replay.start.graph.structure.after(replay.steps).ends
+    check_sums(
+        ends[ends[:, 0] != NONE], False, *(entries_of(expected, kind).sum() for kind in (VERTEX, EDGE))
+    )
 
-    def yardsticks() -> list[tuple[float, float]]:
-        return [(replay.yardstick_seconds(1), replay.yardstick_seconds(2)) for _ in range(_ROUNDS)]
+    def error_of(totals: np.ndarray) -> float:
+        size = max(len(totals), len(expected))
+        return agreed(padded(totals, size, 0), padded(expected, size, 0), "p=1")
 
-    with workloads.copied_state(name, graphs) as state, Betweenness(state=state, partitions=2) as bc:
-        rounds = yardsticks()
-        started, processor = time.perf_counter(), time.process_time()
-        bc.apply(replay.updates, replay=True)
-        figures = early(wall_s=time.perf_counter() - started, processor_s=time.process_time() - processor)
-        rounds += yardsticks()
-        figures |= replay.compared(bc._engine.totals, [alone for alone, _ in rounds])
-    gain = one["slowest_partition_s"] / figures["wall_s"]
-    ceiling = statistics.median(2 * alone / together for alone, together in rounds)
-    return figures | {"measured_gain": gain, "second_core_gives": ceiling, "share_of_that": gain / ceiling}
+    # On a quiet machine, the one partition's processor time is its wall time.
+    wall, ceiling = statistics.median(each for each, _ in at_two), statistics.median(ceilings)
+    gain = one["slowest_partition_s"] / wall
+    measured = {"wall_s": wall, "measured_gain": gain, "second_core_gives": ceiling}
+    figures = {"p1": one, "p2": measured | {"share_of_that": gain / ceiling, "error": error_of(at_two[0][1])}}
+    for p in MODELLED:
+        own, totals = models[p].finish()
+        figures[f"p{p}"] = own | {
+            "processor_time_over_p1": own["processor_s"] / one["processor_s"],
+            "modelled_gain": one["modelled_s"] / own["modelled_s"],
+            "error": error_of(totals),
+        }
+    return figures
 
 
 def lone_updates(name: str, graphs: Path) -> dict[str, Any]:
@@ -145,8 +133,8 @@ def lone_updates(name: str, graphs: Path) -> dict[str, Any]:
     }
 
 
-SECTIONS = {"lone-updates": partial(lone_updates, "ca-CondMat")} | {
-    f"{name}/p{p}": partial(measured, name) if p == 2 else partial(modelled, name, p)
-    for name in GRAPHS
-    for p in (8, 2, 16, 64)
+SECTIONS = {
+    "lone-updates": partial(lone_updates, "ca-CondMat"),
+    "ca-CondMat": partial(backlog, "ca-CondMat", _ROUNDS),
+    "powerlaw-100000": partial(backlog, "powerlaw-100000", 1),
 }
