@@ -18,7 +18,7 @@ from streambc.engine.partition import Delta, Partition
 from streambc.engine.planner import Planner, record_work
 from streambc.engine.pool import WORTH_THREADS, PartitionPool
 from streambc.engine.progress import ProgressCallback, no_progress
-from streambc.engine.selection import choose_method
+from streambc.engine.selection import choose_method, switch_notice
 from streambc.errors import CapacityError, StateError
 from streambc.graph.elements import (
     element_count,
@@ -218,10 +218,7 @@ class Engine:
         )
         self.health.method = self._chosen
         if (before, self._chosen) == (PAIRS, ON_DEMAND) and (held or self._outgrew_memory):
-            self.on_notice(
-                f"the betweenness data (BD) of {self.labelled.vertex_count:,} vertices no longer "
-                "fits, so the method is now on-demand, which needs none. The scores stay exact"
-            )
+            self.on_notice(switch_notice(self.labelled.vertex_count))
 
     def _apply(
         self,

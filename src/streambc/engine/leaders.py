@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from streambc.graph.elements import EDGE, VERTEX, entries_of, numbers_of
-from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import Options
 from streambc.graph.steps import NONE, padded
 from streambc.graph.updates import Label
 from streambc.store.ranking import Edge, least_ranked, ranked_edges, ranked_vertices
@@ -16,6 +16,21 @@ from streambc.store.snapshot import scales
 _SPARE = 32  # candidates beyond twice those asked for, so that few updates use up the reserve
 _SCAN_SHARE = 16  # once this share of the elements has changed, a scan beats looking each one up
 _MARGIN = 1 - 1e-4  # wider than any chain of ties that a ranking follows
+
+
+class RankedGraph(Protocol):
+    """What a ranking reads of a graph. A LabelledGraph has all of it."""
+
+    @property
+    def options(self) -> Options: ...
+    @property
+    def labels(self) -> np.ndarray: ...
+    @property
+    def ends(self) -> np.ndarray: ...
+    @property
+    def sample(self) -> np.ndarray: ...
+    @property
+    def vertex_count(self) -> int: ...
 
 
 class _Scoring(NamedTuple):
@@ -113,7 +128,7 @@ class Leaders:
         self._edges.note(touched)
 
     def top_vertices(
-        self, graph: LabelledGraph, totals: np.ndarray, count: int, normalized: bool
+        self, graph: RankedGraph, totals: np.ndarray, count: int, normalized: bool
     ) -> list[tuple[Label, float]]:
         if not count:
             return []
@@ -127,7 +142,7 @@ class Leaders:
         return ranked_vertices(labels, *self._vertices.leading(count, totals, len(labels), scoring), count)
 
     def top_edges(
-        self, graph: LabelledGraph, totals: np.ndarray, count: int, normalized: bool
+        self, graph: RankedGraph, totals: np.ndarray, count: int, normalized: bool
     ) -> list[tuple[Edge, float]]:
         if not count:
             return []

@@ -24,3 +24,11 @@ def choose_method(
     needed = partitions * bd_bytes(options, vertices, partitions, PAIRS)
     fits = needed <= memory * (_KEPT_BD_SHARE if current == PAIRS else _NEW_BD_SHARE)
     return PAIRS if faster and fits else ON_DEMAND
+
+
+def switch_notice(vertices: int) -> str:
+    """What to tell the user when `auto` leaves `pairs`."""
+    return (
+        f"the betweenness data (BD) of {vertices:,} vertices no longer fits, so the method is now "
+        "on-demand, which needs none. The scores stay exact"
+    )

@@ -1,13 +1,12 @@
 """The next commit, as it gathers in memory."""
 
 import math
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streambc.engine.leaders import Leaders
 from streambc.graph.elements import element_count
-from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import NONE, padded
@@ -17,8 +16,8 @@ from streambc.sinks.sparse import union
 from streambc.store.snapshot import Snapshot
 
 
-class _RankedGraph(NamedTuple):
-    """What `Leaders` reads of a LabelledGraph, which the sink has no other use for."""
+class _StoredGraph(NamedTuple):
+    """The sink's graph, as a RankedGraph."""
 
     options: Options
     labels: np.ndarray
@@ -91,9 +90,7 @@ class PendingCommit:
     def ranking(self, count: int) -> Ranking:
         """The top `count`, found without looking at every score."""
         options, graph = self._options, self._graph
-        view = cast(
-            LabelledGraph, _RankedGraph(options, self._labels, graph.ends, graph.sample, self._vertex_count)
-        )
+        view = _StoredGraph(options, self._labels, graph.ends, graph.sample, self._vertex_count)
         vertices = self._leaders.top_vertices(view, self._totals, count, normalized=False)
         edges = self._leaders.top_edges(view, self._totals, count, normalized=False)
         return Ranking(

@@ -3,7 +3,7 @@
 import logging
 import math
 
-from streambc.engine.selection import choose_method
+from streambc.engine.selection import choose_method, switch_notice
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS
 from streambc.sinks.ports import CommitMetadata
@@ -53,8 +53,4 @@ class MethodPolicy:
         self.chosen = choose_method(graph.options, *size, self._partitions, memory, before)
         had_bd = self.in_use == PAIRS or (self._ran_out and before == PAIRS)
         if had_bd and self.chosen == ON_DEMAND and graph.options.method == AUTO:
-            log.warning(
-                "the betweenness data (BD) of %s vertices no longer fits in memory, so the method is now "
-                "on-demand, which needs none. The scores stay exact",
-                f"{graph.vertex_count:,}",
-            )
+            log.warning("%s", switch_notice(graph.vertex_count))
