@@ -26,7 +26,6 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, padded
 from streambc.store.checkpoint import read_checkpoint
 
-MODELLED = (8, 16, 64)
 _ROUNDS = 3
 
 
@@ -75,14 +74,14 @@ def in_turns(main: BoltModel, jobs: list[tuple[float, Callable[[], object]]]) ->
     run_due(1.0)
 
 
-def backlog(name: str, rounds: int, graphs: Path) -> dict[str, Any]:
+def backlog(name: str, modelled: tuple[int, ...], rounds: int, graphs: Path) -> dict[str, Any]:
     """Total processor time and the gain at p=2, which are measured, and the modelled gain beyond."""
     replay = Replay(name, graphs)
-    models = {p: BoltModel(replay.start, replay.steps, p) for p in (1, *MODELLED)}
+    models = {p: BoltModel(replay.start, replay.steps, p) for p in (1, *modelled)}
     at_two: list[tuple[float, np.ndarray]] = []
     ceilings: list[float] = []
     jobs: list[tuple[float, Callable[[], object]]] = [
-        ((index + 0.5) / p, partial(models[p].run_partition, index)) for p in MODELLED for index in range(p)
+        ((index + 0.5) / p, partial(models[p].run_partition, index)) for p in modelled for index in range(p)
     ]
     jobs.append((0.5, lambda: at_two.append(replay.at_two_partitions())))
     jobs += [(done / 10, lambda: ceilings.append(replay.second_core_gives())) for done in range(1, 10)]
@@ -103,7 +102,7 @@ def backlog(name: str, rounds: int, graphs: Path) -> dict[str, Any]:
     gain = one["slowest_partition_s"] / wall
     measured = {"wall_s": wall, "measured_gain": gain, "second_core_gives": ceiling}
     figures = {"p1": one, "p2": measured | {"share_of_that": gain / ceiling, "error": error_of(at_two[0][1])}}
-    for p in MODELLED:
+    for p in modelled:
         own, totals = models[p].finish()
         figures[f"p{p}"] = own | {
             "processor_time_over_p1": own["processor_s"] / one["processor_s"],
@@ -135,6 +134,7 @@ def lone_updates(name: str, graphs: Path) -> dict[str, Any]:
 
 SECTIONS = {
     "lone-updates": partial(lone_updates, "ca-CondMat"),
-    "ca-CondMat": partial(backlog, "ca-CondMat", _ROUNDS),
-    "powerlaw-100000": partial(backlog, "powerlaw-100000", 1),
+    "ca-CondMat": partial(backlog, "ca-CondMat", (8, 16, 64), _ROUNDS),
+    # Each p takes minutes here, and the part `bolts` has p=8.
+    "powerlaw-100000": partial(backlog, "powerlaw-100000", (16, 64), 1),
 }
