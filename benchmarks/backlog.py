@@ -93,6 +93,18 @@ class Topology:
         with open_scores(self._local.state) as scores:
             return scores.read()
 
+    @contextmanager
+    def suspended(self) -> Iterator[None]:
+        """Hold Kafka, Storm and every task still, so that something else has the machine to itself."""
+        held = [process for process, role in self._roles.items() if role != "other"]
+        try:
+            for process in held:
+                process.suspend()
+            yield
+        finally:
+            for process in held:
+                process.resume()
+
     def cost_of(self, backlog: Sequence[Update]) -> Cost:
         """The spout is held still while the backlog builds up in Kafka."""
         (spout,) = (process for process, role in self._roles.items() if role == "spout")

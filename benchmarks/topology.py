@@ -12,6 +12,8 @@ import shutil
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +24,6 @@ from benchmarks.workloads import GRAPHS, built_state, mixed_backlog, undoing
 from streambc.engine.embedded import Engine
 from streambc.graph.updates import Update
 from streambc.store.checkpoint import read_checkpoint
-from streambc.store.snapshot import Snapshot
 
 PARTITIONS = 2
 WARM_UP = 4  # updates, applied and undone
@@ -36,31 +37,34 @@ class Plan(NamedTuple):
     replayed: int = 2000
     batched: int = 2000
     untimed_rounds: int = 1
-    rounds: int = 3
+    rounds: int = 5
+    in_turns: bool = True  # only for rounds too short for Storm to miss its suspended processes
     latency_samples: int = 200
 
 
 PLANS = {
     "ca-HepTh": Plan(),
     # A shorter replay only makes the topology's fixed costs count for more.
-    "powerlaw-100000": Plan("on-demand", replayed=500, untimed_rounds=0, rounds=1, latency_samples=0),
+    "powerlaw-100000": Plan(
+        "on-demand", replayed=500, untimed_rounds=0, rounds=1, in_turns=False, latency_samples=0
+    ),
 }
 
 
-def embedded_run(
-    built: Path, method: str, batches: list[list[Update]], replay: bool
-) -> tuple[list[float], Snapshot]:
-    seconds = []
+@contextmanager
+def embedded_engine(built: Path, method: str) -> Iterator[Engine]:
     with (
         tempfile.TemporaryDirectory() as scratch,
         Engine(shutil.copytree(built, Path(scratch) / "state"), PARTITIONS, method=method) as engine,
     ):
-        for batch in batches:
-            started = time.perf_counter()
-            engine.apply(batch, replay)
-            engine.commit()
-            seconds.append(time.perf_counter() - started)
-        return seconds, engine.snapshot()
+        yield engine
+
+
+def embedded_seconds_for(engine: Engine, batch: list[Update], replay: bool) -> float:
+    started = time.perf_counter()
+    engine.apply(batch, replay)
+    engine.commit()
+    return time.perf_counter() - started
 
 
 def compare(name: str, graphs: Path, plan: Plan, replay: bool) -> dict[str, Any]:
@@ -71,12 +75,19 @@ def compare(name: str, graphs: Path, plan: Plan, replay: bool) -> dict[str, Any]
     ways = as_updates(backlog), as_updates(undoing(backlog))
     rounds = plan.untimed_rounds + plan.rounds
     batches = [ways[0][:WARM_UP], ways[1][-WARM_UP:], *(ways[turn % 2] for turn in range(rounds))]
-    # Before Kafka and Storm start, so that the embedded engine has the machine to itself.
-    embedded_seconds, expected = embedded_run(built, plan.method, batches, replay)
-    start = read_checkpoint(built)
-    with running_topology(start, PARTITIONS, plan.method, replay) as topology:
-        costs = [topology.cost_of(batch) for batch in batches][-plan.rounds :]
-        snapshot = topology.snapshot()
+    start, costs = read_checkpoint(built), []
+    with ExitStack() as stack:
+        engine = stack.enter_context(embedded_engine(built, plan.method))
+        # Before Kafka and Storm start, so that the embedded engine has the machine to itself.
+        first = batches[: -plan.rounds] if plan.in_turns else batches
+        embedded_seconds = [embedded_seconds_for(engine, batch, replay) for batch in first]
+        topology = stack.enter_context(running_topology(start, PARTITIONS, plan.method, replay))
+        for at, batch in enumerate(batches):
+            if at >= len(first):
+                with topology.suspended():
+                    embedded_seconds.append(embedded_seconds_for(engine, batch, replay))
+            costs.append(topology.cost_of(batch))
+        costs, snapshot, expected = costs[-plan.rounds :], topology.snapshot(), engine.snapshot()
         samples = [] if replay else ways[rounds % 2][: plan.latency_samples]
         latencies = topology.latencies(samples, SECONDS_BETWEEN_SAMPLES)
     updates = plan.rounds * len(backlog)
@@ -90,6 +101,8 @@ def compare(name: str, graphs: Path, plan: Plan, replay: bool) -> dict[str, Any]
         "topology_updates_per_second": ours,
         "embedded_updates_per_second": theirs,
         "ratio": ours / theirs,
+        "topology_seconds": [cost.seconds for cost in costs],
+        "embedded_seconds": embedded_seconds[-plan.rounds :],
         "topology_recomputes": snapshot.health.recomputes,
         "embedded_recomputes": expected.health.recomputes - start.health.recomputes,
         "processor_seconds_a_backlog": {role: seconds / plan.rounds for role, seconds in processor.items()},
