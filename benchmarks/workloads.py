@@ -33,6 +33,7 @@ Backlog = list[tuple[str, str, str]]  # ("+" or "-", u, v)
 GRAPHS = Path(os.environ.get("STREAMBC_GRAPHS", "graphs"))
 CACHE = Path(os.environ.get("STREAMBC_BENCH_CACHE", "_results/cache")).resolve()
 UPDATES = 100
+_NETWORKX_UP_TO = 100_000  # vertices; beyond, its generator takes many minutes
 HELD_OUT = 1000  # edges that a built state lacks, for a backlog to add
 FILES = {
     "CollegeMsg": "CollegeMsg.txt",
@@ -118,7 +119,29 @@ def _whole_graph(name: str, graphs: Path) -> list[Edge]:
         return load(graphs, name).edges
     import networkx as nx
 
-    return list(nx.powerlaw_cluster_graph(int(name.removeprefix("powerlaw-")), 6, 0.5, seed=1).edges)
+    vertices = int(name.removeprefix("powerlaw-"))
+    if vertices > _NETWORKX_UP_TO:
+        return _holme_kim(vertices, 6, 0.5)
+    return list(nx.powerlaw_cluster_graph(vertices, 6, 0.5, seed=1).edges)
+
+
+def _holme_kim(vertices: int, edges_each: int, triangle_chance: float) -> list[Edge]:
+    """The model of `networkx.powerlaw_cluster_graph`, without its scan of a hub's list for each triangle."""
+    rng, ends = random.Random(1), list(range(edges_each))
+    neighbours: list[list[int]] = [[] for _ in range(vertices)]
+    for new in range(edges_each, vertices):
+        chosen = [popular := rng.choice(ends)]
+        while len(chosen) < edges_each:
+            closes = neighbours[popular] and rng.random() < triangle_chance
+            target = rng.choice(neighbours[popular] if closes else ends)
+            if target not in chosen:
+                chosen.append(target)
+                popular = popular if closes else target
+        for target in chosen:
+            neighbours[target].append(new)
+            ends += (target, new)
+        neighbours[new] = chosen
+    return [(old, new) for new in range(edges_each, vertices) for old in neighbours[new][:edges_each]]
 
 
 def mixed_backlog(name: str, count: int = 2000, graphs: Path = GRAPHS) -> Backlog:
