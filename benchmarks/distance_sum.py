@@ -70,6 +70,6 @@ def check_sums(ends: np.ndarray, directed: bool, vertex_sum: float, edge_sum: fl
 
 def check_snapshot(snapshot: Snapshot) -> float:
     """`check_sums` for the graph and scores of a state."""
-    ends = snapshot.graph.structure.ends
+    ends = snapshot.structure.ends
     sums = snapshot.vertex_values().sum(), snapshot.edge_values().sum()
     return check_sums(ends[ends[:, 0] >= 0], snapshot.options.directed, *sums)

@@ -41,7 +41,7 @@ class Replay:
         workloads.warm_up(method="on-demand")
         self._yardsticks = [Partition(self.start.options, 0, 1) for _ in range(2)]
         for partition in self._yardsticks:
-            partition.reset(self.start.graph.structure, "on-demand")
+            partition.reset(self.start.structure, "on-demand")
         self.yardstick_seconds(2)
 
     def yardstick_seconds(self, threads: int = 1) -> float:
@@ -88,7 +88,7 @@ def backlog(name: str, modelled: tuple[int, ...], rounds: int, graphs: Path) -> 
     for _ in range(rounds):
         in_turns(models[1], jobs)
     one, expected = models[1].finish()
-    ends = replay.start.graph.structure.after(replay.steps).ends
+    ends = replay.start.structure.after(replay.steps).ends
     check_sums(
         ends[ends[:, 0] != NONE], False, *(entries_of(expected, kind).sum() for kind in (VERTEX, EDGE))
     )

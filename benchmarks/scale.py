@@ -155,7 +155,7 @@ def check_sampled(name: str, graphs: Path) -> dict[str, Any]:
     with Betweenness(edges, method="on-demand", samples=_SAMPLES) as bc:
         bc.apply(workloads.mixed_backlog(name, _UPDATES), replay=True)
         snapshot = bc._engine.snapshot()
-    ends, sample = snapshot.graph.structure
+    ends, sample = snapshot.structure
     used, vertices = np.flatnonzero(ends[:, 0] != NONE), len(snapshot.graph.labels)
     peer, sources = igraph.Graph(vertices, ends[used].tolist()), sample.tolist()
     ours = np.append(entries_of(snapshot.totals, VERTEX)[:vertices], entries_of(snapshot.totals, EDGE)[used])

@@ -86,7 +86,7 @@ def load(graphs: Path, name: str, directed: bool = False, count: int = UPDATES) 
         rows.sort(key=lambda row: row.time or 0)
     number: dict[Any, int] = {}
     distinct: dict[Edge, None] = {}
-    for _, source, target, _ in rows:
+    for _, source, target, *_ in rows:
         u, v = number.setdefault(source, len(number)), number.setdefault(target, len(number))
         if directed or (v, u) not in distinct:
             distinct[u, v] = None

@@ -1,15 +1,13 @@
-"""The cache of compiled kernels. kernels/jit.py patches numba's internals, and is silent if they move."""
+"""The cache of compiled kernels. kernels/cache.py relies on numba's internals."""
 
 import os
-import shutil
 import subprocess
 import sys
 
-from tests.support import ROOT
-
-CALLEE = "from .jit import subkernel\n\n@subkernel\ndef callee():\n    return {value}\n"
+CALLEE = "from streambc.kernels.jit import subkernel\n\n@subkernel\ndef callee():\n    return {value}\n"
 CALLER = (
-    "from .callee import callee\nfrom .jit import kernel\n\n@kernel\ndef caller():\n    return callee()\n"
+    "from tiny.callee import callee\nfrom streambc.kernels.jit import kernel\n\n"
+    "@kernel\ndef caller():\n    return callee()\n"
 )
 PROGRAM = (
     "from tiny.caller import caller; print(caller(), 'cached' if caller.stats.cache_hits else 'compiled')"
@@ -19,10 +17,10 @@ PROGRAM = (
 def test_a_cached_kernel_is_reused_until_the_file_of_one_that_it_calls_changes(tmp_path):
     package = tmp_path / "tiny"
     package.mkdir()
-    shutil.copy(ROOT / "src" / "streambc" / "kernels" / "jit.py", package)
     (package / "__init__.py").touch()
     (package / "caller.py").write_text(CALLER)
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    environment["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
 
     def run():
         command = [sys.executable, "-B", "-c", PROGRAM]

@@ -24,7 +24,7 @@ PATHS = {
 
 def graph_of(updates, kind=nx.Graph):
     graph = kind()
-    for op, source, target, _ in updates:
+    for op, source, target, *_ in updates:
         graph.add_node(source) if op is Op.ADD_VERTEX else graph.add_edge(source, target)
     return graph
 

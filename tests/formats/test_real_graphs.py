@@ -37,7 +37,7 @@ COLUMNS = {"cal.cedge": "2,3", "openflights-routes.dat": "3,5"}
 @pytest.mark.parametrize("name", COUNTS)
 def test_vertex_and_edge_counts(name):
     vertices, edges = set(), set()
-    for _, u, v, _ in read_updates(real_graph(name), ReadOptions(columns=COLUMNS.get(name))):
+    for _, u, v, *_ in read_updates(real_graph(name), ReadOptions(columns=COLUMNS.get(name))):
         vertices.update((u, v or u))
         if v not in (None, u):
             edges.add((u, v) if u < v else (v, u))

@@ -2,11 +2,12 @@
 
 import argparse
 import sys
+from dataclasses import fields
 from typing import Any
 
 from streambc.formats.options import FORMATS, ReadOptions
 from streambc.formats.text import printable
-from streambc.graph.options import METHODS
+from streambc.graph.options import METHODS, Options
 
 CLEAR_LINE = "\r\x1b[K"
 
@@ -73,11 +74,30 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     group.add_argument("--samples", type=int, metavar="K", help="estimate from K sampled sources")
     group.add_argument("--seed", type=int, metavar="N", help="seed of the sample (default: 0)")
+    group.add_argument(
+        "--cutoff", type=float, metavar="D", help="count only pairs at most this far apart, in hops or length"
+    )
+    add_weight_arguments(parser)
+
+
+def add_weight_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("weights (ignored unless --weight is given; a state remembers these)")
+    add = group.add_argument
+    add("--weight", metavar="COLUMN", help="the column, key or attribute that holds each edge's length")
+    add(
+        "--reciprocal",
+        action="store_true",
+        default=None,
+        help="weights are strengths: the length is 1/weight",
+    )
+    add("--resolution", type=float, metavar="R", help="round lengths to multiples of R (default: 1e-9)")
+    add("--min-weight", type=float, metavar="W", help="count a smaller weight, such as 0, as W")
+    add("--default-weight", type=float, metavar="W", help="count a missing weight as W")
 
 
 def asked_options(args: argparse.Namespace) -> dict[str, Any]:
     """Keyword arguments for `Options.resolve`, where None means: as stored."""
-    return {name: getattr(args, name) for name in ("directed", "window", "method", "samples", "seed")}
+    return {field.name: getattr(args, field.name, None) for field in fields(Options)}
 
 
 def add_state_arguments(parser: argparse.ArgumentParser) -> None:

@@ -106,7 +106,7 @@ def execute(args: argparse.Namespace) -> int:
     from streambc.storm.local.service import LOOPBACK, free_port
 
     asked = asked_options(args)
-    Options.resolve(None, "", **asked)
+    Options.check(**asked)
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     with Directory(args.state) as directory:

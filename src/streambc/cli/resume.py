@@ -40,8 +40,10 @@ class Fingerprint:
         return self._hash.hexdigest()
 
     def add(self, update: Update) -> Update:
-        op, source, target, when = update
+        op, source, target, when, weight = update
         self._hash.update(f"{op!s}\0{source}\0{target or ''}\0{when if self._with_times else ''}\0".encode())
+        if weight is not None:
+            self._hash.update(f"{weight!r}\0".encode())
         self.count += 1
         if self.count & (self.count - 1) == 0:
             self.trail.append(self.digest)

@@ -81,7 +81,9 @@ class Runner:
         engine = self._engine = Engine(state, partitions, self._on_progress, **asked)
         engine.on_notice = notice
         self._state = None if state is None else Path(state)
-        self._options = replace(self._options, directed=engine.options.directed)
+        self._options = replace(
+            self._options, directed=engine.options.directed, weighting=engine.options.weighting
+        )
         self._window = Span.parse(engine.options.window) if engine.options.window else None
         self._first_position, self._first_counts = engine.position, dict(engine.labelled.counts)
         return engine

@@ -114,7 +114,7 @@ class Betweenness:
         initial = [] if graph is None else list(initial_updates(graph, self._stored))
         if is_networkx(graph):
             if directed and not graph.is_directed():
-                initial += [Update(op, v, u) for op, u, v, _ in initial if op is Op.ADD]
+                initial += [Update(op, v, u) for op, u, v, _, _ in initial if op is Op.ADD]
             directed = graph.is_directed() if directed is None else directed
         self._engine = Engine(
             state, partitions, directed=directed, method=method, window=window, samples=samples, seed=seed

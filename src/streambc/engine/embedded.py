@@ -20,13 +20,12 @@ from streambc.engine.pool import WORTH_THREADS, PartitionPool
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.selection import choose_method, switch_notice
 from streambc.errors import CapacityError, StateError
-from streambc.graph.elements import (
-    element_count,
-)
+from streambc.graph.elements import element_count
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options, whole_number
 from streambc.graph.steps import padded
-from streambc.graph.updates import Update
+from streambc.graph.updates import Update, UpdateList
+from streambc.graph.weights import keep_lightest
 from streambc.store.bd import remove_orphans
 from streambc.store.checkpoint import write_checkpoint
 from streambc.store.limits import free_memory, usable_cores
@@ -60,7 +59,7 @@ class Engine:
         **asked: Any,
     ) -> None:
         count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
-        Options.resolve(None, "", **asked)  # refuse bad settings before touching the disk
+        Options.check(**asked)  # refuse bad settings before touching the disk
         self._closed = self.final_only = self._outgrew_memory = self._partitions_current = False
         self.on_notice: Callable[[str], None] = log.warning
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
@@ -118,6 +117,8 @@ class Engine:
 
     def load(self, graph: Sequence[Update], bookmarks: dict[str, Any] | None = None) -> None:
         """Add an initial graph in bulk, and commit. It does not count towards the position."""
+        if weighting := self.options.weighting:
+            graph = UpdateList(keep_lightest(graph, weighting, self.options.directed))
         self._apply(graph, 0, bookmarks, replay=False, bulk=True)
         self.commit()
 

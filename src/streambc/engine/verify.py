@@ -35,7 +35,7 @@ def recomputed(
 ) -> Snapshot:
     """The same graph and sample, with totals made from scratch."""
     graph = Replica(snapshot.options)
-    graph.load(snapshot.graph.structure)
+    graph.load(snapshot.structure)
     count, stopped = threads or usable_cores(), False
     plan = plan_whole_pass(graph, count)
     # Any number of shares can be taken from one plan, so run no more than there is memory for.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from streambc.errors import InputError
 from streambc.formats.text import counted, quoted
 from streambc.graph.options import Span
+from streambc.graph.weights import Weighting
 
 FORMATS = ("edges", "csv", "tsv", "jsonl", "gml", "graphml", "gexf", "pajek", "mtx", "metis")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -18,6 +19,7 @@ class ReadOptions:
     """The user's settings for reading an input.
 
     None means: find out from the input. `directed` is how the graph will be scored, if that is known.
+    With a `weighting`, each added edge is read with its weight.
     """
 
     format: str | None = None
@@ -28,6 +30,7 @@ class ReadOptions:
     skip_bad_lines: bool = False
     ids: bool = False
     directed: bool | None = None
+    weighting: Weighting | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):

@@ -108,7 +108,7 @@ def needs_sorting(updates: Iterable[Update], window: Span | None = None) -> bool
     if all(update.time is None for update in opening):
         return False
     latest, out_of_order, removes = -math.inf, False, False
-    for op, _, _, time in chain(opening, updates):
+    for op, _, _, time, _ in chain(opening, updates):
         if time is not None and time >= EARLIEST_CLOCK_READING:
             out_of_order = out_of_order or epoch_seconds(time) < latest
             removes = removes or op in (Op.REMOVE, Op.REMOVE_VERTEX)

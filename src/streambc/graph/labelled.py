@@ -11,13 +11,23 @@ from streambc.graph.options import Options, Span
 from streambc.graph.sample import Sample
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step, Structure
-from streambc.graph.table import Table
+from streambc.graph.table import Rows, Table
 from streambc.graph.updates import Label, Op, Update
+from streambc.graph.weights import Weighting
 from streambc.graph.window import StreamClock, Window
 
 # Whether an operation is on an edge, and whether it adds. Looking up an enum's members is slow.
 _KINDS = {op: (op in (Op.ADD, Op.REMOVE), op in (Op.ADD, Op.ADD_VERTEX)) for op in Op}
 _MANY_EDGES = 64  # from this many on, new edges are numbered as one array
+
+
+def _snapshot(
+    vertices: Rows, edges: Rows, sample: np.ndarray, clock: dict[str, Any], counts: dict[str, int]
+) -> GraphSnapshot:
+    labels = vertices.values.tolist()
+    return GraphSnapshot(
+        labels, vertices.seen, edges.values, edges.seen, sample, clock, counts, edges.weights
+    )
 
 
 class LabelledGraph:
@@ -29,7 +39,7 @@ class LabelledGraph:
     """
 
     def __init__(self, options: Options, snapshot: GraphSnapshot | None = None) -> None:
-        self.options = options
+        self.options, self._weighting = options, options.weighting
         self._load(snapshot or GraphSnapshot.empty(options))
 
     @property
@@ -47,7 +57,7 @@ class LabelledGraph:
 
     @property
     def labels(self) -> np.ndarray:
-        """As in a GraphSnapshot, but not a copy: good only until the next batch. So are the next two."""
+        """As in a GraphSnapshot, but not a copy: good only until the next batch. So are the next three."""
         return self._vertices.values[: self._vertices.size]
 
     @property
@@ -58,40 +68,44 @@ class LabelledGraph:
     def sample(self) -> np.ndarray:
         return self._places
 
+    @property
+    def weights(self) -> np.ndarray:
+        return np.empty(0) if self._edges.weights is None else self._edges.weights[: self._edges.size]
+
+    def vertex_number(self, label: Label) -> int | None:
+        """Between batches, the number of a vertex that is present. So are the next two."""
+        return self._number.get(label)
+
+    def edge_number(self, u: Label, v: Label) -> int | None:
+        return self._out[u].get(v) if u in self._out else None
+
+    def edges_at(self, label: Label) -> set[int]:
+        return {*self._out[label].values(), *self._in[label].values()}
+
     def apply(self, updates: Iterable[Update], replay: bool = False) -> np.ndarray:
         """Apply a batch and return its steps: the net effect or, with `replay`, that of each update."""
         self.begin()
-        steps = array("i")  # a fifth of the memory of a list of tuples
+        steps = array("q" if self._weighting else "i")  # a fifth of the memory of a list of tuples
         for update in updates:
             self._record(update)
             if replay:
                 self._settle(steps)
         self._settle(steps)
-        return np.frombuffer(steps, np.int32).reshape(-1, 4)
+        return np.frombuffer(steps, steps.typecode).reshape(-1, 5 if self._weighting else 4)
 
     def undo(self) -> None:
         """Take back the latest batch, even one that was cut short."""
-        labels, vertex_seen = self._vertices.copy_as_at_begin()
-        sample, clock, counts = self._at_begin
         self._load(
-            GraphSnapshot(
-                labels.tolist(), vertex_seen, *self._edges.copy_as_at_begin(), sample, clock, counts
-            )
+            _snapshot(self._vertices.copy_as_at_begin(), self._edges.copy_as_at_begin(), *self._at_begin)
         )
 
     def snapshot(self) -> GraphSnapshot:
-        labels, vertex_seen = self._vertices.copy()
-        return GraphSnapshot(
-            labels.tolist(),
-            vertex_seen,
-            *self._edges.copy(),
-            self._places.copy(),
-            self._clock(),
-            dict(self.counts),
-        )
+        rest = self._places.copy(), self._clock(), dict(self.counts)
+        return _snapshot(self._vertices.copy(), self._edges.copy(), *rest)
 
     def structure(self) -> Structure:
-        return Structure(self._edges.copy()[0], self._places.copy())
+        lengths = self._weighting.lengths(self.weights) if self._weighting else None
+        return Structure(self.ends.copy(), self._places.copy(), lengths)
 
     def changes(self) -> GraphChanges:
         """What the latest batch did to the snapshot."""
@@ -104,13 +118,16 @@ class LabelledGraph:
             [(place, places.item(place)) for place in moved],
             self._clock(),
             dict(self.counts),
+            self.weights[edges.changed()].tolist() if self._weighting else (),
         )
 
     def _load(self, snapshot: GraphSnapshot) -> None:
         labels, vertices, edges = snapshot.labels, snapshot.vertex_numbers(), snapshot.edge_numbers()
         self.counts = dict(snapshot.counts)
         self._vertices = Table(np.fromiter(labels, object, len(labels)), snapshot.vertex_seen, vertices, None)
-        self._edges = Table(snapshot.ends, snapshot.edge_seen, edges, NONE)
+        self._edges = Table(
+            snapshot.ends, snapshot.edge_seen, edges, NONE, snapshot.weights if self._weighting else None
+        )
         self._number = {labels[x]: x for x in vertices.tolist()}
         # Neighbours, each with the edge's number, or NONE until it has one.
         self._out: dict[Label, dict[Label, int]] = {label: {} for label in self._number}
@@ -120,6 +137,7 @@ class LabelledGraph:
         self._unsettled_vertices: dict[Label, None] = {}
         self._arrived: dict[tuple[Label, Label], None] = {}
         self._departed: dict[tuple[Label, Label], int] = {}
+        self._new_weights: dict[tuple[Label, Label], float] = {}
         self._places = snapshot.sample.copy()
         self._sample = Sample(snapshot.sample, self.options.seed, labels) if self.options.samples else None
         self._window = self._load_window(snapshot, self.options.window) if self.options.window else None
@@ -145,15 +163,15 @@ class LabelledGraph:
         self._edges.begin()
 
     def _record(self, update: Update) -> None:
-        op, u, v, time = update
+        op, u, v, time, weight = update
         is_edge, is_addition = _KINDS[op]
         ends = (u, v) if is_edge and u != v else (u,)
         if self._window and not self._pass_window(self._window, time, ends if is_addition else ()):
             self.counts["late"] += 1
+        elif len(ends) == 2 and is_addition:
+            self._add_edge(u, v, weight)
         elif len(ends) == 2:
-            (self._add_edge if is_addition else self._remove_edge)(
-                u, v, "added" if is_addition else "removed"
-            )
+            self._remove_edge(u, v, "removed")
         elif is_edge:
             self.counts["self_loops"] += 1
             if is_addition:
@@ -187,16 +205,24 @@ class LabelledGraph:
             self._out[label], self._in[label] = {}, {}
             self._unsettled_vertices[label] = None
 
-    def _add_edge(self, u: Label, v: Label, count_as: str) -> None:
+    def _add_edge(self, u: Label, v: Label, weight: float | None) -> None:
         if u not in self._out or v not in self._out:
             self._add_vertex(u)
             self._add_vertex(v)
+        reweighted = self._weighting is not None and self._weigh(self._weighting, u, v, weight)
         if v in self._out[u]:
-            self.counts["repeated"] += 1
+            self.counts["reweighted" if reweighted else "repeated"] += 1
             return
-        self.counts[count_as] += 1
+        self.counts["added"] += 1
         self._out[u][v] = self._in[v][u] = self._take(self._departed, u, v) if self._departed else NONE
         self._arrived[u, v] = None
+
+    def _weigh(self, weighting: Weighting, u: Label, v: Label, weight: float | None) -> bool:
+        """Note an edge's latest weight. True if it had another, or none."""
+        before, edge = self._take(self._new_weights, u, v), self._out[u].get(v, NONE)
+        self._new_weights[u, v] = weight = weighting.checked(weight)
+        self.counts["rounded"] += weighting.is_rounded(weight)
+        return bool(weight != (self.weights[edge] if before == NONE and edge != NONE else before))
 
     def _remove_edge(self, u: Label, v: Label, count_as: str) -> None:
         if v not in self._out.get(u, ()):
@@ -206,6 +232,8 @@ class LabelledGraph:
         edge = self._out[u].pop(v)
         del self._in[v][u]
         self._take(self._arrived, u, v)
+        if self._new_weights:
+            self._take(self._new_weights, u, v)
         if edge != NONE:
             self._departed[u, v] = edge
         if self._window:
@@ -234,12 +262,14 @@ class LabelledGraph:
         """Give numbers to what has come, free those of what has gone, and append the steps for both."""
         number, removals = self._number, []
         for (u, v), edge in self._departed.items():
-            removals.append((REMOVE_EDGE, number[u], number[v], edge))
+            removals.append((REMOVE_EDGE, number[u], number[v], edge, *self._length(edge)))
             self._edges.delete(edge)
         dropped_sources, new_sources = self._settle_vertices() if self._unsettled_vertices else ([], [])
         for step in dropped_sources + removals:
             steps.extend(step)
-        if self._arrived:
+        if self._weighting:
+            self._settle_weighted_edges(steps)
+        elif self._arrived:
             self._settle_arrivals(steps)
         for step in new_sources:
             steps.extend(step)
@@ -266,6 +296,30 @@ class LabelledGraph:
             else:
                 edges.set_value(edge, ends)  # it came back, perhaps written the other way round
 
+    def _settle_weighted_edges(self, steps: "array[int]") -> None:
+        number, edges, out = self._number, self._edges, self._out
+        for u, v in self._arrived:
+            if out[u][v] == NONE:
+                out[u][v] = self._in[v][u] = edges.insert((number[u], number[v]))
+            else:
+                edges.set_value(out[u][v], (number[u], number[v]))
+        for (u, v), weight in self._new_weights.items():
+            edge = out[u][v]
+            before = self._length(edge)
+            edges.set_weight(edge, weight)
+            if (after := self._length(edge)) != before:
+                if before != (0,):
+                    steps.extend((REMOVE_EDGE, number[u], number[v], edge, *before))
+                steps.extend((ADD_EDGE, number[u], number[v], edge, *after))
+        self._new_weights.clear()
+
+    def _length(self, edge: int) -> tuple[int, ...]:
+        """The end of a step: nothing if the graph is unweighted, and 0 for an edge with no weight yet."""
+        if self._weighting is None or self._edges.weights is None:
+            return ()
+        weight = self._edges.weights.item(edge)
+        return (self._weighting.length(weight) if weight == weight else 0,)
+
     def _settle_vertices(self) -> tuple[list[Step], list[Step]]:
         gone = [
             label for label in self._unsettled_vertices if label in self._number and label not in self._out
@@ -284,9 +338,11 @@ class LabelledGraph:
             return [], []
         for vertex in changed:
             self._sample.relabel(vertex, self._vertices.values[vertex])
-        steps = self._sample.settle()
+        dropped, joined = self._sample.settle()
         self._places = self._sample.places
-        return steps
+        if self._weighting:
+            return [(*step, 0) for step in dropped], [(*step, 0) for step in joined]
+        return dropped, joined
 
     def _settle_last_seen(self, window: Window) -> None:
         for key in window.touched & window.seen.keys():

@@ -3,12 +3,16 @@
 import math
 import re
 from dataclasses import dataclass, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Self
 
 from streambc.errors import InputError, StateError
+from streambc.graph.weights import LENGTH_RESOLUTION, STRENGTH_RESOLUTION, Weighting
 
 METHODS = AUTO, PAIRS, ON_DEMAND, DEPENDENCY = ("auto", "pairs", "on-demand", "dependency")
+# The method decides only the form of BD, which is a cache. The other two decide only how updates are read.
+_CHANGEABLE = ("method", "min_weight", "default_weight")
+_WEIGHT_AMOUNTS = ("resolution", "min_weight", "default_weight")
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -44,11 +48,18 @@ def whole_number(name: str, value: object, least: int) -> int:
     return int(value)
 
 
+def positive_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
 @dataclass(frozen=True)
 class Options:
     """What is computed, and by which method. Validated on construction.
 
-    It holds plain values only, so `asdict` gives JSON and `Options(**it)` reads it.
+    It holds plain values only, so `asdict` gives JSON and `Options(**it)` reads it. `Weighting` explains
+    the fields from `weight` on.
     """
 
     directed: bool = False
@@ -56,6 +67,12 @@ class Options:
     method: str = AUTO
     samples: int | None = None
     seed: int = 0
+    cutoff: float | None = None
+    weight: str | None = None
+    reciprocal: bool = False
+    resolution: float | None = None
+    min_weight: float | None = None
+    default_weight: float | None = None
 
     def __post_init__(self) -> None:
         if self.directed not in (True, False):
@@ -71,23 +88,65 @@ class Options:
         if self.samples is not None:
             # One source says nothing about its own score, so an unbiased estimate takes two.
             object.__setattr__(self, "samples", whole_number("samples", self.samples, 2))
+        if self.cutoff is not None:
+            object.__setattr__(self, "cutoff", positive_number("cutoff", self.cutoff))
+        self._check_weights()
+        if self.method == DEPENDENCY and not self.counts_hops_without_limit:
+            raise InputError("the method dependency takes no weights and no cutoff: use pairs or on-demand")
+
+    def _check_weights(self) -> None:
+        if self.reciprocal not in (True, False):
+            raise InputError(f"reciprocal must be true or false, not {self.reciprocal!r}")
+        object.__setattr__(self, "reciprocal", bool(self.reciprocal))
+        for name in _WEIGHT_AMOUNTS:
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, positive_number(name, getattr(self, name)))
+        if self.weight is None:
+            if idle := [name for name in ("reciprocal", *_WEIGHT_AMOUNTS) if getattr(self, name)]:
+                raise InputError(f"{idle[0]} has no effect without weight, which names where the weights are")
+            return
+        if isinstance(self.weight, bool) or not isinstance(self.weight, str | Integral) or self.weight == "":
+            raise InputError(f"weight must name an attribute, a key or a column, not {self.weight!r}")
+        object.__setattr__(self, "weight", str(self.weight))
+        if self.resolution is None:
+            object.__setattr__(
+                self, "resolution", STRENGTH_RESOLUTION if self.reciprocal else LENGTH_RESOLUTION
+            )
+
+    @property
+    def weighting(self) -> Weighting | None:
+        if self.weight is None or self.resolution is None:
+            return None
+        return Weighting(self.weight, self.reciprocal, self.resolution, self.min_weight, self.default_weight)
+
+    @property
+    def counts_hops_without_limit(self) -> bool:
+        """Whether this is plain betweenness, with no weights and no cutoff."""
+        return self.weight is None and self.cutoff is None
 
     def gives_estimates(self, vertices: int) -> bool:
         return self.samples is not None and self.samples < vertices
 
+    def conflict_with(self, stored: "Options") -> str | None:
+        """The first field that differs from `stored`, of those that give stored scores their meaning."""
+        names = (field.name for field in fields(self) if field.name not in _CHANGEABLE)
+        return next((name for name in names if getattr(self, name) != getattr(stored, name)), None)
+
+    @classmethod
+    def check(cls, **asked: Any) -> None:
+        """Refuse what no stored options could make valid."""
+        asked = {name: value for name, value in asked.items() if value is not None}
+        may_be_weighted = any(asked.get(name) for name in ("reciprocal", *_WEIGHT_AMOUNTS))
+        cls(**{"weight": "weight" if may_be_weighted else None, **asked})
+
     @classmethod
     def resolve(cls, stored: "Options | None", place: str, **asked: Any) -> "Options":
-        """Combine what the user asked for (None: no preference) with what is stored at `place`.
-
-        The method may change, since it only decides the form of BD, which is a cache.
-        """
+        """Combine what the user asked for (None: no preference) with what is stored at `place`."""
         asked = {name: value for name, value in asked.items() if value is not None}
         options = cls(**{**(vars(stored) if stored else {}), **asked})
-        for field in fields(cls) if stored else ():
-            old, new = getattr(stored, field.name), getattr(options, field.name)
-            if old != new and field.name != "method":
-                raise StateError(
-                    f"{place} was made with {field.name}={old}, and cannot continue with "
-                    f"{field.name}={new}: drop that setting, or start a new state"
-                )
+        if stored and (name := options.conflict_with(stored)):
+            raise StateError(
+                f"{place} was made with {name}={getattr(stored, name)}, and cannot continue with "
+                f"{name}={getattr(options, name)}: drop that setting, or start a new state"
+            )
         return options

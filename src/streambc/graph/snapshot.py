@@ -1,5 +1,6 @@
 """A graph with its labels and window, as plain data: what checkpoints and sinks store."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -19,6 +20,10 @@ COUNTS = {
     "late": "additions older than the window",
     "future": "updates with a time far ahead of the stream",
 }
+WEIGHT_COUNTS = {
+    "reweighted": "changes of an edge's weight",
+    "rounded": "weights that the resolution changed by more than a millionth",
+}
 
 
 @dataclass
@@ -27,6 +32,7 @@ class GraphSnapshot:
 
     The `seen` arrays hold when each was last seen, or NaN without a window or before any time.
     `clock` is the rest of the window's state, and `counts` has the keys of COUNTS; both are JSON.
+    A weighted graph has those of WEIGHT_COUNTS too, and `weights` by edge, with NaN for an unused one.
     """
 
     labels: list[Label]
@@ -36,15 +42,17 @@ class GraphSnapshot:
     sample: np.ndarray
     clock: dict[str, Any] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTS, 0))
+    weights: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def empty(cls, options: Options) -> Self:
-        ends, sample = empty_structure(options.samples)
-        return cls([], np.empty(0), ends, np.empty(0), sample)
+        ends, sample, _ = empty_structure(options.samples)
+        counts = dict.fromkeys(COUNTS | WEIGHT_COUNTS if options.weight else COUNTS, 0)
+        return cls([], np.empty(0), ends, np.empty(0), sample, counts=counts)
 
-    @property
-    def structure(self) -> Structure:
-        return Structure(self.ends, self.sample)
+    def structure(self, options: Options) -> Structure:
+        weighting = options.weighting
+        return Structure(self.ends, self.sample, weighting.lengths(self.weights) if weighting else None)
 
     def vertex_numbers(self) -> np.ndarray:
         return np.flatnonzero(np.array([label is not None for label in self.labels], bool))
@@ -61,3 +69,4 @@ class GraphChanges(NamedTuple):
     sample: list[tuple[int, int]]  # place, vertex
     clock: dict[str, Any]
     counts: dict[str, int]
+    weights: Sequence[float] = ()  # of each of `edges`, in a weighted graph

@@ -7,11 +7,14 @@ import numpy as np
 
 # A step is a row of four int32: (ADD_EDGE | REMOVE_EDGE, u, v, edge), or, when sources are sampled,
 # (ADD_SOURCE | REMOVE_SOURCE, vertex, vertex, place in the sample). A vertex needs no step of its
-# own: to a partition, an unused number is an isolated vertex.
+# own: to a partition, an unused number is an isolated vertex. In a weighted graph a step is five
+# int64, the last being the edge's length, and a change of weight is a removal and an addition.
 ADD_EDGE, REMOVE_EDGE, ADD_SOURCE, REMOVE_SOURCE = range(4)
 NONE = -1
 
-Step = tuple[int, int, int, int]
+LENGTH = 4  # the column of a weighted step that holds it
+
+Step = tuple[int, ...]
 
 
 def step_array(steps: list[Step]) -> np.ndarray:
@@ -29,11 +32,13 @@ class Structure(NamedTuple):
     """A graph by number, with its sample of sources: all that scores depend on.
 
     ends[e] are edge e's vertices and sample[i] the i-th sampled source, or NONE; both int32.
-    `sample` is empty when every vertex is a source.
+    `sample` is empty when every vertex is a source. In a weighted graph lengths[e] is edge e's length, as an
+    int64, or 0.
     """
 
     ends: np.ndarray
     sample: np.ndarray
+    lengths: np.ndarray | None = None
 
     @property
     def vertex_bound(self) -> int:
@@ -46,26 +51,32 @@ class Structure(NamedTuple):
         """Names the graph that BD reflects, however it came about."""
         used = np.flatnonzero(self.ends[:, 0] != NONE)
         ends = self.canonical_ends(directed)[: used[-1] + 1 if len(used) else 0]
-        return hashlib.sha256(self.sample.tobytes() + ends.tobytes()).hexdigest()
+        lengths = b"" if self.lengths is None else self.lengths[: len(ends)].tobytes()
+        return hashlib.sha256(self.sample.tobytes() + ends.tobytes() + lengths).hexdigest()
 
     def steps_to(self, goal: "Structure", directed: bool) -> np.ndarray:
         size = max(len(self.ends), len(goal.ends))
-        old, new = (padded(each.canonical_ends(directed), size, NONE) for each in (self, goal))
+        old, new = (each._edge_rows(directed, size) for each in (self, goal))
         edges = np.flatnonzero((old != new).any(axis=1))
         places = np.flatnonzero(self.sample != goal.sample)
 
-        def rows(kind: int, ends: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-            steps = np.column_stack([np.full(len(numbers), kind), ends[numbers], numbers])
+        def rows(kind: int, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+            ends, rest = values[numbers, :2], values[numbers, 2:]
+            steps = np.column_stack([np.full(len(numbers), kind), ends, numbers, rest])
             return steps[steps[:, 1] != NONE]
 
         return np.concatenate(
             [
-                rows(REMOVE_SOURCE, np.column_stack([self.sample] * 2), places),
+                rows(REMOVE_SOURCE, np.column_stack([self.sample] * old.shape[1]), places),
                 rows(REMOVE_EDGE, old, edges),
                 rows(ADD_EDGE, new, edges),
-                rows(ADD_SOURCE, np.column_stack([goal.sample] * 2), places),
+                rows(ADD_SOURCE, np.column_stack([goal.sample] * new.shape[1]), places),
             ]
-        ).astype(np.int32)
+        ).astype(new.dtype)
+
+    def _edge_rows(self, directed: bool, size: int) -> np.ndarray:
+        ends = padded(self.canonical_ends(directed), size, NONE)
+        return ends if self.lengths is None else np.column_stack([ends, padded(self.lengths, size, 0)])
 
     def after(self, steps: np.ndarray) -> "Structure":
         # The last step to name an edge or a place decides it.
@@ -79,8 +90,12 @@ class Structure(NamedTuple):
         ends[edge_steps[:, 3]] = np.where(edge_steps[:, :1] == ADD_EDGE, edge_steps[:, 1:3], NONE)
         sample = self.sample.copy()
         sample[source_steps[:, 3]] = np.where(source_steps[:, 0] == ADD_SOURCE, source_steps[:, 1], NONE)
-        return Structure(ends, sample)
+        lengths = None if self.lengths is None else padded(self.lengths, len(ends), 0)
+        if lengths is not None and len(edge_steps):
+            lengths[edge_steps[:, 3]] = np.where(edge_steps[:, 0] == ADD_EDGE, edge_steps[:, LENGTH], 0)
+        return Structure(ends, sample, lengths)
 
 
-def empty_structure(samples: int | None) -> Structure:
-    return Structure(np.empty((0, 2), np.int32), np.full(samples or 0, NONE, np.int32))
+def empty_structure(samples: int | None, weighted: bool = False) -> Structure:
+    lengths = np.empty(0, np.int64) if weighted else None
+    return Structure(np.empty((0, 2), np.int32), np.full(samples or 0, NONE, np.int32), lengths)

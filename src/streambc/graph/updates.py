@@ -22,30 +22,33 @@ class Op(StrEnum):
 class Update(NamedTuple):
     """One addition or removal of an edge or a vertex.
 
-    A vertex update names its vertex in `source`. `time` is finite, in the stream's own unit.
+    A vertex update names its vertex in `source`. `time` is finite, in the stream's own unit. `weight` is
+    that of an added edge, and counts only in a weighted graph.
     """
 
     op: Op
     source: Label
     target: Label = None
     time: float | None = None
+    weight: float | None = None
 
 
 class UpdateList(Sequence[Update]):
     """A list of updates, stored by column and with each label once: a fifth of a plain list's memory."""
 
     def __init__(self, updates: Iterable[Update] = ()) -> None:
-        self._columns: tuple[list[Any], ...] = [], [], [], []
+        self._columns: tuple[list[Any], ...] = [], [], [], [], []
         self._labels: dict[Label, Label] = {}
         for update in updates:
             self.append(update)
 
     def append(self, update: Update) -> None:
-        (op, source, target, time), (ops, sources, targets, times) = update, self._columns
+        (op, source, target, time, weight), (ops, sources, targets, times, weights) = update, self._columns
         ops.append(op)
         sources.append(self._labels.setdefault(source, source))
         targets.append(self._labels.setdefault(target, target))
         times.append(time)
+        weights.append(weight)
 
     def __len__(self) -> int:
         return len(self._columns[0])

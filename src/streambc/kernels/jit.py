@@ -1,13 +1,13 @@
 """How every kernel is compiled: cached, without the GIL, and without reference counting."""
 
-import hashlib
 from collections.abc import Callable, Hashable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
+
+from streambc.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,9 +17,6 @@ unsigned = cast(Callable[[Any], int], np.uintp)
 signed = cast(Callable[[Any], int], np.int64)
 
 OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SOURCES_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-).hexdigest()
 
 
 def view(function: Function) -> Function:
@@ -38,14 +35,9 @@ def kernel(function: Function) -> Function:
     That lets us turn off numba's runtime, which would count references to each array of a
     named tuple at every call from one kernel to another.
     """
-    try:
-        compiled = numba.njit(cache=True, **OPTIONS)(function)
-    except RuntimeError:  # no writable place for the cache
-        compiled = numba.njit(**OPTIONS)(function)
-    # numba stamps a cached kernel with its own file alone, and would miss a change to one it calls.
-    cache_file = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if cache_file is not None:
-        cache_file._source_stamp = _SOURCES_DIGEST
+    compiled = numba.njit(**OPTIONS)(function)
+    if compiled is not function:  # with the JIT off, it is
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 

@@ -198,12 +198,11 @@ class SqlStore:
 
 def check_options(stored: Options, asked: Options, place: str) -> None:
     """Unlike a command's flags, a topology's settings are complete: no window means no window."""
-    for name, old in vars(stored).items():
-        if name != "method" and old != getattr(asked, name):
-            raise StateError(
-                f"{place} was made with {name}={old}, and cannot continue with "
-                f"{name}={getattr(asked, name)}: set it back, or start a new sink"
-            )
+    if name := asked.conflict_with(stored):
+        raise StateError(
+            f"{place} was made with {name}={getattr(stored, name)}, and cannot continue with "
+            f"{name}={getattr(asked, name)}: set it back, or start a new sink"
+        )
 
 
 def _time(seen: float) -> float | None:

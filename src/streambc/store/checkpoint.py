@@ -18,7 +18,7 @@ from streambc.store.files import replace_file
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "checkpoint"
 
 _MAGIC = b"streambc"
@@ -31,6 +31,7 @@ _ARRAY_TYPES = {
     "sample": "<i4",
     "totals": "<f8",
     "error": "<f8",
+    "weights": "<f8",  # since version 2
 }
 
 
@@ -97,7 +98,7 @@ def read_checkpoint(directory: Path) -> Snapshot:
     offset = _PREAMBLE.size + header_length
     header = json.loads(bytes(body[_PREAMBLE.size : offset]))
     arrays = {}
-    for (name, dtype), length in zip(_ARRAY_TYPES.items(), header["lengths"], strict=True):
+    for (name, dtype), length in zip(_ARRAY_TYPES.items(), header["lengths"], strict=version > 1):
         arrays[name] = np.frombuffer(body, dtype, length, offset).copy()
         offset += arrays[name].nbytes
     totals, error, ends = arrays.pop("totals"), arrays.pop("error"), arrays.pop("ends").reshape(-1, 2)

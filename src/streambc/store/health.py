@@ -18,6 +18,11 @@ class Health:
     that every partition repeats, as one of them measured it. Batches that were recomputed instead
     count in `recomputes` and `recompute_seconds`. latency_counts[i] counts the updates that took at
     most LATENCY_BOUNDS[i], and more than the bound before; the last entry counts the slower ones.
+
+    The fields from `late` on come from the topology's input. `late` counts the updates dropped as older than
+    the window, and `ignored_keys` the records that had each JSON key which plays no part. `held_up` says why
+    records that exist cannot be read yet. `warnings` are faults of the input that stop nothing.
+    `dead_letters` are the latest few, oldest first, each with time, partition, offset, reason and message.
     """
 
     committed_at: float = 0.0
@@ -37,6 +42,11 @@ class Health:
     rebuilds: int = 0
     problem: str | None = None
     method: str | None = None
+    late: int = 0
+    ignored_keys: dict[str, int] = field(default_factory=dict)
+    held_up: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    dead_letters: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

@@ -9,6 +9,7 @@ import numpy as np
 from streambc.graph.elements import edge_element, vertex_element
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
+from streambc.graph.steps import Structure
 from streambc.graph.updates import Label
 from streambc.store.health import Health
 from streambc.store.ranking import Edge, labelled_edges, ranked_edges, ranked_vertices
@@ -78,6 +79,10 @@ class Snapshot:
     @cached_property
     def edge_numbers(self) -> np.ndarray:
         return self.graph.edge_numbers()
+
+    @property
+    def structure(self) -> Structure:
+        return self.graph.structure(self.options)
 
     @property
     def is_estimate(self) -> bool:

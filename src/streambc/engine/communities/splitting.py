@@ -56,7 +56,7 @@ class NumberedGraph(NamedTuple):
     def from_updates(cls, updates: Iterable[Update]) -> Self:
         """The graph that is left when the updates end."""
         neighbours: dict[Label, dict[Label, None]] = {}
-        for op, u, v, _ in updates:
+        for op, u, v, _, _ in updates:
             if op is Op.ADD:
                 neighbours.setdefault(u, {})[v] = None
                 neighbours.setdefault(v, {})[u] = None

@@ -32,7 +32,7 @@ class AggregatorLogic(BoltLogic):
         self._graph = Replica(settings.options)
 
     def _start_from(self, stored: Stored) -> None:
-        self._graph.load(stored.snapshot.graph.structure)
+        self._graph.load(stored.snapshot.structure)
         self._committed: tuple[np.ndarray, ...] = stored.snapshot.totals, stored.snapshot.error
         self._shard: int | None = None
 

@@ -63,7 +63,7 @@ class PartitionLogic(BoltLogic):
 
     def _start_from(self, stored: Stored) -> None:
         # The graph is loaded with the first batch, which names the method to load it for.
-        self._to_load: Structure | None = stored.snapshot.graph.structure
+        self._to_load: Structure | None = stored.snapshot.structure
         self._recomputed_batch: int | None = None
         self._may_fall_back, self._out_of_memory = stored.metadata.options.method == AUTO, False
 

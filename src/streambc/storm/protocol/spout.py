@@ -10,6 +10,7 @@ from streambc.errors import StateError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import step_array
 from streambc.graph.updates import Update
+from streambc.graph.weights import keep_lightest
 from streambc.sinks.ports import CommitMetadata, OutageError, Store
 from streambc.storm import wire
 from streambc.storm.protocol.batch_policy import BatchPolicy
@@ -185,7 +186,9 @@ class SpoutLogic:
             self._clock.sleep(min(_IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_SHARE * waited)))
         elif self._awaits_initial_graph:
             self._learn()
-            steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True
+            options = self._graph.options
+            graph = keep_lightest(self._read_initial_graph(), options.weighting, options.directed)
+            steps, self._has_initial_graph = self._graph.apply(graph), True
             self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
         else:
             self._take_records()
