@@ -10,6 +10,7 @@ from streambc.formats.text import printable
 from streambc.graph.options import METHODS, Options
 
 CLEAR_LINE = "\r\x1b[K"
+_WEIGHT_OPTIONS = ("weight", "reciprocal", "resolution", "min_weight", "default_weight")
 
 
 def notice(text: str) -> None:
@@ -40,6 +41,11 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help="SOURCE,TARGET[,TIME[,OP]], each a name or a position from 1: 3,5 or from,to,op=action",
     )
+    group.add_argument(
+        "--fields",
+        metavar="LIST",
+        help="where JSON records hold each part: source=PATH,target=PATH[,time=PATH][,op=PATH][,weight=PATH]",
+    )
     group.add_argument("--delimiter", metavar="CHAR", help="one character, tab or space")
     group.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns"
@@ -50,6 +56,8 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
+    """How to read the input. A caller that has a state replaces `directed` and `weighting` by its own."""
+    weights = {name: getattr(args, name, None) for name in _WEIGHT_OPTIONS}
     return ReadOptions(
         format=args.format,
         columns=args.columns,
@@ -59,6 +67,8 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         skip_bad_lines=args.skip_bad_lines,
         ids=args.ids,
         directed=getattr(args, "directed", None),
+        weighting=Options.resolve(None, "", **weights).weighting if weights["weight"] else None,
+        fields=args.fields,
     )
 
 

@@ -6,10 +6,15 @@ from dataclasses import dataclass, field
 
 from streambc.errors import InputError
 from streambc.formats.text import counted, quoted
+from streambc.formats.values import parse_time
 from streambc.graph.options import Span
+from streambc.graph.updates import Update
 from streambc.graph.weights import Weighting
 
-FORMATS = ("edges", "csv", "tsv", "jsonl", "gml", "graphml", "gexf", "pajek", "mtx", "metis")
+FORMATS = (
+    "edges", "csv", "tsv", "jsonl", "gml", "graphml", "gexf", "pajek", "mtx", "metis", "node-link", "sif",
+    "adjlist",
+)  # fmt: skip
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _SKIPS_SHOWN = 5
 
@@ -19,7 +24,7 @@ class ReadOptions:
     """The user's settings for reading an input.
 
     None means: find out from the input. `directed` is how the graph will be scored, if that is known.
-    With a `weighting`, each added edge is read with its weight.
+    With a `weighting`, each added edge is read with its weight. `fields` names the parts of a JSON record.
     """
 
     format: str | None = None
@@ -31,6 +36,7 @@ class ReadOptions:
     ids: bool = False
     directed: bool | None = None
     weighting: Weighting | None = None
+    fields: str | None = None
 
     def __post_init__(self) -> None:
         if self.format not in (None, *FORMATS):
@@ -54,7 +60,10 @@ def is_text_encoding(name: str) -> bool:
 
 @dataclass
 class ReadPass:
-    """One pass over one input: its settings, and the notices and errors that it gives the user."""
+    """One pass over one input: its settings, and the notices and errors that it gives the user.
+
+    A reader sets `read_as` before its first edge, to words that follow "read as".
+    """
 
     name: str
     options: ReadOptions
@@ -62,6 +71,7 @@ class ReadPass:
     window: Span | None = None
     time_matters: bool = False
     skipped: int = 0
+    read_as: str = ""
     _said: set[str] = field(default_factory=set)
 
     def say(self, text: str, topic: str = "") -> None:
@@ -69,6 +79,15 @@ class ReadPass:
         if (topic or text) not in self._said:
             self._said.add(topic or text)
             self.notice(f"{self.name}: {text}")
+
+    def give_account(self, first: Update) -> None:
+        """Say in one line how the input is read, and what its first edge is."""
+        edge = f"{quoted(first.source)} {'->' if self.options.directed else '--'} {quoted(first.target)}"
+        weight = "" if first.weight is None else f", weight {first.weight:.10g}"
+        self.say(f"read as {self.read_as or 'an edge list'}; the first edge is {edge}{weight}", "account")
+
+    def read_time(self, text: str) -> float:
+        return parse_time(text)
 
     def error(self, reason: object, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', line {line}' if line else ''}: {reason}")

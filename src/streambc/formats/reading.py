@@ -1,83 +1,58 @@
 """Reading any supported input as a stream of updates."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
-from streambc.formats.dialect import COMMENT_STARTS
 from streambc.formats.edge_lists import EdgeList
-from streambc.formats.gml import read_gml
-from streambc.formats.input_text import InputText, Line, is_live
+from streambc.formats.graph_formats import GRAPH_READERS, find_graph_format, read_graph_file
+from streambc.formats.input_text import InputText, is_live
 from streambc.formats.json_lines import read_json_lines
-from streambc.formats.numbered import read_matrix_market, read_metis, read_pajek
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.tables import suffix_of
 from streambc.formats.text import printable
 from streambc.formats.values import EARLIEST_CLOCK_READING
-from streambc.formats.xml_graphs import read_xml_graph
 from streambc.graph.options import Span
 from streambc.graph.updates import Op, Update, epoch_seconds
 
 __all__ = ["ReadOptions", "is_in_time_order", "is_live", "needs_sorting", "read_updates", "sorted_by_time"]
 
-_GRAPH_READERS = {
-    "gml": read_gml,
-    "graphml": read_xml_graph,
-    "gexf": read_xml_graph,
-    "pajek": read_pajek,
-    "mtx": read_matrix_market,
-    "metis": read_metis,
-}
-_FORMAT_OF_SUFFIX = {
-    ".csv": "csv",
-    ".tsv": "tsv",
-    ".tab": "tsv",
-    ".jsonl": "jsonl",
-    ".ndjson": "jsonl",
-    ".gml": "gml",
-    ".graphml": "graphml",
-    ".gexf": "gexf",
-    ".mtx": "mtx",
-    ".graph": "metis",
-    ".metis": "metis",
-}
-_FORMAT_OF_OPENING = {
-    "graphml": re.compile(r"<(?:\?xml|!--|!DOCTYPE|graphml|gexf)"),
-    "jsonl": re.compile(r'\{\s*(?:"|$)|\[\s*(?:\{|\[|$)'),
-    "pajek": re.compile(r"\*(?:vertices|network)\b", re.IGNORECASE),
-    "gml": re.compile(r'graph\s*(?:\[|$)|Creator\s+"'),
-}
+_FORMAT_OF_SUFFIX = {".csv": "csv", ".tsv": "tsv", ".tab": "tsv"}
 _UNDATED_UPDATES = 1000  # a file that begins with this many is taken to have no times
 _DEFAULTS = ReadOptions()
 
 
-def _find_format(path: str, sample: Sequence[Line]) -> str:
+def _read_text(path: str, file: InputText, reading: ReadPass) -> Iterable[Update]:
+    sample, suffix = file.sample(), suffix_of(path)
     if not sample:
-        return "edges"
-    if sample[0][1].lower().lstrip("% ").startswith("matrixmarket "):
-        return "mtx"
-    texts = (text.strip() for _, text in sample)
-    opening = next((text for text in texts if not text.startswith((*COMMENT_STARTS, "//"))), "")
-    marked = (name for name, pattern in _FORMAT_OF_OPENING.items() if pattern.match(opening))
-    return next(marked, _FORMAT_OF_SUFFIX.get(suffix_of(path), "edges"))
+        return ()
+    format = reading.options.format or find_graph_format(suffix, sample, reading)
+    reading.read_as = format or ""
+    if format in GRAPH_READERS:
+        return read_graph_file(format, file, reading)
+    if format == "jsonl":
+        return read_json_lines(file, reading)
+    return EdgeList(file, sample, format or _FORMAT_OF_SUFFIX.get(suffix, "edges"), reading)
+
+
+def _accounted_for(updates: Iterable[Update], reading: ReadPass) -> Iterator[Update]:
+    """Pass the updates on, and at the first edge say how the input is read."""
+    updates = iter(updates)
+    for update in updates:
+        if update.target is not None:
+            reading.give_account(update)
+            yield update
+            break
+        yield update
+    yield from updates
 
 
 def _read_once(path: str, reading: ReadPass) -> Iterator[Update]:
     with closing(InputText(path, reading)) as file:
-        sample = file.sample()
-        format = reading.options.format or _find_format(path, sample)
-        if format in _GRAPH_READERS:
-            if reading.window:
-                raise reading.error("--window needs a time on each edge, and a graph file has none")
-            yield from _GRAPH_READERS[format](file, reading)
-        elif format == "jsonl":
-            yield from read_json_lines(file, reading)
-        else:
-            yield from EdgeList(file, sample, format, reading)
+        yield from _accounted_for(_read_text(path, file, reading), reading)
     reading.finish()
 
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from streambc.errors import InputError
 from streambc.formats.text import quoted
 from streambc.graph.updates import Op
+from streambc.graph.weights import Weighting
 
 LONGEST_LINE = 1 << 20
 LONGEST_LABEL = 4096
@@ -15,6 +16,10 @@ EARLIEST_CLOCK_READING = 1e8
 
 NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
 UNDECODED = re.compile("[\ud800-\udfff]")
+# What R, pandas, spreadsheets and databases write for a value that they lack.
+MISSING_MARKS = frozenset(
+    ["NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N"]
+)
 SIGNS = {"+": Op.ADD, "-": Op.REMOVE}
 OPERATIONS = {
     **SIGNS,
@@ -22,6 +27,10 @@ OPERATIONS = {
     **dict.fromkeys(["remove", "removed", "remove_edge", "delete", "deleted", "del"], Op.REMOVE),
     **dict.fromkeys(["add_vertex", "add_node"], Op.ADD_VERTEX),
     **dict.fromkeys(["remove_vertex", "remove_node"], Op.REMOVE_VERTEX),
+}
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} \xa0\u202f'’]\d{{3}})++(?:[{mark}]\d*+)?", re.ASCII)
+    for mark, group in (".,", ",.")
 }
 _COUNT_CHANGES = {"1": Op.ADD, "+1": Op.ADD, "-1": Op.REMOVE}
 
@@ -79,6 +88,38 @@ def is_clock_reading(text: str) -> bool:
     if NUMBER.fullmatch(text):
         return EARLIEST_CLOCK_READING <= float(text) < 1e10 or 1e11 <= float(text) < 1e13
     return is_time(text)
+
+
+def parse_number(text: str, decimal: str) -> float | None:
+    """A number with this decimal mark, perhaps with its thousands set apart. None if it is not one."""
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^-0-9{decimal}]", "", text)
+    elif decimal == "," and "." in text:
+        return None
+    text = text.replace(decimal, ".")
+    return float(text) if NUMBER.fullmatch(text) else None
+
+
+def parse_weight(text: str | None, weighting: Weighting, decimal: str | None = None) -> float:
+    """The checked weight. Where the `decimal` mark is not known, a point is one, and so is a clear comma."""
+    text = (text or "").strip()
+    if not text or text in MISSING_MARKS:
+        return weighting.checked(None)
+    if decimal != "," and NUMBER.fullmatch(text):
+        return weighting.checked(float(text))
+    readings = {parse_number(text, mark) for mark in decimal or ".,"} - {None}
+    if len(readings) > 1:
+        raise InputError(
+            f"the comma in the weight {quoted(text)} may mark decimals or thousands: write the number "
+            "without it, or for a table pass --decimal comma or --decimal point"
+        )
+    if not readings:
+        mark = f" with a decimal {'comma' if decimal == ',' else 'point'}" if decimal else ""
+        raise InputError(
+            f"the weight {quoted(text)} is not a number{mark}: write a plain number, or take weights from "
+            "another column or key with --weight"
+        )
+    return weighting.checked(readings.pop())
 
 
 def parse_operation(text: str) -> Op:
