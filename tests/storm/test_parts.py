@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from streambc.errors import StreamBCError
-from streambc.storm.local import jars
+from streambc.storm.local import jars, launcher
 from streambc.storm.local.service import LOOPBACK, Service
 from streambc.storm.settings import Settings
 from tests.storm.services import eventually, is_alive, running
@@ -70,6 +70,20 @@ def test_a_service_dies_with_its_watchdog(tmp_path):
         (sleeper,) = watchdog.children()
         watchdog.kill()
         eventually(lambda: not is_alive(sleeper), 30, "the service to end")
+
+
+def test_a_service_that_never_starts_is_given_up_with_its_last_words(tmp_path, monkeypatch):
+    monkeypatch.setattr(launcher, "_LONGEST_PAUSE", 0)
+    notices = []
+    supervision = launcher.Supervision(lambda: None, notices.append)
+    supervision.start(
+        Service("broken", [sys.executable, "-S", "-c", "raise SystemExit('no disk')"], tmp_path)
+    )
+    with pytest.raises(StreamBCError, match=r"(?s)broken did not start.*no disk"):
+        supervision.wait_until(lambda: False)
+    assert len(notices) == 4
+    supervision.has_worked = True
+    supervision.wait_until(lambda: len(notices) > 5)
 
 
 def test_the_workers_requirements_are_the_packages_own():

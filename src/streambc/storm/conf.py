@@ -1,6 +1,7 @@
 """What streambc adds to a topology's configuration, and its workers read there."""
 
 import hashlib
+import os
 from pathlib import Path
 
 import streambc
@@ -15,6 +16,13 @@ REFUSAL = "refusal"
 DRAINED = "drained"
 
 PACKAGE = Path(streambc.__file__).resolve().parent
+
+
+def leave_refusal(status: Path, reason: str) -> None:
+    """Tell the launcher why the topology cannot go on. It never sees half of the reason."""
+    unfinished = status / f".{os.getpid()}"
+    unfinished.write_text(reason, encoding="utf-8", errors="replace")
+    unfinished.replace(status / REFUSAL)
 
 
 def code_digest() -> str:

@@ -147,9 +147,7 @@ class _Task(Component):
         is_refusal = isinstance(error, StreamBCError)
         self.send_message({"command": "error", "msg": str(error) if is_refusal else traceback.format_exc()})
         if is_refusal and self._status is not None:
-            unfinished = self._status / f".{self.task_id}"
-            unfinished.write_text(str(error), encoding="utf-8", errors="replace")
-            unfinished.replace(self._status / conf.REFUSAL)
+            conf.leave_refusal(self._status, str(error))
 
 
 class _Stop(StormWentAwayError):

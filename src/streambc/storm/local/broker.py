@@ -2,13 +2,14 @@
 
 import base64
 import subprocess
+import time
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
 from kafka.errors import KafkaError
 
-from streambc.errors import StreamBCError
+from streambc.errors import InputError, StreamBCError
 from streambc.storm.kafka import clients
 from streambc.storm.local import jars
 from streambc.storm.local.service import LOOPBACK, Service, free_port, is_listening, java, log_option
@@ -75,6 +76,26 @@ class Broker(Service):
                 return bool(admin.describe_cluster()["brokers"])
         except KafkaError:
             return False
+
+    def provide_topic(self, topic: str, partitions: int | None = None) -> None:
+        """Create the topic, or add partitions until it has that many. None keeps its count, or gives one."""
+        with clients.admin(self.settings) as admin:
+
+            def count() -> int:
+                return len(admin.describe_topics([topic])[0]["partitions"])
+
+            if topic not in admin.list_topics():
+                admin.create_topics({topic: {"num_partitions": partitions or 1}}, wait_for_metadata=True)
+            elif partitions is not None and partitions < count():
+                raise InputError(
+                    f"the topic {topic} has {count()} partitions, and Kafka cannot take any away: "
+                    "drop --topic-partitions, or start a new state"
+                )
+            elif partitions is not None and partitions > count():
+                admin.create_partitions({topic: partitions})
+                while count() < partitions:  # the broker hears of them a moment after the controller
+                    time.sleep(0.05)
+                admin.wait_for_topics([topic])
 
     def _properties(self) -> dict[str, object]:
         # A static quorum is not stored with the data, so the controller may take a new port each time.

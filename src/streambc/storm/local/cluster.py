@@ -88,6 +88,15 @@ def _java_topology(topology: Any, scratch: Path) -> Any:
     )
 
 
+def _submit(cluster: Any, topology: Any, scratch: Path, status: Path) -> None:
+    invalid = "java.lang.IllegalArgumentException", "org.apache.storm.generated.InvalidTopologyException"
+    try:
+        cluster.submitTopology(_NAME, _java_map(topology.config), _java_topology(topology, scratch))
+    except tuple(map(jpype.JClass, invalid)) as error:
+        conf.leave_refusal(status, f"Storm refuses the topology: {error.getMessage()}. Check --storm-option")
+        raise
+
+
 def _drain(cluster: Any, status: Path) -> None:
     """Let the batches under way commit: BD that is ahead of the sink could not be reused."""
     if any(status.glob("spout-*")) and not (status / conf.REFUSAL).exists():
@@ -114,7 +123,7 @@ def main(settings: Settings, scratch: Path, logs: Path, more_conf: dict[str, Any
     cluster = (
         builder.withSupervisors(1).withPortsPerSupervisor(1).withDaemonConf(_java_map(daemon_conf)).build()
     )
-    cluster.submitTopology(_NAME, _java_map(topology.config), _java_topology(topology, scratch))
+    _submit(cluster, topology, scratch, Path(more_conf[conf.STATUS]))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
         while True:

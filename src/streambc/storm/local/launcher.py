@@ -1,5 +1,6 @@
 """Start Kafka and Storm, say when they are ready, and restart what dies."""
 
+import contextlib
 import json
 import math
 import shutil
@@ -8,6 +9,8 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
+
+from kafka.errors import KafkaError
 
 from streambc.errors import StreamBCError
 from streambc.storm import conf
@@ -20,6 +23,9 @@ from streambc.storm.settings import Settings
 
 _LONGEST_PAUSE = 30
 _STEADY_SECONDS = 60
+_SECONDS_BETWEEN_CHECKS = 0.2
+_SECONDS_FOR_KAFKA = 180
+_ATTEMPTS_TO_START = 5
 
 
 class Storm(Service):
@@ -30,6 +36,7 @@ class Storm(Service):
         self._scratch = directory.path / "storm"
         self._status = self._scratch / "status"
         self._tasks = 1 + settings.partitions + settings.aggregators + 1
+        self.started_at = math.inf
         more_conf = {**storm_conf, conf.STATUS: str(self._status)}
         command: Sequence[str | Path] = [
             *(sys.executable, "-P", "-m", "streambc.storm.local.cluster"),
@@ -50,7 +57,8 @@ class Storm(Service):
         return len(list(self._status.glob("*-*"))) == self._tasks
 
     def raise_any_refusal(self) -> None:
-        if (refusal := self._status / conf.REFUSAL).exists():
+        # Before the first start, a refusal there is the one that ended an earlier launcher.
+        if self.started_at < math.inf and (refusal := self._status / conf.REFUSAL).exists():
             raise StreamBCError(refusal.read_text(encoding="utf-8"))
 
 
@@ -58,15 +66,19 @@ class _Restarts:
     """Restarts a service at once, or after a growing pause if it keeps dying soon after its start."""
 
     def __init__(self, service: Service, notice: Callable[[str], None]) -> None:
+        self.deaths = 0
         self._service = service
         self._notice = notice
         self._started = time.monotonic()
         self._next_pause = 0
         self._due: float | None = None
 
-    def attend(self) -> None:
+    def attend(self, most_deaths: float) -> None:
         now = time.monotonic()
         if self._due is None:
+            self.deaths += 1
+            if self.deaths >= most_deaths:
+                raise self._service.failure_to_start()
             pause = 0 if now - self._started > _STEADY_SECONDS else self._next_pause
             self._due, self._next_pause = now + pause, min(2 * pause + 1, _LONGEST_PAUSE)
             self._notice(f"{self._service.name} died; restarting it (its logs are in {self._service.logs})")
@@ -75,44 +87,86 @@ class _Restarts:
             self._started, self._due = now, None
 
 
+class Supervision:
+    """Keeps services running while its caller waits.
+
+    Until `has_worked` is set, a service that dies again and again is taken to be unable to start.
+    """
+
+    def __init__(self, raise_any_refusal: Callable[[], None], notice: Callable[[str], None]) -> None:
+        self.has_worked = False
+        self._raise_any_refusal, self._notice = raise_any_refusal, notice
+        self._restarts: dict[Service, _Restarts] = {}
+
+    def start(self, service: Service) -> None:
+        service.start()
+        self._restarts[service] = _Restarts(service, self._notice)
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        while self._restart_the_dead() or not condition():
+            time.sleep(_SECONDS_BETWEEN_CHECKS)
+
+    def wait_for_a_death(self) -> None:
+        while not self._restart_the_dead():
+            time.sleep(_SECONDS_BETWEEN_CHECKS)
+
+    def _restart_the_dead(self) -> bool:
+        dead = [service for service in self._restarts if not service.is_running()]
+        # Only now: a task leaves its refusal before it dies, and a restart would wipe it.
+        self._raise_any_refusal()
+        for service in dead:
+            self._restarts[service].attend(math.inf if self.has_worked else _ATTEMPTS_TO_START)
+        return bool(dead)
+
+
+def _start_kafka(
+    broker: Broker, supervision: Supervision, settings: Settings, partitions: int | None
+) -> None:
+    supervision.start(broker)
+    deadline = time.monotonic() + _SECONDS_FOR_KAFKA
+
+    def has_topics() -> bool:
+        if time.monotonic() > deadline:
+            raise broker.failure_to_start()
+        with contextlib.suppress(KafkaError):  # it may die at any moment
+            if broker.is_serving():
+                broker.provide_topic(settings.topic, partitions)
+                clients.create_topics(settings.kafka, settings.topics)
+                return True
+        return False
+
+    supervision.wait_until(has_topics)
+
+
 def launch(
     directory: Directory,
     settings: Settings,
     kafka_port: int,
     storm_conf: Mapping[str, Any],
     notice: Callable[[str], None],
+    topic_partitions: int | None = None,
 ) -> NoReturn:
-    """Run until interrupted, or until a task refuses to go on."""
+    """Run until interrupted, or until a task refuses to go on.
+
+    The input topic gets `topic_partitions` partitions. Without that it keeps its own, and a new one gets one.
+    """
     broker = Broker(directory.path / "kafka", directory.logs, kafka_port, directory.holds)
     storm = Storm(directory, settings, storm_conf)
+    supervision = Supervision(storm.raise_any_refusal, notice)
 
     def is_ready() -> bool:
-        return storm.is_up() and directory.has_commit_since(storm.started_at)
+        return storm.is_up() and directory.has_commit_since(storm.started_at) and broker.is_serving()
 
     try:
         notice("starting Kafka")
-        broker.start()
-        broker.wait_until_serving()
-        clients.create_topics(settings.kafka, settings.topics)
-        notice("starting Storm; the first time, its partitions also compile their kernels")
-        storm.start()
-        try:
-            storm.wait_until(storm.is_up, math.inf)
-        finally:
-            storm.raise_any_refusal()
-        restarts = {service: _Restarts(service, notice) for service in (broker, storm)}
-        was_ready = False
+        _start_kafka(broker, supervision, settings, topic_partitions)
+        notice("starting Storm; its partitions first compile any kernels that are not in the cache")
+        supervision.start(storm)
         while True:
-            dead = [service for service in restarts if not service.is_running()]
-            storm.raise_any_refusal()
-            for service in dead:
-                restarts[service].attend()
-            if dead:
-                was_ready = False
-            elif not was_ready and is_ready() and broker.is_serving():
-                was_ready = True
-                notice(f"ready: publish to the topic {settings.topic} at {settings.kafka.bootstrap}")
-            time.sleep(0.2)
+            supervision.wait_until(is_ready)
+            supervision.has_worked = True
+            notice(f"ready: publish to the topic {settings.topic} at {settings.kafka.bootstrap}")
+            supervision.wait_for_a_death()
     finally:
         storm.stop()
         broker.stop()

@@ -75,9 +75,12 @@ class Service:
         deadline = time.monotonic() + seconds
         while not ready():
             if not self.is_running() or time.monotonic() > deadline:
-                last_words = "\n".join(self.output.read_text(errors="replace").splitlines()[-10:])
-                raise StreamBCError(f"{self.name} did not start; see its logs in {self.logs}\n{last_words}")
+                raise self.failure_to_start()
             time.sleep(0.1)
+
+    def failure_to_start(self) -> StreamBCError:
+        last_words = "\n".join(self.output.read_text(errors="replace").splitlines()[-10:])
+        return StreamBCError(f"{self.name} did not start; see its logs in {self.logs}\n{last_words}")
 
     def stop(self) -> None:
         if self._watchdog is not None and self._watchdog.stdin is not None:
