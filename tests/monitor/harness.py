@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 
@@ -18,8 +19,14 @@ from streambc.monitor.watcher import Watcher
 from streambc.sinks.ports import ChangedRows, Commit
 from streambc.sinks.reader import open_scores
 from streambc.sinks.sql import SqlStore
+from streambc.store.checkpoint import read_checkpoint
 
 TOKEN = "a-token-for-these-tests"
+MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
+LETTERS = [
+    {"time": 1.7e9, "partition": 0, "offset": 4, "reason": "it has no target", "message": '{"source":"a"}'},
+    {"time": 1.7e9 + 60, "partition": 2, "offset": 9, "reason": MARKUP, "message": MARKUP},
+]
 
 
 class Reply(NamedTuple):
@@ -94,6 +101,15 @@ def commit_to_sink(path, snapshot):
     with closing(SqlStore(path)) as sink:
         epoch = sink.open_epoch(snapshot.options, "test", 0)
         sink.commit(Commit(epoch, 0, 1, snapshot, ChangedRows(*rows, elements, {}, {})))
+
+
+def sink_of(folder, updates, **health):
+    """The URL of a sink that holds these updates' scores, and these fields of Health."""
+    store(folder / "state", updates)
+    snapshot = read_checkpoint(folder / "state")
+    snapshot.health = replace(snapshot.health, **health)
+    commit_to_sink(folder / "scores.db", snapshot)
+    return f"sqlite:///{folder}/scores.db"
 
 
 class Bystander:

@@ -8,10 +8,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from streambc import Betweenness
 from streambc.store.checkpoint import read_checkpoint
-from tests.monitor.harness import TOKEN, added, commit_to_sink, serving, store
+from tests.monitor.harness import LETTERS, MARKUP, TOKEN, added, commit_to_sink, serving, sink_of, store
 from tests.support import require
 
-MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
 QUIET_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -141,6 +140,25 @@ def test_a_topology_s_lag_dead_letters_advice_and_problem_are_shown(page, tmp_pa
         expect(page.locator("#lag")).to_have_text("12,000")
         expect(page.locator("#capacity")).to_contain_text("No number of partitions keeps up")
         expect(page.locator("#banner")).to_contain_text(MARKUP)
+
+
+def test_faults_of_the_input_are_shown_as_text_and_dead_letters_open_from_their_tile(page, tmp_path):
+    faults = {"late": 2, "rejected": 2, "ignored_keys": {MARKUP: 1200}, "warnings": [MARKUP]}
+    sink = sink_of(tmp_path, added(["ab", "bc", "cd"]), lag=0, dead_letters=LETTERS, **faults)
+    with serving("--sink", sink, "--stale-after", 3600) as server:
+        page.goto(server.url)
+        expect(page.locator("#state")).to_have_text("Dropping")
+        expect(page.locator("#banner")).to_contain_text("4 of the last 5 records were dropped")
+        expect(page.locator("#late")).to_have_text("2")
+        expect(page.locator("#warnings")).to_contain_text(MARKUP)
+        expect(page.locator("#ignored-keys .chip")).to_have_text([f"{MARKUP}1,200 records"])
+        page.get_by_role("button", name="dead letters").press("Enter")
+        expect(page.get_by_role("dialog").locator("li > b")).to_have_text([MARKUP, "it has no target"])
+        expect(page.locator("#letter-list li").last).to_contain_text("Nov 2023")
+        expect(page.locator("#letter-list li").last).to_contain_text('partition 0 · offset 4{"source":"a"}')
+        expect(page.locator("main img")).to_have_count(0)
+        page.keyboard.press("Escape")
+        expect(page.get_by_role("dialog")).to_be_hidden()
 
 
 def test_the_token_is_asked_for_and_never_put_in_an_address(page, tmp_path):

@@ -5,7 +5,7 @@ from http import HTTPStatus
 from urllib.parse import parse_qsl
 
 from streambc.formats.text import quoted
-from streambc.monitor.history import MOST_POINTS, History
+from streambc.monitor.history import MOST_POINTS
 from streambc.monitor.score_index import MOST_RESULTS, Json, ScoreIndex
 from streambc.monitor.watcher import View
 
@@ -66,30 +66,32 @@ class Query:
         return index
 
 
-def _top_vertices(score_index: ScoreIndex, history: History, query: Query) -> Json:
+def _top_vertices(score_index: ScoreIndex, view: View, query: Query) -> Json:
     points = query.number("history", 0, 0, MOST_POINTS)
     vertices = score_index.top_vertices(query.limit(most=_MOST_TRENDS if points else MOST_RESULTS))
     if points:
-        for vertex, past in zip(vertices, history.of([v["label"] for v in vertices], points), strict=True):
+        for vertex, past in zip(
+            vertices, view.history.of([v["label"] for v in vertices], points), strict=True
+        ):
             vertex["history"] = past
     return {"vertices": vertices}
 
 
-def _top_edges(score_index: ScoreIndex, history: History, query: Query) -> Json:
+def _top_edges(score_index: ScoreIndex, view: View, query: Query) -> Json:
     return {"edges": score_index.top_edges(query.limit())}
 
 
-def _risers(score_index: ScoreIndex, history: History, query: Query) -> Json:
-    before = history.baselines[0]
+def _risers(score_index: ScoreIndex, view: View, query: Query) -> Json:
+    before = view.history.baselines[0]
     since = {"time": before.time, "position": before.position}
-    return {"since": since, "vertices": history.rising[: query.limit()]}
+    return {"since": since, "vertices": view.history.rising[: query.limit()]}
 
 
-def _vertex(score_index: ScoreIndex, history: History, query: Query) -> Json:
+def _vertex(score_index: ScoreIndex, view: View, query: Query) -> Json:
     return score_index.vertex(query.vertex("label", score_index))
 
 
-def _edge(score_index: ScoreIndex, history: History, query: Query) -> Json:
+def _edge(score_index: ScoreIndex, view: View, query: Query) -> Json:
     source, target = query.text("source"), query.text("target")
     edge = score_index.edge(query.vertex("source", score_index), query.vertex("target", score_index))
     if edge is None:
@@ -97,25 +99,30 @@ def _edge(score_index: ScoreIndex, history: History, query: Query) -> Json:
     return edge
 
 
-def _history(score_index: ScoreIndex, history: History, query: Query) -> Json:
+def _history(score_index: ScoreIndex, view: View, query: Query) -> Json:
     """A vertex that has left the graph keeps the points it had."""
     label, index = query.text("label"), score_index.find(query.text("label"))
     label = label if index is None else score_index.labels[index]
-    [points] = history.of([label], query.limit(MOST_POINTS, MOST_POINTS))
+    [points] = view.history.of([label], query.limit(MOST_POINTS, MOST_POINTS))
     if not points:
         query.vertex("label", score_index)
     return {"label": label, "history": points}
 
 
-def _neighbourhood(score_index: ScoreIndex, history: History, query: Query) -> Json:
+def _neighbourhood(score_index: ScoreIndex, view: View, query: Query) -> Json:
     return score_index.neighbourhood(query.vertex("label", score_index), query.limit(20, _MOST_NEIGHBOURS))
 
 
-def _search(score_index: ScoreIndex, history: History, query: Query) -> Json:
+def _search(score_index: ScoreIndex, view: View, query: Query) -> Json:
     return {"vertices": score_index.search(query.text("q"), query.limit())}
 
 
-ROUTES: dict[str, tuple[Callable[[ScoreIndex, History, Query], Json], tuple[str, ...]]] = {
+def _dead_letters(score_index: ScoreIndex, view: View, query: Query) -> Json:
+    health = view.metrics.health
+    return {"rejected": health.rejected, "dead_letters": health.dead_letters[::-1][: query.limit()]}
+
+
+ROUTES: dict[str, tuple[Callable[[ScoreIndex, View, Query], Json], tuple[str, ...]]] = {
     "vertices": (_top_vertices, ("limit", "history")),
     "edges": (_top_edges, ("limit",)),
     "risers": (_risers, ("limit",)),
@@ -124,6 +131,7 @@ ROUTES: dict[str, tuple[Callable[[ScoreIndex, History, Query], Json], tuple[str,
     "history": (_history, ("label", "limit")),
     "neighbourhood": (_neighbourhood, ("label", "limit")),
     "search": (_search, ("q", "limit")),
+    "dead-letters": (_dead_letters, ("limit",)),
 }
 
 
@@ -133,5 +141,5 @@ def answer(view: View, route: str, query: str) -> Json:
     if view.score_index is None:
         raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, view.error or "no scores are stored yet")
     snapshot = view.score_index.snapshot
-    body = handler(view.score_index, view.history, parsed)
+    body = handler(view.score_index, view, parsed)
     return {"position": snapshot.position, "estimate": snapshot.is_estimate, **body}

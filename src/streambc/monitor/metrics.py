@@ -26,6 +26,7 @@ _GAUGES = {
     "estimate": ("estimate", "1 if the scores are estimated from sampled sources"),
     "partitions": ("partitions", "Partitions that applied the last batch"),
     "bd_bytes": ("bd_bytes", "Size of the betweenness data, over all partitions"),
+    "cutoff": ("cutoff", "The greatest distance at which a pair counts"),
 }
 # Each is a field of Health.
 _COUNTERS = {
@@ -48,7 +49,9 @@ def _labelled(
 ) -> Metric:
     metric = family(f"streambc_{name}", text, labels=[label])
     for key, value in values.items():
-        metric.add_metric([key], value)
+        metric.add_metric(
+            [key.encode(errors="backslashreplace").decode()], value
+        )  # JSON allows lone surrogates
     return metric
 
 
@@ -69,6 +72,13 @@ def _of_status(report: Json) -> Iterator[Metric]:
     if advice := report["advice"]:
         needed = advice["partitions_needed"] or float("inf")
         yield GaugeMetricFamily("streambc_partitions_needed", "The fewest that keep up, modelled", needed)
+
+
+def _of_input(report: Json) -> Iterator[Metric]:
+    yield CounterMetricFamily("streambc_late_updates", "Updates dropped as too old", report["late"])
+    yield GaugeMetricFamily("streambc_input_warnings", "Faults that stop nothing", len(report["warnings"]))
+    text = "Records that had a JSON key which plays no part"
+    yield _labelled(CounterMetricFamily, "ignored_key_records", text, "key", report["ignored_keys"])
 
 
 def _of_health(health: Health) -> Iterator[Metric]:
@@ -96,6 +106,7 @@ class _ViewCollector(Collector):
         yield _labelled(GaugeMetricFamily, "state", "1 for the state that holds now", "state", states)
         if self._view.score_index:
             yield from _of_status(self._status)
+            yield from _of_input(self._status)
             yield from _of_health(self._view.metrics.health)
 
 

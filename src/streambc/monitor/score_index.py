@@ -65,11 +65,8 @@ class ScoreIndex:
         return self._vertex(self.labels[index], self.vertices.values[index])
 
     def edge(self, source: int, target: int) -> Json | None:
-        tails, heads = self._ends.T
-        found = (tails == source) & (heads == target)
-        if not self.snapshot.options.directed:
-            found |= (tails == target) & (heads == source)
-        return self._edge_at(int(found.argmax())) if found.any() else None
+        place = self._place_of_edge(source, target)
+        return None if place is None else self._edge_at(place)
 
     def top_vertices(self, count: int) -> list[Json]:
         return [self._vertex(str(label), score) for label, score in self._top_vertices[:count]]
@@ -102,6 +99,20 @@ class ScoreIndex:
     def _folded_labels(self) -> list[str]:
         return [_folded(label) for label in self.labels]
 
+    @cached_property
+    def _sorted_edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each edge's ends as one number, sorted, and the places of the edges in that order."""
+        ends = self._ends if self.snapshot.options.directed else np.sort(self._ends, axis=1)
+        keys = ends[:, 0] * len(self.labels) + ends[:, 1]
+        order = np.argsort(keys)
+        return keys[order], order
+
+    def _place_of_edge(self, source: int, target: int) -> int | None:
+        tail, head = (source, target) if self.snapshot.options.directed else sorted((source, target))
+        (keys, places), key = self._sorted_edges, tail * len(self.labels) + head
+        found = np.searchsorted(keys, key)
+        return int(places[found]) if found < len(keys) and keys[found] == key else None
+
     def _highest_edges(self, chosen: np.ndarray, count: int) -> np.ndarray:
         indices = np.flatnonzero(chosen)
         return indices[np.argsort(-self.edges.values[indices], kind="stable")[:count]]
@@ -111,7 +122,11 @@ class ScoreIndex:
         return {"label": label, **self.vertices.describe(score), "degree": degree}
 
     def _edge(self, source: Label, target: Label, score: float) -> Json:
-        return {"source": str(source), "target": str(target), **self.edges.describe(score)}
+        edge = {"source": str(source), "target": str(target), **self.edges.describe(score)}
+        if self.snapshot.options.weight:
+            place = self._place_of_edge(self._index[str(source)], self._index[str(target)])
+            edge["weight"] = float(self.snapshot.graph.weights[self.snapshot.edge_numbers[place]])
+        return edge
 
     def _edge_at(self, index: int) -> Json:
         source, target = self._ends[index]

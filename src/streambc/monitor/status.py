@@ -1,14 +1,17 @@
 """Whether the scores can be trusted to be current, and how the writer is doing."""
 
 import time
+from collections import Counter
 from dataclasses import asdict
 
 from streambc import __version__
-from streambc.graph.options import AUTO
+from streambc.graph.options import AUTO, Options
+from streambc.monitor.drops import RecordCounts
 from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
 
-STATES = ("waiting", "unreadable", "failing", "stale", "idle", "live")
+STATES = ("waiting", "unreadable", "failing", "stale", "blocked", "dropping", "idle", "live")
+_MOST_KEYS = 50
 
 
 def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
@@ -25,7 +28,35 @@ def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
         return "waiting", None
     if view.looked_at - health.committed_at > stale_after:
         return "stale", None
+    if health.held_up:
+        return "blocked", health.held_up
+    if view.drops.recent.mostly_dropped:
+        return "dropping", _drops_in_words(view.drops.recent)
     return ("idle" if view.metrics.rate() == 0 and not health.lag else "live"), None
+
+
+def _drops_in_words(recent: RecordCounts) -> str:
+    causes = {"older than the window": recent.late, "dead letters": recent.rejected}
+    parts = " and ".join(f"{count:,} as {cause}" for cause, count in causes.items() if count)
+    return f"{recent.dropped:,} of the last {recent.read:,} records were dropped: {parts}"
+
+
+def _of_input(view: View) -> Json:
+    health = view.metrics.health
+    return {
+        "rejected": health.rejected,
+        "late": view.drops.total.late,
+        "recent_records": view.drops.recent._asdict(),
+        "ignored_keys": dict(Counter(health.ignored_keys).most_common(_MOST_KEYS)),
+        "held_up": health.held_up,
+        "warnings": health.warnings,
+    }
+
+
+def _of_distances(options: Options) -> Json:
+    meaning = "strength" if options.reciprocal else "length"
+    weight = {"name": options.weight, "meaning": meaning} if options.weight else None
+    return {"weight": weight, "cutoff": options.cutoff}
 
 
 def status(view: View, stale_after: float) -> Json:
@@ -43,6 +74,7 @@ def status(view: View, stale_after: float) -> Json:
         "estimate": snapshot.is_estimate,
         "options": asdict(snapshot.options),
         "method": method,
+        **_of_distances(snapshot.options),
         "vertices": vertices,
         "edges": len(snapshot.edge_numbers),
         "committed_at": health.committed_at,
@@ -51,7 +83,7 @@ def status(view: View, stale_after: float) -> Json:
         "updates_per_second": metrics.rate(),
         "rate_trend": metrics.rate_trend(),
         "latency_seconds": metrics.latency(),
-        "rejected": health.rejected,
+        **_of_input(view),
         "counts": snapshot.graph.counts,
         "partitions": len(health.partition_seconds),
         "bd_bytes": health.bd_bytes,

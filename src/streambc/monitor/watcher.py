@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from streambc.errors import StreamBCError
+from streambc.monitor.drops import DropWindow, RecordCounts
 from streambc.monitor.history import History
 from streambc.monitor.metrics_window import MetricsWindow
 from streambc.monitor.score_index import ScoreIndex
@@ -27,6 +28,7 @@ class View:
     score_index: ScoreIndex | None = None
     history: History = field(default_factory=History)
     metrics: MetricsWindow = field(default_factory=MetricsWindow)
+    drops: DropWindow = field(default_factory=DropWindow)
     error: str | None = None
     looked_at: float = 0.0
     reading_since: float | None = None
@@ -119,6 +121,7 @@ class Watcher:
             score_index,
             history,
             view.metrics.after(score_index.snapshot.health, started),
+            view.drops.after(RecordCounts.of(score_index.snapshot), started),
             reload_seconds=seconds,
         )
 

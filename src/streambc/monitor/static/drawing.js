@@ -2,7 +2,7 @@
 // and in the order of their names, so that they stay put while scores change.
 
 import { svg } from "./dom.js";
-import { printable, room, score, shortened } from "./format.js";
+import { printable, room, score, shortened, weighed } from "./format.js";
 
 const HEIGHT = 310;
 const MARGIN = 16;
@@ -22,13 +22,13 @@ function arrange(neighbours, width, labelRoom) {
   );
 }
 
-function edgeShape(edge, from, to, weight, { directed, scale }) {
+function edgeShape(edge, from, to, share, { directed, scale, weighting }) {
   const spoke = from.side === 0 || to.side === 0;
   // Two arcs between the same vertices bend apart; other links bend toward the middle.
   const [dx, dy] = [to.x - from.x, to.y - from.y];
   const [bend, pull] = [directed ? 0.07 : 0, spoke ? 0.5 : 0.3];
   const [x, y] = [pull * (from.x + to.x) + bend * dy, pull * (from.y + to.y) - bend * dx];
-  const thickness = 0.8 + 7 * weight;
+  const thickness = 0.8 + 7 * share;
   const tip = `${printable(edge.source)} ${directed ? "→" : "—"} ${printable(edge.target)}`;
   const size = 3 + thickness / 2;
   const arrow = svg("path", {
@@ -39,8 +39,8 @@ function edgeShape(edge, from, to, weight, { directed, scale }) {
   });
   return svg(
     "g",
-    { class: spoke ? "spoke" : "chord", opacity: spoke ? 0.35 + 0.6 * weight : 0.3 },
-    svg("title", {}, `${tip}: ${score(edge[scale], scale)}`),
+    { class: spoke ? "spoke" : "chord", opacity: spoke ? 0.35 + 0.6 * share : 0.3 },
+    svg("title", {}, [`${tip}: ${score(edge[scale], scale)}`, weighed(edge, weighting)].filter(Boolean).join(", ")),
     svg("path", { d: `M${from.x} ${from.y}Q${x} ${y} ${to.x} ${to.y}`, "stroke-width": thickness }),
     directed && spoke ? arrow : null,
   );

@@ -9,6 +9,8 @@ const steady = digits({ style: "percent", minimumSignificantDigits: 3, maximumSi
 const fraction = digits({ maximumFractionDigits: 2 });
 const huge = digits({ notation: "compact", minimumSignificantDigits: 4, maximumSignificantDigits: 4 });
 
+export const weight = digits({ maximumSignificantDigits: 6 });
+
 export const counted = (count, noun, plural = `${noun}s`) => `${whole(count)} ${count === 1 ? noun : plural}`;
 
 // `scale` names the field to show: "score" or "normalized".
@@ -16,6 +18,10 @@ export function score(value, scale) {
   if (scale === "normalized") return value ? steady(value) : "0%";
   return (value < 100 ? fraction : value < 1e7 ? whole : huge)(value);
 }
+
+// An edge's weight with what it means, as in "length 2.5". Null without weights.
+export const weighed = (edge, weighting) =>
+  weighting && edge.weight != null ? `${weighting.meaning} ${weight(edge.weight)}` : null;
 
 export function duration(seconds) {
   const [factor, unit] = seconds < 0.0009995 ? [1e6, "µs"] : seconds < 0.9995 ? [1e3, "ms"] : [1, "s"];

@@ -2,7 +2,8 @@
 
 import { meter, trend } from "./charts.js";
 import { byId, html, say, show } from "./dom.js";
-import { brief, bytes, counted, duration, percent, span, whole } from "./format.js";
+import { brief, bytes, counted, duration, percent, printable, span, weight, whole } from "./format.js";
+import { showNotices } from "./input.js";
 
 const UNKNOWN = "–";
 const STATES = {
@@ -11,6 +12,8 @@ const STATES = {
   waiting: ["Waiting", ""],
   locked: ["Locked", ""],
   stale: ["Stale", "warn"],
+  blocked: ["Blocked", "warn"],
+  dropping: ["Dropping", "bad"],
   failing: ["Failing", "bad"],
   unreadable: ["Unreadable", "bad"],
   offline: ["Offline", "bad"],
@@ -21,6 +24,8 @@ function warning({ state, problem, lag, age_seconds: age, position }) {
   if (state === "offline") return `The server does not answer. Trying again.${kept}`;
   if (state === "unreadable") return `The scores cannot be read: ${problem}.${kept}`;
   if (state === "failing") return `The writer reports a problem: ${problem}`;
+  if (state === "blocked") return `New records cannot be read yet: ${problem}`;
+  if (state === "dropping") return `The scores are missing most of the input: ${problem}.`;
   if (state !== "stale") return "";
   const cause = lag === null ? "The writer has stopped, or its input is quiet." : "The topology is down or rebuilding.";
   return `These scores are stale: the last commit was ${span(age)} ago. ${cause}`;
@@ -29,6 +34,7 @@ function warning({ state, problem, lag, age_seconds: age, position }) {
 export function showState(status) {
   const [name, tone] = STATES[status.state];
   const text = warning(status);
+  showNotices(status);
   say("state", name);
   say("banner", text);
   byId("state").className = `pill ${tone}`;
@@ -44,18 +50,25 @@ function tile(id, value, note, tone = "") {
   byId(id).className = tone;
 }
 
-function showGraph({ vertices, edges, estimate, options }) {
+function distances({ weight: weighting, cutoff }) {
+  const meaning = weighting?.meaning === "strength" ? "a strength (length is 1/weight)" : "a length";
+  const limit = weighting ? `length ${weight(cutoff)}` : `${weight(cutoff)} ${cutoff === 1 ? "hop" : "hops"}`;
+  return [weighting && `weighted by ${printable(weighting.name)} as ${meaning}`, cutoff && `cutoff at ${limit}`];
+}
+
+function showGraph(status) {
+  const { vertices, edges, estimate, options } = status;
   const size = [counted(vertices, "vertex", "vertices"), counted(edges, "edge")];
   const kind = [options.directed && "directed", options.window && `window ${options.window}`];
-  say("graph", [...size, ...kind].filter(Boolean).join(" · "));
+  say("graph", [...size, ...kind, ...distances(status)].filter(Boolean).join(" · "));
   byId("estimate").hidden = byId("estimate-note").hidden = !estimate;
   const sources = `${whole(options.samples)} of ${whole(vertices)} sources`;
   say("estimate-note", estimate ? `Every score is an estimate, from a sample of ${sources}.` : "");
 }
 
 export function showHealth(status) {
-  const { lag, rejected, counts, updates_per_second: rate, latency_seconds: latency } = status;
-  const ignored = counts.repeated + counts.absent + counts.self_loops + counts.late;
+  const { lag, late, rejected, counts, updates_per_second: rate, latency_seconds: latency } = status;
+  const ignored = counts.repeated + counts.absent + counts.self_loops;
   showGraph(status);
   tile("position", whole(status.position), `committed ${span(status.age_seconds)} ago`);
   tile("rate", rate === null ? UNKNOWN : brief(rate), "over 30 s");
@@ -65,8 +78,11 @@ export function showHealth(status) {
   else tile("lag", whole(lag), lag ? "updates waiting in Kafka" : "caught up");
   if (latency) tile("latency", duration(latency.p50), `median · p99\u00a0${duration(latency.p99)}`);
   else tile("latency", UNKNOWN, "no recent updates");
+  const lateNote = status.options.window || late ? "older than the window" : "there is no window";
+  tile("late", whole(late), lateNote, status.recent_records.late ? "warn" : "");
   const hasDeadLetters = lag !== null || rejected > 0; // an embedded writer has no such topic
   say("rejected-name", hasDeadLetters ? "Dead letters" : "Ignored");
+  byId("open-letters").hidden = !hasDeadLetters;
   const alsoIgnored = `${counted(ignored, "update")} ignored`;
   if (hasDeadLetters) tile("rejected", whole(rejected), alsoIgnored, rejected ? "warn" : "");
   else tile("rejected", whole(ignored), "updates that changed nothing");

@@ -49,7 +49,7 @@ async function refreshScores(status) {
     get("neighbourhood", { label, limit: width < 600 ? 16 : 22 }),
     get("history", { label }),
   ]);
-  const settings = { scale, estimate: status.estimate, directed: status.options.directed };
+  const settings = { scale, estimate: status.estimate, directed: status.options.directed, weighting: status.weight };
   showOnly("health", "panels", "tools");
   showLeaders(leaders, label, settings);
   showRisers(risers, settings);

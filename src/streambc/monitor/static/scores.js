@@ -3,7 +3,7 @@
 import { meter, trend } from "./charts.js";
 import { byId, html, say, show } from "./dom.js";
 import { drawing } from "./drawing.js";
-import { counted, percent, printable, score, whole } from "./format.js";
+import { counted, percent, printable, score, weighed, whole } from "./format.js";
 
 const cell = (name, ...children) => html("span", { class: name }, ...children);
 const named = (label) => html("bdi", { class: "label", title: printable(label) }, printable(label));
@@ -65,6 +65,7 @@ export function showBridges({ edges }, settings) {
       "li",
       { class: "bridge" },
       cell("ends", end(edge.source), cell("quiet", settings.directed ? "→" : "—"), end(edge.target)),
+      settings.weighting && cell("quiet", weighed(edge, settings.weighting)),
       cell("value", shown(edge[settings.scale], settings)),
       meter([edge.score / edges[0].score, "first"]),
     );

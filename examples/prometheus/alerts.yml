@@ -1,0 +1,46 @@
+# Alerts on the health of a stream. Name this file under rule_files in prometheus.yml.
+# They expect the scrape job to be called streambc. docs/monitoring.md explains each metric.
+groups:
+  - name: streambc-health
+    rules:
+      - alert: StreambcServerDown
+        expr: up{job="streambc"} == 0 or absent(up{job="streambc"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: streambc serve does not answer, so no other streambc alert can fire.
+
+      # The state is waiting, unreadable, failing, stale, blocked or dropping. Leaving out which of them
+      # keeps the alert firing while a stream goes from one to another.
+      - alert: StreambcScoresNotCurrent
+        expr: max without (state) (streambc_state{state!~"live|idle"}) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The scores at {{ $labels.instance }} are not current. /api/v1/status says why.
+
+      - alert: StreambcBacklogGrowing
+        expr: streambc_lag_updates > 1000 and deriv(streambc_lag_updates[10m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The backlog at {{ $labels.instance }} is growing.
+
+      - alert: StreambcDeadLetters
+        expr: increase(streambc_rejected_updates_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Records at {{ $labels.instance }} could not be read. /api/v1/dead-letters says why.
+
+      - alert: StreambcLateDrops
+        expr: rate(streambc_late_updates_total[10m]) > 0.01 * rate(streambc_updates_total[10m])
+        labels: {severity: warning}
+        annotations:
+          summary: Over 1% of the updates at {{ $labels.instance }} are dropped as older than the window.
+
+      - alert: StreambcInputWarning
+        expr: streambc_input_warnings > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The input at {{ $labels.instance }} has a fault. /api/v1/status lists the warnings.

@@ -1,0 +1,71 @@
+# Unit tests of examples/prometheus/alerts.yml, for `promtool test rules`.
+rule_files: [../../../examples/prometheus/alerts.yml]
+tests:
+  - name: a healthy stream fires nothing, through a restart and a backlog that drains
+    interval: 1m
+    input_series:
+      - {series: 'up{job="streambc",instance="a"}', values: "1x5 0 1x20"}
+      - {series: 'streambc_state{instance="a",state="live"}', values: "1x5 0 0x5 1x14"}
+      - {series: 'streambc_state{instance="a",state="stale"}', values: "0x5 1 0x20"}
+      - {series: 'streambc_state{instance="a",state="idle"}', values: "0x6 1x5 0x14"}
+      - {series: 'streambc_lag_updates{instance="a"}', values: "90000-1000x27"}
+      - {series: 'streambc_updates_total{instance="a"}', values: "0+1000x27"}
+      - {series: 'streambc_late_updates_total{instance="a"}', values: "0+1x27"}
+      - {series: 'streambc_rejected_updates_total{instance="a"}', values: "7x27"}
+      - {series: 'streambc_input_warnings{instance="a"}', values: "0x27"}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 25m, exp_samples: []}
+
+  - name: a dead server
+    interval: 1m
+    input_series:
+      - {series: 'up{job="streambc",instance="a"}', values: "1 0x5"}
+    alert_rule_test:
+      - alertname: StreambcServerDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: streambc, instance: a}
+            exp_annotations: &down
+              summary: streambc serve does not answer, so no other streambc alert can fire.
+
+  - name: a server that is not scraped at all
+    interval: 1m
+    input_series:
+      - {series: 'up{job="other"}', values: "1x5"}
+    alert_rule_test:
+      - alertname: StreambcServerDown
+        eval_time: 4m
+        exp_alerts:
+          - {exp_labels: {severity: critical, job: streambc}, exp_annotations: *down}
+
+  - name: a stream that never starts, and one that goes from fault to fault
+    interval: 1m
+    input_series:
+      - {series: 'streambc_state{instance="a",state="waiting"}', values: "1x5"}
+      - {series: 'streambc_state{instance="b",state="blocked"}', values: "1 0 1 0 1 0"}
+      - {series: 'streambc_state{instance="b",state="dropping"}', values: "0 1 0 1 0 1"}
+    alert_rule_test:
+      - alertname: StreambcScoresNotCurrent
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: The scores at a are not current. /api/v1/status says why.}
+          - exp_labels: {severity: critical, instance: b}
+            exp_annotations: {summary: The scores at b are not current. /api/v1/status says why.}
+
+  - name: faults of the input
+    interval: 1m
+    input_series:
+      - {series: 'streambc_lag_updates{instance="a"}', values: "0+500x15"}
+      - {series: 'streambc_updates_total{instance="a"}', values: "0+1000x15"}
+      - {series: 'streambc_late_updates_total{instance="a"}', values: "0+50x15"}
+      - {series: 'streambc_rejected_updates_total{instance="a"}', values: "0x10 1x4"}
+      - {series: 'streambc_input_warnings{instance="a"}', values: "1x15"}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing",instance="a"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="StreambcBacklogGrowing"}', value: 1}
+          - {labels: '{alertname="StreambcDeadLetters"}', value: 1}
+          - {labels: '{alertname="StreambcLateDrops"}', value: 1}
+          - {labels: '{alertname="StreambcInputWarning"}', value: 1}
