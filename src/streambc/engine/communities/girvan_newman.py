@@ -79,7 +79,7 @@ def _from_edges(edges: Any) -> Any:
     graph = networkx.Graph()
     rows = list(edges) if isinstance(edges, Iterator) else edges
     updates = [update for update in initial_updates(rows, stored=False) if update.op is Op.ADD]
-    for (_, u, v, _), row in zip(updates, rows, strict=True):
+    for (_, u, v, *_), row in zip(updates, rows, strict=True):
         # A chooser of the most valuable edge may want the attributes.
         has_attributes = isinstance(row, tuple | list) and len(row) == 3 and isinstance(row[2], dict)
         graph.add_edges_from([(u, v, row[2] if has_attributes else {})])
