@@ -3,8 +3,10 @@ import random
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.messages import encode_message, parse_message
+from streambc.formats.field_paths import Fields
+from streambc.formats.messages import MessageParser, encode_key, encode_message, parse_message
 from streambc.graph.updates import Op, Update
+from streambc.graph.weights import Weighting
 
 GOOD = {
     b"a b": (Op.ADD, "a", "b", None),
@@ -48,6 +50,14 @@ BAD = {
     b'{"a":' * 100_000: "nested too deeply",
     b"a " + b"b" * 4097: "longer than 4,096",
     b"a b" + b" " * 2**20: "limit",
+    b"\0\0\0\0\x07\x02a\x02b": r"Avro or Protobuf \(schema 7",
+    b"\0\0\0\0\x07\0\n\x01a\x12\x01b": "Avro or Protobuf",
+    b"\0\0\0\0\x07{\x02b": "Avro or Protobuf",
+    b"Obj\x01\x04\x14avro.codec": "is Avro",
+    b"\xc3\x01abcdefgh\x02a\x02b": "is Avro",
+    b"\n\x01a\x12\tsomebody1": "Protobuf",
+    b'{"source": {"id": 1}, "target": {"id": 2}}': "--fields",
+    b'{"u": 1, "v": 2}': "among the keys 'u, v'",
 }
 
 
@@ -77,3 +87,67 @@ def test_a_mangled_message_is_storable_or_refused_inertly():
         else:
             assert b"\0" not in f"{update.source}{update.target}".encode()
             assert parse_message(encode_message(update)) == update
+
+
+LENGTH = Weighting("length")
+WEIGHTED = {
+    b"a b 2.5": (Op.ADD, "a", "b", None, 2.5),
+    b"+ a b 2,5 7": (Op.ADD, "a", "b", 7, 2.5),
+    b"a b 7 weight=2.5": (Op.ADD, "a", "b", 7, 2.5),
+    b"a b length=2e8 time=7": (Op.ADD, "a", "b", 7, 2e8),
+    b"a b 2e8 time=7": (Op.ADD, "a", "b", 7, 2e8),
+    b"a b {'lanes': 2, 'length': 2.5}": (Op.ADD, "a", "b", None, 2.5),
+    b"- a b 2.5": (Op.REMOVE, "a", "b"),
+    b"- a b 2.5 7": (Op.REMOVE, "a", "b", 7),
+    b"- a b time=7": (Op.REMOVE, "a", "b", 7),
+    b"- a b 1700000000": (Op.REMOVE, "a", "b", 1700000000),
+    b"a a": (Op.ADD, "a", "a"),
+    b'{"source": "a", "target": "b", "weight": 9, "Length": "0.1"}': (Op.ADD, "a", "b", None, 0.1),
+    b'{"source": "a", "target": "b", "weight": 9}': (Op.ADD, "a", "b", None, 9),
+    b'{"op": "remove", "source": "a", "target": "b", "length": "far"}': (Op.REMOVE, "a", "b"),
+}
+
+
+@pytest.mark.parametrize("message", WEIGHTED)
+def test_a_weighted_message_is_read_and_survives_encoding(message):
+    (update,) = MessageParser(weighting=LENGTH).parse(message).updates
+    assert update == Update(*WEIGHTED[message])
+    for fields in (None, Fields.parse("source=x.a,target=x.b,op=kind,weight=km,time=at")):
+        assert MessageParser(fields, LENGTH).parse(encode_message(update)).updates == (update,)
+
+
+@pytest.mark.parametrize(
+    ("message", "reason"),
+    [
+        (b"a b", "--default-weight"),
+        (b"a b 0", "--min-weight"),
+        (b"a b 1700000000", "looks like a time"),
+        (b"a b 1700000000 2.5", "looks like a time"),
+        (b"a b 1 2 3", "5 fields"),
+        (b'{"source": "a", "target": "b", "length": -1}', "not a positive"),
+        (b'{"source": "a", "target": "b", "length": NaN}', "missing"),
+        (b'{"source": "a", "target": "b", "length": "far"}', "not a number"),
+        (b'{"source": "a", "target": "b", "length": true}', "finite number"),
+    ],
+)
+def test_a_bad_weight_is_refused(message, reason):
+    with pytest.raises(InputError, match=reason):
+        MessageParser(weighting=LENGTH).parse(message)
+
+
+def test_a_weight_that_is_called_time_is_not_the_time():
+    parser, update = MessageParser(weighting=Weighting("time")), Update(Op.ADD, "a", "b", 1700000000, 4.0)
+    assert parser.parse(b'{"source": "a", "target": "b", "time": 4, "ts": 1700000000}').updates == (update,)
+    assert parser.parse(encode_message(update)).updates == (update,)
+
+
+def test_weights_count_only_when_asked_for():
+    parsed = MessageParser().parse(b'{"source": "a", "target": "b", "weight": -1}')
+    assert parsed == ((Update(Op.ADD, "a", "b"),), ("weight",), None)
+
+
+def test_an_edge_has_one_key_which_names_it():
+    there, back = Update(Op.ADD, "b", "a", 5), Update(Op.REMOVE, "a", "b")
+    assert encode_key(there, False) == encode_key(back, False) == encode_key(back, True)
+    assert encode_key(there, True) != encode_key(back, True)
+    assert MessageParser().parse(None, encode_key(there, True)).updates == (Update(Op.REMOVE, "b", "a"),)

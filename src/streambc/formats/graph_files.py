@@ -1,6 +1,7 @@
 """What the formats that describe one whole graph have in common."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 from streambc.errors import InputError
 from streambc.formats.options import ReadPass
@@ -10,6 +11,14 @@ from streambc.graph.updates import Op, Update
 
 WEIGHTS_IGNORED = "ignored the edge weights: every edge has length 1"
 MOST_VERTICES = 100_000_000
+_WEIGHT_WORD = re.compile(r"weight|length|distance|cost|strength|^value$|^w$", re.IGNORECASE)
+
+
+def note_ignored(reading: ReadPass, what: str, names: Sequence[str]) -> None:
+    """Tell the user of keys or attributes that were not used, and how to use one that looks like a weight."""
+    weights = [name for name in names if _WEIGHT_WORD.search(name) and not reading.options.weighting]
+    advice = f": weights do not count without --weight {quoted(weights[0])}" if weights else ""
+    reading.say(f"ignored the {what} {quoted(', '.join(names), 200)}{advice}")
 
 
 class GraphFile:

@@ -1,35 +1,56 @@
-"""JSON Lines: one update a line."""
+"""JSON Lines: one record a line, in any of the forms that a Kafka record may have."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from streambc.errors import InputError
 from streambc.formats.dialect import COMMENT_STARTS
-from streambc.formats.fields import split_update_line
+from streambc.formats.field_paths import Fields
+from streambc.formats.graph_files import note_ignored
 from streambc.formats.input_text import InputText
 from streambc.formats.layout import parse_columns
-from streambc.formats.messages import parse_object, update_from_fields, update_from_object
-from streambc.formats.names import roles_by_key
-from streambc.formats.options import ReadPass
-from streambc.formats.text import quoted
+from streambc.formats.messages import MessageParser
+from streambc.formats.options import ReadOptions, ReadPass
 from streambc.graph.updates import Op, Update
 
 
-def _read_object(record: dict[str, Any], asked: dict[str, str], reading: ReadPass) -> Update:
-    keys = {**roles_by_key(tuple(record)), **asked}
-    if "source" not in keys and "vertex" not in keys:
-        raise InputError(f"no 'source' among the keys {quoted(', '.join(record))} (--columns names others)")
-    update = update_from_object(record, keys)
-    if unused := [key for key in record if key not in keys.values() and key != "streambc"]:
-        reading.say(f"ignored the keys {quoted(', '.join(unused))}: weights do not count", "weights")
-    return update
+def fields_of(options: ReadOptions) -> Fields:
+    """The paths in `--fields`, with the keys that `--columns` names for the parts that it leaves open."""
+    fields, columns = Fields.parse(options.fields), parse_columns(options.columns)
+    if "end" in columns:
+        raise InputError("--columns end= is for tables: in JSON, a removal is a record of its own")
+    if "op" in columns and fields.op is None and "null" not in (*fields.add, *fields.remove, *fields.skip):
+        fields = replace(fields, add=(*fields.add, "null"))
+    return replace(fields, **(columns | fields.paths()))  # type: ignore[arg-type]
+
+
+def line_reader(reading: ReadPass, fields: Fields | None = None) -> Callable[[str], Sequence[Update]]:
+    """A function from one line to its updates, which tells the user of what it passes over."""
+    fields = fields or Fields.parse(reading.options.fields)
+    parser = MessageParser(fields, reading.options.weighting, reading.read_time)
+    seen: set[str] = set()
+
+    def read(line: str) -> Sequence[Update]:
+        updates, ignored, warning = parser.parse_text(line.strip())
+        if not seen.issuperset(ignored) and len(seen) < 20:
+            note_ignored(reading, "keys", [key for key in ignored if key not in seen])
+            seen.update(ignored)
+        if warning:
+            reading.say(warning)
+        return updates
+
+    return read
 
 
 def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Update]:
-    asked = parse_columns(reading.options.columns)
+    fields = fields_of(reading.options)
+    read = line_reader(reading, fields)
     for number, line in file.lines():
         text = line.strip()
         if not text or text.startswith((*COMMENT_STARTS, "//")):
+            continue
+        if text == "null":
+            reading.say("passed over lines that hold only null: without its key, a tombstone removes nothing")
             continue
         if text.startswith("[") or text == "{":
             reason = "JSON Lines has one whole object a line; jq -c '.[]' turns an array into that"
@@ -38,13 +59,12 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Update]:
             reading.bad_line(number, reason)
             continue
         try:
-            if text.startswith(("+ ", "- ")):
-                update = update_from_fields(split_update_line(text))
-            else:
-                update = _read_object(parse_object(text), asked, reading)
-            if update.time is None and update.op is Op.ADD and reading.window:
+            if not text.startswith(("{", "+ ", "- ")):
+                raise InputError('not valid JSON: expected an object such as {"source": "a", "target": "b"}')
+            updates = read(text)
+            if reading.window and any(update.time is None and update.op is Op.ADD for update in updates):
                 raise InputError("the edge has no 'time', and --window needs one")
         except InputError as error:
             reading.bad_line(number, error)
-        else:
-            yield update
+            continue
+        yield from updates

@@ -1,104 +1,206 @@
-"""One update as a line of text or a JSON object: the form of a Kafka record."""
+"""Updates as lines of text or JSON objects: the form of a Kafka record. docs/messages.md describes it."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from streambc.errors import InputError
+from streambc.formats.debezium import OLD_ENDS_UNKNOWN, Ends, Envelope, Parsed, deleted_ends, is_envelope
+from streambc.formats.field_paths import Fields
 from streambc.formats.fields import split_update_line
-from streambc.formats.names import roles_by_key
+from streambc.formats.framing import parse_json, record_text, without_schema
+from streambc.formats.json_objects import JsonObject, shared_parent
+from streambc.formats.names import plain
+from streambc.formats.operations import VERTEX_OPS, KeyKind
 from streambc.formats.text import counted, quoted
-from streambc.formats.values import LONGEST_LINE, OPERATIONS, SIGNS, parse_label, parse_operation, parse_time
+from streambc.formats.update_lines import LINE_FORMS, update_from_fields, update_from_line
+from streambc.formats.values import parse_label, parse_time
 from streambc.graph.updates import Op, Update
+from streambc.graph.weights import Weighting
+
+__all__ = [
+    "LINE_FORMS", "VERTEX_OPS", "MessageParser", "Parsed", "encode_key", "encode_message", "parse_message",
+    "update_from_fields",
+]  # fmt: skip
 
 MESSAGE_VERSION = 1
-LINE_FORMS = "'u v [time]', '+ u v [time]', '- u v [time]', '+ v' or '- v'"
-VERTEX_OPS = {
-    Op.ADD: Op.ADD_VERTEX,
-    Op.REMOVE: Op.REMOVE_VERTEX,
-    Op.ADD_VERTEX: Op.ADD_VERTEX,
-    Op.REMOVE_VERTEX: Op.REMOVE_VERTEX,
-}
 
-# Numbers stay as written: the label 7.10 is not 7.1.
-_DECODER = json.JSONDecoder(parse_int=str, parse_float=str)
+_USUAL = Fields()
+_OWN_KEYS = {"streambc", "op", "source", "target", "vertex", "time", "weight"}
+_DELETES_REMEMBERED = 100_000
+
+
+class MessageParser:
+    """Reads the records of one stream. Whatever one holds, the outcome is updates or an InputError.
+
+    It remembers the keys of recent deletes, to pass over the tombstones that follow them.
+    """
+
+    def __init__(
+        self,
+        fields: Fields | None = None,
+        weighting: Weighting | None = None,
+        read_time: Callable[[str], float] = parse_time,
+    ) -> None:
+        self._fields, self._weighting, self._read_time = fields or _USUAL, weighting, read_time
+        self._deleted: dict[int, None] = {}
+
+    def parse(self, value: bytes | None, key: bytes | None = None) -> Parsed:
+        """Read a Kafka record. One without a value is a tombstone."""
+        return self._tombstone(key) if value is None else self.parse_text(record_text(value), key)
+
+    def parse_text(self, text: str, key: bytes | None = None) -> Parsed:
+        """Read a JSON object or an update line, without space around it."""
+        if not text.startswith(("{", "[")) and text != "null":
+            return self._line(text)
+        record = without_schema(parse_json(text))
+        if record is None:
+            return self._tombstone(key)
+        if not isinstance(record, dict):
+            raise InputError('expected one JSON object such as {"source": "a", "target": "b"}')
+        if record.get("streambc", str(MESSAGE_VERSION)) != str(MESSAGE_VERSION):
+            raise InputError(f"the message is not of version {MESSAGE_VERSION}: a newer streambc may read it")
+        if not is_envelope(record):
+            return self._flat(record, key)
+        if record["op"] == "d":
+            self._remember_delete(key)
+        envelope = Envelope(record, self._fields, self._weighting, lambda: self._key_ends(key))
+        return envelope.read(self._read_time)
+
+    def _line(self, text: str) -> Parsed:
+        if not text:
+            raise InputError("the message is empty")
+        if "\n" in text or "\r" in text:
+            raise InputError("the message has several lines: send one update a message")
+        if text.startswith(("#", "%")):
+            raise InputError("the message is a comment")
+        return Parsed((update_from_line(text, self._weighting, self._read_time),))
+
+    def _flat(self, record: dict[str, Any], key: bytes | None) -> Parsed:
+        row = self._as_object(record)
+        if row.is_skipped():
+            if str(record.get("__deleted")).lower() == "true":
+                self._remember_delete(key)
+            return Parsed()
+        decision = row.decision()
+        ignored, kinds = row.ignored(decision), decision.keys.values()
+        if decision.op in (Op.REMOVE, Op.REMOVE_VERTEX):
+            self._remember_delete(key)
+        if decision.op is Op.REMOVE and KeyKind.CONNECTOR in kinds and not row.has("vertex"):
+            update = Update(Op.REMOVE, *deleted_ends(row, lambda: self._key_ends(key)))
+            # A row's own time tells when it was made, and would make its removal late.
+            if row.key("time").startswith("__") and (time := row.text("time")):
+                update = update._replace(time=parse_time(time))
+            return Parsed((update,), ignored)
+        update = row.update(decision.op, self._read_time)
+        if decision.op is Op.REMOVE and KeyKind.FLAG in kinds and "created" in plain(row.key("time")):
+            update = update._replace(time=None)
+        in_doubt = record.get("__op") == "u" and not self._key_ends(key)
+        return Parsed((update,), ignored, OLD_ENDS_UNKNOWN if in_doubt else None)
+
+    def _as_object(self, record: dict[str, Any]) -> JsonObject:
+        """What `encode_message` wrote is read in its own terms, among any producer's records."""
+        fields, weighting = self._fields, self._weighting
+        if "op" in record and record.keys() <= _OWN_KEYS:
+            if "streambc" in record and "weight" in record:
+                fields = Fields(weight="weight")
+            elif fields is not _USUAL and not record.keys() >= set(fields.paths().values()):
+                fields = _own_names(fields)
+        return JsonObject(record, fields, weighting)
+
+    def _remember_delete(self, key: bytes | None) -> None:
+        if key:
+            if len(self._deleted) >= _DELETES_REMEMBERED:
+                self._deleted = dict.fromkeys(list(self._deleted)[_DELETES_REMEMBERED // 2 :])
+            self._deleted.pop(hash(key), None)
+            self._deleted[hash(key)] = None
+
+    def _tombstone(self, key: bytes | None) -> Parsed:
+        if not key:
+            raise InputError("the message is empty, and has no key that could name an edge to remove")
+        if ends := self._key_ends(key):
+            return Parsed((Update(Op.REMOVE, *ends),))
+        if hash(key) in self._deleted:
+            return Parsed()
+        try:
+            shown = quoted(record_text(key))
+        except InputError as error:
+            raise InputError(f"the tombstone's key cannot be read: {error}") from None
+        raise InputError(
+            f"the tombstone's key {shown} does not name an edge, so it removes nothing: key the records by "
+            "both endpoints, or have the producer send its deletes with their endpoints"
+        )
+
+    def _key_ends(self, key: bytes | None) -> Ends | None:
+        """The edge that a record's key names: as an object, as an array of two, or as two words."""
+        try:
+            text = record_text(key or b"")
+            named = without_schema(parse_json(text)) if text.startswith(("{", "[")) else text
+            if isinstance(named, dict):
+                found = (JsonObject(named, fields).ends() for fields in _key_fields(self._fields))
+                return next(filter(None, found), None)
+            cells = split_update_line(named) if isinstance(named, str) else named
+            if isinstance(cells, list) and len(cells) == 2 and all(isinstance(cell, str) for cell in cells):
+                return parse_label(cells[0]), parse_label(cells[1])
+        except InputError:
+            pass
+        return None
+
+
+def _own_names(fields: Fields) -> Fields:
+    """The fields without the paths that the standard form has no key for."""
+    foreign = {role: None for role, path in fields.paths().items() if path not in _OWN_KEYS}
+    if foreign.keys() & {"source", "target"}:
+        foreign |= {"source": None, "target": None}
+    return replace(fields, **foreign)  # type: ignore[arg-type]
+
+
+def _key_fields(fields: Fields) -> list[Fields]:
+    """A key names the endpoints as its value does, or without the objects around them, or as usual."""
+    if fields.source is None or fields.target is None:
+        return [_USUAL]
+    start = len(shared_parent(fields.source, fields.target))
+    return [
+        Fields(fields.source, fields.target),
+        Fields(fields.source[start:], fields.target[start:]),
+        _USUAL,
+    ]
 
 
 def parse_message(data: bytes | None) -> Update:
-    """Read one record. Whatever it holds, the outcome is an update that can be stored, or an InputError."""
-    if data and len(data) > LONGEST_LINE:
-        raise InputError(f"the message is {len(data):,} bytes long, and the limit is {LONGEST_LINE:,}")
-    try:
-        text = (data or b"").decode("utf-8-sig").strip()
-    except UnicodeDecodeError as error:
-        raise InputError(f"the message is not UTF-8 text (byte {error.start + 1})") from None
-    if not text:
-        raise InputError("the message is empty")
-    if text.startswith(("{", "[")):
-        return update_from_object(parse_object(text))
-    if "\n" in text or "\r" in text:
-        raise InputError("the message has several lines: send one update a message")
-    if text.startswith(("#", "%")):
-        raise InputError("the message is a comment")
-    return update_from_fields(split_update_line(text))
+    """Read a record that holds one update, under the usual names and without a weight."""
+    updates = MessageParser().parse(data).updates
+    if len(updates) != 1:
+        raise InputError(f"the message holds {counted(len(updates), 'update')}, not one")
+    return updates[0]
 
 
 def encode_message(update: Update) -> bytes:
-    message: dict[str, object] = {"op": update.op.value}
-    if update.op in (Op.ADD, Op.REMOVE):
-        message |= {"source": str(update.source), "target": str(update.target)}
-    else:
-        message["vertex"] = str(update.source)
+    message: dict[str, object] = {"op": update.op.value, **_names(update)}
     if update.time is not None:
         message["time"] = int(update.time) if update.time % 1 == 0 else update.time
+    if update.weight is not None:
+        # The version marks the standard form, in which `time` is never the weight, even of --weight time.
+        message |= {"weight": update.weight, "streambc": MESSAGE_VERSION}
     return json.dumps(message, separators=(",", ":")).encode()
 
 
-def update_from_fields(fields: Sequence[str]) -> Update:
-    op = SIGNS.get(fields[0])
-    values = fields[1:] if op else fields
-    if op and len(values) == 1:
-        return Update(VERTEX_OPS[op], parse_label(values[0], "vertex"))
-    if len(values) not in (2, 3):
-        raise InputError(f"found {counted(len(fields), 'field')}, and an update is {LINE_FORMS}")
-    time = parse_time(values[2]) if len(values) == 3 else None
-    return Update(op or Op.ADD, parse_label(values[0], "source"), parse_label(values[1], "target"), time)
+def encode_key(update: Update, directed: bool) -> bytes:
+    """A record's key, which is the same for all updates of one edge or of one vertex."""
+    names = _names(update)
+    ordered = names if directed else dict(zip(names, sorted(names.values()), strict=True))
+    return json.dumps(ordered, separators=(",", ":")).encode()
 
 
-def parse_object(text: str) -> dict[str, Any]:
-    try:
-        record = _DECODER.decode(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg} (character {error.pos + 1})") from None
-    except RecursionError:
-        raise InputError("the JSON is nested too deeply") from None
-    if not isinstance(record, dict):
-        raise InputError('expected one JSON object such as {"source": "a", "target": "b"}')
-    return record
+def _names(update: Update) -> dict[str, str]:
+    if update.op in (Op.ADD, Op.REMOVE):
+        return {"source": str(update.source), "target": str(update.target)}
+    return {"vertex": str(update.source)}
 
 
-def update_from_object(record: Mapping[str, Any], keys: Mapping[str, str] | None = None) -> Update:
-    """`keys` names the key of each role, where the usual names do not."""
-    keys = keys or roles_by_key(tuple(record))
+def parse_object(text: str) -> bytes:
+    return text.encode("utf-8", "surrogatepass")
 
-    def text(role: str) -> str:
-        value = record.get(keys.get(role, role))
-        if isinstance(value, str):
-            return value
-        problem = "is missing" if value is None else "must be a string or a finite number"
-        raise InputError(f"{quoted(keys.get(role, role))} {problem}")
 
-    if record.get("streambc", str(MESSAGE_VERSION)) != str(MESSAGE_VERSION):
-        raise InputError(f"the message is not of version {MESSAGE_VERSION}: a newer streambc may read it")
-    op = Op.ADD
-    if keys.get("op") in record:
-        op = parse_operation(text("op"))
-    elif isinstance(word := record.get(keys.get("maybe_op", "op")), str) and word not in SIGNS:
-        op = OPERATIONS.get(word.strip().lower(), Op.ADD)
-    time = None if record.get(keys.get("time", "time")) is None else parse_time(text("time"))
-    if op in (Op.ADD, Op.REMOVE) and ("vertex" not in keys or "source" in keys):
-        return Update(op, parse_label(text("source"), "source"), parse_label(text("target"), "target"), time)
-    if record.get(keys.get("target", "target")) is not None:
-        raise InputError(f"{VERTEX_OPS[op]} takes one 'vertex', and no 'target'")
-    role = "source" if "source" in keys and "vertex" not in record and "vertex" not in keys else "vertex"
-    return Update(VERTEX_OPS[op], parse_label(text(role), "vertex"), None, time)
+update_from_object = parse_message
