@@ -85,3 +85,19 @@ class PathCountError(StreamBCError, OverflowError):
     Traceback (most recent call last):
     streambc.errors.PathCountError: ...
     """
+
+
+class PathLengthError(StreamBCError, OverflowError):
+    """A shortest path is too long to measure at the weights' resolution. It is also an `OverflowError`.
+
+    Notes
+    -----
+    The limit is 2^61 times the resolution, which by default is a length of 2.3e9.
+
+    Examples
+    --------
+    >>> from streambc import Betweenness
+    >>> Betweenness([(x, x + 1, {"km": 1e9}) for x in range(3)], weight="km")
+    Traceback (most recent call last):
+    streambc.errors.PathLengthError: ...resolution...
+    """

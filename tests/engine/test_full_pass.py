@@ -12,12 +12,13 @@ import numpy as np
 import pytest
 
 from streambc.engine import pass_plan, pass_share, shrinking
-from streambc.engine.brandes import credit_share, credit_sources, forget_partial_pass, new_credit
+from streambc.engine.brandes import credit_share, credit_sources, new_credit
 from streambc.engine.replica import Replica
 from streambc.errors import CapacityError, PathCountError
 from streambc.graph.options import Options
 from streambc.graph.steps import NONE, Structure
 from streambc.kernels.full_pass import scratch
+from streambc.store.partial_pass import forget_partial_pass
 from tests.support import ROOT
 
 

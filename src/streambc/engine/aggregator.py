@@ -8,14 +8,8 @@ from streambc.engine.brandes import credit_sources, longest_sum, new_credit
 from streambc.engine.partition import Delta
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
-from streambc.graph.elements import (
-    EDGE,
-    VERTEX,
-    element_count,
-    interleave,
-    numbers_of,
-    shard_of,
-)
+from streambc.engine.weighted_pass import sources_through
+from streambc.graph.elements import EDGE, VERTEX, element_count, interleave, numbers_of, shard_of
 from streambc.graph.steps import NONE, padded
 from streambc.kernels.search import UNREACHED, new_search, search
 from streambc.kernels.totals import Before, Changes, add_changes, clear_residues, error_of_sum, new_before
@@ -58,10 +52,9 @@ class Aggregator:
         if deltas[0].work.recomputed:
             touched.append(self._clear())
         samples = graph.options.samples
-        # An exact score is 0 or at least 1/n. A sampled total has no such floor, and is scaled up.
-        least, unit = (
-            (0.0, min(1.0, samples / graph.vertex_capacity)) if samples else (1 / graph.vertex_capacity, 1.0)
-        )
+        # An exact score is 0 or at least 1/n. Weights and sampling have no such floor; a sample is scaled up.
+        least = 0.0 if samples or graph.options.weight else 1 / graph.vertex_capacity
+        unit = min(1.0, samples / graph.vertex_capacity) if samples else 1.0
         candidates = [self._add(delta.changes, least) for delta in deltas]
         over_tolerance = [
             clear_residues(some, self.totals, self.error, least, unit, _TOLERANCE) for some in candidates
@@ -111,24 +104,28 @@ class Aggregator:
         return elements
 
 
-def _arcs_through(elements: np.ndarray, graph: Replica) -> list[tuple[int, int]]:
-    """Every path through one of these elements takes one of these arcs."""
-    ends, adjacency = graph.structure().ends, graph.forward
+def _arcs_through(elements: np.ndarray, graph: Replica) -> list[tuple[int, int, int]]:
+    """Every path through one of these elements takes one of these arcs: a tail, a head and an edge."""
+    ends, adjacency = graph.ends, graph.forward
     edges = numbers_of(elements, EDGE)
-    arcs = [(u, v) for u, v in ends[edges[edges < len(ends)]].tolist() if u != NONE]
+    edges = edges[edges < len(ends)]
+    arcs = [(u, v, e) for (u, v), e in zip(ends[edges].tolist(), edges.tolist(), strict=True) if u != NONE]
     if not graph.options.directed:
-        arcs += [(v, u) for u, v in arcs]
+        arcs += [(v, u, e) for u, v, e in arcs]
     for x in numbers_of(elements, VERTEX).tolist():
         if x < graph.vertex_capacity:
-            arcs += [(x, y) for y in adjacency.neighbour[adjacency.first[x] : adjacency.end[x]].tolist()]
+            lists = range(adjacency.first[x], adjacency.end[x])
+            arcs += [(x, int(adjacency.neighbour[at]), int(adjacency.edge[at])) for at in lists]
     return arcs
 
 
-def _sources_through(arcs: list[tuple[int, int]], graph: Replica) -> np.ndarray:
+def _sources_through(arcs: list[tuple[int, int, int]], graph: Replica) -> np.ndarray:
     """The sources with a shortest path along one of these arcs. Where scores are small, they are few."""
+    if not graph.options.counts_hops_without_limit:
+        return sources_through(arcs, graph)
     to_tail, to_head = (new_search(graph.vertex_capacity, graph.edge_capacity) for _ in range(2))
     through = np.zeros(graph.vertex_capacity, bool)
-    for tail, head in arcs:
+    for tail, head, _ in arcs:
         search(graph.backward, graph.forward, tail, to_tail)
         search(graph.backward, graph.forward, head, to_head)
         through |= (to_tail.depth != UNREACHED) & (to_head.depth > to_tail.depth)

@@ -5,32 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
+from streambc.engine import weighted_pass
+from streambc.engine.overflow import require_countable
 from streambc.engine.pass_plan import PassPlan, plan_pass
 from streambc.engine.pass_share import sum_share
 from streambc.engine.progress import ProgressCallback, no_progress
-from streambc.engine.replica import Replica
-from streambc.errors import PathCountError
+from streambc.engine.replica import Replica, new_credit
 from streambc.graph.steps import NONE
 from streambc.kernels.adjacency import ARC_COUNT
-from streambc.kernels.search import MOST_PATHS, Credit, brandes, new_search
+from streambc.kernels.search import Credit, brandes, new_search
 from streambc.store.partial_pass import PartialPass
-from streambc.store.partial_pass import forget_partial_pass as forget_partial_pass
 
 _SOURCES_WORTH_A_PLAN = 256  # planning a pass takes about as long as half this many searches
 _ARCS_BETWEEN_REPORTS = 20_000_000
 _SMALLEST_PIECE, _LARGEST_PIECE = 32, 256  # sources are summed a piece at a time, which rounds less
-
-
-def require_countable(countable: bool) -> None:
-    if not countable:
-        raise PathCountError(
-            f"two vertices are joined by more than {MOST_PATHS:g} shortest paths, too many to count in "
-            "float64. The scores stay as they were before this update or batch"
-        )
-
-
-def new_credit(graph: Replica) -> Credit:
-    return Credit(np.zeros(graph.vertex_capacity), np.zeros(graph.edge_capacity))
 
 
 def plan_whole_pass(graph: Replica, shares: int) -> PassPlan:
@@ -65,6 +53,9 @@ def credit_share(
     A share is not the credit of `graph.sources`: it means nothing without the others.
     A long pass keeps its sums in `resume_directory`, until `forget_partial_pass`, and resumes from them.
     """
+    if not graph.options.counts_hops_without_limit:
+        weighted_pass.credit_share(graph, credit, on_progress, resume_directory)
+        return
     plan, file = plan_whole_pass(graph, graph.count), None
     if resume_directory is not None:
         # With the plan in the key, a release that plans differently will not take up these sums.
@@ -80,6 +71,11 @@ def credit_sources(
 ) -> None:
     """Credit every pair that starts at one of `sources`."""
     sources = sources[sources != NONE].astype(np.int32)
+    if not graph.options.counts_hops_without_limit:
+        weighted_pass.credit_sources(
+            graph, weighted_pass.nearby_together(graph, sources), credit, on_progress
+        )
+        return
     if len(sources) >= _SOURCES_WORTH_A_PLAN:
         plan = plan_pass(graph.structure(), graph.options.directed, sources)
         credit_planned(plan, 0, graph.pair_multiplier, credit, on_progress)

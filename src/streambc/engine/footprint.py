@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from streambc.engine.methods import method_class
+from streambc.engine.methods.base import keeps_backward_rows
 from streambc.engine.replica import capacity_for
 from streambc.graph.options import AUTO, ON_DEMAND, Options
 from streambc.kernels.distances import TILE_CELLS
@@ -14,12 +15,15 @@ def bd_bytes(options: Options, vertices: int, partitions: int = 1, method: str |
     """The size of one partition's BD with the narrowest cells, by default for `options.method`."""
     columns = capacity_for(vertices)
     down, across = tiles_for(-(-(options.samples or columns) // partitions), columns)
-    return down * across * TILE_CELLS * method_class(method or options.method).pair_bytes
+    matrices = 2 if keeps_backward_rows(options) else 1
+    return matrices * down * across * TILE_CELLS * method_class(method or options.method, options).pair_bytes
 
 
-def working_bytes(vertices: int, edges: int, method: str = ON_DEMAND) -> int:
+def working_bytes(options: Options, vertices: int, edges: int, method: str = ON_DEMAND) -> int:
     """An upper estimate of one partition's private memory: its replica, scratch arrays and deltas."""
-    if method in (AUTO, ON_DEMAND):  # with vectors of path counts and flows for each vertex
+    if options.cutoff is not None:  # vectors are touched only for the vertices of one neighbourhood
+        return 400 * vertices + 200 * edges
+    if method in (AUTO, ON_DEMAND) or options.weight:  # with vectors of path counts and flows for each vertex
         return 1100 * vertices + 260 * edges
     return 300 * vertices + 200 * edges
 
@@ -42,5 +46,5 @@ def ensure_fits(
         sources=options.samples or max(1, vertices),
         bd_bytes=needed,
         held_bytes=held_bytes,
-        working_bytes=here * working_bytes(vertices, edges, method or options.method),
+        working_bytes=here * working_bytes(options, vertices, edges, method or options.method),
     )

@@ -12,11 +12,8 @@ from streambc.engine.methods import method_class
 from streambc.engine.methods.base import Method, Tally
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, bounds
-from streambc.errors import PathCountError
-from streambc.graph.elements import (
-    edge_element,
-    vertex_element,
-)
+from streambc.errors import PathCountError, PathLengthError
+from streambc.graph.elements import edge_element, vertex_element
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, padded
 from streambc.kernels.adjacency import edges_at
@@ -173,7 +170,7 @@ class Partition:
         graph, root = self.graph, None if method == ON_DEMAND else self._bd_root
         self.method, self._sound = method, False
         self._bd = BD(root, share_name(method, graph.index, graph.count), graph.count)
-        self._method = method_class(method)(graph, self._bd)
+        self._method = method_class(method, graph.options)(graph, self._bd)
         self._method.resume_directory = self._bd_root
 
     def _drain(self, error: float) -> Changes:
@@ -218,7 +215,7 @@ class Partition:
             return False
         try:
             self.advance(steps)
-        except PathCountError:  # only on the way: a rebuild passes through no other graph
+        except (PathCountError, PathLengthError):  # only on the way: a rebuild passes through no other graph
             return False
         return True
 

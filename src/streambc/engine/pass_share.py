@@ -19,7 +19,7 @@ _SECONDS_BETWEEN_SAVES = 5.0
 _MOST_TIME_SAVING = 0.02
 
 
-class _Saver:
+class Saver:
     """Decides when a share's sums go to its file, if it has one."""
 
     def __init__(self, file: PartialPass | None, sums: Credit) -> None:
@@ -27,11 +27,17 @@ class _Saver:
         self.saved_groups = file.load(sums) if file else 0
         self._saved_at, self._interval = work_time(), _SECONDS_BETWEEN_SAVES
 
-    def save_if_due(self, groups_done: int) -> None:
-        self._save_after(self._interval, groups_done)
+    def report(self, on_progress: ProgressCallback, share_done: float, groups_done: int) -> None:
+        """Report progress, and save if that is due or the report interrupts the pass.
 
-    def save_on_interruption(self, groups_done: int) -> None:
-        self._save_after(_SECONDS_WORTH_SAVING, groups_done)
+        Call it only while the sums cover just the groups done.
+        """
+        try:
+            on_progress(share_done)
+        except BaseException:
+            self._save_after(_SECONDS_WORTH_SAVING, groups_done)
+            raise
+        self._save_after(self._interval, groups_done)
 
     def save_at_end(self, groups_done: int) -> None:
         """Another share may yet be interrupted, and then this one is asked for again."""
@@ -80,15 +86,9 @@ def sum_share(
     sums, subtotal = (
         Credit(np.zeros(len(plan.blocks.twins)), np.zeros(len(plan.blocks.neighbour))) for _ in range(2)
     )
-    scratch, saver = new_scratch(int(vertices.max(initial=0)), int(arcs.max(initial=0))), _Saver(file, sums)
+    scratch, saver = new_scratch(int(vertices.max(initial=0)), int(arcs.max(initial=0))), Saver(file, sums)
     for first, end, done in _stretches(_VERTEX_COST * vertices + arcs, saver.saved_groups):
-        # Only here are the sums sure to cover just the groups before `first`.
-        try:
-            on_progress(done)
-        except BaseException:
-            saver.save_on_interruption(first)
-            raise
-        saver.save_if_due(first)
+        saver.report(on_progress, done, first)
         if not credit_groups(plan.blocks, plan.sources, groups[first:end], scratch, subtotal, sums):
             return None
     saver.save_at_end(len(groups))

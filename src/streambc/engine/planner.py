@@ -25,12 +25,14 @@ class Planner:
 
     def __init__(self, options: Options, partitions: int) -> None:
         self._samples, self._partitions = options.samples, partitions
-        self.method = options.method
+        self.method, self._has_cutoff = options.method, options.cutoff is not None
         self._steps_measured = self._steps_modelled = 0.0
         self._recompute_factor = 1.0
 
     def step_seconds(self, vertices: int, edges: int) -> float:
-        factor = self._steps_measured / self._steps_modelled if self._steps_modelled else 1.0
+        # A cutoff shortens the searches of a step as it does those of a recomputation.
+        guess = self._recompute_factor if self._has_cutoff else 1.0
+        factor = self._steps_measured / self._steps_modelled if self._steps_modelled else guess
         return factor * self._model_step(vertices, edges)
 
     def recompute_seconds(self, vertices: int, edges: int) -> float:

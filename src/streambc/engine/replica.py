@@ -3,7 +3,16 @@
 import numpy as np
 
 from streambc.graph.options import Options
-from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, empty_structure, padded
+from streambc.graph.steps import (
+    ADD_EDGE,
+    ADD_SOURCE,
+    LENGTH,
+    NONE,
+    REMOVE_EDGE,
+    Structure,
+    empty_structure,
+    padded,
+)
 from streambc.kernels.adjacency import (
     LONGEST,
     Adjacency,
@@ -13,6 +22,8 @@ from streambc.kernels.adjacency import (
     insert_edges,
 )
 from streambc.kernels.distances import BFS_LANES
+from streambc.kernels.search import Credit
+from streambc.kernels.weighted.graph import NO_CUTOFF, Oriented
 
 _BULK_STEPS = 256  # from here on, packing the lists afresh beats changing them one by one
 
@@ -25,10 +36,22 @@ def capacity_for(vertices: int) -> int:
 def bounds(steps: np.ndarray) -> tuple[int, int]:
     """One more than the highest vertex, and edge or place, that the steps name."""
     if len(steps) == 1:
-        _, u, v, edge = steps[0].tolist()
+        _, u, v, edge = steps[0, :LENGTH].tolist()
     else:
-        _, u, v, edge = steps.max(axis=0, initial=NONE).tolist()
+        _, u, v, edge = steps[:, :LENGTH].max(axis=0, initial=NONE).tolist()
     return max(u, v) + 1, edge + 1
+
+
+def _cutoff_as_length(options: Options) -> int:
+    if options.cutoff is None:
+        return NO_CUTOFF
+    return min(
+        NO_CUTOFF, options.weighting.units(options.cutoff) if options.weighting else int(options.cutoff)
+    )
+
+
+def new_credit(graph: "Replica") -> Credit:
+    return Credit(np.zeros(graph.vertex_capacity), np.zeros(graph.edge_capacity))
 
 
 class Replica:
@@ -36,11 +59,13 @@ class Replica:
 
     Sources are dealt out in turn: sources[r] is the vertex of our row r, and row_index[x] the row of x.
     place[x] is x's place among the sources of all partitions. Each is NONE where there is none.
+    With weights or a cutoff, lengths[e] is the length of edge e while it is present.
     """
 
     def __init__(self, options: Options, index: int = 0, count: int = 1) -> None:
         self.options, self.index, self.count = options, index, count
-        self.load(empty_structure(options.samples))
+        self._cutoff = _cutoff_as_length(options)
+        self.load(empty_structure(options.samples, options.weight is not None))
 
     @property
     def edge_capacity(self) -> int:
@@ -61,12 +86,20 @@ class Replica:
         return 1.0 if self.options.directed else 0.5
 
     def structure(self) -> Structure:
-        return Structure(self.ends.copy(), self._sample.copy())
+        lengths = self.lengths * (self.ends[:, 0] != NONE) if self.options.weight else None
+        return Structure(self.ends.copy(), self._sample.copy(), lengths)
+
+    def oriented(self) -> tuple[Oriented, Oriented]:
+        """The graph with its lengths and cutoff, for searches along its arcs and against them."""
+        forward, backward, rest = self.forward, self.backward, (self.lengths, self._cutoff)
+        return Oriented(forward, backward, *rest), Oriented(backward, forward, *rest)
 
     def load(self, structure: Structure, vertex_capacity: int = 0) -> None:
         self.vertex_capacity = vertex_capacity or capacity_for(structure.vertex_bound)
         edges = int(np.flatnonzero(structure.ends[:, 0] != NONE).max(initial=NONE)) + 1
         self.ends = padded(structure.ends[:edges], edges + edges // 8 + 256, NONE)
+        self.lengths = np.empty(0, np.int64) if structure.lengths is None else structure.lengths[:edges]
+        self._lengthen_lengths()
         self._sample = structure.sample.copy()
         self._pack()
         self._deal_sources()
@@ -77,6 +110,7 @@ class Replica:
             return False
         if edges > self.edge_capacity:
             self.ends = padded(self.ends, edges + edges // 8, NONE)
+            self._lengthen_lengths()
         if vertices > self.vertex_capacity:
             self.vertex_capacity = capacity_for(vertices)
             self._pack()
@@ -115,11 +149,17 @@ class Replica:
             self.load(self.structure().after(steps))
             return
         self.reserve(*bounds(steps))
-        for kind, u, v, number in steps.tolist():
+        for kind, u, v, number, *length in steps.tolist():
+            if length and kind == ADD_EDGE:
+                self.lengths[number] = length[0]
             if kind <= REMOVE_EDGE:
                 (self.add_edge if kind == ADD_EDGE else self.remove_edge)(u, v, number)
             else:
                 self.set_source(number, u if kind == ADD_SOURCE else NONE)
+
+    def _lengthen_lengths(self) -> None:
+        if not self.options.counts_hops_without_limit:
+            self.lengths = padded(self.lengths, self.edge_capacity, 1)
 
     def _pack(self) -> None:
         used = self.ends[self.ends[:, 0] != NONE]

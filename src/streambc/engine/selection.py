@@ -19,6 +19,8 @@ def choose_method(
     """
     if options.method != AUTO:
         return options.method
+    if options.cutoff is not None:  # an update stays in its neighbourhood, and BD would not
+        return ON_DEMAND
     # A sample has few rows, and all of them would have to be searched for most updates.
     faster = partitions <= _MOST_PARTITIONS_FOR_PAIRS or options.gives_estimates(vertices)
     needed = partitions * bd_bytes(options, vertices, partitions, PAIRS)

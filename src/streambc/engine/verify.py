@@ -1,5 +1,6 @@
 """Compare stored scores with a recomputation that uses nothing but the graph."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.engine.brandes import credit_planned, new_credit, plan_whole_pass
+from streambc.engine.footprint import working_bytes
 from streambc.engine.pass_share import share_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
-from streambc.graph.elements import (
-    interleave,
-)
+from streambc.engine.weighted_pass import credit_sources, nearby_together, share_of
+from streambc.graph.elements import interleave
 from streambc.graph.steps import padded
 from streambc.graph.updates import Label
+from streambc.kernels.search import Credit
 from streambc.store.limits import free_memory, usable_cores
 from streambc.store.snapshot import Snapshot
 
@@ -30,17 +32,24 @@ class Discrepancy(NamedTuple):
     recomputed: float
 
 
+def _divide_pass(graph: Replica, most: int) -> tuple[int, Callable[[int, Credit, ProgressCallback], None]]:
+    """As many shares of a full pass as there is memory for, up to `most`, and a function that credits one."""
+    if graph.options.counts_hops_without_limit:
+        plan = plan_whole_pass(graph, most)
+        plan = plan._replace(shares=max(1, min(most, free_memory() // max(1, share_bytes(plan)))))
+        return plan.shares, lambda index, *rest: credit_planned(plan, index, graph.pair_multiplier, *rest)
+    needed = working_bytes(graph.options, graph.vertex_capacity, graph.edge_capacity)
+    count, sources = max(1, min(most, free_memory() // needed)), nearby_together(graph, graph.sources)
+    return count, lambda index, *rest: credit_sources(graph, share_of(sources, index, count), *rest)
+
+
 def recomputed(
     snapshot: Snapshot, threads: int | None = None, on_progress: ProgressCallback = no_progress
 ) -> Snapshot:
     """The same graph and sample, with totals made from scratch."""
     graph = Replica(snapshot.options)
     graph.load(snapshot.structure)
-    count, stopped = threads or usable_cores(), False
-    plan = plan_whole_pass(graph, count)
-    # Any number of shares can be taken from one plan, so run no more than there is memory for.
-    count = max(1, min(count, free_memory() // max(1, share_bytes(plan))))
-    plan = plan._replace(shares=count)
+    (count, credit_share), stopped = _divide_pass(graph, threads or usable_cores()), False
 
     def stop_with_caller(done: float) -> None:
         if stopped:
@@ -48,7 +57,7 @@ def recomputed(
 
     def share(index: int, on_progress: ProgressCallback) -> np.ndarray:
         credit = new_credit(graph)
-        credit_planned(plan, index, graph.pair_multiplier, credit, on_progress)
+        credit_share(index, credit, on_progress)
         return interleave(*credit)
 
     with ThreadPoolExecutor(count) as pool:

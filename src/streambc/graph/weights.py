@@ -39,6 +39,11 @@ class Weighting:
             else f"{self.name} as a length"
         )
 
+    @property
+    def some_weight(self) -> float:
+        """A weight that is valid at this resolution, for graphs that only warm up the kernels."""
+        return 1 / (1000 * self.resolution) if self.reciprocal else 1000 * self.resolution
+
     def checked(self, weight: float | None) -> float:
         """The weight that counts. None or NaN is a missing one. The error gives the way out, but no place."""
         if weight is None or weight != weight:

@@ -78,7 +78,7 @@ class _VectorModel(models.PrimitiveModel):
 _VECTOR = _Vector("Vector")
 
 
-def _compiles(function: Callable[..., Any], result: Any, *arguments: Any) -> Callable[..., Any]:
+def compiles(function: Callable[..., Any], result: Any, *arguments: Any) -> Callable[..., Any]:
     """Register a generator of LLVM code for `function`. Unlike an overload, that takes no time to compile."""
 
     def typer(context: Any) -> Callable[..., Any]:
@@ -93,7 +93,7 @@ def _compiles(function: Callable[..., Any], result: Any, *arguments: Any) -> Cal
 
 
 def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
-    @_compiles(operation, _VECTOR, _Vector, _Vector)
+    @compiles(operation, _VECTOR, _Vector, _Vector)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=["contract"])
 
@@ -109,43 +109,43 @@ def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(LANES))]), _DOUBLES.as_pointer())
 
 
-@_compiles(broadcast, _VECTOR, types.Float)
+@compiles(broadcast, _VECTOR, types.Float)
 def _broadcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     value = context.cast(builder, arguments[0], signature.args[0], types.float64)
     first = builder.insert_element(_DOUBLES(None), value, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
-@_compiles(blend, _VECTOR, types.Integer, _Vector, _Vector)
+@compiles(blend, _VECTOR, types.Integer, _Vector, _Vector)
 def _blend(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     mask, chosen, others = arguments
     bits = builder.bitcast(builder.trunc(mask, _MASK), ir.VectorType(_BIT, LANES))
     return builder.select(bits, chosen, others)
 
 
-@_compiles(load, _VECTOR, types.Array, types.Integer)
+@compiles(load, _VECTOR, types.Array, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_row_address(context, builder, signature, arguments), align=8)
 
 
-@_compiles(store, types.none, types.Array, types.Integer, _Vector)
+@compiles(store, types.none, types.Array, types.Integer, _Vector)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     builder.store(arguments[2], _row_address(context, builder, signature, arguments), align=8)
     return context.get_dummy_value()
 
 
-@_compiles(lane_sum, types.float64, _Vector)
+@compiles(lane_sum, types.float64, _Vector)
 def _lane_sum(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = ir.FunctionType(_DOUBLE, [_DOUBLE, _DOUBLES])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{LANES}f64")
     return builder.call(function, [_DOUBLE(-0.0), arguments[0]], fastmath=["reassoc", "contract"])
 
 
-@_compiles(all_below, types.boolean, _Vector, _Vector)
+@compiles(all_below, types.boolean, _Vector, _Vector)
 def _all_below(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.icmp_signed("==", builder.bitcast(builder.fcmp_ordered("<", *arguments), _MASK), _MASK(-1))
 
 
-@_compiles(lane_count, types.int64, types.Integer)
+@compiles(lane_count, types.int64, types.Integer)
 def _lane_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.zext(builder.ctpop(builder.trunc(arguments[0], _MASK)), ir.IntType(64))

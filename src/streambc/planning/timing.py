@@ -3,6 +3,7 @@
 import contextlib
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from streambc.engine.footprint import bd_bytes, ensure_fits
 from streambc.engine.partition import Partition
 from streambc.errors import CapacityError
 from streambc.graph.options import ON_DEMAND, Options
+from streambc.graph.steps import LENGTH
 from streambc.graph.updates import Op, Update
 from streambc.planning.model import Costs
 from streambc.planning.stopwatch import Stopwatch
@@ -69,9 +71,10 @@ def fits(trial: Trial, here: int, partitions: int, directory: Path | None) -> bo
 
 def warm_up(options: Options) -> None:
     """Compile or load the kernels, which no update should be charged for."""
-    ring = [Update(Op.ADD, x, (x + 1) % 8) for x in range(8)]
-    changes = [Update(Op.ADD, 0, x, 0) for x in range(2, 80)] + [Update(Op.REMOVE, 0, 1, 0)]
-    small = Options(options.directed, None, options.method, options.samples and 4)
+    weight = options.weighting.some_weight if options.weighting else None
+    ring = [Update(Op.ADD, x, (x + 1) % 8, None, weight) for x in range(8)]
+    changes = [Update(Op.ADD, 0, x, 0, weight) for x in range(2, 80)] + [Update(Op.REMOVE, 0, 1, 0)]
+    small = replace(options, window=None, samples=options.samples and 4)
     time_partitions(new_trial(small, ring, changes, len(changes)), 2, None, lambda job, done: None)
 
 
@@ -113,7 +116,9 @@ def _replay(
 ) -> np.ndarray:
     """A row a batch: the slowest partition's seconds, the repeated part of those, and the merge's."""
     job = f"timing {'a backlog, ' * (batches is not trial.steps)}{trial.options.method} at p={count}"
-    highest = max(len(trial.start.ends), trial.start.vertex_bound, int(np.concatenate(trial.steps).max()))
+    highest = max(
+        len(trial.start.ends), trial.start.vertex_bound, int(np.concatenate(trial.steps)[:, :LENGTH].max())
+    )
     elements = 4 * highest + 1024  # covers the room that partitions keep to spare
     aggregator = Aggregator(np.full(elements, _STAND_IN_TOTAL), np.zeros(elements))
     seconds = np.zeros((len(batches), 3))

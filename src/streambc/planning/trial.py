@@ -13,6 +13,7 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options, Span
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Op, Update, epoch_seconds
+from streambc.graph.weights import keep_lightest
 from streambc.planning.stopwatch import Stopwatch
 
 
@@ -41,7 +42,7 @@ class Trial(NamedTuple):
 def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update], count: int) -> Trial:
     """A timestamped stream's last `count` updates; without times, random edges taken out and put back."""
     labelled = LabelledGraph(options)
-    labelled.apply(graph)
+    labelled.apply(keep_lightest(graph, options.weighting, options.directed))
     if any(update.time is not None for update in stream):
         stream = sorted_by_time(stream, Span.parse(options.window) if options.window else None)
         labelled.apply(stream[:-count])
@@ -75,7 +76,9 @@ def _arrivals(stream: Sequence[Update]) -> np.ndarray:
 def _out_and_back(labelled: LabelledGraph, count: int) -> list[Update]:
     snapshot = labelled.snapshot()
     edges = snapshot.edge_numbers().tolist()
-    chosen = snapshot.ends[random.Random(0).sample(edges, min(len(edges), -(-count // 2)))].tolist()
-    return [
-        Update(op, snapshot.labels[u], snapshot.labels[v]) for u, v in chosen for op in (Op.REMOVE, Op.ADD)
-    ]
+    updates = []
+    for edge in random.Random(0).sample(edges, min(len(edges), -(-count // 2))):
+        u, v = (snapshot.labels[x] for x in snapshot.ends[edge])
+        weight = float(snapshot.weights[edge]) if labelled.options.weight else None
+        updates += [Update(Op.REMOVE, u, v), Update(Op.ADD, u, v, weight=weight)]
+    return updates

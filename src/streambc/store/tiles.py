@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 
 from streambc.kernels.distances import BFS_LANES, TILE_CELLS, TILE_COLUMNS, TILE_ROWS, Distances
+from streambc.kernels.weighted.graph import UNREACHABLE
 from streambc.store.buffers import Buffer
+
+LENGTH_BYTES = 8  # cells this wide hold weighted distances
 
 
 def tiles_for(rows: int, columns: int) -> tuple[int, int]:
@@ -51,8 +54,13 @@ class TiledMatrix:
         tiles = self._tile_start[rows // TILE_ROWS, columns // TILE_COLUMNS]
         self.distances.cells[tiles + rows % TILE_ROWS * TILE_COLUMNS + columns % TILE_COLUMNS] = 0
 
+    def forget_row(self, row: int) -> None:
+        """Make a whole row say "unreachable"."""
+        starts = self._tile_start[row // TILE_ROWS] + row % TILE_ROWS * TILE_COLUMNS
+        self.distances.cells[starts[:, None] + np.arange(TILE_COLUMNS)] = self.distances.unreachable
+
     def _forget_tiles(self, cell_bytes: int) -> None:
-        self.cell_type = np.dtype(f"u{cell_bytes}")
+        self.cell_type = np.dtype(np.int64 if cell_bytes == LENGTH_BYTES else f"u{cell_bytes}")
         self._shapes, self._tile_start = [], np.empty((0, 0), np.int64)
 
     def _append_tiles(self, rows: int, columns: int) -> None:
@@ -70,5 +78,5 @@ class TiledMatrix:
             self._tile_start[self._tile_start < 0] = np.arange(old.size, down * across) * TILE_CELLS
 
     def _view(self) -> None:
-        unreachable = int(np.iinfo(self.cell_type).max)
+        unreachable = min(UNREACHABLE, int(np.iinfo(self.cell_type).max))
         self.distances = Distances(self._buffer.data.view(self.cell_type), self._tile_start, unreachable)

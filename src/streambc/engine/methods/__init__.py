@@ -1,12 +1,16 @@
 """The methods that turn a step into a change in scores."""
 
 from streambc.engine.methods.base import Method
-from streambc.graph.options import DEPENDENCY, PAIRS
+from streambc.graph.options import DEPENDENCY, PAIRS, Options
 
 
-def method_class(name: str) -> type[Method]:
+def method_class(name: str, options: Options) -> type[Method]:
     """The class of a method. `auto` starts as `on-demand`, which needs nothing built."""
     # Only the chosen method's kernels are imported.
+    if not options.counts_hops_without_limit:
+        from streambc.engine.methods.weighted import WeightedOnDemandMethod, WeightedPairsMethod
+
+        return WeightedPairsMethod if name == PAIRS else WeightedOnDemandMethod
     if name == DEPENDENCY:
         from streambc.engine.methods.dependency import DependencyMethod
 

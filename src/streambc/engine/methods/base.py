@@ -10,9 +10,15 @@ import numpy as np
 from streambc.engine.brandes import credit_share, longest_sum
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
+from streambc.graph.options import Options
 from streambc.graph.steps import Step
 from streambc.kernels.search import Credit
 from streambc.store.bd import BD
+
+
+def keeps_backward_rows(options: Options) -> bool:
+    """Whether `pairs` stores the distances to each vertex as well as those from it."""
+    return options.directed and options.samples is None and not options.counts_hops_without_limit
 
 
 class Tally(NamedTuple):
@@ -36,9 +42,8 @@ class Method(ABC):
         self.repeated_seconds = 0.0  # spent on work that every partition does alike
         self.shared: Any = None
         self.resume_directory: Path | None = None  # where a long pass keeps its progress
-        self.longest_sum = (
-            0  # the most sources that added to one credit in a row, in the latest build or step
-        )
+        # The most sources that added to one credit in a row, in the latest build or step.
+        self.longest_sum = 0
 
     def shared_search(self) -> Any:
         """For one step, what partitions in one process may set as `shared`, to work on together; or None."""

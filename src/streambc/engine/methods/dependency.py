@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from streambc.engine.brandes import new_credit, require_countable
+from streambc.engine.brandes import new_credit
 from streambc.engine.methods.base import Method, Tally
+from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.kernels.adjacency import ARC_COUNT

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from streambc.engine.brandes import require_countable
 from streambc.engine.clock import work_time
 from streambc.engine.methods.affected_pairs import AffectedPairsMethod
 from streambc.engine.methods.base import Tally
+from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback
 from streambc.graph.steps import ADD_EDGE, NONE, Step
 from streambc.kernels.adjacency import ARC_COUNT

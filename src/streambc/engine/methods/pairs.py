@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from streambc.engine.brandes import require_countable
 from streambc.engine.methods.affected_pairs import AffectedPairsMethod, Sides
 from streambc.engine.methods.base import Tally
+from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.kernels.distances import BFS_LANES, fill_rows, new_multi_source_bfs, write_row

@@ -30,14 +30,14 @@ def methods_to_expect(options: Options, partitions: int) -> set[str]:
 
 def warm_up_partition(options: Options, partitions: int) -> None:
     graph = LabelledGraph(replace(options, window=None))
-    empty = graph.structure()
+    empty, weight = graph.structure(), options.weighting.some_weight if options.weighting else None
     pairs = [(x, (x * factor + 1) % _VERTICES) for x in range(_VERTICES) for factor in (1, 7)]
     twins = [(twin, x) for twin in "de" for x in range(2)]
-    small = graph.apply([Update(Op.ADD, "a", "b"), Update(Op.ADD, "b", "c")])
-    large = graph.apply(Update(Op.ADD, *ends) for ends in [*pairs, *twins])
+    small = graph.apply([Update(Op.ADD, *ends, weight=weight) for ends in ("ab", "bc")])
+    large = graph.apply(Update(Op.ADD, *ends, weight=weight) for ends in [*pairs, *twins])
     # Edges that reach across a large component, and ones that stay in a small one, take different kernels.
     batches = [
-        graph.apply([Update(op, *ends) for op in (Op.ADD, Op.REMOVE) * 2], replay=True)
+        graph.apply([Update(op, *ends, weight=weight) for op in (Op.ADD, Op.REMOVE) * 2], replay=True)
         for ends in [("a", "c"), (0, _VERTICES // 2), ("a", 0)]
     ]
     for method in methods_to_expect(options, partitions):

@@ -1,0 +1,175 @@
+"""`pairs` and `on-demand` for a graph with weights or a cutoff. See docs/weighted-method.md."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from streambc.engine.clock import work_time
+from streambc.engine.methods.base import Method, Tally, keeps_backward_rows
+from streambc.engine.overflow import require_measurable
+from streambc.engine.progress import ProgressCallback
+from streambc.engine.replica import Replica
+from streambc.engine.weighted_pass import SLOTS_BETWEEN_REPORTS, nearby_together
+from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step
+from streambc.kernels.distances import Distances
+from streambc.kernels.jit import by_cell_type
+from streambc.kernels.lanes import LANES
+from streambc.kernels.search import Credit
+from streambc.kernels.weighted.dijkstra import new_dijkstra, no_rows
+from streambc.kernels.weighted.graph import NEEDS_ROOM, UNFINISHED, UNREACHABLE
+from streambc.kernels.weighted.group import fill_rows, new_group
+from streambc.kernels.weighted.scoring import GROUPS, Ownership, new_workspace, score_edge
+from streambc.kernels.weighted.sides import ChangedEdge, find_sides, new_side
+from streambc.kernels.weighted.tracing import new_trace, take_touched, with_more_room
+from streambc.store.bd import BD
+from streambc.store.tiles import LENGTH_BYTES, TiledMatrix
+
+_ROWS_SHARE_OF_BUILD = 0.5
+_STEPS_TO_DEAL = 4  # with fewer steps than this for each partition, they divide every step instead
+
+_find_sides = by_cell_type(find_sides)
+_score_edge = by_cell_type(score_edge)
+
+
+class WeightedOnDemandMethod(Method):
+    """Scores the pairs that an edge affects, from distances that it searches when it needs them."""
+
+    pair_bytes = 0
+    _deals_steps = True
+
+    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
+        self._make_workspace()
+        if credit is not None:
+            self._credit_all_pairs(credit, on_progress)
+
+    def grow(self) -> None:
+        self._make_workspace()
+
+    def own_steps(self, steps: np.ndarray, on_progress: ProgressCallback) -> Iterator[Step]:
+        graph = self.graph
+        deals = self._deals_steps and len(steps) >= _STEPS_TO_DEAL * graph.count
+        self._partition, self._partitions = (0, 1) if deals else (graph.index, graph.count)
+        self._report = lambda: on_progress(at / len(steps))
+        for at, (kind, u, v, number, *length) in enumerate(super().own_steps(steps, on_progress)):
+            if kind == ADD_EDGE and length:
+                graph.lengths[number] = length[0]
+            # The extra turn keeps one partition from getting all the removals of an alternating stream.
+            if kind > REMOVE_EDGE or not deals or (at + at // graph.count) % graph.count == graph.index:
+                yield kind, u, v, number
+            else:
+                (graph.add_edge if kind == ADD_EDGE else graph.remove_edge)(u, v, number)
+
+    def take_touched(self) -> np.ndarray | None:
+        return take_touched(self._work.trace)
+
+    def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        self._score(ChangedEdge(u, v, edge, self.graph.lengths.item(edge), True), tally.gained, tally.lost)
+        self.graph.add_edge(u, v, edge)
+
+    def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        self.graph.remove_edge(u, v, edge)
+        self._score(ChangedEdge(u, v, edge, self.graph.lengths.item(edge), False), tally.lost, tally.gained)
+
+    def build_row(self, row: int) -> None:
+        """There are no rows."""
+
+    def layout(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, layout: dict[str, Any]) -> None:
+        self._make_workspace()
+
+    def _rows(self) -> tuple[Distances, Distances]:
+        """The stored distances from each source, and those to it."""
+        return self._no_rows, self._no_rows
+
+    def _make_workspace(self) -> None:
+        n, directed = self.graph.vertex_capacity, self.graph.options.directed
+        from_u, from_v = new_dijkstra(n), new_dijkstra(n)
+        to_u, to_v = (new_dijkstra(n), new_dijkstra(n)) if directed else (from_u, from_v)
+        self._sides, self._no_rows = (new_side(to_u, to_v), new_side(from_v, from_u)), no_rows()
+        self._work = new_workspace(new_group(n), new_trace(n, self.graph.edge_capacity))
+
+    def _score(self, edge: ChangedEdge, new_paths: Credit, old_paths: Credit) -> None:
+        graph, options, started = self.graph, self.graph.options, work_time()
+        graphs, rows, heap = graph.oriented(), self._rows(), self._work.group.heap
+        outcome = _find_sides(None, graphs, options.directed, edge, rows, graph.row_index, self._sides, heap)
+        require_measurable(outcome, options)
+        if self._partitions > 1 or not self._deals_steps:
+            self.repeated_seconds += work_time() - started
+        if not self._sides[0].size[0]:
+            return
+        once = options.samples is None
+        multiplier = 1.0 if once else graph.pair_multiplier
+        owns = Ownership(graph.place, self._partition, self._partitions, options.directed, once, multiplier)
+        self._work.progress[:] = 0
+        job = graphs, edge, rows, self._sides, owns, SLOTS_BETWEEN_REPORTS
+        while (outcome := _score_edge(None, *job, self._work, (new_paths, old_paths))) in (
+            UNFINISHED,
+            NEEDS_ROOM,
+        ):
+            if outcome == NEEDS_ROOM:
+                self._work = self._work._replace(trace=with_more_room(self._work.trace))
+            self._report()
+        require_measurable(outcome, options)
+        self.longest_sum = 4 * int(self._work.progress[GROUPS])  # a group credits an arc a few times
+
+
+class WeightedPairsMethod(WeightedOnDemandMethod):
+    """The same, with the distances read from BD, which it repairs after each edge."""
+
+    pair_bytes = LENGTH_BYTES
+    _deals_steps = False
+
+    def __init__(self, graph: Replica, bd: BD) -> None:
+        super().__init__(graph, bd)
+        names = ["lengths", "backward-lengths"] if keeps_backward_rows(graph.options) else ["lengths"]
+        self._matrices = [TiledMatrix(bd.buffer(name)) for name in names]
+
+    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
+        graph, share = self.graph, 1.0 if credit is None else _ROWS_SHARE_OF_BUILD
+        self._make_workspace()
+        for matrix in self._matrices:
+            matrix.allocate(len(graph.sources), graph.vertex_capacity, LENGTH_BYTES)
+            matrix.distances.cells[:] = UNREACHABLE
+        self._zero_diagonal(np.flatnonzero(graph.sources != NONE))
+        sources = nearby_together(graph, graph.sources)
+        for first in range(0, len(sources), LANES):
+            on_progress(share * first / len(sources))
+            self._fill_rows(sources[first : first + LANES])
+        if credit is not None:
+            self._credit_all_pairs(credit, lambda done: on_progress(share + done * (1 - share)))
+
+    def grow(self) -> None:
+        graph, old_capacity = self.graph, len(self._work.lanes)
+        for matrix in self._matrices:
+            matrix.grow(len(graph.sources), graph.vertex_capacity)
+        self._zero_diagonal(np.flatnonzero(graph.sources >= old_capacity))
+        self._make_workspace()
+
+    def build_row(self, row: int) -> None:
+        self._matrices[0].forget_row(row)
+        self._fill_rows(self.graph.sources[row : row + 1].astype(np.int64))
+
+    def layout(self) -> dict[str, Any]:
+        return self._matrices[0].layout()
+
+    def restore(self, layout: dict[str, Any]) -> None:
+        for matrix in self._matrices:
+            matrix.restore(layout)
+        self._make_workspace()
+
+    def _rows(self) -> tuple[Distances, Distances]:
+        options, forward = self.graph.options, self._matrices[0].distances
+        return forward, self._no_rows if options.directed and options.samples else self._matrices[
+            -1
+        ].distances
+
+    def _zero_diagonal(self, rows: np.ndarray) -> None:
+        for matrix in self._matrices:
+            matrix.zero(rows, self.graph.sources[rows])
+
+    def _fill_rows(self, sources: np.ndarray) -> None:
+        for graph, matrix in zip(self.graph.oriented(), self._matrices, strict=False):
+            fill_rows(graph, sources, self.graph.row_index, self._work.group, matrix.distances)

@@ -1,0 +1,61 @@
+"""Brandes' algorithm with lengths, for 32 sources at a time."""
+
+import numpy as np
+
+from streambc.kernels.distances import Distances
+from streambc.kernels.jit import kernel
+from streambc.kernels.lanes import LANES, all_below, blend, broadcast, load, store
+from streambc.kernels.search import MOST_PATHS, Credit
+from streambc.kernels.weighted.graph import (
+    DONE,
+    LONGEST_PATH,
+    NEEDS_ROOM,
+    TOO_LONG,
+    TOO_MANY_PATHS,
+    UNREACHABLE,
+    Oriented,
+)
+from streambc.kernels.weighted.group import Group, search_group
+from streambc.kernels.weighted.int_lanes import below, int_broadcast, int_load
+from streambc.kernels.weighted.tracing import Trace, begin_trace, count_paths, credit_paths
+
+
+@kernel
+def credit_groups(
+    graph: Oriented,
+    sources: np.ndarray,
+    multiplier: float,
+    budget: int,
+    group: Group,
+    no_rows: Distances,
+    trace: Trace,
+    credit: Credit,
+) -> tuple[int, int]:
+    """Credit `multiplier` for each pair that starts at `sources`, until `budget` slots have been used.
+
+    Sources that are near each other should be listed together. Returns the outcome, and how many are done.
+    """
+    done = 0
+    while done < len(sources) and budget > 0:
+        count = min(LANES, len(sources) - done)
+        for lane in range(count):
+            group.source[lane] = sources[done + lane]
+        search_group(graph, group, count, graph.cutoff)
+        targets = trace.targets[: group.slots[0]]
+        for slot in range(len(targets)):
+            distances = int_load(group.distances, slot)
+            reached = below(distances, int_broadcast(UNREACHABLE)) & below(int_broadcast(0), distances)
+            if reached & below(int_broadcast(LONGEST_PATH), distances):
+                return TOO_LONG, done
+            targets[slot, 0], targets[slot, 1] = slot, reached
+        begin_trace(count, trace)
+        if not count_paths(graph, group, no_rows, targets, trace):
+            return NEEDS_ROOM, done
+        for slot in range(len(targets)):
+            paths = blend(targets[slot, 1], load(trace.paths, slot), broadcast(1.0))
+            if not all_below(paths, broadcast(MOST_PATHS)):
+                return TOO_MANY_PATHS, done
+            store(trace.flow, slot, blend(targets[slot, 1], broadcast(multiplier) / paths, broadcast(0.0)))
+        credit_paths(group, count, trace, credit)
+        done, budget = done + count, budget - len(targets)
+    return DONE, done

@@ -1,0 +1,192 @@
+"""The two sides of an edge: finding them, and crediting the paths that cross the edge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.graph.steps import NONE
+from streambc.kernels.distances import Distances
+from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.search import MOST_PATHS, Credit
+from streambc.kernels.weighted.dijkstra import Dijkstra, Limits, dijkstra
+from streambc.kernels.weighted.graph import (
+    DONE,
+    LONGEST_PATH,
+    TOO_LONG,
+    TOO_MANY_PATHS,
+    UNREACHABLE,
+    Oriented,
+)
+from streambc.kernels.weighted.group import cell_at
+from streambc.kernels.weighted.heap import Heap
+from streambc.kernels.weighted.tracing import Trace, touch
+
+
+class Side(NamedTuple):
+    """The vertices whose shortest path to the edge's far end may take the edge, as a tree from its near end.
+
+    `near` and `far` are the searches from those ends. index[x] is x's place among the size[0] `members`,
+    which are listed nearest first, and the other arrays are by that place:
+
+    parent    the member before it in `near`
+    rank      how many members are at most as far; unlike the place, it is the same in every partition
+    farthest  the greatest distance from the far end, among the members up to here
+    share     the sum of its affected pairs' shares
+    last      a bound on the ranks of its affected targets
+
+    `preorder` lists the places depth first, and a subtree there ends before after[place].
+    """
+
+    near: Dijkstra
+    far: Dijkstra
+    members: np.ndarray
+    index: np.ndarray
+    parent: np.ndarray
+    rank: np.ndarray
+    last: np.ndarray
+    preorder: np.ndarray
+    after: np.ndarray
+    farthest: np.ndarray
+    share: np.ndarray
+    flow: np.ndarray
+    size: np.ndarray
+
+
+class ChangedEdge(NamedTuple):
+    """The edge that comes or goes. It is not in the graph's lists."""
+
+    u: int
+    v: int
+    edge: int
+    length: int
+    added: bool
+
+
+def new_side(near: Dijkstra, far: Dijkstra) -> Side:
+    n = len(near.order)
+    numbers, (share, flow) = np.zeros((7, n), np.uint32), np.zeros((2, n))
+    members, index, parent, rank, last, preorder, after = numbers
+    tree = members, index, parent, rank, last, preorder, after
+    return Side(near, far, *tree, np.zeros(n, np.int64), share, flow, np.zeros(1, np.int64))
+
+
+@subkernel
+def is_member(side: Side, x: int) -> bool:
+    place = side.index[unsigned(x)]
+    return bool(place < side.size[0] and side.members[place] == x)
+
+
+@subkernel
+def list_members(side: Side, length: int, cutoff: int, is_filtered: bool) -> None:
+    """Fill a side from its searches. If `is_filtered`, the near one has reached nothing but members."""
+    near, count, farthest = side.near, 0, 0
+    for x in near.order[: near.size[0]]:
+        far = UNREACHABLE if is_filtered else side.far.distance[x]
+        if near.distance[x] + length <= min(far, cutoff):
+            at, farthest = unsigned(count), max(farthest, far)
+            side.members[at], side.index[x], side.farthest[at] = x, count, farthest
+            side.parent[at], side.after[at] = side.index[near.parent[x]], 1
+            side.share[at] = side.flow[at] = 0.0
+            count += 1
+    side.size[0] = rank = count
+    for at in range(count - 1, -1, -1):  # for now `after` holds a subtree's size, and `last` its offset
+        side.rank[at] = rank
+        if at:
+            if near.distance[side.members[at - 1]] < near.distance[side.members[at]]:
+                rank = at
+            side.last[at] = side.after[side.parent[at]]
+            side.after[side.parent[at]] += side.after[at]
+    side.last[0] = 0
+    for at in range(count):
+        side.last[at] += side.last[side.parent[at]]
+        side.preorder[side.last[at]] = at
+        side.after[at] += side.last[at]
+
+
+@kernel
+def find_sides(
+    graphs: tuple[Oriented, Oriented],
+    directed: bool,
+    changed: ChangedEdge,
+    rows: tuple[Distances, Distances],
+    row_index: np.ndarray,
+    sides: tuple[Side, Side],
+    heap: Heap,
+) -> int:
+    """The endpoint searches. Both sides are left empty if the edge lies on no shortest path.
+
+    `graphs` and `rows` are forward and backward. Side 0 is that of u, which is searched backward. With the
+    stored rows of both ends, only the members are searched. Returns DONE, TOO_MANY_PATHS or TOO_LONG.
+    """
+    ends, length, cutoff = (changed.u, changed.v), changed.length, graphs[0].cutoff
+    sides[0].size[0] = sides[1].size[0] = 0
+    has_rows = len(rows[0].cells) > 0 and len(rows[1].cells) > 0
+    has_rows = has_rows and row_index[changed.u] != NONE and row_index[changed.v] != NONE
+    if length > cutoff or (
+        has_rows and rows[0].cells[cell_at(rows[0], row_index[changed.u], changed.v)] < length
+    ):
+        return DONE
+    for search in range(4 if directed and not has_rows else 2):
+        which, is_near = search % 2, search < 2 if has_rows or not directed else search >= 2
+        found = sides[which].near if is_near else sides[which].far
+        root, other_end = (ends[which], ends[1 - which]) if is_near else (ends[1 - which], ends[which])
+        row = signed(row_index[other_end]) if has_rows else signed(NONE)
+        # With direction, a short way from v round to u says nothing about the edge.
+        rival_length = 0 if directed and is_near else length
+        limits = Limits(other_end, rival_length, length, rows[1 - which], row)
+        outcome = dijkstra(graphs[1 - which], root, limits, found, heap)
+        if outcome != DONE or found.distance[other_end] < rival_length:
+            return outcome
+    for side in sides:
+        list_members(side, length, cutoff, has_rows)
+    return DONE
+
+
+@subkernel
+def is_bridge(graph: Oriented, sides: tuple[Side, Side]) -> bool:
+    """Whether one side is a whole component, in an undirected graph."""
+    side, lists = sides[0] if sides[0].size[0] < sides[1].size[0] else sides[1], graph.outgoing
+    for x in side.members[: side.size[0]]:
+        for at in range(lists.first[x], lists.end[x]):
+            if not is_member(side, lists.neighbour[at]):
+                return False
+    return True
+
+
+@subkernel
+def share_across_bridge(sides: tuple[Side, Side], length: int, place: np.ndarray) -> int:
+    """Every pair across a bridge is affected, and has no old path. place[x] is NONE unless x is a source."""
+    longest, most_paths = length, 1.0
+    for which in range(2):
+        side, other, sources, paths = sides[which], sides[1 - which], 0, 1.0
+        for at in range(side.size[0]):
+            paths = max(paths, side.near.paths[side.members[at]])
+            if place[side.members[at]] != NONE:
+                side.share[at] += 0.5 * other.size[0]
+                sources += 1
+        for at in range(other.size[0]):
+            other.share[at] += 0.5 * sources
+        longest += side.near.distance[side.members[side.size[0] - 1]]
+        most_paths *= paths
+    return TOO_LONG if longest > LONGEST_PATH else DONE if most_paths < MOST_PATHS else TOO_MANY_PATHS
+
+
+@subkernel
+def credit_side(graph: Oriented, side: Side, trace: Trace, credit: Credit) -> float:
+    """Credit the members' shares along their shortest paths to the edge, and return the shares' sum.
+
+    `graph.outgoing` leads toward the edge.
+    """
+    lists, distance, paths, flow = graph.outgoing, side.near.distance, side.near.paths, 0.0
+    for place in range(side.size[0] - 1, -1, -1):
+        x = side.members[place]
+        flow = side.flow[place] + side.share[place] / paths[x]
+        if flow:
+            credit.vertex[x] += paths[x] * side.flow[place]
+            touch(trace, x)
+            for at in range(lists.first[x], lists.end[x]):
+                y, edge = lists.neighbour[at], lists.edge[at]
+                if distance[y] + graph.lengths[edge] == distance[x]:
+                    side.flow[side.index[y]] += flow
+                    credit.edge[edge] += paths[y] * flow
+    return flow

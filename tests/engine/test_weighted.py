@@ -1,0 +1,237 @@
+"""Weights and a cutoff: seeded streams with many ties, compared with igraph after every update."""
+
+import itertools
+import random
+
+import igraph
+import networkx as nx
+import pytest
+
+from streambc.engine.embedded import Engine
+from streambc.engine.verify import largest_error
+from streambc.errors import InputError, PathCountError, PathLengthError, StateError
+from streambc.graph.updates import Op, Update
+from tests.support import assert_close, empty_graph, mixed_stream
+
+pytestmark = pytest.mark.parametrize("method", ["pairs", "on-demand"])
+
+OPS = {("+", 2): Op.ADD, ("-", 2): Op.REMOVE, ("+", 1): Op.ADD_VERTEX, ("-", 1): Op.REMOVE_VERTEX}
+# Weights are in tenths, whose sums tie as decimals and not as floats. The oracle gets whole numbers.
+MIXES = {
+    "weights": {"weight": "w"},
+    "weights-and-cutoff": {"weight": "w", "cutoff": 0.6},
+    "cutoff": {"cutoff": 3},
+}
+
+
+def weighted_stream(seed, length, vertices, density, directed):
+    """Every kind of update, changes of weight among them."""
+    rng, edges = random.Random(seed), [(0, 1)]
+    for sign, *ends in mixed_stream(seed, length, vertices, density * (1 + directed), directed):
+        yield Update(OPS[sign, len(ends)], *ends, weight=rng.randint(1, 4) / 10)
+        if sign == "+" and len(ends) == 2:
+            edges.append(ends)
+        if rng.random() < 0.15:
+            yield Update(Op.ADD, *rng.choice(edges[-vertices:]), weight=rng.randint(1, 4) / 10)
+
+
+def follow(graph, update):
+    op, u, v, _, weight = update
+    if op in (Op.ADD, Op.ADD_VERTEX):
+        graph.add_nodes_from({u, v} - {None})
+        if op is Op.ADD and u != v:
+            graph.add_edge(u, v, tenths=round(10 * weight))
+    elif op is Op.REMOVE:
+        graph.remove_edges_from([(u, v)])
+    else:
+        graph.remove_nodes_from([u])
+
+
+def assert_matches_igraph(engine, graph):
+    options, snapshot, number = engine.options, engine.snapshot(), {x: at for at, x in enumerate(graph)}
+    peer = igraph.Graph(len(graph), [(number[u], number[v]) for u, v in graph.edges], options.directed)
+    weights = [tenths for *_, tenths in graph.edges(data="tenths")] if options.weight else None
+    cutoff = options.cutoff and (round(10 * options.cutoff) if options.weight else options.cutoff)
+    key, asked = tuple if options.directed else frozenset, {"weights": weights or None, "cutoff": cutoff}
+    assert_close(snapshot.vertex_scores(), dict(zip(graph, peer.betweenness(**asked), strict=True)))
+    edges = dict(zip(map(key, graph.edges), peer.edge_betweenness(**asked), strict=True))
+    assert_close({key(edge): score for edge, score in snapshot.edge_scores().items()}, edges)
+
+
+def adding(*edges):
+    return [Update(Op.ADD, u, v, weight=weight) for u, v, weight in edges]
+
+
+@pytest.mark.parametrize("mix", MIXES)
+@pytest.mark.parametrize(("vertices", "density", "partitions"), [(20, 0.7, 2), (12, 3.0, 3), (90, 1.5, 1)])
+def test_every_update_matches_igraph(mix, vertices, density, partitions, directed, method):
+    graph = empty_graph(directed)
+    with Engine(None, partitions, directed=directed, method=method, **MIXES[mix]) as engine:
+        for update in weighted_stream(vertices, 100 + 4 * vertices, vertices, density, directed):
+            engine.apply([update])
+            follow(graph, update)
+            assert_matches_igraph(engine, graph)
+
+
+@pytest.mark.parametrize("mix", MIXES)
+def test_batches_on_disk_while_the_graph_grows(tmp_path, mix, directed, method):
+    rng, graph, stream = (
+        random.Random(1),
+        empty_graph(directed),
+        weighted_stream(2, 10**6, 300, 1.5, directed),
+    )
+    for partitions in (3, 3, 1):
+        with Engine(tmp_path, partitions, directed=directed, method=method, **MIXES[mix]) as engine:
+            for size, replay in [(2, False), (60, True), (300, False), (1, False), (20, True)]:
+                batch = list(itertools.islice(stream, size + rng.randrange(3)))
+                engine.apply(batch, replay)
+                for update in batch:
+                    follow(graph, update)
+                assert_matches_igraph(engine, graph)
+            assert engine.health.rebuilds <= (method == "pairs" and partitions == 1)
+            assert largest_error(engine.snapshot(), threads=2).error < 1e-9
+
+
+@pytest.mark.parametrize("mix", MIXES)
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_sampled_totals_are_the_sums_over_the_sample(mix, partitions, directed, method):
+    graph = empty_graph(directed)
+    with Engine(None, partitions, directed=directed, method=method, samples=7, **MIXES[mix]) as engine:
+        for at, update in enumerate(weighted_stream(5, 200, 25, 1.3, directed)):
+            engine.apply([update])
+            follow(graph, update)
+            if at % 10 == 0:
+                snapshot, expected = engine.snapshot(), dict.fromkeys(graph, 0.0)
+                sample = [snapshot.graph.labels[x] for x in snapshot.graph.sample if x >= 0]
+                for source in sample:
+                    add_pairs_from(source, graph, engine.options, expected)
+                totals = {snapshot.graph.labels[x]: snapshot.totals[2 * x] for x in snapshot.vertex_numbers}
+                assert_close(totals, expected)
+
+
+def add_pairs_from(source, graph, options, scores):
+    weight = "tenths" if options.weight else None
+    limit = options.cutoff and (round(10 * options.cutoff) if weight else options.cutoff)
+    for target in nx.single_source_dijkstra_path_length(graph, source, limit, weight):
+        paths = list(nx.all_shortest_paths(graph, source, target, weight))
+        for x in (x for path in paths for x in path[1:-1]):
+            scores[x] += (1 if options.directed else 0.5) / len(paths)
+
+
+def test_a_window_expires_weighted_edges(directed, method):
+    rng, latest = random.Random(3), {}
+    with Engine(None, 2, directed=directed, method=method, weight="w", window="40") as engine:
+        for time in range(300):
+            u, v = rng.sample(range(14), 2)
+            engine.apply([update := Update(Op.ADD, u, v, time, rng.randint(1, 3) / 10)])
+            latest[(u, v) if directed else frozenset((u, v))] = update
+            graph = empty_graph(directed)
+            for update in latest.values():
+                if update.time > time - 40:
+                    follow(graph, update)
+            assert_matches_igraph(engine, graph)
+
+
+@pytest.mark.parametrize("edges", list(itertools.permutations([(0, 1, 0.1), (1, 2, 0.2), (0, 2, 0.3)])))
+def test_decimal_lengths_tie_in_any_order(edges, method):
+    with Engine(None, 1, method=method, weight="w") as engine:
+        engine.apply(adding(*edges), replay=True)
+        assert engine.snapshot().vertex_scores() == {0: 0.0, 1: 0.5, 2: 0.0}
+
+
+@pytest.mark.parametrize(
+    ("options", "path", "direct"),
+    [
+        ({"reciprocal": True}, [3, 3, 3], 1),
+        ({"reciprocal": True}, [0.7, 0.7], 0.35),
+        ({}, [123456789.1, 0.2], 123456789.3),
+        ({"resolution": 0.5}, [1.1, 0.9], 2.2),
+        ({"min_weight": 0.25, "default_weight": 2}, [0, None], 2.25),
+    ],
+)
+def test_a_path_ties_with_an_edge(options, path, direct, method):
+    with Engine(None, 1, method=method, weight="w", **options) as engine:
+        engine.load(adding(*((x, x + 1, weight) for x, weight in enumerate(path)), (0, len(path), direct)))
+        assert engine.snapshot().vertex_scores()[1] == (0.5 if len(path) == 2 else 1.5)
+
+
+def test_the_lightest_edge_counts_in_a_graph_and_the_latest_in_a_stream(method):
+    with Engine(None, 1, method=method, weight="w") as engine:
+        engine.load(adding((0, 1, 1), (1, 2, 1), (0, 2, 9), (2, 0, 1), (0, 2, 5)))
+        assert engine.snapshot().vertex_scores()[1] == 0
+        engine.apply(adding((0, 2, 0.5), (2, 0, 3)))
+        assert engine.snapshot().vertex_scores()[1] == 1
+        assert list(engine.snapshot().edge_scores()) == [(0, 1), (1, 2), (0, 2)]
+
+
+@pytest.mark.parametrize(
+    ("weight", "advice"),
+    [
+        (0, "min-weight"),
+        (-1, "positive"),
+        (None, "default-weight"),
+        (1e-12, "resolution"),
+        (1e10, "resolution"),
+    ],
+)
+def test_a_bad_weight_undoes_its_batch(weight, advice, method):
+    with Engine(None, 1, method=method, weight="w") as engine:
+        engine.load(adding((0, 1, 1), (1, 2, 1), (0, 2, 3)))
+        with pytest.raises(InputError, match=advice):
+            engine.apply(adding((0, 2, 1), (2, 3, weight)), replay=True)
+        engine.apply(adding((2, 3, 1)))
+        assert engine.snapshot().vertex_scores() == {0: 0, 1: 2, 2: 2, 3: 0}
+        assert engine.snapshot().graph.weights.tolist() == [1, 1, 3, 1]
+
+
+@pytest.mark.parametrize("partitions", [1, 2])
+def test_a_path_that_is_too_long_is_refused(partitions, directed, method):
+    chain = adding(*((x, x + 1, 1e9) for x in range(3)))
+
+    def new_engine():
+        return Engine(None, partitions, directed=directed, method=method, weight="w")
+
+    with new_engine() as engine, pytest.raises(PathLengthError, match="coarser"):
+        engine.load(chain)
+    with new_engine() as engine:
+        engine.load([chain[0], chain[2]])
+        with pytest.raises(PathLengthError):
+            engine.apply([chain[1]])
+    with new_engine() as engine:
+        engine.load(adding((0, 1, 1e9), (1, 2, 1e9), (2, 3, 1e9), (0, 3, 1)))
+        before = engine.snapshot().edge_scores()
+        with pytest.raises(PathLengthError):
+            engine.apply([Update(Op.REMOVE, 0, 3)])
+        assert engine.snapshot().edge_scores() == before
+
+
+def test_too_many_paths_are_refused(method):
+    diamonds = [(3 * i + u, 3 * i + v, 1) for i in range(1100) for u, v in [(0, 1), (0, 2), (1, 3), (2, 3)]]
+    with Engine(None, 1, method=method, weight="w", samples=40) as engine, pytest.raises(PathCountError):
+        engine.load(adding(*diamonds[:-4], *((0, f"leaf {x}", 1) for x in range(3000))))
+
+
+def test_a_score_that_collapses_is_recomputed_exactly(method):
+    graph = nx.disjoint_union(*(nx.grid_2d_graph(22, 22) for _ in range(2)))
+    graph.add_edges_from([(0, "hub"), ("hub", 484), (100, 600)])
+    nx.set_edge_attributes(graph, 1, "tenths")
+    graph.edges[100, 600]["tenths"] = 900
+    with Engine(None, 2, method=method, weight="w") as engine:
+        engine.load(adding(*((u, v, tenths / 10) for u, v, tenths in graph.edges(data="tenths"))))
+        for update in adding((0, 484, 0.1), (0, 484, 7), (100, 600, 0.3), (0, "hub", 50)):
+            engine.apply([update])
+            follow(graph, update)
+            assert_matches_igraph(engine, graph)
+
+
+def test_a_state_keeps_its_weights_and_cutoff(tmp_path, method):
+    with Engine(tmp_path, 1, method=method, weight="w", cutoff=5) as engine:
+        engine.apply(adding((0, 1, 2)))
+    for asked in ({"cutoff": 6}, {"weight": "other"}, {"reciprocal": True}, {"resolution": 1}):
+        with pytest.raises(StateError, match=f"{next(iter(asked))}="):
+            Engine(tmp_path, 1, **asked)
+    with pytest.raises(InputError, match="takes no weights"):
+        Engine(tmp_path, 1, method="dependency")
+    with Engine(tmp_path, 1, min_weight=3) as engine:
+        engine.apply(adding((1, 2, 0), (2, 3, 3)))
+        assert engine.snapshot().vertex_scores() == {0: 0, 1: 1, 2: 0, 3: 0}
