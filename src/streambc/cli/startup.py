@@ -3,34 +3,57 @@
 import contextlib
 import gc
 from collections.abc import Iterator
+from typing import Any
 
 from streambc.cli.arguments import notice
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
+_WAY_OUT = "set NUMBA_CACHE_DIR to a directory with free space that only you can write to"
 
 
 @contextlib.contextmanager
 def computing() -> Iterator[None]:
-    """Explain the wait for a first compilation, and spare millions of tuples the cycle collector's visits."""
+    """Explain the wait for a compilation, and spare millions of tuples the cycle collector's visits."""
     thresholds = gc.get_threshold()
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    try:
+        with _explaining_compilation():
+            yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@contextlib.contextmanager
+def _explaining_compilation() -> Iterator[None]:
     from numba.core import event
 
+    from streambc.kernels import cache_files
+    from streambc.kernels.cache import KernelCache
+
     class CompileListener(event.Listener):
-        """Says once that numba has begun to compile."""
+        """Says once that a kernel is being compiled, and whether later runs will be spared that."""
 
-        said = False
+        has_spoken = has_promised = False
 
-        def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                notice("compiling the kernels; they are cached, so only the first run waits for this")
+        def on_start(self, compilation: Any) -> None:
+            if self.has_spoken or not isinstance(compilation.data["dispatcher"]._cache, KernelCache):
+                return
+            usual, directory = cache_files.usual_directory(), cache_files.writable_directory()
+            self.has_spoken, self.has_promised = True, directory is not None
+            if directory is None:
+                notice(f"compiling kernels, as every run will while {usual} cannot be used: {_WAY_OUT}")
+                return
+            place = f"{directory}" if directory == usual else f"{directory}, since {usual} cannot be used"
+            notice(
+                f"compiling kernels that are not in the cache yet ({place}). Later runs reuse them; "
+                "another command, option or kind of graph may need a few more"
+            )
 
         def on_end(self, _: object) -> None:
             pass
 
-    try:
-        with event.install_listener("numba:compile", CompileListener()):
-            yield
-    finally:
-        gc.set_threshold(*thresholds)
+    listener, unwritten = CompileListener(), len(cache_files.unwritten)
+    with event.install_listener("numba:compile", listener):
+        yield
+    if listener.has_promised and len(cache_files.unwritten) > unwritten:
+        notice(f"some kernels could not be cached after all, so the next run compiles them again: {_WAY_OUT}")

@@ -7,40 +7,80 @@ would also miss a change to a kernel in another file.
 import contextlib
 import functools
 import hashlib
-import os
+import importlib.util
+import logging
 import pickle
 import re
 import sys
-import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-_IMPORT = re.compile(rb"^from ([\w.]+) import", re.MULTILINE)
+from streambc.kernels import cache_files
+
+log = logging.getLogger(__name__)
+
+# Parsing every file would slow each start. This may find too much, as in a docstring, which does no harm.
+_IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import\b *(\([^)]*\)|.*)", re.MULTILINE)
+_COMMENT_OR_CONTINUATION = re.compile(r"#.*|\\\r?\n")
 
 
-def cache_directory() -> Path:
-    """Where compiled kernels are kept."""
-    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(os.path.expanduser(root)) / "streambc" / "kernels"
+class _Source(NamedTuple):
+    """A module's text, and the names of what it imports from its own package. Not all are modules."""
+
+    text: bytes
+    imports: list[str]
+
+
+def _imported_names(text: str, parent: str) -> Iterator[str]:
+    for origin, names in _IMPORT.findall(_COMMENT_OR_CONTINUATION.sub("", text)):
+        with contextlib.suppress(ImportError):
+            prefix = f"{importlib.util.resolve_name(origin, parent)}." if origin else ""
+            yield prefix.rstrip(".")
+            yield from (prefix + name for name in re.findall(r"[\w.]+", names))
 
 
 @functools.cache
-def source_digest(module: str) -> str:
-    """A digest of a module's source, and of all that it imports from its own package."""
-    package, sources, pending = module.partition(".")[0], {}, [module]
+def _source(module: str) -> _Source | None:
+    """Found by its path, since a module that a function imports may not be loaded yet."""
+    package, *inner = module.split(".")
+    root = getattr(sys.modules[package], "__file__", None)
+    if root is None or module == __name__:
+        return None
+    stem = Path(root).parent.joinpath(*inner)
+    for path in (stem / "__init__.py", Path(f"{stem}.py")) if inner else (Path(root),):
+        with contextlib.suppress(OSError):
+            text = path.read_bytes()
+            parent = module if path.stem == "__init__" else module.rpartition(".")[0]
+            names = _imported_names(text.decode(errors="replace"), parent)
+            return _Source(text, [name for name in names if name.partition(".")[0] == package])
+    return None
+
+
+@functools.cache
+def source_digest(*modules: str) -> str:
+    """A digest of the source of these modules, and of all that they import from their own package."""
+    texts, pending = {}, list(modules)
     while pending:
         name = pending.pop()
-        if name not in sources and name != __name__:
-            sources[name] = Path(str(sys.modules[name].__file__)).read_bytes()
-            imported = (each.decode() for each in _IMPORT.findall(sources[name]))
-            pending += [each for each in imported if each.partition(".")[0] == package]
-    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()
+        if name not in texts and (source := _source(name)):
+            texts[name] = source.text
+            pending += source.imports
+    return hashlib.sha256(b"".join(texts[name] for name in sorted(texts))).hexdigest()
+
+
+def _modules_of_named_tuples(types: Iterable[Any]) -> Iterator[str]:
+    """A kernel depends on the order of their fields, though it need not import them."""
+    for each in types:
+        if isinstance(each, numba.types.BaseNamedTuple):
+            yield each.instance_class.__module__  # type: ignore[attr-defined]
+        if isinstance(each, numba.types.BaseTuple):
+            yield from _modules_of_named_tuples(each)  # type: ignore[arg-type]
 
 
 class KernelCache(NullCache):
@@ -48,29 +88,32 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        # Read the source now: by the first call, an upgrade may have replaced it.
+        source_digest(function.__module__)
+        # Otherwise the source does not tell this kernel from another.
+        self._has_key = _source(function.__module__) is not None and function.__closure__ is None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
+        entry = cache_files.read(self._name(sig, target_context.codegen())) if self._has_key else None
+        if entry is None:
+            return None
         try:
-            payload = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
+            payload = pickle.loads(entry)
+        except Exception:  # a damaged pickle can raise anything
             return None
         return CompileResult._rebuild(target_context, *payload)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        path = self._path(sig, cres.codegen)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(dumps(cres._reduce()))
-            draft.replace(path)
+        kept_in = self._has_key and cache_files.write(self._name(sig, cres.codegen), dumps(cres._reduce()))
+        outcome = f"kept it in {kept_in}" if kept_in else "could not keep it: see NUMBA_CACHE_DIR"
+        log.info("compiled the kernel %s, and %s", self._function.__name__, outcome)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        function = self._function
+    def _name(self, signature: Any, codegen: Any) -> str:
+        module = self._function.__module__
+        digest = source_digest(module, *_modules_of_named_tuples(signature))
         key = (
-            (function.__module__, source_digest(function.__module__), [str(each) for each in signature]),
+            (module, digest, [str(each) for each in signature]),
             (numba.__version__, sys.version_info[:2], codegen.magic_tuple(), numba.config.BOUNDSCHECK),  # type: ignore[attr-defined]
         )
-        return (
-            cache_directory() / f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
-        )
+        return f"{self._function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
