@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import time
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,15 +18,15 @@ import pytest
 from streambc.graph.options import Options
 from streambc.storm.kafka import clients
 from streambc.storm.local.service import LOOPBACK, free_port
-from streambc.storm.protocol.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.storm.settings import KafkaSettings, Settings
-from tests.storm.nimbus import StormCluster, own_network
+from tests.storm.nimbus import StormCluster, own_network, with_compiled_kernels
 from tests.storm.services import Kafka, Postgres, command, eventually, running, running_postgres
 from tests.storm.streams import Stream
 from tests.support import require
 
 KAFKA_PASSWORD = "kafka-secret-93be"
 SECRETS = {"TEST_KAFKA_PASSWORD": KAFKA_PASSWORD, "TEST_SINK_PASSWORD": Postgres.password}
+UNCACHED_KERNEL = "insert_edges"  # a small one, left for the first submit to compile
 
 
 def guarded_kafka(directory):
@@ -69,10 +70,10 @@ class Deployment:
             message_timeout=10,
         )
         clients.create_topics(broker.settings, self.settings.topics)
-        # Compiled kernels travel in the jar, which spares each submit a compilation.
-        warm_up_partition(Options(), 2)
-        warm_up_aggregator()
-        self.storm = services.enter_context(running(StormCluster(directory, SECRETS)))
+        environment = with_compiled_kernels(directory / "cache")
+        for entry in (directory / "cache").rglob(f"{UNCACHED_KERNEL}-*"):
+            entry.unlink()
+        self.storm = services.enter_context(running(StormCluster(directory, SECRETS | environment)))
         with (self.storm.checkout / "src" / "streambc" / "storm" / "__init__.py").open("a") as source:
             source.write("\n# Differs from the installed copy.\n")
         self.storm.submit(self.settings)
@@ -106,7 +107,7 @@ def test_workers_run_the_submitted_code_not_the_installed_copy(deployment):
     places = re.findall(r"runs code \w+ from (.*)", deployment.storm.worker_logs())
     assert len(places) >= 7
     for place in places:
-        assert Path(place).is_relative_to(deployment.storm.home.resolve())
+        assert Path(place).is_relative_to(deployment.storm.home.path.resolve())
         assert "Differs from the installed copy" in (Path(place) / "storm" / "__init__.py").read_text()
 
 
@@ -197,6 +198,8 @@ def test_rebalance(deployment):
 def test_rescale_2_4_1(deployment):
     """From `pairs` to `on-demand`, on at another p, and back to `pairs` by `auto` in mid-stream."""
     rebuilds = deployment.recover().health.rebuilds
+    compiled = Counter(deployment.storm.compiled_kernels())
+    assert UNCACHED_KERNEL in compiled
     for partitions, aggregators, method, in_use in [
         (2, 1, "on-demand", "on-demand"),
         (4, 3, "auto", "on-demand"),
@@ -208,6 +211,7 @@ def test_rescale_2_4_1(deployment):
         health = deployment.recover().health
         assert len(deployment.storm.tasks("PartitionBolt")) == partitions
         assert health.method == in_use
+        assert not Counter(deployment.storm.compiled_kernels()) - compiled
         assert health.bd_bytes if in_use == "pairs" else (health.bd_bytes, health.rebuilds) == (0, rebuilds)
     eventually(lambda: len(list(deployment.bd.rglob("partition-*"))) == 1, what="orphaned BD to go")
 
@@ -217,6 +221,6 @@ def test_after_it_all_each_bad_message_counts_once_and_no_secret_is_written(depl
     assert len(deployment.stream.checked_positions) > 3
     storm = deployment.storm
     written = [storm.ask("getTopologyConf", storm.topology_id()).encode()]
-    written += [path.read_bytes() for path in storm.logs.rglob("*") if path.is_file()]
+    written += [path.read_bytes() for path in storm.home.logs.rglob("*") if path.is_file()]
     assert b"TEST_SINK_PASSWORD" in written[0]
     assert not [secret for secret in SECRETS.values() for text in written if secret.encode() in text]
