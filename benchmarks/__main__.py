@@ -22,6 +22,8 @@ from benchmarks.workloads import GRAPHS
 PARTS = (
     "updates",
     "full_pass",
+    "weights",
+    "cutoff",
     "partitions",
     "phases",
     "batches",

@@ -5,6 +5,7 @@ import csv
 import inspect
 import io
 import itertools
+import random
 import threading
 
 import networkx as nx
@@ -296,3 +297,18 @@ def test_the_command_refuses_clearly(arguments, message, tmp_path, monkeypatch, 
     status, rows, errors = communities(path.name, *arguments)
     assert (status, rows) == (2, []) and message in errors
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "0 1\n2 3\n"
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("method", ["pairs", "on-demand"])
+def test_weighted_communities_match_networkx(seed, method):
+    rng, graph = random.Random(seed), nx.connected_watts_strogatz_graph(20, 4, 0.3, seed=seed)
+    nx.set_edge_attributes(graph, {edge: rng.randint(1, 4) for edge in graph.edges}, "km")
+
+    def first_of_highest(left):
+        scores = nx.edge_betweenness_centrality(left, weight="km")
+        return next(edge for edge in left.edges if scores[edge] >= max(scores.values()) * (1 - 1e-9))
+
+    expected = list(nx.community.girvan_newman(graph, first_of_highest))
+    assert list(girvan_newman(graph, weight="km", method=method, partitions=1 + seed)) == expected
+    assert list(girvan_newman(graph)) != expected

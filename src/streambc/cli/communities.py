@@ -6,7 +6,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from streambc.cli.arguments import add_input_arguments, notice, positive, read_options
+from streambc.cli.arguments import (
+    add_input_arguments,
+    add_weight_arguments,
+    asked_options,
+    notice,
+    positive,
+    read_options,
+)
 from streambc.cli.progress import Progress
 from streambc.errors import InputError
 from streambc.formats.reading import read_updates
@@ -48,6 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     parser.add_argument("--no-progress", action="store_true", help="show no progress line")
+    add_weight_arguments(parser)
     add_input_arguments(parser)
 
 
@@ -60,7 +68,10 @@ def execute(args: argparse.Namespace) -> int:
 
     with Progress(not args.no_progress) as progress:
         progress.begin("reading")
-        graph = NumberedGraph.from_updates(read_updates(args.file, read_options(args), notice=_notice))
+        updates = read_updates(args.file, read_options(args), notice=_notice)
+        graph = NumberedGraph.from_updates(
+            updates, Options.resolve(None, "", **asked_options(args)).weighting
+        )
         tree = Dendrogram(graph)
         _check_count(args.count, tree.components, len(graph.labels))
         _grow(tree, graph, args, progress)
@@ -113,7 +124,7 @@ def _grow(tree: "Dendrogram", graph: "NumberedGraph", args: argparse.Namespace, 
         return bool(args.dendrogram) or (tree.count < args.count if args.count else tree.may_improve)
 
     progress.begin("removing edges")
-    options = Options.resolve(None, "", method=args.method)
+    options = Options.resolve(None, "", **asked_options(args))
     with closing(splits(graph, options, args.partitions, progress.share_done)) as each_split:
         while wants_more() and (split := next(each_split, None)):
             tree.add(split)

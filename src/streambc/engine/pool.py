@@ -1,5 +1,6 @@
 """Runs the same job on every partition, each on a thread of its own."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
@@ -23,7 +24,7 @@ class PartitionPool:
     def __init__(self, partitions: list[Partition]) -> None:
         self.partitions = partitions
         self.on_progress: ProgressCallback = no_progress
-        self._threads = ThreadPoolExecutor(max(1, len(partitions) - 1), "streambc-partition")
+        self._start_threads()
         self._cancelled = False
         partitions[0].on_progress = lambda done: self.on_progress(done)
         for partition in partitions[1:]:
@@ -34,6 +35,8 @@ class PartitionPool:
         first, *others = self.partitions
         if not (threaded and others):
             return [job(partition) for partition in self.partitions]
+        if self._process != os.getpid():  # a forked child has none of its parent's threads
+            self._start_threads()
         self._cancelled = False
         futures = []
         try:
@@ -61,6 +64,10 @@ class PartitionPool:
         self._threads.shutdown()
         for partition in self.partitions:
             partition.close()
+
+    def _start_threads(self) -> None:
+        self._threads = ThreadPoolExecutor(max(1, len(self.partitions) - 1), "streambc-partition")
+        self._process = os.getpid()
 
     def _stop_if_cancelled(self, done: float) -> None:
         if self._cancelled:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 Label = Hashable
 
-# As seconds this is the year 5138, as milliseconds 1973: no real clock reading is ambiguous.
-_MILLISECONDS_FROM = 1e11
+# In the coarser unit each is the year 5138, and in its own 1973: no real clock reading is ambiguous.
+_MILLISECONDS_FROM, _MICROSECONDS_FROM, _NANOSECONDS_FROM = 1e11, 1e14, 1e17
 
 
 class Op(StrEnum):
@@ -62,5 +62,8 @@ class UpdateList(Sequence[Update]):
 
 
 def epoch_seconds(time: float) -> float:
-    """Read a time given in epoch seconds or milliseconds as seconds."""
-    return time / 1000 if abs(time) >= _MILLISECONDS_FROM else time
+    """Read a time given in epoch seconds, milli-, micro- or nanoseconds as seconds."""
+    size = abs(time)
+    if size < _MILLISECONDS_FROM:
+        return time
+    return time / (1e3 if size < _MICROSECONDS_FROM else 1e6 if size < _NANOSECONDS_FROM else 1e9)

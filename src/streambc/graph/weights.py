@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from streambc.errors import InputError
 from streambc.graph.updates import Label, Op, Update
+
+if TYPE_CHECKING:
+    import numpy as np
 
 LENGTH_RESOLUTION = 1e-9
 # Every whole number up to 30 divides this one, so that three edges of strength 3 tie with one of strength 1.
@@ -88,8 +90,10 @@ class Weighting:
             resolution = Fraction(1, round(1 / STRENGTH_RESOLUTION))
         return round((length if isinstance(length, Fraction) else Fraction(repr(length))) / resolution)
 
-    def lengths(self, weights: np.ndarray) -> np.ndarray:
+    def lengths(self, weights: "np.ndarray") -> "np.ndarray":
         """`length` for an array, with 0 for NaN."""
+        import numpy as np  # late, so that `streambc --help` does not wait for it
+
         units = np.nan_to_num(self._in_units(weights))  # type: ignore[arg-type]
         lengths: np.ndarray = np.rint(units).astype(np.int64)
         large = np.flatnonzero(units >= _EXACT_BELOW)

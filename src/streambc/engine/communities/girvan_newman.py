@@ -7,6 +7,7 @@ from typing import Any
 
 from streambc.engine.communities.splitting import NumberedGraph, splits
 from streambc.engine.inputs import initial_updates, is_networkx
+from streambc.errors import InputError
 from streambc.graph.options import Options, whole_number
 from streambc.graph.updates import Op
 
@@ -19,6 +20,11 @@ def girvan_newman(
     *,
     partitions: int | None = None,
     method: str | None = None,
+    weight: str | None = None,
+    reciprocal: bool = False,
+    resolution: float | None = None,
+    min_weight: float | None = None,
+    default_weight: float | None = None,
 ) -> Iterator[Communities]:
     """Find communities by removing the edge with the highest betweenness, again and again.
 
@@ -28,7 +34,7 @@ def girvan_newman(
     Parameters
     ----------
     G : NetworkX graph or iterable of edges
-        It is not changed. Direction, weights and self loops are ignored.
+        It is not changed. Direction and self loops are ignored.
     most_valuable_edge : function, optional
         Given a NetworkX graph, returns the edge to remove. With it, NetworkX does all the work.
     partitions : int, optional
@@ -36,6 +42,10 @@ def girvan_newman(
     method : {"auto", "pairs", "on-demand", "dependency"}, optional
         How scores are kept current, as in `Betweenness`. The default, "auto", takes "pairs" where that fits
         in memory, and else "on-demand".
+    weight : str, optional
+        The edge attribute that holds lengths. By default every edge is one hop.
+    reciprocal, resolution, min_weight, default_weight : optional
+        How weights become lengths, as in `Betweenness`.
 
     Returns
     -------
@@ -61,16 +71,23 @@ def girvan_newman(
     >>> next(levels)
     ({0}, {1}, {2, 3})
     """
-    options = Options.resolve(None, "", method=method)
+    weights = {"resolution": resolution, "min_weight": min_weight, "default_weight": default_weight}
+    options = Options.resolve(None, "", method=method, weight=weight, reciprocal=reciprocal, **weights)
+    if weight is not None and most_valuable_edge is not None:
+        raise InputError("most_valuable_edge chooses the edges itself, so weight would have no effect")
     if partitions is not None:
         partitions = whole_number("partitions", partitions, 1)
+    if weight is not None:
+        graph = NumberedGraph.from_updates(initial_updates(G, False, options), options.weighting)
+        return _levels(graph, not len(graph.ends), options, partitions)
     if not is_networkx(G):
         G = _from_edges(G)
     if most_valuable_edge is not None and G.number_of_edges():
         from networkx.algorithms.community import girvan_newman as with_own_choice
 
         return with_own_choice(G, most_valuable_edge)
-    return _levels(G, options, partitions)
+    edges = G.edges(keys=True) if G.is_multigraph() else ((u, v, None) for u, v in G.edges())
+    return _levels(NumberedGraph.from_edges(G.nodes, edges), not G.number_of_edges(), options, partitions)
 
 
 def _from_edges(edges: Any) -> Any:
@@ -86,13 +103,13 @@ def _from_edges(edges: Any) -> Any:
     return graph
 
 
-def _levels(given: Any, options: Options, partitions: int | None) -> Iterator[Communities]:
-    edges = given.edges(keys=True) if given.is_multigraph() else ((u, v, None) for u, v in given.edges())
-    graph = NumberedGraph.from_edges(given.nodes, edges)
+def _levels(
+    graph: NumberedGraph, has_no_edges: bool, options: Options, partitions: int | None
+) -> Iterator[Communities]:
     labels, components = graph.labels, graph.components()
     firsts = [int(component[0]) for component in components]
     communities = [{labels[x] for x in component.tolist()} for component in components]
-    if given.number_of_edges() == 0:
+    if has_no_edges:
         yield tuple(communities)
     with closing(splits(graph, options, partitions)) as each_split:
         for split in each_split:

@@ -18,8 +18,9 @@ from streambc.engine.selection import choose_method
 from streambc.errors import CapacityError
 from streambc.graph.elements import EDGE, entries_of
 from streambc.graph.options import ON_DEMAND, Options
-from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Structure, empty_structure
+from streambc.graph.steps import NONE, REMOVE_EDGE, Structure, empty_structure
 from streambc.graph.updates import Label, Op, Update
+from streambc.graph.weights import Weighting, keep_lightest
 from streambc.kernels.search import UNREACHED, VERTICES, new_search, search
 from streambc.store.capacity import readable_size
 from streambc.store.limits import free_memory, usable_cores
@@ -32,12 +33,14 @@ class NumberedGraph(NamedTuple):
     """An undirected graph without loops. `copies[e]` parallel edges join the vertices `ends[e]`.
 
     Vertices are numbered in order of appearance, and edges in the order that breaks ties: by their
-    earlier vertex, then by appearance. That is also how NetworkX lists them.
+    earlier vertex, then by appearance. That is also how NetworkX lists them. In a weighted graph `lengths[e]`
+    is the length of the shortest of the parallel edges, and the others do not count.
     """
 
     labels: list[Label]
     ends: np.ndarray
     copies: np.ndarray
+    lengths: np.ndarray | None = None
 
     @classmethod
     def from_edges(cls, labels: Iterable[Label], edges: Iterable[tuple[Label, Label, Any]]) -> Self:
@@ -53,13 +56,13 @@ class NumberedGraph(NamedTuple):
         return cls(list(number), np.array(pairs, np.int32).reshape(-1, 2), copies)
 
     @classmethod
-    def from_updates(cls, updates: Iterable[Update]) -> Self:
+    def from_updates(cls, updates: Iterable[Update], weighting: Weighting | None = None) -> Self:
         """The graph that is left when the updates end."""
-        neighbours: dict[Label, dict[Label, None]] = {}
-        for op, u, v, _, _ in updates:
+        neighbours: dict[Label, dict[Label, float | None]] = {}
+        for op, u, v, _, weight in keep_lightest(updates, weighting, directed=False):
             if op is Op.ADD:
-                neighbours.setdefault(u, {})[v] = None
-                neighbours.setdefault(v, {})[u] = None
+                neighbours.setdefault(u, {})[v] = weight
+                neighbours.setdefault(v, {})[u] = weight
             elif op is Op.ADD_VERTEX:
                 neighbours.setdefault(u, {})
             elif op is Op.REMOVE:
@@ -68,7 +71,11 @@ class NumberedGraph(NamedTuple):
             else:
                 for other in neighbours.pop(u, {}):
                     neighbours.get(other, {}).pop(u, None)
-        return cls.from_edges(neighbours, ((u, v, None) for u in neighbours for v in neighbours[u]))
+        graph = cls.from_edges(neighbours, ((u, v, None) for u in neighbours for v in neighbours[u]))
+        if weighting is None:
+            return graph
+        weights = [neighbours[graph.labels[u]][graph.labels[v]] for u, v in graph.ends.tolist()]
+        return graph._replace(lengths=weighting.lengths(np.array(weights, np.float64)))
 
     def replica(self) -> Replica:
         replica = Replica(Options())
@@ -110,20 +117,23 @@ class _EdgeScores:
         self._aggregator = Aggregator(np.zeros(0), np.zeros(0))
         self._threaded = True
 
-    def load(self, ends: np.ndarray) -> None:
-        steps = np.column_stack([np.full(len(ends), ADD_EDGE), ends, np.arange(len(ends))]).astype(np.int32)
-        self.pool.each(lambda partition: partition.reset(empty_structure(None)))
+    def load(self, graph: NumberedGraph) -> None:
+        empty = empty_structure(None, weighted=graph.lengths is not None)
+        self._additions = steps = empty.steps_to(Structure(graph.ends, empty.sample, graph.lengths), False)
+        self.pool.each(lambda partition: partition.reset(empty))
         deltas = self.pool.each(lambda partition: partition.apply(steps, recompute=True))
         self._aggregator.merge(deltas, self.graph)
         self._threaded = True
 
-    def remove(self, u: int, v: int, edge: int) -> None:
-        deltas = self.pool.step(np.array([(REMOVE_EDGE, u, v, edge)], np.int32), self._threaded)
+    def remove(self, edge: int) -> None:
+        steps = self._additions[[edge]]
+        steps[0, 0] = REMOVE_EDGE
+        deltas = self.pool.step(steps, self._threaded)
         self._aggregator.merge(deltas, self.graph)
         self._threaded = sum(delta.work.seconds for delta in deltas) > WORTH_THREADS
 
     def current(self, edges: int) -> np.ndarray:
-        """A removed edge scores 0, any other at least 1."""
+        """A removed edge scores 0, and the highest of the others at least 1."""
         return entries_of(self._aggregator.totals, EDGE)[:edges]
 
     def close(self) -> None:
@@ -177,7 +187,7 @@ def splits(
     for component in graph.components():
         size_around[component] = len(component)
     with closing(_EdgeScores(options, partitions)) as scores:
-        scores.load(graph.ends)
+        scores.load(graph)
         replica = scores.graph
         found = new_search(replica.vertex_capacity, replica.edge_capacity)
 
@@ -190,7 +200,7 @@ def splits(
             current = scores.current(len(ends))
             edge = _first_of_highest(current / graph.copies if parallel else current)
             (u, v), score = ends[edge], float(current[edge])
-            scores.remove(u, v, edge)
+            scores.remove(edge)
             on_progress(removed / len(ends))
             if not _may_be_bridge(score, int(size_around[u])):
                 continue
