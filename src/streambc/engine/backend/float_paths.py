@@ -1,0 +1,131 @@
+"""Brandes' algorithm with path lengths summed in floating point from the source, as NetworkX sums them.
+
+The engine rounds lengths to whole numbers, so that 0.1 + 0.2 ties with 0.3. In NetworkX it does not, and a
+backend must agree with NetworkX. Distances do not depend on the order in which equal ones leave the heap,
+so long as no weight is small enough to vanish in a sum.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.kernels.jit import kernel, subkernel
+from streambc.store.limits import usable_cores
+
+_SOURCES_PER_TASK = 64
+
+
+class _Arcs(NamedTuple):
+    """The arcs from vertex x are at first[x]:first[x + 1] of the other three."""
+
+    first: np.ndarray
+    head: np.ndarray
+    weight: np.ndarray
+    edge: np.ndarray
+
+
+class _Scratch(NamedTuple):
+    """Four arrays by vertex, and a binary heap from index 1 with room for an entry for each arc."""
+
+    distance: np.ndarray
+    paths: np.ndarray
+    dependency: np.ndarray
+    order: np.ndarray
+    heap_distance: np.ndarray
+    heap_vertex: np.ndarray
+
+
+@subkernel
+def _sift_up(keys: np.ndarray, vertices: np.ndarray, at: int, key: float, vertex: int) -> None:
+    while at > 1 and keys[at >> 1] > key:
+        keys[at], vertices[at] = keys[at >> 1], vertices[at >> 1]
+        at >>= 1
+    keys[at], vertices[at] = key, vertex
+
+
+@subkernel
+def _drop_least(keys: np.ndarray, vertices: np.ndarray, size: int) -> None:
+    at = 1
+    while 2 * at < size:
+        child = 2 * at + (keys[2 * at + 1] < keys[2 * at])
+        keys[at], vertices[at] = keys[child], vertices[child]
+        at = child
+    _sift_up(keys, vertices, at, keys[size], vertices[size])
+
+
+@subkernel
+def _search(arcs: _Arcs, source: int, scratch: _Scratch) -> int:
+    """Dijkstra's search, counting paths. Returns how many vertices it put in `order`, nearest first."""
+    distance, paths, _, order, keys, vertices = scratch
+    distance[source], paths[source], keys[1], vertices[1] = 0.0, 1.0, 0.0, source
+    size, reached = 1, 0
+    while size:
+        length, x = keys[1], vertices[1]
+        _drop_least(keys, vertices, size)
+        size -= 1
+        if length > distance[x]:
+            continue
+        order[reached] = x
+        reached += 1
+        for arc in range(arcs.first[x], arcs.first[x + 1]):
+            y, further = arcs.head[arc], length + arcs.weight[arc]
+            if further < distance[y]:
+                distance[y], paths[y] = further, paths[x]
+                size += 1
+                _sift_up(keys, vertices, size, further, y)
+            elif further == distance[y]:
+                paths[y] += paths[x]
+    return reached
+
+
+@kernel
+def _credit(
+    arcs: _Arcs, sources: np.ndarray, scratch: _Scratch, through: np.ndarray, along: np.ndarray
+) -> None:
+    """Add each source's dependencies to `through`, by vertex, and `along`, by edge."""
+    distance, paths, dependency, order, _, _ = scratch
+    for source in sources:
+        reached = _search(arcs, source, scratch)
+        for place in range(reached - 1, -1, -1):
+            x, total = order[place], 0.0
+            for arc in range(arcs.first[x], arcs.first[x + 1]):
+                y = arcs.head[arc]
+                if distance[x] + arcs.weight[arc] == distance[y]:
+                    share = paths[x] / paths[y] * (1 + dependency[y])
+                    along[arcs.edge[arc]] += share
+                    total += share
+            dependency[x] = total
+            if place:
+                through[x] += total
+        for place in range(reached):
+            distance[order[place]] = np.inf
+
+
+def _arcs(vertices: int, ends: np.ndarray, weights: np.ndarray, directed: bool) -> _Arcs:
+    tails, heads = (ends if directed else np.concatenate([ends, ends[:, ::-1]])).T
+    order = np.argsort(tails, kind="stable")
+    edges = order % len(ends)
+    first = np.searchsorted(tails[order], np.arange(vertices + 1))
+    return _Arcs(first, heads[order].astype(np.int64), weights[edges], edges)
+
+
+def float_path_shares(
+    vertices: int, ends: np.ndarray, weights: np.ndarray, directed: bool, sources: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each vertex and edge of a simple graph, its share of the shortest paths from these sources."""
+    arcs = _arcs(vertices, ends, weights, directed)
+    room = len(arcs.head) + 2
+
+    def task(start: int) -> np.ndarray:
+        by_vertex = np.full(vertices, np.inf), np.empty(vertices), np.empty(vertices), np.empty(vertices, int)
+        scratch, sums = (
+            _Scratch(*by_vertex, np.empty(room), np.empty(room, int)),
+            np.zeros(vertices + len(ends)),
+        )
+        _credit(arcs, sources[start : start + _SOURCES_PER_TASK], scratch, sums[:vertices], sums[vertices:])
+        return sums
+
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        sums = sum(pool.map(task, range(0, len(sources), _SOURCES_PER_TASK)), np.zeros(vertices + len(ends)))
+    return sums[:vertices], sums[vertices:]
