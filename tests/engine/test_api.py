@@ -1,4 +1,5 @@
 import doctest
+import inspect
 import itertools
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
@@ -16,7 +17,7 @@ from streambc.graph.updates import Op, Update
 from tests.support import assert_exact, assert_matches_networkx, empty_graph
 
 PUBLIC = {name: getattr(streambc, name) for name in streambc.__all__}
-PUBLIC |= {name: member for name, member in vars(Betweenness).items() if not name.startswith("_")}
+PUBLIC |= {name: member for name, member in inspect.getmembers(Betweenness) if not name.startswith("_")}
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -1,13 +1,15 @@
 """Loading a state's initial graph once, and recognising it when it is given again.
 
-Two graphs are the same if they have the same vertices and edges. Order, repeats and times do not count,
-but the type of a label does: 1 and "1" are two vertices.
+Two graphs are the same if they have the same vertices and edges, with the same lengths if they are weighted.
+Order, repeats and times do not count, but the type of a label does: 1 and "1" are two vertices.
 """
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,29 +19,42 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label, Op, Update
+from streambc.graph.weights import Weighting, keep_lightest
+from streambc.store.checkpoint import FILE_NAME, read_checkpoint
 
 BOOKMARK = "initial_graph_digest"
 # Release 0.1.0 kept one digest for `streambc run` and another for the library.
 _OLD_COMMAND_BOOKMARK, _OLD_LIBRARY_BOOKMARK = "graph", "api_initial_graph"
 
 
+def expected_options(state: str | os.PathLike[str] | None, asked: dict[str, Any]) -> Options:
+    """The options that an engine would have, for reading a graph before the engine is opened."""
+    Options.check(**asked)
+    stated = {name: value for name, value in asked.items() if value is not None}
+    if state is None or not os.path.isfile(Path(state, FILE_NAME)):
+        return Options(**stated)
+    return Options(**{**vars(read_checkpoint(Path(state)).options), **stated})
+
+
 def begin_with(engine: Engine, graph: Sequence[Update], stored: bool) -> bool:
     """Load `graph` into an engine that is still empty. False, with nothing done, if it holds anything."""
     if engine.position or engine.labelled.vertex_count:
         return False
-    bookmark = {BOOKMARK: graph_digest(graph, engine.options.directed)} if stored else {}
+    options = engine.options
+    bookmark = {BOOKMARK: graph_digest(graph, options.directed, options.weighting)} if stored else {}
     engine.load(graph, {**engine.bookmarks, **bookmark})
     return True
 
 
 def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
     """Whether `graph` is the initial graph of the engine's state, whoever loaded it."""
-    bookmarks, directed = engine.bookmarks, engine.options.directed
+    bookmarks, directed, weighting = engine.bookmarks, engine.options.directed, engine.options.weighting
     if BOOKMARK in bookmarks:
-        return bool(bookmarks[BOOKMARK] == graph_digest(graph, directed))
+        return bool(bookmarks[BOOKMARK] == graph_digest(graph, directed, weighting))
     if not engine.position:
         # Nothing has happened since, so the graph itself is better evidence than an old digest.
-        if _digest_of_snapshot(engine.labelled.snapshot(), directed) == graph_digest(graph, directed):
+        present = _digest_of_snapshot(engine.labelled.snapshot(), directed, weighting)
+        if present == graph_digest(graph, directed, weighting):
             return True
         if not engine.options.window:
             return False
@@ -52,32 +67,44 @@ def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
     return False
 
 
-def graph_digest(updates: Iterable[Update], directed: bool) -> str:
+def graph_digest(updates: Iterable[Update], directed: bool, weighting: Weighting | None = None) -> str:
     """A digest of the graph that these updates leave. It is stored, so it must never change."""
     updates = updates if isinstance(updates, Sequence) else list(updates)
-    if any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates):
-        labelled = LabelledGraph(Options(directed=directed))
-        labelled.apply(updates)
-        return _digest_of_snapshot(labelled.snapshot(), directed)
+    if weighting or any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates):
+        labelled = LabelledGraph(_options(directed, weighting))
+        labelled.apply(keep_lightest(updates, weighting, directed))
+        return _digest_of_snapshot(labelled.snapshot(), directed, weighting)
     number = {label: index for index, label in enumerate(dict.fromkeys(_labels(updates)))}
     ends = (number[end] for op, u, v, _, _ in updates if op is Op.ADD and u != v for end in (u, v))
     return _digest(list(number), np.fromiter(ends, np.int32).reshape(-1, 2), directed)
 
 
-def _digest_of_snapshot(graph: GraphSnapshot, directed: bool) -> str:
-    vertices = graph.vertex_numbers()
-    ends = np.searchsorted(vertices, graph.ends[graph.edge_numbers()])
-    return _digest([graph.labels[x] for x in vertices.tolist()], ends, directed)
+def _options(directed: bool, weighting: Weighting | None) -> Options:
+    if weighting is None:
+        return Options(directed)
+    return Options(
+        directed, weight=weighting.name, reciprocal=weighting.reciprocal, resolution=weighting.resolution
+    )
 
 
-def _digest(labels: list[Label], ends: np.ndarray, directed: bool) -> str:
-    """SHA-256 of the sorted labels, and of the sorted edges by their places in that order."""
+def _digest_of_snapshot(graph: GraphSnapshot, directed: bool, weighting: Weighting | None) -> str:
+    vertices, edges = graph.vertex_numbers(), graph.edge_numbers()
+    ends = np.searchsorted(vertices, graph.ends[edges])
+    lengths = weighting.lengths(graph.weights[edges]) if weighting else None
+    return _digest([graph.labels[x] for x in vertices.tolist()], ends, directed, lengths)
+
+
+def _digest(labels: list[Label], ends: np.ndarray, directed: bool, lengths: np.ndarray | None = None) -> str:
+    """SHA-256 of the sorted labels, the sorted edges by their places in that order, and any lengths."""
     texts = [json.dumps(_plain(label)) for label in labels]
     order = sorted(range(len(texts)), key=texts.__getitem__)
     ends = np.argsort(np.array(order, np.int64))[ends]
     ends = ends if directed else np.sort(ends, axis=1)
     digest = hashlib.sha256("".join(f"{texts[index]}\n" for index in order).encode() + b"\n")
-    digest.update(np.unique(ends[:, 0] << 32 | ends[:, 1]).astype("<i8").tobytes())
+    edges, first = np.unique(ends[:, 0] << 32 | ends[:, 1], return_index=True)
+    digest.update(edges.astype("<i8").tobytes())
+    if lengths is not None:
+        digest.update(lengths[first].astype("<i8").tobytes())
     return digest.hexdigest()
 
 

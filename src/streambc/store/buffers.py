@@ -27,6 +27,15 @@ _in_memory: "weakref.WeakSet[Buffer]" = weakref.WeakSet()
 _growing = threading.Lock()
 
 
+def _renew_lock() -> None:
+    """In a forked child, no thread is left to release a lock that was held."""
+    global _growing
+    _growing = threading.Lock()
+
+
+os.register_at_fork(after_in_child=_renew_lock)
+
+
 def _untouched_bytes(memory: mmap.mmap) -> int:
     """How much of an anonymous map has no pages yet. The system still reports that much as free."""
     resident = np.zeros(-(-len(memory) // mmap.PAGESIZE), np.uint8)

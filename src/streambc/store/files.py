@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import weakref
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -43,12 +44,14 @@ class DirectoryLock:
     """An exclusive lock on a directory.
 
     It is held until released, or until the process ends in any way. Raises BlockingIOError if another holds
-    it.
+    it. A forked child has no part in it.
     """
 
     _descriptor: int | None = None
 
     def __init__(self, directory: Path) -> None:
+        self._owner = os.getpid()
+        _locks.add(self)
         self._descriptor = os.open(directory, os.O_RDONLY)
         try:
             fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -59,8 +62,24 @@ class DirectoryLock:
             raise
 
     def release(self) -> None:
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-            self._descriptor = None
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            try:
+                if self._owner == os.getpid():  # a child that was just forked may still have the descriptor
+                    fcntl.flock(descriptor, fcntl.LOCK_UN)
+            finally:
+                os.close(descriptor)
 
     __del__ = release
+
+
+_locks: "weakref.WeakSet[DirectoryLock]" = weakref.WeakSet()
+
+
+def _drop_inherited_locks() -> None:
+    """A lock lasts while any process has its descriptor, so a child would keep it after its parent died."""
+    for lock in list(_locks):
+        lock.release()
+
+
+os.register_at_fork(after_in_child=_drop_inherited_locks)

@@ -1,0 +1,143 @@
+"""The answer to a what-if question: how each score would change."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streambc.engine.live_scores import LiveScores, edge_numbers, totals_at, vertex_numbers
+from streambc.engine.what_if.excerpt import Outcome
+from streambc.graph.elements import EDGE, KINDS, VERTEX
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.steps import padded
+from streambc.store.ranking import label_order, ranked
+from streambc.store.snapshot import scales
+
+_ROUNDING = 1e-12  # of a score; a change that is smaller is none
+
+
+class Column(NamedTuple):
+    """Some vertices, or some edges, with their scores before and after. `labels` has a row for each end."""
+
+    labels: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+
+    def changed(self) -> "Column":
+        kept = np.abs(self.after - self.before) > _ROUNDING * self.before
+        return Column(self.labels[:, kept], self.before[kept], self.after[kept])
+
+    def ranked(self, count: int | None = None) -> "Column":
+        """The largest change first, up or down. Ties go by label."""
+        ends = self.labels.T
+        order = ranked(
+            np.abs(self.after - self.before), lambda i: [label_order(end) for end in ends[i]], count
+        )
+        return Column(self.labels[:, order], self.before[order], self.after[order])
+
+
+class _Changes(dict[Any, float]):
+    """Changes by vertex or edge. As in a Counter, looking up one that is not listed gives 0."""
+
+    either_way = False
+
+    def __missing__(self, key: Any) -> float:
+        return self.get(key[::-1], 0.0) if self.either_way else 0.0
+
+
+class ScoreChanges:
+    """How the scores would change, as `Betweenness.what_if` returns it.
+
+    Attributes
+    ----------
+    vertices : dict
+        The change in score of each vertex whose score would change, largest first, up or down.
+    edges : dict
+        The same for each edge ``(u, v)``. One that would be removed loses all its score, and one that would
+        be added gains all of it.
+    counts : dict
+        What the updates would add to `Betweenness.counts`.
+    """
+
+    def __init__(self, vertices: Column, edges: Column, counts: dict[str, int], directed: bool) -> None:
+        self.columns, self.counts, self._directed = (vertices, edges), counts, directed
+
+    def __repr__(self) -> str:
+        vertices, edges = (len(column.before) for column in self.columns)
+        return f"<changes to the scores of {vertices:,} vertices and {edges:,} edges>"
+
+    # Built on first use: a dict of every edge that changes can cost more than finding the changes did.
+    @cached_property
+    def vertices(self) -> dict[Any, float]:
+        (labels,), changes = _largest_first(self.columns[VERTEX])
+        return _Changes(zip(labels, changes, strict=True))
+
+    @cached_property
+    def edges(self) -> dict[tuple[Any, Any], float]:
+        ends, changes = _largest_first(self.columns[EDGE])
+        edges = _Changes(zip(zip(*ends, strict=True), changes, strict=True))
+        edges.either_way = not self._directed
+        return edges
+
+
+def _largest_first(column: Column) -> tuple[list[list[Any]], list[float]]:
+    changes = column.after - column.before
+    order = np.argsort(-np.abs(changes))
+    return column.labels[:, order].tolist(), changes[order].tolist()
+
+
+def _taken(old: np.ndarray, new: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """`concatenate([old, new])[numbers]`, at a cost that does not depend on the length of `old`."""
+    if not len(new):
+        return old.take(numbers, axis=0)
+    taken, is_new = np.empty(numbers.shape + old.shape[1:], old.dtype), numbers >= len(old)
+    taken[~is_new], taken[is_new] = old.take(numbers[~is_new], axis=0), new[numbers[is_new] - len(old)]
+    return taken
+
+
+def _totals_after(
+    totals: np.ndarray, elements: np.ndarray, change: np.ndarray, kind: int, others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of this kind that change or are among `others`, and their totals after the change."""
+    ours = elements % KINDS == kind
+    numbers, change = elements[ours] // KINDS, change[ours]
+    if len(others):
+        numbers = np.concatenate([numbers, np.setdiff1d(others, numbers, assume_unique=True)])
+    before = totals_at(totals, KINDS * numbers + kind)
+    after = before + padded(change, len(numbers), 0)
+    return numbers, np.where(after > _ROUNDING * before, after, 0.0)
+
+
+def score_changes(
+    graph: LabelledGraph,
+    totals: np.ndarray,
+    outcome: Outcome,
+    delta: tuple[np.ndarray, np.ndarray],
+    normalized: bool,
+) -> ScoreChanges:
+    """Turn a change to the totals, as elements and amounts, into changes of scores."""
+    options, now = graph.options, LiveScores(graph, totals, normalized)
+    count = graph.vertex_count + len(outcome.new_labels) - len(outcome.gone_vertices)
+    scale, other_vertices, other_edges = (
+        scales(options, count, normalized),
+        np.empty(0, int),
+        np.empty(0, int),
+    )
+    if scale != scales(options, graph.vertex_count, normalized) or (outcome.sample != graph.sample).any():
+        other_vertices, other_edges = vertex_numbers(graph), edge_numbers(graph)  # every score is rescaled
+    vertices, vertex_totals = _totals_after(totals, *delta, VERTEX, other_vertices)
+    edges, edge_totals = _totals_after(totals, *delta, EDGE, other_edges)
+    vertex_totals[np.isin(vertices, outcome.gone_vertices)] = 0.0
+    edge_totals[np.isin(edges, outcome.gone_edges)] = 0.0
+    new_labels = np.fromiter(outcome.new_labels, object, len(outcome.new_labels))
+    of_vertices = Column(
+        _taken(graph.labels, new_labels, vertices[np.newaxis]),
+        now.of_vertices(vertices),
+        scale.of_vertices(vertices, vertex_totals, outcome.sample),
+    )
+    of_edges = Column(
+        _taken(graph.labels, new_labels, _taken(graph.ends, outcome.new_ends, edges).T),
+        now.of_edges(edges),
+        scale.of_edges(edge_totals),
+    )
+    return ScoreChanges(of_vertices.changed(), of_edges.changed(), outcome.counts, options.directed)

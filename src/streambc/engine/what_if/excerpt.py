@@ -1,0 +1,133 @@
+"""The steps that a batch would make, found by applying it to a small excerpt of the graph.
+
+The excerpt is a LabelledGraph of its own, so the rules of weights, windows and samples are not repeated here.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.engine.live_scores import edge_numbers, vertex_numbers
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import Span
+from streambc.graph.snapshot import GraphSnapshot
+from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE
+from streambc.graph.updates import Label, Op, Update, epoch_seconds
+from streambc.graph.window import StreamClock
+
+
+class Outcome(NamedTuple):
+    """What a batch would do to a graph, in the graph's own numbers.
+
+    New vertices and edges take the numbers after the graph's highest, never one that is freed. So a number
+    means the same thing before and after.
+    """
+
+    steps: np.ndarray
+    new_labels: list[Label]
+    new_ends: np.ndarray
+    gone_vertices: np.ndarray
+    gone_edges: np.ndarray
+    sample: np.ndarray
+    counts: dict[str, int]  # of this batch alone
+
+
+def _named(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[set[int], set[int], set[int]]:
+    """The vertices and edges that updates name, and the vertices that they remove."""
+    vertices, edges, removed = set(), set(), set()
+    for op, u, v, _, _ in updates:
+        number = graph.vertex_number(u)
+        vertices |= {number, graph.vertex_number(v)}
+        edges.add(graph.edge_number(u, v))
+        if op is Op.REMOVE_VERTEX and number is not None:
+            removed.add(number)
+            edges |= graph.edges_at(u)
+    return {x for x in vertices if x is not None}, {e for e in edges if e is not None}, removed
+
+
+def _may_expire(whole: GraphSnapshot, span: Span, updates: Sequence[Update]) -> tuple[set[int], set[int]]:
+    """At least the vertices and edges that would leave the window."""
+    clock = StreamClock.from_json(whole.clock, whole.labels)
+    times = [update.time for update in updates if update.time is not None]
+    times = [epoch_seconds(time) for time in times] if span.in_seconds else times
+    # Until its clock is confirmed, a window may give every element a new time.
+    horizon = max(*times, clock.jump or -np.inf) - span.length if clock.confirmed else np.inf
+    vertices, edges = whole.vertex_numbers(), whole.edge_numbers()
+    return (
+        set(vertices[~(whole.vertex_seen[vertices] > horizon)].tolist()),
+        set(edges[~(whole.edge_seen[edges] > horizon)].tolist()),
+    )
+
+
+def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledGraph, np.ndarray, np.ndarray]:
+    """All of the graph that the updates can touch, and the graph's numbers for its vertices and edges."""
+    options, whole, clock = graph.options, None, StreamClock()
+    vertices, edges, leaving = _named(graph, updates)
+    if options.window and any(update.time is not None for update in updates):
+        whole = graph.snapshot()
+        clock = StreamClock.from_json(whole.clock, whole.labels)
+        old_vertices, old_edges = _may_expire(whole, Span.parse(options.window), updates)
+        leaving |= old_vertices
+        edges |= old_edges  # no edge was seen later than its endpoints, so these include theirs
+        vertices |= old_vertices | _named(graph, [Update(Op.ADD, x) for x in clock.jump_ends])[0]
+        edges |= _named(graph, [Update(Op.ADD, *clock.jump_ends)] if clock.jump_ends else [])[1]
+    sample = graph.sample[graph.sample != NONE].tolist()
+    if leaving.isdisjoint(sample):
+        vertices.update(sample)
+    else:  # any vertex may take the free place
+        vertices.update(vertex_numbers(graph).tolist())
+    kept_edges = np.array(sorted(edges), np.int64)
+    kept = np.union1d(np.fromiter(vertices, np.int64), graph.ends[kept_edges])
+    labels = graph.labels[kept].tolist()
+    part = GraphSnapshot(
+        labels,
+        whole.vertex_seen[kept] if whole else np.full(len(kept), np.nan),
+        np.searchsorted(kept, graph.ends[kept_edges]).astype(np.int32),
+        whole.edge_seen[kept_edges] if whole else np.full(len(kept_edges), np.nan),
+        np.where(graph.sample == NONE, NONE, np.searchsorted(kept, graph.sample)).astype(np.int32),
+        clock.to_json({label: x for x, label in enumerate(labels)}) if whole else {},
+        dict.fromkeys(graph.counts, 0),
+        graph.weights[kept_edges] if options.weight else np.empty(0),
+    )
+    return LabelledGraph(options if whole else replace(options, window=None), part), kept, kept_edges
+
+
+def _numbers(known: dict[int, int | None], size: int, first_new: int) -> np.ndarray:
+    """For each number of the excerpt, the graph's. The extra entry at the end makes NONE map to itself."""
+    numbers, new = np.full(size + 1, NONE), itertools.count(first_new)
+    numbers[list(known)] = [next(new) if number is None else number for number in known.values()]
+    return numbers
+
+
+def _renumber(steps: np.ndarray, chosen: np.ndarray, vertex: np.ndarray, edge: np.ndarray) -> None:
+    steps[chosen, 1:3] = vertex[steps[chosen, 1:3]]
+    of_edges = chosen & (steps[:, 0] <= REMOVE_EDGE)
+    steps[of_edges, 3] = edge[steps[of_edges, 3]]
+
+
+def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
+    """What applying these updates would do. The graph is only read."""
+    part, vertex_before, edge_before = _excerpt(graph, updates)
+    steps = part.apply(updates).copy()
+    labels, ends = part.labels.tolist(), part.ends.tolist()
+    known_vertices = {x: graph.vertex_number(labels[x]) for x in vertex_numbers(part).tolist()}
+    known_edges = {
+        e: graph.edge_number(labels[ends[e][0]], labels[ends[e][1]]) for e in edge_numbers(part).tolist()
+    }
+    vertex = _numbers(known_vertices, len(labels), graph.vertex_bound)
+    edge = _numbers(known_edges, len(ends), len(graph.ends))
+    adds = (steps[:, 0] == ADD_EDGE) | (steps[:, 0] == ADD_SOURCE)
+    _renumber(steps, ~adds, vertex_before, edge_before)
+    _renumber(steps, adds, vertex, edge)
+    return Outcome(
+        steps,
+        [labels[x] for x, number in known_vertices.items() if number is None],
+        vertex[part.ends[edge[:-1] >= len(graph.ends)]],
+        np.setdiff1d(vertex_before, vertex, assume_unique=True),
+        np.setdiff1d(edge_before, edge, assume_unique=True),
+        vertex[part.sample],
+        part.counts,
+    )

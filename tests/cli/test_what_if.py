@@ -1,0 +1,61 @@
+"""`streambc what-if` on stored scores."""
+
+import csv
+
+import networkx as nx
+import pytest
+
+from streambc import Betweenness
+
+RING = "a b\nb c\nc d\nd a\n"
+
+
+def test_a_failing_edge_and_nothing_stored_changes(streambc, tmp_path):
+    streambc("run - --state state", stdin=RING)
+    before = (tmp_path / "state" / "checkpoint").read_bytes()
+    assert streambc("what-if --state state --remove a d --top 2").out.splitlines() == [
+        "vertex  before  after  change",
+        "b         0.50   2.00   +1.50",
+        "c         0.50   2.00   +1.50",
+        "",
+        "edge    before  after  change",
+        "b -- c    2.00   4.00   +2.00",
+        "d -- a    2.00   0.00   -2.00",
+    ]
+    assert (tmp_path / "state" / "checkpoint").read_bytes() == before
+
+
+def test_a_file_and_flags_in_order_beside_a_writer_whose_labels_are_numbers(streambc, tmp_path):
+    graph = nx.karate_club_graph()
+    before = nx.betweenness_centrality(graph)
+    with Betweenness(graph, state=tmp_path / "state"):
+        line = (
+            "what-if - --state state --remove-vertex 0 --add 0 =new --add 0 9 --normalized --vertices v.csv"
+        )
+        streambc(line, stdin="+ 5 33\n+ 0 20\n")
+    graph.remove_node(0)
+    graph.add_edges_from([(5, 33), (0, "new"), (0, 9)])
+    after = nx.betweenness_centrality(graph)
+    with open(tmp_path / "v.csv") as file:
+        rows = {int(row.pop("vertex")): list(map(float, row.values())) for row in csv.DictReader(file)}
+    changed = (x for x in before if abs(after[x] - before[x]) > 1e-12)
+    assert rows == {x: pytest.approx([before[x], after[x], after[x] - before[x]]) for x in changed}
+
+
+def test_a_weighted_state(streambc, tmp_path):
+    Betweenness([(0, 1, {"km": 0.1}), (1, 2, {"km": 0.2})], state=tmp_path / "state", weight="km").close()
+    out = streambc("what-if --state state --add 0 2 0.3 --vertices -").out
+    assert out == "vertex,before,after,change\n1,1.0,0.5,-0.5\n"
+    assert "give U V W" in streambc("what-if --state state --add 0 2", status=2).err
+
+
+def test_updates_that_do_nothing_and_bad_requests(streambc):
+    streambc("run - --state state", stdin=RING)
+    result = streambc("what-if --state state --remove a typo")
+    assert result.out == "no score would change\n" and "removals of something absent: 1" in result.err
+    for flags, message in {
+        "": "nothing to try",
+        "--add a c 2": "--add a c 2: the stored graph is unweighted",
+        "--add a c --edges out.graphml": ".csv or .tsv",
+    }.items():
+        assert message in streambc(f"what-if --state state {flags}", status=2).err
