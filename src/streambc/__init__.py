@@ -3,7 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from streambc.errors import CapacityError, InputError, PathCountError, StateError, StreamBCError
+from streambc.errors import (
+    CapacityError,
+    InputError,
+    PathCountError,
+    PathLengthError,
+    StateError,
+    StreamBCError,
+)
 
 if TYPE_CHECKING:
     from streambc.engine.betweenness import Betweenness
@@ -15,6 +22,7 @@ __all__ = [
     "CapacityError",
     "InputError",
     "PathCountError",
+    "PathLengthError",
     "StateError",
     "StreamBCError",
     "girvan_newman",
