@@ -16,7 +16,7 @@ from streambc import Betweenness, CapacityError, StateError
 from streambc.engine.embedded import Engine
 from streambc.graph.updates import Op, Update
 from streambc.store import buffers, capacity
-from streambc.store.checkpoint import read_checkpoint
+from streambc.store.checkpoint import FORMAT_VERSION, read_checkpoint
 from tests.support import assert_exact
 
 
@@ -106,9 +106,9 @@ def test_a_damaged_checkpoint_is_named_and_never_served(state, damage):
 
 def test_a_newer_format_is_refused(state):
     body = bytearray((state / "checkpoint").read_bytes()[:-32])
-    struct.pack_into("<I", body, 8, 2)
+    struct.pack_into("<I", body, 8, FORMAT_VERSION + 1)
     (state / "checkpoint").write_bytes(body + hashlib.sha256(body).digest())
-    with pytest.raises(StateError, match=r"format 2, newer.*upgrade"):
+    with pytest.raises(StateError, match=rf"format {FORMAT_VERSION + 1}, newer.*upgrade"):
         Betweenness(state=state)
 
 
