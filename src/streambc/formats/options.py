@@ -70,6 +70,7 @@ class ReadPass:
     notice: Callable[[str], None]
     window: Span | None = None
     time_matters: bool = False
+    unit: str = "line"  # what the numbers of places count
     skipped: int = 0
     read_as: str = ""
     _said: set[str] = field(default_factory=set)
@@ -90,14 +91,14 @@ class ReadPass:
         return parse_time(text)
 
     def error(self, reason: object, line: int | None = None) -> InputError:
-        return InputError(f"{self.name}{f', line {line}' if line else ''}: {reason}")
+        return InputError(f"{self.name}{f', {self.unit} {line}' if line else ''}: {reason}")
 
     def bad_line(self, line: int, reason: object) -> None:
         if not self.options.skip_bad_lines:
-            raise self.error(f"{reason}. Mend the line, or pass --skip-bad-lines", line) from None
+            raise self.error(f"{reason}. Mend the {self.unit}, or pass --skip-bad-lines", line) from None
         self.skipped += 1
         if self.skipped <= _SKIPS_SHOWN:
-            self.say(f"skipped line {line}: {reason}")
+            self.say(f"skipped {self.unit} {line}: {reason}")
 
     def both_ways(self, declared_directed: bool | None) -> bool:
         """Weigh what the file declares against how it is scored: is each edge to be read as two arcs?"""
