@@ -7,8 +7,9 @@ import sys
 
 from tests.support import ROOT
 
-LAYERS = {"errors": 0, "graph": 1, "kernels": 1, "store": 2, "engine": 3, "sinks": 3, "formats": 3}
-LAYERS |= {"storm": 4, "monitor": 4, "planning": 4, "cli": 5}
+LAYERS = {"errors": 0, "graph": 1, "kernels": 1, "store": 2, "history": 3}
+LAYERS |= {"engine": 4, "sinks": 4, "formats": 4}
+LAYERS |= {"storm": 5, "monitor": 5, "planning": 5, "cli": 6}
 
 
 def run_python(code, **environment):

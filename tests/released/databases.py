@@ -23,12 +23,12 @@ def viewed_scores(url, position):
     )
 
 
-def restored_sqlite(name, folder):
-    return f"sqlite:///{shutil.copy(SAMPLES / 'sinks' / f'{name}.db', folder)}"
+def restored_sqlite(name, folder, samples="sinks"):
+    return f"sqlite:///{shutil.copy(SAMPLES / samples / f'{name}.db', folder)}"
 
 
-def restored_postgres(name, server):
+def restored_postgres(name, server, samples="sinks"):
     url = server.new_database()
     with create_engine(url, poolclass=NullPool).begin() as connection:
-        connection.connection.cursor().execute((SAMPLES / "sinks" / f"{name}.sql").read_text())
+        connection.connection.cursor().execute((SAMPLES / samples / f"{name}.sql").read_text())
     return url

@@ -9,8 +9,10 @@ import pytest
 from streambc.errors import StateError
 from streambc.graph.options import Options
 from streambc.graph.updates import Op
+from streambc.sinks import sql
 from streambc.sinks.ports import FencedError, Message
 from streambc.sinks.reader import open_scores
+from streambc.sinks.rows import read_graph
 from streambc.sinks.sql import SqlStore
 from tests.sinks.support import path_edges, writing
 from tests.support import assert_close, assert_matches_networkx
@@ -104,9 +106,8 @@ def test_of_writers_that_race_one_wins(url):
 def test_a_read_sees_one_prefix_though_a_commit_lands_in_its_middle(url, monkeypatch):
     with writing(url) as writer, closing(SqlStore(url, read_only=True)) as reader:
         writer.commit(path_edges(0, 2))
-        read_graph = reader._read_graph
         monkeypatch.setattr(
-            reader, "_read_graph", lambda *some: writer.commit(path_edges(2, 9)) or read_graph(*some)
+            sql, "read_graph", lambda *some: writer.commit(path_edges(2, 9)) or read_graph(*some)
         )
         snapshot = reader.load().snapshot
         assert (snapshot.position, snapshot.vertex_scores()) == (2, {"0": 0, "1": 1, "2": 0})
@@ -133,7 +134,7 @@ def test_other_options_are_refused_but_another_method_is_not(url):
 
 @pytest.mark.parametrize(
     ("statement", "reason"),
-    [("UPDATE streambc_state SET version = 3", "newer"), ("DELETE FROM streambc_edges", "damaged")],
+    [("UPDATE streambc_state SET version = 4", "newer"), ("DELETE FROM streambc_edges", "damaged")],
 )
 def test_a_newer_or_damaged_sink_is_refused(url, statement, reason):
     with writing(url) as writer, open_scores(sink=url) as scores:
@@ -142,3 +143,28 @@ def test_a_newer_or_damaged_sink_is_refused(url, statement, reason):
         for use in scores.read, writer.store.load:
             with pytest.raises(StateError, match=reason):
                 use()
+
+
+def test_weights_are_stored_as_they_come_change_and_go(url):
+    rng, graph = random.Random(3), nx.Graph()
+    with writing(url, weight="length") as writer:
+        for _ in range(6):
+            edges = [
+                (*map(str, rng.sample(range(12), 2)), None, rng.choice([0.25, 0.5, 3])) for _ in range(15)
+            ]
+            writer.commit(edges)
+            graph.add_weighted_edges_from((u, v, weight) for u, v, _, weight in edges)
+            writer.commit(gone := rng.sample(list(graph.edges), 4), Op.REMOVE)
+            graph.remove_edges_from(gone)
+            np.testing.assert_equal(
+                vars(writer.store.load().snapshot.graph), vars(writer.engine.snapshot().graph)
+            )
+        rows = writer.query("SELECT source, target, weight FROM edge_betweenness")
+    assert len(rows) == graph.number_of_edges()
+    assert all(graph.edges[u, v]["weight"] == weight for u, v, weight in rows)
+
+
+def test_an_unweighted_sink_keeps_the_five_columns_of_its_edge_view(url):
+    with writing(url) as writer:
+        writer.commit(path_edges(0, 1))
+        assert writer.query("SELECT * FROM edge_betweenness") == [("0", "1", 1.0, False, 1)]

@@ -9,6 +9,7 @@ import os
 import pickle
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from itertools import islice
@@ -24,6 +25,7 @@ from streambc.graph.updates import Update
 BOOKMARK_VERSION = 1
 _INPUTS_REMEMBERED = 100
 _LONGEST_HOLD = 5.0
+_MOST_READ_AHEAD = 2
 
 
 class Fingerprint:
@@ -71,15 +73,24 @@ class Mark:
 class Input:
     """One file or pipe of a run, without the updates that the state has applied already.
 
-    Its `bookmarks` cover exactly the updates that it has yielded so far.
+    Its `bookmarks` cover exactly the updates that it has yielded so far. `period` is that of a series.
     """
 
-    def __init__(self, path: str, live: bool, window: Span | None, bookmarks: dict[str, Any], position: int):
+    def __init__(
+        self,
+        path: str,
+        live: bool,
+        window: Span | None,
+        bookmarks: dict[str, Any],
+        position: int,
+        period: Span | None = None,
+    ):
         if bookmarks.get("version", BOOKMARK_VERSION) > BOOKMARK_VERSION:
             raise StateError("this state was last written by a newer streambc: upgrade to continue it")
         self._name = "-" if live else os.path.realpath(path)
         self._shown = "standard input" if path == "-" else printable(path)
-        self._window = window
+        self._window, self._order = window, window or period
+        self._recent: deque[tuple[int, str, int, int]] = deque(maxlen=_MOST_READ_AHEAD + 1)
         self._marks = [Mark(**mark) for mark in bookmarks.get("inputs", ())]
         # Applying the latest input again would end at the same graph, so it is safe to skip under any name.
         self._latest = self._marks[-1] if self._marks and self._marks[-1].position == position else None
@@ -88,11 +99,24 @@ class Input:
         self._finished = False
         self.skipped = 0
 
-    def bookmarks(self, position: int) -> dict[str, Any]:
-        seen = self._seen
+    def remembering(self, updates: Iterator[Update | None]) -> Iterator[Update | None]:
+        """Pass on what we yield, for a caller that reads ahead of what it applies."""
+        for update in updates:
+            if update:
+                self._recent.append(self._place())
+            yield update
+
+    def _place(self) -> tuple[int, str, int, int]:
+        return self._seen.count, self._seen.digest, self._sorted_from, self._pending
+
+    def bookmarks(self, position: int, read_ahead: int = 0) -> dict[str, Any]:
+        """They leave out the last `read_ahead` updates. If those are all there were, nothing changes."""
+        if read_ahead and read_ahead >= len(self._recent):
+            return {}
+        count, digest, *order = self._recent[-1 - read_ahead] if read_ahead else self._place()
         others = [replace(mark, trail=mark.trail[:1]) for mark in self._marks if mark.name != self._name]
-        order = (self._sorted_from, self._pending)
-        mark = Mark(self._name, seen.count, seen.digest, seen.trail[:], *order, self._finished, position)
+        trail, finished = self._seen.trail[: count.bit_length()], self._finished and not read_ahead
+        mark = Mark(self._name, count, digest, trail, order[0], order[1], finished, position)
         marks = [*others, mark][-_INPUTS_REMEMBERED:]
         return {"version": BOOKMARK_VERSION, "inputs": [asdict(mark) for mark in marks]}
 
@@ -114,7 +138,7 @@ class Input:
                 yield from self._count_down(pending, mark.sorted_from)
         if sort:
             start = self._seen.count
-            rest = sorted_by_time([self._seen.add(update) for update in list(updates)], self._window)
+            rest = sorted_by_time([self._seen.add(update) for update in list(updates)], self._order)
             yield from self._count_down(rest, start)
         else:
             yield from map(self._seen.add, updates)
@@ -145,7 +169,7 @@ class Input:
                 return None
         if self._seen.digest != mark.digest:
             return None
-        return sorted_by_time(unsorted, self._window)[len(unsorted) - mark.pending :]
+        return sorted_by_time(unsorted, self._order)[len(unsorted) - mark.pending :]
 
     def _count_down(self, updates: list[Update], sorted_from: int) -> Iterator[Update]:
         self._sorted_from, self._pending = sorted_from, len(updates)

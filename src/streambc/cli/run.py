@@ -1,6 +1,7 @@
 """`streambc run`: apply a stream of updates with the embedded engine, and report the scores."""
 
 import argparse
+import contextlib
 import os
 import sys
 import time
@@ -13,15 +14,18 @@ from streambc.cli.arguments import (
     positive,
     read_options,
 )
+from streambc.cli.history_arguments import add_history_arguments
 from streambc.cli.interrupts import Stopped, StopSignals
 from streambc.cli.progress import Progress, duration
 from streambc.cli.report import add_output_arguments, check_outputs, describe, report
+from streambc.cli.series import SeriesFile, check_series, describe_points, note_skipped_series
 from streambc.cli.startup import computing
 from streambc.errors import InputError, StreamBCError
 from streambc.formats.layout import parse_columns
 from streambc.formats.reading import is_live, read_updates
 from streambc.formats.text import counted, printable
 from streambc.graph.options import Span
+from streambc.graph.periods import check_period, parse_period
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +41,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_graph_arguments(parser)
     add_input_arguments(parser)
     add_output_arguments(parser)
+    add_history_arguments(parser).add_argument(
+        "--series", metavar="OUT", help="write every vertex's score at each point of --every"
+    )
 
 
 def _check_inputs(args: argparse.Namespace) -> None:
@@ -62,8 +69,23 @@ def _check_inputs(args: argparse.Namespace) -> None:
         next(read_updates(args.updates, options, window=Span.parse(args.window)), None)
 
 
+def _checked_period(args: argparse.Namespace) -> Span | None:
+    period = None if args.every is None else parse_period(args.every)
+    check_period(period, args.window)
+    if args.series is not None:
+        if period is None:
+            raise InputError("--series needs --every, the period between its points, as in --every 1d")
+        check_series(args.series, [args.updates, args.graph, args.vertices, args.edges])
+    elif period and (args.state is None or args.history is False):
+        raise InputError("--every needs a place for its points: --series OUT, or the history of a --state")
+    if args.state is None and (args.watch or args.history):
+        raise InputError("history is kept in a state, so --watch and --history need --state")
+    return period
+
+
 def execute(args: argparse.Namespace) -> int:
     _check_inputs(args)
+    period = _checked_period(args)
     check_outputs(args, [args.updates, args.graph])
     started = time.monotonic()
     is_typed = args.updates == "-" and sys.stdin.isatty()  # a progress line would erase the typing
@@ -73,12 +95,20 @@ def execute(args: argparse.Namespace) -> int:
         with Progress(not args.no_progress and not is_typed) as progress:
             runner = Runner(read_options(args), progress, stop)
             try:
-                engine = runner.open(args.state, args.partitions, asked_options(args))
+                asked = asked_options(args) | {"history": args.history, "watch": args.watch}
+                engine = runner.open(args.state, args.partitions, asked)
             except Stopped:
                 notice("stopped before any update was applied")
                 return stop.exit_status
             ending: Exception | None = None
-            with engine:
+            # The engine closes first, since its last commit waits for the series to be on disk.
+            with contextlib.ExitStack() as outputs, engine:
+                if period:
+                    runner.use_period(period)
+                if args.series is not None:
+                    outputs.enter_context(SeriesFile(args.series, engine, args.normalized))
+                else:
+                    note_skipped_series(engine)
                 try:
                     if args.graph is not None:
                         runner.load_graph(args.graph)
@@ -90,6 +120,8 @@ def execute(args: argparse.Namespace) -> int:
     snapshot = engine.snapshot()
     runner.report_counts()
     applied = f"{counted(runner.applied, 'update')} in {duration(time.monotonic() - started)}"
+    if period:
+        notice(describe_points(runner.points, period))
     if ending is None:
         notice(f"applied {applied}: {describe(snapshot)}")
     elif snapshot.position or isinstance(ending, Stopped):
@@ -99,6 +131,7 @@ def execute(args: argparse.Namespace) -> int:
         raise ending
     # A signal is the usual way to end a live stream. Half a file, though, is not what was asked for.
     if ending is None or (args.updates is not None and is_live(args.updates)):
+        args.top = 0 if args.series in ("-", "/dev/stdout") else args.top
         report(snapshot, args)
     elif args.state:
         notice("the same command continues from there")

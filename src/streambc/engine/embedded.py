@@ -5,7 +5,7 @@ import copy
 import logging
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,8 +26,10 @@ from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options, whole_number
 from streambc.graph.steps import padded
 from streambc.graph.updates import Update, UpdateList
 from streambc.graph.weights import keep_lightest
+from streambc.history.points import take_point
+from streambc.history.recorder import Recorder
+from streambc.history.settings import HistorySettings
 from streambc.store.bd import remove_orphans
-from streambc.store.checkpoint import write_checkpoint
 from streambc.store.limits import free_memory, usable_cores
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import StateDirectory
@@ -43,12 +45,17 @@ class Engine:
 
     It is not thread-safe. A batch is applied whole or, if anything is raised, not at all.
 
-    `asked` are fields of Options; None, or leaving one out, means as stored. `on_progress` is told how far a
-    long job has got, on the caller's thread, and may raise to stop it.
+    `asked` are fields of Options; None, or leaving one out, means as stored, as it does for `history`
+    and `watch`. `on_progress` is told how far a long job has got, on the caller's thread, and may raise to
+    stop it.
 
     Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_notice`
     is told when `auto` changes method. `on_change` gets arrays that name the elements whose totals
     just changed, or None if any may have.
+
+    Each commit adds a point to the state's history, unless the timeline has a period. Then only batches with
+    an `until` do, and the caller says when to `commit_if_due`. `on_point` is called as part of such a batch,
+    and may change `bookmarks`, or raise to undo it.
     """
 
     def __init__(
@@ -56,10 +63,15 @@ class Engine:
         state: str | os.PathLike[str] | None = None,
         partitions: int | None = None,
         on_progress: ProgressCallback = no_progress,
+        history: bool | None = None,
+        watch: Iterable[Any] | None = None,
         **asked: Any,
     ) -> None:
         count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
         Options.check(**asked)  # refuse bad settings before touching the disk
+        kept = HistorySettings(history is None or history, None, () if watch is None else watch)  # type: ignore[arg-type]
+        self.on_point: Callable[[Snapshot], None] = lambda snapshot: None
+        self.before_commit: Callable[[], None] = lambda: None
         self._closed = self.final_only = self._outgrew_memory = self._partitions_current = False
         self.on_notice: Callable[[str], None] = log.warning
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
@@ -68,6 +80,8 @@ class Engine:
             if self._state:
                 cleanup.callback(self._state.release)
             stored = self._state.last_commit() if self._state else None
+            self.watch = stored.watch if stored and watch is None else kept.watch
+            self.keeps_history = stored.keeps_history if stored and history is None else kept.enabled
             if stored and not (stored.position or stored.graph.labels):
                 # Nothing was ever applied, as after a refusal: what is asked now replaces what was then.
                 stated = {name: value for name, value in asked.items() if value is not None}
@@ -80,7 +94,13 @@ class Engine:
             self._aggregator = Aggregator(start.totals, start.error)
             self._planner = Planner(self.options, min(count, usable_cores()))
             self._snapshot: Snapshot | None = None
-            self._uncommitted = stored is None or stored.options != self.options
+            self._uncommitted = stored is None or (stored.options, stored.watch, stored.keeps_history) != (
+                self.options,
+                self.watch,
+                self.keeps_history,
+            )
+            self.directory = self._state.path if self._state else None
+            self._recorder = Recorder(self.directory, stored, self.keeps_history) if self.directory else None
             self._commit_due = time.monotonic() + _COMMIT_INTERVAL
             self.commit()
             self._bd_root = self._state.bd_root if self._state else None
@@ -123,24 +143,32 @@ class Engine:
         self.commit()
 
     def apply(
-        self, updates: Sequence[Update], replay: bool = False, bookmarks: dict[str, Any] | None = None
+        self,
+        updates: Sequence[Update],
+        replay: bool = False,
+        bookmarks: dict[str, Any] | None = None,
+        until: float | None = None,
     ) -> None:
         """Apply a batch, in the cheapest way unless `replay` asks for update by update.
 
-        `bookmarks` replaces ours together with the batch. Commits if one is due; should that fail,
-        the batch stays applied.
+        `bookmarks` replaces ours together with the batch, and `until` is the boundary at which it ends.
+        Commits if one is due; should that fail, the batch stays applied.
         """
         started = time.monotonic()
         try:
-            self._apply(updates, len(updates), bookmarks, replay, bulk=False)
+            self._apply(updates, len(updates), bookmarks, replay, until)
         except CapacityError:
             if self.options.method != AUTO or self.method == ON_DEMAND:
                 raise
             self._outgrew_memory = True  # the estimate missed it, as when cells must widen
-            self._apply(updates, len(updates), bookmarks, replay, bulk=False)
+            self._apply(updates, len(updates), bookmarks, replay, until)
         now = time.monotonic()
         self.health.observe_latency(now - started, len(updates))
-        if now >= self._commit_due:
+        if now >= self._commit_due and not self.labelled.timeline.period:
+            self.commit()
+
+    def commit_if_due(self) -> None:
+        if time.monotonic() >= self._commit_due or (self._recorder and self._recorder.is_full):
             self.commit()
 
     def snapshot(self) -> Snapshot:
@@ -150,17 +178,26 @@ class Engine:
             totals, error = (padded(each[:size], size, 0) for each in (self.totals, self._aggregator.error))
             health = copy.deepcopy(self.health)
             self._snapshot = Snapshot(
-                self.options, graph, totals, error, self.position, health, self.bookmarks
+                self.options,
+                graph,
+                totals,
+                error,
+                self.position,
+                health,
+                self.bookmarks,
+                self.watch,
+                self.keeps_history,
             )
         return self._snapshot
 
     def commit(self) -> None:
         """Make everything applied so far durable, with `health` and `bookmarks`. No state, no effect."""
         self._require_open()
-        if self._state and self._uncommitted:
+        if self._recorder and self._uncommitted:
             started = time.monotonic()
+            self.before_commit()
             self.health.committed_at, self._snapshot = time.time(), None
-            write_checkpoint(self._state.path, self.snapshot())
+            self._recorder.commit(self.snapshot(), is_point=not self.labelled.timeline.period)
             self._uncommitted, self.committed_position = False, self.position
             if self._partitions_current:  # or else a pass was cut short, and the next may resume it
                 self._pool.partitions[0].forget_pass()
@@ -227,7 +264,8 @@ class Engine:
         advance: int,
         bookmarks: dict[str, Any] | None,
         replay: bool,
-        bulk: bool,
+        until: float | None = None,
+        bulk: bool = False,
     ) -> None:
         self._require_open()
         if not self._partitions_current:
@@ -237,7 +275,7 @@ class Engine:
         self._aggregator.begin()
         try:
             self._snapshot, self._uncommitted = None, True
-            steps = self.labelled.apply(updates, replay)
+            steps = self.labelled.apply(updates, replay, until)
             if len(steps):
                 self._prepare_for(self.labelled.vertex_bound)
                 self._partitions_current = False
@@ -251,16 +289,23 @@ class Engine:
                     self._remove_unused_bd()
             self.position += advance
             self.bookmarks = self.bookmarks if bookmarks is None else bookmarks
+            if until is not None:
+                self._take_point()
         except BaseException:
             # Should the undoing be interrupted too, nothing half done may reach a commit.
             self._uncommitted, self._closed, self._partitions_current = False, True, False
             self.labelled.undo()
             self._aggregator.undo()
             self.on_change(None)
-            self.position, self.bookmarks = before
+            (self.position, self.bookmarks), self._snapshot = before, None
             self._uncommitted, self._closed = True, False
             raise
         self.health.updates += advance
+
+    def _take_point(self) -> None:
+        self.on_point(self.snapshot())
+        if self._recorder and self.keeps_history:
+            self._recorder.add(take_point(self.snapshot()))
 
     def _work(self, steps: np.ndarray, replay: bool) -> list[Delta]:
         """Go step by step, a slice at a time, for as long as the rest looks cheaper that way."""

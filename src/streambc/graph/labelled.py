@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from streambc.graph.options import Options, Span
+from streambc.graph.periods import Timeline
 from streambc.graph.sample import Sample
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step, Structure
@@ -36,10 +37,15 @@ class LabelledGraph:
     It turns updates into steps: changes to numbered vertices and edges, which partitions apply. An update
     changes the labels' graph at once, but numbers are handed out only when the batch *settles*, at its end.
     So an edge that is added and removed within a batch, or removed and put back, never becomes a step.
+
+    `timeline` has the stream's time, and `period` is that of the points that are taken of it, if any are.
     """
 
-    def __init__(self, options: Options, snapshot: GraphSnapshot | None = None) -> None:
+    def __init__(
+        self, options: Options, snapshot: GraphSnapshot | None = None, period: Span | None = None
+    ) -> None:
         self.options, self._weighting = options, options.weighting
+        self.timeline = Timeline(period)
         self._load(snapshot or GraphSnapshot.empty(options))
 
     @property
@@ -82,22 +88,30 @@ class LabelledGraph:
     def edges_at(self, label: Label) -> set[int]:
         return {*self._out[label].values(), *self._in[label].values()}
 
-    def apply(self, updates: Iterable[Update], replay: bool = False) -> np.ndarray:
-        """Apply a batch and return its steps: the net effect or, with `replay`, that of each update."""
+    def apply(
+        self, updates: Iterable[Update], replay: bool = False, until: float | None = None
+    ) -> np.ndarray:
+        """Apply a batch and return its steps: the net effect or, with `replay`, that of each update.
+
+        With `until`, the batch ends in a point: the stream's time, and so the window, then move on to there.
+        """
         self.begin()
         steps = array("q" if self._weighting else "i")  # a fifth of the memory of a list of tuples
         for update in updates:
             self._record(update)
             if replay:
                 self._settle(steps)
+        if until is not None:
+            self.timeline.take_point(until)
+            if self._window:
+                self._expire(self._window)
         self._settle(steps)
         return np.frombuffer(steps, steps.typecode).reshape(-1, 5 if self._weighting else 4)
 
     def undo(self) -> None:
         """Take back the latest batch, even one that was cut short."""
-        self._load(
-            _snapshot(self._vertices.copy_as_at_begin(), self._edges.copy_as_at_begin(), *self._at_begin)
-        )
+        rows = self._vertices.copy_as_at_begin(), self._edges.copy_as_at_begin()
+        self._load(_snapshot(*rows, *self._at_begin))
 
     def snapshot(self) -> GraphSnapshot:
         rest = self._places.copy(), self._clock(), dict(self.counts)
@@ -141,6 +155,7 @@ class LabelledGraph:
         self._places = snapshot.sample.copy()
         self._sample = Sample(snapshot.sample, self.options.seed, labels) if self.options.samples else None
         self._window = self._load_window(snapshot, self.options.window) if self.options.window else None
+        self.timeline.load(snapshot.clock, self._window)
         self.begin()
 
     def _load_window(self, snapshot: GraphSnapshot, span: str) -> Window:
@@ -154,7 +169,7 @@ class LabelledGraph:
         return window
 
     def _clock(self) -> dict[str, Any]:
-        return self._window.clock.to_json(self._number) if self._window else {}
+        return self.timeline.to_json(self._number)
 
     def begin(self) -> None:
         """Set the point that `undo` and `changes` look back to. `apply` does so too."""
@@ -166,6 +181,7 @@ class LabelledGraph:
         op, u, v, time, weight = update
         is_edge, is_addition = _KINDS[op]
         ends = (u, v) if is_edge and u != v else (u,)
+        self.timeline.note(time)
         if self._window and not self._pass_window(self._window, time, ends if is_addition else ()):
             self.counts["late"] += 1
         elif len(ends) == 2 and is_addition:
@@ -186,11 +202,7 @@ class LabelledGraph:
         """Move the window on to `time`. False if `seen_ends` comes too late to enter it."""
         time, outlier = window.advance(time, seen_ends)
         self.counts["future"] += outlier
-        for u, *others in window.expired():
-            if others:
-                self._remove_edge(u, others[0], "expired")
-            else:
-                self._remove_vertex(u, "expired")
+        self._expire(window)
         if not seen_ends:
             return True
         if window.is_past(time):
@@ -199,6 +211,13 @@ class LabelledGraph:
         if outlier and window.clock.jump is not None:
             window.clock = window.clock._replace(jump_ends=seen_ends)  # expiry may have just forgotten them
         return True
+
+    def _expire(self, window: Window) -> None:
+        for u, *others in window.expired():
+            if others:
+                self._remove_edge(u, others[0], "expired")
+            else:
+                self._remove_vertex(u, "expired")
 
     def _add_vertex(self, label: Label) -> None:
         if label not in self._out:

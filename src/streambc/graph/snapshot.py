@@ -31,7 +31,7 @@ class GraphSnapshot:
     """Vertices and edges by number. An unused vertex has the label None, an unused edge the ends NONE.
 
     The `seen` arrays hold when each was last seen, or NaN without a window or before any time.
-    `clock` is the rest of the window's state, and `counts` has the keys of COUNTS; both are JSON.
+    `clock` is the stream's time (see Timeline), and `counts` has the keys of COUNTS; both are JSON.
     A weighted graph has those of WEIGHT_COUNTS too, and `weights` by edge, with NaN for an unused one.
     """
 

@@ -14,6 +14,11 @@ Key = tuple[Label, ...] | frozenset[Label]  # one label for a vertex, two for an
 _YEAR = 365 * 86400
 
 
+def longest_jump(span: Span) -> float:
+    """How far one update may move the time of a stream that has this window, or this period."""
+    return max(10 * span.length, _YEAR) if span.in_seconds else max(1000 * span.length, 1e5)
+
+
 class StreamClock(NamedTuple):
     """How far the stream's time has got, guarded against wrong timestamps.
 
@@ -39,6 +44,30 @@ class StreamClock(NamedTuple):
         ends = [number[end] for end in self.jump_ends]
         return {"newest": self.newest, "confirmed": self.confirmed, "leap": self.jump, "leap_ends": ends}
 
+    def after(self, time: float, longest_jump: float) -> "StreamClock":
+        """The clock once an update with this time has come. The caller fills in `jump_ends`."""
+        newest, confirmed, jump, _ = self
+        if newest is None or (not confirmed and time < newest - longest_jump):
+            # This is the stream's first time, or it is so far behind the first that the first was an outlier.
+            return StreamClock(time)
+        if jump is not None and (believed := self.believed_jump(time, longest_jump)) is not None:
+            newest = believed
+        if time > newest + longest_jump:
+            return StreamClock(newest, confirmed or jump is not None, time)
+        return StreamClock(max(newest, time), True)
+
+    def believed_jump(self, time: float, longest_jump: float) -> float | None:
+        """With two jumps in a row the stream has really moved on. This is the time of the first of them."""
+        if self.jump is None or self.newest is None or time <= self.newest + longest_jump:
+            return None
+        return self.jump if self.jump <= time + longest_jump else time
+
+    def moved_to(self, time: float) -> "StreamClock":
+        """The clock at a time that the stream has surely passed."""
+        if self.jump is not None and self.jump > time:
+            return self._replace(newest=time, confirmed=True)
+        return StreamClock(time, True)
+
 
 class Window:
     """A sliding window: it keeps when each vertex and edge was last seen, and says which have expired.
@@ -50,8 +79,7 @@ class Window:
         self.clock = clock
         self.seen: dict[Key, float] = {}
         self.touched: set[Key] = set()
-        self._span, self._directed = span, directed
-        self._longest_jump = max(10 * span.length, _YEAR) if span.in_seconds else max(1000 * span.length, 1e5)
+        self.span, self._directed, self._longest_jump = span, directed, longest_jump(span)
         # A key is queued once, however often it is seen: if it comes up before it expires, it is put back.
         self._queue: list[tuple[float, int, Key]] = []
         self._serial = itertools.count()
@@ -61,32 +89,39 @@ class Window:
 
     def advance(self, time: float | None, ends: tuple[Label, ...]) -> tuple[float, bool]:
         """Take in an update's time. Returns the time it counts as, and whether an outlier was found."""
-        newest, confirmed, jump, jump_ends = self.clock
+        before = self.clock
         if time is None:
-            return math.nan if newest is None else newest, False
-        time = epoch_seconds(time) if self._span.in_seconds else time
-        if newest is None or (not confirmed and time < newest - self._longest_jump):
-            # This is the stream's first time, or it is so far behind the first that the first was an outlier.
-            self.clock = StreamClock(time)
+            return math.nan if before.newest is None else before.newest, False
+        time = epoch_seconds(time) if self.span.in_seconds else time
+        self.clock = clock = before.after(time, self._longest_jump)
+        if not clock.confirmed and clock.jump is None:  # the clock starts here
             self.seen = dict.fromkeys(self.seen, time)
             self.touched.update(self.seen)
             self._requeue()
-            return time, newest is not None
-        if jump is not None and time > newest + self._longest_jump:
-            # Two in a row: the stream has really moved on, at least to the earlier of them.
-            newest = min(jump, time)
-            believed = jump if jump <= newest + self._longest_jump else newest
-            newest = max(newest, believed)
-            if self.key(jump_ends) in self.seen:
-                self.mark_seen(jump_ends, believed)
-        if time > newest + self._longest_jump:
-            self.clock = StreamClock(newest, confirmed or jump is not None, time, ends)
-            return newest, True
-        self.clock = StreamClock(max(newest, time), True)
-        return time, False
+            return time, before.newest is not None
+        if before.jump is not None:
+            self._see_jump(before, before.believed_jump(time, self._longest_jump))
+        if clock.jump is None or clock.newest is None:
+            return time, False
+        self.clock = clock._replace(jump_ends=ends)
+        return clock.newest, True
+
+    def move_to(self, time: float) -> None:
+        """End the window at a time that the stream has surely passed."""
+        before, self.clock = self.clock, self.clock.moved_to(time)
+        if self.clock.jump is None:
+            self._see_jump(before, before.jump)
+
+    def _see_jump(self, clock: StreamClock, believed: float | None) -> None:
+        if believed is not None and self.key(clock.jump_ends) in self.seen:
+            self.mark_seen(clock.jump_ends, believed)
 
     def is_past(self, time: float) -> bool:
-        return self.clock.newest is not None and time <= self.clock.newest - self._span.length
+        return self.clock.newest is not None and time <= self.clock.newest - self.span.length
+
+    def next_expiry(self) -> float:
+        """When the next vertex or edge leaves, if no update comes."""
+        return min(self.seen.values(), default=math.inf) + self.span.length
 
     def mark_seen(self, ends: tuple[Label, ...], time: float) -> None:
         """Note that a vertex was seen at `time`, or an edge and so its endpoints."""

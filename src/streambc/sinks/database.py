@@ -10,9 +10,8 @@ from sqlalchemy import URL, Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
 from streambc.errors import StateError
+from streambc.history.table import Dialect, Query
 from streambc.sinks.ports import OutageError
-
-TIMEOUT = 8  # seconds to wait for a connection or a lock
 
 
 class Database(ABC):
@@ -22,8 +21,10 @@ class Database(ABC):
     since each database needs a BEGIN of its own.
     """
 
-    begin_read: ClassVar[str]
-    begin_write: ClassVar[str]
+    begin_read: str
+    begin_write: str
+    dialect: ClassVar[Dialect]
+    placeholder: ClassVar[str]
     own_tables: ClassVar[Sequence[str]]
     total_of: ClassVar[str]
 
@@ -40,6 +41,7 @@ class Database(ABC):
                 try:
                     connection.exec_driver_sql(self.begin_write if write else self.begin_read)
                     yield connection
+                    self.before_commit(connection)
                     connection.exec_driver_sql("COMMIT")
                 except BaseException:
                     connection.invalidate()  # closing rolls back, whatever state the connection is in
@@ -54,6 +56,16 @@ class Database(ABC):
             )
             raise (OutageError if passing else StateError)(f"cannot use {self.name}: {reason}") from None
 
+    def query_on(self, connection: Connection) -> Query:
+        def query(statement: str, parameters: Sequence[Any] = ()) -> Sequence[Sequence[Any]]:
+            result = connection.exec_driver_sql(statement.replace("?", self.placeholder), tuple(parameters))
+            return result.all() if result.returns_rows else []
+
+        return query
+
+    def before_commit(self, connection: Connection) -> None:  # noqa: B027
+        """The last chance to refuse what a transaction has read."""
+
     def close(self) -> None:
         self._engine.dispose()
 
@@ -65,8 +77,12 @@ class Database(ABC):
     def has_schema(self, connection: Connection) -> bool: ...
 
     @abstractmethod
-    def lock_schema(self, connection: Connection) -> None:
-        """Keep others from creating the tables until this transaction ends."""
+    def prepare(self, connection: Connection) -> None:
+        """Refuse an unfit database, and keep others from creating the tables until this transaction ends."""
+
+    @abstractmethod
+    def finish_upgrade(self, connection: Connection, version: int) -> None:
+        """Do this database's own part in bringing a sink from that schema to the present one."""
 
     @abstractmethod
     def delete(self, connection: Connection, table: str, numbers: Sequence[int]) -> None: ...

@@ -1,6 +1,8 @@
 """The next commit, as it gathers in memory."""
 
 import math
+import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +12,16 @@ from streambc.graph.elements import element_count
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import NONE, padded
+from streambc.history.points import Point, take_point
+from streambc.history.settings import HistorySettings
 from streambc.sinks.leaders import Ranking
 from streambc.sinks.ports import ChangedRows, Message
 from streambc.sinks.sparse import union
 from streambc.store.snapshot import Snapshot
+
+_POINT_INTERVAL = 5.0  # seconds
+_POINT_SHARE = 0.005  # of the time, at most, goes to taking points
+_DEFAULT_HISTORY = HistorySettings()
 
 
 class _StoredGraph(NamedTuple):
@@ -29,10 +37,10 @@ class _StoredGraph(NamedTuple):
 class PendingCommit:
     """The state that the sink will commit next, and which of its rows differ from the stored ones.
 
-    It takes over a stored snapshot, and overwrites it batch by batch.
+    It takes over a stored snapshot, and overwrites it batch by batch. It takes the points of history too.
     """
 
-    def __init__(self, stored: Snapshot) -> None:
+    def __init__(self, stored: Snapshot, history: HistorySettings = _DEFAULT_HISTORY) -> None:
         self.position, self.bookmarks, self.health = stored.position, stored.bookmarks, stored.health
         self._options, self._graph = stored.options, stored.graph
         self._totals, self._error = stored.totals, stored.error
@@ -40,7 +48,11 @@ class PendingCommit:
         self._labels = np.fromiter(stored.graph.labels, object, len(stored.graph.labels))
         self._leaders = Leaders()
         self._buffers: dict[str, np.ndarray] = {}
+        self._history, self._last_boundary = history, stored.graph.clock.get("point")
+        self._points: list[Point] = []
+        self._point_due, self._is_recorded = -math.inf, False
         self.mark_stored()
+        self._overwritten = (stored.watch, stored.keeps_history) != (history.watch, history.enabled)
 
     def mark_stored(self) -> None:
         self._vertices: set[int] = set()
@@ -66,12 +78,14 @@ class PendingCommit:
             edges = np.array(numbers)
             self._edge_count += int((graph.ends[edges, 0] == NONE).sum()) - sources.count(NONE)
             graph.ends[edges, 0], graph.ends[edges, 1], graph.edge_seen[edges] = sources, targets, times
+            if self._options.weight:
+                graph.weights[edges] = changes.weights
             self._edges.update(numbers)
         for place, x in changes.sample:
             graph.sample[place] = x
             self._places.add(place)
         graph.clock, graph.counts = changes.clock, changes.counts
-        self._overwritten = True
+        self._overwritten, self._is_recorded = True, False
 
     def overwrite_totals(self, elements: np.ndarray, totals: np.ndarray, error: np.ndarray) -> None:
         """Call after `overwrite_graph`, with `elements` in rising order."""
@@ -81,10 +95,31 @@ class PendingCommit:
         self._elements.append(elements)
         self._leaders.note([elements])
 
+    def end_batch(self) -> None:
+        """Take a point, if the batch that has just been written ends at a period boundary."""
+        boundary = self._graph.clock.get("point")
+        if self._history.period and boundary not in (None, self._last_boundary):
+            self._points.append(take_point(self.snapshot()))
+        self._last_boundary = boundary
+
+    def due_points(self, now: float, closing: bool = False) -> Sequence[Point]:
+        """The points to commit: those of boundaries or else, now and then, that of the present scores."""
+        is_wanted = self._history.enabled and not self._history.every and not self._is_recorded
+        if is_wanted and (closing or now >= self._point_due) and (self.position or self._vertex_count):
+            started = time.process_time()
+            self._points, self._is_recorded = [take_point(self.snapshot())], True
+            self._point_due = now + max(_POINT_INTERVAL, (time.process_time() - started) / _POINT_SHARE)
+        return self._points
+
+    def forget_points(self) -> None:
+        """Call once they are committed."""
+        self._points = []
+
     def snapshot(self) -> Snapshot:
         """Not a copy: good until the next overwrite."""
+        scores, history = (self._totals, self._error), (self._history.watch, self._history.enabled)
         return Snapshot(
-            self._options, self._graph, self._totals, self._error, self.position, self.health, self.bookmarks
+            self._options, self._graph, *scores, self.position, self.health, self.bookmarks, *history
         )
 
     def ranking(self, count: int) -> Ranking:
@@ -110,6 +145,8 @@ class PendingCommit:
         graph.vertex_seen = self._lengthened("vertex_seen", graph.vertex_seen, vertices, math.nan)
         graph.ends = self._lengthened("ends", graph.ends, edges, NONE)
         graph.edge_seen = self._lengthened("edge_seen", graph.edge_seen, edges, math.nan)
+        if self._options.weight:
+            graph.weights = self._lengthened("weights", graph.weights, edges, math.nan)
         self._totals = self._lengthened("totals", self._totals, size, 0)
         self._error = self._lengthened("error", self._error, size, 0)
 

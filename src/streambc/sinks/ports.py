@@ -1,17 +1,28 @@
 """The interfaces of the topology's sinks and the values they exchange, free of any driver."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from streambc.errors import StateError
+from streambc.errors import InputError, StateError
 from streambc.graph.options import Options
+from streambc.history.points import Point
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
 # SQLAlchemy's names for the databases that can be a sink. libpq and many hosts write "postgres".
 BACKENDS = ("sqlite", "postgresql", "postgres")
+
+
+def check_schema(name: object) -> None:
+    """A PostgreSQL schema must have a name that reads the same in SQL with and without quotes."""
+    if not isinstance(name, str) or not re.fullmatch(r"(?!pg_)[a-z_][a-z0-9_]{0,62}", name):
+        raise InputError(
+            "schema must be 1 to 63 small letters, digits or '_', and start with neither a digit nor pg_, "
+            f"not {name!r}"
+        )
 
 
 class OutageError(StateError):
@@ -75,7 +86,7 @@ class Commit(NamedTuple):
     """One transaction to write: batches `first` up to `stop` of an epoch, which end in `snapshot`.
 
     With no `change`, only the snapshot's health is written. Messages up to the sequence `published` leave the
-    outbox. `unstuck` withdraws a stored refusal.
+    outbox. `unstuck` withdraws a stored refusal. `points` join the history, with or without a `change`.
     """
 
     epoch: int
@@ -86,6 +97,7 @@ class Commit(NamedTuple):
     published: int = 0
     unstuck: bool = False
     bd_memory: int | None = None  # bytes that the partitions' hosts have for all BD; 0 once it has run out
+    points: Sequence[Point] = ()
 
 
 class Store(Protocol):

@@ -8,8 +8,12 @@ import numpy as np
 from sqlalchemy import URL, Connection, create_engine
 
 from streambc.errors import StateError
-from streambc.sinks.database import TIMEOUT, Database
+from streambc.history import table as history
+from streambc.sinks import schema
+from streambc.sinks.database import Database
+from streambc.sinks.ports import check_schema
 from streambc.sinks.sparse import from_pages, pages_with
+from streambc.store.sqlite_files import TIMEOUT
 
 _PAGE = 96  # elements; a row then stays under the 2 kB at which PostgreSQL starts compressing
 _FLOAT8_OID = 701
@@ -43,8 +47,13 @@ _CONNECTION = {
 
 
 class Postgres(Database):
-    """A PostgreSQL database, written with COPY."""
+    """A PostgreSQL database, written with COPY. The URL's `schema` parameter names the schema to use.
 
+    Nothing outlasts a transaction, neither a setting nor a lock nor a prepared statement, so that a pooler
+    such as PgBouncer may give each transaction another connection.
+    """
+
+    dialect, placeholder = history.POSTGRES, "%s"
     begin_read = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL extra_float_digits = 3"
     # The server ends the transaction of a writer that froze, which would otherwise block its successor.
     begin_write = (
@@ -63,20 +72,69 @@ class Postgres(Database):
     )
 
     def __init__(self, url: URL) -> None:
-        full = url.set(drivername="postgresql+psycopg", query={**_CONNECTION, **url.query})
+        query = {**_CONNECTION, **url.query}
+        self._schema = query.pop("schema", None)
+        if self._schema is not None:
+            check_schema(self._schema)
+            self.begin_read += f'; SET LOCAL search_path = "{self._schema}"'
+            self.begin_write += f'; SET LOCAL search_path = "{self._schema}"'
         try:
-            engine = create_engine(full, isolation_level="AUTOCOMMIT", pool_pre_ping=True)
+            engine = create_engine(
+                url.set(drivername="postgresql+psycopg", query=query),
+                isolation_level="AUTOCOMMIT",
+                pool_pre_ping=True,
+                connect_args={"prepare_threshold": None},
+            )
         except ImportError:
             raise StateError("a PostgreSQL sink needs psycopg: install streambc[postgres]") from None
         name = URL.create("postgresql", url.username, None, url.host, url.port, url.database)
-        super().__init__(url, engine, str(name))
+        super().__init__(url, engine, f"{name}?schema={self._schema}" if self._schema else str(name))
 
     def has_schema(self, connection: Connection) -> bool:
         query = "SELECT 1 FROM pg_class WHERE relname = 'streambc_state' AND pg_table_is_visible(oid)"
-        return connection.exec_driver_sql(query).first() is not None
+        if connection.exec_driver_sql(query).first():
+            return True
+        # PostgreSQL passes over a schema that the user may not enter, which would look like an empty sink.
+        if self._may_use_schema(connection) is False:
+            raise StateError(
+                f"cannot use {self.name}: permission denied. "
+                f"Its owner must GRANT USAGE ON SCHEMA {self._schema or 'public'} to this user"
+            )
+        return False
 
-    def lock_schema(self, connection: Connection) -> None:
+    def _may_use_schema(self, connection: Connection) -> bool | None:
+        """None if it does not exist or, where none is named, if the user has some other."""
+        if self._schema is None and connection.exec_driver_sql("SELECT current_schema()").scalar():
+            return None
+        query = "SELECT has_schema_privilege(oid, 'USAGE') FROM pg_namespace WHERE nspname = %s"
+        return connection.exec_driver_sql(query, (self._schema or "public",)).scalar()
+
+    def prepare(self, connection: Connection) -> None:
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_SCHEMA_LOCK})")
+        encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
+        # SQL_ASCII takes any bytes unchecked, so a sink that is already there has always held every label.
+        if encoding != "UTF8" and not (encoding == "SQL_ASCII" and self.has_schema(connection)):
+            raise StateError(
+                f"{self.name} has the encoding {encoding}, and labels may be any Unicode text: use a "
+                "database made with CREATE DATABASE ... ENCODING 'UTF8' TEMPLATE template0. "
+                "pg_dump and psql move a sink into it"
+            )
+        # Not IF NOT EXISTS, which needs the right to create one even where it does exist.
+        if self._schema and self._may_use_schema(connection) is None:
+            connection.exec_driver_sql(f'CREATE SCHEMA "{self._schema}"')
+
+    def finish_upgrade(self, connection: Connection, version: int) -> None:
+        """Whoever may read the present scores may read their history."""
+        readers = (
+            "SELECT CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE CAST(CAST(a.grantee AS REGROLE) AS TEXT) END "
+            "FROM pg_class c, aclexplode(c.relacl) a "
+            "WHERE c.oid = CAST(%s AS REGCLASS) AND a.privilege_type = 'SELECT'"
+        )
+        olds = "streambc_totals", *schema.VIEWS
+        for old, new in zip(olds, (history.TABLE, *history.VIEWS), strict=True):
+            for role in connection.exec_driver_sql(readers, (old,)).scalars().all():
+                with _cursor(connection) as cursor:
+                    cursor.execute(f"GRANT SELECT ON {new} TO {role}")  # PostgreSQL has quoted the role
 
     def delete(self, connection: Connection, table: str, numbers: Sequence[int]) -> None:
         query = f"DELETE FROM {table} WHERE number = ANY(CAST(%s AS INTEGER[]))"

@@ -2,16 +2,18 @@
 
 import os
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 from streambc.errors import InputError, StateError
-from streambc.store.checkpoint import FILE_NAME, read_checkpoint
+from streambc.history.file import HistoryFile
+from streambc.history.reader import History, Reading
+from streambc.store.checkpoint import read_checkpoint, read_revision
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME
-
-_CHECKPOINT_TAIL = 32  # a checkpoint ends with the digest of its content
 
 
 class ScoreReader(ABC):
@@ -31,6 +33,14 @@ class ScoreReader(ABC):
     @abstractmethod
     def health(self) -> Health:
         """Cheap, and may be newer than the latest revision's. All zeros until a writer has started."""
+
+    @cached_property
+    def history(self) -> History:
+        """The points that were committed with the scores."""
+        return History(self._reading_history)
+
+    def _reading_history(self) -> AbstractContextManager[Reading | None]:
+        return nullcontext()
 
     @abstractmethod
     def close(self) -> None: ...
@@ -76,6 +86,9 @@ class _SinkReader(ScoreReader):
         metadata = self._store.metadata()
         return metadata.health if metadata else Health()
 
+    def _reading_history(self) -> AbstractContextManager[Reading | None]:
+        return self._store.reading_history()
+
     def close(self) -> None:
         self._store.close()
 
@@ -102,14 +115,7 @@ class _DirectoryReader(ScoreReader):
     def revision(self) -> str | None:
         if sink := self._local_sink():
             return sink.revision()
-        try:
-            with open(self._directory / FILE_NAME, "rb") as file:
-                file.seek(max(0, os.fstat(file.fileno()).st_size - _CHECKPOINT_TAIL))
-                return file.read().hex()
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except OSError as error:
-            raise StateError(f"cannot read {self._directory / FILE_NAME}: {error.strerror}") from error
+        return read_revision(self._directory)
 
     def health(self) -> Health:
         if sink := self._local_sink():
@@ -118,6 +124,10 @@ class _DirectoryReader(ScoreReader):
         if revision is None:
             return Health()
         return health if revision == known else self.read().health
+
+    def _reading_history(self) -> AbstractContextManager[Reading | None]:
+        sink = self._local_sink()
+        return sink._reading_history() if sink else HistoryFile(self._directory).reading()
 
     def close(self) -> None:
         if self._sink:

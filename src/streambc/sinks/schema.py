@@ -2,7 +2,12 @@
 
 from streambc.graph.elements import EDGE, VERTEX, element_sql
 
-VERSION = 2  # in schema 1, which is still read and written, SQLite has a row for each total
+# Older schemas are read as they are, and upgraded by the first writer. In schema 1 SQLite has a row for each
+# total, and schemas 1 and 2 have neither history nor weights.
+VERSION = 3
+HISTORY_SINCE = 3
+VIEWS = ("vertex_betweenness", "edge_betweenness")
+ADD_WEIGHTS = "ALTER TABLE streambc_edges ADD COLUMN weight DOUBLE PRECISION"  # in a weighted sink alone
 
 TABLES = (
     """CREATE TABLE streambc_state (
@@ -31,8 +36,12 @@ TABLES = (
 )
 
 
-def views(total_of: str) -> tuple[str, str]:
-    """`total_of` is the database's SQL for the total of an `{element}`: NULL if it never had one."""
+def views(total_of: str, weighted: bool = False) -> tuple[str, str]:
+    """`total_of` is the database's SQL for the total of an `{element}`: NULL if it never had one.
+
+    Only a weighted sink has a column for weights, so `SELECT *` on any other gives what it always gave.
+    """
+    weight = ", e.weight AS weight" if weighted else ""
     vertex_total = total_of.format(element=element_sql("v.number", VERTEX))
     edge_total = total_of.format(element=element_sql("e.number", EDGE))
     return (
@@ -47,7 +56,7 @@ def views(total_of: str) -> tuple[str, str]:
         f"""CREATE VIEW edge_betweenness AS
         SELECT u.label AS source, v.label AS target,
             COALESCE({edge_total}, 0) * s.edge_scale AS betweenness,
-            s.estimate AS estimate, s.position AS position
+            s.estimate AS estimate, s.position AS position{weight}
         FROM streambc_state s CROSS JOIN streambc_edges e
         JOIN streambc_vertices u ON u.number = e.source
         JOIN streambc_vertices v ON v.number = e.target""",

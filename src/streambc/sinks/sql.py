@@ -1,30 +1,29 @@
 """The SQL sink: the topology's durable truth, changed only by compare-and-set."""
 
+import contextlib
 import json
-import math
 import uuid
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from sqlalchemy import URL, Connection, Row, make_url, text
 from sqlalchemy.exc import ArgumentError
 
 from streambc.errors import InputError, StateError
 from streambc.graph.elements import element_count
 from streambc.graph.options import Options
-from streambc.graph.snapshot import GraphSnapshot
-from streambc.graph.steps import NONE, padded
+from streambc.history import table as history
+from streambc.history.reader import Reading
 from streambc.sinks import schema
 from streambc.sinks.database import Database
 from streambc.sinks.ports import BACKENDS, ChangedRows, Commit, CommitMetadata, FencedError, Message, Stored
 from streambc.sinks.postgres import Postgres
+from streambc.sinks.rows import read_graph, write_rows
 from streambc.sinks.sqlite import Sqlite
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot, scales
-
-_EDGE_ROW = np.dtype([("number", np.int32), ("ends", np.int32, 2), ("seen", np.float64)])
 
 _CREATE_STATE = text("INSERT INTO streambc_state (version, options) VALUES (:version, :options)")
 _OPEN_EPOCH = text(
@@ -82,28 +81,41 @@ class SqlStore:
             if state is None:
                 return None
             metadata, details = _metadata(state), json.loads(state.details)
-            graph = self._read_graph(connection, metadata.options, details)
+            graph = read_graph(self.name, connection, metadata.options, details)
             totals = self._database.read_totals(connection, element_count(len(graph.labels), len(graph.ends)))
             waiting = connection.exec_driver_sql("SELECT * FROM streambc_outbox ORDER BY number")
             outbox = {number: Message(key, value) for number, key, value in waiting}
         snapshot = Snapshot(
-            metadata.options, graph, *totals, metadata.position, metadata.health, metadata.bookmarks
+            metadata.options,
+            graph,
+            *totals,
+            metadata.position,
+            metadata.health,
+            metadata.bookmarks,
+            tuple(details.get("watch", ())),
+            details.get("keeps_history", True),
         )
         return Stored(metadata, snapshot, details.get("leaders", {}), outbox)
+
+    @contextlib.contextmanager
+    def reading_history(self) -> Iterator[Reading | None]:
+        if not self._database.exists():
+            yield None
+            return
+        with self._database.transaction() as connection:
+            state = self._state(connection)
+            has_history = state is not None and state.version >= schema.HISTORY_SINCE
+            yield Reading(self._database.query_on(connection)) if has_history else None
 
     def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
         values = {"options": json.dumps(asdict(options)), "owner": owner, "at_least": at_least}
         with self._database.transaction(write=True) as connection:
-            self._database.lock_schema(connection)
+            self._database.prepare(connection)
             if state := self._state(connection):
                 check_options(_metadata(state).options, options, self.name)
+                self._upgrade(connection, state.version, options)
             else:
-                for statement in (
-                    *schema.TABLES,
-                    *self._database.own_tables,
-                    *schema.views(self._database.total_of),
-                ):
-                    connection.exec_driver_sql(statement)
+                self._create(connection, options)
                 connection.execute(_CREATE_STATE, values | {"version": schema.VERSION})
             connection.execute(_OPEN_EPOCH, values)
             return int(connection.exec_driver_sql("SELECT epoch FROM streambc_state").scalar_one())
@@ -118,8 +130,11 @@ class SqlStore:
             if commit.published:
                 connection.execute(_FORGET_PUBLISHED, values)
             if commit.change:
-                self._write_rows(connection, commit.snapshot, commit.change)
+                write_rows(self._database, connection, commit.snapshot, commit.change)
                 connection.execute(_REVISE, _revision_values(commit.snapshot, commit.change))
+            if commit.points:
+                history.insert_points(query := self._database.query_on(connection), commit.points)
+                history.thin(query)
 
     def refuse(self, problem: str) -> None:
         with self._database.transaction(write=True) as connection:
@@ -142,58 +157,26 @@ class SqlStore:
             )
         return state
 
-    def _write_rows(self, connection: Connection, snapshot: Snapshot, change: ChangedRows) -> None:
-        graph, labels = snapshot.graph, snapshot.graph.labels
-        vertices = zip(change.vertices, graph.vertex_seen[change.vertices].tolist(), strict=True)
-        edges = zip(
-            change.edges,
-            graph.ends[change.edges].tolist(),
-            graph.edge_seen[change.edges].tolist(),
-            strict=True,
-        )
-        places = zip(change.places, graph.sample[change.places].tolist(), strict=True)
-        tables: dict[str, tuple[list[int], list[Any]]] = {
-            "vertices": (
-                change.vertices,
-                [(x, labels[x], _time(t)) for x, t in vertices if labels[x] is not None],
-            ),
-            "edges": (change.edges, [(e, u, v, _time(t)) for e, (u, v), t in edges if u != NONE]),
-            "sample": (change.places, [(place, x) for place, x in places if x != NONE]),
-            "outbox": ([], [(number, *message) for number, message in change.messages.items()]),
-        }
-        for table, (numbers, rows) in tables.items():
-            if numbers:
-                self._database.delete(connection, f"streambc_{table}", numbers)
-            if rows:
-                self._database.insert(connection, f"streambc_{table}", rows)
-        if len(change.elements):
-            self._database.write_totals(connection, change.elements, snapshot.totals, snapshot.error)
+    def _create(self, connection: Connection, options: Options) -> None:
+        database, weighted = self._database, options.weight is not None
+        for statement in (
+            *schema.TABLES,
+            *([schema.ADD_WEIGHTS] if weighted else []),
+            *database.own_tables,
+            *schema.views(database.total_of, weighted),
+            *history.definitions(database.dialect),
+        ):
+            connection.exec_driver_sql(statement)
 
-    def _read_graph(self, connection: Connection, options: Options, details: dict[str, Any]) -> GraphSnapshot:
-        graph = GraphSnapshot.empty(options)
-        if not details:
-            return graph
-        graph.clock, graph.counts = details["clock"], graph.counts | details["counts"]
-        graph.labels, graph.vertex_seen = (
-            [None] * details["vertex_bound"],
-            np.full(details["vertex_bound"], math.nan),
-        )
-        graph.ends = padded(graph.ends, details["edge_bound"], NONE)
-        graph.edge_seen = np.full(details["edge_bound"], math.nan)
-        vertices = connection.exec_driver_sql("SELECT * FROM streambc_vertices").all()
-        found = connection.exec_driver_sql("SELECT * FROM streambc_edges")
-        edges = np.fromiter(((e, (u, v), math.nan if t is None else t) for e, u, v, t in found), _EDGE_ROW)
-        if [len(vertices), len(edges)] != details["rows"]:
-            raise StateError(
-                f"{self.name} is damaged: it has {len(vertices):,} vertices and {len(edges):,} edges, but "
-                "{:,} and {:,} were committed. Restore it from a backup".format(*details["rows"])
-            )
-        for x, label, seen in vertices:
-            graph.labels[x], graph.vertex_seen[x] = label, math.nan if seen is None else seen
-        graph.ends[edges["number"]], graph.edge_seen[edges["number"]] = edges["ends"], edges["seen"]
-        for place, x in connection.exec_driver_sql("SELECT * FROM streambc_sample"):
-            graph.sample[place] = x
-        return graph
+    def _upgrade(self, connection: Connection, version: int, options: Options) -> None:
+        if version == schema.VERSION:
+            return
+        if options.weight is not None:
+            raise StateError(f"{self.name} has schema {version}, which holds no weights: start a new sink")
+        for statement in history.definitions(self._database.dialect):
+            connection.exec_driver_sql(statement)
+        self._database.finish_upgrade(connection, version)
+        connection.exec_driver_sql(f"UPDATE streambc_state SET version = {schema.VERSION}")
 
 
 def check_options(stored: Options, asked: Options, place: str) -> None:
@@ -203,10 +186,6 @@ def check_options(stored: Options, asked: Options, place: str) -> None:
             f"{place} was made with {name}={getattr(stored, name)}, and cannot continue with "
             f"{name}={getattr(asked, name)}: set it back, or start a new sink"
         )
-
-
-def _time(seen: float) -> float | None:
-    return None if math.isnan(seen) else seen
 
 
 def _metadata(state: Row[Any]) -> CommitMetadata:
@@ -237,6 +216,8 @@ def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
         "clock": graph.clock,
         "counts": graph.counts,
         "leaders": change.leaders,
+        "watch": snapshot.watch,
+        "keeps_history": snapshot.keeps_history,
     }
     return scales(snapshot.options, vertices)._asdict() | {
         "revision": uuid.uuid4().hex,  # a count could repeat, after a backup is restored

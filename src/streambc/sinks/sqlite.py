@@ -13,18 +13,20 @@ import numpy as np
 from sqlalchemy import URL, Connection, NullPool, QueuePool, create_engine
 
 from streambc.errors import InputError
-from streambc.sinks.database import TIMEOUT, Database
+from streambc.history.table import SQLITE
+from streambc.sinks import schema
+from streambc.sinks.database import Database
 from streambc.sinks.sparse import from_pages, pages_with
+from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
 
 _PAGE = 32  # elements
 _ROW_OF_SCHEMA_1 = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
-_ROWS_A_STATEMENT = 300  # under the 999 parameters that every SQLite takes; thrice as fast as one by one
-_LOG_LIMIT = 64 << 20
 
 
 class Sqlite(Database):
     """An SQLite file."""
 
+    dialect, placeholder = SQLITE, "?"
     begin_read = "BEGIN"
     begin_write = "BEGIN IMMEDIATE"
     own_tables = (
@@ -42,6 +44,11 @@ class Sqlite(Database):
     def __init__(self, url: URL, read_only: bool) -> None:
         if url.database in (None, "", ":memory:"):
             raise InputError("an SQLite sink needs a file, as in sqlite:////var/lib/streambc/scores.db")
+        if "schema" in url.query:
+            raise InputError(
+                "schema is for a PostgreSQL sink: with SQLite, give each graph a file of its own"
+            )
+        self._has_connected = False
         self._path, self._read_only = Path(str(url.database)).absolute(), read_only
         # A reader connects afresh each time, and so notices when the file is replaced.
         pool = NullPool if read_only else QueuePool
@@ -51,13 +58,17 @@ class Sqlite(Database):
         super().__init__(url, engine, str(self._path))
 
     def _connect(self) -> sqlite3.Connection:
-        uri = f"{self._path.as_uri()}?mode={'ro' if self._read_only else 'rwc'}"
-        connection = sqlite3.connect(uri, TIMEOUT, uri=True, isolation_level=None, check_same_thread=False)
-        if not self._read_only:
-            connection.execute("PRAGMA journal_mode = WAL")
-            connection.execute("PRAGMA synchronous = FULL")  # what was announced must outlast a power cut
-            connection.execute(f"PRAGMA journal_size_limit = {_LOG_LIMIT}")
-        return connection
+        self._has_connected = True
+        return ReadOnlyConnection(self._path) if self._read_only else connect_to_write(self._path)
+
+    def before_commit(self, connection: Connection) -> None:
+        if isinstance(reader := connection.connection.driver_connection, ReadOnlyConnection):
+            reader.confirm_unchanged()
+
+    def close(self) -> None:
+        super().close()
+        if self._has_connected and not self._read_only:
+            leave_readable(self._path)
 
     def exists(self) -> bool:
         return os.path.exists(self._path)
@@ -66,8 +77,20 @@ class Sqlite(Database):
         found = connection.exec_driver_sql("SELECT 1 FROM sqlite_master WHERE name = 'streambc_state'")
         return found.first() is not None
 
-    def lock_schema(self, connection: Connection) -> None:
+    def prepare(self, connection: Connection) -> None:
         """A writer has the whole file."""
+
+    def finish_upgrade(self, connection: Connection, version: int) -> None:
+        """Put the totals of schema 1 into pages."""
+        if version > 1:
+            return
+        last = connection.exec_driver_sql("SELECT COALESCE(MAX(element), -1) FROM streambc_totals")
+        totals, error = _read_rows(connection, last.scalar_one() + 1)
+        drops = [*(f"DROP VIEW {view}" for view in schema.VIEWS), "DROP TABLE streambc_totals"]
+        for statement in (*drops, self.own_tables[0], *schema.views(self.total_of)):
+            connection.exec_driver_sql(statement)
+        if len(totals):
+            self.write_totals(connection, np.arange(len(totals)), totals, error)
 
     def delete(self, connection: Connection, table: str, numbers: Sequence[int]) -> None:
         connection.exec_driver_sql(f"DELETE FROM {table} WHERE number = ?", [(each,) for each in numbers])
@@ -80,9 +103,6 @@ class Sqlite(Database):
     def write_totals(
         self, connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray
     ) -> None:
-        if _has_schema_1(connection):
-            _write_rows(connection, elements, totals, error)
-            return
         numbers, totals, error = pages_with(elements, _PAGE, totals, error)
         errors = error.astype("<f8", copy=False).view(f"V{8 * _PAGE}").ravel().tolist()
         connection.exec_driver_sql(
@@ -102,18 +122,6 @@ class Sqlite(Database):
 
 def _has_schema_1(connection: Connection) -> bool:
     return bool(connection.exec_driver_sql("SELECT version = 1 FROM streambc_state").scalar_one())
-
-
-def _write_rows(connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray) -> None:
-    # An element goes as a float, which is exact and which SQLite turns back into an integer key.
-    rows = np.column_stack([elements, totals[elements], error[elements]])
-    whole = len(rows) - len(rows) % _ROWS_A_STATEMENT
-    for some, count in (rows[:whole], _ROWS_A_STATEMENT), (rows[whole:], 1):
-        if len(some):
-            connection.exec_driver_sql(
-                f"INSERT OR REPLACE INTO streambc_totals VALUES {', '.join(['(?, ?, ?)'] * count)}",
-                [tuple(values) for values in some.reshape(-1, 3 * count).tolist()],
-            )
 
 
 def _read_rows(connection: Connection, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,10 @@
 
 import hashlib
 import json
+import os
 import struct
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from numbers import Integral
 from pathlib import Path
@@ -45,17 +48,23 @@ def check_storable(label: Label) -> None:
         )
 
 
-def _as_label(stored: Any) -> Label:
-    return tuple(map(_as_label, stored)) if isinstance(stored, list) else stored
+def as_label(stored: Any) -> Label:
+    """A label as it was before JSON turned its tuples into lists."""
+    return tuple(map(as_label, stored)) if isinstance(stored, list) else stored
 
 
-def write_checkpoint(directory: Path, snapshot: Snapshot) -> None:
+def write_checkpoint(
+    directory: Path, snapshot: Snapshot, around: Callable[[str], AbstractContextManager[Any]] = nullcontext
+) -> None:
+    """Replace the checkpoint, inside the context that `around` gives for its new revision."""
     fields = {**vars(snapshot.graph), "totals": snapshot.totals, "error": snapshot.error}
     arrays = [np.ascontiguousarray(fields[name], dtype).reshape(-1) for name, dtype in _ARRAY_TYPES.items()]
     header = {
         "options": asdict(snapshot.options),
         "position": snapshot.position,
         "bookmarks": snapshot.bookmarks,
+        "watch": snapshot.watch,
+        "keeps_history": snapshot.keeps_history,
         "health": asdict(snapshot.health),
         "clock": snapshot.graph.clock,
         "counts": snapshot.graph.counts,
@@ -69,11 +78,24 @@ def write_checkpoint(directory: Path, snapshot: Snapshot) -> None:
     for part in parts:
         digest.update(part)
     try:
-        replace_file(directory / FILE_NAME, [*parts, digest.digest()])
+        with around(digest.hexdigest()):
+            replace_file(directory / FILE_NAME, [*parts, digest.digest()])
     except OSError as error:
         raise StateError(
             f"cannot commit to {directory}: {error.strerror}. The last commit is intact"
         ) from error
+
+
+def read_revision(directory: Path) -> str | None:
+    """The digest that ends the checkpoint, and so names it. None if there is none."""
+    try:
+        with open(directory / FILE_NAME, "rb") as file:
+            file.seek(max(0, os.fstat(file.fileno()).st_size - _DIGEST_BYTES))
+            return file.read().hex()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise StateError(f"cannot read {directory / FILE_NAME}: {error.strerror}") from error
 
 
 def read_checkpoint(directory: Path) -> Snapshot:
@@ -102,9 +124,11 @@ def read_checkpoint(directory: Path) -> Snapshot:
         arrays[name] = np.frombuffer(body, dtype, length, offset).copy()
         offset += arrays[name].nbytes
     totals, error, ends = arrays.pop("totals"), arrays.pop("error"), arrays.pop("ends").reshape(-1, 2)
-    labels = [_as_label(label) for label in header["labels"]]
+    labels = [as_label(label) for label in header["labels"]]
     graph = GraphSnapshot(labels, ends=ends, clock=header["clock"], counts=header["counts"], **arrays)
     health = Health.from_json(header["health"])
-    return Snapshot(
-        Options(**header["options"]), graph, totals, error, header["position"], health, header["bookmarks"]
+    options, history = (
+        Options(**header["options"]),
+        (tuple(header.get("watch", ())), header.get("keeps_history", True)),
     )
+    return Snapshot(options, graph, totals, error, header["position"], health, header["bookmarks"], *history)

@@ -57,7 +57,7 @@ class Snapshot:
 
     `totals` are sums over the sources, indexed by element (see graph/elements.py), and `error` estimates
     their rounding error; both cover every number in `graph`. `bookmarks` is JSON that the feeder of the
-    updates keeps, to find its place again.
+    updates keeps, to find its place again. `watch` is the watch list of history, as text.
     """
 
     options: Options
@@ -67,6 +67,8 @@ class Snapshot:
     position: int = 0
     health: Health = field(default_factory=Health)
     bookmarks: dict[str, Any] = field(default_factory=dict)
+    watch: tuple[str, ...] = ()
+    keeps_history: bool = True
 
     @classmethod
     def empty(cls, options: Options) -> Self:

@@ -1,0 +1,129 @@
+"""The history of an embedded state: an SQLite file beside the checkpoint, and committed with it.
+
+Two files cannot change in one step. So points are first *staged* under the revision of the checkpoint that
+is about to be written, and count from the moment that it is in place. *Settling* then shows them in the
+views or, after a crash that came before the checkpoint, deletes them.
+"""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from streambc.errors import StateError
+from streambc.history.points import Point
+from streambc.history.reader import Reading
+from streambc.history.table import SQLITE, TABLE, Query, definitions, insert_points, thin
+from streambc.store.checkpoint import read_revision
+from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
+
+FILE_NAME = "history.db"
+VERSION = 1
+
+_DEFINITIONS = (
+    "CREATE TABLE streambc_settled (through BIGINT NOT NULL, staged_for TEXT)",
+    "INSERT INTO streambc_settled VALUES (0, NULL)",
+    *definitions(SQLITE, is_shown="p.number <= (SELECT through FROM streambc_settled)"),
+    f"PRAGMA user_version = {VERSION}",
+)
+
+
+class HistoryFile:
+    """The history in a state directory. No connection stays open between calls, so none crosses a fork."""
+
+    def __init__(self, directory: Path) -> None:
+        self._directory, self._path = directory, directory / FILE_NAME
+        self.is_settled = True
+
+    def recover(self, position: int) -> bool:
+        """Agree with the checkpoint, which is at `position`. Returns whether any point is left."""
+        if not self._path.exists():
+            return False
+        with self._writing() as query:
+            self._settle(query)
+            query(f"DELETE FROM {TABLE} WHERE position > ?", (position,))  # an older checkpoint was restored
+            self._show_all(query)
+            query("COMMIT")
+            return bool(query(f"SELECT 1 FROM {TABLE} LIMIT 1"))
+
+    @contextlib.contextmanager
+    def committing(self, points: Sequence[Point], revision: str) -> Iterator[None]:
+        """Add points, if and only if the block puts the checkpoint with this revision in place."""
+        with self._writing() as query:
+            self._settle(query)
+            insert_points(query, points)
+            query("UPDATE streambc_settled SET staged_for = ?", (revision,))
+            self.is_settled = False
+            query("COMMIT")
+            yield
+            with contextlib.suppress(sqlite3.Error):  # the commit stands, and the next one settles it
+                query("PRAGMA synchronous = NORMAL")
+                query("BEGIN IMMEDIATE")
+                self._settle(query)
+                query("COMMIT")
+                self.is_settled = True
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[Reading | None]:
+        if not self._path.exists():
+            yield None
+            return
+        with self._explaining(), contextlib.closing(ReadOnlyConnection(self._path)) as connection:
+            query = _query_on(connection)
+            query("BEGIN")
+            if self._has_tables(query):
+                through, staged_for = query("SELECT * FROM streambc_settled")[0]
+                counts = staged_for is not None and staged_for == read_revision(self._directory)
+                yield Reading(query) if counts else Reading(query, through)
+            else:
+                yield None
+            connection.confirm_unchanged()
+
+    def _settle(self, query: Query) -> None:
+        through, staged_for = query("SELECT * FROM streambc_settled")[0]
+        if staged_for is None:
+            return
+        if staged_for == read_revision(self._directory):
+            thin(query)
+        else:
+            query(f"DELETE FROM {TABLE} WHERE number > ?", (through,))
+        self._show_all(query)
+
+    def _show_all(self, query: Query) -> None:
+        last = f"SELECT COALESCE(MAX(number), 0) FROM {TABLE}"
+        query(f"UPDATE streambc_settled SET through = ({last}), staged_for = NULL")
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[Query]:
+        """Opens a transaction, which the block commits."""
+        with self._explaining(), contextlib.closing(connect_to_write(self._path)) as connection:
+            query = _query_on(connection)
+            query("BEGIN IMMEDIATE")
+            for statement in () if self._has_tables(query) else _DEFINITIONS:
+                query(statement)
+            yield query
+        leave_readable(self._path)
+
+    def _has_tables(self, query: Query) -> bool:
+        version = query("PRAGMA user_version")[0][0]
+        if version > VERSION:
+            raise StateError(
+                f"{self._path} has format {version}, newer than the {VERSION} this streambc reads: upgrade it"
+            )
+        return bool(version)
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.OperationalError as error:
+            raise StateError(f"cannot use {self._path}: {error}. The last commit is intact") from error
+        except sqlite3.DatabaseError as error:
+            raise StateError(
+                f"{self._path} is damaged ({error}). The scores are intact: restore that file from a backup, "
+                "or delete it to begin a new history"
+            ) from error
+
+
+def _query_on(connection: sqlite3.Connection) -> Query:
+    return lambda statement, parameters=(): connection.execute(statement, parameters).fetchall()

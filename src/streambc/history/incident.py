@@ -1,0 +1,95 @@
+"""The edges that a point keeps at its vertices, to show later why a score changed."""
+
+import json
+import struct
+import zlib
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from streambc.graph.updates import Label
+from streambc.store.checkpoint import as_label
+from streambc.store.snapshot import Snapshot
+
+MOST_EDGES = 4000  # beside those of the watch list
+MOST_AT_A_VERTEX = 200
+_FIRST_SERVED = 10  # leaders; the others follow from the lowest degree up, so that most lists are whole
+_LENGTHS = struct.Struct("<II")  # of the header, and the number of edges
+
+
+class IncidentEdges(NamedTuple):
+    """Some edges of a graph, whose `ends` index `labels`. `weights` is empty in an unweighted graph.
+
+    `whole` holds the text of the vertices that have all their edges here, or is None if every vertex has.
+    """
+
+    labels: list[Label]
+    ends: np.ndarray
+    scores: np.ndarray
+    weights: np.ndarray
+    whole: frozenset[str] | None
+
+    def has_all_at(self, text: str) -> bool:
+        return self.whole is None or text in self.whole
+
+    def at(self, text: str) -> list[tuple[Label, Label, float, float | None]]:
+        """The source, target, score and weight of each kept edge at this vertex."""
+        places = [place for place, label in enumerate(self.labels) if str(label) == text]
+        rows = np.flatnonzero(np.isin(self.ends, places).any(axis=1))
+        weights = self.weights[rows].tolist() if len(self.weights) else [None] * len(rows)
+        found = zip(self.ends[rows].tolist(), self.scores[rows].tolist(), weights, strict=True)
+        return [(self.labels[u], self.labels[v], score, weight) for (u, v), score, weight in found]
+
+    def to_bytes(self) -> bytes:
+        whole = None if self.whole is None else sorted(self.whole)
+        header = zlib.compress(json.dumps([self.labels, whole], default=int).encode(), 1)
+        arrays = self.ends.astype("<u2"), self.scores.astype("<f8"), self.weights.astype("<f8")
+        return b"".join([_LENGTHS.pack(len(header), len(self.ends)), header, *(a.tobytes() for a in arrays)])
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        length, count = _LENGTHS.unpack_from(content)
+        start = _LENGTHS.size + length
+        labels, whole = json.loads(zlib.decompress(content[_LENGTHS.size : start]))
+        ends = np.frombuffer(content, "<u2", 2 * count, start).reshape(-1, 2)
+        scores, weights = np.split(np.frombuffer(content[start + ends.nbytes :], "<f8"), [count])
+        return cls(
+            list(map(as_label, labels)), ends, scores, weights, None if whole is None else frozenset(whole)
+        )
+
+
+def incident_edges(
+    snapshot: Snapshot, scores: np.ndarray, watched: np.ndarray, leaders: np.ndarray
+) -> IncidentEdges:
+    """All edges of a small graph, or else the highest at these vertices. `scores` are all its edges'."""
+    graph, numbers, whole = snapshot.graph, snapshot.edge_numbers, None
+    if len(numbers) > MOST_EDGES:
+        ends = graph.ends[numbers]
+        degree = np.bincount(ends.ravel(), minlength=len(graph.labels))
+        served = _served(degree, watched, leaders[~np.isin(leaders, watched)])
+        whole = frozenset(str(graph.labels[x]) for x in served[degree[served] <= MOST_AT_A_VERTEX].tolist())
+        kept = _highest_at(served, ends, scores, len(degree))
+        numbers, scores = numbers[kept], scores[kept]
+    vertices, places = np.unique(graph.ends[numbers], return_inverse=True)
+    weights = graph.weights[numbers] if snapshot.options.weight else np.empty(0)
+    labels = [graph.labels[x] for x in vertices.tolist()]
+    return IncidentEdges(labels, places.reshape(-1, 2), scores, weights, whole)
+
+
+def _served(degree: np.ndarray, watched: np.ndarray, leaders: np.ndarray) -> np.ndarray:
+    """The vertices whose edges are kept."""
+    first, rest = leaders[:_FIRST_SERVED], leaders[_FIRST_SERVED:]
+    queue = np.concatenate([first, rest[np.argsort(degree[rest], kind="stable")]])
+    fits = np.cumsum(np.minimum(degree[queue], MOST_AT_A_VERTEX)) <= MOST_EDGES
+    return np.concatenate([watched, queue[fits]])
+
+
+def _highest_at(vertices: np.ndarray, ends: np.ndarray, scores: np.ndarray, bound: int) -> np.ndarray:
+    """The rows of `ends` that are among the highest at one of these vertices."""
+    is_served = np.zeros(bound, bool)
+    is_served[vertices] = True
+    rows, sides = np.divmod(np.flatnonzero(is_served[ends.ravel()]), 2)
+    order = np.lexsort((-scores[rows], ends[rows, sides]))
+    rows, owners = rows[order], ends[rows, sides][order]
+    place = np.arange(len(rows)) - np.searchsorted(owners, owners)
+    return np.unique(rows[place < MOST_AT_A_VERTEX])

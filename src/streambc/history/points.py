@@ -1,0 +1,162 @@
+"""A point of history: the leading scores at one moment, and the edges at the vertices that had them."""
+
+import contextlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.graph.options import Span
+from streambc.graph.periods import UNTIMED_RUN
+from streambc.graph.updates import Label
+from streambc.history.incident import IncidentEdges, incident_edges
+from streambc.store.ranking import TIE_TOLERANCE, label_order, least_ranked, ranked, ranked_edges
+from streambc.store.snapshot import Snapshot, scales
+
+CLOCKS = STREAM, COMMIT, OWN_UNIT = ("stream", "commit", "unit")
+LEADING_VERTICES, LEADING_EDGES = 250, 100
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EARLIEST_DATE = 1e8  # 1973; with no unit given, a smaller time is taken for a plain number
+_LARGEST_TIE = 2000  # beyond this, numbers and not labels choose among equal scores, as sorting is slow
+
+
+class Summary(NamedTuple):
+    """When a point was taken, and of how large a graph.
+
+    `time` is in epoch seconds unless `clock` is OWN_UNIT. A score times its normalizer is normalised. No
+    vertex that the point leaves out scores more than `floor`, which is None if it leaves out none.
+    """
+
+    time: float
+    clock: str
+    position: int
+    vertex_count: int
+    edge_count: int
+    estimate: bool
+    directed: bool
+    vertex_normalizer: float
+    edge_normalizer: float
+    floor: float | None
+
+
+class Score(NamedTuple):
+    """A vertex's score at one point. Its rank is one more than the number of higher scores."""
+
+    label: Label
+    score: float
+    rank: int
+
+
+class EdgeScore(NamedTuple):
+    """An edge's score and rank at one point."""
+
+    source: Label
+    target: Label
+    score: float
+    rank: int
+
+
+@dataclass(frozen=True)
+class Point:
+    """What history keeps of one moment. Scores are highest first, and labels are looked up by their text."""
+
+    summary: Summary
+    watch: tuple[str, ...]
+    vertices: list[Score]
+    edges: list[EdgeScore]
+    incident: IncidentEdges
+
+    @cached_property
+    def by_text(self) -> dict[str, Score]:
+        return {str(each.label): each for each in self.vertices}
+
+    def score_of(self, text: str) -> Score | None:
+        return self.by_text.get(text)
+
+    def lacks(self, text: str) -> bool:
+        """Whether the vertex is known not to have been in the graph."""
+        return text not in self.by_text and (self.summary.floor is None or text in self.watch)
+
+
+def moment_of(snapshot: Snapshot) -> tuple[float, str]:
+    """The stream's time or, if its updates have none, that of the commit; and which clock that is."""
+    clock, window = snapshot.graph.clock, snapshot.options.window
+    time = clock.get("newest")
+    if time is None or clock.get("untimed", 0) >= UNTIMED_RUN:
+        return snapshot.health.committed_at, COMMIT
+    in_seconds = Span.parse(window).in_seconds if window else clock.get("in_seconds")
+    return time, STREAM if (time >= _EARLIEST_DATE if in_seconds is None else in_seconds) else OWN_UNIT
+
+
+def shown_time(time: float, clock: str) -> datetime | float:
+    """A time as users get it: a date in UTC, or a number in the stream's own unit."""
+    with contextlib.suppress(OverflowError):
+        return time if clock == OWN_UNIT else _EPOCH + timedelta(seconds=time)
+    return time
+
+
+def take_point(snapshot: Snapshot, also: Iterable[str] = ()) -> Point:
+    """The point of a snapshot. The vertices `also` are kept as those of its watch list are."""
+    watch, labels = tuple(dict.fromkeys([*snapshot.watch, *also])), snapshot.graph.labels
+    numbers, scores, edge_scores = snapshot.vertex_numbers, snapshot.vertex_values(), snapshot.edge_values()
+    wanted = set(watch)
+    watched = np.flatnonzero([str(labels[x]) in wanted for x in numbers.tolist()] if watch else [])
+
+    def in_order(some: np.ndarray, count: int | None = None) -> np.ndarray:
+        return some[ranked(scores[some], lambda i: label_order(labels[numbers[some[i]]]), count)]
+
+    kept = in_order(_contenders(scores, LEADING_VERTICES), LEADING_VERTICES)
+    kept = np.concatenate([kept, in_order(np.setdiff1d(watched, kept))])
+    columns = [labels[x] for x in numbers[kept].tolist()], scores[kept].tolist(), _ranks(scores, scores[kept])
+    return Point(
+        _summary(snapshot, np.delete(scores, kept)),
+        watch,
+        list(map(Score, *columns)),
+        _leading_edges(snapshot, edge_scores),
+        incident_edges(snapshot, edge_scores, numbers[watched], numbers[kept]),
+    )
+
+
+def _summary(snapshot: Snapshot, left_out: np.ndarray) -> Summary:
+    options, vertices = snapshot.options, len(snapshot.vertex_numbers)
+    plain, normalized = scales(options, vertices), scales(options, vertices, normalized=True)
+    return Summary(
+        *moment_of(snapshot),
+        snapshot.position,
+        vertices,
+        len(snapshot.edge_numbers),
+        snapshot.is_estimate,
+        options.directed,
+        normalized.vertex / plain.vertex,
+        normalized.edge / plain.edge,
+        float(left_out.max()) if len(left_out) else None,
+    )
+
+
+def _leading_edges(snapshot: Snapshot, scores: np.ndarray) -> list[EdgeScore]:
+    graph, some = snapshot.graph, _contenders(scores, LEADING_EDGES)
+    ends = graph.ends[snapshot.edge_numbers[some]]
+    top = ranked_edges(graph.labels, ends, scores[some], snapshot.options.directed, LEADING_EDGES)
+    ranks = _ranks(scores, np.array([score for _, score in top]))
+    return [EdgeScore(*edge, score, rank) for (edge, score), rank in zip(top, ranks, strict=True)]
+
+
+def _contenders(scores: np.ndarray, count: int) -> np.ndarray:
+    """The indices of the scores that may be among the `count` highest. Of many scores, 0 never is."""
+    if len(scores) <= count:
+        return np.arange(len(scores))
+    some = np.flatnonzero((scores >= least_ranked(scores, count)) & (scores > 0))
+    if len(some) > count + _LARGEST_TIE:
+        some = some[np.argpartition(-scores[some], count)[:count]]
+    return some
+
+
+def _ranks(scores: np.ndarray, some: np.ndarray) -> list[int]:
+    higher = np.sort(scores[scores > some.min(initial=np.inf)])
+    ranks: list[int] = (
+        len(higher) + 1 - np.searchsorted(higher, some * (1 + TIE_TOLERANCE), "right")
+    ).tolist()
+    return ranks

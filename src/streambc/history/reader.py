@@ -1,0 +1,112 @@
+"""Reading history, wherever it is stored."""
+
+import json
+import math
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.history.points import Point, Score, Summary
+from streambc.history.table import SUMMARY_COLUMNS, TABLE, Query, as_scores, as_summary, read_point
+from streambc.store.checkpoint import as_label
+
+_POINTS_CACHED = 16
+_TRACKS_CACHED = 128
+_POINTS_A_QUERY = 200
+
+
+class Reading(NamedTuple):
+    """One transaction on a table of points. Those numbered above `through` are not committed."""
+
+    query: Query
+    through: float = math.inf
+
+
+# Opens a transaction, and gives None if there is no history.
+Source = Callable[[], AbstractContextManager[Reading | None]]
+_Key = tuple[int, Summary]  # a number alone is used again after a backup is restored
+
+
+class History:
+    """The stored points of one state or sink. It is thread-safe, and raises StateError if they are away.
+
+    It gives the points on the clock of the newest one. Vertices are named by the text of their labels.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._lock = source, threading.Lock()
+        self._points: dict[_Key, Point] = {}
+        self._tracks: dict[str, dict[_Key, Score | None]] = {}
+
+    def summaries(self) -> list[Summary]:
+        """Of every point, oldest first."""
+        with self._source() as reading:
+            return [summary for _, summary in _keys(reading)]
+
+    def at(self, time: float) -> Point | None:
+        """The last point at or before `time`, or None if history begins later."""
+        with self._lock:
+            with self._source() as reading:
+                key = next((key for key in reversed(_keys(reading)) if key[1].time <= time), None)
+                if reading is None or key is None:
+                    return None
+                point = self._points.pop(key, None) or read_point(reading.query, *key)
+            self._points = dict([*self._points.items(), (key, point)][-_POINTS_CACHED:])
+            return point
+
+    def track(
+        self, texts: Sequence[str], start: float = -math.inf, stop: float = math.inf, most: int | None = None
+    ) -> dict[str, list[tuple[Summary, Score | None]]]:
+        """The scores of some vertices at each point of a range, or at `most` points picked evenly.
+
+        A score is None where the point holds nothing about the vertex.
+        """
+        with self._lock:
+            tracks = {text: dict(self._tracks.pop(text, {})) for text in dict.fromkeys(texts)}
+            with self._source() as reading:
+                stored = _keys(reading)
+                keys = _picked([key for key in stored if start <= key[1].time <= stop], most)
+                unread = [key for key in keys if any(key not in track for track in tracks.values())]
+                for key, vertices in _vertices(reading, unread):
+                    entries = {str(as_label(entry[0])): entry for entry in json.loads(vertices)}
+                    for text, track in tracks.items():
+                        entry = entries.get(text)
+                        track[key] = Score(as_label(entry[0]), *entry[1:]) if entry else None
+            for text, track in tracks.items():
+                self._tracks[text] = {key: track[key] for key in stored if key in track}
+            self._tracks = dict([*self._tracks.items()][-_TRACKS_CACHED:])
+        return {text: [(key[1], track[key]) for key in keys] for text, track in tracks.items()}
+
+    def scores(self) -> list[tuple[Summary, list[Score]]]:
+        """Every kept vertex score of every point, oldest first."""
+        with self._source() as reading:
+            return [(key[1], as_scores(vertices)) for key, vertices in _vertices(reading, _keys(reading))]
+
+
+def _keys(reading: Reading | None) -> list[_Key]:
+    """The points that lead up to the newest one, in the order of time. Of two at one time, the later."""
+    if reading is None:
+        return []
+    rows = reading.query(f"SELECT number, {SUMMARY_COLUMNS} FROM {TABLE} ORDER BY number")
+    keys = [(row[0], as_summary(row[1:])) for row in rows if row[0] <= reading.through]
+    latest_at = {key[1].time: key for key in keys if key[1].clock == keys[-1][1].clock}
+    return [latest_at[time] for time in sorted(latest_at) if time <= keys[-1][1].time]
+
+
+def _picked(keys: list[_Key], most: int | None) -> list[_Key]:
+    if most is None or len(keys) <= most:
+        return keys
+    return [keys[place] for place in np.linspace(len(keys) - 1, 0, most).round().astype(int)[::-1]]
+
+
+def _vertices(reading: Reading | None, keys: list[_Key]) -> list[tuple[_Key, str]]:
+    found: dict[int, str] = {}
+    for start in range(0, len(keys), _POINTS_A_QUERY):
+        assert reading is not None
+        numbers = [number for number, _ in keys[start : start + _POINTS_A_QUERY]]
+        statement = f"SELECT number, vertices FROM {TABLE} WHERE number IN ({', '.join('?' * len(numbers))})"
+        found |= {row[0]: row[1] for row in reading.query(statement, numbers)}
+    return [(key, found[key[0]]) for key in keys]

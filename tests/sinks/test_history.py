@@ -1,0 +1,101 @@
+import math
+from datetime import UTC, datetime
+
+import networkx as nx
+import pytest
+
+from streambc.graph.options import Options
+from streambc.history import table
+from streambc.history.points import take_point
+from streambc.history.settings import HistorySettings
+from streambc.sinks.pending import PendingCommit
+from streambc.sinks.ports import FencedError
+from streambc.sinks.reader import open_scores
+from tests.sinks.support import path_edges, writing
+from tests.sinks.test_sql import ODD_LABELS
+from tests.support import assert_matches_networkx
+
+START = 1_700_000_000
+
+
+def timed(edges, time):
+    return [(*edge, time) for edge in edges]
+
+
+def test_the_views_give_each_points_scores(url):
+    graph = nx.relabel_nodes(
+        nx.connected_watts_strogatz_graph(30, 4, 0.3, seed=1), lambda x: [*ODD_LABELS, *range(30)][x]
+    )
+    graph = nx.relabel_nodes(graph, lambda x: x if isinstance(x, str) else f"v{x}")
+    edges = list(graph.edges)
+    with writing(url) as writer:
+        writer.commit(timed(edges[:20], START))
+        writer.commit(timed(edges[20:], START + 90.5))
+        for position in 20, 60:
+            where = f"_betweenness_history WHERE position = {position}"
+            for column in "betweenness", "normalized":
+                vertices = dict(writer.query(f"SELECT vertex, {column} FROM vertex{where}"))
+                scores = {
+                    (u, v): x for u, v, x in writer.query(f"SELECT source, target, {column} FROM edge{where}")
+                }
+                assert_matches_networkx(vertices, scores, nx.Graph(edges[:position]), column == "normalized")
+        ((time, *rest),) = writer.query(f"SELECT time, moment, clock, vertex FROM vertex{where} AND rank = 1")
+    time = datetime.fromisoformat(time) if isinstance(time, str) else time
+    assert time == datetime.fromtimestamp(START + 90.5, UTC)
+    assert rest == [START + 90.5, "stream", max(vertices, key=vertices.get)]
+
+
+def test_a_point_comes_back_as_it_was_taken(url):
+    history = HistorySettings(watch=["0", "absent"])
+    with writing(url, history=history) as writer, open_scores(sink=url) as reader:
+        writer.commit(timed(path_edges(0, 300), 5))
+        stored, point = reader.read(), reader.history.at(math.inf)
+        assert writer.query("SELECT DISTINCT time, clock FROM vertex_betweenness_history") == [(None, "unit")]
+    taken = take_point(stored)
+    assert stored.watch == point.watch == ("0", "absent")
+    assert (point.summary, point.vertices, point.edges) == (taken.summary, taken.vertices, taken.edges)
+    assert point.incident.at("7") == taken.incident.at("7") != []
+
+
+def test_points_are_committed_with_their_scores_or_not_at_all(url):
+    with writing(url) as writer, open_scores(sink=url) as reader:
+        writer.commit(timed(path_edges(0, 2), START))
+        commit = writer.prepare(timed(path_edges(2, 4), START + 1))
+        writer.store.open_epoch(Options(), "successor", 0)
+        with pytest.raises(FencedError):
+            writer.store.commit(commit)
+        assert commit.points and [each.position for each in reader.history.summaries()] == [2]
+
+
+def test_old_points_are_thinned_and_one_time_has_one_point(url, monkeypatch):
+    monkeypatch.setattr(table, "MOST_POINTS", 8)
+    with writing(url) as writer:
+        for x in range(40):
+            writer.commit(timed(path_edges(x, x + 1), START + x // 2))
+        kept = writer.query("SELECT moment, position FROM streambc_history ORDER BY moment")
+    assert len(kept) == 8 and all(position == 2 * (time - START + 1) for time, position in kept)
+    assert [kept[0][1], kept[-2][1], kept[-1][1]] == [2, 38, 40]
+
+
+@pytest.mark.parametrize(("enabled", "expected"), [(True, [(10, 2), (20, 2)]), (False, [])])
+def test_with_a_period_only_boundaries_are_points(url, enabled, expected):
+    with writing(url, history=HistorySettings(enabled, "10")) as writer, open_scores(sink=url) as reader:
+        for edges, until in (path_edges(0, 1), None), (path_edges(1, 2), 10.0), ([], 20.0):
+            writer.commit(timed(edges, 3), until=until)
+        writer.commit(timed(path_edges(2, 3), 25))
+        assert [(each.time, each.position) for each in reader.history.summaries()] == expected
+
+
+def test_points_of_the_present_are_spaced_and_an_idle_commit_catches_up(tmp_path):
+    with writing(tmp_path / "scores.db") as writer:
+        writer.commit(path_edges(0, 2))
+        pending, changes = PendingCommit(writer.store.load().snapshot), writer.engine.labelled.changes()
+
+    def taken(now):
+        count = len(pending.due_points(now))
+        pending.forget_points()
+        return count
+
+    assert taken(0.0) == 1
+    pending.overwrite_graph(changes)
+    assert [taken(1.0), taken(1000.0), taken(2000.0)] == [0, 1, 0]
