@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from html import unescape
 
-from streambc.formats.graph_files import WEIGHTS_IGNORED, GraphFile
+from streambc.formats.graph_files import DEEPEST_NESTING, TOO_DEEP, GraphFile
+from streambc.formats.graph_weights import EdgeAttributes
 from streambc.formats.input_text import InputText
 from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
@@ -35,8 +36,15 @@ def _text(token: str) -> str:
     return _ENTITY.sub(lambda match: unescape(match[0]), token[1:-1]) if token[0] == '"' else token
 
 
+def _add_edge(graph: GraphFile, attributes: EdgeAttributes, line: int, record: dict[str, str]) -> None:
+    values = {key: text for key, text in record.items() if key not in ("source", "target", "id", "key")}
+    name = attributes.weight_name(values)
+    graph.add_edge(line, record.get("source"), record.get("target"), None, name and values[name])
+
+
 def read_gml(file: InputText, reading: ReadPass) -> Iterator[Update]:
-    graph = GraphFile(reading)
+    attributes = EdgeAttributes(reading)
+    graph = GraphFile(reading, attributes)
     path: list[str] = []
     record: dict[str, str] = {}
     key, directed, graphs, start, number = None, False, 0, 0, 0
@@ -46,6 +54,8 @@ def read_gml(file: InputText, reading: ReadPass) -> Iterator[Update]:
                 break
             if key is not None and token == "[":
                 path.append(key)
+                if len(path) > DEEPEST_NESTING:
+                    raise reading.error(TOO_DEEP, number)
                 graphs += path == ["graph"]
                 if len(path) == 2:
                     record, start = {}, number
@@ -58,9 +68,7 @@ def read_gml(file: InputText, reading: ReadPass) -> Iterator[Update]:
                 if path == ["graph", "node"]:
                     graph.add_vertex(start, record.get("id"), record.get("label", record.get("name")))
                 elif path == ["graph", "edge"]:
-                    graph.add_edge(start, record.get("source"), record.get("target"), None)
-                    if "weight" in record or "value" in record:
-                        reading.say(WEIGHTS_IGNORED)
+                    _add_edge(graph, attributes, start, record)
                 path.pop()
             elif key is None and (token[0].isalpha() or token[0] == "_"):
                 key = token.lower()

@@ -4,20 +4,30 @@ import re
 from collections.abc import Iterator, Sequence
 
 from streambc.formats.dialect import COMMENT_STARTS
+from streambc.formats.foreign import foreign_format, not_read
 from streambc.formats.gml import read_gml
+from streambc.formats.graph_files import NO_TIMES
 from streambc.formats.input_text import InputText, Line
-from streambc.formats.numbered import read_matrix_market, read_metis, read_pajek
+from streambc.formats.neighbour_lists import looks_like_sif, read_adjacency_list, read_sif
+from streambc.formats.node_link import looks_like_node_link, read_node_link
+from streambc.formats.numbered import read_matrix_market, read_metis
 from streambc.formats.options import ReadPass
+from streambc.formats.pajek import read_pajek
 from streambc.formats.xml_graphs import read_xml_graph
 from streambc.graph.updates import Update
+from streambc.graph.weights import keep_lightest
 
+# Each format's name for the user, and its reader.
 GRAPH_READERS = {
-    "gml": read_gml,
-    "graphml": read_xml_graph,
-    "gexf": read_xml_graph,
-    "pajek": read_pajek,
-    "mtx": read_matrix_market,
-    "metis": read_metis,
+    "gml": ("GML", read_gml),
+    "graphml": ("GraphML", read_xml_graph),
+    "gexf": ("GEXF", read_xml_graph),
+    "pajek": ("Pajek", read_pajek),
+    "mtx": ("MatrixMarket", read_matrix_market),
+    "metis": ("METIS", read_metis),
+    "node-link": ("node-link JSON", read_node_link),
+    "sif": ("SIF", read_sif),
+    "adjlist": ("an adjacency list", read_adjacency_list),
 }
 _FORMAT_OF_SUFFIX = {
     ".jsonl": "jsonl",
@@ -30,24 +40,50 @@ _FORMAT_OF_SUFFIX = {
     ".metis": "metis",
 }
 _FORMAT_OF_OPENING = {
-    "graphml": re.compile(r"<(?:\?xml|!--|!DOCTYPE|graphml|gexf)"),
+    "graphml": re.compile(r"<(?:\?xml|!--|!DOCTYPE|graphml|gexf|gxl|graph\s+[\w:]+=)"),
     "jsonl": re.compile(r'\{\s*(?:"|$)|\[\s*(?:\{|\[|$)'),
-    "pajek": re.compile(r"\*(?:vertices|network)\b", re.IGNORECASE),
+    "pajek": re.compile(r"\*(?:vertices|network|partition|vector)\b", re.IGNORECASE),
     "gml": re.compile(r'graph\s*(?:\[|$)|Creator\s+"'),
 }
+_STREAMED = ("mtx", "metis")  # the others with weights go through GraphFile, which keeps the lightest
+_PAJEK_VERTICES = re.compile(r"\*vertices\s+\d", re.IGNORECASE)
 
 
 def find_graph_format(suffix: str, sample: Sequence[Line], reading: ReadPass) -> str | None:
     """The format that the first lines or the suffix show. None is a table or an edge list."""
-    if sample[0][1].lower().lstrip("% ").startswith("matrixmarket "):
+    lines = [text.strip() for _, text in sample]
+    if lines[0].lower().lstrip("% ").startswith("matrixmarket "):
         return "mtx"
-    texts = (text.strip() for _, text in sample)
-    opening = next((text for text in texts if not text.startswith((*COMMENT_STARTS, "//"))), "")
-    marked = (name for name, pattern in _FORMAT_OF_OPENING.items() if pattern.match(opening))
-    return next(marked, _FORMAT_OF_SUFFIX.get(suffix))
+    data = [text for text in lines if not text.startswith((*COMMENT_STARTS, "//"))]
+    # Whoever names columns has seen a table.
+    may_be_a_list = reading.options.columns is None
+    if may_be_a_list and (name := foreign_format(suffix, lines, data)):
+        raise reading.error(f"{not_read(name)} (if it is one, pass --format edges)")
+    marked = (name for name, pattern in _FORMAT_OF_OPENING.items() if data and pattern.match(data[0]))
+    format = next(marked, None)
+    if format == "jsonl" and looks_like_node_link(data):
+        return "node-link"
+    if format is None and any(map(_PAJEK_VERTICES.match, data)):
+        return "pajek"
+    if format is None and may_be_a_list:
+        if looks_like_sif(suffix, data):
+            return "sif"
+        if suffix == ".adjlist" or _has_networkx_heading(lines):
+            return "adjlist"
+    return format or _FORMAT_OF_SUFFIX.get(suffix)
+
+
+def _has_networkx_heading(lines: Sequence[str]) -> bool:
+    """Of NetworkX's writers, only those of adjacency lists begin with the command and the time."""
+    return len(lines) > 2 and lines[0].startswith("#") and lines[1].startswith("# GMT ")
 
 
 def read_graph_file(format: str, file: InputText, reading: ReadPass) -> Iterator[Update]:
-    if reading.window:
-        raise reading.error("--window needs a time on each edge, and a graph file has none")
-    return GRAPH_READERS[format](file, reading)
+    """The graph's updates, in which the lightest of parallel edges counts."""
+    reading.read_as, read = GRAPH_READERS[format]
+    if reading.window and read is not read_xml_graph:
+        raise reading.error(NO_TIMES)
+    updates = read(file, reading)
+    if format in _STREAMED:
+        return keep_lightest(updates, reading.options.weighting, bool(reading.options.directed))
+    return updates

@@ -6,10 +6,10 @@ from dataclasses import replace
 from streambc.errors import InputError
 from streambc.formats.dialect import COMMENT_STARTS
 from streambc.formats.field_paths import Fields
-from streambc.formats.graph_files import note_ignored
+from streambc.formats.graph_weights import note_ignored
 from streambc.formats.input_text import InputText
 from streambc.formats.layout import parse_columns
-from streambc.formats.messages import MessageParser
+from streambc.formats.messages import MessageParser, describe_keys
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.graph.updates import Op, Update
 
@@ -44,7 +44,7 @@ def line_reader(reading: ReadPass, fields: Fields | None = None) -> Callable[[st
 
 def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Update]:
     fields = fields_of(reading.options)
-    read = line_reader(reading, fields)
+    read, described = line_reader(reading, fields), False
     for number, line in file.lines():
         text = line.strip()
         if not text or text.startswith((*COMMENT_STARTS, "//")):
@@ -62,6 +62,9 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Update]:
             if not text.startswith(("{", "+ ", "- ")):
                 raise InputError('not valid JSON: expected an object such as {"source": "a", "target": "b"}')
             updates = read(text)
+            if not described and any(update.target is not None for update in updates):
+                reading.read_as = f"JSON Lines{describe_keys(text, fields, reading.options.weighting)}"
+                described = True
             if reading.window and any(update.time is None and update.op is Op.ADD for update in updates):
                 raise InputError("the edge has no 'time', and --window needs one")
         except InputError as error:

@@ -53,7 +53,7 @@ def _paths_to_open(fields: Fields, weight: str | None) -> frozenset[str]:
 
 @lru_cache(maxsize=256)
 def _may_hold_the_operation(key: str) -> bool:
-    return plain(key) in _ABOUT_THE_RECORD or kind_of_key(key) is KeyKind.ACTION
+    return len(key) < 40 and (plain(key) in _ABOUT_THE_RECORD or kind_of_key(key) is KeyKind.ACTION)
 
 
 def _leaves(value: Any, opened: frozenset[str], above: str = "") -> Iterator[tuple[str, Any]]:
@@ -109,7 +109,8 @@ def _find_keys(keys: tuple[str, ...], fields: Fields, weight: str | None) -> _Ke
     scope = shared_parent(roles.get("source", ""), roles.get("target", ""))
     left_out = {each for path in fields.ignore for each in _spellings(path)}
     taken = {*roles.values(), *left_out, "streambc"}
-    free = [key for key in keys if key not in taken and left_out.isdisjoint(_parents(key))]
+    below_left_out = tuple(f"{path}." for path in left_out)
+    free = [key for key in keys if key not in taken and not key.startswith(below_left_out)]
     free.sort(key=lambda key: (key.startswith("_"), key))
     if weight and "weight" not in roles and (key := _weight_key(free, scope, weight)):
         roles["weight"] = key

@@ -20,7 +20,14 @@ from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 
 __all__ = [
-    "LINE_FORMS", "VERTEX_OPS", "MessageParser", "Parsed", "encode_key", "encode_message", "parse_message",
+    "LINE_FORMS",
+    "VERTEX_OPS",
+    "MessageParser",
+    "Parsed",
+    "describe_keys",
+    "encode_key",
+    "encode_message",
+    "parse_message",
     "update_from_fields",
 ]  # fmt: skip
 
@@ -78,7 +85,7 @@ class MessageParser:
         return Parsed((update_from_line(text, self._weighting, self._read_time),))
 
     def _flat(self, record: dict[str, Any], key: bytes | None) -> Parsed:
-        row = self._as_object(record)
+        row = _as_object(record, self._fields, self._weighting)
         if row.is_skipped():
             if str(record.get("__deleted")).lower() == "true":
                 self._remember_delete(key)
@@ -98,16 +105,6 @@ class MessageParser:
             update = update._replace(time=None)
         in_doubt = record.get("__op") == "u" and not self._key_ends(key)
         return Parsed((update,), ignored, OLD_ENDS_UNKNOWN if in_doubt else None)
-
-    def _as_object(self, record: dict[str, Any]) -> JsonObject:
-        """What `encode_message` wrote is read in its own terms, among any producer's records."""
-        fields, weighting = self._fields, self._weighting
-        if "op" in record and record.keys() <= _OWN_KEYS:
-            if "streambc" in record and "weight" in record:
-                fields = Fields(weight="weight")
-            elif fields is not _USUAL and not record.keys() >= set(fields.paths().values()):
-                fields = _own_names(fields)
-        return JsonObject(record, fields, weighting)
 
     def _remember_delete(self, key: bytes | None) -> None:
         if key:
@@ -148,6 +145,16 @@ class MessageParser:
         return None
 
 
+def _as_object(record: dict[str, Any], fields: Fields, weighting: Weighting | None) -> JsonObject:
+    """What `encode_message` wrote is read in its own terms, among any producer's records."""
+    if "op" in record and record.keys() <= _OWN_KEYS:
+        if "streambc" in record and "weight" in record:
+            fields = Fields(weight="weight")
+        elif fields is not _USUAL and not record.keys() >= set(fields.paths().values()):
+            fields = _own_names(fields)
+    return JsonObject(record, fields, weighting)
+
+
 def _own_names(fields: Fields) -> Fields:
     """The fields without the paths that the standard form has no key for."""
     foreign = {role: None for role, path in fields.paths().items() if path not in _OWN_KEYS}
@@ -166,6 +173,20 @@ def _key_fields(fields: Fields) -> list[Fields]:
         Fields(fields.source[start:], fields.target[start:]),
         _USUAL,
     ]
+
+
+def describe_keys(text: str, fields: Fields, weighting: Weighting | None) -> str:
+    """Which keys play which part in a record that has been read, in words that follow the format's name."""
+    record = without_schema(parse_json(text)) if text.startswith("{") else None
+    if not isinstance(record, dict):
+        return ""
+    kind = " of Debezium's change events" if is_envelope(record) else ""
+    row = (record.get("after") or record.get("before")) if kind else record
+    if not isinstance(row, dict):
+        return kind
+    found = _as_object(row, fields, weighting)
+    roles = [role for role in ("source", "target", "time", "weight") if found.has(role)]
+    return f"{kind}, with {', '.join(f'{role} {quoted(found.key(role))}' for role in roles)}"
 
 
 def parse_message(data: bytes | None) -> Update:

@@ -1,30 +1,29 @@
-"""Formats that number their vertices from 1: Pajek, MatrixMarket and METIS."""
+"""Formats that number their vertices from 1: MatrixMarket and METIS."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, zip_longest
 
 from streambc.errors import InputError
-from streambc.formats.fields import WHITESPACE, split_fields
-from streambc.formats.graph_files import MOST_VERTICES, WEIGHTS_IGNORED, GraphFile
+from streambc.formats.graph_files import MOST_VERTICES
+from streambc.formats.graph_weights import added_edge, expect_values
 from streambc.formats.input_text import InputText, Line
 from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
 from streambc.formats.values import NUMBER
 from streambc.graph.updates import Op, Update
 
-_PAJEK_DIRECTED = {"*arcs": True, "*arcslist": True, "*edges": False, "*edgeslist": False, "*matrix": None}
-
 
 def _is_count(text: str) -> bool:
     return text.isascii() and text.isdigit() and len(text) < 19
 
 
-def _vertex(text: str, vertices: int) -> str:
+def vertex_number(text: str, vertices: int) -> str:
     if not _is_count(text) or not 1 <= int(text) <= vertices:
         raise InputError(f"{quoted(text)} is not a vertex number from 1 to {vertices:,}")
     return str(int(text))
 
 
-def _sizes(fields: Sequence[str], least: int, form: str, line: int, reading: ReadPass) -> list[int]:
+def sizes(fields: Sequence[str], least: int, form: str, line: int, reading: ReadPass) -> list[int]:
     if len(fields) < least or not all(map(_is_count, fields)):
         raise reading.error(f"expected {form}; if this is another format, pass --format", line)
     if int(fields[0]) > MOST_VERTICES:
@@ -32,116 +31,122 @@ def _sizes(fields: Sequence[str], least: int, form: str, line: int, reading: Rea
     return [int(field) for field in fields]
 
 
-def _first_entry(lines: Iterator[Line]) -> tuple[int, list[str]]:
-    entries = ((number, text.split()) for number, text in lines)
-    return next(((number, fields) for number, fields in entries if fields and fields[0][0] != "%"), (1, []))
+def is_nonzero(text: str) -> bool:
+    if not NUMBER.fullmatch(text):
+        raise InputError("a matrix must hold only numbers")
+    return float(text) != 0
+
+
+def _entries(lines: Iterator[Line]) -> Iterator[tuple[int, list[str]]]:
+    split = ((number, text.split()) for number, text in lines)
+    return ((number, cells) for number, cells in split if cells and cells[0][0] != "%")
 
 
 def _all_vertices(vertices: int) -> Iterator[Update]:
     return (Update(Op.ADD_VERTEX, str(number)) for number in range(1, vertices + 1))
 
 
-def _pajek_ends(section: str, fields: Sequence[str], row: int, reading: ReadPass) -> Sequence[str]:
-    """A line's source, followed by its targets."""
-    if section == "*matrix":
-        if not all(NUMBER.fullmatch(field) for field in fields):
-            raise InputError("a row of the matrix must hold only numbers")
-        return [str(row), *(str(column) for column, field in enumerate(fields, 1) if float(field))]
-    if section.endswith("list"):
-        return fields
-    if len(fields) < 2:
-        raise InputError("expected two vertex numbers")
-    if len(fields) > 2:
-        reading.say(WEIGHTS_IGNORED)
-    return fields[:2]
+def _matrix_size(
+    lines: Iterator[Line], fields_in_entry: int, reading: ReadPass
+) -> tuple[list[int], Iterator[Line]]:
+    """The rows, columns and entries, and the lines that follow. Some collections comment the size out."""
+    commented: list[int] = []
+    number, text = 1, ""
+    for number, text in lines:  # noqa: B007
+        cells = text.lstrip("% \t").split()
+        if text.lstrip().startswith("%"):
+            if len(cells) == 3 and all(map(_is_count, cells)):
+                first, second, third = map(int, cells)
+                # KONECT's comment puts the number of entries first.
+                order = [1, 2, 0] if first != second == third else [0, 1, 2]
+                commented = [int(cells[at]) for at in order]
+        elif cells:
+            break
+    else:
+        text = ""
+    cells = text.split()
+    if commented and commented[0] == commented[1] <= MOST_VERTICES:
+        is_square = len(cells) == 3 and cells[0] == cells[1] and all(map(_is_count, cells))
+        if not is_square or (
+            fields_in_entry == 3 and int(cells[0]) <= commented[0] and not _repeats(cells, commented)
+        ):
+            return commented, chain([(number, text)], lines)
+    return sizes(cells, 3, "'ROWS COLUMNS ENTRIES'", number, reading)[:3], lines
 
 
-def read_pajek(file: InputText, reading: ReadPass) -> Iterator[Update]:
-    graph = GraphFile(reading)
-    labels: dict[str, tuple[int, str]] = {}
-    section, vertices, first_mode, row = "", None, 0, 0
-    for number, text in file.lines():
-        fields = text.split()
-        if not fields or fields[0].startswith("%"):
-            continue
-        if fields[0].startswith("*"):
-            section, row = fields[0].lower(), 0
-            if section in ("*partition", "*vector", "*cluster", "*permutation") or (
-                section == "*network" and vertices is not None
-            ):
-                reading.say(f"ignored what follows the first network, from line {number}")
-                break
-            if section == "*vertices" and vertices is None:
-                vertices, first_mode, *_ = *_sizes(fields[1:3], 1, "*Vertices N", number, reading), 0
-            elif section != "*network" and (section not in _PAJEK_DIRECTED or vertices is None):
-                raise reading.error(f"did not expect the Pajek section {quoted(fields[0])} here", number)
-            if section == "*matrix" and first_mode:
-                raise reading.error("a two-mode *Matrix is not read: save the network with *Edges", number)
-            continue
-        if vertices is None:
-            raise reading.error("expected *Vertices N; if this is another format, pass --format", number)
-        try:
-            if section == "*vertices":
-                vertex, label, *_ = *split_fields(text, WHITESPACE), ""
-                labels[_vertex(vertex, vertices)] = number, label
-                continue
-            row += 1
-            start, *ends = [_vertex(end, vertices) for end in _pajek_ends(section, fields, row, reading)]
-        except InputError as error:
-            reading.bad_line(number, error)
-            continue
-        for end in ends:
-            graph.add_edge(number, start, end, _PAJEK_DIRECTED[section])
-    for vertex in map(str, range(1, (vertices or 0) + 1)):
-        number, label = labels.get(vertex, (0, ""))
-        graph.add_vertex(number, vertex, label)
-    return graph.updates(None)
+def _repeats(cells: Sequence[str], numbers: Sequence[int]) -> bool:
+    return list(map(int, cells)) == list(numbers)
+
+
+def _dense_entries(lines: Iterator[Line], size: int, symmetry: str) -> Iterator[tuple[int, list[str]]]:
+    """An array gives its values column by column, and of a symmetric matrix only the lower triangle."""
+    below = {"general": None, "skew-symmetric": 1}.get(symmetry, 0)
+    places = (
+        (row, column)
+        for column in range(1, size + 1)
+        for row in range(1 if below is None else column + below, size + 1)
+    )
+    for number, cells in _entries(lines):
+        yield number, [*map(str, next(places, (0, 0))), *cells]
 
 
 def read_matrix_market(file: InputText, reading: ReadPass) -> Iterator[Update]:
     lines = file.lines()
     banner = next((text for _, text in lines if text.strip()), "").lower().lstrip("% ").split()
-    if banner[:3] != ["matrixmarket", "matrix", "coordinate"] or len(banner) < 5:
-        raise reading.error("expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY'", 1)
-    number, fields = _first_entry(lines)
-    rows, columns, entries, *_ = _sizes(fields, 3, "'ROWS COLUMNS ENTRIES'", number, reading)
-    if rows != columns:
+    if (
+        len(banner) < 5
+        or banner[:2] != ["matrixmarket", "matrix"]
+        or banner[2] not in ("coordinate", "array")
+    ):
         raise reading.error(
-            f"a {rows:,} by {columns:,} matrix is not square, so not an adjacency matrix", number
+            "expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY', or else --format edges",
+            1,
         )
-    if banner[3] != "pattern":
-        reading.say(WEIGHTS_IGNORED)
-    both_ways = reading.both_ways(banner[4] == "general")
+    is_dense, kind, symmetry = banner[2] == "array", banner[3], banner[4]
+    if is_dense:
+        number, cells = next(_entries(lines), (1, []))
+        rows, columns, *_ = sizes(cells, 2, "'ROWS COLUMNS'", number, reading)
+        declared = {"general": rows * rows, "skew-symmetric": rows * (rows - 1) // 2}.get(
+            symmetry, rows * (rows + 1) // 2
+        )
+        entries = _dense_entries(lines, rows, symmetry)
+    else:
+        (rows, columns, declared), lines = _matrix_size(lines, 2 if kind == "pattern" else 3, reading)
+        entries = _entries(lines)
+    if rows != columns:
+        raise reading.error(f"a {rows:,} by {columns:,} matrix is not square, so not an adjacency matrix")
+    if kind == "complex" and reading.options.weighting:
+        raise reading.error("complex numbers cannot be weights: leave --weight out")
+    expect_values(reading, kind != "pattern")
+    both_ways = reading.both_ways(symmetry == "general")
     yield from _all_vertices(rows)
-    found = 0
-    for number, text in lines:
-        fields = text.split()
-        if not fields or fields[0].startswith("%"):
-            continue
-        found += 1
+    found = number = 0
+    for found, (number, cells) in enumerate(entries, 1):  # noqa: B007
         try:
-            if len(fields) < 2:
+            if len(cells) < 2:
                 raise InputError("expected a row and a column")
-            row, column = _vertex(fields[0], rows), _vertex(fields[1], rows)
+            row, column = vertex_number(cells[0], rows), vertex_number(cells[1], rows)
+            if is_dense and not any(map(is_nonzero, cells[2:])):
+                continue
+            edge = added_edge(reading, row, column, "".join(cells[2:3]))
         except InputError as error:
             reading.bad_line(number, error)
             continue
-        yield Update(Op.ADD, row, column)
+        yield edge
         if both_ways and row != column:
-            yield Update(Op.ADD, column, row)
-    if found != entries:
-        reading.bad_line(number, f"the file declares {entries:,} entries, and has {found:,}")
+            yield edge._replace(source=column, target=row)
+    if found != declared:
+        reading.bad_line(number, f"the file declares {declared:,} entries, and has {found:,}")
 
 
 def read_metis(file: InputText, reading: ReadPass) -> Iterator[Update]:
     lines = file.lines()
-    number, fields = _first_entry(lines)
-    sizes = _sizes(fields, 2, "the METIS header 'VERTICES EDGES [FMT [NCON]]'", number, reading)
-    vertices, edges, flags, constraints, *_ = *sizes, 0, 0
+    number, fields = next(_entries(lines), (1, []))
+    header = sizes(fields, 2, "the METIS header 'VERTICES EDGES [FMT [NCON]]'", number, reading)
+    vertices, edges, flags, constraints, *_ = *header, 0, 0
     has_size, has_weights, has_edge_weights = flags // 100 % 10, flags // 10 % 10, flags % 10
     skipped = bool(has_size) + (max(constraints, 1) if has_weights else 0)
-    if has_edge_weights:
-        reading.say(WEIGHTS_IGNORED)
+    expect_values(reading, bool(has_edge_weights))
     both_ways = reading.both_ways(False)
     yield from _all_vertices(vertices)
     vertex = listed = 0
@@ -156,15 +161,19 @@ def read_metis(file: InputText, reading: ReadPass) -> Iterator[Update]:
                     f"the header declares only {vertices:,} vertices (is it an edge list? see --format)"
                 )
             neighbours = [
-                _vertex(field, vertices) for field in fields[skipped :: 2 if has_edge_weights else 1]
+                vertex_number(field, vertices) for field in fields[skipped :: 2 if has_edge_weights else 1]
+            ]
+            weights = fields[skipped + 1 :: 2] if has_edge_weights else []
+            # Each edge is listed at both of its ends.
+            additions = [
+                added_edge(reading, str(vertex), neighbour, weight)
+                for neighbour, weight in zip_longest(neighbours, weights)
+                if both_ways or int(neighbour) >= vertex
             ]
         except InputError as error:
             reading.bad_line(number, error)
             continue
         listed += len(neighbours)
-        for neighbour in neighbours:
-            # Each edge is listed at both of its ends.
-            if both_ways or int(neighbour) >= vertex:
-                yield Update(Op.ADD, str(vertex), neighbour)
+        yield from additions
     if listed != 2 * edges and not reading.skipped:
         reading.bad_line(number, f"the header declares {edges:,} edges, and the file lists {listed / 2:,g}")

@@ -1,0 +1,114 @@
+"""Formats with one vertex and its neighbours on each line: adjacency lists, and Cytoscape's SIF."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+from streambc.errors import InputError
+from streambc.formats.dialect import COMMENT_STARTS
+from streambc.formats.fields import WHITESPACE, split_fields
+from streambc.formats.graph_weights import added_edge, expect_values
+from streambc.formats.input_text import InputText, Line
+from streambc.formats.names import plain, roles_by_name
+from streambc.formats.options import ReadPass
+from streambc.formats.text import quoted
+from streambc.formats.values import parse_label
+from streambc.graph.updates import Op, Update
+
+_INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}
+_HEAD = re.compile(r"(.+?)(?::(?:\s|$)|->)|(\d+):")  # the vertex in `a: b c`, `a -> b c` or `1:2,3`
+_ONLY_NUMBERS = re.compile(r"[\d\s,;:>\[\]-]+")
+_NUMBER_PAIRS = re.compile(r"\d,\d+\s+\d+,\d")
+_FRACTION = re.compile(r"[+-]?\d*\.\d+(?:[eE][+-]?\d+)?")
+
+
+def _data(lines: Sequence[Line]) -> Iterator[Line]:
+    texts = ((number, text.strip()) for number, text in lines)
+    return ((number, text) for number, text in texts if text and not text.startswith(COMMENT_STARTS))
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    return [cell for cell in split_fields(text, delimiter) if cell]
+
+
+def _is_sif_header(cells: Sequence[str]) -> bool:
+    names = [plain(cell) for cell in cells[:3]]
+    return "source" in roles_by_name(names) or names[1:2] in (["interactiontype"], ["edgetype"])
+
+
+def looks_like_sif(suffix: str, data: Sequence[str]) -> bool:
+    """By Cytoscape's own words for interactions, or by the suffix, unless a header names other columns."""
+    rows = [text.split("\t") if "\t" in text else text.split() for text in data]
+    kinds = [row[1].strip() for row in rows if len(row) > 2]
+    if suffix == ".sif":
+        return bool(kinds) and "source" not in roles_by_name(rows[0])
+    return bool(kinds) and _INTERACTIONS.issuperset(kinds) and all(len(row) != 2 for row in rows)
+
+
+def _read_lists(file: InputText, reading: ReadPass, split: Callable[[str], list[str]]) -> Iterator[Update]:
+    """`split` gives a line's vertex, followed by its neighbours."""
+    expect_values(reading, False)
+    for number, text in file.lines():
+        text = text.strip()
+        if not text or text.startswith(COMMENT_STARTS):
+            if text[1:2].isalnum() and number > 3:
+                reading.say(
+                    f"line {number} is a comment; quote a label that starts with {text[0]}", "comment"
+                )
+            continue
+        try:
+            labels = [parse_label(cell) for cell in split(text)]
+            for label in labels[1:]:
+                if label.startswith("{") or (
+                    _FRACTION.fullmatch(label) and not _FRACTION.fullmatch(labels[0])
+                ):
+                    raise InputError(
+                        f"{quoted(label)} looks like a weight, and this format has only vertices (for a "
+                        "table, name the endpoints with --columns, and pass no --format)"
+                    )
+            updates = [added_edge(reading, labels[0], label) for label in labels[1:]]
+        except InputError as error:
+            reading.bad_line(number, error)
+            continue
+        yield from updates or [Update(Op.ADD_VERTEX, label) for label in labels]
+
+
+def read_sif(file: InputText, reading: ReadPass) -> Iterator[Update]:
+    sample = [text for _, text in _data(file.sample())]
+    delimiter = reading.options.delimiter or ("\t" if any("\t" in text for text in sample) else WHITESPACE)
+    has_header = reading.options.header
+    if has_header is None and sample:
+        has_header = _is_sif_header(sample[0].split(None if delimiter == WHITESPACE else delimiter))
+
+    def split(text: str) -> list[str]:
+        if has_header and text == sample[0]:
+            return []
+        cells = _split(text, delimiter)
+        if len(cells) == 2:
+            raise InputError(
+                "found 2 fields, and a line of SIF is 'vertex' or 'vertex interaction vertex ...'"
+            )
+        # Under a header, further columns describe the interaction.
+        return cells[:1] + cells[2 : 3 if has_header else None]
+
+    return _read_lists(file, reading, split)
+
+
+def read_adjacency_list(file: InputText, reading: ReadPass) -> Iterator[Update]:
+    sample = [text.partition(" #")[0] for _, text in _data(file.sample())]
+    has_heads = all(_HEAD.match(text) for text in sample)
+    # Numbers hold no separators, so between them any will do.
+    only_numbers = not reading.options.delimiter and all(_ONLY_NUMBERS.fullmatch(text) for text in sample)
+    found = (mark for mark in "\t;," if any(mark in re.sub('"[^"]*"', "", text) for text in sample))
+    delimiter = reading.options.delimiter or next(found, WHITESPACE)
+
+    def split(text: str) -> list[str]:
+        text, cells = text.partition(" #")[0], []
+        if has_heads and (head := _HEAD.match(text)):
+            cells, text = [(head[1] or head[2]).strip().strip('"')], text[head.end() :]
+        if not only_numbers:
+            return cells + _split(text, delimiter)
+        if _NUMBER_PAIRS.search(text):
+            raise InputError("the neighbours come in pairs, perhaps with weights, which this format lacks")
+        return cells + re.findall(r"[^\s,;\[\]]+", text)
+
+    return _read_lists(file, reading, split)
