@@ -85,6 +85,9 @@ class MemoryStore:
             rows = padded(getattr(target, name), len(getattr(source, name)), blank)
             rows[numbers] = getattr(source, name)[numbers]
             setattr(target, name, rows)
+        if new.options.weight:
+            old.graph.weights = padded(old.graph.weights, len(new.graph.weights), math.nan)
+            old.graph.weights[change.edges] = new.graph.weights[change.edges]
         old.graph.labels += [None] * (len(new.graph.labels) - len(old.graph.labels))
         for x in change.vertices:
             old.graph.labels[x] = new.graph.labels[x]
@@ -94,21 +97,64 @@ class MemoryStore:
 
 
 class MemoryTopic:
-    """A RecordSource that shows the stream's offsets from `start` up to `end`."""
+    """A RecordSource that shows the stream's offsets from `start` up to `end`.
 
-    def __init__(self, stream):
+    A stream with `slots` is spread over partitions: slots[offset] is the partition that has that offset.
+    Such a topic gains a partition with its first record, and a read brings a few records of some partitions.
+    """
+
+    def __init__(self, stream, rng=None):
         self.records, self.start, self.end = stream.records, 0, 0
-        self.topic = Topic("first", 1)
+        self.topic, self._slots, self._rng = Topic("first", 1), getattr(stream, "slots", None), rng
 
     def describe(self):
-        return self.topic
+        if not self._slots:
+            return self.topic
+        return self.topic._replace(partitions=1 + max(self._slots[: self.end], default=0))
 
-    def read(self, position, limit, wait):
-        if position < self.start:
+    def first_offsets(self, partitions):
+        return [self._offset_in(partition, self.start) for partition in range(partitions)]
+
+    def stable_ends(self, partitions):
+        return [self._offset_in(partition, self.end) for partition in range(partitions)]
+
+    def read(self, offsets, wanted, limit, wait):
+        return {partition: self._read(partition, offsets[partition], limit) for partition in sorted(wanted)}
+
+    def reread(self, offsets):
+        return {
+            partition: next((each for each in self._held_by(partition) if each.offset == offset), None)
+            for partition, offset in offsets.items()
+            if offset >= self._offset_in(partition, self.start)
+        }
+
+    def close(self):
+        pass
+
+    def _offset_in(self, partition, offset):
+        return self._slots[:offset].count(partition) if self._slots else offset
+
+    def _held_by(self, partition):
+        shown = [record for record in self.records if record.offset < self.end]
+        if not self._slots:
+            return shown
+        ours = (record for record in shown if self._slots[record.offset] == partition)
+        return [record._replace(offset=self._offset_in(partition, record.offset)) for record in ours]
+
+    def _read(self, partition, offset, limit):
+        if offset < self._offset_in(partition, self.start):
             raise StateError("offsets were deleted")
-        found = [record for record in self.records if position <= record.offset < self.end]
-        reached = found[limit - 1].offset + 1 if len(found) > limit else max(position, self.end)
-        return Fetch(found[:limit], reached, max(0, self.end - reached))
+        limit = self._rng.choice([0, 1, 3, limit, limit]) if self._slots else limit
+        found = [record for record in self._held_by(partition) if record.offset >= offset]
+        end = self._offset_in(partition, self.end)
+        return Fetch(found[:limit], found[limit].offset if len(found) > limit else max(offset, end), end)
+
+
+class MemoryMirror:
+    problem = None
+
+    def __init__(self, check):
+        self.note = check
 
     def close(self):
         pass

@@ -2,7 +2,9 @@
 
 import functools
 import random
+from dataclasses import replace
 
+import igraph
 import networkx as nx
 
 from streambc.graph.labelled import LabelledGraph
@@ -12,40 +14,71 @@ from streambc.storm.protocol.ports import Record
 from tests.support import apply_to_networkx, assert_close, empty_graph, mixed_stream
 
 WINDOW = 9
+VARIED_STREAMS = 96
 BAD_VALUES = [b"", b"{", b"a b c d e", b"\xff\xfe", None]
+BAD_WEIGHTS = [b"a b", b"a b weight=0", b"a b weight=-1", b"a b weight=heavy"]
 INITIAL_EDGES = [("0", "1"), ("1", "2"), ("2", "3"), ("3", "0"), ("3", "x")]
 
 
 class Stream:
-    """Its offsets have gaps, also at the end, and some of its records are bad."""
+    """Its offsets have gaps, also at the end, and some of its records are bad.
 
-    def __init__(self, seed, options, initial=False, length=20, vertices=7):
+    With `spread`, its records lie at random in a topic that grows to four partitions, so that updates of one
+    edge are in different ones. Their order is told by "timestamps", or by the "numbers" of `publish`.
+    """
+
+    def __init__(self, seed, options, initial=False, length=20, vertices=7, spread=None):
         rng = random.Random(seed)
-        self.options, self.initial = options, INITIAL_EDGES if initial else []
+        self.options, self.initial, self._spread = options, INITIAL_EDGES if initial else [], spread
         self.records, self.updates, self.bad_offsets, self.end = [], {}, set(), 0
         for update in mixed_stream(seed, length, vertices, directed=options.directed, label=str):
             if rng.random() < 0.1:
                 self.bad_offsets.add(self.end)
-                self._append(rng.choice(BAD_VALUES), rng)
+                self._append(rng.choice(BAD_VALUES + BAD_WEIGHTS if options.weight else BAD_VALUES), rng)
             # A vertex update as a line has no time.
             time = self.end if options.window and len(update) == 3 else None
-            self.updates[self.end] = update, time
-            self._append(" ".join([*update, *([] if time is None else [str(time)])]).encode(), rng)
+            weight = rng.randint(1, 3) if options.weight and len(update) == 3 and update[0] == "+" else None
+            self.updates[self.end] = update, time, weight
+            named = [f"{name}={x}" for name, x in (("weight", weight), ("time", time)) if x is not None]
+            plain = [] if time is None else [str(time)]
+            self._append(" ".join([*update, *(named if options.weight else plain)]).encode(), rng)
+        self.slots = spread and [rng.randrange(2 + 3 * at // self.end) for at in range(self.end)]
         self.expected = functools.cache(self._expected)
 
     def _append(self, value, rng):
-        self.records.append(Record(self.end, value, 0.0))
+        record = Record(self.end, value, 1e9 + self.end if self._spread == "timestamps" else 0.0)
+        sequence = ("run", len(self.records) + 1) if self._spread == "numbers" else None
+        self.records.append(record._replace(sequence=sequence))
         self.end += rng.choice([1, 1, 1, 1, 3])
 
-    def initial_updates(self):
-        return [Update(Op.ADD, u, v, 0 if self.options.window else None) for u, v in self.initial]
+    def _place(self, offset):
+        return (
+            (self.slots[offset], self.slots[:offset].count(self.slots[offset])) if self.slots else (0, offset)
+        )
 
-    def graph_at(self, position):
+    def _prefix(self, snapshot):
+        """Where in the stream the snapshot stands. Its offsets must cover a prefix, and nothing more."""
+        offsets = snapshot.bookmarks.get("topic", {}).get("offsets", [snapshot.position])
+        assert sum(offsets) == snapshot.position
+        places = (self._place(record.offset) for record in self.records)
+        taken = [partition < len(offsets) and offset < offsets[partition] for partition, offset in places]
+        assert taken == sorted(taken, reverse=True)
+        return self.end if all(taken) else self.records[sum(taken)].offset
+
+    def bad_places(self, snapshot):
+        prefix = self._prefix(snapshot)
+        return {self._place(offset) for offset in self.bad_offsets if offset < prefix}
+
+    def initial_updates(self):
+        return [Update(Op.ADD, u, v, 0 if self.options.window else None, 2) for u, v in self.initial]
+
+    def graph_at(self, position, jump=None):
+        """`jump` is a time that awaits its confirmation, and does not count yet."""
         graph, seen, newest = empty_graph(self.options.directed), {}, None
         edge = tuple if self.options.directed else frozenset
         prefix = [each for offset, each in self.updates.items() if offset < position]
-        for update, time in [(("+", *ends), 0) for ends in self.initial] + prefix:
-            if self.options.window and time is not None:
+        for update, time, weight in [(("+", *ends), 0, 2) for ends in self.initial] + prefix:
+            if self.options.window and time not in (None, jump):
                 # What came before any time counts as seen at the first one.
                 seen, newest = dict.fromkeys(seen, time) if newest is None else seen, time
                 graph.remove_edges_from([each for each in graph.edges if seen[edge(each)] <= time - WINDOW])
@@ -53,11 +86,15 @@ class Stream:
             apply_to_networkx(graph, update)
             if update[0] == "+":
                 seen |= dict.fromkeys([*update[1:], edge(update[1:])], newest)
+                if len(set(update[1:])) == 2:
+                    graph.edges[update[1:]]["weight"] = weight
         return graph
 
-    def _expected(self, position):
-        graph = self.graph_at(position)
-        if self.options.samples is None:
+    def _expected(self, position, jump):
+        graph = self.graph_at(position, jump)
+        if not self.options.counts_hops_without_limit:
+            sources, (vertex, edge) = set(), igraph_scores(graph, self.options.weight, self.options.cutoff)
+        elif self.options.samples is None:
             sources = set()
             vertex = nx.betweenness_centrality(graph, normalized=False)
             edge = nx.edge_betweenness_centrality(graph, normalized=False)
@@ -75,15 +112,31 @@ class Stream:
 
     def check(self, snapshot):
         """The snapshot must be that of the prefix it names, in its graph, its totals and its counts."""
-        sources, vertex, edge = self.expected(snapshot.position)
+        prefix, jump = self._prefix(snapshot), snapshot.bookmarks.get("topic", {}).get("jump", {}).get("time")
+        sources, vertex, edge = self.expected(prefix, jump)
         graph, totals = snapshot.graph, snapshot.totals.tolist()
         assert sampled(graph) == sources
         assert_close({graph.labels[x]: totals[2 * x] for x in snapshot.vertex_numbers}, vertex)
         ends = {e: [graph.labels[x] for x in graph.ends[e]] for e in snapshot.edge_numbers}
         assert len(ends) == len(edge)
         assert_close({self._key(labels): totals[2 * e + 1] for e, labels in ends.items()}, edge)
-        assert snapshot.health.updates == sum(offset < snapshot.position for offset in self.updates)
-        assert snapshot.health.rejected == sum(offset < snapshot.position for offset in self.bad_offsets)
+        assert snapshot.health.updates == sum(offset < prefix for offset in self.updates)
+        assert snapshot.health.rejected == sum(offset < prefix for offset in self.bad_offsets)
+        assert snapshot.health.late == 0
+
+
+def igraph_scores(graph, weight, cutoff):
+    """The vertex and edge scores of a NetworkX graph, whose own betweenness has no cutoff."""
+    number, edges = {label: at for at, label in enumerate(graph)}, list(graph.edges)
+    other = igraph.Graph(len(graph), [(number[u], number[v]) for u, v in edges], graph.is_directed())
+    asked = {
+        "weights": [graph.edges[e]["weight"] for e in edges] if weight and edges else None,
+        "cutoff": cutoff,
+    }
+    return (
+        dict(zip(graph, other.betweenness(**asked), strict=True)),
+        dict(zip(edges, other.edge_betweenness(**asked), strict=True)),
+    )
 
 
 def sampled(graph):
@@ -92,7 +145,13 @@ def sampled(graph):
 
 @functools.cache
 def varied_stream(number):
-    """Sixteen in a row cover each mix of direction, window, samples and initial graph."""
+    """Sixteen in a row cover each mix of direction, window, samples and initial graph. Numbers from 48 on
+    are spread over several partitions, and those from 80 on have weights or a cutoff in place of samples.
+    """
     directed, window, samples, initial = (bool(number >> bit & 1) for bit in range(4))
     options = Options(directed, str(WINDOW) if window else None, samples=3 if samples else None)
-    return Stream(number, options, initial, length=10 if number >= 16 else 20)
+    if number >= 80:
+        measures = [{"weight": "weight"}, {"cutoff": 2}, {"weight": "weight", "cutoff": 4}]
+        options = replace(options, samples=None, **measures[number % 3])
+    spread = None if number < 48 or number >= 88 else "numbers" if 64 <= number < 80 else "timestamps"
+    return Stream(number, options, initial, length=10 if 16 <= number < 48 else 20, spread=spread)

@@ -236,13 +236,23 @@ def assert_refusal_stays_in_sight(world, error, reason):
     assert world.store.metadata().position == position
 
 
-@pytest.mark.parametrize(
-    ("topic", "reason"), [(Topic("first", 2), "2 partitions"), (Topic("new", 1), "made again")]
-)
-def test_a_topic_that_changes_under_a_running_spout_is_refused(topic, reason):
+def test_a_topic_that_is_made_again_under_a_running_spout_is_refused():
     world = halfway()
-    world.topic.topic, world.topic.end = topic, STREAM.end
-    assert_refusal_stays_in_sight(world, StateError, reason)
+    world.topic.topic, world.topic.end = Topic("new", 1), STREAM.end
+    assert_refusal_stays_in_sight(world, StateError, "made again")
+
+
+@pytest.mark.parametrize("sign", ["a new leader", "an outage", "a restart"])
+def test_a_log_that_was_cut_and_has_grown_again_is_refused(sign):
+    world = halfway()
+    other = {"published_at": 1.0, "epoch": 1 if sign == "a new leader" else -1}
+    world.topic.records = [*STREAM.records[:5], *(each._replace(**other) for each in STREAM.records[5:])]
+    world.topic.end = STREAM.end
+    if sign == "an outage":
+        world.broker_back = world.now + 1
+    elif sign == "a restart":
+        world.topology.restart(world.task("spout"))
+    assert_refusal_stays_in_sight(world, StateError, "log was truncated")
 
 
 def test_a_graph_that_outgrows_the_disk_is_refused_until_there_is_room(tmp_path, monkeypatch):

@@ -1,112 +1,17 @@
 """The components as they are assembled for Storm, on a real broker and real databases."""
 
-import json
 import time
-from collections import deque
 from dataclasses import replace
 
 import networkx as nx
-import pytest
 from kafka import TopicPartition
 
-from streambc.errors import StateError
-from streambc.sinks.reader import open_scores
-from streambc.storm import wire
 from streambc.storm.kafka import clients
-from streambc.storm.protocol import assembly
-from streambc.storm.settings import Settings
+from tests.protocol.pipeline import Pipeline, assert_refused, messages, publish, settings  # noqa: F401
 from tests.storm.services import eventually, kafka, postgres  # noqa: F401
 from tests.support import apply_to_networkx, assert_matches_networkx, mixed_stream
 
 # ruff: noqa: F811
-
-
-class Pipeline:
-    """Carries tuples in order and without loss. A handle is the id of the spout's tuple, or None."""
-
-    def __init__(self, settings):
-        self.tuples, self.scores = deque(), open_scores(sink=settings.sink)
-        self.spout = assembly.open_spout(settings, lambda *emitted: self.tuples.append(emitted))
-        self.partitions = [assembly.open_partition(settings, i, self) for i in range(settings.partitions)]
-        self.aggregators = [assembly.open_aggregator(settings, self) for _ in range(settings.aggregators)]
-        self.sink = assembly.open_sink(settings, self)
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *exception):
-        for part in self.spout, *self.partitions, *self.aggregators, self.sink, self.scores:
-            part.close()
-
-    def emit(self, stream, values, anchors):
-        self.tuples.append((stream, values, None))
-
-    def ack(self, handle):
-        if handle:
-            self.spout.ack(handle)
-
-    def fail(self, handle):
-        if handle:
-            self.spout.fail(handle)
-
-    def run_until(self, condition, seconds=90):
-        deadline = time.monotonic() + seconds
-        while not condition():
-            assert time.monotonic() < deadline, self.scores.health()
-            self.spout.next_tuple()
-            while self.tuples:
-                stream, values, handle = self.tuples.popleft()
-                shard = wire.Piece(*values).shard
-                bolts = {
-                    wire.STEPS: self.partitions + self.aggregators,
-                    wire.DELTAS: [self.aggregators[shard]],
-                }
-                for bolt in bolts.get(stream, [self.sink]):
-                    bolt.process(json.loads(json.dumps(values)), handle)
-            self.sink.tick()
-
-    def run_to(self, position):
-        self.run_until(lambda: self.scores.revision() and self.scores.read().position == position)
-        return self.scores.read()
-
-
-@pytest.fixture
-def settings(kafka, tmp_path):
-    return Settings(
-        sink=f"sqlite:///{tmp_path}/scores.db",
-        bd_directory=str(tmp_path / "bd"),
-        kafka=kafka.settings,
-        topic=kafka.new_topic(),
-        dead_letter_topic=kafka.new_topic(),
-        top_topic=kafka.new_topic(),
-        aggregators=2,
-        batch_limit=40,
-    )
-
-
-def publish(settings, values, **overrides):
-    with clients.producer(settings.kafka, **overrides) as producer:
-        for receipt in [producer.send(settings.topic, value) for value in values]:
-            receipt.get(30)
-
-
-def messages(settings, topic):
-    with clients.consumer(settings.kafka) as consumer:
-        partition, found = TopicPartition(topic, 0), []
-        consumer.assign([partition])
-        consumer.seek(partition, 0)
-        end = consumer.end_offsets([partition])[partition]
-        while consumer.position(partition) < end:
-            found += consumer.poll(1000).get(partition, [])
-    return [json.loads(record.value) for record in found]
-
-
-def assert_refused(settings, reason, position):
-    with Pipeline(settings) as pipeline:
-        with pytest.raises(StateError, match=reason) as refusal:
-            pipeline.run_until(lambda: False, 30)
-        assert pipeline.scores.health().problem == str(refusal.value)
-        assert (pipeline.scores.revision() and pipeline.scores.read().position) == position
 
 
 def test_a_stream_reaches_postgres_the_top_topic_and_the_dead_letters(settings, postgres, tmp_path):
@@ -143,12 +48,6 @@ def test_aborted_transactions_and_their_gaps_are_passed_over(settings):
         assert pipeline.scores.health().lag == 0
 
 
-def test_a_topic_with_two_partitions_is_refused(settings):
-    with clients.admin(settings.kafka) as admin:
-        admin.create_topics({"two": {"num_partitions": 2}}, wait_for_metadata=True)
-    assert_refused(replace(settings, topic="two"), "has 2 partitions", None)
-
-
 def test_offsets_lost_to_retention_are_refused_until_skipped(settings):
     publish(settings, [b"a b"])
     with Pipeline(settings) as pipeline:
@@ -160,6 +59,24 @@ def test_offsets_lost_to_retention_are_refused_until_skipped(settings):
     with Pipeline(replace(settings, skip_to=3)) as pipeline:
         snapshot = pipeline.run_to(4)
     assert (snapshot.vertex_scores(), snapshot.health.problem) == ({"a": 0, "b": 1, "c": 0}, None)
+
+
+def test_a_new_sink_starts_from_the_oldest_records_that_retention_has_left(settings, kafka, tmp_path):
+    settings = replace(settings, topic=kafka.new_topic(2))
+    publish(settings, [b"a b"], 0)
+    with Pipeline(settings) as pipeline:
+        pipeline.run_to(1)
+    publish(settings, [b"b c", b"c d"], 1)
+    with clients.admin(settings.kafka) as admin:
+        admin.delete_records({TopicPartition(settings.topic, number): 1 for number in (0, 1)})
+    assert_refused(settings, 'offsets 0 to 0 of partition 1 .* skip_to={"1": 1}', 1)
+    (tmp_path / "now.txt").write_text("a b\nb c\n")
+    advised = replace(settings, sink=f"sqlite:///{tmp_path}/new.db", initial_graph=str(tmp_path / "now.txt"))
+    with Pipeline(advised) as pipeline:
+        snapshot = pipeline.run_to(3)
+    assert (snapshot.vertex_scores(), snapshot.health.warnings) == ({"a": 0, "b": 2, "c": 2, "d": 0}, [])
+    with Pipeline(replace(settings, sink=f"sqlite:///{tmp_path}/bare.db")) as pipeline:
+        assert "first 2 offsets" in pipeline.run_to(3).health.warnings[0]
 
 
 def test_another_topic_is_refused_even_under_the_same_name(settings, kafka):

@@ -9,9 +9,10 @@ from streambc.sinks.sql import SqlStore
 from streambc.storm import wire
 from streambc.storm.protocol import sparse_values
 from streambc.storm.protocol.bolt import InputChannel
+from streambc.storm.protocol.merge import PartitionQueue
 from streambc.storm.protocol.spout import SpoutLogic
 from tests.protocol.services import MemoryStore
-from tests.protocol.streams import varied_stream
+from tests.protocol.streams import VARIED_STREAMS, varied_stream
 from tests.protocol.world import EVENTS, TIMEOUT, TUPLE_FAULTS, World, run_schedule
 from tests.storm.services import postgres  # noqa: F401
 
@@ -23,7 +24,7 @@ def run_schedules(seeds, services=lambda seed: {}):
     seen = Counter()
     for seed in seeds:
         try:
-            seen += run_schedule(varied_stream(seed % 48), seed, **services(seed)).seen
+            seen += run_schedule(varied_stream(7 * seed % VARIED_STREAMS), seed, **services(seed)).seen
         except BaseException as error:
             error.add_note(f"in the schedule with seed {seed}")
             raise
@@ -35,6 +36,7 @@ def test_every_schedule_of_faults_ends_equal_to_networkx(first):
     seen = run_schedules(range(first, first + SLICE))
     assert all(seen[fault] >= 20 for fault in (*TUPLE_FAULTS, *EVENTS, "timeouts")), seen
     assert all(seen[each] for each in ("fallbacks", "switches to pairs", "switches to on-demand")), seen
+    assert seen["several partitions"] >= 100 and seen["unconfirmed jumps"], seen
 
 
 def test_schedules_with_messages_packed_and_cut_into_many_tuples(monkeypatch):
@@ -71,6 +73,12 @@ def test_the_simulation_catches_a_bolt_that_overlooks_gaps_and_repeats(monkeypat
         __gt__ = __lt__
 
     monkeypatch.setattr(InputChannel, "expected", Anything())
+    with pytest.raises(AssertionError):
+        run_schedules(range(SCHEDULES))
+
+
+def test_the_simulation_catches_a_merge_that_does_not_wait_for_unread_records(monkeypatch):
+    monkeypatch.setattr(PartitionQueue, "has_unread", False)
     with pytest.raises(AssertionError):
         run_schedules(range(SCHEDULES))
 

@@ -45,7 +45,7 @@ class Task:
     def _open(self, world, settings, kind, index):
         if kind == "spout":
             reader = TopicReader(
-                settings.topic,
+                settings,
                 world.reach_broker(world.topic),
                 world.reach_broker(world.dead_letters),
                 world.clock,
@@ -57,6 +57,7 @@ class Task:
                 world.stream.initial_updates,
                 self.start_tree,
                 world.clock,
+                world.mirror,
             )
         if kind == "sink":
             return SinkLogic(settings, world.reach_store(), world.reach_broker(world.top), self, world.clock)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from streambc.storm.protocol.ports import Clock
 from streambc.storm.settings import Settings
-from tests.protocol.services import MemoryPublisher, MemoryStore, MemoryTopic, Unreliable
+from tests.protocol.services import MemoryMirror, MemoryPublisher, MemoryStore, MemoryTopic, Unreliable
 from tests.protocol.topology import Crash, Topology
 
 TIMEOUT = 5
@@ -19,11 +19,21 @@ AMPLE_MEMORY = 1 << 40
 _STEP = 0.5
 
 
+def _with_method(options, method):
+    is_refused = method == "dependency" and not options.counts_hops_without_limit
+    return replace(options, method="pairs" if is_refused else method)
+
+
 class World:
     def __init__(self, stream, seed=0, store=None, bd_root=None, method="auto", **settings):
         self.stream, self.rng, self.bd_root = stream, random.Random(seed), bd_root
         self.store = store or MemoryStore()
-        self.topic, self.dead_letters, self.top = MemoryTopic(stream), MemoryPublisher(), MemoryPublisher()
+        self.topic, self.dead_letters, self.top = (
+            MemoryTopic(stream, self.rng),
+            MemoryPublisher(),
+            MemoryPublisher(),
+        )
+        self.mirror, self.mirrored = MemoryMirror(self._check_mirrored), None
         self.now = self.database_back = self.broker_back = 0.0
         self.clock = Clock(lambda: self.now, lambda: 1.7e9 + self.now, lambda seconds: None)
         self.rates, self.job_seconds = {}, {}
@@ -34,7 +44,7 @@ class World:
         self.settings = Settings(
             sink="sqlite:////unused",
             bd_directory="/unused",
-            options=replace(stream.options, method=method),
+            options=_with_method(stream.options, method),
             initial_graph="/unused" if stream.initial else None,
             **defaults | settings,
         )
@@ -50,7 +60,7 @@ class World:
 
     def submit(self, method=None, **settings):
         if method:
-            settings["options"] = replace(self.settings.options, method=method)
+            settings["options"] = _with_method(self.settings.options, method)
         self.settings = replace(self.settings, **settings)
         self.topologies.append(Topology(self, self.settings))
 
@@ -69,6 +79,15 @@ class World:
         if name in ("commit", "open_epoch"):
             self.check_store()
 
+    def _check_mirrored(self, offsets):
+        """Lag tools must never be told of more than is committed."""
+        self.mirrored = offsets
+        assert sum(offsets) <= max(self.store.metadata().position, self.topic.start)
+
+    def _lettered(self):
+        letters = (json.loads(letter.value) for letter in self.dead_letters.messages)
+        return {(letter["partition"], letter["offset"]) for letter in letters}
+
     def check_store(self):
         metadata = self.store.metadata()
         if metadata is None:
@@ -78,8 +97,9 @@ class World:
             self._revision, snapshot = metadata.revision, self.store.load().snapshot
             assert not self.snapshots or snapshot.position >= self.snapshots[-1].position
             self.stream.check(snapshot)
-            lettered = {int(letter.key) for letter in self.dead_letters.messages}
-            assert lettered >= {offset for offset in self.stream.bad_offsets if offset < snapshot.position}
+            assert self._lettered() >= self.stream.bad_places(snapshot)
+            self.seen["several partitions"] += "offsets" in snapshot.bookmarks.get("topic", {})
+            self.seen["unconfirmed jumps"] += "jump" in snapshot.bookmarks.get("topic", {})
             if self.snapshots and self.snapshots[-1].health.method != snapshot.health.method:
                 self.seen[f"switches to {snapshot.health.method}"] += 1
             self.snapshots.append(snapshot)
@@ -125,7 +145,7 @@ class World:
         last = self.store.load().leaders["sequence"]
         self.run_until(lambda: any(json.loads(each.value)["sequence"] == last for each in self.top.messages))
         self.check_announcements()
-        assert {int(letter.key) for letter in self.dead_letters.messages} == self.stream.bad_offsets
+        assert self._lettered() == self.stream.bad_places(self.snapshots[-1])
         for topology in list(self.topologies):
             topology.stop()
 

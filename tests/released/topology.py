@@ -18,18 +18,16 @@ class _Stream:
 
     def __init__(self, values, options, initial):
         self.records = [Record(offset, value, 0.0) for offset, value in enumerate(values)]
-        self.options, self.initial, self.end, self.bad_offsets = (
-            Options(**options),
-            initial,
-            len(values),
-            set(),
-        )
+        self.options, self.initial, self.end = Options(**options), initial, len(values)
 
     def initial_updates(self):
         return [Update(Op.ADD, u, v) for u, v in self.initial]
 
     def check(self, snapshot):
         pass
+
+    def bad_places(self, snapshot):
+        return set()
 
 
 def run_topology(url, values, options=None, initial=(), **settings):

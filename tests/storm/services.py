@@ -55,8 +55,8 @@ def command(*arguments, **more):
     )
 
 
-def records_of(kafka, topic, start=0):
-    partition = TopicPartition(topic, 0)
+def records_of(kafka, topic, start=0, partition=0):
+    partition = TopicPartition(topic, partition)
     with contextlib.closing(clients.consumer(kafka)) as consumer:
         consumer.assign([partition])
         consumer.seek(partition, start)
@@ -87,9 +87,11 @@ class Kafka(Broker):
         process_of(self).kill()
         self.stop()
 
-    def new_topic(self):
+    def new_topic(self, partitions=1, configs=None):
         topic = f"test-{uuid.uuid4().hex[:8]}"
-        clients.create_topics(self.settings, [topic])
+        with clients.admin(self.settings) as admin:
+            shape = {"num_partitions": partitions, "configs": configs or {}}
+            admin.create_topics({topic: shape}, wait_for_metadata=True)
         return topic
 
 

@@ -133,12 +133,14 @@ def test_conflicting_settings_are_refused(launched, tmp_path):
         assert reason in result.stderr
 
 
-def test_a_topic_that_gains_partitions_stops_it_with_the_reason(local):
+def test_a_refusal_stops_it_with_the_reason(local):
     local.stream.catch_up()
     with clients.admin(local.kafka) as admin:
-        admin.create_partitions({"edges": 2})
+        admin.delete_topics(["edges"])
+        eventually(lambda: "edges" not in admin.list_topics())
+    clients.create_topics(local.kafka, ["edges"])
     eventually(lambda: not local.is_running(), 120, "the refusal")
-    assert "2 partitions" in local.output.read_text().splitlines()[-1]
+    assert "made again" in local.output.read_text().splitlines()[-1]
 
 
 def test_a_directory_that_is_not_its_own_is_refused(tmp_path):

@@ -96,17 +96,17 @@ def test_an_installed_wheel_compiles_and_builds_its_initial_graph_past_storms_ti
     graph = nx.relabel_nodes(nx.les_miserables_graph(), lambda name: f"{name}, of Hugo")
     graph.add_node("alone")
     nx.write_graphml(graph, tmp_path / "graph.graphml")
-    # A fresh installation has no compiled kernels, and compiling takes longer than either timeout.
+    # An empty cache has no compiled kernels, and compiling takes longer than either timeout.
     timeouts = [
         f"--storm-option=topology.{name}.timeout.secs={n}" for name, n in [("subprocess", 8), ("message", 5)]
     ]
     arguments = ["-p", "2", "--graph", str(tmp_path / "graph.graphml"), *timeouts]
-    with running(
-        BackgroundLocal(tmp_path / "state", *arguments, environment={"PYTHONPATH": str(site)})
-    ) as local:
+    cold = {"PYTHONPATH": str(site), "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "TMPDIR": str(tmp_path)}
+    with running(BackgroundLocal(tmp_path / "state", *arguments, environment=cold)) as local:
         stream = Stream(local.kafka, local.sink, graph)
         assert stream.catch_up().health.steps == 0
         stream.send(100)
         stream.catch_up()
     assert "died" not in local.output.read_text()
-    assert f"from {site.resolve()}" in (local.state / "logs" / "storm.log").read_text()
+    log = (local.state / "logs" / "storm.log").read_text()
+    assert f"from {site.resolve()}" in log and "compiled the kernel" in log

@@ -39,6 +39,12 @@ def test_updates_arrive_in_order_as_json(publish):
     ]
 
 
+def test_records_are_keyed_by_edge_and_carry_weights_when_asked(publish):
+    _, records = publish("source,target,km\nb,a,2.5\na,b,3\n", "--weight", "km")
+    assert [json.loads(record.value)["weight"] for record in records] == [2.5, 3]
+    assert [json.loads(record.key) for record in records] == [{"source": "a", "target": "b"}] * 2
+
+
 @pytest.mark.parametrize(
     ("sign", "arguments", "order"),
     [("+", [], "ba"), ("+", ["--no-sort"], "ab"), ("-", [], "ba"), ("-", ["--no-sort"], "ab")],
@@ -65,7 +71,11 @@ def test_speed_keeps_the_gaps_but_not_a_jump_of_years(publish):
 
 @pytest.mark.parametrize(
     ("text", "arguments", "reason"),
-    [("a b\nb c\nlonely\n", [], "line 3"), ("a b\n", ["--speed", "2"], "--speed needs times")],
+    [
+        ("a b\nb c\nlonely\n", [], "line 3"),
+        ("a b\n", ["--speed", "2"], "--speed needs times"),
+        ("source,target,km\na,b,1\nb,c,0\n", ["--weight", "km"], "--min-weight"),
+    ],
 )
 def test_nothing_of_a_bad_file_is_sent(publish, text, arguments, reason):
     result, records = publish(text, *arguments)
@@ -84,11 +94,8 @@ def test_standard_input_is_sent_as_it_arrives(kafka):  # noqa: F811
 
 
 def test_an_unfit_destination_is_named(kafka):  # noqa: F811
-    with clients.admin(kafka.settings) as admin:
-        admin.create_topics({"split": {"num_partitions": 2}}, wait_for_metadata=True)
     for address, topic, reason in [
         (kafka.settings.bootstrap, "absent", "has no topic absent"),
-        (kafka.settings.bootstrap, "split", "has 2 partitions"),
         (f"{LOOPBACK}:{free_port()}", "edges", "Is it running"),
     ]:
         result = command("publish", "-", "--kafka", address, "--topic", topic, input="a b\n")

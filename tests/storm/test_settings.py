@@ -15,6 +15,7 @@ SASL = {
     "sasl_username": "streambc",
     "sasl_password_env": "KAFKA_PASSWORD",
 }
+OAUTH = SASL | {"sasl_mechanism": "OAUTHBEARER"}
 
 
 def test_json_round_trip():
@@ -23,6 +24,9 @@ def test_json_round_trip():
     )
     assert Settings.from_json(settings.to_json()) == settings
     assert settings.kafka.servers == ["a:1", "[::1]:2"]
+    settings = Settings(**LEAST, fields="source=a.id,target=b.id,op=kind,add=x|y", skip_to={2: 40})
+    assert Settings.from_json(settings.to_json()) == settings
+    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 2
 
 
 @pytest.mark.parametrize(
@@ -31,7 +35,19 @@ def test_json_round_trip():
         ({"partition": 2}, "did you mean 'partitions'"),
         ({"options": {"weighted": True}}, "unknown key 'weighted' in 'options'"),
         ({"kafka": "host:9092"}, "'kafka' must be a JSON object"),
-        ({"version": 2}, "version 2"),
+        ({"version": 3}, "version 3"),
+        ({"skip_to": {"first": 3}}, "offsets by topic partition"),
+        ({"skip_to": {"1": -3}}, "skip_to must be"),
+        ({"fields": {"source": "a.id"}}, "both source and target"),
+        ({"max_time_jump": "1d"}, "no effect without a window"),
+        ({"max_time_jump": 5, "options": {"window": "7d"}}, "written like the window 7d"),
+        ({"idle_timeout": 0}, "idle_timeout must be"),
+        ({"consumer_group": ""}, "consumer_group must be"),
+        ({"record_timestamps": "yes"}, "record_timestamps must be"),
+        ({"kafka": SASL | {"sasl_scope": "kafka"}}, "no effect with sasl_mechanism PLAIN"),
+        ({"kafka": OAUTH}, "either sasl_token_url or sasl_token_file"),
+        ({"kafka": OAUTH | {"sasl_token_url": "http://login.example/token"}}, "an https URL"),
+        ({"kafka": OAUTH | {"sasl_token_file": "/token"}}, "no effect with a token file"),
         ({"partitions": 0}, "partitions must be"),
         ({"aggregators": "2"}, "aggregators must be"),
         ({"replay": "no"}, "replay must be"),
@@ -60,6 +76,7 @@ def test_bad_settings_are_refused(change, message):
         {"sink": "postgresql://user:hunter2@host:port/db"},
         {"sink_password_env": "hunter2"},
         {"kafka": SASL | {"sasl_password": "hunter2"}},
+        {"kafka": OAUTH | {"sasl_token_url": "https://user:hunter2@login.example/token"}},
         {"kafka": {"bootstrap": "user:hunter2@host:9092"}},
     ],
 )

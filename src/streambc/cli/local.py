@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import signal
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +41,35 @@ def _storm_option(text: str) -> tuple[str, Any]:
         return key, value
 
 
+def _offsets(text: str) -> int | dict[str, int]:
+    if "=" not in text:
+        return non_negative(text)
+    pairs = (part.partition("=") for part in text.split(","))
+    return {str(non_negative(partition)): non_negative(offset) for partition, _, offset in pairs}
+
+
+def _add_topic_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "the input topic (--fields, below, says how its JSON is read)"
+    ).add_argument
+    add(
+        "--topic-partitions", metavar="N", type=positive, help="may be raised later (default: as it is, or 1)"
+    )
+    add("--record-timestamps", action="store_true", help="take each update's time from its Kafka record")
+    add(
+        "--max-time-jump",
+        metavar="SPAN",
+        help="how far one record alone may move the window (default: half of the window)",
+    )
+    add(
+        "--skip-to",
+        metavar="OFFSET",
+        type=_offsets,
+        default=0,
+        help="give up the records before this offset; by topic partition, as in 0=17,2=40",
+    )
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--state", metavar="DIR", required=True, type=Path, help="where everything is kept")
@@ -56,13 +86,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--replay", action="store_true", help="apply a backlog edge by edge, even where that is slower")
     add(
-        "--skip-to",
-        metavar="OFFSET",
-        type=non_negative,
-        default=0,
-        help="give up the records before this offset, if Kafka no longer has them",
-    )
-    add(
         "--storm-option",
         metavar="KEY=VALUE",
         type=_storm_option,
@@ -70,6 +93,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="one of Storm's own topology.* settings; may be repeated",
     )
+    _add_topic_arguments(parser)
     add_graph_arguments(parser)
     add_input_arguments(parser)
 
@@ -78,7 +102,7 @@ def _take_initial_graph(
     args: argparse.Namespace, directory: "Directory", options: Options, is_new: bool
 ) -> None:
     from streambc.engine.initial_graph import graph_digest
-    from streambc.formats.reading import read_updates
+    from streambc.formats.reading import ReadOptions, read_updates
 
     if args.graph is None:
         if is_new:
@@ -86,14 +110,15 @@ def _take_initial_graph(
         return
     args.directed = options.directed
     window = Span.parse(options.window) if options.window else None
-    graph = list(
-        read_updates(args.graph, read_options(args), in_time_order=bool(window), window=window, notice=notice)
-    )
+    # --fields describes the topic's records, which the file need not resemble.
+    reading = replace(read_options(args), weighting=options.weighting, fields=None)
+    graph = list(read_updates(args.graph, reading, in_time_order=bool(window), window=window, notice=notice))
     if is_new:
         directory.keep_initial_graph(graph)
         return
-    kept = read_updates(directory.initial_graph) if directory.initial_graph.exists() else iter(())
-    if graph_digest(kept, options.directed) != graph_digest(graph, options.directed):
+    copy, meaning = directory.initial_graph, (options.directed, options.weighting)
+    kept = read_updates(copy, ReadOptions(weighting=options.weighting)) if copy.exists() else iter(())
+    if graph_digest(kept, *meaning) != graph_digest(graph, *meaning):
         raise StateError(
             f"{directory.path} did not start from {args.graph}: drop --graph, or start a new state"
         )
@@ -129,9 +154,14 @@ def execute(args: argparse.Namespace) -> int:
             top_k=args.top,
             replay=args.replay,
             skip_to=args.skip_to,
+            fields=args.fields,
+            record_timestamps=args.record_timestamps,
+            max_time_jump=args.max_time_jump,
         )
         try:
-            launch(directory, settings, args.kafka_port, dict(args.storm_option), notice)
+            launch(
+                directory, settings, args.kafka_port, dict(args.storm_option), notice, args.topic_partitions
+            )
         except KeyboardInterrupt:
             notice("stopped; the same command continues from here")
     return 0

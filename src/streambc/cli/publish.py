@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from streambc.cli.arguments import add_input_arguments, notice, read_options
+from streambc.cli.arguments import add_input_arguments, add_weight_arguments, notice, read_options
 from streambc.errors import InputError
 from streambc.formats.reading import is_in_time_order, is_live, needs_sorting, read_updates, sorted_by_time
 from streambc.formats.text import counted
@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         metavar="FILE",
-        help="take the address, topic, window and TLS/SASL from the topology's config.json",
+        help="take the address, topic, window, weights and TLS/SASL from the topology's config.json",
     )
     parser.add_argument("--speed", type=_speed, metavar="X", help="replay by timestamps, X times as fast")
     parser.add_argument(
@@ -47,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the topology is directed: send each edge of an undirected graph file as two arcs",
     )
     add_input_arguments(parser)
+    add_weight_arguments(parser)
 
 
 def _settings(args: argparse.Namespace) -> Settings | None:
@@ -71,7 +72,12 @@ def _updates(args: argparse.Namespace, options: Options | None) -> Iterable[Upda
 
     A file is read through once before anything is sent, since nothing sent can be taken back.
     """
-    first_pass = read_updates(args.file, read_options(args), notice=notice)
+    reading = read_options(args)
+    if options and reading.weighting is None:
+        reading = replace(reading, weighting=options.weighting)
+    elif options and options.weighting is None:
+        raise InputError(f"the topology of {args.config} has no weights, and would ignore those of --weight")
+    first_pass = read_updates(args.file, reading, notice=notice)
     if is_live(args.file):
         return first_pass
     window = Span.parse(options.window) if options and options.window else None
@@ -85,7 +91,7 @@ def _updates(args: argparse.Namespace, options: Options | None) -> Iterable[Upda
             yield update
 
     def updates() -> Iterator[Update]:
-        return read_updates(args.file, read_options(args))
+        return read_updates(args.file, reading)
 
     survey = surveyed()
     in_order = is_in_time_order(survey, window)
@@ -113,7 +119,7 @@ def execute(args: argparse.Namespace) -> int:
     if settings:
         args.directed = args.directed or settings.options.directed
     updates = _updates(args, settings.options if settings else None)
-    producer = UpdateProducer(kafka, topic)
+    producer = UpdateProducer(kafka, topic, bool(args.directed))
     try:
         producer.send(paced(updates, args.speed, notice) if args.speed else updates)
     finally:

@@ -1,10 +1,20 @@
 """How the writer is doing. It is stored beside the scores, for dashboards and metrics to read."""
 
 import bisect
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 LATENCY_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0)
+DEAD_LETTERS_KEPT = 10
+_KEYS_KEPT, _KEY_LENGTH = 32, 100
+
+
+def count_keys(counts: dict[str, int], more: Iterable[tuple[str, int]]) -> None:
+    """Add to the counts of ignored keys. Producers choose the keys, so only the first few are kept."""
+    for key, count in more:
+        if (shown := key[:_KEY_LENGTH]) in counts or len(counts) < _KEYS_KEPT:
+            counts[shown] = counts.get(shown, 0) + count
 
 
 @dataclass

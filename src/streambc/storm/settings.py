@@ -4,49 +4,25 @@ Settings travel in the topology's configuration, which anyone who reaches Nimbus
 no secret, only the names of variables in the workers' environment.
 """
 
+import contextlib
 import difflib
 import json
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
 from streambc.errors import InputError
-from streambc.graph.options import Options, whole_number
+from streambc.formats.field_paths import Fields
+from streambc.graph.options import Options, Span, positive_number, whole_number
 from streambc.sinks.ports import BACKENDS
+from streambc.storm.kafka_settings import KafkaSettings, check_path, check_topic, check_variable, secret
 
-VERSION = 1
-SECURITY_PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+__all__ = ["VERSION", "KafkaSettings", "Settings", "check_topic", "secret"]
+
+VERSION = 2
 
 _Section = TypeVar("_Section")
-
-
-def secret(variable: str | None) -> str | None:
-    """The value of the environment variable that a setting names."""
-    if variable is not None and not os.environ.get(variable):
-        raise InputError(f"the environment variable {variable} is not set: it must hold a secret")
-    return None if variable is None else os.environ[variable]
-
-
-def check_topic(name: str, topic: object) -> None:
-    if not isinstance(topic, str) or not re.fullmatch(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}", topic):
-        raise InputError(f"{name} must be 1 to 249 letters, digits, '.', '_' or '-', not {topic!r}")
-
-
-def _check_variable(name: str, variable: object) -> None:
-    # The value is not echoed: a mistaken one may be the secret itself.
-    if variable is not None and not (
-        isinstance(variable, str) and re.fullmatch(r"[A-Z_][A-Z0-9_]*", variable)
-    ):
-        raise InputError(f"{name} must be the name of an environment variable, in capitals, not the secret")
-
-
-def _check_path(name: str, path: object) -> None:
-    # A worker runs in a directory of Storm's choosing.
-    if not (isinstance(path, str) and os.path.isabs(path)):
-        raise InputError(f"{name} must be an absolute path, not {path!r}")
 
 
 def _check_sink(sink: object) -> None:
@@ -64,7 +40,28 @@ def _check_sink(sink: object) -> None:
     if url.get_backend_name() not in BACKENDS:
         raise InputError(f"sink must be a PostgreSQL or SQLite URL, not {url.get_backend_name()}")
     if url.get_backend_name() == "sqlite":
-        _check_path("the file of an SQLite sink", url.database)
+        check_path("the file of an SQLite sink", url.database)
+
+
+def _checked_offsets(skip_to: object) -> int | dict[str, int]:
+    if not isinstance(skip_to, Mapping):
+        return whole_number("skip_to", skip_to, 0)
+    if not all(re.fullmatch(r"0|[1-9][0-9]{0,8}", str(partition)) for partition in skip_to):
+        raise InputError(
+            'skip_to must be an offset, or offsets by topic partition such as {"0": 17, "2": 40}'
+        )
+    return {str(partition): whole_number("skip_to", offset, 0) for partition, offset in skip_to.items()}
+
+
+def _checked_jump(jump: str, window: Span | None) -> str:
+    if window is None:
+        raise InputError("max_time_jump has no effect without a window")
+    with contextlib.suppress(InputError):
+        if Span.parse(jump).in_seconds == window.in_seconds:
+            return str(Span.parse(jump))
+    raise InputError(
+        f"max_time_jump must be a length of time, written like the window {window}, not {jump!r}"
+    )
 
 
 def _section(kind: type[_Section], values: object, place: str) -> _Section:
@@ -77,50 +74,6 @@ def _section(kind: type[_Section], values: object, place: str) -> _Section:
             hint = f"did you mean {close[0]!r}?" if close else f"known are {', '.join(known)}"
             raise InputError(f"unknown key {key!r} in {place}: {hint}")
     return kind(**values)
-
-
-@dataclass(frozen=True)
-class KafkaSettings:
-    """How to reach the brokers. `bootstrap` is HOST:PORT, or several with commas between."""
-
-    bootstrap: str = "127.0.0.1:9092"
-    security_protocol: str = "PLAINTEXT"
-    sasl_mechanism: str | None = None
-    sasl_username: str | None = None
-    sasl_password_env: str | None = None
-    ssl_cafile: str | None = None
-    ssl_certfile: str | None = None
-    ssl_keyfile: str | None = None
-    ssl_password_env: str | None = None
-
-    def __post_init__(self) -> None:
-        for server in self.servers if isinstance(self.bootstrap, str) else [""]:
-            match = re.fullmatch(r"(?:[\w.-]+|\[[\da-fA-F:.]+\]):(\d{1,5})", server, re.ASCII)
-            if match is None or not 0 < int(match[1]) < 65536:
-                raise InputError("the Kafka address must be HOST:PORT, or several with commas between")
-        if self.security_protocol not in SECURITY_PROTOCOLS:
-            raise InputError(f"security_protocol must be one of {', '.join(SECURITY_PROTOCOLS)}")
-        for name, value in vars(self).items():
-            feature = name.partition("_")[0].upper()
-            if value is None or feature not in ("SASL", "SSL"):
-                continue
-            if feature not in self.security_protocol:
-                raise InputError(f"{name} has no effect with security_protocol {self.security_protocol}")
-            if name.endswith("_env"):
-                _check_variable(name, value)
-            elif name.endswith("file"):
-                _check_path(name, value)
-        if "SASL" in self.security_protocol:
-            if self.sasl_mechanism not in SASL_MECHANISMS:
-                raise InputError(f"sasl_mechanism must be one of {', '.join(SASL_MECHANISMS)}")
-            if not (isinstance(self.sasl_username, str) and self.sasl_username and self.sasl_password_env):
-                raise InputError(f"{self.security_protocol} needs sasl_username and sasl_password_env")
-        if (self.ssl_keyfile or self.ssl_password_env) and not self.ssl_certfile:
-            raise InputError("a client key needs its certificate in ssl_certfile")
-
-    @property
-    def servers(self) -> list[str]:
-        return [server.strip() for server in self.bootstrap.split(",")]
 
 
 @dataclass(frozen=True)
@@ -143,28 +96,58 @@ class Settings:
     max_pending: int = 4
     replay: bool = False
     message_timeout: int = 120
-    skip_to: int = 0
+    skip_to: int | dict[str, int] = 0
+    fields: Fields | None = None
+    record_timestamps: bool = False
+    max_time_jump: str | None = None
+    idle_timeout: float = 5.0
+    allow_compaction: bool = False
+    consumer_group: str | None = "streambc"
     # Not a key of its own: whether `options` was given with a method.
     names_method: bool = field(default=True, metadata={"derived": True})
 
     def __post_init__(self) -> None:
         _check_sink(self.sink)
-        _check_variable("sink_password_env", self.sink_password_env)
-        _check_path("bd_directory", self.bd_directory)
+        check_variable("sink_password_env", self.sink_password_env)
+        check_path("bd_directory", self.bd_directory)
         if self.initial_graph is not None:
-            _check_path("initial_graph", self.initial_graph)
+            check_path("initial_graph", self.initial_graph)
         for name in ("partitions", "aggregators", "top_k", "batch_limit", "max_pending"):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
         object.__setattr__(self, "message_timeout", whole_number("message_timeout", self.message_timeout, 5))
-        object.__setattr__(self, "skip_to", whole_number("skip_to", self.skip_to, 0))
-        if not isinstance(self.replay, bool):
-            raise InputError(f"replay must be true or false, not {self.replay!r}")
+        for name in ("replay", "record_timestamps", "allow_compaction"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        self._check_topics()
+        self._check_input()
+
+    def _check_topics(self) -> None:
         check_topic("topic", self.topic)
         check_topic("dead_letter_topic", self.dead_letter_topic)
         if self.top_topic is not None:
             check_topic("top_topic", self.top_topic)
         if len(set(self.topics)) < len(self.topics):
             raise InputError("topic, dead_letter_topic and top_topic must be three different topics")
+        if self.consumer_group is not None:
+            check_topic("consumer_group", self.consumer_group)
+
+    def _check_input(self) -> None:
+        object.__setattr__(self, "skip_to", _checked_offsets(self.skip_to))
+        object.__setattr__(self, "idle_timeout", positive_number("idle_timeout", self.idle_timeout))
+        if self.fields is not None:
+            object.__setattr__(self, "fields", Fields.parse(self.fields))
+        if self.max_time_jump is not None:
+            object.__setattr__(self, "max_time_jump", _checked_jump(self.max_time_jump, self.window))
+
+    @property
+    def window(self) -> Span | None:
+        return Span.parse(self.options.window) if self.options.window else None
+
+    @property
+    def skipped_offsets(self) -> dict[int, int]:
+        """`skip_to` by topic partition. A bare number is an offset of partition 0."""
+        offsets = self.skip_to if isinstance(self.skip_to, dict) else {"0": self.skip_to}
+        return {int(partition): offset for partition, offset in offsets.items()}
 
     @property
     def topics(self) -> list[str]:
@@ -187,6 +170,7 @@ class Settings:
 
     def to_mapping(self) -> dict[str, Any]:
         values: dict[str, Any] = {"version": VERSION, **asdict(self)}
+        values["fields"] = self.fields and self.fields.to_json()
         if not values.pop("names_method"):
             del values["options"]["method"]
         return values

@@ -7,10 +7,13 @@ from typing import Any
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError
 
+from streambc.storm.kafka.oauth import token_provider
 from streambc.storm.settings import KafkaSettings, secret
 
 # Well under the 30 s of silence after which Storm kills a component.
 TIMEOUT_MS = 8000
+# Its value is "RUN NUMBER", by which the spout puts a published file back in order across topic partitions.
+SEQUENCE_HEADER = "streambc-sequence"
 
 
 def _connection(kafka: KafkaSettings) -> dict[str, Any]:
@@ -24,6 +27,7 @@ def _connection(kafka: KafkaSettings) -> dict[str, Any]:
         "sasl_mechanism": kafka.sasl_mechanism,
         "sasl_plain_username": kafka.sasl_username,
         "sasl_plain_password": secret(kafka.sasl_password_env),
+        "sasl_oauth_token_provider": token_provider(kafka),
         "ssl_cafile": kafka.ssl_cafile,
         "ssl_certfile": kafka.ssl_certfile,
         "ssl_keyfile": kafka.ssl_keyfile,
@@ -73,7 +77,7 @@ def admin(kafka: KafkaSettings) -> KafkaAdminClient:
 
 
 def create_topics(kafka: KafkaSettings, topics: Iterable[str]) -> None:
-    """Create those that are absent with one partition each, which gives their records one order."""
+    """Create those that are absent, with one partition each."""
     with admin(kafka) as client:
         if absent := set(topics) - set(client.list_topics()):
             client.create_topics({topic: {"num_partitions": 1} for topic in absent}, wait_for_metadata=True)

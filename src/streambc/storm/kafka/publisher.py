@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 
 from kafka import KafkaProducer
-from kafka.errors import KafkaError
+from kafka.errors import KafkaError, MessageSizeTooLargeError, RecordListTooLargeError
 
 from streambc.sinks.ports import Message, OutageError
 from streambc.storm.kafka.clients import TIMEOUT_MS, abandon
+from streambc.storm.protocol.ports import TooLargeError
 
 
 class KafkaPublisher:
@@ -27,7 +28,9 @@ class KafkaPublisher:
                 receipt.get(TIMEOUT_MS / 1000)
         except (KafkaError, OSError) as error:
             self.close()  # or what it still holds would pile up with each retry
-            raise OutageError(f"cannot publish to the Kafka topic {self._topic}: {error}") from None
+            too_large = isinstance(error, MessageSizeTooLargeError | RecordListTooLargeError)
+            failure = TooLargeError if too_large else OutageError
+            raise failure(f"cannot publish to the Kafka topic {self._topic}: {error}") from None
 
     def close(self) -> None:
         producer, self._producer = self._producer, None

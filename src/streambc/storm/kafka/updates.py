@@ -2,19 +2,20 @@
 
 import contextlib
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from kafka.errors import KafkaError
 
 from streambc.errors import InputError, StreamBCError
-from streambc.formats.messages import encode_message
+from streambc.formats.messages import encode_key, encode_message
 from streambc.formats.text import counted
 from streambc.graph.updates import Update, epoch_seconds
 from streambc.storm.kafka import clients
+from streambc.storm.protocol.merge import DELIVERY_TIMEOUT
 from streambc.storm.settings import KafkaSettings
 
-_DELIVERY_TIMEOUT = 60  # seconds that the brokers may be away
 _SECONDS_TO_STOP = 3
 _YEAR = 365 * 86400
 # The producer's own buffer has no limit.
@@ -40,12 +41,17 @@ def paced(updates: Iterable[Update], speed: float, notice: Callable[[str], None]
 
 
 class UpdateProducer:
-    """Sends updates to the topology's input topic. `confirmed` counts those that the brokers have stored."""
+    """Sends updates to the topology's input topic. `confirmed` counts those that the brokers have stored.
 
-    def __init__(self, kafka: KafkaSettings, topic: str) -> None:
+    Records are keyed by edge. In a topic of several partitions they are numbered too, since vertex removals
+    and windows need one order over all edges.
+    """
+
+    def __init__(self, kafka: KafkaSettings, topic: str, directed: bool = False) -> None:
         self.confirmed = 0
         self._kafka = kafka
         self._topic = topic
+        self._directed = directed
         self._failure: BaseException | None = None
 
     def send(self, updates: Iterable[Update]) -> None:
@@ -53,7 +59,7 @@ class UpdateProducer:
         try:
             self._check_topic()
             producer = clients.producer(
-                self._kafka, batch_size=2**18, delivery_timeout_ms=1000 * _DELIVERY_TIMEOUT
+                self._kafka, batch_size=2**18, delivery_timeout_ms=1000 * DELIVERY_TIMEOUT
             )
             try:
                 self._send(producer, updates)
@@ -73,21 +79,23 @@ class UpdateProducer:
         with clients.admin(self._kafka) as admin:
             if self._topic not in admin.list_topics():
                 raise InputError(f"Kafka at {self._kafka.bootstrap} has no topic {self._topic}")
-            partitions = len(admin.describe_topics([self._topic])[0]["partitions"])
-        if partitions != 1:
-            raise InputError(f"the topic {self._topic} has {partitions} partitions; one order needs just one")
 
     def _send(self, producer: Any, updates: Iterable[Update]) -> None:
-        # Connect first, so that the first update is not held up and the pace holds from the start.
-        producer.partitions_for(self._topic)
+        # This connects too, so that the first update is not held up and the pace holds from the start.
+        is_single, run = len(producer.partitions_for(self._topic)) == 1, uuid.uuid4().hex[:12]
         for number, update in enumerate(updates, 1):
             if self._failure:
                 raise self._failure
-            record = producer.send(self._topic, encode_message(update), partition=0)
+            value, key = encode_message(update), encode_key(update, self._directed)
+            if is_single:  # and partitions added meanwhile stay unused, since these records have no numbers
+                record = producer.send(self._topic, value, key, partition=0)
+            else:
+                headers = [(clients.SEQUENCE_HEADER, f"{run} {number}".encode())]
+                record = producer.send(self._topic, value, key, headers)
             record.add_callback(self._confirm).add_errback(self._fail)
             if number - self.confirmed > _MOST_IN_FLIGHT:
-                producer.flush(_DELIVERY_TIMEOUT)
-        producer.flush(_DELIVERY_TIMEOUT)
+                producer.flush(DELIVERY_TIMEOUT)
+        producer.flush(DELIVERY_TIMEOUT)
         if self._failure:
             raise self._failure
 

@@ -5,11 +5,11 @@ import logging
 from pathlib import Path
 
 from streambc.errors import StateError
-from streambc.formats.reading import needs_sorting, read_updates, sorted_by_time
-from streambc.graph.options import Span
+from streambc.formats.reading import ReadOptions, needs_sorting, read_updates, sorted_by_time
 from streambc.graph.updates import Update
 from streambc.sinks.sql import SqlStore
 from streambc.storm.kafka import clients
+from streambc.storm.kafka.group import GroupMirror
 from streambc.storm.kafka.publisher import KafkaPublisher
 from streambc.storm.kafka.source import KafkaSource
 from streambc.storm.protocol.aggregator import AggregatorLogic
@@ -26,16 +26,26 @@ log = logging.getLogger(__name__)
 
 def read_initial_graph(settings: Settings) -> list[Update]:
     """The updates of the initial graph's file, in the order in which `streambc run` would apply them."""
-    window = Span.parse(settings.options.window) if settings.options.window else None
-    updates = list(read_updates(str(settings.initial_graph), in_time_order=bool(window), notice=log.info))
+    window, options = settings.window, settings.options
+    reading = ReadOptions(directed=options.directed, weighting=options.weighting)
+    path = str(settings.initial_graph)
+    updates = list(read_updates(path, reading, in_time_order=bool(window), notice=log.info))
     return sorted_by_time(updates, window) if needs_sorting(updates, window) else updates
 
 
 def open_spout(settings: Settings, emit: SpoutEmit) -> SpoutLogic:
     source, clock = KafkaSource(settings.kafka, settings.topic), Clock()
-    reader = TopicReader(settings.topic, source, _publisher(settings, settings.dead_letter_topic), clock)
+    reader = TopicReader(settings, source, _publisher(settings, settings.dead_letter_topic), clock)
+    group = settings.consumer_group
+    mirror = GroupMirror(settings.kafka, group, settings.topic) if group else None
     return SpoutLogic(
-        settings, SqlStore(settings.sink_url()), reader, lambda: read_initial_graph(settings), emit, clock
+        settings,
+        SqlStore(settings.sink_url()),
+        reader,
+        lambda: read_initial_graph(settings),
+        emit,
+        clock,
+        mirror,
     )
 
 

@@ -21,23 +21,34 @@ class StepsMessage(NamedTuple):
     committed: int  # how many of the epoch's batches the spout knows to be committed
 
 
+class InputReport(NamedTuple):
+    """What the spout has to say about its input: the batch's counts, and the present state. See Health."""
+
+    rejected: int
+    ignored_keys: dict[str, int]
+    dead_letters: list[dict[str, Any]]
+    lag: int | None
+    problem: str | None
+    held_up: str | None
+    warnings: list[str]
+
+
 class GraphMessage(NamedTuple):
     """From the spout to the sink: the batch's changes to the labelled graph, and the input's position."""
 
     changes: GraphChanges | None  # None for a probe
-    published_at: np.ndarray  # of each update
+    published_at: np.ndarray  # of each record that was not rejected
     position: int
     bookmarks: dict[str, Any]
     ready: bool  # False until the initial graph is in
-    rejected: int
-    lag: int | None
+    report: InputReport
     more_coming: bool  # another batch follows at once, so the commit may wait for it
-    problem: str | None
     method: str  # as the status names it: under auto, that of the next batch to go step by step
 
     @classmethod
     def decode(cls, fields: Fields) -> Self:
-        return cls(**fields)._replace(changes=fields["changes"] and GraphChanges(*fields["changes"]))
+        changes = fields["changes"] and GraphChanges(*fields["changes"])
+        return cls(**fields)._replace(changes=changes, report=InputReport(*fields["report"]))
 
 
 class DeltaMessage(NamedTuple):

@@ -10,9 +10,10 @@ from streambc.engine.planner import record_work
 from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import ChangedRows, Commit, FencedError, OutageError, Publisher, Store, Stored
+from streambc.store.health import DEAD_LETTERS_KEPT, Health, count_keys
 from streambc.storm import wire
 from streambc.storm.protocol.bolt import BoltLogic
-from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, TotalsMessage
+from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, InputReport, TotalsMessage
 from streambc.storm.protocol.outbox import Outbox
 from streambc.storm.protocol.ports import Clock, Collector, Handle, showing_refusals
 from streambc.storm.settings import Settings
@@ -21,6 +22,13 @@ log = logging.getLogger(__name__)
 
 _COMMIT_SHARE = 0.1  # of the time goes to commits while there is a backlog
 _RETRY_INTERVAL = 1.0
+
+
+def _record_input(health: Health, report: InputReport) -> None:
+    health.rejected += report.rejected
+    health.lag, health.held_up, health.warnings = report.lag, report.held_up, report.warnings
+    count_keys(health.ignored_keys, report.ignored_keys.items())
+    health.dead_letters = [*health.dead_letters, *report.dead_letters][-DEAD_LETTERS_KEPT:]
 
 
 class SinkLogic(BoltLogic):
@@ -80,11 +88,11 @@ class SinkLogic(BoltLogic):
             for shard in shards:
                 pending.overwrite_totals(*shard.totals)
             self._publication_times.append(batch.published_at)
+            health.late = batch.changes.counts["late"]
         pending.position, pending.bookmarks = batch.position, batch.bookmarks
         health.updates += len(batch.published_at)
-        health.rejected += batch.rejected
-        health.lag = batch.lag
-        self._ready, self._problem, self._more_coming = batch.ready, batch.problem, batch.more_coming
+        _record_input(health, batch.report)
+        self._ready, self._problem, self._more_coming = batch.ready, batch.report.problem, batch.more_coming
         record_work(health, shards[0].work, max(shard.merge_seconds for shard in shards))
         health.batches -= not batch.changes  # a probe is no batch to a user
         health.method = batch.method

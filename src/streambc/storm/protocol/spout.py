@@ -15,10 +15,11 @@ from streambc.sinks.ports import CommitMetadata, OutageError, Store
 from streambc.storm import wire
 from streambc.storm.protocol.batch_policy import BatchPolicy
 from streambc.storm.protocol.lease import Lease
-from streambc.storm.protocol.messages import GraphMessage, StepsMessage
+from streambc.storm.protocol.messages import GraphMessage, InputReport, StepsMessage
 from streambc.storm.protocol.method_policy import MethodPolicy
-from streambc.storm.protocol.ports import Clock, SpoutEmit, showing_refusals
-from streambc.storm.protocol.topic_reader import RecordBatch, TopicReader
+from streambc.storm.protocol.ports import Clock, OffsetMirror, SpoutEmit, showing_refusals
+from streambc.storm.protocol.records import RecordBatch
+from streambc.storm.protocol.topic_reader import TopicReader
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ class SpoutLogic:
         read_initial_graph: Callable[[], Iterable[Update]],
         emit: SpoutEmit,
         clock: Clock,
+        mirror: OffsetMirror | None = None,
     ) -> None:
         self._settings, self._store, self._reader, self._emit, self._clock = (
             settings,
@@ -59,13 +61,14 @@ class SpoutLogic:
             emit,
             clock,
         )
-        self._read_initial_graph = read_initial_graph
+        self._read_initial_graph, self._mirror = read_initial_graph, mirror
         self._policy, self._lease = BatchPolicy(settings), Lease(clock)
         self._methods = MethodPolicy(settings.partitions)
         self._epoch, self._is_open = 0, False
         self._open_at = self._backoff = 0.0
         # The batches with records that await their commit, and whether each has the pipeline to itself.
         self._in_flight: dict[int, bool] = {}
+        self._offsets_after: dict[int, list[int]] = {}  # each batch that awaits its commit
         self._unsent: list[tuple[str, wire.Piece]] = []
 
     @property
@@ -95,6 +98,10 @@ class SpoutLogic:
             self._in_flight, self._has_news = left, True
             if self._committed > 1 and not left:
                 self._backoff = 0.0
+            offsets = self._offsets_after[int(batch)]
+            self._offsets_after = {at: each for at, each in self._offsets_after.items() if at > int(batch)}
+            if self._mirror:
+                self._mirror.note(offsets)
 
     def fail(self, tuple_id: str) -> None:
         """A timeout proves nothing: the batch may still be at work, which starting over would repeat."""
@@ -106,6 +113,8 @@ class SpoutLogic:
             self._back_off()
 
     def close(self) -> None:
+        if self._mirror:
+            self._mirror.close()
         self._reader.close()
         self._store.close()
 
@@ -147,29 +156,24 @@ class SpoutLogic:
         self._policy.start(self._graph, stored.metadata.health)
         self._policy.use(self._methods.chosen)
         self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
-        self._in_flight = {}
+        self._in_flight, self._offsets_after = {}, {}
+        self._reader.follow(stored.snapshot.graph.clock.get("newest"))
         log.info(
-            "opened epoch %d at offset %d, with the method %s",
+            "opened epoch %d at position %d, with the method %s",
             self._epoch,
             self._reader.position,
             self._methods.chosen,
         )
-        if self._reader.position > stored.metadata.position:
-            log.warning(
-                "skip_to leaves out offsets %d to %d", stored.metadata.position, self._reader.position - 1
-            )
         self._prepare(RecordBatch())
 
     def _resume_from(self, metadata: CommitMetadata) -> None:
         self._has_initial_graph = metadata.bookmarks.get("initial_graph", False)
         if self._awaits_initial_graph and metadata.position:
             raise StateError(
-                f"{self._store.name} was started without an initial graph, and is at offset "
+                f"{self._store.name} was started without an initial graph, and is at position "
                 f"{metadata.position:,}: drop initial_graph, or start a new sink"
             )
-        self._reader.start_at(
-            max(metadata.position, self._settings.skip_to), metadata.bookmarks.get("topic", {})
-        )
+        self._reader.start_at(metadata.position, metadata.bookmarks.get("topic", {}), metadata.health)
 
     @property
     def _awaits_initial_graph(self) -> bool:
@@ -190,6 +194,7 @@ class SpoutLogic:
             graph = keep_lightest(self._read_initial_graph(), options.weighting, options.directed)
             steps, self._has_initial_graph = self._graph.apply(graph), True
             self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
+            self._reader.follow(self._graph.changes().clock.get("newest"))
         else:
             self._take_records()
         if not self._unsent and self._clock.now() >= self._probe_due():
@@ -212,8 +217,9 @@ class SpoutLogic:
             room = self._policy.limit(len(records) + (reader.lag or 0)) - len(records)
             if wait <= 0 or room <= 0 or not reader.read_into(records, room, wait):
                 break
-        log.debug("batch %d has offsets %d to %d", self._batch, start, reader.position - 1)
+        log.debug("batch %d has positions %d to %d", self._batch, start, reader.position - 1)
         steps = self._graph.apply(records.updates, self._settings.replay)
+        self._graph.counts["future"] += records.outliers
         self._prepare(records, steps, self._policy.recomputes(len(steps)))
 
     def _burst_wait(self, records: RecordBatch, gather_until: float) -> float:
@@ -250,10 +256,8 @@ class SpoutLogic:
             position=reader.position,
             bookmarks={"topic": reader.bookmark, "initial_graph": self._has_initial_graph},
             ready=not self._awaits_initial_graph,
-            rejected=records.rejected,
-            lag=reader.lag,
+            report=self._report(records),
             more_coming=steps is not None and bool(reader.lag) and not alone,
-            problem=reader.problem,
             method=self._methods.chosen,
         )
         for stream, fields in (wire.STEPS, for_bolts._asdict()), (wire.GRAPH_CHANGES, for_sink._asdict()):
@@ -261,4 +265,11 @@ class SpoutLogic:
             self._unsent += [(stream, piece) for piece in pieces]
         if self._committed == self._batch:
             self._waiting_since = self._clock.now()
+        self._offsets_after[self._batch] = reader.offsets
         self._batch += 1
+
+    def _report(self, records: RecordBatch) -> InputReport:
+        reader, mirror = self._reader, self._mirror
+        warnings = reader.warnings + ([mirror.problem] if mirror and mirror.problem else [])
+        counts = records.rejected, records.ignored_keys, records.dead_letters
+        return InputReport(*counts, reader.lag, reader.problem, reader.held_up, warnings)
