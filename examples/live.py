@@ -1,12 +1,12 @@
 """Kafka, Storm and the dashboard on this machine, with a stream flowing until Ctrl-C. `make live` runs this.
 
-The characters of Les Misérables start out linked as in the novel (Knuth's data, which NetworkX ships).
-Then, a few times a second, two of them meet or two fall out.
+The stream is that of story.py. A new state first catches up on the last 30 hours of it, so that the
+dashboard has a past to show.
 """
 
 import argparse
 import contextlib
-import random
+import itertools
 import signal
 import sys
 import time
@@ -15,31 +15,20 @@ from pathlib import Path
 
 import networkx as nx
 from background import BackgroundLocal
+from story import NOVEL, backstory_times, story
 
 from streambc.errors import StreamBCError
-from streambc.graph.updates import Op, Update
 from streambc.sinks.reader import open_scores
 from streambc.storm.kafka.updates import UpdateProducer
 from streambc.storm.local.service import LOOPBACK, Service, free_port, is_listening
 
-UPDATES_PER_SECOND = 4
+STEPS_PER_SECOND = 2
 
 
-def encounters(graph: nx.Graph, edges: int) -> Iterator[Update]:
-    """Mostly friends of friends meet. The graph stays near this many edges."""
+def clock() -> Iterator[float]:
     while True:
-        time.sleep(1 / UPDATES_PER_SECOND)
-        if graph.number_of_edges() > edges + random.randint(-10, 10):
-            u, v = random.choice(list(graph.edges))
-            graph.remove_edge(u, v)
-            yield Update(Op.REMOVE, u, v, time.time())
-            continue
-        u = random.choice(list(graph))
-        near = [far for friend in graph[u] for far in graph[friend]] if random.random() < 0.9 else []
-        v = random.choice(near or list(graph))
-        if u != v and not graph.has_edge(u, v):
-            graph.add_edge(u, v)
-            yield Update(Op.ADD, u, v, time.time())
+        time.sleep(1 / STEPS_PER_SECOND)
+        yield time.time()
 
 
 def usual_or_free(port: int) -> int:
@@ -50,11 +39,11 @@ def usual_or_free(port: int) -> int:
 
 
 def main(directory: Path) -> None:
-    novel = nx.les_miserables_graph()
     directory.mkdir(parents=True, exist_ok=True)
     initial = directory.resolve() / "les-miserables.txt"
-    nx.write_edgelist(novel, initial, data=False)
-    local = BackgroundLocal(directory / "state", "--graph", str(initial), "-p", "2", port=usual_or_free(9092))
+    nx.write_edgelist(NOVEL, initial, data=False)
+    flags = "--graph", str(initial), "-p", "2", "--every", "5m"
+    local = BackgroundLocal(directory / "state", *flags, port=usual_or_free(9092))
     port = usual_or_free(8750)
     serve = [sys.executable, "-m", "streambc", "serve", "--state", str(local.state), "--port", str(port)]
     dashboard = Service("dashboard", serve, local.logs)
@@ -69,13 +58,13 @@ def main(directory: Path) -> None:
         dashboard.wait_until(lambda: is_listening(port))
         with open_scores(local.state) as scores:
             snapshot = scores.read()
-        graph = nx.empty_graph(snapshot.vertex_scores())
-        graph.add_edges_from(snapshot.edge_scores())
+        present = time.time()
+        times = itertools.chain([] if snapshot.position else backstory_times(present), clock())
         print(
             f"Updates are flowing into the topic edges at {local.kafka.bootstrap}. Ctrl-C stops everything."
         )
         print(f"Dashboard: http://{LOOPBACK}:{port}/", flush=True)
-        UpdateProducer(local.kafka, "edges").send(encounters(graph, novel.number_of_edges()))
+        UpdateProducer(local.kafka, "edges").send(story(snapshot.edge_scores(), present, times))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,8 @@ from urllib.parse import urlencode, urlsplit
 import numpy as np
 
 from streambc import Betweenness
+from streambc.engine.embedded import Engine
+from streambc.graph.updates import Op, Update
 from streambc.monitor.api import answer
 from streambc.monitor.watcher import Watcher
 from streambc.sinks.ports import ChangedRows, Commit
@@ -23,10 +25,13 @@ from streambc.store.checkpoint import read_checkpoint
 
 TOKEN = "a-token-for-these-tests"
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
+HOUR, DAY = 3600, 86400
+NOW = 1_717_156_800  # noon on Friday 31 May 2024, in UTC
 LETTERS = [
     {"time": 1.7e9, "partition": 0, "offset": 4, "reason": "it has no target", "message": '{"source":"a"}'},
     {"time": 1.7e9 + 60, "partition": 2, "offset": 9, "reason": MARKUP, "message": MARKUP},
 ]
+_OPS = {("+", 2): Op.ADD, ("-", 2): Op.REMOVE, ("+", 1): Op.ADD_VERTEX, ("-", 1): Op.REMOVE_VERTEX}
 
 
 class Reply(NamedTuple):
@@ -88,6 +93,13 @@ def serving(*arguments, token=""):
 def store(state, updates, **settings):
     with Betweenness(state=state, partitions=2, **settings) as bc:
         bc.apply(updates, replay=True)
+
+
+def store_moments(state, moments, **settings):
+    """Commit each batch of {time: updates} at its time."""
+    for moment, updates in moments.items():
+        with Engine(state, partitions=1, **settings) as engine:
+            engine.apply([Update(_OPS[sign, len(ends)], *ends, time=moment) for sign, *ends in updates])
 
 
 def added(edges):

@@ -5,10 +5,8 @@ import pytest
 from streambc.monitor.drops import DropWindow, RecordCounts
 from streambc.monitor.status import state_of, status
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
-from tests.monitor.harness import LETTERS, Bystander, added, serving, sink_of, store
+from tests.monitor.harness import DAY, LETTERS, Bystander, added, serving, sink_of, store
 from tests.monitor.test_metrics import scrape
-
-DAY = 86400
 
 
 def timed(time, count):

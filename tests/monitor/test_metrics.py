@@ -1,11 +1,13 @@
 import re
 
+import networkx as nx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from streambc import Betweenness
+from streambc.monitor.metrics import exposition
 from streambc.store.checkpoint import read_checkpoint
-from tests.monitor.harness import serving
+from tests.monitor.harness import Bystander, added, serving, store, store_moments
 from tests.support import ROOT
 
 # Five additions, one removal, two repeats, a removal of nothing and a self loop.
@@ -65,8 +67,31 @@ def test_values_agree_with_a_known_stream(tmp_path):
     assert buckets == sorted(buckets)
 
 
-def test_every_metric_is_documented(server):
+def test_scores_have_gauges_only_when_asked_for_and_only_the_top_and_the_watched(server, novel, tmp_path):
+    assert [name for name in scrape(server) if "score" in name or "share" in name] == []
+    awkward = 'a "quoted"\\\nlabel'
+    graph = nx.relabel_nodes(novel, {"Myriel": awkward})
+    store_moments(tmp_path, {None: added(graph.edges)}, watch=["Cosette", "Valjean", "Nobody"])
+    with serving("--state", tmp_path, "--score-metrics", 2) as asked:
+        asked.wait_for(position=254)
+        found = scrape(asked)
+
+    def gauge(name):
+        return {key.split(" ", 1)[1]: value for key, value in found.items() if key.startswith(f"{name} ")}
+
+    for name, normalized in ("vertex_score", False), ("vertex_share", True):
+        scores = nx.betweenness_centrality(graph, normalized=normalized) | {"Nobody": 0}
+        assert gauge(name) == pytest.approx({x: scores[x] for x in ("Valjean", awkward, "Cosette", "Nobody")})
+    cosette = 1 + sum(score > scores["Cosette"] for score in scores.values())
+    assert gauge("vertex_rank") == {"Valjean": 1, awkward: 2, "Cosette": cosette}
+    assert found["unlisted_vertex_share"] == pytest.approx(scores["Gavroche"])
+    edges = sorted(nx.edge_betweenness_centrality(graph).values())[-2:]
+    assert sorted(gauge("edge_share").values()) == pytest.approx(edges)
+
+
+def test_every_metric_is_documented(tmp_path):
     manual = (ROOT / "docs" / "monitoring.md").read_text()
-    names = re.findall(r"# TYPE streambc_(\w+)", server.request("/metrics").body.decode())
+    store(tmp_path, added(["ab"]))
+    names = re.findall(r"# TYPE streambc_(\w+)", exposition(Bystander(tmp_path).look(), 30, top=1).decode())
     assert len(names) > 20
     assert [name for name in names if f"`{name}" not in manual] == []

@@ -1,46 +1,13 @@
 """The dashboard in headless Chromium."""
 
-import shutil
 import time
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from streambc import Betweenness
 from streambc.store.checkpoint import read_checkpoint
 from tests.monitor.harness import LETTERS, MARKUP, TOKEN, added, commit_to_sink, serving, sink_of, store
-from tests.support import require
-
-QUIET_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    require(path, "chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET_FLAGS)
-
-
-@pytest.fixture
-def page(browser):
-    """Any script error, breach of the content policy or request to another host fails the test."""
-    page, faults = browser.new_page(), []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request))
-    yield page
-    page.close()
-    assert faults == []
 
 
 def test_the_page_follows_a_stream_from_before_it_starts(page, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from streambc import Betweenness
 from streambc.engine.embedded import Engine
 from streambc.graph.updates import Op, Update
-from streambc.monitor.history import MOST_POINTS, History
+from streambc.monitor.recent import MOST_POINTS, RecentScores
 from streambc.monitor.score_index import ScoreIndex
 from streambc.monitor.status import state_of, status
 from streambc.store.checkpoint import FILE_NAME, read_checkpoint, write_checkpoint
@@ -51,7 +51,7 @@ def test_risers_are_those_whose_share_grew(tmp_path):
 
 
 def test_history_is_bounded_in_points_and_in_vertices():
-    score_index, history = index_of(nx.path_graph(1200).edges), History()
+    score_index, history = index_of(nx.path_graph(1200).edges), RecentScores()
     for second in range(3 * MOST_POINTS):
         history = history.after(score_index, second)
     middle, end = history.of(["600", "0"], 10 * MOST_POINTS)

@@ -10,7 +10,7 @@ from importlib import resources
 from typing import Any
 
 from streambc.monitor import api, metrics
-from streambc.monitor.api import Refusal
+from streambc.monitor.query import Refusal
 from streambc.monitor.status import status
 from streambc.monitor.watcher import Watcher
 
@@ -67,9 +67,15 @@ class App:
     The page's own files hold no data and need no token. Everything else does, if there is one.
     """
 
-    def __init__(self, watcher: Watcher, token: str | None = None, stale_after: float = 30.0) -> None:
+    def __init__(
+        self,
+        watcher: Watcher,
+        token: str | None = None,
+        stale_after: float = 30.0,
+        score_metrics: int | None = None,
+    ) -> None:
         self._watcher, self._token, self._stale_after = watcher, token, stale_after
-        self._files = _page_files()
+        self._score_metrics, self._files = score_metrics, _page_files()
 
     def __call__(self, environ: dict[str, Any], start_response: Callable[..., Any]) -> list[bytes]:
         try:
@@ -92,7 +98,7 @@ class App:
         if self._token is not None:
             self._require_token(self._token, environ.get("HTTP_AUTHORIZATION", ""))
         if path == "/metrics":
-            return metrics.CONTENT_TYPE, metrics.exposition(view, self._stale_after)
+            return metrics.CONTENT_TYPE, metrics.exposition(view, self._stale_after, self._score_metrics)
         route = path.removeprefix(api.PREFIX)
         if route == "status":
             return _json(status(view, self._stale_after))

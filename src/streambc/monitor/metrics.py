@@ -9,6 +9,7 @@ from prometheus_client.registry import Collector
 
 from streambc.graph.options import AUTO, METHODS
 from streambc.monitor.score_index import Json
+from streambc.monitor.score_metrics import label_value, score_gauges
 from streambc.monitor.status import STATES, status
 from streambc.monitor.watcher import View
 from streambc.store.health import LATENCY_BOUNDS, Health
@@ -49,9 +50,7 @@ def _labelled(
 ) -> Metric:
     metric = family(f"streambc_{name}", text, labels=[label])
     for key, value in values.items():
-        metric.add_metric(
-            [key.encode(errors="backslashreplace").decode()], value
-        )  # JSON allows lone surrogates
+        metric.add_metric([label_value(key)], value)
     return metric
 
 
@@ -98,8 +97,8 @@ def _of_health(health: Health) -> Iterator[Metric]:
 class _ViewCollector(Collector):
     """Hands one view's figures to the Prometheus client."""
 
-    def __init__(self, view: View, stale_after: float) -> None:
-        self._view, self._status = view, status(view, stale_after)
+    def __init__(self, view: View, stale_after: float, top: int | None) -> None:
+        self._view, self._status, self._top = view, status(view, stale_after), top
 
     def collect(self) -> Iterator[Metric]:
         states = {state: state == self._status["state"] for state in STATES}
@@ -108,9 +107,12 @@ class _ViewCollector(Collector):
             yield from _of_status(self._status)
             yield from _of_input(self._status)
             yield from _of_health(self._view.metrics.health)
+            if self._top is not None:
+                yield from score_gauges(self._view.score_index, self._top)
 
 
-def exposition(view: View, stale_after: float) -> bytes:
+def exposition(view: View, stale_after: float, top: int | None = None) -> bytes:
+    """The `top` leaders and the watch list get gauges of their scores, unless `top` is None."""
     registry = CollectorRegistry()
-    registry.register(_ViewCollector(view, stale_after))
+    registry.register(_ViewCollector(view, stale_after, top))
     return generate_latest(registry)

@@ -13,7 +13,7 @@ from streambc.store.snapshot import Snapshot, scales
 Json = dict[str, Any]
 
 MOST_RESULTS = 1000
-_LINKS_PER_NEIGHBOUR = 3
+LINKS_PER_NEIGHBOUR = 3
 
 
 def _folded(text: str) -> str:
@@ -87,7 +87,7 @@ class ScoreIndex:
         spokes = self._highest_edges(at_centre, count)
         neighbours = [x for x in dict.fromkeys(self._ends[spokes].reshape(-1).tolist()) if x != centre]
         among = np.isin(self._ends[:, 0], neighbours) & np.isin(self._ends[:, 1], neighbours)
-        links = self._highest_edges(among, _LINKS_PER_NEIGHBOUR * count)
+        links = self._highest_edges(among, LINKS_PER_NEIGHBOUR * count)
         return {
             "vertex": self.vertex(centre),
             "neighbours": [self.vertex(index) for index in neighbours],

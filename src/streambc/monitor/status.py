@@ -77,6 +77,8 @@ def status(view: View, stale_after: float) -> Json:
         **_of_distances(snapshot.options),
         "vertices": vertices,
         "edges": len(snapshot.edge_numbers),
+        "history": view.past and view.past.describe(),
+        "watch": list(snapshot.watch),
         "committed_at": health.committed_at,
         "age_seconds": max(0.0, time.time() - health.committed_at),
         "lag": health.lag,

@@ -1,4 +1,4 @@
-"""Follows the stored scores, so that a request never touches the disk or the database."""
+"""Follows the stored scores, so that only a request about the past touches the disk or the database."""
 
 import contextlib
 import threading
@@ -8,10 +8,12 @@ from dataclasses import dataclass, field, replace
 
 from streambc.errors import StreamBCError
 from streambc.monitor.drops import DropWindow, RecordCounts
-from streambc.monitor.history import History
 from streambc.monitor.metrics_window import MetricsWindow
+from streambc.monitor.past import Past, SharedHistory
+from streambc.monitor.recent import RecentScores
 from streambc.monitor.score_index import ScoreIndex
 from streambc.sinks.reader import ScoreReader
+from streambc.store.health import Health
 
 _INTERVAL = 1.0
 _LONGEST_RETRY = 10.0
@@ -26,13 +28,24 @@ class View:
     """
 
     score_index: ScoreIndex | None = None
-    history: History = field(default_factory=History)
+    past: Past | None = None
+    recent: RecentScores = field(default_factory=RecentScores)
     metrics: MetricsWindow = field(default_factory=MetricsWindow)
     drops: DropWindow = field(default_factory=DropWindow)
     error: str | None = None
     looked_at: float = 0.0
     reading_since: float | None = None
     reload_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class ApiData:
+    """What the API answers from, once a view has scores."""
+
+    index: ScoreIndex
+    past: Past
+    recent: RecentScores
+    health: Health
 
 
 class _TimeBudget:
@@ -62,6 +75,7 @@ class Watcher:
     ) -> None:
         self.view = View()
         self._scores, self._notice, self._clock = scores, notice, clock
+        self._history = SharedHistory(scores.history)
         self._revision: object = None
         self._reloaded_at = 0.0
         self._reloads, self._checks = _TimeBudget(), _TimeBudget()
@@ -88,7 +102,7 @@ class Watcher:
         except Exception as error:  # whatever it is, the page must say so and the next look may succeed
             known = isinstance(error, StreamBCError | OSError)
             reason = str(error) if known else f"{type(error).__name__}: {error}"
-            self.view = view = replace(before, error=reason)
+            self.view = view = replace(before, error=reason, past=before.past and before.past.cut_off(reason))
         if view.error != before.error:
             self._notice(view.error or "the scores can be read again")
         if view.score_index is before.score_index:
@@ -108,18 +122,20 @@ class Watcher:
         if view.score_index and (
             revision == self._revision or started < self._reloaded_at + self._reloads.period
         ):
-            return replace(view, metrics=view.metrics.after(self._scores.health(), started), error=None)
+            metrics = view.metrics.after(self._scores.health(), started)
+            past = view.past.with_stored() if view.past and view.past.problem else view.past
+            return replace(view, metrics=metrics, past=past, error=None)
         score_index = ScoreIndex(self._scores.read())
-        history = (
-            view.history if view.score_index and _continues(view.score_index, score_index) else History()
-        )
-        history = history.after(score_index, time.time())
+        continues = view.score_index and _continues(view.score_index, score_index)
+        recent = (view.recent if continues else RecentScores()).after(score_index, time.time())
+        past = Past(score_index.snapshot, self._history).with_stored()
         seconds = self._clock() - started
         self._revision, self._reloaded_at = revision, started
         self._reloads.note(seconds)
         return View(
             score_index,
-            history,
+            past,
+            recent,
             view.metrics.after(score_index.snapshot.health, started),
             view.drops.after(RecordCounts.of(score_index.snapshot), started),
             reload_seconds=seconds,

@@ -5,20 +5,35 @@ import { svg } from "./dom.js";
 const canvas = (name, ...children) =>
   svg("svg", { class: name, viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true }, ...children);
 
+// The outline of `points`, which are [x, y], and the area between it and `floor`. A y of null is a gap.
+// Across a step far longer than the usual one a value holds, so that a quiet spell does not look like a drift.
+export function linePath(points, leastRamp, floor) {
+  const steps = points.slice(1).map(([x], index) => x - points[index][0]);
+  const usual = steps.length > 6 ? steps.sort((a, b) => a - b)[steps.length >> 1] : 0;
+  const ramp = Math.max(leastRamp, 2 * usual);
+  const runs = [[]];
+  points.forEach(([x, y], index) => {
+    const [lastX, lastY] = points[index - 1] ?? [x, null];
+    if (y === null) return runs.push([]);
+    if (lastY !== null && x - lastX > ramp) runs.at(-1).push([x - ramp, lastY]);
+    runs.at(-1).push([x, y]);
+  });
+  const drawn = runs.filter((run) => run.length);
+  const line = (run) => `M${run.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}h0`;
+  const area = (run) => `${line(run)}V${floor}H${run[0][0].toFixed(1)}Z`;
+  return { line: drawn.map(line).join(""), area: drawn.map(area).join("") };
+}
+
 // `points` are [x, y]. Its height spans at least a tenth of the top value, so that noise looks flat.
-export function trend(points, from = points[0]?.[0], floor = null) {
-  if (points.length < 2) return canvas("trend");
-  const values = points.map(([, y]) => y);
+export function trend(points, floor = null) {
+  const values = points.map(([, y]) => y).filter((y) => y !== null);
+  if (values.length < 2) return canvas("trend");
   const high = Math.max(...values);
   const low = floor ?? Math.min(...values, 0.9 * high);
-  const width = points.at(-1)[0] - from || 1;
-  const placed = points.map(([x, y]) => [(100 * (x - from)) / width, 92 - (84 * (y - low)) / (high - low || 1)]);
-  const line = `M${placed.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
-  return canvas(
-    "trend",
-    svg("path", { class: "area", d: `${line}V100H${placed[0][0].toFixed(1)}Z` }),
-    svg("path", { class: "line", d: line }),
-  );
+  const [from, width] = [points[0][0], points.at(-1)[0] - points[0][0] || 1];
+  const height = (y) => (y === null ? null : 92 - (84 * (y - low)) / (high - low || 1));
+  const { line, area } = linePath(points.map(([x, y]) => [(100 * (x - from)) / width, height(y)]), 15, 100);
+  return canvas("trend", svg("path", { class: "area", d: area }), svg("path", { class: "line", d: line }));
 }
 
 // Parts of a whole, as [share, class name], laid end to end.

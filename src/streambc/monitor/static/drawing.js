@@ -6,7 +6,7 @@ import { printable, room, score, shortened, weighed } from "./format.js";
 
 const HEIGHT = 310;
 const MARGIN = 16;
-const LETTER_WIDTH = 6.7;
+const LETTER_WIDTH = 7.2;
 
 function arrange(neighbours, width, labelRoom) {
   const sorted = [...neighbours].sort((a, b) => a.label.localeCompare(b.label, "en", { numeric: true }));
@@ -53,7 +53,7 @@ function vertexShape({ vertex, side, x, y }, radius, letters, scale) {
   return svg(
     "g",
     { class: "centre", ...choosable, transform: `translate(${x} ${y})` },
-    svg("title", {}, `${name}: ${score(vertex[scale], scale)}, rank ${vertex.rank}`),
+    svg("title", {}, vertex.rank ? `${name}: ${score(vertex[scale], scale)}, rank ${vertex.rank}` : name),
     svg("circle", { r: radius }),
     side ? svg("text", { x: side * (radius + 6), "text-anchor": anchor }, shortened(vertex.label, letters)) : null,
   );

@@ -1,5 +1,7 @@
 // Numbers and labels as people read them.
 
+import { html } from "./dom.js";
+
 const digits = (options) => new Intl.NumberFormat("en", options).format;
 
 export const whole = digits({ maximumFractionDigits: 0 });
@@ -18,6 +20,14 @@ export function score(value, scale) {
   if (scale === "normalized") return value ? steady(value) : "0%";
   return (value < 100 ? fraction : value < 1e7 ? whole : huge)(value);
 }
+
+export const axisScore = (value, scale) => (scale === "normalized" ? percent : brief)(value);
+
+export const shown = (value, { scale, estimate }) => `${estimate ? "≈ " : ""}${score(value, scale)}`;
+
+// A change of score. One that is `atLeast` may have been larger.
+export const signed = (change, { scale, estimate }, atLeast = false) =>
+  `${estimate ? "≈ " : ""}${change < 0 ? "−" : "+"}${score(Math.abs(change), scale)}${atLeast ? " or more" : ""}`;
 
 // An edge's weight with what it means, as in "length 2.5". Null without weights.
 export const weighed = (edge, weighting) =>
@@ -45,6 +55,8 @@ export const printable = (label) =>
     /[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
     (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
+
+export const named = (label) => html("bdi", { class: "label", title: printable(label) }, printable(label));
 
 // Room is counted in Latin letters, of which an ideograph or an emoji takes two.
 const roomOf = (letter) => (letter.codePointAt(0) >= 0x2e80 ? 2 : 1);

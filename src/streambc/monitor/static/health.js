@@ -72,7 +72,7 @@ export function showHealth(status) {
   showGraph(status);
   tile("position", whole(status.position), `committed ${span(status.age_seconds)} ago`);
   tile("rate", rate === null ? UNKNOWN : brief(rate), "over 30 s");
-  show(byId("rate-trend"), trend([...status.rate_trend.entries()], 0, 0));
+  show(byId("rate-trend"), trend([...status.rate_trend.entries()], 0));
   if (lag === null) tile("lag", UNKNOWN, "known only with Kafka");
   else if (status.state === "stale") tile("lag", whole(lag), "at the last commit");
   else tile("lag", whole(lag), lag ? "updates waiting in Kafka" : "caught up");
@@ -85,7 +85,7 @@ export function showHealth(status) {
   byId("open-letters").hidden = !hasDeadLetters;
   const alsoIgnored = `${counted(ignored, "update")} ignored`;
   if (hasDeadLetters) tile("rejected", whole(rejected), alsoIgnored, rejected ? "warn" : "");
-  else tile("rejected", whole(ignored), "updates that changed nothing");
+  else tile("rejected", whole(ignored), "changed no score");
   show(byId("capacity"), ...adviceParts(status.advice), facts(status));
 }
 

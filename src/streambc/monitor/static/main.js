@@ -1,9 +1,12 @@
 // Asks for the status every second, and for scores whenever they or the user's choices change.
 
+import { choose, chosen } from "./address.js";
 import { get, hasToken, setToken, Unauthorized } from "./api.js";
+import { showChanges, showMovers } from "./changes.js";
 import { byId, say } from "./dom.js";
 import { showHealth, showState } from "./health.js";
-import { showBridges, showFocus, showLeaders, showRisers } from "./scores.js";
+import { periodOf, showPeriod } from "./period.js";
+import { showBridges, showFocus, showFocusTrend, showLeaders, showTimeline } from "./scores.js";
 import { closeSearch } from "./search.js";
 
 const INTERVAL = 1000;
@@ -14,8 +17,6 @@ let lastStatus = { position: null };
 let drawn = null;
 let wake = () => {};
 let asked = false;
-
-const fragment = () => new URLSearchParams(location.hash.slice(1));
 
 function refreshSoon() {
   asked = true;
@@ -33,29 +34,41 @@ function showBlank(title, text, ...others) {
   drawn = null;
 }
 
+// A time that is null is left out, which means the present.
+const given = (parameters) => Object.fromEntries(Object.entries(parameters).filter(([, value]) => value !== null));
+
 async function refreshScores(status) {
-  const chosen = fragment().get("vertex");
   const width = document.body.clientWidth;
-  const wanted = JSON.stringify([status.position, status.vertices, status.edges, chosen, scale, width]);
+  const wanted = JSON.stringify([status.position, status.vertices, status.edges, status.history, location.hash, scale, width]);
   if (wanted === drawn) return;
-  const [leaders, risers, bridges] = await Promise.all([
-    get("vertices", { limit: 12, history: 60 }),
-    get("risers", { limit: 6 }),
-    get("edges", { limit: 6 }),
+  const period = periodOf(status.history);
+  const { from, at } = period;
+  const axis = { from: period.left, to: period.right < period.now ? period.right : null };
+  const [leaders, trends, peaks, movers] = await Promise.all([
+    get("leaders", given({ at, limit: 12 })),
+    get("trends", given({ ...axis, at, limit: 12 })),
+    get("trends", given({ ...axis, by: "peak", limit: 5 })),
+    get("movers", given({ from, to: at, limit: 4 })),
   ]);
-  if (!(leaders?.vertices.length && risers && bridges)) return;
-  const label = chosen ?? leaders.vertices[0].label;
-  const [neighbourhood, history] = await Promise.all([
-    get("neighbourhood", { label, limit: width < 600 ? 16 : 22 }),
-    get("history", { label }),
+  if (!(leaders && trends && peaks && movers)) return;
+  const label = chosen("vertex") ?? leaders.vertices[0]?.label ?? "";
+  const [neighbourhood, past, changes] = await Promise.all([
+    get("neighbourhood", given({ label, at, limit: width < 600 ? 16 : 22 })),
+    get("trends", given({ ...axis, label })),
+    get("changes", given({ label, from, to: at, limit: 5 })),
   ]);
-  const settings = { scale, estimate: status.estimate, directed: status.options.directed, weighting: status.weight };
+  const settings = { scale, estimate: leaders.estimate, directed: status.options.directed, weighting: status.weight };
+  const compared = [movers.from.time, movers.to.time];
   showOnly("health", "panels", "tools");
-  showLeaders(leaders, label, settings);
-  showRisers(risers, settings);
-  showBridges(bridges, settings);
-  showFocus(label, neighbourhood, history, settings);
-  byId("follow").hidden = chosen === null;
+  showPeriod(period, status.history, leaders.moment);
+  showMovers(movers, period, settings);
+  showTimeline(peaks, compared, period, settings);
+  showLeaders(leaders, trends, compared, label, period, settings);
+  showFocus(label, neighbourhood, period, settings);
+  showFocusTrend(past, compared, period, settings);
+  showChanges(label, changes, period, settings);
+  showBridges({ ...leaders, edges: leaders.edges.slice(0, 6) }, period, settings);
+  byId("follow").hidden = chosen("vertex") === null;
   drawn = wanted;
 }
 
@@ -69,7 +82,7 @@ async function refresh() {
     return;
   }
   showHealth(status);
-  if (status.vertices) await refreshScores(status);
+  if (status.vertices || status.history.moments > 1) await refreshScores(status);
   else showBlank("The graph is empty", "Scores appear here as soon as it has a vertex.", "health");
 }
 
@@ -86,17 +99,21 @@ function showFailure(error) {
   return !locked;
 }
 
-function choose(event) {
+function chooseVertex(event) {
   const label = event.target.closest("[data-vertex]")?.dataset.vertex;
   if (label === undefined) return;
-  location.hash = new URLSearchParams({ vertex: label });
+  choose({ vertex: label });
   closeSearch();
-  byId("focus").scrollIntoView({ block: "nearest" });
+  byId(event.target.closest(".movers") ? "changes" : "focus").scrollIntoView({ block: "nearest" });
 }
 
-document.addEventListener("click", choose);
-byId("drawing").addEventListener("keydown", (event) => event.key === "Enter" && choose(event));
-byId("follow").addEventListener("click", () => (location.hash = "leader"));
+document.addEventListener("click", chooseVertex);
+byId("drawing").addEventListener("keydown", (event) => {
+  if (!["Enter", " "].includes(event.key)) return;
+  event.preventDefault();
+  chooseVertex(event);
+});
+byId("follow").addEventListener("click", () => choose({ vertex: null }));
 byId("sign-in").addEventListener("submit", (event) => {
   event.preventDefault();
   setToken(byId("token").value);
@@ -111,6 +128,7 @@ for (const name of SCALES) {
   });
 }
 addEventListener("hashchange", refreshSoon);
+addEventListener("resize", refreshSoon);
 document.addEventListener("visibilitychange", refreshSoon);
 
 for (;;) {

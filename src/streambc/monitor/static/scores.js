@@ -1,104 +1,112 @@
-// The panels of scores: leaders, risers, bridges and the chosen vertex.
+// The panels of scores at one moment: leaders, bridges and the chosen vertex.
 
 import { meter, trend } from "./charts.js";
 import { byId, html, say, show } from "./dom.js";
 import { drawing } from "./drawing.js";
-import { counted, percent, printable, score, weighed, whole } from "./format.js";
+import { counted, named, percent, printable, shown, weighed, whole } from "./format.js";
+import { cell, nothing, row, vertexLink } from "./rows.js";
+import { Timeline } from "./timeline.js";
 
-const cell = (name, ...children) => html("span", { class: name }, ...children);
-const named = (label) => html("bdi", { class: "label", title: printable(label) }, printable(label));
-const nothing = (text) => html("li", { class: "nothing" }, text);
-const series = (history, scale) => history.map((point) => [point.position, point[scale]]);
+const leadersChart = new Timeline(byId("timeline"));
+const focusChart = new Timeline(byId("focus-chart"));
+let lineLabels = [];
 
-function row(label, chosen, ...cells) {
-  return html("li", {}, html("button", { "data-vertex": label, "aria-current": label === chosen }, ...cells));
-}
-
-function shown(value, { scale, estimate }) {
-  return `${estimate ? "≈ " : ""}${score(value, scale)}`;
-}
-
-function rankChange({ rank, history }, from) {
-  if (!history.length) return cell("change");
-  if (history[0].position > from) return cell("change up", "new");
-  const places = history[0].rank - rank;
+function rankChange({ rank }, past, first) {
+  if (!past) return cell("change");
+  if (past.rank[first] === null) return cell("change up", "new");
+  const places = past.rank[first] - rank;
   if (!places) return cell("change");
   return cell(`change ${places > 0 ? "up" : "down"}`, `${places > 0 ? "▲" : "▼"} ${whole(Math.abs(places))}`);
 }
 
-export function showLeaders({ vertices, position }, chosen, settings) {
-  const from = Math.min(...vertices.map(({ history }) => history[0]?.position ?? position));
-  const updates = position - from;
-  say("leaders-note", updates ? `with their trend over ${counted(updates, "update")}` : "by betweenness");
+export function showLeaders({ moment, vertices }, trends, compared, chosen, period, settings) {
+  const times = trends.moments.map(({ time }) => time);
+  const [first, last] = compared.map((time) => Math.max(0, times.findLastIndex((each) => each <= time)));
+  const pastOf = new Map(trends.vertices.map((past) => [past.label, past]));
+  const points = (past) =>
+    times.map((time, place) => [Math.max(time, period.left), past?.[settings.scale][place] ?? null]).slice(first, last + 1);
   const leader = (vertex) =>
     row(
       vertex.label,
       chosen,
       cell("rank", whole(vertex.rank)),
       named(vertex.label),
-      rankChange(vertex, from),
-      trend(series(vertex.history, settings.scale), from),
+      rankChange(vertex, pastOf.get(vertex.label), first),
+      trend(points(pastOf.get(vertex.label))),
       cell("value", shown(vertex[settings.scale], settings)),
     );
-  show(byId("leaders"), ...vertices.map(leader));
+  say("leaders-note", period.at === null ? "now" : `as they were at ${period.clock.text(moment.time)}`);
+  show(byId("leaders"), ...(vertices.length ? vertices.map(leader) : [nothing("The graph was empty.")]));
 }
 
-export function showRisers({ vertices, since, position }, settings) {
-  const updates = position - since.position;
-  say("risers-note", updates ? `share of pairs gained in ${counted(updates, "update")}` : "");
-  const riser = (vertex) =>
-    row(
-      vertex.label,
-      null,
-      named(vertex.label),
-      cell("quiet", `${vertex.rank_before ? `#${whole(vertex.rank_before)}` : "new"} → #${whole(vertex.rank)}`),
-      cell("value up", `${settings.estimate ? "≈ " : ""}+${score(vertex.normalized_gain, "normalized")}`),
-    );
-  const rows = vertices.length ? vertices.map(riser) : [nothing("No vertex has gained while this server watched.")];
-  show(byId("risers"), ...rows);
+// A vertex keeps its place, and so its colour, for as long as it stays on the chart.
+function inSteadyOrder(vertices) {
+  const arrivals = vertices.filter(({ label }) => !lineLabels.includes(label));
+  const places = lineLabels.map((old) => vertices.find(({ label }) => label === old) ?? arrivals.shift());
+  const ordered = [...places.filter(Boolean), ...arrivals];
+  lineLabels = ordered.map(({ label }) => label);
+  return ordered;
 }
 
-export function showBridges({ edges }, settings) {
-  const end = (label) => html("button", { class: "link", "data-vertex": label }, named(label));
+export function showTimeline(trends, compared, period, settings) {
+  const vertices = inSteadyOrder(trends.vertices);
+  const key = ({ label }, index) => html("li", { class: `key tone-${index}` }, vertexLink(label));
+  show(byId("legend"), ...vertices.map(key));
+  leadersChart.show({ ...trends, vertices }, period, compared, settings.scale);
+}
+
+export function showBridges({ moment, edges }, period, settings) {
   const bridge = (edge) =>
     html(
       "li",
       { class: "bridge" },
-      cell("ends", end(edge.source), cell("quiet", settings.directed ? "→" : "—"), end(edge.target)),
+      cell("ends", vertexLink(edge.source), cell("quiet", settings.directed ? "→" : "—"), vertexLink(edge.target)),
       settings.weighting && cell("quiet", weighed(edge, settings.weighting)),
       cell("value", shown(edge[settings.scale], settings)),
       meter([edge.score / edges[0].score, "first"]),
     );
+  const when = period.at === null ? "" : `, at ${period.clock.brief(moment.time, period.now)}`;
+  say("bridges-note", `edges on the most shortest paths${when}`);
   show(byId("bridges"), ...(edges.length ? edges.map(bridge) : [nothing("The graph has no edges.")]));
 }
 
-function historyChart(history, settings) {
-  if (history.length < 2) {
-    return [html("p", { class: "nothing" }, "A trend appears as updates arrive, for the 1,000 highest vertices.")];
-  }
-  const [first, last] = [history[0], history.at(-1)];
-  const end = (point) =>
-    html("span", {}, html("b", {}, shown(point[settings.scale], settings)), ` at position ${whole(point.position)}`);
-  return [trend(series(history, settings.scale)), html("p", { class: "axis quiet" }, end(first), end(last))];
-}
-
 function drawingNote({ vertex, edges_left_out: leftOut }) {
+  if (vertex.degree === null) return "Those of its edges that history kept. Width and size show score.";
   if (!vertex.degree) return "This vertex has no edges.";
   const part = leftOut ? `Its top ${whole(vertex.degree - leftOut)} edges. ` : "";
   return `${part}Width and size show score.`;
 }
 
-export function showFocus(label, neighbourhood, history, settings) {
+function facts({ rank, degree, normalized, score }, settings) {
+  const worth = `score ${shown(score, { ...settings, scale: "score" })} (${percent(normalized)} of pairs)`;
+  return [`rank ${whole(rank)}`, degree !== null && counted(degree, "edge"), worth].filter(Boolean).join(" · ");
+}
+
+function whyNoDrawing(neighbourhood, period) {
+  if (period.at === null) return "This vertex is not in the graph now.";
+  if (neighbourhood) return "History has this vertex's score at that moment, but not its edges.";
+  return "History holds nothing about this vertex at that moment.";
+}
+
+export function showFocus(label, neighbourhood, period, settings) {
+  const isDrawn = neighbourhood !== null && (neighbourhood.edges.length > 0 || neighbourhood.vertex.degree === 0);
   say("focus-label", printable(label));
-  show(byId("focus-history"), ...historyChart(history?.history ?? [], settings));
-  say("drawing-note", neighbourhood ? drawingNote(neighbourhood) : "");
-  if (!neighbourhood) {
-    say("focus-facts", "");
-    show(byId("drawing"), html("p", { class: "nothing" }, "This vertex is not in the graph now."));
-    return;
-  }
-  const { rank, degree, normalized, score: value } = neighbourhood.vertex;
-  const worth = `${shown(value, { ...settings, scale: "score" })} (${percent(normalized)} of pairs)`;
-  say("focus-facts", `rank ${whole(rank)} · ${counted(degree, "edge")} · score ${worth}`);
-  show(byId("drawing"), drawing(neighbourhood, byId("drawing").clientWidth, settings));
+  say("focus-facts", neighbourhood ? facts(neighbourhood.vertex, settings) : "");
+  say("drawing-note", isDrawn ? drawingNote(neighbourhood) : "");
+  if (isDrawn) show(byId("drawing"), drawing(neighbourhood, byId("drawing").clientWidth, settings));
+  else show(byId("drawing"), html("p", { class: "nothing" }, whyNoDrawing(neighbourhood, period)));
+}
+
+function trendNote(scores) {
+  const kept = scores.filter((score) => score !== null).length;
+  const rule = "It keeps the leaders of each moment, and the watch list.";
+  if (!kept) return `History holds nothing about this vertex in this range. ${rule}`;
+  return kept < scores.length ? `History has this vertex at ${kept} of these ${scores.length} moments. ${rule}` : "";
+}
+
+export function showFocusTrend(trends, compared, period, settings) {
+  const scores = trends?.vertices[0].score ?? [];
+  say("focus-note", trendNote(scores));
+  byId("focus-chart").hidden = scores.every((score) => score === null);
+  if (!byId("focus-chart").hidden) focusChart.show(trends, period, compared, settings.scale);
 }

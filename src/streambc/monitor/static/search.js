@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { byId, html, show } from "./dom.js";
-import { printable, whole } from "./format.js";
+import { named, whole } from "./format.js";
 
 const box = byId("search");
 const list = byId("matches");
@@ -14,7 +14,7 @@ function option(vertex, index) {
   return html(
     "li",
     { id: `match-${index}`, role: "option", "aria-selected": index === active, "data-vertex": vertex.label },
-    html("bdi", { class: "label" }, printable(vertex.label)),
+    named(vertex.label),
     html("span", { class: "quiet" }, `#${whole(vertex.rank)}`),
   );
 }

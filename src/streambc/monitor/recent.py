@@ -1,4 +1,8 @@
-"""What vertex scores were a while ago, in bounded memory."""
+"""The vertex scores that this server has seen lately, in bounded memory.
+
+Only the routes `history`, `risers` and `vertices` use them. Those promise every change as the server saw it,
+by its own clock, which the stored history (past.py) does not have.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -54,7 +58,7 @@ def _extended(kept: tuple[ScoresAt, ...], new: ScoresAt, spacing: float, most: i
 
 
 @dataclass(frozen=True)
-class History:
+class RecentScores:
     """Earlier vertex scores, for trends and risers.
 
     `points` hold only the leaders, for trends. The fewer `baselines` hold every vertex, for risers.

@@ -1,0 +1,118 @@
+"""The stored history of the scores, with the present as its last moment."""
+
+import bisect
+import contextlib
+import copy
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+from typing import Self
+
+from streambc.errors import StateError
+from streambc.history.points import OWN_UNIT, Point, Score, Summary, take_point
+from streambc.history.reader import History
+from streambc.monitor.score_index import Json
+from streambc.store.snapshot import Snapshot
+
+_LONGEST_WAIT = 5.0
+_PRESENTS_CACHED = 8
+_LAST_DATE = 2.5e11  # in the year 9892
+
+
+class SharedHistory:
+    """Lends a History to one request at a time, so that a database that hangs holds only one thread."""
+
+    def __init__(self, history: History) -> None:
+        self._history, self._lock, self._lent_at = history, threading.Lock(), 0.0
+
+    @contextlib.contextmanager
+    def borrowed(self) -> Iterator[History]:
+        if not self._lock.acquire(timeout=max(0.01, self._lent_at + _LONGEST_WAIT - time.monotonic())):
+            raise StateError(f"a read of the history has taken over {_LONGEST_WAIT:.0f} s")
+        self._lent_at = time.monotonic()
+        try:
+            yield self._history
+        finally:
+            self._lock.release()
+
+
+class Past:
+    """The moments that can be asked about: the stored points before a snapshot, and then the snapshot.
+
+    `problem` is why the stored ones cannot be read. A question that needs them then raises StateError.
+    """
+
+    def __init__(self, snapshot: Snapshot, history: SharedHistory) -> None:
+        self._history, self._is_kept = history, snapshot.keeps_history
+        self._present = lru_cache(_PRESENTS_CACHED)(partial(take_point, snapshot))
+        self.now = self._present(()).summary
+        self.moments: list[Summary] = [self.now]
+        self.problem: str | None = None
+
+    def with_stored(self) -> Self:
+        """A copy that lists the stored points, or else says why it cannot."""
+        try:
+            with self._history.borrowed() as history:
+                stored = history.summaries()
+        except StateError as error:
+            return self.cut_off(str(error))
+        past, now = self.cut_off(None), self.now
+        earlier = (each for each in stored if each.time < now.time and each.position <= now.position)
+        past.moments = [*(each for each in earlier if each.clock == now.clock), now]
+        return past
+
+    def cut_off(self, problem: str | None) -> Self:
+        """A copy that has only the present."""
+        past = copy.copy(self)
+        past.moments, past.problem = [self.now], problem
+        return past
+
+    @property
+    def has_dates(self) -> bool:
+        return self.now.clock != OWN_UNIT and abs(self.now.time) < _LAST_DATE
+
+    def describe(self) -> Json:
+        return {
+            "kept": self._is_kept,
+            "clock": self.now.clock if self.has_dates else OWN_UNIT,
+            "first": self.moments[0].time,
+            "now": self.now.time,
+            "moments": len(self.moments),
+            "problem": self.problem,
+        }
+
+    def between(self, start: float, stop: float) -> list[Summary]:
+        """The moments from the one that held at `start`, or else the first, to that which held at `stop`."""
+        if self.problem and start < self.now.time:
+            raise StateError(self.problem)
+        after_start, after_stop = (
+            bisect.bisect(self.moments, t, key=lambda m: m.time) for t in (start, stop)
+        )
+        return self.moments[max(0, after_start - 1) : after_stop]
+
+    def point(self, moment: Summary, *labels: str) -> Point:
+        """The present holds `labels` whatever their rank."""
+        if moment == self.now:
+            usual = self._present(())
+            is_enough = all(usual.score_of(label) and usual.incident.has_all_at(label) for label in labels)
+            return usual if is_enough else self._present(labels)
+        with self._history.borrowed() as history:
+            point = history.at(moment.time)
+        if point is None:
+            raise StateError("the history has just been replaced")
+        return point
+
+    def track(self, labels: Sequence[str], moments: list[Summary]) -> dict[str, list[Score | None]]:
+        """Each vertex's score at each of these moments, or None where there is none."""
+        found: dict[str, dict[Summary, Score | None]] = {label: {} for label in labels}
+        if labels and moments[0] != self.now:
+            with self._history.borrowed() as history:
+                tracks = history.track(labels, moments[0].time, moments[-1].time)
+            found = {label: dict(track) for label, track in tracks.items()}
+        present = self._present(())
+        if not all(present.score_of(label) or present.lacks(label) for label in labels):
+            present = self._present(tuple(labels))
+        for label in labels:
+            found[label][self.now] = present.score_of(label)
+        return {label: [found[label].get(moment) for moment in moments] for label in labels}

@@ -1,0 +1,210 @@
+"""The routes of the JSON API that answer from the stored history."""
+
+import math
+from http import HTTPStatus
+
+from streambc.formats.text import quoted
+from streambc.history.changes import EdgeChange, Move, edge_changes, movers
+from streambc.history.points import Point, Score, Summary
+from streambc.monitor.past import Past
+from streambc.monitor.query import Query, Refusal, bad_request
+from streambc.monitor.score_index import LINKS_PER_NEIGHBOUR, Json
+from streambc.monitor.watcher import ApiData
+
+RANGES = {"hour": 3600.0, "day": 86400.0, "week": 604800.0, "all": math.inf}
+PERIOD = ("range", "from", "to")
+_MOST_RESULTS = 100
+_MOST_TRENDS = 25
+_MOMENTS_SEARCHED = 12  # for peaks; History keeps a few more points than this in memory
+_KINDS_OF_CHANGE = ("came", "went", "gained", "lost", "unsure")
+
+
+def _moments(past: Past, start: float, stop: float) -> list[Summary]:
+    moments = past.between(start, stop)
+    if not moments:
+        raise Refusal(HTTPStatus.NOT_FOUND, f"history begins later, at the time {past.moments[0].time!r}")
+    return moments
+
+
+def _period(past: Past, query: Query) -> list[Summary]:
+    """The moments that `range`, `from` and `to` ask for."""
+    name = query.choice("range", list(RANGES), "all")
+    if query.has("range") and query.has("from"):
+        raise bad_request("give either range or from")
+    if name != "all" and not past.has_dates:
+        raise bad_request(f"this stream's times are bare numbers, so it has no {name}: give from and to")
+    stop = query.time("to", past.now.time, past.has_dates)
+    start = query.time("from", stop - RANGES[name], past.has_dates)
+    if start > stop and query.has("to"):
+        raise bad_request("from must not be later than to")
+    return _moments(past, min(start, stop), stop)
+
+
+def _moment_at(past: Past, query: Query, default: Summary) -> Summary:
+    time = query.time("at", default.time, past.has_dates)
+    return _moments(past, time, time)[-1]
+
+
+def _moment(moment: Summary) -> Json:
+    size = {"vertices": moment.vertex_count, "edges": moment.edge_count}
+    return {"time": moment.time, "position": moment.position, **size}
+
+
+def _as_of(moment: Summary) -> Json:
+    return {"position": moment.position, "estimate": moment.estimate}
+
+
+def _scored(score: float, normalizer: float, rank: int | None) -> Json:
+    return {"score": score, "normalized": min(1.0, score * normalizer), "rank": rank}
+
+
+def _standing(score: Score | None, moment: Summary, is_absent: bool = False) -> Json | None:
+    """None where history holds nothing. A vertex that was not in the graph has no rank."""
+    if score:
+        return _scored(score.score, moment.vertex_normalizer, score.rank)
+    return _scored(0.0, 0.0, None) if is_absent or moment.floor is None else None
+
+
+def _standing_in(point: Point, label: str) -> Json | None:
+    return _standing(point.score_of(label), point.summary, point.lacks(label))
+
+
+def _edge(
+    point: Point, source: object, target: object, score: float, rank: int | None, weight: float | None
+) -> Json:
+    edge = {
+        "source": str(source),
+        "target": str(target),
+        **_scored(score, point.summary.edge_normalizer, rank),
+    }
+    return edge if weight is None else {**edge, "weight": weight}
+
+
+def _holds_nothing(label: str, when: str) -> Refusal:
+    return Refusal(HTTPStatus.NOT_FOUND, f"history holds nothing about the vertex {quoted(label)} {when}")
+
+
+def leaders(data: ApiData, query: Query) -> Json:
+    past, limit = data.past, query.limit(most=_MOST_RESULTS)
+    point = past.point(_moment_at(past, query, past.now))
+    if point.summary == past.now:
+        vertices, edges = data.index.top_vertices(limit), data.index.top_edges(limit)
+    else:
+        labels = [str(vertex.label) for vertex in point.vertices[:limit]]
+        vertices = [{"label": label, **(_standing_in(point, label) or {})} for label in labels]
+        edges = [_edge(point, *edge, _weight_of(point, *edge[:2])) for edge in point.edges[:limit]]
+    return {**_as_of(point.summary), "moment": _moment(point.summary), "vertices": vertices, "edges": edges}
+
+
+def _weight_of(point: Point, source: object, target: object) -> float | None:
+    edges = point.incident.at(str(source)) if len(point.incident.weights) else []
+    return next((weight for u, v, _, weight in edges if (u, v) == (source, target)), None)
+
+
+def _followed(data: ApiData, query: Query, moments: list[Summary]) -> list[str]:
+    """The vertex asked for, or the leaders of the moment `at`, or else those with the highest peaks."""
+    if query.has("label"):
+        return [query.label("label", data.index)]
+    limit = query.limit(most=_MOST_TRENDS)
+    if query.choice("by", ["moment", "peak"], "moment") == "moment":
+        point = data.past.point(_moment_at(data.past, query, moments[-1]))
+        return [str(vertex.label) for vertex in point.vertices[:limit]]
+    peaks: dict[str, float] = {}
+    # From the end back, so that the later leader wins a tie.
+    for moment in [*moments[:: -math.ceil(len(moments) / _MOMENTS_SEARCHED)], moments[0]]:
+        for label, score, _ in data.past.point(moment).vertices[:limit]:
+            peaks[str(label)] = max(score, peaks.get(str(label), 0.0))
+    return sorted(peaks, key=lambda label: -peaks[label])[:limit]
+
+
+def trends(data: ApiData, query: Query) -> Json:
+    past, moments = data.past, _period(data.past, query)
+    labels = _followed(data, query, moments)
+    vertices = []
+    for label, track in past.track(labels, moments).items():
+        if not any(track) and data.index.find(label) is None:
+            raise _holds_nothing(label, "in that range")
+        standings = [_standing(s, m, m == past.now) for s, m in zip(track, moments, strict=True)]
+        columns = {
+            name: [each and each[name] for each in standings] for name in ("score", "normalized", "rank")
+        }
+        vertices.append({"label": label, **columns})
+    return {**_as_of(moments[-1]), "moments": list(map(_moment, moments)), "vertices": vertices}
+
+
+def _compared(past: Past, query: Query, *labels: str) -> tuple[Point, Point, Json]:
+    moments = _period(past, query)
+    before, after = past.point(moments[0], *labels), past.point(moments[-1], *labels)
+    return (
+        before,
+        after,
+        {**_as_of(after.summary), "from": _moment(before.summary), "to": _moment(after.summary)},
+    )
+
+
+def risers_and_fallers(data: ApiData, query: Query) -> Json:
+    before, after, period = _compared(data.past, query)
+
+    def mover(move: Move) -> Json:
+        label = str(move.label)
+        sides = {"before": _standing_in(before, label), "after": _standing_in(after, label)}
+        return {"label": label, **sides, "normalized_gain": move.change, "exact": move.exact}
+
+    found = movers(before, after, query.limit(most=_MOST_RESULTS))
+    return {**period, "risers": list(map(mover, found.risers)), "fallers": list(map(mover, found.fallers))}
+
+
+def _changed_edge(edge: EdgeChange) -> Json:
+    ends = {"source": str(edge.source), "target": str(edge.target)}
+    weights = {"weight_before": edge.weight_before, "weight": edge.weight_after}
+    given = weights if edge.weight_before or edge.weight_after else {}
+    return {**ends, "score_before": edge.before, "score": edge.after, "gain": edge.change, **given}
+
+
+def changes(data: ApiData, query: Query) -> Json:
+    label, limit = query.label("label", data.index), query.limit(most=_MOST_RESULTS)
+    before, after, period = _compared(data.past, query, label)
+    found = edge_changes(before, after, label, len(before.incident.ends) + len(after.incident.ends))
+    if not (found or before.score_of(label) or after.score_of(label)):
+        raise _holds_nothing(label, "at either moment")
+    kinds = {kind: getattr(found, kind, []) for kind in _KINDS_OF_CHANGE}
+    return {
+        **period,
+        "label": label,
+        "before": _standing_in(before, label),
+        "after": _standing_in(after, label),
+        "all_edges_before": before.incident.has_all_at(label) or before.lacks(label),
+        "all_edges_after": after.incident.has_all_at(label) or after.lacks(label),
+        "edges": {kind: list(map(_changed_edge, edges[:limit])) for kind, edges in kinds.items()},
+        "counts": {kind: len(edges) for kind, edges in kinds.items()},
+    }
+
+
+def neighbourhood(data: ApiData, query: Query, limit: int) -> Json | None:
+    """As much of a vertex's neighbourhood as the moment `at` holds. None if that is the present."""
+    moment, label = _moment_at(data.past, query, data.past.now), query.label("label", data.index)
+    if moment == data.past.now:
+        return None
+    point = data.past.point(moment)
+    if not point.score_of(label):
+        raise _holds_nothing(label, "at that moment")
+    edges = sorted(point.incident.at(label), key=lambda edge: -edge[2])
+    spokes = edges[:limit]
+    names = [name for name in dict.fromkeys(str(end) for edge in spokes for end in edge[:2]) if name != label]
+    among = [edge for name in names for edge in point.incident.at(name) if str(edge[0]) == name]
+    links = sorted((edge for edge in among if str(edge[1]) in names), key=lambda edge: -edge[2])
+    degree = len(edges) if point.incident.has_all_at(label) else None
+
+    def vertex(name: str, degree: int | None = None) -> Json:
+        standing = _standing_in(point, name) or dict.fromkeys(("score", "normalized", "rank"))
+        return {"label": name, **standing, "degree": degree}
+
+    drawn = spokes + links[: LINKS_PER_NEIGHBOUR * limit]
+    return {
+        **_as_of(point.summary),
+        "moment": _moment(point.summary),
+        "vertex": vertex(label, degree),
+        "neighbours": list(map(vertex, names)),
+        "edges": [_edge(point, u, v, score, None, weight) for u, v, score, weight in drawn],
+        "edges_left_out": None if degree is None else degree - len(spokes),
+    }

@@ -1,0 +1,14 @@
+// The user's choices live in the address, so that any view can be linked to and the back button works.
+
+export const chosen = (name) => new URLSearchParams(location.hash.slice(1)).get(name);
+
+// A choice of null is taken out.
+export function choose(choices) {
+  const fragment = new URLSearchParams(location.hash.slice(1));
+  for (const [name, value] of Object.entries(choices)) {
+    if (value === null) fragment.delete(name);
+    else fragment.set(name, value);
+  }
+  fragment.delete("now");
+  location.hash = `${fragment}`.replaceAll("%3A", ":") || "now"; // an empty one would scroll to the top
+}

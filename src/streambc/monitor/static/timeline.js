@@ -1,0 +1,161 @@
+// A chart of scores over time, with axes and hover values. It is also where moments are chosen:
+// a click or Enter chooses one, and a drag or Shift chooses the one to compare it with.
+
+import { linePath } from "./charts.js";
+import { html, show, svg } from "./dom.js";
+import { axisScore, named, score } from "./format.js";
+import { chooseTimes } from "./period.js";
+import { roundNumbers } from "./time.js";
+
+const MARGIN = { left: 46, right: 10, top: 10, bottom: 24 };
+const TICK_ROOM = 90;
+const DRAG = 6;
+
+export class Timeline {
+  #box;
+  #chart = html("div", { "aria-hidden": true });
+  #marks = svg("svg", { class: "marks", "aria-hidden": true });
+  #tip = html("div", { class: "tip", role: "status", hidden: "" });
+  #data = null;
+  #cursor = null; // the time under the pointer, or where the arrow keys have got to
+  #pressed = null;
+
+  constructor(box) {
+    this.#box = box;
+    box.append(this.#chart, this.#marks, this.#tip);
+    box.addEventListener("pointermove", (event) => this.#point(this.#timeUnder(event)));
+    box.addEventListener("pointerdown", (event) => this.#press(event));
+    box.addEventListener("pointerup", (event) => this.#release(event));
+    box.addEventListener("keydown", (event) => this.#onKey(event));
+    for (const name of ["pointerleave", "pointercancel", "blur"]) {
+      box.addEventListener(name, () => this.#point((this.#pressed = null)));
+    }
+  }
+
+  // `vertices` have a value, or null, for each of the `moments`. `compared` is the two times to shade between.
+  show({ moments, vertices }, period, compared, scale) {
+    const [width, height] = [this.#box.clientWidth, this.#box.clientHeight];
+    const top = 1.06 * Math.max(0, ...vertices.flatMap((vertex) => vertex[scale])) || 1;
+    const across = (width - MARGIN.left - MARGIN.right) / (period.right - period.left || 1);
+    const x = (time) => MARGIN.left + across * (Math.min(Math.max(time, period.left), period.right) - period.left);
+    const floor = height - MARGIN.bottom;
+    const y = (value) => floor - ((floor - MARGIN.top) * value) / top;
+    this.#data = { times: moments.map(({ time }) => time), vertices, period, scale, width, floor, top, across, x, y };
+    const layers = [this.#shade(...compared), ...this.#axes(), svg("g", {}, ...this.#lines()), this.#chosen(compared[1])];
+    show(this.#chart, svg("svg", { width, height }, ...layers));
+    this.#point(this.#cursor);
+  }
+
+  #axes() {
+    const { period, scale, width, floor, top, x, y } = this.#data;
+    const level = (value) =>
+      svg(
+        "g",
+        { transform: `translate(0 ${Math.round(y(value)) + 0.5})` },
+        svg("line", { x1: MARGIN.left, x2: width - MARGIN.right }),
+        svg("text", { x: MARGIN.left - 8 }, axisScore(value, scale)),
+      );
+    const tick = ([time, text]) =>
+      svg(
+        "g",
+        { transform: `translate(${Math.round(x(time)) + 0.5} ${floor})` },
+        svg("line", { y2: 4 }),
+        svg("text", { x: Math.min(0, width - x(time) - 3.4 * text.length), y: 15 }, text),
+      );
+    const ticks = period.clock.ticks(period.left, period.right, Math.max(4, width / TICK_ROOM));
+    return [
+      svg("g", { class: "y-axis" }, ...roundNumbers(0, top, Math.min(6, floor / 21)).map(level)),
+      svg("g", { class: "x-axis" }, ...ticks.map(tick)),
+    ];
+  }
+
+  #lines() {
+    const { times, vertices, period, scale, floor, x, y } = this.#data;
+    const line = (vertex, index) => {
+      const points = times.map((time, place) => [x(time), vertex[scale][place] === null ? null : y(vertex[scale][place])]);
+      const path = linePath([...points, [x(period.right), points.at(-1)[1]]], 14, floor);
+      const area = vertices.length === 1 ? svg("path", { class: "area", d: path.area }) : null;
+      return svg("g", { class: `tone-${index}` }, area, svg("path", { class: "line", d: path.line }));
+    };
+    return vertices.map(line).reverse();
+  }
+
+  #shade(from, to, always = false) {
+    const { period, floor, x } = this.#data;
+    const width = always || period.pinned || period.at !== null ? Math.abs(x(to) - x(from)) : 0;
+    return svg("rect", { class: "compared", x: x(Math.min(from, to)), width, height: floor });
+  }
+
+  #chosen(time) {
+    const { period, floor, x } = this.#data;
+    return period.at === null ? null : svg("path", { class: "chosen", d: `M${x(time)} ${floor}V6l-4 -6h8l-4 6` });
+  }
+
+  #timeUnder({ clientX }) {
+    const { period, across } = this.#data;
+    return period.left + (clientX - this.#box.getBoundingClientRect().left - MARGIN.left) / across;
+  }
+
+  #nearest(time) {
+    const { times, period } = this.#data;
+    const away = times.map((each) => Math.abs(Math.max(each, period.left) - time));
+    return away.lastIndexOf(Math.min(...away));
+  }
+
+  #point(time) {
+    this.#cursor = time;
+    this.#tip.hidden = time === null;
+    if (time === null) return show(this.#marks);
+    const { times, vertices, period, scale, width, floor, x, y } = this.#data;
+    const place = this.#nearest(time);
+    const [at, values] = [x(times[place]), vertices.map((vertex) => vertex[scale][place])];
+    const dot = (value, index) => (value === null ? null : svg("circle", { class: `tone-${index}`, cx: at, cy: y(value), r: 3.5 }));
+    const dragged = this.#pressed && this.#shade(this.#pressed.time, times[place], true);
+    show(this.#marks, dragged, svg("line", { x1: at, x2: at, y2: floor }), ...values.map(dot));
+    const entry = (value, index) =>
+      html(
+        "p",
+        { class: `key tone-${index}` },
+        named(vertices[index].label),
+        value === null ? html("i", {}, "not kept") : html("b", {}, score(value, scale)),
+      );
+    show(this.#tip, html("b", {}, period.clock.text(times[place])), ...values.map(entry));
+    const room = this.#tip.offsetWidth + 12;
+    this.#tip.style.left = `${Math.max(0, at + room < width ? at + 12 : at - room)}px`;
+  }
+
+  #press(event) {
+    if (event.button) return;
+    this.#pressed = { x: event.clientX, time: this.#data.times[this.#nearest(this.#timeUnder(event))] };
+    this.#box.setPointerCapture(event.pointerId);
+  }
+
+  #release(event) {
+    const pressed = this.#pressed;
+    if (!pressed) return;
+    const time = this.#data.times[this.#nearest(this.#timeUnder(event))];
+    this.#pressed = null;
+    if (Math.abs(event.clientX - pressed.x) < DRAG || time === pressed.time) this.#choose(time, event.shiftKey);
+    else chooseTimes({ from: Math.min(time, pressed.time), at: this.#orPresent(Math.max(time, pressed.time)) });
+  }
+
+  #orPresent(time) {
+    return time < this.#data.period.now ? time : null;
+  }
+
+  #choose(time, isStart) {
+    chooseTimes(isStart ? { from: time } : { at: this.#orPresent(time) });
+  }
+
+  #onKey(event) {
+    const { times, period } = this.#data;
+    const place = this.#nearest(this.#cursor ?? period.at ?? period.right);
+    const step = { ArrowLeft: -1, ArrowRight: 1, PageUp: -10, PageDown: 10, Home: -Infinity, End: Infinity }[event.key];
+    if (event.altKey || event.metaKey || event.ctrlKey) return;
+    if (step) this.#point(times[Math.min(Math.max(place + step, 0), times.length - 1)]);
+    else if (event.key === "Enter") this.#choose(times[place], event.shiftKey);
+    else if (event.key === "Escape") this.#point(null);
+    else return;
+    event.preventDefault();
+  }
+}
