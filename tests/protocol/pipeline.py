@@ -19,7 +19,7 @@ class Pipeline:
     """Carries tuples in order and without loss. A handle is the id of the spout's tuple, or None."""
 
     def __init__(self, settings):
-        self.tuples, self.scores = deque(), open_scores(sink=settings.sink)
+        self.tuples, self.scores = deque(), open_scores(sink=settings.sink_url())
         self.spout = assembly.open_spout(settings, lambda *emitted: self.tuples.append(emitted))
         self.partitions = [assembly.open_partition(settings, i, self) for i in range(settings.partitions)]
         self.aggregators = [assembly.open_aggregator(settings, self) for _ in range(settings.aggregators)]

@@ -24,6 +24,7 @@ class MemoryStore:
         self._snapshot, self._refusal = None, None
         self._epoch, self._batch, self._owner, self._revision = 0, 0, "", None
         self._leaders, self._outbox, self._bd_memory = {}, {}, None
+        self.points = []
 
     def metadata(self):
         if (now := self._snapshot) is None:
@@ -55,6 +56,7 @@ class MemoryStore:
         self._fence(commit)
         self._batch, self._snapshot.health = commit.stop, cloned(commit.snapshot.health)
         self._bd_memory = commit.bd_memory
+        self.points += cloned(commit.points)
         self._refusal = None if commit.unstuck else self._refusal
         self._outbox = {number: each for number, each in self._outbox.items() if number > commit.published}
         if commit.change:
@@ -94,6 +96,7 @@ class MemoryStore:
         assert change.size == (len(new.vertex_numbers), len(new.edge_numbers))
         old.graph.clock, old.graph.counts = new.graph.clock, new.graph.counts
         old.position, old.bookmarks = new.position, new.bookmarks
+        old.watch, old.keeps_history = new.watch, new.keeps_history
 
 
 class MemoryTopic:

@@ -27,8 +27,10 @@ class Stream:
     edge are in different ones. Their order is told by "timestamps", or by the "numbers" of `publish`.
     """
 
-    def __init__(self, seed, options, initial=False, length=20, vertices=7, spread=None):
+    def __init__(self, seed, options, initial=False, length=20, vertices=7, spread=None, every=None):
         rng = random.Random(seed)
+        # A point is exact unless a jump stays unconfirmed, which has tests of its own.
+        self.settings = {"every": every, "max_time_jump": 1000} if every else {}
         self.options, self.initial, self._spread = options, INITIAL_EDGES if initial else [], spread
         self.records, self.updates, self.bad_offsets, self.end = [], {}, set(), 0
         for update in mixed_stream(seed, length, vertices, directed=options.directed, label=str):
@@ -36,7 +38,7 @@ class Stream:
                 self.bad_offsets.add(self.end)
                 self._append(rng.choice(BAD_VALUES + BAD_WEIGHTS if options.weight else BAD_VALUES), rng)
             # A vertex update as a line has no time.
-            time = self.end if options.window and len(update) == 3 else None
+            time = self.end if (options.window or every) and len(update) == 3 else None
             weight = rng.randint(1, 3) if options.weight and len(update) == 3 and update[0] == "+" else None
             self.updates[self.end] = update, time, weight
             named = [f"{name}={x}" for name, x in (("weight", weight), ("time", time)) if x is not None]
@@ -72,11 +74,12 @@ class Stream:
     def initial_updates(self):
         return [Update(Op.ADD, u, v, 0 if self.options.window else None, 2) for u, v in self.initial]
 
-    def graph_at(self, position, jump=None):
-        """`jump` is a time that awaits its confirmation, and does not count yet."""
+    def graph_at(self, position, jump=None, until=None):
+        """`jump` is a time that awaits its confirmation. `until` is that of a point of history."""
         graph, seen, newest = empty_graph(self.options.directed), {}, None
         edge = tuple if self.options.directed else frozenset
         prefix = [each for offset, each in self.updates.items() if offset < position]
+        prefix.append((("-", "nobody"), until, None))
         for update, time, weight in [(("+", *ends), 0, 2) for ends in self.initial] + prefix:
             if self.options.window and time not in (None, jump):
                 # What came before any time counts as seen at the first one.
@@ -90,8 +93,8 @@ class Stream:
                     graph.edges[update[1:]]["weight"] = weight
         return graph
 
-    def _expected(self, position, jump):
-        graph = self.graph_at(position, jump)
+    def _expected(self, position, jump, until):
+        graph = self.graph_at(position, jump, until)
         if not self.options.counts_hops_without_limit:
             sources, (vertex, edge) = set(), igraph_scores(graph, self.options.weight, self.options.cutoff)
         elif self.options.samples is None:
@@ -113,7 +116,8 @@ class Stream:
     def check(self, snapshot):
         """The snapshot must be that of the prefix it names, in its graph, its totals and its counts."""
         prefix, jump = self._prefix(snapshot), snapshot.bookmarks.get("topic", {}).get("jump", {}).get("time")
-        sources, vertex, edge = self.expected(prefix, jump)
+        clock = snapshot.graph.clock
+        sources, vertex, edge = self.expected(prefix, jump, clock["point"] if clock.get("silent") else None)
         graph, totals = snapshot.graph, snapshot.totals.tolist()
         assert sampled(graph) == sources
         assert_close({graph.labels[x]: totals[2 * x] for x in snapshot.vertex_numbers}, vertex)
@@ -123,6 +127,17 @@ class Stream:
         assert snapshot.health.updates == sum(offset < prefix for offset in self.updates)
         assert snapshot.health.rejected == sum(offset < prefix for offset in self.bad_offsets)
         assert snapshot.health.late == 0
+
+    def check_points(self, points):
+        """Each period that the stream has passed has one point, with the scores at its end."""
+        times = [time for _, time, _ in self.updates.values() if time is not None]
+        first = 0 if self.initial and self.options.window else times[0]
+        ends = [end for end in range(first, times[-1]) if end % self.settings["every"] == 0]
+        assert [point.summary.time for point in points] == ends
+        for point, end in zip(points, ends, strict=True):
+            _, vertex, edge = self.expected(min(time for time in times if time > end), None, end)
+            assert_close({each.label: each.score for each in point.vertices}, vertex)
+            assert_close({self._key(each[:2]): each.score for each in point.edges}, edge)
 
 
 def igraph_scores(graph, weight, cutoff):
@@ -147,6 +162,7 @@ def sampled(graph):
 def varied_stream(number):
     """Sixteen in a row cover each mix of direction, window, samples and initial graph. Numbers from 48 on
     are spread over several partitions, and those from 80 on have weights or a cutoff in place of samples.
+    From 16 on, some have a period of history.
     """
     directed, window, samples, initial = (bool(number >> bit & 1) for bit in range(4))
     options = Options(directed, str(WINDOW) if window else None, samples=3 if samples else None)
@@ -154,4 +170,6 @@ def varied_stream(number):
         measures = [{"weight": "weight"}, {"cutoff": 2}, {"weight": "weight", "cutoff": 4}]
         options = replace(options, samples=None, **measures[number % 3])
     spread = None if number < 48 or number >= 88 else "numbers" if 64 <= number < 80 else "timestamps"
-    return Stream(number, options, initial, length=10 if 16 <= number < 48 else 20, spread=spread)
+    every = 2 + number % 5 if number >= 16 and number % 3 and not samples else None
+    length = 10 if 16 <= number < 48 else 20
+    return Stream(number, options, initial, length, spread=spread, every=every)

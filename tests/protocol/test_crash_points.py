@@ -14,7 +14,7 @@ from tests.protocol.world import World
 from tests.storm.services import postgres  # noqa: F401
 
 STREAM = varied_stream(14)  # with a window, a sample, an initial graph and bad records
-TABLES = ("state", "vertices", "edges", "sample", "totals", "outbox")
+TABLES = ("state", "vertices", "edges", "sample", "totals", "outbox", "history")
 
 
 class Fuse:
@@ -98,6 +98,8 @@ def test_a_crash_at_every_write_point(kind, request, tmp_path, monkeypatch):
         fuse.arm(None)
         with store._database.transaction(write=True) as connection:
             for thing in (
+                "VIEW vertex_betweenness_history",
+                "VIEW edge_betweenness_history",
                 "VIEW vertex_betweenness",
                 "VIEW edge_betweenness",
                 *(f"TABLE streambc_{x}" for x in TABLES),

@@ -36,6 +36,17 @@ def test_a_stream_reaches_postgres_the_top_topic_and_the_dead_letters(settings, 
     assert [tuple(entry.values()) for entry in announced[-1]["vertices"]] == snapshot.top_vertices(10)
 
 
+def test_two_graphs_share_a_database_in_schemas_and_keep_history_unless_it_is_off(settings, kafka, postgres):
+    first = replace(settings, sink=postgres.new_database())
+    second = replace(first, schema="second", topic=kafka.new_topic(), history=False)
+    publish(first, [b"a b"])
+    publish(second, [b"x y"])
+    for each, labels in (first, "ab"), (second, "xy"), (first, "ab"):
+        with Pipeline(each) as pipeline:
+            assert set(pipeline.run_to(1).vertex_scores()) == set(labels)
+            assert bool(pipeline.scores.history.summaries()) == each.history
+
+
 def test_aborted_transactions_and_their_gaps_are_passed_over(settings):
     with clients.producer(settings.kafka, transactional_id="test", max_block_ms=60_000) as producer:
         producer.init_transactions()

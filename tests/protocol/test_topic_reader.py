@@ -189,6 +189,25 @@ def test_real_gaps_give_a_files_window_once_they_are_confirmed(seed):
     ) - {None}
 
 
+def test_with_a_period_a_jump_waits_a_while_for_its_confirmation_so_that_no_point_holds_it_early():
+    reading = Reading(1, "7d", every="1d")
+    reading.send(*days("a", 0, 2), *days("b", 20, 21))
+    reading.run(4)
+    assert reading.sources == "a0a1"
+    reading.send(*days("b", 21, 22), *days("c", 50, 51))
+    reading.run(4)
+    assert reading.sources == "a0a1b20b21"
+    reading.run(2)
+    assert reading.edges() == {"b20 hub", "b21 hub", "c50 hub"}
+
+
+def test_without_a_window_a_future_time_does_not_move_the_time_of_history():
+    reading = Reading()
+    reading.send(*days("a", 0, 2), *days("b", 30, 31), *days("a", 2, 3))
+    reading.run()
+    assert (reading.graph.timeline.clock.newest, len(reading.edges())) == (START + 2 * DAY, 4)
+
+
 def test_a_windowed_stream_without_times_is_reported_unless_it_takes_kafkas():
     for record_timestamps in False, True:
         reading = Reading(1, "10s", record_timestamps=record_timestamps)

@@ -6,6 +6,7 @@ import shutil
 from collections import Counter
 from dataclasses import replace
 
+from streambc.sinks.reader import open_scores
 from streambc.storm.protocol.ports import Clock
 from streambc.storm.settings import Settings
 from tests.protocol.services import MemoryMirror, MemoryPublisher, MemoryStore, MemoryTopic, Unreliable
@@ -41,6 +42,7 @@ class World:
         self.seen, self.jobs = Counter(), Counter()
         self.snapshots, self.epochs, self._revision = [], set(), None
         defaults = {"message_timeout": TIMEOUT, "top_k": 3, "batch_limit": 4}
+        defaults |= getattr(stream, "settings", {})
         self.settings = Settings(
             sink="sqlite:////unused",
             bd_directory="/unused",
@@ -145,9 +147,23 @@ class World:
         last = self.store.load().leaders["sequence"]
         self.run_until(lambda: any(json.loads(each.value)["sequence"] == last for each in self.top.messages))
         self.check_announcements()
+        self.check_history()
         assert self._lettered() == self.stream.bad_places(self.snapshots[-1])
         for topology in list(self.topologies):
             topology.stop()
+
+    def check_history(self):
+        if not self.settings.every:
+            return
+        if isinstance(self.store, MemoryStore):
+            points = self.store.points
+        else:
+            with open_scores(
+                sink=self.store.name if "://" in self.store.name else f"sqlite:///{self.store.name}"
+            ) as scores:
+                points = [scores.history.at(each.time) for each in scores.history.summaries()]
+        self.stream.check_points(points)
+        self.seen["points"] += len(points)
 
     def check_announcements(self):
         """A consumer that drops repeated sequences must be led from each committed top-k to the next."""

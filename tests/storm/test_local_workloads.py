@@ -1,16 +1,22 @@
 """Real data, the other methods and an installed wheel, each through a topology of its own."""
 
+import contextlib
+import random
 import subprocess
 import sys
 
 import igraph
 import networkx as nx
+import pytest
 
 from examples.background import BackgroundLocal
 from streambc import Betweenness
+from streambc.sinks.reader import open_scores
 from tests.storm.services import command, process_of, running
 from tests.storm.streams import Stream, snapshot_at
 from tests.support import ROOT, assert_close, real_graph
+
+DAY = 86400
 
 
 def publish(local, path):
@@ -34,33 +40,74 @@ def test_all_of_collegemsg_matches_the_embedded_engine(tmp_path):
         assert_close(either_way(snapshot.edge_scores()), either_way(embedded.edge_scores()))
 
 
+def scores_of_the_week(rows, until):
+    week = ((u, v) for u, v, time in rows if until - 7 * DAY < time <= until)
+    graph = igraph.Graph.TupleList(week).simplify()
+    names = graph.vs["name"] if graph.vcount() else []
+    edges = [(names[u], names[v]) for u, v in graph.get_edgelist()]
+    return (
+        dict(zip(names, graph.betweenness(), strict=True)),
+        either_way(dict(zip(edges, graph.edge_betweenness(), strict=True))),
+    )
+
+
 def assert_matches_the_last_week(snapshot, rows):
     assert snapshot.position == len(rows)
-    since = int(rows[-1][2]) - 7 * 86400
-    graph = igraph.Graph.TupleList((u, v) for u, v, time in rows if int(time) > since).simplify()
-    names = graph.vs["name"]
-    edges = [(names[u], names[v]) for u, v in graph.get_edgelist()]
-    assert_close(snapshot.vertex_scores(), dict(zip(names, graph.betweenness(), strict=True)))
-    expected = dict(zip(edges, graph.edge_betweenness(), strict=True))
-    assert_close(either_way(snapshot.edge_scores()), either_way(expected))
+    vertices, edges = scores_of_the_week(rows, rows[-1][2])
+    assert_close(snapshot.vertex_scores(), vertices)
+    assert_close(either_way(snapshot.edge_scores()), edges)
 
 
-def test_collegemsg_with_a_window_survives_a_restart_and_a_rescale(tmp_path):
-    lines = real_graph("CollegeMsg.txt").read_text().splitlines(keepends=True)
-    rows = [line.split() for line in lines]
-    (tmp_path / "first.txt").write_text("".join(lines[:30_000]))
-    (tmp_path / "next.txt").write_text("".join(lines[30_000:31_000]))
-    (tmp_path / "last.txt").write_text("".join(lines[31_000:]))
-    with running(BackgroundLocal(tmp_path / "state", "-p", "2", "--window", "7d")) as local:
-        publish(local, tmp_path / "first.txt")
+def assert_each_day_has_its_point(sink, rows, watched):
+    with open_scores(sink=sink) as scores:
+        points = [scores.history.at(each.time) for each in scores.history.summaries()]
+    assert [point.summary.time for point in points] == list(
+        range(-(-rows[0][2] // DAY) * DAY, rows[-1][2], DAY)
+    )
+    for point in points:
+        vertices, edges = scores_of_the_week(rows, point.summary.time)
+        assert (point.summary.vertex_count, point.summary.edge_count) == (len(vertices), len(edges))
+        assert point.summary.position == sum(time <= point.summary.time for _, _, time in rows)
+        kept = {each.label: each.score for each in point.vertices}
+        assert_close(kept, {label: vertices[label] for label in kept})
+        assert sorted(kept.values())[-100:] == pytest.approx(sorted(vertices.values())[-100:])
+        assert (watched in kept) == (watched in vertices) and point.watch == (watched,)
+        kept = either_way({each[:2]: each.score for each in point.edges})
+        assert_close(kept, {edge: edges[edge] for edge in kept})
+        assert sorted(kept.values())[-100:] == pytest.approx(sorted(edges.values())[-100:])
+
+
+def timed_messages():
+    """CollegeMsg or, without it, a small stream of the same kind."""
+    with contextlib.suppress(pytest.skip.Exception):
+        rows = map(str.split, real_graph("CollegeMsg.txt").read_text().splitlines())
+        return [(u, v, int(time)) for u, v, time in rows]
+    rng = random.Random(0)
+    times = sorted(rng.randrange(1_600_000_000, 1_600_000_000 + 40 * DAY) for _ in range(1200))
+    return [(*map(str, rng.sample(range(150), 2)), time) for time in times]
+
+
+def test_a_window_and_its_daily_history_survive_a_kill_and_a_rescale(tmp_path):
+    rows = timed_messages()
+    half, more = len(rows) // 2, len(rows) // 2 + len(rows) // 60
+
+    def publish_rows(part):
+        (tmp_path / "part.txt").write_text("".join(f"{u} {v} {time}\n" for u, v, time in part))
+        publish(local, tmp_path / "part.txt")
+
+    first = ["-p", "2", "--window", "7d", "--every", "1d", "--watch", "77"]
+    with running(BackgroundLocal(tmp_path / "state", *first)) as local:
+        publish_rows(rows[:half])
         snapshot_at(local.sink, 1)
         process_of(local).kill()
-    with running(BackgroundLocal(tmp_path / "state", "-p", "3")) as local:
+    second = ["-p", "3", "--every", "1d", "--topic-partitions", "2"]
+    with running(BackgroundLocal(tmp_path / "state", *second)) as local:
         # Most of this week's edges were last seen before the restart.
-        publish(local, tmp_path / "next.txt")
-        assert_matches_the_last_week(snapshot_at(local.sink, 31_000), rows[:31_000])
-        publish(local, tmp_path / "last.txt")
+        publish_rows(rows[half:more])
+        assert_matches_the_last_week(snapshot_at(local.sink, more), rows[:more])
+        publish_rows(rows[more:])
         assert_matches_the_last_week(snapshot_at(local.sink, len(rows)), rows)
+    assert_each_day_has_its_point(local.sink, rows, "77")
 
 
 def test_the_dependency_method_on_a_directed_graph(tmp_path):

@@ -24,7 +24,9 @@ def test_json_round_trip():
     )
     assert Settings.from_json(settings.to_json()) == settings
     assert settings.kafka.servers == ["a:1", "[::1]:2"]
-    settings = Settings(**LEAST, fields="source=a.id,target=b.id,op=kind,add=x|y", skip_to={2: 40})
+    settings = Settings(
+        **LEAST, fields="source=a.id,target=b.id,op=kind,add=x|y", skip_to={2: 40}, every="24h", watch=["ana"]
+    )
     assert Settings.from_json(settings.to_json()) == settings
     assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 2
 
@@ -40,7 +42,12 @@ def test_json_round_trip():
         ({"skip_to": {"1": -3}}, "skip_to must be"),
         ({"fields": {"source": "a.id"}}, "both source and target"),
         ({"max_time_jump": "1d"}, "no effect without a window"),
-        ({"max_time_jump": 5, "options": {"window": "7d"}}, "written like the window 7d"),
+        ({"max_time_jump": 5, "options": {"window": "7d"}}, "written like 7d"),
+        ({"every": "1d", "options": {"window": "100"}}, "must both have a unit"),
+        ({"watch": "ana"}, "watch must be a list"),
+        ({"history": "off"}, "history must be"),
+        ({"schema": "second", "sink": "sqlite:////scores.db"}, "schema is for PostgreSQL"),
+        ({"schema": "second", "sink": "postgresql://host/db?schema=third"}, "another schema"),
         ({"idle_timeout": 0}, "idle_timeout must be"),
         ({"consumer_group": ""}, "consumer_group must be"),
         ({"record_timestamps": "yes"}, "record_timestamps must be"),

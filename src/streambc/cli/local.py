@@ -17,6 +17,7 @@ from streambc.cli.arguments import (
     positive,
     read_options,
 )
+from streambc.cli.history_arguments import add_history_arguments
 from streambc.errors import InputError, StateError
 from streambc.graph.options import Options, Span
 from streambc.storm.settings import KafkaSettings, Settings
@@ -95,6 +96,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     _add_topic_arguments(parser)
     add_graph_arguments(parser)
+    add_history_arguments(parser)
     add_input_arguments(parser)
 
 
@@ -122,6 +124,22 @@ def _take_initial_graph(
         raise StateError(
             f"{directory.path} did not start from {args.graph}: drop --graph, or start a new state"
         )
+
+
+def _history(args: argparse.Namespace, directory: "Directory", is_new: bool) -> dict[str, Any]:
+    """The settings of history. Whether it is kept, and the watch list, stay as stored unless given."""
+    from streambc.sinks.reader import open_scores
+
+    stored: dict[str, Any] = {}
+    if not is_new:
+        with open_scores(directory.path) as scores:
+            snapshot = scores.read()
+        stored = {"history": snapshot.keeps_history, "watch": snapshot.watch}
+    asked = {name: getattr(args, name) for name in ("history", "every", "watch")}
+    history = stored | {name: value for name, value in asked.items() if value is not None}
+    if args.every and not history.get("history", True):
+        raise InputError("--every takes points for history, which is off: pass --history, or drop --every")
+    return history
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -157,6 +175,7 @@ def execute(args: argparse.Namespace) -> int:
             fields=args.fields,
             record_timestamps=args.record_timestamps,
             max_time_jump=args.max_time_jump,
+            **_history(args, directory, is_new=stored is None),
         )
         try:
             launch(

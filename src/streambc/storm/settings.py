@@ -15,7 +15,8 @@ from typing import Any, Self, TypeVar
 from streambc.errors import InputError
 from streambc.formats.field_paths import Fields
 from streambc.graph.options import Options, Span, positive_number, whole_number
-from streambc.sinks.ports import BACKENDS
+from streambc.history.settings import HistorySettings
+from streambc.sinks.ports import BACKENDS, check_schema
 from streambc.storm.kafka_settings import KafkaSettings, check_path, check_topic, check_variable, secret
 
 __all__ = ["VERSION", "KafkaSettings", "Settings", "check_topic", "secret"]
@@ -25,7 +26,7 @@ VERSION = 2
 _Section = TypeVar("_Section")
 
 
-def _check_sink(sink: object) -> None:
+def _check_sink(sink: object, schema: str | None) -> None:
     from sqlalchemy import make_url
     from sqlalchemy.exc import ArgumentError
 
@@ -41,6 +42,12 @@ def _check_sink(sink: object) -> None:
         raise InputError(f"sink must be a PostgreSQL or SQLite URL, not {url.get_backend_name()}")
     if url.get_backend_name() == "sqlite":
         check_path("the file of an SQLite sink", url.database)
+    if schema is not None:
+        check_schema(schema)
+        if url.get_backend_name() == "sqlite":
+            raise InputError("schema is for PostgreSQL: with SQLite, give each graph a file of its own")
+        if url.query.get("schema", schema) != schema:
+            raise InputError("the sink URL names another schema than the setting schema: drop one of them")
 
 
 def _checked_offsets(skip_to: object) -> int | dict[str, int]:
@@ -53,15 +60,13 @@ def _checked_offsets(skip_to: object) -> int | dict[str, int]:
     return {str(partition): whole_number("skip_to", offset, 0) for partition, offset in skip_to.items()}
 
 
-def _checked_jump(jump: str, window: Span | None) -> str:
-    if window is None:
-        raise InputError("max_time_jump has no effect without a window")
+def _checked_jump(jump: str, span: Span | None) -> str:
+    if span is None:
+        raise InputError("max_time_jump has no effect without a window or every")
     with contextlib.suppress(InputError):
-        if Span.parse(jump).in_seconds == window.in_seconds:
+        if Span.parse(jump).in_seconds == span.in_seconds:
             return str(Span.parse(jump))
-    raise InputError(
-        f"max_time_jump must be a length of time, written like the window {window}, not {jump!r}"
-    )
+    raise InputError(f"max_time_jump must be a length of time, written like {span}, not {jump!r}")
 
 
 def _section(kind: type[_Section], values: object, place: str) -> _Section:
@@ -103,11 +108,15 @@ class Settings:
     idle_timeout: float = 5.0
     allow_compaction: bool = False
     consumer_group: str | None = "streambc"
+    schema: str | None = None
+    history: bool = True
+    every: str | None = None
+    watch: tuple[str, ...] = ()
     # Not a key of its own: whether `options` was given with a method.
     names_method: bool = field(default=True, metadata={"derived": True})
 
     def __post_init__(self) -> None:
-        _check_sink(self.sink)
+        _check_sink(self.sink, self.schema)
         check_variable("sink_password_env", self.sink_password_env)
         check_path("bd_directory", self.bd_directory)
         if self.initial_graph is not None:
@@ -119,6 +128,10 @@ class Settings:
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
         self._check_topics()
+        history = self.history_settings
+        history.check(self.options)
+        object.__setattr__(self, "every", history.every)
+        object.__setattr__(self, "watch", history.watch)
         self._check_input()
 
     def _check_topics(self) -> None:
@@ -137,11 +150,20 @@ class Settings:
         if self.fields is not None:
             object.__setattr__(self, "fields", Fields.parse(self.fields))
         if self.max_time_jump is not None:
-            object.__setattr__(self, "max_time_jump", _checked_jump(self.max_time_jump, self.window))
+            object.__setattr__(self, "max_time_jump", _checked_jump(self.max_time_jump, self.time_span))
 
     @property
     def window(self) -> Span | None:
         return Span.parse(self.options.window) if self.options.window else None
+
+    @property
+    def history_settings(self) -> HistorySettings:
+        return HistorySettings(self.history, self.every, self.watch)
+
+    @property
+    def time_span(self) -> Span | None:
+        """The window, or else the period of history: what gives the stream's times their unit."""
+        return self.window or self.history_settings.period
 
     @property
     def skipped_offsets(self) -> dict[int, int]:
@@ -154,12 +176,14 @@ class Settings:
         return [topic for topic in (self.topic, self.dead_letter_topic, self.top_topic) if topic is not None]
 
     def sink_url(self) -> str:
-        """The sink's URL with its password from the environment. Never log it."""
+        """The sink's URL with its schema, and its password from the environment. Never log it."""
         from sqlalchemy import make_url
 
-        if self.sink_password_env is None:
+        if self.sink_password_env is None and self.schema is None:
             return self.sink
         url = make_url(self.sink).set(password=secret(self.sink_password_env))
+        if self.schema is not None:
+            url = url.update_query_dict({"schema": self.schema})
         return url.render_as_string(hide_password=False)
 
     def options_for(self, stored: Options | None) -> Options:

@@ -2,27 +2,15 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
 
 from streambc.sinks.ports import Message, Publisher
 from streambc.storm.protocol.ports import TooLargeError
-from streambc.storm.protocol.records import ParsedRecord
+from streambc.storm.protocol.records import ParsedRecord, quoted_bytes
 
 DEAD_LETTER_VERSION = 1
 _QUOTED_BYTES = 65536  # even if every byte needs escaping, a dead letter stays under Kafka's usual 1 MiB
 _QUOTED_KEY_BYTES = 1024
 _LEAST_REASON = 80
-_SHOWN = 400  # of a reason or a message, in Health
-
-
-def _text(data: bytes | None, length: int) -> str:
-    return (data or b"")[:length].decode(errors="backslashreplace")
-
-
-def summary(partition: int, bad: ParsedRecord, date: float) -> dict[str, Any]:
-    """A dead letter as Health keeps it."""
-    place = {"time": date, "partition": partition, "offset": bad.record.offset}
-    return place | {"reason": str(bad.reason)[:_SHOWN], "message": _text(bad.record.value, _SHOWN)}
 
 
 class DeadLetters:
@@ -63,7 +51,9 @@ class DeadLetters:
             "offset": record.offset,
             "reason": str(bad.reason)[: max(self._quoted, _LEAST_REASON)],
             "size": len(record.value or b""),
-            "key": None if record.key is None else _text(record.key, min(self._quoted, _QUOTED_KEY_BYTES)),
-            "message": _text(record.value, self._quoted),
+            "key": None
+            if record.key is None
+            else quoted_bytes(record.key, min(self._quoted, _QUOTED_KEY_BYTES)),
+            "message": quoted_bytes(record.value, self._quoted),
         }
         return Message(f"{partition}:{record.offset}" if partition else str(record.offset), json.dumps(body))

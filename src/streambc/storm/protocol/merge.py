@@ -110,9 +110,7 @@ class Merge:
     def next_queue(self) -> PartitionQueue | None:
         queues, self.awaited = self.queues, None
         if len(queues) == 1:
-            only = queues[0]  # under a window, the time guard needs the record after this one
-            must_look = self._lead < math.inf and only.is_short and only.has_unread
-            return only if only.waiting and not must_look else None
+            return queues[0] if queues[0].waiting else None
         heads = [queue for queue in queues if queue.waiting]
         if not heads or any(queue.is_short and queue.has_unread for queue in queues):
             return None

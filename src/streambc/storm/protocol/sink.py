@@ -58,12 +58,15 @@ class SinkLogic(BoltLogic):
 
     def close(self) -> None:
         if self._epoch and self._batch > self._first:
-            self._commit()
+            self._commit(closing=True)
         self._outbox.close()
         super().close()
 
     def _start_from(self, stored: Stored) -> None:
-        self._pending, self._leaders = PendingCommit(stored.snapshot), stored.leaders
+        self._pending, self._leaders = (
+            PendingCommit(stored.snapshot, self._settings.history_settings),
+            stored.leaders,
+        )
         self._first, self._stored_position = stored.metadata.batch, stored.metadata.position
         self._has_scores = stored.metadata.revision is not None
         self._publication_times: list[np.ndarray] = []
@@ -96,6 +99,7 @@ class SinkLogic(BoltLogic):
         record_work(health, shards[0].work, max(shard.merge_seconds for shard in shards))
         health.batches -= not batch.changes  # a probe is no batch to a user
         health.method = batch.method
+        pending.end_batch()
         self._held.extend((self._clock.now(), handle) for handle in handles)
 
     def _give_up_batch(self, handles: list[Handle]) -> None:
@@ -111,7 +115,7 @@ class SinkLogic(BoltLogic):
                 self._commit()
             self._outbox.deliver()
 
-    def _commit(self) -> None:
+    def _commit(self, closing: bool = False) -> None:
         started, pending = self._clock.now(), self._pending
         revises = self._ready and (pending.differs or not self._has_scores)
         if revises and self._outbox.is_full:
@@ -122,8 +126,11 @@ class SinkLogic(BoltLogic):
         change = self._change() if revises else None
         unstuck = self._ready and (pending.position > self._stored_position or pending.health.lag == 0)
         batches, published = (self._epoch, self._first, self._batch), self._outbox.published
+        points = pending.due_points(started, closing) if self._ready else ()
         try:
-            self._store.commit(Commit(*batches, snapshot, change, published, unstuck, self._bd_memory))
+            self._store.commit(
+                Commit(*batches, snapshot, change, published, unstuck, self._bd_memory, points)
+            )
         except OutageError as outage:
             log.warning("%s", outage)  # if the commit went through after all, the retry is fenced
             self._retry_at = self._clock.now() + _RETRY_INTERVAL
@@ -133,6 +140,7 @@ class SinkLogic(BoltLogic):
             self._leave()
             return
         self._first, self._outbox.published = self._batch, 0
+        pending.forget_points()
         while self._held:
             self._out.ack(self._held.popleft()[1])
         if change:

@@ -14,6 +14,7 @@ from streambc.graph.weights import keep_lightest
 from streambc.sinks.ports import CommitMetadata, OutageError, Store
 from streambc.storm import wire
 from streambc.storm.protocol.batch_policy import BatchPolicy
+from streambc.storm.protocol.batcher import IDLE_WAIT, Batcher
 from streambc.storm.protocol.lease import Lease
 from streambc.storm.protocol.messages import GraphMessage, InputReport, StepsMessage
 from streambc.storm.protocol.method_policy import MethodPolicy
@@ -26,16 +27,12 @@ log = logging.getLogger(__name__)
 
 _HEARTBEAT = 2.0  # seconds between empty batches
 _LONGEST_BACKOFF = 4.0
-_IDLE_WAIT = 0.1  # acks wait for as long as we do, but a record ends the wait
 _SHORTEST_WAIT, _WAIT_SHARE = (
     0.005,
     0.02,
 )  # for an ack that holds up the next batch: of the time waited so far
-_BURST_WAIT = 0.03  # a pause this long ends a burst
-_BURST_AGE = 1.0  # and so does this age of its newest record, which allows for the producer's clock
 _LONG_CALL = 1.0
 _TIMED_OUT_FROM = 0.9  # of the message timeout; a fail that comes sooner is a bolt's verdict
-_BATCH_BYTES = 32 << 20
 
 
 class SpoutLogic:
@@ -127,7 +124,7 @@ class SpoutLogic:
 
     def _try_to_open(self) -> None:
         if self._clock.now() < self._open_at:
-            self._clock.sleep(_IDLE_WAIT)
+            self._clock.sleep(IDLE_WAIT)
             return
         try:
             metadata = self._store.metadata()
@@ -151,13 +148,14 @@ class SpoutLogic:
         if stored is None or stored.metadata.epoch != self._epoch:
             return
         self._resume_from(stored.metadata)
-        self._graph = LabelledGraph(options, stored.snapshot.graph)
+        self._graph = LabelledGraph(options, stored.snapshot.graph, settings.history_settings.period)
         self._methods.start(self._graph, stored.metadata)
         self._policy.start(self._graph, stored.metadata.health)
         self._policy.use(self._methods.chosen)
         self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
         self._in_flight, self._offsets_after = {}, {}
-        self._reader.follow(stored.snapshot.graph.clock.get("newest"))
+        self._reader.follow(self._graph.timeline.clock.newest)
+        self._batches = Batcher(self._reader, self._policy, self._clock)
         log.info(
             "opened epoch %d at position %d, with the method %s",
             self._epoch,
@@ -187,14 +185,14 @@ class SpoutLogic:
             or any(self._in_flight.values())
         ):
             waited = self._clock.now() - self._waiting_since
-            self._clock.sleep(min(_IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_SHARE * waited)))
+            self._clock.sleep(min(IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_SHARE * waited)))
         elif self._awaits_initial_graph:
             self._learn()
             options = self._graph.options
             graph = keep_lightest(self._read_initial_graph(), options.weighting, options.directed)
             steps, self._has_initial_graph = self._graph.apply(graph), True
             self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
-            self._reader.follow(self._graph.changes().clock.get("newest"))
+            self._reader.follow(self._graph.timeline.clock.newest)
         else:
             self._take_records()
         if not self._unsent and self._clock.now() >= self._probe_due():
@@ -206,27 +204,11 @@ class SpoutLogic:
         return self._sent_at + max(_HEARTBEAT, min(waited / 4, self._settings.message_timeout / 8))
 
     def _take_records(self) -> None:
-        reader, records, start = self._reader, RecordBatch(), self._reader.position
-        if not reader.read_into(records, self._policy.limit(0), _IDLE_WAIT):
-            return
-        self._learn()
-        # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
-        gather_until = self._clock.now() + self._policy.seconds_to_gather(len(records))
-        while records.size < _BATCH_BYTES:
-            wait = _IDLE_WAIT if reader.lag else self._burst_wait(records, gather_until)
-            room = self._policy.limit(len(records) + (reader.lag or 0)) - len(records)
-            if wait <= 0 or room <= 0 or not reader.read_into(records, room, wait):
-                break
-        log.debug("batch %d has positions %d to %d", self._batch, start, reader.position - 1)
-        steps = self._graph.apply(records.updates, self._settings.replay)
-        self._graph.counts["future"] += records.outliers
-        self._prepare(records, steps, self._policy.recomputes(len(steps)))
-
-    def _burst_wait(self, records: RecordBatch, gather_until: float) -> float:
-        """How long to wait for the next record. A backlog that has lain in Kafka is no burst under way."""
-        if records.published_at and self._clock.date() - records.published_at[-1] > _BURST_AGE:
-            return 0.0
-        return min(_BURST_WAIT, gather_until - self._clock.now())
+        if batch := self._batches.next_batch(self._graph.timeline, self._learn):
+            records, until = batch
+            steps = self._graph.apply(records.updates, self._settings.replay, until)
+            self._graph.counts["future"] += records.outliers
+            self._prepare(records, steps, self._policy.recomputes(len(steps)))
 
     def _learn(self) -> None:
         if self._has_news:
@@ -240,7 +222,7 @@ class SpoutLogic:
         self, records: RecordBatch, steps: np.ndarray | None = None, recompute: bool = False
     ) -> None:
         """Make the next batch of what the graph just took or, without `steps`, a probe."""
-        reader = self._reader
+        offsets, bookmark = self._batches.place()
         # While the partitions recompute, a backlog gathers for one more recomputation, not for several.
         alone = recompute and self._policy.recompute_is_costly
         if steps is not None:
@@ -253,11 +235,11 @@ class SpoutLogic:
         for_sink = GraphMessage(
             changes=None if steps is None else self._graph.changes(),
             published_at=np.array(records.published_at, np.float64),
-            position=reader.position,
-            bookmarks={"topic": reader.bookmark, "initial_graph": self._has_initial_graph},
+            position=sum(offsets),
+            bookmarks={"topic": bookmark, "initial_graph": self._has_initial_graph},
             ready=not self._awaits_initial_graph,
             report=self._report(records),
-            more_coming=steps is not None and bool(reader.lag) and not alone,
+            more_coming=steps is not None and self._batches.has_more and not alone,
             method=self._methods.chosen,
         )
         for stream, fields in (wire.STEPS, for_bolts._asdict()), (wire.GRAPH_CHANGES, for_sink._asdict()):
@@ -265,7 +247,7 @@ class SpoutLogic:
             self._unsent += [(stream, piece) for piece in pieces]
         if self._committed == self._batch:
             self._waiting_since = self._clock.now()
-        self._offsets_after[self._batch] = reader.offsets
+        self._offsets_after[self._batch] = offsets
         self._batch += 1
 
     def _report(self, records: RecordBatch) -> InputReport:

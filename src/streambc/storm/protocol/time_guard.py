@@ -1,4 +1,4 @@
-"""Keeping one record with a wrong time from emptying the window."""
+"""Keeping one record with a wrong time from emptying the window, or from putting history out of step."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -10,10 +10,20 @@ from streambc.storm.settings import Settings
 
 _MOST_REPEATED = 1000  # updates that a bookmark keeps for an unconfirmed jump
 _MANY_UNTIMED = 100
+_WEEK = 7 * 86400
 
 
 def _at(time: float | None, updates: Iterable[Update]) -> list[Update]:
     return [update._replace(time=time) for update in updates]
+
+
+def _longest_jump(settings: Settings) -> float:
+    if settings.max_time_jump:
+        return Span.parse(settings.max_time_jump).length
+    if settings.window:
+        return settings.window.length / 2
+    period = settings.history_settings.period
+    return max(10 * period.length, _WEEK * period.in_seconds) if period else _WEEK
 
 
 class TimeGuard:
@@ -21,25 +31,28 @@ class TimeGuard:
 
     An unconfirmed record is applied without its time. If the next time is yet to come, the record is
     remembered with the untimed ones that follow it, and all are applied again should that time confirm it.
-    The stream's first time is a jump too, since nothing vouches for it.
+    Without a window that is not needed. With one, the first time is a jump too: nothing vouches for it.
     """
 
-    def __init__(self, settings: Settings, window: Span, stored: dict[str, Any] | None) -> None:
-        given = settings.max_time_jump
-        self._longest = Span.parse(given).length if given else window.length / 2
+    def __init__(self, settings: Settings, stored: dict[str, Any] | None) -> None:
+        self._longest, self._has_window = _longest_jump(settings), settings.window is not None
+        self._needs_times = settings.time_span is not None
         self.newest: float | None = None
         self.outliers = self._untimed = 0
-        self._jump: float | None = stored["time"] if stored else None
+        self.jump: float | None = stored["time"] if stored else None
         self._repeats: list[Update] | None = None
         if stored and stored["updates"] is not None:
             self._repeats = [Update(Op(op), *rest) for op, *rest in stored["updates"]]
 
     def to_json(self) -> dict[str, Any] | None:
         """The unconfirmed jump, which is committed with the offsets."""
-        if self._jump is None:
+        if self.jump is None:
             return None
         repeats = self._repeats and [[op.value, *rest] for op, *rest in self._repeats]
-        return {"time": self._jump, "updates": repeats}
+        return {"time": self.jump, "updates": repeats}
+
+    def is_jump(self, time: float) -> bool:
+        return self._has_window if self.newest is None else time > self.newest + self._longest
 
     def admit(self, parsed: ParsedRecord, next_time: Callable[[], float | None]) -> Sequence[Update]:
         """The updates to apply for the next record of the stream."""
@@ -48,29 +61,30 @@ class TimeGuard:
             self._note_untimed(parsed.updates)
             return parsed.updates
         self._untimed = 0
-        repeated = () if self._jump is None else self._settle(self._jump, time)
-        if self.newest is None or time > self.newest + self._longest:
+        repeated = () if self.jump is None else self._settle(self.jump, time)
+        if self.is_jump(time):
             following = next_time()
             if following is None or time > following + self._longest:
                 self.outliers += following is not None
                 if following is None:
-                    self._jump, self._repeats = time, list(parsed.updates)
+                    self.jump, self._repeats = time, list(parsed.updates) if self._has_window else None
                 return [*repeated, *_at(None, parsed.updates)]
         if self.newest is None or time > self.newest:
             self.newest = time
         return (*repeated, *parsed.updates) if repeated else parsed.updates
 
     def warning(self, has_updates: bool) -> str | None:
-        has_no_time = self.newest is None and self._jump is None and (has_updates or self._untimed)
-        if has_no_time or self._untimed >= _MANY_UNTIMED:
+        has_no_time = self.newest is None and self.jump is None and (has_updates or self._untimed)
+        if self._needs_times and (has_no_time or self._untimed >= _MANY_UNTIMED):
+            effect = "nothing leaves the window" if self._has_window else "no period of history ends"
             return (
-                "the records have no times, so nothing leaves the window: name their time in fields "
+                f"the records have no times, so {effect}: name their time in fields "
                 "(--fields time=PATH), or take Kafka's with record_timestamps (--record-timestamps)"
             )
-        if self._jump is not None and self.newest is not None:
+        if self._needs_times and self.jump is not None and self.newest is not None:
             return (
-                f"one record's time, {self._jump:.15g}, is far ahead of the stream's, {self.newest:.15g}: "
-                "the window moves there only if the next time confirms it"
+                f"one record's time, {self.jump:.15g}, is far ahead of the stream's, {self.newest:.15g}: "
+                "the stream moves there only if the next time confirms it"
             )
         return None
 
@@ -82,7 +96,7 @@ class TimeGuard:
             self._repeats = [*self._repeats, *updates] if has_room else None
 
     def _settle(self, jump: float, time: float) -> list[Update]:
-        repeats, self._jump, self._repeats = self._repeats, None, None
+        repeats, self.jump, self._repeats = self._repeats, None, None
         if jump > time + self._longest:
             self.outliers += 1
             return []

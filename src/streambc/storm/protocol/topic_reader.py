@@ -7,9 +7,9 @@ from typing import Any
 
 from streambc.errors import StateError
 from streambc.sinks.ports import OutageError, Publisher
-from streambc.store.health import DEAD_LETTERS_KEPT, Health, count_keys
+from streambc.store.health import Health
 from streambc.storm.protocol import topic_checks
-from streambc.storm.protocol.dead_letters import DeadLetters, summary
+from streambc.storm.protocol.dead_letters import DeadLetters
 from streambc.storm.protocol.merge import GRACE, Merge, PartitionQueue
 from streambc.storm.protocol.ports import Clock, Fetch, RecordSource
 from streambc.storm.protocol.records import ParsedRecord, RecordBatch, RecordParser
@@ -38,6 +38,7 @@ class TopicReader:
         self._parser, self._dead_letters = RecordParser(settings), DeadLetters(settings.topic, dead_letters)
         self.problem: str | None = None
         self._retry_at = 0.0
+        self._jump_wait = settings.idle_timeout if settings.history_settings.period else 0.0
         self._warnings: dict[str, None] = {}
         self._load(0, {}, Health())
 
@@ -66,7 +67,7 @@ class TopicReader:
             "offsets": len(self._queues) > 1 and self.offsets,
             "last": any(last) and last,
             "runs": dict(self._merge.runs),
-            "jump": self._guard and self._guard.to_json(),
+            "jump": self._guard.to_json(),
             "began_at": self._began_at,
         }
         return self._identity | {key: value for key, value in more.items() if value}
@@ -83,8 +84,8 @@ class TopicReader:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [*self._warnings, self._guard and self._guard.warning(self._has_updates)]
-        if self._began_at and not (self._settings.initial_graph or self._guard):
+        warnings = [*self._warnings, self._guard.warning(self._has_updates)]
+        if self._began_at and not (self._settings.initial_graph or self._settings.options.window):
             warnings.append(
                 f"the first {self._began_at:,} offsets of the topic {self._name} were deleted before this "
                 "sink began, and it has no initial graph in their place"
@@ -106,25 +107,28 @@ class TopicReader:
             self._note(outage)
 
     def follow(self, newest: float | None) -> None:
-        """Take up the time that the window has reached."""
-        if self._guard and newest is not None:
+        """Take up the time that the stream has reached."""
+        if newest is not None:
             self._guard.newest = newest
             for queue in self._queues:
                 queue.time = newest
 
-    def read_into(self, records: RecordBatch, limit: int, wait: float) -> bool:
-        """Add up to `limit` records. False if the position did not move."""
+    def read_into(self, records: RecordBatch, limit: int, wait: float, period_end: float = math.inf) -> bool:
+        """Add up to `limit` records. False if the position did not move.
+
+        A record that takes the stream past `period_end` gets a batch to itself.
+        """
         if self._clock.now() < self._retry_at:
             self._clock.sleep(wait)
             return False
         start = self.position
         try:
             for _ in range(_FETCHES_AT_ONCE):
-                if self._merge.next_queue() or not self._fetch(wait):
+                if self._next_queue() or not self._fetch(wait):
                     break
         except OutageError as outage:
             self._note(outage)
-        self._take(records, limit)
+        self._take(records, limit, period_end)
         return self.position != start
 
     def close(self) -> None:
@@ -135,7 +139,7 @@ class TopicReader:
         settings = self._settings
         self._identity = {key: bookmark[key] for key in ("name", "id") if key in bookmark}
         self._merge = Merge(settings, self._clock, bookmark.get("runs", {}))
-        self._guard = settings.window and TimeGuard(settings, settings.window, bookmark.get("jump"))
+        self._guard = TimeGuard(settings, bookmark.get("jump"))
         self._queues, last = self._merge.queues, dict(enumerate(bookmark.get("last", ())))
         for number, offset in enumerate(bookmark.get("offsets", [position])):
             self._add_queue(offset, last.get(number))
@@ -165,27 +169,32 @@ class TopicReader:
         since = queue.stalled_since
         return since is not None and self._clock.now() - since >= self._settings.idle_timeout
 
-    def _take(self, records: RecordBatch, limit: int) -> None:
+    def _next_queue(self) -> PartitionQueue | None:
+        """As the merge says, except that a jump in time waits for the record that can confirm it."""
+        queue = self._merge.next_queue()
+        if (
+            queue
+            and (time := queue.waiting[0].time) is not None
+            and self._guard.is_jump(time)
+            and queue.is_short
+        ):
+            is_last = sum(len(each.times) for each in self._queues) < 2
+            is_new = self._clock.now() < queue.waiting[0].read_at + self._jump_wait
+            return None if queue.has_unread or (is_last and is_new) else queue
+        return queue
+
+    def _take(self, records: RecordBatch, limit: int, period_end: float) -> None:
         merge, guard = self._merge, self._guard
-        for _ in range(limit):
-            if (queue := merge.next_queue()) is None:
-                break
-            parsed = merge.take(queue)
-            records.size += len(parsed.record.value or b"")
-            if parsed.reason is not None:
-                records.rejected += 1
-                records.dead_letters.append(summary(queue.number, parsed, self._clock.date()))
-                del records.dead_letters[:-DEAD_LETTERS_KEPT]
-                continue
-            records.updates += guard.admit(parsed, merge.next_time) if guard else parsed.updates
-            published_at = parsed.record.published_at
-            records.published_at.append(published_at if published_at > 0 else self._clock.date())
-            if parsed.ignored:
-                count_keys(records.ignored_keys, ((key, 1) for key in parsed.ignored))
+        while limit and not records.is_closed and (queue := self._next_queue()):
+            if (time := queue.waiting[0].time) is not None:
+                records.is_closed = time > period_end or (guard.jump is not None and guard.jump > period_end)
+                if records.is_closed and len(records):
+                    break
+            parsed, limit = merge.take(queue), limit - 1
+            records.add(queue.number, parsed, guard.admit(parsed, merge.next_time), self._clock.date)
             if parsed.warning:
                 self._warn(parsed.warning)
-        if guard:
-            records.outliers, guard.outliers = records.outliers + guard.outliers, 0
+        records.outliers, guard.outliers = records.outliers + guard.outliers, 0
 
     def _fetch(self, wait: float) -> bool:
         """Fetch for the partitions that are short of records. False if none is left to take."""
@@ -201,9 +210,7 @@ class TopicReader:
         has_records = any(queue.waiting for queue in queues)
         if len(queues) == 1 and queues[0].end == queues[0].fetched:
             queues[0].stable_end = queues[0].end
-        elif (has_records and not self._merge.next_queue()) or (
-            is_due and any(map(self._is_stalled, queues))
-        ):
+        elif (has_records and not self._next_queue()) or (is_due and any(map(self._is_stalled, queues))):
             asked_at = clock.now()
             for queue, end in zip(queues, self._source.stable_ends(len(queues)), strict=True):
                 queue.stable_end, queue.stable_at = end, asked_at
