@@ -164,3 +164,43 @@ def test_a_closed_standard_output_ends_quietly_with_141(start):
 def test_the_demo_runs():
     demo = subprocess.run([sys.executable, ROOT / "examples" / "demo.py"], capture_output=True, text=True)
     assert (demo.returncode, "Valjean 1,624" in demo.stdout) == (0, True), demo.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "kind", "middle"), [("", "length", "b"), ("--reciprocal", "strength", "c")]
+)
+def test_reports_and_exports_carry_the_weights(streambc, flags, kind, middle):
+    Path("in.csv").write_text("from;to;km\na;b;0,5\nb;c;1\na;c;8\n")
+    for command in (f"run in.csv --weight km --cutoff 9 {flags}", "scores"):
+        out, err = streambc(f"{command} --state s --edges e.jsonl")
+        assert f"weighted by km as a {kind}" in err
+        assert "cutoff 9" in err
+        assert out.splitlines()[1].split() == ["1", middle, "1.00"]
+        assert out.split("\n\n")[1].splitlines()[0].endswith(kind)
+        edges = [json.loads(line) for line in Path("e.jsonl").read_text().splitlines()]
+        assert {edge["source"] + edge["target"]: edge["weight"] for edge in edges} == {
+            "ab": 0.5,
+            "bc": 1,
+            "ac": 8,
+        }
+        assert {(edge["weight_kind"], edge["cutoff"]) for edge in edges} == {(kind, 9)}
+
+
+def test_parquet_passes_through_a_pipe(streambc, start):
+    streambc("run - --edges e.parquet", stdin=PATH)
+    process = start("run - --vertices -")
+    process.stdin.buffer.write(Path("e.parquet").read_bytes())
+    assert process.communicate()[0] == "vertex,betweenness\nb,2.0\nc,2.0\na,0.0\nd,0.0\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "source,target,time\na,b,1704067200000000000\nb,c,1704931200000000000\nc,d,1705104000000000000\n",
+        "source,target,day\na,b,20240120\nb,c,20240130\nc,d,20240201\n",
+        "a,b,20 Jan 2024\nb,c,30 Jan 2024\nc,d,1 Feb 2024\n",
+    ],
+)
+def test_a_week_in_other_spellings_of_time(streambc, content):
+    out = streambc("run - --window 7d --vertices -", stdin=content).out
+    assert out == "vertex,betweenness\nc,1.0\nb,0.0\nd,0.0\n"

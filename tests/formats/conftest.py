@@ -1,5 +1,10 @@
+import argparse
+import re
+
 import pytest
 
+from streambc.cli.arguments import add_input_arguments
+from streambc.errors import InputError
 from streambc.formats.reading import ReadOptions, read_updates
 from streambc.graph.options import Span
 
@@ -28,6 +33,18 @@ class Reader:
 
     def times(self, *args, **kwargs):
         return [update.time for update in self(*args, **kwargs)]
+
+    def advised(self, content, name="input.txt", choice=0, **options):
+        """The options that the file's refusal advises, as the command would take them."""
+        with pytest.raises(InputError) as refusal:
+            self(content, name, **options)
+        flags = re.findall(
+            r"(?:pass|or|as in|seconds,) (--(?:no-[\w-]+|two-mode|[\w-]+ \S+))", str(refusal.value)
+        )
+        parser = argparse.ArgumentParser()
+        add_input_arguments(parser)
+        given = vars(parser.parse_args(flags[choice].rstrip(",;.").replace("'", "").split()))
+        return options | {key: value for key, value in given.items() if value != parser.get_default(key)}
 
     def said(self, text):
         return sum(text in notice for notice in self.notices)

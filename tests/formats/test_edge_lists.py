@@ -160,12 +160,14 @@ def test_times_are_found(read):
     assert read.times(f"a,b,-4,{T}.5\nb,c,9,{T}000\n", window="1h") == [T + 0.5, T * 1000]
     assert read.times("a b 2023-11-14T22:13:20Z\nb c 1970-01-02\n", window="1h") == [T, 86400]
     assert read.times("a b 30\nb c 10\n", window="15") == [30, 10]
-    assert read.said("column 3 is read as the time") == 1
+    assert read.said("time in column 3") == 1
     assert read.times("a b 30\nb c 10\n", window="1m", columns="1,2,3") == [30, 10]
     assert read.said("count as seconds") == 1
 
 
-@pytest.mark.parametrize(("date", "reason"), [("02/01/2024", "ISO 8601"), ("45293.5", "day numbers")])
+@pytest.mark.parametrize(
+    ("date", "reason"), [("02/01/2024", "--time-format dmy"), ("45293.5", "day numbers")]
+)
 def test_an_unclear_date_is_refused_only_when_time_matters(read, date, reason):
     content = f"source,target,date\na,b,{date}\n"
     assert read.edges(content) == [("a", "b")]
@@ -195,7 +197,7 @@ def test_konect_declarations(read):
         ("+ 1 2", "+ 3 4 5 6", "5 fields"),
         ("1 2", "3 " + "4" * 5000, "longer than 4,096"),
         ("1 2", "3 4" + " " * 2**21, "longer than 1,048,576"),
-        ("1,2", "3,", "target is empty"),
+        ("1,2", ",3", "source is empty"),
         ("1,2", "Lee, Ann,Bob", "needs quotes"),
         ("1,2", '"3,4', "never closed"),
         ("1,2", '"3"x,4', "follows a closing quote"),

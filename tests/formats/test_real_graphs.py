@@ -1,6 +1,8 @@
 import pytest
 
+from streambc.errors import InputError
 from streambc.formats.reading import ReadOptions, read_updates
+from streambc.graph.weights import Weighting
 from tests.support import real_graph
 
 COUNTS = {
@@ -30,8 +32,25 @@ COUNTS = {
     "poetry-little-review-edges.csv": (391, 2426),
     "quaker-edges.csv": (96, 162),
     "openflights-routes.dat": (3425, 19256),
+    "OL.cedge": (6105, 7029),
+    "piedmont.graphml": (350, 488),
+    "manhattan.graphml": (4426, 7881),
+    "ht09_contact_list.dat": (113, 2196),
 }
-COLUMNS = {"cal.cedge": "2,3", "openflights-routes.dat": "3,5"}
+COLUMNS = {
+    "cal.cedge": "2,3",
+    "OL.cedge": "2,3",
+    "ht09_contact_list.dat": "2,3",
+    "openflights-routes.dat": "3,5",
+}
+
+
+@pytest.mark.parametrize("weighting", [None, Weighting("4")])
+@pytest.mark.parametrize("name", COLUMNS)
+def test_endpoints_that_do_not_come_first_are_advised(name, weighting):
+    options = ReadOptions(weighting=weighting if name.endswith("cedge") else None)
+    with pytest.raises(InputError, match=f"pass --columns {COLUMNS[name]} for"):
+        next(read_updates(real_graph(name), options))
 
 
 @pytest.mark.parametrize("name", COUNTS)
@@ -50,4 +69,4 @@ def test_vertex_and_edge_counts(name):
 def test_files_come_in_time_order(name, column):
     rows = [line.replace(",", " ").split() for line in real_graph(name).read_text().splitlines()]
     expected = sorted(((row[0], row[1], float(row[column])) for row in rows), key=lambda row: row[2])
-    assert [update[1:] for update in read_updates(real_graph(name), in_time_order=True)] == expected
+    assert [update[1:4] for update in read_updates(real_graph(name), in_time_order=True)] == expected

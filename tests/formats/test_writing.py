@@ -10,6 +10,7 @@ from streambc.errors import InputError
 from streambc.formats.tables import check_writable, write_csv
 from streambc.formats.text import printable
 from streambc.formats.writing import ScoredGraph, output_format, write_scores
+from streambc.graph.weights import Weighting
 
 ODD = '<a href="x">Zoë, & co</a>'
 VERTICES = [(ODD, 1 / 3), ("\x1b[2J", 0.0), ("\\x1b[2J", 0.0)]
@@ -90,3 +91,27 @@ def test_networkx_reads_the_scored_graph(tmp_path, format, load, directed, sampl
     assert (graph.nodes[ODD]["label"], graph.nodes[ODD]["betweenness"]) == (ODD, 1 / 3)
     assert graph.nodes[ODD].get("estimated_from_samples") == samples
     assert [score for *_, score in graph.edges(data="betweenness")] == [2, 2]
+
+
+WEIGHTED = ScoredGraph(
+    [("a", 0.0), ("b", 0.0)],
+    [(("a", "b"), 1.0)],
+    cutoff=3.0,
+    weighting=Weighting("<mails>", reciprocal=True),
+    weights={("a", "b"): 2.5},
+)
+
+
+def test_tables_carry_the_weights_their_kind_and_the_cutoff(tmp_path):
+    write_scores(tmp_path / "out", "csv", WEIGHTED, of_edges=True)
+    assert rows(tmp_path / "out") == [
+        ["source", "target", "betweenness", "weight", "weight_kind", "cutoff"],
+        ["a", "b", "1.0", "2.5", "strength", "3.0"],
+    ]
+
+
+@pytest.mark.parametrize(("format", "load"), [("graphml", nx.read_graphml), ("gexf", nx.read_gexf)])
+def test_graphs_carry_the_weights_their_kind_and_the_cutoff(tmp_path, format, load):
+    write_scores(tmp_path / "out", format, WEIGHTED)
+    edge = load(tmp_path / "out").edges["a", "b"]
+    assert (edge["weight"], edge["weight_kind"], edge["cutoff"]) == (2.5, "strength", 3)

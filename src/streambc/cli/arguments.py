@@ -2,11 +2,14 @@
 
 import argparse
 import sys
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import fields, replace
 from typing import Any
 
-from streambc.formats.options import FORMATS, ReadOptions
+from streambc.formats.field_paths import FIELDS_HELP
+from streambc.formats.options import FORMATS, LABEL_KINDS, ReadOptions
 from streambc.formats.text import printable
+from streambc.formats.times import TIME_FORMATS
 from streambc.graph.options import METHODS, Options
 
 CLEAR_LINE = "\r\x1b[K"
@@ -39,13 +42,10 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--columns",
         metavar="LIST",
-        help="SOURCE,TARGET[,TIME[,OP]], each a name or a position from 1: 3,5 or from,to,op=action",
+        help="SOURCE,TARGET[,TIME[,OP]][,weight=W][,end=E], each a name or a position from 1: 3,5 or "
+        "from,to,op=action",
     )
-    group.add_argument(
-        "--fields",
-        metavar="LIST",
-        help="where JSON records hold each part: source=PATH,target=PATH[,time=PATH][,op=PATH][,weight=PATH]",
-    )
+    group.add_argument("--fields", metavar="LIST", help=FIELDS_HELP)
     group.add_argument("--delimiter", metavar="CHAR", help="one character, tab or space")
     group.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns"
@@ -53,23 +53,35 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
     group.add_argument("--ids", action="store_true", help="name a graph file's vertices by id, not by label")
     group.add_argument("--skip-bad-lines", action="store_true", help="skip and count bad lines; do not stop")
+    group.add_argument(
+        "--sheet", metavar="NAME", help="the sheet of an xlsx file, by name or position from 1"
+    )
+    _add_value_arguments(group.add_argument)
+
+
+def _add_value_arguments(add: Callable[..., object]) -> None:
+    either = argparse.BooleanOptionalAction
+    add("--time-format", metavar="F", help=TIME_FORMATS.replace("%", "%%"))
+    add("--decimal", metavar="MARK", help="point or comma: the decimal mark of weights")
+    add("--labels", choices=LABEL_KINDS, help="whether 2 and 2.0 are two vertices (text) or one (numbers)")
+    add("--missing", metavar="MARKS", help="what stands for a missing endpoint, such as NA or NA,NULL")
+    add(
+        "--no-missing",
+        dest="missing",
+        action="store_const",
+        const="",
+        help="NA, NULL and the like are labels",
+    )
+    add("--comments", action=either, help="whether a row that starts with a hashtag is a comment")
+    add("--two-mode", action=either, help="whether sources and targets are different vertices: L1, R1, ...")
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     """How to read the input. A caller that has a state replaces `directed` and `weighting` by its own."""
     weights = {name: getattr(args, name, None) for name in _WEIGHT_OPTIONS}
-    return ReadOptions(
-        format=args.format,
-        columns=args.columns,
-        encoding=args.encoding,
-        delimiter=args.delimiter,
-        header=args.header,
-        skip_bad_lines=args.skip_bad_lines,
-        ids=args.ids,
-        directed=getattr(args, "directed", None),
-        weighting=Options.resolve(None, "", **weights).weighting if weights["weight"] else None,
-        fields=args.fields,
-    )
+    weighting = Options.resolve(None, "", **weights).weighting if weights["weight"] else None
+    flags = {field.name: getattr(args, field.name, None) for field in fields(ReadOptions)}
+    return replace(ReadOptions(**flags), weighting=weighting)  # type: ignore[arg-type]
 
 
 def add_graph_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,6 +12,7 @@ from streambc.errors import InputError
 from streambc.formats.tables import check_writable
 from streambc.formats.text import counted, display_width, printable
 from streambc.formats.writing import GRAPH_FORMATS, TABLE_FORMATS, ScoredGraph, output_format, write_scores
+from streambc.graph.updates import Label
 
 if TYPE_CHECKING:
     from streambc.store.snapshot import Snapshot
@@ -29,7 +30,7 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
         "--output-format",
         choices=TABLE_FORMATS + GRAPH_FORMATS,
         metavar="F",
-        help="csv, tsv, jsonl, or graphml or gexf for the whole graph (default: by suffix, else csv)",
+        help="csv, tsv, jsonl, parquet; graphml or gexf for the whole graph (default: by suffix, else csv)",
     )
 
 
@@ -52,6 +53,8 @@ def describe(snapshot: "Snapshot") -> str:
         counted(len(snapshot.vertex_numbers), "vertex", "vertices"),
         counted(len(snapshot.edge_numbers), "directed edge" if options.directed else "edge"),
         *([f"window {options.window}"] if options.window else []),
+        *([f"weighted by {printable(options.weighting)}"] if options.weighting else []),
+        *([f"cutoff {options.cutoff:g}"] if options.cutoff else []),
         f"position {snapshot.position:,}",
     ]
     return ", ".join(parts)
@@ -61,31 +64,47 @@ def estimate_warning(snapshot: "Snapshot") -> str:
     return f"scores are estimates from {snapshot.options.samples:,} sampled sources"
 
 
+def _edge_weights(snapshot: "Snapshot") -> dict[tuple[Label, Label], float]:
+    from streambc.store.ranking import labelled_edges
+
+    if snapshot.options.weighting is None:
+        return {}
+    graph, numbers = snapshot.graph, snapshot.edge_numbers
+    edges = labelled_edges(graph.labels, graph.ends[numbers])
+    return dict(zip(edges, graph.weights[numbers].tolist(), strict=True))
+
+
 def _short(label: object) -> str:
     text = printable(label)
     return text if len(text) <= _WIDEST_LABEL else text[: _WIDEST_LABEL - 3] + "..."
 
 
-def _table(kind: str, measure: str, rows: Sequence[tuple[str, float]], decimals: int) -> str:
-    cells = [("rank", kind, measure)]
-    cells += [(str(rank), name, f"{score:,.{decimals}f}") for rank, (name, score) in enumerate(rows, 1)]
-    ranks, names, scores = (max(map(display_width, column)) for column in zip(*cells, strict=True))
+def _table(cells: Sequence[Sequence[str]]) -> str:
+    """Rows of a rank, a name and numbers, under their headings."""
+    widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
-        f"{rank:>{ranks}}  {name}{' ' * (names - display_width(name))}  {score:>{scores}}"
-        for rank, name, score in cells
+        "  ".join(
+            cell + " " * (width - display_width(cell)) if place == 1 else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in cells
     )
 
 
 def _print_leaders(snapshot: "Snapshot", count: int, normalized: bool) -> None:
+    options, decimals = snapshot.options, 6 if normalized else 2
     measure = "estimated " * snapshot.is_estimate + "normalized " * normalized + "betweenness"
-    link = " -> " if snapshot.options.directed else " -- "
-    vertices = [(_short(vertex), score) for vertex, score in snapshot.top_vertices(count, normalized)]
-    edges = [(link.join(map(_short, edge)), score) for edge, score in snapshot.top_edges(count, normalized)]
+    link, weights = " -> " if options.directed else " -- ", _edge_weights(snapshot)
+    vertices, edges = [["rank", "vertex", measure]], [["rank", "edge", measure]]
+    edges[0] += ["strength" if options.reciprocal else "length"] * bool(weights)
+    for rank, (vertex, score) in enumerate(snapshot.top_vertices(count, normalized), 1):
+        vertices.append([str(rank), _short(vertex), f"{score:,.{decimals}f}"])
+    for rank, (edge, score) in enumerate(snapshot.top_edges(count, normalized), 1):
+        weight = [f"{weights[edge]:g}"] if weights else []
+        edges.append([str(rank), link.join(map(_short, edge)), f"{score:,.{decimals}f}", *weight])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    tables = {"vertex": vertices, "edge": edges}
-    texts = [_table(kind, measure, rows, 6 if normalized else 2) for kind, rows in tables.items() if rows]
-    if texts:
+    if texts := [_table(cells) for cells in (vertices, edges) if len(cells) > 1]:
         print("\n\n".join(texts))
 
 
@@ -102,6 +121,9 @@ def report(snapshot: "Snapshot", args: argparse.Namespace) -> None:
             snapshot.top_edges(None, args.normalized) if both or of_edges else [],
             snapshot.options.directed,
             snapshot.options.samples if snapshot.is_estimate else None,
+            snapshot.options.cutoff,
+            snapshot.options.weighting,
+            _edge_weights(snapshot) if both or of_edges else {},
         )
         write_scores(path, format, graph, of_edges)
     if args.top and not {"-", "/dev/stdout"} & {args.vertices, args.edges}:

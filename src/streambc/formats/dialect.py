@@ -1,18 +1,14 @@
-"""Finding a table's delimiter and header from its first lines."""
+"""Finding a table's delimiter from its first lines, and splitting them into rows."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from string import digits
 from typing import NamedTuple
 
 from streambc.errors import InputError
 from streambc.formats.fields import WHITESPACE, split_fields, split_update_line
 from streambc.formats.input_text import Line
-from streambc.formats.names import plain, roles_by_name, sounds_like_heading
-from streambc.formats.options import ReadPass
-from streambc.formats.text import counted, quoted
-from streambc.formats.values import OPERATIONS, SIGNS, is_time
+from streambc.formats.names import roles_by_name
 
 COMMENT_STARTS = ("#", "%", "// ", "```")
 _DELIMITERS = ("\t", ";", ",", "|")
@@ -80,7 +76,10 @@ def find_delimiter(lines: Sequence[Line]) -> str:
     for delimiter in _DELIMITERS:
         if any(names_endpoints(row.cells) for row in split_rows(lines[:_TITLE_ROWS], delimiter)):
             return delimiter
-    if most([_WHITESPACE_LIST.fullmatch(text.strip()) is not None for _, text in lines]):
+    texts = [text.strip() for _, text in lines]
+    with_commas = [_WHITESPACE_LIST.fullmatch(text) for text in texts if "," in text]
+    has_decimal_commas = with_commas and all(with_commas) and not re.search("[\t;|]", "".join(texts))
+    if has_decimal_commas or most([_WHITESPACE_LIST.fullmatch(text) is not None for text in texts]):
         return WHITESPACE
     if _are_compound_labels(lines):
         return WHITESPACE
@@ -91,73 +90,3 @@ def find_delimiter(lines: Sequence[Line]) -> str:
 
     best = max(_DELIMITERS, key=rows_split)
     return best if 2 * rows_split(best) >= max(1, rows_split(WHITESPACE)) else WHITESPACE
-
-
-def _recurs(row: Row, below: Sequence[Row], columns: Sequence[int]) -> bool:
-    """Whether a label of this row is met again, which a heading would not be."""
-    labels = {row.cells[index] for index in columns if index < len(row.cells)} - {""}
-    return any(labels.intersection(other.cells) for other in below if other.cells != row.cells)
-
-
-def _is_unknown_header(
-    rows: Sequence[Row], endpoints: Sequence[int], is_table: bool, reading: ReadPass
-) -> bool:
-    first, below = rows[0], rows[1:]
-    if len(first.cells) < 2 or any(is_time(cell) or cell in SIGNS for cell in first.cells):
-        return False
-    if first.cells[0].lower() in OPERATIONS or _recurs(first, below, endpoints):
-        return False
-    full = [row.cells for row in below if len(row.cells) == len(first.cells)]
-    if len(full) >= (1 if is_table else 2):
-        for column in zip(*full, strict=True):
-            if sum(map(is_time, column)) >= 0.9 * len(column):
-                return True
-    names = [first.cells[index] for index in endpoints if index < len(first.cells)]
-    if (all(map(sounds_like_heading, names)) and (below or is_table)) or (is_table and names == ["u", "v"]):
-        # Above `user3`, `user1` is a label like any other.
-        stems = {name.rstrip(digits) for name in names}
-        return not any(cell.rstrip(digits) in stems for row in below for cell in row.cells)
-    if not is_table:
-        return False
-    if not below:
-        reading.say(f"line {first.line} is read as an edge; if it names the columns, pass --header")
-        return False
-    raise reading.error(
-        f"cannot tell whether {quoted(', '.join(first.cells))} is an edge or names the columns: "
-        "pass --header or --no-header",
-        first.line,
-    )
-
-
-def find_header(
-    rows: Sequence[Row], wanted: Sequence[str], endpoints: Sequence[int], is_table: bool, reading: ReadPass
-) -> Row | None:
-    """The row that names the columns. `wanted` holds the names that --columns asks for."""
-    if reading.options.header is False or not rows:
-        return None
-    wanted_names = set(map(plain, wanted))
-    for index, row in enumerate(rows[:_TITLE_ROWS]):
-        if names_endpoints(row.cells) or (wanted and wanted_names <= set(map(plain, row.cells))):
-            edges_above = (above for above in rows[:index] if len(above.cells) == len(row.cells))
-            if not any(
-                _recurs(above, rows[index:], endpoints) or all(map(is_time, above.cells[:2]))
-                for above in edges_above
-            ):
-                return _announced(row, index, reading)
-            break
-    titles = next((index for index, row in enumerate(rows) if len(row.cells) > 1), 0) if is_table else 0
-    if reading.options.header:
-        return _announced(rows[titles], titles, reading)
-    if _is_unknown_header(rows[titles:], endpoints, is_table, reading):
-        line, cells = rows[titles]
-        reading.say(
-            f"line {line}, {quoted(', '.join(cells))}, is read as a header; --no-header makes it an edge"
-        )
-        return _announced(rows[titles], titles, reading)
-    return None
-
-
-def _announced(header: Row, titles: int, reading: ReadPass) -> Row:
-    if titles:
-        reading.say(f"ignored {counted(titles, 'line')} above the header on line {header.line}")
-    return header

@@ -1,136 +1,136 @@
 """Edge lists and tables: SNAP, KONECT, CSV, TSV and update lines."""
 
+import math
 import re
 from collections.abc import Generator, Iterator, Sequence
 from itertools import chain, islice
 
 from streambc.errors import InputError
-from streambc.formats import dialect
+from streambc.formats import accounts, dialect, headers
 from streambc.formats.dialect import COMMENT_STARTS, Row
 from streambc.formats.fields import WHITESPACE, OpenQuote, split_fields
 from streambc.formats.input_text import InputText, Line
-from streambc.formats.layout import Layout, check_time_unit, find_layout, parse_columns, position_of
-from streambc.formats.messages import (
-    LINE_FORMS,
-    VERTEX_OPS,
-    parse_object,
-    update_from_fields,
-    update_from_object,
-)
-from streambc.formats.names import plain, roles_by_name
+from streambc.formats.json_lines import line_reader
+from streambc.formats.labels import on_two_sides
+from streambc.formats.layout import Layout, find_layout, parse_columns, position_of
+from streambc.formats.names import plain
+from streambc.formats.opening import JSON_START, Opening, starts_with_tag
 from streambc.formats.options import ReadPass
-from streambc.formats.text import counted, quoted
-from streambc.formats.values import (
-    LONGEST_LABEL,
-    SIGNS,
-    is_clock_reading,
-    is_quantity,
-    is_time,
-    parse_label,
-    parse_operation,
-    parse_time,
-)
+from streambc.formats.rows import RowReader
+from streambc.formats.spells import Spell, timeline
+from streambc.formats.text import counted
+from streambc.formats.values import LONGEST_LABEL, SIGNS
 from streambc.graph.updates import Op, Update
 
-_KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)\s*")
-_EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_JSON_START = ('{"', '{ "')
 _LINES_IN_A_FIELD = 200
 
 
 class EdgeList:
-    """Reads an edge list or a table as updates.
+    """Reads an edge list or a table as updates. Its opening shows the header and the columns."""
 
-    The delimiter, header and columns are worked out from `sample`, the first lines.
-    """
-
-    def __init__(self, file: InputText, sample: Sequence[Line], format: str, reading: ReadPass) -> None:
-        self._file, self._reading = file, reading
-        self._first_line = 1
+    def __init__(self, file: InputText, opening: Opening, reading: ReadPass) -> None:
+        self._file, self._opening, self._reading = file, opening, reading
+        self._delimiter, self._is_table = opening.delimiter, opening.is_table
         self._header: list[str] | None = None
-        options = reading.options
-        delimiter = options.delimiter or {"tsv": "\t", "edges": WHITESPACE}.get(options.format or "")
-        if sample and (match := _EXCEL_SEPARATOR.fullmatch(sample[0][1])):
-            delimiter, self._first_line, sample = delimiter or match[1], sample[0][0] + 1, sample[1:]
-        data = [line for line in sample if not line[1].lstrip().startswith(COMMENT_STARTS)]
-        comments = [text.strip() for number, text in sample if not data or number < data[0][0]]
-        data = [line for line in data if not line[1].lstrip().startswith(_JSON_START)]
-        konect = _KONECT.fullmatch(comments[0]) if comments else None
-        self._delimiter = delimiter or (WHITESPACE if konect else dialect.find_delimiter(data))
-        # Tabs in a plain list are just whitespace, and its lines may use either.
-        self._is_table = self._delimiter != WHITESPACE and (self._delimiter != "\t" or format != "edges")
-        rows = dialect.split_rows(data, self._delimiter)
-        self._bipartite = konect is not None and konect[1] == "bip"
-        if konect:
-            self._layout = self._konect_layout(konect[2], rows)
-            self._both_ways = reading.both_ways(konect[1] == "asym")
-        else:
-            self._layout = self._find_layout(rows, comments)
-            self._both_ways = reading.both_ways(self._declares_direction(rows, comments) or None)
-        roles = self._layout.roles
-        self._from, self._to = roles["source"], roles["target"]
-        self._time, self._op = roles.get("time"), roles.get("op")
-        self._signed = self._layout.inferred and not self._layout.names and self._op is None
-        self._check_times([row for row in rows if row.line >= self._first_line])
+        self._rows = opening.rows
+        konect = opening.konect
+        self._layout = self._konect_layout(konect[2]) if konect else self._find_layout()
+        self._both_ways = reading.both_ways(
+            konect[1] == "asym" if konect else self._declares_direction() or None
+        )
+        two_mode = reading.options.two_mode
+        self._two_mode = two_mode or (two_mode is None and konect is not None and konect[1] == "bip")
+        if self._two_mode:
+            reading.say("the two sides of this bipartite graph are kept apart, so they become L1, R1, ...")
+        self._reader = RowReader(self._layout, self._rows, self._delimiter, self._two_mode, reading)
+        has_signs = self._reader.takes_signs and any(row.cells[0] in SIGNS for row in self._rows)
+        if reading.window and self._rows and "time" not in self._layout.roles and not has_signs:
+            raise reading.error(accounts.no_time_column(self._layout))
+        if not has_signs:
+            accounts.learn_times(self._layout, self._rows, self._more_rows, reading)
+        accounts.check_weights(self._layout, reading)
+        columns = accounts.describe_columns(self._layout, has_signs, reading)
+        reading.read_as = f"{'update lines' if has_signs else opening.describe()}, with {columns}"
+        self._read_json = line_reader(reading)
+        self._spells: list[Spell] | None = [] if "end" in self._layout.roles else None
+        self._data_line = self._rows[0].line if self._rows else math.inf
+        self._comments = self._first_comment = 0
 
-    def _konect_layout(self, kind: str, rows: Sequence[Row]) -> Layout:
-        if self._bipartite:
-            self._reading.say("the two sides of this bipartite graph share ids, so they become L1, R1, ...")
-        names = ["source", "target", "op" if kind == "dynamic" else "weight", "time"]
+    def _konect_layout(self, kind: str) -> Layout:
+        weighting = self._reading.options.weighting
+        weight = weighting.name if weighting and position_of(weighting.name) is None else "weight"
+        names = ["source", "target", "op" if kind == "dynamic" else weight, "time"]
         asked = parse_columns(self._reading.options.columns)
-        return find_layout(asked, names[: dialect.usual_width(rows)], rows, self._reading)
+        return find_layout(asked, names[: dialect.usual_width(self._rows)], self._rows, self._reading)
 
-    def _find_layout(self, rows: Sequence[Row], comments: Sequence[str]) -> Layout:
-        asked = parse_columns(self._reading.options.columns)
+    def _find_layout(self) -> Layout:
+        options = self._reading.options
+        asked = parse_columns(options.columns)
+        names = self._find_names(asked)
+        if not self._header and not self._is_table:
+            self._rows = _unindented(self._rows)
+        if not names and not asked:
+            _refuse_neighbour_lists(self._rows, self._reading)
+        return find_layout(
+            asked, names, self._rows, self._reading, self._delimiter == WHITESPACE, self._more_rows
+        )
+
+    def _find_names(self, asked: dict[str, str]) -> list[str]:
+        opening, reading, options = self._opening, self._reading, self._reading.options
         wanted = [column for column in asked.values() if position_of(column) is None]
+        if options.weighting and "weight" not in asked and position_of(options.weighting.name) is None:
+            wanted.append(options.weighting.name)
+        if opening.comments and not options.header:
+            line, comment = opening.comments[-1]
+            if names := headers.commented_names(comment, self._rows, self._delimiter, wanted):
+                opening.first_line = line + 1
+                return names
         endpoints = [position_of(asked.get(role, "")) for role in ("source", "target")]
         known = [column for column in endpoints if column is not None] or [0, 1]
-        if names := self._commented_names(rows, comments):
-            return find_layout(asked, names, rows, self._reading)
-        if header := dialect.find_header(rows, wanted, known, self._is_table, self._reading):
-            self._header, self._first_line = header.cells, header.line + 1
-            rows = [row for row in rows if row.line > header.line]
-        return find_layout(asked, self._header or (), rows, self._reading)
+        if self._file.has_header and self._rows:
+            header: Row | None = self._rows[0]
+        else:
+            header = headers.find_header(self._rows, wanted, known, self._is_table, reading)
+        if header is None:
+            return []
+        self._header, opening.first_line = header.cells, header.line + 1
+        self._rows = [row for row in self._rows if row.line > header.line and row.cells != header.cells]
+        return headers.fit_to_rows(header, self._rows, endpoints[0], reading)
 
-    def _commented_names(self, rows: Sequence[Row], comments: Sequence[str]) -> list[str] | None:
-        """The names in a last comment such as `# source target weight`."""
-        if not comments or not rows or any(row.cells[0] in SIGNS for row in rows):
-            return None
-        if any(dialect.names_endpoints(row.cells) for row in rows[:30]) or self._reading.options.header:
-            return None
-        names = re.split(r"\s*[,;|]\s*|\s+", comments[-1].lstrip("#% \t"))
-        if len(names) != dialect.usual_width(rows):
-            return None
-        weighted = len(names) > 2 and plain(names[2]) in ("weight", "w")
-        return names if weighted or "source" in roles_by_name(names) else None
+    def _more_rows(self) -> Sequence[Row]:
+        return self._opening.further_rows
 
-    def _declares_direction(self, rows: Sequence[Row], comments: Sequence[str]) -> bool:
-        if any(re.match(r"#\s*Directed\b", comment) for comment in comments):
+    def _declares_direction(self) -> bool:
+        if any(re.match(r"#\s*Directed\b", comment) for _, comment in self._opening.comments):
             return True
-        types = [index for index, name in enumerate(self._layout.names) if plain(name) == "type"]
-        return any(row.cells[types[0] :][:1] in (["Directed"], ["directed"]) for row in rows if types)
-
-    def _check_times(self, rows: Sequence[Row]) -> None:
-        window = self._reading.window
-        if window is None or not rows:
-            return
-        if self._time is None and not (self._signed and any(row.cells[0] in SIGNS for row in rows)):
-            raise self._reading.error(
-                "--window needs a time on each edge, and no column is known to hold one (small numbers may "
-                "be weights): if one does, name it, as in --columns 1,2,3"
-            )
-        if window.in_seconds and self._time is not None:
-            check_time_unit(self._layout, rows, self._reading)
+        types = (column for column in self._layout.columns if plain(column.name) == "type")
+        return any(value in ("Directed", "directed") for column in types for value in column.values)
 
     def __iter__(self) -> Iterator[Update]:
-        lines = self._file.lines()
+        updates = self._read_lines()
+        if self._spells is not None:
+            self._reading.say(
+                "each edge is added at its time and removed at its end; to keep every edge, pass "
+                f"--columns time={self._layout.roles['time'] + 1}"
+            )
+            return self._in_order_of_spells(updates, self._spells)
+        return updates
+
+    def _in_order_of_spells(self, vertices: Iterator[Update], spells: list[Spell]) -> Iterator[Update]:
+        yield from (vertex._replace(time=None) for vertex in vertices)
+        times = (time for spell in spells for time in spell[:2] if math.isfinite(time))
+        yield from timeline(spells, self._reading.options, min(times, default=0.0))
+
+    def _read_lines(self) -> Iterator[Update]:
+        lines, reading, first_line = self._file.lines(), self._reading, self._opening.first_line
         plain_pairs = self._delimiter in (WHITESPACE, "\t") and self._pairs_need_no_checks()
         separator = None if self._delimiter == WHITESPACE else self._delimiter
         add = Op.ADD
         while True:
             for number, text in lines:
-                if number < self._first_line:
+                if number < first_line:
                     continue
+                reading.line = number
                 # Most lines of most large files are two numbers.
                 if plain_pairs and len(cells := text.split(separator)) == 2 and len(text) < LONGEST_LABEL:
                     source, target = cells
@@ -145,11 +145,26 @@ class EdgeList:
                         lines = chain(given_back, lines)
                         break
             else:
-                return
+                return self._report_counts()
 
     def _pairs_need_no_checks(self) -> bool:
-        changed = self._both_ways or self._bipartite or self._reading.window
+        options = self._reading.options
+        changed = (
+            self._both_ways or self._two_mode or self._reading.window or options.weighting or options.missing
+        )
         return self._layout.roles == {"source": 0, "target": 1} and not changed
+
+    def _report_counts(self) -> None:
+        if self._comments:
+            self._reading.say(
+                f"dropped {counted(self._comments, 'line')} among the data as comments, the first on line "
+                f"{self._first_comment}"
+            )
+        if count := self._reader.without_edge:
+            self._reading.say(
+                f"read {counted(count, 'row')} with an endpoint missing as a vertex without an edge, "
+                f"the first on line {self._reader.first_without_edge}"
+            )
 
     def _read_continued(
         self, number: int, text: str, lines: Iterator[Line], error: OpenQuote
@@ -175,92 +190,98 @@ class EdgeList:
         start = text.lstrip()
         if not start or (start.startswith(COMMENT_STARTS) and self._is_comment(number, start)):
             return ()
-        delimiter = self._delimiter
-        if delimiter == "\t" and not self._is_table and not self._header and "\t" not in start.rstrip():
-            delimiter = WHITESPACE
+        is_json = start.startswith(JSON_START)
+        text = text if self._is_table or self._header else start
         try:
-            if start.startswith(_JSON_START):
-                update: Update | None = update_from_object(parse_object(start))
-            else:
-                as_written = self._is_table or self._header
-                update = self._read_row(dialect.split(text if as_written else start, delimiter))
-            if self._reading.window and update and update.time is None and update.op is Op.ADD:
-                raise InputError("the edge has no time, and --window needs one")
+            cells = [] if is_json else self._split(text)
         except OpenQuote:
             raise
         except InputError as error:
             self._reading.bad_line(number, error)
             return ()
-        if update is None:
+        if not is_json and (not cells or cells == self._header):
             return ()
-        if self._bipartite:
-            update = update._replace(source=f"L{update.source}", target=f"R{update.target}")
-        if self._both_ways:
-            return update, update._replace(source=update.target, target=update.source)
-        return (update,)
+        missing = self._reader.missing_ends(cells, number, text)
+        try:
+            if is_json:
+                updates = [
+                    on_two_sides(update) if self._two_mode else update for update in self._read_json(start)
+                ]
+            else:
+                updates = [update] if (update := self._reader.read(cells, missing, number, text)) else []
+            return (
+                self._timed(updates, cells)
+                if self._reading.window or self._spells is not None
+                else self._arcs(updates)
+            )
+        except InputError as error:
+            self._reading.bad_line(number, error)
+            return ()
 
-    def _is_comment(self, number: int, text: str) -> bool:
-        """Under a table's header, a full row that starts with a hashtag is a row."""
-        if text[1:2] in ("", " ", "\t", "#", "%", "`", "/"):
-            return True
-        rows = dialect.split_rows([(number, text)], self._delimiter)
-        if not rows or len(rows[0].cells) <= max(self._from, self._to):
-            return True
-        if self._header and self._delimiter != WHITESPACE:
-            return False
-        self._reading.say(f"line {number} is a comment; quote a label that starts with {text[0]}", "comment")
-        return True
-
-    def _read_row(self, cells: list[str]) -> Update | None:
-        written = len(cells)
+    def _split(self, text: str) -> list[str]:
+        """The cells, up to the last that holds something."""
+        delimiter = self._delimiter
+        if delimiter == "\t" and not self._is_table and not self._header and "\t" not in text.rstrip():
+            has_empty_target = "\t" in text and not all(map(str.isdigit, text.split()))
+            delimiter = "\t" if has_empty_target else WHITESPACE
+        cells = dialect.split(text, delimiter)
         while cells and not cells[-1]:
             cells.pop()
-        if not cells or cells == self._header:
-            return None
-        if self._signed and cells[0] in SIGNS:
-            # `-,a,` has lost its target, and must not remove the vertex.
-            return update_from_fields([*cells, ""] if len(cells) == 2 < written else cells)
-        return self._read_columns(cells)
+        return cells
 
-    def _read_columns(self, cells: list[str]) -> Update:
-        width = self._layout.width
-        if self._signed and width == 2 and len(cells) == 3 and is_time(cells[2]):
-            return self._read_late_third_column(cells)
-        if width is not None and len(cells) > width:
-            hint = "spaces" if self._delimiter == WHITESPACE else quoted(self._delimiter)
-            raise InputError(f"found {len(cells)} fields, not {width} (a label with {hint} needs quotes)")
-        op = Op.ADD if self._op is None else parse_operation(_cell(cells, self._op))
-        time = self._read_time(_cell(cells, self._time)) if self._time is not None else None
-        target = _cell(cells, self._to)
-        if op in (Op.ADD_VERTEX, Op.REMOVE_VERTEX):
-            if target:
-                raise InputError(f"{op} takes one vertex, and no target")
-            return Update(VERTEX_OPS[op], parse_label(_cell(cells, self._from), "vertex"), None, time)
-        is_update_line = self._signed and self._delimiter == WHITESPACE
-        if is_update_line and (
-            len(cells) < 2 or (self._time is None and not all(map(is_quantity, cells[2:])))
-        ):
-            raise InputError(f"found {counted(len(cells), 'field')}, and an update is {LINE_FORMS}")
-        return Update(
-            op, parse_label(_cell(cells, self._from), "source"), parse_label(target, "target"), time
+    def _timed(self, updates: list[Update], cells: list[str]) -> Sequence[Update]:
+        """The updates to pass on now. An edge that has an end is set aside until all are known."""
+        edges = [update for update in updates if update.op is Op.ADD]
+        if self._spells is None:
+            if any(edge.time is None for edge in edges):
+                raise InputError("the edge has no time, and --window needs one")
+            return self._arcs(updates)
+        for edge in edges:
+            start, end = -math.inf if edge.time is None else edge.time, self._reader.end_of(cells)
+            if end < start:
+                raise InputError("the edge ends before it starts")
+            self._spells.append(Spell(start, end, edge))
+        return [update for update in updates if update.op is not Op.ADD]
+
+    def _arcs(self, updates: list[Update]) -> Sequence[Update]:
+        if not self._both_ways:
+            return updates
+        edges = (update for update in updates if update.target is not None)
+        return [*updates, *(edge._replace(source=edge.target, target=edge.source) for edge in edges)]
+
+    def _is_comment(self, number: int, text: str) -> bool:
+        """A full row that starts with a hashtag counts under a header, or where hashtags are labels."""
+        rows = dialect.split_rows([(number, text)], self._delimiter) if starts_with_tag(text) else []
+        last = max(self._layout.roles["source"], self._layout.roles["target"])
+        is_full = bool(rows) and len(rows[0].cells) > last
+        if is_full and not self._reading.options.comments:
+            if self._opening.tags_are_labels or (self._header and self._delimiter != WHITESPACE):
+                return False
+            if number > self._data_line or len(rows[0].cells) == len(self._layout.columns):
+                advice = f"--no-comments reads a row that starts with {text[0]} as an edge"
+                self._reading.say(f"line {number} is a comment; {advice}", "comment")
+        if number > self._data_line and not text.startswith("```"):
+            self._comments, self._first_comment = self._comments + 1, self._first_comment or number
+        return True
+
+
+def _unindented(rows: Sequence[Row]) -> list[Row]:
+    """In a plain list, a tab before the first label is no column."""
+    starts = (next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
+    return [Row(row.line, row.cells[start:]) for row, start in zip(rows, starts, strict=True)]
+
+
+def _refuse_neighbour_lists(rows: Sequence[Row], reading: ReadPass) -> None:
+    """Rows of several lengths, each with a vertex of its own and no vertex twice, are an adjacency list."""
+    cells = [row.cells for row in rows]
+    if len({len(row) for row in cells}) < 2 or len({row[0] for row in cells}) < len(cells):
+        return
+    if any(len(set(row)) < len(row) or row[0] in SIGNS for row in cells):
+        return
+    labels = {label for row in cells for label in row[:2]}
+    further = [cell in labels for row in cells for cell in row[2:]]
+    if 3 * sum(further) >= len(further) > 0:
+        raise reading.error(
+            "the rows have several lengths, and their further fields are vertices too: if this is an "
+            "adjacency list, pass --format adjlist; otherwise pass --columns 1,2"
         )
-
-    def _read_late_third_column(self, cells: list[str]) -> Update:
-        update, window = update_from_fields(cells), self._reading.window
-        if is_clock_reading(cells[2]) or (window and not window.in_seconds):
-            return update
-        self._reading.say("ignored column 3: weights do not count, and --columns can name a time", "weights")
-        return update._replace(time=None)
-
-    def _read_time(self, text: str) -> float | None:
-        try:
-            return parse_time(text) if text else None
-        except InputError as error:
-            if self._reading.time_matters or not self._layout.names:
-                raise
-            self._reading.say(f"ignored times that cannot be read, since none is needed: {error}", "times")
-            return None
-
-
-def _cell(cells: Sequence[str], column: int) -> str:
-    return cells[column] if column < len(cells) else ""

@@ -1,34 +1,38 @@
 """From a path or a pipe to lines of text: decompression, encodings and line ends."""
 
 import codecs
+import contextlib
 import io
 import os
 import re
 import select
 import stat
 import sys
+import tempfile
 import time
 import zlib
 from collections.abc import Iterator
 from importlib import import_module
 from itertools import chain
-from typing import Any
+from typing import IO, Any
 
+from streambc.errors import InputError
+from streambc.formats.containers import PARQUET, as_csv, container_of
 from streambc.formats.options import ReadPass, is_text_encoding
 from streambc.formats.values import LONGEST_LINE, UNDECODED
 
 Line = tuple[int, str]
 
 _CHUNK = 1 << 16
-_SAMPLE_LINES = 1000
+SAMPLE_LINES = 1000
 _SAMPLE_CHARACTERS = 4 * LONGEST_LINE
 _SAMPLE_SECONDS = 0.3
 _COMPRESSED = re.compile(rb"(?P<gzip>\x1f\x8b)|(?P<bz2>BZh[1-9](?:1AY|\x17rE))|(?P<lzma>\xfd7zXZ)")
 _UNREADABLE = {
-    b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet: save it as CSV",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet in the old xls format: save it as xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it in through zstdcat",
-    b"PAR1\x15": "a Parquet file: export it as CSV",
+    b"ARROW1": "an Arrow or Feather file: save it as Parquet or CSV",
+    b"SQLite format 3": "an SQLite database: export its table of edges as CSV",
 }
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -73,7 +77,10 @@ class _Rejoined(io.RawIOBase):
 
 
 class InputText:
-    """The text of one input. `sample` shows its first lines without using them up."""
+    """The text of one input. `sample` shows its first lines without using them up.
+
+    A `container` such as a spreadsheet is given as CSV.
+    """
 
     def __init__(self, path: str, reading: ReadPass) -> None:
         self._reading = reading
@@ -85,31 +92,41 @@ class InputText:
             raise reading.error(f"cannot be read: {error.strerror or error}") from None
         self._texts = self._decoded()
         self._sampled: list[str] = []
+        self.container: str | None = None
+
+    @property
+    def has_header(self) -> bool:
+        """Whether the first line is sure to name the columns."""
+        return self.container == PARQUET
 
     def close(self) -> None:
         self._file.close()
 
-    def sample(self) -> list[Line]:
+    def sample(self, count: int = SAMPLE_LINES) -> list[Line]:
         """The first lines that are not blank. On a live input, those that arrive with the first."""
         lines: list[Line] = []
-        size, deadline = 0, None
-        while len(lines) <= _SAMPLE_LINES and size < _SAMPLE_CHARACTERS:
-            if self.live and any(not text.startswith(("#", "%")) for _, text in lines):
-                deadline = deadline or time.monotonic() + _SAMPLE_SECONDS
-                wait = deadline - time.monotonic()
-                if not select.select([self._file], [], [], max(wait, 0))[0]:
+        size, number, unfinished, deadline = 0, 1, "", None
+        pieces = iter(self._sampled[:])
+        while len(lines) <= count and size < _SAMPLE_CHARACTERS:
+            if (piece := next(pieces, None)) is None:
+                if self.live and any(map(self._may_be_data, lines)):
+                    deadline = deadline or time.monotonic() + _SAMPLE_SECONDS
+                    if not select.select([self._file], [], [], max(deadline - time.monotonic(), 0))[0]:
+                        unfinished = ""
+                        break
+                if (piece := next(self._texts, None)) is None:
                     break
-            piece = next(self._texts, None)
-            self._sampled.append("\n" if piece is None else piece)
-            size += len(self._sampled[-1])
-            whole = "".join(self._sampled).split("\n")
-            if size < _SAMPLE_CHARACTERS or len(whole) > 1:
-                whole.pop()
-            lines = [(number, text[:LONGEST_LINE]) for number, text in enumerate(whole, 1) if text.strip()]
-            if piece is None:
-                self._sampled.pop()
-                break
-        return lines[:_SAMPLE_LINES]
+                self._sampled.append(piece)
+            size += len(piece)
+            *whole, unfinished = (unfinished + piece).split("\n")
+            lines += [(line, text[:LONGEST_LINE]) for line, text in enumerate(whole, number) if text.strip()]
+            number += len(whole)
+        else:
+            unfinished = unfinished if number == 1 else ""
+        return [*lines, *[(number, unfinished[:LONGEST_LINE])] * bool(unfinished.strip())][:count]
+
+    def _may_be_data(self, line: Line) -> bool:
+        return self._reading.options.comments is False or not line[1].startswith(("#", "%"))
 
     def texts(self) -> Iterator[str]:
         """The whole text in pieces of any length, with every line end as a line feed."""
@@ -157,6 +174,20 @@ class InputText:
         except (OSError, EOFError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
             raise self._reading.error(f"the compressed data is damaged or cut short ({error})") from None
 
+    def _unpacked(self, container: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """A container's index is at its end, so one that comes by a pipe or compressed is copied first."""
+        with contextlib.ExitStack() as stack:
+            file: IO[bytes] = self._file
+            if self.live or container_of(os.pread(self._file.fileno(), 8, 0)) is None:
+                file = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 26))
+                for chunk in chunks:
+                    file.write(chunk)
+            file.seek(0)
+            try:
+                yield from as_csv(container, file, self._reading.options.sheet)
+            except InputError as error:
+                raise self._reading.error(error) from None
+
     def _encoding(self, head: bytes) -> str | None:
         """What the file marks or the user gave. None is UTF-8, with Windows-1252 for what is not UTF-8."""
         for magic, what in _UNREADABLE.items():
@@ -182,7 +213,10 @@ class InputText:
     def _decoded(self) -> Iterator[str]:
         chunks = self._chunks()
         head = next(chunks, b"")
-        encoding = self._encoding(head)
+        self.container = container_of(head)
+        if self.container:
+            chunks, head = self._unpacked(self.container, chain([head], chunks)), b""
+        encoding = "utf-8" if self.container else self._encoding(head)
         decoder = codecs.getincrementaldecoder(encoding or "utf-8")("surrogateescape")
         newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
         for chunk in chain([head], chunks, [b""]):

@@ -1,30 +1,41 @@
-"""Deciding which columns of a table hold the endpoints, the time and the operation."""
+"""Deciding which columns of a table hold the endpoints, the weight, the times and the operation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cache
+from itertools import combinations, pairwise
 
 from streambc.errors import InputError
 from streambc.formats.dialect import Row, most, usual_width
+from streambc.formats.endpoints import doubt_about
+from streambc.formats.evidence import Column, Kind, Pair
+from streambc.formats.intervals import find_interval
 from streambc.formats.names import (
     MAYBE_OPERATIONS,
     ROLES,
+    are_start_and_end,
+    name_two_kinds,
+    names_a_period,
     plain,
     roles_by_name,
-    sounds_like_heading,
     sounds_like_time,
+    sounds_like_weight,
 )
 from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
-from streambc.formats.values import NUMBER, OPERATIONS, SIGNS, is_clock_reading, is_quantity
+from streambc.formats.times import looks_like_time
+from streambc.formats.values import NUMBER, OPERATIONS, SIGNS, is_clock_reading
 
-_ROWS_THAT_SHOW_A_COUNTER = 10
-_SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
+_NAMED_ROLES = (*ROLES, "weight", "end")
+_INDEX_NAMES = ("", "index", "edgeid", "unnamed0")
+_LONG_IDS_FROM = 1e13  # from here on, a number may be a time in microseconds or the id of a post
+
+Further = Callable[[Pair], Pair | None]  # the same pair over more rows, if there are more
 
 
 @dataclass
 class Layout:
-    """Which column of a table holds the source, the target, the time and the operation.
+    """Which column of a table plays each role: source, target, time, end, op and weight.
 
     `roles` holds positions from 0. `width` is the most fields that a row may have, if that is known.
     """
@@ -33,10 +44,22 @@ class Layout:
     width: int | None = None
     names: Sequence[str] = ()
     inferred: bool = False
+    columns: Sequence[Column] = ()
+    asked: Collection[str] = ()
 
     def describe(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]
         return f"column {quoted(self.names[column])}" if named else f"column {column + 1}"
+
+    def free(self) -> list[Column]:
+        return [column for column in self.columns if column.position not in self.roles.values()]
+
+    def flag(self, **changes: int) -> str:
+        """The `--columns` that gives these endpoints, and what was asked for, with these changes."""
+        kept = {"source", "target", *self.asked}
+        roles = {role: column for role, column in self.roles.items() if role in kept} | changes
+        first = [str(roles.pop(role) + 1) for role in ("source", "target", "time") if role in roles]
+        return f"--columns {','.join([*first, *(f'{role}={column + 1}' for role, column in roles.items())])}"
 
 
 def parse_columns(text: str | None) -> dict[str, str]:
@@ -44,11 +67,12 @@ def parse_columns(text: str | None) -> dict[str, str]:
     asked: dict[str, str] = {}
     for index, item in enumerate(text.split(",") if text is not None else ()):
         role, equals, column = (part.strip() for part in item.rpartition("="))
-        role = role.lower().replace("operation", "op") if equals else "".join(ROLES[index : index + 1])
-        if role not in ROLES or role in asked or not column or column == "0":
+        role = role.lower() if equals else "".join(ROLES[index : index + 1])
+        role = {"operation": "op", "start": "time"}.get(role, role)
+        if role not in _NAMED_ROLES or role in asked or not column or position_of(column) == -1:
             raise InputError(
-                f"--columns {quoted(text)} is not SOURCE,TARGET[,TIME[,OP]]: give each as a name or a "
-                "position from 1, as in 3,5 or from,to,op=action"
+                f"--columns {quoted(text)} is not SOURCE,TARGET[,TIME[,OP]][,weight=W][,end=E]: give each as "
+                "a name or a position from 1, as in 3,5 or from,to,op=action"
             )
         asked[role] = column
     if ("source" in asked) != ("target" in asked) or len(set(asked.values())) < len(asked):
@@ -60,147 +84,212 @@ def position_of(column: str) -> int | None:
     return int(column) - 1 if column.isascii() and column.isdigit() and len(column) < 9 else None
 
 
-def _values(rows: Sequence[Row], column: int) -> list[str]:
-    return [row.cells[column] for row in rows if column < len(row.cells) and row.cells[column]]
+def _locate(column: str, names: Sequence[str]) -> int | None:
+    if (position := position_of(column)) is not None:
+        return position
+    plain_names = [plain(name) for name in names]
+    if column in names:
+        return names.index(column)
+    return plain_names.index(plain(column)) if plain(column) in plain_names else None
 
 
 def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: ReadPass) -> dict[str, int]:
-    roles = {}
-    plain_names = [plain(name) for name in names]
+    """The columns that `--columns` and `--weight` name."""
+    roles, weighting, header = {}, reading.options.weighting, quoted(", ".join(names), 200)
+    if "weight" in asked and not weighting:
+        raise reading.error("--columns names a weight, and weights count only with --weight: pass that too")
     for role, column in asked.items():
-        if (position := position_of(column)) is not None:
+        if (position := _locate(column, names)) is not None:
             roles[role] = position
-        elif column in names:
-            roles[role] = names.index(column)
-        elif plain(column) in plain_names:
-            roles[role] = plain_names.index(plain(column))
         elif names:
-            raise reading.error(
-                f"--columns names {quoted(column)}, but the header is {quoted(', '.join(names), 200)}"
-            )
+            raise reading.error(f"--columns names {quoted(column)}, but the header is {header}")
         elif "source" in (listed := roles_by_name(list(asked.values()))):
             # Without a header, known names list the file's own columns in order.
-            return listed
+            roles, names = listed, list(asked.values())
+            break
         else:
             raise reading.error(
                 f"--columns names {quoted(column)}, but no header was found: give positions, such as 1,2"
             )
+    if weighting and "weight" not in roles:
+        if (position := _locate(weighting.name, names)) is not None and position >= 0:
+            roles["weight"] = position
+        elif position is not None or header != "''":
+            raise reading.error(
+                f"the weights are to come from {quoted(weighting.name)}, but the header is {header}: give "
+                "--weight one of its names or a position from 1, or pass --columns weight=COLUMN"
+            )
+    for (role, position), (other, same) in combinations(roles.items(), 2):
+        if position == same:
+            raise reading.error(f"column {position + 1} cannot be both {role} and {other}: check --columns")
     return roles
 
 
-def _counts_rows(values: Sequence[str], following: Sequence[str]) -> bool:
-    """Whether a column numbers the rows. The first column of a path does too, but the next one follows it."""
-    if len(values) < _ROWS_THAT_SHOW_A_COUNTER or values[1:] == following[:-1]:
-        return False
-    return any(values == [str(start + index) for index in range(len(values))] for start in (0, 1))
-
-
-def _guess_endpoints(layout: Layout, rows: Sequence[Row], width: int, reading: ReadPass) -> None:
-    """The first two free columns, if the others hold only numbers and times."""
-    free = [column for column in range(width) if column not in layout.roles.values()]
-    if layout.names and len(free) > 2 and plain(layout.names[free[0]]) in ("", "index", "edgeid"):
-        del free[0]
-    columns = [_values(rows, column) for column in free]
-    clocks = [most([is_clock_reading(value) for value in values]) for values in columns]
-    if len(free) > 2:
-        headed = bool(layout.names) and all(sounds_like_heading(layout.names[column]) for column in free[:2])
-        has_text = any(most([not is_quantity(value) for value in values]) for values in columns[2:])
-        unexplained = len(free) > 3 and not any(clocks[2:]) and not layout.names
-        numbered = (len(free) > 3 or bool(layout.names)) and _counts_rows(columns[0], columns[1])
-        if (has_text and not headed) or unexplained or numbered or clocks[0] != clocks[1]:
-            example = layout.names or next(row.cells for row in rows if len(row.cells) == width)
-            raise reading.error(
-                f"cannot tell which of the {width} columns ({quoted(', '.join(example), 100)}) hold the "
-                "endpoints: pass --columns SOURCE,TARGET with names or positions from 1. "
-                "Names that hold spaces need quotes or a --delimiter",
-                None if layout.names else next(row.line for row in rows if len(row.cells) == width),
-            )
-    if len(free) < 2 or any(plain(layout.names[column]) == "weight" for column in free[:2] if layout.names):
-        raise reading.error(
-            f"found no source and target among {quoted(', '.join(layout.names), 200)}: pass --columns"
-        )
-    layout.roles |= {"source": free[0], "target": free[1]}
-    layout.inferred = True
-
-
-def _may_be_own_time(values: Sequence[str]) -> bool:
-    """Small numbers are times in the stream's own unit unless they look like weights or ratings."""
-    numbers = [float(value) for value in values if NUMBER.fullmatch(value)]
-    if len(numbers) > 3 and set(numbers) == {1}:
-        return False
-    return all(a <= b for a, b in pairwise(numbers)) or all(n >= 0 and n.is_integer() for n in numbers)
-
-
-def _guess_time(layout: Layout, rows: Sequence[Row], width: int, reading: ReadPass) -> None:
-    free = [column for column in range(width) if column not in layout.roles.values()]
-    if layout.names:
-        free = [column for column in free if sounds_like_time(layout.names[column])]
-    clocks = [column for column in free if most([is_clock_reading(value) for value in _values(rows, column)])]
-    own_unit = reading.window is not None and not reading.window.in_seconds
-    if len(clocks) == 1:
-        layout.roles["time"] = clocks[0]
-    elif own_unit and width == 3 and len(free) == 1 and _may_be_own_time(_values(rows, free[0])):
-        layout.roles["time"] = free[0]
-    if "time" in layout.roles and reading.time_matters:
-        reading.say(f"{layout.describe(layout.roles['time'])} is read as the time; --columns picks another")
-
-
-def check_time_unit(layout: Layout, rows: Sequence[Row], reading: ReadPass) -> None:
-    """A window such as 7d takes numbers for seconds, which a spreadsheet's dates are not."""
-    column = layout.roles["time"]
-    times = _values(rows, column)
-    odd = [time for time in times if NUMBER.fullmatch(time) and not is_clock_reading(time)]
-    if 2 * len(odd) <= len(times):
-        return
-    way_out = "for another unit, give --window as a bare number in that unit"
-    are_days = all(_SPREADSHEET_DAYS[0] < float(time) < _SPREADSHEET_DAYS[1] for time in odd)
-    if are_days and layout.names and not reading.options.columns:
-        raise reading.error(
-            f"times such as {odd[0]} may be a spreadsheet's day numbers: if they are seconds, pass "
-            f"--columns time={column + 1}; {way_out}"
-        )
-    reading.say(f"times such as {quoted(odd[-1])} are not clock readings, and count as seconds; {way_out}")
-
-
-def _guess_operation(layout: Layout, rows: Sequence[Row], width: int) -> None:
-    for column in range(width) if layout.names or width > 2 else ():
-        values = [value.lower() for value in _values(rows, column)]
-        named = bool(layout.names) and plain(layout.names[column]) in MAYBE_OPERATIONS
+def _find_operation(layout: Layout) -> None:
+    for column in layout.free() if layout.names or len(layout.columns) > 2 else ():
+        values = [value.lower() for value in column.values]
         # A column of bare signs further right is the sign of a signed network.
-        signs_count = column == 0 or (named and plain(layout.names[column]) != "type")
-        is_op = most([value in OPERATIONS and (signs_count or value not in SIGNS) for value in values])
-        if is_op and column not in layout.roles.values():
-            layout.roles["op"] = column
+        signs_count = column.position == 0 or plain(column.name) in set(MAYBE_OPERATIONS) - {"type"}
+        if most([value in OPERATIONS and (signs_count or value not in SIGNS) for value in values]):
+            layout.roles["op"] = column.position
             return
 
 
+def _find_interval(layout: Layout) -> None:
+    columns = [
+        *layout.free(),
+        *(column for column in layout.columns if column.position == layout.roles.get("time")),
+    ]
+    if found := find_interval(sorted(columns, key=lambda column: column.position), "source" in layout.roles):
+        layout.roles |= {"time": found[0].position, "end": found[1].position}
+
+
+def _find_endpoints(
+    layout: Layout, example: Row | None, spaced: bool, further: Further, reading: ReadPass
+) -> None:
+    times = [column.name for column in layout.columns if column.position == layout.roles.get("time")]
+    free = [column for column in layout.free() if not (times and are_start_and_end(times[0], column.name))]
+    while len(free) > 2 and (
+        free[0].kind is Kind.EMPTY or (layout.names and plain(free[0].name) in _INDEX_NAMES)
+    ):
+        del free[0]
+    labels = [column for column in free if not (column.is_numeric and sounds_like_weight(column.name))]
+    free = labels + [column for column in free if column not in labels] if len(labels) > 1 else free
+    seen = quoted(", ".join(layout.names or (example.cells if example else ())), 200)
+    if len(free) < 2 or any(plain(column.name) == "weight" for column in free[:2]):
+        raise reading.error(f"found no source and target among {seen}: pass --columns")
+    if doubt := doubt_about(free, spaced, further):
+        advice = "pass --columns SOURCE,TARGET with names or positions from 1"
+        if doubt.likeliest:
+            source, target = doubt.likeliest
+            advice = f"pass {layout.flag(source=source, target=target)} for the two that fit best"
+            advice += f" ({layout.describe(source)} and {layout.describe(target)})" if layout.names else ""
+            advice += ", or name two others"
+        if doubt.other_format:
+            kind = "an adjacency list" if doubt.other_format == "adjlist" else "SIF"
+            advice = f"if this is {kind}, pass --format {doubt.other_format}; otherwise {advice}"
+        raise reading.error(
+            f"cannot tell which of the {len(layout.columns)} columns ({seen}) hold the endpoints, since "
+            f"{doubt.reason}: {advice}",
+            example.line if example and not layout.names else None,
+        )
+    layout.roles |= {"source": free[0].position, "target": free[1].position}
+    layout.inferred, layout.width = True, len(layout.columns)
+
+
+def _check_modes(layout: Layout, reading: ReadPass) -> None:
+    """User 1 is not film 1. The names may show that, or ids that are equal in a row as often as by chance."""
+    ends = [
+        column
+        for column in layout.columns
+        if column.position in (layout.roles["source"], layout.roles["target"])
+    ]
+    if len(ends) < 2 or not all(column.name and column.numbers for column in ends):
+        return
+    pair, names = Pair(*ends), [column.name for column in ends]
+    if pair.has_twin_names or "source" in roles_by_name(names) or not (pair.shared or pair.loops):
+        return
+    are_ids = all(plain(name).endswith("id") for name in names)
+    if name_two_kinds(*names) or (are_ids and pair.loops > 1 and pair.loops_by_chance):
+        raise reading.error(
+            f"{quoted(names[0])} and {quoted(names[1])} seem to number two kinds of vertex, and share ids: "
+            "pass --two-mode to keep the kinds apart, or --no-two-mode if an id is the same vertex in both"
+        )
+
+
+def _may_be_named_time(column: Column) -> bool:
+    return not column.name or sounds_like_time(column.name) or names_a_period(column.name)
+
+
+def _find_clock(layout: Layout) -> None:
+    named = [column for column in layout.free() if _may_be_named_time(column)]
+    clocks = [column for column in named if most(list(map(looks_like_time, column.values[:100])))]
+    if len(clocks) > 1:
+        clocks = [column for column in clocks if most(list(map(_is_surely_a_time, column.values[:100])))]
+    if len(clocks) == 1:
+        layout.roles["time"] = clocks[0].position
+
+
+def _is_surely_a_time(text: str) -> bool:
+    return is_clock_reading(text) and not (NUMBER.fullmatch(text) and float(text) >= _LONG_IDS_FROM)
+
+
+def _find_unnamed_weight(layout: Layout, name: str, reading: ReadPass) -> None:
+    """Where no column has a name, the weights are the one column of numbers that follows the endpoints."""
+    last = max(layout.roles["source"], layout.roles["target"])
+    found = [column.position for column in layout.free() if column.is_numeric and column.position > last]
+    if len(found) > 1:
+        raise reading.error(
+            f"the columns have no names, and more than one may hold the weights ({quoted(name)}): pass "
+            + " or ".join(layout.flag(weight=position) for position in found[:3])
+        )
+    if found:
+        layout.roles["weight"] = found[0]
+
+
+def _find_own_time(layout: Layout) -> None:
+    """Small numbers are times in the stream's own unit, unless they look like weights or ratings."""
+    free = [column for column in layout.free() if _may_be_named_time(column)]
+    if len(free) != 1 or len(layout.columns) - ("weight" in layout.roles) != 3:
+        return
+    numbers = [float(value) for value in free[0].values if NUMBER.fullmatch(value)]
+    if len(numbers) > 3 and set(numbers) == {1}:
+        return
+    if all(a <= b for a, b in pairwise(numbers)) or all(n >= 0 and n.is_integer() for n in numbers):
+        layout.roles["time"] = free[0].position
+
+
 def find_layout(
-    asked: dict[str, str], names: Sequence[str], rows: Sequence[Row], reading: ReadPass
+    asked: dict[str, str],
+    names: Sequence[str],
+    rows: Sequence[Row],
+    reading: ReadPass,
+    spaced: bool = False,
+    more_rows: Callable[[], Sequence[Row]] = list,
 ) -> Layout:
-    """What --columns says comes first, then what the header says, then what the values show."""
-    layout = Layout(_asked_roles(asked, names, reading), len(names) or None, names)
+    """What the flags say comes first, then what the header says, then what the values show.
+
+    `spaced` says that spaces split the rows. `more_rows` gives a longer start of the table, or none.
+    """
+    layout = Layout(_asked_roles(asked, names, reading), len(names) or None, names, asked=asked)
     for role, column in roles_by_name(names).items():
         if column not in layout.roles.values():
             layout.roles.setdefault(role, column)
     if not names and not asked:
         rows = [row for row in rows if row.cells[0] not in SIGNS]
     width = len(names) or usual_width(rows)
-    last = max(layout.roles.values(), default=0)
-    if rows and last >= max(width, *(len(row.cells) for row in rows)):
-        raise reading.error(f"--columns asks for column {last + 1}, and the rows have {width}")
+    layout.columns = [Column(position, names, rows) for position in range(width)]
+    for role, position in layout.roles.items():
+        if rows and position >= max(width, *(len(row.cells) for row in rows)):
+            flag = "--columns" if role in asked or role != "weight" else "--weight"
+            raise reading.error(f"{flag} asks for column {position + 1}, and the rows have {width}")
     if "op" not in layout.roles:
-        _guess_operation(layout, rows, width)
+        _find_operation(layout)
+    may_have_intervals = not {"time", "end", "op"} & {*asked, *layout.roles.keys() - {"time"}}
     if "source" not in layout.roles or "target" not in layout.roles:
-        layout.roles = {role: column for role, column in layout.roles.items() if role in ("time", "op")}
-        _guess_endpoints(layout, rows, width, reading)
-        layout.width = width
+        layout.roles = {
+            role: column for role, column in layout.roles.items() if role not in ("source", "target")
+        }
+        if may_have_intervals:
+            _find_interval(layout)
+        example = next((row for row in rows if len(row.cells) == width), None)
+        _find_endpoints(layout, example, spaced, _looking_further(names, more_rows), reading)
+    if may_have_intervals and "end" not in layout.roles:
+        _find_interval(layout)
+    if reading.options.two_mode is None:
+        _check_modes(layout, reading)
     if "time" not in layout.roles:
-        _guess_time(layout, rows, width, reading)
-    unused = [layout.describe(column) for column in range(width) if column not in layout.roles.values()]
-    if unused and not asked:
-        more = ", ..." if len(unused) > 8 else ""
-        reading.say(
-            f"ignored {', '.join(unused[:8])}{more}: weights do not count, and --columns can name a time",
-            topic="weights",
-        )
+        _find_clock(layout)
+    if (weighting := reading.options.weighting) and "weight" not in layout.roles:
+        _find_unnamed_weight(layout, weighting.name, reading)
+    if "time" not in layout.roles and (reading.options.time_format or reading.has_own_unit):
+        _find_own_time(layout)
     return layout
+
+
+def _looking_further(names: Sequence[str], more_rows: Callable[[], Sequence[Row]]) -> Further:
+    @cache
+    def column(position: int) -> Column:
+        return Column(position, names, more_rows())
+
+    return lambda pair: Pair(*map(column, pair.positions)) if more_rows() else None

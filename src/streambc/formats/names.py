@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 
 ROLES = ("source", "target", "time", "op")
 
@@ -26,6 +25,31 @@ _HEADING = re.compile(
     r"|friend|parent|child|head|tail|start|end|ego|alter|account|airport|city|station|page|item|col|column"
     r"|employee|manager|subject|object|weight|time|timestamp|date)(?:id|name)?(?:[ab12]|one|two)?"
 )
+_WEIGHTS = {
+    "weight", "weights", "wt", "w", "length", "len", "distance", "dist", "km", "cost", "strength", "score",
+    "rating", "value", "count", "amount", "frequency", "freq", "capacity", "volume", "similarity", "duration",
+}  # fmt: skip
+_PERIODS = {"year", "month", "week", "day", "hour", "minute", "sec", "step", "timestep", "frame", "tick"}
+_ROW_ID = re.compile(
+    r"(?:edge|link|row|record|event|line|arc)?(?:id|no|nr|num|number|index|key)|row|edge|link|fid"
+)
+# The words by which the names of an edge's two ends differ, as in `init_node` and `term_node`.
+_OPPOSITES = {
+    *_ENDPOINTS, ("a", "b"), ("0", "1"), ("1", "2"), ("i", "j"), ("u", "v"), ("o", "d"), ("one", "two"),
+    ("first", "second"), ("left", "right"), ("init", "term"), ("tail", "head"), ("start", "end"),
+}  # fmt: skip
+_STARTS_AND_ENDS = {
+    ("start", "end"), ("start", "stop"), ("start", "finish"), ("begin", "end"), ("started", "ended"),
+    ("onset", "terminus"), ("from", "to"), ("from", "until"), ("since", "until"), ("added", "removed"),
+    ("created", "deleted"), ("opened", "closed"),
+}  # fmt: skip
+_TIME_WORDS = {"time", "date", "timestamp", "datetime", "ts", "t", "at", "on", "valid", "effective", "utc"}
+_TIME_WORDS |= _PERIODS
+_PEOPLE = {"user", "customer", "author", "actor", "person", "member", "student", "director", "patient"}
+_THINGS = {
+    "item", "movie", "film", "product", "book", "song", "track", "artist", "paper", "article", "group",
+    "event", "course", "company", "board", "project", "page", "tag", "business", "venue", "club", "team",
+}  # fmt: skip
 
 
 def plain(name: str) -> str:
@@ -41,6 +65,61 @@ def sounds_like_time(name: str) -> bool:
     return _TIME_WORD.search(plain(name)) is not None
 
 
+def _words(name: str) -> list[str]:
+    """`userId`, `user_id` and `USER ID` all have the words user and id."""
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
+
+
+def sounds_like_weight(name: str) -> bool:
+    return not _WEIGHTS.isdisjoint(_words(name)) and "id" not in _words(name)
+
+
+def names_a_period(name: str) -> bool:
+    return plain(name).removesuffix("s") in _PERIODS
+
+
+def names_a_row_id(name: str) -> bool:
+    return _ROW_ID.fullmatch(plain(name)) is not None
+
+
+def _difference(first: str, second: str) -> tuple[tuple[str, str], set[str]]:
+    """The word in which two names differ, if there is just one, and the words that they share."""
+    one, other = _words(first), _words(second)
+    differing = [(a, b) for a, b in zip(one, other, strict=False) if a != b]
+    return differing[0] if len(differing) == 1 and len(one) == len(other) else ("", ""), set(one) & set(other)
+
+
+def are_twins(first: str, second: str) -> bool:
+    """Whether two names are those of an edge's two ends, such as `gene1` and `gene2`.
+
+    R and spreadsheets give names such as `V1` and `Column2` to any columns, so those say nothing.
+    """
+    (one, other), shared = _difference(first, second)
+    if shared & {"v", "x", "col", "column", "field", "var", "unnamed"} or shared & (_TIME_WORDS | _WEIGHTS):
+        return False
+    is_bare = not shared and (one.isdigit() or one == "a")
+    return not is_bare and ((one, other) in _OPPOSITES or (other, one) in _OPPOSITES)
+
+
+def are_start_and_end(first: str, second: str) -> bool:
+    """Whether two names are those of the times at which something starts and ends."""
+    opposites, shared = _difference(first, second)
+    if opposites in _STARTS_AND_ENDS:
+        return shared <= _TIME_WORDS
+    # The words may be run together, as in STARTDATE.
+    return any(
+        (plain(first), plain(second)) in ((start + word, end + word), (word + start, word + end))
+        for start, end in _STARTS_AND_ENDS
+        for word in ("time", "date", "t")
+    )
+
+
+def name_two_kinds(first: str, second: str) -> bool:
+    """Whether one name is of people and the other of things, as in `userId` and `movieId`."""
+    stems = {plain(name).removesuffix("id") for name in (first, second)}
+    return bool(stems & _PEOPLE and stems & _THINGS)
+
+
 def roles_by_name(names: Sequence[str]) -> dict[str, int]:
     """The position of each role whose name is a known one. Endpoints are found as a pair or not at all."""
     position = {plain(name): index for index, name in reversed(list(enumerate(names)))}
@@ -53,16 +132,4 @@ def roles_by_name(names: Sequence[str]) -> dict[str, int]:
     for role, known in (("time", _TIMES), ("op", _OPERATIONS)):
         if found := [position[name] for name in known if name in position]:
             roles[role] = found[0]
-    return roles
-
-
-@lru_cache(maxsize=16)
-def roles_by_key(keys: tuple[str, ...]) -> dict[str, str]:
-    """The key of a JSON object that plays each role. The objects of a stream mostly share their keys."""
-    roles = {role: keys[index] for role, index in roles_by_name(keys).items()}
-    for key in keys:
-        if plain(key) in ("source", "target", "vertex"):
-            roles.setdefault(plain(key), key)
-        elif plain(key) in MAYBE_OPERATIONS:
-            roles.setdefault("maybe_op", key)
     return roles

@@ -3,19 +3,22 @@
 import codecs
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from streambc.errors import InputError
 from streambc.formats.text import counted, quoted
-from streambc.formats.values import parse_time
+from streambc.formats.times import TimeReader, check_time_format
 from streambc.graph.options import Span
 from streambc.graph.updates import Update
 from streambc.graph.weights import Weighting
 
 FORMATS = (
     "edges", "csv", "tsv", "jsonl", "gml", "graphml", "gexf", "pajek", "mtx", "metis", "node-link", "sif",
-    "adjlist",
+    "adjlist", "matrix",
 )  # fmt: skip
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+LABEL_KINDS = ("text", "numbers")
 _SKIPS_SHOWN = 5
 
 
@@ -25,6 +28,7 @@ class ReadOptions:
 
     None means: find out from the input. `directed` is how the graph will be scored, if that is known.
     With a `weighting`, each added edge is read with its weight. `fields` names the parts of a JSON record.
+    `missing` lists the marks of a missing endpoint, and is empty if there are none.
     """
 
     format: str | None = None
@@ -37,8 +41,23 @@ class ReadOptions:
     directed: bool | None = None
     weighting: Weighting | None = None
     fields: str | None = None
+    time_format: str | None = None
+    decimal: str | None = None
+    labels: str | None = None
+    missing: str | None = None
+    comments: bool | None = None
+    two_mode: bool | None = None
+    sheet: str | None = None
 
     def __post_init__(self) -> None:
+        if self.time_format is not None:
+            check_time_format(self.time_format)
+        if self.labels not in (None, *LABEL_KINDS):
+            raise InputError(f"--labels must be text or numbers, not {quoted(self.labels)}")
+        if self.decimal is not None:
+            if self.decimal not in _DECIMAL_MARKS:
+                raise InputError(f"--decimal must be point or comma, not {quoted(self.decimal)}")
+            object.__setattr__(self, "decimal", _DECIMAL_MARKS[self.decimal])
         if self.format not in (None, *FORMATS):
             raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {quoted(self.format)}")
         if self.encoding is not None and not is_text_encoding(self.encoding):
@@ -62,7 +81,8 @@ def is_text_encoding(name: str) -> bool:
 class ReadPass:
     """One pass over one input: its settings, and the notices and errors that it gives the user.
 
-    A reader sets `read_as` before its first edge, to words that follow "read as".
+    A reader sets `read_as` before its first edge, to words that follow "read as". It sets `lists_vertices`
+    where vertices are added or removed in so many words: such an input needs no edge.
     """
 
     name: str
@@ -73,7 +93,18 @@ class ReadPass:
     unit: str = "line"  # what the numbers of places count
     skipped: int = 0
     read_as: str = ""
+    lists_vertices: bool = False
+    line: int = 0
     _said: set[str] = field(default_factory=set)
+
+    @property
+    def has_own_unit(self) -> bool:
+        """Whether times are in a unit of the stream's own, so that any number may be one."""
+        return self.window is not None and not self.window.in_seconds
+
+    @cached_property
+    def times(self) -> TimeReader:
+        return TimeReader(self.options.time_format, self.has_own_unit)
 
     def say(self, text: str, topic: str = "") -> None:
         """Tell the user once for each topic."""
@@ -88,7 +119,7 @@ class ReadPass:
         self.say(f"read as {self.read_as or 'an edge list'}; the first edge is {edge}{weight}", "account")
 
     def read_time(self, text: str) -> float:
-        return parse_time(text)
+        return self.times.read(text)
 
     def error(self, reason: object, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', {self.unit} {line}' if line else ''}: {reason}")

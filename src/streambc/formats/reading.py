@@ -9,8 +9,11 @@ from pathlib import Path
 
 from streambc.formats.edge_lists import EdgeList
 from streambc.formats.graph_formats import GRAPH_READERS, find_graph_format, read_graph_file
-from streambc.formats.input_text import InputText, is_live
+from streambc.formats.input_text import InputText, Line, is_live
 from streambc.formats.json_lines import read_json_lines
+from streambc.formats.labels import on_two_sides, with_settled_labels
+from streambc.formats.matrices import find_matrix, read_matrix
+from streambc.formats.opening import Opening, starts_with_tag
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.tables import suffix_of
 from streambc.formats.text import printable
@@ -25,34 +28,53 @@ _UNDATED_UPDATES = 1000  # a file that begins with this many is taken to have no
 _DEFAULTS = ReadOptions()
 
 
-def _read_text(path: str, file: InputText, reading: ReadPass) -> Iterable[Update]:
-    sample, suffix = file.sample(), suffix_of(path)
-    if not sample:
-        return ()
-    format = reading.options.format or find_graph_format(suffix, sample, reading)
-    reading.read_as = format or ""
+def _read_json_lines(file: InputText, first: str, reading: ReadPass) -> Iterable[Update]:
+    reading.read_as, reading.lists_vertices = "JSON Lines", True
+    updates: Iterable[Update] = read_json_lines(file, reading)
+    if reading.options.two_mode:
+        updates = map(on_two_sides, updates)
+    # What streambc itself has written holds labels that were settled when they were first read.
+    is_own = first.startswith('{"op":"add') and reading.options.labels is None
+    return updates if is_own else with_settled_labels(updates, reading)
+
+
+def _choose_reader(path: str, file: InputText, sample: Sequence[Line], reading: ReadPass) -> Iterable[Update]:
+    options, suffix = reading.options, suffix_of(path)
+    format = "csv" if file.container else options.format or find_graph_format(suffix, sample, reading)
     if format in GRAPH_READERS:
         return read_graph_file(format, file, reading)
     if format == "jsonl":
-        return read_json_lines(file, reading)
-    return EdgeList(file, sample, format or _FORMAT_OF_SUFFIX.get(suffix, "edges"), reading)
+        return _read_json_lines(file, sample[0][1], reading)
+    opening = Opening(file, sample, format or _FORMAT_OF_SUFFIX.get(suffix, "edges"), reading)
+    if options.format != "edges" and (shape := find_matrix(opening, reading)):
+        return read_matrix(file, opening, shape, reading)
+    return with_settled_labels(EdgeList(file, opening, reading), reading)
 
 
-def _accounted_for(updates: Iterable[Update], reading: ReadPass) -> Iterator[Update]:
-    """Pass the updates on, and at the first edge say how the input is read."""
-    updates = iter(updates)
+def _accounted_for(updates: Iterable[Update], sample: Sequence[Line], reading: ReadPass) -> Iterator[Update]:
+    """Pass the updates on. At the first edge say how the input is read, and refuse an input that has none."""
+    updates, has_vertices = iter(updates), False
     for update in updates:
         if update.target is not None:
             reading.give_account(update)
             yield update
-            break
+            yield from updates
+            return
+        has_vertices = True
         yield update
-    yield from updates
+    if not (has_vertices and reading.lists_vertices):
+        reading.finish()
+        has_tags = any(starts_with_tag(text) for _, text in sample)
+        advice = (
+            "--no-comments reads rows that start with # or %" if has_tags else "check --format and --columns"
+        )
+        raise reading.error(f"it is not empty, but holds no edge when read as {reading.read_as}: {advice}")
 
 
 def _read_once(path: str, reading: ReadPass) -> Iterator[Update]:
     with closing(InputText(path, reading)) as file:
-        yield from _accounted_for(_read_text(path, file, reading), reading)
+        if sample := file.sample():
+            yield from _accounted_for(_choose_reader(path, file, sample, reading), sample, reading)
     reading.finish()
 
 

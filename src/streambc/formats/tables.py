@@ -9,14 +9,17 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TextIO
 
 from streambc.errors import InputError
+from streambc.formats.containers import from_extra
 from streambc.formats.text import printable
 from streambc.formats.values import NUMBER
 
 COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_ROWS_IN_A_GROUP = 250_000
 _NEEDS_QUOTES = re.compile(r'[",;\t\n]|^[\s#%]|\s$')
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -78,6 +81,24 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 @contextlib.contextmanager
+def _binary_output(path: str | Path) -> Iterator[IO[bytes]]:
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        return
+    compressor = COMPRESSORS.get(Path(path).suffix.lower())
+    try:
+        with (
+            _replacing(Path(path)) as file,
+            import_module(compressor).open(file, "wb") if compressor else file as binary,
+        ):
+            yield binary
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+@contextlib.contextmanager
 def open_output(path: str | Path) -> Iterator[TextIO]:
     """UTF-8 text that replaces `path` when the block ends well. `-` is standard output."""
     if str(path) == "-":
@@ -85,16 +106,8 @@ def open_output(path: str | Path) -> Iterator[TextIO]:
             sys.stdout.reconfigure(encoding="utf-8")
         yield sys.stdout
         return
-    compressor = COMPRESSORS.get(Path(path).suffix.lower())
-    try:
-        with _replacing(Path(path)) as file:
-            binary: Any = import_module(compressor).open(file, "wb") if compressor else file
-            with io.TextIOWrapper(binary, encoding="utf-8", newline="") as text:
-                yield text
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise _cannot_write(path, error) from None
+    with _binary_output(path) as file, io.TextIOWrapper(file, encoding="utf-8", newline="") as text:
+        yield text
 
 
 def spreadsheet_cell(value: object) -> str:
@@ -115,3 +128,23 @@ def write_csv(
     with open_output(path) as file:
         file.write(delimiter.join(header) + "\n")
         file.writelines(delimiter.join(map(spreadsheet_cell, row)) + "\n" for row in rows)
+
+
+def write_parquet(
+    path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]], labels: int
+) -> None:
+    """The first `labels` columns are text. The others take their types from the first rows."""
+    arrow, parquet = from_extra("pyarrow", "parquet"), from_extra("pyarrow.parquet", "parquet")
+    rows = iter(rows)
+
+    def next_table() -> Any:
+        columns = list(zip(*islice(rows, _ROWS_IN_A_GROUP), strict=True)) or [()] * len(header)
+        texts = [arrow.array(map(str, column), "string") for column in columns[:labels]]
+        others = [arrow.array(column, None if column else "float64") for column in columns[labels:]]
+        return arrow.table([*texts, *others], names=list(header))
+
+    table = next_table()
+    with _binary_output(path) as file, parquet.ParquetWriter(file, table.schema) as writer:
+        while len(table):
+            writer.write_table(table)
+            table = next_table()

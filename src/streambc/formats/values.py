@@ -3,9 +3,11 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from streambc.errors import InputError
+from streambc.formats.dates import written_date
 from streambc.formats.text import quoted
 from streambc.graph.updates import Op
 from streambc.graph.weights import Weighting
@@ -52,7 +54,7 @@ def parse_label(text: str, role: str = "label") -> str:
 
 
 def parse_time(text: str) -> float:
-    """A number as written, or ISO 8601 as epoch seconds. A time without a zone is in UTC."""
+    """A number as written, or a clear date as epoch seconds. A time without a zone is in UTC."""
     text = text.strip()
     if NUMBER.fullmatch(text):
         if math.isfinite(time := float(text)):
@@ -65,8 +67,11 @@ def parse_time(text: str) -> float:
         moment = datetime.fromisoformat(spelling)
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     except (ValueError, OverflowError):
+        if (written := written_date(text)) is not None:
+            return written
         raise InputError(
-            f"the time {quoted(text)} is neither a number nor an ISO 8601 date such as 2024-01-31T09:30:00Z"
+            f"the time {quoted(text)} is neither a number nor a clear date, such as ISO 8601's "
+            "2024-01-31T09:30:00Z"
         ) from None
 
 
@@ -80,13 +85,14 @@ def is_time(text: str) -> bool:
 
 def is_quantity(text: str) -> bool:
     """Whether the text may be a weight or a time, and so is no part of a name."""
-    return NUMBER.fullmatch(text.replace(",", ".")) is not None or is_time(text)
+    return NUMBER.fullmatch(text.replace(",", ".")) is not None or text in MISSING_MARKS or is_time(text)
 
 
 def is_clock_reading(text: str) -> bool:
-    """Whether the text is a date, or epoch seconds or milliseconds from 1973 to 2286."""
+    """Whether the text is a date, or epoch seconds, milli-, micro- or nanoseconds from 1973 to 2286."""
     if NUMBER.fullmatch(text):
-        return EARLIEST_CLOCK_READING <= float(text) < 1e10 or 1e11 <= float(text) < 1e13
+        time = float(text)
+        return any(EARLIEST_CLOCK_READING * unit <= time < 1e10 * unit for unit in (1, 1e3, 1e6, 1e9))
     return is_time(text)
 
 
@@ -98,6 +104,13 @@ def parse_number(text: str, decimal: str) -> float | None:
         return None
     text = text.replace(decimal, ".")
     return float(text) if NUMBER.fullmatch(text) else None
+
+
+def decimal_mark(numbers: Sequence[str]) -> str | None:
+    """The decimal mark that some of a column's numbers show and none contradicts, if there is one."""
+    readings = ([mark for mark in ".," if parse_number(text, mark) is not None] for text in numbers)
+    shown = {marks[0] for marks in readings if len(marks) == 1}
+    return shown.pop() if len(shown) == 1 else None
 
 
 def parse_weight(text: str | None, weighting: Weighting, decimal: str | None = None) -> float:

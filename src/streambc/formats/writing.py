@@ -1,22 +1,24 @@
 """Writing scores as tables, and as graphs for Gephi."""
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 
 from streambc.errors import InputError
-from streambc.formats.tables import open_output, suffix_of, write_csv
+from streambc.formats.containers import from_extra
+from streambc.formats.tables import open_output, suffix_of, write_csv, write_parquet
 from streambc.formats.text import printable
 from streambc.graph.updates import Label
+from streambc.graph.weights import Weighting
 
-TABLE_FORMATS = ("csv", "tsv", "jsonl")
+TABLE_FORMATS = ("csv", "tsv", "jsonl", "parquet")
 GRAPH_FORMATS = ("graphml", "gexf")
 ESTIMATE_FIELD = "estimated_from_samples"
 
 _FORMAT_OF_SUFFIX = {f".{name}": name for name in TABLE_FORMATS + GRAPH_FORMATS} | {".ndjson": "jsonl"}
-_OTHER_FORMATS = (".json", ".gml", ".net", ".xls", ".xlsx", ".ods", ".parquet", ".xml", ".zip")
+_OTHER_FORMATS = (".json", ".gml", ".net", ".xls", ".xlsx", ".ods", ".xml", ".zip")
 
 VertexScores = Sequence[tuple[Label, float]]
 EdgeScores = Sequence[tuple[tuple[Label, Label], float]]
@@ -26,13 +28,23 @@ EdgeScores = Sequence[tuple[tuple[Label, Label], float]]
 class ScoredGraph:
     """The vertices and edges to write, with their scores, highest first.
 
-    `samples` is set only if the scores are estimates.
+    `samples` is set only if the scores are estimates, and `weights` only if there is a `weighting`.
     """
 
     vertices: VertexScores
     edges: EdgeScores
     directed: bool = False
     samples: int | None = None
+    cutoff: float | None = None
+    weighting: Weighting | None = None
+    weights: Mapping[tuple[Label, Label], float] = field(default_factory=dict)
+
+    @property
+    def marks(self) -> dict[str, object]:
+        """What sets these scores apart from plain betweenness. Each score is written with it."""
+        kind = self.weighting and ("strength" if self.weighting.reciprocal else "length")
+        marks = {"weight_kind": kind, "cutoff": self.cutoff, ESTIMATE_FIELD: self.samples}
+        return {name: value for name, value in marks.items() if value is not None}
 
 
 def output_format(path: str | Path, asked: str | None = None) -> str:
@@ -42,7 +54,10 @@ def output_format(path: str | Path, asked: str | None = None) -> str:
             f"cannot write {printable(path)}: end the name in one of {', '.join(_FORMAT_OF_SUFFIX)}, "
             "or pass --output-format"
         )
-    return asked or _FORMAT_OF_SUFFIX.get(suffix, "csv")
+    format = asked or _FORMAT_OF_SUFFIX.get(suffix, "csv")
+    if format == "parquet":
+        from_extra("pyarrow", "parquet")
+    return format
 
 
 def write_scores(path: str | Path, format: str, graph: ScoredGraph, of_edges: bool = False) -> None:
@@ -52,14 +67,19 @@ def write_scores(path: str | Path, format: str, graph: ScoredGraph, of_edges: bo
             file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
             file.writelines(f"{line}\n" for line in (_graphml if format == "graphml" else _gexf)(graph))
         return
-    header = ["source", "target", "betweenness"] if of_edges else ["vertex", "betweenness"]
-    marker = () if graph.samples is None else (graph.samples,)
-    header += [ESTIMATE_FIELD] * len(marker)
+    labels = ["source", "target"] if of_edges else ["vertex"]
+    weighted, marks = of_edges and graph.weighting is not None, graph.marks
+    header = [*labels, "betweenness", *["weight"] * weighted, *marks]
     scored = graph.edges if of_edges else (((vertex,), score) for vertex, score in graph.vertices)
-    rows = ((*labels, score, *marker) for labels, score in scored)
+    rows = (
+        (*ends, score, *([graph.weights[ends[0], ends[-1]]] if weighted else ()), *marks.values())
+        for ends, score in scored
+    )
     if format == "jsonl":
         with open_output(path) as file:
             file.writelines(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
+    elif format == "parquet":
+        write_parquet(path, header, rows, len(labels))
     else:
         write_csv(path, header, rows, "\t" if format == "tsv" else ",")
 
@@ -78,23 +98,38 @@ def _xml_names(graph: ScoredGraph) -> dict[Label, str]:
 
 
 def _description(graph: ScoredGraph) -> str:
-    if graph.samples is None:
-        return "Exact betweenness"
-    return f"Betweenness estimated from {graph.samples} sampled sources"
+    text = (
+        f"Betweenness estimated from {graph.samples} sampled sources"
+        if graph.samples
+        else "Exact betweenness"
+    )
+    text += f", weighted by {graph.weighting}" if graph.weighting else ""
+    return escape(printable(text + (f", cutoff {graph.cutoff:g}" if graph.cutoff else "")))
+
+
+def _attributes(graph: ScoredGraph) -> Iterator[tuple[str, str]]:
+    """The name and the type of each attribute that vertices and edges have alike."""
+    for name, value in {"betweenness": 0.0, **graph.marks}.items():
+        yield name, "string" if isinstance(value, str) else "long" if name == ESTIMATE_FIELD else "double"
 
 
 def _graphml(graph: ScoredGraph) -> Iterator[str]:
-    names = _xml_names(graph)
+    names, keys = _xml_names(graph), {"betweenness": "score", ESTIMATE_FIELD: "samples"}
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
     yield '<key id="label" for="node" attr.name="label" attr.type="string"/>'
+    if graph.weighting:
+        yield '<key id="weight" for="edge" attr.name="weight" attr.type="double"/>'
+    marks = {}
     for kind in ("node", "edge"):
-        yield f'<key id="{kind}_score" for="{kind}" attr.name="betweenness" attr.type="double"/>'
-        if graph.samples:
-            yield f'<key id="{kind}_samples" for="{kind}" attr.name="{ESTIMATE_FIELD}" attr.type="long"/>'
+        for name, type in _attributes(graph):
+            key = f"{kind}_{keys.get(name, name)}"
+            yield f'<key id="{key}" for="{kind}" attr.name="{name}" attr.type="{type}"/>'
+        marks[kind] = "".join(
+            f'<data key="{kind}_{keys.get(name, name)}">{value}</data>' for name, value in graph.marks.items()
+        )
 
     def data(kind: str, score: float) -> str:
-        marker = f'<data key="{kind}_samples">{graph.samples}</data>' if graph.samples else ""
-        return f'<data key="{kind}_score">{score}</data>{marker}'
+        return f'<data key="{kind}_score">{score}</data>{marks[kind]}'
 
     yield f'<graph edgedefault="{"directed" if graph.directed else "undirected"}">'
     yield f"<desc>{_description(graph)}</desc>"
@@ -102,30 +137,33 @@ def _graphml(graph: ScoredGraph) -> Iterator[str]:
         name = names[vertex]
         yield f'<node id="{name}"><data key="label">{name}</data>{data("node", score)}</node>'
     for (source, target), score in graph.edges:
-        yield f'<edge source="{names[source]}" target="{names[target]}">{data("edge", score)}</edge>'
+        weight = f'<data key="weight">{graph.weights[source, target]}</data>' if graph.weighting else ""
+        yield f'<edge source="{names[source]}" target="{names[target]}">{data("edge", score)}{weight}</edge>'
     yield "</graph>\n</graphml>"
 
 
 def _gexf(graph: ScoredGraph) -> Iterator[str]:
     names = _xml_names(graph)
-    marker = f'<attvalue for="{ESTIMATE_FIELD}" value="{graph.samples}"/>' if graph.samples else ""
+    marks = "".join(f'<attvalue for="{name}" value="{value}"/>' for name, value in graph.marks.items())
 
     def values(score: float) -> str:
-        return f'<attvalues><attvalue for="betweenness" value="{score}"/>{marker}</attvalues>'
+        return f'<attvalues><attvalue for="betweenness" value="{score}"/>{marks}</attvalues>'
 
     yield '<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">'
     yield f"<meta><creator>streambc</creator><description>{_description(graph)}</description></meta>"
     yield f'<graph defaultedgetype="{"directed" if graph.directed else "undirected"}" mode="static">'
     for kind in ("node", "edge"):
         yield f'<attributes class="{kind}">'
-        yield '<attribute id="betweenness" title="betweenness" type="double"/>'
-        if graph.samples:
-            yield f'<attribute id="{ESTIMATE_FIELD}" title="{ESTIMATE_FIELD}" type="long"/>'
+        yield from (
+            f'<attribute id="{name}" title="{name}" type="{type}"/>' for name, type in _attributes(graph)
+        )
         yield "</attributes>"
     yield "<nodes>"
     for vertex, score in graph.vertices:
         yield f'<node id="{names[vertex]}" label="{names[vertex]}">{values(score)}</node>'
     yield "</nodes>\n<edges>"
     for number, ((source, target), score) in enumerate(graph.edges):
-        yield f'<edge id="{number}" source="{names[source]}" target="{names[target]}">{values(score)}</edge>'
+        weight = f' weight="{graph.weights[source, target]}"' if graph.weighting else ""
+        ends = f'source="{names[source]}" target="{names[target]}"'
+        yield f'<edge id="{number}" {ends}{weight}>{values(score)}</edge>'
     yield "</edges>\n</graph>\n</gexf>"

@@ -1,0 +1,89 @@
+"""Parquet and xlsx."""
+
+import gzip
+import io
+import sys
+from datetime import UTC, datetime
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from streambc.errors import InputError
+from streambc.formats.writing import ScoredGraph, output_format, write_scores
+from streambc.graph.updates import Op, Update
+from streambc.graph.weights import Weighting
+
+NOON = datetime(2024, 1, 31, 12)
+T = NOON.replace(tzinfo=UTC).timestamp()
+
+
+def parquet(**columns):
+    pq.write_table(pa.table(columns), file := io.BytesIO())
+    return file.getvalue()
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_parquet_columns_keep_their_meaning(read, pack):
+    content = parquet(
+        tags=[[1], []],
+        src=pa.array(['#a, "b"', "NA"]).dictionary_encode(),
+        dst=[2.0, None],
+        time=pa.array([NOON, NOON], pa.timestamp("ns", "Asia/Tokyo")),
+        km=pa.array([0.1, None], pa.float32()),
+    )
+    assert read(pack(content), weighting=Weighting("km")) == [
+        Update(Op.ADD, '#a, "b"', "2", T, 0.1),
+        Update(Op.ADD_VERTEX, "NA", None, T),
+    ]
+    assert read.said("read as a Parquet table") == 1
+
+
+def test_the_first_row_of_parquet_is_data_whatever_the_names(read):
+    assert read.edges(parquet(mentor=["ann", "bob"], pupil=["bob", "cy"])) == [("ann", "bob"), ("bob", "cy")]
+
+
+def test_a_sheet_with_a_title_and_a_margin(read):
+    rows = [["Calls"], [], [None, "From", "To", "Date"], [None, 1, 2.0, NOON], [None, "Lee, Ann", 2, NOON]]
+    content = workbook(Nodes=[["id", "label"], [1, "x"]], Calls=rows)
+    assert read(content) == [Update(Op.ADD, "1", "2", T), Update(Op.ADD, "Lee, Ann", "2", T)]
+
+
+def test_a_sheet_that_cannot_be_told_is_asked_for(read):
+    content = workbook(May=[[1, 2]], June=[[3, 4]])
+    with pytest.raises(InputError, match="'May, June' holds the edges: pass --sheet"):
+        read(content)
+    assert read.edges(content, sheet="June") == read.edges(content, sheet="2") == [("3", "4")]
+
+
+@pytest.mark.parametrize(
+    ("content", "module", "extra"),
+    [(parquet(a=[1], b=[2]), "pyarrow.parquet", "parquet"), (workbook(a=[[1, 2]]), "openpyxl", "xlsx")],
+    ids=["parquet", "xlsx"],
+)
+def test_damage_and_a_missing_extra_are_named(read, monkeypatch, content, module, extra):
+    with pytest.raises(InputError, match=r"input\.txt: this is a"):
+        read(content[:-30])
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf"streambc\[{extra}\]"):
+        read(content)
+
+
+@pytest.mark.parametrize("edges", [[], [(("=a", 7), 2.0)]])
+def test_scores_are_written_as_parquet(tmp_path, edges):
+    path = tmp_path / "scores.parquet"
+    write_scores(path, output_format(path), ScoredGraph([], edges), of_edges=True)
+    table = pq.read_table(path)
+    assert table.schema.types == [pa.string(), pa.string(), pa.float64()]
+    assert table.to_pylist() == [{"source": "=a", "target": "7", "betweenness": 2}] * len(edges)

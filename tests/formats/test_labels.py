@@ -1,0 +1,81 @@
+"""Labels that look like numbers, missing values or comments."""
+
+import pytest
+
+from streambc.errors import InputError
+from streambc.graph.updates import Op, Update
+
+
+@pytest.mark.parametrize(("plain", "other"), [("2", "2.0"), ("100000", "1e+05"), ("1200000", "1.2E+06")])
+def test_one_number_in_two_spellings_is_settled_by_a_flag(read, plain, other):
+    for content in (
+        f"source,target\n1,{other}\n{plain},3\n",
+        f"1 {other}\n{plain} 3\n",
+        f'{{"source": 1, "target": {other}}}\n{{"source": {plain}, "target": 3}}\n',
+    ):
+        assert read.edges(content, **read.advised(content)) == [("1", plain), (plain, "3")]
+        assert read.edges(content, **read.advised(content, choice=1)) == [("1", other), (plain, "3")]
+
+
+def test_two_spellings_are_found_before_the_first_update_or_far_apart(read):
+    with pytest.raises(InputError, match="line 2: the labels"):
+        next(read.updates("1 2.0\n2 3.0\n", skip_bad_lines=True))
+    with pytest.raises(InputError, match=r"line 2002: the labels '100000' and '1e\+05'"):
+        read("100000 1\n" + "1 2\n" * 2000 + "2 1e+05\n")
+
+
+def test_labels_that_only_resemble_each_other_stay_apart(read):
+    edges = [("1.1", "1.10"), ("007", "7"), ("12e3", "12000"), ("4.0", "5.0")]
+    assert read.edges("".join(f"{u} {v}\n" for u, v in edges)) == edges
+
+
+@pytest.mark.parametrize("mark", ["NA", "NULL", "\\N", "nan", "#N/A", "None"])
+def test_a_mark_of_a_missing_value_is_settled_by_a_flag(read, mark):
+    content = f"from,to\nann,bob\ncy,{mark}\n{mark},dee\n"
+    assert read(content, **read.advised(content, skip_bad_lines=True)) == [
+        Update(Op.ADD, "ann", "bob"),
+        Update(Op.ADD_VERTEX, "cy"),
+        Update(Op.ADD_VERTEX, "dee"),
+    ]
+    assert read.edges(content, **read.advised(content, choice=1))[1:] == [("cy", mark), (mark, "dee")]
+
+
+def test_quotes_and_other_labels_show_what_na_is(read):
+    content = '"","from","to"\n"1","ann","NA"\n"2","bob",NA\n'
+    assert read(content) == [Update(Op.ADD, "ann", "NA"), Update(Op.ADD_VERTEX, "bob")]
+    assert read.said("--no-missing") == 1
+    assert read.edges("from,to\nZA,NA\nNA,BW\n") == [("ZA", "NA"), ("NA", "BW")]
+    assert read.said("--missing NA") == 1
+    assert read.edges("from,to\nann,NA\nbob,?\n", missing="?") == [("ann", "NA")]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["source,target,weight\na,b,1\nc d,,\n", "a;b\nc d;\n", "a\tb\nc d\t\n", 'a,b\n"c d",""\na,b\n'],
+)
+def test_a_row_with_an_empty_target_is_a_vertex(read, content):
+    assert read(content, header=None if "source" in content else False)[:2] == [
+        Update(Op.ADD, "a", "b"),
+        Update(Op.ADD_VERTEX, "c d"),
+    ]
+    assert read.said("1 row with an endpoint missing") == 1
+
+
+@pytest.mark.parametrize("delimiter", [",", " ", "\t"])
+@pytest.mark.parametrize(
+    "edges",
+    [
+        [("#sun", "#sea"), ("#sea", "#sand"), ("#sand", "#sun")],
+        [("#sun", "ann"), ("ann", "#sea"), ("#sea", "bob")],
+    ],
+)
+def test_hashtags_are_labels_where_they_are_targets_too(read, edges, delimiter):
+    assert read.edges("# by day\n" + "".join(f"{u}{delimiter}{v}\n" for u, v in edges)) == edges
+
+
+def test_comments_among_the_data_are_counted(read):
+    content = "# above\n1 2\n#2 3\n# a note\n3 4\n"
+    assert read.edges(content) == [("1", "2"), ("3", "4")]
+    assert (read.said("dropped 2 lines among the data"), read.said("--no-comments")) == (1, 1)
+    assert read.edges(content, comments=False) == [("1", "2"), ("#2", "3"), ("3", "4")]
+    assert read.edges("source,target\n#a,b\nb,c\n", comments=True) == [("b", "c")]
