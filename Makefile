@@ -5,7 +5,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest
 IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo live check test lint bench soak clean
+.PHONY: demo live check test lint bench soak faults clean
 
 demo: .venv/with-core
 	$(BIN)/python examples/demo.py
@@ -29,11 +29,14 @@ lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/with-local .venv/with-bench
+bench: .venv/with-test .venv/with-bench
 	$(BIN)/python -m benchmarks --graphs "$(GRAPHS)" $(ARGS)
 
 soak: .venv/with-bench
 	$(BIN)/python -m benchmarks soak
+
+faults: .venv/with-test
+	$(BIN)/python -m benchmarks.faults $(ARGS)
 
 clean:
 	rm -rf .venv _build _resources dist

@@ -35,6 +35,9 @@ PARTS = (
     "capacity",
     "topology",
     "bolts",
+    "history",
+    "rescale",
+    "faults",
     "soak",
 )
 
@@ -101,7 +104,7 @@ def main() -> None:
     if args.list:
         print("\n".join(sections))
         return
-    if sections != ["soak"] and not args.graphs.is_dir():
+    if set(sections) - {"soak", "rescale", "faults"} and not args.graphs.is_dir():
         parser.error(f"{args.graphs} is not a folder: docs/performance.md lists the data sets to put in it")
     failed = []
     for section in sections:

@@ -14,11 +14,12 @@ from streambc.kernels.full_pass.csr import arcs_of, new_csr
 from streambc.kernels.full_pass.ordering import gather_balls, order_by_tree
 from streambc.kernels.lanes import LANES
 from streambc.kernels.search import Credit
-from streambc.kernels.weighted.dijkstra import Limits, dijkstra, new_dijkstra, no_rows
+from streambc.kernels.weighted.dijkstra import Limits, dijkstra, new_dijkstra
 from streambc.kernels.weighted.full_pass import credit_groups
 from streambc.kernels.weighted.graph import NEEDS_ROOM
 from streambc.kernels.weighted.group import new_group
 from streambc.kernels.weighted.heap import new_heap
+from streambc.kernels.weighted.rows import no_rows
 from streambc.kernels.weighted.tracing import new_trace, with_more_room
 from streambc.store.partial_pass import PartialPass
 

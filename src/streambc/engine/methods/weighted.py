@@ -12,20 +12,22 @@ from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
 from streambc.engine.weighted_pass import SLOTS_BETWEEN_REPORTS, nearby_together
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step
-from streambc.kernels.distances import Distances
 from streambc.kernels.jit import by_cell_type
 from streambc.kernels.lanes import LANES
 from streambc.kernels.search import Credit
-from streambc.kernels.weighted.dijkstra import new_dijkstra, no_rows
+from streambc.kernels.weighted.choosing import Ownership
+from streambc.kernels.weighted.dijkstra import new_dijkstra
 from streambc.kernels.weighted.graph import NEEDS_ROOM, UNFINISHED, UNREACHABLE
 from streambc.kernels.weighted.group import fill_rows, new_group
-from streambc.kernels.weighted.scoring import GROUPS, Ownership, new_workspace, score_edge
+from streambc.kernels.weighted.rows import Rows, no_rows
+from streambc.kernels.weighted.scoring import GROUPS, new_workspace, score_edge
 from streambc.kernels.weighted.sides import ChangedEdge, find_sides, new_side
 from streambc.kernels.weighted.tracing import new_trace, take_touched, with_more_room
 from streambc.store.bd import BD
 from streambc.store.tiles import LENGTH_BYTES, TiledMatrix
 
 _ROWS_SHARE_OF_BUILD = 0.5
+_COLUMN = np.dtype(np.uint32)
 _STEPS_TO_DEAL = 4  # with fewer steps than this for each partition, they divide every step instead
 
 _find_sides = by_cell_type(find_sides)
@@ -80,7 +82,7 @@ class WeightedOnDemandMethod(Method):
     def restore(self, layout: dict[str, Any]) -> None:
         self._make_workspace()
 
-    def _rows(self) -> tuple[Distances, Distances]:
+    def _rows(self) -> tuple[Rows, Rows]:
         """The stored distances from each source, and those to it."""
         return self._no_rows, self._no_rows
 
@@ -126,6 +128,7 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
         super().__init__(graph, bd)
         names = ["lengths", "backward-lengths"] if keeps_backward_rows(graph.options) else ["lengths"]
         self._matrices = [TiledMatrix(bd.buffer(name)) for name in names]
+        self._columns = bd.buffer("columns")
 
     def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
         graph, share = self.graph, 1.0 if credit is None else _ROWS_SHARE_OF_BUILD
@@ -133,6 +136,7 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
         for matrix in self._matrices:
             matrix.allocate(len(graph.sources), graph.vertex_capacity, LENGTH_BYTES)
             matrix.distances.cells[:] = UNREACHABLE
+        self._order_columns()
         self._zero_diagonal(np.flatnonzero(graph.sources != NONE))
         sources = nearby_together(graph, graph.sources)
         for first in range(0, len(sources), LANES):
@@ -145,6 +149,8 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
         graph, old_capacity = self.graph, len(self._work.lanes)
         for matrix in self._matrices:
             matrix.grow(len(graph.sources), graph.vertex_capacity)
+        self._columns.resize(graph.vertex_capacity * _COLUMN.itemsize)
+        self._column[old_capacity:] = np.arange(old_capacity, graph.vertex_capacity)
         self._zero_diagonal(np.flatnonzero(graph.sources >= old_capacity))
         self._make_workspace()
 
@@ -160,16 +166,26 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
             matrix.restore(layout)
         self._make_workspace()
 
-    def _rows(self) -> tuple[Distances, Distances]:
-        options, forward = self.graph.options, self._matrices[0].distances
-        return forward, self._no_rows if options.directed and options.samples else self._matrices[
-            -1
-        ].distances
+    def _rows(self) -> tuple[Rows, Rows]:
+        rows = [
+            Rows(each.distances.cells, each.distances.tile_start, self._column) for each in self._matrices
+        ]
+        return rows[0], self._no_rows if self.graph.options.directed and len(rows) == 1 else rows[-1]
+
+    @property
+    def _column(self) -> np.ndarray:
+        return self._columns.data.view(_COLUMN)
+
+    def _order_columns(self) -> None:
+        everyone = np.arange(self.graph.vertex_capacity)
+        nearby = nearby_together(self.graph, everyone)
+        self._columns.resize(len(everyone) * _COLUMN.itemsize)
+        self._column[np.concatenate([nearby, np.delete(everyone, nearby)])] = everyone
 
     def _zero_diagonal(self, rows: np.ndarray) -> None:
         for matrix in self._matrices:
-            matrix.zero(rows, self.graph.sources[rows])
+            matrix.zero(rows, self._column[self.graph.sources[rows]])
 
     def _fill_rows(self, sources: np.ndarray) -> None:
-        for graph, matrix in zip(self.graph.oriented(), self._matrices, strict=False):
-            fill_rows(graph, sources, self.graph.row_index, self._work.group, matrix.distances)
+        for graph, rows in list(zip(self.graph.oriented(), self._rows(), strict=True))[: len(self._matrices)]:
+            fill_rows(graph, sources, self.graph.row_index, self._work.group, rows)

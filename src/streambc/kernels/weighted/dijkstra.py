@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.steps import NONE
-from streambc.kernels.distances import Distances, cell, row_of
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import MOST_PATHS
 from streambc.kernels.weighted.graph import (
@@ -17,6 +16,7 @@ from streambc.kernels.weighted.graph import (
     Oriented,
 )
 from streambc.kernels.weighted.heap import Heap, offer, pop
+from streambc.kernels.weighted.rows import Rows, stored_distance
 
 
 class Dijkstra(NamedTuple):
@@ -45,17 +45,13 @@ class Limits(NamedTuple):
     other_end: int
     rival: int
     length: int
-    rows: Distances
+    rows: Rows
     row: int
 
 
 def new_dijkstra(vertices: int) -> Dijkstra:
     order, parent = np.zeros((2, vertices), np.uint32)
     return Dijkstra(order, np.full(vertices, UNREACHABLE), np.zeros(vertices), parent, np.zeros(1, np.int64))
-
-
-def no_rows() -> Distances:
-    return Distances(np.empty(0, np.int64), np.zeros((1, 1), np.int64), UNREACHABLE)
 
 
 @subkernel
@@ -70,7 +66,7 @@ def settle_next(found: Dijkstra, heap: Heap) -> int:
 def dijkstra(graph: Oriented, root: int, limits: Limits, found: Dijkstra, heap: Heap) -> int:
     """Search from `root` as far as the cutoff. Returns DONE, TOO_MANY_PATHS or TOO_LONG."""
     lists, distance, paths = graph.outgoing, found.distance, found.paths
-    row, outcome = row_of(limits.rows, max(0, limits.row)), DONE
+    outcome = DONE
     for x in found.order[: found.size[0]]:
         distance[x] = UNREACHABLE
     found.size[0], distance[root], paths[root], found.parent[root] = 0, 0, 1.0, root
@@ -85,7 +81,7 @@ def dijkstra(graph: Oriented, root: int, limits: Limits, found: Dijkstra, heap: 
                 continue
             if farther == distance[y]:
                 paths[y] += paths[x]
-            elif limits.row == NONE or farther + limits.length <= row.cells[cell(row, y)]:
+            elif limits.row == NONE or farther + limits.length <= stored_distance(limits.rows, limits.row, y):
                 distance[y], paths[y], found.parent[y] = farther, paths[x], x
                 offer(heap, signed(y), farther)
     for x in heap.item[1 : heap.size[0] + 1]:  # left over if it gave up, and to be reset like the others

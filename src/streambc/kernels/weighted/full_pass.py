@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from streambc.kernels.distances import Distances
 from streambc.kernels.jit import kernel
 from streambc.kernels.lanes import LANES, all_below, blend, broadcast, load, store
 from streambc.kernels.search import MOST_PATHS, Credit
@@ -17,6 +16,7 @@ from streambc.kernels.weighted.graph import (
 )
 from streambc.kernels.weighted.group import Group, search_group
 from streambc.kernels.weighted.int_lanes import below, int_broadcast, int_load
+from streambc.kernels.weighted.rows import Rows
 from streambc.kernels.weighted.tracing import Trace, begin_trace, count_paths, credit_paths
 
 
@@ -27,7 +27,7 @@ def credit_groups(
     multiplier: float,
     budget: int,
     group: Group,
-    no_rows: Distances,
+    no_rows: Rows,
     trace: Trace,
     credit: Credit,
 ) -> tuple[int, int]:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.steps import NONE
-from streambc.kernels.distances import TILE_COLUMNS, TILE_ROWS, Distances
 from streambc.kernels.intrinsics import lowest_bit
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.lanes import LANES
@@ -22,6 +21,7 @@ from streambc.kernels.weighted.int_lanes import (
     new_int_rows,
     plus,
 )
+from streambc.kernels.weighted.rows import Rows, cell_at
 
 
 class Group(NamedTuple):
@@ -74,36 +74,27 @@ def begin_group(group: Group, sources: int, unsettled: int) -> None:
 
 
 @subkernel
-def cell_at(rows: Distances, row: int, x: int) -> int:
-    down, across = unsigned(row) // unsigned(TILE_ROWS), unsigned(x) // unsigned(TILE_COLUMNS)
-    within = unsigned(row) % unsigned(TILE_ROWS) * unsigned(TILE_COLUMNS) + unsigned(x) % unsigned(
-        TILE_COLUMNS
-    )
-    return unsigned(rows.tile_start[down, across]) + within
-
-
-@subkernel
-def read_lanes(group: Group, rows: Distances, x: int, lanes: int) -> int:
+def read_lanes(group: Group, rows: Rows, x: int, lanes: int) -> int:
     """x's slot, with these lanes read from their stored rows."""
     slot = slot_of(group, x, 0)
-    missing = lanes & ~group.known[unsigned(slot)]
+    missing, column = lanes & ~group.known[unsigned(slot)], rows.column[unsigned(x)]
     group.known[unsigned(slot)] |= lanes
     while missing:
         lane = lowest_bit(np.uint64(missing))
         group.distances[unsigned(slot * LANES + lane)] = rows.cells[
-            cell_at(rows, group.row[unsigned(lane)], x)
+            cell_at(rows, group.row[unsigned(lane)], column)
         ]
         missing &= missing - 1
     return slot
 
 
 @subkernel
-def write_lanes(group: Group, rows: Distances, slot: int, lanes: int) -> None:
+def write_lanes(group: Group, rows: Rows, slot: int, lanes: int) -> None:
     """Store these lanes of a slot in their rows."""
-    x = group.vertex[unsigned(slot)]
+    column = rows.column[group.vertex[unsigned(slot)]]
     while lanes:
         lane = lowest_bit(np.uint64(lanes))
-        rows.cells[cell_at(rows, group.row[unsigned(lane)], x)] = group.distances[
+        rows.cells[cell_at(rows, group.row[unsigned(lane)], column)] = group.distances[
             unsigned(slot * LANES + lane)
         ]
         lanes &= lanes - 1
@@ -154,15 +145,13 @@ def search_group(graph: Oriented, group: Group, sources: int, radius: int) -> No
 
 
 @kernel
-def fill_rows(
-    graph: Oriented, sources: np.ndarray, row_index: np.ndarray, group: Group, rows: Distances
-) -> None:
+def fill_rows(graph: Oriented, sources: np.ndarray, row_index: np.ndarray, group: Group, rows: Rows) -> None:
     """Write the distances from at most 32 `sources` into their rows, which say UNREACHABLE on entry."""
     for lane, source in enumerate(sources):
         group.source[lane], group.row[lane] = source, row_index[source]
     search_group(graph, group, len(sources), graph.cutoff)
     for lane in range(len(sources)):
         for slot in range(group.slots[0]):
-            rows.cells[cell_at(rows, group.row[lane], group.vertex[slot])] = group.distances[
+            rows.cells[cell_at(rows, group.row[lane], rows.column[group.vertex[slot]])] = group.distances[
                 slot * LANES + lane
             ]

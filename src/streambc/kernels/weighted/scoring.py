@@ -5,10 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.steps import NONE
-from streambc.kernels.distances import Distances
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.lanes import LANES, all_below, blend, broadcast, lane_sum, load, new_rows, store
 from streambc.kernels.search import MOST_PATHS, Credit
+from streambc.kernels.weighted.choosing import (
+    Ownership,
+    choose_to_repair,
+    choose_to_score,
+    choose_to_search,
+    least_owned_rank,
+    own_row,
+)
 from streambc.kernels.weighted.graph import (
     DONE,
     LONGEST_PATH,
@@ -31,38 +38,23 @@ from streambc.kernels.weighted.int_lanes import (
     new_int_rows,
     plus,
 )
-from streambc.kernels.weighted.rows import repair_after_removal
+from streambc.kernels.weighted.repair import repair_after_removal
+from streambc.kernels.weighted.rows import Rows
 from streambc.kernels.weighted.sides import ChangedEdge, Side, credit_side, is_bridge, share_across_bridge
 from streambc.kernels.weighted.tracing import Trace, begin_trace, count_paths, credit_paths
 
-# The rows of Workspace.by_lane: a source's place in its side, its distance over the edge, its rank, and
+# The rows of Workspace.by_lane: a source's index in its side, its distance over the edge, its rank, and
 # the highest rank that it affects.
-_PLACE, _OFFSET, _RANK, _LAST = range(4)
+_OFFSET, _RANK, _LAST = range(1, 4)
 _PATHS, _SHARE = range(2)  # and of Workspace.sums
-SIDE, NEXT, GROUPS = range(3)  # the entries of Workspace.progress
-
-
-class Ownership(NamedTuple):
-    """Which pairs this partition scores.
-
-    Vertex x is ours if place[x] % `partitions` is `partition`, and then its row is place[x] // `partitions`.
-    If `once`, a pair is scored by whichever end has the lower rank. If not, only sampled sources have a
-    place, and each scores all its pairs for `multiplier`.
-    """
-
-    place: np.ndarray
-    partition: int
-    partitions: int
-    directed: bool
-    once: bool
-    multiplier: float
+STAGE, NEXT, GROUPS = range(3)  # the entries of Workspace.progress; each side is scored, then repaired
 
 
 class Workspace(NamedTuple):
     """The working arrays of an update. `progress` says where it has got to, and is zero at the start.
 
-    Rows of `affected` are a target's slot, the lanes that it is affected for, and its place in its side.
-    `lanes` has those lanes by place.
+    Rows of `affected` are a target's slot, the lanes that it is affected for, and its index in its side.
+    `lanes` has those lanes by index.
     """
 
     group: Group
@@ -76,65 +68,48 @@ class Workspace(NamedTuple):
 
 def new_workspace(group: Group, trace: Trace) -> Workspace:
     n = len(group.slot)
-    by_place = np.zeros((n, 3), np.int64), np.zeros(n, np.int64)
-    return Workspace(group, trace, *by_place, new_int_rows(4), new_rows(2), np.zeros(3, np.int64))
+    by_index = np.zeros((n, 3), np.int64), np.zeros(n, np.int64)
+    return Workspace(group, trace, *by_index, new_int_rows(4), new_rows(2), np.zeros(3, np.int64))
 
 
 @subkernel
-def next_sources(
-    side: Side, targets: int, tie: int, length: int, owns: Ownership, prunes: bool, work: Workspace
-) -> tuple[int, int]:
-    """Fill the lanes with our next members. Returns their number, and the place to go on from.
-
-    If it `prunes`, it skips those that can own no pair, since a source affects only what its parent does.
-    """
-    count, at = 0, work.progress[NEXT]
-    while count < LANES and at < side.size[0]:
-        x, rank = side.members[at], signed(side.rank[at]) + tie if owns.once else 0
-        side.last[at] = side.last[side.parent[at]] if at else targets
-        if prunes and rank > targets:
-            return count, side.size[0]
-        place = signed(owns.place[x])
-        if (
-            place != NONE
-            and place % owns.partitions == owns.partition
-            and not (prunes and rank > side.last[at])
-        ):
-            work.group.source[count], work.group.row[count] = x, place // owns.partitions
-            work.by_lane[_PLACE * LANES + count], work.by_lane[_RANK * LANES + count] = at, rank
-            work.by_lane[_OFFSET * LANES + count] = side.near.distance[x] + length
-            work.sums[_PATHS * LANES + count] = side.near.paths[x]
-            count += 1
-        at += 1
-    return count, at
+def fill_lanes(side: Side, which: int, sources: int, length: int, owns: Ownership, work: Workspace) -> None:
+    """Describe the chosen members, whose indices are in the first row of `by_lane`."""
+    for lane in range(sources):
+        member = work.by_lane[lane]
+        x = side.members[member]
+        work.group.source[lane], work.group.row[lane] = x, own_row(owns, x)
+        work.by_lane[_RANK * LANES + lane] = least_owned_rank(owns, side, which, member)
+        work.by_lane[_OFFSET * LANES + lane] = side.near.distance[x] + length
+        work.sums[_PATHS * LANES + lane] = side.near.paths[x]
 
 
 @subkernel
-def over_edge(work: Workspace, other: Side, place: int) -> np.ndarray:
+def over_edge(work: Workspace, other: Side, member: int) -> np.ndarray:
     """The length of each lane's path over the edge to a member of the other side."""
-    return plus(int_load(work.by_lane, _OFFSET), other.near.distance[other.members[unsigned(place)]])
+    return plus(int_load(work.by_lane, _OFFSET), other.near.distance[other.members[unsigned(member)]])
 
 
 @subkernel
-def find_affected(other: Side, sources: int, last: int, cutoff: int, rows: Distances, work: Workspace) -> int:
+def find_affected(other: Side, sources: int, last: int, cutoff: int, rows: Rows, work: Workspace) -> int:
     """Walk the other side's tree up to rank `last`, and list the affected targets. Returns their number."""
     group, count, at, highest = work.group, 0, 0, int_broadcast(0)
     while at < other.size[0]:
-        place = other.preorder[unsigned(at)]
-        over, rank, slot = over_edge(work, other, place), signed(other.rank[place]), 0
-        lanes = work.lanes[other.parent[place]] if at else (1 << sources) - 1
+        member = other.preorder[unsigned(at)]
+        over, rank, slot = over_edge(work, other, member), signed(other.rank[member]), 0
+        lanes = work.lanes[other.parent[member]] if at else (1 << sources) - 1
         lanes &= below(over, int_broadcast(cutoff + 1)) if rank <= last else 0
         if lanes:
-            x = other.members[place]
+            x = other.members[member]
             slot = read_lanes(group, rows, x, lanes) if len(rows.cells) else slot_of(group, x, 0)
             lanes &= ~below(int_load(group.distances, slot), over)
-        work.lanes[place] = lanes
+        work.lanes[member] = lanes
         if lanes:
             entry = unsigned(count)
-            work.affected[entry, 0], work.affected[entry, 1], work.affected[entry, 2] = slot, lanes, place
+            work.affected[entry, 0], work.affected[entry, 1], work.affected[entry, 2] = slot, lanes, member
             highest = int_blend(lanes & below(highest, int_broadcast(rank)), int_broadcast(rank), highest)
             count += 1
-        at = at + 1 if lanes else signed(other.after[place])
+        at = at + 1 if lanes else signed(other.after[member])
     int_store(work.by_lane, _LAST, highest)
     return count
 
@@ -143,22 +118,22 @@ def find_affected(other: Side, sources: int, last: int, cutoff: int, rows: Dista
 def list_owned(other: Side, affected: int, work: Workspace) -> int:
     """List in `trace.targets` the affected targets that we score. Returns their number, or NONE.
 
-    Each is a slot, the lanes with old paths to it, all its lanes, and its place. NONE means too long a path.
+    Each is a slot, the lanes with old paths to it, all its lanes, and its index. NONE means too long a path.
     """
     count, longest, targets = 0, int_broadcast(LONGEST_PATH), work.trace.targets
     for at in range(affected):
-        slot, lanes, place = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
-        lanes &= below(int_load(work.by_lane, _RANK), int_broadcast(signed(other.rank[unsigned(place)]) + 1))
+        slot, lanes, member = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
+        lanes &= below(int_load(work.by_lane, _RANK), int_broadcast(signed(other.rank[unsigned(member)]) + 1))
         if lanes:
             old = int_load(work.group.distances, slot)
             traced = lanes & below(old, int_broadcast(UNREACHABLE))
-            if (traced & below(longest, old)) | (lanes & below(longest, over_edge(work, other, place))):
+            if (traced & below(longest, old)) | (lanes & below(longest, over_edge(work, other, member))):
                 return NONE
             targets[count, 0], targets[count, 1], targets[count, 2], targets[count, 3] = (
                 slot,
                 traced,
                 lanes,
-                place,
+                member,
             )
             count += 1
     return count
@@ -169,18 +144,18 @@ def share_out(other: Side, targets: np.ndarray, multiplier: float, work: Workspa
     """Work out the share of each pair's paths that take the edge. False if there are too many paths."""
     trace, none, one, own_shares = work.trace, broadcast(0.0), broadcast(1.0), broadcast(0.0)
     for at in range(len(targets)):
-        slot, traced, lanes, place = targets[at, 0], targets[at, 1], targets[at, 2], targets[at, 3]
-        new = blend(lanes, load(work.sums, _PATHS), one) * broadcast(other.near.paths[other.members[place]])
+        slot, traced, lanes, member = targets[at, 0], targets[at, 1], targets[at, 2], targets[at, 3]
+        new = blend(lanes, load(work.sums, _PATHS), one) * broadcast(other.near.paths[other.members[member]])
         old = blend(traced, load(trace.paths, slot), one)
         if not all_below(new + old, broadcast(MOST_PATHS)):
             return False
         share = broadcast(multiplier)
-        tied = traced & equal(int_load(work.group.distances, slot), over_edge(work, other, place))
+        tied = traced & equal(int_load(work.group.distances, slot), over_edge(work, other, member))
         if tied:
             share = blend(tied, share * new / (new + old), share)
         share = blend(lanes, share, none)
         own_shares = own_shares + share
-        other.share[place] += lane_sum(share)
+        other.share[member] += lane_sum(share)
         if traced:
             store(trace.flow, slot, blend(traced, share / old, none))
     store(work.sums, _SHARE, own_shares)
@@ -193,7 +168,7 @@ def score_group(
     sides: tuple[Side, Side],
     counts: tuple[int, int],
     multiplier: float,
-    rows: Distances,
+    rows: Rows,
     work: Workspace,
     old_paths: Credit,
 ) -> int:
@@ -213,16 +188,16 @@ def score_group(
         return TOO_MANY_PATHS
     credit_paths(work.group, sources, work.trace, old_paths)
     for lane in range(sources):
-        side.share[work.by_lane[_PLACE * LANES + lane]] += work.sums[_SHARE * LANES + lane]
+        side.share[work.by_lane[lane]] += work.sums[_SHARE * LANES + lane]
     work.progress[GROUPS] += 1
     return DONE
 
 
 @subkernel
-def repair_after_addition(other: Side, affected: int, rows: Distances, work: Workspace) -> None:
+def repair_after_addition(other: Side, affected: int, rows: Rows, work: Workspace) -> None:
     for at in range(affected):
-        slot, lanes, place = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
-        int_store(work.group.distances, slot, over_edge(work, other, place))
+        slot, lanes, member = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
+        int_store(work.group.distances, slot, over_edge(work, other, member))
         write_lanes(work.group, rows, slot, lanes)
 
 
@@ -232,8 +207,8 @@ def search_far_enough(
 ) -> int:
     """Search from the group as far as an old path to a target can be. Returns the highest rank of those."""
     last = 1
-    for place in work.by_lane[_PLACE * LANES : _PLACE * LANES + sources]:
-        last = max(last, signed(side.last[place]))
+    for member in work.by_lane[:sources]:
+        last = max(last, signed(side.last[member]))
     # No path is longer than the one by way of this side's end.
     by_the_end = work.by_lane[_OFFSET * LANES + sources - 1] - length + other.farthest[last - 1]
     search_group(graph, work.group, sources, min(graph.cutoff, by_the_end))
@@ -244,7 +219,7 @@ def search_far_enough(
 def score_edge(
     graphs: tuple[Oriented, Oriented],
     changed: ChangedEdge,
-    rows: tuple[Distances, Distances],
+    rows: tuple[Rows, Rows],
     sides: tuple[Side, Side],
     owns: Ownership,
     budget: int,
@@ -258,34 +233,39 @@ def score_edge(
     """
     is_stored, progress = len(rows[0].cells) > 0, work.progress
     bridges = not owns.directed and graphs[0].cutoff == NO_CUTOFF and is_bridge(graphs[0], sides)
-    while progress[SIDE] < (1 if owns.directed and not owns.once else 2) and (is_stored or not bridges):
-        which = progress[SIDE]
+    while progress[STAGE] < (2 if owns.directed and not owns.once else 4):
+        which, scores, start = progress[STAGE] // 2, progress[STAGE] % 2 == 0, progress[NEXT]
         graph, side, other, own_rows = graphs[which], sides[which], sides[1 - which], rows[which]
-        sources, after = next_sources(side, other.size[0], which, changed.length, owns, not is_stored, work)
+        sources, after, limits = 0, 0, (changed.length, graph.cutoff)
+        if scores and not bridges and is_stored:
+            sources, after = choose_to_score(sides, which, owns, limits, own_rows, start, work.by_lane)
+        elif scores and not bridges:
+            sources, after = choose_to_search(sides, which, owns, start, work.by_lane)
+        elif is_stored and not scores:
+            sources, after = choose_to_repair(side, owns, start, work.by_lane)
         if not sources:
-            progress[SIDE], progress[NEXT] = which + 1, 0
+            progress[STAGE], progress[NEXT] = progress[STAGE] + 1, 0
             continue
         if budget <= 0:
             return UNFINISHED
+        fill_lanes(side, which, sources, changed.length, owns, work)
+        last = other.size[0]
         if is_stored:
-            begin_group(work.group, sources, 0)
-        last = (
-            other.size[0]
-            if is_stored
-            else search_far_enough(graph, side, other, sources, changed.length, work)
-        )
+            begin_group(work.group, sources if scores else 0, 0)
+        else:
+            last = search_far_enough(graph, side, other, sources, changed.length, work)
         affected = find_affected(other, sources, last, graph.cutoff, own_rows, work)
         if is_stored and not changed.added:
             repair_after_removal(graph, work.group, own_rows, work.affected[:affected])
-        if not bridges:
+        if scores:
             counts = sources, affected
             outcome = score_group(graph, (side, other), counts, owns.multiplier, own_rows, work, credits[1])
             if outcome != DONE:
                 return outcome
         if is_stored and changed.added:
             repair_after_addition(other, affected, own_rows, work)
-        for lane in range(sources):
-            side.last[work.by_lane[_PLACE * LANES + lane]] = work.by_lane[_LAST * LANES + lane]
+        for lane in range(0 if is_stored else sources):
+            side.last[work.by_lane[lane]] = work.by_lane[_LAST * LANES + lane]
         progress[NEXT], budget = after, budget - work.group.slots[0]
     if bridges and changed.edge % owns.partitions == owns.partition:
         outcome = share_across_bridge(sides, changed.length, owns.place)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.steps import NONE
-from streambc.kernels.distances import Distances
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import MOST_PATHS, Credit
 from streambc.kernels.weighted.dijkstra import Dijkstra, Limits, dijkstra
@@ -17,24 +16,24 @@ from streambc.kernels.weighted.graph import (
     UNREACHABLE,
     Oriented,
 )
-from streambc.kernels.weighted.group import cell_at
 from streambc.kernels.weighted.heap import Heap
+from streambc.kernels.weighted.rows import Rows, stored_distance
 from streambc.kernels.weighted.tracing import Trace, touch
 
 
 class Side(NamedTuple):
     """The vertices whose shortest path to the edge's far end may take the edge, as a tree from its near end.
 
-    `near` and `far` are the searches from those ends. index[x] is x's place among the size[0] `members`,
-    which are listed nearest first, and the other arrays are by that place:
+    `near` and `far` are the searches from those ends. index[x] is x's index among the size[0] `members`,
+    which are listed nearest first, and the other arrays are by that index:
 
     parent    the member before it in `near`
-    rank      how many members are at most as far; unlike the place, it is the same in every partition
+    rank      how many members are at most as far; unlike the index, it is the same in every partition
     farthest  the greatest distance from the far end, among the members up to here
     share     the sum of its affected pairs' shares
     last      a bound on the ranks of its affected targets
 
-    `preorder` lists the places depth first, and a subtree there ends before after[place].
+    `preorder` lists the indices depth first, and a subtree there ends before after[index].
     """
 
     near: Dijkstra
@@ -72,8 +71,8 @@ def new_side(near: Dijkstra, far: Dijkstra) -> Side:
 
 @subkernel
 def is_member(side: Side, x: int) -> bool:
-    place = side.index[unsigned(x)]
-    return bool(place < side.size[0] and side.members[place] == x)
+    member = side.index[unsigned(x)]
+    return bool(member < side.size[0] and side.members[member] == x)
 
 
 @subkernel
@@ -101,6 +100,8 @@ def list_members(side: Side, length: int, cutoff: int, is_filtered: bool) -> Non
         side.last[at] += side.last[side.parent[at]]
         side.preorder[side.last[at]] = at
         side.after[at] += side.last[at]
+    for at in range(count):
+        side.last[at] = 0
 
 
 @kernel
@@ -108,7 +109,7 @@ def find_sides(
     graphs: tuple[Oriented, Oriented],
     directed: bool,
     changed: ChangedEdge,
-    rows: tuple[Distances, Distances],
+    rows: tuple[Rows, Rows],
     row_index: np.ndarray,
     sides: tuple[Side, Side],
     heap: Heap,
@@ -122,9 +123,7 @@ def find_sides(
     sides[0].size[0] = sides[1].size[0] = 0
     has_rows = len(rows[0].cells) > 0 and len(rows[1].cells) > 0
     has_rows = has_rows and row_index[changed.u] != NONE and row_index[changed.v] != NONE
-    if length > cutoff or (
-        has_rows and rows[0].cells[cell_at(rows[0], row_index[changed.u], changed.v)] < length
-    ):
+    if length > cutoff or (has_rows and stored_distance(rows[0], row_index[changed.u], changed.v) < length):
         return DONE
     for search in range(4 if directed and not has_rows else 2):
         which, is_near = search % 2, search < 2 if has_rows or not directed else search >= 2
@@ -178,11 +177,11 @@ def credit_side(graph: Oriented, side: Side, trace: Trace, credit: Credit) -> fl
     `graph.outgoing` leads toward the edge.
     """
     lists, distance, paths, flow = graph.outgoing, side.near.distance, side.near.paths, 0.0
-    for place in range(side.size[0] - 1, -1, -1):
-        x = side.members[place]
-        flow = side.flow[place] + side.share[place] / paths[x]
+    for member in range(side.size[0] - 1, -1, -1):
+        x = side.members[member]
+        flow = side.flow[member] + side.share[member] / paths[x]
         if flow:
-            credit.vertex[x] += paths[x] * side.flow[place]
+            credit.vertex[x] += paths[x] * side.flow[member]
             touch(trace, x)
             for at in range(lists.first[x], lists.end[x]):
                 y, edge = lists.neighbour[at], lists.edge[at]

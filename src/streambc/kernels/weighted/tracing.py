@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.steps import NONE
-from streambc.kernels.distances import Distances
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.lanes import LANES, blend, broadcast, lane_sum, load, new_rows, store
 from streambc.kernels.search import Credit
 from streambc.kernels.weighted.graph import Oriented
 from streambc.kernels.weighted.group import Group, read_lanes
 from streambc.kernels.weighted.int_lanes import equal, int_load, plus
+from streambc.kernels.weighted.rows import Rows
 
 _TAIL, _HEAD, _EDGE, _LANES = range(4)  # the columns of Trace.arcs
 _SLOT, _WANTED, _CURSOR = range(3)  # and of Trace.stack
@@ -40,13 +40,20 @@ class Trace(NamedTuple):
     targets: np.ndarray
     stack: np.ndarray
     touched: np.ndarray
+    is_touched: np.ndarray
     size: np.ndarray
 
 
 def new_trace(vertices: int, edges: int) -> Trace:
     by_slot = np.zeros(vertices, np.int64), np.zeros(vertices), np.zeros(vertices, np.uint32)
     arcs, stack = np.zeros((2 * edges, 4), np.uint32), np.zeros((vertices + 1, 3), np.int64)
-    lists = arcs, np.zeros((vertices, 4), np.int64), stack, np.zeros(vertices // 2, np.uint32)
+    lists = (
+        arcs,
+        np.zeros((vertices, 4), np.int64),
+        stack,
+        np.zeros(vertices // 32, np.uint32),
+        np.zeros(vertices, np.bool_),
+    )
     return Trace(new_rows(vertices), new_rows(vertices), *by_slot, *lists, np.zeros(3, np.int64))
 
 
@@ -57,14 +64,17 @@ def with_more_room(trace: Trace) -> Trace:
 def take_touched(trace: Trace) -> np.ndarray | None:
     """Empty the list of touched vertices, and return them; or None if they were too many to list."""
     count, trace.size[TOUCHED] = int(trace.size[TOUCHED]), 0
+    trace.is_touched[trace.touched[:count]] = False
     return trace.touched[:count] if count <= len(trace.touched) else None
 
 
 @subkernel
 def touch(trace: Trace, x: int) -> None:
-    if trace.size[TOUCHED] < len(trace.touched):
-        trace.touched[trace.size[TOUCHED]] = x
-    trace.size[TOUCHED] += 1
+    count = trace.size[TOUCHED]
+    if count <= len(trace.touched) and not trace.is_touched[unsigned(x)]:
+        if count < len(trace.touched):
+            trace.touched[count], trace.is_touched[unsigned(x)] = x, True
+        trace.size[TOUCHED] = count + 1
 
 
 @subkernel
@@ -95,10 +105,10 @@ def push(trace: Trace, depth: int, slot: int, lanes: int, cursor: int) -> None:
 
 
 @kernel
-def count_paths(graph: Oriented, group: Group, rows: Distances, targets: np.ndarray, trace: Trace) -> bool:
+def count_paths(graph: Oriented, group: Group, rows: Rows, targets: np.ndarray, trace: Trace) -> bool:
     """Count the shortest paths to `targets`, whose rows are a slot and the lanes wanted for it.
 
-    Distances come from `rows`, or from the group's search if `rows` is empty. False if `trace.arcs` is full.
+    Rows come from `rows`, or from the group's search if `rows` is empty. False if `trace.arcs` is full.
     """
     lists, is_stored, arcs, count = graph.incoming, len(rows.cells) > 0, trace.arcs, trace.size[ARCS]
     for target in range(len(targets)):

@@ -1,0 +1,120 @@
+"""Choosing the next group of sources from a side: those that score pairs, then those that only need repair."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streambc.graph.steps import NONE
+from streambc.kernels.jit import signed, subkernel, unsigned
+from streambc.kernels.lanes import LANES
+from streambc.kernels.weighted.rows import Rows, stored_distance
+from streambc.kernels.weighted.sides import Side
+
+
+class Ownership(NamedTuple):
+    """Which pairs this partition scores.
+
+    Vertex x is ours if place[x] % `partitions` is `partition`, and then its row is place[x] // `partitions`.
+    If `once`, a pair is scored by whichever end has the lower rank, or by its end on side 0 if they are
+    level. If not, only sampled sources have a place, and each scores all its pairs for `multiplier`.
+    """
+
+    place: np.ndarray
+    partition: int
+    partitions: int
+    directed: bool
+    once: bool
+    multiplier: float
+
+
+@subkernel
+def own_row(owns: Ownership, x: int) -> int:
+    """x's row if it is ours, else NONE."""
+    place = signed(owns.place[unsigned(x)])
+    if owns.partitions == 1 or place == NONE:
+        return place
+    return place // owns.partitions if place % owns.partitions == owns.partition else NONE
+
+
+@subkernel
+def least_owned_rank(owns: Ownership, side: Side, which: int, member: int) -> int:
+    """A member of side `which` scores its pairs with the targets of this rank or more."""
+    return signed(side.rank[unsigned(member)]) + which if owns.once else 0
+
+
+@subkernel
+def choose_to_search(
+    sides: tuple[Side, Side], which: int, owns: Ownership, start: int, chosen: np.ndarray
+) -> tuple[int, int]:
+    """List up to 32 members that may score a pair, nearest first. Returns their number, and the next start.
+
+    A source affects only what its parent does, so its parent's `last` bounds its own.
+    """
+    side, targets, count, at = sides[which], sides[1 - which].size[0], 0, start
+    while count < LANES and at < side.size[0] and least_owned_rank(owns, side, which, at) <= targets:
+        side.last[at] = side.last[side.parent[at]] if at else targets
+        if (
+            own_row(owns, side.members[at]) != NONE
+            and least_owned_rank(owns, side, which, at) <= side.last[at]
+        ):
+            chosen[count] = at
+            count += 1
+        at += 1
+    return count, at
+
+
+@subkernel
+def affects_rank(other: Side, rank: int, offset: int, cutoff: int, rows: Rows, row: int) -> bool:
+    """Whether a source that is `offset` from the other side's end affects a target of this rank or more."""
+    at = 0
+    while at < other.size[0]:
+        member = other.preorder[unsigned(at)]
+        x = other.members[member]
+        if offset + other.near.distance[x] > min(cutoff, stored_distance(rows, row, x)):
+            at = signed(other.after[member])
+        elif other.rank[member] >= rank:
+            return True
+        else:
+            at += 1
+    return False
+
+
+@subkernel
+def choose_to_score(
+    sides: tuple[Side, Side],
+    which: int,
+    owns: Ownership,
+    limits: tuple[int, int],
+    rows: Rows,
+    start: int,
+    chosen: np.ndarray,
+) -> tuple[int, int]:
+    """As `choose_to_search`, but depth first, and only those whose stored rows show that they do score.
+
+    `limits` are the edge's length and the cutoff. The members chosen get a `last` of 1.
+    """
+    side, other, count, at = sides[which], sides[1 - which], 0, start
+    while count < LANES and at < side.size[0]:
+        member = side.preorder[unsigned(at)]
+        x, rank = side.members[member], least_owned_rank(owns, side, which, member)
+        row, may_score = own_row(owns, x), rank <= other.size[0]
+        if may_score and row != NONE:
+            may_score = affects_rank(other, rank, side.near.distance[x] + limits[0], limits[1], rows, row)
+            if may_score:
+                chosen[count], side.last[member] = member, 1
+                count += 1
+        at = at + 1 if may_score else signed(side.after[member])
+    return count, at
+
+
+@subkernel
+def choose_to_repair(side: Side, owns: Ownership, start: int, chosen: np.ndarray) -> tuple[int, int]:
+    """The same for our members that `choose_to_score` left out."""
+    count, at = 0, start
+    while count < LANES and at < side.size[0]:
+        member = side.preorder[unsigned(at)]
+        if not side.last[member] and own_row(owns, side.members[member]) != NONE:
+            chosen[count] = member
+            count += 1
+        at += 1
+    return count, at
