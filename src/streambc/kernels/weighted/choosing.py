@@ -1,4 +1,4 @@
-"""Choosing the next group of sources from a side: those that score pairs, then those that only need repair."""
+"""Choosing the next group of sources from a side: first those that score pairs, then those to repair."""
 
 from typing import NamedTuple
 
