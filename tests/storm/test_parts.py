@@ -4,17 +4,24 @@ import functools
 import hashlib
 import http.server
 import json
+import random
 import re
 import sys
 import threading
 import tomllib
+from collections import Counter
 
 import psutil
 import pytest
 
+from benchmarks import faults
 from streambc.errors import StreamBCError
+from streambc.graph.options import Options
+from streambc.graph.updates import Op, Update
 from streambc.storm.local import jars, launcher
+from streambc.storm.local.directory import Directory
 from streambc.storm.local.service import LOOPBACK, Service
+from streambc.storm.protocol.assembly import read_initial_graph
 from streambc.storm.settings import Settings
 from tests.storm.services import eventually, is_alive, running
 from tests.support import ROOT
@@ -84,6 +91,29 @@ def test_a_service_that_never_starts_is_given_up_with_its_last_words(tmp_path, m
     assert len(notices) == 4
     supervision.has_worked = True
     supervision.wait_until(lambda: len(notices) > 5)
+
+
+@pytest.mark.parametrize("column", ["weight", "length", "3"])
+def test_the_kept_initial_graph_reaches_the_spout_with_its_weights(tmp_path, column):
+    graph = [Update(Op.ADD, "a", "b", weight=0.1 + 0.2), Update(Op.ADD_VERTEX, "c")]
+    with Directory(tmp_path) as directory:
+        directory.keep_initial_graph(graph)
+    settings = Settings(
+        sink=directory.sink_url,
+        bd_directory=str(directory.bd),
+        initial_graph=str(directory.initial_graph),
+        options=Options(weight=column),
+    )
+    assert read_initial_graph(settings) == graph
+
+
+def test_the_fault_soak_draws_every_kind_by_its_seed():
+    def drawn(count, seed):
+        return faults.schedule(count, list(faults.KINDS), random.Random(seed))
+
+    assert Counter(drawn(100, 0)) == {name: kind.share for name, kind in faults.KINDS.items()}
+    assert sorted(drawn(len(faults.KINDS), 0)) == sorted(faults.KINDS)
+    assert drawn(100, 0) == drawn(100, 0) != drawn(100, 1)
 
 
 def test_the_workers_requirements_are_the_packages_own():
