@@ -14,18 +14,16 @@ from streambc.cli.arguments import (
     positive,
     read_options,
 )
-from streambc.cli.history_arguments import add_history_arguments
+from streambc.cli.history_arguments import add_history_arguments, checked_period
 from streambc.cli.interrupts import Stopped, StopSignals
 from streambc.cli.progress import Progress, duration
 from streambc.cli.report import add_output_arguments, check_outputs, describe, report
-from streambc.cli.series import SeriesFile, check_series, describe_points, note_skipped_series
 from streambc.cli.startup import computing
 from streambc.errors import InputError, StreamBCError
 from streambc.formats.layout import parse_columns
 from streambc.formats.reading import is_live, read_updates
 from streambc.formats.text import counted, printable
 from streambc.graph.options import Span
-from streambc.graph.periods import check_period, parse_period
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -65,32 +63,20 @@ def _check_inputs(args: argparse.Namespace) -> None:
                 open(path, "rb").close()
             except OSError as error:
                 raise InputError(f"{printable(path)}: cannot be read: {error.strerror}") from None
-    if args.window is not None and args.updates is not None and not is_live(args.updates):
+    is_new = args.state is None or not os.path.exists(args.state)  # else stored options say how to read
+    if is_new and args.window is not None and args.updates is not None and not is_live(args.updates):
         next(read_updates(args.updates, options, window=Span.parse(args.window)), None)
-
-
-def _checked_period(args: argparse.Namespace) -> Span | None:
-    period = None if args.every is None else parse_period(args.every)
-    check_period(period, args.window)
-    if args.series is not None:
-        if period is None:
-            raise InputError("--series needs --every, the period between its points, as in --every 1d")
-        check_series(args.series, [args.updates, args.graph, args.vertices, args.edges])
-    elif period and (args.state is None or args.history is False):
-        raise InputError("--every needs a place for its points: --series OUT, or the history of a --state")
-    if args.state is None and (args.watch or args.history):
-        raise InputError("history is kept in a state, so --watch and --history need --state")
-    return period
 
 
 def execute(args: argparse.Namespace) -> int:
     _check_inputs(args)
-    period = _checked_period(args)
+    period = checked_period(args)
     check_outputs(args, [args.updates, args.graph])
     started = time.monotonic()
     is_typed = args.updates == "-" and sys.stdin.isatty()  # a progress line would erase the typing
     with StopSignals() as stop, computing():
         from streambc.cli.runner import Runner
+        from streambc.cli.series import SeriesFile, describe_points, note_skipped_series
 
         with Progress(not args.no_progress and not is_typed) as progress:
             runner = Runner(read_options(args), progress, stop)
@@ -103,8 +89,7 @@ def execute(args: argparse.Namespace) -> int:
             ending: Exception | None = None
             # The engine closes first, since its last commit waits for the series to be on disk.
             with contextlib.ExitStack() as outputs, engine:
-                if period:
-                    runner.use_period(period)
+                runner.use_period(period)
                 if args.series is not None:
                     outputs.enter_context(SeriesFile(args.series, engine, args.normalized))
                 else:

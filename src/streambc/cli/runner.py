@@ -61,8 +61,8 @@ class Runner:
         self._first_position, self._first_counts = engine.position, dict(engine.labelled.counts)
         return engine
 
-    def use_period(self, period: Span) -> None:
-        """Cut the updates at each boundary of this period, and take a point there."""
+    def use_period(self, period: Span | None) -> None:
+        """Cut the updates at each boundary of this period, if there is one, and take a point there."""
         self._engine.labelled.timeline.use_period(period)
         self._period = period
 
@@ -117,9 +117,14 @@ class Runner:
         }
         if ignored := [f"{COUNTS[key]}: {counts[key]:,}" for key in _WITHOUT_EFFECT if counts[key]]:
             notice(f"changed no score: {'; '.join(ignored)}")
-        for key in ("future", "expired", "reweighted"):
-            if counts.get(key):
-                notice(f"{(COUNTS | WEIGHT_COUNTS)[key]}: {counts[key]:,}")
+        for key in ("future", "expired"):
+            if counts[key]:
+                notice(f"{COUNTS[key]}: {counts[key]:,}")
+        if counts.get("reweighted"):
+            notice(
+                f"{WEIGHT_COUNTS['reweighted']}: {counts['reweighted']:,} "
+                "(of parallel edges the latest counts; with --graph, the shortest)"
+            )
         if counts.get("rounded"):
             notice(
                 f"{WEIGHT_COUNTS['rounded']}: {counts['rounded']:,}. "

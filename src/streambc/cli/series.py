@@ -5,15 +5,17 @@ import json
 import os
 import sys
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
 from streambc.cli.arguments import notice
+from streambc.cli.history_arguments import SERIES_DELIMITERS
+from streambc.engine.embedded import Engine
 from streambc.errors import InputError, StateError
-from streambc.formats.tables import COMPRESSORS, check_writable, spreadsheet_cell, suffix_of
+from streambc.formats.tables import COMPRESSORS, spreadsheet_cell
 from streambc.formats.text import counted, printable
 from streambc.formats.writing import ESTIMATE_FIELD, output_format
 from streambc.graph.options import Span
@@ -21,33 +23,8 @@ from streambc.history.points import moment_of, shown_time
 from streambc.store.files import sync_directory
 from streambc.store.snapshot import Snapshot
 
-if TYPE_CHECKING:
-    from streambc.engine.embedded import Engine
-
 BOOKMARK = "series"
-_DELIMITERS = {"csv": ",", "tsv": "\t", "jsonl": None}
 _CHECKED_TAIL = 4096  # bytes, by which a file is recognised under any name
-
-
-def check_series(path: str, others: Sequence[str | None]) -> None:
-    """Refuse an output that cannot take a series. `others` are the inputs and the other outputs."""
-    try:
-        format = output_format(path)
-    except InputError:
-        format = ""
-    if format not in _DELIMITERS:
-        raise InputError(
-            f"a series grows point by point, which {suffix_of(path)} cannot: end the name in .csv, .tsv "
-            "or .jsonl, with .gz after it if you like"
-        )
-    check_writable(path)
-    if path == "-":
-        is_taken = "-" in others[2:]
-    else:
-        in_use = {os.path.realpath(other) for other in others if other and other != "-"}
-        is_taken = os.path.realpath(path) in in_use and (os.path.isfile(path) or not os.path.exists(path))
-    if is_taken:
-        raise InputError(f"will not write {printable(path)}: it is already an input or another output")
 
 
 def describe_points(count: int, period: Span) -> str:
@@ -55,7 +32,7 @@ def describe_points(count: int, period: Span) -> str:
     return f"took {counted(count, 'point')}, every {period}{reason}"
 
 
-def note_skipped_series(engine: "Engine") -> None:
+def note_skipped_series(engine: Engine) -> None:
     if mark := engine.bookmarks.get(BOOKMARK):
         notice(f"without --series, {mark['path']} gets no points for the updates of this run")
 
@@ -67,9 +44,9 @@ class SeriesFile:
     next run cuts off the rest. A pipe cannot be cut, and gets those points again.
     """
 
-    def __init__(self, path: str, engine: "Engine", normalized: bool) -> None:
+    def __init__(self, path: str, engine: Engine, normalized: bool) -> None:
         self._path, self._engine, self._normalized = path, engine, normalized
-        self._delimiter = _DELIMITERS[output_format(path)]
+        self._delimiter = SERIES_DELIMITERS[output_format(path)]
         compressor = COMPRESSORS.get(Path(path).suffix.lower())
         self._compress = import_module(compressor).compress if compressor else bytes
         self._columns = [
