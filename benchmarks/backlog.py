@@ -147,12 +147,16 @@ class Topology:
 
 
 @contextmanager
-def running_topology(start: Snapshot, partitions: int, method: str, replay: bool, *flags: str) -> Iterator[Topology]:
+def running_topology(
+    start: Snapshot, partitions: int, method: str, replay: bool, *flags: str
+) -> Iterator[Topology]:
     with tempfile.TemporaryDirectory() as scratch:
         state = Path(scratch) / "state"
         state.mkdir()
         _seed_sink(state / LOCAL_SINK_NAME, start)
-        local = BackgroundLocal(state, "-p", str(partitions), "--method", method, *["--replay"] * replay, *flags)
+        local = BackgroundLocal(
+            state, "-p", str(partitions), "--method", method, *["--replay"] * replay, *flags
+        )
         try:
             local.start()
             with closing(sqlite3.connect(state / LOCAL_SINK_NAME)) as sink:

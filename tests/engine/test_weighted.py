@@ -5,11 +5,15 @@ import random
 
 import igraph
 import networkx as nx
+import numpy as np
 import pytest
 
 from streambc.engine.embedded import Engine
+from streambc.engine.partition import Partition
 from streambc.engine.verify import largest_error
 from streambc.errors import InputError, PathCountError, PathLengthError, StateError
+from streambc.graph.options import Options
+from streambc.graph.steps import Structure
 from streambc.graph.updates import Op, Update
 from tests.support import assert_close, empty_graph, mixed_stream
 
@@ -235,3 +239,13 @@ def test_a_state_keeps_its_weights_and_cutoff(tmp_path, method):
     with Engine(tmp_path, 1, min_weight=3) as engine:
         engine.apply(adding((1, 2, 0), (2, 3, 3)))
         assert engine.snapshot().vertex_scores() == {0: 0, 1: 1, 2: 0, 3: 0}
+
+
+def test_sealed_bd_is_not_taken_up_under_another_cutoff_or_direction(tmp_path, method):
+    path = Structure(np.array([(x, x + 1) for x in range(5)], np.int32), np.empty(0, np.int32))
+    for options, rebuilds in [({}, 1), ({}, 0), ({"cutoff": 4}, 1), ({"cutoff": 4, "directed": True}, 1)]:
+        partition = Partition(Options(**{"method": method, "cutoff": 2, **options}), 0, 1, tmp_path)
+        partition.reset(path)
+        assert partition.take_delta().work.rebuilds == (rebuilds if method == "pairs" else 0)
+        partition.seal()
+        partition.close()

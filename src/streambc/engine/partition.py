@@ -159,6 +159,7 @@ class Partition:
         """Let a later process reuse BD as it is now. Reads all of it, unless nothing changed since."""
         if self._sound and not self._bd.sealed and self._bd.directory:
             layout = {"vertex_room": self.graph.vertex_capacity, "method": self._method.layout()}
+            layout["distances"] = self._meaning_of_distances()
             self._bd.seal(self.graph.structure().digest(self.graph.options.directed), layout)
 
     def close(self) -> None:
@@ -201,11 +202,16 @@ class Partition:
 
     def _reopen(self, goal: Structure) -> bool:
         layout = self._bd.reopen(goal.digest(self.graph.options.directed))
-        if layout is not None:
+        meaning = self._meaning_of_distances()
+        if layout is not None and layout.get("distances", meaning) == meaning:
             self.graph.load(goal, layout["vertex_room"])
             self._method.restore(layout["method"])
             self._sound = True
         return self._sound
+
+    def _meaning_of_distances(self) -> dict[str, Any]:
+        """What BD depends on besides the graph. A new sink may find the BD of one with other options."""
+        return {"directed": self.graph.options.directed, "cutoff": self.graph.oriented()[0].cutoff}
 
     def _step_to(self, goal: Structure) -> bool:
         if self.method == ON_DEMAND:  # loading the graph is all that its rebuild does
