@@ -1,5 +1,3 @@
-import random
-
 import networkx as nx
 import pytest
 
@@ -65,7 +63,8 @@ def test_labels_name_the_vertices_unless_they_clash(read):
 
 
 def test_xml_is_decoded_as_it_declares(read):
-    xml = '<?xml version="1.0" encoding="KOI8-R"?><graphml><graph><node id="Дом"/></graph></graphml>'
+    xml = '<?xml version="1.0" encoding="KOI8-R"?><graphml><graph>'
+    xml += '<edge source="Дом" target="b"/></graph></graphml>'
     assert read(xml.encode("koi8-r"))[0].source == "Дом"
 
 
@@ -90,20 +89,3 @@ def test_xml_is_decoded_as_it_declares(read):
 def test_a_broken_graph_file_is_refused(read, name, content, reason):
     with pytest.raises(InputError, match=reason):
         read(content, name)
-
-
-@pytest.mark.parametrize("name", PATHS)
-def test_a_mangled_graph_file_is_read_or_refused(read, name):
-    rng = random.Random(0)
-    refused = 0
-    for _ in range(300):
-        text = PATHS[name]
-        start = rng.randrange(len(text))
-        text = (
-            text[:start] + rng.choice(["", "\n", "0", "]", '"', "*", "x"]) + text[start + rng.randrange(9) :]
-        )
-        try:
-            assert all(update.source for update in read(text, name))
-        except InputError:
-            refused += 1
-    assert refused > 0

@@ -117,6 +117,39 @@ def test_a_matrix_may_give_its_size_in_a_comment(read, size):
         assert graph_of(read(content)).adj == nx.Graph({"2": ["1", "3"], "4": []}).adj
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.mtx", "%%MatrixMarket matrix coordinate pattern general\n2 3 4\n1 1\n1 2\n2 2\n2 3\n"),
+        ("a.mtx", "%%MatrixMarket matrix array real general\n2 3\n1\n0\n1\n1\n0\n1\n"),
+        ("a.adjlist", "1 1 2\n2 2 3\n"),
+    ],
+)
+def test_the_two_sides_of_a_two_mode_file_stay_apart(read, name, content):
+    assert (
+        graph_of(read(content, name, two_mode=True)).adj == nx.path_graph(["R1", "L1", "R2", "L2", "R3"]).adj
+    )
+
+
+def test_comments_among_neighbour_lists_are_counted_or_read(read):
+    content = "# tags\na c #b\n#b c\n"
+    assert read.edges(content, "a.adjlist") == [("a", "c")]
+    assert read.said("dropped 1 line") and read.said("--no-comments")
+    assert read.edges(content, "a.adjlist", comments=False) == [
+        ("a", "c"),
+        ("a", "#b"),
+        ("#b", "c"),
+    ]
+
+
+@pytest.mark.parametrize(
+    "content", ["graph [ node [ id 1 ] ]", "*Vertices 2\n", '{"nodes": [1], "links": []}']
+)
+def test_a_graph_file_without_edges_is_refused(read, content):
+    with pytest.raises(InputError, match="no edge"):
+        read(content)
+
+
 @pytest.mark.parametrize(("format", "content"), FOREIGN, ids=[name for name, _ in FOREIGN])
 def test_a_format_that_is_not_read_is_named(read, format, content):
     with pytest.raises(InputError, match=f"this is .*{format}.*, which streambc does not read"):

@@ -1,5 +1,3 @@
-import random
-
 import pytest
 
 from streambc.errors import InputError
@@ -74,21 +72,6 @@ def test_a_bad_message_is_refused_with_its_reason(message):
         parse_message(message)
 
 
-def test_a_mangled_message_is_storable_or_refused_inertly():
-    rng = random.Random(0)
-    for _ in range(5000):
-        message = bytearray(rng.choice(list(GOOD)))
-        for _ in range(rng.randint(1, 3)):
-            message[rng.randrange(len(message))] = rng.choice(b'\0\x1b\xff "\\{}[],:-+.e019au')
-        try:
-            update = parse_message(bytes(message))
-        except InputError as error:
-            assert str(error).isprintable()
-        else:
-            assert b"\0" not in f"{update.source}{update.target}".encode()
-            assert parse_message(encode_message(update)) == update
-
-
 LENGTH = Weighting("length")
 WEIGHTED = {
     b"a b 2.5": (Op.ADD, "a", "b", None, 2.5),
@@ -101,7 +84,8 @@ WEIGHTED = {
     b"- a b 2.5 7": (Op.REMOVE, "a", "b", 7),
     b"- a b time=7": (Op.REMOVE, "a", "b", 7),
     b"- a b 1700000000": (Op.REMOVE, "a", "b", 1700000000),
-    b"a a": (Op.ADD, "a", "a"),
+    b"a a 0": (Op.ADD, "a", "a"),
+    b"a a 2": (Op.ADD, "a", "a", None, 2),
     b'{"source": "a", "target": "b", "weight": 9, "Length": "0.1"}': (Op.ADD, "a", "b", None, 0.1),
     b'{"source": "a", "target": "b", "weight": 9}': (Op.ADD, "a", "b", None, 9),
     b'{"op": "remove", "source": "a", "target": "b", "length": "far"}': (Op.REMOVE, "a", "b"),

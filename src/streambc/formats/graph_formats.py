@@ -8,9 +8,10 @@ from streambc.formats.foreign import foreign_format, not_read
 from streambc.formats.gml import read_gml
 from streambc.formats.graph_files import NO_TIMES
 from streambc.formats.input_text import InputText, Line
+from streambc.formats.matrix_market import read_matrix_market
 from streambc.formats.neighbour_lists import looks_like_sif, read_adjacency_list, read_sif
 from streambc.formats.node_link import looks_like_node_link, read_node_link
-from streambc.formats.numbered import read_matrix_market, read_metis
+from streambc.formats.numbered import read_metis
 from streambc.formats.options import ReadPass
 from streambc.formats.pajek import read_pajek
 from streambc.formats.xml_graphs import read_xml_graph
@@ -83,6 +84,8 @@ def read_graph_file(format: str, file: InputText, reading: ReadPass) -> Iterator
     reading.read_as, read = GRAPH_READERS[format]
     if reading.window and read is not read_xml_graph:
         raise reading.error(NO_TIMES)
+    if reading.options.two_mode and format not in ("mtx", "sif", "adjlist"):
+        reading.say("--two-mode has no effect on this format, in which each vertex has an id of its own")
     updates = read(file, reading)
     if format in _STREAMED:
         return keep_lightest(updates, reading.options.weighting, bool(reading.options.directed))

@@ -1,21 +1,19 @@
 """Where the edges of a graph file keep their weights: in a named attribute, or in the format's one value."""
 
-import re
 from collections.abc import Mapping, Sequence
 
-from streambc.formats.names import plain
+from streambc.formats.names import plain, sounds_like_weight
 from streambc.formats.options import ReadPass
 from streambc.formats.text import quoted
 from streambc.formats.values import is_quantity, parse_weight
 from streambc.graph.updates import Op, Update
 
-_WEIGHT_WORD = re.compile(r"weight|length|distance|cost|strength|^value$|^w$", re.IGNORECASE)
 _MOST_NAMES = 100
 
 
 def note_ignored(reading: ReadPass, what: str, names: Sequence[str]) -> None:
     """Tell the user of keys or attributes that were not used, and how to use one that looks like a weight."""
-    weights = [name for name in names if _WEIGHT_WORD.search(name) and not reading.options.weighting]
+    weights = [name for name in names if sounds_like_weight(name) and not reading.options.weighting]
     advice = f": weights do not count without --weight {quoted(weights[0])}" if weights else ""
     reading.say(f"ignored the {what} {quoted(', '.join(names), 200)}{advice}")
 
@@ -69,7 +67,7 @@ class EdgeAttributes:
         """Refuse a weight that no edge has, or tell of those that were not asked for."""
         reading, names = self._reading, list(self._is_numeric)
         if reading.options.weighting is None:
-            if weights := [name for name in names if self._is_numeric[name] and _WEIGHT_WORD.search(name)]:
+            if weights := [name for name in names if self._is_numeric[name] and sounds_like_weight(name)]:
                 note_ignored(reading, "edge attributes", weights)
         elif self._found is not None:
             reading.read_as += f", with weights from the attribute {quoted(self._found)}"

@@ -46,7 +46,7 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Update]:
     fields = fields_of(reading.options)
     read, described = line_reader(reading, fields), False
     for number, line in file.lines():
-        text = line.strip()
+        reading.line, text = number, line.strip()
         if not text or text.startswith((*COMMENT_STARTS, "//")):
             continue
         if text == "null":
@@ -65,6 +65,10 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Update]:
             if not described and any(update.target is not None for update in updates):
                 reading.read_as = f"JSON Lines{describe_keys(text, fields, reading.options.weighting)}"
                 described = True
+            if reading.options.two_mode and (weighting := reading.options.weighting):
+                for update in updates:  # with two sides, equal ids make no self loop
+                    if update.op is Op.ADD:
+                        weighting.checked(update.weight)
             if reading.window and any(update.time is None and update.op is Op.ADD for update in updates):
                 raise InputError("the edge has no 'time', and --window needs one")
         except InputError as error:

@@ -10,7 +10,8 @@ from streambc.formats.framing import REPEATED, object_of
 from streambc.formats.names import plain, roles_by_name
 from streambc.formats.operations import VERTEX_OPS, Decision, KeyKind, decide, kind_of_key, says_skip
 from streambc.formats.text import quoted
-from streambc.formats.values import parse_label, parse_weight
+from streambc.formats.update_lines import edge_weight
+from streambc.formats.values import parse_label
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 
@@ -180,9 +181,10 @@ class JsonObject:
         time = None if written is None else read_time(written)
         if op in (Op.ADD, Op.REMOVE) and ("vertex" not in roles or self.has("source")):
             source, target = self._label("source"), self._label("target")
-            if self._weighting is None or op is Op.REMOVE or source == target:
+            if self._weighting is None or op is Op.REMOVE:
                 return Update(op, source, target, time)
-            return Update(op, source, target, time, parse_weight(self.text("weight"), self._weighting))
+            weight = edge_weight(self.text("weight"), self._weighting, source == target)
+            return Update(op, source, target, time, weight)
         if self.text("target") is not None:
             raise InputError(f"{VERTEX_OPS[op]} takes one 'vertex', and no 'target'")
         role = "source" if "source" in roles and "vertex" not in roles else "vertex"

@@ -12,24 +12,12 @@ from streambc.formats.fields import split_update_line
 from streambc.formats.framing import parse_json, record_text, without_schema
 from streambc.formats.json_objects import JsonObject, shared_parent
 from streambc.formats.names import plain
-from streambc.formats.operations import VERTEX_OPS, KeyKind
+from streambc.formats.operations import KeyKind
 from streambc.formats.text import counted, quoted
-from streambc.formats.update_lines import LINE_FORMS, update_from_fields, update_from_line
+from streambc.formats.update_lines import update_from_line
 from streambc.formats.values import parse_label, parse_time
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
-
-__all__ = [
-    "LINE_FORMS",
-    "VERTEX_OPS",
-    "MessageParser",
-    "Parsed",
-    "describe_keys",
-    "encode_key",
-    "encode_message",
-    "parse_message",
-    "update_from_fields",
-]  # fmt: skip
 
 MESSAGE_VERSION = 1
 
@@ -218,10 +206,3 @@ def _names(update: Update) -> dict[str, str]:
     if update.op in (Op.ADD, Op.REMOVE):
         return {"source": str(update.source), "target": str(update.target)}
     return {"vertex": str(update.source)}
-
-
-def parse_object(text: str) -> bytes:
-    return text.encode("utf-8", "surrogatepass")
-
-
-update_from_object = parse_message

@@ -8,9 +8,11 @@ from streambc.formats.dialect import COMMENT_STARTS
 from streambc.formats.fields import WHITESPACE, split_fields
 from streambc.formats.graph_weights import added_edge, expect_values
 from streambc.formats.input_text import InputText, Line
+from streambc.formats.labels import with_settled_labels
 from streambc.formats.names import plain, roles_by_name
+from streambc.formats.opening import starts_with_tag
 from streambc.formats.options import ReadPass
-from streambc.formats.text import quoted
+from streambc.formats.text import counted, quoted
 from streambc.formats.values import parse_label
 from streambc.graph.updates import Op, Update
 
@@ -44,32 +46,41 @@ def looks_like_sif(suffix: str, data: Sequence[str]) -> bool:
     return bool(kinds) and _INTERACTIONS.issuperset(kinds) and all(len(row) != 2 for row in rows)
 
 
+def _line_updates(cells: Sequence[str], reading: ReadPass) -> list[Update]:
+    """The updates for a vertex that is followed by its neighbours."""
+    labels = [parse_label(cell) for cell in cells]
+    for label in labels[1:]:
+        if label.startswith("{") or (_FRACTION.fullmatch(label) and not _FRACTION.fullmatch(labels[0])):
+            raise InputError(
+                f"{quoted(label)} looks like a weight, and this format has only vertices (for a table, "
+                "name the endpoints with --columns, and pass no --format)"
+            )
+    left, right = ("L", "R") if reading.options.two_mode else ("", "")
+    edges = [added_edge(reading, left + labels[0], right + label) for label in labels[1:]]
+    return edges or [Update(Op.ADD_VERTEX, left + label) for label in labels]
+
+
 def _read_lists(file: InputText, reading: ReadPass, split: Callable[[str], list[str]]) -> Iterator[Update]:
-    """`split` gives a line's vertex, followed by its neighbours."""
     expect_values(reading, False)
-    for number, text in file.lines():
-        text = text.strip()
-        if not text or text.startswith(COMMENT_STARTS):
-            if text[1:2].isalnum() and number > 3:
-                reading.say(
-                    f"line {number} is a comment; quote a label that starts with {text[0]}", "comment"
-                )
-            continue
-        try:
-            labels = [parse_label(cell) for cell in split(text)]
-            for label in labels[1:]:
-                if label.startswith("{") or (
-                    _FRACTION.fullmatch(label) and not _FRACTION.fullmatch(labels[0])
-                ):
-                    raise InputError(
-                        f"{quoted(label)} looks like a weight, and this format has only vertices (for a "
-                        "table, name the endpoints with --columns, and pass no --format)"
-                    )
-            updates = [added_edge(reading, labels[0], label) for label in labels[1:]]
-        except InputError as error:
-            reading.bad_line(number, error)
-            continue
-        yield from updates or [Update(Op.ADD_VERTEX, label) for label in labels]
+    has_begun, comments = False, 0
+    for number, line in file.lines():
+        reading.line, text = number, line.strip()
+        if text.startswith(COMMENT_STARTS) and not (
+            reading.options.comments is False and starts_with_tag(text)
+        ):
+            comments += has_begun
+            if starts_with_tag(text) and has_begun:
+                reading.say(f"line {number} is a comment; --no-comments reads such lines as data", "comment")
+        elif text:
+            has_begun = True
+            try:
+                updates = _line_updates(split(text), reading)
+            except InputError as error:
+                reading.bad_line(number, error)
+                continue
+            yield from updates
+    if comments:
+        reading.say(f"dropped {counted(comments, 'line')} among the data as comments")
 
 
 def read_sif(file: InputText, reading: ReadPass) -> Iterator[Update]:
@@ -90,11 +101,12 @@ def read_sif(file: InputText, reading: ReadPass) -> Iterator[Update]:
         # Under a header, further columns describe the interaction.
         return cells[:1] + cells[2 : 3 if has_header else None]
 
-    return _read_lists(file, reading, split)
+    return iter(with_settled_labels(_read_lists(file, reading, split), reading))
 
 
 def read_adjacency_list(file: InputText, reading: ReadPass) -> Iterator[Update]:
-    sample = [text.partition(" #")[0] for _, text in _data(file.sample())]
+    comment = " # " if reading.options.comments is False else " #"
+    sample = [text.partition(comment)[0] for _, text in _data(file.sample())]
     has_heads = all(_HEAD.match(text) for text in sample)
     # Numbers hold no separators, so between them any will do.
     only_numbers = not reading.options.delimiter and all(_ONLY_NUMBERS.fullmatch(text) for text in sample)
@@ -102,7 +114,9 @@ def read_adjacency_list(file: InputText, reading: ReadPass) -> Iterator[Update]:
     delimiter = reading.options.delimiter or next(found, WHITESPACE)
 
     def split(text: str) -> list[str]:
-        text, cells = text.partition(" #")[0], []
+        (text, _, remark), cells = text.partition(comment), []
+        if comment == " #" and remark[:1].isalnum():
+            reading.say(f"{quoted('#' + remark)} is a comment; --no-comments reads it as labels", "comment")
         if has_heads and (head := _HEAD.match(text)):
             cells, text = [(head[1] or head[2]).strip().strip('"')], text[head.end() :]
         if not only_numbers:
@@ -111,4 +125,4 @@ def read_adjacency_list(file: InputText, reading: ReadPass) -> Iterator[Update]:
             raise InputError("the neighbours come in pairs, perhaps with weights, which this format lacks")
         return cells + re.findall(r"[^\s,;\[\]]+", text)
 
-    return _read_lists(file, reading, split)
+    return iter(with_settled_labels(_read_lists(file, reading, split), reading))

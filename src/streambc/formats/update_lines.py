@@ -40,9 +40,19 @@ def update_from_fields(
         raise InputError(f"found {counted(len(fields), 'field')}, and an update is {forms}")
     source, target = parse_label(values[0], "source"), parse_label(values[1], "target")
     time = read_time(parts["time"]) if "time" in parts else None
-    if weighting is None or op is Op.REMOVE or source == target:
+    if weighting is None or op is Op.REMOVE:
         return Update(op or Op.ADD, source, target, time)
-    return Update(Op.ADD, source, target, time, parse_weight(parts.get("weight"), weighting))
+    return Update(Op.ADD, source, target, time, edge_weight(parts.get("weight"), weighting, source == target))
+
+
+def edge_weight(text: str | None, weighting: Weighting, is_loop: bool) -> float | None:
+    """A self loop is on no path, so it needs no weight. It keeps a valid one, for `--two-mode` to use."""
+    try:
+        return parse_weight(text, weighting)
+    except InputError:
+        if is_loop:
+            return None
+        raise
 
 
 def _name_parts(fields: Sequence[str], op: Op, weighting: Weighting | None) -> dict[str, str] | None:
