@@ -11,7 +11,7 @@ from scipy.io import mmwrite
 from streambc.errors import InputError
 from streambc.formats.reading import ReadOptions, read_updates
 from streambc.graph.updates import Op
-from streambc.graph.weights import Weighting
+from streambc.graph.weights import Weighting, keep_lightest
 from tests.support import real_graph
 
 WEIGHT, LENGTH = Weighting("weight"), Weighting("length")
@@ -221,6 +221,13 @@ def test_a_weight_may_change_with_time(read):
     )
     updates = read(gexf([edge("ab", f"<attvalues>{values}</attvalues>", start=2, end=8)]), weighting=WEIGHT)
     assert {update.time: update.weight for update in updates if update.target} == {2: 2, 4: 9, 8: None}
+
+
+def test_an_initial_graph_does_not_keep_the_weight_of_a_spell_that_ended(read):
+    updates = read(
+        gexf([edge("ab", start=1, end=2, weight=1), edge("ab", start=1, weight=5)]), weighting=WEIGHT
+    )
+    assert weights(keep_lightest(updates, WEIGHT, False)) == {"ab": 5}
 
 
 @pytest.mark.parametrize("directed", [False, True])

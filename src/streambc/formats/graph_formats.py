@@ -59,7 +59,7 @@ def find_graph_format(suffix: str, sample: Sequence[Line], reading: ReadPass) ->
     # Whoever names columns has seen a table.
     may_be_a_list = reading.options.columns is None
     if may_be_a_list and (name := foreign_format(suffix, lines, data)):
-        raise reading.error(f"{not_read(name)} (if it is one, pass --format edges)")
+        raise reading.error(f"{not_read(name)} (if it is an edge list already, pass --format edges)")
     marked = (name for name, pattern in _FORMAT_OF_OPENING.items() if data and pattern.match(data[0]))
     format = next(marked, None)
     if format == "jsonl" and looks_like_node_link(data):

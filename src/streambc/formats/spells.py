@@ -37,7 +37,9 @@ def timeline(spells: Sequence[Spell], options: ReadOptions, beginning: float) ->
         weights[weight] += -1 if ends else 1
         if not weights[weight]:
             del weights[weight]
-        if not weights:
+        # An edge that grows heavier leaves first, or an initial graph would keep the lighter weight.
+        leaves = ends and lightest(weights, default=None) != before
+        if leaves:
             yield Update(Op.REMOVE, u, v, time)
-        elif not ends or lightest(weights) != before:
+        if weights and (leaves or not ends):
             yield Update(Op.ADD, u, v, time, lightest(weights) or None)
