@@ -49,14 +49,21 @@ def forked(job):
 
 
 def content(directory):
-    return {path: path.read_bytes() for path in directory.rglob("*") if path.is_file()}
+    """But for SQLite's shared memory, where a reader leaves its mark."""
+    return {
+        path: path.read_bytes()
+        for path in directory.rglob("*")
+        if path.is_file() and path.suffix != ".db-shm"
+    }
 
 
 def test_a_child_reads_a_state_but_cannot_change_it(tmp_path):
     def child():
         assert_exact(bc, with_edges(NEW_EDGES[:3]))
         assert bc.what_if([("-", *NEW_EDGES[0])]).edges[NEW_EDGES[0]] < 0
-        for change in (lambda: bc.add_edge(*NEW_EDGES[5]), lambda: bc.remove_vertex(0), bc.commit):
+        assert bc.history(0)
+        points = bc.series([("+", 0, 1, 5)], every=1)
+        for change in (lambda: bc.add_edge(*NEW_EDGES[5]), lambda: next(points), bc.commit):
             with pytest.raises(StateError, match=f"belongs to process {os.getppid()}"):
                 change()
         bc.close()
@@ -72,6 +79,7 @@ def test_a_child_reads_a_state_but_cannot_change_it(tmp_path):
         bc.apply([("+", *edge) for edge in NEW_EDGES], replay=True)
     with Betweenness(state=tmp_path) as bc:
         assert_exact(bc, with_edges(NEW_EDGES))
+        assert bc.history(0)[-1][2] == pytest.approx(bc.score(0))
 
 
 def test_a_child_has_a_private_copy_of_a_graph_in_memory(method):

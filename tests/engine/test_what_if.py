@@ -43,9 +43,10 @@ def assert_changes(changes, before, after, key=lambda element: element):
 
 
 @pytest.mark.parametrize("name", SETTINGS)
-def test_it_foretells_what_apply_does(name, directed, monkeypatch):
-    rng, stream = random.Random(name), mixed_stream(3, 400, 18, directed=directed)
-    monkeypatch.setattr(Planner, "prefers_recompute", lambda *_: rng.random() < 0.15)
+@pytest.mark.parametrize("seed", range(2))
+def test_it_foretells_what_apply_does(name, directed, seed, monkeypatch):
+    rng, stream = random.Random(f"{name} {seed}"), mixed_stream(seed, 400, 18, directed=directed)
+    monkeypatch.setattr(Planner, "prefers_recompute", lambda _, steps, *size: steps % 5 == 3)
     bc = Betweenness(directed=directed, partitions=1 + directed, **SETTINGS[name])
     while batch := list(itertools.islice(stream, rng.choice([1, 1, 2, 5, 30]))):
         batch, normalized = list(dressed(batch, rng, bc.position)), rng.random() < 0.3
@@ -60,6 +61,14 @@ def test_it_foretells_what_apply_does(name, directed, monkeypatch):
             assert_changes(changes.vertices, before[0], after[0])
             assert_changes(changes.edges, before[1], after[1], tuple if directed else frozenset)
             assert changes.counts == {name: bc.counts[name] - counts[name] for name in counts}
+
+
+def test_a_new_source_in_the_place_of_one_that_leaves():
+    for new in range(10, 22):
+        bc, batch = Betweenness(nx.path_graph(4), samples=3), [("-", 0), ("+", new, 1), ("+", new, 3)]
+        before, changes = bc.edge_scores(), bc.what_if(batch)
+        bc.apply(batch)
+        assert_changes(changes.edges, before, bc.edge_scores())
 
 
 def test_it_follows_a_graph_that_outgrows_its_copy():
@@ -111,3 +120,13 @@ def test_the_state_is_untouched_wherever_it_is_interrupted(tmp_path):
         bc.add_edge(5, 33)
         assert_exact(bc, nx.compose(graph, nx.Graph([(5, 33)])))
     assert bc.what_if([("-", 5, 33)]).edges[5, 33] == -bc.edge_score(5, 33)
+
+
+def test_it_follows_a_sample_that_changes_between_updates():
+    bc = Betweenness(samples=3, window=25)
+    updates = [*(("+", x, x, 1) for x in range(10, 40)), *(("+", x, x + 1, 19) for x in range(6))]
+    for point in bc.series([*updates, ("+", 0, 1, 41)], every=10):
+        if point.time >= 20:
+            changes = bc.what_if([("-", 2, 3)])
+    rest = Betweenness([(x, x + 1) for x in range(6) if x != 2], samples=3)
+    assert_changes(changes.vertices, point.vertex_scores(), rest.vertex_scores())

@@ -2,6 +2,7 @@
 
 import os
 import weakref
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any, Self
 
@@ -72,6 +73,10 @@ class Betweenness(Changing, Queries):
         Lengths are rounded to multiples of this, so that ties are exact. By default 1e-9 for lengths.
     min_weight, default_weight : float, optional
         What a smaller weight, such as 0, and a missing one count as. By default those two are errors.
+    history : bool, optional
+        Whether a state keeps past scores of the leading vertices and edges. By default as stored, or True.
+    watch : iterable of labels, optional
+        Up to 100 vertices that history keeps even while they do not lead.
 
     Raises
     ------
@@ -130,6 +135,8 @@ class Betweenness(Changing, Queries):
         resolution: float | None = None,
         min_weight: float | None = None,
         default_weight: float | None = None,
+        history: bool | None = None,
+        watch: Iterable[Any] | None = None,
     ) -> None:
         asked: dict[str, Any] = {
             "directed": declared_direction(graph) if directed is None else directed,
@@ -150,7 +157,7 @@ class Betweenness(Changing, Queries):
         self._guard, self._leaders = Guard(state), Leaders()
         self._shadow: Shadow | None = None
         with self._guard.changing():
-            self._engine = Engine(state, partitions, **asked)
+            self._engine = Engine(state, partitions, history=history, watch=watch, **asked)
             self._engine.on_change = self._leaders.note
             self._checker = UpdateChecker(stored, self._engine.options)
             if stored:
@@ -201,7 +208,7 @@ class Betweenness(Changing, Queries):
         engine, batch = self._engine, self._checked(updates)
         with self._guard.reading():
             self._shadow = self._shadow or Shadow(engine.options, engine.partitions)
-            revision = engine.position, dict(engine.labelled.counts)
+            revision = engine.position, engine.labelled.vertex_count, dict(engine.labelled.counts)
             return self._shadow.what_if(engine.labelled, engine.totals, revision, batch, normalized)
 
     def commit(self) -> None:

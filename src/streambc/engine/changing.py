@@ -1,11 +1,15 @@
 """The members of `Betweenness` that change its graph."""
 
+from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
 
-from streambc.engine.inputs import checked_batch
+from streambc.engine.inputs import checked_batch, checked_stream
 from streambc.engine.inputs.tuples import added_edge
-from streambc.engine.inputs.values import Time, UpdateChecker
+from streambc.engine.inputs.values import Time, UpdateChecker, span_text
+from streambc.engine.series import SeriesPoint, series
 from streambc.engine.status import Status
+from streambc.graph.periods import parse_period
 from streambc.graph.updates import Op, Update
 
 
@@ -134,6 +138,39 @@ class Changing(Status):
         [('c', 1.0)]
         """
         self._apply(self._checked(updates), replay)
+
+    def series(self, updates: Any, every: str | timedelta | float) -> Iterator[SeriesPoint]:
+        """Apply updates that have times, and yield the exact scores at the end of each period.
+
+        Parameters
+        ----------
+        updates : iterable of tuples, DataFrame or path
+            As in `apply`, with a time on each edge. A DataFrame or a file is sorted by time. Tuples are
+            taken in their order, as they are needed, so they may come from an endless stream.
+        every : str, timedelta or float
+            The period, such as "1d". A bare number is in the stream's own unit.
+
+        Returns
+        -------
+        iterator of points
+            Each has `time` and `position`, and the methods `vertex_scores`, `edge_scores`, `top` and
+            `top_edges`. Updates are applied only as far as the iterator is read.
+
+        Notes
+        -----
+        Points lie at whole multiples of the period from the epoch. The point at T reflects the updates at or
+        before T, with any window ending at T, and comes once the stream has passed T. After an error, the
+        periods before it stay applied, and `position` says how far that is.
+
+        Examples
+        --------
+        >>> updates = [("+", 0, 1, 5), ("+", 1, 2, 8), ("+", 2, 3, 15), ("+", 3, 4, 21)]
+        >>> [(point.time, point.top(1)) for point in Betweenness().series(updates, every=10)]
+        [(10.0, [(1, 1.0)]), (20.0, [(1, 2.0)])]
+        """
+        period = parse_period(span_text(every))
+        checker = UpdateChecker(self._checker.stored, self._checker.options, period)
+        return series(self._engine, checked_stream(updates, checker), period, self._guard.changing)
 
     def _checked(self, updates: Any) -> list[Update]:
         return checked_batch(updates, self._checker.stored, self._checker.options)

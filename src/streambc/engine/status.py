@@ -1,7 +1,12 @@
-"""The members of `Betweenness` that describe it: what its scores mean, and how far it has got."""
+"""The members of `Betweenness` that describe it: what its scores mean, how far it has got, and its past."""
+
+from datetime import datetime
+from typing import Any
 
 from streambc.engine.embedded import Engine
 from streambc.engine.guard import Guard
+from streambc.engine.inputs.values import checked_label
+from streambc.engine.series import recorded_scores
 
 
 class Status:
@@ -113,3 +118,33 @@ class Status:
         True
         """
         return self._engine.options.gives_estimates(self._engine.labelled.vertex_count)
+
+    def history(self, v: Any = None) -> list[tuple[datetime | float, Any, float]]:
+        """The scores that the state has kept from earlier commits, or from the points of a `series`.
+
+        Parameters
+        ----------
+        v : hashable, optional
+            One vertex. By default all that were kept: the leaders of each point, and those in `watch`.
+
+        Returns
+        -------
+        list of (time, label, float)
+            Oldest first. A time is the stream's, or that of the commit if updates have none.
+
+        Raises
+        ------
+        StateError
+            If there is no state.
+
+        Examples
+        --------
+        >>> import datetime, tempfile
+        >>> with tempfile.TemporaryDirectory() as state, Betweenness(state=state) as bc:
+        ...     bc.apply([("+", *edge, datetime.date(2024, 5, 1)) for edge in ("ab", "bc")])
+        ...     bc.commit()
+        ...     bc.history("b")
+        [(datetime.datetime(2024, 5, 1, 0, 0, tzinfo=datetime.timezone.utc), 'b', 1.0)]
+        """
+        with self._guard.reading():
+            return recorded_scores(self._engine, None if v is None else checked_label(v))

@@ -56,8 +56,15 @@ def initial_updates(graph: Any, stored: bool, options: Options = _PLAIN) -> list
 
 
 def checked_batch(batch: Any, stored: bool, options: Options = _PLAIN) -> list[Update]:
-    """The updates in an iterable of tuples, a DataFrame or a file."""
-    checker = UpdateChecker(stored, options)
+    """All the updates of a batch, checked before any is applied."""
+    try:
+        return list(checked_stream(batch, UpdateChecker(stored, options)))
+    except InputError as error:
+        raise InputError(f"{error}. None of it was applied") from None
+
+
+def checked_stream(batch: Any, checker: UpdateChecker) -> Iterable[Update]:
+    """The updates in a DataFrame, a file or an iterable of tuples. Tuples are read as they are needed."""
     if _is_instance(batch, "pandas", "DataFrame"):
         return frame_updates(batch, checker)
     if isinstance(batch, str | os.PathLike):

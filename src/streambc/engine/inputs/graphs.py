@@ -15,7 +15,7 @@ _Edges = Iterable[tuple[Any, Any, Mapping[Any, Any]]]
 
 
 def _updates(vertices: Iterable[Any], edges: _Edges, checker: UpdateChecker) -> list[Update]:
-    updates, timed = [], checker.window is not None
+    updates, timed = [], checker.span is not None
     for index, vertex in enumerate(vertices):
         try:
             updates.append(checker.vertex(Op.ADD_VERTEX, vertex))

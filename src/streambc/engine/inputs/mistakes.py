@@ -71,7 +71,7 @@ def _third_may_be_weight(triples: Sequence[Any], attribute: str | None, checker:
         return True  # and these edges have taken the default weight
     if attribute is not None:
         return not (sounds_like_time(attribute) or "time" in roles_by_name([attribute]))
-    return not checker.window and _look_like_weights([row[2] for row in triples])
+    return not checker.span and _look_like_weights([row[2] for row in triples])
 
 
 def warn_of_misread_edges(rows: Sequence[Any], attribute: str | None, checker: UpdateChecker) -> None:
@@ -85,7 +85,7 @@ def warn_of_misread_edges(rows: Sequence[Any], attribute: str | None, checker: U
         warn(f"{read_as}, but {INDEX_ADVICE}")
     elif looks_like_adjacency(rows):
         warn(f"{read_as}: {MATRIX_ADVICE}")
-    elif not checker.window and _counts_rows(triples):
+    elif not checker.span and _counts_rows(triples):
         warn(f"{read_as}, but the first field counts the rows. {INDEX_ADVICE}")
     elif _third_may_be_weight(triples, attribute, checker):
         warn(f"{read_as}, but the third field looks like a weight: {weight_advice(checker)}")

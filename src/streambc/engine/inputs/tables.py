@@ -33,7 +33,7 @@ def file_updates(path: str | os.PathLike[str], checker: UpdateChecker) -> list[U
     if os.path.isdir(name):
         raise InputError(f"{name} is a directory, not a file of edges; to reopen a state, pass state=")
     try:
-        updates = list(read_updates(name, _read_options(checker), window=checker.window, notice=log.warning))
+        updates = list(read_updates(name, _read_options(checker), window=checker.span, notice=log.warning))
     except InputError as error:
         raise InputError(f"{error}. {_FOR_FILES}" if " --" in str(error) else str(error)) from None
     return checker.in_time_order(updates)
@@ -108,13 +108,13 @@ def frame_updates(frame: Any, checker: UpdateChecker) -> list[Update]:
     if not len(frame):
         return []
     _refuse_adjacency(frame)
-    timed = checker.window is not None
-    reading = ReadPass("the DataFrame", _read_options(checker), log.info, checker.window, timed)
+    timed = checker.span is not None
+    reading = ReadPass("the DataFrame", _read_options(checker), log.info, checker.span, timed)
     cells = {role: _cells(frame.iloc[:, column]) for role, column in _roles(frame, reading).items()}
     if "time" in cells:
         cells["time"] = _times(cells["time"], reading)
     elif timed:
-        raise InputError("a window needs a time on each edge: give the DataFrame a column named time")
+        raise InputError("a window or a series needs times: give the DataFrame a column named time")
     cells.setdefault("op", ["add"] * len(frame))
     columns = (cells.get(role, [None] * len(frame)) for role in ("op", "source", "target", "time", "weight"))
     updates = []

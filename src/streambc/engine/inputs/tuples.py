@@ -1,6 +1,6 @@
 """Edges and updates that are written as tuples."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from streambc.engine.inputs.mistakes import (
@@ -67,23 +67,21 @@ def added_edge(u: Any, v: Any, time: Any, weight: Any, checker: UpdateChecker) -
         raise InputError(f"edge {(u, v)!r}: {error}{advice}") from None
 
 
-def batch_updates(batch: Iterable[Any], checker: UpdateChecker) -> list[Update]:
+def batch_updates(batch: Iterable[Any], checker: UpdateChecker) -> Iterator[Update]:
     """The updates of a batch, as `Betweenness.apply` takes them."""
-    updates, defaulted = [], False
+    defaulted = False
     for index, item in enumerate(batch):
         fields = _fields(item)
         try:
-            updates.append(_update(fields, checker))
+            update = _update(fields, checker)
         except InputError as error:
             advice = _advice(item, fields[1:], checker)
-            raise InputError(
-                f"update {index} of the batch, {item!r}: {error}{advice}. None of it was applied"
-            ) from None
-        if updates[-1].weight is not None and not checker.window:
+            raise InputError(f"update {index} of the batch, {item!r}: {error}{advice}") from None
+        if update.weight is not None and not checker.span:
             defaulted = defaulted or _has_time_but_no_weight(fields[1:], checker)
+        yield update
     if defaulted:
         warn(f"a number after the endpoints was read as a time: {weight_advice(checker)}")
-    return updates
 
 
 def _rows(edges: Any) -> list[Any]:
@@ -100,7 +98,7 @@ def _edge(fields: tuple[Any, ...], third_is_weight: bool, checker: UpdateChecker
     if third_is_weight:
         return checker.edge(Op.ADD, *fields[:2], weight=fields[2])
     if len(fields) == 3 and isinstance(fields[2], Mapping):
-        return checker.edge_with(Op.ADD, fields[0], fields[1], fields[2], timed=checker.window is not None)
+        return checker.edge_with(Op.ADD, fields[0], fields[1], fields[2], timed=checker.span is not None)
     return checker.edge(Op.ADD, *fields)
 
 

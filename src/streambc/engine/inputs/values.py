@@ -95,11 +95,14 @@ def edge_weight(attributes: Mapping[Any, Any], weighting: Weighting) -> float:
 
 
 class UpdateChecker:
-    """Makes updates that a graph with these options can take. With `stored`, labels must be storable."""
+    """Makes updates that a graph with these options can take. With `stored`, labels must be storable.
 
-    def __init__(self, stored: bool, options: Options) -> None:
+    `span` is the window, or else the period of a series. Without one, times decide no score.
+    """
+
+    def __init__(self, stored: bool, options: Options, period: Span | None = None) -> None:
         self.stored, self.options, self.weighting = stored, options, options.weighting
-        self.window = Span.parse(options.window) if options.window else None
+        self.span = Span.parse(options.window) if options.window else period
 
     def vertex(self, op: Op, label: Any, time: Any = None) -> Update:
         return Update(op, checked_label(label, self.stored), None, checked_time(time))
@@ -119,4 +122,4 @@ class UpdateChecker:
 
     def in_time_order(self, updates: list[Update]) -> list[Update]:
         """The updates sorted as those of a file would be: where their order matters and is not by time."""
-        return sorted_by_time(updates, self.window) if needs_sorting(updates, self.window) else updates
+        return sorted_by_time(updates, self.span) if needs_sorting(updates, self.span) else updates

@@ -14,7 +14,7 @@ from streambc.engine.live_scores import edge_numbers, vertex_numbers
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Span
 from streambc.graph.snapshot import GraphSnapshot
-from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE
+from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, REMOVE_SOURCE
 from streambc.graph.updates import Label, Op, Update, epoch_seconds
 from streambc.graph.window import StreamClock
 
@@ -102,16 +102,28 @@ def _numbers(known: dict[int, int | None], size: int, first_new: int) -> np.ndar
     return numbers
 
 
-def _renumber(steps: np.ndarray, chosen: np.ndarray, vertex: np.ndarray, edge: np.ndarray) -> None:
-    steps[chosen, 1:3] = vertex[steps[chosen, 1:3]]
-    of_edges = chosen & (steps[:, 0] <= REMOVE_EDGE)
-    steps[of_edges, 3] = edge[steps[of_edges, 3]]
+def _renumber(steps: np.ndarray, kind: int, vertex: np.ndarray, edge: np.ndarray) -> None:
+    chosen = steps[:, 0] == kind
+    steps[chosen, 1:3], steps[chosen, 3] = vertex[steps[chosen, 1:3]], edge[steps[chosen, 3]]
+
+
+def _with_source_steps(edge_steps: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Add the steps between two samples. The excerpt's own miss a source that takes another's number."""
+
+    def steps_for(kind: int, sample: np.ndarray) -> np.ndarray:
+        places = np.flatnonzero((before != after) & (sample != NONE))
+        steps = np.zeros((len(places), edge_steps.shape[1]), edge_steps.dtype)
+        steps[:, 0], steps[:, 1:3], steps[:, 3] = kind, sample[places, np.newaxis], places
+        return steps
+
+    return np.concatenate([steps_for(REMOVE_SOURCE, before), edge_steps, steps_for(ADD_SOURCE, after)])
 
 
 def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
     """What applying these updates would do. The graph is only read."""
     part, vertex_before, edge_before = _excerpt(graph, updates)
-    steps = part.apply(updates).copy()
+    steps = part.apply(updates)
+    steps = steps[steps[:, 0] <= REMOVE_EDGE]
     labels, ends = part.labels.tolist(), part.ends.tolist()
     known_vertices = {x: graph.vertex_number(labels[x]) for x in vertex_numbers(part).tolist()}
     known_edges = {
@@ -119,11 +131,10 @@ def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
     }
     vertex = _numbers(known_vertices, len(labels), graph.vertex_bound)
     edge = _numbers(known_edges, len(ends), len(graph.ends))
-    adds = (steps[:, 0] == ADD_EDGE) | (steps[:, 0] == ADD_SOURCE)
-    _renumber(steps, ~adds, vertex_before, edge_before)
-    _renumber(steps, adds, vertex, edge)
+    _renumber(steps, REMOVE_EDGE, vertex_before, edge_before)
+    _renumber(steps, ADD_EDGE, vertex, edge)
     return Outcome(
-        steps,
+        _with_source_steps(steps, graph.sample, vertex[part.sample]),
         [labels[x] for x, number in known_vertices.items() if number is None],
         vertex[part.ends[edge[:-1] >= len(graph.ends)]],
         np.setdiff1d(vertex_before, vertex, assume_unique=True),
