@@ -6,6 +6,8 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness
+from tests.cli.harness import read_outputs
+from tests.released.databases import restored_sqlite
 
 RING = "a b\nb c\nc d\nd a\n"
 
@@ -45,7 +47,7 @@ def test_a_file_and_flags_in_order_beside_a_writer_whose_labels_are_numbers(stre
 def test_a_weighted_state(streambc, tmp_path):
     Betweenness([(0, 1, {"km": 0.1}), (1, 2, {"km": 0.2})], state=tmp_path / "state", weight="km").close()
     out = streambc("what-if --state state --add 0 2 0.3 --vertices -").out
-    assert out == "vertex,before,after,change\n1,1.0,0.5,-0.5\n"
+    assert out == "vertex,before,after,change,weight_kind\n1,1.0,0.5,-0.5,length\n"
     assert "give U V W" in streambc("what-if --state state --add 0 2", status=2).err
 
 
@@ -59,3 +61,15 @@ def test_updates_that_do_nothing_and_bad_requests(streambc):
         "--add a c --edges out.graphml": ".csv or .tsv",
     }.items():
         assert message in streambc(f"what-if --state state {flags}", status=2).err
+
+
+def test_a_sink(streambc, tmp_path):
+    url = restored_sqlite("plain", tmp_path)
+    streambc("scores --vertices v.csv --edges e.csv --sink", url)
+    scores, edges = read_outputs(tmp_path)
+    graph, leader = nx.Graph(list(edges)), next(iter(scores))
+    graph.remove_node(leader)
+    after = nx.betweenness_centrality(graph, normalized=False)
+    out = streambc("what-if --vertices - --sink", url, "--remove-vertex", leader).out
+    changed = {row["vertex"]: float(row["after"]) for row in csv.DictReader(out.splitlines())}
+    assert changed[leader] == 0 and scores | changed == pytest.approx(dict.fromkeys(scores, 0) | after)

@@ -78,6 +78,9 @@ def test_a_frame_or_a_file_as_a_batch(tmp_path):
         [date.fromisoformat(day) for day in DAYS],
         pd.to_datetime(DAYS).as_unit("s").astype("int64"),
         pd.to_timedelta([0, 8, 9], "D"),
+        pd.to_datetime(DAYS).as_unit("ns").astype("int64"),
+        [20231231, 20240108, 20240109],
+        ["25/01/2024", "02/02/2024", "03/02/2024"],
     ],
 )
 def test_a_frame_under_a_window_is_taken_in_time_order(times):
@@ -93,6 +96,15 @@ def test_dates_and_durations(window, kind):
     assert len(bc.edge_scores()) == 2
     bc.apply([("+", 2, 3, {"time": kind("2024-01-08"), "colour": "red"})])
     assert list(bc.edge_scores()) == [(2, 3), (1, 2)]
+
+
+def test_edges_with_a_start_and_an_end_come_and_go_as_in_a_file(tmp_path):
+    frame = pd.DataFrame(
+        {**PATH, "start": pd.to_datetime(DAYS), "end": pd.to_datetime([DAYS[2], None, None])}
+    )
+    frame.to_csv(tmp_path / "spells.csv", index=False)
+    for graph in (frame, tmp_path / "spells.csv"):
+        assert Betweenness(graph).edge_scores() == {("b", "c"): 2, ("c", "d"): 2}
 
 
 def test_records_and_attributes_keep_their_times():
@@ -124,6 +136,8 @@ def test_missing_values_are_refused(missing):
     ("graph", "settings", "message"),
     [
         (pd.DataFrame({"a": ["x"], "b": ["y"], "c": ["z"]}), {}, "name the columns source, target"),
+        (pd.DataFrame({"userId": [1, 1, 2], "movieId": [1, 2, 2]}), {}, "a prefix of their own"),
+        (pd.DataFrame({**PATH, "start": DAYS, "end": DAYS[::-1]}), {}, "row 2 .* ends before it starts"),
         (pd.DataFrame(PATH), {"window": "7d"}, "column named time"),
         (pd.DataFrame({**PATH, "time": "soon"}), {"window": "7d"}, "row 0 of the DataFrame: the time"),
         (pd.DataFrame({**PATH, "op": "rename"}), {}, "row 0 of the DataFrame: the operation"),

@@ -32,12 +32,18 @@ def triangle(kind=float):
         nx.MultiGraph([(0, 2, {"km": 9}), *triangle(), (1, 0, {"km": 5}), (1, 1, {})]),
         igraph.Graph([edge[:2] for edge in TRIANGLE], edge_attrs={"km": [0.1, 0.2, 0.3]}),
         nx.to_scipy_sparse_array(nx.Graph(triangle()), weight="km", dtype=np.float32),
+        pd.DataFrame(TRIANGLE, columns=["u", "v", "km"]),
         pd.DataFrame(TRIANGLE, columns=["source", "target", "km"]),
         pd.DataFrame(TRIANGLE, columns=["from", "to", "km"]).astype({"km": np.float32}),
     ],
 )
 def test_decimal_lengths_tie_in_every_form(graph):
     assert Betweenness(graph, weight="km").vertex_scores() == {0: 0, 1: 0.5, 2: 0}
+
+
+def test_weights_from_a_file(tmp_path):
+    (tmp_path / "roads.csv").write_text("source,target,km\na,b,0.1\nb,c,0.2\na,c,0.3\na,c,7\n")
+    assert Betweenness(tmp_path / "roads.csv", weight="km").score("b") == 0.5
 
 
 def test_weights_count_only_when_asked_for():

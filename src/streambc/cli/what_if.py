@@ -22,7 +22,7 @@ from streambc.formats.reading import needs_sorting, read_updates, sorted_by_time
 from streambc.formats.tables import write_csv
 from streambc.formats.text import display_width, printable
 from streambc.formats.values import parse_label, parse_weight
-from streambc.formats.writing import ESTIMATE_FIELD, output_format
+from streambc.formats.writing import ScoredGraph, output_format
 from streambc.graph.options import Options, Span
 from streambc.graph.snapshot import COUNTS
 from streambc.graph.updates import Label, Op, Update
@@ -124,14 +124,15 @@ def _table(kind: str, rows: list[tuple[Any, ...]], link: str, decimals: int) -> 
 
 def _report(changes: "ScoreChanges", snapshot: "Snapshot", args: argparse.Namespace) -> None:
     vertices, edges = changes.columns
-    marker = (snapshot.options.samples,) if snapshot.is_estimate else ()
+    options, samples = snapshot.options, snapshot.options.samples if snapshot.is_estimate else None
+    marks = ScoredGraph([], [], samples=samples, weighting=options.weighting, cutoff=options.cutoff).marks
     outputs = [(args.vertices, ["vertex"], vertices), (args.edges, ["source", "target"], edges)]
     for path, names, column in sorted(outputs, key=lambda output: output[0] == "-"):
         if path:
-            header = [*names, *_FIGURES, *[ESTIMATE_FIELD] * len(marker)]
-            write_csv(path, header, (row + marker for row in _rows(column)), _DELIMITERS[output_format(path)])
+            rows = ((*row, *marks.values()) for row in _rows(column))
+            write_csv(path, [*names, *_FIGURES, *marks], rows, _DELIMITERS[output_format(path)])
     if args.top and not {"-", "/dev/stdout"} & {args.vertices, args.edges}:
-        link, decimals = " -> " if snapshot.options.directed else " -- ", 6 if args.normalized else 2
+        link, decimals = " -> " if options.directed else " -- ", 6 if args.normalized else 2
         shown = {"vertex": _rows(vertices, args.top), "edge": _rows(edges, args.top)}
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
