@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 
 from streambc.errors import InputError
+from streambc.graph.weights import Weighting
 
 PATH = [("10", "11"), ("11", "12"), ("12", "13")]
 T = 1_700_000_000
@@ -148,6 +149,7 @@ def test_two_kinds_of_vertex_that_share_ids(read, header):
 
 def test_one_kind_of_vertex_under_two_names(read):
     assert read.edges("employee_id,manager_id\n1,1\n2,1\n3,2\n") == [("1", "1"), ("2", "1"), ("3", "2")]
+    assert read("3 3 2.5\n+ 4 4 1.5\n", two_mode=True, weighting=Weighting("3"))[1].weight == 1.5
     assert read.edges('{"source": 1, "target": 1}', two_mode=True) == [("L1", "R1")]
 
 
@@ -174,3 +176,17 @@ def test_content_without_an_edge_is_an_error(read, content):
 
 def test_an_empty_input_and_updates_of_vertices_need_no_edge(read):
     assert [len(read(content)) for content in ("", " \n", "+ a\n- b\n", '{"vertex": "a"}')] == [0, 0, 2, 1]
+
+
+@pytest.mark.parametrize("weight", ["", " 7"])
+def test_a_first_line_that_counts_the_vertices_and_edges(read, weight):
+    edges = [("1", "2"), ("2", "3"), ("4", "3")]
+    content = "4 3\n" + "".join(f"{u} {v}{weight}\n" for u, v in edges)
+    assert read.edges(content, header=True) == edges
+    with pytest.raises(InputError, match="counts the vertices and edges: pass --header"):
+        read(content)
+
+
+def test_a_weight_is_no_endpoint(read):
+    with pytest.raises(InputError, match="no source and target"):
+        read("source,length\na,2.5\nb,3\n")

@@ -79,3 +79,16 @@ def test_comments_among_the_data_are_counted(read):
     assert (read.said("dropped 2 lines among the data"), read.said("--no-comments")) == (1, 1)
     assert read.edges(content, comments=False) == [("1", "2"), ("#2", "3"), ("3", "4")]
     assert read.edges("source,target\n#a,b\nb,c\n", comments=True) == [("b", "c")]
+
+
+def test_many_rows_that_start_with_a_hashtag_are_settled_by_a_flag(read):
+    content = "#sun,ann\n#sea,bob\n#sun,bob\nsand,ann\n"
+    assert len(read.edges(content, **read.advised(content))) == 4
+    assert read.edges(content, comments=True) == [("sand", "ann")]
+    assert read.edges("#a b\n#b c\na c\nb d\n") == [("a", "c"), ("b", "d")]
+
+
+@pytest.mark.parametrize(("row", "reason"), [("Total,,5", "totals"), ("-,-,km", "units")])
+def test_a_row_of_totals_or_units_is_no_vertex(read, row, reason):
+    with pytest.raises(InputError, match=f"line 3: .*row of {reason}"):
+        read(f"source,target,weight\na,b,5\n{row}\n")

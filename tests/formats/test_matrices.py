@@ -16,6 +16,7 @@ from streambc.graph.weights import Weighting
         (",a,b,c\na,False,True,False\nb,True,False,True\nc,False,True,False\n", "abc"),
         (",c,a,b\na,0,0,1\nb,1,1,0\nc,0,0,1\n", "abc"),
         ("a,b,c\n0,1,0\n1,0,1\n0,1,0\n", "abc"),
+        (",p,q,r\na,0,1,0\nb,1,0,1\nc,0,1,0\n", "abc"),
         ("a 0 1 0\nb 1 0 1\nc 0 1 0\n", "abc"),
         ('"","V1","V2","V3"\n"1",0,1,0\n"2",1,0,1\n"3",0,1,0\n', "123"),
         (",0,1,2\n0,0.0,1.0,0.0\n1,1.0,0.0,1.0\n2,0.0,1.0,0.0\n", "012"),
@@ -53,3 +54,16 @@ def test_rows_and_columns_that_are_different_vertices(read):
     assert read.edges("0 2 0\n3 0 0\n", format="matrix", two_mode=True) == [("L0", "R1"), ("L1", "R0")]
     with pytest.raises(InputError, match="2 rows and 3 columns"):
         read("0 2 0\n3 0 0\n", format="matrix")
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("cc,0,1,0", "line 4: no column has the row's label"),
+        ("c,0,?,0", "line 4: the entry"),
+        ("", "2 rows and 3"),
+    ],
+)
+def test_a_fault_does_not_make_a_matrix_a_list_of_edges(read, row, reason):
+    with pytest.raises(InputError, match=reason):
+        read(f",a,b,c\na,0,1,0\nb,1,0,1\n{row}\n")

@@ -12,7 +12,7 @@ from typing import IO, Any
 from streambc.errors import InputError
 from streambc.formats.names import plain, roles_by_name
 from streambc.formats.text import quoted
-from streambc.formats.values import LONGEST_LABEL
+from streambc.formats.values import LONGEST_LABEL, MISSING_MARKS
 
 PARQUET, XLSX = "a Parquet table", "a spreadsheet"
 _MAGIC = {b"PAR1\x15": PARQUET, b"PK\x03\x04": XLSX}
@@ -49,7 +49,11 @@ def _field(text: str, is_text: bool = False) -> str:
     """`is_text` says that the file tells text from missing values, so that NA in it is a label."""
     text = " ".join(text[: LONGEST_LABEL + 1].splitlines())
     needs_quotes = is_text or "," in text or '"' in text or text.lstrip().startswith(("#", "%", "/", "`"))
-    return '"' + text.replace('"', '""') + '"' if needs_quotes and text != "#N/A" else text
+    return (
+        '"' + text.replace('"', '""') + '"'
+        if needs_quotes and (is_text or text not in MISSING_MARKS)
+        else text
+    )
 
 
 def _number(value: float) -> str:

@@ -14,7 +14,7 @@ from streambc.formats.json_lines import line_reader
 from streambc.formats.labels import on_two_sides
 from streambc.formats.layout import Layout, find_layout, parse_columns, position_of
 from streambc.formats.names import plain
-from streambc.formats.opening import JSON_START, Opening, starts_with_tag
+from streambc.formats.opening import JSON_START, Opening, refuse_neighbour_lists, starts_with_tag, unindented
 from streambc.formats.options import ReadPass
 from streambc.formats.rows import RowReader
 from streambc.formats.spells import Spell, timeline
@@ -32,6 +32,7 @@ class EdgeList:
         self._file, self._opening, self._reading = file, opening, reading
         self._delimiter, self._is_table = opening.delimiter, opening.is_table
         self._header: list[str] | None = None
+        self._repeated: list[str] | None = None
         self._rows = opening.rows
         konect = opening.konect
         self._layout = self._konect_layout(konect[2]) if konect else self._find_layout()
@@ -68,9 +69,9 @@ class EdgeList:
         asked = parse_columns(options.columns)
         names = self._find_names(asked)
         if not self._header and not self._is_table:
-            self._rows = _unindented(self._rows)
+            self._rows = unindented(self._rows)
         if not names and not asked:
-            _refuse_neighbour_lists(self._rows, self._reading)
+            refuse_neighbour_lists(self._rows, self._reading)
         return find_layout(
             asked, names, self._rows, self._reading, self._delimiter == WHITESPACE, self._more_rows
         )
@@ -94,7 +95,9 @@ class EdgeList:
         if header is None:
             return []
         self._header, opening.first_line = header.cells, header.line + 1
-        self._rows = [row for row in self._rows if row.line > header.line and row.cells != header.cells]
+        # Where files were joined the header comes again, but a row of numbers may be an edge.
+        self._repeated = None if all(map(str.isdigit, header.cells)) else header.cells
+        self._rows = [row for row in self._rows if row.line > header.line and row.cells != self._repeated]
         return headers.fit_to_rows(header, self._rows, endpoints[0], reading)
 
     def _more_rows(self) -> Sequence[Row]:
@@ -199,7 +202,7 @@ class EdgeList:
         except InputError as error:
             self._reading.bad_line(number, error)
             return ()
-        if not is_json and (not cells or cells == self._header):
+        if not is_json and (not cells or cells == self._repeated):
             return ()
         missing = self._reader.missing_ends(cells, number, text)
         try:
@@ -222,12 +225,15 @@ class EdgeList:
         """The cells, up to the last that holds something."""
         delimiter = self._delimiter
         if delimiter == "\t" and not self._is_table and not self._header and "\t" not in text.rstrip():
-            has_empty_target = "\t" in text and not all(map(str.isdigit, text.split()))
+            has_empty_target = "\t" in text and not any(map(self._is_label, text.split()[1:]))
             delimiter = "\t" if has_empty_target else WHITESPACE
         cells = dialect.split(text, delimiter)
         while cells and not cells[-1]:
             cells.pop()
         return cells
+
+    def _is_label(self, word: str) -> bool:
+        return word.isdigit() or any(word in column.values for column in self._layout.columns[:2])
 
     def _timed(self, updates: list[Update], cells: list[str]) -> Sequence[Update]:
         """The updates to pass on now. An edge that has an end is set aside until all are known."""
@@ -263,25 +269,3 @@ class EdgeList:
         if number > self._data_line and not text.startswith("```"):
             self._comments, self._first_comment = self._comments + 1, self._first_comment or number
         return True
-
-
-def _unindented(rows: Sequence[Row]) -> list[Row]:
-    """In a plain list, a tab before the first label is no column."""
-    starts = (next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
-    return [Row(row.line, row.cells[start:]) for row, start in zip(rows, starts, strict=True)]
-
-
-def _refuse_neighbour_lists(rows: Sequence[Row], reading: ReadPass) -> None:
-    """Rows of several lengths, each with a vertex of its own and no vertex twice, are an adjacency list."""
-    cells = [row.cells for row in rows]
-    if len({len(row) for row in cells}) < 2 or len({row[0] for row in cells}) < len(cells):
-        return
-    if any(len(set(row)) < len(row) or row[0] in SIGNS for row in cells):
-        return
-    labels = {label for row in cells for label in row[:2]}
-    further = [cell in labels for row in cells for cell in row[2:]]
-    if 3 * sum(further) >= len(further) > 0:
-        raise reading.error(
-            "the rows have several lengths, and their further fields are vertices too: if this is an "
-            "adjacency list, pass --format adjlist; otherwise pass --columns 1,2"
-        )

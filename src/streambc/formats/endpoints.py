@@ -9,11 +9,16 @@ from typing import NamedTuple
 
 from streambc.formats.evidence import Column, Kind, Pair, is_gapless
 from streambc.formats.names import (
+    name_two_kinds,
     names_a_period,
     names_a_row_id,
+    plain,
+    roles_by_name,
     sounds_like_heading,
     sounds_like_weight,
 )
+from streambc.formats.options import ReadPass
+from streambc.formats.text import quoted
 
 _COLUMNS_WEIGHED = 16
 _ROWS_THAT_SHOW_A_COUNTER = 10
@@ -72,7 +77,7 @@ def _may_be_edges(pair: Pair, with_clocks: bool) -> bool:
     if sounds_like_weight(first.name) or sounds_like_weight(second.name):
         return False
     # A last column that only rises is a time, unless it holds the children of a tree.
-    ends_in_a_time = second.is_sorted and len(pair.rows) > 2 and pair.direction != 1 and not first.is_sorted
+    ends_in_a_time = second.is_sorted and len(pair.rows) > 4 and pair.direction != 1 and not first.is_sorted
     ends_in_a_time |= second.is_counter and second.numbers[0] <= 1 and pair.direction != 1
     return pair.has_twin_names or (bool(pair.shared) and not ends_in_a_time)
 
@@ -89,6 +94,8 @@ def _is_convincing(rival: Pair, first: Pair) -> bool:
         or first.second.is_constant
         or first.second.kind is not first.first.kind
     )
+    if rival.first is first.first and rival.second.is_sorted and not flawed:
+        return False
     if rival.surprise >= (_SLIGHT_SURPRISE if flawed else _GREAT_SURPRISE):
         return True
     are_large = min(rival.first.numbers + rival.second.numbers, default=0) > _SMALL_NUMBER
@@ -98,7 +105,9 @@ def _is_convincing(rival: Pair, first: Pair) -> bool:
 
 
 def _fits_better(rival: Pair, first: Pair) -> bool:
-    if not _is_convincing(rival, first):
+    if first.first.is_counter and rival.is_path and not rival.second.is_sorted and len(rival.rows) > 4:
+        return True
+    if not _is_convincing(rival, first) or rival.second.cells == first.first.cells:
         return False
     if rival.fit > 2 * first.fit or (rival.has_twin_names and not first.shared):
         return True
@@ -190,7 +199,10 @@ def doubt_about(
     if not (reason := _unexplained(columns, first)):
         return None
     if spaced and not first.first.name and any(column.kind is Kind.TEXT for column in columns[2:]):
-        return Doubt(f"{reason} (a name with spaces needs quotes, or a --delimiter)", None)
+        return Doubt(
+            f"{reason} (a name with spaces needs quotes, or a --delimiter)",
+            first.positions if first.shared else None,
+        )
     if not first.shared or first.loops_by_chance:
         best = _best([pair for pair in pairs if _is_convincing(pair, first)])
         return Doubt(reason, best.positions if best else _first_labels(columns))
@@ -201,3 +213,23 @@ def _still_fits_better(rival: Pair, first: Pair, look_further: Callable[[Pair], 
     if rival.first.kind is Kind.TEXT or not (further := look_further(first)):
         return True
     return _fits_better(look_further(rival) or rival, further)
+
+
+def check_modes(source: Column, target: Column, reading: ReadPass) -> None:
+    """User 1 is not film 1. The names may show that, or ids that meet in a row as often as by chance."""
+    names = [source.name, target.name]
+    if not source.numbers or not target.numbers or "source" in roles_by_name(names):
+        return
+    pair = Pair(source, target)
+    if pair.has_twin_names or not (pair.shared or pair.loops):
+        return
+    are_unrelated = pair.loops > 1 and pair.loops_by_chance
+    if name_two_kinds(*names) or (are_unrelated and all(plain(name).endswith("id") for name in names)):
+        raise reading.error(
+            f"{quoted(names[0])} and {quoted(names[1])} seem to number two kinds of vertex, and share ids: "
+            "pass --two-mode to keep the kinds apart, or --no-two-mode if an id is the same vertex in both"
+        )
+    if are_unrelated:
+        reading.say(
+            "several rows join an id to itself; for two kinds of vertex that share ids, pass --two-mode"
+        )

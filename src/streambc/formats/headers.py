@@ -28,6 +28,29 @@ def _is_numbered_header(first: Row, below: Sequence[Row]) -> bool:
     return not first.cells[0] or not any(is_time(cell) for row in below for cell in row.cells[:2])
 
 
+def _are_ends(names: Sequence[str], below: Sequence[Row]) -> bool:
+    if len(names) != 2 or not are_twins(*names):
+        return False
+    # Above `b1,b2`, `a1,a2` is an edge like any other.
+    return names == ["u", "v"] or (
+        bool(below) and not any(are_twins(*row.cells[:2]) for row in below if row.cells[1:])
+    )
+
+
+def _refuse_sizes(rows: Sequence[Row], reading: ReadPass) -> None:
+    """Many hand-written lists begin with how many vertices and edges they have."""
+    first, below = rows[0].cells, [row.cells for row in rows[1:]]
+    if len(first) != 2 or len(below) < 3 or first[1] != str(len(below)) or below[0][0] == first[1]:
+        return
+    ids = Column(0, (), rows[1:]).numbers + Column(1, (), rows[1:]).numbers
+    if ids and first[0] in (str(max(ids)), str(max(ids) + 1 - min(min(ids), 1))):
+        raise reading.error(
+            f"cannot tell whether {quoted(' '.join(first))} is an edge or counts the vertices and edges: "
+            "pass --header to pass over it, or --no-header",
+            rows[0].line,
+        )
+
+
 def _is_unknown_header(
     rows: Sequence[Row], endpoints: Sequence[int], is_table: bool, reading: ReadPass
 ) -> bool:
@@ -52,7 +75,9 @@ def _is_unknown_header(
             ):
                 return True
     names = [first.cells[index] for index in endpoints if index < len(first.cells)]
-    if (all(map(sounds_like_heading, names)) and (below or is_table)) or (is_table and names == ["u", "v"]):
+    if (all(map(sounds_like_heading, names)) and (below or is_table)) or (
+        is_table and _are_ends(names, below)
+    ):
         # Above `user3`, `user1` is a label like any other.
         stems = {name.rstrip(digits) for name in names}
         return not any(cell.rstrip(digits) in stems for row in below for cell in row.cells)
@@ -102,6 +127,7 @@ def find_header(
     titles = _count_titles(rows, is_table)
     if reading.options.header:
         return _announced(rows[titles], titles, reading)
+    _refuse_sizes(rows[titles:], reading)
     if _is_unknown_header(rows[titles:], endpoints, is_table, reading):
         line, cells = rows[titles]
         reading.say(
@@ -145,6 +171,8 @@ def fit_to_rows(header: Row, rows: Sequence[Row], source: int | None, reading: R
     A header may begin with a mark that the rows lack, and R writes no name above its row names.
     """
     names, widths = header.cells, {len(row.cells) for row in rows}
+    if all(map(str.isdigit, names)) and widths - {len(names)}:
+        return []
     if rows and max(widths) == len(names) - 1 and names[0] and not any(map(str.isalnum, names[0])):
         return names[1:]
     if len(rows) < 2 or max(widths) != len(names) + 1 or usual_width(rows) != len(names) + 1:

@@ -7,14 +7,13 @@ from itertools import combinations, pairwise
 
 from streambc.errors import InputError
 from streambc.formats.dialect import Row, most, usual_width
-from streambc.formats.endpoints import doubt_about
+from streambc.formats.endpoints import check_modes, doubt_about
 from streambc.formats.evidence import Column, Kind, Pair
 from streambc.formats.intervals import find_interval
 from streambc.formats.names import (
     MAYBE_OPERATIONS,
     ROLES,
     are_start_and_end,
-    name_two_kinds,
     names_a_period,
     plain,
     roles_by_name,
@@ -144,19 +143,22 @@ def _find_interval(layout: Layout) -> None:
         layout.roles |= {"time": found[0].position, "end": found[1].position}
 
 
+def _holds_weights(column: Column, other: Column) -> bool:
+    is_measure = column.kind is Kind.FRACTION or (column.is_numeric and other.kind is Kind.TEXT)
+    return plain(column.name) == "weight" or (is_measure and sounds_like_weight(column.name))
+
+
 def _find_endpoints(
     layout: Layout, example: Row | None, spaced: bool, further: Further, reading: ReadPass
 ) -> None:
     times = [column.name for column in layout.columns if column.position == layout.roles.get("time")]
     free = [column for column in layout.free() if not (times and are_start_and_end(times[0], column.name))]
-    while len(free) > 2 and (
-        free[0].kind is Kind.EMPTY or (layout.names and plain(free[0].name) in _INDEX_NAMES)
-    ):
+    while len(free) > 2 and (plain(free[0].name) in _INDEX_NAMES if layout.names else not free[0].values):
         del free[0]
     labels = [column for column in free if not (column.is_numeric and sounds_like_weight(column.name))]
     free = labels + [column for column in free if column not in labels] if len(labels) > 1 else free
     seen = quoted(", ".join(layout.names or (example.cells if example else ())), 200)
-    if len(free) < 2 or any(plain(column.name) == "weight" for column in free[:2]):
+    if len(free) < 2 or _holds_weights(free[0], free[1]) or _holds_weights(free[1], free[0]):
         raise reading.error(f"found no source and target among {seen}: pass --columns")
     if doubt := doubt_about(free, spaced, further):
         advice = "pass --columns SOURCE,TARGET with names or positions from 1"
@@ -175,26 +177,6 @@ def _find_endpoints(
         )
     layout.roles |= {"source": free[0].position, "target": free[1].position}
     layout.inferred, layout.width = True, len(layout.columns)
-
-
-def _check_modes(layout: Layout, reading: ReadPass) -> None:
-    """User 1 is not film 1. The names may show that, or ids that are equal in a row as often as by chance."""
-    ends = [
-        column
-        for column in layout.columns
-        if column.position in (layout.roles["source"], layout.roles["target"])
-    ]
-    if len(ends) < 2 or not all(column.name and column.numbers for column in ends):
-        return
-    pair, names = Pair(*ends), [column.name for column in ends]
-    if pair.has_twin_names or "source" in roles_by_name(names) or not (pair.shared or pair.loops):
-        return
-    are_ids = all(plain(name).endswith("id") for name in names)
-    if name_two_kinds(*names) or (are_ids and pair.loops > 1 and pair.loops_by_chance):
-        raise reading.error(
-            f"{quoted(names[0])} and {quoted(names[1])} seem to number two kinds of vertex, and share ids: "
-            "pass --two-mode to keep the kinds apart, or --no-two-mode if an id is the same vertex in both"
-        )
 
 
 def _may_be_named_time(column: Column) -> bool:
@@ -276,8 +258,9 @@ def find_layout(
         _find_endpoints(layout, example, spaced, _looking_further(names, more_rows), reading)
     if may_have_intervals and "end" not in layout.roles:
         _find_interval(layout)
-    if reading.options.two_mode is None:
-        _check_modes(layout, reading)
+    ends = [layout.roles["source"], layout.roles["target"]]
+    if reading.options.two_mode is None and max(ends) < width:
+        check_modes(layout.columns[ends[0]], layout.columns[ends[1]], reading)
     if "time" not in layout.roles:
         _find_clock(layout)
     if (weighting := reading.options.weighting) and "weight" not in layout.roles:

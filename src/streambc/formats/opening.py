@@ -1,6 +1,7 @@
 """What the first lines of a table show: its delimiter, its comments and its rows."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,6 +10,8 @@ from streambc.formats.dialect import COMMENT_STARTS, Row
 from streambc.formats.fields import WHITESPACE
 from streambc.formats.input_text import SAMPLE_LINES, InputText, Line
 from streambc.formats.options import ReadPass
+from streambc.formats.text import quoted
+from streambc.formats.values import SIGNS
 
 JSON_START = ('{"', '{ "')
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)\s*")
@@ -39,7 +42,7 @@ class Opening:
             delimiter, self.first_line, sample = delimiter or match[1], sample[0][0] + 1, sample[1:]
         self.tags_are_labels = options.comments is False or bool(file.container)
         if options.comments is None and not self.tags_are_labels:
-            self.tags_are_labels = _tags_are_labels(sample, delimiter)
+            self.tags_are_labels = _tags_are_labels(sample, delimiter, reading)
         data = [line for line in sample if not self._is_comment(line[1])]
         self.comments = [(number, text.strip()) for number, text in sample if not data or number < data[0][0]]
         self.konect = _KONECT.fullmatch(self.comments[0][1]) if self.comments else None
@@ -68,7 +71,7 @@ class Opening:
         return [line for line in lines if not line[1].lstrip().startswith(JSON_START)]
 
 
-def _tags_are_labels(sample: Sequence[Line], delimiter: str | None) -> bool:
+def _tags_are_labels(sample: Sequence[Line], delimiter: str | None, reading: ReadPass) -> bool:
     """Whether hashtags are labels here. They are if one is a target, and is met in another row too."""
     texts = [(number, text.strip()) for number, text in sample]
     if not any(starts_with_tag(text) for _, text in texts):
@@ -79,4 +82,51 @@ def _tags_are_labels(sample: Sequence[Line], delimiter: str | None) -> bool:
     in_plain_row = any(
         len(cells) > 1 and cells[1] in targets and not starts_with_tag(cells[0]) for cells in rows
     )
-    return in_plain_row or len(targets) > 1 or (len(targets) == 1 == len(rows))
+    if in_plain_row or len(targets) > 1 or len(targets) == 1 == len(rows):
+        return True
+    _refuse_unclear_tags([cells for cells in rows if len(cells) > 1], reading)
+    return False
+
+
+def _refuse_unclear_tags(rows: Sequence[list[str]], reading: ReadPass) -> None:
+    """Many rows that start with a hashtag and recur like edges, and are not edges struck out with a #."""
+    plain = [cells for cells in rows if not starts_with_tag(cells[0])]
+    if not plain or dialect.names_endpoints(plain[0]):
+        return
+    counts = Counter(label for cells in rows for label in cells[:2])
+    unclear = [
+        tag
+        for tag, target, *rest in rows
+        if starts_with_tag(tag)
+        and len(rest) + 2 == len(plain[0])
+        and not tag[1:].isdigit()
+        and not counts[tag[1:]]
+        if counts[tag] > 1 or (counts[target] > 1 and not target.isdigit())
+    ]
+    if len(unclear) > 1 and 4 * len(unclear) >= len(rows):
+        raise reading.error(
+            f"cannot tell whether rows that start like {quoted(unclear[0])} are edges or comments: pass "
+            "--no-comments or --comments"
+        )
+
+
+def unindented(rows: Sequence[Row]) -> list[Row]:
+    """In a plain list, a tab before the first label is no column."""
+    starts = (next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
+    return [Row(row.line, row.cells[start:]) for row, start in zip(rows, starts, strict=True)]
+
+
+def refuse_neighbour_lists(rows: Sequence[Row], reading: ReadPass) -> None:
+    """Rows of several lengths, each with a vertex of its own and no vertex twice, are an adjacency list."""
+    cells = [row.cells for row in rows]
+    if len({len(row) for row in cells}) < 2 or len({row[0] for row in cells}) < len(cells):
+        return
+    if any(len(set(row)) < len(row) or row[0] in SIGNS for row in cells):
+        return
+    labels = {label for row in cells for label in row[:2]}
+    further = [cell in labels for row in cells for cell in row[2:]]
+    if 3 * sum(further) >= len(further) > 0:
+        raise reading.error(
+            "the rows have several lengths, and their further fields are vertices too: if this is an "
+            "adjacency list, pass --format adjlist; otherwise pass --columns 1,2"
+        )

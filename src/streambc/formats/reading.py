@@ -12,7 +12,8 @@ from streambc.formats.graph_formats import GRAPH_READERS, find_graph_format, rea
 from streambc.formats.input_text import InputText, Line, is_live
 from streambc.formats.json_lines import read_json_lines
 from streambc.formats.labels import on_two_sides, with_settled_labels
-from streambc.formats.matrices import find_matrix, read_matrix
+from streambc.formats.matrices import read_matrix
+from streambc.formats.matrix_shapes import find_matrix
 from streambc.formats.opening import Opening, starts_with_tag
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.tables import suffix_of
@@ -68,7 +69,7 @@ def _accounted_for(updates: Iterable[Update], sample: Sequence[Line], reading: R
         advice = (
             "--no-comments reads rows that start with # or %" if has_tags else "check --format and --columns"
         )
-        raise reading.error(f"it is not empty, but holds no edge when read as {reading.read_as}: {advice}")
+        raise reading.error(f"it is not empty, but holds no edge when read as {reading.read_as}; {advice}")
 
 
 def _read_once(path: str, reading: ReadPass) -> Iterator[Update]:

@@ -12,9 +12,11 @@ from streambc.formats.layout import Layout
 from streambc.formats.operations import VERTEX_OPS
 from streambc.formats.options import ReadPass
 from streambc.formats.text import counted, quoted
+from streambc.formats.times import looks_like_time
 from streambc.formats.update_lines import LINE_FORMS, update_from_fields, update_from_line
 from streambc.formats.values import (
     MISSING_MARKS,
+    NUMBER,
     SIGNS,
     decimal_mark,
     is_clock_reading,
@@ -26,6 +28,7 @@ from streambc.formats.values import (
 )
 from streambc.graph.updates import Op, Update
 
+_SUMS = ("total", "totals", "grand total", "sum")
 _NO_END = ("inf", "infinity", "9999-12-31", "99991231", "12/31/9999", "31/12/9999")
 
 
@@ -125,10 +128,14 @@ class RowReader:
             return self._vertex(VERTEX_OPS[op], source, "L", time)
         has_target_cell = len(cells) > self._target or text.count(self._delimiter) >= self._target
         if op is Op.ADD and (missing[0] or (source and not target and has_target_cell)):
+            if source.lower() in _SUMS and len(cells) > self._target:
+                raise InputError(f"{quoted(source)} has no target, and looks like a row of totals")
             self.without_edge += 1
             self.first_without_edge = self.first_without_edge or line
             vertex = source or target
             return self._vertex(Op.ADD_VERTEX, vertex, "L" if source else "R", time) if vertex else None
+        if source == target == "-":
+            raise InputError("both endpoints are dashes, as in a row of units")
         source, target, weight = parse_label(source, "source"), parse_label(target, "target"), None
         if self._weighting and op is Op.ADD and (source != target or self._two_mode):
             written = None if self._weight is None else _cell(cells, self._weight)
@@ -161,7 +168,8 @@ class RowReader:
             needed = (
                 self._reading.time_matters or self._reading.options.time_format or "end" in self._layout.roles
             )
-            if needed or not (self._layout.names or self._reading.times.lacks_order(text)):
+            # Without a header, a word in the time's place may be the rest of a name.
+            if needed or not (self._layout.names or NUMBER.fullmatch(text) or looks_like_time(text)):
                 raise
             self._reading.say(f"ignored times that cannot be read, since none is needed: {error}", "times")
             return None

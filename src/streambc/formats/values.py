@@ -19,9 +19,10 @@ EARLIEST_CLOCK_READING = 1e8
 NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
 UNDECODED = re.compile("[\ud800-\udfff]")
 # What R, pandas, spreadsheets and databases write for a value that they lack.
-MISSING_MARKS = frozenset(
-    ["NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N"]
-)
+MISSING_MARKS = frozenset([
+    "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N", "#N/A", "#REF!",
+    "#VALUE!", "#DIV/0!", "#NAME?",
+])  # fmt: skip
 SIGNS = {"+": Op.ADD, "-": Op.REMOVE}
 OPERATIONS = {
     **SIGNS,
