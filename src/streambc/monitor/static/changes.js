@@ -43,15 +43,15 @@ function gap(standing, hasAllEdges, { time }, clock) {
 function summary(changes, { clock }, settings) {
   const { from, to, before, after } = changes;
   if (from.time === to.time) return [LONE_MOMENT];
-  const standing = (each) =>
-    each.rank ? [html("b", {}, shown(each[settings.scale], settings)), ` (rank ${whole(each.rank)})`] : ["outside the graph"];
+  const value = (each) => html("b", {}, shown(each[settings.scale], settings));
+  const standing = (each) => (each.rank ? [value(each), ` (rank ${whole(each.rank)})`] : ["outside the graph"]);
   const went = before && after ? ["It went from ", ...standing(before), " to ", ...standing(after), ". "] : [];
   return [...went, gap(before, changes.all_edges_before, from, clock), gap(after, changes.all_edges_after, to, clock)];
 }
 
 function weightChange({ weight: after, weight_before: before }, weighting) {
-  if (after != null && before != null && after !== before) return `${weighting.meaning} ${weight(before)} → ${weight(after)}`;
-  return weighed({ weight: after ?? before }, weighting);
+  if (!before || !after || after === before) return weighed({ weight: after ?? before }, weighting);
+  return `${weighting.meaning} ${weight(before)} → ${weight(after)}`;
 }
 
 function edgeRow(edge, kind, label, settings) {

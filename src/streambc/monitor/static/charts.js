@@ -19,8 +19,9 @@ export function linePath(points, leastRamp, floor) {
     runs.at(-1).push([x, y]);
   });
   const drawn = runs.filter((run) => run.length);
-  const line = (run) => `M${run.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}h0`;
-  const area = (run) => `${line(run)}V${floor}H${run[0][0].toFixed(1)}Z`;
+  const through = (run) => `M${run.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+  const line = (run) => through(run) + (run.at(-1)[0] - run[0][0] < 1 ? "h-3" : ""); // or a lone point would not show
+  const area = (run) => `${through(run)}V${floor}H${run[0][0].toFixed(1)}Z`;
   return { line: drawn.map(line).join(""), area: drawn.map(area).join("") };
 }
 

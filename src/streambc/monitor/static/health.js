@@ -25,7 +25,7 @@ function warning({ state, problem, lag, age_seconds: age, position }) {
   if (state === "unreadable") return `The scores cannot be read: ${problem}.${kept}`;
   if (state === "failing") return `The writer reports a problem: ${problem}`;
   if (state === "blocked") return `New records cannot be read yet: ${problem}`;
-  if (state === "dropping") return `The scores are missing most of the input: ${problem}.`;
+  if (state === "dropping") return `The scores are missing most of the recent input: ${problem}.`;
   if (state !== "stale") return "";
   const cause = lag === null ? "The writer has stopped, or its input is quiet." : "The topology is down or rebuilding.";
   return `These scores are stale: the last commit was ${span(age)} ago. ${cause}`;
@@ -51,9 +51,9 @@ function tile(id, value, note, tone = "") {
 }
 
 function distances({ weight: weighting, cutoff }) {
-  const meaning = weighting?.meaning === "strength" ? "a strength (length is 1/weight)" : "a length";
+  const meaning = weighting?.meaning === "strength" ? "strengths, so length is 1/weight" : "lengths";
   const limit = weighting ? `length ${weight(cutoff)}` : `${weight(cutoff)} ${cutoff === 1 ? "hop" : "hops"}`;
-  return [weighting && `weighted by ${printable(weighting.name)} as ${meaning}`, cutoff && `cutoff at ${limit}`];
+  return [weighting && `weights (“${printable(weighting.name)}”) are ${meaning}`, cutoff && `cutoff at ${limit}`];
 }
 
 function showGraph(status) {

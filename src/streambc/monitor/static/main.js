@@ -39,9 +39,10 @@ const given = (parameters) => Object.fromEntries(Object.entries(parameters).filt
 
 async function refreshScores(status) {
   const width = document.body.clientWidth;
-  const wanted = JSON.stringify([status.position, status.vertices, status.edges, status.history, location.hash, scale, width]);
+  const { position, vertices, edges, history } = status;
+  const wanted = JSON.stringify([position, vertices, edges, history, location.hash, scale, width]);
   if (wanted === drawn) return;
-  const period = periodOf(status.history);
+  const period = periodOf(history);
   const { from, at } = period;
   const axis = { from: period.left, to: period.right < period.now ? period.right : null };
   const [leaders, trends, peaks, movers] = await Promise.all([
@@ -60,7 +61,7 @@ async function refreshScores(status) {
   const settings = { scale, estimate: leaders.estimate, directed: status.options.directed, weighting: status.weight };
   const compared = [movers.from.time, movers.to.time];
   showOnly("health", "panels", "tools");
-  showPeriod(period, status.history, leaders.moment);
+  showPeriod(period, history, leaders.moment);
   showMovers(movers, period, settings);
   showTimeline(peaks, compared, period, settings);
   showLeaders(leaders, trends, compared, label, period, settings);

@@ -10,12 +10,13 @@ const BOUNDS = ["from", "at"];
 let clock = null;
 
 // The axis runs from `left` to `right`. Scores are those of `at`, compared with those of `from`.
-// `at` is null for the present.
+// `at` is null for the present, and `pinned` says that the user chose `from`.
 export function periodOf(history) {
   clock = clockOf(history);
   const time = (name) => (Number.isFinite(clock.parse(chosen(name))) ? clock.parse(chosen(name)) : null);
-  const { first, now } = history;
-  const named = Object.hasOwn(RANGES, chosen("range")) ? chosen("range") : "day";
+  const { first, now, moments } = history;
+  const usual = (now - first) / moments < RANGES.day / 2 ? "day" : "all"; // a day of daily points shows nothing
+  const named = Object.hasOwn(RANGES, chosen("range")) ? chosen("range") : usual;
   const range = clock.hasDates ? named : "all";
   const at = time("at") !== null && Math.max(time("at"), first) < now ? Math.max(time("at"), first) : null;
   const from = time("from") !== null && time("from") <= (at ?? now) ? Math.max(time("from"), first) : null;
@@ -24,7 +25,8 @@ export function periodOf(history) {
   const right = at === null || at > now - length ? now : at + length / 2;
   const left = Math.max(first, Math.min(right - length, from ?? Infinity));
   const start = from ?? Math.min(left, at ?? now);
-  return { clock, range, now, left, right: Math.min(right, now), at, from: start, pinned: from !== null, isEarly: time("at") < first };
+  const flags = { pinned: from !== null, isEarly: time("at") < first };
+  return { clock, range, now, left, right: Math.min(right, now), at, from: start, ...flags };
 }
 
 export function chooseTimes(times) {
@@ -50,7 +52,8 @@ export function showPeriod(period, history, moment) {
   }
   byId("reset-times").hidden = period.at === null && !period.pinned;
   byId("past").hidden = period.at === null;
-  say("past-text", `${period.isEarly ? "History begins later than that. " : ""}You are looking at ${clock.text(moment.time)}.`);
+  const early = period.isEarly ? "History begins later than that. " : "";
+  say("past-text", `${early}You are looking at ${clock.text(moment.time)}.`);
   say("history-note", historyNote(history));
   byId("history-note").className = history.problem ? "bad" : "quiet";
   const whose = history.clock === "commit" ? "commit time" : "stream time";

@@ -51,8 +51,10 @@ const DATES = {
   hasDates: true,
   input: "datetime-local",
   text: clockTime,
-  brief: (time, near) =>
-    written(time, DATE) === written(near, DATE) ? written(time, MINUTE) : written(time, { ...DAY, ...MINUTE }),
+  brief(time, near) {
+    const differs = (parts) => written(time, parts) !== written(near, parts);
+    return written(time, { ...(differs({ year: "numeric" }) ? DATE : differs(DATE) ? DAY : {}), ...MINUTE });
+  },
   toAddress: (time) => new Date(Math.ceil(1000 * time)).toISOString().replace(".000", ""),
   toInput(time) {
     const date = new Date(1000 * time);

@@ -70,10 +70,10 @@ export class Timeline {
   }
 
   #lines() {
-    const { times, vertices, period, scale, floor, x, y } = this.#data;
+    const { times, vertices, scale, width, floor, x, y } = this.#data;
     const line = (vertex, index) => {
       const points = times.map((time, place) => [x(time), vertex[scale][place] === null ? null : y(vertex[scale][place])]);
-      const path = linePath([...points, [x(period.right), points.at(-1)[1]]], 14, floor);
+      const path = linePath([...points, [width - MARGIN.right, points.at(-1)[1]]], 14, floor);
       const area = vertices.length === 1 ? svg("path", { class: "area", d: path.area }) : null;
       return svg("g", { class: `tone-${index}` }, area, svg("path", { class: "line", d: path.line }));
     };
@@ -109,7 +109,8 @@ export class Timeline {
     const { times, vertices, period, scale, width, floor, x, y } = this.#data;
     const place = this.#nearest(time);
     const [at, values] = [x(times[place]), vertices.map((vertex) => vertex[scale][place])];
-    const dot = (value, index) => (value === null ? null : svg("circle", { class: `tone-${index}`, cx: at, cy: y(value), r: 3.5 }));
+    const dot = (value, index) =>
+      value === null ? null : svg("circle", { class: `tone-${index}`, cx: at, cy: y(value), r: 3.5 });
     const dragged = this.#pressed && this.#shade(this.#pressed.time, times[place], true);
     show(this.#marks, dragged, svg("line", { x1: at, x2: at, y2: floor }), ...values.map(dot));
     const entry = (value, index) =>
