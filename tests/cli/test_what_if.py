@@ -64,10 +64,10 @@ def test_updates_that_do_nothing_and_bad_requests(streambc):
 
 
 def test_a_sink(streambc, tmp_path):
-    url = restored_sqlite("plain", tmp_path)
+    url = restored_sqlite("window", tmp_path)
     streambc("scores --vertices v.csv --edges e.csv --sink", url)
     scores, edges = read_outputs(tmp_path)
-    graph, leader = nx.Graph(list(edges)), next(iter(scores))
+    graph, leader = nx.DiGraph(list(edges)), next(iter(scores))
     graph.remove_node(leader)
     after = nx.betweenness_centrality(graph, normalized=False)
     out = streambc("what-if --vertices - --sink", url, "--remove-vertex", leader).out

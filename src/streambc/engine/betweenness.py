@@ -207,9 +207,9 @@ class Betweenness(Changing, Queries):
         """
         engine, batch = self._engine, self._checked(updates)
         with self._guard.reading():
-            self._shadow = self._shadow or Shadow(engine.options, engine.partitions)
+            self._shadow = shadow = self._shadow or Shadow(engine.options, engine.partitions)
             revision = engine.position, engine.labelled.vertex_count, dict(engine.labelled.counts)
-            return self._shadow.what_if(engine.labelled, engine.totals, revision, batch, normalized)
+            return shadow.what_if(engine.labelled, engine.totals, revision, batch, normalized)
 
     def commit(self) -> None:
         """Make every update so far durable in the state. Without a state it does nothing.

@@ -96,7 +96,7 @@ def _edge(fields: tuple[Any, ...], third_is_weight: bool, checker: UpdateChecker
     if len(fields) not in (2, 3):
         raise InputError("expected (u, v), (u, v, time) or (u, v, attributes)")
     if third_is_weight:
-        return checker.edge(Op.ADD, *fields[:2], weight=fields[2])
+        return checker.edge(Op.ADD, fields[0], fields[1], weight=fields[2])
     if len(fields) == 3 and isinstance(fields[2], Mapping):
         return checker.edge_with(Op.ADD, fields[0], fields[1], fields[2], timed=checker.span is not None)
     return checker.edge(Op.ADD, *fields)

@@ -1,5 +1,6 @@
 """Checks the labels, times and weights that Python callers pass. Errors give the cause, but no place."""
 
+import contextlib
 import math
 import sys
 from collections.abc import Mapping
@@ -56,8 +57,10 @@ def checked_time(time: Any) -> float | None:
     if time is None:
         return None
     # numpy registers its timedelta64 as a whole number.
-    if isinstance(time, Real) and not isinstance(time, np.timedelta64) and abs(time) < sys.float_info.max:
-        return float(time)
+    if isinstance(time, Real) and not isinstance(time, np.timedelta64):
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(time):
+                return float(time)
     if not isinstance(time, date | timedelta | np.datetime64 | np.timedelta64) or is_missing(time):
         raise InputError(f"time {time!r} is neither a finite number nor a date, a datetime or a timedelta")
     if isinstance(time, np.datetime64):

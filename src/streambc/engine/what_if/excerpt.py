@@ -72,8 +72,10 @@ def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledG
         old_vertices, old_edges = _may_expire(whole, Span.parse(options.window), updates)
         leaving |= old_vertices
         edges |= old_edges  # no edge was seen later than its endpoints, so these include theirs
-        vertices |= old_vertices | _named(graph, [Update(Op.ADD, x) for x in clock.jump_ends])[0]
-        edges |= _named(graph, [Update(Op.ADD, *clock.jump_ends)] if clock.jump_ends else [])[1]
+        vertices |= old_vertices
+        if jump := clock.jump_ends:
+            jump_vertices, jump_edges, _ = _named(graph, [Update(Op.ADD, jump[0], jump[-1])])
+            vertices, edges = vertices | jump_vertices, edges | jump_edges
     sample = graph.sample[graph.sample != NONE].tolist()
     if leaving.isdisjoint(sample):
         vertices.update(sample)

@@ -76,7 +76,8 @@ class Shadow:
 
     def _try(self, steps: np.ndarray, *size: int) -> list[Delta]:
         """Apply steps in the cheaper way: one by one, or by recomputing."""
-        planner, deltas = self._planner, []
+        planner = self._planner
+        deltas: list[Delta] = []
         while len(steps):
             if planner.prefers_recompute(len(steps) if deltas else len(steps) // 8, *size):
                 started = work_time()
