@@ -190,3 +190,16 @@ def test_a_first_line_that_counts_the_vertices_and_edges(read, weight):
 def test_a_weight_is_no_endpoint(read):
     with pytest.raises(InputError, match="no source and target"):
         read("source,length\na,2.5\nb,3\n")
+
+
+@pytest.mark.parametrize("shape", ["inward star", "matching", "path", "tree by child"])
+def test_a_first_column_called_id_may_be_an_endpoint(read, shape):
+    edges = SHAPES[shape](random.Random(0), 14)
+    content = "id,parent,active\n" + listed(((u, v, u % 2) for u, v in edges), ",")
+    assert read.edges(content) == as_text(edges)
+
+
+def test_row_ids_before_endpoints_that_share_no_values(read):
+    edges = [(row // 2, 500 + row * 7 % 9) for row in range(14)]
+    content = "n,buyer,ware\n" + listed(((row, *edge) for row, edge in enumerate(edges, 1)), ",")
+    assert read.edges(content, **read.advised(content)) == as_text(edges)

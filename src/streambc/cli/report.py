@@ -74,12 +74,12 @@ def _edge_weights(snapshot: "Snapshot") -> dict[tuple[Label, Label], float]:
     return dict(zip(edges, graph.weights[numbers].tolist(), strict=True))
 
 
-def _short(label: object) -> str:
+def short_label(label: object) -> str:
     text = printable(label)
     return text if len(text) <= _WIDEST_LABEL else text[: _WIDEST_LABEL - 3] + "..."
 
 
-def _table(cells: Sequence[Sequence[str]]) -> str:
+def text_table(cells: Sequence[Sequence[str]]) -> str:
     """Rows of a rank, a name and numbers, under their headings."""
     widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
@@ -98,13 +98,13 @@ def _print_leaders(snapshot: "Snapshot", count: int, normalized: bool) -> None:
     vertices, edges = [["rank", "vertex", measure]], [["rank", "edge", measure]]
     edges[0] += ["strength" if options.reciprocal else "length"] * bool(weights)
     for rank, (vertex, score) in enumerate(snapshot.top_vertices(count, normalized), 1):
-        vertices.append([str(rank), _short(vertex), f"{score:,.{decimals}f}"])
+        vertices.append([str(rank), short_label(vertex), f"{score:,.{decimals}f}"])
     for rank, (edge, score) in enumerate(snapshot.top_edges(count, normalized), 1):
         weight = [f"{weights[edge]:g}"] if weights else []
-        edges.append([str(rank), link.join(map(_short, edge)), f"{score:,.{decimals}f}", *weight])
+        edges.append([str(rank), link.join(map(short_label, edge)), f"{score:,.{decimals}f}", *weight])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    if texts := [_table(cells) for cells in (vertices, edges) if len(cells) > 1]:
+    if texts := [text_table(cells) for cells in (vertices, edges) if len(cells) > 1]:
         print("\n\n".join(texts))
 
 

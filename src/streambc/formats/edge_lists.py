@@ -19,7 +19,7 @@ from streambc.formats.options import ReadPass
 from streambc.formats.rows import RowReader
 from streambc.formats.spells import Spell, timeline
 from streambc.formats.text import counted
-from streambc.formats.values import LONGEST_LABEL, SIGNS
+from streambc.formats.values import LONGEST_LABEL, SIGNS, is_quantity
 from streambc.graph.updates import Op, Update
 
 _LINES_IN_A_FIELD = 200
@@ -91,7 +91,10 @@ class EdgeList:
         if self._file.has_header and self._rows:
             header: Row | None = self._rows[0]
         else:
-            header = headers.find_header(self._rows, wanted, known, self._is_table, reading)
+            # Three words between tabs are no plain list, so their first row may be a header.
+            has_words = bool(self._rows) and not all(map(is_quantity, self._rows[-1].cells[2:]))
+            is_table = self._is_table or (self._delimiter == "\t" and has_words and not asked)
+            header = headers.find_header(self._rows, wanted, known, is_table, reading)
         if header is None:
             return []
         self._header, opening.first_line = header.cells, header.line + 1

@@ -11,6 +11,7 @@ from streambc.formats.evidence import Column, Kind, Pair, is_gapless
 from streambc.formats.names import (
     name_two_kinds,
     names_a_period,
+    names_a_relation,
     names_a_row_id,
     plain,
     roles_by_name,
@@ -94,6 +95,10 @@ def _is_convincing(rival: Pair, first: Pair) -> bool:
         or first.second.is_constant
         or first.second.kind is not first.first.kind
     )
+    # Two further columns of small numbers are counts or ratings, more often than not.
+    flawed &= rival.first in (first.first, first.second) or not (
+        _is_small(rival.first) and _is_small(rival.second)
+    )
     if rival.first is first.first and rival.second.is_sorted and not flawed:
         return False
     if rival.surprise >= (_SLIGHT_SURPRISE if flawed else _GREAT_SURPRISE):
@@ -134,21 +139,30 @@ def _first_labels(columns: Sequence[Column]) -> tuple[int, int] | None:
     return (labels[0].position, labels[1].position) if len(labels) > 1 else None
 
 
-def _unexplained(columns: Sequence[Column], first: Pair) -> str:
-    """Why the columns are more than two labels with their weights and times, if they are."""
-    named, rest = any(column.name for column in columns), columns[2:]
-    has_text = any(column.kind is Kind.TEXT for column in rest)
-    has_more_labels = any(
-        column.kind in (Kind.TEXT, Kind.WHOLE) and not sounds_like_weight(column.name) for column in rest
-    )
-    counts_rows = _counts_rows(first) and len(first.rows) >= _ROWS_THAT_SHOW_A_COUNTER
-    if (counts_rows and (named or len(rest) > 1)) or (
-        names_a_row_id(first.first.name) and first.first.is_unique and has_more_labels
+def _is_small(column: Column) -> bool:
+    return bool(column.numbers) and max(column.numbers) <= _SMALL_NUMBER
+
+
+def _may_be_row_ids(first: Pair, rest: Sequence[Column]) -> bool:
+    """Whether the first column may number the rows of a table whose endpoints share no values."""
+    ids, kinds = first.first, (Kind.TEXT, Kind.WHOLE)
+    labels = [column for column in rest if column.kind in kinds and not sounds_like_weight(column.name)]
+    if not labels or first.second.is_constant or _numbers_its_vertices(first):
+        return False
+    if _counts_rows(first) and ids.numbers[0] in (0, 1) and len(first.rows) >= _ROWS_THAT_SHOW_A_COUNTER:
+        return bool(ids.name) or len(rest) > 1
+    is_varied = any(2 * column.distinct > first.second.distinct for column in labels)
+    return names_a_row_id(ids.name) and ids.is_unique and is_varied and (first.loops > 1 or not first.shared)
+
+
+def _unexplained(first: Pair, rest: Sequence[Column]) -> str:
+    """Why the other columns are more than weights and times, if they are."""
+    ends = first.first, first.second
+    if any(column.kind is Kind.TEXT for column in rest) and not all(
+        sounds_like_heading(end.name) for end in ends
     ):
-        return f"column {first.first.position + 1} may number the rows"
-    if has_text and not (sounds_like_heading(first.first.name) and sounds_like_heading(first.second.name)):
         return "more than two of them hold text"
-    if len(rest) > 1 and not named and not any(map(_is_clock, rest)):
+    if len(rest) > 1 and not any(column.name for column in (*ends, *rest)) and not any(map(_is_clock, rest)):
         return "they have no names"
     return ""
 
@@ -196,17 +210,32 @@ def doubt_about(
     if rival and _still_fits_better(rival, first, look_further):
         is_sif = spaced and rival.positions == (0, 2) and columns[1].kind is Kind.TEXT
         return Doubt(_flaw(first) or "the first two share few values", rival.positions, "sif" * is_sif)
-    if not (reason := _unexplained(columns, first)):
-        return None
-    if spaced and not first.first.name and any(column.kind is Kind.TEXT for column in columns[2:]):
+    return _doubt_about_the_rest(
+        columns, first, [pair for pair in pairs if _is_convincing(pair, first)], spaced
+    )
+
+
+def _doubt_about_the_rest(
+    columns: Sequence[Column], first: Pair, rivals: Sequence[Pair], spaced: bool
+) -> Doubt | None:
+    """Where no pair fits better, but other columns may hold labels, the first two must share values."""
+    best, rest = _best(rivals), columns[2:]
+    likeliest = best.positions if best else _first_labels(columns)
+    if _may_be_row_ids(first, rest):
+        is_tree = first.shared and not first.loops and not best and _is_small(rest[0])
         return Doubt(
-            f"{reason} (a name with spaces needs quotes, or a --delimiter)",
-            first.positions if first.shared else None,
+            f"column {columns[0].position + 1} may number the rows", first.positions if is_tree else likeliest
         )
+    if not (reason := _unexplained(first, rest)):
+        return None
+    if spaced and not columns[0].name and any(column.kind is Kind.TEXT for column in rest):
+        reason += " (a name with spaces needs quotes, or a --delimiter)"
+        return Doubt(reason, first.positions if first.shared else None)
+    if sum(cell == "0" for column in rest for cell in column.cells) * 2 > len(rest) * len(first.rows) > 0:
+        return Doubt(f"{reason} (a matrix must have its labels first)", None)
     if not first.shared or first.loops_by_chance:
-        best = _best([pair for pair in pairs if _is_convincing(pair, first)])
-        return Doubt(reason, best.positions if best else _first_labels(columns))
-    return Doubt(reason, first.positions) if first.first.is_unique and pairs else None
+        return Doubt(reason, first.positions if _numbers_its_vertices(first) else likeliest)
+    return Doubt(reason, first.positions) if first.first.is_unique and best else None
 
 
 def _still_fits_better(rival: Pair, first: Pair, look_further: Callable[[Pair], Pair | None]) -> bool:
@@ -221,7 +250,7 @@ def check_modes(source: Column, target: Column, reading: ReadPass) -> None:
     if not source.numbers or not target.numbers or "source" in roles_by_name(names):
         return
     pair = Pair(source, target)
-    if pair.has_twin_names or not (pair.shared or pair.loops):
+    if pair.has_twin_names or any(map(names_a_relation, names)) or not (pair.shared or pair.loops):
         return
     are_unrelated = pair.loops > 1 and pair.loops_by_chance
     if name_two_kinds(*names) or (are_unrelated and all(plain(name).endswith("id") for name in names)):

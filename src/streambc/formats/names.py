@@ -45,6 +45,7 @@ _STARTS_AND_ENDS = {
 }  # fmt: skip
 _TIME_WORDS = {"time", "date", "timestamp", "datetime", "ts", "t", "at", "on", "valid", "effective", "utc"}
 _TIME_WORDS |= _PERIODS
+_RELATIONS = {"friend", "follower", "contact", "neighbor", "neighbour", "parent", "manager", "other", "next"}
 _PEOPLE = {"user", "customer", "author", "actor", "person", "member", "student", "director", "patient"}
 _THINGS = {
     "item", "movie", "film", "product", "book", "song", "track", "artist", "paper", "article", "group",
@@ -112,6 +113,11 @@ def are_start_and_end(first: str, second: str) -> bool:
         for start, end in _STARTS_AND_ENDS
         for word in ("time", "date", "t")
     )
+
+
+def names_a_relation(name: str) -> bool:
+    """Whether the name is of what one vertex is to another of its kind."""
+    return not _RELATIONS.isdisjoint(_words(name))
 
 
 def name_two_kinds(first: str, second: str) -> bool:
