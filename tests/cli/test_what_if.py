@@ -16,13 +16,13 @@ def test_a_failing_edge_and_nothing_stored_changes(streambc, tmp_path):
     streambc("run - --state state", stdin=RING)
     before = (tmp_path / "state" / "checkpoint").read_bytes()
     assert streambc("what-if --state state --remove a d --top 2").out.splitlines() == [
-        "vertex  before  after  change",
-        "b         0.50   2.00   +1.50",
-        "c         0.50   2.00   +1.50",
+        "rank  vertex  before  after  change",
+        "   1  b         0.50   2.00   +1.50",
+        "   2  c         0.50   2.00   +1.50",
         "",
-        "edge    before  after  change",
-        "b -- c    2.00   4.00   +2.00",
-        "d -- a    2.00   0.00   -2.00",
+        "rank  edge    before  after  change",
+        "   1  b -- c    2.00   4.00   +2.00",
+        "   2  d -- a    2.00   0.00   -2.00",
     ]
     assert (tmp_path / "state" / "checkpoint").read_bytes() == before
 

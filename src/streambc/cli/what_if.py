@@ -15,12 +15,12 @@ from streambc.cli.arguments import (
     positive,
     read_options,
 )
-from streambc.cli.report import check_outputs, describe, estimate_warning
+from streambc.cli.report import check_outputs, describe, estimate_warning, short_label, text_table
 from streambc.cli.startup import computing
 from streambc.errors import InputError
 from streambc.formats.reading import needs_sorting, read_updates, sorted_by_time
 from streambc.formats.tables import write_csv
-from streambc.formats.text import display_width, printable
+from streambc.formats.text import printable
 from streambc.formats.values import parse_label, parse_weight
 from streambc.formats.writing import ScoredGraph, output_format
 from streambc.graph.options import Options, Span
@@ -111,15 +111,11 @@ def _rows(column: "Column", count: int | None = None) -> list[tuple[Any, ...]]:
 
 
 def _table(kind: str, rows: list[tuple[Any, ...]], link: str, decimals: int) -> str:
-    cells = [(kind, *_FIGURES)]
-    for *ends, before, after, change in rows:
+    cells = [("rank", kind, *_FIGURES)]
+    for rank, (*ends, before, after, change) in enumerate(rows, 1):
         figures = f"{before:,.{decimals}f}", f"{after:,.{decimals}f}", f"{change:+,.{decimals}f}"
-        cells.append((link.join(map(printable, ends)), *figures))
-    first, *widths = (max(map(display_width, column)) for column in zip(*cells, strict=True))
-    return "\n".join(
-        "  ".join([name + " " * (first - display_width(name)), *map(str.rjust, figures, widths)])
-        for name, *figures in cells
-    )
+        cells.append((str(rank), link.join(map(short_label, ends)), *figures))
+    return text_table(cells)
 
 
 def _report(changes: "ScoreChanges", snapshot: "Snapshot", args: argparse.Namespace) -> None:
