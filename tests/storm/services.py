@@ -38,6 +38,12 @@ def process_of(service):
     return psutil.Process(service.watchdog_pid).children()[0]
 
 
+def find(service, word):
+    """The innermost process with `word` in its command, which leaves out its watchdog."""
+    processes = process_of(service).children(recursive=True)
+    return [process for process in processes if word in " ".join(process.cmdline())][-1]
+
+
 def is_alive(process):
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE

@@ -14,7 +14,7 @@ from examples.background import BackgroundLocal
 from streambc import Betweenness
 from streambc.storm.kafka import clients
 from streambc.storm.local.service import LOOPBACK, free_port
-from tests.storm.services import command, eventually, is_alive, process_of, records_of, running
+from tests.storm.services import command, eventually, find, is_alive, process_of, records_of, running
 from tests.storm.streams import Stream
 from tests.support import assert_close
 
@@ -41,11 +41,6 @@ def local(launched):
 
 def descendants(local):
     return process_of(local).children(recursive=True)
-
-
-def find(local, word):
-    """The innermost process with `word` in its command, which leaves out its watchdog."""
-    return [process for process in descendants(local) if word in " ".join(process.cmdline())][-1]
 
 
 def test_a_mixed_stream_matches_networkx_and_bad_messages_are_set_aside(local):

@@ -7,7 +7,7 @@ import networkx as nx
 
 from examples.background import BackgroundLocal
 from streambc.storm.kafka import clients
-from tests.storm.services import eventually, process_of, records_of, running
+from tests.storm.services import eventually, find, process_of, records_of, running
 from tests.storm.streams import snapshot_at
 from tests.support import assert_close
 
@@ -51,11 +51,6 @@ class Roads:
         return snapshot
 
 
-def kill(local, word):
-    processes = process_of(local).children(recursive=True)
-    [process for process in processes if word in " ".join(process.cmdline())][-1].kill()
-
-
 def test_nested_weighted_events_through_kills_a_new_partition_and_a_rescale(tmp_path):
     (tmp_path / "roads.csv").write_text("source,target,km\n0,1,5\n1,depot,1\ndepot,0,2\n0,depot,7\n")
     roads = Roads(nx.Graph([("0", "1", {"km": 5}), ("1", "depot", {"km": 1}), ("0", "depot", {"km": 2})]))
@@ -66,7 +61,7 @@ def test_nested_weighted_events_through_kills_a_new_partition_and_a_rescale(tmp_
         roads.send(local)
         roads.check(local)
         roads.send(local)
-        kill(local, "streambc-partition.py")
+        find(local, "streambc-partition.py").kill()
         roads.send(local)
         eventually(lambda: local.times_ready() > 1, 240, "the restart")
         roads.send(local)

@@ -12,7 +12,7 @@ import pytest
 from examples.background import BackgroundLocal
 from streambc import Betweenness
 from streambc.sinks.reader import open_scores
-from tests.storm.services import command, process_of, running
+from tests.storm.services import command, find, process_of, running
 from tests.storm.streams import Stream, snapshot_at
 from tests.support import ROOT, assert_close, real_graph
 
@@ -58,6 +58,12 @@ def assert_matches_the_last_week(snapshot, rows):
     assert_close(either_way(snapshot.edge_scores()), edges)
 
 
+def assert_holds_the_leaders(kept, scores):
+    assert_close(kept, {key: scores[key] for key in kept})
+    beaten = sorted(scores.values(), reverse=True)[50:51] or [0]
+    assert {key for key, score in scores.items() if score > beaten[0] + 1e-6} <= kept.keys()
+
+
 def assert_each_day_has_its_point(sink, rows, watched):
     with open_scores(sink=sink) as scores:
         points = [scores.history.at(each.time) for each in scores.history.summaries()]
@@ -69,12 +75,9 @@ def assert_each_day_has_its_point(sink, rows, watched):
         assert (point.summary.vertex_count, point.summary.edge_count) == (len(vertices), len(edges))
         assert point.summary.position == sum(time <= point.summary.time for _, _, time in rows)
         kept = {each.label: each.score for each in point.vertices}
-        assert_close(kept, {label: vertices[label] for label in kept})
-        assert sorted(kept.values())[-100:] == pytest.approx(sorted(vertices.values())[-100:])
+        assert_holds_the_leaders(kept, vertices)
         assert (watched in kept) == (watched in vertices) and point.watch == (watched,)
-        kept = either_way({each[:2]: each.score for each in point.edges})
-        assert_close(kept, {edge: edges[edge] for edge in kept})
-        assert sorted(kept.values())[-100:] == pytest.approx(sorted(edges.values())[-100:])
+        assert_holds_the_leaders(either_way({each[:2]: each.score for each in point.edges}), edges)
 
 
 def timed_messages():
@@ -97,8 +100,11 @@ def test_a_window_and_its_daily_history_survive_a_kill_and_a_rescale(tmp_path):
 
     first = ["-p", "2", "--window", "7d", "--every", "1d", "--watch", "77"]
     with running(BackgroundLocal(tmp_path / "state", *first)) as local:
+        spout = find(local, "streambc-spout.py")
+        spout.suspend()  # so that the kill comes in the middle of a backlog
         publish_rows(rows[:half])
-        snapshot_at(local.sink, 1)
+        spout.resume()
+        snapshot_at(local.sink, half // 20)
         process_of(local).kill()
     second = ["-p", "3", "--every", "1d", "--topic-partitions", "2"]
     with running(BackgroundLocal(tmp_path / "state", *second)) as local:
