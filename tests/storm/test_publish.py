@@ -62,6 +62,19 @@ def test_times_in_the_streams_own_unit_are_sorted_only_for_a_window(publish, tmp
     assert sources(records) == order
 
 
+def test_the_topologys_settings_say_what_a_weight_means(publish, tmp_path):
+    def published(options, *arguments):
+        settings = {"sink": "sqlite:////unused", "bd_directory": "/unused", "options": options}
+        (tmp_path / "config.json").write_text(json.dumps({"streambc": settings}))
+        result, records = publish(
+            "source,target,km\na,b,0\n", "--config", tmp_path / "config.json", *arguments
+        )
+        return result.returncode, [json.loads(record.value)["weight"] for record in records]
+
+    assert published({"weight": "length", "min_weight": 0.5}, "--weight", "km") == (0, [0.5])
+    assert published({}, "--weight", "km", "--min-weight", "1") == (2, [])
+
+
 def test_speed_keeps_the_gaps_but_not_a_jump_of_years(publish):
     result, records = publish("a x 0\nb x 1700000000\nc x 1700000060\nd x 1700000120000\n", "--speed", "60")
     assert sources(records) == "abcd"

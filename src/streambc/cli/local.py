@@ -105,6 +105,7 @@ def _take_initial_graph(
 ) -> None:
     from streambc.engine.initial_graph import graph_digest
     from streambc.formats.reading import ReadOptions, read_updates
+    from streambc.formats.tables import suffix_of
 
     if args.graph is None:
         if is_new:
@@ -112,8 +113,11 @@ def _take_initial_graph(
         return
     args.directed = options.directed
     window = Span.parse(options.window) if options.window else None
-    # --fields describes the topic's records, which the file need not resemble.
-    reading = replace(read_options(args), weighting=options.weighting, fields=None)
+    # --fields describes the topic's records, and only a file of JSON Lines can resemble those.
+    is_json = args.format == "jsonl" or suffix_of(args.graph) in (".jsonl", ".ndjson")
+    reading = replace(
+        read_options(args), weighting=options.weighting, fields=args.fields if is_json else None
+    )
     graph = list(read_updates(args.graph, reading, in_time_order=bool(window), window=window, notice=notice))
     if is_new:
         directory.keep_initial_graph(graph)

@@ -9,7 +9,14 @@ from pathlib import Path
 
 from streambc.cli.arguments import add_input_arguments, add_weight_arguments, notice, read_options
 from streambc.errors import InputError
-from streambc.formats.reading import is_in_time_order, is_live, needs_sorting, read_updates, sorted_by_time
+from streambc.formats.reading import (
+    ReadOptions,
+    is_in_time_order,
+    is_live,
+    needs_sorting,
+    read_updates,
+    sorted_by_time,
+)
 from streambc.formats.text import counted
 from streambc.graph.options import Options, Span
 from streambc.graph.updates import Op, Update
@@ -67,16 +74,25 @@ def _destination(args: argparse.Namespace, settings: Settings | None) -> tuple[K
     return replace(kafka, bootstrap=args.kafka or kafka.bootstrap), args.topic or topic
 
 
+def _reading(args: argparse.Namespace, options: Options | None) -> ReadOptions:
+    """The topology's settings say what a weight means, and the flags where this file keeps it."""
+    if options is None or (options.weight is None and args.weight is None):
+        return read_options(args)
+    if options.weight is None:
+        raise InputError(f"the topology of {args.config} has no weights, and would ignore those of --weight")
+    asked = {
+        name: getattr(args, name) for name in ("reciprocal", "resolution", "min_weight", "default_weight")
+    }
+    named = replace(options, weight=args.weight or options.weight)
+    return replace(read_options(args), weighting=Options.resolve(named, args.config, **asked).weighting)
+
+
 def _updates(args: argparse.Namespace, options: Options | None) -> Iterable[Update]:
     """What to send, in order. `options` are the topology's, if they are known.
 
     A file is read through once before anything is sent, since nothing sent can be taken back.
     """
-    reading = read_options(args)
-    if options and reading.weighting is None:
-        reading = replace(reading, weighting=options.weighting)
-    elif options and options.weighting is None:
-        raise InputError(f"the topology of {args.config} has no weights, and would ignore those of --weight")
+    reading = _reading(args, options)
     first_pass = read_updates(args.file, reading, notice=notice)
     if is_live(args.file):
         return first_pass

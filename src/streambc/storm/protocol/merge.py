@@ -132,7 +132,9 @@ class Merge:
 
     def _earliest(self, heads: list[PartitionQueue]) -> PartitionQueue | None:
         """Times are compared where both records have one, and otherwise Kafka's timestamps."""
-        timed, untimed, numbered = [], [], []
+        timed: list[PartitionQueue] = []
+        untimed: list[PartitionQueue] = []
+        numbered: list[PartitionQueue] = []
         for queue in heads:
             head = queue.waiting[0]
             (numbered if head.record.sequence else untimed if head.time is None else timed).append(queue)

@@ -48,8 +48,7 @@ class TimeGuard:
         """The unconfirmed jump, which is committed with the offsets."""
         if self.jump is None:
             return None
-        repeats = self._repeats and [[op.value, *rest] for op, *rest in self._repeats]
-        return {"time": self.jump, "updates": repeats}
+        return {"time": self.jump, "updates": self._repeats and [list(each) for each in self._repeats]}
 
     def is_jump(self, time: float) -> bool:
         return self._has_window if self.newest is None else time > self.newest + self._longest

@@ -172,16 +172,11 @@ class TopicReader:
     def _next_queue(self) -> PartitionQueue | None:
         """As the merge says, except that a jump in time waits for the record that can confirm it."""
         queue = self._merge.next_queue()
-        if (
-            queue
-            and (time := queue.waiting[0].time) is not None
-            and self._guard.is_jump(time)
-            and queue.is_short
-        ):
-            is_last = sum(len(each.times) for each in self._queues) < 2
-            is_new = self._clock.now() < queue.waiting[0].read_at + self._jump_wait
-            return None if queue.has_unread or (is_last and is_new) else queue
-        return queue
+        if queue is None or (time := queue.waiting[0].time) is None or not self._guard.is_jump(time):
+            return queue
+        is_last = sum(len(each.times) for each in self._queues) < 2
+        is_new = self._clock.now() < queue.waiting[0].read_at + self._jump_wait
+        return None if queue.is_short and (queue.has_unread or (is_last and is_new)) else queue
 
     def _take(self, records: RecordBatch, limit: int, period_end: float) -> None:
         merge, guard = self._merge, self._guard
@@ -215,9 +210,8 @@ class TopicReader:
             for queue, end in zip(queues, self._source.stable_ends(len(queues)), strict=True):
                 queue.stable_end, queue.stable_at = end, asked_at
         self._is_away = False
-        if (
-            moved or self.lag == 0 or self.held_up
-        ):  # and not on an empty answer, before the same trouble returns
+        # Not on an empty answer, before the same trouble comes up again.
+        if moved or self.lag == 0 or self.held_up:
             self.problem = None
         return has_records
 
@@ -248,7 +242,7 @@ class TopicReader:
 
     def _check_topic(self, has_new_leader: bool = False) -> None:
         topic, identity = self._source.describe(), self._identity.get("id")
-        if (self.position and identity not in (None, topic.identity)) or topic.partitions < len(self._queues):
+        if identity not in (None, topic.identity) and (self.position or topic.partitions < len(self._queues)):
             raise StateError(
                 f"the topic {self._name} is not the one whose first {self.position:,} offsets the sink "
                 "holds: it was made again, or is on another cluster. Start a new sink"
@@ -271,6 +265,10 @@ class TopicReader:
 
     def _cover(self, partitions: int) -> None:
         """Have a queue for each partition. A new sink begins with the oldest records that Kafka has."""
+        if partitions < len(self._queues):  # a broker may hear of new ones later than another
+            raise OutageError(
+                f"the topic {self._name} has had {len(self._queues)} partitions, but shows {partitions}"
+            )
         if (highest := max(self._settings.skipped_offsets, default=0)) >= partitions:
             raise StateError(f"skip_to names partition {highest}, which the topic {self._name} does not have")
         while len(self._queues) < partitions:
