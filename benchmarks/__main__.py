@@ -30,6 +30,7 @@ PARTS = (
     "restart",
     "scale",
     "page_cache",
+    "library",
     "sampling",
     "communities",
     "capacity",

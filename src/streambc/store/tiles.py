@@ -25,7 +25,7 @@ class TiledMatrix:
     def __init__(self, buffer: Buffer) -> None:
         self._buffer = buffer
         self._shapes: list[tuple[int, int]] = []
-        self.cell_type = np.dtype(np.uint8)
+        self.cell_type: np.dtype = np.dtype(np.uint8)
         self._tile_start = np.empty((0, 0), np.int64)
         self.distances: Distances
         self._view()

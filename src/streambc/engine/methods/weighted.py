@@ -52,6 +52,7 @@ class WeightedOnDemandMethod(Method):
         graph = self.graph
         deals = self._deals_steps and len(steps) >= _STEPS_TO_DEAL * graph.count
         self._partition, self._partitions = (0, 1) if deals else (graph.index, graph.count)
+        at = 0
         self._report = lambda: on_progress(at / len(steps))
         for at, (kind, u, v, number, *length) in enumerate(super().own_steps(steps, on_progress)):
             if kind == ADD_EDGE and length:

@@ -24,7 +24,7 @@ from streambc.kernels.weighted.tracing import Trace, touch
 class Side(NamedTuple):
     """The vertices whose shortest path to the edge's far end may take the edge, as a tree from its near end.
 
-    `near` and `far` are the searches from those ends. index[x] is x's index among the size[0] `members`,
+    `near` and `far` are the searches from those ends. index_of[x] is x's index among the size[0] `members`,
     which are listed nearest first, and the other arrays are by that index:
 
     parent    the member before it in `near`
@@ -39,7 +39,7 @@ class Side(NamedTuple):
     near: Dijkstra
     far: Dijkstra
     members: np.ndarray
-    index: np.ndarray
+    index_of: np.ndarray
     parent: np.ndarray
     rank: np.ndarray
     last: np.ndarray
@@ -64,14 +64,14 @@ class ChangedEdge(NamedTuple):
 def new_side(near: Dijkstra, far: Dijkstra) -> Side:
     n = len(near.order)
     numbers, (share, flow) = np.zeros((7, n), np.uint32), np.zeros((2, n))
-    members, index, parent, rank, last, preorder, after = numbers
-    tree = members, index, parent, rank, last, preorder, after
+    members, index_of, parent, rank, last, preorder, after = numbers
+    tree = members, index_of, parent, rank, last, preorder, after
     return Side(near, far, *tree, np.zeros(n, np.int64), share, flow, np.zeros(1, np.int64))
 
 
 @subkernel
 def is_member(side: Side, x: int) -> bool:
-    member = side.index[unsigned(x)]
+    member = side.index_of[unsigned(x)]
     return bool(member < side.size[0] and side.members[member] == x)
 
 
@@ -83,8 +83,8 @@ def list_members(side: Side, length: int, cutoff: int, is_filtered: bool) -> Non
         far = UNREACHABLE if is_filtered else side.far.distance[x]
         if near.distance[x] + length <= min(far, cutoff):
             at, farthest = unsigned(count), max(farthest, far)
-            side.members[at], side.index[x], side.farthest[at] = x, count, farthest
-            side.parent[at], side.after[at] = side.index[near.parent[x]], 1
+            side.members[at], side.index_of[x], side.farthest[at] = x, count, farthest
+            side.parent[at], side.after[at] = side.index_of[near.parent[x]], 1
             side.share[at] = side.flow[at] = 0.0
             count += 1
     side.size[0] = rank = count
@@ -186,6 +186,6 @@ def credit_side(graph: Oriented, side: Side, trace: Trace, credit: Credit) -> fl
             for at in range(lists.first[x], lists.end[x]):
                 y, edge = lists.neighbour[at], lists.edge[at]
                 if distance[y] + graph.lengths[edge] == distance[x]:
-                    side.flow[side.index[y]] += flow
+                    side.flow[side.index_of[y]] += flow
                     credit.edge[edge] += paths[y] * flow
     return flow

@@ -33,7 +33,7 @@ def warm_up_partition(options: Options, partitions: int) -> None:
     empty, weight = graph.structure(), options.weighting.some_weight if options.weighting else None
     pairs = [(x, (x * factor + 1) % _VERTICES) for x in range(_VERTICES) for factor in (1, 7)]
     twins = [(twin, x) for twin in "de" for x in range(2)]
-    small = graph.apply([Update(Op.ADD, *ends, weight=weight) for ends in ("ab", "bc")])
+    small = graph.apply([Update(Op.ADD, "a", "b", weight=weight), Update(Op.ADD, "b", "c", weight=weight)])
     large = graph.apply(Update(Op.ADD, *ends, weight=weight) for ends in [*pairs, *twins])
     # Edges that reach across a large component, and ones that stay in a small one, take different kernels.
     batches = [
