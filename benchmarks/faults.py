@@ -10,7 +10,6 @@ import argparse
 import contextlib
 import random
 import shutil
-import signal
 import statistics
 import tempfile
 import time
@@ -264,5 +263,4 @@ if __name__ == "__main__":
     )
     parser.add_argument("--topic-partitions", type=int, default=_TOPIC_PARTITIONS, metavar="N")
     parser.add_argument("--keep-logs", action="store_true", help="as it does anyway after a failure")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     show(measure(**vars(parser.parse_args())))

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import random
 import shutil
+import signal
 import tempfile
 import threading
 import time
@@ -32,6 +33,7 @@ def cluster_directory(keep: bool = False) -> Iterator[Path]:
     """A scratch directory, and a network for a cluster that reaches no other. A failure keeps the logs."""
     if not shutil.which("lein"):
         raise SystemExit("this needs lein, which `sparse submit` builds its jar with")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up as after Ctrl-C
     try:
         with own_network():
             directory = Path(tempfile.mkdtemp(prefix="streambc-cluster-"))

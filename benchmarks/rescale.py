@@ -29,7 +29,7 @@ from tests.storm.nimbus import StormCluster, with_compiled_kernels
 from tests.storm.services import Kafka, running, running_postgres
 from tests.support import assert_close
 
-_VERTICES = 2000
+_VERTICES = 1000
 _METHODS = ("on-demand", "pairs")
 _SECONDS_BETWEEN_LOOKS = 0.05
 _WARM_UP = 3  # seconds of flow before the rescale
