@@ -6,7 +6,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from streambc.cli import runner
+from streambc.cli.batches import next_replay_size
 from streambc.cli.progress import Progress
 from streambc.engine import pass_share
 from streambc.engine.methods.pairs import PairsMethod
@@ -53,10 +53,10 @@ def test_a_stream_that_outgrows_its_memory_says_so_once(streambc, monkeypatch):
 def test_replayed_batches_grow_to_over_a_second_and_outlast_a_heavy_update():
     size = 1
     for _ in range(20):
-        size = runner._next_replay_size(size, size * 0.002)
+        size = next_replay_size(size, size * 0.002)
     assert 1 <= size * 0.002 <= 2
-    assert runner._next_replay_size(size, 90.0) == size // 2
-    assert runner._next_replay_size(32, 90.0, least=32) == 32
+    assert next_replay_size(size, 90.0) == size // 2
+    assert next_replay_size(32, 90.0, least=32) == 32
 
 
 def test_a_long_build_inside_a_batch_shows_its_time_left(monkeypatch):
