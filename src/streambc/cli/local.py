@@ -51,12 +51,18 @@ def _offsets(text: str) -> int | dict[str, int]:
 
 def _add_topic_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
-        "the input topic (--fields, below, says how its JSON is read)"
+        "the input topic",
+        "--fields, below, says how its JSON is read. The state remembers that, --every, --record-timestamps "
+        "and --max-time-jump; the value none drops one.",
     ).add_argument
     add(
         "--topic-partitions", metavar="N", type=positive, help="may be raised later (default: as it is, or 1)"
     )
-    add("--record-timestamps", action="store_true", help="take each update's time from its Kafka record")
+    add(
+        "--record-timestamps",
+        action=argparse.BooleanOptionalAction,
+        help="take each update's time from its Kafka record",
+    )
     add(
         "--max-time-jump",
         metavar="SPAN",
@@ -139,7 +145,7 @@ def _history(args: argparse.Namespace, directory: "Directory", is_new: bool) -> 
         with open_scores(directory.path) as scores:
             snapshot = scores.read()
         stored = {"history": snapshot.keeps_history, "watch": snapshot.watch}
-    asked = {name: getattr(args, name) for name in ("history", "every", "watch")}
+    asked = {name: getattr(args, name) for name in ("history", "watch")}
     history = stored | {name: value for name, value in asked.items() if value is not None}
     if args.every and not history.get("history", True):
         raise InputError("--every takes points for history, which is off: pass --history, or drop --every")
@@ -151,6 +157,7 @@ def execute(args: argparse.Namespace) -> int:
     from streambc.storm.local.directory import Directory
     from streambc.storm.local.launcher import launch
     from streambc.storm.local.service import LOOPBACK, free_port
+    from streambc.storm.local.stream_flags import keep_flags, resolve_flags, stored_flags
 
     asked = asked_options(args)
     Options.check(**asked)
@@ -159,6 +166,8 @@ def execute(args: argparse.Namespace) -> int:
     with Directory(args.state) as directory:
         stored = directory.stored_options()
         options = Options.resolve(stored, str(directory.path), **asked)
+        flags = resolve_flags(stored_flags(directory.stream_flags) if stored else {}, vars(args))
+        args.fields, args.every = flags.get("fields"), flags.get("every")
         _take_initial_graph(args, directory, options, is_new=stored is None)
         try:
             free_port(args.kafka_port)
@@ -176,11 +185,10 @@ def execute(args: argparse.Namespace) -> int:
             top_k=args.top,
             replay=args.replay,
             skip_to=args.skip_to,
-            fields=args.fields,
-            record_timestamps=args.record_timestamps,
-            max_time_jump=args.max_time_jump,
+            **flags,
             **_history(args, directory, is_new=stored is None),
         )
+        keep_flags(directory.stream_flags, flags)
         try:
             launch(
                 directory, settings, args.kafka_port, dict(args.storm_option), notice, args.topic_partitions

@@ -21,7 +21,7 @@ from streambc.store.state import LOCAL_SINK_NAME
 # launcher by a moment and its successor must wait for them.
 _MARK = "local.lock"
 # The launcher writes, and in part wipes, these.
-_OWN_NAMES = ("bd", "kafka", "logs", "storm", "initial-graph.jsonl")
+_OWN_NAMES = ("bd", "kafka", "logs", "storm", "initial-graph.jsonl", "stream.json")
 
 
 class Directory:
@@ -34,6 +34,7 @@ class Directory:
         self.sink = self.path / LOCAL_SINK_NAME
         self.sink_url = URL.create("sqlite", database=str(self.sink)).render_as_string()
         self.initial_graph = self.path / "initial-graph.jsonl"
+        self.stream_flags = self.path / "stream.json"
         self.holds: list[int] = []
 
     def __enter__(self) -> Self:
