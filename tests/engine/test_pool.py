@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from streambc import Betweenness, PathCountError
-from streambc.engine import embedded
+from streambc.engine import batch_work
 from streambc.engine.partition import Partition
 from streambc.engine.pool import PartitionPool
 from streambc.graph.options import Options
@@ -19,7 +19,7 @@ from tests.support import apply_to_networkx, assert_exact, empty_graph, mixed_st
 
 @pytest.fixture
 def always_threaded(monkeypatch):
-    monkeypatch.setattr(embedded, "WORTH_THREADS", 0)
+    monkeypatch.setattr(batch_work, "WORTH_THREADS", 0)
 
 
 def new_pool(edges, count, options):

@@ -12,11 +12,12 @@ from typing import Any, Self
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
+from streambc.engine.batch_work import BatchWork
 from streambc.engine.clock import work_time
 from streambc.engine.footprint import ensure_fits
-from streambc.engine.partition import Delta, Partition
-from streambc.engine.planner import Planner, record_work
-from streambc.engine.pool import WORTH_THREADS, PartitionPool
+from streambc.engine.partition import Partition
+from streambc.engine.planner import record_work
+from streambc.engine.pool import PartitionPool
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.selection import choose_method, switch_notice
 from streambc.errors import CapacityError, StateError
@@ -92,7 +93,6 @@ class Engine:
             self.committed_position = start.position
             self.labelled = LabelledGraph(self.options, start.graph)
             self._aggregator = Aggregator(start.totals, start.error)
-            self._planner = Planner(self.options, min(count, usable_cores()))
             self._snapshot: Snapshot | None = None
             self._uncommitted = stored is None or (stored.options, stored.watch, stored.keeps_history) != (
                 self.options,
@@ -109,6 +109,7 @@ class Engine:
             )
             cleanup.callback(self._pool.close)
             self._pool.on_progress = on_progress
+            self._work = BatchWork(self.options, self.labelled, self._pool, usable_cores())
             self._chosen: str | None = None
             self._keeps_sealed_bd = self.options.method == AUTO
             self._remove_unused_bd()
@@ -279,7 +280,8 @@ class Engine:
             if len(steps):
                 self._prepare_for(self.labelled.vertex_bound)
                 self._partitions_current = False
-                deltas = self._recompute(steps) if bulk else self._work(steps, replay)
+                work = self._work
+                deltas = work.recompute(steps) if bulk else work.cheapest(steps, self.method, replay)
                 merging = work_time()
                 self.on_change(self._aggregator.merge(deltas, self._pool.partitions[0].graph))
                 record_work(self.health, [delta.work for delta in deltas], work_time() - merging)
@@ -306,37 +308,3 @@ class Engine:
         self.on_point(self.snapshot())
         if self._recorder and self.keeps_history:
             self._recorder.add(take_point(self.snapshot()))
-
-    def _work(self, steps: np.ndarray, replay: bool) -> list[Delta]:
-        """Go step by step, a slice at a time, for as long as the rest looks cheaper that way."""
-        size, planner = (self.labelled.vertex_count, self.labelled.edge_count), self._planner
-        method = self.method
-        if method == PAIRS and not replay and planner.prefers_recompute(len(steps), *size):
-            method = self._pool.partitions[0].method  # BD is not worth building just to time a few steps
-        self._pool.use(method)
-        planner.method, trial = method, planner.trial_seconds(*size)
-        while not replay and len(steps) > 1:
-            count = int(trial / planner.step_seconds(*size)) + 1
-            if count >= len(steps):
-                break
-            if planner.prefers_recompute(len(steps) // 8, *size):
-                return self._recompute(steps)
-            some, steps, started = steps[:count], steps[count:], work_time()
-            self._pool.each(lambda partition: partition.advance(some), trial > WORTH_THREADS)  # noqa: B023
-            planner.observe_steps(count, work_time() - started, *size)
-            if planner.prefers_recompute(len(steps), *size):
-                return self._recompute(steps)
-        threaded, started = len(steps) * planner.step_seconds(*size) > WORTH_THREADS, work_time()
-        deltas = self._pool.step(steps, threaded)
-        planner.observe_steps(len(steps), work_time() - started, *size)
-        return deltas
-
-    def _recompute(self, steps: np.ndarray) -> list[Delta]:
-        started = work_time()
-        if self.options.method == AUTO:
-            self._pool.use(ON_DEMAND)
-        deltas = self._pool.each(lambda partition: partition.apply(steps, recompute=True))
-        self._planner.observe_recompute(
-            work_time() - started, self.labelled.vertex_count, self.labelled.edge_count
-        )
-        return deltas

@@ -40,16 +40,15 @@ class OnDemandMethod(AffectedPairsMethod):
 
     def own_steps(self, steps: np.ndarray, on_progress: ProgressCallback) -> Iterator[Step]:
         graph = self.graph
-        self._rank, self._group = graph.index, graph.count
-        self._report = lambda: on_progress(0.0)
+        self._rank, self._group, at = graph.index, graph.count, 0
+        self._report = lambda: on_progress(at / max(1, len(steps)))
         if graph.count == 1 or self.shared:
-            for at, step in enumerate(super().own_steps(steps, on_progress)):
-                self._report = lambda: on_progress(at / len(steps))  # noqa: B023
+            for step in super().own_steps(steps, on_progress):
                 yield step
+                at += 1
             return
         steps, at = np.require(steps, np.int32, ["C", "W"]), -1
         deal, directed = new_deal(graph.index, graph.count, steps), graph.options.directed
-        self._report = lambda: on_progress(at / len(steps))
         while True:
             started = work_time()
             at, self._rank, self._group = _next_own_step(
