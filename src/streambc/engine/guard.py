@@ -22,6 +22,7 @@ _LONGEST_WAIT = 10.0  # seconds that a fork waits for running calls
 _guards: "weakref.WeakSet[Guard]" = weakref.WeakSet()
 _forking = threading.RLock()  # held from before a fork until after it
 _held: list["Guard"] = []  # by the thread that forks
+_fork_waits = False
 
 
 class Guard:
@@ -45,7 +46,7 @@ class Guard:
                 "this process was forked in the middle of a call to this Betweenness, so its copy is not "
                 "whole: fork between calls, or start processes with multiprocessing's method 'spawn'"
             )
-        if not self._is_ours():
+        if _fork_waits and not self._is_ours():
             with _forking:  # or a thread that calls without pause would keep a fork waiting
                 pass
         return self._lock
@@ -66,8 +67,9 @@ class Guard:
 
 
 def _before_fork() -> None:
+    global _fork_waits
     _forking.acquire()
-    deadline = time.monotonic() + _LONGEST_WAIT
+    _fork_waits, deadline = True, time.monotonic() + _LONGEST_WAIT
     for guard in list(_guards):
         may_be_whole = not (guard._half_updated or guard._is_ours())
         if may_be_whole and guard._lock.acquire(timeout=max(0.0, deadline - time.monotonic())):
@@ -75,6 +77,8 @@ def _before_fork() -> None:
 
 
 def _after_fork() -> None:
+    global _fork_waits
+    _fork_waits = False
     while _held:
         _held.pop()._lock.release()
     _forking.release()
