@@ -138,20 +138,22 @@ def test_the_input_is_left_alone_and_the_sets_are_the_callers():
 def test_it_works_only_as_far_as_asked_and_then_lets_its_threads_go(monkeypatch):
     removed, remove, threads = [], splitting._EdgeScores.remove, threading.active_count()
     monkeypatch.setattr(
-        splitting._EdgeScores, "remove", lambda *call: (removed.append(call[1:3]), remove(*call))
+        splitting._EdgeScores, "remove", lambda *call: (removed.append(call[1]), remove(*call))
     )
-    levels = girvan_newman(nx.barbell_graph(6, 0), partitions=3)
+    graph = nx.barbell_graph(6, 0)
+    levels = girvan_newman(graph, partitions=3)
     assert inspect.isgenerator(levels)
     next(levels)
     levels.close()
-    assert removed == [(5, 6)]
+    assert [list(graph.edges)[edge] for edge in removed] == [(5, 6)]
     assert threading.active_count() == threads
 
 
 @pytest.mark.parametrize(
     ("graph", "settings", "message"),
     [
-        ("edges.txt", {}, "expected edges"),
+        ("edges.txt", {}, "edges.txt: cannot be read"),
+        (7, {}, "expected edges"),
         ([(0, 1), (2,)], {}, "edge 1 of the graph"),
         ([(0, 1)], {"partitions": 0}, "partitions"),
         ([(0, 1)], {"method": "fast"}, "method"),

@@ -196,6 +196,9 @@ def test_ctrl_c_at_any_line_applies_a_batch_whole_or_not_at_all(memory_for_64_ve
             outcomes.add(bc.position - start)
         finally:
             sys.settrace(None)
+        # A trace, unlike a signal, can raise between a `with` block and its exit.
+        if bc._guard._is_ours():
+            bc._guard._lock.release()
         assert_exact(bc, graph_after(bc.position))
         bc.apply(STREAM[bc.position : bc.position + 1])
         assert_exact(bc, graph_after(bc.position))

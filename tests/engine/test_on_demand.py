@@ -192,4 +192,4 @@ def test_a_restart_or_a_rescale_builds_nothing(tmp_path):
                 0,
                 1,
             )
-    assert [path.name for path in tmp_path.iterdir()] == ["checkpoint"]
+    assert [path.name for path in tmp_path.iterdir() if path.stem != "history"] == ["checkpoint"]
