@@ -23,9 +23,9 @@ from streambc.graph.updates import Op
 
 _METHODS = ("pairs", "on-demand")
 _ROUNDS = 2  # before NetworKit's one, and as many after: the machine's speed drifts
-_UNIT = (
-    1e-6  # the files' lengths are whole multiples of it. Peers get those, so that their ties are exact too
-)
+# The files' lengths are whole multiples of this. Peers get the multiples, so that their ties are exact too:
+# with fractions, NetworKit's scores become NaN.
+_UNIT = 1e-6
 _ROADS = {
     "OL.cedge": ReadOptions(columns="2,3", weighting=Options(weight="4").weighting, directed=False),
     "manhattan.graphml": ReadOptions(weighting=Options(weight="d1").weighting, directed=True),
@@ -79,11 +79,11 @@ def networkit_additions(graph: Weighted) -> tuple[list[float], np.ndarray]:
     workload, event, times = graph.workload, networkit.dynamics.GraphEvent, []
     peer_graph = networkit.Graph(workload.vertices, weighted=True, directed=workload.directed)
     for edge in workload.base:
-        peer_graph.addEdge(*edge, graph.lengths[edge] * _UNIT)
+        peer_graph.addEdge(*edge, graph.lengths[edge])
     peer = networkit.centrality.DynBetweenness(peer_graph)
     peer.run()
     for edge in workload.updates:
-        peer_graph.addEdge(*edge, weight := graph.lengths[edge] * _UNIT)
+        peer_graph.addEdge(*edge, weight := graph.lengths[edge])
         times.append(seconds(peer.update, event(event.EDGE_ADDITION, *edge, weight)))
     return times, np.array(peer.scores()) / (1 if workload.directed else 2)
 
