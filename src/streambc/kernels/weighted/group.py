@@ -13,10 +13,10 @@ from streambc.kernels.weighted.heap import Heap, new_heap, offer, pop
 from streambc.kernels.weighted.int_lanes import (
     ALL_LANES,
     below,
-    int_blend,
     int_broadcast,
     int_load,
     int_store,
+    kept_below,
     least,
     new_int_rows,
     plus,
@@ -30,7 +30,7 @@ class Group(NamedTuple):
     A vertex gets a *slot* when it is first met, so that the work and the memory touched follow the size of
     the neighbourhood and not that of the graph. slot[x] is x's slot or NONE, and vertex[k] the reverse.
     By slot: `distances` has a row of lanes, and `known` masks those that were read or, in a search, those
-    that a path may go on from. `unsettled` masks the lanes that a search may still shorten.
+    that a path may go on from. `unsettled` masks the lanes that a repair may still shorten.
     """
 
     source: np.ndarray
@@ -52,31 +52,31 @@ def new_group(vertices: int) -> Group:
 
 
 @subkernel
-def slot_of(group: Group, x: int, unsettled: int) -> int:
-    """x's slot. A new one has no distances, and these `unsettled` lanes."""
+def slot_of(group: Group, x: int) -> int:
+    """x's slot. A new one has no distances."""
     slot = signed(group.slot[unsigned(x)])
     if slot == NONE:
         slot = group.slots[0]
         group.slots[0], group.slot[unsigned(x)], group.vertex[unsigned(slot)] = slot + 1, slot, x
-        group.known[unsigned(slot)], group.unsettled[unsigned(slot)] = 0, unsettled
+        group.known[unsigned(slot)], group.unsettled[unsigned(slot)] = 0, 0
         int_store(group.distances, slot, int_broadcast(UNREACHABLE))
     return slot
 
 
 @subkernel
-def begin_group(group: Group, sources: int, unsettled: int) -> None:
+def begin_group(group: Group, sources: int) -> None:
     """Free every slot, and give slot i to source i."""
     for x in group.vertex[: group.slots[0]]:
         group.slot[x] = NONE
     group.slots[0] = 0
     for lane in range(sources):
-        slot_of(group, group.source[lane], unsettled)
+        slot_of(group, group.source[lane])
 
 
 @subkernel
 def read_lanes(group: Group, rows: Rows, x: int, lanes: int) -> int:
     """x's slot, with these lanes read from their stored rows."""
-    slot = slot_of(group, x, 0)
+    slot = slot_of(group, x)
     missing, column = lanes & ~group.known[unsigned(slot)], rows.column[unsigned(x)]
     group.known[unsigned(slot)] |= lanes
     while missing:
@@ -100,48 +100,38 @@ def write_lanes(group: Group, rows: Rows, slot: int, lanes: int) -> None:
         lanes &= lanes - 1
 
 
-@subkernel
-def shorten(group: Group, slot: int, offered: np.ndarray, lanes: int, radius: int) -> None:
-    """Take the `offered` distances where they are shorter, and queue the slot by the least of those."""
-    current = int_load(group.distances, slot)
-    shorter = lanes & below(offered, current) & group.unsettled[unsigned(slot)]
-    if shorter:
-        int_store(group.distances, slot, int_blend(shorter, offered, current))
-        nearest = least(int_blend(shorter, offered, int_broadcast(UNREACHABLE)))
-        if nearest < radius:
-            offer(group.heap, slot, nearest)
-
-
 @kernel
-def correct_distances(graph: Oriented, group: Group, radius: int, may_spread: bool) -> None:
+def correct_distances(graph: Oriented, group: Group, radius: int) -> None:
     """A label-correcting search from the queued slots, up to `radius`, in all lanes at once.
 
-    A slot is scanned again whenever a lane shortens, which for sources near each other is two or three
-    times. Unless it `may_spread`, the search keeps to the slots and lanes that are unsettled already.
+    A slot is scanned again whenever a lane shortens, which for sources near each other is two or three times.
     """
-    lists, beyond = graph.outgoing, int_broadcast(radius + 1)
+    lists, beyond, unreachable = graph.outgoing, int_broadcast(radius + 1), int_broadcast(UNREACHABLE)
     while group.heap.size[0]:
-        tail = pop(group.heap)
-        x, from_tail = group.vertex[unsigned(tail)], int_load(group.distances, tail)
-        if may_spread:
-            group.known[unsigned(tail)] = ALL_LANES
+        room, tail = radius - group.heap.key[1], pop(group.heap)
+        x, group.known[unsigned(tail)] = group.vertex[unsigned(tail)], ALL_LANES
         for at in range(lists.first[x], lists.end[x]):
-            y = lists.neighbour[at]
-            if may_spread or (group.slot[y] != NONE and group.unsettled[unsigned(group.slot[y])]):
-                offered = plus(from_tail, graph.lengths[lists.edge[at]])
-                lanes = below(offered, beyond)
-                if lanes:
-                    shorten(group, slot_of(group, y, ALL_LANES), offered, lanes, radius)
+            length = graph.lengths[lists.edge[at]]
+            if length > room:
+                continue
+            head = slot_of(group, lists.neighbour[at])
+            offered, current = plus(int_load(group.distances, tail), length), int_load(group.distances, head)
+            if below(offered, current):
+                shorter = kept_below(offered, current, unreachable)
+                nearest = least(shorter)
+                int_store(group.distances, head, kept_below(shorter, beyond, current))
+                if nearest < radius:
+                    offer(group.heap, head, nearest)
 
 
 @subkernel
 def search_group(graph: Oriented, group: Group, sources: int, radius: int) -> None:
     """Find the distances up to `radius` from the first `sources` of the group."""
-    begin_group(group, sources, ALL_LANES)
+    begin_group(group, sources)
     for lane in range(sources):
         group.distances[lane * LANES + lane] = 0
         offer(group.heap, lane, 0)
-    correct_distances(graph, group, radius, sources > 0)
+    correct_distances(graph, group, radius)
 
 
 @kernel

@@ -54,6 +54,11 @@ def equal(vector: np.ndarray, other: np.ndarray) -> int:
     return int(((vector == other) << np.arange(LANES)).sum())
 
 
+def kept_below(vector: np.ndarray, limit: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The lanes that are less than those of `limit`, and `others` elsewhere. It makes no mask."""
+    return np.where(vector < limit, vector, others)
+
+
 def least(vector: np.ndarray) -> int:
     """The smallest lane."""
     return int(vector.min())
@@ -120,6 +125,12 @@ def _below(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 @compiles(equal, types.int64, _IntVector, _IntVector)
 def _equal(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.zext(builder.bitcast(builder.icmp_signed("==", *arguments), _MASK), _WORD)
+
+
+@compiles(kept_below, _VECTOR, _IntVector, _IntVector, _IntVector)
+def _kept_below(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector, limit, others = arguments
+    return builder.select(builder.icmp_signed("<", vector, limit), vector, others)
 
 
 @compiles(least, types.int64, _IntVector)

@@ -2,17 +2,55 @@
 
 import numpy as np
 
-from streambc.kernels.jit import kernel, unsigned
+from streambc.graph.steps import NONE
+from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.weighted.graph import UNREACHABLE, Oriented
-from streambc.kernels.weighted.group import Group, correct_distances, read_lanes, shorten, write_lanes
-from streambc.kernels.weighted.int_lanes import below, int_blend, int_broadcast, int_load, int_store, plus
+from streambc.kernels.weighted.group import Group, read_lanes, write_lanes
+from streambc.kernels.weighted.heap import offer, pop
+from streambc.kernels.weighted.int_lanes import (
+    below,
+    int_blend,
+    int_broadcast,
+    int_load,
+    int_store,
+    kept_below,
+    least,
+    plus,
+)
 from streambc.kernels.weighted.rows import Rows
+
+
+@subkernel
+def shorten(group: Group, slot: int, offered: np.ndarray, cutoff: int) -> None:
+    """Take the `offered` distances in the unsettled lanes they shorten, and queue the slot by the least."""
+    current = int_load(group.distances, slot)
+    shorter = below(offered, current) & group.unsettled[unsigned(slot)]
+    if shorter:
+        taken = int_blend(shorter, offered, int_broadcast(UNREACHABLE))
+        int_store(group.distances, slot, kept_below(taken, int_broadcast(cutoff + 1), current))
+        nearest = least(taken)
+        if nearest < cutoff:
+            offer(group.heap, slot, nearest)
+
+
+@subkernel
+def settle(graph: Oriented, group: Group) -> None:
+    """As `correct_distances`, but it keeps to the slots and lanes that are unsettled."""
+    lists = graph.outgoing
+    while group.heap.size[0]:
+        tail = pop(group.heap)
+        x = group.vertex[unsigned(tail)]
+        for at in range(lists.first[x], lists.end[x]):
+            head = signed(group.slot[lists.neighbour[at]])
+            if head != NONE and group.unsettled[unsigned(head)]:
+                offered = plus(int_load(group.distances, tail), graph.lengths[lists.edge[at]])
+                shorten(group, head, offered, graph.cutoff)
 
 
 @kernel
 def repair_after_removal(graph: Oriented, group: Group, rows: Rows, affected: np.ndarray) -> None:
     """Forget the `affected` distances, each a slot and its lanes, and search them again from the others."""
-    lists, beyond = graph.incoming, int_broadcast(graph.cutoff + 1)
+    lists = graph.incoming
     for at in range(len(affected)):
         slot, lanes = affected[at, 0], affected[at, 1]
         forgotten = int_blend(lanes, int_broadcast(UNREACHABLE), int_load(group.distances, slot))
@@ -24,8 +62,8 @@ def repair_after_removal(graph: Oriented, group: Group, rows: Rows, affected: np
         for arc in range(lists.first[x], lists.end[x]):
             tail = read_lanes(group, rows, lists.neighbour[arc], lanes)
             offered = plus(int_load(group.distances, tail), graph.lengths[lists.edge[arc]])
-            nearest = int_blend(below(offered, nearest), offered, nearest)
-        shorten(group, slot, nearest, lanes & below(nearest, beyond), graph.cutoff)
-    correct_distances(graph, group, graph.cutoff, len(affected) < 0)
+            nearest = kept_below(offered, nearest, nearest)
+        shorten(group, slot, nearest, graph.cutoff)
+    settle(graph, group)
     for at in range(len(affected)):
         write_lanes(group, rows, affected[at, 0], affected[at, 1])

@@ -101,13 +101,14 @@ def find_affected(other: Side, sources: int, last: int, cutoff: int, rows: Rows,
         lanes &= below(over, int_broadcast(cutoff + 1)) if rank <= last else 0
         if lanes:
             x = other.members[member]
-            slot = read_lanes(group, rows, x, lanes) if len(rows.cells) else slot_of(group, x, 0)
+            slot = read_lanes(group, rows, x, lanes) if len(rows.cells) else slot_of(group, x)
             lanes &= ~below(int_load(group.distances, slot), over)
         work.lanes[member] = lanes
         if lanes:
             entry = unsigned(count)
             work.affected[entry, 0], work.affected[entry, 1], work.affected[entry, 2] = slot, lanes, member
-            highest = int_blend(lanes & below(highest, int_broadcast(rank)), int_broadcast(rank), highest)
+            if not len(rows.cells):
+                highest = int_blend(lanes & below(highest, int_broadcast(rank)), int_broadcast(rank), highest)
             count += 1
         at = at + 1 if lanes else signed(other.after[member])
     int_store(work.by_lane, _LAST, highest)
@@ -251,7 +252,7 @@ def score_edge(
         fill_lanes(side, which, sources, changed.length, owns, work)
         last = other.size[0]
         if is_stored:
-            begin_group(work.group, sources if scores else 0, 0)
+            begin_group(work.group, sources if scores else 0)
         else:
             last = search_far_enough(graph, side, other, sources, changed.length, work)
         affected = find_affected(other, sources, last, graph.cutoff, own_rows, work)
