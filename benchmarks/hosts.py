@@ -10,9 +10,9 @@ import sys
 from pathlib import Path
 from typing import Any, ClassVar
 
-import jdk4py
 import psutil
 
+from streambc.storm.local.java_home import java_home
 from tests.storm.nimbus import CONFIGURATION, StormCluster, StormHome, accepts, with_compiled_kernels
 from tests.storm.services import Kafka, Postgres, eventually
 
@@ -41,7 +41,7 @@ class Host:
         self.bd.mkdir(parents=True)
         self.home = StormHome(self.disk / "storm", self.address, MASTER, configuration)
         self._environment = os.environ | with_compiled_kernels(self.disk / "cache")
-        self._environment["JAVA_HOME"] = str(jdk4py.JAVA_HOME)
+        self._environment["JAVA_HOME"] = str(java_home())
         self._namespaces: subprocess.Popen[bytes] | None = None
         self._supervisor: subprocess.Popen[bytes] | None = None
 

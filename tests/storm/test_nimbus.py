@@ -12,11 +12,11 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-import jdk4py
 import pytest
 
 from streambc.graph.options import Options
 from streambc.storm.kafka import clients
+from streambc.storm.local.java_home import java_home
 from streambc.storm.local.service import LOOPBACK, free_port
 from streambc.storm.settings import KafkaSettings, Settings
 from tests.storm.nimbus import StormCluster, own_network, with_compiled_kernels
@@ -33,7 +33,7 @@ def guarded_kafka(directory):
     """A broker with a second listener that wants TLS and SASL, and the settings that reach it."""
     directory.mkdir()
     keys, certificate, address = directory / "keys.p12", directory / "broker.pem", f"{LOOPBACK}:{free_port()}"
-    keytool = [jdk4py.JAVA_HOME / "bin" / "keytool", "-keystore", keys, "-storepass", "for-tests"]
+    keytool = [java_home() / "bin" / "keytool", "-keystore", keys, "-storepass", "for-tests"]
     identity = ["-keyalg", "EC", "-dname", "CN=broker", "-ext", f"san=ip:{LOOPBACK}"]
     subprocess.run([*keytool, "-genkeypair", *identity], check=True, capture_output=True)
     subprocess.run([*keytool, "-exportcert", "-rfc", "-file", certificate], check=True, capture_output=True)
