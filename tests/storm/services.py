@@ -44,6 +44,18 @@ def find(service, word):
     return [process for process in processes if word in " ".join(process.cmdline())][-1]
 
 
+def pause(service, seconds):
+    """Hold every process of the service still, as pausing its container or virtual machine does."""
+    processes = process_of(service).children(recursive=True)
+    try:
+        for process in processes:
+            process.suspend()
+        time.sleep(seconds)
+    finally:
+        for process in processes:
+            process.resume()
+
+
 def is_alive(process):
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE

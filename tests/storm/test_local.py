@@ -14,7 +14,7 @@ from examples.background import BackgroundLocal
 from streambc import Betweenness
 from streambc.storm.kafka import clients
 from streambc.storm.local.service import LOOPBACK, free_port
-from tests.storm.services import command, eventually, find, is_alive, process_of, records_of, running
+from tests.storm.services import command, eventually, find, is_alive, pause, process_of, records_of, running
 from tests.storm.streams import Stream
 from tests.support import assert_close
 
@@ -89,6 +89,16 @@ def test_what_dies_is_restarted(local, victim):
         find(local, victim).kill()
         eventually(lambda: local.times_ready() > times_ready, 240, "the restart")
         local.stream.catch_up(beyond=20)
+
+
+def test_a_pause_restarts_nothing(local):
+    local.stream.catch_up()
+    times_ready = local.times_ready()
+    pause(local, 15)  # with Storm's own settings, ZooKeeper's clients give up after 13 s
+    with local.stream.flowing():
+        local.stream.catch_up(beyond=20)
+    assert local.times_ready() == times_ready
+    assert b"giving up leadership" not in (local.state / "logs" / "storm.log").read_bytes()
 
 
 def test_a_clean_restart_reuses_bd(local):

@@ -1,4 +1,4 @@
-"""How `streambc local` starts: its input topic, and what dies or refuses before the first `ready`."""
+"""How `streambc local` starts and restarts: its input topic, early deaths and refusals, a long pause."""
 
 import contextlib
 
@@ -9,7 +9,7 @@ from examples.background import BackgroundLocal
 from streambc.errors import InputError
 from streambc.storm.kafka import clients
 from streambc.storm.local.service import Service, free_port
-from tests.storm.services import command, eventually, kafka, process_of  # noqa: F401
+from tests.storm.services import command, eventually, kafka, pause, process_of, running  # noqa: F401
 from tests.storm.streams import Stream
 
 
@@ -51,6 +51,16 @@ def test_what_is_killed_before_the_first_ready_is_restarted(tmp_path):
         stream.catch_up()
     finally:
         local.stop()
+
+
+def test_a_pause_past_the_message_timeout_restarts_storm(tmp_path):
+    flags = "-p", "1", "--method", "on-demand", "--storm-option=topology.message.timeout.secs=10"
+    with running(BackgroundLocal(tmp_path / "state", *flags)) as local:
+        stream = Stream(local.kafka, local.sink)
+        pause(local, 15)
+        eventually(lambda: local.times_ready() > 1, 120, "the restart")
+        stream.send(30)
+        stream.catch_up()
 
 
 @pytest.mark.parametrize(

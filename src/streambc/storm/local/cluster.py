@@ -12,7 +12,7 @@ import signal
 import sys
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import jpype
 
@@ -25,6 +25,8 @@ from streambc.storm.topology import build
 
 _NAME = "betweenness"
 _SECONDS_TO_DRAIN = 10
+_SHORTEST_SESSION = 20  # seconds, as in Storm's defaults
+_LONGEST_SESSION = 24 * 3600  # ZooKeeper reckons with its milliseconds in 32 bits
 _ZOOKEEPER = "org.apache.storm.shade.org.apache.zookeeper.server"
 _QUIET_LOGGERS = [
     f"org.apache.storm.{name}"
@@ -57,13 +59,22 @@ def _start_java(scratch: Path, logs: Path) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def _start_zookeeper(scratch: Path) -> int:
+def _session_millis(topology: Any) -> int:
+    """A ZooKeeper session that outlasts a pause of one message timeout. Clients give up at two thirds."""
+    timeout = topology.config["topology.message.timeout.secs"]
+    seconds = 2 * timeout if isinstance(timeout, int) else 0  # Storm itself judges any other value
+    return 1000 * min(max(seconds, _SHORTEST_SESSION), _LONGEST_SESSION)
+
+
+def _start_zookeeper(scratch: Path, session_millis: int) -> int:
     jpype.JClass("java.lang.System").setProperty("zookeeper.forceSync", "no")
     jpype.JClass("java.lang.System").setProperty("zookeeper.preAllocSize", "1024")
     data = jpype.JClass("java.io.File")(str(scratch / "zookeeper"))
     connections = jpype.JClass(f"{_ZOOKEEPER}.NIOServerCnxnFactory")()
     connections.configure(jpype.JClass("java.net.InetSocketAddress")(LOOPBACK, 0), 100)
-    connections.startup(jpype.JClass(f"{_ZOOKEEPER}.ZooKeeperServer")(data, data, 2000))
+    server = jpype.JClass(f"{_ZOOKEEPER}.ZooKeeperServer")(data, data, 2000)
+    server.setMaxSessionTimeout(session_millis)
+    connections.startup(server)
     # Keeps the newest three snapshots, every hour.
     jpype.JClass(f"{_ZOOKEEPER}.DatadirCleanupManager")(data, data, 3, 1).start()
     return int(connections.getLocalPort())
@@ -97,6 +108,18 @@ def _submit(cluster: Any, topology: Any, scratch: Path, status: Path) -> None:
         raise
 
 
+def _watch_nimbus(cluster: Any) -> NoReturn:
+    """Raise when Nimbus stops leading, as it does once it has lost touch with ZooKeeper.
+
+    It cannot lead again, since it looks for the topology's jar and local mode has none. The Supervisor would
+    stop the tasks for good, while this process lived on.
+    """
+    seconds = jpype.JClass("java.util.concurrent.TimeUnit").SECONDS
+    while cluster.getNimbus().awaitLeadership(1, seconds):
+        time.sleep(1)
+    raise RuntimeError("Nimbus lost touch with ZooKeeper, as happens after a long pause of this process")
+
+
 def _drain(cluster: Any, status: Path) -> None:
     """Let the batches under way commit: BD that is ahead of the sink could not be reused."""
     if any(status.glob("spout-*")) and not (status / conf.REFUSAL).exists():
@@ -109,9 +132,11 @@ def _drain(cluster: Any, status: Path) -> None:
 def main(settings: Settings, scratch: Path, logs: Path, more_conf: dict[str, Any]) -> None:
     topology = build(settings, {**more_conf, "topology.workers": 1})
     _start_java(scratch, logs)
+    session_millis = _session_millis(topology)
     daemon_conf = {
         "storm.zookeeper.servers": [LOOPBACK],
-        "storm.zookeeper.port": _start_zookeeper(scratch),
+        "storm.zookeeper.port": _start_zookeeper(scratch, session_millis),
+        "storm.zookeeper.session.timeout": session_millis,
         "storm.local.hostname": LOOPBACK,
         "storm.daemon.metrics.reporter.plugins": [],
         "storm.metricstore.class": "org.apache.storm.metricstore.NoOpMetricStore",
@@ -126,8 +151,7 @@ def main(settings: Settings, scratch: Path, logs: Path, more_conf: dict[str, Any
     _submit(cluster, topology, scratch, Path(more_conf[conf.STATUS]))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
-        while True:
-            time.sleep(1)
+        _watch_nimbus(cluster)
     _drain(cluster, Path(more_conf[conf.STATUS]))
 
 
