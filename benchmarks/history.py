@@ -24,6 +24,7 @@ from streambc.store.checkpoint import read_checkpoint
 
 GRAPH, PARTITIONS, BACKLOG = "ca-HepTh", 2, 2000
 SCRIPT = Path(__file__).with_name("rebuild_windows.py")
+_WAKING = 2  # seconds for the clients of a topology that was held still to find their broker again
 
 
 class Timed(NamedTuple):
@@ -89,6 +90,7 @@ def series(name: str, window_days: int, stride: int, graphs: Path) -> dict[str, 
 
 def cost_alone(topology: Topology, other: Topology, batch: list[Update]) -> Cost:
     with other.suspended():
+        time.sleep(_WAKING)
         return topology.cost_of(batch)
 
 
