@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -88,10 +89,11 @@ def series(name: str, window_days: int, stride: int, graphs: Path) -> dict[str, 
     return figures
 
 
-def cost_alone(topology: Topology, other: Topology, batch: list[Update]) -> Cost:
+def cost_alone(topology: Topology, other: Topology, backlogs: Sequence[list[Update]]) -> Cost:
+    """What the last of these backlogs costs."""
     with other.suspended():
         time.sleep(_WAKING)
-        return topology.cost_of(batch)
+        return [topology.cost_of(backlog) for backlog in backlogs][-1]
 
 
 def topology_cost(replay: bool, rounds: int, graphs: Path) -> dict[str, Any]:
@@ -109,8 +111,10 @@ def topology_cost(replay: bool, rounds: int, graphs: Path) -> dict[str, Any]:
         }
         for turn in range(rounds + 1):
             first, second = ("with", "without") if turn // 2 % 2 else ("without", "with")
+            # The first backlog after being held takes half a second longer, which would swamp a batched one.
+            backlogs = [ways[(turn + each) % 2] for each in range(1 if replay else 3)]
             for key, other in (first, second), (second, first):
-                costs[key].append(cost_alone(running[key], running[other], ways[turn % 2]))
+                costs[key].append(cost_alone(running[key], running[other], backlogs))
         largest_difference(running["with"].snapshot(), running["without"].snapshot())
     seconds = {key: [cost.seconds for cost in each[1:]] for key, each in costs.items()}
     losses = [1 - without / with_ for with_, without in zip(*seconds.values(), strict=True)]
@@ -130,5 +134,5 @@ SECTIONS = {
     "series/CollegeMsg": partial(series, "CollegeMsg.txt", 7, 1),
     "series/slashdot-threads": partial(series, "slashdot-threads.uvt.txt", 30, 13),
     "topology/edge-by-edge": partial(topology_cost, True, 12),
-    "topology/batched": partial(topology_cost, False, 20),
+    "topology/batched": partial(topology_cost, False, 16),
 }
