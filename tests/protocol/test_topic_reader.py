@@ -8,7 +8,10 @@ import pytest
 from streambc.errors import StateError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
+from streambc.graph.periods import Timeline
 from streambc.store.health import Health
+from streambc.storm.protocol.batch_policy import BatchPolicy
+from streambc.storm.protocol.batcher import Batcher
 from streambc.storm.protocol.merge import DELIVERY_TIMEOUT
 from streambc.storm.protocol.ports import Clock, Fetch, Record, Topic
 from streambc.storm.protocol.records import RecordBatch
@@ -73,6 +76,32 @@ class Reading:
         return {number: self.logs[number][offset] for number, offset in offsets.items()}
 
 
+class Flowing(Reading):
+    """A reading in which each fetch takes `interval` seconds, during which one more record is published."""
+
+    def __init__(self, interval, next_record, *arguments):
+        super().__init__(*arguments)
+        self._interval, self._next_record = interval, next_record
+        policy = BatchPolicy(self.settings)
+        policy.start(self.graph, self.health)
+        self._batcher = Batcher(self.reader, policy, self.clock)
+
+    def read(self, *arguments):
+        self.now += self._interval
+        line, partition = self._next_record(self)
+        self.send(line, partition=partition)
+        return super().read(*arguments)
+
+    def next_batch(self):
+        while not (found := self._batcher.next_batch(Timeline(None), lambda: None)):
+            pass
+        return found[0]
+
+
+def in_turn(reading):
+    return "a b", sum(map(len, reading.logs)) % len(reading.logs)
+
+
 def days(name, first, stop):
     return [f"{name}{day} hub {START + day * DAY}" for day in range(first, stop)]
 
@@ -115,6 +144,35 @@ def test_without_a_window_an_idle_partition_costs_only_the_grace():
     reading.send("a b")
     reading.run(0.2)
     assert reading.edges() == {"a b"}
+
+
+@pytest.mark.parametrize("partitions", [1, 2, 3, 8])
+@pytest.mark.parametrize("interval", [0.01, 0.04])
+def test_a_steady_flow_does_not_wait_for_a_full_batch(partitions, interval):
+    reading = Flowing(interval, in_turn, partitions)
+    for _ in range(20):
+        started = reading.now
+        assert len(reading.next_batch()) > 0
+        assert reading.now - started < 0.5
+
+
+def test_a_backlog_that_follows_a_slow_partition_does_not_wait_for_a_full_batch():
+    def next_day(reading):
+        return days("b", len(reading.logs[1]), len(reading.logs[1]) + 1)[0], 1
+
+    reading = Flowing(0.04, next_day, 2, "7d")
+    reading.send(*days("a", 0, 3000))
+    for _ in range(20):
+        started = reading.now
+        assert len(reading.next_batch()) > 0
+        assert reading.now - started < 0.5
+
+
+def test_a_backlog_in_several_partitions_fills_its_batch():
+    reading = Flowing(0.0005, in_turn, 3)
+    for number in range(3 * reading.settings.batch_limit):
+        reading.send("a b", partition=number % 3)
+    assert len(reading.next_batch()) == reading.settings.batch_limit
 
 
 def test_a_removal_in_a_new_partition_follows_its_addition_in_an_old_one():

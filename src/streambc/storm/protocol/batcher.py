@@ -13,6 +13,7 @@ from streambc.storm.protocol.topic_reader import TopicReader
 IDLE_WAIT = 0.1  # acks wait for as long as we do, but a record ends the wait
 _BURST_WAIT = 0.03  # a pause this long ends a burst
 _BURST_AGE = 1.0  # and so does this age of its newest record, which allows for the producer's clock
+_BACKLOG_PACE = 1000  # records a second; a backlog is read far faster
 _BATCH_BYTES = 32 << 20
 
 
@@ -60,9 +61,12 @@ class Batcher:
             return None
         learn()
         # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
-        gather_until = self._clock.now() + policy.seconds_to_gather(len(records))
+        started = self._clock.now()
+        gather_until = started + policy.seconds_to_gather(len(records))
         while records.size < _BATCH_BYTES and not records.is_closed:
-            wait = IDLE_WAIT if reader.lag else self._burst_wait(records, gather_until)
+            # The merge holds back the newest records of a steady flow, so lag alone does not mean a backlog.
+            is_backlog = reader.lag and self._clock.now() - started < IDLE_WAIT + len(records) / _BACKLOG_PACE
+            wait = IDLE_WAIT if is_backlog else self._burst_wait(records, gather_until)
             room = policy.limit(len(records) + (reader.lag or 0)) - len(records)
             if wait <= 0 or room <= 0 or not reader.read_into(records, room, wait, period_end):
                 break
