@@ -74,6 +74,25 @@ def test_a_rebuild_that_outlasts_the_message_timeout_is_kept():
     assert world.jobs["partition"] == before + 1 and world.seen["timeouts"]
 
 
+@pytest.mark.parametrize("is_lost", [True, False])
+def test_a_rebuild_counts_once_even_if_the_batch_that_tells_of_it_is_lost(is_lost, caplog):
+    world = halfway(partitions=1, method="pairs")
+    caplog.set_level(logging.INFO, "streambc")
+    caplog.clear()
+    world.topology.restart(world.task("partition"))
+    deadline = world.now + 60
+    while not bd_outcomes(caplog):
+        assert world.now < deadline
+        world.step(moves=1)
+    if not is_lost:
+        world.run_for(10)
+    for role in "aggregator", "spout":
+        world.topology.restart(world.task(role))
+    world.finish()
+    assert bd_outcomes(caplog)[:2] == ["partition 0 rebuilt BD", "partition 0 reused BD"]
+    assert world.store.metadata().health.rebuilds == 1
+
+
 def test_a_backlog_waits_in_kafka_while_a_bolt_is_stuck():
     world = halfway(batch_limit=2, max_pending=3, message_timeout=60)
     start, world.topic.end = world.topic.end, STREAM.end

@@ -40,6 +40,7 @@ class PartitionLogic(BoltLogic):
         self._host, self._free_memory, self._memory_due = socket.gethostname(), 0, -math.inf
         self._changed_at = self._next_seal = 0.0
         self._sealed = True
+        self._stored_rebuilds = self._sent_rebuilds = self._lost_rebuilds = 0
 
     def tick(self) -> None:
         started = self._clock.now()
@@ -66,6 +67,10 @@ class PartitionLogic(BoltLogic):
         self._to_load: Structure | None = stored.snapshot.structure
         self._recomputed_batch: int | None = None
         self._may_fall_back, self._out_of_memory = stored.metadata.options.method == AUTO, False
+        # If the stored count has not moved, the batch that told of our rebuild was never committed.
+        if stored.metadata.health.rebuilds == self._stored_rebuilds:
+            self._lost_rebuilds += self._sent_rebuilds
+        self._stored_rebuilds, self._sent_rebuilds = stored.metadata.health.rebuilds, 0
 
     def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
         batch = StepsMessage(**from_spout)
@@ -80,6 +85,8 @@ class PartitionLogic(BoltLogic):
             # We go on answering, since a failed tuple would open an epoch before the sink has stored this.
             log.warning("partition %d has no room for its betweenness data (BD): %s", self._index, error)
             self._out_of_memory = True
+        work, self._lost_rebuilds = work._replace(rebuilds=work.rebuilds + self._lost_rebuilds), 0
+        self._sent_rebuilds += work.rebuilds
         memory, shards = self._memory_to_report(), split(changes, self._settings.aggregators)
         messages = ((at, DeltaMessage(at, work, self._host, memory, each)) for at, each in enumerate(shards))
         self._pass_on(wire.DELTAS, messages, self._index, handles)
