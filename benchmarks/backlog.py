@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -27,6 +27,7 @@ from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME
 from streambc.storm.kafka import clients
 from streambc.storm.kafka.updates import UpdateProducer
+from tests.storm.services import suspended
 
 _ROLES = {f"streambc-{task}.py": task for task in ("spout", "partition", "aggregator", "sink")}
 _ROLES |= {"streambc.storm.local.cluster": "storm", "kafka.Kafka": "kafka"}
@@ -93,17 +94,9 @@ class Topology:
         with open_scores(self._local.state) as scores:
             return scores.read()
 
-    @contextmanager
-    def suspended(self) -> Iterator[None]:
+    def suspended(self) -> AbstractContextManager[None]:
         """Hold Kafka, Storm and every task still, so that something else has the machine to itself."""
-        held = [process for process, role in self._roles.items() if role != "other"]
-        try:
-            for process in held:
-                process.suspend()
-            yield
-        finally:
-            for process in held:
-                process.resume()
+        return suspended([process for process, role in self._roles.items() if role != "other"])
 
     def cost_of(self, backlog: Sequence[Update]) -> Cost:
         """The spout is held still while the backlog builds up in Kafka."""

@@ -98,6 +98,13 @@ class Flowing(Reading):
         return found[0]
 
 
+def assert_batches_close_promptly(reading):
+    for _ in range(20):
+        started = reading.now
+        assert len(reading.next_batch()) > 0
+        assert reading.now - started < 0.5
+
+
 def in_turn(reading):
     return "a b", sum(map(len, reading.logs)) % len(reading.logs)
 
@@ -149,11 +156,7 @@ def test_without_a_window_an_idle_partition_costs_only_the_grace():
 @pytest.mark.parametrize("partitions", [1, 2, 3, 8])
 @pytest.mark.parametrize("interval", [0.01, 0.04])
 def test_a_steady_flow_does_not_wait_for_a_full_batch(partitions, interval):
-    reading = Flowing(interval, in_turn, partitions)
-    for _ in range(20):
-        started = reading.now
-        assert len(reading.next_batch()) > 0
-        assert reading.now - started < 0.5
+    assert_batches_close_promptly(Flowing(interval, in_turn, partitions))
 
 
 def test_a_backlog_that_follows_a_slow_partition_does_not_wait_for_a_full_batch():
@@ -162,10 +165,7 @@ def test_a_backlog_that_follows_a_slow_partition_does_not_wait_for_a_full_batch(
 
     reading = Flowing(0.04, next_day, 2, "7d")
     reading.send(*days("a", 0, 3000))
-    for _ in range(20):
-        started = reading.now
-        assert len(reading.next_batch()) > 0
-        assert reading.now - started < 0.5
+    assert_batches_close_promptly(reading)
 
 
 def test_a_backlog_in_several_partitions_fills_its_batch():

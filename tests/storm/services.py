@@ -44,16 +44,21 @@ def find(service, word):
     return [process for process in processes if word in " ".join(process.cmdline())][-1]
 
 
-def pause(service, seconds):
-    """Hold every process of the service still, as pausing its container or virtual machine does."""
-    processes = process_of(service).children(recursive=True)
+@contextlib.contextmanager
+def suspended(processes):
     try:
         for process in processes:
             process.suspend()
-        time.sleep(seconds)
+        yield
     finally:
         for process in processes:
             process.resume()
+
+
+def pause(service, seconds):
+    """Hold every process of the service still, as pausing its container or virtual machine does."""
+    with suspended(process_of(service).children(recursive=True)):
+        time.sleep(seconds)
 
 
 def is_alive(process):

@@ -60,8 +60,8 @@ class Batcher:
         if not reader.read_into(records, policy.limit(0), IDLE_WAIT, period_end):
             return None
         learn()
-        # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
         started = self._clock.now()
+        # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
         gather_until = started + policy.seconds_to_gather(len(records))
         while records.size < _BATCH_BYTES and not records.is_closed:
             # The merge holds back the newest records of a steady flow, so lag alone does not mean a backlog.
