@@ -120,6 +120,24 @@ def test_headers_preambles_and_row_names(read, content):
     assert read.edges(content) == PATH
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("ends", ["day,person", "team,week"])
+def test_a_period_is_a_vertex_where_only_measures_follow(read, shape, ends):
+    rng = random.Random(0)
+    for name, third in zip(("count", "cost", "share", "time"), THIRD_COLUMNS, strict=True):
+        edges = SHAPES[shape](rng, 9)
+        rows = listed(((u, v, third(rng, row)) for row, (u, v) in enumerate(edges)), ",")
+        assert read.edges(f"{ends},{name}\n{rows}") == as_text(edges)
+
+
+def test_a_period_is_no_vertex_where_two_labels_follow_and_no_measure_is_advised(read):
+    content = "year,buyer,count,ware\n1999,1,7,501\n2003,2,9,501\n2001,3,8,502\n"
+    assert read.edges(content, **read.advised(content)) == [("1", "501"), ("2", "501"), ("3", "502")]
+    for header in ("year,low_value,high_value", "year,v,w"):
+        with pytest.raises(InputError, match="pass --columns SOURCE,TARGET"):
+            read(f"{header}\n1999,10,11\n2003,11,12\n2001,12,13\n")
+
+
 def test_text_labels_after_an_id_or_around_a_relation(read):
     for content in ("id,name,friend\n1,ann,bob\n2,bob,cy\n", "ann,knows,bob\nbob,knows,cy\n"):
         assert read.edges(content, **read.advised(content)) == [("ann", "bob"), ("bob", "cy")]

@@ -42,6 +42,12 @@ def _is_clock(column: Column) -> bool:
     return column.kind is Kind.CLOCK or (column.is_numeric and names_a_period(column.name))
 
 
+def _is_label(column: Column) -> bool:
+    """Whether the column is neither a time nor a measure."""
+    is_measure = column.is_numeric and sounds_like_weight(column.name)
+    return column.kind in (Kind.WHOLE, Kind.TEXT) and not _is_clock(column) and not is_measure
+
+
 def _counts_rows(pair: Pair) -> bool:
     """Whether the first column numbers the rows, and not the steps of a path or the children of a tree."""
     is_tree = pair.direction == -1 and not pair.second.is_sorted and len(pair.rows) > 4
@@ -131,12 +137,21 @@ def _best(pairs: Sequence[Pair]) -> Pair | None:
 
 def _first_labels(columns: Sequence[Column]) -> tuple[int, int] | None:
     """The first two columns that are no measure and no row number."""
-    labels = [
-        column for column in columns if column.kind in (Kind.WHOLE, Kind.TEXT) and not _is_clock(column)
-    ]
+    labels = list(filter(_is_label, columns))
     if len(labels) > 2 and (labels[0].is_counter or names_a_row_id(labels[0].name)):
         del labels[0]
     return (labels[0].position, labels[1].position) if len(labels) > 1 else None
+
+
+def _is_vertex_by_period(columns: Sequence[Column]) -> bool:
+    """Whether a period is one end, as in `day,person,count`: the only label is the other."""
+    ends, rest = columns[:2], columns[2:]
+    has_period = any(column.kind is Kind.WHOLE and names_a_period(column.name) for column in ends)
+    if not has_period or not any(map(_is_label, ends)) or any(map(_is_label, rest)):
+        return False
+    # In `step,v,w` the last name only sounds like a weight.
+    pairs = (Pair(end, column) for end in filter(_is_label, ends) for column in rest)
+    return not any(pair.fit >= 0.5 and not pair.loops_by_chance for pair in pairs)
 
 
 def _is_small(column: Column) -> bool:
@@ -200,7 +215,7 @@ def doubt_about(
         return None
     pairs = [Pair(a, b) for a, b in list(combinations(columns, 2))[1:] if a.kind is b.kind]
     pairs = [pair for pair in pairs if _may_be_edges(pair, with_clocks=clocks == 2)]
-    if clocks == 1 and first.fit < 0.05:
+    if clocks == 1 and first.fit < 0.05 and not _is_vertex_by_period(columns):
         best = _best([pair for pair in pairs if _is_convincing(pair, first)])
         return Doubt(_flaw(first), best.positions if best else _first_labels(columns))
     if _lists_neighbours(columns):
