@@ -7,7 +7,8 @@ import pytest
 
 from streambc import Betweenness
 from tests.cli.harness import read_outputs
-from tests.released.databases import restored_sqlite
+from tests.released.databases import restored_postgres, restored_sqlite
+from tests.storm.services import postgres  # noqa: F401
 
 RING = "a b\nb c\nc d\nd a\n"
 
@@ -63,12 +64,16 @@ def test_updates_that_do_nothing_and_bad_requests(streambc):
         assert message in streambc(f"what-if --state state {flags}", status=2).err
 
 
-def test_a_sink(streambc, tmp_path):
-    url = restored_sqlite("window", tmp_path)
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_a_sink(streambc, tmp_path, kind, request):
+    if kind == "sqlite":
+        url, graph = restored_sqlite("window", tmp_path), nx.DiGraph()
+    else:
+        url, graph = restored_postgres("plain", request.getfixturevalue("postgres")), nx.Graph()
     streambc("scores --vertices v.csv --edges e.csv --sink", url)
     scores, edges = read_outputs(tmp_path)
-    graph, leader = nx.DiGraph(list(edges)), next(iter(scores))
-    graph.remove_node(leader)
+    graph.add_edges_from(edges)
+    graph.remove_node(leader := next(iter(scores)))
     after = nx.betweenness_centrality(graph, normalized=False)
     out = streambc("what-if --vertices - --sink", url, "--remove-vertex", leader).out
     changed = {row["vertex"]: float(row["after"]) for row in csv.DictReader(out.splitlines())}

@@ -22,6 +22,7 @@ from streambc.sinks.ports import ChangedRows, Commit
 from streambc.sinks.reader import open_scores
 from streambc.sinks.sql import SqlStore
 from streambc.store.checkpoint import read_checkpoint
+from tests.sinks.support import writing
 
 TOKEN = "a-token-for-these-tests"
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
@@ -95,11 +96,22 @@ def store(state, updates, **settings):
         bc.apply(updates, replay=True)
 
 
+def _dated(updates, moment):
+    return [Update(_OPS[sign, len(ends)], *ends, time=moment) for sign, *ends in updates]
+
+
 def store_moments(state, moments, **settings):
     """Commit each batch of {time: updates} at its time."""
     for moment, updates in moments.items():
         with Engine(state, partitions=1, **settings) as engine:
-            engine.apply([Update(_OPS[sign, len(ends)], *ends, time=moment) for sign, *ends in updates])
+            engine.apply(_dated(updates, moment))
+
+
+def commit_moments(sink, moments, **settings):
+    """As `store_moments`, to a sink."""
+    with writing(sink, **settings) as writer:
+        for moment, updates in moments.items():
+            writer.commit(_dated(updates, moment))
 
 
 def added(edges):
@@ -127,8 +139,8 @@ def sink_of(folder, updates, **health):
 class Bystander:
     """A watcher that looks only when told to, on a clock that the test moves."""
 
-    def __init__(self, state):
-        self.now, self.notices, self.scores = 0.0, [], open_scores(state=state)
+    def __init__(self, state=None, sink=None):
+        self.now, self.notices, self.scores = 0.0, [], open_scores(state=state, sink=sink)
         self.watcher = Watcher(self.scores, self.notices.append, lambda: self.now)
 
     def look(self, after=1.0):

@@ -10,8 +10,19 @@ from streambc.errors import StateError
 from streambc.monitor import past
 from streambc.monitor.query import Refusal
 from streambc.monitor.status import status
-from tests.monitor.harness import DAY, HOUR, NOW, Bystander, added, serving, store, store_moments
+from tests.monitor.harness import (
+    DAY,
+    HOUR,
+    NOW,
+    Bystander,
+    added,
+    commit_moments,
+    serving,
+    store,
+    store_moments,
+)
 from tests.released.databases import restored_sqlite
+from tests.storm.services import postgres  # noqa: F401
 from tests.support import apply_to_networkx, assert_matches_networkx, empty_graph, mixed_stream
 
 
@@ -26,20 +37,27 @@ def edge_scores_at(graph, label, **options):
     return {key(edge): score for edge, score in scores.items() if label in edge}
 
 
-@pytest.fixture(scope="module", params=[False, True], ids=["undirected", "directed"])
+@pytest.fixture(scope="module", params=["undirected", "directed", "postgres"])
 def stream(request, tmp_path_factory):
     """A watcher of a seeded stream, and NetworkX's graph at each of its six moments."""
-    directed, state = request.param, tmp_path_factory.mktemp("stream")
+    directed = request.param == "directed"
     updates = list(mixed_stream(3, 180, 16, directed=directed, label=str))
     times = [NOW - 30 * DAY, NOW - 7 * DAY, NOW - DAY, NOW - HOUR, NOW - 60, NOW]
     moments = {time: updates[30 * place : 30 * place + 30] for place, time in enumerate(times)}
-    store_moments(state, moments, directed=directed)
+    if request.param == "postgres":
+        stored = {"sink": request.getfixturevalue("postgres").new_database()}
+        commit_moments(stored["sink"], moments)
+    else:
+        stored = {"state": tmp_path_factory.mktemp("stream")}
+        store_moments(stored["state"], moments, directed=directed)
     graph, graphs = empty_graph(directed), {}
     for time, batch in moments.items():
         for update in batch:
             apply_to_networkx(graph, update)
         graphs[time] = graph.copy()
-    return Bystander(state), graphs
+    bystander = Bystander(**stored)
+    with bystander.scores:
+        yield bystander, graphs
 
 
 def test_leaders_and_trends_match_networkx_at_every_moment(stream):

@@ -20,7 +20,8 @@ class Writer:
         self._pending = PendingCommit(self.store.load().snapshot, history or HistorySettings())
 
     def prepare(self, edges, op=Op.ADD, messages=None, until=None):
-        self.engine.apply([Update(op, *edge) for edge in edges], until=until)
+        updates = [edge if isinstance(edge, Update) else Update(op, *edge) for edge in edges]
+        self.engine.apply(updates, until=until)
         pending, now = self._pending, self.engine.snapshot()
         pending.overwrite_graph(self.engine.labelled.changes())
         pending.overwrite_totals(np.arange(len(now.totals)), now.totals, now.error)
