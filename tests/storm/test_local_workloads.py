@@ -142,6 +142,25 @@ def test_samples_give_the_estimates_of_the_embedded_engine(tmp_path):
         assert_close(either_way(snapshot.edge_scores()), either_way(embedded.edge_scores()))
 
 
+def test_a_cutoff_matches_igraph_and_is_kept_through_a_kill(tmp_path):
+    graph = nx.relabel_nodes(nx.connected_watts_strogatz_graph(80, 4, 0.1, seed=1), str)
+    edges = list(graph.edges)
+    (tmp_path / "added.txt").write_text("".join(f"+ {u} {v}\n" for u, v in edges))
+    (tmp_path / "removed.txt").write_text("".join(f"- {u} {v}\n" for u, v in edges[::5]))
+    with running(BackgroundLocal(tmp_path / "state", "-p", "2", "--cutoff", "3", "--replay")) as local:
+        publish(local, tmp_path / "added.txt")
+        snapshot_at(local.sink, len(edges))
+        process_of(local).kill()
+    with running(BackgroundLocal(tmp_path / "state", "-p", "2", "--replay")) as local:
+        publish(local, tmp_path / "removed.txt")
+        snapshot = snapshot_at(local.sink, len(edges) + len(edges[::5]))
+    graph.remove_edges_from(edges[::5])
+    peer = igraph.Graph.from_networkx(graph)
+    assert_close(snapshot.vertex_scores(), dict(zip(graph, peer.betweenness(cutoff=3), strict=True)))
+    by_edge = dict(zip(graph.edges, peer.edge_betweenness(cutoff=3), strict=True))
+    assert_close(either_way(snapshot.edge_scores()), either_way(by_edge))
+
+
 def test_an_installed_wheel_compiles_and_builds_its_initial_graph_past_storms_timeouts(tmp_path):
     site = tmp_path / "site"
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site, ROOT]
