@@ -22,7 +22,7 @@ def _may_be_time(column: Column) -> bool:
 
 def _looks_like_weight(column: Column, layout: Layout) -> bool:
     if column.name:
-        return sounds_like_weight(column.name) and column.is_numeric
+        return column.is_named_weight
     return column.is_numeric and column.position > layout.roles["target"] and not _may_be_time(column)
 
 

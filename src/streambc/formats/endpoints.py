@@ -44,8 +44,7 @@ def _is_clock(column: Column) -> bool:
 
 def _is_label(column: Column) -> bool:
     """Whether the column is neither a time nor a measure."""
-    is_measure = column.is_numeric and sounds_like_weight(column.name)
-    return column.kind in (Kind.WHOLE, Kind.TEXT) and not _is_clock(column) and not is_measure
+    return column.kind in (Kind.WHOLE, Kind.TEXT) and not _is_clock(column) and not column.is_named_weight
 
 
 def _counts_rows(pair: Pair) -> bool:

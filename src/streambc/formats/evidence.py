@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from streambc.formats.dialect import Row
 from streambc.formats.labels import as_whole_number
-from streambc.formats.names import are_twins
+from streambc.formats.names import are_twins, sounds_like_weight
 from streambc.formats.times import looks_like_time
 from streambc.formats.values import MISSING_MARKS, parse_number
 
@@ -74,6 +74,11 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         return self.kind in (Kind.WHOLE, Kind.FRACTION)
+
+    @property
+    def is_named_weight(self) -> bool:
+        """Whether it holds numbers under a name such as `count` or `length`."""
+        return sounds_like_weight(self.name) and self.is_numeric
 
     @cached_property
     def numbers(self) -> list[int]:

@@ -155,7 +155,7 @@ def _find_endpoints(
     free = [column for column in layout.free() if not (times and are_start_and_end(times[0], column.name))]
     while len(free) > 2 and (plain(free[0].name) in _INDEX_NAMES if layout.names else not free[0].values):
         del free[0]
-    labels = [column for column in free if not (column.is_numeric and sounds_like_weight(column.name))]
+    labels = [column for column in free if not column.is_named_weight]
     free = labels + [column for column in free if column not in labels] if len(labels) > 1 else free
     seen = quoted(", ".join(layout.names or (example.cells if example else ())), 200)
     if len(free) < 2 or _holds_weights(free[0], free[1]) or _holds_weights(free[1], free[0]):
