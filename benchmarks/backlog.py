@@ -101,13 +101,10 @@ class Topology:
     def cost_of(self, backlog: Sequence[Update]) -> Cost:
         """The spout is held still while the backlog builds up in Kafka."""
         (spout,) = (process for process, role in self._roles.items() if role == "spout")
-        spout.suspend()
-        try:
+        with suspended([spout]):
             UpdateProducer(self._local.kafka, "edges").send(backlog)
             time.sleep(_BACKLOG_AGE)
             before, started = self._processor_seconds(), time.perf_counter()
-        finally:
-            spout.resume()
         self._await_more(len(backlog))
         return Cost(time.perf_counter() - started, self._processor_seconds() - before)
 

@@ -107,9 +107,9 @@ def store_moments(state, moments, **settings):
             engine.apply(_dated(updates, moment))
 
 
-def commit_moments(sink, moments, **settings):
+def commit_moments(sink, moments):
     """As `store_moments`, to a sink."""
-    with writing(sink, **settings) as writer:
+    with writing(sink) as writer:
         for moment, updates in moments.items():
             writer.commit(_dated(updates, moment))
 

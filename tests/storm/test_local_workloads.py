@@ -12,7 +12,7 @@ import pytest
 from examples.background import BackgroundLocal
 from streambc import Betweenness
 from streambc.sinks.reader import open_scores
-from tests.storm.services import command, find, process_of, running
+from tests.storm.services import command, find, process_of, running, suspended
 from tests.storm.streams import Stream, snapshot_at
 from tests.support import ROOT, assert_close, real_graph
 
@@ -100,10 +100,9 @@ def test_a_window_and_its_daily_history_survive_a_kill_and_a_rescale(tmp_path):
 
     first = ["-p", "2", "--window", "7d", "--every", "1d", "--watch", "77"]
     with running(BackgroundLocal(tmp_path / "state", *first)) as local:
-        spout = find(local, "streambc-spout.py")
-        spout.suspend()  # so that the kill comes in the middle of a backlog
-        publish_rows(rows[:half])
-        spout.resume()
+        # So that the kill comes in the middle of a backlog.
+        with suspended([find(local, "streambc-spout.py")]):
+            publish_rows(rows[:half])
         snapshot_at(local.sink, half // 20)
         process_of(local).kill()
     second = ["-p", "3", "--every", "1d", "--topic-partitions", "2"]

@@ -20,7 +20,7 @@ from streambc.storm.local.java_home import java_home
 from streambc.storm.local.service import LOOPBACK, free_port
 from streambc.storm.settings import KafkaSettings, Settings
 from tests.storm.nimbus import StormCluster, own_network, with_compiled_kernels
-from tests.storm.services import Kafka, Postgres, command, eventually, running, running_postgres
+from tests.storm.services import Kafka, Postgres, command, eventually, running, running_postgres, suspended
 from tests.storm.streams import Stream
 from tests.support import require
 
@@ -166,12 +166,9 @@ def test_a_partition_loses_its_bd(deployment):
 
 def test_a_partition_stalls_past_the_message_timeout(deployment):
     task = deployment.storm.tasks("PartitionBolt")[0]
-    task.suspend()
-    try:
+    with suspended([task]):
         # Storm fails a tuple after one to two timeouts. The stale ones still arrive afterwards.
         time.sleep(2.2 * deployment.settings.message_timeout)
-    finally:
-        task.resume()
     deployment.recover()
 
 
