@@ -12,6 +12,8 @@ from streambc.engine.embedded import Engine
 from streambc.engine.partition import Partition
 from streambc.engine.verify import largest_error
 from streambc.errors import InputError, PathCountError, PathLengthError, StateError
+from streambc.graph.elements import edge_element, vertex_element
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Op, Update
@@ -249,3 +251,18 @@ def test_sealed_bd_is_not_taken_up_under_another_cutoff_or_direction(tmp_path, m
         assert partition.take_delta().work.rebuilds == (rebuilds if method == "pairs" else 0)
         partition.seal()
         partition.close()
+
+
+@pytest.mark.parametrize("mix", MIXES)
+def test_a_delta_keeps_the_credit_of_slices_that_came_before_the_arrays_grew(mix, method):
+    options = Options(method=method, **MIXES[mix])
+    graph, partition = LabelledGraph(options), Partition(options, 0, 1)
+    partition.reset(graph.structure())
+    partition.advance(graph.apply(adding(("a", "b", 0.1), ("b", "c", 0.1))))
+    capacity = partition.graph.vertex_capacity
+    graph.apply(Update(Op.ADD_VERTEX, x) for x in range(1000))
+    partition.advance(graph.apply(adding((998, 999, 0.1))))
+    assert partition.graph.vertex_capacity > capacity
+    changes = partition.take_delta().changes
+    totals = dict(zip(changes.element.tolist(), changes[1].tolist(), strict=True))
+    assert totals == {vertex_element(1): 1, edge_element(0): 2, edge_element(1): 2, edge_element(2): 1}

@@ -245,6 +245,8 @@ class Partition:
             self._ensure_fits(vertices, max(edges, graph.edge_capacity))
         if graph.reserve(vertices, edges):
             self._method.grow()
+            # The method's new arrays do not list what earlier slices of this delta have touched.
+            self._tallied_anywhere |= self._steps > 0
             self._tally = Tally(
                 *(
                     Credit(
