@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.workloads import Backlog
 from examples.background import BackgroundLocal
-from streambc.formats.messages import encode_message
+from streambc.formats.messages.parser import encode_message
 from streambc.graph.updates import Op, Update
 from streambc.sinks.ports import ChangedRows, Commit
 from streambc.sinks.reader import open_scores

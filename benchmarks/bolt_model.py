@@ -21,11 +21,11 @@ from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, padded, step_array
 from streambc.sinks.ports import CommitMetadata, Stored
 from streambc.store.snapshot import Snapshot
-from streambc.storm import wire
-from streambc.storm.protocol.aggregator import AggregatorLogic
-from streambc.storm.protocol.bolt import BoltLogic
+from streambc.storm.aggregator import AggregatorLogic
+from streambc.storm.bolt import BoltLogic
+from streambc.storm.partition import PartitionLogic
+from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import StepsMessage, TotalsMessage
-from streambc.storm.protocol.partition import PartitionLogic
 from streambc.storm.protocol.ports import Clock
 from streambc.storm.protocol.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.storm.settings import Settings

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import workloads
 from benchmarks.workloads import Workload, agreed, seconds
-from streambc.engine.brandes import credit_share, new_credit, plan_whole_pass
+from streambc.engine.full_pass.brandes import credit_share, new_credit, plan_whole_pass
 from streambc.engine.replica import Replica
 
 _UNDIRECTED = ("ca-GrQc", "power", "ca-HepTh", "wiki-Vote", "ca-CondMat", "as-22july06")

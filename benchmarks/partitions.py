@@ -19,11 +19,11 @@ from benchmarks.bolt_model import BoltModel
 from benchmarks.distance_sum import check_sums
 from benchmarks.workloads import agreed, seconds, summary, vertex_array
 from streambc import Betweenness
-from streambc.engine.inputs import checked_batch
 from streambc.engine.partition import Partition
 from streambc.graph.elements import EDGE, VERTEX, entries_of
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, padded
+from streambc.inputs import checked_batch
 from streambc.store.checkpoint import read_checkpoint
 
 _ROUNDS = 3

@@ -10,7 +10,7 @@ from typing import Any
 from benchmarks import workloads
 from benchmarks.workloads import seconds
 from streambc import Betweenness
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 
 
 def command_seconds(*arguments: str) -> float:

@@ -21,7 +21,7 @@ import numpy as np
 
 from benchmarks.backlog import as_updates, largest_difference, running_topology
 from benchmarks.workloads import GRAPHS, built_state, mixed_backlog, undoing
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 from streambc.graph.updates import Update
 from streambc.store.checkpoint import read_checkpoint
 

@@ -13,7 +13,7 @@ from benchmarks import plot, revision, workloads
 from benchmarks.distance_sum import check_snapshot
 from benchmarks.figures import early
 from benchmarks.workloads import Workload, agreed, seconds, summary, vertex_array
-from streambc.engine.brandes import credit_sources, new_credit
+from streambc.engine.full_pass.brandes import credit_sources, new_credit
 
 UNDIRECTED = ("CollegeMsg", "ca-GrQc", "power", "ca-HepTh", "wiki-Vote", "ca-CondMat", "as-22july06")
 DIRECTED = ("wiki-Vote-directed", "p2p-Gnutella08-directed")

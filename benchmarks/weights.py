@@ -14,7 +14,7 @@ from benchmarks import workloads
 from benchmarks.updates import KINDS, spread
 from benchmarks.workloads import UPDATES, Edge, Workload, agreed, seconds, summary, vertex_array
 from streambc import Betweenness
-from streambc.engine.brandes import credit_share, new_credit
+from streambc.engine.full_pass.brandes import credit_share, new_credit
 from streambc.engine.replica import Replica
 from streambc.formats.reading import ReadOptions, read_updates
 from streambc.graph.options import Options

@@ -16,3 +16,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker(MARKER_OF_FIXTURE[fixture])
         if any(map(item.path.match, JVM_FILES)):
             item.add_marker("jvm")
+
+
+@pytest.fixture(params=["pairs", "on-demand", "dependency"])
+def method(request):
+    return request.param
+
+
+@pytest.fixture(params=[False, True], ids=["undirected", "directed"])
+def directed(request):
+    return request.param

@@ -7,9 +7,9 @@ import sys
 
 from tests.support import ROOT
 
-LAYERS = {"errors": 0, "graph": 1, "kernels": 1, "store": 2, "history": 3}
-LAYERS |= {"engine": 4, "sinks": 4, "formats": 4}
-LAYERS |= {"storm": 5, "monitor": 5, "planning": 5, "cli": 6}
+LAYERS = {"errors": 0, "clock": 0, "graph": 1, "kernels": 1, "scores": 2, "store": 3, "history": 4}
+LAYERS |= {"engine": 5, "sinks": 5, "formats": 5, "inputs": 6, "embedded": 7}
+LAYERS |= {"api": 8, "storm": 8, "monitor": 8, "planning": 8, "cli": 9}
 
 
 def run_python(code, **environment):

@@ -13,8 +13,8 @@ from streambc.errors import (
 )
 
 if TYPE_CHECKING:
-    from streambc.engine.betweenness import Betweenness
-    from streambc.engine.communities.girvan_newman import girvan_newman
+    from streambc.api.betweenness import Betweenness
+    from streambc.api.communities import girvan_newman
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,8 +30,8 @@ __all__ = [
 
 # Imported on first use, so that `streambc --help` does not wait for numba.
 _LAZY = {
-    "Betweenness": "streambc.engine.betweenness",
-    "girvan_newman": "streambc.engine.communities.girvan_newman",
+    "Betweenness": "streambc.api.betweenness",
+    "girvan_newman": "streambc.api.communities",
 }
 
 

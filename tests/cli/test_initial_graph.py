@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from streambc import Betweenness, StateError
-from streambc.engine.embedded import Engine
-from streambc.engine.initial_graph import BOOKMARK, graph_digest
+from streambc.embedded.engine import Engine
+from streambc.embedded.initial_graph import BOOKMARK, graph_digest
 from streambc.graph.updates import Op, Update
 from tests.cli.harness import lines
 from tests.support import assert_exact

@@ -6,9 +6,9 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from streambc.cli.batches import next_replay_size
 from streambc.cli.progress import Progress
-from streambc.engine import pass_share
+from streambc.embedded.batches import next_replay_size
+from streambc.engine.full_pass import share as pass_share
 from streambc.engine.methods.pairs import PairsMethod
 from streambc.graph.updates import Op, Update, UpdateList
 from streambc.store.checkpoint import read_checkpoint
@@ -42,7 +42,7 @@ def test_final_scores_need_no_bd(streambc, monkeypatch, tmp_path, source):
 
 
 def test_a_stream_that_outgrows_its_memory_says_so_once(streambc, monkeypatch):
-    monkeypatch.setattr("streambc.engine.embedded.free_memory", lambda: 150_000)
+    monkeypatch.setattr("streambc.embedded.engine.free_memory", lambda: 150_000)
     stream = [("+", str(x // 2), str(x)) for x in range(1, 450)]
     Path("in.txt").write_text(lines(stream))
     assert streambc("run in.txt --state s --replay -p 1").err.count("the method is now on-demand") == 1

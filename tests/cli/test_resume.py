@@ -8,8 +8,8 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from streambc.cli import resume, runner
-from streambc.engine.embedded import Engine
+from streambc.embedded import resume, runner
+from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.store.checkpoint import read_checkpoint
 from tests.cli.harness import assert_state_is, graph_after, lines, wait_for_position

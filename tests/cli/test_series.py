@@ -14,8 +14,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from streambc.cli.series import SeriesFile
-from streambc.engine import embedded
+from streambc.embedded import engine as embedded
+from streambc.embedded.series_file import SeriesFile
 from streambc.sinks.reader import open_scores
 from tests.cli.harness import lines, wait_for_position
 from tests.history.support import boundaries, graph_at, timed_stream

@@ -2,7 +2,7 @@
 
 import pytest
 
-from streambc.formats.field_paths import Fields
+from streambc.formats.messages.field_paths import Fields
 from streambc.storm.local import launcher
 from streambc.storm.local.service import free_port
 from tests.released.topology import run_topology

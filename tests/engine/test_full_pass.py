@@ -11,8 +11,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from streambc.engine import pass_plan, pass_share, shrinking
-from streambc.engine.brandes import credit_share, credit_sources, new_credit
+from streambc.engine.full_pass import plan as pass_plan
+from streambc.engine.full_pass import share as pass_share
+from streambc.engine.full_pass import shrinking
+from streambc.engine.full_pass.brandes import credit_share, credit_sources, new_credit
 from streambc.engine.replica import Replica
 from streambc.errors import CapacityError, PathCountError
 from streambc.graph.options import Options

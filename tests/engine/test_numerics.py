@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from streambc import Betweenness, PathCountError
+from streambc.embedded.engine import Engine
 from streambc.engine.aggregator import Aggregator
-from streambc.engine.embedded import Engine
 from streambc.engine.partition import Delta, Work
 from streambc.engine.replica import Replica
 from streambc.engine.verify import largest_error

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 from streambc.engine.partition import Partition
 from streambc.engine.verify import largest_error
 from streambc.errors import InputError, PathCountError, PathLengthError, StateError

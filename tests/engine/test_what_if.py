@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness, InputError
-from streambc.engine.planner import Planner
+from streambc.engine.policy.planner import Planner
 from tests.support import assert_exact, mixed_stream
 
 SETTINGS = {

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.writing import ScoredGraph, output_format, write_scores
+from streambc.formats.output.scores import ScoredGraph, output_format, write_scores
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 

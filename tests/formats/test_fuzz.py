@@ -14,9 +14,9 @@ import pandas as pd
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats import numbered
-from streambc.formats.field_paths import Fields
-from streambc.formats.messages import MessageParser, encode_message
+from streambc.formats.graphs import metis as numbered
+from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.parser import MessageParser, encode_message
 from streambc.formats.options import FORMATS
 from streambc.graph.updates import Op
 from streambc.graph.weights import Weighting

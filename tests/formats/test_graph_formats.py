@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.graph_files import DEEPEST_NESTING
+from streambc.formats.graphs.files import DEEPEST_NESTING
 from streambc.formats.reading import read_updates
 from tests.formats.test_graph_files import graph_of
 

@@ -1,8 +1,8 @@
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.field_paths import Fields
-from streambc.formats.messages import MessageParser, encode_key, encode_message, parse_message
+from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.parser import MessageParser, encode_key, encode_message, parse_message
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 

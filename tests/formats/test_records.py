@@ -8,8 +8,8 @@ import networkx as nx
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.field_paths import Fields
-from streambc.formats.messages import MessageParser
+from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.parser import MessageParser
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 

@@ -5,7 +5,7 @@ import sqlite3
 
 import pytest
 
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 from streambc.errors import InputError, StateError
 from streambc.graph.updates import Op, Update
 from streambc.history import file, table

@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.history import incident, points
 from streambc.history.changes import edge_changes, movers

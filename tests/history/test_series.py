@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 import networkx as nx
 import pytest
 
-from streambc.engine.embedded import Engine
-from streambc.engine.series import recorded_scores, series
+from streambc.embedded.engine import Engine
+from streambc.embedded.series import recorded_scores, series
 from streambc.errors import InputError, StateError
 from streambc.graph import periods
 from streambc.graph.labelled import LabelledGraph

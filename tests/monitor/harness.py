@@ -14,7 +14,7 @@ from urllib.parse import urlencode, urlsplit
 import numpy as np
 
 from streambc import Betweenness
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.monitor.api import answer
 from streambc.monitor.watcher import Watcher

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness
-from streambc.formats.values import LONGEST_LABEL
+from streambc.formats.values.parsing import LONGEST_LABEL
 from streambc.monitor.query import Refusal
 from tests.monitor.harness import Bystander, added, serving, store
 from tests.support import apply_to_networkx, assert_matches_networkx, empty_graph, mixed_stream

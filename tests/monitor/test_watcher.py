@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.monitor.recent import MOST_POINTS, RecentScores
 from streambc.monitor.score_index import ScoreIndex

@@ -9,8 +9,8 @@ import json
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.sinks.sql import SqlStore
-from tests.protocol.streams import Record
-from tests.protocol.world import World
+from tests.storm.protocol.streams import Record
+from tests.storm.protocol.world import World
 
 
 class _Stream:

@@ -3,7 +3,7 @@ import contextlib
 import numpy as np
 from sqlalchemy import NullPool, create_engine
 
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.history.settings import HistorySettings
 from streambc.sinks.pending import PendingCommit

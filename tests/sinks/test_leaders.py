@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from streambc.engine.embedded import Engine
+from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit

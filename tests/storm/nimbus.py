@@ -20,7 +20,7 @@ from streamparse.thrift import storm_thrift
 from streamparse.util import get_nimbus_client
 
 from streambc.graph.options import Options
-from streambc.kernels.cache_files import writable_directory
+from streambc.kernels.jit.cache_files import writable_directory
 from streambc.storm.local import jars
 from streambc.storm.local.java_home import java_home
 from streambc.storm.local.service import JVM_OPTIONS, LOOPBACK, Service, java, log_option

@@ -18,10 +18,10 @@ from benchmarks import faults
 from streambc.errors import StreamBCError
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
+from streambc.storm.assembly import read_initial_graph
 from streambc.storm.local import jars, launcher
 from streambc.storm.local.directory import Directory
 from streambc.storm.local.service import LOOPBACK, Service
-from streambc.storm.protocol.assembly import read_initial_graph
 from streambc.storm.settings import Settings
 from tests.storm.services import eventually, is_alive, running
 from tests.support import ROOT

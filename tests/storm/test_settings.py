@@ -5,7 +5,7 @@ import pytest
 from streambc.errors import InputError
 from streambc.graph.options import Options
 from streambc.sinks.sql import SqlStore
-from streambc.storm.protocol.assembly import read_initial_graph
+from streambc.storm.assembly import read_initial_graph
 from streambc.storm.settings import KafkaSettings, Settings
 
 LEAST = {"sink": "postgresql://streambc@127.0.0.1/scores", "bd_directory": "/var/lib/streambc"}

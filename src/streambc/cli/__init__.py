@@ -45,7 +45,7 @@ def _execute(argv: Sequence[str]) -> int:
         command = commands.add_parser(name, help=summary, description=summary)
         # Only the chosen command is imported, which keeps start-up quick.
         if argv and argv[0] == name:
-            module = importlib.import_module(f"streambc.cli.{name.replace('-', '_')}")
+            module = importlib.import_module(f"streambc.cli.commands.{name.replace('-', '_')}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
     args = parser.parse_args(argv)

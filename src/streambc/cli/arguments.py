@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any
 
-from streambc.formats.field_paths import FIELDS_HELP
+from streambc.formats.messages.field_paths import FIELDS_HELP
 from streambc.formats.options import FORMATS, LABEL_KINDS, ReadOptions
-from streambc.formats.text import printable
-from streambc.formats.times import TIME_FORMATS
+from streambc.formats.text.display import printable
+from streambc.formats.values.times import TIME_FORMATS
 from streambc.graph.options import METHODS, Options
 
 CLEAR_LINE = "\r\x1b[K"

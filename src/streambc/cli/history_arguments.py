@@ -5,10 +5,10 @@ import os
 from collections.abc import Sequence
 
 from streambc.errors import InputError
-from streambc.formats.tables import check_writable, suffix_of
-from streambc.formats.text import printable
-from streambc.formats.values import parse_label
-from streambc.formats.writing import output_format
+from streambc.formats.output.files import check_writable, suffix_of
+from streambc.formats.output.scores import output_format
+from streambc.formats.text.display import printable
+from streambc.formats.values.parsing import parse_label
 from streambc.graph.options import Span
 from streambc.graph.periods import check_period, parse_period
 

@@ -9,9 +9,15 @@ from typing import TYPE_CHECKING
 
 from streambc.cli.arguments import non_negative, notice
 from streambc.errors import InputError
-from streambc.formats.tables import check_writable
-from streambc.formats.text import counted, display_width, printable
-from streambc.formats.writing import GRAPH_FORMATS, TABLE_FORMATS, ScoredGraph, output_format, write_scores
+from streambc.formats.output.files import check_writable
+from streambc.formats.output.scores import (
+    GRAPH_FORMATS,
+    TABLE_FORMATS,
+    ScoredGraph,
+    output_format,
+    write_scores,
+)
+from streambc.formats.text.display import counted, display_width, printable
 from streambc.graph.updates import Label
 
 if TYPE_CHECKING:
@@ -65,7 +71,7 @@ def estimate_warning(snapshot: "Snapshot") -> str:
 
 
 def _edge_weights(snapshot: "Snapshot") -> dict[tuple[Label, Label], float]:
-    from streambc.store.ranking import labelled_edges
+    from streambc.scores.ranking import labelled_edges
 
     if snapshot.options.weighting is None:
         return {}

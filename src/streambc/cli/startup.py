@@ -27,8 +27,8 @@ def computing() -> Iterator[None]:
 def _explaining_compilation() -> Iterator[None]:
     from numba.core import event
 
-    from streambc.kernels import cache_files
-    from streambc.kernels.cache import KernelCache
+    from streambc.kernels.jit import cache_files
+    from streambc.kernels.jit.cache import KernelCache
 
     class CompileListener(event.Listener):
         """Says once that a kernel is being compiled, and whether later runs will be spared that."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streambc.engine.brandes import credit_sources, longest_sum, new_credit
+from streambc.engine.full_pass.brandes import credit_sources, longest_sum, new_credit
+from streambc.engine.full_pass.weighted import sources_through
 from streambc.engine.partition import Delta
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
-from streambc.engine.weighted_pass import sources_through
 from streambc.graph.elements import EDGE, VERTEX, element_count, interleave, numbers_of, shard_of
 from streambc.graph.steps import NONE, padded
 from streambc.kernels.search import UNREACHED, new_search, search

@@ -4,7 +4,7 @@ import numpy as np
 
 from streambc.engine.clock import work_time
 from streambc.engine.partition import Delta
-from streambc.engine.planner import Planner
+from streambc.engine.policy.planner import Planner
 from streambc.engine.pool import WORTH_THREADS, PartitionPool
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options

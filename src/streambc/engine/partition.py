@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streambc.engine.brandes import credit_sources, new_credit
 from streambc.engine.clock import work_time
-from streambc.engine.footprint import ensure_fits
+from streambc.engine.full_pass.brandes import credit_sources, new_credit
 from streambc.engine.methods import method_class
 from streambc.engine.methods.base import Method, Tally
+from streambc.engine.policy.footprint import ensure_fits
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import PathCountError, PathLengthError

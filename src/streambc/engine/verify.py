@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.brandes import credit_planned, new_credit, plan_whole_pass
-from streambc.engine.footprint import working_bytes
-from streambc.engine.pass_share import share_bytes
+from streambc.engine.full_pass.brandes import credit_planned, new_credit, plan_whole_pass
+from streambc.engine.full_pass.share import share_bytes
+from streambc.engine.full_pass.weighted import credit_sources, nearby_together, share_of
+from streambc.engine.policy.footprint import working_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
-from streambc.engine.weighted_pass import credit_sources, nearby_together, share_of
 from streambc.graph.elements import interleave
 from streambc.graph.steps import padded
 from streambc.graph.updates import Label

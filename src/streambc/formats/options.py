@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from streambc.errors import InputError
-from streambc.formats.text import counted, quoted
-from streambc.formats.times import TimeReader, check_time_format
+from streambc.formats.text.display import counted, quoted
+from streambc.formats.values.times import TimeReader, check_time_format
 from streambc.graph.options import Span
 from streambc.graph.updates import Update
 from streambc.graph.weights import Weighting

@@ -7,18 +7,18 @@ from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
-from streambc.formats.edge_lists import EdgeList
-from streambc.formats.graph_formats import GRAPH_READERS, find_graph_format, read_graph_file
-from streambc.formats.input_text import InputText, Line, is_live
-from streambc.formats.json_lines import read_json_lines
-from streambc.formats.labels import on_two_sides, with_settled_labels
-from streambc.formats.matrices import read_matrix
-from streambc.formats.matrix_shapes import find_matrix
-from streambc.formats.opening import Opening, starts_with_tag
+from streambc.formats.graphs.formats import GRAPH_READERS, find_graph_format, read_graph_file
+from streambc.formats.messages.json_lines import read_json_lines
 from streambc.formats.options import ReadOptions, ReadPass
-from streambc.formats.tables import suffix_of
-from streambc.formats.text import printable
-from streambc.formats.values import EARLIEST_CLOCK_READING
+from streambc.formats.output.files import suffix_of
+from streambc.formats.tables.edge_lists import EdgeList
+from streambc.formats.tables.matrices import read_matrix
+from streambc.formats.tables.matrix_shapes import find_matrix
+from streambc.formats.tables.opening import Opening, starts_with_tag
+from streambc.formats.text.display import printable
+from streambc.formats.text.input_text import InputText, Line, is_live
+from streambc.formats.values.labels import on_two_sides, with_settled_labels
+from streambc.formats.values.parsing import EARLIEST_CLOCK_READING
 from streambc.graph.options import Span
 from streambc.graph.updates import Op, Update, epoch_seconds
 

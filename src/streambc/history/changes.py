@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from streambc.graph.updates import Label
 from streambc.history.points import Point, Score
-from streambc.store.ranking import label_order
+from streambc.scores.ranking import label_order
 
 _ROUNDING = 1e-8  # a smaller relative change is none
 

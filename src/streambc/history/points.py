@@ -13,7 +13,7 @@ from streambc.graph.options import Span
 from streambc.graph.periods import UNTIMED_RUN
 from streambc.graph.updates import Label
 from streambc.history.incident import IncidentEdges, incident_edges
-from streambc.store.ranking import TIE_TOLERANCE, label_order, least_ranked, ranked, ranked_edges
+from streambc.scores.ranking import TIE_TOLERANCE, label_order, least_ranked, ranked, ranked_edges
 from streambc.store.snapshot import Snapshot, scales
 
 CLOCKS = STREAM, COMMIT, OWN_UNIT = ("stream", "commit", "unit")

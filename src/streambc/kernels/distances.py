@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.adjacency import Adjacency
-from streambc.kernels.intrinsics import lowest_bit, prefetch_in_bulk
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.jit.intrinsics import lowest_bit, prefetch_in_bulk
 from streambc.kernels.paging import is_resident, read_ahead
 
 _ROW_BITS, _COLUMN_BITS = 4, 8

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.adjacency import ARC_COUNT, Adjacency, degree
-from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.jit.intrinsics import prefetch
 from streambc.kernels.neighbour_filter import FILTER_WIDTH, filter_neighbours
 
 UNREACHED = 1 << 29  # the sum of three of these still fits an int32

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from http import HTTPStatus
 
 from streambc.errors import StateError
-from streambc.formats.text import quoted
+from streambc.formats.text.display import quoted
 from streambc.monitor import past_api
 from streambc.monitor.query import Query, Refusal
 from streambc.monitor.recent import MOST_POINTS

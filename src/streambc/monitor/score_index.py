@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streambc.graph.updates import Label
-from streambc.store.ranking import TIE_TOLERANCE
+from streambc.scores.ranking import TIE_TOLERANCE
 from streambc.store.snapshot import Snapshot, scales
 
 Json = dict[str, Any]

@@ -10,7 +10,7 @@ from waitress.channel import HTTPChannel
 from waitress.server import create_server
 
 from streambc.errors import InputError
-from streambc.formats.text import quoted
+from streambc.formats.text.display import quoted
 from streambc.monitor.app import App, is_loopback
 
 MOST_CONNECTIONS = 100

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from streambc.engine.footprint import bd_bytes, working_bytes
-from streambc.engine.selection import choose_method
+from streambc.engine.policy.footprint import bd_bytes, working_bytes
+from streambc.engine.policy.method import choose_method
 from streambc.errors import CapacityError, InputError
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS
 from streambc.planning.model import misses

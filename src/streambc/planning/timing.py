@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
-from streambc.engine.footprint import bd_bytes, ensure_fits
 from streambc.engine.partition import Partition
+from streambc.engine.policy.footprint import bd_bytes, ensure_fits
 from streambc.errors import CapacityError
 from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.steps import LENGTH

@@ -4,8 +4,8 @@ import json
 from typing import Any, NamedTuple
 
 from streambc.graph.updates import Label
+from streambc.scores.ranking import Edge
 from streambc.sinks.ports import Message
-from streambc.store.ranking import Edge
 
 MESSAGE_VERSION = 1
 _LONGEST_MESSAGE = 900_000  # bytes; a message that the broker refused would block all that follow

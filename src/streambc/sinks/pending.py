@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streambc.engine.leaders import Leaders
 from streambc.graph.elements import element_count
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import NONE, padded
 from streambc.history.points import Point, take_point
 from streambc.history.settings import HistorySettings
+from streambc.scores.leaders import Leaders
 from streambc.sinks.leaders import Ranking
 from streambc.sinks.ports import ChangedRows, Message
 from streambc.sinks.sparse import union

@@ -11,8 +11,8 @@ from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Label
+from streambc.scores.ranking import Edge, labelled_edges, ranked_edges, ranked_vertices
 from streambc.store.health import Health
-from streambc.store.ranking import Edge, labelled_edges, ranked_edges, ranked_vertices
 
 
 class Scales(NamedTuple):

@@ -9,9 +9,10 @@ from typing import Any
 from streamparse import Stream, Tuple
 
 from streambc.errors import InputError
-from streambc.storm import conf, wire
+from streambc.storm import conf
+from streambc.storm.assembly import open_aggregator, open_partition, open_sink, open_spout
 from streambc.storm.multilang import SteadyBolt, SteadySpout
-from streambc.storm.protocol.assembly import open_aggregator, open_partition, open_sink, open_spout
+from streambc.storm.protocol import wire
 from streambc.storm.settings import Settings
 
 

@@ -13,11 +13,11 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
 from streambc.errors import InputError
-from streambc.formats.field_paths import Fields
+from streambc.formats.messages.field_paths import Fields
 from streambc.graph.options import Options, Span, positive_number, whole_number
 from streambc.history.settings import HistorySettings
 from streambc.sinks.ports import BACKENDS, check_schema
-from streambc.storm.kafka_settings import KafkaSettings, check_path, check_topic, check_variable, secret
+from streambc.storm.kafka.settings import KafkaSettings, check_path, check_topic, check_variable, secret
 
 __all__ = ["VERSION", "KafkaSettings", "Settings", "check_topic", "secret"]
 

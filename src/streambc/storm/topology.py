@@ -4,8 +4,9 @@ from typing import Any
 
 from streamparse import Grouping, Topology
 
-from streambc.storm import conf, wire
+from streambc.storm import conf
 from streambc.storm.components import AggregatorBolt, PartitionBolt, SinkBolt, UpdateSpout
+from streambc.storm.protocol import wire
 from streambc.storm.settings import Settings
 
 

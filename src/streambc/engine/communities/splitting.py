@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
-from streambc.engine.footprint import bd_bytes, ensure_fits
 from streambc.engine.partition import Partition
+from streambc.engine.policy.footprint import bd_bytes, ensure_fits
+from streambc.engine.policy.method import choose_method
 from streambc.engine.pool import WORTH_THREADS, PartitionPool
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
-from streambc.engine.selection import choose_method
 from streambc.errors import CapacityError
 from streambc.graph.elements import EDGE, entries_of
 from streambc.graph.options import ON_DEMAND, Options
@@ -22,9 +22,9 @@ from streambc.graph.steps import NONE, REMOVE_EDGE, Structure, empty_structure
 from streambc.graph.updates import Label, Op, Update
 from streambc.graph.weights import Weighting, keep_lightest
 from streambc.kernels.search import UNREACHED, VERTICES, new_search, search
+from streambc.scores.ranking import TIE_TOLERANCE
 from streambc.store.capacity import readable_size
 from streambc.store.limits import free_memory, usable_cores
-from streambc.store.ranking import TIE_TOLERANCE
 
 _EDGES_PER_PARTITION = 8_000  # with fewer, a thread takes longer to wake than its work lasts
 

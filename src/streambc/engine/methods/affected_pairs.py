@@ -7,8 +7,8 @@ import numpy as np
 from streambc.engine.clock import work_time
 from streambc.engine.methods.base import Method
 from streambc.engine.overflow import require_countable
-from streambc.kernels.atomics import ATOMICS_WORK
 from streambc.kernels.jit import by_cell_type
+from streambc.kernels.jit.atomics import ATOMICS_WORK
 from streambc.kernels.pairs.endpoint_searches import new_task_counters, search_endpoints, was_nearby
 from streambc.kernels.pairs.scratch import new_scratch, take_touched
 from streambc.kernels.pairs.sides import Side, new_side

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from streambc.engine.brandes import credit_share, longest_sum
+from streambc.engine.full_pass.brandes import credit_share, longest_sum
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
 from streambc.graph.options import Options

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streambc.engine.brandes import new_credit
+from streambc.engine.full_pass.brandes import new_credit
 from streambc.engine.methods.base import Method, Tally
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress

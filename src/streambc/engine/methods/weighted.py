@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from streambc.engine.clock import work_time
+from streambc.engine.full_pass.weighted import SLOTS_BETWEEN_REPORTS, nearby_together
 from streambc.engine.methods.base import Method, Tally, keeps_backward_rows
 from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
-from streambc.engine.weighted_pass import SLOTS_BETWEEN_REPORTS, nearby_together
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step
 from streambc.kernels.jit import by_cell_type
 from streambc.kernels.lanes import LANES

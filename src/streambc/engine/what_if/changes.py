@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streambc.engine.live_scores import LiveScores, edge_numbers, totals_at, vertex_numbers
 from streambc.engine.what_if.excerpt import Outcome
 from streambc.graph.elements import EDGE, KINDS, VERTEX
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import padded
-from streambc.store.ranking import label_order, ranked
+from streambc.scores.ranking import label_order, ranked
+from streambc.scores.totals import LiveScores, edge_numbers, totals_at, vertex_numbers
 from streambc.store.snapshot import scales
 
 _ROUNDING = 1e-12  # of a score; a change that is smaller is none

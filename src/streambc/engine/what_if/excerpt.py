@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.live_scores import edge_numbers, vertex_numbers
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Span
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, REMOVE_SOURCE
 from streambc.graph.updates import Label, Op, Update, epoch_seconds
 from streambc.graph.window import StreamClock
+from streambc.scores.totals import edge_numbers, vertex_numbers
 
 
 class Outcome(NamedTuple):

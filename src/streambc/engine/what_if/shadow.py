@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from streambc.engine.clock import work_time
-from streambc.engine.footprint import ensure_fits
 from streambc.engine.partition import Delta, Partition
-from streambc.engine.planner import Planner
+from streambc.engine.policy.footprint import ensure_fits
+from streambc.engine.policy.planner import Planner
 from streambc.engine.pool import WORTH_THREADS, PartitionPool
 from streambc.engine.replica import bounds
 from streambc.engine.what_if.changes import ScoreChanges, score_changes

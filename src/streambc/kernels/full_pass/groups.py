@@ -15,8 +15,8 @@ from streambc.kernels.full_pass.scratch import (
     targets_at,
 )
 from streambc.kernels.full_pass.single import credit_source
-from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.jit.intrinsics import prefetch
 from streambc.kernels.lanes import (
     LANES,
     LANES_PER_LINE,

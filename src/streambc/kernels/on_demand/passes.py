@@ -5,8 +5,8 @@ Where few lanes use each arc, taking them one by one is quicker than whole vecto
 
 import numpy as np
 
-from streambc.kernels.intrinsics import lowest_bit, prefetch
 from streambc.kernels.jit import signed, subkernel, unsigned
+from streambc.kernels.jit.intrinsics import lowest_bit, prefetch
 from streambc.kernels.lanes import LANES, blend, broadcast, lane_sum, load, store
 from streambc.kernels.on_demand.tracing import ARCS, LANE_ARCS, NO_SLOT, SLOTS, Trace
 from streambc.kernels.search import Credit

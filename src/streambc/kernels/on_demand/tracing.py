@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.adjacency import Adjacency, degree
-from streambc.kernels.intrinsics import lowest_bit
 from streambc.kernels.jit import signed, subkernel, unsigned
+from streambc.kernels.jit.intrinsics import lowest_bit
 from streambc.kernels.lanes import (
     LANES,
     lane_count,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from streambc.kernels.adjacency import ARC_COUNT, Adjacency, degree
-from streambc.kernels.atomics import await_count, claim, fetch_add
 from streambc.kernels.jit import kernel, subkernel, unsigned
+from streambc.kernels.jit.atomics import await_count, claim, fetch_add
 from streambc.kernels.pairs.sides import (
     LEVEL,
     LEVEL_LEAF,

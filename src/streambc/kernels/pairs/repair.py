@@ -7,8 +7,8 @@ import numpy as np
 
 from streambc.kernels.adjacency import Adjacency
 from streambc.kernels.distances import DistanceRow, Distances, cell, prefetch_row, row_of
-from streambc.kernels.intrinsics import prefetch
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.jit.intrinsics import prefetch
 from streambc.kernels.pairs.scratch import Scratch
 from streambc.kernels.pairs.sides import TO_REPAIR, Side, is_bridge, members, radius, saving
 from streambc.kernels.pairs.tracing import sort_reachable

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.steps import NONE
-from streambc.kernels.intrinsics import lowest_bit
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.jit.intrinsics import lowest_bit
 from streambc.kernels.lanes import LANES
 from streambc.kernels.weighted.graph import UNREACHABLE, Oriented
 from streambc.kernels.weighted.heap import Heap, new_heap, offer, pop

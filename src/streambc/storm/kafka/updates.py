@@ -9,11 +9,11 @@ from typing import Any
 from kafka.errors import KafkaError
 
 from streambc.errors import InputError, StreamBCError
-from streambc.formats.messages import encode_key, encode_message
-from streambc.formats.text import counted
+from streambc.formats.messages.parser import encode_key, encode_message
+from streambc.formats.text.display import counted
 from streambc.graph.updates import Update, epoch_seconds
+from streambc.storm.input.merge import DELIVERY_TIMEOUT
 from streambc.storm.kafka import clients
-from streambc.storm.protocol.merge import DELIVERY_TIMEOUT
 from streambc.storm.settings import KafkaSettings
 
 _SECONDS_TO_STOP = 3

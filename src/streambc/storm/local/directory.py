@@ -9,7 +9,7 @@ from typing import Self
 from sqlalchemy import URL
 
 from streambc.errors import StateError
-from streambc.formats.messages import encode_message
+from streambc.formats.messages.parser import encode_message
 from streambc.graph.options import Options
 from streambc.graph.updates import Update
 from streambc.sinks.reader import open_scores

@@ -1,1 +1,1 @@
-"""What the spout and the bolts do, free of Storm. docs/protocol.md explains why it is exactly once."""
+"""What the spout and the bolts exchange, and the policies that pace them."""

@@ -1,6 +1,6 @@
 """How large a batch is, and whether the partitions step through it or recompute."""
 
-from streambc.engine.planner import Planner
+from streambc.engine.policy.planner import Planner
 from streambc.graph.labelled import LabelledGraph
 from streambc.store.health import Health
 from streambc.storm.settings import Settings

@@ -7,7 +7,7 @@ import numpy as np
 from streambc.engine.partition import Work
 from streambc.graph.snapshot import GraphChanges
 from streambc.storm.protocol.sparse_values import SparseValues, pack, unpack
-from streambc.storm.wire import Fields
+from streambc.storm.protocol.wire import Fields
 
 OUT_OF_MEMORY = 0
 

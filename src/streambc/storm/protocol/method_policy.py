@@ -3,7 +3,7 @@
 import logging
 import math
 
-from streambc.engine.selection import choose_method, switch_notice
+from streambc.engine.policy.method import choose_method, switch_notice
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS
 from streambc.sinks.ports import CommitMetadata

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.elements import shard_of
-from streambc.storm.wire import Fields
+from streambc.storm.protocol.wire import Fields
 
 PACKED_FROM = 256  # elements; packing fewer takes longer than sending them as they are
 _LONG_GAP = 255

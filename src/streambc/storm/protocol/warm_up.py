@@ -10,8 +10,8 @@ import numpy as np
 
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.partition import Delta, Partition, Work
+from streambc.engine.policy.method import choose_method
 from streambc.engine.replica import Replica
-from streambc.engine.selection import choose_method
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import AUTO, ON_DEMAND, Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, step_array

@@ -1,0 +1,121 @@
+"""Girvan-Newman communities, on scores that are kept current instead of recomputed."""
+
+import bisect
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from typing import Any
+
+from streambc.engine.communities.splitting import NumberedGraph, splits
+from streambc.errors import InputError
+from streambc.graph.options import Options, whole_number
+from streambc.graph.updates import Op
+from streambc.inputs import initial_updates, is_networkx
+
+Communities = tuple[set[Any], ...]
+
+
+def girvan_newman(
+    G: Any,
+    most_valuable_edge: Callable[[Any], Any] | None = None,
+    *,
+    partitions: int | None = None,
+    method: str | None = None,
+    weight: str | None = None,
+    reciprocal: bool = False,
+    resolution: float | None = None,
+    min_weight: float | None = None,
+    default_weight: float | None = None,
+) -> Iterator[Communities]:
+    """Find communities by removing the edge with the highest betweenness, again and again.
+
+    This is the method of Girvan and Newman [1]_, and stands in for `networkx.community.girvan_newman`.
+    Scores are updated after each removal instead of recomputed.
+
+    Parameters
+    ----------
+    G : NetworkX graph or iterable of edges
+        It is not changed. Direction and self loops are ignored.
+    most_valuable_edge : function, optional
+        Given a NetworkX graph, returns the edge to remove. With it, NetworkX does all the work.
+    partitions : int, optional
+        How many threads share the work. By default as many cores as pay off.
+    method : {"auto", "pairs", "on-demand", "dependency"}, optional
+        How scores are kept current, as in `Betweenness`. The default, "auto", takes "pairs" where that fits
+        in memory, and else "on-demand".
+    weight : str, optional
+        The edge attribute that holds lengths. By default every edge is one hop.
+    reciprocal, resolution, min_weight, default_weight : optional
+        How weights become lengths, as in `Betweenness`.
+
+    Returns
+    -------
+    iterator of tuples of sets
+        The communities after each split, in the order of their first vertices. It works only as far as it
+        is asked.
+
+    Notes
+    -----
+    Scores within 1e-9 of the highest, relatively, are tied, and the first such edge in `G.edges` is
+    removed. So neither `partitions` nor `method` changes the result.
+
+    References
+    ----------
+    .. [1] Michelle Girvan and Mark Newman: Community structure in social and biological networks.
+       Proceedings of the National Academy of Sciences 99(12):7821-7826, 2002.
+
+    Examples
+    --------
+    >>> levels = girvan_newman([(0, 1), (1, 2), (2, 3)])
+    >>> next(levels)
+    ({0, 1}, {2, 3})
+    >>> next(levels)
+    ({0}, {1}, {2, 3})
+    """
+    weights = {"resolution": resolution, "min_weight": min_weight, "default_weight": default_weight}
+    options = Options.resolve(None, "", method=method, weight=weight, reciprocal=reciprocal, **weights)
+    if weight is not None and most_valuable_edge is not None:
+        raise InputError("most_valuable_edge chooses the edges itself, so weight would have no effect")
+    if partitions is not None:
+        partitions = whole_number("partitions", partitions, 1)
+    if weight is not None:
+        graph = NumberedGraph.from_updates(initial_updates(G, False, options), options.weighting)
+        return _levels(graph, not len(graph.ends), options, partitions)
+    if not is_networkx(G):
+        G = _from_edges(G)
+    if most_valuable_edge is not None and G.number_of_edges():
+        from networkx.algorithms.community import girvan_newman as with_own_choice
+
+        return with_own_choice(G, most_valuable_edge)
+    edges = G.edges(keys=True) if G.is_multigraph() else ((u, v, None) for u, v in G.edges())
+    return _levels(NumberedGraph.from_edges(G.nodes, edges), not G.number_of_edges(), options, partitions)
+
+
+def _from_edges(edges: Any) -> Any:
+    import networkx
+
+    graph = networkx.Graph()
+    rows = list(edges) if isinstance(edges, Iterator) else edges
+    updates = [update for update in initial_updates(rows, stored=False) if update.op is Op.ADD]
+    for (_, u, v, *_), row in zip(updates, rows, strict=True):
+        # A chooser of the most valuable edge may want the attributes.
+        has_attributes = isinstance(row, tuple | list) and len(row) == 3 and isinstance(row[2], dict)
+        graph.add_edges_from([(u, v, row[2] if has_attributes else {})])
+    return graph
+
+
+def _levels(
+    graph: NumberedGraph, has_no_edges: bool, options: Options, partitions: int | None
+) -> Iterator[Communities]:
+    labels, components = graph.labels, graph.components()
+    firsts = [int(component[0]) for component in components]
+    communities = [{labels[x] for x in component.tolist()} for component in components]
+    if has_no_edges:
+        yield tuple(communities)
+    with closing(splits(graph, options, partitions)) as each_split:
+        for split in each_split:
+            parted = {labels[x] for x in split.parted.tolist()}
+            communities[bisect.bisect_left(firsts, int(split.kept[0]))] -= parted
+            place = bisect.bisect_left(firsts, int(split.parted[0]))
+            firsts.insert(place, int(split.parted[0]))
+            communities.insert(place, parted)
+            yield tuple(map(set.copy, communities))  # the caller may change them

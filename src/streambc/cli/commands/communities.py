@@ -1,0 +1,144 @@
+"""streambc communities: Girvan-Newman communities of a graph in a file."""
+
+import argparse
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from streambc.cli.arguments import (
+    add_input_arguments,
+    add_weight_arguments,
+    asked_options,
+    notice,
+    positive,
+    read_options,
+)
+from streambc.cli.progress import Progress
+from streambc.errors import InputError
+from streambc.formats.output.files import check_writable, suffix_of, write_csv
+from streambc.formats.reading import read_updates
+from streambc.formats.text.display import counted, printable
+from streambc.graph.options import METHODS, Options
+
+if TYPE_CHECKING:
+    from streambc.engine.communities.dendrogram import Dendrogram
+    from streambc.engine.communities.splitting import NumberedGraph
+
+_DENDROGRAM_HEADER = (
+    "community",
+    "parent",
+    "vertex",
+    "size",
+    "modularity",
+    "source",
+    "target",
+    "betweenness",
+)
+_OTHER_FORMATS = (".json", ".jsonl", ".ndjson", ".gml", ".graphml", ".gexf", ".xlsx")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a graph or a stream of updates; - for standard input")
+    parser.add_argument(
+        "-k", "--count", type=positive, metavar="K", help="find K communities (default: the best modularity)"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="write each vertex's community here, as CSV (default: standard output)",
+    )
+    parser.add_argument("--dendrogram", metavar="OUT", help="write every split here, as CSV")
+    parser.add_argument(
+        "-p", "--partitions", type=positive, metavar="N", help="threads (default: as many as pay off)"
+    )
+    parser.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
+    parser.add_argument("--no-progress", action="store_true", help="show no progress line")
+    add_weight_arguments(parser)
+    add_input_arguments(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    output = args.output or (None if args.dendrogram == "-" else "-")
+    _check_outputs(args.file, [path for path in (output, args.dendrogram) if path])
+    # Imported late, so that --help and a refusal do not wait for numba.
+    from streambc.engine.communities.dendrogram import Dendrogram
+    from streambc.engine.communities.splitting import NumberedGraph
+
+    with Progress(not args.no_progress) as progress:
+        progress.begin("reading")
+        updates = read_updates(args.file, read_options(args), notice=_notice)
+        graph = NumberedGraph.from_updates(
+            updates, Options.resolve(None, "", **asked_options(args)).weighting
+        )
+        tree = Dendrogram(graph)
+        _check_count(args.count, tree.components, len(graph.labels))
+        _grow(tree, graph, args, progress)
+    count = args.count or tree.best_count
+    if args.dendrogram:
+        _write(args.dendrogram, _DENDROGRAM_HEADER, _dendrogram_rows(tree, graph))
+    if output:
+        members = zip(graph.labels, (tree.membership(count) + 1).tolist(), strict=True)
+        _write(output, ("vertex", "community"), sorted(members, key=lambda member: member[1]))
+    notice(
+        f"{counted(len(graph.labels), 'vertex', 'vertices')}, {counted(len(graph.ends), 'edge')}: "
+        f"{counted(count, 'community', 'communities')} with modularity {tree.modularity(count):.4f}"
+        f"{'' if args.count else ', the best of all levels'}"
+    )
+    return 0
+
+
+def _notice(text: str) -> None:
+    notice(text.replace("direction counts only with --directed", "communities ignore direction"))
+
+
+def _check_outputs(source: str, outputs: list[str]) -> None:
+    places = [path if path == "-" else os.path.realpath(path) for path in outputs]
+    if len(set(places)) < len(places):
+        raise InputError("--output and --dendrogram name the same place: give each its own")
+    for path, place in zip(outputs, places, strict=True):
+        if place == os.path.realpath(source):
+            raise InputError(f"writing to {printable(path)} would replace the input: choose another name")
+        if suffix_of(path) in _OTHER_FORMATS:
+            raise InputError(f"cannot write {printable(path)}: communities are written as .csv or .tsv")
+        check_writable(path)
+
+
+def _check_count(count: int | None, components: int, vertices: int) -> None:
+    if count is not None and count > vertices:
+        raise InputError(
+            f"--count {count} is too many: the graph has {counted(vertices, 'vertex', 'vertices')}"
+        )
+    if count is not None and count < components:
+        raise InputError(
+            f"--count {count} is too few: the graph has {components:,} components before any edge is removed"
+        )
+
+
+def _grow(tree: "Dendrogram", graph: "NumberedGraph", args: argparse.Namespace, progress: Progress) -> None:
+    """Split the graph no further than the outputs need."""
+    from streambc.engine.communities.splitting import splits
+
+    def wants_more() -> bool:
+        return bool(args.dendrogram) or (tree.count < args.count if args.count else tree.may_improve)
+
+    progress.begin("removing edges")
+    options = Options.resolve(None, "", **asked_options(args))
+    with closing(splits(graph, options, args.partitions, progress.share_done)) as each_split:
+        while wants_more() and (split := next(each_split, None)):
+            tree.add(split)
+
+
+def _dendrogram_rows(tree: "Dendrogram", graph: "NumberedGraph") -> Iterator[tuple[object, ...]]:
+    for count, (first_vertex, size, parent, edge, score) in enumerate(tree.branches, 1):
+        vertex, modularity = graph.labels[first_vertex], tree.modularity(max(count, tree.components))
+        if count <= tree.components:
+            yield count, None, vertex, size, modularity, None, None, None
+        else:
+            source, target = (graph.labels[x] for x in graph.ends[edge])
+            yield count, parent + 1, vertex, size, modularity, source, target, score
+
+
+def _write(path: str, header: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> None:
+    write_csv(path, header, rows, "\t" if suffix_of(path) in (".tsv", ".tab") else ",")

@@ -1,0 +1,198 @@
+"""`streambc local`: real Kafka and real Storm with the topology, in the foreground."""
+
+import argparse
+import json
+import os
+import signal
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from streambc.cli.arguments import (
+    add_graph_arguments,
+    add_input_arguments,
+    asked_options,
+    non_negative,
+    notice,
+    positive,
+    read_options,
+)
+from streambc.cli.history_arguments import add_history_arguments
+from streambc.errors import InputError, StateError
+from streambc.graph.options import Options, Span
+from streambc.storm.settings import KafkaSettings, Settings
+
+if TYPE_CHECKING:
+    from streambc.storm.local.directory import Directory
+
+
+def _port(text: str) -> int:
+    if positive(text) > 65535:
+        raise argparse.ArgumentTypeError(f"must be at most 65535, not {text}")
+    return int(text)
+
+
+def _storm_option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.startswith("topology.")):
+        raise argparse.ArgumentTypeError(f"must be topology.KEY=VALUE, not {text!r}")
+    try:
+        return key, json.loads(value)
+    except ValueError:
+        return key, value
+
+
+def _offsets(text: str) -> int | dict[str, int]:
+    if "=" not in text:
+        return non_negative(text)
+    pairs = (part.partition("=") for part in text.split(","))
+    return {str(non_negative(partition)): non_negative(offset) for partition, _, offset in pairs}
+
+
+def _add_topic_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "the input topic",
+        "--fields, below, says how its JSON is read. The state remembers that, --every, --record-timestamps "
+        "and --max-time-jump; the value none drops one.",
+    ).add_argument
+    add(
+        "--topic-partitions", metavar="N", type=positive, help="may be raised later (default: as it is, or 1)"
+    )
+    add(
+        "--record-timestamps",
+        action=argparse.BooleanOptionalAction,
+        help="take each update's time from its Kafka record",
+    )
+    add(
+        "--max-time-jump",
+        metavar="SPAN",
+        help="how far one record alone may move the window (default: half of the window)",
+    )
+    add(
+        "--skip-to",
+        metavar="OFFSET",
+        type=_offsets,
+        default=0,
+        help="give up the records before this offset; by topic partition, as in 0=17,2=40",
+    )
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--state", metavar="DIR", required=True, type=Path, help="where everything is kept")
+    add("--kafka-port", metavar="N", type=_port, default=9092, help="on 127.0.0.1 (default: 9092)")
+    add("-p", "--partitions", metavar="N", type=positive, help="partition bolts (default: one a core)")
+    add("--aggregators", metavar="N", type=positive, default=1, help="aggregator bolts (default: 1)")
+    add("--graph", metavar="FILE", help="the initial graph, computed in bulk")
+    add(
+        "--top",
+        metavar="K",
+        type=positive,
+        default=Settings.top_k,
+        help=f"leaders sent to {Settings.top_topic}",
+    )
+    add("--replay", action="store_true", help="apply a backlog edge by edge, even where that is slower")
+    add(
+        "--storm-option",
+        metavar="KEY=VALUE",
+        type=_storm_option,
+        action="append",
+        default=[],
+        help="one of Storm's own topology.* settings; may be repeated",
+    )
+    _add_topic_arguments(parser)
+    add_graph_arguments(parser)
+    add_history_arguments(parser)
+    add_input_arguments(parser)
+
+
+def _take_initial_graph(
+    args: argparse.Namespace, directory: "Directory", options: Options, is_new: bool
+) -> None:
+    from streambc.embedded.initial_graph import graph_digest
+    from streambc.formats.output.files import suffix_of
+    from streambc.formats.reading import ReadOptions, read_updates
+
+    if args.graph is None:
+        if is_new:
+            directory.initial_graph.unlink(missing_ok=True)
+        return
+    args.directed = options.directed
+    window = Span.parse(options.window) if options.window else None
+    # --fields describes the topic's records, and only a file of JSON Lines can resemble those.
+    is_json = args.format == "jsonl" or suffix_of(args.graph) in (".jsonl", ".ndjson")
+    reading = replace(
+        read_options(args), weighting=options.weighting, fields=args.fields if is_json else None
+    )
+    graph = list(read_updates(args.graph, reading, in_time_order=bool(window), window=window, notice=notice))
+    if is_new:
+        directory.keep_initial_graph(graph)
+        return
+    copy, meaning = directory.initial_graph, (options.directed, options.weighting)
+    kept = read_updates(copy, ReadOptions(weighting=options.weighting)) if copy.exists() else iter(())
+    if graph_digest(kept, *meaning) != graph_digest(graph, *meaning):
+        raise StateError(
+            f"{directory.path} did not start from {args.graph}: drop --graph, or start a new state"
+        )
+
+
+def _history(args: argparse.Namespace, directory: "Directory", is_new: bool) -> dict[str, Any]:
+    """The settings of history. Whether it is kept, and the watch list, stay as stored unless given."""
+    from streambc.sinks.reader import open_scores
+
+    stored: dict[str, Any] = {}
+    if not is_new:
+        with open_scores(directory.path) as scores:
+            snapshot = scores.read()
+        stored = {"history": snapshot.keeps_history, "watch": snapshot.watch}
+    asked = {name: getattr(args, name) for name in ("history", "watch")}
+    history = stored | {name: value for name, value in asked.items() if value is not None}
+    if args.every and not history.get("history", True):
+        raise InputError("--every takes points for history, which is off: pass --history, or drop --every")
+    return history
+
+
+def execute(args: argparse.Namespace) -> int:
+    from streambc.store.limits import usable_cores
+    from streambc.storm.local.directory import Directory
+    from streambc.storm.local.launcher import launch
+    from streambc.storm.local.service import LOOPBACK, free_port
+    from streambc.storm.local.stream_flags import keep_flags, resolve_flags, stored_flags
+
+    asked = asked_options(args)
+    Options.check(**asked)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    with Directory(args.state) as directory:
+        stored = directory.stored_options()
+        options = Options.resolve(stored, str(directory.path), **asked)
+        flags = resolve_flags(stored_flags(directory.stream_flags) if stored else {}, vars(args))
+        args.fields, args.every = flags.get("fields"), flags.get("every")
+        _take_initial_graph(args, directory, options, is_new=stored is None)
+        try:
+            free_port(args.kafka_port)
+        except OSError as error:
+            problem = f"cannot listen on port {args.kafka_port} ({os.strerror(error.errno or 0)})"
+            raise InputError(f"{problem}: pick another with --kafka-port") from None
+        settings = Settings(
+            sink=directory.sink_url,
+            bd_directory=str(directory.bd),
+            options=options,
+            initial_graph=str(directory.initial_graph) if directory.initial_graph.exists() else None,
+            partitions=args.partitions or usable_cores(),
+            aggregators=args.aggregators,
+            kafka=KafkaSettings(f"{LOOPBACK}:{args.kafka_port}"),
+            top_k=args.top,
+            replay=args.replay,
+            skip_to=args.skip_to,
+            **flags,
+            **_history(args, directory, is_new=stored is None),
+        )
+        keep_flags(directory.stream_flags, flags)
+        try:
+            launch(
+                directory, settings, args.kafka_port, dict(args.storm_option), notice, args.topic_partitions
+            )
+        except KeyboardInterrupt:
+            notice("stopped; the same command continues from here")
+    return 0

@@ -1,0 +1,123 @@
+"""`streambc run`: apply a stream of updates with the embedded engine, and report the scores."""
+
+import argparse
+import contextlib
+import os
+import sys
+import time
+
+from streambc.cli.arguments import (
+    add_graph_arguments,
+    add_input_arguments,
+    asked_options,
+    notice,
+    positive,
+    read_options,
+)
+from streambc.cli.history_arguments import add_history_arguments, checked_period
+from streambc.cli.progress import Progress, duration
+from streambc.cli.report import add_output_arguments, check_outputs, describe, report
+from streambc.cli.startup import computing
+from streambc.embedded.interrupts import Stopped, StopSignals
+from streambc.errors import InputError, StreamBCError
+from streambc.formats.reading import is_live, read_updates
+from streambc.formats.tables.layout import parse_columns
+from streambc.formats.text.display import counted, printable
+from streambc.graph.options import Span
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("updates", nargs="?", metavar="UPDATES", help="a file, or - for standard input")
+    parser.add_argument("--graph", metavar="FILE", help="an initial graph, computed in bulk")
+    parser.add_argument("--state", metavar="DIR", help="keep the state here, and continue from it")
+    parser.add_argument("-p", "--partitions", type=positive, metavar="N", help="default: one for each core")
+    parser.add_argument("--replay", action="store_true", help="compute the effect of every single update")
+    parser.add_argument(
+        "--from-start", action="store_true", help="apply all of UPDATES, even what the state has applied"
+    )
+    parser.add_argument("--no-progress", action="store_true", help="show no progress line")
+    add_graph_arguments(parser)
+    add_input_arguments(parser)
+    add_output_arguments(parser)
+    add_history_arguments(parser).add_argument(
+        "--series", metavar="OUT", help="write every vertex's score at each point of --every"
+    )
+
+
+def _check_inputs(args: argparse.Namespace) -> None:
+    """Refuse what can be refused before a state is made or opened."""
+    if args.updates is None and args.graph is None:
+        if args.state is None and not sys.stdin.isatty():
+            args.updates = "-"
+        elif args.state is None or not os.path.exists(args.state):
+            raise InputError("nothing to read: give a file of updates, - for standard input, or --graph FILE")
+        else:
+            notice("no updates were given (- reads standard input), so these are the stored scores")
+    if args.updates == args.graph == "-":
+        raise InputError("UPDATES and --graph cannot both be standard input")
+    options = read_options(args)
+    parse_columns(options.columns)
+    for path in (args.updates, args.graph):
+        if path is not None and not is_live(path):
+            try:
+                open(path, "rb").close()
+            except OSError as error:
+                raise InputError(f"{printable(path)}: cannot be read: {error.strerror}") from None
+    is_new = args.state is None or not os.path.exists(args.state)  # else stored options say how to read
+    if is_new and args.window is not None and args.updates is not None and not is_live(args.updates):
+        next(read_updates(args.updates, options, window=Span.parse(args.window)), None)
+
+
+def execute(args: argparse.Namespace) -> int:
+    _check_inputs(args)
+    period = checked_period(args)
+    check_outputs(args, [args.updates, args.graph])
+    started = time.monotonic()
+    is_typed = args.updates == "-" and sys.stdin.isatty()  # a progress line would erase the typing
+    with StopSignals() as stop, computing():
+        from streambc.embedded.runner import Runner
+        from streambc.embedded.series_file import SeriesFile, describe_points, note_skipped_series
+
+        with Progress(not args.no_progress and not is_typed) as progress:
+            runner = Runner(read_options(args), progress, stop)
+            try:
+                asked = asked_options(args) | {"history": args.history, "watch": args.watch}
+                engine = runner.open(args.state, args.partitions, asked)
+            except Stopped:
+                notice("stopped before any update was applied")
+                return stop.exit_status
+            ending: Exception | None = None
+            # The engine closes first, since its last commit waits for the series to be on disk.
+            with contextlib.ExitStack() as outputs, engine:
+                runner.use_period(period)
+                if args.series is not None:
+                    outputs.enter_context(SeriesFile(args.series, engine, args.normalized))
+                else:
+                    note_skipped_series(engine)
+                try:
+                    if args.graph is not None:
+                        runner.load_graph(args.graph)
+                    if args.updates is not None:
+                        runner.apply(args.updates, args.replay, args.from_start)
+                except (Stopped, StreamBCError) as error:
+                    ending = error
+                progress.begin("saving")
+    snapshot = engine.snapshot()
+    runner.report_counts()
+    applied = f"{counted(runner.applied, 'update')} in {duration(time.monotonic() - started)}"
+    if period:
+        notice(describe_points(runner.points, period))
+    if ending is None:
+        notice(f"applied {applied}: {describe(snapshot)}")
+    elif snapshot.position or isinstance(ending, Stopped):
+        kept = f"committed to {args.state}" if args.state else "not kept, since there is no --state"
+        notice(f"stopped after {applied}: {describe(snapshot)}; {kept}")
+    if isinstance(ending, StreamBCError):
+        raise ending
+    # A signal is the usual way to end a live stream. Half a file, though, is not what was asked for.
+    if ending is None or (args.updates is not None and is_live(args.updates)):
+        args.top = 0 if args.series in ("-", "/dev/stdout") else args.top
+        report(snapshot, args)
+    elif args.state:
+        notice("the same command continues from there")
+    return stop.exit_status if ending else 0

@@ -1,0 +1,170 @@
+"""`streambc what-if`: how stored scores would change under some updates. Nothing stored is changed."""
+
+import argparse
+import io
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from streambc.cli.arguments import (
+    add_input_arguments,
+    add_state_arguments,
+    non_negative,
+    notice,
+    positive,
+    read_options,
+)
+from streambc.cli.report import check_outputs, describe, estimate_warning, short_label, text_table
+from streambc.cli.startup import computing
+from streambc.errors import InputError
+from streambc.formats.output.files import write_csv
+from streambc.formats.output.scores import ScoredGraph, output_format
+from streambc.formats.reading import needs_sorting, read_updates, sorted_by_time
+from streambc.formats.text.display import printable
+from streambc.formats.values.parsing import parse_label, parse_weight
+from streambc.graph.options import Options, Span
+from streambc.graph.snapshot import COUNTS
+from streambc.graph.updates import Label, Op, Update
+
+if TYPE_CHECKING:
+    from streambc.engine.what_if.changes import Column, ScoreChanges
+    from streambc.store.snapshot import Snapshot
+
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
+_FIGURES = ("before", "after", "change")
+_WORTH_TELLING = ("absent", "repeated", "self_loops", "late", "future", "expired")
+
+
+class _InOrder(argparse.Action):
+    """Collects the updates of several flags in the order in which they were given."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        namespace.asked = [*namespace.asked, (self.const, option_string, values)]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("updates", nargs="?", metavar="UPDATES", help="a file, or - for standard input")
+    add_state_arguments(parser)
+    group = parser.add_argument_group("updates (each may be repeated; they follow those of UPDATES)")
+    for flag, op, count, names, summary in (
+        ("--add", Op.ADD, "+", ("U V", "W"), "build this edge, with the weight W if the graph is weighted"),
+        ("--remove", Op.REMOVE, 2, ("U", "V"), "let this edge fail"),
+        ("--remove-vertex", Op.REMOVE_VERTEX, 1, "V", "let this vertex fail"),
+    ):
+        group.add_argument(
+            flag,
+            action=_InOrder,
+            dest="asked",
+            default=[],
+            const=op,
+            nargs=count,
+            metavar=names,
+            help=summary,
+        )
+    parser.add_argument("-p", "--partitions", type=positive, metavar="N", help="default: one for each core")
+    group = parser.add_argument_group("output (OUT is a .csv or .tsv path, or - for standard output)")
+    group.add_argument("--top", type=non_negative, default=10, metavar="K", help="rows to show (default: 10)")
+    group.add_argument("--normalized", action="store_true", help="scale scores to 0..1, as NetworkX does")
+    group.add_argument("--vertices", metavar="OUT", help="write every vertex whose score would change")
+    group.add_argument("--edges", metavar="OUT", help="write every edge whose score would change")
+    parser.set_defaults(output_format=None)
+    add_input_arguments(parser)
+
+
+def _flag_update(op: Op, values: list[str], options: Options) -> Update:
+    weighting, weight = options.weighting, None
+    if op is Op.ADD and len(values) != (3 if weighting else 2):
+        kind = f"weighted by {weighting}: give U V W" if weighting else "unweighted: give U V"
+        raise InputError(f"the stored graph is {kind}")
+    if op is Op.ADD and weighting:
+        weight = parse_weight(values[2], weighting)
+    u, *v = map(parse_label, values[:2])
+    return Update(op, u, v[0] if v else None, None, weight)
+
+
+def _asked_updates(args: argparse.Namespace, options: Options) -> Iterator[Update]:
+    if args.updates is not None:
+        reading = replace(read_options(args), directed=options.directed, weighting=options.weighting)
+        window = Span.parse(options.window) if options.window else None
+        updates = list(read_updates(args.updates, reading, notice=notice))
+        yield from sorted_by_time(updates, window) if needs_sorting(updates, window) else updates
+    for op, flag, values in args.asked:
+        try:
+            yield _flag_update(op, values, options)
+        except InputError as error:
+            raise InputError(f"{flag} {printable(' '.join(values))}: {error}") from None
+
+
+def _with_stored_labels(updates: Iterator[Update], labels: list[Label]) -> list[Update]:
+    """The command reads text, but a state made from Python may have numbers for labels."""
+    stored: dict[Label, Label] = {str(label): label for label in labels if label is not None}
+    stored |= {label: label for label in labels if isinstance(label, str)}
+    return [Update(op, stored.get(u, u), stored.get(v, v), *rest) for op, u, v, *rest in updates]
+
+
+def _rows(column: "Column", count: int | None = None) -> list[tuple[Any, ...]]:
+    labels, before, after = column.ranked(count)
+    return list(
+        zip(*labels.tolist(), before.tolist(), after.tolist(), (after - before).tolist(), strict=True)
+    )
+
+
+def _table(kind: str, rows: list[tuple[Any, ...]], link: str, decimals: int) -> str:
+    cells = [("rank", kind, *_FIGURES)]
+    for rank, (*ends, before, after, change) in enumerate(rows, 1):
+        figures = f"{before:,.{decimals}f}", f"{after:,.{decimals}f}", f"{change:+,.{decimals}f}"
+        cells.append((str(rank), link.join(map(short_label, ends)), *figures))
+    return text_table(cells)
+
+
+def _report(changes: "ScoreChanges", snapshot: "Snapshot", args: argparse.Namespace) -> None:
+    vertices, edges = changes.columns
+    options, samples = snapshot.options, snapshot.options.samples if snapshot.is_estimate else None
+    marks = ScoredGraph([], [], samples=samples, weighting=options.weighting, cutoff=options.cutoff).marks
+    outputs = [(args.vertices, ["vertex"], vertices), (args.edges, ["source", "target"], edges)]
+    for path, names, column in sorted(outputs, key=lambda output: output[0] == "-"):
+        if path:
+            rows = ((*row, *marks.values()) for row in _rows(column))
+            write_csv(path, [*names, *_FIGURES, *marks], rows, _DELIMITERS[output_format(path)])
+    if args.top and not {"-", "/dev/stdout"} & {args.vertices, args.edges}:
+        link, decimals = " -> " if options.directed else " -- ", 6 if args.normalized else 2
+        shown = {"vertex": _rows(vertices, args.top), "edge": _rows(edges, args.top)}
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        tables = [_table(kind, rows, link, decimals) for kind, rows in shown.items() if rows]
+        print("\n\n".join(tables) or "no score would change")
+
+
+def _check(args: argparse.Namespace) -> None:
+    if args.updates is None and not args.asked:
+        raise InputError("nothing to try: give --add, --remove, --remove-vertex or a file of updates")
+    check_outputs(args, [args.updates])
+    for path in (args.vertices, args.edges):
+        if path and output_format(path) not in _DELIMITERS:
+            raise InputError(f"cannot write {printable(path)}: changes are written as .csv or .tsv")
+
+
+def execute(args: argparse.Namespace) -> int:
+    from streambc.sinks.reader import open_scores
+
+    _check(args)
+    with open_scores(state=args.state, sink=args.sink) as reader:
+        snapshot = reader.read()
+    notice(describe(snapshot))
+    updates = _with_stored_labels(_asked_updates(args, snapshot.options), snapshot.graph.labels)
+    with computing():
+        from streambc.engine.what_if.shadow import Shadow
+        from streambc.graph.labelled import LabelledGraph
+        from streambc.store.limits import usable_cores
+
+        graph = LabelledGraph(snapshot.options, snapshot.graph)
+        shadow = Shadow(snapshot.options, args.partitions or usable_cores())
+        changes = shadow.what_if(graph, snapshot.totals, None, updates, args.normalized)
+    for name in _WORTH_TELLING:
+        if changes.counts[name]:
+            notice(f"{COUNTS[name]}: {changes.counts[name]:,}")
+    if snapshot.is_estimate:
+        notice(estimate_warning(snapshot))
+    _report(changes, snapshot, args)
+    return 0

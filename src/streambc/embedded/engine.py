@@ -1,0 +1,310 @@
+"""The embedded runtime: the whole pipeline in one process, with a checkpoint as the durable truth."""
+
+import contextlib
+import copy
+import logging
+import os
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from streambc.engine.aggregator import Aggregator
+from streambc.engine.batch_work import BatchWork
+from streambc.engine.clock import work_time
+from streambc.engine.partition import Partition
+from streambc.engine.policy.footprint import ensure_fits
+from streambc.engine.policy.method import choose_method, switch_notice
+from streambc.engine.policy.planner import record_work
+from streambc.engine.pool import PartitionPool
+from streambc.engine.progress import ProgressCallback, no_progress
+from streambc.errors import CapacityError, StateError
+from streambc.graph.elements import element_count
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options, whole_number
+from streambc.graph.steps import padded
+from streambc.graph.updates import Update, UpdateList
+from streambc.graph.weights import keep_lightest
+from streambc.history.points import take_point
+from streambc.history.recorder import Recorder
+from streambc.history.settings import HistorySettings
+from streambc.store.bd import remove_orphans
+from streambc.store.limits import free_memory, usable_cores
+from streambc.store.snapshot import Snapshot
+from streambc.store.state import StateDirectory
+
+log = logging.getLogger("streambc")
+
+_COMMIT_INTERVAL = 1.0
+_COMMIT_SHARE = 0.02  # of the time, at most, goes to commits that nobody asked for
+
+
+class Engine:
+    """Runs partitions and an aggregator in one process, and commits their scores to a state directory.
+
+    It is not thread-safe. A batch is applied whole or, if anything is raised, not at all.
+
+    `asked` are fields of Options; None, or leaving one out, means as stored, as it does for `history`
+    and `watch`. `on_progress` is told how far a long job has got, on the caller's thread, and may raise to
+    stop it.
+
+    Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_notice`
+    is told when `auto` changes method. `on_change` gets arrays that name the elements whose totals
+    just changed, or None if any may have.
+
+    Each commit adds a point to the state's history, unless the timeline has a period. Then only batches with
+    an `until` do, and the caller says when to `commit_if_due`. `on_point` is called as part of such a batch,
+    and may change `bookmarks`, or raise to undo it.
+    """
+
+    def __init__(
+        self,
+        state: str | os.PathLike[str] | None = None,
+        partitions: int | None = None,
+        on_progress: ProgressCallback = no_progress,
+        history: bool | None = None,
+        watch: Iterable[Any] | None = None,
+        **asked: Any,
+    ) -> None:
+        count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
+        Options.check(**asked)  # refuse bad settings before touching the disk
+        kept = HistorySettings(history is None or history, None, () if watch is None else watch)  # type: ignore[arg-type]
+        self.on_point: Callable[[Snapshot], None] = lambda snapshot: None
+        self.before_commit: Callable[[], None] = lambda: None
+        self._closed = self.final_only = self._outgrew_memory = self._partitions_current = False
+        self.on_notice: Callable[[str], None] = log.warning
+        self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
+        with contextlib.ExitStack() as cleanup:
+            self._state = None if state is None else StateDirectory(Path(state))
+            if self._state:
+                cleanup.callback(self._state.release)
+            stored = self._state.last_commit() if self._state else None
+            self.watch = stored.watch if stored and watch is None else kept.watch
+            self.keeps_history = stored.keeps_history if stored and history is None else kept.enabled
+            if stored and not (stored.position or stored.graph.labels):
+                # Nothing was ever applied, as after a refusal: what is asked now replaces what was then.
+                stated = {name: value for name, value in asked.items() if value is not None}
+                asked, stored = {**vars(stored.options), **stated}, None
+            self.options = Options.resolve(stored.options if stored else None, str(state), **asked)
+            start = stored or Snapshot.empty(self.options)
+            self.position, self.health, self.bookmarks = start.position, start.health, start.bookmarks
+            self.committed_position = start.position
+            self.labelled = LabelledGraph(self.options, start.graph)
+            self._aggregator = Aggregator(start.totals, start.error)
+            self._snapshot: Snapshot | None = None
+            self._uncommitted = stored is None or (stored.options, stored.watch, stored.keeps_history) != (
+                self.options,
+                self.watch,
+                self.keeps_history,
+            )
+            self.directory = self._state.path if self._state else None
+            self._recorder = Recorder(self.directory, stored, self.keeps_history) if self.directory else None
+            self._commit_due = time.monotonic() + _COMMIT_INTERVAL
+            self.commit()
+            self._bd_root = self._state.bd_root if self._state else None
+            self._pool = PartitionPool(
+                [Partition(self.options, index, count, self._bd_root) for index in range(count)]
+            )
+            cleanup.callback(self._pool.close)
+            self._pool.on_progress = on_progress
+            self._work = BatchWork(self.options, self.labelled, self._pool, usable_cores())
+            self._chosen: str | None = None
+            self._keeps_sealed_bd = self.options.method == AUTO
+            self._remove_unused_bd()
+            self._reset_partitions()
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def partitions(self) -> int:
+        return len(self._pool.partitions)
+
+    @property
+    def method(self) -> str:
+        """The method that updates use. Under `auto`, its BD is built when the first of them needs it."""
+        return ON_DEMAND if self.final_only and self.options.method == AUTO else str(self._chosen)
+
+    @property
+    def totals(self) -> np.ndarray:
+        """The live totals, indexed as in a Snapshot, for callers that cannot afford a copy."""
+        return self._aggregator.totals
+
+    def load(self, graph: Sequence[Update], bookmarks: dict[str, Any] | None = None) -> None:
+        """Add an initial graph in bulk, and commit. It does not count towards the position."""
+        if weighting := self.options.weighting:
+            graph = UpdateList(keep_lightest(graph, weighting, self.options.directed))
+        self._apply(graph, 0, bookmarks, replay=False, bulk=True)
+        self.commit()
+
+    def apply(
+        self,
+        updates: Sequence[Update],
+        replay: bool = False,
+        bookmarks: dict[str, Any] | None = None,
+        until: float | None = None,
+    ) -> None:
+        """Apply a batch, in the cheapest way unless `replay` asks for update by update.
+
+        `bookmarks` replaces ours together with the batch, and `until` is the boundary at which it ends.
+        Commits if one is due; should that fail, the batch stays applied.
+        """
+        started = time.monotonic()
+        try:
+            self._apply(updates, len(updates), bookmarks, replay, until)
+        except CapacityError:
+            if self.options.method != AUTO or self.method == ON_DEMAND:
+                raise
+            self._outgrew_memory = True  # the estimate missed it, as when cells must widen
+            self._apply(updates, len(updates), bookmarks, replay, until)
+        now = time.monotonic()
+        self.health.observe_latency(now - started, len(updates))
+        if now >= self._commit_due and not self.labelled.timeline.period:
+            self.commit()
+
+    def commit_if_due(self) -> None:
+        if time.monotonic() >= self._commit_due or (self._recorder and self._recorder.is_full):
+            self.commit()
+
+    def snapshot(self) -> Snapshot:
+        if self._snapshot is None:
+            graph = self.labelled.snapshot()
+            size = element_count(len(graph.labels), len(graph.ends))
+            totals, error = (padded(each[:size], size, 0) for each in (self.totals, self._aggregator.error))
+            health = copy.deepcopy(self.health)
+            self._snapshot = Snapshot(
+                self.options,
+                graph,
+                totals,
+                error,
+                self.position,
+                health,
+                self.bookmarks,
+                self.watch,
+                self.keeps_history,
+            )
+        return self._snapshot
+
+    def commit(self) -> None:
+        """Make everything applied so far durable, with `health` and `bookmarks`. No state, no effect."""
+        self._require_open()
+        if self._recorder and self._uncommitted:
+            started = time.monotonic()
+            self.before_commit()
+            self.health.committed_at, self._snapshot = time.time(), None
+            self._recorder.commit(self.snapshot(), is_point=not self.labelled.timeline.period)
+            self._uncommitted, self.committed_position = False, self.position
+            if self._partitions_current:  # or else a pass was cut short, and the next may resume it
+                self._pool.partitions[0].forget_pass()
+            now = time.monotonic()
+            self._commit_due = now + max(_COMMIT_INTERVAL, (now - started) / _COMMIT_SHARE)
+
+    def close(self) -> None:
+        """Commit, and leave BD fit for reuse. Scores can still be read."""
+        if self._closed:
+            return
+        with self._cleanup:
+            try:
+                self.commit()
+            finally:
+                self._closed = True
+            if self._state and self._partitions_current:
+                with contextlib.suppress(OSError):  # unsealed BD only costs a rebuild
+                    self._pool.each(Partition.seal, threaded=False)  # at exit, threads take no more work
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise StateError("this Betweenness is closed: its scores can be read, but not changed")
+
+    def _remove_unused_bd(self) -> None:
+        """Under `auto`, sealed BD that `pairs` could take up is kept until the graph changes."""
+        ours = f"-of-{self.partitions}-{PAIRS}"
+        if self._bd_root:
+            remove_orphans(self._bd_root, keep=lambda name: self._keeps_sealed_bd and name.endswith(ours))
+
+    def _reset_partitions(self) -> None:
+        structure = self.labelled.structure()
+        self._fitting_vertices = -1
+        self._prepare_for(structure.vertex_bound)
+        method = ON_DEMAND if self._chosen == ON_DEMAND else self._pool.partitions[0].method
+        self._pool.each(lambda partition: partition.reset(structure, method))
+        self._partitions_current = True
+
+    def _prepare_for(self, vertices: int) -> None:
+        """Choose the method for a graph this large, and refuse one that cannot fit.
+
+        Each partition checks for itself too, but only we know that they share a machine.
+        """
+        if vertices > self._fitting_vertices:
+            held = sum(partition.held_bytes() for partition in self._pool.partitions)
+            edges, here = self.labelled.edge_count, self.partitions
+            self._choose_method(vertices, edges, held)
+            ensure_fits(self.options, vertices, edges, self._bd_root, held, here, here)
+            self._fitting_vertices = max(vertices, self._pool.partitions[0].graph.vertex_capacity)
+
+    def _choose_method(self, vertices: int, edges: int, held: int) -> None:
+        # BD in files counts as free memory already, since it is page cache.
+        memory = 0 if self._outgrew_memory else free_memory() + (0 if self._bd_root else held)
+        before, self._chosen = (
+            self._chosen,
+            choose_method(self.options, vertices, edges, self.partitions, memory, self._chosen),
+        )
+        self.health.method = self._chosen
+        if (before, self._chosen) == (PAIRS, ON_DEMAND) and (held or self._outgrew_memory):
+            self.on_notice(switch_notice(self.labelled.vertex_count))
+
+    def _apply(
+        self,
+        updates: Sequence[Update],
+        advance: int,
+        bookmarks: dict[str, Any] | None,
+        replay: bool,
+        until: float | None = None,
+        bulk: bool = False,
+    ) -> None:
+        self._require_open()
+        if not self._partitions_current:
+            self._reset_partitions()
+        before = self.position, self.bookmarks
+        self.labelled.begin()
+        self._aggregator.begin()
+        try:
+            self._snapshot, self._uncommitted = None, True
+            steps = self.labelled.apply(updates, replay, until)
+            if len(steps):
+                self._prepare_for(self.labelled.vertex_bound)
+                self._partitions_current = False
+                work = self._work
+                deltas = work.recompute(steps) if bulk else work.cheapest(steps, self.method, replay)
+                merging = work_time()
+                self.on_change(self._aggregator.merge(deltas, self._pool.partitions[0].graph))
+                record_work(self.health, [delta.work for delta in deltas], work_time() - merging)
+                self.health.method, self._partitions_current = self.method, True
+                if self._keeps_sealed_bd:
+                    self._keeps_sealed_bd = False
+                    self._remove_unused_bd()
+            self.position += advance
+            self.bookmarks = self.bookmarks if bookmarks is None else bookmarks
+            if until is not None:
+                self._take_point()
+        except BaseException:
+            # Should the undoing be interrupted too, nothing half done may reach a commit.
+            self._uncommitted, self._closed, self._partitions_current = False, True, False
+            self.labelled.undo()
+            self._aggregator.undo()
+            self.on_change(None)
+            (self.position, self.bookmarks), self._snapshot = before, None
+            self._uncommitted, self._closed = True, False
+            raise
+        self.health.updates += advance
+
+    def _take_point(self) -> None:
+        self.on_point(self.snapshot())
+        if self._recorder and self.keeps_history:
+            self._recorder.add(take_point(self.snapshot()))

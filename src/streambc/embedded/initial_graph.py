@@ -1,0 +1,144 @@
+"""Loading a state's initial graph once, and recognising it when it is given again.
+
+Two graphs are the same if they have the same vertices and edges, with the same lengths if they are weighted.
+Order, repeats and times do not count, but the type of a label does: 1 and "1" are two vertices.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streambc.embedded.engine import Engine
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import Options
+from streambc.graph.snapshot import GraphSnapshot
+from streambc.graph.updates import Label, Op, Update
+from streambc.graph.weights import Weighting, keep_lightest
+from streambc.store.checkpoint import FILE_NAME, read_checkpoint
+
+BOOKMARK = "initial_graph_digest"
+# Release 0.1.0 kept one digest for `streambc run` and another for the library.
+_OLD_COMMAND_BOOKMARK, _OLD_LIBRARY_BOOKMARK = "graph", "api_initial_graph"
+
+
+def expected_options(state: str | os.PathLike[str] | None, asked: dict[str, Any]) -> Options:
+    """The options that an engine would have, for reading a graph before the engine is opened."""
+    Options.check(**asked)
+    stated = {name: value for name, value in asked.items() if value is not None}
+    if state is None or not os.path.isfile(Path(state, FILE_NAME)):
+        return Options(**stated)
+    return Options(**{**vars(read_checkpoint(Path(state)).options), **stated})
+
+
+def begin_with(engine: Engine, graph: Sequence[Update], stored: bool) -> bool:
+    """Load `graph` into an engine that is still empty. False, with nothing done, if it holds anything."""
+    if engine.position or engine.labelled.vertex_count:
+        return False
+    options = engine.options
+    bookmark = {BOOKMARK: graph_digest(graph, options.directed, options.weighting)} if stored else {}
+    engine.load(graph, {**engine.bookmarks, **bookmark})
+    return True
+
+
+def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
+    """Whether `graph` is the initial graph of the engine's state, whoever loaded it."""
+    bookmarks, directed, weighting = engine.bookmarks, engine.options.directed, engine.options.weighting
+    if BOOKMARK in bookmarks:
+        return bool(bookmarks[BOOKMARK] == graph_digest(graph, directed, weighting))
+    if not engine.position:
+        # Nothing has happened since, so the graph itself is better evidence than an old digest.
+        present = _digest_of_snapshot(engine.labelled.snapshot(), directed, weighting)
+        if present == graph_digest(graph, directed, weighting):
+            return True
+        if not engine.options.window:
+            return False
+    if _OLD_COMMAND_BOOKMARK in bookmarks:
+        is_text = all(isinstance(label, str) for label in _labels(graph))
+        return is_text and bookmarks[_OLD_COMMAND_BOOKMARK] == _old_command_digest(graph)
+    if _OLD_LIBRARY_BOOKMARK in bookmarks:
+        same_text = bookmarks[_OLD_LIBRARY_BOOKMARK] == _old_library_digest(graph, directed)
+        return same_text and not _differs_in_type(graph, engine.labelled.snapshot().labels)
+    return False
+
+
+def graph_digest(updates: Iterable[Update], directed: bool, weighting: Weighting | None = None) -> str:
+    """A digest of the graph that these updates leave. It is stored, so it must never change."""
+    updates = updates if isinstance(updates, Sequence) else list(updates)
+    if weighting or any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates):
+        labelled = LabelledGraph(_options(directed, weighting))
+        labelled.apply(keep_lightest(updates, weighting, directed))
+        return _digest_of_snapshot(labelled.snapshot(), directed, weighting)
+    number = {label: index for index, label in enumerate(dict.fromkeys(_labels(updates)))}
+    ends = (number[end] for op, u, v, _, _ in updates if op is Op.ADD and u != v for end in (u, v))
+    return _digest(list(number), np.fromiter(ends, np.int32).reshape(-1, 2), directed)
+
+
+def _options(directed: bool, weighting: Weighting | None) -> Options:
+    if weighting is None:
+        return Options(directed)
+    return Options(
+        directed, weight=weighting.name, reciprocal=weighting.reciprocal, resolution=weighting.resolution
+    )
+
+
+def _digest_of_snapshot(graph: GraphSnapshot, directed: bool, weighting: Weighting | None) -> str:
+    vertices, edges = graph.vertex_numbers(), graph.edge_numbers()
+    ends = np.searchsorted(vertices, graph.ends[edges])
+    lengths = weighting.lengths(graph.weights[edges]) if weighting else None
+    return _digest([graph.labels[x] for x in vertices.tolist()], ends, directed, lengths)
+
+
+def _digest(labels: list[Label], ends: np.ndarray, directed: bool, lengths: np.ndarray | None = None) -> str:
+    """SHA-256 of the sorted labels, the sorted edges by their places in that order, and any lengths."""
+    texts = [json.dumps(_plain(label)) for label in labels]
+    order = sorted(range(len(texts)), key=texts.__getitem__)
+    ends = np.argsort(np.array(order, np.int64))[ends]
+    ends = ends if directed else np.sort(ends, axis=1)
+    digest = hashlib.sha256("".join(f"{texts[index]}\n" for index in order).encode() + b"\n")
+    edges, first = np.unique(ends[:, 0] << 32 | ends[:, 1], return_index=True)
+    digest.update(edges.astype("<i8").tobytes())
+    if lengths is not None:
+        digest.update(lengths[first].astype("<i8").tobytes())
+    return digest.hexdigest()
+
+
+def _plain(label: Label) -> Any:
+    """One form for labels that Python holds equal, such as 1, 1.0 and numpy's 1."""
+    if isinstance(label, str):
+        return label
+    if isinstance(label, tuple):
+        return [_plain(part) for part in label]
+    is_whole = isinstance(label, Integral) or (isinstance(label, float) and label.is_integer())
+    return int(label) if is_whole else label  # type: ignore[call-overload]
+
+
+def _labels(updates: Sequence[Update]) -> Iterator[Label]:
+    return (end for _, u, v, _, _ in updates for end in (u, v) if end is not None)
+
+
+def _old_command_digest(updates: Sequence[Update]) -> str:
+    digest = hashlib.blake2b(digest_size=12)
+    for op, source, target, _, _ in updates:
+        digest.update(f"{op!s}\0{source}\0{target or ''}\0\0".encode(errors="surrogatepass"))
+    return digest.hexdigest()
+
+
+def _old_library_digest(updates: Sequence[Update], directed: bool) -> str:
+    lines: set[str] = set()
+    for _, source, target, _, _ in updates:
+        ends = [str(source)] if target is None else [str(source), str(target)]
+        lines.update(ends, ["\0".join(ends if directed else sorted(ends))])
+    return hashlib.sha256("\1".join(sorted(lines)).encode(errors="surrogatepass")).hexdigest()
+
+
+def _differs_in_type(graph: Sequence[Update], stored_labels: list[Label]) -> bool:
+    """The old library digest saw only text, so ask the vertices that the state still has."""
+    given, stored = set(_labels(graph)), set(stored_labels) - {None}
+    lookalikes = set(map(str, given - stored)) & set(map(str, stored - given))
+    return len(lookalikes) > len(given & stored)

@@ -1,0 +1,164 @@
+"""The file that `run --series` writes: it grows point by point, in step with the state's commits."""
+
+import contextlib
+import json
+import os
+import sys
+import zlib
+from collections.abc import Iterator
+from datetime import datetime
+from importlib import import_module
+from pathlib import Path
+from typing import Any, BinaryIO, Self
+
+from streambc.cli.arguments import notice
+from streambc.cli.history_arguments import SERIES_DELIMITERS
+from streambc.embedded.engine import Engine
+from streambc.errors import InputError, StateError
+from streambc.formats.output.files import COMPRESSORS, spreadsheet_cell
+from streambc.formats.output.scores import ESTIMATE_FIELD, output_format
+from streambc.formats.text.display import counted, printable
+from streambc.graph.options import Span
+from streambc.history.points import moment_of, shown_time
+from streambc.store.files import sync_directory
+from streambc.store.snapshot import Snapshot
+
+BOOKMARK = "series"
+_CHECKED_TAIL = 4096  # bytes, by which a file is recognised under any name
+
+
+def describe_points(count: int, period: Span) -> str:
+    reason = "" if count else ", since the updates passed the end of no period"
+    return f"took {counted(count, 'point')}, every {period}{reason}"
+
+
+def note_skipped_series(engine: Engine) -> None:
+    if mark := engine.bookmarks.get(BOOKMARK):
+        notice(f"without --series, {mark['path']} gets no points for the updates of this run")
+
+
+class SeriesFile:
+    """Appends each point of an engine to a file, and keeps the file's length in the engine's bookmarks.
+
+    The file is flushed before each commit. So after a crash it holds at least the committed points, and the
+    next run cuts off the rest. A pipe cannot be cut, and gets those points again.
+    """
+
+    def __init__(self, path: str, engine: Engine, normalized: bool) -> None:
+        self._path, self._engine, self._normalized = path, engine, normalized
+        self._delimiter = SERIES_DELIMITERS[output_format(path)]
+        compressor = COMPRESSORS.get(Path(path).suffix.lower())
+        self._compress = import_module(compressor).compress if compressor else bytes
+        self._columns = [
+            "time",
+            "vertex",
+            "betweenness",
+            *([ESTIMATE_FIELD] if engine.options.samples else []),
+        ]
+        self._kind = {"every": str(engine.labelled.timeline.period), "normalized": normalized}
+        self._is_file = path != "-" and (os.path.isfile(path) or not os.path.exists(path))
+        self._length, self._tail, self._is_started = 0, b"", False
+        self._file: BinaryIO | None = None
+        with self._explaining():
+            if self._is_file and (mark := engine.bookmarks.get(BOOKMARK)):
+                self._resume(mark)
+        engine.on_point, engine.before_commit = self._write_point, self._sync
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        with self._explaining():
+            try:
+                if failure is None and (self._engine.position or self._length):
+                    self._start()  # a series without points is still a table
+            finally:
+                if self._file and self._path != "-":
+                    self._file.close()
+
+    def _resume(self, mark: dict[str, Any]) -> None:
+        tail = b""
+        with contextlib.suppress(FileNotFoundError), open(self._path, "rb") as file:
+            file.seek(max(0, mark["length"] - _CHECKED_TAIL))
+            tail = file.read(min(mark["length"], _CHECKED_TAIL))
+        if zlib.crc32(tail) == mark["checksum"]:
+            if self._kind != (kind := {name: mark[name] for name in self._kind}):
+                raise StateError(
+                    f"{printable(self._path)} is a series with --every {kind['every']}, and "
+                    f"{'with' if kind['normalized'] else 'without'} --normalized: keep those, "
+                    "or name a new file"
+                )
+            self._length, self._tail = mark["length"], tail
+        elif (
+            os.path.realpath(self._path) == mark["path"]
+            and os.path.exists(self._path)
+            and os.path.getsize(self._path)
+        ):
+            raise StateError(
+                f"{printable(self._path)} has changed since this state wrote to it: put it back, or move it "
+                "away to have the series go on in a new file"
+            )
+        else:
+            notice(f"{self._path} begins where the state is: earlier points went to {mark['path']}")
+
+    def _start(self) -> None:
+        """Open the file, as late as can be, so that a run which is refused leaves it alone."""
+        if self._is_started:
+            return
+        if self._path == "-":
+            self._file = sys.stdout.buffer
+        else:
+            self._file = open(self._path, "ab", buffering=0)  # noqa: SIM115
+        if self._is_file:
+            self._file.truncate(self._length)
+            sync_directory(Path(os.path.realpath(self._path)).parent)
+        if self._delimiter and not self._length:
+            self._append(self._delimiter.join(self._columns) + "\n")
+        self._is_started = True
+
+    def _write_point(self, snapshot: Snapshot) -> None:
+        with self._explaining():
+            self._start()
+            self._append("".join(self._lines(snapshot)))
+        if self._is_file:
+            place = {"path": os.path.realpath(self._path), "length": self._length}
+            mark = {**self._kind, **place, "checksum": zlib.crc32(self._tail)}
+            self._engine.bookmarks = {**self._engine.bookmarks, BOOKMARK: mark}
+
+    def _lines(self, snapshot: Snapshot) -> Iterator[str]:
+        time = shown_time(*moment_of(snapshot))
+        if isinstance(time, datetime):
+            when: object = time.isoformat().replace("+00:00", "Z")
+        else:
+            when = int(time) if time.is_integer() else time
+        scores, between = snapshot.top_vertices(None, self._normalized), self._delimiter
+        samples = [snapshot.options.samples if snapshot.is_estimate else None] * (len(self._columns) - 3)
+        if between is None:
+            rows = (dict(zip(self._columns, (when, *row, *samples), strict=True)) for row in scores)
+            return (json.dumps(row) + "\n" for row in rows)
+        start, end = f"{when}{between}", "".join(between + spreadsheet_cell(each) for each in samples) + "\n"
+        return (f"{start}{spreadsheet_cell(label)}{between}{score!r}{end}" for label, score in scores)
+
+    def _append(self, text: str) -> None:
+        """Compressed files may be joined, so each point is compressed by itself."""
+        assert self._file is not None
+        content = self._compress(text.encode(errors="backslashreplace")) if text else b""
+        rest = memoryview(content)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+        self._file.flush()
+        self._length, self._tail = self._length + len(content), (self._tail + content)[-_CHECKED_TAIL:]
+
+    def _sync(self) -> None:
+        with self._explaining():
+            if self._file and self._is_file:
+                os.fsync(self._file.fileno())
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot write {printable(self._path)}: {error.strerror or error}") from None

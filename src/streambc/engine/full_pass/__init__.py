@@ -1,0 +1,1 @@
+"""Scores from scratch, by one pass over all sources."""

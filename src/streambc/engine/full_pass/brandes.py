@@ -1,0 +1,103 @@
+"""Scores from scratch, by Brandes' algorithm. docs/full-pass.md describes the full pass."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from streambc.engine.full_pass import weighted as weighted_pass
+from streambc.engine.full_pass.plan import PassPlan, plan_pass
+from streambc.engine.full_pass.share import sum_share
+from streambc.engine.overflow import require_countable
+from streambc.engine.progress import ProgressCallback, no_progress
+from streambc.engine.replica import Replica, new_credit
+from streambc.graph.steps import NONE
+from streambc.kernels.adjacency import ARC_COUNT
+from streambc.kernels.search import Credit, brandes, new_search
+from streambc.store.partial_pass import PartialPass
+
+_SOURCES_WORTH_A_PLAN = 256  # planning a pass takes about as long as half this many searches
+_ARCS_BETWEEN_REPORTS = 20_000_000
+_SMALLEST_PIECE, _LARGEST_PIECE = 32, 256  # sources are summed a piece at a time, which rounds less
+
+
+def plan_whole_pass(graph: Replica, shares: int) -> PassPlan:
+    """The plan for a pass from every vertex or, with sampling, from the sample."""
+    structure, options = graph.structure(), graph.options
+    return plan_pass(structure, options.directed, structure.sample if options.samples else None, shares)
+
+
+def credit_planned(
+    plan: PassPlan,
+    share: int,
+    multiplier: float,
+    credit: Credit,
+    on_progress: ProgressCallback = no_progress,
+    file: PartialPass | None = None,
+) -> None:
+    """Credit `multiplier` for each pair in one share of `plan`. After an exception `credit` is unchanged."""
+    sums = sum_share(plan, share, on_progress, file)
+    require_countable(sums is not None)
+    assert sums is not None
+    plan.add_credit(share, sums, multiplier, credit)
+
+
+def credit_share(
+    graph: Replica,
+    credit: Credit,
+    on_progress: ProgressCallback = no_progress,
+    resume_directory: Path | None = None,
+) -> None:
+    """Add share `graph.index` of a whole pass. The `graph.count` shares add up to the totals.
+
+    A share is not the credit of `graph.sources`: it means nothing without the others.
+    A long pass keeps its sums in `resume_directory`, until `forget_partial_pass`, and resumes from them.
+    """
+    if not graph.options.counts_hops_without_limit:
+        weighted_pass.credit_share(graph, credit, on_progress, resume_directory)
+        return
+    plan, file = plan_whole_pass(graph, graph.count), None
+    if resume_directory is not None:
+        # With the plan in the key, a release that plans differently will not take up these sums.
+        key = hashlib.sha256(graph.structure().digest(graph.options.directed).encode())
+        for array in (*plan.blocks, *plan.sources, plan.groups_of(graph.index)):
+            key.update(array.tobytes())
+        file = PartialPass(resume_directory, graph.index, graph.count, key.digest())
+    credit_planned(plan, graph.index, graph.pair_multiplier, credit, on_progress, file)
+
+
+def credit_sources(
+    graph: Replica, sources: np.ndarray, credit: Credit, on_progress: ProgressCallback = no_progress
+) -> None:
+    """Credit every pair that starts at one of `sources`."""
+    sources = sources[sources != NONE].astype(np.int32)
+    if not graph.options.counts_hops_without_limit:
+        weighted_pass.credit_sources(
+            graph, weighted_pass.nearby_together(graph, sources), credit, on_progress
+        )
+        return
+    if len(sources) >= _SOURCES_WORTH_A_PLAN:
+        plan = plan_pass(graph.structure(), graph.options.directed, sources)
+        credit_planned(plan, 0, graph.pair_multiplier, credit, on_progress)
+        return
+    found, (flow, through) = (
+        new_search(graph.vertex_capacity, graph.edge_capacity),
+        np.zeros((2, graph.vertex_capacity)),
+    )
+    adjacency = int(graph.forward.usage[ARC_COUNT]) + graph.vertex_capacity
+    piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _ARCS_BETWEEN_REPORTS // adjacency))
+    for start in range(0, len(sources), piece):
+        on_progress(start / len(sources))
+        some, subtotal = sources[start : start + piece], new_credit(graph)
+        require_countable(
+            brandes(
+                graph.forward, graph.backward, some, graph.pair_multiplier, found, flow, through, subtotal
+            )
+        )
+        for total, part in zip(credit, subtotal, strict=True):
+            total += part
+
+
+def longest_sum(sources: int) -> int:
+    """How many additions in a row a credit takes from this many sources, in a share or on their own."""
+    return min(sources, _LARGEST_PIECE + sources // _SMALLEST_PIECE)

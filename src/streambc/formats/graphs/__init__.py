@@ -1,0 +1,1 @@
+"""The formats that describe one whole graph."""

@@ -1,0 +1,186 @@
+"""Node-link JSON: one document with the nodes and the links, as NetworkX, D3 and Cytoscape.js write it."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from streambc.errors import InputError
+from streambc.formats.graphs.files import GraphFile
+from streambc.formats.graphs.weights import EdgeAttributes
+from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.framing import parse_json
+from streambc.formats.messages.json_lines import fields_of
+from streambc.formats.options import ReadPass
+from streambc.formats.text.display import quoted
+from streambc.formats.text.input_text import InputText
+from streambc.formats.values.names import roles_by_name
+from streambc.formats.values.parsing import LONGEST_LINE
+from streambc.graph.updates import Update
+
+_LINKS = ("links", "edges", "adjacency")
+_WRAPPERS = ("elements", "graph", "graphs")
+_GRAPH_KEY = re.compile(r'"(?:nodes|links|edges|adjacency|elements)"\s*:\s*[\[{]')
+_Object = dict[str, Any]
+
+
+class _Number(str):
+    """A JSON number, as it was written."""
+
+
+def looks_like_node_link(data: Sequence[str]) -> bool:
+    """Whether JSON with these first lines is one graph, and not one record a line."""
+    try:
+        record = parse_json(data[0])
+    except InputError:
+        if len(data) > 1 and data[1].startswith("{"):  # perhaps records, of which the first is broken
+            return _GRAPH_KEY.search(data[0]) is not None
+        is_cut_short = data[0] == "{" or len(data[0]) >= LONGEST_LINE
+        return is_cut_short or _GRAPH_KEY.search("".join(data)) is not None
+    is_alone = len(data) == 1 and isinstance(record, dict) and "source" not in roles_by_name(list(record))
+    return is_alone and _GRAPH_KEY.search(data[0]) is not None
+
+
+def _document(file: InputText, reading: ReadPass) -> _Object:
+    """The object that holds the nodes and the links."""
+    try:
+        document = json.loads(
+            "".join(file.texts()), parse_int=_Number, parse_float=_Number, parse_constant=str
+        )
+    except json.JSONDecodeError as error:
+        advice = "; jq -c . puts each of several objects on one line" if error.msg == "Extra data" else ""
+        raise reading.error(f"not valid JSON: {error.msg}{advice}", error.lineno) from None
+    except RecursionError:
+        raise reading.error("the JSON is nested too deeply") from None
+    keys = list(document) if isinstance(document, dict) else []
+    while isinstance(document, dict) and not any(key in document for key in _LINKS):
+        name = next((key for key in _WRAPPERS if document.get(key)), "")
+        document = document.get(name)
+        if name == "graphs" and isinstance(document, list):
+            if len(document) > 1:
+                raise reading.error("the file holds more than one graph")
+            document = document[0]
+        elif isinstance(document, list):  # Cytoscape.js may keep nodes and edges in one list
+            items = [_attributes(item) for item in document]
+            nodes = [item for item in items if "source" not in item]
+            document = {"nodes": nodes, "edges": [item for item in items if "source" in item]}
+    if not isinstance(document, dict):
+        raise reading.error(
+            f"this JSON, with the keys {quoted(', '.join(keys))}, has no 'links' or 'edges', so it is not a "
+            "node-link graph; nor is it JSON Lines, which has one whole object a line (jq -c makes that)"
+        )
+    return document
+
+
+def _attributes(item: Any) -> _Object:
+    """A node's or a link's values, with those that some libraries keep one level down."""
+    if not isinstance(item, dict):
+        return {}
+    inner = [item[key] for key in ("metadata", "attributes", "data") if isinstance(item.get(key), dict)]
+    return {key: value for values in (*inner, item) for key, value in values.items()} if inner else item
+
+
+def _id_text(value: Any) -> str | None:
+    """NetworkX writes a tuple as an array, and D3 puts the whole node in place of a link's end."""
+    if isinstance(value, dict):
+        value = value.get("id", value.get("index"))
+    if isinstance(value, list) and all(isinstance(part, str) for part in value):
+        return f"({', '.join(value)})"
+    return value if isinstance(value, str) else None
+
+
+def _nodes(document: _Object) -> list[_Object]:
+    nodes = document.get("nodes")
+    if isinstance(nodes, dict):
+        return [{**_attributes(node), "id": key} for key, node in nodes.items()]
+    listed = nodes if isinstance(nodes, list) else []
+    return [_attributes(node) if isinstance(node, dict) else {"id": node} for node in listed]
+
+
+def _links(document: _Object, ids: Sequence[str | None], reading: ReadPass) -> list[_Object]:
+    names = [key for key in _LINKS if document.get(key)]
+    links = document[names[0]] if names else []
+    if len(names) > 1 or not isinstance(links, list | dict):
+        raise reading.error("expected one array of links, under 'links', 'edges' or 'adjacency'")
+    if names == ["adjacency"]:
+        if len(links) != len(ids) or not all(isinstance(row, list) for row in links):
+            raise reading.error("'adjacency' must hold one array for each node")
+        ends = ((source, _attributes(link)) for source, row in zip(ids, links, strict=True) for link in row)
+        return [{**link, "source": source, "target": link.get("id")} for source, link in ends]
+    return [
+        dict(zip(("source", "target", "weight"), link, strict=False))
+        if isinstance(link, list)
+        else _attributes(link)
+        for link in (links.values() if isinstance(links, dict) else links)
+    ]
+
+
+def _at(link: _Object, path: str) -> Any:
+    value: Any = link
+    for key in [path] if path in link else path.split("."):
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def _end_keys(links: Sequence[_Object], fields: Fields, reading: ReadPass) -> tuple[str, str]:
+    if fields.source and fields.target:
+        return fields.source, fields.target
+    keys = list(links[0]) if links else ["source", "target"]
+    roles = roles_by_name(keys)
+    if "source" not in roles:
+        raise reading.error(
+            f"the first link has the keys {quoted(', '.join(keys))}: name its ends with --fields "
+            "source=KEY,target=KEY"
+        )
+    return keys[roles["source"]], keys[roles["target"]]
+
+
+def _ends_are_positions(ends: Sequence[Any], ids: Sequence[str | None], have_ids: bool) -> bool:
+    """D3, and NetworkX before version 2, give a link's ends as positions in the array of nodes."""
+    positions = set(map(str, range(len(ids))))
+    could_be = bool(ends) and all(isinstance(end, _Number) and end in positions for end in ends)
+    return could_be and not (have_ids and set(ids).issuperset(ends))
+
+
+def read_node_link(file: InputText, reading: ReadPass) -> Iterator[Update]:
+    document, fields = _document(file, reading), fields_of(reading.options)
+    nodes = _nodes(document)
+    id_key = next((key for key in ("id", "key", "name", "label") if nodes and key in nodes[0]), "")
+    ids = [_id_text(node.get(id_key)) for node in nodes]
+    links = _links(document, ids, reading)
+    keys = _end_keys(links, fields, reading)
+    ends = [_at(link, key) for link in links for key in keys]
+    if not id_key or _ends_are_positions(ends, ids, id_key in ("id", "key")):
+        reading.read_as += ", with the links' ends as positions among the nodes, from 0"
+        ids = list(map(str, range(len(nodes))))
+        nodes = [{"name": _id_text(node.get("id")), **node} for node in nodes]
+    attributes = EdgeAttributes(reading)
+    graph = GraphFile(reading, attributes)
+    reading.unit = "node"
+    for number, (node_id, node) in enumerate(zip(ids, nodes, strict=True), 1):
+        graph.add_vertex(number, node_id, _id_text(node.get("label") or node.get("name")))
+    reading.unit = "link"
+    for number, (link, source, target) in enumerate(zip(links, ends[::2], ends[1::2], strict=True), 1):
+        weight = _weight(link, keys, fields, attributes, reading)
+        graph.add_edge(number, _id_text(source), _id_text(target), _direction(link), weight)
+    return graph.updates(_direction(document))
+
+
+def _weight(
+    link: _Object, ends: Sequence[str], fields: Fields, attributes: EdgeAttributes, reading: ReadPass
+) -> str | None:
+    given = {key: value for key, value in link.items() if key not in (*ends, "id", "key")}
+    if weighting := reading.options.weighting:
+        given[weighting.name] = _at(link, fields.weight or weighting.name)
+    values = {
+        key: value if isinstance(value, str) else type(value).__name__
+        for key, value in given.items()
+        if value is not None
+    }
+    name = attributes.weight_name(values)
+    return None if name is None else values[name]
+
+
+def _direction(item: _Object) -> bool | None:
+    directed = item.get("directed")
+    return directed if isinstance(directed, bool) else None

@@ -1,0 +1,90 @@
+"""The `fields` setting: where a producer's own JSON keeps the parts of an update."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+
+from streambc.errors import InputError
+from streambc.formats.text.display import quoted
+
+FIELDS_HELP = (
+    "where JSON records keep each part: source=PATH,target=PATH[,time=PATH][,op=PATH][,weight=PATH], a PATH "
+    "being keys joined by dots; add=WORD, remove=WORD and skip=WORD say what the operation's values mean, "
+    "and ignore=PATH leaves a key out"
+)
+_PATHS = ("source", "target", "time", "op", "weight")
+_WORDS = ("add", "remove", "skip")
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The path of each part of an update in a JSON record, and the producer's words for its operations.
+
+    A path is keys joined by dots, and None stands for the usual names. `add`, `remove` and `skip` hold
+    words in lower case. `ignore` holds the paths of keys that must not be read, whatever they are called.
+    """
+
+    source: str | None = None
+    target: str | None = None
+    time: str | None = None
+    op: str | None = None
+    weight: str | None = None
+    add: tuple[str, ...] = ()
+    remove: tuple[str, ...] = ()
+    skip: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if (self.source is None) != (self.target is None):
+            raise InputError("--fields (fields) must name both source and target, or neither")
+        for items in ([*self.paths().values(), *self.ignore], [*self.add, *self.remove, *self.skip]):
+            if twice := [item for item in items if items.count(item) > 1]:
+                raise InputError(f"--fields (fields) gives {quoted(twice[0])} two meanings")
+
+    @classmethod
+    def parse(cls, value: object) -> "Fields":
+        """Read the text of the flag, or the setting, which is that text or a JSON object."""
+        if isinstance(value, Fields):
+            return value
+        parts: dict[str, object] = {}
+        lists: dict[str, dict[str, None]] = {}
+        for name, item in _items(value):
+            if name not in (*_PATHS, *_WORDS, "ignore") or not isinstance(item, str) or not item.strip():
+                raise InputError(
+                    f"--fields (fields) cannot take {quoted(f'{name}={item}')}: it takes source, target, "
+                    "time, op, weight and ignore with a path each, and add, remove and skip with words, as "
+                    "in source=user.id,target=friend.id,op=event,add=follow,remove=unfollow"
+                )
+            if name in parts:
+                raise InputError(f"--fields (fields) names {name} twice")
+            if name in _PATHS:
+                parts[name] = item.strip()
+            else:
+                lists.setdefault(name, {})[item.strip().lower() if name in _WORDS else item.strip()] = None
+        return cls(**parts, **{name: tuple(items) for name, items in lists.items()})  # type: ignore[arg-type]
+
+    def paths(self) -> dict[str, str]:
+        """The path of each part that has one."""
+        return {role: path for role in _PATHS if (path := getattr(self, role)) is not None}
+
+    def to_json(self) -> dict[str, str | list[str]]:
+        given = ((name, part) for name, part in asdict(self).items() if part)
+        return {name: part if isinstance(part, str) else list(part) for name, part in given}
+
+
+def as_word(value: object) -> object:
+    """JSON's constants and whole numbers as the text that spells them."""
+    return "null" if value is None else str(value).lower() if isinstance(value, int) else value
+
+
+def _items(value: object) -> Iterator[tuple[str, object]]:
+    if isinstance(value, str):
+        for name, _, text in (part.partition("=") for part in value.split(",")):
+            name = name.strip().lower()
+            yield from ((name, item) for item in ([text] if name in _PATHS else text.split("|")))
+    elif isinstance(value, Mapping):
+        for name, given in value.items():
+            if given is not None:
+                items = given if isinstance(given, list | tuple) else [given]
+                yield from ((name, as_word(item) if name in _WORDS else item) for item in items)
+    elif value is not None:
+        raise InputError('fields must be an object such as {"source": "user.id", "target": "friend.id"}')

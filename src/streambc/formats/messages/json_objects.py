@@ -1,0 +1,201 @@
+"""Finding the parts of one update in a JSON object, by their usual names or by the paths in `fields`."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from streambc.errors import InputError
+from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.framing import REPEATED, object_of
+from streambc.formats.messages.operations import VERTEX_OPS, Decision, KeyKind, decide, kind_of_key, says_skip
+from streambc.formats.messages.update_lines import edge_weight
+from streambc.formats.text.display import quoted
+from streambc.formats.values.names import plain, roles_by_name
+from streambc.formats.values.parsing import parse_label
+from streambc.graph.updates import Op, Update
+from streambc.graph.weights import Weighting
+
+_ABOUT_THE_RECORD = ("meta", "metadata", "header", "headers")
+_USUAL_ROLES = ("source", "target", "vertex", "time")
+_CONNECTOR_TIMES = ("__source_ts_ms", "__ts_ms")
+_UNAVAILABLE = "__debezium_unavailable_value"
+
+
+class _Keys(NamedTuple):
+    """Which keys of an object play which role. `twins` are other spellings of a role's key."""
+
+    roles: dict[str, str]
+    twins: list[tuple[str, str]]
+    operations: list[tuple[str, KeyKind]]
+    spare: tuple[str, ...]
+
+
+def _spellings(path: str) -> list[str]:
+    """A path may begin above the wrappers that are taken off a record, or below them."""
+    inner = path.removeprefix("payload.")
+    return [path, inner, inner.removeprefix("after."), inner.removeprefix("before.")]
+
+
+def _parents(path: str) -> list[str]:
+    return [path[:end] for end, character in enumerate(path) if character == "."]
+
+
+def shared_parent(source: str, target: str) -> str:
+    """The path of the innermost object that holds both endpoints, with its closing dot."""
+    shared = [f"{parent}." for parent in _parents(source) if target.startswith(f"{parent}.")]
+    return shared[-1] if shared else ""
+
+
+@lru_cache(maxsize=16)
+def _paths_to_open(fields: Fields, weight: str | None) -> frozenset[str]:
+    paths = [*fields.paths().values(), *fields.ignore, weight or ""]
+    return frozenset(parent for path in paths for each in _spellings(path) for parent in _parents(each))
+
+
+@lru_cache(maxsize=256)
+def _may_hold_the_operation(key: str) -> bool:
+    return len(key) < 40 and (plain(key) in _ABOUT_THE_RECORD or kind_of_key(key) is KeyKind.ACTION)
+
+
+def _leaves(value: Any, opened: frozenset[str], above: str = "") -> Iterator[tuple[str, Any]]:
+    for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+        path = f"{above}{key}"
+        if (isinstance(inner, dict | list) and path in opened) or (
+            isinstance(inner, dict) and not above and _may_hold_the_operation(path)
+        ):
+            yield from _leaves(inner, opened, f"{path}.")
+        else:
+            yield path, inner
+
+
+def _usual_roles(keys: list[str], scope: str) -> dict[str, str]:
+    """The roles that the keys directly below `scope` have by their names."""
+    names = [key[len(scope) :] for key in keys if key.startswith(scope)]
+    names = [name for name in names if "." not in name or "." not in scope]
+    roles = {role: names[index] for role, index in roles_by_name(names).items()}
+    for name in names:
+        if plain(name) in ("source", "target", "vertex"):
+            roles.setdefault(plain(name), name)
+    return {role: scope + name for role, name in roles.items() if role in _USUAL_ROLES}
+
+
+def _weight_key(keys: list[str], scope: str, name: str) -> str | None:
+    by_plain_name = {plain(key): key for key in reversed(keys)}
+    for wanted in (*_spellings(name), scope + name, "weight", scope + "weight"):
+        if key := wanted if wanted in keys else by_plain_name.get(plain(wanted)):
+            return key
+    return None
+
+
+def _operation_keys(keys: list[str], roles: Mapping[str, str], scope: str) -> list[tuple[str, KeyKind]]:
+    """Keys speak of the operation from the objects around the edge, but not from within an endpoint."""
+    found = [(roles["op"], KeyKind.OPERATION)] if "op" in roles else []
+    for key in keys:
+        parent, dot, name = key.rpartition(".")
+        if (kind := kind_of_key(name)) and (
+            scope.startswith(parent + dot) or _may_hold_the_operation(parent)
+        ):
+            is_second = kind is KeyKind.OPERATION and ("op" in roles or parent)
+            found.append((key, KeyKind.ACTION if is_second else kind))
+    return found
+
+
+@lru_cache(maxsize=64)
+def _find_keys(keys: tuple[str, ...], fields: Fields, weight: str | None) -> _Keys:
+    """The records of a stream mostly share their keys. Nothing here depends on the keys' order."""
+    roles = {
+        role: next((each for each in _spellings(path) if each in keys), path)
+        for role, path in fields.paths().items()
+    }
+    scope = shared_parent(roles.get("source", ""), roles.get("target", ""))
+    left_out = {each for path in fields.ignore for each in _spellings(path)}
+    taken = {*roles.values(), *left_out, "streambc"}
+    below_left_out = tuple(f"{path}." for path in left_out)
+    free = [key for key in keys if key not in taken and not key.startswith(below_left_out)]
+    free.sort(key=lambda key: (key.startswith("_"), key))
+    if weight and "weight" not in roles and (key := _weight_key(free, scope, weight)):
+        roles["weight"] = key
+        free.remove(key)
+    roles = _usual_roles(free, "") | _usual_roles(free, scope) | roles
+    if times := [key for key in _CONNECTOR_TIMES if key in free]:
+        roles.setdefault("time", times[0])
+    spare = [key for key in free if key not in roles.values()]
+    first = {plain(key): key for role, key in roles.items() if role not in fields.paths()}
+    twins = [(first[plain(key)], key) for key in spare if plain(key) in first and not key.startswith("_")]
+    if not weight and "weight" in roles and roles["weight"] in keys:
+        spare.append(roles["weight"])
+    return _Keys(roles, twins, _operation_keys(spare, roles, scope), tuple(spare))
+
+
+class JsonObject:
+    """A JSON object that stands for one edge or one vertex: a whole record, a table's row, or a key."""
+
+    def __init__(self, value: dict[str, Any], fields: Fields, weighting: Weighting | None = None) -> None:
+        self._fields, self._weighting = fields, weighting
+        weight = weighting.name if weighting else None
+        if any(isinstance(inner, dict | list) for inner in value.values()):
+            value = object_of(list(_leaves(value, _paths_to_open(fields, weight))))
+        self._values = value
+        self._keys = _find_keys(tuple(value), fields, weight)
+
+    def key(self, role: str) -> str:
+        return self._keys.roles.get(role, role)
+
+    def has(self, role: str) -> bool:
+        """Whether the role's key is there, even with null."""
+        return self._keys.roles.get(role) in self._values
+
+    def decision(self) -> Decision:
+        return decide(self._values, self._keys.operations, self._fields)
+
+    def is_skipped(self) -> bool:
+        return says_skip(self._values, self._keys.operations, self._fields)
+
+    def ignored(self, decision: Decision) -> tuple[str, ...]:
+        return tuple(key for key in self._keys.spare if key not in decision.keys)
+
+    def text(self, role: str) -> str | None:
+        key = self._keys.roles.get(role)
+        value = None if key is None else self._values.get(key)
+        for first, twin in self._keys.twins:
+            if first == key and self._values[twin] != value:
+                raise InputError(f"the keys {quoted(first)} and {quoted(twin)} disagree")
+        if value is None or isinstance(value, str):
+            return value
+        if value is REPEATED:
+            raise InputError(f"the key {quoted(key)} is given twice, with different values")
+        if role == "weight" and value != value:
+            return None
+        advice = ": name a key inside it with --fields" if isinstance(value, dict | list) else ""
+        raise InputError(f"{quoted(key)} must be a string or a finite number{advice}")
+
+    def ends(self) -> tuple[str, str] | None:
+        """The endpoints, if the object names both."""
+        texts = self.text("source"), self.text("target")
+        if not all(text and text.strip() and text != _UNAVAILABLE for text in texts):
+            return None
+        return self._label("source"), self._label("target")
+
+    def update(self, op: Op, read_time: Callable[[str], float]) -> Update:
+        written, roles = self.text("time"), self._keys.roles
+        time = None if written is None else read_time(written)
+        if op in (Op.ADD, Op.REMOVE) and ("vertex" not in roles or self.has("source")):
+            source, target = self._label("source"), self._label("target")
+            if self._weighting is None or op is Op.REMOVE:
+                return Update(op, source, target, time)
+            weight = edge_weight(self.text("weight"), self._weighting, source == target)
+            return Update(op, source, target, time, weight)
+        if self.text("target") is not None:
+            raise InputError(f"{VERTEX_OPS[op]} takes one 'vertex', and no 'target'")
+        role = "source" if "source" in roles and "vertex" not in roles else "vertex"
+        return Update(VERTEX_OPS[op], self._label(role), None, time)
+
+    def _label(self, role: str) -> str:
+        text = self.text(role)
+        if text is None:
+            keys = quoted(", ".join(self._values), 200)
+            among = "" if self.has(role) else f" among the keys {keys} (--fields names others)"
+            raise InputError(f"{quoted(self.key(role))} is missing{among}")
+        if text == _UNAVAILABLE:
+            raise InputError(f"Debezium left {quoted(self.key(role))} out: set REPLICA IDENTITY FULL")
+        return parse_label(text, role)

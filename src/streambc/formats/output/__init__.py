@@ -1,0 +1,1 @@
+"""Writing scores to files."""

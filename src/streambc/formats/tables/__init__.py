@@ -1,0 +1,1 @@
+"""Edge lists, tables and matrices, and finding which column is which."""

@@ -1,0 +1,278 @@
+"""Deciding which columns of a table hold the endpoints, the weight, the times and the operation."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import combinations, pairwise
+
+from streambc.errors import InputError
+from streambc.formats.options import ReadPass
+from streambc.formats.tables.dialect import Row, most, usual_width
+from streambc.formats.tables.endpoints import check_modes, doubt_about
+from streambc.formats.tables.evidence import Column, Kind, Pair
+from streambc.formats.tables.intervals import find_interval
+from streambc.formats.text.display import quoted
+from streambc.formats.values.names import (
+    MAYBE_OPERATIONS,
+    ROLES,
+    are_start_and_end,
+    names_a_period,
+    plain,
+    roles_by_name,
+    sounds_like_time,
+    sounds_like_weight,
+)
+from streambc.formats.values.parsing import NUMBER, OPERATIONS, SIGNS, is_clock_reading
+from streambc.formats.values.times import looks_like_time
+
+_NAMED_ROLES = (*ROLES, "weight", "end")
+_INDEX_NAMES = ("", "index", "edgeid", "unnamed0")
+_LONG_IDS_FROM = 1e13  # from here on, a number may be a time in microseconds or the id of a post
+
+Further = Callable[[Pair], Pair | None]  # the same pair over more rows, if there are more
+
+
+@dataclass
+class Layout:
+    """Which column of a table plays each role: source, target, time, end, op and weight.
+
+    `roles` holds positions from 0. `width` is the most fields that a row may have, if that is known.
+    """
+
+    roles: dict[str, int] = field(default_factory=dict)
+    width: int | None = None
+    names: Sequence[str] = ()
+    inferred: bool = False
+    columns: Sequence[Column] = ()
+    asked: Collection[str] = ()
+
+    def describe(self, column: int) -> str:
+        named = column < len(self.names) and self.names[column]
+        return f"column {quoted(self.names[column])}" if named else f"column {column + 1}"
+
+    def free(self) -> list[Column]:
+        return [column for column in self.columns if column.position not in self.roles.values()]
+
+    def flag(self, **changes: int) -> str:
+        """The `--columns` that gives these endpoints, and what was asked for, with these changes."""
+        kept = {"source", "target", *self.asked}
+        roles = {role: column for role, column in self.roles.items() if role in kept} | changes
+        first = [str(roles.pop(role) + 1) for role in ("source", "target", "time") if role in roles]
+        return f"--columns {','.join([*first, *(f'{role}={column + 1}' for role, column in roles.items())])}"
+
+
+def parse_columns(text: str | None) -> dict[str, str]:
+    """Read `3,5`, `from,to,when` or `source=3,op=action` as a name or position for each role."""
+    asked: dict[str, str] = {}
+    for index, item in enumerate(text.split(",") if text is not None else ()):
+        role, equals, column = (part.strip() for part in item.rpartition("="))
+        role = role.lower() if equals else "".join(ROLES[index : index + 1])
+        role = {"operation": "op", "start": "time"}.get(role, role)
+        if role not in _NAMED_ROLES or role in asked or not column or position_of(column) == -1:
+            raise InputError(
+                f"--columns {quoted(text)} is not SOURCE,TARGET[,TIME[,OP]][,weight=W][,end=E]: give each as "
+                "a name or a position from 1, as in 3,5 or from,to,op=action"
+            )
+        asked[role] = column
+    if ("source" in asked) != ("target" in asked) or len(set(asked.values())) < len(asked):
+        raise InputError(f"--columns {quoted(text)} must name a source and a target, and no column twice")
+    return asked
+
+
+def position_of(column: str) -> int | None:
+    return int(column) - 1 if column.isascii() and column.isdigit() and len(column) < 9 else None
+
+
+def _locate(column: str, names: Sequence[str]) -> int | None:
+    if (position := position_of(column)) is not None:
+        return position
+    plain_names = [plain(name) for name in names]
+    if column in names:
+        return names.index(column)
+    return plain_names.index(plain(column)) if plain(column) in plain_names else None
+
+
+def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: ReadPass) -> dict[str, int]:
+    """The columns that `--columns` and `--weight` name."""
+    roles, weighting, header = {}, reading.options.weighting, quoted(", ".join(names), 200)
+    if "weight" in asked and not weighting:
+        raise reading.error("--columns names a weight, and weights count only with --weight: pass that too")
+    for role, column in asked.items():
+        if (position := _locate(column, names)) is not None:
+            roles[role] = position
+        elif names:
+            raise reading.error(f"--columns names {quoted(column)}, but the header is {header}")
+        elif "source" in (listed := roles_by_name(list(asked.values()))):
+            # Without a header, known names list the file's own columns in order.
+            roles, names = listed, list(asked.values())
+            break
+        else:
+            raise reading.error(
+                f"--columns names {quoted(column)}, but no header was found: give positions, such as 1,2"
+            )
+    if weighting and "weight" not in roles:
+        if (position := _locate(weighting.name, names)) is not None and position >= 0:
+            roles["weight"] = position
+        elif position is not None or header != "''":
+            raise reading.error(
+                f"the weights are to come from {quoted(weighting.name)}, but the header is {header}: give "
+                "--weight one of its names or a position from 1, or pass --columns weight=COLUMN"
+            )
+    for (role, position), (other, same) in combinations(roles.items(), 2):
+        if position == same:
+            raise reading.error(f"column {position + 1} cannot be both {role} and {other}: check --columns")
+    return roles
+
+
+def _find_operation(layout: Layout) -> None:
+    for column in layout.free() if layout.names or len(layout.columns) > 2 else ():
+        values = [value.lower() for value in column.values]
+        # A column of bare signs further right is the sign of a signed network.
+        signs_count = column.position == 0 or plain(column.name) in set(MAYBE_OPERATIONS) - {"type"}
+        if most([value in OPERATIONS and (signs_count or value not in SIGNS) for value in values]):
+            layout.roles["op"] = column.position
+            return
+
+
+def _find_interval(layout: Layout) -> None:
+    columns = [
+        *layout.free(),
+        *(column for column in layout.columns if column.position == layout.roles.get("time")),
+    ]
+    if found := find_interval(sorted(columns, key=lambda column: column.position), "source" in layout.roles):
+        layout.roles |= {"time": found[0].position, "end": found[1].position}
+
+
+def _holds_weights(column: Column, other: Column) -> bool:
+    is_measure = column.kind is Kind.FRACTION or (column.is_numeric and other.kind is Kind.TEXT)
+    return plain(column.name) == "weight" or (is_measure and sounds_like_weight(column.name))
+
+
+def _find_endpoints(
+    layout: Layout, example: Row | None, spaced: bool, further: Further, reading: ReadPass
+) -> None:
+    times = [column.name for column in layout.columns if column.position == layout.roles.get("time")]
+    free = [column for column in layout.free() if not (times and are_start_and_end(times[0], column.name))]
+    while len(free) > 2 and (plain(free[0].name) in _INDEX_NAMES if layout.names else not free[0].values):
+        del free[0]
+    labels = [column for column in free if not column.is_named_weight]
+    free = labels + [column for column in free if column not in labels] if len(labels) > 1 else free
+    seen = quoted(", ".join(layout.names or (example.cells if example else ())), 200)
+    if len(free) < 2 or _holds_weights(free[0], free[1]) or _holds_weights(free[1], free[0]):
+        raise reading.error(f"found no source and target among {seen}: pass --columns")
+    if doubt := doubt_about(free, spaced, further):
+        advice = "pass --columns SOURCE,TARGET with names or positions from 1"
+        if doubt.likeliest:
+            source, target = doubt.likeliest
+            advice = f"pass {layout.flag(source=source, target=target)} for the two that fit best"
+            advice += f" ({layout.describe(source)} and {layout.describe(target)})" if layout.names else ""
+            advice += ", or name two others"
+        if doubt.other_format:
+            kind = "an adjacency list" if doubt.other_format == "adjlist" else "SIF"
+            advice = f"if this is {kind}, pass --format {doubt.other_format}; otherwise {advice}"
+        raise reading.error(
+            f"cannot tell which of the {len(layout.columns)} columns ({seen}) hold the endpoints, since "
+            f"{doubt.reason}: {advice}",
+            example.line if example and not layout.names else None,
+        )
+    layout.roles |= {"source": free[0].position, "target": free[1].position}
+    layout.inferred, layout.width = True, len(layout.columns)
+
+
+def _may_be_named_time(column: Column) -> bool:
+    return not column.name or sounds_like_time(column.name) or names_a_period(column.name)
+
+
+def _find_clock(layout: Layout) -> None:
+    named = [column for column in layout.free() if _may_be_named_time(column)]
+    clocks = [column for column in named if most(list(map(looks_like_time, column.values[:100])))]
+    if len(clocks) > 1:
+        clocks = [column for column in clocks if most(list(map(_is_surely_a_time, column.values[:100])))]
+    if len(clocks) == 1:
+        layout.roles["time"] = clocks[0].position
+
+
+def _is_surely_a_time(text: str) -> bool:
+    return is_clock_reading(text) and not (NUMBER.fullmatch(text) and float(text) >= _LONG_IDS_FROM)
+
+
+def _find_unnamed_weight(layout: Layout, name: str, reading: ReadPass) -> None:
+    """Where no column has a name, the weights are the one column of numbers that follows the endpoints."""
+    last = max(layout.roles["source"], layout.roles["target"])
+    found = [column.position for column in layout.free() if column.is_numeric and column.position > last]
+    if len(found) > 1:
+        raise reading.error(
+            f"the columns have no names, and more than one may hold the weights ({quoted(name)}): pass "
+            + " or ".join(layout.flag(weight=position) for position in found[:3])
+        )
+    if found:
+        layout.roles["weight"] = found[0]
+
+
+def _find_own_time(layout: Layout) -> None:
+    """Small numbers are times in the stream's own unit, unless they look like weights or ratings."""
+    free = [column for column in layout.free() if _may_be_named_time(column)]
+    if len(free) != 1 or len(layout.columns) - ("weight" in layout.roles) != 3:
+        return
+    numbers = [float(value) for value in free[0].values if NUMBER.fullmatch(value)]
+    if len(numbers) > 3 and set(numbers) == {1}:
+        return
+    if all(a <= b for a, b in pairwise(numbers)) or all(n >= 0 and n.is_integer() for n in numbers):
+        layout.roles["time"] = free[0].position
+
+
+def find_layout(
+    asked: dict[str, str],
+    names: Sequence[str],
+    rows: Sequence[Row],
+    reading: ReadPass,
+    spaced: bool = False,
+    more_rows: Callable[[], Sequence[Row]] = list,
+) -> Layout:
+    """What the flags say comes first, then what the header says, then what the values show.
+
+    `spaced` says that spaces split the rows. `more_rows` gives a longer start of the table, or none.
+    """
+    layout = Layout(_asked_roles(asked, names, reading), len(names) or None, names, asked=asked)
+    for role, column in roles_by_name(names).items():
+        if column not in layout.roles.values():
+            layout.roles.setdefault(role, column)
+    if not names and not asked:
+        rows = [row for row in rows if row.cells[0] not in SIGNS]
+    width = len(names) or usual_width(rows)
+    layout.columns = [Column(position, names, rows) for position in range(width)]
+    for role, position in layout.roles.items():
+        if rows and position >= max(width, *(len(row.cells) for row in rows)):
+            flag = "--columns" if role in asked or role != "weight" else "--weight"
+            raise reading.error(f"{flag} asks for column {position + 1}, and the rows have {width}")
+    if "op" not in layout.roles:
+        _find_operation(layout)
+    may_have_intervals = not {"time", "end", "op"} & {*asked, *layout.roles.keys() - {"time"}}
+    if "source" not in layout.roles or "target" not in layout.roles:
+        layout.roles = {
+            role: column for role, column in layout.roles.items() if role not in ("source", "target")
+        }
+        if may_have_intervals:
+            _find_interval(layout)
+        example = next((row for row in rows if len(row.cells) == width), None)
+        _find_endpoints(layout, example, spaced, _looking_further(names, more_rows), reading)
+    if may_have_intervals and "end" not in layout.roles:
+        _find_interval(layout)
+    ends = [layout.roles["source"], layout.roles["target"]]
+    if reading.options.two_mode is None and max(ends) < width:
+        check_modes(layout.columns[ends[0]], layout.columns[ends[1]], reading)
+    if "time" not in layout.roles:
+        _find_clock(layout)
+    if (weighting := reading.options.weighting) and "weight" not in layout.roles:
+        _find_unnamed_weight(layout, weighting.name, reading)
+    if "time" not in layout.roles and (reading.options.time_format or reading.has_own_unit):
+        _find_own_time(layout)
+    return layout
+
+
+def _looking_further(names: Sequence[str], more_rows: Callable[[], Sequence[Row]]) -> Further:
+    @cache
+    def column(position: int) -> Column:
+        return Column(position, names, more_rows())
+
+    return lambda pair: Pair(*map(column, pair.positions)) if more_rows() else None

@@ -1,0 +1,139 @@
+"""Tables in binary files, Parquet and xlsx. Their rows become CSV, and are read by its rules."""
+
+import datetime
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import import_module
+from itertools import islice
+from types import ModuleType
+from typing import IO, Any
+
+from streambc.errors import InputError
+from streambc.formats.text.display import quoted
+from streambc.formats.values.names import plain, roles_by_name
+from streambc.formats.values.parsing import LONGEST_LABEL, MISSING_MARKS
+
+PARQUET, XLSX = "a Parquet table", "a spreadsheet"
+_MAGIC = {b"PAR1\x15": PARQUET, b"PK\x03\x04": XLSX}
+_ROWS_AT_ONCE = 2000
+_EDGE_SHEETS = ("edges", "edge", "edgelist", "links", "ties", "connections")
+
+
+def container_of(head: bytes) -> str | None:
+    """The kind of file that begins with these bytes, if it may hold a table and is not text."""
+    return next((kind for magic, kind in _MAGIC.items() if head.startswith(magic)), None)
+
+
+def from_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise InputError(f"{extra} files need {package}: pip install 'streambc[{extra}]'") from None
+
+
+def as_csv(container: str, file: IO[bytes], sheet: str | None) -> Iterator[bytes]:
+    """The table in pieces of UTF-8, with one line for each row. Errors give no file name."""
+    rows = _parquet_rows(file) if container == PARQUET else _sheet_rows(file, sheet)
+    try:
+        while some := list(islice(rows, _ROWS_AT_ONCE)):
+            yield "".join(",".join(row) + ",\n" for row in some).encode(errors="replace")
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the libraries meet a damaged file with errors of every kind
+        raise InputError(f"this is {container} that cannot be read ({quoted(error, 120)})") from None
+
+
+def _field(text: str, is_text: bool = False) -> str:
+    """`is_text` says that the file tells text from missing values, so that NA in it is a label."""
+    text = " ".join(text[: LONGEST_LABEL + 1].splitlines())
+    needs_quotes = is_text or "," in text or '"' in text or text.lstrip().startswith(("#", "%", "/", "`"))
+    return (
+        '"' + text.replace('"', '""') + '"'
+        if needs_quotes and (is_text or text not in MISSING_MARKS)
+        else text
+    )
+
+
+def _number(value: float) -> str:
+    return "" if value != value else str(int(value)) if value.is_integer() else repr(value)
+
+
+def _parquet_rows(file: IO[bytes]) -> Iterator[Sequence[str]]:
+    table = from_extra("pyarrow.parquet", "parquet").ParquetFile(file)
+    yield [_field(name) for name in table.schema_arrow.names]
+    for batch in table.iter_batches(_ROWS_AT_ONCE, use_threads=False):
+        yield from zip(*map(_arrow_fields, batch.columns), strict=True)
+
+
+def _arrow_fields(column: Any) -> list[str]:
+    arrow = import_module("pyarrow")
+    types = arrow.types
+    if types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    if types.is_timestamp(column.type):
+        column = column.cast(arrow.timestamp(column.type.unit))  # in UTC, whatever its zone
+    if types.is_duration(column.type):
+        per_second = 1000 ** ["s", "ms", "us", "ns"].index(column.type.unit)
+        return ["" if n is None else _number(n / per_second) for n in column.cast("int64").to_pylist()]
+    if types.is_nested(column.type):
+        return [""] * len(column)
+    try:
+        texts = column.cast("string").to_pylist()
+    except (arrow.ArrowInvalid, arrow.ArrowNotImplementedError):
+        values = column.to_pylist()
+        texts = [value.hex() if isinstance(value, bytes) else value and str(value) for value in values]
+    if types.is_floating(column.type):
+        return ["" if text is None else _number(float(text)) for text in texts]
+    is_number = types.is_integer(column.type) or types.is_decimal(column.type)
+    return ["" if text is None else text if is_number else _field(text, True) for text in texts]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    return "" if value is None else _number(value) if isinstance(value, float) else _field(str(value))
+
+
+def _values(sheet: Any) -> Iterable[Sequence[object]]:
+    sheet.reset_dimensions()  # some programs declare a size that is wrong
+    rows: Iterable[Sequence[object]] = sheet.iter_rows(values_only=True)
+    return rows
+
+
+def _pick_sheet(sheets: Sequence[Any], asked: str | None) -> Any:
+    """The sheet that is asked for, the only one that holds anything, or the only one that names edges."""
+    titles = quoted(", ".join(sheet.title for sheet in sheets), 200)
+    if asked is not None:
+        found = [sheet for sheet in sheets if sheet.title == asked]
+        found = found or [sheet for number, sheet in enumerate(sheets, 1) if str(number) == asked]
+        if not found:
+            raise InputError(f"--sheet names {quoted(asked)}, but the sheets are {titles}")
+        return found[0]
+    openings = {sheet: [list(map(_cell, row)) for row in islice(_values(sheet), 30)] for sheet in sheets}
+    found = [sheet for sheet, rows in openings.items() if any(map(any, rows))] or list(sheets[:1])
+    if len(found) > 1:
+        found = [
+            sheet
+            for sheet in found
+            if plain(sheet.title) in _EDGE_SHEETS
+            or any("source" in roles_by_name(row) for row in openings[sheet])
+        ]
+    if len(found) != 1:
+        raise InputError(f"cannot tell which of the sheets {titles} holds the edges: pass --sheet NAME")
+    return found[0]
+
+
+def _sheet_rows(file: IO[bytes], asked: str | None) -> Iterator[Sequence[str]]:
+    if not zipfile.is_zipfile(file) or "xl/workbook.xml" not in zipfile.ZipFile(file).namelist():
+        raise InputError(
+            "this is a zip archive, or a spreadsheet that is not xlsx: unpack it, or save it as CSV"
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions, which say nothing about the values
+        book = from_extra("openpyxl", "xlsx").load_workbook(file, read_only=True, data_only=True)
+    width = 0
+    for row in _values(_pick_sheet(book.worksheets, asked)):
+        width = max(width, len(row))
+        yield [*map(_cell, row), *[""] * (width - len(row))]

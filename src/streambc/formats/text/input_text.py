@@ -1,0 +1,235 @@
+"""From a path or a pipe to lines of text: decompression, encodings and line ends."""
+
+import codecs
+import contextlib
+import io
+import os
+import re
+import select
+import stat
+import sys
+import tempfile
+import time
+import zlib
+from collections.abc import Iterator
+from importlib import import_module
+from itertools import chain
+from typing import IO, Any
+
+from streambc.errors import InputError
+from streambc.formats.options import ReadPass, is_text_encoding
+from streambc.formats.text.containers import PARQUET, as_csv, container_of
+from streambc.formats.values.parsing import LONGEST_LINE, UNDECODED
+
+Line = tuple[int, str]
+
+_CHUNK = 1 << 16
+SAMPLE_LINES = 1000
+_SAMPLE_CHARACTERS = 4 * LONGEST_LINE
+_SAMPLE_SECONDS = 0.3
+_COMPRESSED = re.compile(rb"(?P<gzip>\x1f\x8b)|(?P<bz2>BZh[1-9](?:1AY|\x17rE))|(?P<lzma>\xfd7zXZ)")
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "a spreadsheet in the old xls format: save it as xlsx or CSV",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it in through zstdcat",
+    b"ARROW1": "an Arrow or Feather file: save it as Parquet or CSV",
+    b"SQLite format 3": "an SQLite database: export its table of edges as CSV",
+}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_XML_ENCODING = re.compile(rb"<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_ACCENTS_IN_A_ROW = 3
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(128, 256)}
+
+
+def _as_windows_1252(match: re.Match[str]) -> str:
+    """Western words have few accents in a row. A longer run is another script, and is left to be refused."""
+    return match[0].translate(_WINDOWS_1252) if len(match[0]) <= _ACCENTS_IN_A_ROW else match[0]
+
+
+def is_live(path: str) -> bool:
+    """Standard input, pipes and devices can be read only once, and may pause."""
+    try:
+        mode = 0 if path == "-" else os.stat(path).st_mode
+    except OSError:
+        return False
+    return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
+
+
+class _Rejoined(io.RawIOBase):
+    """A stream with the bytes that were taken from its front put back."""
+
+    def __init__(self, head: bytes, rest: io.FileIO) -> None:
+        self._head, self._rest = head, rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head[: len(buffer)] or self._rest.read(len(buffer)) or b""
+        self._head = self._head[len(data) :]
+        buffer[: len(data)] = data
+        return len(data)
+
+
+class InputText:
+    """The text of one input. `sample` shows its first lines without using them up.
+
+    A `container` such as a spreadsheet is given as CSV.
+    """
+
+    def __init__(self, path: str, reading: ReadPass) -> None:
+        self._reading = reading
+        self.live = is_live(path)
+        try:
+            # Unbuffered, so that a thread waiting on it holds no lock when the program ends.
+            self._file = io.FileIO(sys.stdin.fileno(), closefd=False) if path == "-" else io.FileIO(path)
+        except OSError as error:
+            raise reading.error(f"cannot be read: {error.strerror or error}") from None
+        self._texts = self._decoded()
+        self._sampled: list[str] = []
+        self.container: str | None = None
+
+    @property
+    def has_header(self) -> bool:
+        """Whether the first line is sure to name the columns."""
+        return self.container == PARQUET
+
+    def close(self) -> None:
+        self._file.close()
+
+    def sample(self, count: int = SAMPLE_LINES) -> list[Line]:
+        """The first lines that are not blank. On a live input, those that arrive with the first."""
+        lines: list[Line] = []
+        size, number, unfinished, deadline = 0, 1, "", None
+        pieces = iter(self._sampled[:])
+        while len(lines) <= count and size < _SAMPLE_CHARACTERS:
+            if (piece := next(pieces, None)) is None:
+                if self.live and any(map(self._may_be_data, lines)):
+                    deadline = deadline or time.monotonic() + _SAMPLE_SECONDS
+                    if not select.select([self._file], [], [], max(deadline - time.monotonic(), 0))[0]:
+                        unfinished = ""
+                        break
+                if (piece := next(self._texts, None)) is None:
+                    break
+                self._sampled.append(piece)
+            size += len(piece)
+            *whole, unfinished = (unfinished + piece).split("\n")
+            lines += [(line, text[:LONGEST_LINE]) for line, text in enumerate(whole, number) if text.strip()]
+            number += len(whole)
+        else:
+            unfinished = unfinished if number == 1 else ""
+        return [*lines, *[(number, unfinished[:LONGEST_LINE])] * bool(unfinished.strip())][:count]
+
+    def _may_be_data(self, line: Line) -> bool:
+        return self._reading.options.comments is False or not line[1].startswith(("#", "%"))
+
+    def texts(self) -> Iterator[str]:
+        """The whole text in pieces of any length, with every line end as a line feed."""
+        return chain(self._sampled, self._texts)
+
+    def lines(self) -> Iterator[Line]:
+        number, unfinished, too_long = 1, "", False
+        for text in self.texts():
+            *lines, unfinished = (unfinished + text).split("\n")
+            if lines and (too_long or len(lines[0]) > LONGEST_LINE):
+                if not too_long:
+                    self._refuse_long_line(number)
+                lines[0], too_long = "", False
+            yield from enumerate(lines, number)
+            number += len(lines)
+            if len(unfinished) > LONGEST_LINE:
+                if not too_long:
+                    self._refuse_long_line(number)
+                unfinished, too_long = "", True
+        if unfinished and not too_long:
+            yield number, unfinished
+
+    def _refuse_long_line(self, number: int) -> None:
+        self._reading.bad_line(number, f"the line is longer than {LONGEST_LINE:,} characters")
+
+    def _chunks(self) -> Iterator[bytes]:
+        try:
+            head = b""
+            while len(head) < 8 and b"\n" not in head and (more := self._file.read(_CHUNK)):
+                head += more
+            stream = _Rejoined(head, self._file)
+            if match := _COMPRESSED.match(head):
+                yield from self._decompressed(str(match.lastgroup), stream)
+            elif head:
+                yield head
+                yield from iter(lambda: self._file.read(_CHUNK), b"")
+        except OSError as error:
+            raise self._reading.error(f"cannot be read: {error.strerror or error}") from None
+
+    def _decompressed(self, module_name: str, stream: io.RawIOBase) -> Iterator[bytes]:
+        module = import_module(module_name)
+        try:
+            with module.open(stream) as file:
+                yield from iter(lambda: file.read1(_CHUNK), b"")
+        except (OSError, EOFError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
+            raise self._reading.error(f"the compressed data is damaged or cut short ({error})") from None
+
+    def _unpacked(self, container: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """A container's index is at its end, so one that comes by a pipe or compressed is copied first."""
+        with contextlib.ExitStack() as stack:
+            file: IO[bytes] = self._file
+            if self.live or container_of(os.pread(self._file.fileno(), 8, 0)) is None:
+                file = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 26))
+                for chunk in chunks:
+                    file.write(chunk)
+            file.seek(0)
+            try:
+                yield from as_csv(container, file, self._reading.options.sheet)
+            except InputError as error:
+                raise self._reading.error(error) from None
+
+    def _encoding(self, head: bytes) -> str | None:
+        """What the file marks or the user gave. None is UTF-8, with Windows-1252 for what is not UTF-8."""
+        for magic, what in _UNREADABLE.items():
+            if head.startswith(magic):
+                raise self._reading.error(f"this is {what}")
+        if head[257:262] == b"ustar" and b"\0" in head[:257]:
+            raise self._reading.error("this is a tar archive: unpack it first")
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
+            if head.startswith(mark):
+                return encoding
+        if head.startswith(codecs.BOM_UTF8):
+            return None
+        if self._reading.options.encoding:
+            return self._reading.options.encoding
+        for encoding, high, low in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+            if head[high:200:2].count(0) > max(1, len(head[:200]) // 4) and 0 not in head[low:200:2]:
+                return encoding
+        if head[:1024].count(0) > 16:
+            raise self._reading.error("this is not a text file; if it is, name its --encoding")
+        declared = match[1].decode() if (match := _XML_ENCODING.match(head)) else "utf"
+        return declared if not declared.lower().startswith("utf") and is_text_encoding(declared) else None
+
+    def _decoded(self) -> Iterator[str]:
+        chunks = self._chunks()
+        head = next(chunks, b"")
+        self.container = container_of(head)
+        if self.container:
+            chunks, head = self._unpacked(self.container, chain([head], chunks)), b""
+        encoding = "utf-8" if self.container else self._encoding(head)
+        decoder = codecs.getincrementaldecoder(encoding or "utf-8")("surrogateescape")
+        newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
+        for chunk in chain([head], chunks, [b""]):
+            try:
+                text = newlines.decode(chunk, final=not chunk)
+            except UnicodeError:
+                raise self._reading.error(f"the text is not valid {encoding}: check --encoding") from None
+            if not text.isascii():
+                # Files joined with `cat` have byte-order marks in the middle too.
+                text = text.replace("\ufeff", "")
+                if encoding is None and UNDECODED.search(text):
+                    self._reading.say(
+                        "text that is not UTF-8 is read as Windows-1252; --encoding sets another"
+                    )
+                    text = _NOT_ASCII.sub(_as_windows_1252, text)
+            yield text

@@ -1,0 +1,1 @@
+"""The values in any format: labels, times, weights and operations."""

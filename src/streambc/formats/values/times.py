@@ -1,0 +1,105 @@
+"""Reading the times of one input, whose spelling may show only in the column as a whole."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from streambc.errors import InputError
+from streambc.formats.text.display import quoted
+from streambc.formats.values.dates import ORDERS, compact_date, possible_orders, written_date
+from streambc.formats.values.parsing import NUMBER, is_clock_reading, parse_time
+
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_SPREADSHEET_EPOCH = 25_569  # the day number of 1970-01-01
+_NAMED_FORMATS = (*ORDERS, *_PER_SECOND, "excel")
+_FULL_YEAR = re.compile(r"\d{4}")
+TIME_FORMATS = f"{', '.join(_NAMED_FORMATS)}, or a strptime pattern such as %Y-%m"
+
+
+def check_time_format(format: str) -> None:
+    if format not in _NAMED_FORMATS and "%" not in format:
+        raise InputError(f"--time-format must be {TIME_FORMATS}, not {quoted(format)}")
+
+
+def looks_like_time(text: str) -> bool:
+    """Whether the text is a clock reading or a date, even one whose day and month cannot be told apart."""
+    if NUMBER.fullmatch(text):
+        return is_clock_reading(text) or compact_date(text) is not None
+    has_date_marks = "/" in text or _FULL_YEAR.search(text) is not None
+    return is_clock_reading(text) or (has_date_marks and bool(possible_orders(text)))
+
+
+class TimeReader:
+    """Reads times as `--time-format` says, or as the times themselves show.
+
+    It goes by the times that `learn` is given, or else by the first. With `own_unit`, no number is a date.
+    """
+
+    def __init__(self, format: str | None, own_unit: bool) -> None:
+        self._format = None if format in ORDERS else format
+        self._order = format if format in ORDERS else None
+        self._is_compact: bool | None = False if own_unit else None
+
+    @property
+    def converts_numbers(self) -> bool:
+        return bool(self._format or self._is_compact)
+
+    def learn(self, times: Sequence[str]) -> None:
+        if self._is_compact is None and times:
+            self._is_compact = 2 * sum(compact_date(time) is not None for time in times) > len(times)
+        if self._order is None:
+            dates = (time for time in set(times) if not NUMBER.fullmatch(time) and _FULL_YEAR.search(time))
+            shown = {orders[0] for orders in map(possible_orders, dates) if len(orders) == 1}
+            self._order = shown.pop() if len(shown) == 1 else None
+
+    def lacks_order(self, text: str) -> bool:
+        """Whether this date cannot be read until another shows if the day or the month comes first."""
+        known = self._order or self._format or written_date(text) is not None
+        return not known and bool(possible_orders(text))
+
+    def read(self, text: str) -> float:
+        text = text.strip()
+        if self._format:
+            return _in_format(text, self._format)
+        if self._is_compact is None:
+            self.learn([text])
+        if self._is_compact and NUMBER.fullmatch(text):
+            if (time := compact_date(text)) is None:
+                raise InputError(
+                    f"the time {quoted(text)} is not a date written as YYYYMMDD, as those before it are "
+                    "(--time-format s reads them all as seconds)"
+                )
+            return time
+        try:
+            return parse_time(text)
+        except InputError as error:
+            return self._read_by_order(text, error)
+
+    def _read_by_order(self, text: str, error: InputError) -> float:
+        self.learn([text])
+        if self._order and (time := written_date(text, self._order)) is not None:
+            return time
+        if not possible_orders(text):
+            raise InputError(f"{error}; for a file, --time-format takes a strptime pattern") from None
+        if self._order:
+            raise InputError(f"the date {quoted(text)} is not in the order {self._order}, as the others are")
+        raise InputError(
+            f"the date {quoted(text)} can be read in more than one way: pass --time-format dmy if the day "
+            "comes first, or --time-format mdy if the month does"
+        )
+
+
+def _in_format(text: str, format: str) -> float:
+    if "%" in format:
+        try:
+            moment = datetime.strptime(text, format)
+            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        except (ValueError, OverflowError, re.error) as error:
+            raise InputError(
+                f"the time {quoted(text)} does not fit --time-format {quoted(format)}: {quoted(error, 120)}"
+            ) from None
+    if not NUMBER.fullmatch(text):
+        return parse_time(text)
+    if format == "excel":
+        return parse_time(f"{(parse_time(text) - _SPREADSHEET_EPOCH) * 86400:.3f}")
+    return parse_time(text) / _PER_SECOND[format]

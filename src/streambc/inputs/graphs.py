@@ -1,0 +1,75 @@
+"""The graphs of other libraries: NetworkX, igraph, and scipy's sparse matrices."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from streambc.errors import InputError
+from streambc.graph.updates import Op, Update
+from streambc.inputs.mistakes import warn
+from streambc.inputs.values import UpdateChecker
+
+_Edges = Iterable[tuple[Any, Any, Mapping[Any, Any]]]
+
+
+def _updates(vertices: Iterable[Any], edges: _Edges, checker: UpdateChecker) -> list[Update]:
+    updates, timed = [], checker.span is not None
+    for index, vertex in enumerate(vertices):
+        try:
+            updates.append(checker.vertex(Op.ADD_VERTEX, vertex))
+        except InputError as error:
+            raise InputError(f"vertex {index} of the graph: {error}") from None
+    for index, (u, v, attributes) in enumerate(edges):
+        try:
+            updates.append(checker.edge_with(Op.ADD, u, v, attributes, timed))
+        except InputError as error:
+            raise InputError(f"edge {index} of the graph, {(u, v)!r}: {error}") from None
+    return updates
+
+
+def networkx_updates(graph: Any, checker: UpdateChecker) -> list[Update]:
+    """The additions that build a NetworkX graph or multigraph."""
+    return _updates(graph.nodes, graph.edges(data=True), checker)
+
+
+def igraph_updates(graph: Any, checker: UpdateChecker) -> list[Update]:
+    """The additions that build an igraph graph. Labels are its vertices' names, or else their indices."""
+    labels = graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
+    wanted = {"time", checker.options.weight} & set(graph.es.attributes())
+    columns = {name: graph.es[name] for name in wanted}
+    edges = (
+        (labels[u], labels[v], {name: column[index] for name, column in columns.items()})
+        for index, (u, v) in enumerate(graph.get_edgelist())
+    )
+    updates = _updates(labels, edges, checker)
+    for name, count in Counter(labels).most_common(1):
+        if count > 1:
+            raise InputError(
+                f"{count} vertices of the igraph graph have the name {name!r}: give each a name of its own, "
+                'or delete the attribute "name" to label them by index'
+            )
+    return updates
+
+
+def sparse_updates(matrix: Any, checker: UpdateChecker) -> list[Update]:
+    """The additions that build the graph of an adjacency matrix: an edge for each entry that is not zero."""
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(
+            f"an adjacency matrix is square, and this one has the shape {matrix.shape}: for a two-mode "
+            "matrix B, pass scipy.sparse.bmat([[None, B], [B.T, None]])"
+        )
+    entries = matrix.tocoo(copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    if entries.dtype.kind == "f" and not checker.weighting and np.isnan(entries.data).any():
+        at = np.isnan(entries.data).argmax()
+        raise InputError(f"entry ({entries.row[at]}, {entries.col[at]}) of the matrix is NaN: make it 0 or 1")
+    both_triangles = (entries.row < entries.col).any() and (entries.row > entries.col).any()
+    if not checker.options.directed and both_triangles and (entries != entries.T).nnz:
+        warn("the matrix is not symmetric, but is read as undirected: pass directed=True to keep directions")
+    weights = entries.data.astype(np.uint8) if entries.dtype.kind == "b" else entries.data
+    attributes = ({checker.options.weight: weight} for weight in weights)
+    edges = zip(entries.row.tolist(), entries.col.tolist(), attributes, strict=True)
+    return _updates(range(matrix.shape[0]), edges, checker)

@@ -1,0 +1,121 @@
+"""Edges and updates that are written as tuples."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from streambc.errors import InputError
+from streambc.graph.updates import Op, Update
+from streambc.inputs.mistakes import (
+    INDEX_ADVICE,
+    MATRIX_ADVICE,
+    has_index,
+    is_square,
+    warn,
+    warn_of_misread_edges,
+    weight_advice,
+)
+from streambc.inputs.values import UpdateChecker
+
+_OPS = {"+": (Op.ADD, Op.ADD_VERTEX), "-": (Op.REMOVE, Op.REMOVE_VERTEX)}
+_UPDATE_FORMS = '("+" or "-", u, v), optionally with a time or a dict of attributes, or ("+" or "-", vertex)'
+
+
+def _fields(item: Any) -> tuple[Any, ...]:
+    if type(item) is tuple:
+        return item
+    return tuple(item) if isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping) else ()
+
+
+def _update(fields: tuple[Any, ...], checker: UpdateChecker) -> Update:
+    if not (2 <= len(fields) <= 4 and isinstance(fields[0], str) and fields[0] in _OPS):
+        raise InputError(f"expected {_UPDATE_FORMS}")
+    on_edge, on_vertex = _OPS[fields[0]]
+    if len(fields) == 2:
+        return checker.vertex(on_vertex, fields[1])
+    if len(fields) == 4 and isinstance(fields[3], Mapping):
+        return checker.edge_with(on_edge, fields[1], fields[2], fields[3], timed=True)
+    return checker.edge(on_edge, *fields[1:])
+
+
+def _has_time_but_no_weight(edge: tuple[Any, ...], checker: UpdateChecker) -> bool:
+    return bool(checker.weighting) and len(edge) == 3 and not isinstance(edge[2], Mapping | None)
+
+
+def _advice(item: Any, edge: tuple[Any, ...], checker: UpdateChecker) -> str:
+    if has_index(item):
+        return f". {INDEX_ADVICE}"
+    if _has_time_but_no_weight(edge, checker):
+        return f". A number after the endpoints is a time: {weight_advice(checker)}"
+    return ""
+
+
+def added_edge(u: Any, v: Any, time: Any, weight: Any, checker: UpdateChecker) -> Update:
+    """The update for `Betweenness.add_edge`."""
+    if checker.weighting is None:
+        if weight is not None:
+            raise InputError(
+                f"edge {(u, v)!r} was given a weight, but this graph is unweighted: make it with "
+                'Betweenness(weight="weight"), or leave the weight out'
+            )
+        return checker.edge(Op.ADD, u, v, time)
+    try:
+        return checker.edge(Op.ADD, u, v, time, weight)
+    except InputError as error:
+        advice = (
+            ". The third argument is the time: pass weight=" if weight is None and time is not None else ""
+        )
+        raise InputError(f"edge {(u, v)!r}: {error}{advice}") from None
+
+
+def batch_updates(batch: Iterable[Any], checker: UpdateChecker) -> Iterator[Update]:
+    """The updates of a batch, as `Betweenness.apply` takes them."""
+    defaulted = False
+    for index, item in enumerate(batch):
+        fields = _fields(item)
+        try:
+            update = _update(fields, checker)
+        except InputError as error:
+            advice = _advice(item, fields[1:], checker)
+            raise InputError(f"update {index} of the batch, {item!r}: {error}{advice}") from None
+        if update.weight is not None and not checker.span:
+            defaulted = defaulted or _has_time_but_no_weight(fields[1:], checker)
+        yield update
+    if defaulted:
+        warn(f"a number after the endpoints was read as a time: {weight_advice(checker)}")
+
+
+def _rows(edges: Any) -> list[Any]:
+    if names := getattr(getattr(edges, "dtype", None), "names", None):
+        # `tolist` would turn a datetime64 into a number of nanoseconds.
+        columns = (edges[name] if edges[name].dtype.kind in "Mm" else edges[name].tolist() for name in names)
+        return list(zip(*columns, strict=True))
+    return edges.tolist() if hasattr(edges, "tolist") else list(edges)
+
+
+def _edge(fields: tuple[Any, ...], third_is_weight: bool, checker: UpdateChecker) -> Update:
+    if len(fields) not in (2, 3):
+        raise InputError("expected (u, v), (u, v, time) or (u, v, attributes)")
+    if third_is_weight:
+        return checker.edge(Op.ADD, fields[0], fields[1], weight=fields[2])
+    if len(fields) == 3 and isinstance(fields[2], Mapping):
+        return checker.edge_with(Op.ADD, fields[0], fields[1], fields[2], timed=checker.span is not None)
+    return checker.edge(Op.ADD, *fields)
+
+
+def edge_updates(edges: Iterable[Any], checker: UpdateChecker) -> list[Update]:
+    """The additions of edges given as (u, v), (u, v, time) or NetworkX's (u, v, attributes)."""
+    # The view `G.edges(data="length")` knows what its third field is.
+    attribute = name if isinstance(name := getattr(edges, "_data", None), str) else None
+    third_is_weight = attribute is not None and attribute == checker.options.weight
+    rows, updates = _rows(edges), []
+    for index, row in enumerate(rows):
+        fields = _fields(row)
+        try:
+            updates.append(_edge(fields, third_is_weight, checker))
+        except InputError as error:
+            advice = "" if third_is_weight else _advice(row, fields, checker)
+            advice = f"; {MATRIX_ADVICE}" if len(rows) > 3 and is_square(rows) else advice
+            raise InputError(f"edge {index} of the graph, {row!r}: {error}{advice}") from None
+    if not third_is_weight:
+        warn_of_misread_edges(rows, attribute, checker)
+    return updates

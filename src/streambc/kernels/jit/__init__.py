@@ -1,0 +1,57 @@
+"""How every kernel is compiled: cached, without the GIL, and without reference counting."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from streambc.kernels.jit.cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# An unsigned index spares a hot loop numba's test for negative ones.
+unsigned = cast(Callable[[Any], int], np.uintp)
+# Narrow array entries are widened before arithmetic, so that they also behave with the JIT off.
+signed = cast(Callable[[Any], int], np.int64)
+
+OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def view(function: Function) -> Function:
+    """Compile `function` into its callers: without the runtime, that is how to return a slice."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+def subkernel(function: Function) -> Function:
+    """A kernel that only kernels call. It is inlined: its arguments may run to hundreds of words."""
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function`. It may not allocate: callers pass in scratch arrays.
+
+    That lets us turn off numba's runtime, which would count references to each array of a
+    named tuple at every call from one kernel to another.
+    """
+    compiled = numba.njit(**OPTIONS)(function)
+    if compiled is not function:  # with the JIT off, it is
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
+
+
+def by_cell_type(compiled: Callable[..., Any]) -> Callable[..., Any]:
+    """Call a kernel without working out its argument types, which takes numba longer than a small update.
+
+    The caller first passes a key that stands for those types: the type of the rows' cells, or None.
+    """
+    entries: dict[Hashable, Callable[..., Any]] = {}
+
+    def call(cell_type: Hashable, *arguments: Any) -> Any:
+        if cell_type not in entries:
+            compile_for = getattr(compiled, "compile", None)  # absent with the JIT off
+            entries[cell_type] = compile_for(tuple(map(numba.typeof, arguments))) if compile_for else compiled
+        return entries[cell_type](*arguments)
+
+    return call

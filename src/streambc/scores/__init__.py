@@ -1,0 +1,1 @@
+"""From totals to scores: scaling, normalising and ranking."""

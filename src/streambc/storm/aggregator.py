@@ -1,0 +1,74 @@
+"""The logic of the aggregator bolt."""
+
+from collections import Counter
+
+import numpy as np
+
+from streambc.engine.aggregator import Aggregator
+from streambc.engine.clock import work_time
+from streambc.engine.partition import Delta
+from streambc.engine.replica import Replica, bounds
+from streambc.errors import StateError
+from streambc.graph.elements import shard_of
+from streambc.kernels.totals import Changes
+from streambc.sinks.ports import Store, Stored
+from streambc.sinks.sparse import union
+from streambc.storm.bolt import BoltLogic
+from streambc.storm.protocol import wire
+from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage, TotalsMessage
+from streambc.storm.protocol.ports import Clock, Collector, Handle
+from streambc.storm.protocol.sparse_values import NOTHING, SparseValues
+from streambc.storm.settings import Settings
+
+
+class AggregatorLogic(BoltLogic):
+    """Adds each batch's p deltas to one shard of the totals, and sends the new totals to the sink.
+
+    Storm's fields grouping decides which shard is ours, so we learn it from the first deltas.
+    """
+
+    def __init__(self, settings: Settings, store: Store, out: Collector, clock: Clock) -> None:
+        super().__init__(settings, store, out, clock, senders=settings.partitions)
+        self._graph = Replica(settings.options)
+
+    def _start_from(self, stored: Stored) -> None:
+        self._graph.load(stored.snapshot.structure)
+        self._committed: tuple[np.ndarray, ...] = stored.snapshot.totals, stored.snapshot.error
+        self._shard: int | None = None
+
+    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+        started, steps = work_time(), StepsMessage(**from_spout).steps
+        received = [DeltaMessage.decode(fields) for fields in from_bolts]
+        shard = self._adopt({each.shard for each in received})
+        bd_memory, totals = _bd_memory(received), NOTHING
+        if len(steps) and bd_memory != OUT_OF_MEMORY:
+            totals = self._merge(steps, [Delta(Changes(*each.changes), each.work) for each in received])
+        message = TotalsMessage([each.work for each in received], work_time() - started, bd_memory, totals)
+        self._pass_on(wire.TOTALS, [(shard, message)], shard, handles)
+
+    def _adopt(self, shards: set[int]) -> int:
+        if self._shard is None:
+            self._shard, count = min(shards), self._settings.aggregators
+            totals, error = self._committed
+            ours = shard_of(np.arange(len(totals)), count) == self._shard
+            self._aggregator, self._committed = (
+                Aggregator(totals * ours, error * ours, self._shard, count),
+                (),
+            )
+        if shards != {self._shard}:
+            raise StateError("one aggregator was sent two shards: the topology needs a task for each")
+        return self._shard
+
+    def _merge(self, steps: np.ndarray, deltas: list[Delta]) -> SparseValues:
+        self._graph.apply(steps)
+        self._graph.reserve(*bounds(steps))  # the deltas also name what came and went within the batch
+        touched = self._aggregator.merge(deltas, self._graph)
+        totals, error = self._aggregator.totals, self._aggregator.error
+        elements = union(touched, len(totals))
+        return SparseValues(elements, totals[elements], error[elements].astype(np.float32))
+
+
+def _bd_memory(received: list[DeltaMessage]) -> int:
+    """What all BD may take: each partition has an equal part of it, so the most crowded host decides."""
+    sharing = Counter(each.host for each in received)
+    return min(each.free_memory * len(received) // sharing[each.host] for each in received)

@@ -1,0 +1,87 @@
+"""Gathering records into batches, and cutting those where history takes a point."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from streambc.graph.periods import Timeline, next_point
+from streambc.storm.input.records import RecordBatch
+from streambc.storm.input.topic_reader import TopicReader
+from streambc.storm.protocol.batch_policy import BatchPolicy
+from streambc.storm.protocol.ports import Clock
+
+IDLE_WAIT = 0.1  # acks wait for as long as we do, but a record ends the wait
+_BURST_WAIT = 0.03  # a pause this long ends a burst
+_BURST_AGE = 1.0  # and so does this age of its newest record, which allows for the producer's clock
+_BACKLOG_PACE = 1000  # records a second; a backlog is read far faster
+_BATCH_BYTES = 32 << 20
+
+
+class Batcher:
+    """Makes one epoch's batches of records.
+
+    A record that passes the end of a period is held back while each point before it gets a batch. Those
+    batches stand at the offsets before the record, so a restart among them reads it again.
+    """
+
+    def __init__(self, reader: TopicReader, policy: BatchPolicy, clock: Clock) -> None:
+        self._reader, self._policy, self._clock = reader, policy, clock
+        self._held: RecordBatch | None = None
+        self._place = reader.offsets, reader.bookmark
+
+    @property
+    def has_more(self) -> bool:
+        return self._held is not None or bool(self._reader.lag)
+
+    def place(self) -> tuple[list[int], dict[str, Any]]:
+        """The offsets and the topic's bookmark that go with the batches made so far."""
+        if self._held is None:
+            self._place = self._reader.offsets, self._reader.bookmark
+        return self._place
+
+    def next_batch(
+        self, timeline: Timeline, learn: Callable[[], None]
+    ) -> tuple[RecordBatch, float | None] | None:
+        """The next batch, and the time of the point that it ends in, if any. `learn` informs the policy."""
+        records, self._held = self._held or self._gather(_period_end(timeline), learn), None
+        if records is None:
+            return None
+        updates = records.updates
+        # The time guard has let the last time through, so it confirms itself if it is a jump.
+        cut = next_point(timeline, updates + updates[-1:]) if records.is_closed else None
+        if cut is None or cut[0] >= len(updates):
+            return records, None
+        learn()
+        self._held, records.updates = records, updates[cut[0] :]
+        return RecordBatch(updates[: cut[0]]), cut[1]
+
+    def _gather(self, period_end: float, learn: Callable[[], None]) -> RecordBatch | None:
+        reader, policy, records = self._reader, self._policy, RecordBatch()
+        if not reader.read_into(records, policy.limit(0), IDLE_WAIT, period_end):
+            return None
+        learn()
+        started = self._clock.now()
+        # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
+        gather_until = started + policy.seconds_to_gather(len(records))
+        while records.size < _BATCH_BYTES and not records.is_closed:
+            # The merge holds back the newest records of a steady flow, so lag alone does not mean a backlog.
+            is_backlog = reader.lag and self._clock.now() - started < IDLE_WAIT + len(records) / _BACKLOG_PACE
+            wait = IDLE_WAIT if is_backlog else self._burst_wait(records, gather_until)
+            room = policy.limit(len(records) + (reader.lag or 0)) - len(records)
+            if wait <= 0 or room <= 0 or not reader.read_into(records, room, wait, period_end):
+                break
+        return records
+
+    def _burst_wait(self, records: RecordBatch, gather_until: float) -> float:
+        """How long to wait for the next record. A backlog that has lain in Kafka is no burst under way."""
+        if records.published_at and self._clock.date() - records.published_at[-1] > _BURST_AGE:
+            return 0.0
+        return min(_BURST_WAIT, gather_until - self._clock.now())
+
+
+def _period_end(timeline: Timeline) -> float:
+    """Until the stream's first time is confirmed, any record may end a period."""
+    if timeline.period is None:
+        return math.inf
+    newest, confirmed = timeline.clock.newest, timeline.clock.confirmed
+    return timeline.boundary_from(newest) if newest is not None and confirmed else -math.inf

@@ -1,0 +1,103 @@
+"""Keeping one record with a wrong time from emptying the window, or from putting history out of step."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from streambc.graph.options import Span
+from streambc.graph.updates import Op, Update
+from streambc.storm.input.records import ParsedRecord
+from streambc.storm.settings import Settings
+
+_MOST_REPEATED = 1000  # updates that a bookmark keeps for an unconfirmed jump
+_MANY_UNTIMED = 100
+_WEEK = 7 * 86400
+
+
+def _at(time: float | None, updates: Iterable[Update]) -> list[Update]:
+    return [update._replace(time=time) for update in updates]
+
+
+def _longest_jump(settings: Settings) -> float:
+    if settings.max_time_jump:
+        return Span.parse(settings.max_time_jump).length
+    if settings.window:
+        return settings.window.length / 2
+    period = settings.history_settings.period
+    return max(10 * period.length, _WEEK * period.in_seconds) if period else _WEEK
+
+
+class TimeGuard:
+    """Believes a *jump*, a time far ahead of the stream, only if the next time confirms it.
+
+    An unconfirmed record is applied without its time. If the next time is yet to come, the record is
+    remembered with the untimed ones that follow it, and all are applied again should that time confirm it.
+    Without a window that is not needed. With one, the first time is a jump too: nothing vouches for it.
+    """
+
+    def __init__(self, settings: Settings, stored: dict[str, Any] | None) -> None:
+        self._longest, self._has_window = _longest_jump(settings), settings.window is not None
+        self._needs_times = settings.time_span is not None
+        self.newest: float | None = None
+        self.outliers = self._untimed = 0
+        self.jump: float | None = stored["time"] if stored else None
+        self._repeats: list[Update] | None = None
+        if stored and stored["updates"] is not None:
+            self._repeats = [Update(Op(op), *rest) for op, *rest in stored["updates"]]
+
+    def to_json(self) -> dict[str, Any] | None:
+        """The unconfirmed jump, which is committed with the offsets."""
+        if self.jump is None:
+            return None
+        return {"time": self.jump, "updates": self._repeats and [list(each) for each in self._repeats]}
+
+    def is_jump(self, time: float) -> bool:
+        return self._has_window if self.newest is None else time > self.newest + self._longest
+
+    def admit(self, parsed: ParsedRecord, next_time: Callable[[], float | None]) -> Sequence[Update]:
+        """The updates to apply for the next record of the stream."""
+        time = parsed.time
+        if time is None:
+            self._note_untimed(parsed.updates)
+            return parsed.updates
+        self._untimed = 0
+        repeated = () if self.jump is None else self._settle(self.jump, time)
+        if self.is_jump(time):
+            following = next_time()
+            if following is None or time > following + self._longest:
+                self.outliers += following is not None
+                if following is None:
+                    self.jump, self._repeats = time, list(parsed.updates) if self._has_window else None
+                return [*repeated, *_at(None, parsed.updates)]
+        if self.newest is None or time > self.newest:
+            self.newest = time
+        return (*repeated, *parsed.updates) if repeated else parsed.updates
+
+    def warning(self, has_updates: bool) -> str | None:
+        has_no_time = self.newest is None and self.jump is None and (has_updates or self._untimed)
+        if self._needs_times and (has_no_time or self._untimed >= _MANY_UNTIMED):
+            effect = "nothing leaves the window" if self._has_window else "no period of history ends"
+            return (
+                f"the records have no times, so {effect}: name their time in fields "
+                "(--fields time=PATH), or take Kafka's with record_timestamps (--record-timestamps)"
+            )
+        if self._needs_times and self.jump is not None and self.newest is not None:
+            return (
+                f"one record's time, {self.jump:.15g}, is far ahead of the stream's, {self.newest:.15g}: "
+                "the stream moves there only if the next time confirms it"
+            )
+        return None
+
+    def _note_untimed(self, updates: Sequence[Update]) -> None:
+        self._untimed += bool(updates)
+        if self._repeats is not None:
+            # All or none: with a removal left out, applying them again would bring an edge back.
+            has_room = len(self._repeats) + len(updates) <= _MOST_REPEATED
+            self._repeats = [*self._repeats, *updates] if has_room else None
+
+    def _settle(self, jump: float, time: float) -> list[Update]:
+        repeats, self.jump, self._repeats = self._repeats, None, None
+        if jump > time + self._longest:
+            self.outliers += 1
+            return []
+        self.newest = jump
+        return _at(jump, repeats or ())

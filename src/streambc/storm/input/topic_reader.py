@@ -1,0 +1,280 @@
+"""Reading updates from the input topic."""
+
+import logging
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from streambc.errors import StateError
+from streambc.sinks.ports import OutageError, Publisher
+from streambc.store.health import Health
+from streambc.storm.input import topic_checks
+from streambc.storm.input.dead_letters import DeadLetters
+from streambc.storm.input.merge import GRACE, Merge, PartitionQueue
+from streambc.storm.input.records import ParsedRecord, RecordBatch, RecordParser
+from streambc.storm.input.time_guard import TimeGuard
+from streambc.storm.protocol.ports import Clock, Fetch, RecordSource
+from streambc.storm.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_CHECK_INTERVAL = _RETRY_INTERVAL = 1.0
+_OUT_OF_SIGHT = 3.0  # seconds between two checks, in which a broker could have restarted with a shorter log
+_FETCH_LIMIT = 2000
+_FETCHES_AT_ONCE = 4
+
+
+class TopicReader:
+    """Reads the input topic from the stored offsets, and hands out its updates in one order.
+
+    `position` is the sum of the partitions' next offsets. `bookmark` has those, and names the topic that
+    they count in: any other is refused. An outage is not raised: it shows in `problem`.
+    """
+
+    def __init__(
+        self, settings: Settings, source: RecordSource, dead_letters: Publisher, clock: Clock
+    ) -> None:
+        self._settings, self._name, self._source, self._clock = settings, settings.topic, source, clock
+        self._parser, self._dead_letters = RecordParser(settings), DeadLetters(settings.topic, dead_letters)
+        self.problem: str | None = None
+        self._retry_at = 0.0
+        self._jump_wait = settings.idle_timeout if settings.history_settings.period else 0.0
+        self._warnings: dict[str, None] = {}
+        self._load(0, {}, Health())
+
+    @property
+    def offsets(self) -> list[int]:
+        return [queue.offset for queue in self._queues]
+
+    @property
+    def position(self) -> int:
+        return sum(self.offsets)
+
+    @property
+    def lag(self) -> int | None:
+        ends = [queue.stable_end if queue.end is None else queue.end for queue in self._queues]
+        if self._is_away or None in ends:
+            return None
+        return sum(
+            max(end or 0, each.fetched) - each.offset for end, each in zip(ends, self._queues, strict=True)
+        )
+
+    @property
+    def bookmark(self) -> dict[str, Any]:
+        """What says nothing is left out, so a sink of release 0.1.0 keeps its bookmark until it moves."""
+        last = [queue.last_taken for queue in self._queues]
+        more = {
+            "offsets": len(self._queues) > 1 and self.offsets,
+            "last": any(last) and last,
+            "runs": dict(self._merge.runs),
+            "jump": self._guard.to_json(),
+            "began_at": self._began_at,
+        }
+        return self._identity | {key: value for key, value in more.items() if value}
+
+    @property
+    def held_up(self) -> str | None:
+        for queue in self._queues:
+            if self._is_stalled(queue) and not queue.has_unread:
+                return (
+                    f"an open transaction at offset {queue.fetched:,} of partition {queue.number} of the "
+                    f"topic {self._name} hides the records from there on: its producer must commit or abort"
+                )
+        return self._merge.awaited
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = [*self._warnings, self._guard.warning(self._has_updates)]
+        if self._began_at and not (self._settings.initial_graph or self._settings.options.window):
+            warnings.append(
+                f"the first {self._began_at:,} offsets of the topic {self._name} were deleted before this "
+                "sink began, and it has no initial graph in their place"
+            )
+        return [warning for warning in warnings if warning]
+
+    def start_at(self, position: int, bookmark: dict[str, Any], health: Health) -> None:
+        """Go back, or forward, to a commit. Raises StateError if that was in another topic."""
+        if bookmark.get("name", self._name) != self._name:
+            raise StateError(
+                f"the sink holds the scores of the topic {bookmark['name']}, not {self._name}: "
+                "set the topic back, or start a new sink"
+            )
+        self._load(position, bookmark, health)
+        try:
+            if self.problem is None:
+                self._check_topic()
+        except OutageError as outage:
+            self._note(outage)
+
+    def follow(self, newest: float | None) -> None:
+        """Take up the time that the stream has reached."""
+        if newest is not None:
+            self._guard.newest = newest
+            for queue in self._queues:
+                queue.time = newest
+
+    def read_into(self, records: RecordBatch, limit: int, wait: float, period_end: float = math.inf) -> bool:
+        """Add up to `limit` records. False if the position did not move.
+
+        A record that takes the stream past `period_end` gets a batch to itself.
+        """
+        if self._clock.now() < self._retry_at:
+            self._clock.sleep(wait)
+            return False
+        start = self.position
+        try:
+            for _ in range(_FETCHES_AT_ONCE):
+                if self._next_queue() or not self._fetch(wait):
+                    break
+        except OutageError as outage:
+            self._note(outage)
+        self._take(records, limit, period_end)
+        return self.position != start
+
+    def close(self) -> None:
+        self._source.close()
+        self._dead_letters.close()
+
+    def _load(self, position: int, bookmark: dict[str, Any], health: Health) -> None:
+        settings = self._settings
+        self._identity = {key: bookmark[key] for key in ("name", "id") if key in bookmark}
+        self._merge = Merge(settings, self._clock, bookmark.get("runs", {}))
+        self._guard = TimeGuard(settings, bookmark.get("jump"))
+        self._queues, last = self._merge.queues, dict(enumerate(bookmark.get("last", ())))
+        for number, offset in enumerate(bookmark.get("offsets", [position])):
+            self._add_queue(offset, last.get(number))
+        self._began_at: int = bookmark.get("began_at", 0)
+        self._is_new, self._has_updates, self._is_away = not (position or bookmark), health.updates > 0, False
+        self._read_until = health.committed_at if position else math.inf
+        self._checked_at = -math.inf
+
+    def _add_queue(self, offset: int, last: list[int] | None = None) -> None:
+        number = len(self._queues)
+        if (skip_to := self._settings.skipped_offsets.get(number, 0)) > offset:
+            log.warning("skip_to leaves out offsets %d to %d of partition %d", offset, skip_to - 1, number)
+            offset, last = skip_to, None
+        self._queues.append(PartitionQueue(number, offset, last))
+
+    def _note(self, outage: OutageError) -> None:
+        log.warning("%s", outage)
+        self.problem, self._is_away = str(outage), True
+        self._checked_at, self._retry_at = -math.inf, self._clock.now() + _RETRY_INTERVAL
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self._warnings:
+            log.warning("%s", warning)
+            self._warnings[warning] = None
+
+    def _is_stalled(self, queue: PartitionQueue) -> bool:
+        since = queue.stalled_since
+        return since is not None and self._clock.now() - since >= self._settings.idle_timeout
+
+    def _next_queue(self) -> PartitionQueue | None:
+        """As the merge says, except that a jump in time waits for the record that can confirm it."""
+        queue = self._merge.next_queue()
+        if queue is None or (time := queue.waiting[0].time) is None or not self._guard.is_jump(time):
+            return queue
+        is_last = sum(len(each.times) for each in self._queues) < 2
+        is_new = self._clock.now() < queue.waiting[0].read_at + self._jump_wait
+        return None if queue.is_short and (queue.has_unread or (is_last and is_new)) else queue
+
+    def _take(self, records: RecordBatch, limit: int, period_end: float) -> None:
+        merge, guard = self._merge, self._guard
+        while limit and not records.is_closed and (queue := self._next_queue()):
+            if (time := queue.waiting[0].time) is not None:
+                records.is_closed = time > period_end or (guard.jump is not None and guard.jump > period_end)
+                if records.is_closed and len(records):
+                    break
+            parsed, limit = merge.take(queue), limit - 1
+            records.add(queue.number, parsed, guard.admit(parsed, merge.next_time), self._clock.date)
+            if parsed.warning:
+                self._warn(parsed.warning)
+        records.outliers, guard.outliers = records.outliers + guard.outliers, 0
+
+    def _fetch(self, wait: float) -> bool:
+        """Fetch for the partitions that are short of records. False if none is left to take."""
+        clock, queues = self._clock, self._queues
+        if is_due := clock.now() >= self._checked_at + _CHECK_INTERVAL:
+            self._check_topic()
+        fetches = self._read(min(wait, GRACE) if any(queue.waiting for queue in queues) else wait)
+        if moved := any(fetch.offset != queues[number].fetched for number, fetch in fetches.items()):
+            # After the read, so that no record of another topic or another log can slip through.
+            self._check_topic(has_new_leader=self._has_new_leader(fetches))
+        for number, fetch in fetches.items():
+            queues[number].extend(fetch, self._parse(number, fetch), clock.now())
+        has_records = any(queue.waiting for queue in queues)
+        if len(queues) == 1 and queues[0].end == queues[0].fetched:
+            queues[0].stable_end = queues[0].end
+        elif (has_records and not self._next_queue()) or (is_due and any(map(self._is_stalled, queues))):
+            asked_at = clock.now()
+            for queue, end in zip(queues, self._source.stable_ends(len(queues)), strict=True):
+                queue.stable_end, queue.stable_at = end, asked_at
+        self._is_away = False
+        # Not on an empty answer, before the same trouble comes up again.
+        if moved or self.lag == 0 or self.held_up:
+            self.problem = None
+        return has_records
+
+    def _read(self, wait: float) -> dict[int, Fetch]:
+        wanted = {queue.number for queue in self._queues if queue.is_short}
+        try:
+            return self._source.read([queue.fetched for queue in self._queues], wanted, _FETCH_LIMIT, wait)
+        except OutageError:
+            raise
+        except StateError:
+            self._check_topic()  # which may know the deeper cause
+            raise
+
+    def _has_new_leader(self, fetches: dict[int, Fetch]) -> bool:
+        return any(
+            fetch.records and self._queues[number].leader_epoch not in (None, fetch.records[0].epoch)
+            for number, fetch in fetches.items()
+        )
+
+    def _parse(self, partition: int, fetch: Fetch) -> Sequence[ParsedRecord]:
+        """Dead letters go out first: no commit can then pass a bad record that has none."""
+        parse, now = self._parser.parse, self._clock.now()
+        records = [parse(record, now) for record in fetch.records]
+        if self._is_compacted:
+            topic_checks.check_keys(self._name, partition, records, self._settings.options.directed)
+        self._dead_letters.send(partition, records)
+        return records
+
+    def _check_topic(self, has_new_leader: bool = False) -> None:
+        topic, identity = self._source.describe(), self._identity.get("id")
+        if identity not in (None, topic.identity) and (self.position or topic.partitions < len(self._queues)):
+            raise StateError(
+                f"the topic {self._name} is not the one whose first {self.position:,} offsets the sink "
+                "holds: it was made again, or is on another cluster. Start a new sink"
+            )
+        if identity != topic.identity:
+            self._dead_letters.forget()
+        self._cover(topic.partitions)
+        self._identity = {"name": self._name, "id": topic.identity}
+        self._is_compacted = bool(topic.compacted) and not self._settings.allow_compaction
+        if self._is_compacted and self._read_until < math.inf:
+            if sum(self._source.stable_ends(topic.partitions)) > self.position:
+                topic_checks.check_tombstones(self._name, topic, self._clock.date() - self._read_until)
+        elif topic.compacted is None and not self._settings.allow_compaction:
+            self._warn(
+                f"whether the topic {self._name} is compacted is unknown: grant DESCRIBE_CONFIGS on it"
+            )
+        if has_new_leader or self._clock.now() - self._checked_at > _OUT_OF_SIGHT:
+            topic_checks.check_not_truncated(self._name, topic, self._queues, self._source)
+        self._checked_at, self._read_until = self._clock.now(), math.inf
+
+    def _cover(self, partitions: int) -> None:
+        """Have a queue for each partition. A new sink begins with the oldest records that Kafka has."""
+        if partitions < len(self._queues):  # a broker may hear of new ones later than another
+            raise OutageError(
+                f"the topic {self._name} has had {len(self._queues)} partitions, but shows {partitions}"
+            )
+        if (highest := max(self._settings.skipped_offsets, default=0)) >= partitions:
+            raise StateError(f"skip_to names partition {highest}, which the topic {self._name} does not have")
+        while len(self._queues) < partitions:
+            self._add_queue(0)
+        if self._is_new:
+            for queue, first in zip(self._queues, self._source.first_offsets(partitions), strict=True):
+                self._began_at += max(0, first - queue.fetched)
+                queue.fetched = max(first, queue.fetched)
+            self._is_new = False

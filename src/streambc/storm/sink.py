@@ -1,0 +1,172 @@
+"""The logic of the sink bolt."""
+
+import contextlib
+import logging
+from collections import deque
+
+import numpy as np
+
+from streambc.engine.policy.planner import record_work
+from streambc.sinks.leaders import announce
+from streambc.sinks.pending import PendingCommit
+from streambc.sinks.ports import ChangedRows, Commit, FencedError, OutageError, Publisher, Store, Stored
+from streambc.store.health import DEAD_LETTERS_KEPT, Health, count_keys
+from streambc.storm.bolt import BoltLogic
+from streambc.storm.protocol import wire
+from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, InputReport, TotalsMessage
+from streambc.storm.protocol.outbox import Outbox
+from streambc.storm.protocol.ports import Clock, Collector, Handle, showing_refusals
+from streambc.storm.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_COMMIT_SHARE = 0.1  # of the time goes to commits while there is a backlog
+_RETRY_INTERVAL = 1.0
+
+
+def _record_input(health: Health, report: InputReport) -> None:
+    health.rejected += report.rejected
+    health.lag, health.held_up, health.warnings = report.lag, report.held_up, report.warnings
+    count_keys(health.ignored_keys, report.ignored_keys.items())
+    health.dead_letters = [*health.dead_letters, *report.dead_letters][-DEAD_LETTERS_KEPT:]
+
+
+class SinkLogic(BoltLogic):
+    """Commits whole batches to the store, acks them, and then announces their top-k."""
+
+    def __init__(
+        self, settings: Settings, store: Store, publisher: Publisher | None, out: Collector, clock: Clock
+    ) -> None:
+        super().__init__(settings, store, out, clock, senders=settings.aggregators)
+        self._outbox = Outbox(publisher, clock)
+        self._held: deque[tuple[float, Handle]] = deque()
+        self._commit_seconds = self._commit_due = self._retry_at = 0.0
+
+    def idle(self) -> None:
+        """Under a backlog, let batches gather until a commit is worth its cost or the spout needs acks."""
+        if self._epoch and self._batch > self._first:
+            crowded = self._batch - self._first >= self._settings.max_pending - 1
+            if crowded or not self._more_coming or self._clock.now() >= self._commit_due:
+                self._flush()
+
+    def tick(self) -> None:
+        if self._epoch:
+            self._flush()
+        # Storm has given up on these, and an outage must not make them pile up.
+        while self._held and self._clock.now() - self._held[0][0] > self._settings.message_timeout:
+            self._out.fail(self._held.popleft()[1])
+
+    def close(self) -> None:
+        if self._epoch and self._batch > self._first:
+            self._commit(closing=True)
+        self._outbox.close()
+        super().close()
+
+    def _start_from(self, stored: Stored) -> None:
+        self._pending, self._leaders = (
+            PendingCommit(stored.snapshot, self._settings.history_settings),
+            stored.leaders,
+        )
+        self._first, self._stored_position = stored.metadata.batch, stored.metadata.position
+        self._has_scores = stored.metadata.revision is not None
+        self._publication_times: list[np.ndarray] = []
+        self._outbox.load(stored.outbox)
+        self._ready = False
+        self._problem: str | None = None
+
+    def _leave(self) -> None:
+        while self._held:
+            self._out.fail(self._held.popleft()[1])
+        super()._leave()
+
+    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+        batch, shards = GraphMessage.decode(from_spout), [TotalsMessage.decode(each) for each in from_bolts]
+        self._bd_memory = min(shard.bd_memory for shard in shards)
+        if self._bd_memory == OUT_OF_MEMORY:
+            self._give_up_batch(handles)
+            return
+        pending, health = self._pending, self._pending.health
+        if batch.changes:
+            pending.overwrite_graph(batch.changes)
+            for shard in shards:
+                pending.overwrite_totals(*shard.totals)
+            self._publication_times.append(batch.published_at)
+            health.late = batch.changes.counts["late"]
+        pending.position, pending.bookmarks = batch.position, batch.bookmarks
+        health.updates += len(batch.published_at)
+        _record_input(health, batch.report)
+        self._ready, self._problem, self._more_coming = batch.ready, batch.report.problem, batch.more_coming
+        record_work(health, shards[0].work, max(shard.merge_seconds for shard in shards))
+        health.batches -= not batch.changes  # a probe is no batch to a user
+        health.method = batch.method
+        pending.end_batch()
+        self._held.extend((self._clock.now(), handle) for handle in handles)
+
+    def _give_up_batch(self, handles: list[Handle]) -> None:
+        """Store that BD ran out of memory, then fail the batch: the next epoch repeats it without BD."""
+        self._commit()
+        for handle in handles:
+            self._out.fail(handle)
+        self._leave()
+
+    def _flush(self) -> None:
+        with showing_refusals(self._store):
+            if self._batch > self._first and self._clock.now() >= self._retry_at:
+                self._commit()
+            self._outbox.deliver()
+
+    def _commit(self, closing: bool = False) -> None:
+        started, pending = self._clock.now(), self._pending
+        revises = self._ready and (pending.differs or not self._has_scores)
+        if revises and self._outbox.is_full:
+            self._wait_for_outbox()
+            return
+        self._note_health()
+        snapshot = pending.snapshot()
+        change = self._change() if revises else None
+        unstuck = self._ready and (pending.position > self._stored_position or pending.health.lag == 0)
+        batches, published = (self._epoch, self._first, self._batch), self._outbox.published
+        points = pending.due_points(started, closing) if self._ready else ()
+        try:
+            self._store.commit(
+                Commit(*batches, snapshot, change, published, unstuck, self._bd_memory, points)
+            )
+        except OutageError as outage:
+            log.warning("%s", outage)  # if the commit went through after all, the retry is fenced
+            self._retry_at = self._clock.now() + _RETRY_INTERVAL
+            return
+        except FencedError as fenced:
+            log.warning("%s", fenced)
+            self._leave()
+            return
+        self._first, self._outbox.published = self._batch, 0
+        pending.forget_points()
+        while self._held:
+            self._out.ack(self._held.popleft()[1])
+        if change:
+            pending.mark_stored()
+            self._has_scores, self._stored_position, self._leaders = True, pending.position, change.leaders
+            self._outbox.waiting |= change.messages
+            self._commit_seconds = self._clock.now() - started
+            self._commit_due = started + self._commit_seconds / _COMMIT_SHARE
+
+    def _change(self) -> ChangedRows:
+        if self._settings.top_topic is None:
+            return self._pending.change(self._leaders, {})
+        return self._pending.change(*announce(self._leaders, self._pending.ranking(self._settings.top_k)))
+
+    def _note_health(self) -> None:
+        health = self._pending.health
+        health.committed_at, health.problem = self._clock.date(), self._problem or self._outbox.problem
+        # The commit carries its own latency, so it is taken to last as long as the one before.
+        visible_at = health.committed_at + self._commit_seconds
+        while self._publication_times:
+            times, counts = np.unique(self._publication_times.pop(), return_counts=True)
+            for published_at, count in zip(times.tolist(), counts.tolist(), strict=True):
+                health.observe_latency(max(0.0, visible_at - published_at), count)
+
+    def _wait_for_outbox(self) -> None:
+        if self._outbox.problem:
+            self._retry_at = self._clock.now() + _RETRY_INTERVAL
+            with contextlib.suppress(OutageError):
+                self._store.refuse(f"the scores wait, so that no top-k event is lost: {self._outbox.problem}")

@@ -1,0 +1,257 @@
+"""The logic of the spout."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from streambc.errors import StateError
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.steps import step_array
+from streambc.graph.updates import Update
+from streambc.graph.weights import keep_lightest
+from streambc.sinks.ports import CommitMetadata, OutageError, Store
+from streambc.storm.input.batcher import IDLE_WAIT, Batcher
+from streambc.storm.input.records import RecordBatch
+from streambc.storm.input.topic_reader import TopicReader
+from streambc.storm.protocol import wire
+from streambc.storm.protocol.batch_policy import BatchPolicy
+from streambc.storm.protocol.lease import Lease
+from streambc.storm.protocol.messages import GraphMessage, InputReport, StepsMessage
+from streambc.storm.protocol.method_policy import MethodPolicy
+from streambc.storm.protocol.ports import Clock, OffsetMirror, SpoutEmit, showing_refusals
+from streambc.storm.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_HEARTBEAT = 2.0  # seconds between empty batches
+_LONGEST_BACKOFF = 4.0
+_SHORTEST_WAIT, _WAIT_SHARE = (
+    0.005,
+    0.02,
+)  # for an ack that holds up the next batch: of the time waited so far
+_LONG_CALL = 1.0
+_TIMED_OUT_FROM = 0.9  # of the message timeout; a fail that comes sooner is a bolt's verdict
+
+
+class SpoutLogic:
+    """Opens epochs, turns records into numbered batches, and finds out when one was lost.
+
+    Acks only pace it. That a record is applied once is decided by the store, where every epoch starts.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        reader: TopicReader,
+        read_initial_graph: Callable[[], Iterable[Update]],
+        emit: SpoutEmit,
+        clock: Clock,
+        mirror: OffsetMirror | None = None,
+    ) -> None:
+        self._settings, self._store, self._reader, self._emit, self._clock = (
+            settings,
+            store,
+            reader,
+            emit,
+            clock,
+        )
+        self._read_initial_graph, self._mirror = read_initial_graph, mirror
+        self._policy, self._lease = BatchPolicy(settings), Lease(clock)
+        self._methods = MethodPolicy(settings.partitions)
+        self._epoch, self._is_open = 0, False
+        self._open_at = self._backoff = 0.0
+        # The batches with records that await their commit, and whether each has the pipeline to itself.
+        self._in_flight: dict[int, bool] = {}
+        self._offsets_after: dict[int, list[int]] = {}  # each batch that awaits its commit
+        self._unsent: list[tuple[str, wire.Piece]] = []
+
+    @property
+    def is_drained(self) -> bool:
+        """No records that were emitted await their commit, so a stop now leaves BD at the stored graph."""
+        unsent = {piece.batch for _, piece in self._unsent}
+        return not self._is_open or self._in_flight.keys() <= unsent
+
+    def next_tuple(self) -> None:
+        started = self._clock.now()
+        if not self._unsent:
+            with showing_refusals(self._store):
+                (self._advance if self._is_open else self._try_to_open)()
+        # Storm counts timeouts in ticks, and would charge those that queued during a long call to new tuples.
+        if self._unsent and self._clock.now() - started < _LONG_CALL:
+            self._sent_at, unsent, self._unsent = self._clock.now(), self._unsent, []
+            for stream, piece in unsent:
+                tuple_id = f"{piece.epoch} {piece.batch} {stream} {piece.piece} {self._sent_at:.3f}"
+                self._emit(stream, list(piece), tuple_id)
+
+    def ack(self, tuple_id: str) -> None:
+        """The sink acks after its commit, which covers every earlier batch, timed out or not."""
+        epoch, batch, stream, *_ = tuple_id.split()
+        if self._is_pending(int(epoch), int(batch)) and stream == wire.GRAPH_CHANGES:
+            self._committed, self._waiting_since = int(batch) + 1, self._clock.now()
+            left = {number: alone for number, alone in self._in_flight.items() if number >= self._committed}
+            self._in_flight, self._has_news = left, True
+            if self._committed > 1 and not left:
+                self._backoff = 0.0
+            offsets = self._offsets_after[int(batch)]
+            self._offsets_after = {at: each for at, each in self._offsets_after.items() if at > int(batch)}
+            if self._mirror:
+                self._mirror.note(offsets)
+
+    def fail(self, tuple_id: str) -> None:
+        """A timeout proves nothing: the batch may still be at work, which starting over would repeat."""
+        epoch, batch, _, _, sent_at = tuple_id.split()
+        timed_out = self._clock.now() - float(sent_at) >= _TIMED_OUT_FROM * self._settings.message_timeout
+        if self._is_pending(int(epoch), int(batch)) and not timed_out:
+            log.warning("batch %s of epoch %s failed", batch, epoch)
+            self._is_open, self._unsent = False, []
+            self._back_off()
+
+    def close(self) -> None:
+        if self._mirror:
+            self._mirror.close()
+        self._reader.close()
+        self._store.close()
+
+    def _is_pending(self, epoch: int, batch: int) -> bool:
+        return self._is_open and epoch == self._epoch and batch >= self._committed
+
+    def _back_off(self) -> None:
+        self._open_at = self._clock.now() + self._backoff
+        self._backoff = min(_LONGEST_BACKOFF, max(0.25, 2 * self._backoff))
+
+    def _try_to_open(self) -> None:
+        if self._clock.now() < self._open_at:
+            self._clock.sleep(IDLE_WAIT)
+            return
+        try:
+            metadata = self._store.metadata()
+            if self._lease.allows(metadata):
+                self._open(metadata)
+        except OutageError as outage:
+            log.warning("%s", outage)
+        if not self._is_open:
+            self._back_off()
+
+    def _open(self, metadata: CommitMetadata | None) -> None:
+        settings, store = self._settings, self._store
+        if metadata:
+            self._resume_from(metadata)  # a topology that is set up wrongly must not fence the right one
+        # By the date too, so that no epoch is used twice even if the database is restored from a backup.
+        at_least = max(self._epoch + 1, int(1000 * self._clock.date()))
+        options = settings.options_for(metadata.options if metadata else None)
+        self._epoch = store.open_epoch(options, self._lease.owner, at_least)
+        self._lease.begin()
+        stored = store.load()
+        if stored is None or stored.metadata.epoch != self._epoch:
+            return
+        self._resume_from(stored.metadata)
+        self._graph = LabelledGraph(options, stored.snapshot.graph, settings.history_settings.period)
+        self._methods.start(self._graph, stored.metadata)
+        self._policy.start(self._graph, stored.metadata.health)
+        self._policy.use(self._methods.chosen)
+        self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
+        self._in_flight, self._offsets_after = {}, {}
+        self._reader.follow(self._graph.timeline.clock.newest)
+        self._batches = Batcher(self._reader, self._policy, self._clock)
+        log.info(
+            "opened epoch %d at position %d, with the method %s",
+            self._epoch,
+            self._reader.position,
+            self._methods.chosen,
+        )
+        self._prepare(RecordBatch())
+
+    def _resume_from(self, metadata: CommitMetadata) -> None:
+        self._has_initial_graph = metadata.bookmarks.get("initial_graph", False)
+        if self._awaits_initial_graph and metadata.position:
+            raise StateError(
+                f"{self._store.name} was started without an initial graph, and is at position "
+                f"{metadata.position:,}: drop initial_graph, or start a new sink"
+            )
+        self._reader.start_at(metadata.position, metadata.bookmarks.get("topic", {}), metadata.health)
+
+    @property
+    def _awaits_initial_graph(self) -> bool:
+        return self._settings.initial_graph is not None and not self._has_initial_graph
+
+    def _advance(self) -> None:
+        # Records wait for the epoch's first, empty batch: only then is every bolt up and at the stored state.
+        if (
+            not self._committed
+            or len(self._in_flight) >= self._settings.max_pending
+            or any(self._in_flight.values())
+        ):
+            waited = self._clock.now() - self._waiting_since
+            self._clock.sleep(min(IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_SHARE * waited)))
+        elif self._awaits_initial_graph:
+            self._learn()
+            options = self._graph.options
+            graph = keep_lightest(self._read_initial_graph(), options.weighting, options.directed)
+            steps, self._has_initial_graph = self._graph.apply(graph), True
+            self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
+            self._reader.follow(self._graph.timeline.clock.newest)
+        else:
+            self._take_records()
+        if not self._unsent and self._clock.now() >= self._probe_due():
+            self._prepare(RecordBatch())
+
+    def _probe_due(self) -> float:
+        """An empty batch refreshes Health, and shows a bolt the gap that a lost tuple or a restart left."""
+        waited = self._sent_at - self._waiting_since if self._committed < self._batch else 0.0
+        return self._sent_at + max(_HEARTBEAT, min(waited / 4, self._settings.message_timeout / 8))
+
+    def _take_records(self) -> None:
+        if batch := self._batches.next_batch(self._graph.timeline, self._learn):
+            records, until = batch
+            steps = self._graph.apply(records.updates, self._settings.replay, until)
+            self._graph.counts["future"] += records.outliers
+            self._prepare(records, steps, self._policy.recomputes(len(steps)))
+
+    def _learn(self) -> None:
+        if self._has_news:
+            self._has_news = False
+            with contextlib.suppress(OutageError):
+                if metadata := self._store.metadata():
+                    self._policy.learn(metadata.health)
+                    self._methods.learn(metadata)
+
+    def _prepare(
+        self, records: RecordBatch, steps: np.ndarray | None = None, recompute: bool = False
+    ) -> None:
+        """Make the next batch of what the graph just took or, without `steps`, a probe."""
+        offsets, bookmark = self._batches.place()
+        # While the partitions recompute, a backlog gathers for one more recomputation, not for several.
+        alone = recompute and self._policy.recompute_is_costly
+        if steps is not None:
+            self._in_flight[self._batch] = alone
+            self._methods.decide(recompute, needs_bd=len(steps) > 0 and not self._policy.is_trial)
+            self._policy.use(self._methods.chosen)
+        for_bolts = StepsMessage(
+            step_array([]) if steps is None else steps, self._methods.in_use, recompute, self._committed
+        )
+        for_sink = GraphMessage(
+            changes=None if steps is None else self._graph.changes(),
+            published_at=np.array(records.published_at, np.float64),
+            position=sum(offsets),
+            bookmarks={"topic": bookmark, "initial_graph": self._has_initial_graph},
+            ready=not self._awaits_initial_graph,
+            report=self._report(records),
+            more_coming=steps is not None and self._batches.has_more and not alone,
+            method=self._methods.chosen,
+        )
+        for stream, fields in (wire.STEPS, for_bolts._asdict()), (wire.GRAPH_CHANGES, for_sink._asdict()):
+            pieces = wire.cut(fields, self._epoch, self._batch, wire.SPOUT)
+            self._unsent += [(stream, piece) for piece in pieces]
+        if self._committed == self._batch:
+            self._waiting_since = self._clock.now()
+        self._offsets_after[self._batch] = offsets
+        self._batch += 1
+
+    def _report(self, records: RecordBatch) -> InputReport:
+        reader, mirror = self._reader, self._mirror
+        warnings = reader.warnings + ([mirror.problem] if mirror and mirror.problem else [])
+        counts = records.rejected, records.ignored_keys, records.dead_letters
+        return InputReport(*counts, reader.lag, reader.problem, reader.held_up, warnings)

@@ -1,0 +1,95 @@
+"""Seeded schedules of faults. The World checks each commit against its prefix, and the end in full."""
+
+import os
+from collections import Counter
+
+import pytest
+
+from streambc.sinks.sql import SqlStore
+from streambc.storm.bolt import InputChannel
+from streambc.storm.input.merge import PartitionQueue
+from streambc.storm.protocol import sparse_values, wire
+from streambc.storm.spout import SpoutLogic
+from tests.storm.protocol.services import MemoryStore
+from tests.storm.protocol.streams import VARIED_STREAMS, varied_stream
+from tests.storm.protocol.world import EVENTS, TIMEOUT, TUPLE_FAULTS, World, run_schedule
+from tests.storm.services import postgres  # noqa: F401
+
+SCHEDULES = int(os.environ.get("STREAMBC_SCHEDULES", 2000))
+SLICE = 250
+
+
+def run_schedules(seeds, services=lambda seed: {}):
+    seen = Counter()
+    for seed in seeds:
+        try:
+            seen += run_schedule(varied_stream(7 * seed % VARIED_STREAMS), seed, **services(seed)).seen
+        except BaseException as error:
+            error.add_note(f"in the schedule with seed {seed}")
+            raise
+    return seen
+
+
+@pytest.mark.parametrize("first", range(0, SCHEDULES, SLICE))
+def test_every_schedule_of_faults_ends_equal_to_networkx(first):
+    seen = run_schedules(range(first, first + SLICE))
+    assert all(seen[fault] >= 20 for fault in (*TUPLE_FAULTS, *EVENTS, "timeouts")), seen
+    assert all(seen[each] for each in ("fallbacks", "switches to pairs", "switches to on-demand")), seen
+    assert seen["several partitions"] >= 100 and seen["points"] >= 100 and seen["unconfirmed jumps"], seen
+
+
+def test_schedules_with_messages_packed_and_cut_into_many_tuples(monkeypatch):
+    monkeypatch.setattr(sparse_values, "PACKED_FROM", 0)
+    monkeypatch.setattr(wire, "PIECE_LENGTH", 200)
+    assert run_schedules(range(10_000, 10_040))["reordering"]
+
+
+def test_schedules_on_sqlite_with_bd_on_disk(tmp_path):
+    def services(seed):
+        return {"store": SqlStore(tmp_path / f"{seed}.db"), "bd_root": tmp_path / str(seed)}
+
+    assert run_schedules(range(20_000, 20_032), services)["lost BD"]
+
+
+def test_schedules_on_postgres(postgres):  # noqa: F811
+    stores = {seed: SqlStore(postgres.new_database()) for seed in range(30_000, 30_016, 3)}
+    assert run_schedules(stores, lambda seed: {"store": stores[seed]})
+    for store in stores.values():
+        store.close()
+
+
+def test_the_simulation_catches_a_store_that_does_not_fence(monkeypatch):
+    monkeypatch.setattr(MemoryStore, "_fence", lambda store, commit: None)
+    with pytest.raises(AssertionError):
+        run_schedules(range(SCHEDULES))
+
+
+def test_the_simulation_catches_a_bolt_that_overlooks_gaps_and_repeats(monkeypatch):
+    class Anything:
+        def __lt__(self, other):
+            return False
+
+        __gt__ = __lt__
+
+    monkeypatch.setattr(InputChannel, "expected", Anything())
+    with pytest.raises(AssertionError):
+        run_schedules(range(SCHEDULES))
+
+
+def test_the_simulation_catches_a_merge_that_does_not_wait_for_unread_records(monkeypatch):
+    monkeypatch.setattr(PartitionQueue, "has_unread", False)
+    with pytest.raises(AssertionError):
+        run_schedules(range(SCHEDULES))
+
+
+def test_the_simulation_catches_a_spout_that_starts_over_at_each_timeout(monkeypatch):
+    fail = SpoutLogic.fail
+
+    def fail_as_if_just_sent(spout, tuple_id):
+        fail(spout, f"{tuple_id.rpartition(' ')[0]} {world.now}")
+
+    monkeypatch.setattr(SpoutLogic, "fail", fail_as_if_just_sent)
+    world = World(varied_stream(8))
+    world.job_seconds = {"partition": 3 * TIMEOUT}
+    with pytest.raises(AssertionError, match="no progress"):
+        world.finish()

@@ -1,0 +1,72 @@
+import json
+
+import numpy as np
+import pytest
+
+from streambc.errors import StateError
+from streambc.graph.elements import shard_of
+from streambc.storm.protocol import wire
+from streambc.storm.protocol.sparse_values import SparseValues, pack, split, unpack
+
+
+def test_a_large_message_crosses_in_small_tuples_of_strings_and_ints():
+    plain = {"label": "é\n\U0001f600", "seconds": 0.1 + 0.2}
+    arrays = {
+        "long": np.random.default_rng(0).random(300_000),
+        "empty": np.empty((0, 4), np.int32),
+        "nan": np.array([np.nan]),
+    }
+    pieces = wire.cut(plain | arrays, 7, 8, 1, 2)
+    assert len(pieces) == 4
+    for piece in pieces:
+        assert {type(value) for value in piece} == {int, str} and piece.payload.isascii()
+        assert len(piece.payload) <= 1 << 20
+    fields = wire.join([wire.Piece(*json.loads(json.dumps(piece))) for piece in pieces])
+    for name, sent in arrays.items():
+        np.testing.assert_array_equal(fields.pop(name), sent, strict=True)
+    assert fields == plain
+
+
+def some_values(share):
+    rng = np.random.default_rng(0)
+    elements = np.flatnonzero(rng.random(200_000) < share).astype(np.uint32)
+    error = (10.0 ** rng.uniform(-20, 0, len(elements))).astype(np.float32)
+    return SparseValues(elements, rng.normal(size=len(elements)), error)
+
+
+@pytest.mark.parametrize("share", [0, 0.0005, 0.004, 0.9])
+def test_packing_keeps_elements_and_values_and_never_lowers_an_error(share):
+    sent = some_values(share)
+    received = unpack(wire.join(wire.cut(pack(sent), 1, 1, 0)))
+    np.testing.assert_array_equal(received.element, sent.element, strict=True)
+    np.testing.assert_array_equal(received.value, sent.value, strict=True)
+    assert ((sent.error <= received.error) & (received.error <= 1.01 * sent.error)).all()
+
+
+@pytest.mark.parametrize("shards", [1, 3, 16, 300])
+def test_each_shard_gets_its_own_elements_in_order(shards):
+    values = some_values(0.05)
+    parts = split(values, shards)
+    assert len(parts) == shards
+    for shard, part in enumerate(parts):
+        ours = shard_of(values.element, shards) == shard
+        np.testing.assert_equal(tuple(part), tuple(column[ours] for column in values))
+
+
+def test_a_dense_delta_takes_eleven_bytes_an_element():
+    parts = split(some_values(0.9), 16)
+    assert all(sum(each.nbytes for each in pack(part).values()) == 11 * len(part.element) for part in parts)
+
+
+def test_pieces_of_two_versions_of_a_message_do_not_join():
+    first, second = (wire.cut({"values": np.full(200_000, value)}, 1, 1, 0) for value in (1.0, 2.0))
+    assert wire.join(first[:1] + second[1:]) is None
+
+
+@pytest.mark.parametrize("difference", [-1, 1])
+def test_another_format_is_refused(difference, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(wire, "VERSION", wire.VERSION + difference)
+        pieces = wire.cut({}, 1, 1, 0)
+    with pytest.raises(StateError, match="the same streambc on every host"):
+        wire.join(pieces)
