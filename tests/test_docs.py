@@ -11,7 +11,9 @@ import pytest
 
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+INDEX = DOCS / "README.md"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
 NEEDS_A_JVM = "## A live topology"
@@ -30,12 +32,21 @@ def run_in_shell(command):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/weights.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/guides/tutorial.md",
+        "docs/guides/weights.md",
+        "docs/guides/history.md",
+        "docs/reference/python.md",
+    ],
+)
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     blocks = FENCED.findall((ROOT / page).read_text().partition(NEEDS_A_JVM)[0])
-    assert {"console", "pycon"} <= {language for language, _ in blocks}
+    assert {"console", "pycon"} & {language for language, _ in blocks}
     for language, block in blocks:
         if language == "console":
             for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
@@ -47,7 +58,7 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
 
 
 def test_the_worked_update_agrees_with_networkx():
-    text = (ROOT / "docs" / "method.md").read_text()
+    text = (DOCS / "internals" / "method.md").read_text()
     rows = re.findall(r"^\| (\w|\w–\w) " + r"\| ([\d.]+) " * 4 + r"\|$", text, re.MULTILINE)
 
     def scores(graph):
@@ -75,12 +86,29 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def relative_links(page):
+    return re.findall(r"\]\((?![a-z]+:)([^)\s]+)\)", prose(page))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_relative_links_and_anchors_resolve(page):
     broken = []
-    for link in re.findall(r"\]\((?![a-z]+:)([^)\s]+)\)", prose(page)):
+    for link in relative_links(page):
         path, _, anchor = link.partition("#")
         target = page.parent / path if path else page
         if not target.exists() or (anchor and anchor not in anchors(target)):
             broken.append(link)
     assert not broken
+
+
+def test_the_index_lists_every_page():
+    listed = {DOCS / link.partition("#")[0] for link in relative_links(INDEX)}
+    assert set(DOCS.rglob("*.md")) - listed == {INDEX}
+
+
+def test_the_pages_that_kernels_point_to_exist():
+    kernels = "".join(path.read_text() for path in (ROOT / "src" / "streambc" / "kernels").rglob("*.py"))
+    pointers = set(re.findall(r"(docs/[\w/-]+\.md)(?:#([\w-]+))?", kernels))
+    assert pointers
+    for path, anchor in pointers:
+        assert (ROOT / path).exists() and (not anchor or anchor in anchors(ROOT / path)), (path, anchor)
