@@ -136,6 +136,7 @@ def fill_rows(
     """Fill the BFS_LANES rows from `first_row` on with the distances from `sources`, by multi-source BFS.
 
     A negative source has no row. False if the cells are too narrow.
+    The search is that of Then et al., "The More the Merrier: Efficient Multi-Source Graph Traversal" (2014).
     """
     cells, tile_start = distances.cells, distances.tile_start[first_row >> _ROW_BITS :]
     for band in range(BFS_LANES // TILE_ROWS):

@@ -146,9 +146,9 @@ def add_level(found: Search, level: int, arc_count: int) -> bool:
 def search(forward: Adjacency, backward: Adjacency, root: int, found: Search) -> bool:
     """Find each vertex's distance from `root` and its number of shortest paths, and the arcs on them.
 
-    The first half of Brandes' algorithm, and step 1 in docs/method.md. Each level is found from the
-    frontier or from the unreached vertices, whichever has fewer neighbours. False if a path count
-    passes MOST_PATHS.
+    The first half of Brandes' algorithm, and step 1 in docs/internals/method.md. Each level is found from the
+    frontier or from the unreached vertices, whichever has fewer neighbours, as in Beamer, Asanović and
+    Patterson, "Direction-Optimizing Breadth-First Search" (2012). False if a path count passes MOST_PATHS.
     """
     order, depth, _, arcs, size = found
     restart(found, root)
@@ -169,10 +169,11 @@ def search(forward: Adjacency, backward: Adjacency, root: int, found: Search) ->
 
 @subkernel
 def accumulate(arcs: Arcs, span: range, paths: np.ndarray, flow: np.ndarray, credit: Credit) -> None:
-    """Brandes' accumulation over arcs that `span` lists deepest first.
+    """Credit vertices and edges with their shares of the paths, over arcs that `span` lists deepest first.
 
     On entry flow[t] is the multiplier of one shortest path to t. An arc's share is then the paths to
     its tail times the flow beyond its head, and a vertex's is that of the arcs that leave it.
+    The recurrence is Theorem 6 of Brandes, "A Faster Algorithm for Betweenness Centrality" (2001).
     """
     for arc in span:
         tail, beyond = arcs.tail[unsigned(arc)], flow[arcs.head[unsigned(arc)]]
@@ -214,6 +215,8 @@ def brandes(
     """Brandes' algorithm, a source at a time: credit `multiplier` for each pair that starts at `sources`.
 
     `flow` and `through` are (n,) float64, and all zero between calls. False on too many paths.
+    This is Algorithm 1, with edge scores added, of
+    Brandes, "On Variants of Shortest-Path Betweenness Centrality and their Generic Computation" (2008).
     """
     for source in sources:
         if not search(forward, backward, signed(source), found):

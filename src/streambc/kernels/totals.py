@@ -1,4 +1,7 @@
-"""From a partition's credits to running totals. graph/elements.py says how elements are numbered."""
+"""From a partition's credits to running totals, each with an estimate of its rounding error.
+
+See docs/internals/method.md#rounding. graph/elements.py says how elements are numbered.
+"""
 
 from typing import NamedTuple
 

@@ -2,6 +2,7 @@
 
 They are the sub-DAG under the edge's lower end, in the graph that has the edge. With the edge or
 without it, no arc leaves that set.
+The cases are those of Kourtellis et al., "Scalable Online Betweenness Centrality in Evolving Graphs" (2015).
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""A source's row of distances, path counts and dependencies: reading its DAG, and filling it afresh."""
+"""A source's row of distances, path counts and dependencies: reading its DAG, and filling it afresh.
+
+A row is filled as in Brandes, "A Faster Algorithm for Betweenness Centrality" (2001), Theorem 6.
+"""
 
 from typing import NamedTuple
 

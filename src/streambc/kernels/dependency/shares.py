@@ -2,6 +2,7 @@
 
 Every amount tallied is a stored dependency, a share worked out from stored values, or a difference
 of two such. So a score is the sum of what the rows hold now, whatever they held before.
+This follows Kourtellis et al., "Scalable Online Betweenness Centrality in Evolving Graphs" (2015).
 """
 
 from typing import NamedTuple

@@ -124,8 +124,10 @@ def update_rows(
     scratch: DependencyScratch,
     account: Account,
 ) -> tuple[int, int]:
-    """Apply an edge to every stored row, and tally what it does to the scores: all of docs/dependency.md.
+    """Apply an edge to every stored row, and tally what it does to the scores.
 
+    The method of Kourtellis et al., "Scalable Online Betweenness Centrality in Evolving Graphs" (2015),
+    as docs/internals/dependency.md describes it.
     Each of `columns` is (rows, n), and `sources` is (rows,). It goes from row `start` until one fails,
     and returns how that ended, and the row to go on from.
     """

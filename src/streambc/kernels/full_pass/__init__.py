@@ -1,1 +1,1 @@
-"""Kernels of the full pass, which docs/full-pass.md describes."""
+"""Kernels of the full pass, which docs/internals/full-pass.md describes."""

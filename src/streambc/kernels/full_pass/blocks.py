@@ -50,13 +50,15 @@ def has_few_paths(graph: CSR, root: int, depth: np.ndarray, queue: np.ndarray) -
 
 @kernel
 def find_blocks(graph: CSR, cutting: bool, forest: Forest, scratch: np.ndarray) -> None:
-    """Fill in `forest` by a depth-first search with low points (step 1 of docs/full-pass.md).
+    """Fill in `forest` by a depth-first search with low points (step 1 of docs/internals/full-pass.md).
 
     `graph` has n vertices and both arcs of each edge. On entry `forest.sources` counts the sources at each
     vertex, and the rest of `forest` (n each) and `scratch` (4, n) are zero.
 
     Without `cutting` a component is one block. Where path counts might overflow only trees are cut off,
     since the count for a pair is a product over blocks, and no search would see it.
+    The search is from Hopcroft and Tarjan, "Efficient Algorithms for Graph Manipulation" (1973), and the
+    cutting from Sarıyüce et al., "Shattering and Compressing Networks for Betweenness Centrality" (2013).
     """
     root, parent, entered, size, sources, arcs, block = forest
     low, next_arc, depth, order = scratch[0], scratch[1], scratch[2], scratch[3]

@@ -188,11 +188,13 @@ def move_sums(subtotal: np.ndarray, total: np.ndarray, first: int, end: int) -> 
 def credit_groups(
     blocks: Blocks, sources: Sources, groups: np.ndarray, scratch: Scratch, subtotal: Credit, total: Credit
 ) -> bool:
-    """Add to `total` the shares of all pairs that start in `groups` (step 5 of docs/full-pass.md).
+    """Add to `total` the shares of all pairs that start in `groups` (step 5 of docs/internals/full-pass.md).
 
     `groups` is (w, 5), with the columns that scratch.py names, and sorted by block. `subtotal` and `total`
     have an entry for each vertex and each arc of `blocks`; `subtotal` is zero before and after.
     False if a path count passes MOST_PATHS.
+    Each lane follows Brandes, "A Faster Algorithm for Betweenness Centrality" (2001), Theorem 6. Lanes share
+    one traversal as in Then et al., "The More the Merrier: Efficient Multi-Source Graph Traversal" (2014).
     """
     for i in range(len(groups)):
         first, end, stage = groups[i, FIRST_SOURCE], groups[i, END_SOURCE], groups[i, STAGE]

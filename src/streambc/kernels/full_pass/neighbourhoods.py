@@ -1,4 +1,7 @@
-"""Vertices whose neighbourhoods make them cheap: twins, and simplicial vertices."""
+"""Vertices whose neighbourhoods make them cheap: twins, and simplicial vertices.
+
+Both follow Sarıyüce et al., "Shattering and Compressing Networks for Betweenness Centrality" (2013).
+"""
 
 import numpy as np
 
@@ -23,7 +26,7 @@ def are_adjacent(graph: CSR, x: int, y: int) -> bool:
 
 @kernel
 def confirm_twins(graph: CSR, pairs: np.ndarray, confirmed: np.ndarray) -> None:
-    """Set confirmed[i] if pairs[i] have the same neighbours, each other aside (step 2 of docs/full-pass.md).
+    """Set confirmed[i] if pairs[i] are twins, as step 2 of docs/internals/full-pass.md defines them.
 
     `pairs` is (k, 2), and the two vertices of a pair have the same degree. `confirmed` is (k,).
     """
@@ -39,7 +42,7 @@ def confirm_twins(graph: CSR, pairs: np.ndarray, confirmed: np.ndarray) -> None:
 
 @kernel
 def find_simplicial(graph: CSR, is_clique: np.ndarray, simplicial: np.ndarray) -> None:
-    """Mark vertices of low degree whose neighbours form a clique (step 3 of docs/full-pass.md).
+    """Mark vertices of low degree whose neighbours form a clique (step 3 of docs/internals/full-pass.md).
 
     `is_clique` (n,) is false for a vertex that stands for several twins with no edges between them.
     `simplicial` is (n,).

@@ -1,4 +1,4 @@
-"""Orders and clusters of vertices that keep together those that are near in the graph."""
+"""Orders and clusters of vertices that keep nearby ones together: step 4 of docs/internals/full-pass.md."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _LARGEST_BALL = 512  # vertices searched from one seed
 
 @kernel
 def order_by_tree(backward: CSR, place: np.ndarray, depth: np.ndarray, scratch: np.ndarray) -> None:
-    """Find each vertex's place in the preorder of a breadth-first forest (step 4 of docs/full-pass.md).
+    """Find each vertex's place in the preorder of a breadth-first forest.
 
     The lowest vertex not yet reached is the next root, and `depth` is one more than the distance to the
     root. `place` (n,), `depth` (n,) and `scratch` (3, n) are int64, and zero on entry.
@@ -46,7 +46,7 @@ def order_by_tree(backward: CSR, place: np.ndarray, depth: np.ndarray, scratch: 
 def gather_balls(
     graph: CSR, seeds: np.ndarray, kind: np.ndarray, place: np.ndarray, scratch: np.ndarray
 ) -> None:
-    """Order sources so that each group is a ball (step 4 of docs/full-pass.md).
+    """Order sources so that each group is a ball.
 
     `seeds` lists the sources, sorted by kind. Each one not yet placed fills up its group with the nearest
     others of its kind. `kind` (n,) is negative for other vertices. `place` (n,) gets places from 1;
@@ -75,10 +75,12 @@ def gather_balls(
 
 @kernel
 def propagate_labels(graph: CSR, largest: int, label: np.ndarray, scratch: np.ndarray) -> None:
-    """Find communities of at most `largest` vertices by label propagation (step 4 of docs/full-pass.md).
+    """Find communities of at most `largest` vertices by label propagation.
 
     Each vertex in turn takes the label that is commonest among its neighbours, of those with room.
     `label` (n,) and `scratch` (2, n) are int64.
+    From Raghavan, Albert and Kumara, "Near linear time algorithm to detect community structures in
+    large-scale networks" (2007), with the limit on size added.
     """
     votes, size = scratch[0], scratch[1]
     for x in range(len(label)):

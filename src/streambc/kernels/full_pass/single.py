@@ -12,6 +12,7 @@ def credit_source(
     """Credit the pairs that start at `source`. Returns the vertices reached, or 0 on too many paths.
 
     It borrows a group's scratch arrays, and leaves zero those that it found so.
+    It follows Brandes, "A Faster Algorithm for Betweenness Centrality" (2001), Theorem 6.
     """
     vertices = len(block.twins)
     paths, flow = scratch.rows[:vertices], scratch.rows[vertices : 2 * vertices]

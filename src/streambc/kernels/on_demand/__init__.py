@@ -1,4 +1,4 @@
 """The `on-demand` method: the scoring of `pairs`, on rows that are searched when needed and never stored.
 
-docs/on-demand.md gives its steps. As in `pairs`, all distances are in the graph without the edge.
+docs/internals/on-demand.md gives its steps. As in `pairs`, all distances are in the graph without the edge.
 """

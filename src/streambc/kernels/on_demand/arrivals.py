@@ -100,7 +100,8 @@ def search_by_bfs(
 ) -> None:
     """Time the arrivals from `sources`, nearest to the root first, up to `horizon` steps past the root.
 
-    Step 3 in docs/on-demand.md, for any graph, at a cost that follows how much of it is reached.
+    Step 3 in docs/internals/on-demand.md, for any graph, at a cost that follows how much of it is reached.
+    The search is that of Then et al., "The More the Merrier: Efficient Multi-Source Graph Traversal" (2014).
     """
     forget_arrivals(arrivals, 0)
     bfs, root_time = arrivals.bfs, signed(depth[sources[-1]]) + 1

@@ -2,6 +2,7 @@
 
 Every partition estimates each step's cost and gives it to whoever has least so far, or divides it if it is
 heavy. All come to the same answer, since it depends on the graph alone and not on how a copy is laid out.
+docs/internals/on-demand.md#partitions gives the rule.
 """
 
 from typing import NamedTuple

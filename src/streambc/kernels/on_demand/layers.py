@@ -4,7 +4,7 @@ A source s reaches x in at most d(s, root) + d(root, x) steps. Its *shortcut* to
 saves on that, from 0 to 2 d(s, root). A shortcut to x passes on to a neighbour whole if the neighbour is
 one level deeper, less one if it is level with x, and less two if it is one level up. So *layer* j, the
 sources with a shortcut of at least j, follows from layers j + 1 and j + 2 in one sweep over the edges,
-with no queue and no branch. This is step 3 in docs/on-demand.md.
+with no queue and no branch. This is step 3 in docs/internals/on-demand.md.
 """
 
 from typing import NamedTuple

@@ -1,6 +1,7 @@
 """Brandes' two passes over a trace: paths are counted outward, and shares flow back.
 
 Where few lanes use each arc, taking them one by one is quicker than whole vectors.
+Each lane follows Brandes, "A Faster Algorithm for Betweenness Centrality" (2001), Theorem 6.
 """
 
 import numpy as np

@@ -239,8 +239,10 @@ def score_on_demand(
 ) -> int:
     """Credit the shares that move from `old_paths` to `new_paths` when the edge is there.
 
-    Steps 2 to 6 in docs/on-demand.md. `ends` is (m, 2), by edge number. With `nearby`, the searches in
-    `sides` stopped early. After `most_searches` it returns UNFINISHED, and the same call goes on from there.
+    Steps 2 to 6 in docs/internals/on-demand.md. The pairs are the affected pairs of
+    Bergamini et al., "Faster Betweenness Centrality Updates in Evolving Networks" (2017).
+    `ends` is (m, 2), by edge number. With `nearby`, the searches in `sides` stopped early.
+    After `most_searches` it returns UNFINISHED, and the same call goes on from there.
     """
     place, bridge = work.place, is_bridge(sides[0], ownership.directed)
     while place[_TURN] < (2 if ownership.once or not ownership.directed else 1):

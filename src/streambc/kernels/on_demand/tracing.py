@@ -1,7 +1,8 @@
 """The old shortest paths of many sources at once, one source in each lane of a vector.
 
 Nearby sources reach their targets along much the same arcs. So the arcs are found once, each with a mask of
-the lanes that use it, and Brandes' two passes run over that one list. This is step 5 in docs/on-demand.md.
+the lanes that use it, and Brandes' two passes run over that one list.
+This is step 5 in docs/internals/on-demand.md.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The searches from an edge's two ends, which find its two sides: step 1 in docs/method.md."""
+"""The searches from an edge's two ends, which find its two sides: step 1 in docs/internals/method.md."""
 
 import numpy as np
 

@@ -1,6 +1,8 @@
 """Bring the stored distances up to date after an edge arrives or leaves.
 
-Only a pair whose endpoints both have a saving can change its distance. This is step 6 in docs/method.md.
+Only a pair whose endpoints both have a saving can change its distance. This is step 6 in
+docs/internals/method.md. A removal finds the affected targets and then settles only those, as in
+Ramalingam and Reps, "On the Computational Complexity of Dynamic Graph Problems" (1996).
 """
 
 import numpy as np
@@ -198,7 +200,7 @@ def repair_rows(
     row_index: np.ndarray,
     scratch: Scratch,
 ) -> bool:
-    """Rewrite the cells of `distances` that the edge changes (step 6 in docs/method.md).
+    """Rewrite the cells of `distances` that the edge changes (step 6 in docs/internals/method.md).
 
     `row_index` is (n,) int32: each source's row, or negative if another partition has it. False if a
     distance outgrew the cells, which must then be rebuilt wider.

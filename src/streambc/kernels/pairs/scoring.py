@@ -238,8 +238,10 @@ def score_pairs(
 ) -> bool:
     """Credit the shares that move from `old_paths` to `new_paths` when the edge is there.
 
-    Steps 2 to 5 in docs/method.md. `sides` come from `search_endpoints`, and each Credit is a float64
-    array by vertex and one by edge. False on too many paths.
+    Steps 2 to 5 in docs/internals/method.md. The pairs are the affected pairs of
+    Bergamini et al., "Faster Betweenness Centrality Updates in Evolving Networks" (2017).
+    `sides` come from `search_endpoints`, and each Credit is a float64 array by vertex and one by edge.
+    False on too many paths.
     """
     countable, scratch.rows_scored[0] = True, 0
     for turn in range(1 if ownership.directed else 2):

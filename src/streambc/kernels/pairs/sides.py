@@ -1,4 +1,4 @@
-"""The two sides of an edge: every pair that it affects has an endpoint on each."""
+"""The two sides of an edge (step 1 in docs/internals/method.md). An affected pair has an endpoint on each."""
 
 from typing import NamedTuple
 

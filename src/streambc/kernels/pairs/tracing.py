@@ -1,4 +1,4 @@
-"""The shortest paths from one source to a few targets, guided by its row: step 4 in docs/method.md."""
+"""The shortest paths from a source to a few targets, found by its row: step 4 in docs/internals/method.md."""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The walk down one side's tree that finds a source's affected targets: step 2 in docs/method.md."""
+"""Finding a source's affected targets by a walk down one side's tree: step 2 in docs/internals/method.md.
+
+It prunes as in Bergamini et al., "Faster Betweenness Centrality Updates in Evolving Networks" (2017).
+"""
 
 import numpy as np
 

@@ -17,6 +17,7 @@ class Ownership(NamedTuple):
     Vertex x is ours if place[x] % `partitions` is `partition`, and then its row is place[x] // `partitions`.
     If `once`, a pair is scored by whichever end has the lower rank, or by its end on side 0 if they are
     level. If not, only sampled sources have a place, and each scores all its pairs for `multiplier`.
+    This is step 3 in docs/internals/weighted-method.md.
     """
 
     place: np.ndarray

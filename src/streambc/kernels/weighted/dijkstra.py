@@ -1,4 +1,7 @@
-"""Dijkstra's search from one root, counting shortest paths."""
+"""The distance from one root to each vertex, and the number of shortest paths there.
+
+The search is that of Dijkstra, "A Note on Two Problems in Connexion with Graphs" (1959).
+"""
 
 from typing import NamedTuple
 

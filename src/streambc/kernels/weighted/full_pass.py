@@ -34,6 +34,8 @@ def credit_groups(
     """Credit `multiplier` for each pair that starts at `sources`, until `budget` slots have been used.
 
     Sources that are near each other should be listed together. Returns the outcome, and how many are done.
+    Lengths, a cutoff and edge scores are variants from
+    Brandes, "On Variants of Shortest-Path Betweenness Centrality and their Generic Computation" (2008).
     """
     done = 0
     while done < len(sources) and budget > 0:

@@ -105,6 +105,7 @@ def correct_distances(graph: Oriented, group: Group, radius: int) -> None:
     """A label-correcting search from the queued slots, up to `radius`, in all lanes at once.
 
     A slot is scanned again whenever a lane shortens, which for sources near each other is two or three times.
+    See docs/internals/weighted-method.md#groups-of-sources.
     """
     lists, beyond, unreachable = graph.outgoing, int_broadcast(radius + 1), int_broadcast(UNREACHABLE)
     while group.heap.size[0]:

@@ -1,4 +1,7 @@
-"""Repairing a group's stored rows at its affected targets."""
+"""Repairing a group's stored rows at its affected targets.
+
+A removal follows Ramalingam and Reps, "On the Computational Complexity of Dynamic Graph Problems" (1996).
+"""
 
 import numpy as np
 

@@ -231,6 +231,8 @@ def score_edge(
 
     `credits` are those of the new and of the old paths. Returns an outcome. After UNFINISHED, which comes
     once `budget` slots have been used, and after NEEDS_ROOM, call it again to go on.
+    Steps 2 to 6 in docs/internals/weighted-method.md. The pairs are the affected pairs of
+    Bergamini et al., "Faster Betweenness Centrality Updates in Evolving Networks" (2017).
     """
     is_stored, progress = len(rows[0].cells) > 0, work.progress
     bridges = not owns.directed and graphs[0].cutoff == NO_CUTOFF and is_bridge(graphs[0], sides)

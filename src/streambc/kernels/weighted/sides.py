@@ -118,6 +118,7 @@ def find_sides(
 
     `graphs` and `rows` are forward and backward. Side 0 is that of u, which is searched backward. With the
     stored rows of both ends, only the members are searched. Returns DONE, TOO_MANY_PATHS or TOO_LONG.
+    This is step 1 in docs/internals/weighted-method.md.
     """
     ends, length, cutoff = (changed.u, changed.v), changed.length, graphs[0].cutoff
     sides[0].size[0] = sides[1].size[0] = 0

@@ -2,6 +2,7 @@
 
 Lanes visit vertices in different orders, so there is no one order to sweep in. A depth-first walk back from
 each target makes one: it lists an arc, for some lanes, once every arc before it is listed for those lanes.
+The crediting follows Brandes, "A Faster Algorithm for Betweenness Centrality" (2001), Theorem 6.
 """
 
 from typing import NamedTuple
