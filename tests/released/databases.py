@@ -4,7 +4,7 @@ import shutil
 
 from sqlalchemy import NullPool, create_engine
 
-from tests.released.cases import SAMPLES
+from tests.released.cases import FIRST
 
 
 def query(url, statement):
@@ -23,12 +23,24 @@ def viewed_scores(url, position):
     )
 
 
-def restored_sqlite(name, folder, samples="sinks"):
-    return f"sqlite:///{shutil.copy(SAMPLES / samples / f'{name}.db', folder)}"
+def viewed_history(url):
+    """The points in the history views, oldest first, as {(moment, clock, position): scores}."""
+    points = {}
+    for row in query(url, "SELECT * FROM vertex_betweenness_history ORDER BY position, moment"):
+        scores = points.setdefault((row["moment"], row["clock"], row["position"]), ({}, {}))
+        scores[0][row["vertex"]] = row["betweenness"]
+    for row in query(url, "SELECT * FROM edge_betweenness_history"):
+        scores = points[row["moment"], row["clock"], row["position"]]
+        scores[1][row["source"], row["target"]] = row["betweenness"]
+    return points
 
 
-def restored_postgres(name, server, samples="sinks"):
+def restored_sqlite(name, folder, samples=FIRST / "sinks"):
+    return f"sqlite:///{shutil.copy(samples / f'{name}.db', folder)}"
+
+
+def restored_postgres(name, server, samples=FIRST / "sinks"):
     url = server.new_database()
     with create_engine(url, poolclass=NullPool).begin() as connection:
-        connection.connection.cursor().execute((SAMPLES / samples / f"{name}.sql").read_text())
+        connection.connection.cursor().execute((samples / f"{name}.sql").read_text())
     return url

@@ -6,12 +6,24 @@ import subprocess
 import sys
 import time
 
-from tests.released.cases import command
+from kafka import KafkaProducer
+
+from tests.released.commands import command
 from tests.released.databases import query
 
 
-def run_local(state, flags, text, position):
-    """Start on `state`, publish `text`, and stop once the scores are at `position`."""
+def _send(records, address):
+    """Lines go through `streambc publish`. It would rewrite a producer's own JSON, which goes as it is."""
+    if not any(record.startswith(b"{") for record in records):
+        command("publish", "-", "--kafka", address, stdin=b"".join(records).decode())
+        return
+    with contextlib.closing(KafkaProducer(bootstrap_servers=address)) as producer:
+        for receipt in [producer.send("edges", record) for record in records]:
+            receipt.get(60)
+
+
+def run_local(state, flags, records, position):
+    """Start on `state`, send `records`, and stop once the scores are at `position`, with new history."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     line = [
@@ -31,8 +43,12 @@ def run_local(state, flags, text, position):
         while "streambc: ready" not in said:
             said += (more := process.stderr.readline())
             assert more, said
-        command("publish", "-", "--kafka", f"127.0.0.1:{port}", stdin=text)
+        _send(records, f"127.0.0.1:{port}")
         deadline, sink = time.monotonic() + 240, f"sqlite:///{state}/scores.db"
-        while query(sink, "SELECT position FROM vertex_betweenness")[0]["position"] < position:
+        wanted = [
+            f"SELECT 1 FROM vertex_betweenness WHERE position >= {position}",
+            f"SELECT 1 FROM vertex_betweenness_history WHERE position > {position - len(records)}",
+        ]
+        while not all(query(sink, statement) for statement in wanted):
             assert process.poll() is None and time.monotonic() < deadline, said
             time.sleep(0.2)

@@ -3,21 +3,28 @@
 import argparse
 import contextlib
 import inspect
+import json
 import re
 import runpy
 import sys
 import time
+from datetime import datetime
 from unittest import mock
 
 import networkx as nx
 
 import streambc
+from streambc.storm.topology import for_submit
 from tests.monitor.harness import serving
+from tests.released.commands import command
 from tests.released.databases import query, restored_sqlite
 from tests.released.topology import run_topology
 
 FREE_DEFAULTS = ("method",)  # which method is chosen changes no score
 AT_TIMES_NULL = ("/api/v1/status.advice.partitions_needed",)  # on a machine too busy to keep up
+VIEWS = ("vertex_betweenness", "edge_betweenness")
+HISTORY_VIEWS = tuple(f"{view}_history" for view in VIEWS)
+KINDS = (dict, int, datetime)
 QUERIES = {
     "vertices": {"limit": 5, "history": 5},
     "edges": {"limit": 5},
@@ -27,6 +34,37 @@ QUERIES = {
     "risers": {"limit": 5},
     "neighbourhood": {"label": "0", "limit": 5},
     "search": {"q": "1", "limit": 5},
+    "status": {},
+}
+NOON, HOUR = 1_717_156_800, 3600
+# Under a window, edges come and go at the vertex 0, and others change their weight.
+ROADS = [
+    ("+", u, v, {"km": km, "time": NOON + hour * HOUR})
+    for hour, rows in enumerate(
+        [
+            ["0 1 1", "0 2 1", "0 3 1", "0 4 1", "3 5 1", "5 6 1", "6 7 1"],
+            ["0 1 1", "0 2 1", "0 3 2", "3 5 1", "5 6 1", "6 7 1"],
+            ["0 8 1", "1 7 1", "8 9 1", "2 10 1", "10 11 1"],
+        ]
+    )
+    for u, v, km in map(str.split, rows)
+]
+PERIOD = {"from": NOON, "to": "2024-05-31T14:00:00Z", "limit": 5}
+# Those of a weighted state with history. What follows a question mark only tells queries apart.
+LATER_QUERIES = {
+    "edges": {"limit": 5},
+    "edge": {"source": "0", "target": "1"},
+    "neighbourhood": {"label": "0"},
+    "neighbourhood?at": {"label": "0", "at": NOON, "limit": 5},
+    "leaders": {"limit": 5},
+    "leaders?at": {"at": "2024-05-31T12:00:00Z", "limit": 5},
+    "trends?label": {"label": "0", "range": "day"},
+    "trends?at": {"at": NOON, "range": "week", "limit": 5},
+    "trends?by": {"by": "peak", **PERIOD},
+    "movers": PERIOD,
+    "movers?range": {"range": "hour"},
+    "changes": {"label": "0", **PERIOD},
+    "changes?range": {"label": "0", "range": "all"},
     "status": {},
 }
 
@@ -43,6 +81,31 @@ def python():
             yield from _signature(name, value)
             yield from _members(name, value)
     yield f"__version__ is a {type(streambc.__version__).__name__}"
+    yield from _returned_objects()
+
+
+def _returned_objects():
+    """These have no exported class, so each is named after the call that returns it."""
+    with streambc.Betweenness(weight="km", window="2h") as bc:
+        point = list(bc.series(ROADS, "1h"))[-1]
+        changes = bc.what_if([("-", "0", "1")])
+        yield from _members("series()", type(point))
+        for owner, value, names in [
+            ("series()", point, ("time", "position")),
+            ("what_if()", changes, ("vertices", "edges", "counts")),
+        ]:
+            for name in names:
+                yield from (
+                    f"{owner}.{name} is a {x.__name__}" for x in KINDS if isinstance(getattr(value, name), x)
+                )
+        yield from (f"what_if().counts has {key}" for key in changes.counts)
+        yield from (f"Betweenness.counts has {key}" for key in bc.counts)
+        for name in ("vertex_frame", "edge_frame"):
+            yield from _columns(f"{name}()", getattr(bc, name)().columns)
+
+
+def _columns(owner, columns):
+    return (f"{owner} has {column} as column {place}" for place, column in enumerate(columns, 1))
 
 
 def _members(owner, cls):
@@ -124,6 +187,38 @@ def http(folder):
         server.wait_for(position=200)
         yield from _fields("/api/v1/status", server.get("status"))
         yield from _metrics(server)
+    yield from _weights_and_history(folder / "roads")
+    yield from _faulty_input(f"sqlite:///{folder}/faults.db")
+
+
+def _store_roads(state):
+    with streambc.Betweenness(state=state, weight="km", window="2h", cutoff=9, watch=["9"]) as bc:
+        for _ in bc.series(ROADS, "1h"):
+            pass
+        bc.add_edge("0", "1", NOON + 2 * HOUR, weight=1)
+
+
+def _weights_and_history(state):
+    _store_roads(state)
+    with serving("--state", state, "--score-metrics", 1) as server:
+        server.wait_for(position=len(ROADS) + 1)
+        for name, parameters in LATER_QUERIES.items():
+            route = name.partition("?")[0]
+            yield from _fields(f"weighted /api/v1/{name}", server.get(route, **parameters))
+            yield from (f"/api/v1/{route} takes {parameter}" for parameter in parameters)
+        yield f"an unknown parameter gets {server.request('/api/v1/leaders?unknown=1').status}"
+        yield f"a moment before history gets {server.request('/api/v1/leaders?at=2001-01-01').status}"
+        yield f"POST gets {server.request('/api/v1/status', 'POST').status}"
+        yield from _metrics(server)
+
+
+def _faulty_input(url):
+    run_topology(url, [b"a b", b"", b'{"source": "b", "target": "c", "note": "x"}'])
+    with serving("--sink", url) as server:
+        server.wait_for(position=3)
+        yield from _fields("/api/v1/dead-letters", server.get("dead-letters", limit=5))
+        yield from _fields("/api/v1/status.ignored_keys", server.get("status")["ignored_keys"])
+        yield from _metrics(server)
 
 
 def _metrics(server):
@@ -133,8 +228,8 @@ def _metrics(server):
         elif not line.startswith("#"):
             name = re.match(r"\w+", line)[0]
             for label, value in re.findall(r'(\w+)="([^"]*)"', line):
-                numbered = label in ("le", "partition")
-                yield f"{name} has the label {label}" + ("" if numbered else f"={value}")
+                is_data = label in ("le", "partition", "vertex", "source", "target")
+                yield f"{name} has the label {label}" + ("" if is_data else f"={value}")
 
 
 def _fields(path, value):
@@ -150,13 +245,17 @@ def _fields(path, value):
         yield f"{path} is {({bool: 'a boolean', str: 'text'}).get(type(value), 'a number')}"
 
 
-def outputs(url):
-    """The views of a new sink, the top-k messages and the dead letters."""
+def outputs(url, weighted_url):
+    """The views of two new sinks, the top-k messages and the dead letters."""
     values = [b"a b", b"b c", b"", b"c d", b"d e", b"e f", b"f g"]
     announced, letters = run_topology(url, values, top_k=1, batch_limit=1, max_pending=1)
-    for view in ("vertex_betweenness", "edge_betweenness"):
-        row = query(url, f"SELECT * FROM {view}")[0]
-        yield from (f"{view} has {column} as column {place}" for place, column in enumerate(row, 1))
+    for view in VIEWS + HISTORY_VIEWS:
+        yield from _columns(view, query(url, f"SELECT * FROM {view}")[0])
+    values = [b"a b 1 1700000000", b"b c 2 1700000060", {"key": b"a key", "value": b"{"}]
+    _, [(key, body)] = run_topology(weighted_url, values, {"weight": "km"})
+    yield from _message("keyed-dead-letter", key, body, "offset")
+    for view in VIEWS + HISTORY_VIEWS:
+        yield from _columns(f"weighted {view}", query(weighted_url, f"SELECT * FROM {view}")[0])
     for key, body in announced:
         name = "-".join(filter(None, ["top-k", body["type"], body.get("kind")]))
         yield from _message(name, key, body, "sequence")
@@ -169,6 +268,38 @@ def _message(name, key, body, counter):
     yield f"{name} has the key {f'<{counter}>' if key == str(body.get(counter)) else key}"
     yield f"{name} is of version {body.get('streambc')}"
     yield from _fields(name, body)
+
+
+def files(folder):
+    """The columns of what the commands write, and of the views in a state's history.db."""
+    _store_roads(state := folder / "roads")
+    for view in HISTORY_VIEWS:
+        yield from _columns(
+            f"history.db {view}", query(f"sqlite:///{state}/history.db", f"SELECT * FROM {view}")[0]
+        )
+    for name, arguments in {
+        "scores --vertices": ["--state", state],
+        "scores --edges": ["--state", state],
+        "what-if --vertices": ["--state", state, "--remove", "0", "1"],
+        "what-if --edges": ["--state", state, "--remove", "0", "1"],
+        "run --series": ["-", "--every", "10"],
+    }.items():
+        printed = command(*name.split(), "-", *arguments, stdin="a b 1\nb c 11\n")
+        yield from _columns(name, printed.splitlines()[0].split(","))
+
+
+def submitted(settings):
+    """The settings as a submitted topology carries them, and the class that each of its components runs."""
+    topology = for_submit({"streambc": settings})
+    classes = {spec.name: spec.component_cls for spec in topology.specs}
+    return json.loads(topology.config["streambc.settings"]), classes
+
+
+def settings():
+    taken, _ = submitted({"sink": "sqlite:////scores.db", "bd_directory": "/bd"})
+    for section, values in ("", taken), ("options.", taken.pop("options")), ("kafka.", taken.pop("kafka")):
+        for name in values.keys() - {"version", "sink", "bd_directory", *FREE_DEFAULTS}:
+            yield f"{section}{name} defaults to {json.dumps(values[name])}"
 
 
 def broken_promises(released, current):
