@@ -1,34 +1,36 @@
-"""Vectors of float64 with one lane for each of 32 sources, and masks with one bit for each.
+"""Vectors of float64 or int64 with one lane for each of 32 sources, and masks with one bit for each.
 
 Each function says what happens, and runs when the JIT is off. Compiled kernels use LLVM's generic vector
-types instead, which LLVM maps to whatever registers the processor has. Vectors also take +, * and /.
+types instead, which LLVM maps to whatever registers the processor has. Vectors also take +, and
+those of float64 * and /.
 A row is one of the vectors that lie end to end in an array.
 """
 
-import inspect
 import operator
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import models, register_model
+
+from streambc.kernels.jit.lowering import call_c, compiles
 
 LANES = 32
 LANES_PER_LINE = 8
+ALL_LANES = (1 << LANES) - 1
 
 
-def new_rows(count: int) -> np.ndarray:
+def new_rows(count: int, kind: type = np.float64) -> np.ndarray:
     """This many rows of zeros, starting on a cache line. Not for kernels."""
-    cells = np.zeros(LANES * count + LANES_PER_LINE)
+    cells: np.ndarray = np.zeros(LANES * count + LANES_PER_LINE, kind)
     return cells[-cells.ctypes.data // 8 % LANES_PER_LINE :]
 
 
 def broadcast(value: float) -> np.ndarray:
     """`value` in every lane."""
-    return np.full(LANES, value, np.float64)
+    return np.full(LANES, value, np.float64 if isinstance(value, float) else np.int64)
 
 
 def blend(mask: int, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -61,91 +63,126 @@ def lane_count(mask: int) -> int:
     return int(mask).bit_count()
 
 
-_BIT, _INDEX, _MASK, _DOUBLE = ir.IntType(1), ir.IntType(32), ir.IntType(LANES), ir.DoubleType()
-_DOUBLES = ir.VectorType(_DOUBLE, LANES)
+def below(vector: np.ndarray, other: np.ndarray) -> int:
+    """Of int64, as are the next three: the mask of the lanes that are less than those of `other`."""
+    return int(((vector < other) << np.arange(LANES)).sum())
+
+
+def equal(vector: np.ndarray, other: np.ndarray) -> int:
+    """The mask of the lanes that equal those of `other`."""
+    return int(((vector == other) << np.arange(LANES)).sum())
+
+
+def kept_below(vector: np.ndarray, limit: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The lanes that are less than those of `limit`, and `others` elsewhere. It makes no mask."""
+    return np.where(vector < limit, vector, others)
+
+
+def least(vector: np.ndarray) -> int:
+    """The smallest lane."""
+    return int(vector.min())
+
+
+_BIT, _INDEX, _MASK, _WORD = ir.IntType(1), ir.IntType(32), ir.IntType(LANES), ir.IntType(64)
 
 
 class _Vector(types.Type):
     """numba's type for a vector."""
 
 
-@register_model(_Vector)
+class _Floats(_Vector):
+    lane = ir.DoubleType()
+
+
+class _Ints(_Vector):
+    lane = _WORD
+
+
+@register_model(_Floats)
+@register_model(_Ints)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Vector) -> None:
-        super().__init__(manager, kind, _DOUBLES)
+    def __init__(self, manager: Any, kind: _Floats | _Ints) -> None:
+        super().__init__(manager, kind, ir.VectorType(kind.lane, LANES))
 
 
-_VECTOR = _Vector("Vector")
+_FLOATS, _INTS = _Floats("Floats"), _Ints("Ints")
 
 
-def compiles(function: Callable[..., Any], result: Any, *arguments: Any) -> Callable[..., Any]:
-    """Register a generator of LLVM code for `function`. Unlike an overload, that takes no time to compile."""
-
-    def typer(context: Any) -> Callable[..., Any]:
-        def result_type(*given: Any) -> Any:
-            return result if len(given) == len(arguments) and all(map(isinstance, given, arguments)) else None
-
-        result_type.pysig = inspect.signature(function)  # type: ignore[attr-defined]
-        return result_type
-
-    type_callable(function)(typer)
-    return lower_builtin(function, *arguments)
+def _vector_of(number: Any) -> _Vector:
+    return _FLOATS if isinstance(number, types.Float) else _INTS
 
 
-def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
-    @compiles(operation, _VECTOR, _Vector, _Vector)
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=["contract"])
+def _float_operation(instruction: str, builder: Any, *vectors: Any) -> Any:
+    return getattr(builder, instruction)(*vectors, flags=["contract"])
 
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
+for _operation, _instruction in (operator.add, "fadd"), (operator.mul, "fmul"), (operator.truediv, "fdiv"):
+    compiles(_operation, _FLOATS, _Floats, _Floats)(partial(_float_operation, _instruction))
 
 
-def _row_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(LANES))]), _DOUBLES.as_pointer())
+@compiles(operator.add, _INTS, _Ints, _Ints)
+def _add(builder: Any, vector: Any, other: Any) -> Any:
+    return builder.add(vector, other)
 
 
-@compiles(broadcast, _VECTOR, types.Float)
-def _broadcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    value = context.cast(builder, arguments[0], signature.args[0], types.float64)
-    first = builder.insert_element(_DOUBLES(None), value, _INDEX(0))
+def _row_address(builder: Any, rows: Any, row: Any) -> Any:
+    kind = ir.VectorType(rows.type.pointee, LANES)
+    return builder.bitcast(builder.gep(rows, [builder.mul(row, row.type(LANES))]), kind.as_pointer())
+
+
+@compiles(broadcast, _vector_of, types.Number)
+def _broadcast(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
 
-@compiles(blend, _VECTOR, types.Integer, _Vector, _Vector)
-def _blend(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    mask, chosen, others = arguments
+@compiles(
+    blend, lambda mask, chosen, others: chosen if chosen == others else None, types.Integer, _Vector, _Vector
+)
+def _blend(builder: Any, mask: Any, chosen: Any, others: Any) -> Any:
     bits = builder.bitcast(builder.trunc(mask, _MASK), ir.VectorType(_BIT, LANES))
     return builder.select(bits, chosen, others)
 
 
-@compiles(load, _VECTOR, types.Array, types.Integer)
-def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.load(_row_address(context, builder, signature, arguments), align=8)
+@compiles(load, lambda rows, row: _vector_of(rows.dtype), types.Array, types.Integer)
+def _load(builder: Any, rows: Any, row: Any) -> Any:
+    return builder.load(_row_address(builder, rows, row), align=8)
 
 
 @compiles(store, types.none, types.Array, types.Integer, _Vector)
-def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    builder.store(arguments[2], _row_address(context, builder, signature, arguments), align=8)
-    return context.get_dummy_value()
+def _store(builder: Any, rows: Any, row: Any, vector: Any) -> None:
+    builder.store(vector, _row_address(builder, rows, row), align=8)
 
 
-@compiles(lane_sum, types.float64, _Vector)
-def _lane_sum(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLE, [_DOUBLE, _DOUBLES])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{LANES}f64")
-    return builder.call(function, [_DOUBLE(-0.0), arguments[0]], fastmath=["reassoc", "contract"])
+@compiles(lane_sum, types.float64, _Floats)
+def _lane_sum(builder: Any, vector: Any) -> Any:
+    name, lane = f"llvm.vector.reduce.fadd.v{LANES}f64", _Floats.lane
+    return call_c(builder, name, lane, lane(-0.0), vector, fastmath=["reassoc", "contract"])
 
 
-@compiles(all_below, types.boolean, _Vector, _Vector)
-def _all_below(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.icmp_signed("==", builder.bitcast(builder.fcmp_ordered("<", *arguments), _MASK), _MASK(-1))
+@compiles(all_below, types.boolean, _Floats, _Floats)
+def _all_below(builder: Any, *vectors: Any) -> Any:
+    return builder.icmp_signed("==", builder.bitcast(builder.fcmp_ordered("<", *vectors), _MASK), _MASK(-1))
 
 
 @compiles(lane_count, types.int64, types.Integer)
-def _lane_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.zext(builder.ctpop(builder.trunc(arguments[0], _MASK)), ir.IntType(64))
+def _lane_count(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.ctpop(builder.trunc(mask, _MASK)), _WORD)
+
+
+def _mask_of(relation: str, builder: Any, *vectors: Any) -> Any:
+    return builder.zext(builder.bitcast(builder.icmp_signed(relation, *vectors), _MASK), _WORD)
+
+
+compiles(below, types.int64, _Ints, _Ints)(partial(_mask_of, "<"))
+compiles(equal, types.int64, _Ints, _Ints)(partial(_mask_of, "=="))
+
+
+@compiles(kept_below, _INTS, _Ints, _Ints, _Ints)
+def _kept_below(builder: Any, vector: Any, limit: Any, others: Any) -> Any:
+    return builder.select(builder.icmp_signed("<", vector, limit), vector, others)
+
+
+@compiles(least, types.int64, _Ints)
+def _least(builder: Any, vector: Any) -> Any:
+    return call_c(builder, f"llvm.vector.reduce.smin.v{LANES}i64", _WORD, vector)

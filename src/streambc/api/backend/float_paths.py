@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.jit import kernel, subkernel
+from streambc.kernels.weighted.heap import Heap, new_heap, offer, pop
 from streambc.store.limits import usable_cores
 
 _SOURCES_PER_TASK = 64
@@ -26,54 +27,30 @@ class _Arcs(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """Four arrays by vertex, and a binary heap from index 1 with room for an entry for each arc."""
+    """Four arrays by vertex, and a heap."""
 
     distance: np.ndarray
     paths: np.ndarray
     dependency: np.ndarray
     order: np.ndarray
-    heap_distance: np.ndarray
-    heap_vertex: np.ndarray
-
-
-@subkernel
-def _sift_up(keys: np.ndarray, vertices: np.ndarray, at: int, key: float, vertex: int) -> None:
-    while at > 1 and keys[at >> 1] > key:
-        keys[at], vertices[at] = keys[at >> 1], vertices[at >> 1]
-        at >>= 1
-    keys[at], vertices[at] = key, vertex
-
-
-@subkernel
-def _drop_least(keys: np.ndarray, vertices: np.ndarray, size: int) -> None:
-    at = 1
-    while 2 * at < size:
-        child = 2 * at + (keys[2 * at + 1] < keys[2 * at])
-        keys[at], vertices[at] = keys[child], vertices[child]
-        at = child
-    _sift_up(keys, vertices, at, keys[size], vertices[size])
+    heap: Heap
 
 
 @subkernel
 def _search(arcs: _Arcs, source: int, scratch: _Scratch) -> int:
     """Dijkstra's search, counting paths. Returns how many vertices it put in `order`, nearest first."""
-    distance, paths, _, order, keys, vertices = scratch
-    distance[source], paths[source], keys[1], vertices[1] = 0.0, 1.0, 0.0, source
-    size, reached = 1, 0
-    while size:
-        length, x = keys[1], vertices[1]
-        _drop_least(keys, vertices, size)
-        size -= 1
-        if length > distance[x]:
-            continue
+    distance, paths, _, order, heap = scratch
+    distance[source], paths[source], reached = 0.0, 1.0, 0
+    offer(heap, source, 0.0)
+    while heap.size[0]:
+        x = pop(heap)
         order[reached] = x
         reached += 1
         for arc in range(arcs.first[x], arcs.first[x + 1]):
-            y, further = arcs.head[arc], length + arcs.weight[arc]
+            y, further = arcs.head[arc], distance[x] + arcs.weight[arc]
             if further < distance[y]:
                 distance[y], paths[y] = further, paths[x]
-                size += 1
-                _sift_up(keys, vertices, size, further, y)
+                offer(heap, y, further)
             elif further == distance[y]:
                 paths[y] += paths[x]
     return reached
@@ -84,7 +61,7 @@ def _credit(
     arcs: _Arcs, sources: np.ndarray, scratch: _Scratch, through: np.ndarray, along: np.ndarray
 ) -> None:
     """Add each source's dependencies to `through`, by vertex, and `along`, by edge."""
-    distance, paths, dependency, order, _, _ = scratch
+    distance, paths, dependency, order, _ = scratch
     for source in sources:
         reached = _search(arcs, source, scratch)
         for place in range(reached - 1, -1, -1):
@@ -115,14 +92,10 @@ def float_path_shares(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each vertex and edge of a simple graph, its share of the shortest paths from these sources."""
     arcs = _arcs(vertices, ends, weights, directed)
-    room = len(arcs.head) + 2
 
     def task(start: int) -> np.ndarray:
         by_vertex = np.full(vertices, np.inf), np.empty(vertices), np.empty(vertices), np.empty(vertices, int)
-        scratch, sums = (
-            _Scratch(*by_vertex, np.empty(room), np.empty(room, int)),
-            np.zeros(vertices + len(ends)),
-        )
+        scratch, sums = _Scratch(*by_vertex, new_heap(vertices, np.float64)), np.zeros(vertices + len(ends))
         _credit(arcs, sources[start : start + _SOURCES_PER_TASK], scratch, sums[:vertices], sums[vertices:])
         return sums
 

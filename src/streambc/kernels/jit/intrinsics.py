@@ -1,13 +1,14 @@
 """Processor instructions that numba has no name for, each with a plain version for when the JIT is off."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+
+from streambc.kernels.jit.lowering import compiles
 
 _FIRST_LEVEL, _SECOND_LEVEL = 3, 2  # LLVM's numbers for the caches
 
@@ -25,46 +26,18 @@ def lowest_bit(word: np.uint64) -> int:
     return (int(word) & -int(word)).bit_length() - 1
 
 
-@intrinsic(prefer_literal=True)
-def _prefetch(typing: Any, array: Any, index: Any, locality: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        for_reading, level, as_data = (cgutils.int32_t(flag) for flag in (0, locality.literal_value, 1))
-        builder.call(function, [address, for_reading, level, as_data])
-
-    return types.void(array, types.uintp, locality), generate
+def _prefetch(level: int, builder: Any, array: Any, index: Any) -> None:
+    address = builder.bitcast(builder.gep(array, [index]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+    for_reading, as_data = cgutils.int32_t(0), cgutils.int32_t(1)
+    builder.call(function, [address, for_reading, cgutils.int32_t(level), as_data])
 
 
-@intrinsic
-def _lowest_bit(typing: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], cgutils.true_bit)
-
-    return types.int64(types.uint64), generate
+compiles(prefetch, types.none, types.Array, types.Integer)(partial(_prefetch, _FIRST_LEVEL))
+compiles(prefetch_in_bulk, types.none, types.Array, types.Integer)(partial(_prefetch, _SECOND_LEVEL))
 
 
-@overload(prefetch)
-def _compile_prefetch(array: Any, index: Any) -> Callable[..., Any]:
-    def compiled(array: Any, index: Any) -> None:
-        _prefetch(array, index, _FIRST_LEVEL)  # type: ignore[call-arg]
-
-    return compiled
-
-
-@overload(prefetch_in_bulk)
-def _compile_prefetch_in_bulk(array: Any, index: Any) -> Callable[..., Any]:
-    def compiled(array: Any, index: Any) -> None:
-        _prefetch(array, index, _SECOND_LEVEL)  # type: ignore[call-arg]
-
-    return compiled
-
-
-@overload(lowest_bit)
-def _compile_lowest_bit(word: Any) -> Callable[..., Any]:
-    def compiled(word: Any) -> Any:
-        return _lowest_bit(word)  # type: ignore[call-arg]
-
-    return compiled
+@compiles(lowest_bit, types.int64, types.Integer)
+def _lowest_bit(builder: Any, word: Any) -> Any:
+    return builder.cttz(word, cgutils.true_bit)

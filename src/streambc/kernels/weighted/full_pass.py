@@ -3,7 +3,7 @@
 import numpy as np
 
 from streambc.kernels.jit import kernel
-from streambc.kernels.lanes import LANES, all_below, blend, broadcast, load, store
+from streambc.kernels.lanes import LANES, all_below, below, blend, broadcast, load, store
 from streambc.kernels.search import MOST_PATHS, Credit
 from streambc.kernels.weighted.graph import (
     DONE,
@@ -15,7 +15,6 @@ from streambc.kernels.weighted.graph import (
     Oriented,
 )
 from streambc.kernels.weighted.group import Group, search_group
-from streambc.kernels.weighted.int_lanes import below, int_broadcast, int_load
 from streambc.kernels.weighted.rows import Rows
 from streambc.kernels.weighted.tracing import Trace, begin_trace, count_paths, credit_paths
 
@@ -45,9 +44,9 @@ def credit_groups(
         search_group(graph, group, count, graph.cutoff)
         targets = trace.targets[: group.slots[0]]
         for slot in range(len(targets)):
-            distances = int_load(group.distances, slot)
-            reached = below(distances, int_broadcast(UNREACHABLE)) & below(int_broadcast(0), distances)
-            if reached & below(int_broadcast(LONGEST_PATH), distances):
+            distances = load(group.distances, slot)
+            reached = below(distances, broadcast(UNREACHABLE)) & below(broadcast(0), distances)
+            if reached & below(broadcast(LONGEST_PATH), distances):
                 return TOO_LONG, done
             targets[slot, 0], targets[slot, 1] = slot, reached
         begin_trace(count, trace)

@@ -7,20 +7,19 @@ import numpy as np
 from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.jit.intrinsics import lowest_bit
-from streambc.kernels.lanes import LANES
-from streambc.kernels.weighted.graph import UNREACHABLE, Oriented
-from streambc.kernels.weighted.heap import Heap, new_heap, offer, pop
-from streambc.kernels.weighted.int_lanes import (
+from streambc.kernels.lanes import (
     ALL_LANES,
+    LANES,
     below,
-    int_broadcast,
-    int_load,
-    int_store,
+    broadcast,
     kept_below,
     least,
-    new_int_rows,
-    plus,
+    load,
+    new_rows,
+    store,
 )
+from streambc.kernels.weighted.graph import UNREACHABLE, Oriented
+from streambc.kernels.weighted.heap import Heap, new_heap, offer, pop
 from streambc.kernels.weighted.rows import Rows, cell_at
 
 
@@ -48,7 +47,7 @@ def new_group(vertices: int) -> Group:
     source, row = np.zeros((2, LANES), np.int64)
     known, unsettled = np.zeros((2, vertices), np.int64)
     slots = np.full(vertices, NONE, np.int32), np.zeros(vertices, np.uint32), np.zeros(1, np.int64)
-    return Group(source, row, *slots, new_int_rows(vertices), known, unsettled, new_heap(vertices))
+    return Group(source, row, *slots, new_rows(vertices, np.int64), known, unsettled, new_heap(vertices))
 
 
 @subkernel
@@ -59,7 +58,7 @@ def slot_of(group: Group, x: int) -> int:
         slot = group.slots[0]
         group.slots[0], group.slot[unsigned(x)], group.vertex[unsigned(slot)] = slot + 1, slot, x
         group.known[unsigned(slot)], group.unsettled[unsigned(slot)] = 0, 0
-        int_store(group.distances, slot, int_broadcast(UNREACHABLE))
+        store(group.distances, slot, broadcast(UNREACHABLE))
     return slot
 
 
@@ -107,7 +106,7 @@ def correct_distances(graph: Oriented, group: Group, radius: int) -> None:
     A slot is scanned again whenever a lane shortens, which for sources near each other is two or three times.
     See docs/internals/weighted-method.md#groups-of-sources.
     """
-    lists, beyond, unreachable = graph.outgoing, int_broadcast(radius + 1), int_broadcast(UNREACHABLE)
+    lists, beyond, unreachable = graph.outgoing, broadcast(radius + 1), broadcast(UNREACHABLE)
     while group.heap.size[0]:
         room, tail = radius - group.heap.key[1], pop(group.heap)
         x, group.known[unsigned(tail)] = group.vertex[unsigned(tail)], ALL_LANES
@@ -116,11 +115,11 @@ def correct_distances(graph: Oriented, group: Group, radius: int) -> None:
             if length > room:
                 continue
             head = slot_of(group, lists.neighbour[at])
-            offered, current = plus(int_load(group.distances, tail), length), int_load(group.distances, head)
+            offered, current = load(group.distances, tail) + broadcast(length), load(group.distances, head)
             if below(offered, current):
                 shorter = kept_below(offered, current, unreachable)
                 nearest = least(shorter)
-                int_store(group.distances, head, kept_below(shorter, beyond, current))
+                store(group.distances, head, kept_below(shorter, beyond, current))
                 if nearest < radius:
                     offer(group.heap, head, nearest)
 

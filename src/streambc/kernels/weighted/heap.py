@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.jit import signed, subkernel, unsigned
-from streambc.kernels.weighted.graph import UNREACHABLE
 
 
 class Heap(NamedTuple):
@@ -17,18 +16,18 @@ class Heap(NamedTuple):
     size: np.ndarray
 
 
-def new_heap(items: int) -> Heap:
+def new_heap(items: int, keys: type = np.int64) -> Heap:
     item, place = np.zeros((2, items + 2), np.uint32)
-    return Heap(np.zeros(items + 2, np.int64), item, place, np.zeros(1, np.int64))
+    return Heap(np.zeros(items + 2, keys), item, place, np.zeros(1, np.int64))
 
 
 @subkernel
-def put(heap: Heap, at: int, item: int, key: int) -> None:
+def put(heap: Heap, at: int, item: int, key: float) -> None:
     heap.key[unsigned(at)], heap.item[unsigned(at)], heap.place[unsigned(item)] = key, item, at
 
 
 @subkernel
-def offer(heap: Heap, item: int, key: int) -> None:
+def offer(heap: Heap, item: int, key: float) -> None:
     """Insert an item, or lower its key if this one is lower."""
     at = signed(heap.place[unsigned(item)])
     if at == 0:
@@ -46,8 +45,7 @@ def pop(heap: Heap) -> int:
     """Remove and return an item with the least key."""
     top, last = signed(heap.item[1]), heap.size[0]
     item, key = signed(heap.item[unsigned(last)]), heap.key[unsigned(last)]
-    heap.key[unsigned(last)], heap.size[0] = UNREACHABLE, last - 1  # so that every child has a sibling
-    at = 1
+    heap.size[0], at = last - 1, 1  # the last key stays where it is, so that every child has a sibling
     while 2 * at < last:
         child = 2 * at + (heap.key[unsigned(2 * at + 1)] < heap.key[unsigned(2 * at)])
         if heap.key[unsigned(child)] >= key:

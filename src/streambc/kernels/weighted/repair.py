@@ -7,30 +7,21 @@ import numpy as np
 
 from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.lanes import below, blend, broadcast, kept_below, least, load, store
 from streambc.kernels.weighted.graph import UNREACHABLE, Oriented
 from streambc.kernels.weighted.group import Group, read_lanes, write_lanes
 from streambc.kernels.weighted.heap import offer, pop
-from streambc.kernels.weighted.int_lanes import (
-    below,
-    int_blend,
-    int_broadcast,
-    int_load,
-    int_store,
-    kept_below,
-    least,
-    plus,
-)
 from streambc.kernels.weighted.rows import Rows
 
 
 @subkernel
 def shorten(group: Group, slot: int, offered: np.ndarray, cutoff: int) -> None:
     """Take the `offered` distances in the unsettled lanes they shorten, and queue the slot by the least."""
-    current = int_load(group.distances, slot)
+    current = load(group.distances, slot)
     shorter = below(offered, current) & group.unsettled[unsigned(slot)]
     if shorter:
-        taken = int_blend(shorter, offered, int_broadcast(UNREACHABLE))
-        int_store(group.distances, slot, kept_below(taken, int_broadcast(cutoff + 1), current))
+        taken = blend(shorter, offered, broadcast(UNREACHABLE))
+        store(group.distances, slot, kept_below(taken, broadcast(cutoff + 1), current))
         nearest = least(taken)
         if nearest < cutoff:
             offer(group.heap, slot, nearest)
@@ -46,7 +37,7 @@ def settle(graph: Oriented, group: Group) -> None:
         for at in range(lists.first[x], lists.end[x]):
             head = signed(group.slot[lists.neighbour[at]])
             if head != NONE and group.unsettled[unsigned(head)]:
-                offered = plus(int_load(group.distances, tail), graph.lengths[lists.edge[at]])
+                offered = load(group.distances, tail) + broadcast(graph.lengths[lists.edge[at]])
                 shorten(group, head, offered, graph.cutoff)
 
 
@@ -56,15 +47,15 @@ def repair_after_removal(graph: Oriented, group: Group, rows: Rows, affected: np
     lists = graph.incoming
     for at in range(len(affected)):
         slot, lanes = affected[at, 0], affected[at, 1]
-        forgotten = int_blend(lanes, int_broadcast(UNREACHABLE), int_load(group.distances, slot))
-        int_store(group.distances, slot, forgotten)
+        forgotten = blend(lanes, broadcast(UNREACHABLE), load(group.distances, slot))
+        store(group.distances, slot, forgotten)
         group.unsettled[unsigned(slot)] = lanes
     for at in range(len(affected)):
         slot, lanes = affected[at, 0], affected[at, 1]
-        x, nearest = group.vertex[unsigned(slot)], int_broadcast(UNREACHABLE)
+        x, nearest = group.vertex[unsigned(slot)], broadcast(UNREACHABLE)
         for arc in range(lists.first[x], lists.end[x]):
             tail = read_lanes(group, rows, lists.neighbour[arc], lanes)
-            offered = plus(int_load(group.distances, tail), graph.lengths[lists.edge[arc]])
+            offered = load(group.distances, tail) + broadcast(graph.lengths[lists.edge[arc]])
             nearest = kept_below(offered, nearest, nearest)
         shorten(group, slot, nearest, graph.cutoff)
     settle(graph, group)

@@ -6,7 +6,18 @@ import numpy as np
 
 from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
-from streambc.kernels.lanes import LANES, all_below, blend, broadcast, lane_sum, load, new_rows, store
+from streambc.kernels.lanes import (
+    LANES,
+    all_below,
+    below,
+    blend,
+    broadcast,
+    equal,
+    lane_sum,
+    load,
+    new_rows,
+    store,
+)
 from streambc.kernels.search import MOST_PATHS, Credit
 from streambc.kernels.weighted.choosing import (
     Ownership,
@@ -28,16 +39,6 @@ from streambc.kernels.weighted.graph import (
     Oriented,
 )
 from streambc.kernels.weighted.group import Group, begin_group, read_lanes, search_group, slot_of, write_lanes
-from streambc.kernels.weighted.int_lanes import (
-    below,
-    equal,
-    int_blend,
-    int_broadcast,
-    int_load,
-    int_store,
-    new_int_rows,
-    plus,
-)
 from streambc.kernels.weighted.repair import repair_after_removal
 from streambc.kernels.weighted.rows import Rows
 from streambc.kernels.weighted.sides import ChangedEdge, Side, credit_side, is_bridge, share_across_bridge
@@ -69,7 +70,7 @@ class Workspace(NamedTuple):
 def new_workspace(group: Group, trace: Trace) -> Workspace:
     n = len(group.slot)
     by_index = np.zeros((n, 3), np.int64), np.zeros(n, np.int64)
-    return Workspace(group, trace, *by_index, new_int_rows(4), new_rows(2), np.zeros(3, np.int64))
+    return Workspace(group, trace, *by_index, new_rows(4, np.int64), new_rows(2), np.zeros(3, np.int64))
 
 
 @subkernel
@@ -87,31 +88,31 @@ def fill_lanes(side: Side, which: int, sources: int, length: int, owns: Ownershi
 @subkernel
 def over_edge(work: Workspace, other: Side, member: int) -> np.ndarray:
     """The length of each lane's path over the edge to a member of the other side."""
-    return plus(int_load(work.by_lane, _OFFSET), other.near.distance[other.members[unsigned(member)]])
+    return load(work.by_lane, _OFFSET) + broadcast(other.near.distance[other.members[unsigned(member)]])
 
 
 @subkernel
 def find_affected(other: Side, sources: int, last: int, cutoff: int, rows: Rows, work: Workspace) -> int:
     """Walk the other side's tree up to rank `last`, and list the affected targets. Returns their number."""
-    group, count, at, highest = work.group, 0, 0, int_broadcast(0)
+    group, count, at, highest = work.group, 0, 0, broadcast(0)
     while at < other.size[0]:
         member = other.preorder[unsigned(at)]
         over, rank, slot = over_edge(work, other, member), signed(other.rank[member]), 0
         lanes = work.lanes[other.parent[member]] if at else (1 << sources) - 1
-        lanes &= below(over, int_broadcast(cutoff + 1)) if rank <= last else 0
+        lanes &= below(over, broadcast(cutoff + 1)) if rank <= last else 0
         if lanes:
             x = other.members[member]
             slot = read_lanes(group, rows, x, lanes) if len(rows.cells) else slot_of(group, x)
-            lanes &= ~below(int_load(group.distances, slot), over)
+            lanes &= ~below(load(group.distances, slot), over)
         work.lanes[member] = lanes
         if lanes:
             entry = unsigned(count)
             work.affected[entry, 0], work.affected[entry, 1], work.affected[entry, 2] = slot, lanes, member
             if not len(rows.cells):
-                highest = int_blend(lanes & below(highest, int_broadcast(rank)), int_broadcast(rank), highest)
+                highest = blend(lanes & below(highest, broadcast(rank)), broadcast(rank), highest)
             count += 1
         at = at + 1 if lanes else signed(other.after[member])
-    int_store(work.by_lane, _LAST, highest)
+    store(work.by_lane, _LAST, highest)
     return count
 
 
@@ -121,13 +122,13 @@ def list_owned(other: Side, affected: int, work: Workspace) -> int:
 
     Each is a slot, the lanes with old paths to it, all its lanes, and its index. NONE means too long a path.
     """
-    count, longest, targets = 0, int_broadcast(LONGEST_PATH), work.trace.targets
+    count, longest, targets = 0, broadcast(LONGEST_PATH), work.trace.targets
     for at in range(affected):
         slot, lanes, member = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
-        lanes &= below(int_load(work.by_lane, _RANK), int_broadcast(signed(other.rank[unsigned(member)]) + 1))
+        lanes &= below(load(work.by_lane, _RANK), broadcast(signed(other.rank[unsigned(member)]) + 1))
         if lanes:
-            old = int_load(work.group.distances, slot)
-            traced = lanes & below(old, int_broadcast(UNREACHABLE))
+            old = load(work.group.distances, slot)
+            traced = lanes & below(old, broadcast(UNREACHABLE))
             if (traced & below(longest, old)) | (lanes & below(longest, over_edge(work, other, member))):
                 return NONE
             targets[count, 0], targets[count, 1], targets[count, 2], targets[count, 3] = (
@@ -151,7 +152,7 @@ def share_out(other: Side, targets: np.ndarray, multiplier: float, work: Workspa
         if not all_below(new + old, broadcast(MOST_PATHS)):
             return False
         share = broadcast(multiplier)
-        tied = traced & equal(int_load(work.group.distances, slot), over_edge(work, other, member))
+        tied = traced & equal(load(work.group.distances, slot), over_edge(work, other, member))
         if tied:
             share = blend(tied, share * new / (new + old), share)
         share = blend(lanes, share, none)
@@ -198,7 +199,7 @@ def score_group(
 def repair_after_addition(other: Side, affected: int, rows: Rows, work: Workspace) -> None:
     for at in range(affected):
         slot, lanes, member = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
-        int_store(work.group.distances, slot, over_edge(work, other, member))
+        store(work.group.distances, slot, over_edge(work, other, member))
         write_lanes(work.group, rows, slot, lanes)
 
 

@@ -11,11 +11,10 @@ import numpy as np
 
 from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
-from streambc.kernels.lanes import LANES, blend, broadcast, lane_sum, load, new_rows, store
+from streambc.kernels.lanes import LANES, blend, broadcast, equal, lane_sum, load, new_rows, store
 from streambc.kernels.search import Credit
 from streambc.kernels.weighted.graph import Oriented
 from streambc.kernels.weighted.group import Group, read_lanes
-from streambc.kernels.weighted.int_lanes import equal, int_load, plus
 from streambc.kernels.weighted.rows import Rows
 
 _TAIL, _HEAD, _EDGE, _LANES = range(4)  # the columns of Trace.arcs
@@ -132,8 +131,8 @@ def count_paths(graph: Oriented, group: Group, rows: Rows, targets: np.ndarray, 
             y, edge, tight = lists.neighbour[unsigned(at)], lists.edge[unsigned(at)], 0
             tail = read_lanes(group, rows, y, wanted) if is_stored else signed(group.slot[y])
             if tail != NONE and group.known[unsigned(tail)]:
-                through_tail = plus(int_load(group.distances, tail), graph.lengths[edge])
-                tight = wanted & equal(through_tail, int_load(group.distances, head))
+                through_tail = load(group.distances, tail) + broadcast(graph.lengths[edge])
+                tight = wanted & equal(through_tail, load(group.distances, head))
             uncounted = tight & ~trace.counted[unsigned(tail)] if tight else 0
             if uncounted:
                 push(trace, depth, head, wanted, at)  # this arc is looked at again on the way back
