@@ -1,4 +1,4 @@
-"""Measure every figure of docs/performance.md, or those of the named parts.
+"""Measure every figure of docs/reference/performance.md, or those of the named parts.
 
 A part is a module with `measure(graphs)`, or with `SECTIONS`, which maps names to such functions.
 Words after a part choose sections: `updates/methods`, `updates/ca-GrQc`, `partitions/ca-CondMat`.
@@ -106,7 +106,9 @@ def main() -> None:
         print("\n".join(sections))
         return
     if set(sections) - {"soak", "rescale", "faults"} and not args.graphs.is_dir():
-        parser.error(f"{args.graphs} is not a folder: docs/performance.md lists the data sets to put in it")
+        parser.error(
+            f"{args.graphs} is not a folder: docs/reference/performance.md lists the data sets to put in it"
+        )
     failed = []
     for section in sections:
         try:

@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.figures import early
+from streambc.clock import Clock
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
+from streambc.engine.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, padded, step_array
 from streambc.sinks.ports import CommitMetadata, Stored
@@ -26,8 +28,6 @@ from streambc.storm.bolt import BoltLogic
 from streambc.storm.partition import PartitionLogic
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import StepsMessage, TotalsMessage
-from streambc.storm.protocol.ports import Clock
-from streambc.storm.protocol.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.storm.settings import Settings
 
 PARTITIONS_AN_AGGREGATOR = 4

@@ -6,8 +6,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from benchmarks.workloads import Workload, load, on_disk, seconds
-from streambc.formats.reading import read_updates
+from benchmarks.workloads import Workload, load, on_disk, read_stream, seconds
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.planning.plan import make_plan
@@ -37,7 +36,7 @@ def prediction(workload: Workload, directory: Path) -> dict:
 def last_edges(path: Path, directory: Path) -> dict:
     """Each edge arrives when it is first seen: a repeat costs nothing, and would flatter the table."""
     first: dict[frozenset, Update] = {}
-    for update in read_updates(path, in_time_order=True):
+    for update in read_stream(path, by_time=True):
         if update.source != update.target:
             first.setdefault(frozenset((update.source, update.target)), update)
     trial = new_trial(Options(method="pairs"), [], list(first.values()), 1000)

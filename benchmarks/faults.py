@@ -28,9 +28,9 @@ from streambc.graph.options import Options
 from streambc.storm.kafka import clients
 from streambc.storm.local.service import LOOPBACK
 from streambc.storm.settings import KafkaSettings, Settings
+from tests.oracles import assert_matches_networkx
 from tests.storm.nimbus import tasks_among
 from tests.storm.services import eventually, running
-from tests.support import assert_matches_networkx
 
 _VERTICES, _TOPIC_PARTITIONS = 150, 3
 _SHORT_CUT = (1.0, 4.0)  # seconds; Storm does not give up on a host for that

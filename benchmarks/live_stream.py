@@ -20,8 +20,8 @@ from streambc.sinks.reader import open_scores
 from streambc.store.snapshot import Snapshot
 from streambc.storm.kafka import clients
 from streambc.storm.settings import KafkaSettings
+from tests.oracles import apply_to_networkx
 from tests.storm.nimbus import own_network
-from tests.support import apply_to_networkx
 
 UPDATES_A_SECOND = 20
 _STUCK_AFTER = 240  # seconds

@@ -22,8 +22,9 @@ from streambc import Betweenness
 from streambc.engine.partition import Partition
 from streambc.graph.elements import EDGE, VERTEX, entries_of
 from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, padded
-from streambc.inputs import checked_batch
+from streambc.inputs.reader import Reader
 from streambc.store.checkpoint import read_checkpoint
 
 _ROUNDS = 3
@@ -37,7 +38,7 @@ class Replay:
         self.start = read_checkpoint(workloads.built_state(name, graphs))
         self.updates = workloads.mixed_backlog(name, graphs=graphs)
         labelled = LabelledGraph(self.start.options, self.start.graph)
-        self.steps = labelled.apply(checked_batch(self.updates, True), True)
+        self.steps = labelled.apply(Reader(Options()).stream(self.updates), True)
         workloads.warm_up(method="on-demand")
         self._yardsticks = [Partition(self.start.options, 0, 1) for _ in range(2)]
         for partition in self._yardsticks:

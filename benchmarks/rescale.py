@@ -25,9 +25,9 @@ from streambc.graph.options import Options
 from streambc.sinks.reader import open_scores
 from streambc.storm.kafka import clients
 from streambc.storm.settings import Settings
+from tests.oracles import assert_close
 from tests.storm.nimbus import StormCluster, with_compiled_kernels
 from tests.storm.services import Kafka, running, running_postgres
-from tests.support import assert_close
 
 _VERTICES = 1000
 _METHODS = ("on-demand", "pairs")

@@ -16,7 +16,6 @@ from benchmarks.workloads import UPDATES, Edge, Workload, agreed, seconds, summa
 from streambc import Betweenness
 from streambc.engine.full_pass.brandes import credit_share, new_credit
 from streambc.engine.replica import Replica
-from streambc.formats.reading import ReadOptions, read_updates
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Op
@@ -26,9 +25,9 @@ _ROUNDS = 2  # before NetworKit's one, and as many after: the machine's speed dr
 # The files' lengths are whole multiples of this. Peers get the multiples, so that their ties are exact too:
 # with fractions, NetworKit's scores become NaN.
 _UNIT = 1e-6
-_ROADS = {
-    "OL.cedge": ReadOptions(columns="2,3", weighting=Options(weight="4").weighting, directed=False),
-    "manhattan.graphml": ReadOptions(weighting=Options(weight="d1").weighting, directed=True),
+_ROADS: dict[str, dict[str, Any]] = {
+    "OL.cedge": {"read": {"columns": "2,3"}, "weight": "4", "directed": False},
+    "manhattan.graphml": {"weight": "d1", "directed": True},
 }
 
 
@@ -46,8 +45,8 @@ def load(graphs: Path, name: str) -> Weighted:
         return Weighted(workload, {edge: rng.randint(1, 100) * round(1 / _UNIT) for edge in workload.edges})
     number: dict[Any, int] = {}
     lengths: dict[Edge, int] = {}
-    directed = bool(_ROADS[name].directed)
-    for op, source, target, _, weight in read_updates(graphs / name, _ROADS[name]):
+    directed = _ROADS[name]["directed"]
+    for op, source, target, _, weight in workloads.read_stream(graphs / name, **_ROADS[name]):
         if op is Op.ADD and source != target and weight:
             u, v = number.setdefault(source, len(number)), number.setdefault(target, len(number))
             edge, length = (u, v) if directed or u < v else (v, u), round(weight / _UNIT)

@@ -9,7 +9,7 @@ import shutil
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,10 +21,11 @@ import numpy as np
 from benchmarks.memory import peak_resident_bytes
 from streambc import Betweenness
 from streambc.engine.replica import Replica
-from streambc.formats.reading import read_updates
+from streambc.formats.options import ReadOptions
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
-from streambc.graph.updates import Op
+from streambc.graph.updates import Op, Update
+from streambc.inputs.reader import Reader
 from streambc.store.limits import usable_cores
 
 Edge = tuple[int, int]
@@ -70,6 +71,10 @@ class Workload(NamedTuple):
         return igraph.Graph(self.vertices, self.edges, directed=self.directed)
 
 
+def read_stream(path: Path, by_time: bool = False, read: Any = None, **options: Any) -> Iterable[Update]:
+    return Reader(Options(**options), ReadOptions.of(read), lambda notice: None).stream(path, by_time)
+
+
 def with_random_updates(vertices: int, edges: list[Edge], count: int, directed: bool = False) -> Workload:
     updates = random.Random(0).sample(edges, count)
     taken = set(updates)
@@ -78,9 +83,7 @@ def with_random_updates(vertices: int, edges: list[Edge], count: int, directed: 
 
 def load(graphs: Path, name: str, directed: bool = False, count: int = UPDATES) -> Workload:
     """The largest component. Its last edges by time are the updates or, without times, seeded random ones."""
-    rows = [
-        row for row in read_updates(graphs / FILES[name]) if row.op is Op.ADD and row.source != row.target
-    ]
+    rows = [row for row in read_stream(graphs / FILES[name]) if row.op is Op.ADD and row.source != row.target]
     timed = rows[0].time is not None
     if timed:
         rows.sort(key=lambda row: row.time or 0)

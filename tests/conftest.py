@@ -3,6 +3,8 @@
 A test that starts one in some other way takes `@pytest.mark.jvm` or `@pytest.mark.browser` itself.
 """
 
+import signal
+
 import pytest
 
 MARKER_OF_FIXTURE = {"kafka": "jvm", "launched": "jvm", "deployment": "jvm", "browser": "browser"}
@@ -26,3 +28,11 @@ def method(request):
 @pytest.fixture(params=[False, True], ids=["undirected", "directed"])
 def directed(request):
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def signal_handlers_are_put_back():
+    """A child that inherits a handler of SIGTERM can miss that signal, and then a pool never closes."""
+    before = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
+    yield
+    assert [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)] == before

@@ -1,4 +1,4 @@
-"""What tests of every area share: real graphs, the oracle, and seeded streams."""
+"""What tests of every area share: real graphs and seeded streams."""
 
 import os
 import random
@@ -6,6 +6,8 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
+
+from tests.oracles import apply_to_networkx
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
@@ -27,19 +29,6 @@ def require(available, what):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
-def apply_to_networkx(graph, update):
-    """Apply ("+" | "-", u, v) or ("+" | "-", vertex)."""
-    sign, *ends = update
-    if sign == "+":
-        graph.add_nodes_from(ends)
-        if len(set(ends)) == 2:
-            graph.add_edge(*ends)
-    elif len(ends) == 1:
-        graph.remove_nodes_from(ends)
-    else:
-        graph.remove_edges_from([ends])
-
-
 def mixed_stream(seed, length, vertices, density=2.0, directed=False, label=int):
     """Yield every kind of update, no-ops too, hovering near `density` edges a vertex."""
     rng = random.Random(seed)
@@ -55,27 +44,3 @@ def mixed_stream(seed, length, vertices, density=2.0, directed=False, label=int)
             update = ("+", u, v)
         apply_to_networkx(graph, update)
         yield update
-
-
-def assert_close(actual, expected, tolerance=1e-9):
-    assert actual.keys() == expected.keys()
-    for key, score in expected.items():
-        assert abs(actual[key] - score) <= tolerance * max(1, score), (key, actual[key], score)
-        assert actual[key] == 0 if score == 0 else actual[key] > 0, (key, actual[key], score)
-
-
-def assert_matches_networkx(vertex_scores, edge_scores, graph, normalized=False):
-    def keyed(scores):
-        return scores if graph.is_directed() else {frozenset(edge): score for edge, score in scores.items()}
-
-    assert len(edge_scores) == graph.number_of_edges()
-    assert_close(vertex_scores, nx.betweenness_centrality(graph, normalized=normalized))
-    assert_close(keyed(edge_scores), keyed(nx.edge_betweenness_centrality(graph, normalized=normalized)))
-
-
-def assert_exact(bc, graph):
-    assert_matches_networkx(bc.vertex_scores(), bc.edge_scores(), graph)
-
-
-def empty_graph(directed):
-    return nx.DiGraph() if directed else nx.Graph()

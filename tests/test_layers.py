@@ -2,12 +2,16 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
+from collections import Counter
 
 from tests.support import ROOT
 
-LAYERS = {"errors": 0, "clock": 0, "graph": 1, "kernels": 1, "scores": 2, "store": 3, "history": 4}
+PACKAGE = ROOT / "src" / "streambc"
+LAYERS = dict.fromkeys(["errors", "clock", "display", "spelling"], 0)
+LAYERS |= {"graph": 1, "kernels": 1, "scores": 2, "store": 3, "history": 4}
 LAYERS |= {"engine": 5, "sinks": 5, "formats": 5, "inputs": 6, "embedded": 7}
 LAYERS |= {"api": 8, "storm": 8, "monitor": 8, "planning": 8, "cli": 9}
 
@@ -17,12 +21,47 @@ def run_python(code, **environment):
 
 
 def test_imports_point_one_way():
-    package = ROOT / "src" / "streambc"
-    for path in package.glob("*/**/*.py"):
-        layer = LAYERS[path.relative_to(package).parts[0]]
+    for path in PACKAGE.glob("*/**/*.py"):
+        layer = LAYERS[path.relative_to(PACKAGE).parts[0]]
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("streambc."):
                 assert LAYERS[node.module.split(".")[1]] <= layer, f"{path} imports {node.module}"
+
+
+def sources(*folders):
+    return [path for folder in folders for path in (PACKAGE / folder).rglob("*.py")]
+
+
+def test_no_folder_has_more_than_15_modules():
+    sizes = Counter(path.parent for path in sources("") if path.stem != "__init__")
+    assert max(sizes.values()) <= 15, sizes.most_common(1)
+
+
+def test_every_input_is_decoded_in_one_place_and_options_are_merged_in_one():
+    def users(pattern):
+        return {
+            path.relative_to(PACKAGE).as_posix()
+            for path in sources("")
+            if re.search(pattern, path.read_text())
+        }
+
+    assert users(r"\bread_updates\(") == {"formats/reading.py", "inputs/reader.py"}
+    assert users(r"vars\((stored|\w+\.options)\)") == {"graph/options.py"}
+
+
+def test_what_chooses_by_time_reads_the_clock_that_a_seed_can_drive():
+    for path in sources("api", "embedded", "engine", "graph", "history", "inputs", "scores", "sinks"):
+        if path.name != "guard.py":  # a fork's wait for a lock is on real time
+            assert not re.search(r"^(import|from) time\b", path.read_text(), re.MULTILINE), path
+
+
+def test_what_the_library_can_raise_names_no_flag():
+    for path in sources("api", "engine", "formats", "graph", "inputs", "scores", "store"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+        for node in nodes:
+            if isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in docstrings:
+                assert not re.search(r"(?<![\w!])--[a-z]", node.value), f"{path}: use spelling.option"
 
 
 def test_the_core_runs_without_any_extra():
@@ -38,6 +77,7 @@ def test_kernels_run_with_the_jit_off_where_every_index_is_checked():
     run_python(
         """
 from streambc import Betweenness
+from tests.oracles import *
 from tests.support import *
 for method in ("pairs", "on-demand", "dependency"):
     for directed in (False, True):

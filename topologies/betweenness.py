@@ -1,6 +1,6 @@
 """What `sparse submit` deploys, with the settings under "streambc" in config.json.
 
-docs/storm.md draws the topology, and streambc/storm/topology.py connects it.
+docs/guides/storm.md draws the topology, and streambc/storm/topology.py connects it.
 """
 
 import sys

@@ -1,5 +1,5 @@
 # Alerts on the health of a stream. Name this file under rule_files in prometheus.yml.
-# They expect the scrape job to be called streambc. docs/monitoring.md explains each metric.
+# They expect the scrape job to be called streambc. docs/guides/monitoring.md explains each metric.
 groups:
   - name: streambc-health
     rules:

@@ -1,5 +1,5 @@
 # Examples of alerts on scores: change the thresholds to suit your graph.
-# They need `streambc serve --score-metrics K`. docs/monitoring.md explains each metric.
+# They need `streambc serve --score-metrics K`. docs/guides/monitoring.md explains each metric.
 groups:
   - name: streambc-scores
     rules:

@@ -11,10 +11,10 @@ from numba.core.compiler_lock import global_compiler_lock
 
 import streambc
 from streambc import Betweenness, InputError, StateError
+from streambc.clock import CLOCK
 from streambc.embedded.engine import Engine
-from streambc.engine.clock import work_time
 from streambc.graph.updates import Op, Update
-from tests.support import assert_exact, assert_matches_networkx, empty_graph
+from tests.oracles import assert_exact, assert_matches_networkx, empty_graph
 
 PUBLIC = {name: getattr(streambc, name) for name in streambc.__all__}
 PUBLIC |= {name: member for name, member in inspect.getmembers(Betweenness) if not name.startswith("_")}
@@ -28,8 +28,23 @@ def test_every_public_member_has_an_example_that_runs(name):
     assert result.attempted and not result.failed
 
 
-def test_every_public_name_exists():
-    assert all(getattr(streambc, name) for name in streambc.__all__)
+def test_the_public_names_are_exported_and_no_others():
+    errors = {
+        "CapacityError",
+        "InputError",
+        "PathCountError",
+        "PathLengthError",
+        "StateError",
+        "StreamBCError",
+    }
+    imported = {}
+    exec("from streambc import *", imported)
+    del imported["__builtins__"]
+    assert {name: value.__name__ for name, value in imported.items()} == {
+        name: name for name in errors | {"Betweenness", "girvan_newman"}
+    }
+    assert all(issubclass(imported[name], streambc.StreamBCError) for name in errors)
+    assert not hasattr(streambc, "Engine")
 
 
 def test_literal_scores_of_a_path_that_closes_into_a_ring():
@@ -173,6 +188,6 @@ def test_threads_take_turns():
 
 def test_compiling_does_not_count_as_work():
     with global_compiler_lock:
-        before = work_time()
-        assert sum(range(10_000)) and work_time() == before
-    assert sum(range(10_000)) and work_time() > before
+        before = CLOCK.work()
+        assert sum(range(10_000)) and CLOCK.work() == before
+    assert sum(range(10_000)) and CLOCK.work() > before

@@ -8,7 +8,9 @@ import itertools
 import random
 import threading
 
+import igraph
 import networkx as nx
+import pandas as pd
 import pytest
 
 from streambc import CapacityError, InputError, girvan_newman
@@ -269,11 +271,21 @@ def test_a_stream_counts_as_the_graph_it_ends_in_and_labels_stay_text(tmp_path, 
     ]
 
 
+@pytest.mark.parametrize("chooser", [None, lambda graph: max(graph.edges, key=sorted)], ids=["own", "given"])
+def test_girvan_newman_takes_what_betweenness_takes(tmp_path, chooser):
+    edges = [("a", "b"), ("b", "c"), ("c", "d"), ("d", "e"), ("e", "c")]
+    frame = pd.DataFrame(edges, columns=["source", "target"])
+    frame.to_csv(tmp_path / "edges.csv", index=False)
+    expected = list(nx.community.girvan_newman(nx.Graph(edges), chooser))[:2]
+    for source in (iter(edges), frame, tmp_path / "edges.csv", igraph.Graph.TupleList(edges)):
+        assert list(girvan_newman(source, chooser))[:2] == expected
+
+
 def test_a_directed_file_is_told_that_direction_is_ignored(tmp_path, communities):
     nx.write_gml(nx.path_graph(4, nx.DiGraph), tmp_path / "arcs.gml")
     _, rows, errors = communities(tmp_path / "arcs.gml")
     assert groups_in(rows) == {frozenset("01"), frozenset("23")}
-    assert "communities ignore direction" in errors and "--directed" not in errors
+    assert "direction does not count\n" in errors and "--directed" not in errors
 
 
 def test_an_empty_file_has_no_communities(tmp_path, communities):
@@ -287,8 +299,8 @@ def test_an_empty_file_has_no_communities(tmp_path, communities):
     [
         (["-k", "5"], "has 4 vertices"),
         (["-k", "1"], "has 2 components"),
-        (["-o", "edges.txt"], "would replace the input"),
-        (["-o", "a.csv", "--dendrogram", "./a.csv"], "the same place"),
+        (["-o", "edges.txt"], "already an input"),
+        (["-o", "a.csv", "--dendrogram", "./a.csv"], "another output"),
         (["-o", "missing/a.csv"], "cannot write"),
         (["-o", "a.gexf"], ".csv or .tsv"),
     ],

@@ -15,7 +15,8 @@ import pytest
 
 from streambc import Betweenness, StateError
 from streambc.api import guard
-from tests.support import ROOT, assert_exact
+from tests.oracles import assert_exact
+from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:This process .* is multi-threaded:DeprecationWarning")
 

@@ -11,7 +11,8 @@ import pytest
 
 from examples import leaders_over_time
 from streambc import Betweenness, InputError, StateError
-from tests.support import ROOT, assert_close
+from tests.oracles import assert_close
+from tests.support import ROOT
 
 
 def test_a_frame_or_a_file_is_sorted_first(tmp_path):
@@ -21,7 +22,7 @@ def test_a_frame_or_a_file_is_sorted_first(tmp_path):
     for updates in (frame, tmp_path / "edges.csv"):
         points = [(point.time, point.top(1)) for point in Betweenness().series(updates, timedelta(days=1))]
         assert points == [(datetime(2024, 1, day, tzinfo=UTC), [("b", 1 + (day > 3))]) for day in (2, 3, 4)]
-    with pytest.raises(InputError, match="column named time"):
+    with pytest.raises(InputError, match="every= needs a time on each edge"):
         Betweenness().series(frame.drop(columns="time"), "1d")
 
 

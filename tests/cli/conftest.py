@@ -10,11 +10,12 @@ from tests.cli import harness
 class Result(NamedTuple):
     out: str
     err: str
+    status: int
 
 
 @pytest.fixture
 def streambc(tmp_path, monkeypatch, capsys):
-    """Runs a command line in this process, in a scratch folder, and checks its exit status."""
+    """Runs a command line in this process, in a scratch folder, and checks any exit status given."""
     monkeypatch.chdir(tmp_path)
 
     def run(line, *more, stdin="", status=0):
@@ -25,8 +26,8 @@ def streambc(tmp_path, monkeypatch, capsys):
                 actual = main([*line.split(), *map(str, more)])
             except SystemExit as exit:
                 actual = exit.code
-        result = Result(*capsys.readouterr())
-        assert actual == status, result.err
+        result = Result(*capsys.readouterr(), actual)
+        assert status in (None, actual), result.err
         return result
 
     return run

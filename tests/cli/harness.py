@@ -6,12 +6,11 @@ import sys
 import time
 from itertools import pairwise
 
-import igraph
 import networkx as nx
 
 from streambc.errors import StateError
 from streambc.store.checkpoint import read_checkpoint
-from tests.support import apply_to_networkx, assert_close, assert_matches_networkx
+from tests.oracles import apply_to_networkx, assert_matches_networkx
 
 
 def start(*args, **options):
@@ -64,15 +63,4 @@ def read_outputs(folder):
     return (
         read_scores(folder / "v.csv", ["vertex", "betweenness"]),
         read_scores(folder / "e.csv", ["source", "target", "betweenness"]),
-    )
-
-
-def assert_matches_igraph(vertex_scores, edge_scores, graph):
-    key = tuple if graph.is_directed() else frozenset
-    number = {vertex: index for index, vertex in enumerate(graph)}
-    oracle = igraph.Graph(len(graph), [(number[u], number[v]) for u, v in graph.edges], graph.is_directed())
-    assert_close(vertex_scores, dict(zip(graph, oracle.betweenness(), strict=True)))
-    assert_close(
-        {key(edge): score for edge, score in edge_scores.items()},
-        dict(zip(map(key, graph.edges), oracle.edge_betweenness(), strict=True)),
     )

@@ -9,9 +9,10 @@ import pytest
 from streambc import Betweenness, StateError
 from streambc.embedded.engine import Engine
 from streambc.embedded.initial_graph import BOOKMARK, graph_digest
+from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from tests.cli.harness import lines
-from tests.support import assert_exact
+from tests.oracles import assert_exact
 
 TEXT = [("1", "2"), ("2", "3"), ("3", "4")]
 NUMBERS = [(1, 2), (2, 3), (3, 4)]
@@ -93,7 +94,7 @@ def test_a_state_that_began_without_a_graph_refuses_one(streambc, give):
 
 def test_the_digest_is_of_the_graph_that_is_left():
     def digest(*updates, directed=False):
-        return graph_digest([Update(*update) for update in updates], directed)
+        return graph_digest([Update(*update) for update in updates], Options(directed))
 
     ab, ba, c = (Op.ADD, "a", "b"), (Op.ADD, "b", "a"), (Op.ADD_VERTEX, "c")
     assert digest(ab) == digest(ba) != digest(ab, c)

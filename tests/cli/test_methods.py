@@ -6,14 +6,15 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from streambc.cli.progress import Progress
 from streambc.embedded.batches import next_replay_size
 from streambc.engine.full_pass import share as pass_share
 from streambc.engine.methods.pairs import PairsMethod
+from streambc.formats.output.progress import Progress
 from streambc.graph.updates import Op, Update, UpdateList
 from streambc.store.checkpoint import read_checkpoint
-from tests.cli.harness import assert_matches_igraph, assert_state_is, graph_after, lines, read_outputs
-from tests.support import assert_matches_networkx, mixed_stream
+from tests.cli.harness import assert_state_is, graph_after, lines, read_outputs
+from tests.oracles import assert_matches_igraph, assert_matches_networkx
+from tests.support import mixed_stream
 
 STATE = Path("s")
 STREAM = list(mixed_stream(4, 200, 30, label=str))
@@ -60,7 +61,7 @@ def test_replayed_batches_grow_to_over_a_second_and_outlast_a_heavy_update():
 
 
 def test_a_long_build_inside_a_batch_shows_its_time_left(monkeypatch):
-    monkeypatch.setattr("time.monotonic", lambda: now)
+    monkeypatch.setattr("streambc.clock.CLOCK.now", lambda: now)
     now = 0
     progress = Progress()
     progress.begin("following the input", "updates")

@@ -5,8 +5,9 @@ import igraph
 import networkx as nx
 import pytest
 
-from tests.cli.harness import assert_matches_igraph, graph_after, lines, read_outputs
-from tests.support import assert_matches_networkx, real_graph
+from tests.cli.harness import graph_after, lines, read_outputs
+from tests.oracles import assert_matches_igraph, assert_matches_networkx
+from tests.support import real_graph
 
 WEEK = 7 * 86400
 

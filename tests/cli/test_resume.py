@@ -8,12 +8,14 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from streambc.embedded import resume, runner
+from streambc.embedded import marks, resume, runner
 from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
+from streambc.inputs.reader import Reader, StreamFile
 from streambc.store.checkpoint import read_checkpoint
 from tests.cli.harness import assert_state_is, graph_after, lines, wait_for_position
-from tests.support import assert_matches_networkx, mixed_stream
+from tests.oracles import assert_matches_networkx
+from tests.support import mixed_stream
 
 STATE = Path("s")
 STREAM = list(mixed_stream(2, 120, 15, label=str))
@@ -98,16 +100,23 @@ def test_a_line_piped_again_after_a_change_from_python_is_new(streambc):
 def test_a_pipe_that_begins_alike_and_pauses_is_not_held_for_ever(monkeypatch):
     monkeypatch.setattr(resume, "_LONGEST_HOLD", 0)
     updates = [Update(Op.ADD, "a", target) for target in "bcd"]
-    first = resume.Input("-", True, None, {}, 0)
-    assert list(first.from_pipe(iter(updates), False)) == updates
-    second = resume.Input("-", True, None, first.bookmarks(3), 3)
-    paused = second.from_pipe(iter([*updates[:2], None, None, updates[2]]), False)
-    assert list(paused) == [*updates[:2], None, updates[2]]
+
+    def from_pipe(*arriving):
+        monkeypatch.setattr(resume, "with_pauses", lambda *_: iter(arriving))
+        source = resume.Input(StreamFile(Reader(engine.options), "-"), engine, lambda: True)
+        return source, list(source.from_pipe(None, False))
+
+    with Engine() as engine:
+        first, taken = from_pipe(*updates)
+        assert taken == updates
+        engine.apply(updates, bookmarks=first.bookmarks(3))
+        assert from_pipe(*updates)[1] == []
+        assert from_pipe(*updates[:2], None, None, updates[2])[1] == [*updates[:2], None, updates[2]]
 
 
 def test_newer_bookmarks_are_refused(streambc):
     with Engine(STATE) as engine:
-        engine.apply([Update(Op.ADD, "a", "b")], bookmarks={"version": resume.BOOKMARK_VERSION + 1})
+        engine.apply([Update(Op.ADD, "a", "b")], bookmarks={"version": marks.VERSION + 1})
     assert "newer streambc" in streambc("run - --state s", status=2).err
 
 

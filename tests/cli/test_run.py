@@ -6,10 +6,11 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from streambc.cli.progress import Progress
+from streambc.formats.output.progress import Progress
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
 from tests.cli.harness import assert_state_is, graph_after, lines, read_outputs
-from tests.support import ROOT, assert_matches_networkx, mixed_stream
+from tests.oracles import assert_matches_networkx
+from tests.support import ROOT, mixed_stream
 
 PATH = "a b\nb c\nc d\n"
 
@@ -68,7 +69,7 @@ def test_every_output_of_a_sampled_run_says_it_is_an_estimate(streambc, output):
     edges = lines(nx.karate_club_graph().edges)
     for samples, is_estimate in ((5, True), (34, False)):
         for command in (f"run - --samples {samples}", "scores"):
-            out, err = streambc(f"{command} --state s{samples} --vertices {output}", stdin=edges)
+            out, err, _ = streambc(f"{command} --state s{samples} --vertices {output}", stdin=edges)
             written = out if output == "-" else Path(output).read_text()
             assert ["estimate" in text for text in (out, err, written)] == [is_estimate] * 3
         assert ("estimate" in streambc(f"verify --state s{samples}").out) == is_estimate
@@ -80,7 +81,7 @@ def test_every_output_of_a_sampled_run_says_it_is_an_estimate(streambc, output):
         ("absent.txt", "absent.txt: cannot be read"),
         ("in.txt --vertices no/folder.csv", "cannot write no/folder.csv"),
         ("in.txt --vertices in.txt", "already an input"),
-        ("in.txt --vertices o.csv --edges o.csv", "the other output"),
+        ("in.txt --vertices o.csv --edges o.csv", "another output"),
         ("in.txt --edges e.xlsx", "--output-format"),
         ("in.txt --window 7d", "--window needs a time"),
         ("in.txt --window soon", "not a length of time"),
@@ -114,7 +115,7 @@ def test_a_state_remembers_its_settings(streambc):
 
 def test_dated_removals_are_put_in_time_order(streambc):
     Path("in.txt").write_text("- a b 1700000009\n+ a b 1700000001\n+ b c 1700000002\n")
-    out, err = streambc("run in.txt --edges -")
+    out, err, _ = streambc("run in.txt --edges -")
     assert (out, "sorted" in err) == ("source,target,betweenness\nb,c,1.0\n", True)
 
 
@@ -136,7 +137,7 @@ def test_verify_finds_a_wrong_score(streambc):
 
 
 def test_progress_gives_the_time_left(monkeypatch):
-    monkeypatch.setattr("time.monotonic", lambda: now)
+    monkeypatch.setattr("streambc.clock.CLOCK.now", lambda: now)
     now = 0
     progress = Progress()
     progress.begin("replaying", "updates", total=10_000, done=1000)
@@ -172,7 +173,7 @@ def test_the_demo_runs():
 def test_reports_and_exports_carry_the_weights(streambc, flags, kind, middle):
     Path("in.csv").write_text("from;to;km\na;b;0,5\nb;c;1\na;c;8\n")
     for command in (f"run in.csv --weight km --cutoff 9 {flags}", "scores"):
-        out, err = streambc(f"{command} --state s --edges e.jsonl")
+        out, err, _ = streambc(f"{command} --state s --edges e.jsonl")
         assert f"weighted by km as a {kind}" in err
         assert "cutoff 9" in err
         assert out.splitlines()[1].split() == ["1", middle, "1.00"]

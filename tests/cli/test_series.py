@@ -19,7 +19,8 @@ from streambc.embedded.series_file import SeriesFile
 from streambc.sinks.reader import open_scores
 from tests.cli.harness import lines, wait_for_position
 from tests.history.support import boundaries, graph_at, timed_stream
-from tests.support import assert_close, real_graph
+from tests.oracles import assert_close
+from tests.support import real_graph
 
 HOUR, START = 3600, 1_700_006_400
 STREAM = timed_stream(5, start=START, unit=360)
@@ -99,7 +100,7 @@ def test_a_crash_after_any_point_loses_and_doubles_nothing(streambc, monkeypatch
         write_point(self, snapshot)
         copies.append(copy := shutil.copytree("s", Path(f"copy-{len(copies)}")))
         (copy / out).write_bytes(Path(out).read_bytes() + b"2023-11-")
-        self._engine._commit_due = 0 if len(copies) % 3 else float("inf")
+        self._engine._commits.pause = 0 if len(copies) % 3 else float("inf")
 
     line = f"run {source} --window 3h --every 1h -p1 --series"
     with monkeypatch.context() as patch:

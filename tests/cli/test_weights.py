@@ -8,7 +8,8 @@ import networkx as nx
 import pytest
 
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
-from tests.support import ROOT, assert_close, real_graph
+from tests.oracles import assert_close
+from tests.support import ROOT, real_graph
 
 
 @pytest.fixture

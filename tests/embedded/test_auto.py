@@ -12,7 +12,8 @@ from streambc.graph.options import Options
 from streambc.store import buffers
 from streambc.store.checkpoint import read_checkpoint
 from tests.engine.test_numerics import assert_matches_igraph
-from tests.support import apply_to_networkx, assert_exact, empty_graph, mixed_stream
+from tests.oracles import apply_to_networkx, assert_exact, empty_graph
+from tests.support import mixed_stream
 
 GB = 10**9
 

@@ -12,9 +12,9 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness, StreamBCError
-from streambc.embedded import engine as embedded
 from streambc.engine.policy.method import choose_method
-from tests.support import apply_to_networkx, assert_exact, mixed_stream
+from tests.oracles import apply_to_networkx, assert_exact
+from tests.support import mixed_stream
 
 STREAM = list(mixed_stream(1, 150, 90, density=1.2))
 WRITES = ("write", "fsync", "replace", "unlink", "mkdir", "rmdir", "posix_fallocate")
@@ -34,7 +34,7 @@ def memory_for_64_vertices(monkeypatch):
     def choose(options, vertices, edges, partitions, memory, current):
         return choose_method(options, vertices, edges, partitions, 50_000, current)
 
-    monkeypatch.setattr(embedded, "choose_method", choose)
+    monkeypatch.setattr("streambc.engine.policy.method.choose_method", choose)
 
 
 def feed(state, partitions, stop, committed, method="pairs"):

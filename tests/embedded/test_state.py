@@ -17,7 +17,7 @@ from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.store import buffers, capacity
 from streambc.store.checkpoint import FORMAT_VERSION, read_checkpoint
-from tests.support import assert_exact
+from tests.oracles import assert_exact
 
 
 @pytest.fixture
@@ -159,9 +159,7 @@ def test_bd_reuses_the_room_of_removed_vertices(tmp_path):
 def test_a_graph_too_large_is_refused_with_figures_and_a_sample_that_fits(tmp_path, monkeypatch):
     monkeypatch.setattr(capacity, "free_disk", lambda directory: 5_000_000)
     edges = list(nx.star_graph(4000).edges)
-    with pytest.raises(
-        CapacityError, match=r"4,001 vertices.*needs 16\.8 MB of disk.*4\.7. MB.*--samples 512"
-    ):
+    with pytest.raises(CapacityError, match=r"4,001 vertices.*needs 16\.8 MB of disk.*4\.7. MB.*samples=512"):
         Betweenness(edges, state=tmp_path, partitions=2, method="pairs")
     with Betweenness(edges, state=tmp_path, partitions=2, samples=512) as bc:
         assert bc.top(1, normalized=True) == [(0, pytest.approx(1))]
@@ -170,7 +168,7 @@ def test_a_graph_too_large_is_refused_with_figures_and_a_sample_that_fits(tmp_pa
 def test_growth_past_memory_is_refused_and_the_scores_stay(karate, monkeypatch):
     bc = Betweenness(karate, method="pairs")
     monkeypatch.setattr(capacity, "free_memory", lambda: 10_000_000)
-    with pytest.raises(CapacityError, match=r"of memory.*--state"):
+    with pytest.raises(CapacityError, match=r"of memory.*state="):
         bc.apply([("+", 0, x) for x in range(100, 4000)])
     bc.add_edge(0, 9)
     karate.add_edge(0, 9)

@@ -9,7 +9,8 @@ import pytest
 
 from streambc import Betweenness, PathCountError
 from streambc.store import columns
-from tests.support import apply_to_networkx, assert_close, assert_exact, empty_graph, mixed_stream
+from tests.oracles import apply_to_networkx, assert_close, assert_exact, empty_graph
+from tests.support import mixed_stream
 
 
 def tracked(graph, **settings):

@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from streambc.clock import CLOCK
 from streambc.engine.full_pass import plan as pass_plan
 from streambc.engine.full_pass import share as pass_share
 from streambc.engine.full_pass import shrinking
@@ -236,7 +237,7 @@ class TestResuming:
         assert self.first_report(tmp_path) > 0
 
     def test_a_short_pass_writes_nothing(self, tmp_path, monkeypatch):
-        monkeypatch.setattr(pass_share, "work_time", lambda: 0.0)  # however busy the machine is
+        monkeypatch.setattr(CLOCK, "work", lambda: 0.0)  # however busy the machine is
         self.interrupt(tmp_path)
         assert self.first_report(tmp_path) == 0
         assert not os.listdir(tmp_path)

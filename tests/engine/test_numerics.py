@@ -2,7 +2,6 @@
 
 import random
 
-import igraph
 import networkx as nx
 import numpy as np
 import pytest
@@ -12,19 +11,16 @@ from streambc.embedded.engine import Engine
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.partition import Delta, Work
 from streambc.engine.replica import Replica
-from streambc.engine.verify import largest_error
+from streambc.engine.verify import largest_error, recomputed
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.kernels.totals import Changes
-from tests.support import assert_close, assert_exact, empty_graph
+from tests import oracles
+from tests.oracles import assert_exact, empty_graph
 
 
 def assert_matches_igraph(bc, graph):
-    peer = igraph.Graph(graph.number_of_nodes(), list(graph.edges), directed=graph.is_directed())
-    assert_close(bc.vertex_scores(), dict(enumerate(peer.betweenness())))
-    key = tuple if graph.is_directed() else frozenset
-    expected = dict(zip(map(key, graph.edges), peer.edge_betweenness(), strict=True))
-    assert_close({key(edge): score for edge, score in bc.edge_scores().items()}, expected)
+    oracles.assert_matches_igraph(bc.vertex_scores(), bc.edge_scores(), graph)
 
 
 def diamonds(count):
@@ -104,7 +100,7 @@ def test_a_huge_score_that_falls_to_a_small_one_keeps_its_digits(remaining, meth
         huge = engine.snapshot().vertex_scores()["x"]
         engine.apply([Update(Op.ADD, "A", "B")])
         assert 0 < engine.snapshot().vertex_scores()["x"] < 2 * remaining + 1 < huge / 400
-        assert largest_error(engine.snapshot()).error < 2.5e-10
+        assert largest_error(engine.snapshot(), recomputed(engine.snapshot())).error < 2.5e-10
 
 
 @pytest.mark.parametrize("samples", [None, 40])
@@ -119,13 +115,13 @@ def test_a_inexact_total_is_recomputed(inexact, samples, directed):
             spoiled = scoring[round_ : round_ + inexact]
             aggregator.totals[spoiled] *= 1 + 1e-6
             aggregator.error[spoiled] = 1e-6 * aggregator.totals[spoiled]
-            assert largest_error(engine.snapshot()).error > 1e-8 or round_
+            assert largest_error(engine.snapshot(), recomputed(engine.snapshot())).error > 1e-8 or round_
             # Any inexact total that an update touches sets off the refresh of them all.
             hub = engine.snapshot().top_vertices(1)[0][0]
             number = engine.snapshot().graph.labels.index(hub)
             aggregator.error[2 * number] = 1e-6 * aggregator.totals[2 * number]
             engine.apply([Update(Op.ADD, hub, ("leaf", rng.random()))])
-            assert largest_error(engine.snapshot()).error < 1e-12
+            assert largest_error(engine.snapshot(), recomputed(engine.snapshot())).error < 1e-12
 
 
 def test_a_graph_taken_down_to_a_clique_has_no_residues(method):

@@ -16,7 +16,7 @@ from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Structure, step_ar
 from streambc.kernels.on_demand import dealing
 from streambc.kernels.search import VERTICES
 from tests.engine.test_numerics import assert_matches_igraph
-from tests.support import apply_to_networkx
+from tests.oracles import apply_to_networkx
 
 NO_SAMPLE = np.empty(0, np.int32)
 

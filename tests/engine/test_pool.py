@@ -14,7 +14,8 @@ from streambc.engine.pool import PartitionPool
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, Structure, step_array
 from tests.engine.test_numerics import assert_matches_igraph, diamonds
-from tests.support import apply_to_networkx, assert_exact, empty_graph, mixed_stream
+from tests.oracles import apply_to_networkx, assert_exact, empty_graph
+from tests.support import mixed_stream
 
 
 @pytest.fixture

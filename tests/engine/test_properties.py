@@ -7,7 +7,8 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness
-from tests.support import apply_to_networkx, assert_exact, assert_matches_networkx, empty_graph, mixed_stream
+from tests.oracles import apply_to_networkx, assert_exact, assert_matches_networkx, empty_graph
+from tests.support import mixed_stream
 
 SHAPES = {"disconnected": (24, 0.6), "sparse": (24, 1.3), "dense": (12, 4.0)}
 

@@ -9,7 +9,8 @@ from streambc import Betweenness
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
-from tests.support import apply_to_networkx, assert_close, assert_exact, empty_graph, mixed_stream
+from tests.oracles import apply_to_networkx, assert_close, assert_exact, empty_graph
+from tests.support import mixed_stream
 
 
 def sources(image):

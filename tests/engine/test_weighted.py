@@ -3,21 +3,23 @@
 import itertools
 import random
 
-import igraph
 import networkx as nx
 import numpy as np
 import pytest
 
 from streambc.embedded.engine import Engine
 from streambc.engine.partition import Partition
-from streambc.engine.verify import largest_error
+from streambc.engine.verify import largest_error, recomputed
 from streambc.errors import InputError, PathCountError, PathLengthError, StateError
 from streambc.graph.elements import edge_element, vertex_element
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Op, Update
-from tests.support import assert_close, empty_graph, mixed_stream
+from streambc.inputs.reader import Reader
+from tests import oracles
+from tests.oracles import assert_close, empty_graph
+from tests.support import mixed_stream
 
 pytestmark = pytest.mark.parametrize("method", ["pairs", "on-demand"])
 
@@ -54,14 +56,10 @@ def follow(graph, update):
 
 
 def assert_matches_igraph(engine, graph):
-    options, snapshot, number = engine.options, engine.snapshot(), {x: at for at, x in enumerate(graph)}
-    peer = igraph.Graph(len(graph), [(number[u], number[v]) for u, v in graph.edges], options.directed)
-    weights = [tenths for *_, tenths in graph.edges(data="tenths")] if options.weight else None
+    options, snapshot = engine.options, engine.snapshot()
     cutoff = options.cutoff and (round(10 * options.cutoff) if options.weight else options.cutoff)
-    key, asked = tuple if options.directed else frozenset, {"weights": weights or None, "cutoff": cutoff}
-    assert_close(snapshot.vertex_scores(), dict(zip(graph, peer.betweenness(**asked), strict=True)))
-    edges = dict(zip(map(key, graph.edges), peer.edge_betweenness(**asked), strict=True))
-    assert_close({key(edge): score for edge, score in snapshot.edge_scores().items()}, edges)
+    scores = snapshot.vertex_scores(), snapshot.edge_scores()
+    oracles.assert_matches_igraph(*scores, graph, weight=options.weight and "tenths", cutoff=cutoff)
 
 
 def adding(*edges):
@@ -95,7 +93,7 @@ def test_batches_on_disk_while_the_graph_grows(tmp_path, mix, directed, method):
                     follow(graph, update)
                 assert_matches_igraph(engine, graph)
             assert engine.health.rebuilds <= (method == "pairs" and partitions == 1)
-            assert largest_error(engine.snapshot(), threads=2).error < 1e-9
+            assert largest_error(engine.snapshot(), recomputed(engine.snapshot(), threads=2)).error < 1e-9
 
 
 @pytest.mark.parametrize("mix", MIXES)
@@ -163,7 +161,8 @@ def test_a_path_ties_with_an_edge(options, path, direct, method):
 
 def test_the_lightest_edge_counts_in_a_graph_and_the_latest_in_a_stream(method):
     with Engine(None, 1, method=method, weight="w") as engine:
-        engine.load(adding((0, 1, 1), (1, 2, 1), (0, 2, 9), (2, 0, 1), (0, 2, 5)))
+        edges = [(0, 1, 1), (1, 2, 1), (0, 2, 9), (2, 0, 1), (0, 2, 5)]
+        engine.load(Reader(engine.options).graph([(u, v, {"w": w}) for u, v, w in edges]))
         assert engine.snapshot().vertex_scores()[1] == 0
         engine.apply(adding((0, 2, 0.5), (2, 0, 3)))
         assert engine.snapshot().vertex_scores()[1] == 1
@@ -173,9 +172,9 @@ def test_the_lightest_edge_counts_in_a_graph_and_the_latest_in_a_stream(method):
 @pytest.mark.parametrize(
     ("weight", "advice"),
     [
-        (0, "min-weight"),
+        (0, "min_weight"),
         (-1, "positive"),
-        (None, "default-weight"),
+        (None, "default_weight"),
         (1e-12, "resolution"),
         (1e10, "resolution"),
     ],

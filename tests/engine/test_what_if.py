@@ -9,7 +9,8 @@ import pytest
 
 from streambc import Betweenness, InputError
 from streambc.engine.policy.planner import Planner
-from tests.support import assert_exact, mixed_stream
+from tests.oracles import assert_exact
+from tests.support import mixed_stream
 
 SETTINGS = {
     "plain": {},

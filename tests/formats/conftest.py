@@ -5,8 +5,9 @@ import pytest
 
 from streambc.cli.arguments import add_input_arguments
 from streambc.errors import InputError
-from streambc.formats.reading import ReadOptions, read_updates
-from streambc.graph.options import Span
+from streambc.formats.options import ReadOptions
+from streambc.spelling import as_flag, spelled
+from tests.formats.support import read_updates
 
 
 class Reader:
@@ -20,9 +21,12 @@ class Reader:
         path = self.folder / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         self.notices.clear()
-        span = Span.parse(window) if window else None
         return read_updates(
-            path, ReadOptions(**options), window=span, in_time_order=in_time_order, notice=self.notices.append
+            path,
+            ReadOptions(**options),
+            window=window,
+            in_time_order=in_time_order,
+            notice=self.notices.append,
         )
 
     def __call__(self, *args, **kwargs):
@@ -48,6 +52,12 @@ class Reader:
 
     def said(self, text):
         return sum(text in notice for notice in self.notices)
+
+
+@pytest.fixture(autouse=True)
+def as_the_command_spells_options():
+    with spelled(as_flag):
+        yield
 
 
 @pytest.fixture

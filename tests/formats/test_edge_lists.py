@@ -5,8 +5,9 @@ import tracemalloc
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.reading import ReadOptions, read_updates
+from streambc.formats.options import ReadOptions
 from streambc.graph.updates import Op, Update
+from tests.formats.support import read_updates
 
 T = 1_700_000_000
 PATH = [("1", "2"), ("2", "3"), ("3", "4")]

@@ -2,8 +2,8 @@ import networkx as nx
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.reading import read_updates
 from streambc.graph.updates import Op
+from tests.formats.support import read_updates
 
 WRITERS = {"gml": nx.write_gml, "graphml": nx.write_graphml, "gexf": nx.write_gexf, "net": nx.write_pajek}
 PATHS = {

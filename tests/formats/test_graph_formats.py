@@ -8,7 +8,7 @@ import pytest
 
 from streambc.errors import InputError
 from streambc.formats.graphs.files import DEEPEST_NESTING
-from streambc.formats.reading import read_updates
+from tests.formats.support import read_updates
 from tests.formats.test_graph_files import graph_of
 
 NAMES = [{"name": name} for name in "abcd"]

@@ -9,9 +9,10 @@ import pytest
 from scipy.io import mmwrite
 
 from streambc.errors import InputError
-from streambc.formats.reading import ReadOptions, read_updates
+from streambc.formats.options import ReadOptions
 from streambc.graph.updates import Op
 from streambc.graph.weights import Weighting, keep_lightest
+from tests.formats.support import read_updates
 from tests.support import real_graph
 
 WEIGHT, LENGTH = Weighting("weight"), Weighting("length")

@@ -2,7 +2,7 @@ import pytest
 
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields
-from streambc.formats.messages.parser import MessageParser, encode_key, encode_message, parse_message
+from streambc.formats.messages.parser import MessageParser, encode_key, encode_message
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 
@@ -57,6 +57,11 @@ BAD = {
     b'{"source": {"id": 1}, "target": {"id": 2}}': "--fields",
     b'{"u": 1, "v": 2}': "among the keys 'u, v'",
 }
+
+
+def parse_message(data):
+    (update,) = MessageParser().parse(data).updates
+    return update
 
 
 @pytest.mark.parametrize("message", GOOD)

@@ -1,8 +1,9 @@
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.reading import ReadOptions, read_updates
+from streambc.formats.options import ReadOptions
 from streambc.graph.weights import Weighting
+from tests.formats.support import read_updates
 from tests.support import real_graph
 
 COUNTS = {

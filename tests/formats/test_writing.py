@@ -6,10 +6,10 @@ import os
 import networkx as nx
 import pytest
 
+from streambc.display import printable
 from streambc.errors import InputError
 from streambc.formats.output.files import check_writable, write_csv
 from streambc.formats.output.scores import ScoredGraph, output_format, write_scores
-from streambc.formats.text.display import printable
 from streambc.graph.weights import Weighting
 
 ODD = '<a href="x">Zoë, & co</a>'

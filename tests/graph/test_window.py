@@ -6,7 +6,7 @@ import pytest
 
 from streambc import Betweenness
 from streambc.graph.options import Span
-from tests.support import assert_exact, empty_graph
+from tests.oracles import assert_exact, empty_graph
 
 DAY, NOW = 86400, 1_700_000_000
 

@@ -59,7 +59,7 @@ def test_a_failed_commit_shows_no_point_and_the_next_one_loses_none(tmp_path, mo
         grow(engine, 1)
         with monkeypatch.context() as patch, pytest.raises(StateError, match="No space"):
             patch.setattr(checkpoint, "replace_file", full_disk)
-            engine._commit_due = math.inf
+            engine._commits.pause = math.inf
             engine.apply([Update(Op.ADD, 1, 2, START + 2)], until=START + 10.0)
             grow(engine, 11)
         assert positions(tmp_path) == ([1], [1])
@@ -109,7 +109,8 @@ def test_a_state_remembers_its_watch_list_and_that_history_is_off(tmp_path):
     with Engine(tmp_path, 1) as engine, open_scores(tmp_path) as reader:
         grow(engine, 2)
         assert reader.read().watch == ("7", "a") and not (tmp_path / "history.db").exists()
-    with Engine(tmp_path, 1, history=True, watch=[]), open_scores(tmp_path) as reader:
+    with Engine(tmp_path, 1, history=True, watch=[]) as engine, open_scores(tmp_path) as reader:
+        engine.commit()
         assert reader.read().watch == () and positions(tmp_path) == ([2], [2])
 
 

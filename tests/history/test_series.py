@@ -4,16 +4,17 @@ from datetime import UTC, datetime
 import networkx as nx
 import pytest
 
-from streambc.embedded.engine import Engine
-from streambc.embedded.series import recorded_scores, series
+from streambc import Betweenness
+from streambc.clock import Throttle
 from streambc.errors import InputError, StateError
 from streambc.graph import periods
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options, Span
 from streambc.graph.periods import next_point
 from streambc.graph.updates import Op, Update
+from streambc.store.checkpoint import read_checkpoint
 from tests.history.support import boundaries, graph_at, timed_stream
-from tests.support import assert_close, assert_matches_networkx
+from tests.oracles import assert_close, assert_matches_networkx
 
 DAY, YEAR, START = 86400, 365 * 86400, 1_700_006_400  # a midnight
 
@@ -28,8 +29,8 @@ def at_times(*times):
 
 
 def points_of(stream, every, **options):
-    with Engine(partitions=1, **options) as engine:
-        return list(series(engine, as_updates(stream), every))
+    with Betweenness(partitions=1, **options) as bc:
+        return list(bc.series(stream, every))
 
 
 def checked_times(stream, every, window=None):
@@ -123,42 +124,51 @@ def test_a_first_row_at_time_zero_adds_no_point(window):
 def test_a_series_continues_in_a_state_whose_history_has_its_points(tmp_path):
     stream, times = timed_stream(1), []
     for partitions, wanted in (1, 3), (2, 4), (1, 1000):
-        with Engine(tmp_path, partitions, window="30") as engine:
-            points = series(engine, as_updates(stream[engine.position :]), 10)
+        with Betweenness(state=tmp_path, partitions=partitions, window="30") as bc:
+            points = bc.series(stream[bc.position :], 10)
             times += [point.time for _, point in zip(range(wanted), points, strict=False)]
     assert times == boundaries(stream, 10)
-    recorded = recorded_scores(engine)
+    recorded = bc.history()
     for time in times:
         scores = {label: score for when, label, score in recorded if when == time}
         assert_close(scores, nx.betweenness_centrality(graph_at(stream, time, 30), normalized=False))
-    assert recorded_scores(engine, "v1") == [row for row in recorded if row[1] == "v1"] != []
+    assert bc.history("v1") == [row for row in recorded if row[1] == "v1"] != []
 
 
-def test_no_commit_passes_a_point_that_the_caller_has_not_come_back_from(tmp_path):
-    with Engine(tmp_path, 1) as engine:
-        engine._commit_due, seen = 0.0, 0
-        for point in series(engine, as_updates(at_times(1, 11, 21, 31)), 10):
-            assert engine.committed_position == seen < point.position
-            engine._commit_due, seen = 0.0, point.position
+def test_no_commit_passes_a_point_that_the_caller_has_not_come_back_from(tmp_path, monkeypatch):
+    monkeypatch.setattr(Throttle, "is_due", lambda *_: True)
+    with Betweenness(state=tmp_path, partitions=1) as bc:
+        seen = 0
+        for point in bc.series(at_times(1, 11, 21, 31), 10):
+            assert read_checkpoint(tmp_path).position == seen < point.position
+            seen = point.position
+
+
+def test_a_series_that_is_left_unfinished_holds_up_no_commit_and_no_other_series(tmp_path, monkeypatch):
+    monkeypatch.setattr(Throttle, "is_due", lambda *_: True)
+    with Betweenness(state=tmp_path, partitions=1) as bc:
+        next(first := bc.series(at_times(1, 11, 21), 10))
+        bc.add_edge("x", "y", 12)
+        assert read_checkpoint(tmp_path).position == bc.position == 2
+        assert [time for time, *_ in bc.history("x")] == [12]
+        next(second := bc.series(at_times(13, 25, 35), 10))
+        assert next(third := bc.series(at_times(26, 31, 45), 10)).time == 30
+        for ended in (first, second):
+            with pytest.raises(StateError, match="was updated"):
+                next(ended)
+        assert [point.time for point in third] == [40]
 
 
 def test_what_a_series_cannot_follow_is_refused():
-    with Engine(partitions=1, window="7d") as engine:
+    with Betweenness(partitions=1, window="7d") as bc:
         for every, reason in (
             (5, "both have a unit"),
             ("soon", "every 'soon' is not"),
-            (0, "every '0' is not"),
+            (0, "every 0 is not"),
         ):
             with pytest.raises(InputError, match=reason):
-                next(series(engine, [], every))
+                next(bc.series([], every))
         with pytest.raises(InputError, match="update 0 has no time"):
-            next(series(engine, [Update(Op.ADD, "a", "b")], "1d"))
-        points = series(engine, as_updates(at_times(START + 1, START + 3 * DAY)), "1d")
-        next(points)
-        with pytest.raises(StateError, match="under way"):
-            next(series(engine, [], "1d"))
-        engine.apply([Update(Op.ADD, "a", "b")])
-        with pytest.raises(StateError, match="was updated"):
-            next(points)
+            next(bc.series([("+", "a", "b")], "1d"))
         with pytest.raises(StateError, match="only in a state"):
-            recorded_scores(engine)
+            bc.history()

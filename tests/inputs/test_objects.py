@@ -12,7 +12,8 @@ import pytest
 import scipy.sparse
 
 from streambc import Betweenness, InputError
-from tests.support import ROOT, assert_exact, empty_graph, mixed_stream
+from tests.oracles import assert_exact, empty_graph
+from tests.support import ROOT, mixed_stream
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -23,9 +24,10 @@ DAYS = ["2024-01-01", "2024-01-09", "2024-01-10"]
 def test_other_libraries_are_not_imported():
     code = """
 import sys
-from streambc.inputs import checked_batch, initial_updates
+from streambc.graph.options import Options
+from streambc.inputs.reader import Reader
 import streambc.api.betweenness
-assert initial_updates([(0, 1)], False) and checked_batch([("+", 0, 1, 2.5)], False)
+assert Reader(Options()).graph([(0, 1)]) and list(Reader(Options()).stream([("+", 0, 1, 2.5)]))
 assert not {"pandas", "igraph", "networkx", "scipy.sparse"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True, cwd=ROOT)
@@ -135,10 +137,13 @@ def test_missing_values_are_refused(missing):
 @pytest.mark.parametrize(
     ("graph", "settings", "message"),
     [
-        (pd.DataFrame({"a": ["x"], "b": ["y"], "c": ["z"]}), {}, "name the columns source, target"),
-        (pd.DataFrame({"userId": [1, 1, 2], "movieId": [1, 2, 2]}), {}, "a prefix of their own"),
+        (pd.DataFrame({"a": ["x"], "b": ["y"], "c": ["z"]}), {}, 'pass read={"columns": "1,2"}'),
+        (pd.DataFrame({"userId": [1, 1, 2], "movieId": [1, 2, 2]}), {}, 'read={"two_mode": True}'),
         (pd.DataFrame({**PATH, "start": DAYS, "end": DAYS[::-1]}), {}, "row 2 .* ends before it starts"),
-        (pd.DataFrame(PATH), {"window": "7d"}, "column named time"),
+        (pd.DataFrame(PATH), {"read": {"delimiter": ";"}}, "is for files"),
+        (pd.DataFrame(PATH), {"read": {"colums": "1,2"}}, "no option 'colums'"),
+        (pd.DataFrame(PATH), {"read": {"header": "no"}}, "must be true or false"),
+        ([(0, 1)], {"read": {"missing": "NA"}}, "this input is neither"),
         (pd.DataFrame({**PATH, "time": "soon"}), {"window": "7d"}, "row 0 of the DataFrame: the time"),
         (pd.DataFrame({**PATH, "op": "rename"}), {}, "row 0 of the DataFrame: the operation"),
         (nx.to_pandas_adjacency(nx.path_graph("abc")), {}, "from_pandas_adjacency"),

@@ -11,8 +11,10 @@ import pytest
 
 from streambc import Betweenness, InputError, StateError
 from streambc.embedded.initial_graph import graph_digest
-from streambc.inputs import initial_updates
-from tests.support import assert_close, real_graph
+from streambc.graph.options import Options
+from streambc.inputs.reader import Reader
+from tests.oracles import assert_close
+from tests.support import real_graph
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -124,7 +126,7 @@ def test_a_state_tells_weighted_initial_graphs_apart(tmp_path):
 
 def test_the_digest_of_an_unweighted_graph_is_as_it_was_stored():
     stored = "bd39d772403a8291689df0e0518fd3e20614d51b70e7d990a0d429c204486f13"
-    assert graph_digest(initial_updates(triangle(), True), False) == stored
+    assert graph_digest(Reader(Options()).graph(triangle()), Options()) == stored
 
 
 def test_a_road_network_as_osmnx_writes_it_matches_networkx():

@@ -12,7 +12,7 @@ from streambc.kernels import distances
 from streambc.kernels.paging import is_resident, read_ahead
 from streambc.store.buffers import Buffer
 from streambc.store.tiles import TiledMatrix
-from tests.support import assert_close
+from tests.oracles import assert_close
 
 
 def test_requests_cover_a_row_of_a_grown_matrix_and_no_other_tile(monkeypatch):

@@ -25,7 +25,7 @@ def test_every_alert_is_valid_documented_and_fires_when_it_should(rules):
     promtool("check", "rules", "--lint-fatal", rules)
     promtool("test", "rules", UNIT_TESTS / rules.name)
     alerts = re.findall(r"- alert: (\w+)", rules.read_text())
-    for file in (UNIT_TESTS / rules.name, ROOT / "docs" / "monitoring.md"):
+    for file in (UNIT_TESTS / rules.name, ROOT / "docs" / "guides" / "monitoring.md"):
         assert alerts and [alert for alert in alerts if alert not in file.read_text()] == []
 
 

@@ -7,7 +7,8 @@ from streambc import Betweenness
 from streambc.formats.values.parsing import LONGEST_LABEL
 from streambc.monitor.query import Refusal
 from tests.monitor.harness import Bystander, added, serving, store
-from tests.support import apply_to_networkx, assert_matches_networkx, empty_graph, mixed_stream
+from tests.oracles import apply_to_networkx, assert_matches_networkx, empty_graph
+from tests.support import mixed_stream
 
 
 @pytest.mark.parametrize("directed", [False, True])

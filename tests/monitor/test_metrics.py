@@ -90,7 +90,7 @@ def test_scores_have_gauges_only_when_asked_for_and_only_the_top_and_the_watched
 
 
 def test_every_metric_is_documented(tmp_path):
-    manual = (ROOT / "docs" / "monitoring.md").read_text()
+    manual = (ROOT / "docs" / "guides" / "monitoring.md").read_text()
     store(tmp_path, added(["ab"]))
     names = re.findall(r"# TYPE streambc_(\w+)", exposition(Bystander(tmp_path).look(), 30, top=1).decode())
     assert len(names) > 20

@@ -21,9 +21,10 @@ from tests.monitor.harness import (
     store,
     store_moments,
 )
+from tests.oracles import apply_to_networkx, assert_matches_networkx, empty_graph
 from tests.released.databases import restored_sqlite
 from tests.storm.services import postgres  # noqa: F401
-from tests.support import apply_to_networkx, assert_matches_networkx, empty_graph, mixed_stream
+from tests.support import mixed_stream
 
 
 def by_ends(edges, field, directed):

@@ -10,7 +10,7 @@ from pathlib import Path
 import igraph
 import networkx as nx
 
-from tests.support import apply_to_networkx, assert_close, empty_graph
+from tests.oracles import apply_to_networkx, assert_close, empty_graph
 
 SAMPLES = Path(__file__).with_name("samples")
 RELEASES = sorted(path.parent for path in SAMPLES.glob("*/cases.json"))

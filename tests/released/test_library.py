@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness
-from tests.support import assert_close, assert_matches_networkx
+from tests.oracles import assert_close, assert_matches_networkx
 
 
 def test_a_point_of_a_series_keeps_its_time_its_position_and_its_scores():

@@ -9,11 +9,11 @@ import pytest
 
 from streambc import Betweenness, StateError
 from tests.monitor.harness import serving
+from tests.oracles import assert_matches_networkx
 from tests.released.cases import END, STORED, files, kept_in, seconds, short_name
 from tests.released.commands import command, printed_scores
 from tests.released.databases import viewed_history
 from tests.released.topology import read_history, stored_watch_list
-from tests.support import assert_matches_networkx
 
 STATES = kept_in("state")
 BY_COMMAND = [case for case in STATES if case.fed_by != "library"]

@@ -13,6 +13,7 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.scores import leaders
+from streambc.scores.totals import Scores
 from streambc.store.snapshot import Snapshot
 from tests.support import mixed_stream
 
@@ -55,8 +56,8 @@ def test_any_totals_with_chains_of_near_ties_and_scores_that_are_capped(small_re
             Snapshot(options, graph.snapshot(), totals, totals),
             (rng.integers(9), rng.integers(2)),
         )
-        assert live.top_vertices(graph, totals, *query) == snapshot.top_vertices(*query)
-        assert live.top_edges(graph, totals, *query) == snapshot.top_edges(*query)
+        assert live.top_vertices(Scores(graph, totals), *query) == snapshot.top_vertices(*query)
+        assert live.top_edges(Scores(graph, totals), *query) == snapshot.top_edges(*query)
 
 
 def test_a_batch_that_is_undone_leaves_the_ranking(small_reserve, monkeypatch):

@@ -11,9 +11,9 @@ from streambc.history.settings import HistorySettings
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import FencedError
 from streambc.sinks.reader import open_scores
+from tests.oracles import assert_matches_networkx
 from tests.sinks.support import path_edges, writing
 from tests.sinks.test_sql import ODD_LABELS
-from tests.support import assert_matches_networkx
 
 START = 1_700_000_000
 

@@ -19,10 +19,11 @@ from streambc.sinks.ports import OutageError
 from streambc.sinks.reader import open_scores
 from streambc.sinks.sql import SqlStore
 from streambc.storm.local.service import LOOPBACK, Service, free_port, is_listening
+from tests.oracles import assert_matches_networkx
 from tests.released.databases import query
 from tests.sinks.support import execute, path_edges, writing
 from tests.storm.services import running
-from tests.support import ROOT, assert_matches_networkx, require
+from tests.support import ROOT, require
 
 
 @pytest.fixture
@@ -120,7 +121,7 @@ def test_a_database_that_is_not_utf_8_is_refused_at_the_start(postgres, encoding
 def test_the_documented_grants_are_what_a_reader_needs(postgres):
     url = postgres.new_database()
     write_a_path(f"{url}?schema=second", 3)
-    page = (ROOT / "docs" / "sinks.md").read_text()
+    page = (ROOT / "docs" / "reference" / "sinks.md").read_text()
     grants = re.findall(r"^GRANT [^;]+", page, re.MULTILINE)
     usage, views, tables = (each.replace("public", "second").replace("reader", "guarded") for each in grants)
     as_reader = url.replace("postgres@", f"guarded:{postgres.password}@")

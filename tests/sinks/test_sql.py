@@ -1,3 +1,4 @@
+import contextlib
 import random
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -14,8 +15,8 @@ from streambc.sinks.ports import FencedError, Message
 from streambc.sinks.reader import open_scores
 from streambc.sinks.rows import read_graph
 from streambc.sinks.sql import SqlStore
-from tests.sinks.support import path_edges, writing
-from tests.support import assert_close, assert_matches_networkx
+from tests.oracles import assert_close, assert_matches_networkx
+from tests.sinks.support import Writer, path_edges, writing
 
 LONG_LABEL = "".join(chr(random.Random(place).randrange(0x4E00, 0x9FFF)) for place in range(4096))
 ODD_LABELS = [
@@ -168,3 +169,15 @@ def test_an_unweighted_sink_keeps_the_five_columns_of_its_edge_view(url):
     with writing(url) as writer:
         writer.commit(path_edges(0, 1))
         assert writer.query("SELECT * FROM edge_betweenness") == [("0", "1", 1.0, False, 1)]
+
+
+@pytest.mark.parametrize(("first", "second"), [("km", None), (None, "km")])
+def test_a_sink_that_was_refused_before_it_had_scores_takes_other_options(url, first, second):
+    with contextlib.closing(SqlStore(url)) as store:
+        store.open_epoch(Options(weight=first), "refused", 1)
+        with pytest.raises(StateError, match="was made with weight="):  # it may still be building its scores
+            store.open_epoch(Options(weight=second), "other", 1)
+        store.refuse("the initial graph cannot be read")
+    with contextlib.closing(Writer(url, weight=second)) as writer:
+        writer.commit([("a", "b", None, 2.0)])
+        assert len(writer.query("SELECT * FROM edge_betweenness")[0]) == (6 if second else 5)

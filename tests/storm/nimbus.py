@@ -19,12 +19,12 @@ import psutil
 from streamparse.thrift import storm_thrift
 from streamparse.util import get_nimbus_client
 
+from streambc.engine.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.graph.options import Options
 from streambc.kernels.jit.cache_files import writable_directory
 from streambc.storm.local import jars
 from streambc.storm.local.java_home import java_home
 from streambc.storm.local.service import JVM_OPTIONS, LOOPBACK, Service, java, log_option
-from streambc.storm.protocol.warm_up import warm_up_aggregator, warm_up_partition
 from tests.storm.services import eventually
 from tests.support import ROOT, require
 

@@ -12,8 +12,9 @@ from streambc.errors import StateError
 from streambc.sinks.reader import open_scores
 from streambc.storm.kafka import clients
 from streambc.storm.kafka.clients import abandon
+from tests.oracles import apply_to_networkx, assert_matches_networkx
 from tests.storm.services import eventually, records_of
-from tests.support import apply_to_networkx, assert_matches_networkx, mixed_stream
+from tests.support import mixed_stream
 
 BAD_MESSAGES = [b"lonely", b'{"source": "a"', b"\xff\xfe\x00", b"", b"a " + b"x" * 200_000]
 

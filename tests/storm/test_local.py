@@ -14,9 +14,9 @@ from examples.background import BackgroundLocal
 from streambc import Betweenness
 from streambc.storm.kafka import clients
 from streambc.storm.local.service import LOOPBACK, free_port
+from tests.oracles import assert_close
 from tests.storm.services import command, eventually, find, is_alive, pause, process_of, records_of, running
 from tests.storm.streams import Stream
-from tests.support import assert_close
 
 SERIALISE = "--storm-option=topology.testing.always.try.serialize=true"
 

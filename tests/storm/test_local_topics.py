@@ -7,9 +7,9 @@ import networkx as nx
 
 from examples.background import BackgroundLocal
 from streambc.storm.kafka import clients
+from tests.oracles import assert_close
 from tests.storm.services import eventually, find, process_of, records_of, running
 from tests.storm.streams import snapshot_at
-from tests.support import assert_close
 
 FIELDS = "source=link.from.id,target=link.to.id,op=event,weight=link.km,add=opened,remove=closed"
 

@@ -12,9 +12,10 @@ import pytest
 from examples.background import BackgroundLocal
 from streambc import Betweenness
 from streambc.sinks.reader import open_scores
+from tests.oracles import assert_close
 from tests.storm.services import command, find, process_of, running, suspended
 from tests.storm.streams import Stream, snapshot_at
-from tests.support import ROOT, assert_close, real_graph
+from tests.support import ROOT, real_graph
 
 DAY = 86400
 

@@ -104,7 +104,7 @@ def test_the_kept_initial_graph_reaches_the_spout_with_its_weights(tmp_path, col
         initial_graph=str(directory.initial_graph),
         options=Options(weight=column),
     )
-    assert read_initial_graph(settings) == graph
+    assert list(read_initial_graph(settings)) == graph
 
 
 def test_the_fault_soak_draws_every_kind_by_its_seed():
@@ -129,7 +129,7 @@ def test_the_shipped_config_is_valid():
 
 
 def test_each_documented_failure_names_a_test_that_exists():
-    lines = (ROOT / "docs" / "failures.md").read_text().splitlines()
+    lines = (ROOT / "docs" / "reference" / "failures.md").read_text().splitlines()
     rows = [line for line in lines if line.startswith("| ") and not line.startswith("| failure")]
     assert rows
     for row in rows:

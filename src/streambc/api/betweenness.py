@@ -1,23 +1,42 @@
 """`Betweenness`, the public class: scores of a graph that changes, kept current in this process."""
 
+import contextlib
 import os
 import weakref
-from collections.abc import Iterable
-from datetime import timedelta
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import Any, Self
 
-from streambc.api.changing import Changing
+import numpy as np
+
+from streambc.api.exports import score_frame, set_attributes
 from streambc.api.guard import Guard
-from streambc.api.queries import Queries
+from streambc.api.series import SeriesPoint
 from streambc.embedded.engine import Engine
-from streambc.embedded.initial_graph import began_with, begin_with, expected_options
+from streambc.embedded.initial_graph import began_with, begin_with
+from streambc.embedded.series import series
 from streambc.engine.what_if.changes import ScoreChanges
 from streambc.engine.what_if.shadow import Shadow
-from streambc.errors import StateError
-from streambc.graph.updates import Update
-from streambc.inputs import declared_direction, initial_updates
-from streambc.inputs.values import UpdateChecker, span_text
+from streambc.errors import InputError, StateError
+from streambc.formats.options import ReadOptions
+from streambc.graph.options import Span, whole_number
+from streambc.graph.updates import Op, Update
+from streambc.history.file import HistoryFile
+from streambc.history.points import shown_time
+from streambc.history.reader import History
+from streambc.inputs.graphs import declared_direction
+from streambc.inputs.reader import Reader
+from streambc.inputs.tuples import added_edge
+from streambc.inputs.values import Time, checked_label, span_text
 from streambc.scores.leaders import Leaders
+from streambc.scores.totals import Scores
+
+
+class NotInGraphError(InputError, KeyError):
+    """A score was asked for of a vertex or edge that the graph does not have."""
+
+    __str__ = Exception.__str__  # KeyError would put the message in quotes
 
 
 def _close_if_ours(engine: Engine, guard: Guard) -> None:
@@ -26,7 +45,7 @@ def _close_if_ours(engine: Engine, guard: Guard) -> None:
             engine.close()
 
 
-class Betweenness(Changing, Queries):
+class Betweenness:
     r"""The betweenness centrality of every vertex and edge of a graph, kept current as the graph changes.
 
     The betweenness of a vertex or an edge $x$ is the sum, over pairs of vertices, of the share of their
@@ -77,6 +96,9 @@ class Betweenness(Changing, Queries):
         Whether a state keeps past scores of the leading vertices and edges. By default as stored, or True.
     watch : iterable of labels, optional
         Up to 100 vertices that history keeps even while they do not lead.
+    read : dict, optional
+        How a file or a DataFrame is read: the command's reading flags by name, as in
+        ``{"columns": "3,5", "missing": "NA"}``. By default that is found from the input.
 
     Raises
     ------
@@ -137,37 +159,42 @@ class Betweenness(Changing, Queries):
         default_weight: float | None = None,
         history: bool | None = None,
         watch: Iterable[Any] | None = None,
+        read: Mapping[str, Any] | None = None,
     ) -> None:
-        asked: dict[str, Any] = {
-            "directed": declared_direction(graph) if directed is None else directed,
-            "method": method,
-            "window": span_text(window),
-            "samples": samples,
-            "seed": seed,
-            "cutoff": cutoff,
-            "weight": weight,
-            "reciprocal": reciprocal,
-            "resolution": resolution,
-            "min_weight": min_weight,
-            "default_weight": default_weight,
-        }
-        stored = state is not None
-        # A bad graph is refused before a state is made for it.
-        initial = [] if graph is None else initial_updates(graph, stored, expected_options(state, asked))
         self._guard, self._leaders = Guard(state), Leaders()
         self._shadow: Shadow | None = None
-        with self._guard.changing():
-            self._engine = Engine(state, partitions, history=history, watch=watch, **asked)
-            self._engine.on_change = self._leaders.note
-            self._checker = UpdateChecker(stored, self._engine.options)
-            if stored:
-                weakref.finalize(self, _close_if_ours, self._engine, self._guard)
-            try:
-                if initial:
-                    self._begin_with(initial, state)
-            except BaseException:
-                self._engine.close()
-                raise
+        with self._guard.changing(), contextlib.ExitStack() as on_failure:
+            engine = self._engine = Engine(
+                state,
+                partitions,
+                history=history,
+                watch=watch,
+                directed=declared_direction(graph) if directed is None else directed,
+                method=method,
+                window=span_text(window),
+                samples=samples,
+                seed=seed,
+                cutoff=cutoff,
+                weight=weight,
+                reciprocal=reciprocal,
+                resolution=resolution,
+                min_weight=min_weight,
+                default_weight=default_weight,
+            )
+            on_failure.enter_context(engine)
+            engine.on_change = self._leaders.note
+            self._reader = Reader(engine.options, stored=state is not None)
+            self._checker = self._reader.checker
+            initial = self._reading(read).graph(() if graph is None else graph)
+            if initial and not (begin_with(engine, initial) or began_with(engine, initial)):
+                raise StateError(
+                    f"{state} already holds a graph that did not begin with this one (labels read from a "
+                    "file are text). Leave the graph out to continue that state, or choose a new directory"
+                )
+            engine.commit()
+            on_failure.pop_all()
+        if state is not None:
+            weakref.finalize(self, _close_if_ours, engine, self._guard)
 
     def __enter__(self) -> Self:
         return self
@@ -175,7 +202,544 @@ class Betweenness(Changing, Queries):
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def what_if(self, updates: Any, normalized: bool = False) -> ScoreChanges:
+    def __repr__(self) -> str:
+        labelled, estimate = self._engine.labelled, ", estimated" if self.is_estimate else ""
+        return (
+            f"<Betweenness of {labelled.vertex_count:,} vertices and {labelled.edge_count:,} edges{estimate}>"
+        )
+
+    @property
+    def directed(self) -> bool:
+        """Whether edges have a direction.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1)], directed=True).directed
+        True
+        """
+        return self._engine.options.directed
+
+    @property
+    def method(self) -> str:
+        """The method that updates use now: "pairs", "on-demand" or "dependency".
+
+        Returns
+        -------
+        str
+            Never "auto", but what that stands for at present.
+
+        Notes
+        -----
+        When "auto" switches because the graph has outgrown its memory, the logger "streambc" gives a warning.
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1)], method="on-demand").method
+        'on-demand'
+        >>> Betweenness([(0, 1)], partitions=1).method
+        'pairs'
+        """
+        return self._engine.method
+
+    @property
+    def position(self) -> int:
+        """How many updates have been applied, not counting the initial graph.
+
+        Returns
+        -------
+        int
+
+        Notes
+        -----
+        It is stored with the scores. After reopening a state, resume your input from here.
+
+        Examples
+        --------
+        >>> bc = Betweenness([(0, 1)])
+        >>> bc.apply([("+", 1, 2), ("-", 0, 1)])
+        >>> bc.position
+        2
+        """
+        return self._engine.position
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many edges have come and gone, and how many updates changed nothing, by cause.
+
+        Returns
+        -------
+        dict
+            Edges "added", "removed" and "expired" from the window. Updates that "repeated" something present,
+            removed something "absent", were "self_loops", came too "late" for the window, or had a time far
+            in the "future". A weighted graph also counts edges that were "reweighted", and weights that the
+            resolution "rounded".
+
+        Examples
+        --------
+        >>> bc = Betweenness([(0, 1)])
+        >>> bc.add_edge(1, 0)
+        >>> bc.counts["added"], bc.counts["repeated"]
+        (1, 1)
+        """
+        return dict(self._engine.labelled.counts)
+
+    @property
+    def is_estimate(self) -> bool:
+        """Whether the scores are estimates, as they are while there are more vertices than `samples`.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> bc = Betweenness([(0, 1), (1, 2)], samples=3)
+        >>> bc.is_estimate
+        False
+        >>> bc.add_edge(2, 3)
+        >>> bc.is_estimate
+        True
+        """
+        return self._engine.options.gives_estimates(self._engine.labelled.vertex_count)
+
+    def history(self, v: Any = None) -> list[tuple[datetime | float, Any, float]]:
+        """The scores that the state has kept from earlier commits, or from the points of a `series`.
+
+        Parameters
+        ----------
+        v : hashable, optional
+            One vertex. By default all that were kept: the leaders of each point, and those in `watch`.
+
+        Returns
+        -------
+        list of (time, label, float)
+            Oldest first. A time is the stream's, or that of the commit if updates have none.
+
+        Raises
+        ------
+        StateError
+            If there is no state.
+
+        Examples
+        --------
+        >>> import datetime, tempfile
+        >>> with tempfile.TemporaryDirectory() as state, Betweenness(state=state) as bc:
+        ...     bc.apply([("+", *edge, datetime.date(2024, 5, 1)) for edge in ("ab", "bc")])
+        ...     bc.commit()
+        ...     bc.history("b")
+        [(datetime.datetime(2024, 5, 1, 0, 0, tzinfo=datetime.timezone.utc), 'b', 1.0)]
+        """
+        if self._engine.directory is None:
+            raise StateError("history is kept only in a state: pass state=, or take a series")
+        vertex = None if v is None else checked_label(v)
+        with self._guard.reading():
+            points = History(HistoryFile(self._engine.directory).reading).scores()
+        return [
+            (shown_time(summary.time, summary.clock), label, score)
+            for summary, scores in points
+            for label, score, _ in scores
+            if vertex is None or label == vertex
+        ]
+
+    def add_edge(self, u: Any, v: Any, time: Time = None, *, weight: float | None = None) -> None:
+        """Add an edge, and any endpoint that is new, and update the scores.
+
+        Parameters
+        ----------
+        u, v : hashable
+            The endpoints. With a state, a label is a str, an int, a float or a tuple of them.
+        time : float, date, datetime or timedelta, optional
+            When it happened, for a window and for history. A datetime without a zone is in UTC.
+        weight : float, optional
+            Its weight, which a weighted graph needs and an unweighted one refuses.
+
+        Notes
+        -----
+        Adding an edge that is present gives it the new weight, and renews its time in a window. A self loop
+        adds only its vertex.
+
+        Examples
+        --------
+        >>> bc = Betweenness([("a", "b")])
+        >>> bc.add_edge("b", "c")
+        >>> bc.vertex_scores()
+        {'a': 0.0, 'b': 1.0, 'c': 0.0}
+        >>> roads = Betweenness([("a", "b", {"km": 1}), ("b", "c", {"km": 1})], weight="km")
+        >>> roads.add_edge("a", "c", weight=2)
+        >>> roads.score("b")
+        0.5
+        """
+        self._apply([added_edge(u, v, time, weight, self._checker)])
+
+    def remove_edge(self, u: Any, v: Any, time: Time = None) -> None:
+        """Remove an edge, and update the scores.
+
+        Parameters
+        ----------
+        u, v : hashable
+            The endpoints, either way round if the graph is undirected.
+        time : float, date, datetime or timedelta, optional
+            When it happened, for a window and for history. A datetime without a zone is in UTC.
+
+        Notes
+        -----
+        The endpoints stay. Removing an edge that is absent is no error, and is counted in `counts`.
+
+        Examples
+        --------
+        >>> bc = Betweenness([(0, 1), (1, 2), (2, 0)])
+        >>> bc.remove_edge(0, 2)
+        >>> bc.vertex_scores()
+        {0: 0.0, 1: 1.0, 2: 0.0}
+        """
+        self._apply([self._checker.edge(Op.REMOVE, u, v, time)])
+
+    def add_vertex(self, v: Any, time: Time = None) -> None:
+        """Add a vertex without edges, unless it is present.
+
+        Parameters
+        ----------
+        v : hashable
+            Its label.
+        time : float, date, datetime or timedelta, optional
+            When it happened, for a window and for history. A datetime without a zone is in UTC.
+
+        Notes
+        -----
+        It lies on no path, so exact scores change only in their normalisation.
+
+        Examples
+        --------
+        >>> bc = Betweenness()
+        >>> bc.add_vertex("a")
+        >>> bc.vertex_scores()
+        {'a': 0.0}
+        """
+        self._apply([self._checker.vertex(Op.ADD_VERTEX, v, time)])
+
+    def remove_vertex(self, v: Any, time: Time = None) -> None:
+        """Remove a vertex with its edges, and update the scores.
+
+        Parameters
+        ----------
+        v : hashable
+            Its label. Removing a vertex that is absent is no error, and is counted in `counts`.
+        time : float, date, datetime or timedelta, optional
+            When it happened, for a window and for history. A datetime without a zone is in UTC.
+
+        Examples
+        --------
+        >>> bc = Betweenness([(0, 1), (1, 2), (2, 3)])
+        >>> bc.remove_vertex(1)
+        >>> bc.edge_scores()
+        {(2, 3): 1.0}
+        """
+        self._apply([self._checker.vertex(Op.REMOVE_VERTEX, v, time)])
+
+    def apply(self, updates: Any, *, replay: bool = False, read: Mapping[str, Any] | None = None) -> None:
+        """Apply a batch of updates: all of it or, on an error, none.
+
+        Parameters
+        ----------
+        updates : iterable of tuples, DataFrame or path
+            ``("+", u, v)`` adds an edge and ``("-", u, v)`` removes one. A time may follow, or a dict of
+            attributes with the weight and perhaps "time". ``("+", v)`` adds a vertex and ``("-", v)`` removes
+            one. A DataFrame has the columns that a file may have: source, target, time, op and the weight.
+        replay : bool, default False
+            Compute the effect of every single update. The scores are the same, so this is for measurements.
+        read : dict, optional
+            How a file or a DataFrame is read, as for the initial graph.
+
+        Notes
+        -----
+        Updates that undo each other are skipped. The rest are applied one by one, or the scores are
+        recomputed, whichever is cheaper.
+
+        Examples
+        --------
+        >>> bc = Betweenness()
+        >>> bc.apply([("+", "a", "b"), ("+", "b", "c"), ("+", "c", "d"), ("-", "a")])
+        >>> bc.top(1)
+        [('c', 1.0)]
+        """
+        self._apply(self._checked(updates, self._reading(read)), replay)
+
+    def series(
+        self, updates: Any, every: str | timedelta | float, *, read: Mapping[str, Any] | None = None
+    ) -> Iterator[SeriesPoint]:
+        """Apply updates that have times, and yield the exact scores at the end of each period.
+
+        Parameters
+        ----------
+        updates : iterable of tuples, DataFrame or path
+            As in `apply`, with a time on each edge. A DataFrame or a file is sorted by time. Tuples are
+            taken in their order, as they are needed, so they may come from an endless stream.
+        every : str, timedelta or float
+            The period, such as "1d". A bare number is in the stream's own unit.
+        read : dict, optional
+            How a file or a DataFrame is read, as for the initial graph.
+
+        Returns
+        -------
+        iterator of points
+            Each has `time` and `position`, and the methods `vertex_scores`, `edge_scores`, `top` and
+            `top_edges`. Updates are applied only as far as the iterator is read.
+
+        Notes
+        -----
+        Points lie at whole multiples of the period from the epoch. The point at T reflects the updates at or
+        before T, with any window ending at T, and comes once the stream has passed T. After an error, the
+        periods before it stay applied, and `position` says how far that is. Any other update, or another
+        series, ends a series that was left unfinished.
+
+        Examples
+        --------
+        >>> updates = [("+", 0, 1, 5), ("+", 1, 2, 8), ("+", 2, 3, 15), ("+", 3, 4, 21)]
+        >>> [(point.time, point.top(1)) for point in Betweenness().series(updates, every=10)]
+        [(10.0, [(1, 1.0)]), (20.0, [(1, 2.0)])]
+        """
+        period = Span.parse(span_text(every), "every")
+        stream = self._reading(read, period=period).stream(updates)
+        return (SeriesPoint(point) for point in series(self._engine, stream, period, self._guard.changing))
+
+    def score(self, v: Any, normalized: bool = False) -> float:
+        """The betweenness of one vertex, in a time that does not depend on the size of the graph.
+
+        Parameters
+        ----------
+        v : hashable
+            Its label.
+        normalized : bool, default False
+            As in `vertex_scores`.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        InputError
+            If the graph has no such vertex. This error is also a `KeyError`.
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1), (1, 2), (2, 3)]).score(1)
+        2.0
+        """
+        with self._guard.reading():
+            return float(self._scores().vertex_values(normalized, self._number(v))[0])
+
+    def edge_score(self, u: Any, v: Any, normalized: bool = False) -> float:
+        """The betweenness of one edge, in a time that does not depend on the size of the graph.
+
+        Parameters
+        ----------
+        u, v : hashable
+            The endpoints, either way round if the graph is undirected.
+        normalized : bool, default False
+            As in `edge_scores`.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        InputError
+            If the graph has no such edge. This error is also a `KeyError`.
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1), (1, 2), (2, 3)]).edge_score(2, 1)
+        4.0
+        """
+        with self._guard.reading():
+            return float(self._scores().edge_values(normalized, self._number(u, v))[0])
+
+    def vertex_scores(self, normalized: bool = False) -> dict[Any, float]:
+        """The betweenness of every vertex.
+
+        Parameters
+        ----------
+        normalized : bool, default False
+            Divide by the number of pairs of other vertices, as NetworkX does: $(n-1)(n-2)/2$ for $n$
+            vertices, or $(n-1)(n-2)$ if the graph is directed.
+
+        Returns
+        -------
+        dict
+            The score of each label. It is a copy, which later updates leave alone.
+
+        Examples
+        --------
+        >>> bc = Betweenness([(0, 1), (1, 2), (2, 3), (3, 4)])
+        >>> bc.vertex_scores()
+        {0: 0.0, 1: 3.0, 2: 4.0, 3: 3.0, 4: 0.0}
+        >>> bc.vertex_scores(normalized=True)[1]
+        0.5
+        """
+        with self._guard.reading():
+            return self._scores().vertex_scores(normalized)
+
+    def edge_scores(self, normalized: bool = False) -> dict[tuple[Any, Any], float]:
+        """The betweenness of every edge.
+
+        Parameters
+        ----------
+        normalized : bool, default False
+            Divide by the number of pairs of vertices, as NetworkX does: $n(n-1)/2$ for $n$ vertices, or
+            $n(n-1)$ if the graph is directed.
+
+        Returns
+        -------
+        dict
+            The score of each ``(u, v)``. An undirected edge appears once, the way round it was added.
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1), (2, 1), (2, 3)]).edge_scores()
+        {(0, 1): 3.0, (2, 1): 4.0, (2, 3): 3.0}
+        """
+        with self._guard.reading():
+            return self._scores().edge_scores(normalized)
+
+    def top(self, k: int = 10, normalized: bool = False) -> list[tuple[Any, float]]:
+        """The `k` vertices with the highest betweenness.
+
+        Parameters
+        ----------
+        k : int, default 10
+            How many to return, at most.
+        normalized : bool, default False
+            As in `vertex_scores`.
+
+        Returns
+        -------
+        list of (label, float)
+            Highest first.
+
+        Notes
+        -----
+        A score within 1e-9 of the next, relatively, is tied with it. Ties go by label: whole numbers by
+        size, then everything else by its text.
+
+        It is cheap to call after every update, since it looks only at the leaders and at what has changed.
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1), (1, 2), (2, 3), (3, 4)]).top(2)
+        [(2, 4.0), (1, 3.0)]
+        """
+        with self._guard.reading():
+            return self._leaders.top_vertices(self._scores(), whole_number("k", k, 0), normalized)
+
+    def top_edges(self, k: int = 10, normalized: bool = False) -> list[tuple[tuple[Any, Any], float]]:
+        """The `k` edges with the highest betweenness.
+
+        Parameters
+        ----------
+        k : int, default 10
+            How many to return, at most.
+        normalized : bool, default False
+            As in `edge_scores`.
+
+        Returns
+        -------
+        list of ((label, label), float)
+            Highest first. Ties go by the labels of the endpoints, as in `top`.
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1), (1, 2), (2, 3)]).top_edges(2)
+        [((1, 2), 4.0), ((0, 1), 3.0)]
+        """
+        with self._guard.reading():
+            return self._leaders.top_edges(self._scores(), whole_number("k", k, 0), normalized)
+
+    def vertex_frame(self, normalized: bool = False) -> Any:
+        """The betweenness of every vertex, as a pandas DataFrame.
+
+        Parameters
+        ----------
+        normalized : bool, default False
+            As in `vertex_scores`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns "vertex" and "betweenness", in the order of `vertex_scores`.
+
+        Examples
+        --------
+        >>> Betweenness([("a", "b"), ("b", "c")]).vertex_frame()
+          vertex  betweenness
+        0      a          0.0
+        1      b          1.0
+        2      c          0.0
+        """
+        with self._guard.reading():
+            scores = self._scores()
+            return score_frame({"vertex": scores.vertex_labels()}, scores.vertex_values(normalized))
+
+    def edge_frame(self, normalized: bool = False) -> Any:
+        """The betweenness of every edge, as a pandas DataFrame.
+
+        Parameters
+        ----------
+        normalized : bool, default False
+            As in `edge_scores`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns "source", "target" and "betweenness", in the order of `edge_scores`.
+
+        Examples
+        --------
+        >>> Betweenness([("a", "b"), ("b", "c")]).edge_frame()
+          source target  betweenness
+        0      a      b          2.0
+        1      b      c          2.0
+        """
+        with self._guard.reading():
+            sources, targets = (scores := self._scores()).edge_labels()
+            return score_frame({"source": sources, "target": targets}, scores.edge_values(normalized))
+
+    def set_attributes(self, G: Any, name: str = "betweenness", normalized: bool = False) -> None:
+        """Write each score onto the vertex or edge of a NetworkX graph or multigraph.
+
+        Parameters
+        ----------
+        G : NetworkX graph or multigraph
+            Its attributes are changed in place.
+        name : str, default "betweenness"
+            The attribute to set.
+        normalized : bool, default False
+            As in `vertex_scores` and `edge_scores`.
+
+        Notes
+        -----
+        As in NetworkX, the lightest of parallel edges share their score equally. The others get 0, and so do
+        self loops. What is not in the scored graph is left without the attribute, with a warning.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> G = nx.MultiGraph([("a", "b"), ("a", "b"), ("b", "c")])
+        >>> Betweenness(G).set_attributes(G)
+        >>> G.nodes["b"], list(G.edges(data="betweenness"))
+        ({'betweenness': 1.0}, [('a', 'b', 1.0), ('a', 'b', 1.0), ('b', 'c', 2.0)])
+        """
+        with self._guard.reading():
+            set_attributes(G, self._engine.labelled, self._scores(), name, normalized)
+
+    def what_if(
+        self, updates: Any, normalized: bool = False, *, read: Mapping[str, Any] | None = None
+    ) -> ScoreChanges:
         """How the scores would change if these updates were applied. Nothing is changed.
 
         Parameters
@@ -184,6 +748,8 @@ class Betweenness(Changing, Queries):
             A batch, as in `apply`.
         normalized : bool, default False
             Give the changes of normalised scores.
+        read : dict, optional
+            How a file or a DataFrame is read, as for the initial graph.
 
         Returns
         -------
@@ -205,7 +771,7 @@ class Betweenness(Changing, Queries):
         >>> changes.edges[3, 0], ring.edge_score(3, 0)
         (-2.0, 2.0)
         """
-        engine, batch = self._engine, self._checked(updates)
+        engine, batch = self._engine, self._checked(updates, self._reading(read, needs_times=False))
         with self._guard.reading():
             self._shadow = shadow = self._shadow or Shadow(engine.options, engine.partitions)
             revision = engine.position, engine.labelled.vertex_count, dict(engine.labelled.counts)
@@ -250,9 +816,32 @@ class Betweenness(Changing, Queries):
         self._shadow = None
         _close_if_ours(self._engine, self._guard)
 
-    def _begin_with(self, initial: list[Update], state: object) -> None:
-        if not (begin_with(self._engine, initial, state is not None) or began_with(self._engine, initial)):
-            raise StateError(
-                f"{state} already holds a graph that did not begin with this one (labels read from a file "
-                "are text). Leave the graph out to continue that state, or choose a new directory"
-            )
+    def _reading(self, read: Mapping[str, Any] | None, **changes: Any) -> Reader:
+        return (
+            replace(self._reader, read=ReadOptions.of(read), **changes) if read or changes else self._reader
+        )
+
+    def _checked(self, updates: Any, reader: Reader) -> list[Update]:
+        """All the updates of a batch, checked before any is applied."""
+        try:
+            return list(reader.stream(updates))
+        except InputError as error:
+            raise InputError(f"{error}. None of it was applied") from None
+
+    def _apply(self, updates: list[Update], replay: bool = False) -> None:
+        with self._guard.changing():
+            if self._engine.labelled.timeline.period:  # of a series that was left unfinished
+                self._engine.labelled.timeline.use_period(None)
+            self._engine.apply(updates, replay)
+
+    def _scores(self) -> Scores:
+        return Scores(self._engine.labelled, self._engine.totals)
+
+    def _number(self, *labels: Any) -> np.ndarray:
+        """The number of this vertex or edge, as an array of one."""
+        graph, (u, *v) = self._engine.labelled, map(checked_label, labels)
+        if (number := graph.edge_number(u, *v) if v else graph.vertex_number(u)) is None:
+            as_text = not isinstance(u, str) and graph.vertex_number(str(u)) is not None
+            hint = f", but it has {str(u)!r}: labels from files are text" if as_text else ""
+            raise NotInGraphError(f"the graph has no {f'edge {labels!r}' if v else f'vertex {u!r}'}{hint}")
+        return np.array([number])

@@ -1,15 +1,17 @@
 """Girvan-Newman communities, on scores that are kept current instead of recomputed."""
 
 import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
-from streambc.engine.communities.splitting import NumberedGraph, splits
+from streambc.engine.communities.splitting import SplitGraph, splits
 from streambc.errors import InputError
+from streambc.formats.options import ReadOptions
 from streambc.graph.options import Options, whole_number
-from streambc.graph.updates import Op
-from streambc.inputs import initial_updates, is_networkx
+from streambc.inputs.graphs import is_networkx
+from streambc.inputs.reader import Reader
 
 Communities = tuple[set[Any], ...]
 
@@ -25,6 +27,7 @@ def girvan_newman(
     resolution: float | None = None,
     min_weight: float | None = None,
     default_weight: float | None = None,
+    read: Mapping[str, Any] | None = None,
 ) -> Iterator[Communities]:
     """Find communities by removing the edge with the highest betweenness, again and again.
 
@@ -33,8 +36,8 @@ def girvan_newman(
 
     Parameters
     ----------
-    G : NetworkX graph or iterable of edges
-        It is not changed. Direction and self loops are ignored.
+    G : graph, DataFrame, sparse matrix, path or iterable of edges
+        As in `Betweenness`. It is not changed. Direction and self loops are ignored.
     most_valuable_edge : function, optional
         Given a NetworkX graph, returns the edge to remove. With it, NetworkX does all the work.
     partitions : int, optional
@@ -46,6 +49,8 @@ def girvan_newman(
         The edge attribute that holds lengths. By default every edge is one hop.
     reciprocal, resolution, min_weight, default_weight : optional
         How weights become lengths, as in `Betweenness`.
+    read : dict, optional
+        How a file or a DataFrame is read, as in `Betweenness`.
 
     Returns
     -------
@@ -72,39 +77,39 @@ def girvan_newman(
     ({0}, {1}, {2, 3})
     """
     weights = {"resolution": resolution, "min_weight": min_weight, "default_weight": default_weight}
-    options = Options.resolve(None, "", method=method, weight=weight, reciprocal=reciprocal, **weights)
+    options = Options.resolve({"method": method, "weight": weight, "reciprocal": reciprocal, **weights})
     if weight is not None and most_valuable_edge is not None:
         raise InputError("most_valuable_edge chooses the edges itself, so weight would have no effect")
     if partitions is not None:
         partitions = whole_number("partitions", partitions, 1)
-    if weight is not None:
-        graph = NumberedGraph.from_updates(initial_updates(G, False, options), options.weighting)
-        return _levels(graph, not len(graph.ends), options, partitions)
-    if not is_networkx(G):
-        G = _from_edges(G)
-    if most_valuable_edge is not None and G.number_of_edges():
+    if is_networkx(G) and weight is None and not read:  # parallel edges then count, as they do in NetworkX
+        edges = G.edges(keys=True) if G.is_multigraph() else ((u, v, None) for u, v in G.edges())
+        graph, has_edges = SplitGraph.from_edges(G.nodes, edges), bool(G.number_of_edges())
+    else:
+        G = list(G) if isinstance(G, Iterator) else G
+        reader = Reader(options, replace(ReadOptions.of(read), directed=None))
+        graph = SplitGraph.from_updates(reader.graph(G), options)
+        has_edges = bool(len(graph.ends))
+    if most_valuable_edge is not None and has_edges:
         from networkx.algorithms.community import girvan_newman as with_own_choice
 
-        return with_own_choice(G, most_valuable_edge)
-    edges = G.edges(keys=True) if G.is_multigraph() else ((u, v, None) for u, v in G.edges())
-    return _levels(NumberedGraph.from_edges(G.nodes, edges), not G.number_of_edges(), options, partitions)
+        return with_own_choice(G if is_networkx(G) else _as_networkx(graph, G), most_valuable_edge)
+    return _levels(graph, not has_edges, options, partitions)
 
 
-def _from_edges(edges: Any) -> Any:
+def _as_networkx(graph: SplitGraph, source: Any) -> Any:
+    """With the attributes of edges that were given as (u, v, attributes), which a chooser may want."""
     import networkx
 
-    graph = networkx.Graph()
-    rows = list(edges) if isinstance(edges, Iterator) else edges
-    updates = [update for update in initial_updates(rows, stored=False) if update.op is Op.ADD]
-    for (_, u, v, *_), row in zip(updates, rows, strict=True):
-        # A chooser of the most valuable edge may want the attributes.
-        has_attributes = isinstance(row, tuple | list) and len(row) == 3 and isinstance(row[2], dict)
-        graph.add_edges_from([(u, v, row[2] if has_attributes else {})])
-    return graph
+    copy = networkx.empty_graph(graph.labels)
+    copy.add_edges_from((graph.labels[u], graph.labels[v]) for u, v in graph.ends.tolist())
+    rows = source if isinstance(source, Collection) and not hasattr(source, "shape") else ()
+    copy.add_edges_from(row for row in rows if isinstance(row, tuple | list) and isinstance(row[-1], dict))
+    return copy
 
 
 def _levels(
-    graph: NumberedGraph, has_no_edges: bool, options: Options, partitions: int | None
+    graph: SplitGraph, has_no_edges: bool, options: Options, partitions: int | None
 ) -> Iterator[Communities]:
     labels, components = graph.labels, graph.components()
     firsts = [int(component[0]) for component in components]

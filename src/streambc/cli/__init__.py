@@ -1,4 +1,4 @@
-"""The `streambc` command. Each module named in COMMANDS has `configure(parser)` and `execute(args)`."""
+"""The `streambc` command. Each of COMMANDS is a module of commands/."""
 
 import argparse
 import importlib
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from streambc import __version__
 from streambc.errors import StreamBCError
+from streambc.spelling import as_flag, spelled
 
 COMMANDS = {
     "run": "apply a stream of updates and report the scores",
@@ -56,7 +57,8 @@ def _execute(argv: Sequence[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        return _execute(sys.argv[1:] if argv is None else argv)
+        with spelled(as_flag):
+            return _execute(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

@@ -1,39 +1,44 @@
-"""Options and messages that several commands share."""
+"""Options that several commands share."""
 
 import argparse
-import sys
+import contextlib
+import math
 from collections.abc import Callable
-from dataclasses import fields, replace
 from typing import Any
 
 from streambc.formats.messages.field_paths import FIELDS_HELP
 from streambc.formats.options import FORMATS, LABEL_KINDS, ReadOptions
-from streambc.formats.text.display import printable
 from streambc.formats.values.times import TIME_FORMATS
-from streambc.graph.options import METHODS, Options
-
-CLEAR_LINE = "\r\x1b[K"
-_WEIGHT_OPTIONS = ("weight", "reciprocal", "resolution", "min_weight", "default_weight")
+from streambc.graph.options import METHODS
+from streambc.spelling import READING, SCORING
 
 
-def notice(text: str) -> None:
-    """Tell the user something on standard error, in place of any progress line."""
-    sys.stderr.write(f"{CLEAR_LINE if sys.stderr.isatty() else ''}streambc: {printable(text)}\n")
-    sys.stderr.flush()
+def whole_number(least: int, most: float = math.inf) -> Callable[[str], int]:
+    """The type of a flag that takes a whole number in this range."""
+
+    def parse(text: str) -> int:
+        if not (text.isascii() and text.isdigit()) or int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
+        if int(text) > most:
+            raise argparse.ArgumentTypeError(f"must be at most {most}, not {text}")
+        return int(text)
+
+    return parse
 
 
-def _whole_number(text: str, least: int) -> int:
-    if not (text.isascii() and text.isdigit()) or int(text) < least:
-        raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
-    return int(text)
+def number(least: float, most: float, wanted: str) -> Callable[[str], float]:
+    """The type of a flag that takes a finite number in this range, which `wanted` puts in words."""
+
+    def parse(text: str) -> float:
+        with contextlib.suppress(ValueError):
+            if least <= float(text) <= most and math.isfinite(float(text)):
+                return float(text)
+        raise argparse.ArgumentTypeError(f"must be {wanted}, not {text!r}")
+
+    return parse
 
 
-def positive(text: str) -> int:
-    return _whole_number(text, 1)
-
-
-def non_negative(text: str) -> int:
-    return _whole_number(text, 0)
+positive, non_negative = whole_number(1), whole_number(0)
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,11 +82,7 @@ def _add_value_arguments(add: Callable[..., object]) -> None:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
-    """How to read the input. A caller that has a state replaces `directed` and `weighting` by its own."""
-    weights = {name: getattr(args, name, None) for name in _WEIGHT_OPTIONS}
-    weighting = Options.resolve(None, "", **weights).weighting if weights["weight"] else None
-    flags = {field.name: getattr(args, field.name, None) for field in fields(ReadOptions)}
-    return replace(ReadOptions(**flags), weighting=weighting)  # type: ignore[arg-type]
+    return ReadOptions.of({name: getattr(args, name) for name in READING})
 
 
 def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
@@ -118,8 +119,8 @@ def add_weight_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def asked_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Keyword arguments for `Options.resolve`, where None means: as stored."""
-    return {field.name: getattr(args, field.name, None) for field in fields(Options)}
+    """For `Options.resolve`, where None means: as stored."""
+    return {name: getattr(args, name, None) for name in SCORING}
 
 
 def add_state_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,18 +1,14 @@
 """The options that say what history is kept, for `run` and `local`."""
 
 import argparse
-import os
 from collections.abc import Sequence
 
 from streambc.errors import InputError
-from streambc.formats.output.files import check_writable, suffix_of
-from streambc.formats.output.scores import output_format
-from streambc.formats.text.display import printable
+from streambc.formats.output.files import suffix_of
+from streambc.formats.output.scores import DELIMITERS, output_format
 from streambc.formats.values.parsing import parse_label
 from streambc.graph.options import Span
-from streambc.graph.periods import check_period, parse_period
-
-SERIES_DELIMITERS = {"csv": ",", "tsv": "\t", "jsonl": None}
+from streambc.graph.periods import check_period
 
 
 def _watched(text: str) -> str:
@@ -48,12 +44,12 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> "argparse._Argumen
 
 def checked_period(args: argparse.Namespace) -> Span | None:
     """The period of `run`. Refuses flags of history that would have no effect."""
-    period = None if args.every is None else parse_period(args.every)
+    period = None if args.every is None else Span.parse(args.every, "every")
     check_period(period, args.window)
     if args.series is not None:
         if period is None:
             raise InputError("--series needs --every, the period between its points, as in --every 1d")
-        _check_series(args.series, [args.updates, args.graph, args.vertices, args.edges])
+        _check_series(args.series, [args.vertices, args.edges])
     elif period and (args.state is None or args.history is False):
         raise InputError("--every needs a place for its points: --series OUT, or the history of a --state")
     if args.state is None and (args.watch or args.history):
@@ -62,21 +58,15 @@ def checked_period(args: argparse.Namespace) -> Span | None:
 
 
 def _check_series(path: str, others: Sequence[str | None]) -> None:
-    """Refuse an output that cannot take a series. `others` are the inputs and the other outputs."""
+    """Refuse an output that cannot take a series. `others` are the other outputs."""
     try:
         format = output_format(path)
     except InputError:
         format = ""
-    if format not in SERIES_DELIMITERS:
+    if format not in (*DELIMITERS, "jsonl"):
         raise InputError(
             f"a series grows point by point, which {suffix_of(path)} cannot: end the name in .csv, .tsv "
             "or .jsonl, with .gz after it if you like"
         )
-    check_writable(path)
-    if path == "-":
-        is_taken = "-" in others[2:]
-    else:
-        in_use = {os.path.realpath(other) for other in others if other and other != "-"}
-        is_taken = os.path.realpath(path) in in_use and (os.path.isfile(path) or not os.path.exists(path))
-    if is_taken:
-        raise InputError(f"will not write {printable(path)}: it is already an input or another output")
+    if path == "-" and "-" in others:
+        raise InputError("will not write -: it is already an input or another output")

@@ -2,14 +2,14 @@
 
 import argparse
 import io
-import os
 import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from streambc.cli.arguments import non_negative, notice
-from streambc.errors import InputError
-from streambc.formats.output.files import check_writable
+from streambc.cli.arguments import non_negative
+from streambc.display import counted, display_width, printable
+from streambc.formats.output.files import check_outputs
+from streambc.formats.output.progress import notice
 from streambc.formats.output.scores import (
     GRAPH_FORMATS,
     TABLE_FORMATS,
@@ -17,7 +17,6 @@ from streambc.formats.output.scores import (
     output_format,
     write_scores,
 )
-from streambc.formats.text.display import counted, display_width, printable
 from streambc.graph.updates import Label
 
 if TYPE_CHECKING:
@@ -26,12 +25,18 @@ if TYPE_CHECKING:
 _WIDEST_LABEL = 48
 
 
-def add_output_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("output (OUT is a path, or - for standard output)")
+def add_output_arguments(parser: argparse.ArgumentParser, of_changes: bool = False) -> None:
+    kind, whose = (
+        ("a .csv or .tsv path", " whose score would change") if of_changes else ("a path", "'s score")
+    )
+    group = parser.add_argument_group(f"output (OUT is {kind}, or - for standard output)")
     group.add_argument("--top", type=non_negative, default=10, metavar="K", help="rows to show (default: 10)")
     group.add_argument("--normalized", action="store_true", help="scale scores to 0..1, as NetworkX does")
-    group.add_argument("--vertices", metavar="OUT", help="write every vertex's score")
-    group.add_argument("--edges", metavar="OUT", help="write every edge's score")
+    group.add_argument("--vertices", metavar="OUT", help=f"write every vertex{whose}")
+    group.add_argument("--edges", metavar="OUT", help=f"write every edge{whose}")
+    if of_changes:
+        parser.set_defaults(output_format=None)
+        return
     group.add_argument(
         "--output-format",
         choices=TABLE_FORMATS + GRAPH_FORMATS,
@@ -40,17 +45,10 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_outputs(args: argparse.Namespace, inputs: Sequence[str | None] = ()) -> None:
-    in_use = {os.path.realpath(path) for path in inputs if path and os.path.isfile(path)}
-    for path in (args.vertices, args.edges):
-        if path is None or path == "-":
-            continue
+def check_score_outputs(args: argparse.Namespace, *inputs: str | None, series: str | None = None) -> None:
+    for path in filter(None, (args.vertices, args.edges)):
         output_format(path, args.output_format)
-        check_writable(path)
-        if os.path.realpath(path) in in_use:
-            raise InputError(f"will not write {printable(path)}: it is already an input or the other output")
-        if os.path.isfile(path) or not os.path.exists(path):
-            in_use.add(os.path.realpath(path))
+    check_outputs([args.vertices, args.edges, series], inputs)
 
 
 def describe(snapshot: "Snapshot") -> str:
@@ -66,18 +64,25 @@ def describe(snapshot: "Snapshot") -> str:
     return ", ".join(parts)
 
 
+def stored_scores(args: argparse.Namespace) -> "Snapshot":
+    """The last commit in --state or --sink, of which the user is told."""
+    from streambc.sinks.reader import open_scores
+
+    with open_scores(state=args.state, sink=args.sink) as reader:
+        snapshot = reader.read()
+    notice(describe(snapshot))
+    return snapshot
+
+
 def estimate_warning(snapshot: "Snapshot") -> str:
     return f"scores are estimates from {snapshot.options.samples:,} sampled sources"
 
 
 def _edge_weights(snapshot: "Snapshot") -> dict[tuple[Label, Label], float]:
-    from streambc.scores.ranking import labelled_edges
-
     if snapshot.options.weighting is None:
         return {}
-    graph, numbers = snapshot.graph, snapshot.edge_numbers
-    edges = labelled_edges(graph.labels, graph.ends[numbers])
-    return dict(zip(edges, graph.weights[numbers].tolist(), strict=True))
+    edges = zip(*snapshot.edge_labels(), strict=True)
+    return dict(zip(edges, snapshot.graph.weights[snapshot.edge_numbers].tolist(), strict=True))
 
 
 def short_label(label: object) -> str:
@@ -85,7 +90,7 @@ def short_label(label: object) -> str:
     return text if len(text) <= _WIDEST_LABEL else text[: _WIDEST_LABEL - 3] + "..."
 
 
-def text_table(cells: Sequence[Sequence[str]]) -> str:
+def _text_table(cells: Sequence[Sequence[str]]) -> str:
     """Rows of a rank, a name and numbers, under their headings."""
     widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
@@ -95,6 +100,14 @@ def text_table(cells: Sequence[Sequence[str]]) -> str:
         )
         for row in cells
     )
+
+
+def print_tables(*tables: Sequence[Sequence[str]]) -> None:
+    """Those that have rows below their headings."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if texts := [_text_table(cells) for cells in tables if len(cells) > 1]:
+        print("\n\n".join(texts))
 
 
 def _print_leaders(snapshot: "Snapshot", count: int, normalized: bool) -> None:
@@ -108,10 +121,7 @@ def _print_leaders(snapshot: "Snapshot", count: int, normalized: bool) -> None:
     for rank, (edge, score) in enumerate(snapshot.top_edges(count, normalized), 1):
         weight = [f"{weights[edge]:g}"] if weights else []
         edges.append([str(rank), link.join(map(short_label, edge)), f"{score:,.{decimals}f}", *weight])
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    if texts := [text_table(cells) for cells in (vertices, edges) if len(cells) > 1]:
-        print("\n\n".join(texts))
+    print_tables(vertices, edges)
 
 
 def report(snapshot: "Snapshot", args: argparse.Namespace) -> None:

@@ -5,7 +5,7 @@ import gc
 from collections.abc import Iterator
 from typing import Any
 
-from streambc.cli.arguments import notice
+from streambc.formats.output.progress import notice
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 200_000
 _WAY_OUT = "set NUMBA_CACHE_DIR to a directory with free space that only you can write to"

@@ -1,10 +1,10 @@
 """Taking batches from a stream of updates, pauses and period boundaries."""
 
 import math
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from streambc.clock import CLOCK
 from streambc.embedded.interrupts import Stopped
 from streambc.errors import InputError
 from streambc.graph.periods import Boundary
@@ -26,9 +26,9 @@ class Batch(NamedTuple):
     failure: Exception | None = None
 
 
-def take(items: Items, size: int, seconds: float = math.inf) -> Batch:
+def take(items: Items, size: float = math.inf, seconds: float = math.inf) -> Batch:
     taken = UpdateList()
-    deadline = time.monotonic() + seconds
+    deadline = CLOCK.now() + seconds
     try:
         for count, item in enumerate(items, 1):
             if item is None:
@@ -36,7 +36,7 @@ def take(items: Items, size: int, seconds: float = math.inf) -> Batch:
             if isinstance(item, Boundary):
                 return Batch(taken, until=item.time)
             taken.append(item)
-            if count == size or time.monotonic() > deadline:
+            if count == size or CLOCK.now() > deadline:
                 return Batch(taken)
     except (InputError, Stopped) as failure:
         return Batch(taken, is_last=True, failure=failure)

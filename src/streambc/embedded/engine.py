@@ -4,29 +4,27 @@ import contextlib
 import copy
 import logging
 import os
-import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from streambc.clock import CLOCK, Throttle
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.batch_work import BatchWork
-from streambc.engine.clock import work_time
 from streambc.engine.partition import Partition
 from streambc.engine.policy.footprint import ensure_fits
-from streambc.engine.policy.method import choose_method, switch_notice
+from streambc.engine.policy.method import MethodPolicy
 from streambc.engine.policy.planner import record_work
 from streambc.engine.pool import PartitionPool
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.errors import CapacityError, StateError
 from streambc.graph.elements import element_count
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options, whole_number
+from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options, Span, whole_number
 from streambc.graph.steps import padded
-from streambc.graph.updates import Update, UpdateList
-from streambc.graph.weights import keep_lightest
+from streambc.graph.updates import Update
 from streambc.history.points import take_point
 from streambc.history.recorder import Recorder
 from streambc.history.settings import HistorySettings
@@ -45,18 +43,17 @@ class Engine:
     """Runs partitions and an aggregator in one process, and commits their scores to a state directory.
 
     It is not thread-safe. A batch is applied whole or, if anything is raised, not at all.
-
     `asked` are fields of Options; None, or leaving one out, means as stored, as it does for `history`
-    and `watch`. `on_progress` is told how far a long job has got, on the caller's thread, and may raise to
-    stop it.
+    and `watch`. They are stored with the first commit, which a run that fails at once never makes.
+    `on_progress` is told how far a long job has got, on the caller's thread, and may raise to stop it.
+    `on_notice` is told when `auto` changes method.
 
-    Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_notice`
-    is told when `auto` changes method. `on_change` gets arrays that name the elements whose totals
-    just changed, or None if any may have.
+    Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_change` gets
+    arrays that name the elements whose totals just changed, or None if any may have.
 
-    Each commit adds a point to the state's history, unless the timeline has a period. Then only batches with
-    an `until` do, and the caller says when to `commit_if_due`. `on_point` is called as part of such a batch,
-    and may change `bookmarks`, or raise to undo it.
+    Each commit adds a point to the state's history, unless the timeline has a `period`. Then only batches
+    with an `until` do, and the caller says when to `commit_if_due`. `on_point` is called as part of such a
+    batch, and may change `bookmarks`, or raise to undo it.
     """
 
     def __init__(
@@ -66,61 +63,65 @@ class Engine:
         on_progress: ProgressCallback = no_progress,
         history: bool | None = None,
         watch: Iterable[Any] | None = None,
+        period: Span | None = None,
+        on_notice: Callable[[str], None] = log.warning,
         **asked: Any,
     ) -> None:
         count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
-        Options.check(**asked)  # refuse bad settings before touching the disk
-        kept = HistorySettings(history is None or history, None, () if watch is None else watch)  # type: ignore[arg-type]
         self.on_point: Callable[[Snapshot], None] = lambda snapshot: None
         self.before_commit: Callable[[], None] = lambda: None
-        self._closed = self.final_only = self._outgrew_memory = self._partitions_current = False
-        self.on_notice: Callable[[str], None] = log.warning
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
+        self._closed = self.final_only = self.has_uncommitted_batches = self._partitions_current = False
         with contextlib.ExitStack() as cleanup:
             self._state = None if state is None else StateDirectory(Path(state))
             if self._state:
                 cleanup.callback(self._state.release)
-            stored = self._state.last_commit() if self._state else None
-            self.watch = stored.watch if stored and watch is None else kept.watch
-            self.keeps_history = stored.keeps_history if stored and history is None else kept.enabled
-            if stored and not (stored.position or stored.graph.labels):
-                # Nothing was ever applied, as after a refusal: what is asked now replaces what was then.
-                stated = {name: value for name, value in asked.items() if value is not None}
-                asked, stored = {**vars(stored.options), **stated}, None
-            self.options = Options.resolve(stored.options if stored else None, str(state), **asked)
-            start = stored or Snapshot.empty(self.options)
-            self.position, self.health, self.bookmarks = start.position, start.health, start.bookmarks
-            self.committed_position = start.position
-            self.labelled = LabelledGraph(self.options, start.graph)
-            self._aggregator = Aggregator(start.totals, start.error)
-            self._snapshot: Snapshot | None = None
-            self._uncommitted = stored is None or (stored.options, stored.watch, stored.keeps_history) != (
-                self.options,
-                self.watch,
-                self.keeps_history,
+            self._start_from(
+                self._state.last_commit() if self._state else None, history, watch, period, asked
             )
-            self.directory = self._state.path if self._state else None
-            self._recorder = Recorder(self.directory, stored, self.keeps_history) if self.directory else None
-            self._commit_due = time.monotonic() + _COMMIT_INTERVAL
-            self.commit()
+            self._commits = Throttle(_COMMIT_INTERVAL, _COMMIT_SHARE, since=CLOCK.now())
             self._bd_root = self._state.bd_root if self._state else None
             self._pool = PartitionPool(
                 [Partition(self.options, index, count, self._bd_root) for index in range(count)]
             )
             cleanup.callback(self._pool.close)
             self._pool.on_progress = on_progress
-            self._work = BatchWork(self.options, self.labelled, self._pool, usable_cores())
-            self._chosen: str | None = None
+            self._methods = MethodPolicy(self.options, count, on_notice)
+            self._work = BatchWork(self.options, self._pool, self._methods)
             self._keeps_sealed_bd = self.options.method == AUTO
             self._remove_unused_bd()
             self._reset_partitions()
             self._cleanup = cleanup.pop_all()
 
+    def _start_from(
+        self,
+        stored: Snapshot | None,
+        history: bool | None,
+        watch: Any,
+        period: Span | None,
+        asked: dict[str, Any],
+    ) -> None:
+        self.directory = self._state.path if self._state else None
+        scored = stored if stored and (stored.position or stored.graph.labels) else None
+        self.options = Options.resolve(
+            asked, stored.options if stored else None, str(self.directory) if scored else ""
+        )
+        kept = HistorySettings.resolve(history, watch, stored)
+        self.watch, self.keeps_history = kept.watch, kept.enabled
+        start = scored or Snapshot.empty(self.options)
+        self.position, self.health, self.bookmarks = start.position, start.health, start.bookmarks
+        self.labelled = LabelledGraph(self.options, start.graph, period)
+        self._aggregator = Aggregator(start.totals, start.error)
+        self._snapshot: Snapshot | None = None
+        settings = stored and (stored.options, stored.watch, stored.keeps_history)
+        self._has_new_settings = settings != (self.options, self.watch, self.keeps_history)
+        self._recorder = self.directory and Recorder(self.directory, scored, kept.enabled, period is not None)
+
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, failure: object, *_: object) -> None:
+        self.close(failed=failure is not None)
 
     @property
     def partitions(self) -> int:
@@ -129,7 +130,7 @@ class Engine:
     @property
     def method(self) -> str:
         """The method that updates use. Under `auto`, its BD is built when the first of them needs it."""
-        return ON_DEMAND if self.final_only and self.options.method == AUTO else str(self._chosen)
+        return ON_DEMAND if self.final_only and self.options.method == AUTO else self._methods.chosen
 
     @property
     def totals(self) -> np.ndarray:
@@ -138,8 +139,6 @@ class Engine:
 
     def load(self, graph: Sequence[Update], bookmarks: dict[str, Any] | None = None) -> None:
         """Add an initial graph in bulk, and commit. It does not count towards the position."""
-        if weighting := self.options.weighting:
-            graph = UpdateList(keep_lightest(graph, weighting, self.options.directed))
         self._apply(graph, 0, bookmarks, replay=False, bulk=True)
         self.commit()
 
@@ -155,21 +154,21 @@ class Engine:
         `bookmarks` replaces ours together with the batch, and `until` is the boundary at which it ends.
         Commits if one is due; should that fail, the batch stays applied.
         """
-        started = time.monotonic()
+        started = CLOCK.now()
         try:
             self._apply(updates, len(updates), bookmarks, replay, until)
         except CapacityError:
             if self.options.method != AUTO or self.method == ON_DEMAND:
                 raise
-            self._outgrew_memory = True  # the estimate missed it, as when cells must widen
+            self._methods.ran_out = True  # the estimate missed it, as when cells must widen
             self._apply(updates, len(updates), bookmarks, replay, until)
-        now = time.monotonic()
-        self.health.observe_latency(now - started, len(updates))
-        if now >= self._commit_due and not self.labelled.timeline.period:
-            self.commit()
+        self.health.observe_latency(CLOCK.now() - started, len(updates))
+        if not self.labelled.timeline.period:
+            self.commit_if_due()
 
     def commit_if_due(self) -> None:
-        if time.monotonic() >= self._commit_due or (self._recorder and self._recorder.is_full):
+        is_due = self._recorder and (self._commits.is_due(CLOCK.now()) or self._recorder.is_full)
+        if is_due and self.has_uncommitted_batches:
             self.commit()
 
     def snapshot(self) -> Snapshot:
@@ -194,24 +193,30 @@ class Engine:
     def commit(self) -> None:
         """Make everything applied so far durable, with `health` and `bookmarks`. No state, no effect."""
         self._require_open()
-        if self._recorder and self._uncommitted:
-            started = time.monotonic()
+        if self._state and self._recorder and (self.has_uncommitted_batches or self._has_new_settings):
+            started, timeline = CLOCK.now(), self.labelled.timeline
             self.before_commit()
-            self.health.committed_at, self._snapshot = time.time(), None
-            self._recorder.commit(self.snapshot(), is_point=not self.labelled.timeline.period)
-            self._uncommitted, self.committed_position = False, self.position
+            self.health.committed_at, self._snapshot = CLOCK.date(), None
+            # New settings alone add no point to a history that has been taken at boundaries.
+            is_point = not timeline.period and (self.has_uncommitted_batches or timeline.point is None)
+            self._recorder.commit(self.snapshot(), is_point)
+            self.has_uncommitted_batches = self._has_new_settings = False
+            self._state.note_commit()
             if self._partitions_current:  # or else a pass was cut short, and the next may resume it
                 self._pool.partitions[0].forget_pass()
-            now = time.monotonic()
-            self._commit_due = now + max(_COMMIT_INTERVAL, (now - started) / _COMMIT_SHARE)
+            self._commits.note(started, CLOCK.now())
 
-    def close(self) -> None:
-        """Commit, and leave BD fit for reuse. Scores can still be read."""
+    def close(self, failed: bool = False) -> None:
+        """Commit, and leave BD fit for reuse. Scores can still be read.
+
+        If the run `failed` before it applied anything, its settings are not stored.
+        """
         if self._closed:
             return
         with self._cleanup:
             try:
-                self.commit()
+                if self.has_uncommitted_batches or not failed:
+                    self.commit()
             finally:
                 self._closed = True
             if self._state and self._partitions_current:
@@ -232,7 +237,7 @@ class Engine:
         structure = self.labelled.structure()
         self._fitting_vertices = -1
         self._prepare_for(structure.vertex_bound)
-        method = ON_DEMAND if self._chosen == ON_DEMAND else self._pool.partitions[0].method
+        method = self._methods.for_batch(self._pool.partitions[0].method)
         self._pool.each(lambda partition: partition.reset(structure, method))
         self._partitions_current = True
 
@@ -244,20 +249,11 @@ class Engine:
         if vertices > self._fitting_vertices:
             held = sum(partition.held_bytes() for partition in self._pool.partitions)
             edges, here = self.labelled.edge_count, self.partitions
-            self._choose_method(vertices, edges, held)
+            # BD in files counts as free memory already, since it is page cache.
+            self._methods.choose(vertices, edges, free_memory() + (0 if self._bd_root else held), held > 0)
+            self.health.method = self._methods.chosen
             ensure_fits(self.options, vertices, edges, self._bd_root, held, here, here)
             self._fitting_vertices = max(vertices, self._pool.partitions[0].graph.vertex_capacity)
-
-    def _choose_method(self, vertices: int, edges: int, held: int) -> None:
-        # BD in files counts as free memory already, since it is page cache.
-        memory = 0 if self._outgrew_memory else free_memory() + (0 if self._bd_root else held)
-        before, self._chosen = (
-            self._chosen,
-            choose_method(self.options, vertices, edges, self.partitions, memory, self._chosen),
-        )
-        self.health.method = self._chosen
-        if (before, self._chosen) == (PAIRS, ON_DEMAND) and (held or self._outgrew_memory):
-            self.on_notice(switch_notice(self.labelled.vertex_count))
 
     def _apply(
         self,
@@ -271,20 +267,24 @@ class Engine:
         self._require_open()
         if not self._partitions_current:
             self._reset_partitions()
-        before = self.position, self.bookmarks
+        before, had_batches = (self.position, self.bookmarks), self.has_uncommitted_batches
         self.labelled.begin()
         self._aggregator.begin()
         try:
-            self._snapshot, self._uncommitted = None, True
+            self._snapshot, self.has_uncommitted_batches = None, True
             steps = self.labelled.apply(updates, replay, until)
             if len(steps):
                 self._prepare_for(self.labelled.vertex_bound)
                 self._partitions_current = False
-                work = self._work
-                deltas = work.recompute(steps) if bulk else work.cheapest(steps, self.method, replay)
-                merging = work_time()
+                work, size = self._work, (self.labelled.vertex_count, self.labelled.edge_count)
+                deltas = (
+                    work.recompute(steps, size)
+                    if bulk
+                    else work.cheapest(steps, size, replay, not self.final_only)
+                )
+                merging = CLOCK.work()
                 self.on_change(self._aggregator.merge(deltas, self._pool.partitions[0].graph))
-                record_work(self.health, [delta.work for delta in deltas], work_time() - merging)
+                record_work(self.health, [delta.work for delta in deltas], CLOCK.work() - merging)
                 self.health.method, self._partitions_current = self.method, True
                 if self._keeps_sealed_bd:
                     self._keeps_sealed_bd = False
@@ -295,12 +295,12 @@ class Engine:
                 self._take_point()
         except BaseException:
             # Should the undoing be interrupted too, nothing half done may reach a commit.
-            self._uncommitted, self._closed, self._partitions_current = False, True, False
+            self._closed, self._partitions_current = True, False
             self.labelled.undo()
             self._aggregator.undo()
             self.on_change(None)
             (self.position, self.bookmarks), self._snapshot = before, None
-            self._uncommitted, self._closed = True, False
+            self.has_uncommitted_batches, self._closed = had_batches, False
             raise
         self.health.updates += advance
 

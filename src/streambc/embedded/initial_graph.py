@@ -6,10 +6,9 @@ Order, repeats and times do not count, but the type of a label does: 1 and "1" a
 
 import hashlib
 import json
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,42 +18,30 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label, Op, Update
-from streambc.graph.weights import Weighting, keep_lightest
-from streambc.store.checkpoint import FILE_NAME, read_checkpoint
 
 BOOKMARK = "initial_graph_digest"
-# Release 0.1.0 kept one digest for `streambc run` and another for the library.
+# The first release kept one digest for `streambc run` and another for the library.
 _OLD_COMMAND_BOOKMARK, _OLD_LIBRARY_BOOKMARK = "graph", "api_initial_graph"
 
 
-def expected_options(state: str | os.PathLike[str] | None, asked: dict[str, Any]) -> Options:
-    """The options that an engine would have, for reading a graph before the engine is opened."""
-    Options.check(**asked)
-    stated = {name: value for name, value in asked.items() if value is not None}
-    if state is None or not os.path.isfile(Path(state, FILE_NAME)):
-        return Options(**stated)
-    return Options(**{**vars(read_checkpoint(Path(state)).options), **stated})
-
-
-def begin_with(engine: Engine, graph: Sequence[Update], stored: bool) -> bool:
+def begin_with(engine: Engine, graph: Sequence[Update]) -> bool:
     """Load `graph` into an engine that is still empty. False, with nothing done, if it holds anything."""
     if engine.position or engine.labelled.vertex_count:
         return False
-    options = engine.options
-    bookmark = {BOOKMARK: graph_digest(graph, options.directed, options.weighting)} if stored else {}
+    bookmark = {BOOKMARK: graph_digest(graph, engine.options)} if engine.directory else {}
     engine.load(graph, {**engine.bookmarks, **bookmark})
     return True
 
 
 def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
     """Whether `graph` is the initial graph of the engine's state, whoever loaded it."""
-    bookmarks, directed, weighting = engine.bookmarks, engine.options.directed, engine.options.weighting
+    bookmarks, options = engine.bookmarks, engine.options
     if BOOKMARK in bookmarks:
-        return bool(bookmarks[BOOKMARK] == graph_digest(graph, directed, weighting))
+        return bool(bookmarks[BOOKMARK] == graph_digest(graph, options))
     if not engine.position:
         # Nothing has happened since, so the graph itself is better evidence than an old digest.
-        present = _digest_of_snapshot(engine.labelled.snapshot(), directed, weighting)
-        if present == graph_digest(graph, directed, weighting):
+        present = _digest_of_snapshot(engine.labelled.snapshot(), options)
+        if present == graph_digest(graph, options):
             return True
         if not engine.options.window:
             return False
@@ -62,36 +49,27 @@ def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
         is_text = all(isinstance(label, str) for label in _labels(graph))
         return is_text and bookmarks[_OLD_COMMAND_BOOKMARK] == _old_command_digest(graph)
     if _OLD_LIBRARY_BOOKMARK in bookmarks:
-        same_text = bookmarks[_OLD_LIBRARY_BOOKMARK] == _old_library_digest(graph, directed)
+        same_text = bookmarks[_OLD_LIBRARY_BOOKMARK] == _old_library_digest(graph, options.directed)
         return same_text and not _differs_in_type(graph, engine.labelled.snapshot().labels)
     return False
 
 
-def graph_digest(updates: Iterable[Update], directed: bool, weighting: Weighting | None = None) -> str:
+def graph_digest(updates: Sequence[Update], options: Options) -> str:
     """A digest of the graph that these updates leave. It is stored, so it must never change."""
-    updates = updates if isinstance(updates, Sequence) else list(updates)
-    if weighting or any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates):
-        labelled = LabelledGraph(_options(directed, weighting))
-        labelled.apply(keep_lightest(updates, weighting, directed))
-        return _digest_of_snapshot(labelled.snapshot(), directed, weighting)
+    if options.weight or any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates):
+        labelled = LabelledGraph(replace(options, window=None, samples=None))
+        labelled.apply(updates)
+        return _digest_of_snapshot(labelled.snapshot(), options)
     number = {label: index for index, label in enumerate(dict.fromkeys(_labels(updates)))}
     ends = (number[end] for op, u, v, _, _ in updates if op is Op.ADD and u != v for end in (u, v))
-    return _digest(list(number), np.fromiter(ends, np.int32).reshape(-1, 2), directed)
+    return _digest(list(number), np.fromiter(ends, np.int32).reshape(-1, 2), options.directed)
 
 
-def _options(directed: bool, weighting: Weighting | None) -> Options:
-    if weighting is None:
-        return Options(directed)
-    return Options(
-        directed, weight=weighting.name, reciprocal=weighting.reciprocal, resolution=weighting.resolution
-    )
-
-
-def _digest_of_snapshot(graph: GraphSnapshot, directed: bool, weighting: Weighting | None) -> str:
+def _digest_of_snapshot(graph: GraphSnapshot, options: Options) -> str:
     vertices, edges = graph.vertex_numbers(), graph.edge_numbers()
     ends = np.searchsorted(vertices, graph.ends[edges])
-    lengths = weighting.lengths(graph.weights[edges]) if weighting else None
-    return _digest([graph.labels[x] for x in vertices.tolist()], ends, directed, lengths)
+    lengths = options.weighting.lengths(graph.weights[edges]) if options.weighting else None
+    return _digest([graph.labels[x] for x in vertices.tolist()], ends, options.directed, lengths)
 
 
 def _digest(labels: list[Label], ends: np.ndarray, directed: bool, lengths: np.ndarray | None = None) -> str:

@@ -4,22 +4,39 @@ import contextlib
 import os
 import signal
 import threading
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from typing import Any
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Stopped(Exception):
     """A signal asked the command to stop."""
 
 
+@contextlib.contextmanager
+def on_signals(handler: Callable[[int, Any], object] = signal.default_int_handler) -> Iterator[None]:
+    """Handle Ctrl-C and SIGTERM in this way, by default as a KeyboardInterrupt, but only within the block.
+
+    A handler that outlived a command would be inherited by forked children, which can then miss a SIGTERM.
+    """
+    numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    previous = [signal.signal(number, handler) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, before in zip(numbers, previous, strict=True):
+            signal.signal(number, before)
+
+
 class StopSignals:
-    """A context in which Ctrl-C and SIGTERM only ask the command to stop.
+    """As the handler of `on_signals`, it makes Ctrl-C and SIGTERM only ask the command to stop.
 
     A second signal ends the process at once, which a state survives as it does any crash.
     """
 
     def __init__(self) -> None:
         self.requested = 0
-        self._previous: dict[int, Any] = {}
 
     @property
     def exit_status(self) -> int:
@@ -29,19 +46,9 @@ class StopSignals:
         if self.requested:
             raise Stopped
 
-    def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                self._previous[number] = signal.signal(number, self._handle)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for number, handler in self._previous.items():
-            signal.signal(number, handler)
-
-    def _handle(self, number: int, _: object) -> None:
+    def __call__(self, number: int, _: object) -> None:
         self.requested = number
-        for each in self._previous:
+        for each in _SIGNALS:
             signal.signal(each, signal.SIG_DFL)
         # Not through sys.stderr, whose lock the interrupted code may hold.
         with contextlib.suppress(OSError):

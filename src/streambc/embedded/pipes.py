@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Iterator
+from contextvars import copy_context
 from queue import Empty, SimpleQueue
 
 from streambc.embedded.interrupts import Stopped, StopSignals
@@ -31,7 +32,7 @@ def with_pauses(updates: Iterable[Update], stop: StopSignals) -> Iterator[Update
         except BaseException as error:
             waiting.put(error)
 
-    threading.Thread(target=read, name="streambc-input", daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(read,), name="streambc-input", daemon=True).start()
     timeout = _SHORT_PAUSE
     ending = False
     while True:

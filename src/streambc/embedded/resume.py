@@ -1,103 +1,52 @@
-"""Telling which updates of an input a state has applied already.
+"""Telling which updates of an input a state has applied already."""
 
-An input is known by a digest of its updates, not of its bytes, so mending a bad line, compressing the file or
-changing its line ends leaves it the same input.
-"""
-
-import hashlib
 import os
 import pickle
 import tempfile
-import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, replace
 from itertools import islice
 from typing import Any
 
-from streambc.cli.arguments import notice
+from streambc.clock import CLOCK
+from streambc.display import counted
+from streambc.embedded.engine import Engine
+from streambc.embedded.interrupts import StopSignals
+from streambc.embedded.marks import VERSION, Fingerprint, Mark, OpenLine, Prefix, text_digest
+from streambc.embedded.pipes import with_pauses
 from streambc.errors import InputError, StateError
-from streambc.formats.reading import sorted_by_time
-from streambc.formats.text.display import counted, printable
-from streambc.graph.options import Span
-from streambc.graph.updates import Update
+from streambc.formats.output.progress import notice
+from streambc.graph.updates import Op, Update
+from streambc.inputs.reader import StreamFile
 
-BOOKMARK_VERSION = 1
 _INPUTS_REMEMBERED = 100
 _LONGEST_HOLD = 5.0
 _MOST_READ_AHEAD = 2
 
 
-class Fingerprint:
-    """A running digest of updates. `trail` holds what it was after 1, 2, 4, 8, ... of them."""
-
-    def __init__(self, with_times: bool) -> None:
-        self.count = 0
-        self.trail: list[str] = []
-        self._with_times = with_times
-        self._hash = hashlib.blake2b(digest_size=12)
-
-    @property
-    def digest(self) -> str:
-        return self._hash.hexdigest()
-
-    def add(self, update: Update) -> Update:
-        op, source, target, when, weight = update
-        self._hash.update(f"{op!s}\0{source}\0{target or ''}\0{when if self._with_times else ''}\0".encode())
-        if weight is not None:
-            self._hash.update(f"{weight!r}\0".encode())
-        self.count += 1
-        if self.count & (self.count - 1) == 0:
-            self.trail.append(self.digest)
-        return update
-
-
-@dataclass(frozen=True)
-class Mark:
-    """A stored note of how far one input has been applied.
-
-    The first `count` updates of the input have this digest, and all but `pending` of them are applied. Those
-    from `sorted_from` on go in time order. `position` is the state's own when the mark was made.
-    """
-
-    name: str
-    count: int
-    digest: str
-    trail: list[str]
-    sorted_from: int
-    pending: int
-    finished: bool
-    position: int
-
-
 class Input:
-    """One file or pipe of a run, without the updates that the state has applied already.
+    """One file or pipe of a run, without the updates that the engine's state has applied already.
 
-    Its `bookmarks` cover exactly the updates that it has yielded so far. `period` is that of a series.
+    Its `bookmarks` cover exactly the updates that it has yielded so far. It yields None where what came
+    before must be applied first; `is_applied` says whether that was done.
     """
 
-    def __init__(
-        self,
-        path: str,
-        live: bool,
-        window: Span | None,
-        bookmarks: dict[str, Any],
-        position: int,
-        period: Span | None = None,
-    ):
-        if bookmarks.get("version", BOOKMARK_VERSION) > BOOKMARK_VERSION:
+    def __init__(self, file: StreamFile, engine: Engine, is_applied: Callable[[], bool]) -> None:
+        if engine.bookmarks.get("version", VERSION) > VERSION:
             raise StateError("this state was last written by a newer streambc: upgrade to continue it")
-        self._name = "-" if live else os.path.realpath(path)
-        self._shown = "standard input" if path == "-" else printable(path)
-        self._window, self._order = window, window or period
-        self._recent: deque[tuple[int, str, int, int]] = deque(maxlen=_MOST_READ_AHEAD + 1)
-        self._marks = [Mark(**mark) for mark in bookmarks.get("inputs", ())]
+        self._file, self._engine, self._is_applied = file, engine, is_applied
+        self._name = "-" if file.is_live else os.path.realpath(file.path)
+        self._recent: deque[tuple[Prefix, int, int]] = deque(maxlen=_MOST_READ_AHEAD + 1)
+        self._marks = [Mark(**mark) for mark in engine.bookmarks.get("inputs", ())]
         # Applying the latest input again would end at the same graph, so it is safe to skip under any name.
-        self._latest = self._marks[-1] if self._marks and self._marks[-1].position == position else None
-        self._seen = Fingerprint(window is not None)
-        self._sorted_from = self._pending = 0
+        self._latest = (
+            self._marks[-1] if self._marks and self._marks[-1].position == engine.position else None
+        )
+        self._seen, self._times_matter = self._fingerprint(), file.reader.period is not None
+        self._sorted_from = self._pending = self.skipped = 0
+        self._open_line: OpenLine | None = None
         self._finished = False
-        self.skipped = 0
 
     def remembering(self, updates: Iterator[Update | None]) -> Iterator[Update | None]:
         """Pass on what we yield, for a caller that reads ahead of what it applies."""
@@ -106,55 +55,125 @@ class Input:
                 self._recent.append(self._place())
             yield update
 
-    def _place(self) -> tuple[int, str, int, int]:
-        return self._seen.count, self._seen.digest, self._sorted_from, self._pending
+    def _place(self) -> tuple[Prefix, int, int]:
+        return self._seen.prefix, self._sorted_from, self._pending
 
     def bookmarks(self, position: int, read_ahead: int = 0) -> dict[str, Any]:
         """They leave out the last `read_ahead` updates. If those are all there were, nothing changes."""
         if read_ahead and read_ahead >= len(self._recent):
             return {}
-        count, digest, *order = self._recent[-1 - read_ahead] if read_ahead else self._place()
-        others = [replace(mark, trail=mark.trail[:1]) for mark in self._marks if mark.name != self._name]
+        (count, digest, times), *order = self._recent[-1 - read_ahead] if read_ahead else self._place()
         trail, finished = self._seen.trail[: count.bit_length()], self._finished and not read_ahead
-        mark = Mark(self._name, count, digest, trail, order[0], order[1], finished, position)
-        marks = [*others, mark][-_INPUTS_REMEMBERED:]
-        return {"version": BOOKMARK_VERSION, "inputs": [asdict(mark) for mark in marks]}
+        line = self._open_line if self._open_line and self._open_line.before[0] < count else None
+        return self._with(
+            Mark(self._name, count, digest, trail, order[0], order[1], finished, position, times, line)
+        )
 
-    def from_file(
-        self, read: Callable[[], Iterator[Update]], sort: bool, from_start: bool
-    ) -> Iterator[Update]:
-        """Yield what is new in a file. `read` starts a pass over it, in the file's own order."""
+    def _with(self, mark: Mark) -> dict[str, Any]:
+        others = [replace(each, trail=each.trail[:1]) for each in self._marks if each.name != mark.name]
+        return {
+            "version": VERSION,
+            "inputs": [asdict(each) for each in [*others, mark][-_INPUTS_REMEMBERED:]],
+        }
+
+    def from_file(self, sort: bool, from_start: bool) -> Iterator[Update | None]:
+        """Yield what is new in a file."""
         own = next((mark for mark in self._marks if mark.name == self._name), None)
-        mark = None if from_start else own or self._latest
-        updates = read()
+        mark, self._times_matter = None if from_start else own or self._latest, self._times_matter or sort
+        updates = self._new_pass(mark)
         if mark:
             pending = self._skip_applied(updates, mark)
+            if pending is None and (shortened := self._take_back_half_line(mark, self._seen)):
+                pending = self._skip_applied(updates := self._new_pass(mark := shortened), mark)
             if pending is None:
                 if own:
                     self._report_change(own)
-                updates, self._seen = read(), Fingerprint(self._window is not None)
+                updates = self._new_pass(None)
             else:
                 self._report_skip(mark)
                 yield from self._count_down(pending, mark.sorted_from)
         if sort:
             start = self._seen.count
-            rest = sorted_by_time([self._seen.add(update) for update in list(updates)], self._order)
-            yield from self._count_down(rest, start)
+            rest = [update for update in self._marked(updates, in_order=False) if update]
+            yield from self._count_down(self._file.reader.order().sorted(rest), start)
         else:
-            yield from map(self._seen.add, updates)
+            yield from self._marked(updates)
         self._finished = True
 
-    def from_pipe(self, updates: Iterator[Update | None], from_start: bool) -> Iterator[Update | None]:
+    def from_pipe(self, stop: StopSignals, from_start: bool) -> Iterator[Update | None]:
         """Yield what is new on a pipe, and its pauses."""
-        if self._latest and not self._latest.pending and not from_start:
-            yield from self._hold_while_alike(updates, self._latest)
-        for update in updates:
-            yield update and self._seen.add(update)
+        mark = self._latest if self._latest and self._latest.count and not from_start else None
+        updates = with_pauses(self._new_pass(mark), stop)
+        if mark and not mark.pending:
+            yield from self._hold_while_alike(updates, mark)
+        yield from self._marked(updates)
         self._finished = True
+
+    def _fingerprint(self, mark: Mark | None = None) -> Fingerprint:
+        note_at = mark.open_line.before[0] if mark and mark.open_line else None
+        return Fingerprint(self._engine.options.window is not None, note_at)
+
+    def _new_pass(self, mark: Mark | None) -> Iterator[Update]:
+        self._seen = self._fingerprint(mark)
+        return self._file.as_written(mark.open_line.number if mark and mark.open_line else 0)
+
+    def _marked(self, updates: Iterable[Update | None], in_order: bool = True) -> Iterator[Update | None]:
+        """Add new updates to the fingerprint, and note a last line that may be only half written."""
+        file, seen = self._file, self._seen
+        for update in updates:
+            if update and self._engine.directory:
+                if file.before_open_line is None or seen.count < file.before_open_line:
+                    self._open_line = None
+                elif seen.count == file.before_open_line and file.reading.open_line:
+                    yield None
+                    number, text = file.reading.open_line
+                    undo = self._engine.labelled.inverse(update) if in_order and self._is_applied() else None
+                    self._open_line = OpenLine(number, len(text), text_digest(text), [*seen.prefix], undo)
+                elif self._open_line:
+                    self._open_line = self._open_line._replace(undo=None)
+            yield update and seen.add(update)
+
+    def _take_back_half_line(self, mark: Mark, seen: Fingerprint) -> Mark | None:
+        """If the input differs from its mark because its last line has grown, undo that line.
+
+        Returns the mark without it. `seen` has read the input up to the difference.
+        """
+        line, engine = mark.open_line, self._engine
+        if not (line and line.has_grown_into(self._file.reading.recalled_line[1])):
+            return None
+        count, digest, times = line.before
+        # With no line before it, only its name tells that this is the same input.
+        if seen.noted.digest != digest or not (count or mark.name == self._name != "-"):
+            return None
+        problem = f"{self._file.name}, line {line.number}: it was only half written when a run applied it"
+        if line.undo is None or (line.undo and mark is not self._latest):
+            raise InputError(
+                f"{problem}, and that cannot be taken back: remove what it added with updates of your own "
+                "and pass --from-start, or start a new state"
+            )
+        position, trail = engine.position + len(line.undo), mark.trail[: count.bit_length()]
+        mark = Mark(mark.name, count, digest, trail, 0, 0, False, position, times)
+        undo = [Update(Op(op), *rest) for op, *rest in line.undo]
+        engine.apply(undo, bookmarks=engine.bookmarks | self._with(mark))
+        notice(f"{problem}, so that is taken back")
+        return mark
+
+    def _is_marked(self, seen: Fingerprint, mark: Mark) -> bool:
+        """Whether these are the marked updates. Where times matter, the same rows at other times are not."""
+        _, digest, times = seen.prefix
+        if digest != mark.digest or not self._times_matter or seen.first_time is None:
+            return digest == mark.digest
+        if mark.times is not None:
+            return mark.times in ("", times)
+        timeline = (
+            self._engine.labelled.timeline
+        )  # with no record of the times, ask if the stream got that far
+        newest = timeline.clock.newest
+        return bool(mark.pending) or newest is None or timeline.in_unit(seen.first_time) <= newest
 
     def _agrees(self, seen: Fingerprint, mark: Mark) -> bool:
         if seen.count == mark.count:
-            return seen.digest == mark.digest
+            return self._is_marked(seen, mark)
         steps = min(len(seen.trail), len(mark.trail))
         return seen.trail[steps - 1] == mark.trail[steps - 1]
 
@@ -167,9 +186,9 @@ class Input:
             self._seen.add(update)
             if self._seen.count == 1 and not self._agrees(self._seen, mark):
                 return None
-        if self._seen.digest != mark.digest:
+        if not self._is_marked(self._seen, mark):
             return None
-        return sorted_by_time(unsorted, self._order)[len(unsorted) - mark.pending :]
+        return self._file.reader.order().sorted(unsorted)[len(unsorted) - mark.pending :]
 
     def _count_down(self, updates: list[Update], sorted_from: int) -> Iterator[Update]:
         self._sorted_from, self._pending = sorted_from, len(updates)
@@ -179,16 +198,16 @@ class Input:
 
     def _hold_while_alike(self, updates: Iterator[Update | None], mark: Mark) -> Iterator[Update | None]:
         """A pipe cannot be read twice, so what may be a repeat is set aside until that is certain."""
-        held, arrived, failure = Fingerprint(self._window is not None), time.monotonic(), None
+        held, arrived, failure = self._fingerprint(mark), CLOCK.now(), None
         with tempfile.SpooledTemporaryFile(1 << 24) as spool:
             try:
                 for update in updates:
                     if update is None:
-                        if held.count and time.monotonic() - arrived > _LONGEST_HOLD:
+                        if held.count and CLOCK.now() - arrived > _LONGEST_HOLD:
                             break
                         yield None
                         continue
-                    arrived = time.monotonic()
+                    arrived = CLOCK.now()
                     pickle.dump(held.add(update), spool)
                     if not self._agrees(held, mark):
                         break
@@ -199,15 +218,18 @@ class Input:
             except InputError as error:
                 failure = error
             spool.seek(0)
-            for _ in range(held.count):
-                yield self._seen.add(pickle.load(spool))
+            spooled = (pickle.load(spool) for _ in range(held.count))
+            if shortened := self._take_back_half_line(mark, held):
+                self._skip_applied(spooled, shortened)
+                self._report_skip(shortened)
+            yield from self._marked(spooled)
         if failure:
             raise failure
 
     def _report_skip(self, mark: Mark) -> None:
-        self.skipped = mark.count - mark.pending
+        self.skipped, self._open_line = mark.count - mark.pending, mark.open_line
         notice(
-            f"{self._shown}: resuming after {counted(self.skipped, 'update')} already applied "
+            f"{self._file.name}: resuming after {counted(self.skipped, 'update')} already applied "
             "(--from-start applies them again)"
         )
 
@@ -215,9 +237,11 @@ class Input:
         applied = counted(mark.count - mark.pending, "update")
         if not mark.finished and self._seen.trail[:1] == mark.trail[:1]:
             raise InputError(
-                f"{self._shown} has changed, or is read with other options, since a run stopped after its "
-                f"first {applied}: put it back, pass --from-start to apply all of it, or start a new state"
+                f"{self._file.name} has changed, or is read with other options, since a run stopped after "
+                f"its first {applied}: put it back, pass --from-start to apply all of it, or start a new "
+                "state"
             )
         notice(
-            f"{self._shown} has changed since {applied} of it were applied, so it is applied from its start"
+            f"{self._file.name} has changed since {applied} of it were applied, so it is applied from its "
+            "start"
         )

@@ -1,14 +1,12 @@
 """Feeding the embedded engine from a file or a pipe, in batches of a size that pays."""
 
-import contextlib
-import time
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from streambc.cli.arguments import notice
-from streambc.cli.progress import Progress
+from streambc.clock import CLOCK, Throttle
+from streambc.display import counted, printable
 from streambc.embedded.batches import Batch, Items, next_replay_size, take
 from streambc.embedded.engine import Engine
 from streambc.embedded.initial_graph import began_with, begin_with
@@ -16,13 +14,15 @@ from streambc.embedded.interrupts import StopSignals
 from streambc.embedded.pipes import with_pauses
 from streambc.embedded.resume import Input
 from streambc.engine.policy.footprint import ensure_fits
-from streambc.errors import InputError, StateError
-from streambc.formats.reading import ReadOptions, is_live, needs_sorting, read_updates
-from streambc.formats.text.display import counted, printable
-from streambc.graph.options import DEPENDENCY, PAIRS, Span
+from streambc.errors import StateError
+from streambc.formats.options import ReadOptions
+from streambc.formats.output.progress import Progress, notice
+from streambc.formats.text.input_text import is_live
+from streambc.graph.options import DEPENDENCY, PAIRS
 from streambc.graph.periods import Periods
 from streambc.graph.snapshot import COUNTS, WEIGHT_COUNTS
-from streambc.graph.updates import Op, Update, UpdateList
+from streambc.graph.updates import Op, Update
+from streambc.inputs.reader import Reader, StreamFile
 
 # A file is one batch up to this size, so that it costs one recomputation at most.
 _LARGEST_BATCH = 2_000_000
@@ -39,45 +39,39 @@ class Runner:
     On a signal, what was read from a file may be abandoned. What came from a pipe is applied first.
     """
 
-    def __init__(self, options: ReadOptions, progress: Progress, stop: StopSignals) -> None:
-        self._options, self._progress, self._stop = options, progress, stop
-        self._said: set[str] = set()
+    def __init__(self, progress: Progress, stop: StopSignals) -> None:
+        self._progress, self._stop = progress, stop
         self._may_abandon = self._shows_share = True
-        self._next_commit = 0.0
-        self._period: Span | None = None
+        self._commits = Throttle(share=_COMMIT_SHARE)
         self._periods: Periods | None = None
         self.points = 0
 
-    def open(self, state: str | None, partitions: int | None, asked: dict[str, Any]) -> Engine:
+    def open(self, state: str | None, read: ReadOptions, **asked: Any) -> Engine:
         """`asked` are the keyword arguments of an Engine."""
         self._progress.begin("opening the state" if state else "starting")
-        engine = self._engine = Engine(state, partitions, self._on_progress, **asked)
-        engine.on_notice = notice
-        self._state = None if state is None else Path(state)
-        self._options = replace(
-            self._options, directed=engine.options.directed, weighting=engine.options.weighting
+        engine = self._engine = Engine(state, on_progress=self._on_progress, on_notice=notice, **asked)
+        self._reader = Reader(
+            engine.options, read, notice, engine.labelled.timeline.period, watch=self._watched
         )
-        self._window = Span.parse(engine.options.window) if engine.options.window else None
         self._first_position, self._first_counts = engine.position, dict(engine.labelled.counts)
         return engine
-
-    def use_period(self, period: Span | None) -> None:
-        """Cut the updates at each boundary of this period, if there is one, and take a point there."""
-        self._engine.labelled.timeline.use_period(period)
-        self._period = period
 
     @property
     def applied(self) -> int:
         return self._engine.position - self._first_position
 
-    def load_graph(self, path: str) -> None:
+    def load_graph(self, path: str, updates: str | None) -> None:
+        """`updates` is the input that follows. Its start is checked before the graph is stored."""
+        if updates is not None and not is_live(updates):
+            next(StreamFile(self._reader, updates).preview(skip_bad_lines=False), None)
         self._progress.begin("reading the graph", "updates")
-        reader = read_updates(path, self._options, in_time_order=bool(self._window), notice=self._say)
-        updates = with_pauses(reader, self._stop) if is_live(path) else self._watched(reader)
-        graph = UpdateList(update for update in updates if update)
+        reader = self._reader
+        if is_live(path):
+            reader = replace(reader, watch=lambda arriving: filter(None, with_pauses(arriving, self._stop)))
+        graph = reader.graph(path)
         self._refuse_what_cannot_fit(graph)
         self._progress.begin("computing the initial scores")
-        if begin_with(self._engine, graph, stored=self._state is not None):
+        if begin_with(self._engine, graph):
             return
         if not began_with(self._engine, graph):
             raise StateError(
@@ -88,27 +82,22 @@ class Runner:
 
     def apply(self, path: str, replay: bool, from_start: bool) -> None:
         """Apply what is new in the input. If it holds a bad line, apply what comes before that."""
-        engine, live = self._engine, is_live(path)
-        source = Input(path, live, self._window, engine.bookmarks, engine.position, self._period)
-        self._may_abandon, self._shows_share = not live, not (live or replay or self._period)
+        engine, period = self._engine, self._reader.period
+        file = StreamFile(self._reader, path, may_grow=engine.directory is not None)
+        source = Input(file, engine, lambda: not self._read_ahead)
+        self._may_abandon, self._shows_share = not file.is_live, not (file.is_live or replay or period)
         # Scores along the way can be seen only in the state of a pipe.
-        engine.final_only = not (replay or (live and self._state))
-        if live:
-            arriving = source.from_pipe(with_pauses(self._read(path), self._stop), from_start)
-            self._follow(source, self._in_periods(source, arriving), replay)
-            return
-        sort = needs_sorting(self._preview(path), self._window or self._period)
-        if sort:
-            notice(f"{path}: the file is not in time order, so it is sorted first")
-        new = source.from_file(lambda: self._watched(self._read(path)), sort, from_start)
-        updates = self._in_periods(source, new)
-        if replay:
-            self._replay(source, updates, total=sum(1 for _ in self._preview(path)))
-        elif self._period:
-            self._apply_by_period(source, updates)
+        engine.final_only = not (replay or (file.is_live and engine.directory))
+        if file.is_live:
+            updates, task, total = source.from_pipe(self._stop, from_start), "following the input", None
         else:
-            self._apply_in_bulk(source, updates)
-        if not source.skipped and not self.applied:
+            self._progress.begin("looking through the file")
+            updates = source.from_file(file.must_sort(), from_start)
+            task, total = ("replaying", sum(1 for _ in file.preview())) if replay else ("taking points", None)
+        if period:
+            self._periods = Periods(engine.labelled.timeline, source.remembering(updates))
+        self._feed(source, iter(self._periods or updates), replay, task, total)
+        if not (file.is_live or source.skipped or self.applied):
             notice(f"{path}: the file holds no updates")
 
     def report_counts(self) -> None:
@@ -136,17 +125,9 @@ class Runner:
                 f"{self._periods.behind:,}"
             )
 
-    def _in_periods(self, source: Input, updates: Iterator[Update | None]) -> Items:
-        if self._period is None:
-            return updates
-        self._periods = Periods(self._engine.labelled.timeline, source.remembering(updates))
-        return iter(self._periods)
-
-    def _say(self, text: str) -> None:
-        """A file may be read more than once, and each thing is said once."""
-        if text not in self._said:
-            self._said.add(text)
-            notice(text)
+    @property
+    def _read_ahead(self) -> int:
+        return len(self._periods.ahead) if self._periods else 0
 
     def _on_progress(self, share: float) -> None:
         if self._shows_share:
@@ -156,17 +137,6 @@ class Runner:
         if self._may_abandon:
             self._stop.check()
 
-    def _read(self, path: str) -> Iterator[Update]:
-        """A series needs times just as a window does."""
-        try:
-            yield from read_updates(
-                path, self._options, window=self._window or self._period, notice=self._say
-            )
-        except InputError as error:
-            if self._period and not self._window:
-                raise InputError(str(error).replace("--window", "--every")) from None
-            raise
-
     def _watched(self, updates: Iterable[Update]) -> Iterator[Update]:
         for count, update in enumerate(updates, 1):
             if count % 1024 == 0:
@@ -175,74 +145,52 @@ class Runner:
                     self._progress.done = count
             yield update
 
-    def _preview(self, path: str) -> Iterator[Update]:
-        """A quiet first look, as far as the file can be read. Its faults are reported by the real pass."""
-        self._progress.begin("looking through the file")
-        with contextlib.suppress(InputError):
-            options = replace(self._options, skip_bad_lines=True)
-            yield from self._watched(read_updates(path, options, window=self._window or self._period))
-
-    def _refuse_what_cannot_fit(self, updates: UpdateList) -> None:
+    def _refuse_what_cannot_fit(self, updates: Sequence[Update]) -> None:
         """The engine checks too, but only after building the graph, which is slow for a huge one."""
         engine = self._engine
-        if self._window or engine.labelled.vertex_bound or engine.options.method not in (PAIRS, DEPENDENCY):
+        if (
+            engine.options.window
+            or engine.labelled.vertex_bound
+            or engine.options.method not in (PAIRS, DEPENDENCY)
+        ):
             return
         if all(update.op is Op.ADD or update.op is Op.ADD_VERTEX for update in updates):
             labels = {update.source for update in updates} | {update.target for update in updates}
-            root = self._state and self._state / "bd"
+            root = engine.directory and engine.directory / "bd"
             ensure_fits(
                 engine.options, len(labels - {None}), 0, root, 0, engine.partitions, engine.partitions
             )
 
-    def _apply_in_bulk(self, source: Input, updates: Items) -> None:
-        ended = False
-        while not ended:
-            self._progress.begin("reading", "updates")
-            batch = take(updates, _LARGEST_BATCH)
-            self._refuse_what_cannot_fit(batch.updates)
-            self._progress.begin(f"applying {counted(len(batch.updates), 'update')}")
-            self._apply_batch(source, batch, replay=False)
-            ended = batch.is_last
-
-    def _apply_by_period(self, source: Input, updates: Items) -> None:
-        self._progress.begin("taking points", "updates")
-        ended = False
-        while not ended:
-            batch = take(updates, _LARGEST_BATCH)
-            self._apply_batch(source, batch, replay=False)
-            ended = batch.is_last
-
-    def _replay(self, source: Input, updates: Items, total: int) -> None:
-        batch = take(updates, 1)
-        self._progress.begin("replaying", "updates", total, source.skipped)
-        while True:
-            seconds = self._apply_batch(source, batch, replay=True)
-            if batch.is_last:
-                return
-            least = _LEAST_REPLAYED * self._engine.partitions
-            batch = take(updates, next_replay_size(len(batch.updates), seconds, least))
-
-    def _follow(self, source: Input, updates: Items, replay: bool) -> None:
-        self._progress.begin("following the input", "updates")
-        size, seconds, ended = 1, 0.0, False
-        while not ended:
-            replay = replay and not self._stop.requested
+    def _feed(self, source: Input, items: Items, replay: bool, task: str, total: int | None) -> None:
+        progress, is_live, in_bulk = self._progress, not self._may_abandon, self._shows_share
+        least = 1 if is_live else _LEAST_REPLAYED * self._engine.partitions
+        size, seconds, batch = 1, 0.0, None
+        progress.begin(task, "updates")
+        while not (batch and batch.is_last):
+            replay, is_first = replay and not self._stop.requested, batch is None
+            if in_bulk:
+                progress.begin("reading", "updates")
             # Gathering for as long as the last batch took lets a backlog's batches grow until they pay.
-            batch = take(updates, size if replay else _LARGEST_BATCH, max(_GATHERING_SECONDS, seconds))
-            seconds, ended = self._apply_batch(source, batch, replay), batch.is_last
+            gathering = max(_GATHERING_SECONDS, seconds) if is_live else math.inf
+            batch = take(items, size if replay else _LARGEST_BATCH, gathering)
+            if in_bulk:
+                self._refuse_what_cannot_fit(batch.updates)
+                progress.begin(f"applying {counted(len(batch.updates), 'update')}")
+            elif is_first and total:
+                progress.begin(task, "updates", total, source.skipped)
+            seconds = self._apply_batch(source, batch, replay)
             if batch.updates:
-                size = next_replay_size(len(batch.updates), seconds)
-            if batch.paused:
+                size = next_replay_size(len(batch.updates), seconds, least)
+            if is_live and batch.paused:
                 self._commit_unless_too_soon()
 
     def _apply_batch(self, source: Input, batch: Batch, replay: bool) -> float:
         """Returns the seconds it took."""
-        engine, started = self._engine, time.perf_counter()
+        engine, started = self._engine, CLOCK.now()
         if self._may_abandon:
             self._stop.check()
         if batch.updates or batch.until is not None or (batch.is_last and self.applied):
-            read_ahead = len(self._periods.ahead) if self._periods else 0
-            bookmarks = source.bookmarks(engine.position + len(batch.updates), read_ahead)
+            bookmarks = source.bookmarks(engine.position + len(batch.updates), self._read_ahead)
             engine.apply(batch.updates, replay, {**engine.bookmarks, **bookmarks}, batch.until)
             self.points += batch.until is not None
             engine.commit_if_due()
@@ -251,10 +199,9 @@ class Runner:
         if not self._shows_share:
             self._progress.done = source.skipped + self.applied
             self._progress.end_batch()
-        return time.perf_counter() - started
+        return CLOCK.now() - started
 
     def _commit_unless_too_soon(self) -> None:
-        started = time.monotonic()
-        if started >= self._next_commit:
+        if self._engine.has_uncommitted_batches and self._commits.is_due(started := CLOCK.now()):
             self._engine.commit()
-            self._next_commit = started + (time.monotonic() - started) / _COMMIT_SHARE
+            self._commits.note(started, CLOCK.now())

@@ -11,13 +11,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
-from streambc.cli.arguments import notice
-from streambc.cli.history_arguments import SERIES_DELIMITERS
+from streambc.display import counted, printable
 from streambc.embedded.engine import Engine
 from streambc.errors import InputError, StateError
 from streambc.formats.output.files import COMPRESSORS, spreadsheet_cell
-from streambc.formats.output.scores import ESTIMATE_FIELD, output_format
-from streambc.formats.text.display import counted, printable
+from streambc.formats.output.progress import notice
+from streambc.formats.output.scores import DELIMITERS, ESTIMATE_FIELD, output_format
 from streambc.graph.options import Span
 from streambc.history.points import moment_of, shown_time
 from streambc.store.files import sync_directory
@@ -46,7 +45,7 @@ class SeriesFile:
 
     def __init__(self, path: str, engine: Engine, normalized: bool) -> None:
         self._path, self._engine, self._normalized = path, engine, normalized
-        self._delimiter = SERIES_DELIMITERS[output_format(path)]
+        self._delimiter = DELIMITERS.get(output_format(path))
         compressor = COMPRESSORS.get(Path(path).suffix.lower())
         self._compress = import_module(compressor).compress if compressor else bytes
         self._columns = [

@@ -2,50 +2,56 @@
 
 import numpy as np
 
-from streambc.engine.clock import work_time
+from streambc.clock import CLOCK
 from streambc.engine.partition import Delta
+from streambc.engine.policy.method import MethodPolicy
 from streambc.engine.policy.planner import Planner
 from streambc.engine.pool import WORTH_THREADS, PartitionPool
-from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options
+from streambc.graph.options import Options
+from streambc.store.limits import usable_cores
 
 
 class BatchWork:
-    """Turns steps into the partitions' deltas. `labelled` has already applied them."""
+    """Turns steps into the partitions' deltas. A `size` is the vertices and edges after the steps."""
 
-    def __init__(self, options: Options, labelled: LabelledGraph, pool: PartitionPool, cores: int) -> None:
-        self._options, self._labelled, self._pool = options, labelled, pool
-        self._planner = Planner(options, min(len(pool.partitions), cores))
+    def __init__(self, options: Options, pool: PartitionPool, methods: MethodPolicy) -> None:
+        self._pool, self._methods = pool, methods
+        self._planner = Planner(options, min(len(pool.partitions), usable_cores()))
 
-    def cheapest(self, steps: np.ndarray, method: str, replay: bool) -> list[Delta]:
+    def cheapest(
+        self, steps: np.ndarray, size: tuple[int, int], replay: bool = False, may_build_bd: bool = True
+    ) -> list[Delta]:
         """Go step by step, a slice at a time, for as long as the rest looks cheaper that way."""
-        size, planner = (self._labelled.vertex_count, self._labelled.edge_count), self._planner
-        if method == PAIRS and not replay and planner.prefers_recompute(len(steps), *size):
-            method = self._pool.partitions[0].method  # BD is not worth building just to time a few steps
-        self._pool.use(method)
-        planner.method, trial = method, planner.trial_seconds(*size)
+        planner = self._planner
+        # BD is not worth building just to time a few steps.
+        needs_bd = may_build_bd and (replay or not planner.prefers_recompute(len(steps), *size))
+        planner.method = self._use_method(not may_build_bd, needs_bd)
+        trial = planner.trial_seconds(*size)
         while not replay and len(steps) > 1:
             count = int(trial / planner.step_seconds(*size)) + 1
             if count >= len(steps):
                 break
             if planner.prefers_recompute(len(steps) // 8, *size):
-                return self.recompute(steps)
-            some, steps, started = steps[:count], steps[count:], work_time()
+                return self.recompute(steps, size)
+            some, steps, started = steps[:count], steps[count:], CLOCK.work()
             self._pool.each(lambda partition: partition.advance(some), trial > WORTH_THREADS)  # noqa: B023
-            planner.observe_steps(count, work_time() - started, *size)
+            planner.observe_steps(count, CLOCK.work() - started, *size)
             if planner.prefers_recompute(len(steps), *size):
-                return self.recompute(steps)
-        threaded, started = len(steps) * planner.step_seconds(*size) > WORTH_THREADS, work_time()
+                return self.recompute(steps, size)
+        threaded, started = len(steps) * planner.step_seconds(*size) > WORTH_THREADS, CLOCK.work()
         deltas = self._pool.step(steps, threaded)
-        planner.observe_steps(len(steps), work_time() - started, *size)
+        planner.observe_steps(len(steps), CLOCK.work() - started, *size)
         return deltas
 
-    def recompute(self, steps: np.ndarray) -> list[Delta]:
-        started = work_time()
-        if self._options.method == AUTO:
-            self._pool.use(ON_DEMAND)
+    def recompute(self, steps: np.ndarray, size: tuple[int, int]) -> list[Delta]:
+        started = CLOCK.work()
+        self._use_method(without_bd=True)
         deltas = self._pool.each(lambda partition: partition.apply(steps, recompute=True))
-        self._planner.observe_recompute(
-            work_time() - started, self._labelled.vertex_count, self._labelled.edge_count
-        )
+        self._planner.observe_recompute(CLOCK.work() - started, *size)
         return deltas
+
+    def _use_method(self, without_bd: bool, needs_bd: bool = False) -> str:
+        self._pool.use(
+            method := self._methods.for_batch(self._pool.partitions[0].method, without_bd, needs_bd)
+        )
+        return method

@@ -4,6 +4,7 @@ from streambc.errors import PathCountError, PathLengthError
 from streambc.graph.options import Options
 from streambc.kernels.search import MOST_PATHS
 from streambc.kernels.weighted.graph import LONGEST_PATH, TOO_LONG, TOO_MANY_PATHS
+from streambc.spelling import option
 
 _UNCHANGED = "The scores stay as they were before this update or batch"
 
@@ -23,5 +24,5 @@ def require_measurable(outcome: int, options: Options) -> None:
         resolution = options.resolution or 1.0
         raise PathLengthError(
             f"a shortest path is longer than {LONGEST_PATH * resolution:.3g}, the limit at the resolution "
-            f"{resolution:g}: start a new state with a coarser --resolution (resolution). {_UNCHANGED}"
+            f"{resolution:g}: start a new state with a coarser {option('resolution')}. {_UNCHANGED}"
         )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streambc.engine.clock import work_time
+from streambc.clock import CLOCK
 from streambc.engine.full_pass.brandes import credit_sources, new_credit
 from streambc.engine.methods import method_class
 from streambc.engine.methods.base import Method, Tally
@@ -110,7 +110,7 @@ class Partition:
         """Apply steps one by one."""
         if not len(steps):
             return
-        started, method = work_time(), self._method
+        started, method = CLOCK.work(), self._method
         self._begin_change()
         self.forget_pass()
         self._reserve(*bounds(steps))
@@ -125,22 +125,22 @@ class Partition:
             self._longest_sum = max(self._longest_sum, method.longest_sum)
         self._sound = True
         self._steps += len(steps)
-        self._seconds += work_time() - started
+        self._seconds += CLOCK.work() - started
 
     def recompute(self, steps: np.ndarray) -> None:
         """Apply steps to the graph alone, then make BD and scores afresh."""
-        started, self._pass_on_disk = work_time(), True
+        started, self._pass_on_disk = CLOCK.work(), True
         self._build(self.graph.structure().after(steps), scored=True)
         self._recomputed = self._tallied_anywhere = True
         self._longest_sum = self._method.longest_sum
-        self._seconds += work_time() - started
+        self._seconds += CLOCK.work() - started
 
     def take_delta(self) -> Delta:
         """All that changed since the last one."""
-        started = work_time()
+        started = CLOCK.work()
         error = error_of_sum(self._longest_sum + self._steps + self.graph.largest_degree)
         changes = self._drain(error)
-        draining = work_time() - started
+        draining = CLOCK.work() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
         work = Work(
             self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size, self.method

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import TypeVar
 
 import numpy as np
@@ -41,7 +42,7 @@ class PartitionPool:
         futures = []
         try:
             for partition in others:
-                futures.append(self._threads.submit(job, partition))
+                futures.append(self._threads.submit(copy_context().run, job, partition))
             return [job(first), *(future.result() for future in futures)]
         except BaseException:
             self._cancelled = True

@@ -25,6 +25,7 @@ from streambc.kernels.distances import BFS_LANES
 from streambc.kernels.search import Credit
 from streambc.kernels.weighted.graph import NO_CUTOFF, Oriented
 
+_SPARE_EDGES = 256
 _BULK_STEPS = 256  # from here on, packing the lists afresh beats changing them one by one
 
 
@@ -52,6 +53,11 @@ def _cutoff_as_length(options: Options) -> int:
 
 def new_credit(graph: "Replica") -> Credit:
     return Credit(np.zeros(graph.vertex_capacity), np.zeros(graph.edge_capacity))
+
+
+def add_credit(credit: Credit, more: Credit, factor: float = 1.0) -> None:
+    for total, part in zip(credit, more, strict=True):
+        total += part if factor == 1 else factor * part
 
 
 class Replica:
@@ -97,7 +103,7 @@ class Replica:
     def load(self, structure: Structure, vertex_capacity: int = 0) -> None:
         self.vertex_capacity = vertex_capacity or capacity_for(structure.vertex_bound)
         edges = int(np.flatnonzero(structure.ends[:, 0] != NONE).max(initial=NONE)) + 1
-        self.ends = padded(structure.ends[:edges], edges + edges // 8 + 256, NONE)
+        self.ends = padded(structure.ends[:edges], edges + edges // 8 + _SPARE_EDGES, NONE)
         self.lengths = np.empty(0, np.int64) if structure.lengths is None else structure.lengths[:edges]
         self._lengthen_lengths()
         self._sample = structure.sample.copy()

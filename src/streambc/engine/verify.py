@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.full_pass.brandes import credit_planned, new_credit, plan_whole_pass
+from streambc.engine.full_pass.brandes import credit_planned, longest_sum, new_credit, plan_whole_pass
 from streambc.engine.full_pass.share import share_bytes
 from streambc.engine.full_pass.weighted import credit_sources, nearby_together, share_of
 from streambc.engine.policy.footprint import working_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.graph.elements import interleave
-from streambc.graph.steps import padded
+from streambc.graph.steps import NONE, padded
 from streambc.graph.updates import Label
 from streambc.kernels.search import Credit
+from streambc.kernels.totals import error_of_sum
 from streambc.store.limits import free_memory, usable_cores
 from streambc.store.snapshot import Snapshot
 
@@ -24,7 +25,7 @@ TOLERANCE = 1e-9
 
 
 class Discrepancy(NamedTuple):
-    """`error` is relative to max(1, recomputed). `labels` name a vertex, an edge, or nothing if empty."""
+    """`error` is relative to max(1, recomputed). `labels` name a vertex or an edge, unless it has left."""
 
     error: float
     labels: tuple[Label, ...]
@@ -66,22 +67,27 @@ def recomputed(
             totals = sum((other.result() for other in others), share(0, on_progress))
         finally:
             stopped = True
-    return replace(snapshot, totals=padded(totals, max(len(totals), len(snapshot.totals)), 0))
+    size = len(snapshot.totals)
+    totals = padded(totals[:size], size, 0)
+    error = totals * error_of_sum(longest_sum(len(graph.sources)) + graph.largest_degree)
+    return replace(snapshot, totals=totals, error=error)
 
 
-def largest_error(
-    snapshot: Snapshot, threads: int | None = None, on_progress: ProgressCallback = no_progress
-) -> Discrepancy:
-    fresh = recomputed(snapshot, threads, on_progress)
-    stored, right = (np.concatenate([each.vertex_values(), each.edge_values()]) for each in (snapshot, fresh))
+def largest_error(snapshot: Snapshot, fresh: Snapshot) -> Discrepancy:
+    """The worst difference from `fresh`, which is the snapshot `recomputed`.
+
+    Numbers that are not in use count too: a total left there would go to the next vertex or edge.
+    """
+    graph = snapshot.graph
+    vertices, edges = np.arange(len(graph.labels)), np.arange(len(graph.ends))
+    stored, right = (
+        np.concatenate([each.vertex_values(numbers=vertices), each.edge_values(numbers=edges)])
+        for each in (snapshot, fresh)
+    )
     if not len(right):
         return Discrepancy(0.0, (), 0.0, 0.0)
     errors = np.nan_to_num(np.abs(stored - right) / np.maximum(1, right), nan=np.inf, posinf=np.inf)
-    worst, vertices = int(errors.argmax()), snapshot.vertex_numbers
-    ends = (
-        [vertices[worst]]
-        if worst < len(vertices)
-        else snapshot.graph.ends[snapshot.edge_numbers[worst - len(vertices)]]
-    )
-    labels = tuple(snapshot.graph.labels[x] for x in ends)
+    worst = int(errors.argmax())
+    ends = [worst] if worst < len(vertices) else graph.ends[worst - len(vertices)].tolist()
+    labels = tuple(graph.labels[x] for x in ends if x != NONE and graph.labels[x] is not None)
     return Discrepancy(float(errors[worst]), labels, float(stored[worst]), float(right[worst]))

@@ -1,16 +1,17 @@
 """How to read an input, and what one pass over it has to tell the user."""
 
 import codecs
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from streambc.display import counted, quoted
 from streambc.errors import InputError
-from streambc.formats.text.display import counted, quoted
 from streambc.formats.values.times import TimeReader, check_time_format
-from streambc.graph.options import Span
+from streambc.graph.options import Span, stated
 from streambc.graph.updates import Update
 from streambc.graph.weights import Weighting
+from streambc.spelling import READING, option
 
 FORMATS = (
     "edges", "csv", "tsv", "jsonl", "gml", "graphml", "gexf", "pajek", "mtx", "metis", "node-link", "sif",
@@ -19,14 +20,17 @@ FORMATS = (
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 LABEL_KINDS = ("text", "numbers")
+_SWITCHES = ("header", "ids", "skip_bad_lines", "comments", "two_mode")
 _SKIPS_SHOWN = 5
+
+Line = tuple[int, str]  # its number from 1, and its text
 
 
 @dataclass(frozen=True)
 class ReadOptions:
     """The user's settings for reading an input.
 
-    None means: find out from the input. `directed` is how the graph will be scored, if that is known.
+    None means: find out from the input. `directed` is None only where direction plays no part.
     With a `weighting`, each added edge is read with its weight. `fields` names the parts of a JSON record.
     `missing` lists the marks of a missing endpoint, and is empty if there are none.
     """
@@ -38,7 +42,7 @@ class ReadOptions:
     header: bool | None = None
     skip_bad_lines: bool = False
     ids: bool = False
-    directed: bool | None = None
+    directed: bool | None = False
     weighting: Weighting | None = None
     fields: str | None = None
     time_format: str | None = None
@@ -49,23 +53,42 @@ class ReadOptions:
     two_mode: bool | None = None
     sheet: str | None = None
 
+    @classmethod
+    def of(cls, read: object) -> "ReadOptions":
+        """From the keyword or the setting `read`, which holds the reading flags by their names."""
+        if not isinstance(read, Mapping | None):
+            raise InputError(f'read must hold options by name, as in {{"columns": "3,5"}}, not {read!r}')
+        for name, value in (asked := stated(read or {})).items():
+            if name not in READING:
+                raise InputError(f"read has no option {quoted(name)}: it takes {', '.join(READING)}")
+            kind, words = (bool, "true or false") if name in _SWITCHES else (str, "text")
+            if not isinstance(value, kind):
+                raise InputError(f"{option(name)} must be {words}, not {value!r}")
+        return cls(**asked)
+
     def __post_init__(self) -> None:
         if self.time_format is not None:
             check_time_format(self.time_format)
         if self.labels not in (None, *LABEL_KINDS):
-            raise InputError(f"--labels must be text or numbers, not {quoted(self.labels)}")
+            raise InputError(f"{option('labels')} must be text or numbers, not {quoted(self.labels)}")
         if self.decimal is not None:
             if self.decimal not in _DECIMAL_MARKS:
-                raise InputError(f"--decimal must be point or comma, not {quoted(self.decimal)}")
+                raise InputError(f"{option('decimal')} must be point or comma, not {quoted(self.decimal)}")
             object.__setattr__(self, "decimal", _DECIMAL_MARKS[self.decimal])
         if self.format not in (None, *FORMATS):
-            raise InputError(f"--format must be one of {', '.join(FORMATS)}, not {quoted(self.format)}")
+            raise InputError(
+                f"{option('format')} must be one of {', '.join(FORMATS)}, not {quoted(self.format)}"
+            )
         if self.encoding is not None and not is_text_encoding(self.encoding):
-            raise InputError(f"--encoding {quoted(self.encoding)} is not known: try utf-8 or cp1252")
+            raise InputError(
+                f"{option('encoding')} {quoted(self.encoding)} is not known: try utf-8 or cp1252"
+            )
         if self.delimiter is not None:
             delimiter = _DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
             if len(delimiter) != 1 or delimiter in '"\r\n':
-                raise InputError(f"--delimiter must be one character, tab or space, not {quoted(delimiter)}")
+                raise InputError(
+                    f"{option('delimiter')} must be one character, tab or space, not {quoted(delimiter)}"
+                )
             object.__setattr__(self, "delimiter", delimiter)
 
 
@@ -81,26 +104,35 @@ def is_text_encoding(name: str) -> bool:
 class ReadPass:
     """One pass over one input: its settings, and the notices and errors that it gives the user.
 
+    `span` is the window or the period, which gives times their unit. `timed_by` names the option that needs
+    a time on each edge, if one does. `on_account` is told how the input is read.
+
     A reader sets `read_as` before its first edge, to words that follow "read as". It sets `lists_vertices`
     where vertices are added or removed in so many words: such an input needs no edge.
+    `open_line` is set on reaching a last line that has no line end, and so may still grow. Give
+    `recalled_line` a number, and it gets that line's text.
     """
 
     name: str
     options: ReadOptions
     notice: Callable[[str], None]
-    window: Span | None = None
+    span: Span | None = None
+    timed_by: str | None = None
     time_matters: bool = False
+    on_account: Callable[[str], None] | None = None
     unit: str = "line"  # what the numbers of places count
     skipped: int = 0
     read_as: str = ""
     lists_vertices: bool = False
     line: int = 0
+    open_line: Line | None = None
+    recalled_line: Line = (0, "")
     _said: set[str] = field(default_factory=set)
 
     @property
     def has_own_unit(self) -> bool:
         """Whether times are in a unit of the stream's own, so that any number may be one."""
-        return self.window is not None and not self.window.in_seconds
+        return self.span is not None and not self.span.in_seconds
 
     @cached_property
     def times(self) -> TimeReader:
@@ -116,7 +148,8 @@ class ReadPass:
         """Say in one line how the input is read, and what its first edge is."""
         edge = f"{quoted(first.source)} {'->' if self.options.directed else '--'} {quoted(first.target)}"
         weight = "" if first.weight is None else f", weight {first.weight:.10g}"
-        self.say(f"read as {self.read_as or 'an edge list'}; the first edge is {edge}{weight}", "account")
+        account = f"read as {self.read_as or 'an edge list'}; the first edge is {edge}{weight}"
+        (self.on_account or self.notice)(f"{self.name}: {account}")
 
     def read_time(self, text: str) -> float:
         return self.times.read(text)
@@ -124,9 +157,14 @@ class ReadPass:
     def error(self, reason: object, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{f', {self.unit} {line}' if line else ''}: {reason}")
 
+    def lacks_times(self, reason: str) -> str:
+        return f"{reason}, and {option(str(self.timed_by))} needs a time on each edge"
+
     def bad_line(self, line: int, reason: object) -> None:
         if not self.options.skip_bad_lines:
-            raise self.error(f"{reason}. Mend the {self.unit}, or pass --skip-bad-lines", line) from None
+            raise self.error(
+                f"{reason}. Mend the {self.unit}, or pass {option('skip_bad_lines', True)}", line
+            ) from None
         self.skipped += 1
         if self.skipped <= _SKIPS_SHOWN:
             self.say(f"skipped {self.unit} {line}: {reason}")
@@ -134,9 +172,13 @@ class ReadPass:
     def both_ways(self, declared_directed: bool | None) -> bool:
         """Weigh what the file declares against how it is scored: is each edge to be read as two arcs?"""
         if declared_directed and not self.options.directed:
-            self.say("the file declares itself directed; direction counts only with --directed")
+            way_in = "" if self.options.directed is None else f" without {option('directed', True)}"
+            self.say(f"the file declares itself directed, and direction does not count{way_in}")
         if declared_directed is False and self.options.directed:
-            self.say("the file declares undirected edges; with --directed each is read as two arcs")
+            self.say(
+                f"the file declares undirected edges; with {option('directed', True)} each is read as two "
+                "arcs"
+            )
             return True
         return False
 

@@ -1,32 +1,22 @@
-"""Reading any supported input as a stream of updates."""
+"""Decoding a file of any supported format into updates. Everything else reads through inputs/reader.py."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
-from itertools import chain, islice
-from pathlib import Path
 
 from streambc.formats.graphs.formats import GRAPH_READERS, find_graph_format, read_graph_file
 from streambc.formats.messages.json_lines import read_json_lines
-from streambc.formats.options import ReadOptions, ReadPass
+from streambc.formats.options import Line, ReadPass
 from streambc.formats.output.files import suffix_of
 from streambc.formats.tables.edge_lists import EdgeList
 from streambc.formats.tables.matrices import read_matrix
 from streambc.formats.tables.matrix_shapes import find_matrix
 from streambc.formats.tables.opening import Opening, starts_with_tag
-from streambc.formats.text.display import printable
-from streambc.formats.text.input_text import InputText, Line, is_live
+from streambc.formats.text.input_text import InputText
 from streambc.formats.values.labels import on_two_sides, with_settled_labels
-from streambc.formats.values.parsing import EARLIEST_CLOCK_READING
-from streambc.graph.options import Span
-from streambc.graph.updates import Op, Update, epoch_seconds
-
-__all__ = ["ReadOptions", "is_in_time_order", "is_live", "needs_sorting", "read_updates", "sorted_by_time"]
+from streambc.graph.updates import Update
+from streambc.spelling import option
 
 _FORMAT_OF_SUFFIX = {".csv": "csv", ".tsv": "tsv", ".tab": "tsv"}
-_UNDATED_UPDATES = 1000  # a file that begins with this many is taken to have no times
-_DEFAULTS = ReadOptions()
 
 
 def _read_json_lines(file: InputText, first: str, reading: ReadPass) -> Iterable[Update]:
@@ -67,79 +57,16 @@ def _accounted_for(updates: Iterable[Update], sample: Sequence[Line], reading: R
         reading.finish()
         has_tags = any(starts_with_tag(text) for _, text in sample)
         advice = (
-            "--no-comments reads rows that start with # or %" if has_tags else "check --format and --columns"
+            f"{option('comments', False)} reads rows that start with # or %"
+            if has_tags
+            else f"check {option('format')} and {option('columns')}"
         )
         raise reading.error(f"it is not empty, but holds no edge when read as {reading.read_as}; {advice}")
 
 
-def _read_once(path: str, reading: ReadPass) -> Iterator[Update]:
+def read_updates(path: str, reading: ReadPass) -> Iterator[Update]:
+    """The updates in a file, or on standard input for `-`, as they are written. Labels are text."""
     with closing(InputText(path, reading)) as file:
         if sample := file.sample():
             yield from _accounted_for(_choose_reader(path, file, sample, reading), sample, reading)
     reading.finish()
-
-
-def _moments(updates: Iterable[Update], window: Span | None) -> Iterator[float]:
-    """When each update happens. One without a time happens with the one before it."""
-    moment = -math.inf
-    for update in updates:
-        if update.time is not None:
-            moment = update.time if window and not window.in_seconds else epoch_seconds(update.time)
-        yield moment
-
-
-def is_in_time_order(updates: Iterable[Update], window: Span | None = None) -> bool:
-    latest = -math.inf
-    for moment in _moments(updates, window):
-        if moment < latest:
-            return False
-        latest = moment
-    return True
-
-
-def needs_sorting(updates: Iterable[Update], window: Span | None = None) -> bool:
-    """Whether the updates are out of time order, and that matters: under a window, or with dated removals."""
-    if window:
-        return not is_in_time_order(updates, window)
-    updates = iter(updates)
-    opening = list(islice(updates, _UNDATED_UPDATES))
-    if all(update.time is None for update in opening):
-        return False
-    latest, out_of_order, removes = -math.inf, False, False
-    for op, _, _, time, _ in chain(opening, updates):
-        if time is not None and time >= EARLIEST_CLOCK_READING:
-            out_of_order = out_of_order or epoch_seconds(time) < latest
-            removes = removes or op in (Op.REMOVE, Op.REMOVE_VERTEX)
-            latest = epoch_seconds(time)
-    return out_of_order and removes
-
-
-def sorted_by_time(updates: Sequence[Update], window: Span | None = None) -> list[Update]:
-    """Updates with the same time keep their order."""
-    moments = list(_moments(updates, window))
-    return [updates[index] for index in sorted(range(len(updates)), key=moments.__getitem__)]
-
-
-def read_updates(
-    path: str | Path,
-    options: ReadOptions = _DEFAULTS,
-    *,
-    in_time_order: bool = False,
-    window: Span | None = None,
-    notice: Callable[[str], None] = lambda text: None,
-) -> Iterator[Update]:
-    """Yield the updates in a file, or on standard input for `-`. Labels are text.
-
-    With `in_time_order`, a file that is out of order is sorted; a pipe is left as it arrives. With `window`,
-    an addition without a time is refused. `notice` hears once of each thing that was ignored or assumed.
-    """
-    path = str(path)
-    name = "standard input" if path == "-" else printable(path)
-    reading = ReadPass(name, options, notice, window, time_matters=in_time_order or window is not None)
-    updates = _read_once(path, reading)
-    if in_time_order and not is_live(path):
-        first_pass = ReadPass(name, replace(options, skip_bad_lines=True), lambda text: None, window, True)
-        if not is_in_time_order(_read_once(path, first_pass), window):
-            updates = iter(sorted_by_time(list(updates), window))
-            reading.say("the file is not in time order, so it was sorted")
-    yield from updates

@@ -1,21 +1,24 @@
 """The graph in the user's labels. It turns updates into the numbered steps that partitions apply."""
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from streambc.graph.numbered import NumberedGraph
 from streambc.graph.options import Options, Span
 from streambc.graph.periods import Timeline
+from streambc.graph.sample import Sample
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
-from streambc.graph.steps import NONE
-from streambc.graph.table import Rows
+from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step, Structure
+from streambc.graph.stream_clock import StreamClock
+from streambc.graph.table import Rows, Table
 from streambc.graph.updates import Label, Op, Update
 from streambc.graph.weights import Weighting
-from streambc.graph.window import StreamClock, Window
+from streambc.graph.window import Window
 
+_MANY_EDGES = 64  # from this many on, new edges are numbered as one array
 # Whether an operation is on an edge, and whether it adds. Looking up an enum's members is slow.
 _KINDS = {op: (op in (Op.ADD, Op.REMOVE), op in (Op.ADD, Op.ADD_VERTEX)) for op in Op}
 
@@ -29,7 +32,7 @@ def _snapshot(
     )
 
 
-class LabelledGraph(NumberedGraph):
+class LabelledGraph:
     """The graph in the user's labels, with its window and its sample of sources.
 
     It turns updates into steps: changes to numbered vertices and edges, which partitions apply. An update
@@ -42,8 +45,65 @@ class LabelledGraph(NumberedGraph):
     def __init__(
         self, options: Options, snapshot: GraphSnapshot | None = None, period: Span | None = None
     ) -> None:
-        self.timeline = Timeline(period)
-        super().__init__(options, snapshot or GraphSnapshot.empty(options))
+        self.options, self._weighting, self.timeline = options, options.weighting, Timeline(period)
+        self._load(snapshot or GraphSnapshot.empty(options))
+
+    @property
+    def vertex_count(self) -> int:
+        return len(self._vertices)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self._edges)
+
+    @property
+    def vertex_bound(self) -> int:
+        """One more than the highest number a vertex has had."""
+        return self._vertices.size
+
+    @property
+    def labels(self) -> np.ndarray:
+        """As in a GraphSnapshot, but not a copy: good only until the next batch. So are the next three."""
+        return self._vertices.values[: self._vertices.size]
+
+    @property
+    def ends(self) -> np.ndarray:
+        return self._edges.values[: self._edges.size]
+
+    @property
+    def sample(self) -> np.ndarray:
+        return self._places
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.empty(0) if self._edges.weights is None else self._edges.weights[: self._edges.size]
+
+    @property
+    def neighbours(self) -> Mapping[Label, Mapping[Label, int]]:
+        """The number of each edge, by its source and then its target, both in order of arrival."""
+        return self._out
+
+    def vertex_numbers(self) -> np.ndarray:
+        if self.vertex_count == self.vertex_bound:
+            return np.arange(self.vertex_bound)
+        return np.flatnonzero([label is not None for label in self.labels.tolist()])
+
+    def edge_numbers(self) -> np.ndarray:
+        return np.flatnonzero(self.ends[:, 0] != NONE)
+
+    def vertex_number(self, label: Label) -> int | None:
+        """Between batches, the number of a vertex that is present. So are the next two."""
+        return self._number.get(label)
+
+    def edge_number(self, u: Label, v: Label) -> int | None:
+        return self._out[u].get(v) if u in self._out else None
+
+    def edges_at(self, label: Label) -> set[int]:
+        return {*self._out[label].values(), *self._in[label].values()}
+
+    def structure(self) -> Structure:
+        lengths = self._weighting.lengths(self.weights) if self._weighting else None
+        return Structure(self.ends.copy(), self._places.copy(), lengths)
 
     def apply(
         self, updates: Iterable[Update], replay: bool = False, until: float | None = None
@@ -64,6 +124,28 @@ class LabelledGraph(NumberedGraph):
                 self._expire(self._window)
         self._settle(steps)
         return np.frombuffer(steps, steps.typecode).reshape(-1, 5 if self._weighting else 4)
+
+    def inverse(self, update: Update) -> list[Update] | None:
+        """Updates that would take this one back after it is applied, or None if none can."""
+        op, u, v, time, _ = update
+        if window := self._window:  # what an update renews or expires there is not known afterwards
+            is_late = op is Op.ADD and time is not None and window.is_past(self.timeline.in_unit(time))
+            return [] if is_late and window.clock.confirmed else None
+        if op is Op.REMOVE_VERTEX:
+            return (
+                [Update(Op.ADD_VERTEX, u), *map(self._addition, self.edges_at(u))]
+                if u in self._number
+                else []
+            )
+        if (edge := self.edge_number(u, v)) is not None:
+            return [self._addition(edge)]
+        new = [x for x in dict.fromkeys((u, v)) if x is not None and x not in self._number]
+        removals = [Update(Op.REMOVE, u, v)] * (op is Op.ADD) + [Update(Op.REMOVE_VERTEX, x) for x in new]
+        return [] if op is Op.REMOVE else removals
+
+    def _addition(self, edge: int) -> Update:
+        u, v = self.labels[self.ends[edge]]
+        return Update(Op.ADD, u, v, None, self.weights.item(edge) if self._weighting else None)
 
     def undo(self) -> None:
         """Take back the latest batch, even one that was cut short."""
@@ -89,7 +171,23 @@ class LabelledGraph(NumberedGraph):
         )
 
     def _load(self, snapshot: GraphSnapshot) -> None:
-        super()._load(snapshot)
+        labels, vertices, edges = snapshot.labels, snapshot.vertex_numbers(), snapshot.edge_numbers()
+        self._vertices = Table(np.fromiter(labels, object, len(labels)), snapshot.vertex_seen, vertices, None)
+        self._edges = Table(
+            snapshot.ends, snapshot.edge_seen, edges, NONE, snapshot.weights if self._weighting else None
+        )
+        self._number = {labels[x]: x for x in vertices.tolist()}
+        # Neighbours, each with the edge's number, or NONE until it has one.
+        self._out: dict[Label, dict[Label, int]] = {label: {} for label in self._number}
+        self._in = {label: {} for label in self._number} if self.options.directed else self._out
+        for edge, u, v in zip(edges.tolist(), *self._vertices.values[snapshot.ends[edges].T], strict=True):
+            self._out[u][v] = self._in[v][u] = edge
+        self._unsettled_vertices: dict[Label, None] = {}
+        self._arrived: dict[tuple[Label, Label], None] = {}
+        self._departed: dict[tuple[Label, Label], int] = {}
+        self._new_weights: dict[tuple[Label, Label], float] = {}
+        self._places = snapshot.sample.copy()
+        self._sample = Sample(snapshot.sample, self.options.seed, labels) if self.options.samples else None
         self.counts = dict(snapshot.counts)
         self._window = self._load_window(snapshot, self.options.window) if self.options.window else None
         self.timeline.load(snapshot.clock, self._window)
@@ -215,9 +313,90 @@ class LabelledGraph(NumberedGraph):
         return edges.pop((v, u), NONE)
 
     def _settle(self, steps: "array[int]") -> None:
-        super()._settle(steps)
+        """Give numbers to what has come, free those of what has gone, and append the steps for both."""
+        number, removals = self._number, []
+        for (u, v), edge in self._departed.items():
+            removals.append((REMOVE_EDGE, number[u], number[v], edge, *self._length(edge)))
+            self._edges.delete(edge)
+        dropped_sources, new_sources = self._settle_vertices() if self._unsettled_vertices else ([], [])
+        for step in dropped_sources + removals:
+            steps.extend(step)
+        if self._weighting:
+            self._settle_weighted_edges(steps)
+        elif self._arrived:
+            self._settle_arrivals(steps)
+        for step in new_sources:
+            steps.extend(step)
+        self._arrived.clear()
+        self._departed.clear()
         if self._window:
             self._settle_last_seen(self._window)
+
+    def _settle_arrivals(self, steps: "array[int]") -> None:
+        number, edges, out, into, arrived = self._number, self._edges, self._out, self._in, self._arrived
+        if len(arrived) >= _MANY_EDGES and not edges.size:
+            # The first graph, where every edge is new. It is often the only large batch.
+            pairs = np.fromiter(map(number.get, chain.from_iterable(arrived)), np.int32).reshape(-1, 2)
+            for edge, (u, v) in zip(edges.extend(pairs), arrived, strict=True):
+                out[u][v] = into[v][u] = edge
+            kinds, numbers = np.full(len(pairs), ADD_EDGE), np.arange(len(pairs))
+            steps.frombytes(np.column_stack([kinds, pairs, numbers]).astype(np.int32).tobytes())
+            return
+        for u, v in arrived:
+            ends, edge = (number[u], number[v]), out[u][v]
+            if edge == NONE:
+                edge = out[u][v] = into[v][u] = edges.insert(ends)
+                steps.extend((ADD_EDGE, *ends, edge))
+            else:
+                edges.set_value(edge, ends)  # it came back, perhaps written the other way round
+
+    def _settle_weighted_edges(self, steps: "array[int]") -> None:
+        number, edges, out = self._number, self._edges, self._out
+        for u, v in self._arrived:
+            if out[u][v] == NONE:
+                out[u][v] = self._in[v][u] = edges.insert((number[u], number[v]))
+            else:
+                edges.set_value(out[u][v], (number[u], number[v]))
+        for (u, v), weight in self._new_weights.items():
+            edge = out[u][v]
+            before = self._length(edge)
+            edges.set_weight(edge, weight)
+            if (after := self._length(edge)) != before:
+                if before != (0,):
+                    steps.extend((REMOVE_EDGE, number[u], number[v], edge, *before))
+                steps.extend((ADD_EDGE, number[u], number[v], edge, *after))
+        self._new_weights.clear()
+
+    def _length(self, edge: int) -> tuple[int, ...]:
+        """The end of a step: nothing if the graph is unweighted, and 0 for an edge with no weight yet."""
+        if self._weighting is None or self._edges.weights is None:
+            return ()
+        weight = self._edges.weights.item(edge)
+        return (self._weighting.length(weight) if weight == weight else 0,)
+
+    def _settle_vertices(self) -> tuple[list[Step], list[Step]]:
+        gone = [
+            label for label in self._unsettled_vertices if label in self._number and label not in self._out
+        ]
+        new = [
+            label for label in self._unsettled_vertices if label in self._out and label not in self._number
+        ]
+        self._unsettled_vertices.clear()
+        changed = [self._number.pop(label) for label in gone]
+        for vertex in changed:
+            self._vertices.delete(vertex)
+        for label in new:
+            self._number[label] = self._vertices.insert(label)
+            changed.append(self._number[label])
+        if self._sample is None:
+            return [], []
+        for vertex in changed:
+            self._sample.relabel(vertex, self._vertices.values[vertex])
+        dropped, joined = self._sample.settle()
+        self._places = self._sample.places
+        if self._weighting:
+            return [(*step, 0) for step in dropped], [(*step, 0) for step in joined]
+        return dropped, joined
 
     def _settle_last_seen(self, window: Window) -> None:
         for key in window.touched & window.seen.keys():

@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -24,12 +25,12 @@ class Span:
     in_seconds: bool
 
     @classmethod
-    def parse(cls, text: str | float) -> Self:
+    def parse(cls, text: object, name: str = "window") -> Self:
         match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([smhdw]?)", str(text).strip())
         length = float(match[1]) * _UNIT_SECONDS.get(match[2], 1) if match else 0.0
         if match is None or not 0 < length < math.inf:
             raise InputError(
-                f"window {text!r} is not a length of time: give a positive number with a unit "
+                f"{name} {text!r} is not a length of time: give a positive number with a unit "
                 "(s, m, h, d or w, as in 7d), or a bare number in the stream's own unit"
             )
         return cls(length, bool(match[2]))
@@ -40,6 +41,11 @@ class Span:
                 if self.length % _UNIT_SECONDS[unit] == 0:
                     return f"{int(self.length // _UNIT_SECONDS[unit])}{unit}"
         return repr(self.length).removesuffix(".0") + ("s" if self.in_seconds else "")
+
+
+def stated(asked: Mapping[str, Any]) -> dict[str, Any]:
+    """The flags or keywords that were given a value."""
+    return {name: value for name, value in asked.items() if value is not None}
 
 
 def whole_number(name: str, value: object, least: int) -> int:
@@ -114,6 +120,10 @@ class Options:
             )
 
     @property
+    def window_span(self) -> Span | None:
+        return Span.parse(self.window) if self.window else None
+
+    @property
     def weighting(self) -> Weighting | None:
         if self.weight is None or self.resolution is None:
             return None
@@ -127,26 +137,29 @@ class Options:
     def gives_estimates(self, vertices: int) -> bool:
         return self.samples is not None and self.samples < vertices
 
-    def conflict_with(self, stored: "Options") -> str | None:
-        """The first field that differs from `stored`, of those that give stored scores their meaning."""
-        names = (field.name for field in fields(self) if field.name not in _CHANGEABLE)
-        return next((name for name in names if getattr(self, name) != getattr(stored, name)), None)
+    def require_continuation(self, stored: "Options", place: str, way_out: str) -> None:
+        """Refuse options that would give the scores stored at `place` another meaning."""
+        for name, value in vars(self).items():
+            if name not in _CHANGEABLE and value != getattr(stored, name):
+                raise StateError(
+                    f"{place} was made with {name}={getattr(stored, name)}, and cannot continue with "
+                    f"{name}={value}: {way_out}"
+                )
 
     @classmethod
-    def check(cls, **asked: Any) -> None:
-        """Refuse what no stored options could make valid."""
-        asked = {name: value for name, value in asked.items() if value is not None}
-        may_be_weighted = any(asked.get(name) for name in ("reciprocal", *_WEIGHT_AMOUNTS))
-        cls(**{"weight": "weight" if may_be_weighted else None, **asked})
+    def resolve(
+        cls,
+        asked: Mapping[str, Any],
+        stored: "Options | None" = None,
+        place: str = "",
+        complete: bool = False,
+    ) -> "Options":
+        """The options in force: each as asked, or else as stored, or else the default.
 
-    @classmethod
-    def resolve(cls, stored: "Options | None", place: str, **asked: Any) -> "Options":
-        """Combine what the user asked for (None: no preference) with what is stored at `place`."""
-        asked = {name: value for name, value in asked.items() if value is not None}
-        options = cls(**{**(vars(stored) if stored else {}), **asked})
-        if stored and (name := options.conflict_with(stored)):
-            raise StateError(
-                f"{place} was made with {name}={getattr(stored, name)}, and cannot continue with "
-                f"{name}={getattr(options, name)}: drop that setting, or start a new state"
-            )
+        None in `asked` is no preference, unless `asked` is `complete`, as a topology's settings are. With a
+        `place`, there are scores in it that the options must fit.
+        """
+        options = cls(**(vars(stored) if stored else {}) | (dict(asked) if complete else stated(asked)))
+        if stored and place:
+            options.require_continuation(stored, place, "drop that setting, or start a new state")
         return options

@@ -1,4 +1,4 @@
-"""The stream's time, and the period boundaries at which a series takes its points. See docs/history.md."""
+"""The period boundaries at which a series takes its points. See docs/guides/history.md."""
 
 import math
 from collections import deque
@@ -8,19 +8,13 @@ from typing import Any, NamedTuple
 
 from streambc.errors import InputError
 from streambc.graph.options import Span
+from streambc.graph.stream_clock import JumpRule, StreamClock
 from streambc.graph.updates import Label, Update, epoch_seconds
-from streambc.graph.window import StreamClock, Window, longest_jump
+from streambc.graph.window import Window
 
 MOST_SILENT_POINTS = 1000  # in one gap between updates; later ones are taken only where something expires
 UNTIMED_RUN = 100  # after this many updates in a row without a time, a stream counts as having none
 _SECOND = Span(1.0, True)
-
-
-def parse_period(every: object) -> Span:
-    try:
-        return Span.parse(str(every))
-    except InputError as error:
-        raise InputError(str(error).replace("window", "every", 1)) from None
 
 
 def check_period(period: Span | None, window: str | None) -> None:
@@ -62,7 +56,7 @@ class Timeline:
                 self._clock, self.point = StreamClock(), None  # times in another unit say nothing of these
             self._in_seconds = period.in_seconds
         self.period = period
-        self.longest_jump = longest_jump(self._window.span if self._window else period or _SECOND)
+        self.rule = JumpRule.of(self._window.span if self._window else period or _SECOND)
 
     def in_unit(self, time: float) -> float:
         return time if self._in_seconds is False else epoch_seconds(time)
@@ -73,7 +67,7 @@ class Timeline:
         if self._window:
             return
         if time is not None:
-            self._clock, self._untimed = self._clock.after(self.in_unit(time), self.longest_jump), 0
+            self._clock, self._untimed = self._clock.after(self.in_unit(time), self.rule), 0
         elif self._untimed < UNTIMED_RUN and self._clock.newest is not None:
             self._untimed += 1
 
@@ -84,21 +78,20 @@ class Timeline:
         clock = self._clock.moved_to(time)
         self._clock, self._untimed, self.point, self.silent = clock, 0, time, self.silent + 1
 
-    def boundary_from(self, time: float) -> float:
+    def boundary_from(self, time: float, period: Span) -> float:
         """The first whole multiple of the period that is at or after `time`, and after the last point."""
-        assert self.period is not None
         if self.point is not None and time <= self.point:
             time = math.nextafter(self.point, math.inf)
-        length = Fraction(repr(self.period.length))  # so that three periods of 0.1 end at 0.3
+        length = Fraction(repr(period.length))  # so that three periods of 0.1 end at 0.3
         return float(math.ceil(Fraction(repr(float(time))) / length) * length)
 
-    def next_boundary(self, before: float) -> float | None:
+    def next_boundary(self, before: float, period: Span) -> float | None:
         """The time of the next point before `before`, if no update has come since the last one."""
         assert self.point is not None
         time = self.point
         if self.silent >= MOST_SILENT_POINTS:
             time = self._window.next_expiry() if self._window else math.inf
-        return boundary if time < before and (boundary := self.boundary_from(time)) < before else None
+        return boundary if time < before and (boundary := self.boundary_from(time, period)) < before else None
 
     def to_json(self, number: dict[Label, int]) -> dict[str, Any]:
         if self._window:
@@ -126,7 +119,8 @@ class Periods:
     """
 
     def __init__(self, timeline: Timeline, updates: Iterable[Update | None]) -> None:
-        self._timeline, self._updates = timeline, updates
+        assert timeline.period is not None
+        self._timeline, self._period, self._updates = timeline, timeline.period, updates
         self._clock, self._is_silent = timeline.clock, timeline.silent > 0
         self._due = -math.inf  # no boundary lies before this
         self.behind = 0
@@ -152,7 +146,7 @@ class Periods:
                 time = passed = timeline.in_unit(stated)
                 if self._clock.jump is not None and time >= self._clock.jump:
                     self._clock = self._clock.moved_to(self._clock.jump)
-                if self._is_jump(time):
+                if timeline.rule.is_jump(self._clock.newest, time):
                     if may_wait and len(ahead) == 1:
                         return
                     passed = self._confirmed_jump(time)
@@ -161,29 +155,27 @@ class Periods:
                     self._clock, self._is_silent = timeline.clock, True
                     continue
                 self.behind += timeline.point is not None and time <= timeline.point
-                self._clock = self._clock.after(time, timeline.longest_jump)
+                self._clock = self._clock.after(time, timeline.rule)
                 if not self._clock.confirmed:
                     self._due = -math.inf  # the first time may yet prove wrong
             self._is_silent = False
             yield ahead.popleft()
-
-    def _is_jump(self, time: float) -> bool:
-        return self._clock.newest is not None and time > self._clock.newest + self._timeline.longest_jump
 
     def _confirmed_jump(self, time: float) -> float:
         """How far a jump surely takes the stream. Nowhere, if it starts from a lone first time."""
         following = self.ahead[1].time if len(self.ahead) > 1 else None
         if following is None or not self._clock.confirmed:
             return -math.inf
-        following = self._timeline.in_unit(following)
-        return min(time, following) if self._is_jump(following) else -math.inf
+        ahead, timeline = self._clock._replace(jump=time), self._timeline
+        believed = ahead.believed_jump(following := timeline.in_unit(following), timeline.rule)
+        return -math.inf if believed is None else min(believed, following)
 
     def _boundary_before(self, time: float) -> float | None:
         if self._is_silent:
-            return self._timeline.next_boundary(time)
+            return self._timeline.next_boundary(time, self._period)
         if self._clock.newest is None:
             return None
-        self._due = self._timeline.boundary_from(self._clock.newest)
+        self._due = self._timeline.boundary_from(self._clock.newest, self._period)
         return self._due if self._due < time else None
 
 

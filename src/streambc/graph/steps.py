@@ -56,26 +56,28 @@ class Structure(NamedTuple):
 
     def steps_to(self, goal: "Structure", directed: bool) -> np.ndarray:
         size = max(len(self.ends), len(goal.ends))
-        old, new = (each._edge_rows(directed, size) for each in (self, goal))
-        edges = np.flatnonzero((old != new).any(axis=1))
-        places = np.flatnonzero(self.sample != goal.sample)
+        old, new = self._edge_rows(size), goal._edge_rows(size)
+        edges = np.flatnonzero((old.view(np.int64) != new.view(np.int64)).any(axis=1))
+        old, new, places = old[edges], new[edges], np.flatnonzero(self.sample != goal.sample)
+        for rows in () if directed else (old, new):  # only now, since few edges differ and sorting is slow
+            rows[:, :2].sort(axis=1)
+        differs = (old != new).any(axis=1)
 
-        def rows(kind: int, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-            ends, rest = values[numbers, :2], values[numbers, 2:]
-            steps = np.column_stack([np.full(len(numbers), kind), ends, numbers, rest])
-            return steps[steps[:, 1] != NONE]
+        def steps(kind: int, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+            rows = np.column_stack([np.full(len(numbers), kind), values[:, :2], numbers, values[:, 2:]])
+            return rows[rows[:, 1] != NONE]
 
         return np.concatenate(
             [
-                rows(REMOVE_SOURCE, np.column_stack([self.sample] * old.shape[1]), places),
-                rows(REMOVE_EDGE, old, edges),
-                rows(ADD_EDGE, new, edges),
-                rows(ADD_SOURCE, np.column_stack([goal.sample] * new.shape[1]), places),
+                steps(REMOVE_SOURCE, np.column_stack([self.sample[places]] * old.shape[1]), places),
+                steps(REMOVE_EDGE, old[differs], edges[differs]),
+                steps(ADD_EDGE, new[differs], edges[differs]),
+                steps(ADD_SOURCE, np.column_stack([goal.sample[places]] * new.shape[1]), places),
             ]
         ).astype(new.dtype)
 
-    def _edge_rows(self, directed: bool, size: int) -> np.ndarray:
-        ends = padded(self.canonical_ends(directed), size, NONE)
+    def _edge_rows(self, size: int) -> np.ndarray:
+        ends = padded(self.ends, size, NONE)
         return ends if self.lengths is None else np.column_stack([ends, padded(self.lengths, size, 0)])
 
     def after(self, steps: np.ndarray) -> "Structure":

@@ -1,4 +1,4 @@
-"""Edge weights, and the whole-numbered lengths that they become. docs/weights.md gives the rules."""
+"""Edge weights, and the whole-numbered lengths that they become. docs/guides/weights.md gives the rules."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from streambc.errors import InputError
 from streambc.graph.updates import Label, Op, Update
+from streambc.spelling import option
 
 if TYPE_CHECKING:
     import numpy as np
@@ -51,7 +52,7 @@ class Weighting:
         if weight is None or weight != weight:
             if self.default is None:
                 raise InputError(
-                    f"the weight ({self.name}) is missing: set --default-weight (default_weight) to the "
+                    f"the weight ({self.name}) is missing: set {option('default_weight')} to the "
                     "weight of such edges"
                 )
             weight = self.default
@@ -64,15 +65,18 @@ class Weighting:
         if weight == 0:
             raise InputError(
                 "the weight is 0, and shortest paths can be counted only over positive weights: set "
-                "--min-weight (min_weight) to a small weight for such edges, as in --min-weight 0.001"
+                f"{option('min_weight')} to a small weight for such edges, as in "
+                f"{option('min_weight', 0.001)}"
             )
         units = self._in_units(weight)
         if not 0.5 < units < LONGEST_EDGE:
             length = 1 / weight if self.reciprocal else weight
+            fitting = float(
+                f"1e{round(math.log10(min(max(length, 1e-290), 1e300))) - (6 if units < 1 else 12)}"
+            )
             raise InputError(
                 f"the weight {weight:g} is a length too {'short' if units < 1 else 'long'} for the "
-                f"resolution {self.resolution:g}: start a new state with --resolution (resolution) near "
-                f"{10.0 ** round(math.log10(min(max(length, 1e-290), 1e300)) - (6 if units < 1 else 12)):g}"
+                f"resolution {self.resolution:g}: start a new state with {option('resolution', fitting)}"
             )
         return weight
 

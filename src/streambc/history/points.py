@@ -14,9 +14,10 @@ from streambc.graph.periods import UNTIMED_RUN
 from streambc.graph.updates import Label
 from streambc.history.incident import IncidentEdges, incident_edges
 from streambc.scores.ranking import TIE_TOLERANCE, label_order, least_ranked, ranked, ranked_edges
-from streambc.store.snapshot import Snapshot, scales
+from streambc.scores.scales import normalizers
+from streambc.store.snapshot import Snapshot
 
-CLOCKS = STREAM, COMMIT, OWN_UNIT = ("stream", "commit", "unit")
+STREAM, COMMIT, OWN_UNIT = ("stream", "commit", "unit")
 LEADING_VERTICES, LEADING_EDGES = 250, 100
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EARLIEST_DATE = 1e8  # 1973; with no unit given, a smaller time is taken for a plain number
@@ -122,7 +123,6 @@ def take_point(snapshot: Snapshot, also: Iterable[str] = ()) -> Point:
 
 def _summary(snapshot: Snapshot, left_out: np.ndarray) -> Summary:
     options, vertices = snapshot.options, len(snapshot.vertex_numbers)
-    plain, normalized = scales(options, vertices), scales(options, vertices, normalized=True)
     return Summary(
         *moment_of(snapshot),
         snapshot.position,
@@ -130,8 +130,7 @@ def _summary(snapshot: Snapshot, left_out: np.ndarray) -> Summary:
         len(snapshot.edge_numbers),
         snapshot.is_estimate,
         options.directed,
-        normalized.vertex / plain.vertex,
-        normalized.edge / plain.edge,
+        *normalizers(options, vertices),
         float(left_out.max()) if len(left_out) else None,
     )
 

@@ -14,11 +14,13 @@ _MOST_WAITING = 100  # points in memory
 class Recorder:
     """Commits a state's checkpoints together with their points of history."""
 
-    def __init__(self, directory: Path, stored: Snapshot | None, enabled: bool) -> None:
+    def __init__(
+        self, directory: Path, stored: Snapshot | None, enabled: bool, has_period: bool = False
+    ) -> None:
         self._directory, self._enabled, self._file = directory, enabled, HistoryFile(directory)
         self._waiting: list[Point] = []
         has_points = self._file.recover(stored.position if stored else -1)
-        if stored and enabled and not has_points:
+        if stored and enabled and not (has_points or has_period):
             with self._file.committing([take_point(stored)], str(read_revision(directory))):
                 pass  # history begins at the checkpoint that is there
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from streambc.errors import InputError
-from streambc.graph.options import Options, Span
-from streambc.graph.periods import check_period, parse_period
+from streambc.graph.options import Options, Span, stated
+from streambc.graph.periods import check_period
+from streambc.store.snapshot import Snapshot
 
 MOST_WATCHED = 100
 
@@ -38,8 +40,14 @@ class HistorySettings:
         if not isinstance(self.enabled, bool):
             raise InputError(f"history must be true or false, not {self.enabled!r}")
         if self.every is not None:
-            object.__setattr__(self, "every", str(parse_period(self.every)))
+            object.__setattr__(self, "every", str(Span.parse(self.every, "every")))
         object.__setattr__(self, "watch", watch_list(self.watch))
+
+    @classmethod
+    def resolve(cls, enabled: bool | None, watch: Any, stored: Snapshot | None) -> "HistorySettings":
+        """Each as asked or, where that is None, as stored."""
+        before: dict[str, Any] = {"enabled": stored.keeps_history, "watch": stored.watch} if stored else {}
+        return cls(**before | stated({"enabled": enabled, "watch": watch}))
 
     @property
     def period(self) -> Span | None:

@@ -1,53 +1,24 @@
-"""Files and pandas DataFrames, whose columns are found by the same rules."""
+"""pandas DataFrames, whose columns are found by the same rules as a file's."""
 
-import logging
 import math
-import os
 from collections.abc import Sequence
 from typing import Any
 
 from streambc.errors import InputError
 from streambc.formats.options import ReadOptions, ReadPass
-from streambc.formats.reading import read_updates
 from streambc.formats.tables.dialect import Row
-from streambc.formats.tables.layout import find_layout
-from streambc.formats.values.parsing import parse_operation
+from streambc.formats.tables.layout import find_layout, parse_columns
+from streambc.formats.values.labels import as_whole_number
+from streambc.formats.values.parsing import parse_operation, parse_weight
 from streambc.formats.values.spells import Spell, timeline
 from streambc.graph.updates import Op, Update
 from streambc.inputs.mistakes import looks_like_adjacency, warn
 from streambc.inputs.values import UpdateChecker, checked_time, is_missing
-
-log = logging.getLogger("streambc")
+from streambc.spelling import option
 
 _SAMPLED_ROWS = 1000
-_FOR_FILES = "Flags are those of the command; in Python, read the file with pandas or NetworkX and pass that"
-_FOR_FRAMES = "For a DataFrame, name the columns source, target and, if it has them, time and op"
-_FOR_TWO_MODES = (
-    "For a DataFrame, give the ids of each column a prefix of their own; or, if an id is the same vertex in "
-    "both, name the columns source and target"
-)
+_FOR_FILES_ALONE = ("format", "fields", "delimiter", "header", "encoding", "ids", "sheet", "comments")
 _ON_VERTEX = (Op.ADD_VERTEX, Op.REMOVE_VERTEX)
-
-
-def _read_options(checker: UpdateChecker) -> ReadOptions:
-    return ReadOptions(directed=checker.options.directed, weighting=checker.weighting)
-
-
-def _log_notice(text: str) -> None:
-    """The account that every file gets is no cause for a warning."""
-    log.log(logging.INFO if ": read as " in text else logging.WARNING, text)
-
-
-def file_updates(path: str | os.PathLike[str], checker: UpdateChecker) -> list[Update]:
-    """The updates in a file, as the command reads them. Its notices go to the logger "streambc"."""
-    name = os.fsdecode(path)
-    if os.path.isdir(name):
-        raise InputError(f"{name} is a directory, not a file of edges; to reopen a state, pass state=")
-    try:
-        updates = list(read_updates(name, _read_options(checker), window=checker.span, notice=_log_notice))
-    except InputError as error:
-        raise InputError(f"{error}. {_FOR_FILES}" if " --" in str(error) else str(error)) from None
-    return checker.in_time_order(updates)
 
 
 def _text(value: Any) -> str:
@@ -79,12 +50,18 @@ def _roles(frame: Any, reading: ReadPass) -> dict[str, int]:
     names, weighting = [str(name) for name in frame.columns], reading.options.weighting
     # A frame's columns may be named by numbers, which in a file's flags are positions.
     asked = {"weight": str(names.index(weighting.name) + 1)} if weighting and weighting.name in names else {}
-    try:
-        return find_layout(asked, names, rows, reading).roles
-    except InputError as error:
-        raise InputError(
-            f"{error}. {_FOR_TWO_MODES if '--two-mode' in str(error) else _FOR_FRAMES}"
-        ) from None
+    return find_layout(asked | parse_columns(reading.options.columns), names, rows, reading).roles
+
+
+def _label(cell: Any, side: str, read: ReadOptions) -> Any:
+    """The label in a cell, or None where `read` says that it is missing. Its other options make it text."""
+    if read.missing and (not _text(cell) or _text(cell) in map(str.strip, read.missing.split(","))):
+        return None
+    if not (read.labels or read.two_mode) or not _text(cell):
+        return cell
+    return side * bool(read.two_mode) + (
+        as_whole_number(_text(cell)) if read.labels == "numbers" else _text(cell)
+    )
 
 
 def _read_times(cells: dict[str, list[Any]], reading: ReadPass) -> None:
@@ -121,40 +98,56 @@ def _warn_of_lookalikes(updates: Sequence[Update]) -> None:
             return
 
 
-def _update(checker: UpdateChecker, word: Any, u: Any, v: Any, time: Any, weight: Any) -> Update:
-    op = parse_operation(str(word))
+def _update(checker: UpdateChecker, read: ReadOptions, row: tuple[Any, ...]) -> Update | None:
+    word, u, v, time, weight = row
+    op, u, v = parse_operation(str(word)), _label(u, "L", read), _label(v, "R", read)
     if isinstance(time, InputError):
         raise time
-    if op not in _ON_VERTEX:
-        return checker.edge(op, u, v, time, weight)
-    if _text(v):
-        raise InputError(f"{op} takes one vertex, and no target")
-    return checker.vertex(op, u, time)
+    if op in _ON_VERTEX:
+        if _text(v):
+            raise InputError(f"{op} takes one vertex, and no target")
+        return checker.vertex(op, u, time)
+    if read.missing and op is Op.ADD and (u is None or v is None):
+        return None if u is v else checker.vertex(Op.ADD_VERTEX, v if u is None else u, time)
+    if read.decimal and checker.weighting and op is Op.ADD and isinstance(weight, str):
+        weight = parse_weight(weight, checker.weighting, read.decimal)
+    return checker.edge(op, u, v, time, weight)
 
 
-def frame_updates(frame: Any, checker: UpdateChecker) -> list[Update]:
+def frame_updates(frame: Any, checker: UpdateChecker, reading: ReadPass) -> list[Update]:
     """The updates in a DataFrame, one for each row. Labels keep their types."""
+    for name in _FOR_FILES_ALONE:
+        if getattr(reading.options, name) != getattr(ReadOptions, name):
+            raise InputError(f"{option(name)} is for files, and has no effect on a DataFrame")
     if not len(frame):
         return []
     _refuse_adjacency(frame)
-    timed = checker.span is not None
-    reading = ReadPass("the DataFrame", _read_options(checker), log.info, checker.span, timed)
     cells = {role: _cells(frame.iloc[:, column]) for role, column in _roles(frame, reading).items()}
     _read_times(cells, reading)
-    if timed and "time" not in cells:
-        raise InputError("a window or a series needs times: give the DataFrame a column named time")
+    if reading.timed_by and "time" not in cells:
+        raise reading.error(f"{reading.lacks_times('no column is known to hold times')}: call it time")
     cells.setdefault("op", ["add"] * len(frame))
     columns = (cells.get(role, [None] * len(frame)) for role in ("op", "source", "target", "time", "weight"))
-    updates, spells = [], []
+    updates, spells, reading.unit = [], [], "row"
     for place, row in enumerate(zip(*columns, strict=True)):
         try:
-            updates.append(_update(checker, *row))
-            if "end" in cells:
-                spells.append(_spell(updates[-1], cells["end"][place]))
+            if (
+                (update := _update(checker, reading.options, row))
+                and "end" in cells
+                and update.target is not None
+            ):
+                spells.append(_spell(update, cells["end"][place]))
+            elif update:
+                updates.append(update)
         except InputError as error:
-            raise InputError(f"row {frame.index[place]} of the DataFrame: {error}") from None
-    _warn_of_lookalikes(updates)
+            if not reading.options.skip_bad_lines:
+                raise InputError(f"row {frame.index[place]} of the DataFrame: {error}") from None
+            reading.bad_line(frame.index[place], error)
+    reading.finish()
     if spells:
-        log.warning("the DataFrame has times at which edges end, and each is removed then")
-        return list(timeline(spells, reading.options, -math.inf))
-    return checker.in_time_order(updates)
+        reading.say("it has times at which edges end, and each is removed then")
+        updates = [each._replace(time=None) for each in updates] + list(
+            timeline(spells, reading.options, -math.inf)
+        )
+    _warn_of_lookalikes(updates)
+    return updates

@@ -1,5 +1,6 @@
 """The graphs of other libraries: NetworkX, igraph, and scipy's sparse matrices."""
 
+import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,6 +13,36 @@ from streambc.inputs.mistakes import warn
 from streambc.inputs.values import UpdateChecker
 
 _Edges = Iterable[tuple[Any, Any, Mapping[Any, Any]]]
+
+
+def is_instance(value: Any, module: str, name: str) -> bool:
+    """pandas, scipy and igraph are never imported here: whoever passes one of their objects has done that."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_networkx(graph: Any) -> bool:
+    """Whether this is a NetworkX graph, or acts as one."""
+    return hasattr(graph, "is_directed") and hasattr(graph, "nodes") and hasattr(graph, "edges")
+
+
+def declared_direction(graph: Any) -> bool | None:
+    """Whether a NetworkX or igraph graph is directed. None for any other input."""
+    return bool(graph.is_directed()) if is_networkx(graph) or is_instance(graph, "igraph", "Graph") else None
+
+
+def graph_updates(graph: Any, checker: UpdateChecker) -> list[Update] | None:
+    """The additions that build another library's graph, with every parallel edge. None for other inputs."""
+    if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
+        return _sparse_updates(graph, checker)
+    if (directed := declared_direction(graph)) is None:
+        return None
+    if is_networkx(graph):
+        updates = _updates(graph.nodes, graph.edges(data=True), checker)
+    else:
+        updates = _igraph_updates(graph, checker)
+    if checker.options.directed and not directed:
+        updates += [Update(op, v, u, *rest) for op, u, v, *rest in updates if op is Op.ADD]
+    return updates
 
 
 def _updates(vertices: Iterable[Any], edges: _Edges, checker: UpdateChecker) -> list[Update]:
@@ -29,12 +60,7 @@ def _updates(vertices: Iterable[Any], edges: _Edges, checker: UpdateChecker) -> 
     return updates
 
 
-def networkx_updates(graph: Any, checker: UpdateChecker) -> list[Update]:
-    """The additions that build a NetworkX graph or multigraph."""
-    return _updates(graph.nodes, graph.edges(data=True), checker)
-
-
-def igraph_updates(graph: Any, checker: UpdateChecker) -> list[Update]:
+def _igraph_updates(graph: Any, checker: UpdateChecker) -> list[Update]:
     """The additions that build an igraph graph. Labels are its vertices' names, or else their indices."""
     labels = graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
     wanted = {"time", checker.options.weight} & set(graph.es.attributes())
@@ -53,7 +79,7 @@ def igraph_updates(graph: Any, checker: UpdateChecker) -> list[Update]:
     return updates
 
 
-def sparse_updates(matrix: Any, checker: UpdateChecker) -> list[Update]:
+def _sparse_updates(matrix: Any, checker: UpdateChecker) -> list[Update]:
     """The additions that build the graph of an adjacency matrix: an edge for each entry that is not zero."""
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(

@@ -69,6 +69,12 @@ def added_edge(u: Any, v: Any, time: Any, weight: Any, checker: UpdateChecker) -
 
 def batch_updates(batch: Iterable[Any], checker: UpdateChecker) -> Iterator[Update]:
     """The updates of a batch, as `Betweenness.apply` takes them."""
+    if not isinstance(batch, Iterable):
+        raise InputError(f"expected updates as tuples, a DataFrame or a path, not {batch!r}")
+    return _batch_updates(batch, checker)
+
+
+def _batch_updates(batch: Iterable[Any], checker: UpdateChecker) -> Iterator[Update]:
     defaulted = False
     for index, item in enumerate(batch):
         fields = _fields(item)
@@ -104,6 +110,11 @@ def _edge(fields: tuple[Any, ...], third_is_weight: bool, checker: UpdateChecker
 
 def edge_updates(edges: Iterable[Any], checker: UpdateChecker) -> list[Update]:
     """The additions of edges given as (u, v), (u, v, time) or NetworkX's (u, v, attributes)."""
+    if isinstance(edges, bytes) or not isinstance(edges, Iterable):
+        raise InputError(
+            "expected edges, a graph of NetworkX or igraph, a DataFrame, a sparse matrix or a path, not "
+            f"{edges!r}"
+        )
     # The view `G.edges(data="length")` knows what its third field is.
     attribute = name if isinstance(name := getattr(edges, "_data", None), str) else None
     third_is_weight = attribute is not None and attribute == checker.options.weight

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from streambc.errors import InputError
-from streambc.formats.reading import needs_sorting, sorted_by_time
 from streambc.formats.values.parsing import parse_time, parse_weight
 from streambc.graph.options import Options, Span
 from streambc.graph.updates import Label, Op, Update
@@ -105,7 +104,7 @@ class UpdateChecker:
 
     def __init__(self, stored: bool, options: Options, period: Span | None = None) -> None:
         self.stored, self.options, self.weighting = stored, options, options.weighting
-        self.span = Span.parse(options.window) if options.window else period
+        self.span = options.window_span or period
 
     def vertex(self, op: Op, label: Any, time: Any = None) -> Update:
         return Update(op, checked_label(label, self.stored), None, checked_time(time))
@@ -122,7 +121,3 @@ class UpdateChecker:
         name = self.options.weight
         time = attributes.get("time") if timed and name != "time" else None
         return self.edge(op, u, v, parse_time(time) if isinstance(time, str) else time, attributes.get(name))
-
-    def in_time_order(self, updates: list[Update]) -> list[Update]:
-        """The updates sorted as those of a file would be: where their order matters and is not by time."""
-        return sorted_by_time(updates, self.span) if needs_sorting(updates, self.span) else updates

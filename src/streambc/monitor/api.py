@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from http import HTTPStatus
 
+from streambc.display import quoted
 from streambc.errors import StateError
-from streambc.formats.text.display import quoted
 from streambc.monitor import past_api
 from streambc.monitor.query import Query, Refusal
 from streambc.monitor.recent import MOST_POINTS

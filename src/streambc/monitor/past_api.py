@@ -3,7 +3,7 @@
 import math
 from http import HTTPStatus
 
-from streambc.formats.text.display import quoted
+from streambc.display import quoted
 from streambc.history.changes import EdgeChange, Move, edge_changes, movers
 from streambc.history.points import Point, Score, Summary
 from streambc.monitor.past import Past

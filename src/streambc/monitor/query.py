@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from http import HTTPStatus
 from urllib.parse import parse_qsl
 
-from streambc.formats.text.display import quoted
+from streambc.display import quoted
 from streambc.graph.updates import epoch_seconds
 from streambc.monitor.score_index import MOST_RESULTS, ScoreIndex
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from streambc.graph.updates import Label
 from streambc.scores.ranking import TIE_TOLERANCE
-from streambc.store.snapshot import Snapshot, scales
+from streambc.scores.scales import normalizers
+from streambc.store.snapshot import Snapshot
 
 Json = dict[str, Any]
 
@@ -51,9 +52,9 @@ class ScoreIndex:
         self._index = dict(zip(self.labels, range(len(numbers)), strict=True))
         self._ends = np.searchsorted(numbers, graph.ends[snapshot.edge_numbers])
         self._degree = np.bincount(self._ends.reshape(-1), minlength=len(numbers))
-        plain, normal = (scales(snapshot.options, len(numbers), normalized) for normalized in (False, True))
-        self.vertices = RankedScores(snapshot.vertex_values(), normal.vertex / plain.vertex)
-        self.edges = RankedScores(snapshot.edge_values(), normal.edge / plain.edge)
+        of_vertices, of_edges = normalizers(snapshot.options, len(numbers))
+        self.vertices = RankedScores(snapshot.vertex_values(), of_vertices)
+        self.edges = RankedScores(snapshot.edge_values(), of_edges)
         self._top_vertices = snapshot.top_vertices(MOST_RESULTS)
         self._top_edges = snapshot.top_edges(MOST_RESULTS)
 

@@ -9,8 +9,8 @@ from typing import Any
 from waitress.channel import HTTPChannel
 from waitress.server import create_server
 
+from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.text.display import quoted
 from streambc.monitor.app import App, is_loopback
 
 MOST_CONNECTIONS = 100

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+from streambc.clock import Throttle
 from streambc.errors import StreamBCError
 from streambc.monitor.drops import DropWindow, RecordCounts
 from streambc.monitor.metrics_window import MetricsWindow
@@ -48,19 +49,6 @@ class ApiData:
     health: Health
 
 
-class _TimeBudget:
-    """Spaces out the runs of a job, to keep it to its share of the time.
-
-    One slow run, as on a busy host, is not taken for its cost.
-    """
-
-    def __init__(self) -> None:
-        self._last_seconds = self.period = 0.0
-
-    def note(self, seconds: float) -> None:
-        self.period, self._last_seconds = min(seconds, self._last_seconds) / _READING_SHARE, seconds
-
-
 class Watcher:
     """Polls the stored scores on a thread, and keeps the latest in `view`.
 
@@ -77,8 +65,7 @@ class Watcher:
         self._scores, self._notice, self._clock = scores, notice, clock
         self._history = SharedHistory(scores.history)
         self._revision: object = None
-        self._reloaded_at = 0.0
-        self._reloads, self._checks = _TimeBudget(), _TimeBudget()
+        self._reloads, self._checks = Throttle(share=_READING_SHARE), Throttle(_INTERVAL, _READING_SHARE)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="streambc-watcher", daemon=True)
 
@@ -106,9 +93,8 @@ class Watcher:
         if view.error != before.error:
             self._notice(view.error or "the scores can be read again")
         if view.score_index is before.score_index:
-            self._checks.note(self._clock() - started)
-        rest = max(_INTERVAL, self._checks.period)
-        return min(rest, _LONGEST_RETRY) if view.error else rest
+            self._checks.note(started, self._clock())
+        return min(self._checks.pause, _LONGEST_RETRY) if view.error else self._checks.pause
 
     def _follow(self) -> None:
         while not self._stopping.wait(self.look()):
@@ -119,9 +105,7 @@ class Watcher:
         if revision is None:
             self._revision = None
             return View(metrics=MetricsWindow().after(self._scores.health(), started))
-        if view.score_index and (
-            revision == self._revision or started < self._reloaded_at + self._reloads.period
-        ):
+        if view.score_index and (revision == self._revision or not self._reloads.is_due(started)):
             metrics = view.metrics.after(self._scores.health(), started)
             past = view.past.with_stored() if view.past and view.past.problem else view.past
             return replace(view, metrics=metrics, past=past, error=None)
@@ -130,8 +114,8 @@ class Watcher:
         recent = (view.recent if continues else RecentScores()).after(score_index, time.time())
         past = Past(score_index.snapshot, self._history).with_stored()
         seconds = self._clock() - started
-        self._revision, self._reloaded_at = revision, started
-        self._reloads.note(seconds)
+        self._revision = revision
+        self._reloads.note(started, started + seconds)
         return View(
             score_index,
             past,

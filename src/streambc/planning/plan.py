@@ -7,10 +7,11 @@ from typing import Any
 
 from streambc.engine.policy.footprint import bd_bytes, working_bytes
 from streambc.engine.policy.method import choose_method
+from streambc.engine.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.errors import CapacityError, InputError
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS
 from streambc.planning.model import misses
-from streambc.planning.timing import JobProgress, Timing, fits, time_partitions, warm_up
+from streambc.planning.timing import JobProgress, Timing, fits, time_partitions
 from streambc.planning.trial import Trial
 from streambc.planning.wording import verdict
 from streambc.store.limits import free_memory
@@ -103,7 +104,8 @@ def _time(
 ) -> list[Timing]:
     counts = sorted(set(measured or _measurable(trial, directory)))
     progress("preparing the kernels", 0.0)
-    warm_up(trial.options)
+    warm_up_aggregator()
+    warm_up_partition(trial.options, 2)
     return [time_partitions(trial, count, directory, progress) for count in counts]
 
 

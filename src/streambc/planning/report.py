@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from streambc.formats.text.display import counted
+from streambc.display import counted
 from streambc.graph.options import ON_DEMAND, PAIRS
 from streambc.planning.wording import duration, figure
 from streambc.store.capacity import readable_size

@@ -3,7 +3,7 @@
 import resource
 import time
 
-from streambc.engine.clock import work_time
+from streambc.clock import CLOCK
 
 
 def _disk_faults() -> int:
@@ -17,10 +17,10 @@ class Stopwatch:
     """
 
     def __init__(self) -> None:
-        self._faults, self._clock, self._processor = _disk_faults(), work_time(), time.thread_time()
+        self._faults, self._clock, self._processor = _disk_faults(), CLOCK.work(), time.thread_time()
 
     def seconds(self) -> float:
-        processor, clock = time.thread_time() - self._processor, work_time() - self._clock
+        processor, clock = time.thread_time() - self._processor, CLOCK.work() - self._clock
         # Some systems count processor time in ticks too coarse to see an update at all. And only the
         # clock leaves out compiling.
         return processor if 0 < processor < clock and _disk_faults() == self._faults else clock

@@ -3,7 +3,6 @@
 import contextlib
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +12,11 @@ from streambc.engine.aggregator import Aggregator
 from streambc.engine.partition import Partition
 from streambc.engine.policy.footprint import bd_bytes, ensure_fits
 from streambc.errors import CapacityError
-from streambc.graph.options import ON_DEMAND, Options
+from streambc.graph.options import ON_DEMAND
 from streambc.graph.steps import LENGTH
-from streambc.graph.updates import Op, Update
 from streambc.planning.model import Costs
 from streambc.planning.stopwatch import Stopwatch
-from streambc.planning.trial import Trial, new_trial
+from streambc.planning.trial import Trial
 
 JobProgress = Callable[[str, float], None]
 
@@ -67,15 +65,6 @@ def fits(trial: Trial, here: int, partitions: int, directory: Path | None) -> bo
     except CapacityError:
         return False
     return True
-
-
-def warm_up(options: Options) -> None:
-    """Compile or load the kernels, which no update should be charged for."""
-    weight = options.weighting.some_weight if options.weighting else None
-    ring = [Update(Op.ADD, x, (x + 1) % 8, None, weight) for x in range(8)]
-    changes = [Update(Op.ADD, 0, x, 0, weight) for x in range(2, 80)] + [Update(Op.REMOVE, 0, 1, 0)]
-    small = replace(options, window=None, samples=options.samples and 4)
-    time_partitions(new_trial(small, ring, changes, len(changes)), 2, None, lambda job, done: None)
 
 
 def time_partitions(trial: Trial, count: int, directory: Path | None, progress: JobProgress) -> Timing:

@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.errors import InputError
-from streambc.formats.reading import sorted_by_time
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import Options, Span
+from streambc.graph.options import Options
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Op, Update, epoch_seconds
-from streambc.graph.weights import keep_lightest
 from streambc.planning.stopwatch import Stopwatch
 
 
@@ -42,9 +40,8 @@ class Trial(NamedTuple):
 def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update], count: int) -> Trial:
     """A timestamped stream's last `count` updates; without times, random edges taken out and put back."""
     labelled = LabelledGraph(options)
-    labelled.apply(keep_lightest(graph, options.weighting, options.directed))
+    labelled.apply(graph)
     if any(update.time is not None for update in stream):
-        stream = sorted_by_time(stream, Span.parse(options.window) if options.window else None)
         labelled.apply(stream[:-count])
         updates, arrivals = stream[-count:], _arrivals(stream)[-count:]
     else:

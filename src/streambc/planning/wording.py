@@ -1,6 +1,6 @@
 """The advice in words, the same on the dashboard and in `streambc plan`."""
 
-from streambc.formats.text.display import counted
+from streambc.display import counted
 from streambc.graph.options import ON_DEMAND
 from streambc.planning.model import Costs
 

@@ -2,42 +2,27 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from streambc.graph.elements import EDGE, VERTEX, entries_of, numbers_of
-from streambc.graph.options import Options
-from streambc.graph.steps import NONE, padded
+from streambc.graph.steps import NONE
 from streambc.graph.updates import Label
 from streambc.scores.ranking import Edge, least_ranked, ranked_edges, ranked_vertices
-from streambc.store.snapshot import scales
+from streambc.scores.totals import Scores
 
 _SPARE = 32  # candidates beyond twice those asked for, so that few updates use up the reserve
 _SCAN_SHARE = 16  # once this share of the elements has changed, a scan beats looking each one up
 _MARGIN = 1 - 1e-4  # wider than any chain of ties that a ranking follows
 
 
-class RankedGraph(Protocol):
-    """What a ranking reads of a graph. A LabelledGraph has all of it."""
-
-    @property
-    def options(self) -> Options: ...
-    @property
-    def labels(self) -> np.ndarray: ...
-    @property
-    def ends(self) -> np.ndarray: ...
-    @property
-    def sample(self) -> np.ndarray: ...
-    @property
-    def vertex_count(self) -> int: ...
-
-
 class _Scoring(NamedTuple):
-    """How one query turns the totals of vertices, or of edges, into scores."""
+    """How one query finds and scores vertices, or edges."""
 
     present: Callable[[np.ndarray], np.ndarray]  # those of these numbers that are in the graph
-    scores: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of these numbers, with these totals
+    scores: Callable[[np.ndarray], np.ndarray]  # of these numbers
     least_factor: float
     greatest_factor: float
 
@@ -73,15 +58,15 @@ class _Candidates:
         self._budget = len(all_totals) // _SCAN_SHARE
         if len(self._numbers) > max(self._most, 2 * count + _SPARE):
             self._choose(self._numbers, totals, count, scoring)
-        if found := self._if_enough(totals, count, scoring):
+        if found := self._if_enough(count, scoring):
             return found
         self._threshold = 0.0
         self._choose(np.flatnonzero(totals > 0), totals, count, scoring)
-        if found := self._if_enough(totals, count, scoring):
+        if found := self._if_enough(count, scoring):
             return found
         # Scores of 0 make the list, and labels decide among all of those.
         numbers = scoring.present(np.arange(bound))
-        return numbers, scoring.scores(numbers, padded(totals, bound, 0)[numbers])
+        return numbers, scoring.scores(numbers)
 
     def _catch_up(self, totals: np.ndarray) -> None:
         if self._changed is None:
@@ -105,13 +90,11 @@ class _Candidates:
         self._numbers = numbers[values >= self._threshold]
         self._most = 4 * len(self._numbers)
 
-    def _if_enough(
-        self, totals: np.ndarray, count: int, scoring: _Scoring
-    ) -> tuple[np.ndarray, np.ndarray] | None:
+    def _if_enough(self, count: int, scoring: _Scoring) -> tuple[np.ndarray, np.ndarray] | None:
         numbers = scoring.present(self._numbers)
         if len(numbers) < count:
             return None
-        scores = scoring.scores(numbers, totals[numbers])
+        scores = scoring.scores(numbers)
         best_left_out = self._threshold * scoring.greatest_factor
         return (numbers, scores) if least_ranked(scores, count) > best_left_out else None
 
@@ -127,31 +110,25 @@ class Leaders:
         self._vertices.note(touched)
         self._edges.note(touched)
 
-    def top_vertices(
-        self, graph: RankedGraph, totals: np.ndarray, count: int, normalized: bool
-    ) -> list[tuple[Label, float]]:
+    def top_vertices(self, scores: Scores, count: int, normalized: bool = False) -> list[tuple[Label, float]]:
         if not count:
             return []
-        labels, scale = graph.labels, scales(graph.options, graph.vertex_count, normalized)
+        labels, scale = scores.graph.labels, scores.scales(normalized)
         scoring = _Scoring(
-            lambda numbers: numbers[np.array([label is not None for label in labels[numbers]], bool)],
-            lambda numbers, some: scale.of_vertices(numbers, some, graph.sample),
+            lambda numbers: numbers[np.array([labels[x] is not None for x in numbers.tolist()], bool)],
+            partial(scores.vertex_values, normalized),
             scale.vertex,
             scale.sampled_vertex,
         )
-        return ranked_vertices(labels, *self._vertices.leading(count, totals, len(labels), scoring), count)
+        return ranked_vertices(
+            labels, *self._vertices.leading(count, scores.totals, len(labels), scoring), count
+        )
 
-    def top_edges(
-        self, graph: RankedGraph, totals: np.ndarray, count: int, normalized: bool
-    ) -> list[tuple[Edge, float]]:
+    def top_edges(self, scores: Scores, count: int, normalized: bool = False) -> list[tuple[Edge, float]]:
         if not count:
             return []
-        ends, scale = graph.ends, scales(graph.options, graph.vertex_count, normalized)
-        scoring = _Scoring(
-            lambda numbers: numbers[ends[numbers, 0] != NONE],
-            lambda numbers, some: scale.of_edges(some),
-            scale.edge,
-            scale.edge,
-        )
-        numbers, scores = self._edges.leading(count, totals, len(ends), scoring)
-        return ranked_edges(graph.labels, ends[numbers], scores, graph.options.directed, count)
+        ends, scale = scores.graph.ends, scores.scales(normalized).edge
+        values = partial(scores.edge_values, normalized)
+        scoring = _Scoring(lambda numbers: numbers[ends[numbers, 0] != NONE], values, scale, scale)
+        numbers, leading = self._edges.leading(count, scores.totals, len(ends), scoring)
+        return ranked_edges(scores.graph.labels, ends[numbers], leading, scores.options.directed, count)

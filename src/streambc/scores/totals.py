@@ -1,21 +1,17 @@
-"""Scores read straight from a running engine's totals, without the copy that a Snapshot takes."""
+"""Reading scores from a graph and its totals, whether those are stored or still changing."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from streambc.errors import InputError
 from streambc.graph.elements import edge_element, vertex_element
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.steps import NONE
+from streambc.graph.options import Options
+from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label
-from streambc.store.snapshot import scales
-
-
-class NotInGraphError(InputError, KeyError):
-    """A score was asked for of a vertex or edge that the graph does not have."""
-
-    __str__ = Exception.__str__  # KeyError would put the message in quotes
+from streambc.scores.ranking import Edge, ranked_edges, ranked_vertices
+from streambc.scores.scales import Scales, scales
 
 
 def totals_at(totals: np.ndarray, elements: np.ndarray) -> np.ndarray:
@@ -25,53 +21,69 @@ def totals_at(totals: np.ndarray, elements: np.ndarray) -> np.ndarray:
     return np.where(elements < len(totals), totals.take(elements, mode="clip"), 0.0)
 
 
-class LiveScores:
-    """The scores of a graph with these totals. It is good only until the next batch."""
+class Scores:
+    """The scores of a graph with these totals. Neither is copied, so it is good only until they change."""
 
-    def __init__(self, graph: LabelledGraph, totals: np.ndarray, normalized: bool = False) -> None:
-        self.graph, self._totals = graph, totals
-        self._scale = scales(graph.options, graph.vertex_count, normalized)
+    def __init__(self, graph: LabelledGraph, totals: np.ndarray) -> None:
+        self.graph: GraphSnapshot | LabelledGraph = graph
+        self.options: Options = graph.options
+        self.totals, self.vertex_count = totals, graph.vertex_count
 
-    def of_vertices(self, numbers: np.ndarray) -> np.ndarray:
-        totals = totals_at(self._totals, vertex_element(numbers))
-        return self._scale.of_vertices(numbers, totals, self.graph.sample)
+    @cached_property
+    def vertex_count(self) -> int:
+        return len(self.vertex_numbers)
 
-    def of_edges(self, numbers: np.ndarray) -> np.ndarray:
-        return self._scale.of_edges(totals_at(self._totals, edge_element(numbers)))
+    @cached_property
+    def vertex_numbers(self) -> np.ndarray:
+        """The numbers that are in use, rising. So are the next."""
+        return self.graph.vertex_numbers()
 
-    def of_vertex(self, label: Label) -> float:
-        if (number := self.graph.vertex_number(label)) is None:
-            raise NotInGraphError(f"the graph has no vertex {label!r}{self._hint(label)}")
-        return float(self.of_vertices(np.array([number]))[0])
+    @cached_property
+    def edge_numbers(self) -> np.ndarray:
+        return self.graph.edge_numbers()
 
-    def of_edge(self, u: Label, v: Label) -> float:
-        if (number := self.graph.edge_number(u, v)) is None:
-            raise NotInGraphError(f"the graph has no edge {(u, v)!r}{self._hint(u)}")
-        return float(self.of_edges(np.array([number]))[0])
+    @property
+    def is_estimate(self) -> bool:
+        return self.options.gives_estimates(self.vertex_count)
 
-    def vertex_columns(self) -> tuple[list[Any], list[float]]:
-        """Every vertex's label and score."""
-        numbers = vertex_numbers(self.graph)
-        return self.graph.labels[numbers].tolist(), self.of_vertices(numbers).tolist()
+    def scales(self, normalized: bool = False) -> Scales:
+        return scales(self.options, self.vertex_count, normalized)
 
-    def edge_columns(self) -> tuple[list[Any], list[Any], list[float]]:
-        """Every edge's source, target and score."""
-        numbers = edge_numbers(self.graph)
-        sources, targets = (self.graph.labels.take(ends.take(numbers)).tolist() for ends in self.graph.ends.T)
-        return sources, targets, self.of_edges(numbers).tolist()
+    def vertex_values(self, normalized: bool = False, numbers: np.ndarray | None = None) -> np.ndarray:
+        """The scores of these vertices, by default of `vertex_numbers`."""
+        numbers = self.vertex_numbers if numbers is None else numbers
+        totals = totals_at(self.totals, vertex_element(numbers))
+        return self.scales(normalized).of_vertices(numbers, totals, self.graph.sample)
 
-    def _hint(self, label: Label) -> str:
-        as_text = not isinstance(label, str) and self.graph.vertex_number(str(label)) is not None
-        return f", but it has {str(label)!r}: labels from files are text" if as_text else ""
+    def edge_values(self, normalized: bool = False, numbers: np.ndarray | None = None) -> np.ndarray:
+        """The scores of these edges, by default of `edge_numbers`."""
+        numbers = self.edge_numbers if numbers is None else numbers
+        return self.scales(normalized).of_edges(totals_at(self.totals, edge_element(numbers)))
 
+    def vertex_labels(self) -> list[Any]:
+        return list(self._labels.take(self.vertex_numbers).tolist())
 
-def vertex_numbers(graph: LabelledGraph) -> np.ndarray:
-    """The numbers that are in use, rising."""
-    if graph.vertex_count == graph.vertex_bound:
-        return np.arange(graph.vertex_bound)
-    return np.flatnonzero([label is not None for label in graph.labels.tolist()])
+    def edge_labels(self) -> list[list[Any]]:
+        """The sources of `edge_numbers`, and their targets."""
+        return [self._labels.take(ends.take(self.edge_numbers)).tolist() for ends in self.graph.ends.T]
 
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        labels = self.graph.labels
+        return labels if isinstance(labels, np.ndarray) else np.fromiter(labels, object, len(labels))
 
-def edge_numbers(graph: LabelledGraph) -> np.ndarray:
-    """The numbers that are in use, rising."""
-    return np.flatnonzero(graph.ends[:, 0] != NONE)
+    def vertex_scores(self, normalized: bool = False) -> dict[Label, float]:
+        return dict(zip(self.vertex_labels(), self.vertex_values(normalized).tolist(), strict=True))
+
+    def edge_scores(self, normalized: bool = False) -> dict[Edge, float]:
+        return dict(
+            zip(zip(*self.edge_labels(), strict=True), self.edge_values(normalized).tolist(), strict=True)
+        )
+
+    def top_vertices(self, count: int | None = None, normalized: bool = False) -> list[tuple[Label, float]]:
+        """Highest first, ties in the order of their labels; all of them if `count` is None."""
+        return ranked_vertices(self.graph.labels, self.vertex_numbers, self.vertex_values(normalized), count)
+
+    def top_edges(self, count: int | None = None, normalized: bool = False) -> list[tuple[Edge, float]]:
+        ends, scores = self.graph.ends[self.edge_numbers], self.edge_values(normalized)
+        return ranked_edges(self.graph.labels, ends, scores, self.options.directed, count)

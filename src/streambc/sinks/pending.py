@@ -1,14 +1,13 @@
 """The next commit, as it gathers in memory."""
 
 import math
-import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from streambc.clock import CLOCK, Throttle
 from streambc.graph.elements import element_count
-from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import NONE, padded
 from streambc.history.points import Point, take_point
@@ -24,16 +23,6 @@ _POINT_SHARE = 0.005  # of the time, at most, goes to taking points
 _DEFAULT_HISTORY = HistorySettings()
 
 
-class _StoredGraph(NamedTuple):
-    """The sink's graph, as a RankedGraph."""
-
-    options: Options
-    labels: np.ndarray
-    ends: np.ndarray
-    sample: np.ndarray
-    vertex_count: int
-
-
 class PendingCommit:
     """The state that the sink will commit next, and which of its rows differ from the stored ones.
 
@@ -45,12 +34,11 @@ class PendingCommit:
         self._options, self._graph = stored.options, stored.graph
         self._totals, self._error = stored.totals, stored.error
         self._vertex_count, self._edge_count = len(stored.vertex_numbers), len(stored.edge_numbers)
-        self._labels = np.fromiter(stored.graph.labels, object, len(stored.graph.labels))
         self._leaders = Leaders()
         self._buffers: dict[str, np.ndarray] = {}
         self._history, self._last_boundary = history, stored.graph.clock.get("point")
         self._points: list[Point] = []
-        self._point_due, self._is_recorded = -math.inf, False
+        self._pace, self._is_recorded = Throttle(_POINT_INTERVAL, _POINT_SHARE), False
         self.mark_stored()
         self._overwritten = (stored.watch, stored.keeps_history) != (history.watch, history.enabled)
 
@@ -71,7 +59,7 @@ class PendingCommit:
         self._grow(*(max((row[0] for row in rows), default=NONE) + 1 for rows in changes[:2]))
         for x, label, seen in changes.vertices:
             self._vertex_count += (label is not None) - (graph.labels[x] is not None)
-            graph.labels[x], self._labels[x], graph.vertex_seen[x] = label, label, seen
+            graph.labels[x], graph.vertex_seen[x] = label, seen
             self._vertices.add(x)
         if changes.edges:
             numbers, sources, targets, times = zip(*changes.edges, strict=True)
@@ -105,10 +93,10 @@ class PendingCommit:
     def due_points(self, now: float, closing: bool = False) -> Sequence[Point]:
         """The points to commit: those of boundaries or else, now and then, that of the present scores."""
         is_wanted = self._history.enabled and not self._history.every and not self._is_recorded
-        if is_wanted and (closing or now >= self._point_due) and (self.position or self._vertex_count):
-            started = time.process_time()
+        if is_wanted and (closing or self._pace.is_due(now)) and (self.position or self._vertex_count):
+            started = CLOCK.work()
             self._points, self._is_recorded = [take_point(self.snapshot())], True
-            self._point_due = now + max(_POINT_INTERVAL, (time.process_time() - started) / _POINT_SHARE)
+            self._pace.note(now, now + CLOCK.work() - started)
         return self._points
 
     def forget_points(self) -> None:
@@ -124,13 +112,10 @@ class PendingCommit:
 
     def ranking(self, count: int) -> Ranking:
         """The top `count`, found without looking at every score."""
-        options, graph = self._options, self._graph
-        view = _StoredGraph(options, self._labels, graph.ends, graph.sample, self._vertex_count)
-        vertices = self._leaders.top_vertices(view, self._totals, count, normalized=False)
-        edges = self._leaders.top_edges(view, self._totals, count, normalized=False)
-        return Ranking(
-            vertices, edges, self.position, options.gives_estimates(self._vertex_count), options.directed
-        )
+        scores = self.snapshot()
+        scores.vertex_count = self._vertex_count  # or it would look at every label
+        vertices, edges = self._leaders.top_vertices(scores, count), self._leaders.top_edges(scores, count)
+        return Ranking(vertices, edges, self.position, scores.is_estimate, self._options.directed)
 
     def change(self, leaders: dict[str, Any], messages: dict[int, Message]) -> ChangedRows:
         self._elements = [union(self._elements, len(self._totals))]
@@ -141,7 +126,6 @@ class PendingCommit:
     def _grow(self, vertices: int, edges: int) -> None:
         graph, size = self._graph, element_count(vertices, edges)
         graph.labels += [None] * (vertices - len(graph.labels))
-        self._labels = self._lengthened("labels", self._labels, vertices, None)
         graph.vertex_seen = self._lengthened("vertex_seen", graph.vertex_seen, vertices, math.nan)
         graph.ends = self._lengthened("ends", graph.ends, edges, NONE)
         graph.edge_seen = self._lengthened("edge_seen", graph.edge_seen, edges, math.nan)

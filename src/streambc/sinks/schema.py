@@ -1,4 +1,4 @@
-"""The tables and views of the SQL sink, as far as SQLite and PostgreSQL agree. See docs/sinks.md."""
+"""The tables and views of the SQL sink, as far as SQLite and PostgreSQL agree (docs/reference/sinks.md)."""
 
 from streambc.graph.elements import EDGE, VERTEX, element_sql
 
@@ -8,6 +8,7 @@ VERSION = 3
 HISTORY_SINCE = 3
 VIEWS = ("vertex_betweenness", "edge_betweenness")
 ADD_WEIGHTS = "ALTER TABLE streambc_edges ADD COLUMN weight DOUBLE PRECISION"  # in a weighted sink alone
+DROP_WEIGHTS = "ALTER TABLE streambc_edges DROP COLUMN weight"
 
 TABLES = (
     """CREATE TABLE streambc_state (

@@ -16,6 +16,7 @@ from streambc.graph.elements import element_count
 from streambc.graph.options import Options
 from streambc.history import table as history
 from streambc.history.reader import Reading
+from streambc.scores.scales import scales
 from streambc.sinks import schema
 from streambc.sinks.database import Database
 from streambc.sinks.ports import BACKENDS, ChangedRows, Commit, CommitMetadata, FencedError, Message, Stored
@@ -23,7 +24,7 @@ from streambc.sinks.postgres import Postgres
 from streambc.sinks.rows import read_graph, write_rows
 from streambc.sinks.sqlite import Sqlite
 from streambc.store.health import Health
-from streambc.store.snapshot import Snapshot, scales
+from streambc.store.snapshot import Snapshot
 
 _CREATE_STATE = text("INSERT INTO streambc_state (version, options) VALUES (:version, :options)")
 _OPEN_EPOCH = text(
@@ -112,8 +113,14 @@ class SqlStore:
         with self._database.transaction(write=True) as connection:
             self._database.prepare(connection)
             if state := self._state(connection):
-                check_options(_metadata(state).options, options, self.name)
-                self._upgrade(connection, state.version, options)
+                stored = _metadata(state).options
+                self._upgrade(connection, state.version)
+                if (
+                    state.revision is None and state.refusal
+                ):  # nothing is stored, so other options may be tried
+                    self._reshape(connection, stored.weight is not None, options.weight is not None)
+                else:
+                    options.require_continuation(stored, self.name, "set it back, or start a new sink")
             else:
                 self._create(connection, options)
                 connection.execute(_CREATE_STATE, values | {"version": schema.VERSION})
@@ -168,24 +175,23 @@ class SqlStore:
         ):
             connection.exec_driver_sql(statement)
 
-    def _upgrade(self, connection: Connection, version: int, options: Options) -> None:
+    def _reshape(self, connection: Connection, was_weighted: bool, weighted: bool) -> None:
+        """Give an empty sink the column for weights, or take it away."""
+        if weighted != was_weighted:
+            for statement in (
+                "DROP VIEW edge_betweenness",
+                schema.ADD_WEIGHTS if weighted else schema.DROP_WEIGHTS,
+                schema.views(self._database.total_of, weighted)[1],
+            ):
+                connection.exec_driver_sql(statement)
+
+    def _upgrade(self, connection: Connection, version: int) -> None:
         if version == schema.VERSION:
             return
-        if options.weight is not None:
-            raise StateError(f"{self.name} has schema {version}, which holds no weights: start a new sink")
         for statement in history.definitions(self._database.dialect):
             connection.exec_driver_sql(statement)
         self._database.finish_upgrade(connection, version)
         connection.exec_driver_sql(f"UPDATE streambc_state SET version = {schema.VERSION}")
-
-
-def check_options(stored: Options, asked: Options, place: str) -> None:
-    """Unlike a command's flags, a topology's settings are complete: no window means no window."""
-    if name := asked.conflict_with(stored):
-        raise StateError(
-            f"{place} was made with {name}={getattr(stored, name)}, and cannot continue with "
-            f"{name}={getattr(asked, name)}: set it back, or start a new sink"
-        )
 
 
 def _metadata(state: Row[Any]) -> CommitMetadata:

@@ -4,11 +4,21 @@ import shutil
 from pathlib import Path
 
 from streambc.errors import CapacityError
+from streambc.spelling import option
 from streambc.store.limits import free_memory
 
 _USABLE_SHARE = 0.95  # the rest is for checkpoints, the graph and other programs
-_WITHOUT_BD = "compute exact scores with no BD (--method on-demand)"
-_ON_DISK = "keep BD on disk (--state DIR)"
+
+
+def _ways_out(directory: Path | None, samples: int | None) -> str:
+    ways = [
+        f"compute exact scores with no BD ({option('method', 'on-demand')})",
+        "free some space or put the state on a larger disk"
+        if directory
+        else f"keep BD on disk ({option('state')})",
+        f"estimate from sampled sources ({option('samples', samples)})" if samples != 0 else "",
+    ]
+    return "; ".join(filter(None, ways))
 
 
 def readable_size(size: float) -> str:
@@ -29,7 +39,7 @@ def ensure_memory(more_bytes: int) -> None:
     if more_bytes > memory:
         raise CapacityError(
             f"BD needs {readable_size(more_bytes)} more of memory, and {readable_size(memory)} is available. "
-            f"Ways out: {_WITHOUT_BD}; {_ON_DISK}; or estimate from sampled sources (--samples K)"
+            f"Ways out: {_ways_out(None, None)}"
         )
 
 
@@ -41,20 +51,17 @@ def ensure_room(
     if working_bytes > memory:
         raise CapacityError(
             f"{vertices:,} vertices need {readable_size(working_bytes)} of working memory, and "
-            f"{readable_size(memory)} is free. Use fewer partitions here (-p), or a machine with more memory"
+            f"{readable_size(memory)} is free. Use fewer partitions here ({option('partitions')}), or a "
+            "machine with more memory"
         )
     room = held_bytes + (free_disk(directory) * _USABLE_SHARE if directory else memory - working_bytes)
     if bd_bytes <= room:
         return
     place = f"of disk in {directory}" if directory else "of memory"
-    ways_out = [_WITHOUT_BD, "free some space or put the state on a larger disk" if directory else _ON_DISK]
     fitting = int(room / 2 / (bd_bytes / sources))
-    if fitting >= 64:
-        ways_out.append(
-            f"estimate from sampled sources (--samples {min(1 << fitting.bit_length() - 1, 4096)})"
-        )
+    samples = min(1 << fitting.bit_length() - 1, 4096) if fitting >= 64 else 0
     raise CapacityError(
-        f"BD for {vertices:,} vertices and {sources:,} sources needs {readable_size(bd_bytes)} "
-        f"{place}, and {readable_size(room)} is available. Ways out: {'; '.join(ways_out)}; "
-        "bound the graph with --window; or spread the partitions over more hosts with the Storm topology"
+        f"BD for {vertices:,} vertices and {sources:,} sources needs {readable_size(bd_bytes)} {place}, and "
+        f"{readable_size(room)} is available. Ways out: {_ways_out(directory, samples)}; bound the graph "
+        f"with {option('window')}; or spread the partitions over more hosts with the Storm topology"
     )

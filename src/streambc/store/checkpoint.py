@@ -1,4 +1,4 @@
-"""A Snapshot as one file, replaced atomically. docs/state.md gives the format."""
+"""A Snapshot as one file, replaced atomically. docs/reference/state.md gives the format."""
 
 import hashlib
 import json

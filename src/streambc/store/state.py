@@ -1,10 +1,12 @@
 """The directory of an embedded state, held by its one writer."""
 
+import contextlib
 from pathlib import Path
 
 from streambc.errors import StateError
+from streambc.store.bd import remove_orphans
 from streambc.store.checkpoint import FILE_NAME, read_checkpoint
-from streambc.store.files import DirectoryLock, make_directory
+from streambc.store.files import DirectoryLock, make_directory, replace_file
 from streambc.store.snapshot import Snapshot
 
 LOCAL_SINK_NAME = "scores.db"
@@ -15,9 +17,12 @@ class StateDirectory:
 
     def __init__(self, path: Path) -> None:
         self.path, self.bd_root = path, path / "bd"
+        # There until the first commit. Without it, BD that has no checkpoint is a sign of damage.
+        self._mark = path / "no-commit-yet"
         if (path / LOCAL_SINK_NAME).exists():
             raise StateError(f"{path} belongs to `streambc local`: send it updates with `streambc publish`")
         try:
+            self._is_ours = not path.exists()
             make_directory(path)
             self._lock = DirectoryLock(path)
         except BlockingIOError:
@@ -31,13 +36,28 @@ class StateDirectory:
     def last_commit(self) -> Snapshot | None:
         if (self.path / FILE_NAME).exists():
             return read_checkpoint(self.path)
-        # The first commit comes before any BD, so this was a state once.
-        if self.bd_root.exists():
+        if self.bd_root.exists() and not self._mark.exists():
             raise StateError(
                 f"{self.path} is damaged: it has BD but no {FILE_NAME}. "
                 "Restore that file from a backup, or replay the input into a new directory"
             )
+        try:
+            replace_file(self._mark, [])
+        except OSError as error:
+            raise StateError(f"cannot commit to {self.path}: {error.strerror}") from error
         return None
 
+    def note_commit(self) -> None:
+        self._mark.unlink(missing_ok=True)
+
     def release(self) -> None:
+        """Unlock it. One that never had a commit is left as it was found, unless it holds a saved pass."""
+        with contextlib.suppress(OSError):
+            if self._mark.exists() and not (self.path / FILE_NAME).exists():
+                remove_orphans(self.bd_root)
+                if self.bd_root.exists():
+                    self.bd_root.rmdir()
+                self._mark.unlink()
+                if self._is_ours:
+                    self.path.rmdir()
         self._lock.release()

@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from streambc.clock import CLOCK, Clock
 from streambc.engine.aggregator import Aggregator
-from streambc.engine.clock import work_time
 from streambc.engine.partition import Delta
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import StateError
@@ -16,7 +16,7 @@ from streambc.sinks.sparse import union
 from streambc.storm.bolt import BoltLogic
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage, TotalsMessage
-from streambc.storm.protocol.ports import Clock, Collector, Handle
+from streambc.storm.protocol.ports import Collector, Handle
 from streambc.storm.protocol.sparse_values import NOTHING, SparseValues
 from streambc.storm.settings import Settings
 
@@ -37,13 +37,13 @@ class AggregatorLogic(BoltLogic):
         self._shard: int | None = None
 
     def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
-        started, steps = work_time(), StepsMessage(**from_spout).steps
+        started, steps = CLOCK.work(), StepsMessage(**from_spout).steps
         received = [DeltaMessage.decode(fields) for fields in from_bolts]
         shard = self._adopt({each.shard for each in received})
         bd_memory, totals = _bd_memory(received), NOTHING
         if len(steps) and bd_memory != OUT_OF_MEMORY:
             totals = self._merge(steps, [Delta(Changes(*each.changes), each.work) for each in received])
-        message = TotalsMessage([each.work for each in received], work_time() - started, bd_memory, totals)
+        message = TotalsMessage([each.work for each in received], CLOCK.work() - started, bd_memory, totals)
         self._pass_on(wire.TOTALS, [(shard, message)], shard, handles)
 
     def _adopt(self, shards: set[int]) -> int:

@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from streambc.clock import Clock
 from streambc.sinks.ports import CommitMetadata, OutageError, Store, Stored
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import DeltaMessage, TotalsMessage
-from streambc.storm.protocol.ports import Clock, Collector, Handle, showing_refusals
+from streambc.storm.protocol.ports import Collector, Handle, showing_refusals
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -17,6 +17,7 @@ from streamparse import Bolt, Spout, Tuple
 from streamparse.storm.component import Component
 
 from streambc.errors import InputError, StreamBCError
+from streambc.spelling import as_flag, as_setting, spelled
 from streambc.storm import conf
 from streambc.storm.settings import Settings
 
@@ -62,8 +63,9 @@ class _Task(Component):
             storm_conf, context = self.read_handshake()
             threading.Thread(target=self._beat, daemon=True).start()
             self._setup_component(storm_conf, context)
-            self._start(storm_conf, context)
-            self._serve()
+            with spelled(as_flag if conf.STATUS in storm_conf else as_setting):
+                self._start(storm_conf, context)
+                self._serve()
         except StormWentAwayError:
             os._exit(0)
         except Exception as error:

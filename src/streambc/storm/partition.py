@@ -2,12 +2,13 @@
 
 import contextlib
 import logging
-import math
 import socket
 from pathlib import Path
 
+from streambc.clock import Clock, Throttle
 from streambc.engine.partition import Delta, Partition, Work
 from streambc.errors import CapacityError
+from streambc.formats.output.progress import ProgressLog
 from streambc.graph.options import AUTO, ON_DEMAND
 from streambc.graph.steps import Structure
 from streambc.sinks.ports import CommitMetadata, Store, Stored
@@ -16,8 +17,7 @@ from streambc.store.limits import free_memory
 from streambc.storm.bolt import BoltLogic
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage
-from streambc.storm.protocol.ports import Clock, Collector, Handle
-from streambc.storm.protocol.progress_log import ProgressLog
+from streambc.storm.protocol.ports import Collector, Handle
 from streambc.storm.protocol.sparse_values import NOTHING, SparseValues, split
 from streambc.storm.settings import Settings
 
@@ -37,16 +37,20 @@ class PartitionLogic(BoltLogic):
         self._index, self._unswept = index, bd_root
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
         self._partition.on_progress = self._progress = ProgressLog(clock.now)
-        self._host, self._free_memory, self._memory_due = socket.gethostname(), 0, -math.inf
-        self._changed_at = self._next_seal = 0.0
-        self._sealed = True
+        self._host, self._free_memory = socket.gethostname(), 0
+        self._measurements, self._seals = Throttle(_MEMORY_INTERVAL), Throttle(share=_SEAL_SHARE)
+        self._changed_at, self._sealed = 0.0, True
         self._stored_rebuilds = self._sent_rebuilds = self._lost_rebuilds = 0
 
     def tick(self) -> None:
         started = self._clock.now()
-        if not self._sealed and started >= max(self._changed_at + _QUIET_BEFORE_SEAL, self._next_seal):
+        if (
+            not self._sealed
+            and started >= self._changed_at + _QUIET_BEFORE_SEAL
+            and self._seals.is_due(started)
+        ):
             self._seal()
-            self._next_seal = started + (self._clock.now() - started) / _SEAL_SHARE
+            self._seals.note(started, self._clock.now())
 
     def close(self) -> None:
         self._seal()
@@ -140,6 +144,7 @@ class PartitionLogic(BoltLogic):
     def _memory_to_report(self) -> int:
         if self._out_of_memory:
             return OUT_OF_MEMORY
-        if self._clock.now() >= self._memory_due:
-            self._free_memory, self._memory_due = self._measure_memory(), self._clock.now() + _MEMORY_INTERVAL
+        if self._measurements.is_due(now := self._clock.now()):
+            self._free_memory = self._measure_memory()
+            self._measurements.note(now, now)
         return self._free_memory

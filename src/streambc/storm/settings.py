@@ -14,14 +14,16 @@ from typing import Any, Self, TypeVar
 
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields
+from streambc.formats.options import ReadOptions
 from streambc.graph.options import Options, Span, positive_number, whole_number
 from streambc.history.settings import HistorySettings
 from streambc.sinks.ports import BACKENDS, check_schema
+from streambc.spelling import as_graph_setting, spelled
 from streambc.storm.kafka.settings import KafkaSettings, check_path, check_topic, check_variable, secret
 
 __all__ = ["VERSION", "KafkaSettings", "Settings", "check_topic", "secret"]
 
-VERSION = 2
+VERSION = 3
 
 _Section = TypeVar("_Section")
 
@@ -83,13 +85,14 @@ def _section(kind: type[_Section], values: object, place: str) -> _Section:
 
 @dataclass(frozen=True)
 class Settings:
-    """The settings of one topology. docs/storm.md describes each field."""
+    """The settings of one topology. docs/guides/storm.md describes each field."""
 
     sink: str = ""
     sink_password_env: str | None = None
     bd_directory: str = ""
     options: Options = field(default_factory=Options)
     initial_graph: str | None = None
+    read: dict[str, Any] | None = None
     partitions: int = 2
     aggregators: int = 1
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
@@ -121,6 +124,10 @@ class Settings:
         check_path("bd_directory", self.bd_directory)
         if self.initial_graph is not None:
             check_path("initial_graph", self.initial_graph)
+        elif self.read:
+            raise InputError("read says how initial_graph is read, and has no effect without it")
+        with spelled(as_graph_setting):
+            ReadOptions.of(self.read)
         for name in ("partitions", "aggregators", "top_k", "batch_limit", "max_pending"):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), 1))
         object.__setattr__(self, "message_timeout", whole_number("message_timeout", self.message_timeout, 5))
@@ -154,7 +161,7 @@ class Settings:
 
     @property
     def window(self) -> Span | None:
-        return Span.parse(self.options.window) if self.options.window else None
+        return self.options.window_span
 
     @property
     def history_settings(self) -> HistorySettings:
@@ -188,9 +195,7 @@ class Settings:
 
     def options_for(self, stored: Options | None) -> Options:
         """The options to run with. Settings that name no method go on with the sink's, if it has one."""
-        return (
-            self.options if self.names_method or not stored else replace(self.options, method=stored.method)
-        )
+        return Options.resolve(self.to_mapping()["options"], stored, complete=True)
 
     def to_mapping(self) -> dict[str, Any]:
         values: dict[str, Any] = {"version": VERSION, **asdict(self)}

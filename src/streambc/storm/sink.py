@@ -6,6 +6,7 @@ from collections import deque
 
 import numpy as np
 
+from streambc.clock import Clock, Throttle
 from streambc.engine.policy.planner import record_work
 from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit
@@ -15,7 +16,7 @@ from streambc.storm.bolt import BoltLogic
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, InputReport, TotalsMessage
 from streambc.storm.protocol.outbox import Outbox
-from streambc.storm.protocol.ports import Clock, Collector, Handle, showing_refusals
+from streambc.storm.protocol.ports import Collector, Handle, showing_refusals
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -40,13 +41,14 @@ class SinkLogic(BoltLogic):
         super().__init__(settings, store, out, clock, senders=settings.aggregators)
         self._outbox = Outbox(publisher, clock)
         self._held: deque[tuple[float, Handle]] = deque()
-        self._commit_seconds = self._commit_due = self._retry_at = 0.0
+        self._commit_seconds = self._retry_at = 0.0
+        self._commits = Throttle(share=_COMMIT_SHARE)
 
     def idle(self) -> None:
         """Under a backlog, let batches gather until a commit is worth its cost or the spout needs acks."""
         if self._epoch and self._batch > self._first:
             crowded = self._batch - self._first >= self._settings.max_pending - 1
-            if crowded or not self._more_coming or self._clock.now() >= self._commit_due:
+            if crowded or not self._more_coming or self._commits.is_due(self._clock.now()):
                 self._flush()
 
     def tick(self) -> None:
@@ -148,7 +150,7 @@ class SinkLogic(BoltLogic):
             self._has_scores, self._stored_position, self._leaders = True, pending.position, change.leaders
             self._outbox.waiting |= change.messages
             self._commit_seconds = self._clock.now() - started
-            self._commit_due = started + self._commit_seconds / _COMMIT_SHARE
+            self._commits.note(started, self._clock.now())
 
     def _change(self) -> ChangedRows:
         if self._settings.top_topic is None:

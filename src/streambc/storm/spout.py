@@ -2,15 +2,18 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from streambc.clock import Clock
+from streambc.engine.policy.method import MethodPolicy
 from streambc.errors import StateError
 from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import ON_DEMAND, PAIRS
 from streambc.graph.steps import step_array
 from streambc.graph.updates import Update
-from streambc.graph.weights import keep_lightest
 from streambc.sinks.ports import CommitMetadata, OutageError, Store
 from streambc.storm.input.batcher import IDLE_WAIT, Batcher
 from streambc.storm.input.records import RecordBatch
@@ -18,19 +21,16 @@ from streambc.storm.input.topic_reader import TopicReader
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.batch_policy import BatchPolicy
 from streambc.storm.protocol.lease import Lease
-from streambc.storm.protocol.messages import GraphMessage, InputReport, StepsMessage
-from streambc.storm.protocol.method_policy import MethodPolicy
-from streambc.storm.protocol.ports import Clock, OffsetMirror, SpoutEmit, showing_refusals
+from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, InputReport, StepsMessage
+from streambc.storm.protocol.ports import OffsetMirror, SpoutEmit, showing_refusals
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT = 2.0  # seconds between empty batches
 _LONGEST_BACKOFF = 4.0
-_SHORTEST_WAIT, _WAIT_SHARE = (
-    0.005,
-    0.02,
-)  # for an ack that holds up the next batch: of the time waited so far
+# For an ack that holds up the next batch: seconds, and a share of the time waited so far.
+_SHORTEST_WAIT, _WAIT_SHARE = 0.005, 0.02
 _LONG_CALL = 1.0
 _TIMED_OUT_FROM = 0.9  # of the message timeout; a fail that comes sooner is a bolt's verdict
 
@@ -51,16 +51,11 @@ class SpoutLogic:
         clock: Clock,
         mirror: OffsetMirror | None = None,
     ) -> None:
-        self._settings, self._store, self._reader, self._emit, self._clock = (
-            settings,
-            store,
-            reader,
-            emit,
-            clock,
-        )
+        self._settings, self._store, self._reader = settings, store, reader
+        self._emit, self._clock = emit, clock
         self._read_initial_graph, self._mirror = read_initial_graph, mirror
         self._policy, self._lease = BatchPolicy(settings), Lease(clock)
-        self._methods = MethodPolicy(settings.partitions)
+        self._methods = MethodPolicy(settings.options, settings.partitions)
         self._epoch, self._is_open = 0, False
         self._open_at = self._backoff = 0.0
         # The batches with records that await their commit, and whether each has the pipeline to itself.
@@ -149,9 +144,8 @@ class SpoutLogic:
             return
         self._resume_from(stored.metadata)
         self._graph = LabelledGraph(options, stored.snapshot.graph, settings.history_settings.period)
-        self._methods.start(self._graph, stored.metadata)
         self._policy.start(self._graph, stored.metadata.health)
-        self._policy.use(self._methods.chosen)
+        self._resume_method(stored.metadata)
         self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
         self._in_flight, self._offsets_after = {}, {}
         self._reader.follow(self._graph.timeline.clock.newest)
@@ -173,6 +167,28 @@ class SpoutLogic:
             )
         self._reader.start_at(metadata.position, metadata.bookmarks.get("topic", {}), metadata.health)
 
+    def _resume_method(self, metadata: CommitMetadata) -> None:
+        """BD that the partitions had at the last commit is taken up again."""
+        health, partitions, ran_out = metadata.health, self._settings.partitions, self._methods.ran_out
+        self._methods = MethodPolicy(self._graph.options, partitions, log.warning)
+        self._methods.chosen, self._methods.ran_out = health.method or ON_DEMAND, ran_out
+        has_bd = health.bd_bytes > 0 and len(health.partition_seconds) == partitions
+        self._method = PAIRS if has_bd and health.method in (PAIRS, None) else ON_DEMAND
+        self._bd_memory = math.inf
+        self._learn_memory(metadata)
+        self._choose_method()
+
+    def _learn_memory(self, metadata: CommitMetadata) -> None:
+        self._methods.ran_out |= metadata.bd_memory == OUT_OF_MEMORY
+        if metadata.bd_memory is not None:
+            self._bd_memory = metadata.bd_memory
+
+    def _choose_method(self, recompute: bool = False, needs_bd: bool = False) -> None:
+        graph, methods = self._graph, self._methods
+        methods.choose(graph.vertex_bound, graph.edge_count, self._bd_memory, self._method == PAIRS)
+        self._method = methods.for_batch(self._method, recompute, needs_bd)
+        self._policy.use(methods.chosen)
+
     @property
     def _awaits_initial_graph(self) -> bool:
         return self._settings.initial_graph is not None and not self._has_initial_graph
@@ -188,9 +204,7 @@ class SpoutLogic:
             self._clock.sleep(min(IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_SHARE * waited)))
         elif self._awaits_initial_graph:
             self._learn()
-            options = self._graph.options
-            graph = keep_lightest(self._read_initial_graph(), options.weighting, options.directed)
-            steps, self._has_initial_graph = self._graph.apply(graph), True
+            steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True
             self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
             self._reader.follow(self._graph.timeline.clock.newest)
         else:
@@ -216,7 +230,7 @@ class SpoutLogic:
             with contextlib.suppress(OutageError):
                 if metadata := self._store.metadata():
                     self._policy.learn(metadata.health)
-                    self._methods.learn(metadata)
+                    self._learn_memory(metadata)
 
     def _prepare(
         self, records: RecordBatch, steps: np.ndarray | None = None, recompute: bool = False
@@ -227,10 +241,9 @@ class SpoutLogic:
         alone = recompute and self._policy.recompute_is_costly
         if steps is not None:
             self._in_flight[self._batch] = alone
-            self._methods.decide(recompute, needs_bd=len(steps) > 0 and not self._policy.is_trial)
-            self._policy.use(self._methods.chosen)
+            self._choose_method(recompute, needs_bd=len(steps) > 0 and not self._policy.is_trial)
         for_bolts = StepsMessage(
-            step_array([]) if steps is None else steps, self._methods.in_use, recompute, self._committed
+            step_array([]) if steps is None else steps, self._method, recompute, self._committed
         )
         for_sink = GraphMessage(
             changes=None if steps is None else self._graph.changes(),

@@ -4,6 +4,7 @@ from typing import Any
 
 from streamparse import Grouping, Topology
 
+from streambc.spelling import as_setting, spelled
 from streambc.storm import conf
 from streambc.storm.components import AggregatorBolt, PartitionBolt, SinkBolt, UpdateSpout
 from streambc.storm.protocol import wire
@@ -43,4 +44,5 @@ def for_submit(config: dict[str, Any]) -> type[Topology]:
     # A task starts in the unpacked jar. With that first on its path it runs the submitted code,
     # whatever is installed on its host, and the digest lets it make sure.
     own_code = {"topology.environment": {"PYTHONPATH": ".:resources"}, conf.CODE: conf.code_digest()}
-    return build(Settings.from_mapping(config.get("streambc")), own_code)
+    with spelled(as_setting):
+        return build(Settings.from_mapping(config.get("streambc")), own_code)

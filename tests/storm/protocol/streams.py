@@ -4,14 +4,14 @@ import functools
 import random
 from dataclasses import replace
 
-import igraph
 import networkx as nx
 
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.storm.protocol.ports import Record
-from tests.support import apply_to_networkx, assert_close, empty_graph, mixed_stream
+from tests.oracles import apply_to_networkx, assert_close, empty_graph, igraph_scores
+from tests.support import mixed_stream
 
 WINDOW = 9
 VARIED_STREAMS = 96
@@ -138,20 +138,6 @@ class Stream:
             _, vertex, edge = self.expected(min(time for time in times if time > end), None, end)
             assert_close({each.label: each.score for each in point.vertices}, vertex)
             assert_close({self._key(each[:2]): each.score for each in point.edges}, edge)
-
-
-def igraph_scores(graph, weight, cutoff):
-    """The vertex and edge scores of a NetworkX graph, whose own betweenness has no cutoff."""
-    number, edges = {label: at for at, label in enumerate(graph)}, list(graph.edges)
-    other = igraph.Graph(len(graph), [(number[u], number[v]) for u, v in edges], graph.is_directed())
-    asked = {
-        "weights": [graph.edges[e]["weight"] for e in edges] if weight and edges else None,
-        "cutoff": cutoff,
-    }
-    return (
-        dict(zip(graph, other.betweenness(**asked), strict=True)),
-        dict(zip(edges, other.edge_betweenness(**asked), strict=True)),
-    )
 
 
 def sampled(graph):

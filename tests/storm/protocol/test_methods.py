@@ -4,13 +4,13 @@ import logging
 
 import pytest
 
+from streambc.engine.warm_up import methods_to_expect
 from streambc.errors import CapacityError
+from streambc.formats.output.progress import ProgressLog
 from streambc.graph.options import Options
 from streambc.sinks.sql import SqlStore
 from streambc.store import capacity
 from streambc.store.partial_pass import PartialPass
-from streambc.storm.protocol.progress_log import ProgressLog
-from streambc.storm.protocol.warm_up import methods_to_expect
 from streambc.storm.settings import Settings
 from tests.storm.protocol.streams import Stream, varied_stream
 from tests.storm.protocol.world import World
@@ -142,6 +142,6 @@ def test_a_long_job_logs_the_time_left_by_its_pace_since_it_was_resumed(caplog):
     for now in range(41):
         progress(0.5 + now / 1280)
     assert caplog.messages == [
-        "building: 50% done, about 10 min left",
-        "building: 53% done, about 10 min left",
+        "building: 50%, 10 min 30 s left",
+        "building: 53%, 10 min 00 s left",
     ]

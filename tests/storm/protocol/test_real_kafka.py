@@ -20,9 +20,10 @@ from streambc.storm.kafka import clients
 from streambc.storm.kafka.source import KafkaSource
 from streambc.storm.local.service import LOOPBACK, free_port
 from streambc.storm.settings import KafkaSettings
+from tests.oracles import apply_to_networkx, assert_close, assert_matches_networkx
 from tests.storm.protocol.pipeline import Pipeline, assert_refused, messages, publish, settings  # noqa: F401
 from tests.storm.services import Kafka, command, records_of, running
-from tests.support import apply_to_networkx, assert_close, assert_matches_networkx, mixed_stream
+from tests.support import mixed_stream
 
 # ruff: noqa: F811
 

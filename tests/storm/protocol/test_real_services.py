@@ -7,9 +7,10 @@ import networkx as nx
 from kafka import TopicPartition
 
 from streambc.storm.kafka import clients
+from tests.oracles import apply_to_networkx, assert_matches_networkx
 from tests.storm.protocol.pipeline import Pipeline, assert_refused, messages, publish, settings  # noqa: F401
 from tests.storm.services import eventually, kafka, postgres  # noqa: F401
-from tests.support import apply_to_networkx, assert_matches_networkx, mixed_stream
+from tests.support import mixed_stream
 
 # ruff: noqa: F811
 

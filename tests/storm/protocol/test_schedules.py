@@ -17,6 +17,7 @@ from tests.storm.services import postgres  # noqa: F401
 
 SCHEDULES = int(os.environ.get("STREAMBC_SCHEDULES", 2000))
 SLICE = 250
+NOT_OF_ITS_PREFIX = "^(wrong score|other vertices or edges)"  # what the oracle says of such a commit
 
 
 def run_schedules(seeds, services=lambda seed: {}):
@@ -60,7 +61,7 @@ def test_schedules_on_postgres(postgres):  # noqa: F811
 
 def test_the_simulation_catches_a_store_that_does_not_fence(monkeypatch):
     monkeypatch.setattr(MemoryStore, "_fence", lambda store, commit: None)
-    with pytest.raises(AssertionError):
+    with pytest.raises(AssertionError, match=NOT_OF_ITS_PREFIX):
         run_schedules(range(SCHEDULES))
 
 
@@ -72,13 +73,13 @@ def test_the_simulation_catches_a_bolt_that_overlooks_gaps_and_repeats(monkeypat
         __gt__ = __lt__
 
     monkeypatch.setattr(InputChannel, "expected", Anything())
-    with pytest.raises(AssertionError):
+    with pytest.raises(AssertionError, match=NOT_OF_ITS_PREFIX):
         run_schedules(range(SCHEDULES))
 
 
 def test_the_simulation_catches_a_merge_that_does_not_wait_for_unread_records(monkeypatch):
     monkeypatch.setattr(PartitionQueue, "has_unread", False)
-    with pytest.raises(AssertionError):
+    with pytest.raises(AssertionError, match=NOT_OF_ITS_PREFIX):
         run_schedules(range(SCHEDULES))
 
 

@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from streambc.clock import Clock
 from streambc.errors import StateError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
@@ -15,7 +16,7 @@ from streambc.storm.input.merge import DELIVERY_TIMEOUT
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
 from streambc.storm.protocol.batch_policy import BatchPolicy
-from streambc.storm.protocol.ports import Clock, Fetch, Record, Topic
+from streambc.storm.protocol.ports import Fetch, Record, Topic
 from streambc.storm.settings import Settings
 from tests.storm.protocol.services import MemoryPublisher
 

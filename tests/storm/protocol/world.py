@@ -6,8 +6,8 @@ import shutil
 from collections import Counter
 from dataclasses import replace
 
+from streambc.clock import Clock
 from streambc.sinks.reader import open_scores
-from streambc.storm.protocol.ports import Clock
 from streambc.storm.settings import Settings
 from tests.storm.protocol.services import MemoryMirror, MemoryPublisher, MemoryStore, MemoryTopic, Unreliable
 from tests.storm.protocol.topology import Crash, Topology

@@ -1,29 +1,27 @@
 """streambc communities: Girvan-Newman communities of a graph in a file."""
 
 import argparse
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from streambc.cli.arguments import (
     add_input_arguments,
     add_weight_arguments,
     asked_options,
-    notice,
     positive,
     read_options,
 )
-from streambc.cli.progress import Progress
+from streambc.display import counted, printable
 from streambc.errors import InputError
-from streambc.formats.output.files import check_writable, suffix_of, write_csv
-from streambc.formats.reading import read_updates
-from streambc.formats.text.display import counted, printable
+from streambc.formats.output.files import check_outputs, suffix_of, write_csv
+from streambc.formats.output.progress import Progress, notice
 from streambc.graph.options import METHODS, Options
 
 if TYPE_CHECKING:
     from streambc.engine.communities.dendrogram import Dendrogram
-    from streambc.engine.communities.splitting import NumberedGraph
+    from streambc.engine.communities.splitting import SplitGraph
 
 _DENDROGRAM_HEADER = (
     "community",
@@ -62,19 +60,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     output = args.output or (None if args.dendrogram == "-" else "-")
     _check_outputs(args.file, [path for path in (output, args.dendrogram) if path])
+    options = Options.resolve(asked_options(args))
     # Imported late, so that --help and a refusal do not wait for numba.
     from streambc.engine.communities.dendrogram import Dendrogram
-    from streambc.engine.communities.splitting import NumberedGraph
+    from streambc.engine.communities.splitting import SplitGraph, splits
+    from streambc.inputs.reader import Reader
 
     with Progress(not args.no_progress) as progress:
         progress.begin("reading")
-        updates = read_updates(args.file, read_options(args), notice=_notice)
-        graph = NumberedGraph.from_updates(
-            updates, Options.resolve(None, "", **asked_options(args)).weighting
-        )
+        reader = Reader(options, replace(read_options(args), directed=None), notice)
+        graph = SplitGraph.from_updates(reader.graph(args.file), options)
         tree = Dendrogram(graph)
         _check_count(args.count, tree.components, len(graph.labels))
-        _grow(tree, graph, args, progress)
+        progress.begin("removing edges")
+        with closing(splits(graph, options, args.partitions, progress.share_done)) as each_split:
+            while _wants_more(tree, args) and (split := next(each_split, None)):
+                tree.add(split)
     count = args.count or tree.best_count
     if args.dendrogram:
         _write(args.dendrogram, _DENDROGRAM_HEADER, _dendrogram_rows(tree, graph))
@@ -89,20 +90,13 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _notice(text: str) -> None:
-    notice(text.replace("direction counts only with --directed", "communities ignore direction"))
-
-
 def _check_outputs(source: str, outputs: list[str]) -> None:
-    places = [path if path == "-" else os.path.realpath(path) for path in outputs]
-    if len(set(places)) < len(places):
+    if outputs == ["-", "-"]:
         raise InputError("--output and --dendrogram name the same place: give each its own")
-    for path, place in zip(outputs, places, strict=True):
-        if place == os.path.realpath(source):
-            raise InputError(f"writing to {printable(path)} would replace the input: choose another name")
+    for path in outputs:
         if suffix_of(path) in _OTHER_FORMATS:
             raise InputError(f"cannot write {printable(path)}: communities are written as .csv or .tsv")
-        check_writable(path)
+    check_outputs(outputs, [source])
 
 
 def _check_count(count: int | None, components: int, vertices: int) -> None:
@@ -116,21 +110,12 @@ def _check_count(count: int | None, components: int, vertices: int) -> None:
         )
 
 
-def _grow(tree: "Dendrogram", graph: "NumberedGraph", args: argparse.Namespace, progress: Progress) -> None:
-    """Split the graph no further than the outputs need."""
-    from streambc.engine.communities.splitting import splits
-
-    def wants_more() -> bool:
-        return bool(args.dendrogram) or (tree.count < args.count if args.count else tree.may_improve)
-
-    progress.begin("removing edges")
-    options = Options.resolve(None, "", **asked_options(args))
-    with closing(splits(graph, options, args.partitions, progress.share_done)) as each_split:
-        while wants_more() and (split := next(each_split, None)):
-            tree.add(split)
+def _wants_more(tree: "Dendrogram", args: argparse.Namespace) -> bool:
+    """The graph is split no further than the outputs need."""
+    return bool(args.dendrogram) or (tree.count < args.count if args.count else tree.may_improve)
 
 
-def _dendrogram_rows(tree: "Dendrogram", graph: "NumberedGraph") -> Iterator[tuple[object, ...]]:
+def _dendrogram_rows(tree: "Dendrogram", graph: "SplitGraph") -> Iterator[tuple[object, ...]]:
     for count, (first_vertex, size, parent, edge, score) in enumerate(tree.branches, 1):
         vertex, modularity = graph.labels[first_vertex], tree.modularity(max(count, tree.components))
         if count <= tree.components:

@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import signal
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,23 +12,20 @@ from streambc.cli.arguments import (
     add_input_arguments,
     asked_options,
     non_negative,
-    notice,
     positive,
     read_options,
+    whole_number,
 )
 from streambc.cli.history_arguments import add_history_arguments
+from streambc.embedded.interrupts import on_signals
 from streambc.errors import InputError, StateError
-from streambc.graph.options import Options, Span
+from streambc.formats.output.progress import notice
+from streambc.graph.options import Options
+from streambc.history.settings import HistorySettings
 from streambc.storm.settings import KafkaSettings, Settings
 
 if TYPE_CHECKING:
     from streambc.storm.local.directory import Directory
-
-
-def _port(text: str) -> int:
-    if positive(text) > 65535:
-        raise argparse.ArgumentTypeError(f"must be at most 65535, not {text}")
-    return int(text)
 
 
 def _storm_option(text: str) -> tuple[str, Any]:
@@ -80,7 +76,13 @@ def _add_topic_arguments(parser: argparse.ArgumentParser) -> None:
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--state", metavar="DIR", required=True, type=Path, help="where everything is kept")
-    add("--kafka-port", metavar="N", type=_port, default=9092, help="on 127.0.0.1 (default: 9092)")
+    add(
+        "--kafka-port",
+        metavar="N",
+        type=whole_number(1, 65535),
+        default=9092,
+        help="on 127.0.0.1 (default: 9092)",
+    )
     add("-p", "--partitions", metavar="N", type=positive, help="partition bolts (default: one a core)")
     add("--aggregators", metavar="N", type=positive, default=1, help="aggregator bolts (default: 1)")
     add("--graph", metavar="FILE", help="the initial graph, computed in bulk")
@@ -111,45 +113,25 @@ def _take_initial_graph(
 ) -> None:
     from streambc.embedded.initial_graph import graph_digest
     from streambc.formats.output.files import suffix_of
-    from streambc.formats.reading import ReadOptions, read_updates
+    from streambc.inputs.reader import Reader
 
+    copy = directory.initial_graph
     if args.graph is None:
         if is_new:
-            directory.initial_graph.unlink(missing_ok=True)
+            copy.unlink(missing_ok=True)
         return
-    args.directed = options.directed
-    window = Span.parse(options.window) if options.window else None
     # --fields describes the topic's records, and only a file of JSON Lines can resemble those.
     is_json = args.format == "jsonl" or suffix_of(args.graph) in (".jsonl", ".ndjson")
-    reading = replace(
-        read_options(args), weighting=options.weighting, fields=args.fields if is_json else None
-    )
-    graph = list(read_updates(args.graph, reading, in_time_order=bool(window), window=window, notice=notice))
+    read = replace(read_options(args), fields=args.fields if is_json else None)
+    graph = Reader(options, read, notice).graph(args.graph)
     if is_new:
         directory.keep_initial_graph(graph)
         return
-    copy, meaning = directory.initial_graph, (options.directed, options.weighting)
-    kept = read_updates(copy, ReadOptions(weighting=options.weighting)) if copy.exists() else iter(())
-    if graph_digest(kept, *meaning) != graph_digest(graph, *meaning):
+    kept = Reader(options, notice=lambda text: None).graph(copy if copy.exists() else ())
+    if graph_digest(kept, options) != graph_digest(graph, options):
         raise StateError(
             f"{directory.path} did not start from {args.graph}: drop --graph, or start a new state"
         )
-
-
-def _history(args: argparse.Namespace, directory: "Directory", is_new: bool) -> dict[str, Any]:
-    """The settings of history. Whether it is kept, and the watch list, stay as stored unless given."""
-    from streambc.sinks.reader import open_scores
-
-    stored: dict[str, Any] = {}
-    if not is_new:
-        with open_scores(directory.path) as scores:
-            snapshot = scores.read()
-        stored = {"history": snapshot.keeps_history, "watch": snapshot.watch}
-    asked = {name: getattr(args, name) for name in ("history", "watch")}
-    history = stored | {name: value for name, value in asked.items() if value is not None}
-    if args.every and not history.get("history", True):
-        raise InputError("--every takes points for history, which is off: pass --history, or drop --every")
-    return history
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -160,14 +142,18 @@ def execute(args: argparse.Namespace) -> int:
     from streambc.storm.local.stream_flags import keep_flags, resolve_flags, stored_flags
 
     asked = asked_options(args)
-    Options.check(**asked)
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, signal.default_int_handler)
-    with Directory(args.state) as directory:
-        stored = directory.stored_options()
-        options = Options.resolve(stored, str(directory.path), **asked)
+    if not args.state.exists():
+        Options.resolve(asked)  # so that a refusal leaves no directory
+    with on_signals(), Directory(args.state) as directory:
+        stored = directory.last_commit()
+        options = Options.resolve(asked, stored.options if stored else None, str(directory.path))
+        history = HistorySettings.resolve(args.history, args.watch, stored)
         flags = resolve_flags(stored_flags(directory.stream_flags) if stored else {}, vars(args))
         args.fields, args.every = flags.get("fields"), flags.get("every")
+        if args.every and not history.enabled:
+            raise InputError(
+                "--every takes points for history, which is off: pass --history, or drop --every"
+            )
         _take_initial_graph(args, directory, options, is_new=stored is None)
         try:
             free_port(args.kafka_port)
@@ -185,8 +171,9 @@ def execute(args: argparse.Namespace) -> int:
             top_k=args.top,
             replay=args.replay,
             skip_to=args.skip_to,
+            history=history.enabled,
+            watch=history.watch,
             **flags,
-            **_history(args, directory, is_new=stored is None),
         )
         keep_flags(directory.stream_flags, flags)
         try:

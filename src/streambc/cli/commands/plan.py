@@ -2,32 +2,23 @@
 
 import argparse
 import json
-import signal
 from pathlib import Path
 
 from streambc.cli.arguments import (
     add_graph_arguments,
     add_input_arguments,
     asked_options,
-    notice,
+    number,
     positive,
     read_options,
 )
-from streambc.cli.progress import Progress
+from streambc.embedded.interrupts import on_signals
 from streambc.errors import InputError
-from streambc.graph.options import Options, Span
-from streambc.graph.updates import UpdateList
+from streambc.formats.output.progress import Progress, notice
+from streambc.graph.options import Options
 
 _MOST_MEASURED = 256
-
-
-def _above_zero(text: str) -> float:
-    try:
-        if 1e-12 <= float(text) <= 1e12:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a number between 1e-12 and 1e12, not {text!r}")
+_above_zero = number(1e-12, 1e12, "a number between 1e-12 and 1e12")
 
 
 def _counts(text: str) -> list[int]:
@@ -55,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from streambc.formats.reading import read_updates
+    from streambc.inputs.reader import Reader
     from streambc.planning.plan import LISTED, make_plan
     from streambc.planning.report import as_text
     from streambc.planning.trial import new_trial
@@ -64,20 +55,13 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("give a graph and --rate, or a timestamped stream")
     if max(args.measure or [1]) > _MOST_MEASURED:
         raise InputError(f"--measure times at most {_MOST_MEASURED} partitions: list more with -p")
-    options, reading = Options.resolve(None, "", **asked_options(args)), read_options(args)
-    window = Span.parse(options.window) if options.window else None
+    reader = Reader(Options.resolve(asked_options(args)), read_options(args), notice)
     if args.state:
         args.state.mkdir(parents=True, exist_ok=True)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the temporary BD is deleted
-    with Progress() as progress:
+    with on_signals(), Progress() as progress:  # on SIGTERM too, the temporary BD is deleted
         progress.begin("reading")
-        graph = UpdateList(read_updates(args.graph, reading, notice=notice) if args.graph else ())
-        stream = UpdateList()
-        if args.file:
-            by_time = args.rate is None
-            stream = UpdateList(
-                read_updates(args.file, reading, in_time_order=by_time, window=window, notice=notice)
-            )
+        graph = reader.graph(args.graph) if args.graph else ()
+        stream = list(reader.stream(args.file, by_time=args.rate is None)) if args.file else []
         current = ""
 
         def report(job: str, done: float) -> None:
@@ -87,7 +71,7 @@ def execute(args: argparse.Namespace) -> int:
             progress.done = done
 
         plan = make_plan(
-            new_trial(options, graph, stream, args.updates),
+            new_trial(reader.options, graph, stream, args.updates),
             rate=args.rate,
             speed=args.speed,
             measured=args.measure,

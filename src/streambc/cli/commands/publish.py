@@ -3,33 +3,29 @@
 import argparse
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from streambc.cli.arguments import add_input_arguments, add_weight_arguments, notice, read_options
-from streambc.errors import InputError
-from streambc.formats.reading import (
-    ReadOptions,
-    is_in_time_order,
-    is_live,
-    needs_sorting,
-    read_updates,
-    sorted_by_time,
+from streambc.cli.arguments import (
+    add_input_arguments,
+    add_weight_arguments,
+    asked_options,
+    number,
+    read_options,
 )
-from streambc.formats.text.display import counted
-from streambc.graph.options import Options, Span
-from streambc.graph.updates import Op, Update
+from streambc.display import counted
+from streambc.errors import InputError
+from streambc.formats.output.progress import notice
+from streambc.graph.options import Options
+from streambc.graph.updates import Update
 from streambc.storm.settings import KafkaSettings, Settings, check_topic
 
+if TYPE_CHECKING:
+    from streambc.inputs.reader import Reader
 
-def _speed(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+_speed = number(math.ulp(0), math.inf, "a positive number")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -74,68 +70,53 @@ def _destination(args: argparse.Namespace, settings: Settings | None) -> tuple[K
     return replace(kafka, bootstrap=args.kafka or kafka.bootstrap), args.topic or topic
 
 
-def _reading(args: argparse.Namespace, options: Options | None) -> ReadOptions:
+def _options(args: argparse.Namespace, settings: Settings | None) -> Options:
     """The topology's settings say what a weight means, and the flags where this file keeps it."""
-    if options is None or (options.weight is None and args.weight is None):
-        return read_options(args)
-    if options.weight is None:
+    if settings is None:
+        return Options.resolve(asked_options(args))
+    topology = settings.options
+    if args.weight and topology.weight is None:
         raise InputError(f"the topology of {args.config} has no weights, and would ignore those of --weight")
-    asked = {
-        name: getattr(args, name) for name in ("reciprocal", "resolution", "min_weight", "default_weight")
-    }
-    named = replace(options, weight=args.weight or options.weight)
-    return replace(read_options(args), weighting=Options.resolve(named, args.config, **asked).weighting)
+    named = replace(
+        topology, weight=args.weight or topology.weight, directed=args.directed or topology.directed
+    )
+    return Options.resolve(asked_options(args), named, args.config)
 
 
-def _updates(args: argparse.Namespace, options: Options | None) -> Iterable[Update]:
-    """What to send, in order. `options` are the topology's, if they are known.
+def _updates(args: argparse.Namespace, reader: "Reader", knows_topology: bool) -> Iterable[Update]:
+    """What to send, in order. A file is read through first, since nothing sent can be taken back."""
+    from streambc.inputs.reader import StreamFile
 
-    A file is read through once before anything is sent, since nothing sent can be taken back.
-    """
-    reading = _reading(args, options)
-    first_pass = read_updates(args.file, reading, notice=notice)
-    if is_live(args.file):
-        return first_pass
-    window = Span.parse(options.window) if options and options.window else None
-    has_removals = has_times = False
-
-    def surveyed() -> Iterator[Update]:
-        nonlocal has_removals, has_times
-        for update in first_pass:
-            has_removals |= update.op in (Op.REMOVE, Op.REMOVE_VERTEX)
-            has_times |= update.time is not None
-            yield update
-
-    def updates() -> Iterator[Update]:
-        return read_updates(args.file, reading)
-
-    survey = surveyed()
-    in_order = is_in_time_order(survey, window)
-    for _ in survey:
-        pass
-    if args.speed and not has_times:
+    file, order = StreamFile(reader, args.file), reader.order()
+    if file.is_live:
+        return file.as_written()
+    for update in file.as_written():
+        order.note(update)
+    if args.speed and not order.has_times:
         raise InputError(f"--speed needs times, and {args.file} has none; --columns can name their column")
-    if in_order or args.sort is False:
-        return updates()
-    # The topology may have a window that we know nothing of, and sorting additions alone does no harm.
-    as_precaution = options is None and not has_removals
-    if args.sort or args.speed or as_precaution or needs_sorting(updates(), window):
-        notice(f"{args.file} is not in time order, so it was sorted; --no-sort sends it as written")
-        return sorted_by_time(list(updates()), window)
-    if options is None:
-        notice(f"{args.file} is not in time order, and is sent as written; a window needs --sort")
-    return updates()
+    if order.is_unsorted and args.sort is not False:
+        # The topology may have a window that we know nothing of, and sorting additions alone does no harm.
+        if order.must_sort or args.sort or args.speed or not (knows_topology or order.has_removals):
+            notice(f"{args.file} is not in time order, so it was sorted; --no-sort sends it as written")
+            return order.sorted(list(file.as_written()))
+        if not knows_topology:
+            notice(f"{args.file} is not in time order, and is sent as written; a window needs --sort")
+    return file.as_written()
 
 
 def execute(args: argparse.Namespace) -> int:
+    from streambc.inputs.reader import Reader
     from streambc.storm.kafka.updates import UpdateProducer, paced
 
     settings = _settings(args)
     kafka, topic = _destination(args, settings)
-    if settings:
-        args.directed = args.directed or settings.options.directed
-    updates = _updates(args, settings.options if settings else None)
-    producer = UpdateProducer(kafka, topic, bool(args.directed))
+    options, period = _options(args, settings), settings.history_settings.period if settings else None
+    # The topology takes records without times, and may have them from Kafka.
+    reader = Reader(options, read_options(args), notice, period, needs_times=False)
+    updates, producer = (
+        _updates(args, reader, settings is not None),
+        UpdateProducer(kafka, topic, options.directed),
+    )
     try:
         producer.send(paced(updates, args.speed, notice) if args.speed else updates)
     finally:

@@ -10,20 +10,18 @@ from streambc.cli.arguments import (
     add_graph_arguments,
     add_input_arguments,
     asked_options,
-    notice,
     positive,
     read_options,
 )
 from streambc.cli.history_arguments import add_history_arguments, checked_period
-from streambc.cli.progress import Progress, duration
-from streambc.cli.report import add_output_arguments, check_outputs, describe, report
+from streambc.cli.report import add_output_arguments, check_score_outputs, describe, report
 from streambc.cli.startup import computing
-from streambc.embedded.interrupts import Stopped, StopSignals
+from streambc.display import counted, printable
+from streambc.embedded.interrupts import Stopped, StopSignals, on_signals
 from streambc.errors import InputError, StreamBCError
-from streambc.formats.reading import is_live, read_updates
+from streambc.formats.output.progress import Progress, duration, notice
 from streambc.formats.tables.layout import parse_columns
-from streambc.formats.text.display import counted, printable
-from streambc.graph.options import Span
+from streambc.formats.text.input_text import is_live
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -55,53 +53,51 @@ def _check_inputs(args: argparse.Namespace) -> None:
             notice("no updates were given (- reads standard input), so these are the stored scores")
     if args.updates == args.graph == "-":
         raise InputError("UPDATES and --graph cannot both be standard input")
-    options = read_options(args)
-    parse_columns(options.columns)
+    parse_columns(read_options(args).columns)
     for path in (args.updates, args.graph):
         if path is not None and not is_live(path):
             try:
                 open(path, "rb").close()
             except OSError as error:
                 raise InputError(f"{printable(path)}: cannot be read: {error.strerror}") from None
-    is_new = args.state is None or not os.path.exists(args.state)  # else stored options say how to read
-    if is_new and args.window is not None and args.updates is not None and not is_live(args.updates):
-        next(read_updates(args.updates, options, window=Span.parse(args.window)), None)
 
 
 def execute(args: argparse.Namespace) -> int:
     _check_inputs(args)
     period = checked_period(args)
-    check_outputs(args, [args.updates, args.graph])
+    check_score_outputs(args, args.updates, args.graph, series=args.series)
     started = time.monotonic()
     is_typed = args.updates == "-" and sys.stdin.isatty()  # a progress line would erase the typing
-    with StopSignals() as stop, computing():
+    with on_signals(stop := StopSignals()), computing():
         from streambc.embedded.runner import Runner
         from streambc.embedded.series_file import SeriesFile, describe_points, note_skipped_series
 
         with Progress(not args.no_progress and not is_typed) as progress:
-            runner = Runner(read_options(args), progress, stop)
+            runner = Runner(progress, stop)
             try:
-                asked = asked_options(args) | {"history": args.history, "watch": args.watch}
-                engine = runner.open(args.state, args.partitions, asked)
+                asked = {name: getattr(args, name) for name in ("partitions", "history", "watch")}
+                engine = runner.open(
+                    args.state, read_options(args), period=period, **asked, **asked_options(args)
+                )
             except Stopped:
                 notice("stopped before any update was applied")
                 return stop.exit_status
             ending: Exception | None = None
             # The engine closes first, since its last commit waits for the series to be on disk.
             with contextlib.ExitStack() as outputs, engine:
-                runner.use_period(period)
                 if args.series is not None:
                     outputs.enter_context(SeriesFile(args.series, engine, args.normalized))
                 else:
                     note_skipped_series(engine)
                 try:
                     if args.graph is not None:
-                        runner.load_graph(args.graph)
+                        runner.load_graph(args.graph, args.updates)
                     if args.updates is not None:
                         runner.apply(args.updates, args.replay, args.from_start)
                 except (Stopped, StreamBCError) as error:
                     ending = error
                 progress.begin("saving")
+                engine.close(failed=isinstance(ending, StreamBCError))
     snapshot = engine.snapshot()
     runner.report_counts()
     applied = f"{counted(runner.applied, 'update')} in {duration(time.monotonic() - started)}"

@@ -2,8 +2,8 @@
 
 import argparse
 
-from streambc.cli.arguments import add_state_arguments, notice
-from streambc.cli.report import add_output_arguments, check_outputs, describe, report
+from streambc.cli.arguments import add_state_arguments
+from streambc.cli.report import add_output_arguments, check_score_outputs, report, stored_scores
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,11 +12,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from streambc.sinks.reader import open_scores
-
-    check_outputs(args)
-    with open_scores(state=args.state, sink=args.sink) as reader:
-        snapshot = reader.read()
-    notice(describe(snapshot))
-    report(snapshot, args)
+    check_score_outputs(args)
+    report(stored_scores(args), args)
     return 0

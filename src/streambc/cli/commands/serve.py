@@ -4,31 +4,26 @@ import argparse
 import contextlib
 import os
 import re
-import signal
-from collections.abc import Callable
 from pathlib import Path
 
-from streambc.cli.arguments import add_state_arguments, non_negative, notice, positive
+from streambc.cli.arguments import add_state_arguments, positive, whole_number
+from streambc.embedded.interrupts import on_signals
 from streambc.errors import InputError
+from streambc.formats.output.progress import notice
 
 _MOST_SCORE_METRICS = 100
 _TOKEN_VARIABLE = "STREAMBC_TOKEN"
 _TOKEN = re.compile(r"[!-~]{16,512}")
 
 
-def _at_most(most: int) -> Callable[[str], int]:
-    def number(text: str) -> int:
-        if non_negative(text) > most:
-            raise argparse.ArgumentTypeError(f"must be at most {most}, not {text}")
-        return int(text)
-
-    return number
-
-
 def configure(parser: argparse.ArgumentParser) -> None:
     add_state_arguments(parser)
     parser.add_argument(
-        "--port", type=_at_most(65535), default=8750, metavar="N", help="0: any free one (default: 8750)"
+        "--port",
+        type=whole_number(0, 65535),
+        default=8750,
+        metavar="N",
+        help="0: any free one (default: 8750)",
     )
     parser.add_argument(
         "--host", default="127.0.0.1", help="address to listen on; any but loopback needs a token"
@@ -48,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--score-metrics",
-        type=_at_most(_MOST_SCORE_METRICS),
+        type=whole_number(0, _MOST_SCORE_METRICS),
         metavar="K",
         help="give Prometheus the scores of the top K vertices and edges and the watch list (default: off)",
     )
@@ -82,7 +77,7 @@ def execute(args: argparse.Namespace) -> int:
         server = new_server(App(watcher, token, args.stale_after, args.score_metrics), listener)
         if not is_loopback(listener.getsockname()[0]):
             notice("this is plain HTTP: put a TLS proxy in front unless the network is trusted")
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        cleanup.enter_context(on_signals())
         print(f"Dashboard: {address_of(listener)}", flush=True)
         server.run()
     return 0

@@ -3,48 +3,52 @@
 import argparse
 import math
 
-from streambc.cli.arguments import add_state_arguments, positive
-from streambc.cli.progress import Progress
+from streambc.cli.arguments import add_state_arguments, number, positive
 from streambc.cli.report import describe, estimate_warning
 from streambc.cli.startup import computing
-from streambc.formats.text.display import quoted
-
-
-def _tolerance(text: str) -> float:
-    if not 0 <= float(text) < math.inf:
-        raise argparse.ArgumentTypeError(f"must be a number of at least 0, not {text!r}")
-    return float(text)
+from streambc.display import quoted
+from streambc.formats.output.progress import Progress, notice
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_state_arguments(parser)
     parser.add_argument(
         "--tolerance",
-        type=_tolerance,
+        type=number(0, math.inf, "a number of at least 0"),
         metavar="X",
         help="the largest error that passes, relative to max(1, score) (default: 1e-9)",
     )
+    parser.add_argument("--repair", action="store_true", help="if they fail, store the recomputed scores")
     parser.add_argument(
         "-p", "--partitions", type=positive, metavar="N", help="threads (default: every core)"
     )
 
 
 def execute(args: argparse.Namespace) -> int:
-    from streambc.engine.verify import TOLERANCE, largest_error
+    from streambc.engine.verify import TOLERANCE, largest_error, recomputed
     from streambc.sinks.reader import open_scores
+    from streambc.sinks.repair import store_repaired
 
     tolerance = TOLERANCE if args.tolerance is None else args.tolerance
     with open_scores(state=args.state, sink=args.sink) as reader:
-        snapshot = reader.read()
+        revision, snapshot = reader.revision(), reader.read()
     with computing(), Progress() as progress:
         progress.begin("recomputing")
-        worst = largest_error(snapshot, args.partitions, progress.share_done)
+        fresh = recomputed(snapshot, args.partitions, progress.share_done)
+    worst = largest_error(snapshot, fresh)
     passed = worst.error <= tolerance
     print(describe(snapshot))
     if snapshot.is_estimate:
         print(f"{estimate_warning(snapshot)}, and were recomputed from the same sources")
     print(f"largest error {worst.error:.3g}, tolerance {tolerance:g}: {'ok' if passed else 'FAILED'}")
-    if not passed:
-        where = f"{'vertex' if len(worst.labels) == 1 else 'edge'} {' '.join(map(quoted, worst.labels))}"
-        print(f"{where} is stored as {worst.stored!r}, and recomputes to {worst.recomputed!r}")
-    return 0 if passed else 1
+    if passed:
+        return 0
+    where = f"{'vertex' if len(worst.labels) == 1 else 'edge'} {' '.join(map(quoted, worst.labels))}"
+    where = where if worst.labels else "a vertex or edge that has left the graph"
+    print(f"{where} is stored as {worst.stored!r}, and recomputes to {worst.recomputed!r}")
+    if not args.repair:
+        notice("--repair stores the recomputed scores, and keeps the position and history")
+        return 1
+    store_repaired(args.state, args.sink, revision, fresh)
+    print("repaired: the recomputed scores are stored")
+    return 0

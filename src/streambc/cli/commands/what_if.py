@@ -1,37 +1,38 @@
 """`streambc what-if`: how stored scores would change under some updates. Nothing stored is changed."""
 
 import argparse
-import io
-import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from streambc.cli.arguments import (
     add_input_arguments,
     add_state_arguments,
-    non_negative,
-    notice,
     positive,
     read_options,
 )
-from streambc.cli.report import check_outputs, describe, estimate_warning, short_label, text_table
+from streambc.cli.report import (
+    add_output_arguments,
+    check_score_outputs,
+    estimate_warning,
+    print_tables,
+    short_label,
+    stored_scores,
+)
 from streambc.cli.startup import computing
+from streambc.display import printable
 from streambc.errors import InputError
 from streambc.formats.output.files import write_csv
-from streambc.formats.output.scores import ScoredGraph, output_format
-from streambc.formats.reading import needs_sorting, read_updates, sorted_by_time
-from streambc.formats.text.display import printable
+from streambc.formats.output.progress import notice
+from streambc.formats.output.scores import DELIMITERS, ScoredGraph, output_format
 from streambc.formats.values.parsing import parse_label, parse_weight
-from streambc.graph.options import Options, Span
+from streambc.graph.options import Options
 from streambc.graph.snapshot import COUNTS
 from streambc.graph.updates import Label, Op, Update
 
 if TYPE_CHECKING:
-    from streambc.engine.what_if.changes import Column, ScoreChanges
+    from streambc.engine.what_if.changes import Changed, ScoreChanges
     from streambc.store.snapshot import Snapshot
 
-_DELIMITERS = {"csv": ",", "tsv": "\t"}
 _FIGURES = ("before", "after", "change")
 _WORTH_TELLING = ("absent", "repeated", "self_loops", "late", "future", "expired")
 
@@ -63,12 +64,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
             help=summary,
         )
     parser.add_argument("-p", "--partitions", type=positive, metavar="N", help="default: one for each core")
-    group = parser.add_argument_group("output (OUT is a .csv or .tsv path, or - for standard output)")
-    group.add_argument("--top", type=non_negative, default=10, metavar="K", help="rows to show (default: 10)")
-    group.add_argument("--normalized", action="store_true", help="scale scores to 0..1, as NetworkX does")
-    group.add_argument("--vertices", metavar="OUT", help="write every vertex whose score would change")
-    group.add_argument("--edges", metavar="OUT", help="write every edge whose score would change")
-    parser.set_defaults(output_format=None)
+    add_output_arguments(parser, of_changes=True)
     add_input_arguments(parser)
 
 
@@ -84,11 +80,10 @@ def _flag_update(op: Op, values: list[str], options: Options) -> Update:
 
 
 def _asked_updates(args: argparse.Namespace, options: Options) -> Iterator[Update]:
+    from streambc.inputs.reader import Reader
+
     if args.updates is not None:
-        reading = replace(read_options(args), directed=options.directed, weighting=options.weighting)
-        window = Span.parse(options.window) if options.window else None
-        updates = list(read_updates(args.updates, reading, notice=notice))
-        yield from sorted_by_time(updates, window) if needs_sorting(updates, window) else updates
+        yield from Reader(options, read_options(args), notice, needs_times=False).stream(args.updates)
     for op, flag, values in args.asked:
         try:
             yield _flag_update(op, values, options)
@@ -103,19 +98,19 @@ def _with_stored_labels(updates: Iterator[Update], labels: list[Label]) -> list[
     return [Update(op, stored.get(u, u), stored.get(v, v), *rest) for op, u, v, *rest in updates]
 
 
-def _rows(column: "Column", count: int | None = None) -> list[tuple[Any, ...]]:
+def _rows(column: "Changed", count: int | None = None) -> list[tuple[Any, ...]]:
     labels, before, after = column.ranked(count)
     return list(
         zip(*labels.tolist(), before.tolist(), after.tolist(), (after - before).tolist(), strict=True)
     )
 
 
-def _table(kind: str, rows: list[tuple[Any, ...]], link: str, decimals: int) -> str:
-    cells = [("rank", kind, *_FIGURES)]
+def _table(kind: str, rows: list[tuple[Any, ...]], link: str, decimals: int) -> list[tuple[str, ...]]:
+    cells: list[tuple[str, ...]] = [("rank", kind, *_FIGURES)]
     for rank, (*ends, before, after, change) in enumerate(rows, 1):
         figures = f"{before:,.{decimals}f}", f"{after:,.{decimals}f}", f"{change:+,.{decimals}f}"
         cells.append((str(rank), link.join(map(short_label, ends)), *figures))
-    return text_table(cells)
+    return cells
 
 
 def _report(changes: "ScoreChanges", snapshot: "Snapshot", args: argparse.Namespace) -> None:
@@ -126,32 +121,27 @@ def _report(changes: "ScoreChanges", snapshot: "Snapshot", args: argparse.Namesp
     for path, names, column in sorted(outputs, key=lambda output: output[0] == "-"):
         if path:
             rows = ((*row, *marks.values()) for row in _rows(column))
-            write_csv(path, [*names, *_FIGURES, *marks], rows, _DELIMITERS[output_format(path)])
+            write_csv(path, [*names, *_FIGURES, *marks], rows, DELIMITERS[output_format(path)])
     if args.top and not {"-", "/dev/stdout"} & {args.vertices, args.edges}:
         link, decimals = " -> " if options.directed else " -- ", 6 if args.normalized else 2
         shown = {"vertex": _rows(vertices, args.top), "edge": _rows(edges, args.top)}
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
-        tables = [_table(kind, rows, link, decimals) for kind, rows in shown.items() if rows]
-        print("\n\n".join(tables) or "no score would change")
+        print_tables(*(_table(kind, rows, link, decimals) for kind, rows in shown.items()))
+        if not any(shown.values()):
+            print("no score would change")
 
 
 def _check(args: argparse.Namespace) -> None:
     if args.updates is None and not args.asked:
         raise InputError("nothing to try: give --add, --remove, --remove-vertex or a file of updates")
-    check_outputs(args, [args.updates])
+    check_score_outputs(args, args.updates)
     for path in (args.vertices, args.edges):
-        if path and output_format(path) not in _DELIMITERS:
+        if path and output_format(path) not in DELIMITERS:
             raise InputError(f"cannot write {printable(path)}: changes are written as .csv or .tsv")
 
 
 def execute(args: argparse.Namespace) -> int:
-    from streambc.sinks.reader import open_scores
-
     _check(args)
-    with open_scores(state=args.state, sink=args.sink) as reader:
-        snapshot = reader.read()
-    notice(describe(snapshot))
+    snapshot = stored_scores(args)
     updates = _with_stored_labels(_asked_updates(args, snapshot.options), snapshot.graph.labels)
     with computing():
         from streambc.engine.what_if.shadow import Shadow

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.communities.splitting import NumberedGraph, Split
+from streambc.engine.communities.splitting import Split, SplitGraph
 from streambc.graph.steps import NONE
 
 
@@ -30,7 +30,7 @@ class Dendrogram:
     equal.
     """
 
-    def __init__(self, graph: NumberedGraph) -> None:
+    def __init__(self, graph: SplitGraph) -> None:
         components = graph.components()
         self.branches = [Branch(int(component[0]), len(component)) for component in components]
         self.components = self.best_count = len(components)

@@ -17,10 +17,10 @@ from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.errors import CapacityError
 from streambc.graph.elements import EDGE, entries_of
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.steps import NONE, REMOVE_EDGE, Structure, empty_structure
-from streambc.graph.updates import Label, Op, Update
-from streambc.graph.weights import Weighting, keep_lightest
+from streambc.graph.updates import Label, Update
 from streambc.kernels.search import UNREACHED, VERTICES, new_search, search
 from streambc.scores.ranking import TIE_TOLERANCE
 from streambc.store.capacity import readable_size
@@ -29,7 +29,7 @@ from streambc.store.limits import free_memory, usable_cores
 _EDGES_PER_PARTITION = 8_000  # with fewer, a thread takes longer to wake than its work lasts
 
 
-class NumberedGraph(NamedTuple):
+class SplitGraph(NamedTuple):
     """An undirected graph without loops. `copies[e]` parallel edges join the vertices `ends[e]`.
 
     Vertices are numbered in order of appearance, and edges in the order that breaks ties: by their
@@ -56,26 +56,14 @@ class NumberedGraph(NamedTuple):
         return cls(list(number), np.array(pairs, np.int32).reshape(-1, 2), copies)
 
     @classmethod
-    def from_updates(cls, updates: Iterable[Update], weighting: Weighting | None = None) -> Self:
+    def from_updates(cls, updates: Iterable[Update], options: Options) -> Self:
         """The graph that is left when the updates end."""
-        neighbours: dict[Label, dict[Label, float | None]] = {}
-        for op, u, v, _, weight in keep_lightest(updates, weighting, directed=False):
-            if op is Op.ADD:
-                neighbours.setdefault(u, {})[v] = weight
-                neighbours.setdefault(v, {})[u] = weight
-            elif op is Op.ADD_VERTEX:
-                neighbours.setdefault(u, {})
-            elif op is Op.REMOVE:
-                neighbours.get(u, {}).pop(v, None)
-                neighbours.get(v, {}).pop(u, None)
-            else:
-                for other in neighbours.pop(u, {}):
-                    neighbours.get(other, {}).pop(u, None)
-        graph = cls.from_edges(neighbours, ((u, v, None) for u in neighbours for v in neighbours[u]))
-        if weighting is None:
-            return graph
-        weights = [neighbours[graph.labels[u]][graph.labels[v]] for u, v in graph.ends.tolist()]
-        return graph._replace(lengths=weighting.lengths(np.array(weights, np.float64)))
+        labelled = LabelledGraph(options)
+        labelled.apply(updates)
+        edges, weighting = labelled.neighbours, options.weighting
+        graph = cls.from_edges(edges, ((u, v, None) for u in edges for v in edges[u]))
+        numbers = [edges[graph.labels[u]][graph.labels[v]] for u, v in graph.ends.tolist()]
+        return graph._replace(lengths=weighting.lengths(labelled.weights[numbers])) if weighting else graph
 
     def replica(self) -> Replica:
         replica = Replica(Options())
@@ -117,7 +105,7 @@ class _EdgeScores:
         self._aggregator = Aggregator(np.zeros(0), np.zeros(0))
         self._threaded = True
 
-    def load(self, graph: NumberedGraph) -> None:
+    def load(self, graph: SplitGraph) -> None:
         empty = empty_structure(None, weighted=graph.lengths is not None)
         self._additions = steps = empty.steps_to(Structure(graph.ends, empty.sample, graph.lengths), False)
         self.pool.each(lambda partition: partition.reset(empty))
@@ -140,7 +128,7 @@ class _EdgeScores:
         self.pool.close()
 
 
-def _fitting_options(options: Options, graph: NumberedGraph, partitions: int) -> Options:
+def _fitting_options(options: Options, graph: SplitGraph, partitions: int) -> Options:
     """The options with `auto` replaced by a method. Raises CapacityError if the method does not fit."""
     vertices, edges = int(graph.ends.max(initial=NONE)) + 1, len(graph.ends)
     # Edges leave one at a time and cannot be dealt out, so `pairs` is the faster with any number of threads.
@@ -172,7 +160,7 @@ def _may_be_bridge(score: float, size: int) -> bool:
 
 
 def splits(
-    graph: NumberedGraph,
+    graph: SplitGraph,
     options: Options,
     partitions: int | None = None,
     on_progress: ProgressCallback = no_progress,

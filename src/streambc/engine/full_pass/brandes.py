@@ -1,4 +1,4 @@
-"""Scores from scratch, by Brandes' algorithm. docs/full-pass.md describes the full pass."""
+"""Scores from scratch, by Brandes' algorithm. docs/internals/full-pass.md describes the full pass."""
 
 import hashlib
 from pathlib import Path
@@ -10,7 +10,7 @@ from streambc.engine.full_pass.plan import PassPlan, plan_pass
 from streambc.engine.full_pass.share import sum_share
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
-from streambc.engine.replica import Replica, new_credit
+from streambc.engine.replica import Replica, add_credit, new_credit
 from streambc.graph.steps import NONE
 from streambc.kernels.adjacency import ARC_COUNT
 from streambc.kernels.search import Credit, brandes, new_search
@@ -94,8 +94,7 @@ def credit_sources(
                 graph.forward, graph.backward, some, graph.pair_multiplier, found, flow, through, subtotal
             )
         )
-        for total, part in zip(credit, subtotal, strict=True):
-            total += part
+        add_credit(credit, subtotal)
 
 
 def longest_sum(sources: int) -> int:

@@ -17,6 +17,7 @@ from streambc.kernels.full_pass.ordering import gather_balls, order_by_tree, pro
 from streambc.kernels.full_pass.scratch import FIRST_VERTEX, Blocks, Sources
 from streambc.kernels.lanes import LANES
 from streambc.kernels.search import Credit
+from streambc.spelling import option
 from streambc.store.capacity import readable_size
 from streambc.store.limits import free_memory
 
@@ -57,8 +58,8 @@ def ensure_memory(needed: int) -> None:
     if needed > _UNCHECKED_BYTES and needed > (free := free_memory()):
         raise CapacityError(
             f"a full pass over this graph needs {readable_size(needed)} more of working memory, and "
-            f"{readable_size(max(free, 0))} is free. Use fewer partitions here (-p), or a machine with "
-            "more memory"
+            f"{readable_size(max(free, 0))} is free. Use fewer partitions here ({option('partitions')}), or "
+            "a machine with more memory"
         )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streambc.engine.clock import work_time
+from streambc.clock import CLOCK, Throttle
 from streambc.engine.full_pass.plan import PassPlan, ensure_memory
 from streambc.engine.progress import ProgressCallback
 from streambc.kernels.full_pass.groups import credit_groups
@@ -25,7 +25,8 @@ class Saver:
     def __init__(self, file: PartialPass | None, sums: Credit) -> None:
         self._file, self._sums = file, sums
         self.saved_groups = file.load(sums) if file else 0
-        self._saved_at, self._interval = work_time(), _SECONDS_BETWEEN_SAVES
+        self._saved_at = CLOCK.work()
+        self._saves = Throttle(_SECONDS_BETWEEN_SAVES, _MOST_TIME_SAVING)
 
     def report(self, on_progress: ProgressCallback, share_done: float, groups_done: int) -> None:
         """Report progress, and save if that is due or the report interrupts the pass.
@@ -37,7 +38,7 @@ class Saver:
         except BaseException:
             self._save_after(_SECONDS_WORTH_SAVING, groups_done)
             raise
-        self._save_after(self._interval, groups_done)
+        self._save_after(self._saves.pause, groups_done)
 
     def save_at_end(self, groups_done: int) -> None:
         """Another share may yet be interrupted, and then this one is asked for again."""
@@ -47,11 +48,11 @@ class Saver:
         if (
             self._file
             and groups_done > self.saved_groups
-            and (now := work_time()) - self._saved_at >= seconds
+            and (now := CLOCK.work()) - self._saved_at >= seconds
         ):
             self._file.save(groups_done, self._sums)
-            self.saved_groups, self._saved_at = groups_done, work_time()
-            self._interval = max(_SECONDS_BETWEEN_SAVES, (self._saved_at - now) / _MOST_TIME_SAVING)
+            self.saved_groups, self._saved_at = groups_done, CLOCK.work()
+            self._saves.note(now, self._saved_at)
 
 
 def _block_sizes(plan: PassPlan, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

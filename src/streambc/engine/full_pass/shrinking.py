@@ -1,4 +1,4 @@
-"""Shrink a graph before a full pass: cut it into blocks, then merge twins. See docs/full-pass.md."""
+"""Shrink a graph before a full pass: cut it into blocks, and merge twins (docs/internals/full-pass.md)."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Scores from scratch, for a graph with weights or a cutoff. docs/weighted-method.md describes the pass."""
+"""Scores from scratch, for a graph with weights or a cutoff. See docs/internals/weighted-method.md."""
 
 import hashlib
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 from streambc.engine.full_pass.share import Saver
 from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback, no_progress
-from streambc.engine.replica import Replica, new_credit
+from streambc.engine.replica import Replica, add_credit, new_credit
 from streambc.graph.steps import NONE
 from streambc.kernels.full_pass.csr import arcs_of, new_csr
 from streambc.kernels.full_pass.ordering import gather_balls, order_by_tree
@@ -68,9 +68,9 @@ def credit_sources(
         outcome, count = credit_groups(*job, group, no_rows(), trace, subtotal)
         require_measurable(outcome, graph.options)
         trace, done = with_more_room(trace) if outcome == NEEDS_ROOM else trace, done + count
-        _add(sums, subtotal)
+        add_credit(sums, subtotal)
     saver.save_at_end(-(-done // LANES))
-    _add(credit, sums)
+    add_credit(credit, sums)
 
 
 def credit_share(
@@ -96,8 +96,3 @@ def sources_through(arcs: list[tuple[int, int, int]], graph: Replica) -> np.ndar
             dijkstra(backward, root, Limits(root, 0, 0, no_rows(), NONE), found, heap)
         through |= to_tail.distance + graph.lengths[edge] == to_head.distance
     return np.flatnonzero(through & (graph.row_index != NONE))
-
-
-def _add(credit: Credit, more: Credit) -> None:
-    for total, part in zip(credit, more, strict=True):
-        total += part

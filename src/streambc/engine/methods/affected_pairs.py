@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streambc.engine.clock import work_time
+from streambc.clock import CLOCK
 from streambc.engine.methods.base import Method
 from streambc.engine.overflow import require_countable
 from streambc.kernels.jit import by_cell_type
@@ -32,7 +32,7 @@ class AffectedPairsMethod(Method):
         return take_touched(self._scratch)
 
     def _search_endpoints(self, u: int, v: int) -> Sides:
-        graph, started = self.graph, work_time()
+        graph, started = self.graph, CLOCK.work()
         sides, counters = self.shared or (self._sides, new_task_counters())
         modes = graph.options.directed, self._fold_leaves
         require_countable(
@@ -43,7 +43,7 @@ class AffectedPairsMethod(Method):
             sides = tuple(
                 side._replace(share=own.share) for side, own in zip(sides, self._sides, strict=True)
             )
-        self.repeated_seconds += work_time() - started
+        self.repeated_seconds += CLOCK.work() - started
         return sides
 
     def _make_sides_and_scratch(self, cell_type: np.dtype) -> None:

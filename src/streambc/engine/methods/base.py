@@ -34,7 +34,8 @@ class Method(ABC):
     After an exception BD is in no known state, and `build` comes next.
     """
 
-    pair_bytes: ClassVar[int]  # with the narrowest cells
+    pair_bytes: ClassVar[int] = 0  # with the narrowest cells
+    rows_part_of_build: ClassVar[float] = 0.0  # of its time
 
     def __init__(self, graph: Replica, bd: BD) -> None:
         """Name every buffer of `bd` here, and allocate nothing."""
@@ -60,13 +61,22 @@ class Method(ABC):
         """The vertices around which steps have tallied anything since the last call, if they are few."""
         return None
 
-    def _credit_all_pairs(self, credit: Credit, on_progress: ProgressCallback) -> None:
-        credit_share(self.graph, credit, on_progress, self.resume_directory)
-        self.longest_sum = longest_sum(len(self.graph.sources))
-
-    @abstractmethod
     def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
         """Make BD from the graph. Given `credit`, also add our share of a full pass."""
+        first = 1.0 if credit is None else self.rows_part_of_build
+        self.build_rows(lambda done: on_progress(done * first))
+        if credit is not None:
+            credit_share(
+                self.graph,
+                credit,
+                lambda done: on_progress(first + done * (1 - first)),
+                self.resume_directory,
+            )
+            self.longest_sum = longest_sum(len(self.graph.sources))
+
+    def build_rows(self, on_progress: ProgressCallback) -> None:
+        """Make any BD from the graph, and the working arrays."""
+        self.grow()
 
     @abstractmethod
     def grow(self) -> None:
@@ -80,14 +90,13 @@ class Method(ABC):
     def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
         """Take the edge out of the graph and of BD."""
 
-    @abstractmethod
-    def build_row(self, row: int) -> None:
-        """Make the row of a source that has just joined the sample."""
+    def build_row(self, row: int) -> None:  # noqa: B027
+        """Make the row of a source that has just joined the sample. Without BD there is none."""
 
-    @abstractmethod
     def layout(self) -> dict[str, Any]:
         """JSON from which `restore` can make sense of the buffers."""
+        return {}
 
-    @abstractmethod
     def restore(self, layout: dict[str, Any]) -> None:
         """Take up the buffers, which hold sealed BD for the graph."""
+        self.grow()

@@ -8,7 +8,7 @@ from streambc.engine.full_pass.brandes import new_credit
 from streambc.engine.methods.base import Method, Tally
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
-from streambc.engine.replica import Replica
+from streambc.engine.replica import Replica, add_credit
 from streambc.kernels.adjacency import ARC_COUNT
 from streambc.kernels.dependency.rows import TOO_MANY_PATHS, TOO_NARROW, fill_rows
 from streambc.kernels.dependency.scratch import new_scratch
@@ -36,8 +36,7 @@ class DependencyMethod(Method):
         self._make_scratch()
         found = self._fill_rows(0, len(graph.sources), on_progress)
         if credit is not None:
-            for total, part in zip(credit, found, strict=True):
-                total += graph.pair_multiplier * part
+            add_credit(credit, found, graph.pair_multiplier)
 
     def grow(self) -> None:
         graph, old_capacity = self.graph, self.store.columns.depth.shape[1]

@@ -1,11 +1,10 @@
 """The `on-demand` method: no BD at all. Partitions deal out the steps, and search the rows they need."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from streambc.engine.clock import work_time
+from streambc.clock import CLOCK
 from streambc.engine.methods.affected_pairs import AffectedPairsMethod
 from streambc.engine.methods.base import Tally
 from streambc.engine.overflow import require_countable
@@ -25,14 +24,7 @@ _score_on_demand = by_cell_type(score_on_demand)
 
 
 class OnDemandMethod(AffectedPairsMethod):
-    """Scores a step from the graph alone, so any partition can score any. See docs/on-demand.md."""
-
-    pair_bytes = 0
-
-    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
-        self.grow()
-        if credit is not None:
-            self._credit_all_pairs(credit, on_progress)
+    """Scores a step from the graph alone, so any partition can score any. See docs/internals/on-demand.md."""
 
     def grow(self) -> None:
         self._make_sides_and_scratch(np.dtype(np.uint8))
@@ -50,11 +42,11 @@ class OnDemandMethod(AffectedPairsMethod):
         steps, at = np.require(steps, np.int32, ["C", "W"]), -1
         deal, directed = new_deal(graph.index, graph.count, steps), graph.options.directed
         while True:
-            started = work_time()
+            started = CLOCK.work()
             at, self._rank, self._group = _next_own_step(
                 None, graph.adjacency, graph.ends, directed, steps, at + 1, self._sides, deal
             )
-            self.repeated_seconds += work_time() - started
+            self.repeated_seconds += CLOCK.work() - started
             if at == len(steps):
                 return
             if at:
@@ -72,15 +64,6 @@ class OnDemandMethod(AffectedPairsMethod):
     def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
         self.graph.remove_edge(u, v, edge)
         self._score(u, v, edge, tally.lost, tally.gained)
-
-    def build_row(self, row: int) -> None:
-        """There are no rows."""
-
-    def layout(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, layout: dict[str, Any]) -> None:
-        self.grow()
 
     def _score(self, u: int, v: int, edge: int, new_paths: Credit, old_paths: Credit) -> None:
         graph, options, repeated = self.graph, self.graph.options, self.repeated_seconds

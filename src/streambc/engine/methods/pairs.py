@@ -17,8 +17,6 @@ from streambc.kernels.search import VERTICES, Credit, search
 from streambc.store.bd import BD
 from streambc.store.tiles import TiledMatrix
 
-_ROWS_SHARE_OF_BUILD = 0.4
-
 _score_pairs = by_cell_type(score_pairs)
 _repair_rows = by_cell_type(repair_rows)
 
@@ -26,17 +24,16 @@ _repair_rows = by_cell_type(repair_rows)
 class PairsMethod(AffectedPairsMethod):
     """Reads the rows that it scores with from BD, and repairs BD after each edge."""
 
-    pair_bytes = 1
+    pair_bytes, rows_part_of_build = 1, 0.4
 
     def __init__(self, graph: Replica, bd: BD) -> None:
         super().__init__(graph, bd)
         self._matrix = TiledMatrix(bd.buffer("distances"))
 
-    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
-        share = 1.0 if credit is None else _ROWS_SHARE_OF_BUILD
-        self._build_rows(1, lambda done: on_progress(done * share))
-        if credit is not None:
-            self._credit_all_pairs(credit, lambda done: on_progress(share + done * (1 - share)))
+    def build_rows(self, on_progress: ProgressCallback, cell_bytes: int = 1) -> None:
+        while not self._fill_rows(cell_bytes, on_progress):
+            cell_bytes *= 2
+        self._make_scratch()
 
     def grow(self) -> None:
         graph, old_capacity = self.graph, len(self._scratch.paths)
@@ -87,12 +84,7 @@ class PairsMethod(AffectedPairsMethod):
         return _repair_rows(matrix.cell_type, adjacency, *sides, added, graph.options.directed, *rows)
 
     def _widen(self) -> None:
-        self._build_rows(2 * self._matrix.cell_type.itemsize, no_progress)
-
-    def _build_rows(self, cell_bytes: int, on_progress: ProgressCallback) -> None:
-        while not self._fill_rows(cell_bytes, on_progress):
-            cell_bytes *= 2
-        self._make_scratch()
+        self.build_rows(no_progress, 2 * self._matrix.cell_type.itemsize)
 
     def _fill_rows(self, cell_bytes: int, on_progress: ProgressCallback) -> bool:
         graph, sources = self.graph, self.graph.sources

@@ -1,11 +1,11 @@
-"""`pairs` and `on-demand` for a graph with weights or a cutoff. See docs/weighted-method.md."""
+"""`pairs` and `on-demand` for a graph with weights or a cutoff. See docs/internals/weighted-method.md."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from streambc.engine.clock import work_time
+from streambc.clock import CLOCK
 from streambc.engine.full_pass.weighted import SLOTS_BETWEEN_REPORTS, nearby_together
 from streambc.engine.methods.base import Method, Tally, keeps_backward_rows
 from streambc.engine.overflow import require_measurable
@@ -26,7 +26,6 @@ from streambc.kernels.weighted.tracing import new_trace, take_touched, with_more
 from streambc.store.bd import BD
 from streambc.store.tiles import LENGTH_BYTES, TiledMatrix
 
-_ROWS_SHARE_OF_BUILD = 0.5
 _COLUMN = np.dtype(np.uint32)
 _STEPS_TO_DEAL = 4  # with fewer steps than this for each partition, they divide every step instead
 
@@ -37,16 +36,7 @@ _score_edge = by_cell_type(score_edge)
 class WeightedOnDemandMethod(Method):
     """Scores the pairs that an edge affects, from distances that it searches when it needs them."""
 
-    pair_bytes = 0
     _deals_steps = True
-
-    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
-        self._make_workspace()
-        if credit is not None:
-            self._credit_all_pairs(credit, on_progress)
-
-    def grow(self) -> None:
-        self._make_workspace()
 
     def own_steps(self, steps: np.ndarray, on_progress: ProgressCallback) -> Iterator[Step]:
         graph = self.graph
@@ -74,20 +64,11 @@ class WeightedOnDemandMethod(Method):
         self.graph.remove_edge(u, v, edge)
         self._score(ChangedEdge(u, v, edge, self.graph.lengths.item(edge), False), tally.lost, tally.gained)
 
-    def build_row(self, row: int) -> None:
-        """There are no rows."""
-
-    def layout(self) -> dict[str, Any]:
-        return {}
-
-    def restore(self, layout: dict[str, Any]) -> None:
-        self._make_workspace()
-
     def _rows(self) -> tuple[Rows, Rows]:
         """The stored distances from each source, and those to it."""
         return self._no_rows, self._no_rows
 
-    def _make_workspace(self) -> None:
+    def grow(self) -> None:
         n, directed = self.graph.vertex_capacity, self.graph.options.directed
         from_u, from_v = new_dijkstra(n), new_dijkstra(n)
         to_u, to_v = (new_dijkstra(n), new_dijkstra(n)) if directed else (from_u, from_v)
@@ -95,12 +76,12 @@ class WeightedOnDemandMethod(Method):
         self._work = new_workspace(new_group(n), new_trace(n, self.graph.edge_capacity))
 
     def _score(self, edge: ChangedEdge, new_paths: Credit, old_paths: Credit) -> None:
-        graph, options, started = self.graph, self.graph.options, work_time()
+        graph, options, started = self.graph, self.graph.options, CLOCK.work()
         graphs, rows, heap = graph.oriented(), self._rows(), self._work.group.heap
         outcome = _find_sides(None, graphs, options.directed, edge, rows, graph.row_index, self._sides, heap)
         require_measurable(outcome, options)
         if self._partitions > 1 or not self._deals_steps:
-            self.repeated_seconds += work_time() - started
+            self.repeated_seconds += CLOCK.work() - started
         if not self._sides[0].size[0]:
             return
         once = options.samples is None
@@ -122,7 +103,7 @@ class WeightedOnDemandMethod(Method):
 class WeightedPairsMethod(WeightedOnDemandMethod):
     """The same, with the distances read from BD, which it repairs after each edge."""
 
-    pair_bytes = LENGTH_BYTES
+    pair_bytes, rows_part_of_build = LENGTH_BYTES, 0.5
     _deals_steps = False
 
     def __init__(self, graph: Replica, bd: BD) -> None:
@@ -131,9 +112,9 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
         self._matrices = [TiledMatrix(bd.buffer(name)) for name in names]
         self._columns = bd.buffer("columns")
 
-    def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
-        graph, share = self.graph, 1.0 if credit is None else _ROWS_SHARE_OF_BUILD
-        self._make_workspace()
+    def build_rows(self, on_progress: ProgressCallback) -> None:
+        graph = self.graph
+        super().grow()
         for matrix in self._matrices:
             matrix.allocate(len(graph.sources), graph.vertex_capacity, LENGTH_BYTES)
             matrix.distances.cells[:] = UNREACHABLE
@@ -141,10 +122,8 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
         self._zero_diagonal(np.flatnonzero(graph.sources != NONE))
         sources = nearby_together(graph, graph.sources)
         for first in range(0, len(sources), LANES):
-            on_progress(share * first / len(sources))
+            on_progress(first / len(sources))
             self._fill_rows(sources[first : first + LANES])
-        if credit is not None:
-            self._credit_all_pairs(credit, lambda done: on_progress(share + done * (1 - share)))
 
     def grow(self) -> None:
         graph, old_capacity = self.graph, len(self._work.lanes)
@@ -153,7 +132,7 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
         self._columns.resize(graph.vertex_capacity * _COLUMN.itemsize)
         self._column[old_capacity:] = np.arange(old_capacity, graph.vertex_capacity)
         self._zero_diagonal(np.flatnonzero(graph.sources >= old_capacity))
-        self._make_workspace()
+        super().grow()
 
     def build_row(self, row: int) -> None:
         self._matrices[0].forget_row(row)
@@ -165,7 +144,7 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
     def restore(self, layout: dict[str, Any]) -> None:
         for matrix in self._matrices:
             matrix.restore(layout)
-        self._make_workspace()
+        super().grow()
 
     def _rows(self) -> tuple[Rows, Rows]:
         rows = [

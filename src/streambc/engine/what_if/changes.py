@@ -10,30 +10,30 @@ from streambc.graph.elements import EDGE, KINDS, VERTEX
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import padded
 from streambc.scores.ranking import label_order, ranked
-from streambc.scores.totals import LiveScores, edge_numbers, totals_at, vertex_numbers
-from streambc.store.snapshot import scales
+from streambc.scores.scales import scales
+from streambc.scores.totals import Scores, totals_at
 
 _ROUNDING = 1e-12  # of a score; a change that is smaller is none
 
 
-class Column(NamedTuple):
+class Changed(NamedTuple):
     """Some vertices, or some edges, with their scores before and after. `labels` has a row for each end."""
 
     labels: np.ndarray
     before: np.ndarray
     after: np.ndarray
 
-    def changed(self) -> "Column":
+    def changed(self) -> "Changed":
         kept = np.abs(self.after - self.before) > _ROUNDING * self.before
-        return Column(self.labels[:, kept], self.before[kept], self.after[kept])
+        return Changed(self.labels[:, kept], self.before[kept], self.after[kept])
 
-    def ranked(self, count: int | None = None) -> "Column":
+    def ranked(self, count: int | None = None) -> "Changed":
         """The largest change first, up or down. Ties go by label."""
         ends = self.labels.T
         order = ranked(
             np.abs(self.after - self.before), lambda i: [label_order(end) for end in ends[i]], count
         )
-        return Column(self.labels[:, order], self.before[order], self.after[order])
+        return Changed(self.labels[:, order], self.before[order], self.after[order])
 
 
 class _Changes(dict[Any, float]):
@@ -59,7 +59,7 @@ class ScoreChanges:
         What the updates would add to `Betweenness.counts`.
     """
 
-    def __init__(self, vertices: Column, edges: Column, counts: dict[str, int], directed: bool) -> None:
+    def __init__(self, vertices: Changed, edges: Changed, counts: dict[str, int], directed: bool) -> None:
         self.columns, self.counts, self._directed = (vertices, edges), counts, directed
 
     def __repr__(self) -> str:
@@ -80,7 +80,7 @@ class ScoreChanges:
         return edges
 
 
-def _largest_first(column: Column) -> tuple[list[list[Any]], list[float]]:
+def _largest_first(column: Changed) -> tuple[list[list[Any]], list[float]]:
     changes = column.after - column.before
     order = np.argsort(-np.abs(changes))
     return column.labels[:, order].tolist(), changes[order].tolist()
@@ -116,28 +116,28 @@ def score_changes(
     normalized: bool,
 ) -> ScoreChanges:
     """Turn a change to the totals, as elements and amounts, into changes of scores."""
-    options, now = graph.options, LiveScores(graph, totals, normalized)
+    options, now = graph.options, Scores(graph, totals)
     count = graph.vertex_count + len(outcome.new_labels) - len(outcome.gone_vertices)
     scale, other_vertices, other_edges = (
         scales(options, count, normalized),
         np.empty(0, int),
         np.empty(0, int),
     )
-    if scale != scales(options, graph.vertex_count, normalized) or (outcome.sample != graph.sample).any():
-        other_vertices, other_edges = vertex_numbers(graph), edge_numbers(graph)  # every score is rescaled
+    if scale != now.scales(normalized) or (outcome.sample != graph.sample).any():
+        other_vertices, other_edges = now.vertex_numbers, now.edge_numbers  # every score is rescaled
     vertices, vertex_totals = _totals_after(totals, *delta, VERTEX, other_vertices)
     edges, edge_totals = _totals_after(totals, *delta, EDGE, other_edges)
     vertex_totals[np.isin(vertices, outcome.gone_vertices)] = 0.0
     edge_totals[np.isin(edges, outcome.gone_edges)] = 0.0
     new_labels = np.fromiter(outcome.new_labels, object, len(outcome.new_labels))
-    of_vertices = Column(
+    of_vertices = Changed(
         _taken(graph.labels, new_labels, vertices[np.newaxis]),
-        now.of_vertices(vertices),
+        now.vertex_values(normalized, vertices),
         scale.of_vertices(vertices, vertex_totals, outcome.sample),
     )
-    of_edges = Column(
+    of_edges = Changed(
         _taken(graph.labels, new_labels, _taken(graph.ends, outcome.new_ends, edges).T),
-        now.of_edges(edges),
+        now.edge_values(normalized, edges),
         scale.of_edges(edge_totals),
     )
     return ScoreChanges(of_vertices.changed(), of_edges.changed(), outcome.counts, options.directed)

@@ -14,9 +14,8 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Span
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, REMOVE_SOURCE
+from streambc.graph.stream_clock import StreamClock
 from streambc.graph.updates import Label, Op, Update, epoch_seconds
-from streambc.graph.window import StreamClock
-from streambc.scores.totals import edge_numbers, vertex_numbers
 
 
 class Outcome(NamedTuple):
@@ -80,7 +79,7 @@ def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledG
     if leaving.isdisjoint(sample):
         vertices.update(sample)
     else:  # any vertex may take the free place
-        vertices.update(vertex_numbers(graph).tolist())
+        vertices.update(graph.vertex_numbers().tolist())
     kept_edges = np.array(sorted(edges), np.int64)
     kept = np.union1d(np.fromiter(vertices, np.int64), graph.ends[kept_edges])
     labels = graph.labels[kept].tolist()
@@ -127,9 +126,9 @@ def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
     steps = part.apply(updates)
     steps = steps[steps[:, 0] <= REMOVE_EDGE]
     labels, ends = part.labels.tolist(), part.ends.tolist()
-    known_vertices = {x: graph.vertex_number(labels[x]) for x in vertex_numbers(part).tolist()}
+    known_vertices = {x: graph.vertex_number(labels[x]) for x in part.vertex_numbers().tolist()}
     known_edges = {
-        e: graph.edge_number(labels[ends[e][0]], labels[ends[e][1]]) for e in edge_numbers(part).tolist()
+        e: graph.edge_number(labels[ends[e][0]], labels[ends[e][1]]) for e in part.edge_numbers().tolist()
     }
     vertex = _numbers(known_vertices, len(labels), graph.vertex_bound)
     edge = _numbers(known_edges, len(ends), len(graph.ends))

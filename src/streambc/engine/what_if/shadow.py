@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from streambc.engine.clock import work_time
+from streambc.engine.batch_work import BatchWork
 from streambc.engine.partition import Delta, Partition
 from streambc.engine.policy.footprint import ensure_fits
-from streambc.engine.policy.planner import Planner
-from streambc.engine.pool import WORTH_THREADS, PartitionPool
+from streambc.engine.policy.method import MethodPolicy
+from streambc.engine.pool import PartitionPool
 from streambc.engine.replica import bounds
 from streambc.engine.what_if.changes import ScoreChanges, score_changes
 from streambc.engine.what_if.excerpt import outcome_of
@@ -17,10 +17,8 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, Structure, padded
 from streambc.graph.updates import Update
-from streambc.store.limits import usable_cores
 
 _FEW_STEPS = 200  # beyond this many, partitions load the graph afresh
-_TIMED_STEPS = 16  # of a long batch, before choosing between the rest and a recomputation
 _OPPOSITE = ADD_EDGE ^ REMOVE_EDGE  # the bit in which each kind of step differs from its opposite
 
 
@@ -34,7 +32,7 @@ class Shadow:
     def __init__(self, options: Options, partitions: int) -> None:
         self._options = replace(options, method=ON_DEMAND)
         self._pool = PartitionPool([Partition(self._options, i, partitions) for i in range(partitions)])
-        self._planner = Planner(self._options, min(partitions, usable_cores()))
+        self._work = BatchWork(self._options, self._pool, MethodPolicy(self._options, partitions))
         self._at: tuple[object, Structure] | None = None  # the partitions' revision and graph, if known
 
     def what_if(
@@ -51,7 +49,7 @@ class Shadow:
         if len(steps):
             at, self._at = self._at, None
             structure = at[1] if at and at[0] == revision else self._follow(graph, at[1] if at else None)
-            delta = _summed(self._try(steps, graph.vertex_count, graph.edge_count), totals)
+            delta = _summed(self._work.cheapest(steps, (graph.vertex_count, graph.edge_count)), totals)
             back = steps[::-1].copy()
             back[:, 0] ^= _OPPOSITE
             self._move(back, structure)
@@ -62,7 +60,7 @@ class Shadow:
         goal, count = graph.structure(), len(self._pool.partitions)
         if start is None:
             ensure_fits(self._options, graph.vertex_bound, graph.edge_count, None, 0, count, count)
-        self._move(None if start is None else _steps_between(start, goal, self._options.directed), goal)
+        self._move(None if start is None else start.steps_to(goal, self._options.directed), goal)
         return goal
 
     def _move(self, steps: np.ndarray | None, goal: Structure) -> None:
@@ -73,40 +71,6 @@ class Shadow:
             self._pool.each(lambda partition: partition.reset(goal))
         else:
             self._pool.each(lambda partition: partition.graph.apply(steps), threaded=False)
-
-    def _try(self, steps: np.ndarray, *size: int) -> list[Delta]:
-        """Apply steps in the cheaper way: one by one, or by recomputing."""
-        planner = self._planner
-        deltas: list[Delta] = []
-        while len(steps):
-            if planner.prefers_recompute(len(steps) if deltas else len(steps) // 8, *size):
-                started = work_time()
-                deltas = self._pool.each(lambda partition: partition.apply(steps, recompute=True))  # noqa: B023
-                planner.observe_recompute(work_time() - started, *size)
-                break
-            some, started = steps if deltas else steps[:_TIMED_STEPS], work_time()
-            deltas += self._pool.step(some, len(some) * planner.step_seconds(*size) > WORTH_THREADS)
-            planner.observe_steps(len(some), work_time() - started, *size)
-            steps = steps[len(some) :]
-        return deltas
-
-
-def _steps_between(start: Structure, goal: Structure, directed: bool) -> np.ndarray:
-    """`start.steps_to(goal)`, but quick where few edges differ. A graph's edge numbers only ever grow."""
-    size = len(start.ends)
-    differs = start.ends.view(np.int64)[:, 0] != goal.ends[:size].view(np.int64)[:, 0]
-    if start.lengths is not None and goal.lengths is not None:
-        differs |= start.lengths != goal.lengths[:size]
-    old = np.flatnonzero(differs)
-    new = np.concatenate([old, np.arange(size, len(goal.ends))])
-    before, after = (
-        Structure(each.ends[edges], each.sample, None if each.lengths is None else each.lengths[edges])
-        for each, edges in ((start, old), (goal, new))
-    )
-    steps = before.steps_to(after, directed)
-    of_edges = steps[:, 0] <= REMOVE_EDGE
-    steps[of_edges, 3] = new[steps[of_edges, 3]]
-    return steps
 
 
 def _summed(deltas: list[Delta], totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.graphs.weights import EdgeAttributes, added_edge
 from streambc.formats.options import ReadPass
-from streambc.formats.text.display import quoted
 from streambc.formats.values.parsing import parse_label
 from streambc.formats.values.spells import ALWAYS, Spell, timeline
 from streambc.graph.updates import Op, Update
@@ -16,7 +16,7 @@ from streambc.graph.weights import keep_lightest
 MOST_VERTICES = 100_000_000
 DEEPEST_NESTING = 100
 TOO_DEEP = f"the file is nested more than {DEEPEST_NESTING} levels deep, which is the limit"
-NO_TIMES = "--window needs a time on each edge, and this graph file has none"
+NO_TIMES = "this graph file has no times"
 
 
 class _Edge(NamedTuple):
@@ -98,8 +98,8 @@ class GraphFile:
         names = self._names()
         times = (time for edge in self._edges for time in (edge.start, edge.end) if math.isfinite(time))
         beginning = min(times, default=None)
-        if beginning is None and self._reading.window:
-            raise self._reading.error(NO_TIMES)
+        if beginning is None and self._reading.timed_by:
+            raise self._reading.error(self._reading.lacks_times(NO_TIMES))
         for name in names.values():
             yield Update(Op.ADD_VERTEX, name, None, beginning)
         additions = ((edge, each) for edge in self._edges for each in self._additions(edge, names, directed))
@@ -116,8 +116,8 @@ class GraphFile:
     def _additions(self, edge: _Edge, names: dict[str, str], directed: bool | None) -> Sequence[Update]:
         source, target = names[edge.source], names[edge.target]
         try:
-            if self._reading.window and edge.start == -math.inf:
-                raise InputError("it has no start, and --window needs one")
+            if self._reading.timed_by and edge.start == -math.inf:
+                raise InputError(self._reading.lacks_times("it has no start"))
             addition = added_edge(self._reading, source, target, edge.weight)
         except InputError as error:
             lacks_weight = self._attributes and self._reading.options.weighting and edge.weight is None

@@ -12,11 +12,12 @@ from streambc.formats.graphs.neighbour_lists import looks_like_sif, read_adjacen
 from streambc.formats.graphs.node_link import looks_like_node_link, read_node_link
 from streambc.formats.graphs.pajek import read_pajek
 from streambc.formats.graphs.xml import read_xml_graph
-from streambc.formats.options import ReadPass
+from streambc.formats.options import Line, ReadPass
 from streambc.formats.tables.dialect import COMMENT_STARTS
-from streambc.formats.text.input_text import InputText, Line
+from streambc.formats.text.input_text import InputText
 from streambc.graph.updates import Update
 from streambc.graph.weights import keep_lightest
+from streambc.spelling import option
 
 # Each format's name for the user, and its reader.
 GRAPH_READERS = {
@@ -59,7 +60,9 @@ def find_graph_format(suffix: str, sample: Sequence[Line], reading: ReadPass) ->
     # Whoever names columns has seen a table.
     may_be_a_list = reading.options.columns is None
     if may_be_a_list and (name := foreign_format(suffix, lines, data)):
-        raise reading.error(f"{not_read(name)} (if it is an edge list already, pass --format edges)")
+        raise reading.error(
+            f"{not_read(name)} (if it is an edge list already, pass {option('format', 'edges')})"
+        )
     marked = (name for name, pattern in _FORMAT_OF_OPENING.items() if data and pattern.match(data[0]))
     format = next(marked, None)
     if format == "jsonl" and looks_like_node_link(data):
@@ -82,10 +85,13 @@ def _has_networkx_heading(lines: Sequence[str]) -> bool:
 def read_graph_file(format: str, file: InputText, reading: ReadPass) -> Iterator[Update]:
     """The graph's updates, in which the lightest of parallel edges counts."""
     reading.read_as, read = GRAPH_READERS[format]
-    if reading.window and read is not read_xml_graph:
-        raise reading.error(NO_TIMES)
+    if reading.timed_by and read is not read_xml_graph:
+        raise reading.error(reading.lacks_times(NO_TIMES))
     if reading.options.two_mode and format not in ("mtx", "sif", "adjlist"):
-        reading.say("--two-mode has no effect on this format, in which each vertex has an id of its own")
+        reading.say(
+            f"{option('two_mode', True)} has no effect on this format, in which each vertex has an id of "
+            "its own"
+        )
     updates = read(file, reading)
     if format in _STREAMED:
         return keep_lightest(updates, reading.options.weighting, bool(reading.options.directed))

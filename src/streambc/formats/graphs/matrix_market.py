@@ -8,9 +8,10 @@ from streambc.errors import InputError
 from streambc.formats.graphs import metis as numbered
 from streambc.formats.graphs.metis import all_vertices, entries_of, is_count, is_nonzero, sizes, vertex_number
 from streambc.formats.graphs.weights import added_edge, expect_values
-from streambc.formats.options import ReadPass
-from streambc.formats.text.input_text import InputText, Line
+from streambc.formats.options import Line, ReadPass
+from streambc.formats.text.input_text import InputText
 from streambc.graph.updates import Update
+from streambc.spelling import option
 
 
 class _Matrix(NamedTuple):
@@ -67,10 +68,10 @@ def _banner(lines: Iterator[Line], reading: ReadPass) -> list[str]:
     words = next((text for _, text in lines if text.strip()), "").lower().lstrip("% ").split()
     if len(words) < 5 or words[:2] != ["matrixmarket", "matrix"] or words[2] not in ("coordinate", "array"):
         raise reading.error(
-            "expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY', or --format edges", 1
+            f"expected '%%MatrixMarket matrix coordinate FIELD SYMMETRY', or {option('format', 'edges')}", 1
         )
     if words[3] == "complex" and reading.options.weighting:
-        raise reading.error("complex numbers cannot be weights: leave --weight out")
+        raise reading.error(f"complex numbers cannot be weights: leave {option('weight')} out")
     return words[2:5]
 
 
@@ -78,14 +79,15 @@ def _vertices(matrix: _Matrix, symmetry: str, reading: ReadPass) -> Iterator[Upd
     if reading.options.two_mode:
         if symmetry != "general" or matrix.columns > numbered.MOST_VERTICES:
             raise reading.error(
-                f"--two-mode needs a general matrix, of at most {numbered.MOST_VERTICES:,} columns"
+                f"{option('two_mode', True)} needs a general matrix, of at most {numbered.MOST_VERTICES:,} "
+                "columns"
             )
         reading.read_as += ", with its rows as L1, L2, ... and its columns as R1, R2, ..."
         return chain(all_vertices(matrix.rows, "L"), all_vertices(matrix.columns, "R"))
     if matrix.rows != matrix.columns:
         raise reading.error(
             f"a {matrix.rows:,} by {matrix.columns:,} matrix is not square, so not an adjacency matrix: if "
-            "its rows and its columns are two kinds of vertex, pass --two-mode"
+            f"its rows and its columns are two kinds of vertex, pass {option('two_mode', True)}"
         )
     return all_vertices(matrix.rows)
 

@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
+from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.graphs.files import MOST_VERTICES
 from streambc.formats.graphs.weights import added_edge, expect_values
-from streambc.formats.options import ReadPass
-from streambc.formats.text.display import quoted
-from streambc.formats.text.input_text import InputText, Line
+from streambc.formats.options import Line, ReadPass
+from streambc.formats.text.input_text import InputText
 from streambc.formats.values.parsing import NUMBER
 from streambc.graph.updates import Op, Update
+from streambc.spelling import option
 
 
 def is_count(text: str) -> bool:
@@ -25,7 +26,7 @@ def vertex_number(text: str, vertices: int) -> str:
 
 def sizes(fields: Sequence[str], least: int, form: str, line: int, reading: ReadPass) -> list[int]:
     if len(fields) < least or not all(map(is_count, fields)):
-        raise reading.error(f"expected {form}; if this is another format, pass --format", line)
+        raise reading.error(f"expected {form}; if this is another format, pass {option('format')}", line)
     if int(fields[0]) > MOST_VERTICES:
         raise reading.error(f"declares {int(fields[0]):,} vertices, and the limit is {MOST_VERTICES:,}", line)
     return [int(field) for field in fields]
@@ -65,7 +66,8 @@ def read_metis(file: InputText, reading: ReadPass) -> Iterator[Update]:
         try:
             if vertex > vertices:
                 raise InputError(
-                    f"the header declares only {vertices:,} vertices (is it an edge list? see --format)"
+                    f"the header declares only {vertices:,} vertices (is it an edge list? see "
+                    f"{option('format')})"
                 )
             neighbours = [
                 vertex_number(field, vertices) for field in fields[skipped :: 2 if has_edge_weights else 1]

@@ -3,18 +3,19 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 
+from streambc.display import counted, quoted
 from streambc.errors import InputError
 from streambc.formats.graphs.weights import added_edge, expect_values
-from streambc.formats.options import ReadPass
+from streambc.formats.options import Line, ReadPass
 from streambc.formats.tables.dialect import COMMENT_STARTS
 from streambc.formats.tables.opening import starts_with_tag
-from streambc.formats.text.display import counted, quoted
 from streambc.formats.text.fields import WHITESPACE, split_fields
-from streambc.formats.text.input_text import InputText, Line
+from streambc.formats.text.input_text import InputText
 from streambc.formats.values.labels import with_settled_labels
 from streambc.formats.values.names import plain, roles_by_name
 from streambc.formats.values.parsing import parse_label
 from streambc.graph.updates import Op, Update
+from streambc.spelling import option
 
 _INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}
 _HEAD = re.compile(r"(.+?)(?::(?:\s|$)|->)|(\d+):")  # the vertex in `a: b c`, `a -> b c` or `1:2,3`
@@ -53,7 +54,7 @@ def _line_updates(cells: Sequence[str], reading: ReadPass) -> list[Update]:
         if label.startswith("{") or (_FRACTION.fullmatch(label) and not _FRACTION.fullmatch(labels[0])):
             raise InputError(
                 f"{quoted(label)} looks like a weight, and this format has only vertices (for a table, "
-                "name the endpoints with --columns, and pass no --format)"
+                f"name the endpoints with {option('columns')}, and pass no {option('format')})"
             )
     left, right = ("L", "R") if reading.options.two_mode else ("", "")
     edges = [added_edge(reading, left + labels[0], right + label) for label in labels[1:]]
@@ -70,7 +71,10 @@ def _read_lists(file: InputText, reading: ReadPass, split: Callable[[str], list[
         ):
             comments += has_begun
             if starts_with_tag(text) and has_begun:
-                reading.say(f"line {number} is a comment; --no-comments reads such lines as data", "comment")
+                reading.say(
+                    f"line {number} is a comment; {option('comments', False)} reads such lines as data",
+                    "comment",
+                )
         elif text:
             has_begun = True
             try:
@@ -116,7 +120,10 @@ def read_adjacency_list(file: InputText, reading: ReadPass) -> Iterator[Update]:
     def split(text: str) -> list[str]:
         (text, _, remark), cells = text.partition(comment), []
         if comment == " #" and remark[:1].isalnum():
-            reading.say(f"{quoted('#' + remark)} is a comment; --no-comments reads it as labels", "comment")
+            reading.say(
+                f"{quoted('#' + remark)} is a comment; {option('comments', False)} reads it as labels",
+                "comment",
+            )
         if has_heads and (head := _HEAD.match(text)):
             cells, text = [(head[1] or head[2]).strip().strip('"')], text[head.end() :]
         if not only_numbers:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.graphs.files import GraphFile
 from streambc.formats.graphs.weights import EdgeAttributes
@@ -12,11 +13,11 @@ from streambc.formats.messages.field_paths import Fields
 from streambc.formats.messages.framing import parse_json
 from streambc.formats.messages.json_lines import fields_of
 from streambc.formats.options import ReadPass
-from streambc.formats.text.display import quoted
 from streambc.formats.text.input_text import InputText
 from streambc.formats.values.names import roles_by_name
 from streambc.formats.values.parsing import LONGEST_LINE
 from streambc.graph.updates import Update
+from streambc.spelling import option
 
 _LINKS = ("links", "edges", "adjacency")
 _WRAPPERS = ("elements", "graph", "graphs")
@@ -129,7 +130,7 @@ def _end_keys(links: Sequence[_Object], fields: Fields, reading: ReadPass) -> tu
     roles = roles_by_name(keys)
     if "source" not in roles:
         raise reading.error(
-            f"the first link has the keys {quoted(', '.join(keys))}: name its ends with --fields "
+            f"the first link has the keys {quoted(', '.join(keys))}: name its ends with {option('fields')} "
             "source=KEY,target=KEY"
         )
     return keys[roles["source"]], keys[roles["target"]]

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
+from streambc.display import quoted
 from streambc.formats.options import ReadPass
-from streambc.formats.text.display import quoted
 from streambc.formats.values.names import plain, sounds_like_weight
 from streambc.formats.values.parsing import is_quantity, parse_weight
 from streambc.graph.updates import Op, Update
+from streambc.spelling import option
 
 _MOST_NAMES = 100
 
@@ -14,7 +15,7 @@ _MOST_NAMES = 100
 def note_ignored(reading: ReadPass, what: str, names: Sequence[str]) -> None:
     """Tell the user of keys or attributes that were not used, and how to use one that looks like a weight."""
     weights = [name for name in names if sounds_like_weight(name) and not reading.options.weighting]
-    advice = f": weights do not count without --weight {quoted(weights[0])}" if weights else ""
+    advice = f": weights do not count without {option('weight', weights[0])}" if weights else ""
     reading.say(f"ignored the {what} {quoted(', '.join(names), 200)}{advice}")
 
 
@@ -30,13 +31,15 @@ def expect_values(reading: ReadPass, has_values: bool) -> None:
     weighting = reading.options.weighting
     if weighting is None:
         if has_values:
-            reading.say("ignored the edges' values: weights do not count without --weight weight")
+            reading.say(
+                f"ignored the edges' values: weights do not count without {option('weight', 'weight')}"
+            )
     elif has_values:
         reading.read_as += ", with the edges' values as weights"
     elif weighting.default is None:
         raise reading.error(
-            f"--weight {quoted(weighting.name)} needs a value on each edge, and this file's edges have none: "
-            "leave --weight out, or give them all one with --default-weight"
+            f"{option('weight', weighting.name)} needs a value on each edge, and this file's edges have "
+            f"none: leave {option('weight')} out, or give them all one with {option('default_weight')}"
         )
 
 
@@ -80,4 +83,4 @@ class EdgeAttributes:
     def listing(self) -> str:
         names = sorted(self._is_numeric, key=lambda name: not self._is_numeric[name])
         shown = ", ".join(map(quoted, names[:20])) + (", ..." if len(names) > 20 else "")
-        return f" (--weight can name one that the edges have: {shown})" if names else ""
+        return f" ({option('weight')} can name one that the edges have: {shown})" if names else ""

@@ -12,6 +12,7 @@ from streambc.formats.messages.operations import TRUNCATED
 from streambc.formats.values.parsing import parse_time
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
+from streambc.spelling import option
 
 Ends = tuple[str, str]
 
@@ -44,7 +45,7 @@ def deleted_ends(row: JsonObject | None, key_ends: Callable[[], Ends | None]) ->
     if ends is None:
         raise InputError(
             f"the delete does not name both endpoints, so the edge is still in the graph: {_WHOLE_ROWS}, "
-            "or name the endpoints' columns with --fields"
+            f"or name the endpoints' columns with {option('fields')}"
         )
     return ends
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 
+from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.text.display import quoted
+from streambc.spelling import option
 
 FIELDS_HELP = (
     "where JSON records keep each part: source=PATH,target=PATH[,time=PATH][,op=PATH][,weight=PATH], a PATH "
@@ -35,10 +36,10 @@ class Fields:
 
     def __post_init__(self) -> None:
         if (self.source is None) != (self.target is None):
-            raise InputError("--fields (fields) must name both source and target, or neither")
+            raise InputError(f"{option('fields')} must name both source and target, or neither")
         for items in ([*self.paths().values(), *self.ignore], [*self.add, *self.remove, *self.skip]):
             if twice := [item for item in items if items.count(item) > 1]:
-                raise InputError(f"--fields (fields) gives {quoted(twice[0])} two meanings")
+                raise InputError(f"{option('fields')} gives {quoted(twice[0])} two meanings")
 
     @classmethod
     def parse(cls, value: object) -> "Fields":
@@ -50,12 +51,12 @@ class Fields:
         for name, item in _items(value):
             if name not in (*_PATHS, *_WORDS, "ignore") or not isinstance(item, str) or not item.strip():
                 raise InputError(
-                    f"--fields (fields) cannot take {quoted(f'{name}={item}')}: it takes source, target, "
+                    f"{option('fields')} cannot take {quoted(f'{name}={item}')}: it takes source, target, "
                     "time, op, weight and ignore with a path each, and add, remove and skip with words, as "
                     "in source=user.id,target=friend.id,op=event,add=follow,remove=unfollow"
                 )
             if name in parts:
-                raise InputError(f"--fields (fields) names {name} twice")
+                raise InputError(f"{option('fields')} names {name} twice")
             if name in _PATHS:
                 parts[name] = item.strip()
             else:

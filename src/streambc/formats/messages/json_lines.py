@@ -12,13 +12,14 @@ from streambc.formats.tables.dialect import COMMENT_STARTS
 from streambc.formats.tables.layout import parse_columns
 from streambc.formats.text.input_text import InputText
 from streambc.graph.updates import Op, Update
+from streambc.spelling import option
 
 
 def fields_of(options: ReadOptions) -> Fields:
     """The paths in `--fields`, with the keys that `--columns` names for the parts that it leaves open."""
     fields, columns = Fields.parse(options.fields), parse_columns(options.columns)
     if "end" in columns:
-        raise InputError("--columns end= is for tables: in JSON, a removal is a record of its own")
+        raise InputError(f"{option('columns')} end= is for tables: in JSON, a removal is a record of its own")
     if "op" in columns and fields.op is None and "null" not in (*fields.add, *fields.remove, *fields.skip):
         fields = replace(fields, add=(*fields.add, "null"))
     return replace(fields, **(columns | fields.paths()))  # type: ignore[arg-type]
@@ -69,8 +70,8 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Update]:
                 for update in updates:  # with two sides, equal ids make no self loop
                     if update.op is Op.ADD:
                         weighting.checked(update.weight)
-            if reading.window and any(update.time is None and update.op is Op.ADD for update in updates):
-                raise InputError("the edge has no 'time', and --window needs one")
+            if reading.timed_by and any(update.time is None and update.op is Op.ADD for update in updates):
+                raise InputError(reading.lacks_times("the edge has no 'time'"))
         except InputError as error:
             reading.bad_line(number, error)
             continue

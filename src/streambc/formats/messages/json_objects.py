@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields
 from streambc.formats.messages.framing import REPEATED, object_of
 from streambc.formats.messages.operations import VERTEX_OPS, Decision, KeyKind, decide, kind_of_key, says_skip
 from streambc.formats.messages.update_lines import edge_weight
-from streambc.formats.text.display import quoted
 from streambc.formats.values.names import plain, roles_by_name
 from streambc.formats.values.parsing import parse_label
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
+from streambc.spelling import option
 
 _ABOUT_THE_RECORD = ("meta", "metadata", "header", "headers")
 _USUAL_ROLES = ("source", "target", "vertex", "time")
@@ -166,7 +167,7 @@ class JsonObject:
             raise InputError(f"the key {quoted(key)} is given twice, with different values")
         if role == "weight" and value != value:
             return None
-        advice = ": name a key inside it with --fields" if isinstance(value, dict | list) else ""
+        advice = f": name a key inside it with {option('fields')}" if isinstance(value, dict | list) else ""
         raise InputError(f"{quoted(key)} must be a string or a finite number{advice}")
 
     def ends(self) -> tuple[str, str] | None:
@@ -194,7 +195,7 @@ class JsonObject:
         text = self.text(role)
         if text is None:
             keys = quoted(", ".join(self._values), 200)
-            among = "" if self.has(role) else f" among the keys {keys} (--fields names others)"
+            among = "" if self.has(role) else f" among the keys {keys} ({option('fields')} names others)"
             raise InputError(f"{quoted(self.key(role))} is missing{among}")
         if text == _UNAVAILABLE:
             raise InputError(f"Debezium left {quoted(self.key(role))} out: set REPLICA IDENTITY FULL")

@@ -1,4 +1,4 @@
-"""Deciding from all the keys of a JSON record whether it adds or removes. docs/messages.md has the rules."""
+"""Deciding from all the keys of a JSON record whether it adds or removes (docs/reference/messages.md)."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -6,13 +6,14 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields, as_word
 from streambc.formats.messages.framing import REPEATED
-from streambc.formats.text.display import quoted
 from streambc.formats.values.names import plain
 from streambc.formats.values.parsing import OPERATIONS, is_time, parse_time
 from streambc.graph.updates import Op
+from streambc.spelling import option
 
 TRUNCATED = (
     "the table was truncated, and the record does not say which edges went: the graph keeps them all, so "
@@ -124,7 +125,7 @@ def _agreed(said: dict[str, Op], kinds: Mapping[str, KeyKind], fields: Fields) -
         if set(pair) != {KeyKind.CONNECTOR, KeyKind.FLAG} and not named:
             raise InputError(
                 f"the keys disagree: {quoted(adds)} says add, and {quoted(removes)} says remove. If one of "
-                "them is not about the edge, leave it out with --fields ignore=KEY"
+                f"them is not about the edge, leave it out with {option('fields', 'ignore=KEY')}"
             )
     op = Op.REMOVE if removing else Op.ADD
     return VERTEX_OPS[op] if VERTEX_OPS[op] in said.values() else op
@@ -150,7 +151,7 @@ def _meaning(key: str, kind: KeyKind, word: str, fields: Fields) -> Op | None:
     elif op is None and (_SOUNDS_LIKE_REMOVAL.search(lower) or (lower == "-" and plain(key) == "type")):
         raise InputError(
             f"{quoted(word)} under {quoted(key)} may mean that the edge is removed: say which with "
-            f"--fields {quoted(f'remove={word}')} or --fields {quoted(f'ignore={key}')}"
+            f"{option('fields', 'remove=' + word)} or {option('fields', 'ignore=' + key)}"
         )
     return op
 
@@ -180,8 +181,11 @@ def _spelled(word: str) -> Op | None:
 
 def _not_an_operation(key: str, word: str) -> str:
     if word == "null":
-        return f"{quoted(key)} is missing: if such records add an edge, say so with --fields add=null"
+        return (
+            f"{quoted(key)} is missing: if such records add an edge, say so with "
+            f"{option('fields', 'add=null')}"
+        )
     return (
         f"the operation {quoted(word)} is not add, remove, add_vertex or remove_vertex: give its meaning "
-        "with --fields add=WORD, remove=WORD or skip=WORD"
+        f"with {option('fields', 'add=WORD')}, remove=WORD or skip=WORD"
     )

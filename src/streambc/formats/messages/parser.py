@@ -1,10 +1,11 @@
-"""Updates as lines of text or JSON objects: the form of a Kafka record. docs/messages.md describes it."""
+"""Updates as lines of text or JSON objects: the form of a Kafka record. See docs/reference/messages.md."""
 
 import json
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.messages.debezium import (
     OLD_ENDS_UNKNOWN,
@@ -19,7 +20,6 @@ from streambc.formats.messages.framing import parse_json, record_text, without_s
 from streambc.formats.messages.json_objects import JsonObject, shared_parent
 from streambc.formats.messages.operations import KeyKind
 from streambc.formats.messages.update_lines import update_from_line
-from streambc.formats.text.display import counted, quoted
 from streambc.formats.text.fields import split_update_line
 from streambc.formats.values.names import plain
 from streambc.formats.values.parsing import parse_label, parse_time
@@ -182,14 +182,6 @@ def describe_keys(text: str, fields: Fields, weighting: Weighting | None) -> str
     found = _as_object(row, fields, weighting)
     roles = [role for role in ("source", "target", "time", "weight") if found.has(role)]
     return f"{kind}, with {', '.join(f'{role} {quoted(found.key(role))}' for role in roles)}"
-
-
-def parse_message(data: bytes | None) -> Update:
-    """Read a record that holds one update, under the usual names and without a weight."""
-    updates = MessageParser().parse(data).updates
-    if len(updates) != 1:
-        raise InputError(f"the message holds {counted(len(updates), 'update')}, not one")
-    return updates[0]
 
 
 def encode_message(update: Update) -> bytes:

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Sequence
 
+from streambc.display import counted, quoted
 from streambc.errors import InputError
 from streambc.formats.messages.operations import VERTEX_OPS
-from streambc.formats.text.display import counted, quoted
 from streambc.formats.text.fields import split_update_line
 from streambc.formats.values.parsing import SIGNS, is_clock_reading, parse_label, parse_time, parse_weight
 from streambc.graph.updates import Op, Update

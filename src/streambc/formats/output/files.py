@@ -13,9 +13,9 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TextIO
 
+from streambc.display import printable
 from streambc.errors import InputError
 from streambc.formats.text.containers import from_extra
-from streambc.formats.text.display import printable
 from streambc.formats.values.parsing import NUMBER
 
 COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
@@ -40,6 +40,19 @@ def _temporary_beside(target: Path) -> Path:
 
 def _cannot_write(path: str | Path, error: OSError) -> InputError:
     return InputError(f"cannot write {printable(path)}: {error.strerror or error}")
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:
+    """Refuse outputs that cannot be written, or that would replace an input or one another."""
+    in_use = {os.path.realpath(path) for path in inputs if path and path != "-"}
+    for path in outputs:
+        if path is not None and path != "-" and not _is_device_or_pipe(Path(path)):
+            check_writable(path)
+            if os.path.realpath(path) in in_use:
+                raise InputError(
+                    f"will not write {printable(path)}: it is already an input or another output"
+                )
+            in_use.add(os.path.realpath(path))
 
 
 def check_writable(path: str | Path) -> None:

@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 
+from streambc.display import printable
 from streambc.errors import InputError
 from streambc.formats.output.files import open_output, suffix_of, write_csv, write_parquet
 from streambc.formats.text.containers import from_extra
-from streambc.formats.text.display import printable
 from streambc.graph.updates import Label
 from streambc.graph.weights import Weighting
+from streambc.spelling import option
 
 TABLE_FORMATS = ("csv", "tsv", "jsonl", "parquet")
 GRAPH_FORMATS = ("graphml", "gexf")
+DELIMITERS = {"csv": ",", "tsv": "\t"}
 ESTIMATE_FIELD = "estimated_from_samples"
 
 _FORMAT_OF_SUFFIX = {f".{name}": name for name in TABLE_FORMATS + GRAPH_FORMATS} | {".ndjson": "jsonl"}
@@ -52,7 +54,7 @@ def output_format(path: str | Path, asked: str | None = None) -> str:
     if asked is None and suffix in _OTHER_FORMATS:
         raise InputError(
             f"cannot write {printable(path)}: end the name in one of {', '.join(_FORMAT_OF_SUFFIX)}, "
-            "or pass --output-format"
+            f"or pass {option('output_format')}"
         )
     format = asked or _FORMAT_OF_SUFFIX.get(suffix, "csv")
     if format == "parquet":
@@ -81,7 +83,7 @@ def write_scores(path: str | Path, format: str, graph: ScoredGraph, of_edges: bo
     elif format == "parquet":
         write_parquet(path, header, rows, len(labels))
     else:
-        write_csv(path, header, rows, "\t" if format == "tsv" else ",")
+        write_csv(path, header, rows, DELIMITERS[format])
 
 
 def _xml_names(graph: ScoredGraph) -> dict[Label, str]:

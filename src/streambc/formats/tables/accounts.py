@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 
+from streambc.display import quoted
 from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row, most
 from streambc.formats.tables.evidence import Column, Kind
 from streambc.formats.tables.layout import Layout
-from streambc.formats.text.display import quoted
 from streambc.formats.values.names import names_a_period, sounds_like_time, sounds_like_weight
 from streambc.formats.values.parsing import NUMBER, is_clock_reading
+from streambc.spelling import option
 
 _SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
 _IGNORED_SHOWN = 6
@@ -43,7 +44,8 @@ def describe_columns(layout: Layout, has_signs: bool, reading: ReadPass) -> str:
     for column in weights:
         name = column.name if column.name.isidentifier() else column.position + 1
         reading.say(
-            f"ignored {layout.describe(column.position)}: weights do not count without --weight {name}",
+            f"ignored {layout.describe(column.position)}: weights do not count without "
+            f"{option('weight', name)}",
             "weights",
         )
     others = [layout.describe(column.position) for column in unused if column not in weights]
@@ -68,7 +70,7 @@ def learn_times(
             reading.read_time(times[0])
         except ValueError as error:
             raise reading.error(error, rows[0].line) from None
-    if reading.window and reading.window.in_seconds and not reading.times.converts_numbers:
+    if reading.span and reading.span.in_seconds and not reading.times.converts_numbers:
         _check_time_unit(layout, times, reading)
 
 
@@ -77,25 +79,26 @@ def _check_time_unit(layout: Layout, times: Sequence[str], reading: ReadPass) ->
     odd = [time for time in times if NUMBER.fullmatch(time) and not is_clock_reading(time)]
     if 2 * len(odd) <= len(times):
         return
-    way_out = "for another unit, give --window as a bare number in that unit"
+    way_out = f"for another unit, give {option(reading.timed_by or 'window')} as a bare number in that unit"
     are_days = all(_SPREADSHEET_DAYS[0] < float(time) < _SPREADSHEET_DAYS[1] for time in odd)
     if are_days and layout.names and not reading.options.columns:
         raise reading.error(
-            f"times such as {odd[0]} may be a spreadsheet's day numbers: if so, pass --time-format excel, "
-            f"and if they are seconds, --time-format s; {way_out}"
+            f"times such as {odd[0]} may be a spreadsheet's day numbers: if so, pass "
+            f"{option('time_format', 'excel')}, and if they are seconds, {option('time_format', 's')}; "
+            f"{way_out}"
         )
     reading.say(f"times such as {quoted(odd[-1])} are not clock readings, and count as seconds; {way_out}")
 
 
-def no_time_column(layout: Layout) -> str:
+def no_time_column(layout: Layout, reading: ReadPass) -> str:
     """The refusal of a window where no column is the time, with the column that may be."""
     free = [column for column in layout.free() if column.values and not sounds_like_weight(column.name)]
     likely = [column for column in free if _may_be_time(column)] or [
         column for column in free if column.is_numeric
     ]
-    reason = "--window needs a time on each edge, and no column is known to hold one"
+    reason = reading.lacks_times("no column is known to hold times")
     if not likely:
-        return f"{reason}: --columns time=COLUMN names one"
+        return f"{reason}: {option('columns', 'time=COLUMN')} names one"
     flags = " or ".join(layout.flag(time=column.position) for column in likely[:2])
     return f"{reason} (small numbers may be weights): if one does, name it, as in {flags}"
 

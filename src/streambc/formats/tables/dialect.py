@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streambc.errors import InputError
+from streambc.formats.options import Line
 from streambc.formats.text.fields import WHITESPACE, split_fields, split_update_line
-from streambc.formats.text.input_text import Line
 from streambc.formats.values.names import roles_by_name
 
 COMMENT_STARTS = ("#", "%", "// ", "```")

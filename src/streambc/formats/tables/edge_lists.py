@@ -5,9 +5,10 @@ import re
 from collections.abc import Generator, Iterator, Sequence
 from itertools import chain, islice
 
+from streambc.display import counted
 from streambc.errors import InputError
 from streambc.formats.messages.json_lines import line_reader
-from streambc.formats.options import ReadPass
+from streambc.formats.options import Line, ReadPass
 from streambc.formats.tables import accounts, dialect, headers
 from streambc.formats.tables.dialect import COMMENT_STARTS, Row
 from streambc.formats.tables.layout import Layout, find_layout, parse_columns, position_of
@@ -19,14 +20,14 @@ from streambc.formats.tables.opening import (
     unindented,
 )
 from streambc.formats.tables.rows import RowReader
-from streambc.formats.text.display import counted
 from streambc.formats.text.fields import WHITESPACE, OpenQuote, split_fields
-from streambc.formats.text.input_text import InputText, Line
+from streambc.formats.text.input_text import InputText
 from streambc.formats.values.labels import on_two_sides
 from streambc.formats.values.names import plain
 from streambc.formats.values.parsing import LONGEST_LABEL, SIGNS, is_quantity
 from streambc.formats.values.spells import Spell, timeline
 from streambc.graph.updates import Op, Update
+from streambc.spelling import option
 
 _LINES_IN_A_FIELD = 200
 
@@ -51,8 +52,8 @@ class EdgeList:
             reading.say("the two sides of this bipartite graph are kept apart, so they become L1, R1, ...")
         self._reader = RowReader(self._layout, self._rows, self._delimiter, self._two_mode, reading)
         has_signs = self._reader.takes_signs and any(row.cells[0] in SIGNS for row in self._rows)
-        if reading.window and self._rows and "time" not in self._layout.roles and not has_signs:
-            raise reading.error(accounts.no_time_column(self._layout))
+        if reading.timed_by and self._rows and "time" not in self._layout.roles and not has_signs:
+            raise reading.error(accounts.no_time_column(self._layout, reading))
         if not has_signs:
             accounts.learn_times(self._layout, self._rows, self._more_rows, reading)
         accounts.check_weights(self._layout, reading)
@@ -121,9 +122,10 @@ class EdgeList:
     def __iter__(self) -> Iterator[Update]:
         updates = self._read_lines()
         if self._spells is not None:
+            time = f"time={self._layout.roles['time'] + 1}"
             self._reading.say(
                 "each edge is added at its time and removed at its end; to keep every edge, pass "
-                f"--columns time={self._layout.roles['time'] + 1}"
+                f"{option('columns', time)}"
             )
             return self._in_order_of_spells(updates, self._spells)
         return updates
@@ -162,7 +164,11 @@ class EdgeList:
     def _pairs_need_no_checks(self) -> bool:
         options = self._reading.options
         changed = (
-            self._both_ways or self._two_mode or self._reading.window or options.weighting or options.missing
+            self._both_ways
+            or self._two_mode
+            or self._reading.timed_by
+            or options.weighting
+            or options.missing
         )
         return self._layout.roles == {"source": 0, "target": 1} and not changed
 
@@ -223,7 +229,7 @@ class EdgeList:
                 updates = [update] if (update := self._reader.read(cells, missing, number, text)) else []
             return (
                 self._timed(updates, cells)
-                if self._reading.window or self._spells is not None
+                if self._reading.timed_by or self._spells is not None
                 else self._arcs(updates)
             )
         except InputError as error:
@@ -249,7 +255,7 @@ class EdgeList:
         edges = [update for update in updates if update.op is Op.ADD]
         if self._spells is None:
             if any(edge.time is None for edge in edges):
-                raise InputError("the edge has no time, and --window needs one")
+                raise InputError(self._reading.lacks_times("the edge has no time"))
             return self._arcs(updates)
         for edge in edges:
             start, end = -math.inf if edge.time is None else edge.time, self._reader.end_of(cells)
@@ -273,7 +279,7 @@ class EdgeList:
             if self._opening.tags_are_labels or (self._header and self._delimiter != WHITESPACE):
                 return False
             if number > self._data_line or len(rows[0].cells) == len(self._layout.columns):
-                advice = f"--no-comments reads a row that starts with {text[0]} as an edge"
+                advice = f"{option('comments', False)} reads a row that starts with {text[0]} as an edge"
                 self._reading.say(f"line {number} is a comment; {advice}", "comment")
         if number > self._data_line and not text.startswith("```"):
             self._comments, self._first_comment = self._comments + 1, self._first_comment or number

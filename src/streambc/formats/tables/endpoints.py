@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+from streambc.display import quoted
 from streambc.formats.options import ReadPass
 from streambc.formats.tables.evidence import Column, Kind, Pair, is_gapless
-from streambc.formats.text.display import quoted
 from streambc.formats.values.names import (
     name_two_kinds,
     names_a_period,
@@ -20,6 +20,7 @@ from streambc.formats.values.names import (
     sounds_like_heading,
     sounds_like_weight,
 )
+from streambc.spelling import option
 
 _COLUMNS_WEIGHED = 16
 _ROWS_THAT_SHOW_A_COUNTER = 10
@@ -243,7 +244,7 @@ def _doubt_about_the_rest(
     if not (reason := _unexplained(first, rest)):
         return None
     if spaced and not columns[0].name and any(column.kind is Kind.TEXT for column in rest):
-        reason += " (a name with spaces needs quotes, or a --delimiter)"
+        reason += f" (a name with spaces needs quotes, or pass {option('delimiter')})"
         return Doubt(reason, first.positions if first.shared else None)
     if sum(cell == "0" for column in rest for cell in column.cells) * 2 > len(rest) * len(first.rows) > 0:
         return Doubt(f"{reason} (a matrix must have its labels first)", None)
@@ -270,9 +271,11 @@ def check_modes(source: Column, target: Column, reading: ReadPass) -> None:
     if name_two_kinds(*names) or (are_unrelated and all(plain(name).endswith("id") for name in names)):
         raise reading.error(
             f"{quoted(names[0])} and {quoted(names[1])} seem to number two kinds of vertex, and share ids: "
-            "pass --two-mode to keep the kinds apart, or --no-two-mode if an id is the same vertex in both"
+            f"pass {option('two_mode', True)} to keep the kinds apart, or {option('two_mode', False)} if an "
+            "id is the same vertex in both"
         )
     if are_unrelated:
         reading.say(
-            "several rows join an id to itself; for two kinds of vertex that share ids, pass --two-mode"
+            "several rows join an id to itself; for two kinds of vertex that share ids, pass "
+            f"{option('two_mode', True)}"
         )

@@ -4,12 +4,13 @@ import re
 from collections.abc import Sequence
 from string import digits
 
+from streambc.display import counted, quoted
 from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row, names_endpoints, split_rows, usual_width
 from streambc.formats.tables.evidence import Column, Kind, Pair
-from streambc.formats.text.display import counted, quoted
 from streambc.formats.values.names import are_twins, plain, sounds_like_heading
 from streambc.formats.values.parsing import OPERATIONS, SIGNS, is_quantity, is_time
+from streambc.spelling import option
 
 _TITLE_ROWS = 30
 
@@ -46,7 +47,7 @@ def _refuse_sizes(rows: Sequence[Row], reading: ReadPass) -> None:
     if ids and first[0] in (str(max(ids)), str(max(ids) + 1 - min(min(ids), 1))):
         raise reading.error(
             f"cannot tell whether {quoted(' '.join(first))} is an edge or counts the vertices and edges: "
-            "pass --header to pass over it, or --no-header",
+            f"pass {option('header', True)} to pass over it, or {option('header', False)}",
             rows[0].line,
         )
 
@@ -84,11 +85,13 @@ def _is_unknown_header(
     if not is_table:
         return False
     if not below:
-        reading.say(f"line {first.line} is read as an edge; if it names the columns, pass --header")
+        reading.say(
+            f"line {first.line} is read as an edge; if it names the columns, pass {option('header', True)}"
+        )
         return False
     raise reading.error(
         f"cannot tell whether {quoted(', '.join(first.cells))} is an edge or names the columns: "
-        "pass --header or --no-header",
+        f"pass {option('header', True)} or {option('header', False)}",
         first.line,
     )
 
@@ -131,7 +134,8 @@ def find_header(
     if _is_unknown_header(rows[titles:], endpoints, is_table, reading):
         line, cells = rows[titles]
         reading.say(
-            f"line {line}, {quoted(', '.join(cells))}, is read as a header; --no-header makes it an edge"
+            f"line {line}, {quoted(', '.join(cells))}, is read as a header; {option('header', False)} makes "
+            "it an edge"
         )
         return _announced(rows[titles], titles, reading)
     return None
@@ -188,8 +192,9 @@ def fit_to_rows(header: Row, rows: Sequence[Row], source: int | None, reading: R
     ):
         return ["", *names]
     raise reading.error(
-        f"the header names {len(names)} columns, and the rows have {len(names) + 1}: pass --columns 2,3 if "
-        "each row begins with its name, as R writes them, or --columns 1,2 if the last column lacks its "
-        "name (a label that holds the delimiter needs quotes)",
+        f"the header names {len(names)} columns, and the rows have {len(names) + 1}: pass "
+        f"{option('columns', '2,3')} if each row begins with its name, as R writes them, or "
+        f"{option('columns', '1,2')} if the last column lacks its name (a label that holds the delimiter "
+        "needs quotes)",
         header.line,
     )

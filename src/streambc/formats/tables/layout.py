@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import cache
 from itertools import combinations, pairwise
 
+from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row, most, usual_width
 from streambc.formats.tables.endpoints import check_modes, doubt_about
 from streambc.formats.tables.evidence import Column, Kind, Pair
 from streambc.formats.tables.intervals import find_interval
-from streambc.formats.text.display import quoted
 from streambc.formats.values.names import (
     MAYBE_OPERATIONS,
     ROLES,
@@ -24,6 +24,7 @@ from streambc.formats.values.names import (
 )
 from streambc.formats.values.parsing import NUMBER, OPERATIONS, SIGNS, is_clock_reading
 from streambc.formats.values.times import looks_like_time
+from streambc.spelling import option
 
 _NAMED_ROLES = (*ROLES, "weight", "end")
 _INDEX_NAMES = ("", "index", "edgeid", "unnamed0")
@@ -58,7 +59,9 @@ class Layout:
         kept = {"source", "target", *self.asked}
         roles = {role: column for role, column in self.roles.items() if role in kept} | changes
         first = [str(roles.pop(role) + 1) for role in ("source", "target", "time") if role in roles]
-        return f"--columns {','.join([*first, *(f'{role}={column + 1}' for role, column in roles.items())])}"
+        return option(
+            "columns", ",".join([*first, *(f"{role}={column + 1}" for role, column in roles.items())])
+        )
 
 
 def parse_columns(text: str | None) -> dict[str, str]:
@@ -70,12 +73,12 @@ def parse_columns(text: str | None) -> dict[str, str]:
         role = {"operation": "op", "start": "time"}.get(role, role)
         if role not in _NAMED_ROLES or role in asked or not column or position_of(column) == -1:
             raise InputError(
-                f"--columns {quoted(text)} is not SOURCE,TARGET[,TIME[,OP]][,weight=W][,end=E]: give each as "
-                "a name or a position from 1, as in 3,5 or from,to,op=action"
+                f"{option('columns', text)} is not SOURCE,TARGET[,TIME[,OP]][,weight=W][,end=E]: give each "
+                "as a name or a position from 1, as in 3,5 or from,to,op=action"
             )
         asked[role] = column
     if ("source" in asked) != ("target" in asked) or len(set(asked.values())) < len(asked):
-        raise InputError(f"--columns {quoted(text)} must name a source and a target, and no column twice")
+        raise InputError(f"{option('columns', text)} must name a source and a target, and no column twice")
     return asked
 
 
@@ -96,19 +99,23 @@ def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: ReadPass)
     """The columns that `--columns` and `--weight` name."""
     roles, weighting, header = {}, reading.options.weighting, quoted(", ".join(names), 200)
     if "weight" in asked and not weighting:
-        raise reading.error("--columns names a weight, and weights count only with --weight: pass that too")
+        raise reading.error(
+            f"{option('columns')} names a weight, and weights count only with {option('weight')}: pass that "
+            "too"
+        )
     for role, column in asked.items():
         if (position := _locate(column, names)) is not None:
             roles[role] = position
         elif names:
-            raise reading.error(f"--columns names {quoted(column)}, but the header is {header}")
+            raise reading.error(f"{option('columns')} names {quoted(column)}, but the header is {header}")
         elif "source" in (listed := roles_by_name(list(asked.values()))):
             # Without a header, known names list the file's own columns in order.
             roles, names = listed, list(asked.values())
             break
         else:
             raise reading.error(
-                f"--columns names {quoted(column)}, but no header was found: give positions, such as 1,2"
+                f"{option('columns')} names {quoted(column)}, but no header was found: give positions, such "
+                "as 1,2"
             )
     if weighting and "weight" not in roles:
         if (position := _locate(weighting.name, names)) is not None and position >= 0:
@@ -116,11 +123,14 @@ def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: ReadPass)
         elif position is not None or header != "''":
             raise reading.error(
                 f"the weights are to come from {quoted(weighting.name)}, but the header is {header}: give "
-                "--weight one of its names or a position from 1, or pass --columns weight=COLUMN"
+                f"{option('weight')} one of its names or a position from 1, or pass "
+                f"{option('columns', 'weight=COLUMN')}"
             )
     for (role, position), (other, same) in combinations(roles.items(), 2):
         if position == same:
-            raise reading.error(f"column {position + 1} cannot be both {role} and {other}: check --columns")
+            raise reading.error(
+                f"column {position + 1} cannot be both {role} and {other}: check {option('columns')}"
+            )
     return roles
 
 
@@ -159,9 +169,9 @@ def _find_endpoints(
     free = labels + [column for column in free if column not in labels] if len(labels) > 1 else free
     seen = quoted(", ".join(layout.names or (example.cells if example else ())), 200)
     if len(free) < 2 or _holds_weights(free[0], free[1]) or _holds_weights(free[1], free[0]):
-        raise reading.error(f"found no source and target among {seen}: pass --columns")
+        raise reading.error(f"found no source and target among {seen}: pass {option('columns')}")
     if doubt := doubt_about(free, spaced, further):
-        advice = "pass --columns SOURCE,TARGET with names or positions from 1"
+        advice = f"pass {option('columns', 'SOURCE,TARGET')} with names or positions from 1"
         if doubt.likeliest:
             source, target = doubt.likeliest
             advice = f"pass {layout.flag(source=source, target=target)} for the two that fit best"
@@ -169,7 +179,7 @@ def _find_endpoints(
             advice += ", or name two others"
         if doubt.other_format:
             kind = "an adjacency list" if doubt.other_format == "adjlist" else "SIF"
-            advice = f"if this is {kind}, pass --format {doubt.other_format}; otherwise {advice}"
+            advice = f"if this is {kind}, pass {option('format', doubt.other_format)}; otherwise {advice}"
         raise reading.error(
             f"cannot tell which of the {len(layout.columns)} columns ({seen}) hold the endpoints, since "
             f"{doubt.reason}: {advice}",
@@ -243,7 +253,7 @@ def find_layout(
     layout.columns = [Column(position, names, rows) for position in range(width)]
     for role, position in layout.roles.items():
         if rows and position >= max(width, *(len(row.cells) for row in rows)):
-            flag = "--columns" if role in asked or role != "weight" else "--weight"
+            flag = option("columns" if role in asked or role != "weight" else "weight")
             raise reading.error(f"{flag} asks for column {position + 1}, and the rows have {width}")
     if "op" not in layout.roles:
         _find_operation(layout)

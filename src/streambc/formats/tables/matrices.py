@@ -3,23 +3,24 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from streambc.display import counted, quoted
 from streambc.errors import InputError
 from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import COMMENT_STARTS, split
 from streambc.formats.tables.matrix_shapes import ENTRY_WORDS, Shape, entry_value
 from streambc.formats.tables.opening import Opening
-from streambc.formats.text.display import counted, quoted
 from streambc.formats.text.input_text import InputText
 from streambc.formats.values.parsing import decimal_mark, parse_label, parse_weight
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import keep_lightest
+from streambc.spelling import option
 
 
 def read_matrix(file: InputText, opening: Opening, shape: Shape, reading: ReadPass) -> Iterator[Update]:
     """Each entry but 0 is an edge from its row's vertex to its column's."""
     options = reading.options
-    if reading.window:
-        raise reading.error("--window needs a time on each edge, and a matrix has none")
+    if reading.timed_by:
+        raise reading.error(reading.lacks_times("a matrix has no times"))
     reading.read_as = f"an adjacency matrix of {counted(shape.size, 'column')}"
     reading.read_as += "" if shape.labels else ", with its vertices numbered from 0"
     reading.read_as += ", with its entries as the weights" if options.weighting else ""
@@ -68,7 +69,7 @@ def _read_entries(file: InputText, opening: Opening, shape: Shape, reading: Read
             if shape.has_row_labels and name not in columns and not options.two_mode:
                 raise InputError(
                     f"no column has the row's label, {quoted(name)} (if rows and columns are different "
-                    "vertices, pass --two-mode)"
+                    f"vertices, pass {option('two_mode', True)})"
                 )
             updates = _read_row(row_side + name, cells, columns, decimal, reading)
         except InputError as error:
@@ -78,7 +79,7 @@ def _read_entries(file: InputText, opening: Opening, shape: Shape, reading: Read
     if count != shape.size and not options.two_mode and not reading.skipped:
         raise reading.error(
             f"the matrix has {counted(count, 'row')} and {counted(shape.size, 'column')}: if they are "
-            "different vertices, pass --two-mode"
+            f"different vertices, pass {option('two_mode', True)}"
         )
 
 
@@ -94,7 +95,10 @@ def _read_row(
         if value is None:
             raise InputError(f"the entry {quoted(cell)} is not a number")
         if value != 1 and not weighting:
-            reading.say("weights do not count without --weight value: any entry but 0 is an edge", "weights")
+            reading.say(
+                f"weights do not count without {option('weight', 'value')}: any entry but 0 is an edge",
+                "weights",
+            )
         text = "1" if cell.lower() in ENTRY_WORDS else cell
         updates.append(
             Update(

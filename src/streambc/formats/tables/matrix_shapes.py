@@ -7,6 +7,7 @@ from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row, most, names_endpoints
 from streambc.formats.tables.opening import Opening
 from streambc.formats.values.parsing import MISSING_MARKS, parse_number
+from streambc.spelling import option
 
 ENTRY_WORDS = {"": 0.0, "0": 0.0, "1": 1.0, "-": 0.0, "inf": 0.0, "false": 0.0, "true": 1.0, "x": 1.0}
 _TITLE_ROWS = 5
@@ -151,7 +152,7 @@ def find_matrix(opening: Opening, reading: ReadPass) -> Shape | None:
         return None
     if not options.two_mode:
         raise reading.error(
-            "this looks like a matrix whose rows and columns are different vertices: pass --two-mode, or "
-            "--columns if two of its columns hold the endpoints"
+            "this looks like a matrix whose rows and columns are different vertices: pass "
+            f"{option('two_mode', True)}, or {option('columns')} if two of its columns hold the endpoints"
         )
     return _labelled_shape(rows, is_asked=True)

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
-from streambc.formats.options import ReadPass
+from streambc.display import quoted
+from streambc.formats.options import Line, ReadPass
 from streambc.formats.tables import dialect
 from streambc.formats.tables.dialect import COMMENT_STARTS, Row
-from streambc.formats.text.display import quoted
 from streambc.formats.text.fields import WHITESPACE
-from streambc.formats.text.input_text import SAMPLE_LINES, InputText, Line
+from streambc.formats.text.input_text import SAMPLE_LINES, InputText
 from streambc.formats.values.parsing import SIGNS
+from streambc.spelling import option
 
 JSON_START = ('{"', '{ "')
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)\s*")
@@ -106,7 +107,7 @@ def _refuse_unclear_tags(rows: Sequence[list[str]], reading: ReadPass) -> None:
     if len(unclear) > 1 and 4 * len(unclear) >= len(rows):
         raise reading.error(
             f"cannot tell whether rows that start like {quoted(unclear[0])} are edges or comments: pass "
-            "--no-comments or --comments"
+            f"{option('comments', False)} or {option('comments', True)}"
         )
 
 
@@ -128,5 +129,5 @@ def refuse_neighbour_lists(rows: Sequence[Row], reading: ReadPass) -> None:
     if 3 * sum(further) >= len(further) > 0:
         raise reading.error(
             "the rows have several lengths, and their further fields are vertices too: if this is an "
-            "adjacency list, pass --format adjlist; otherwise pass --columns 1,2"
+            f"adjacency list, pass {option('format', 'adjlist')}; otherwise pass {option('columns', '1,2')}"
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from streambc.display import counted, quoted
 from streambc.errors import InputError
 from streambc.formats.messages.operations import VERTEX_OPS
 from streambc.formats.messages.update_lines import LINE_FORMS, update_from_fields, update_from_line
@@ -10,7 +11,6 @@ from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row
 from streambc.formats.tables.evidence import Column
 from streambc.formats.tables.layout import Layout
-from streambc.formats.text.display import counted, quoted
 from streambc.formats.text.fields import WHITESPACE
 from streambc.formats.values.labels import MissingLabels, NumberSpellings, on_two_sides
 from streambc.formats.values.parsing import (
@@ -27,6 +27,7 @@ from streambc.formats.values.parsing import (
 )
 from streambc.formats.values.times import looks_like_time
 from streambc.graph.updates import Op, Update
+from streambc.spelling import option
 
 _SUMS = ("total", "totals", "grand total", "sum")
 _NO_END = ("inf", "infinity", "9999-12-31", "99991231", "12/31/9999", "31/12/9999")
@@ -110,7 +111,9 @@ class RowReader:
         update = update_from_fields(cells, None, self._reading.read_time)
         if is_clock_reading(cells[2]) or self._reading.has_own_unit:
             return update
-        self._reading.say("ignored column 3: weights do not count without --weight 3", "weights")
+        self._reading.say(
+            f"ignored column 3: weights do not count without {option('weight', '3')}", "weights"
+        )
         return update._replace(time=None)
 
     def _read_columns(

@@ -9,10 +9,11 @@ from itertools import islice
 from types import ModuleType
 from typing import IO, Any
 
+from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.text.display import quoted
 from streambc.formats.values.names import plain, roles_by_name
 from streambc.formats.values.parsing import LONGEST_LABEL, MISSING_MARKS
+from streambc.spelling import option
 
 PARQUET, XLSX = "a Parquet table", "a spreadsheet"
 _MAGIC = {b"PAR1\x15": PARQUET, b"PK\x03\x04": XLSX}
@@ -109,7 +110,7 @@ def _pick_sheet(sheets: Sequence[Any], asked: str | None) -> Any:
         found = [sheet for sheet in sheets if sheet.title == asked]
         found = found or [sheet for number, sheet in enumerate(sheets, 1) if str(number) == asked]
         if not found:
-            raise InputError(f"--sheet names {quoted(asked)}, but the sheets are {titles}")
+            raise InputError(f"{option('sheet')} names {quoted(asked)}, but the sheets are {titles}")
         return found[0]
     openings = {sheet: [list(map(_cell, row)) for row in islice(_values(sheet), 30)] for sheet in sheets}
     found = [sheet for sheet, rows in openings.items() if any(map(any, rows))] or list(sheets[:1])
@@ -121,7 +122,9 @@ def _pick_sheet(sheets: Sequence[Any], asked: str | None) -> Any:
             or any("source" in roles_by_name(row) for row in openings[sheet])
         ]
     if len(found) != 1:
-        raise InputError(f"cannot tell which of the sheets {titles} holds the edges: pass --sheet NAME")
+        raise InputError(
+            f"cannot tell which of the sheets {titles} holds the edges: pass {option('sheet', 'NAME')}"
+        )
     return found[0]
 
 

@@ -17,11 +17,10 @@ from itertools import chain
 from typing import IO, Any
 
 from streambc.errors import InputError
-from streambc.formats.options import ReadPass, is_text_encoding
+from streambc.formats.options import Line, ReadPass, is_text_encoding
 from streambc.formats.text.containers import PARQUET, as_csv, container_of
 from streambc.formats.values.parsing import LONGEST_LINE, UNDECODED
-
-Line = tuple[int, str]
+from streambc.spelling import option
 
 _CHUNK = 1 << 16
 SAMPLE_LINES = 1000
@@ -140,6 +139,7 @@ class InputText:
                 if not too_long:
                     self._refuse_long_line(number)
                 lines[0], too_long = "", False
+            self._recall(lines, number)
             yield from enumerate(lines, number)
             number += len(lines)
             if len(unfinished) > LONGEST_LINE:
@@ -147,7 +147,13 @@ class InputText:
                     self._refuse_long_line(number)
                 unfinished, too_long = "", True
         if unfinished and not too_long:
+            self._recall([unfinished], number)
+            self._reading.open_line = number, unfinished
             yield number, unfinished
+
+    def _recall(self, lines: list[str], first: int) -> None:
+        if first <= (number := self._reading.recalled_line[0]) < first + len(lines):
+            self._reading.recalled_line = number, lines[number - first]
 
     def _refuse_long_line(self, number: int) -> None:
         self._reading.bad_line(number, f"the line is longer than {LONGEST_LINE:,} characters")
@@ -206,7 +212,7 @@ class InputText:
             if head[high:200:2].count(0) > max(1, len(head[:200]) // 4) and 0 not in head[low:200:2]:
                 return encoding
         if head[:1024].count(0) > 16:
-            raise self._reading.error("this is not a text file; if it is, name its --encoding")
+            raise self._reading.error(f"this is not a text file; if it is, name its {option('encoding')}")
         declared = match[1].decode() if (match := _XML_ENCODING.match(head)) else "utf"
         return declared if not declared.lower().startswith("utf") and is_text_encoding(declared) else None
 
@@ -223,13 +229,15 @@ class InputText:
             try:
                 text = newlines.decode(chunk, final=not chunk)
             except UnicodeError:
-                raise self._reading.error(f"the text is not valid {encoding}: check --encoding") from None
+                raise self._reading.error(
+                    f"the text is not valid {encoding}: check {option('encoding')}"
+                ) from None
             if not text.isascii():
                 # Files joined with `cat` have byte-order marks in the middle too.
                 text = text.replace("\ufeff", "")
                 if encoding is None and UNDECODED.search(text):
                     self._reading.say(
-                        "text that is not UTF-8 is read as Windows-1252; --encoding sets another"
+                        f"text that is not UTF-8 is read as Windows-1252; {option('encoding')} sets another"
                     )
                     text = _NOT_ASCII.sub(_as_windows_1252, text)
             yield text

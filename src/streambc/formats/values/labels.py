@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
+from streambc.display import quoted
 from streambc.formats.options import ReadPass
-from streambc.formats.text.display import quoted
 from streambc.formats.values.parsing import MISSING_MARKS
 from streambc.graph.updates import Op, Update
+from streambc.spelling import option
 
 # An exponent has its plus sign, so that a hash such as 12e3 is no number.
 _FLOAT = re.compile(r"-?\d{1,30}(?:\.0{1,30}|,0|(?:\.\d{1,30})?[eE]\+\d\d?)", re.ASCII)
@@ -40,9 +41,9 @@ class NumberSpellings:
         other = self._floats.get(number, number if number in self._seen else label)
         if other != label:
             raise self._reading.error(
-                f"the labels {quoted(other)} and {quoted(label)} are one number written in two ways, as when "
-                "a column of ids is saved as floats: pass --labels numbers to make them one vertex, or "
-                "--labels text to keep them apart",
+                f"the labels {quoted(other)} and {quoted(label)} are one number written in two ways, as "
+                f"when a column of ids is saved as floats: pass {option('labels', 'numbers')} to make them "
+                f"one vertex, or {option('labels', 'text')} to keep them apart",
                 line,
             )
         if number != label:
@@ -94,13 +95,13 @@ class MissingLabels:
             return False
         if self._is_settled:
             return True
-        mark, flag = quoted(label), f"--missing {label if label.isalnum() else quoted(label)}"
+        mark, flag = quoted(label), option("missing", label)
         is_quoted = f'"{label}"' in text
         # A program that quotes even plain labels leaves only its missing values bare.
         if not is_quoted and other.isalnum() and f'"{other}"' in text:
             self._reading.say(
-                f"{mark} without quotes, first on line {line}, is a missing value; --no-missing makes it "
-                "a label",
+                f"{mark} without quotes, first on line {line}, is a missing value; {option('missing', '')} "
+                "makes it a label",
                 f"missing {label}",
             )
             return True
@@ -109,6 +110,6 @@ class MissingLabels:
             return False
         raise self._reading.error(
             f"{mark} may be a label or mark a missing value: pass {flag} to leave such a row without an "
-            "edge, or --no-missing to read it as a label",
+            f"edge, or {option('missing', '')} to read it as a label",
             line,
         )

@@ -6,11 +6,12 @@ import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.text.display import quoted
 from streambc.formats.values.dates import written_date
 from streambc.graph.updates import Op
 from streambc.graph.weights import Weighting
+from streambc.spelling import option
 
 LONGEST_LINE = 1 << 20
 LONGEST_LABEL = 4096
@@ -50,7 +51,9 @@ def parse_label(text: str, role: str = "label") -> str:
     if label.isascii():
         return label
     if UNDECODED.search(label):
-        raise InputError(f"the {role} {quoted(label)} is not valid text (for a file, name its --encoding)")
+        raise InputError(
+            f"the {role} {quoted(label)} is not valid text (for a file, name its {option('encoding')})"
+        )
     return unicodedata.normalize("NFC", label.replace("\xa0", " "))
 
 
@@ -125,13 +128,13 @@ def parse_weight(text: str | None, weighting: Weighting, decimal: str | None = N
     if len(readings) > 1:
         raise InputError(
             f"the comma in the weight {quoted(text)} may mark decimals or thousands: write the number "
-            "without it, or for a table pass --decimal comma or --decimal point"
+            f"without it, or for a table pass {option('decimal', 'comma')} or {option('decimal', 'point')}"
         )
     if not readings:
         mark = f" with a decimal {'comma' if decimal == ',' else 'point'}" if decimal else ""
         raise InputError(
             f"the weight {quoted(text)} is not a number{mark}: write a plain number, or take weights from "
-            "another column or key with --weight"
+            f"another column or key with {option('weight')}"
         )
     return weighting.checked(readings.pop())
 

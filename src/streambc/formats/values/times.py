@@ -4,10 +4,11 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.text.display import quoted
 from streambc.formats.values.dates import ORDERS, compact_date, possible_orders, written_date
 from streambc.formats.values.parsing import NUMBER, is_clock_reading, parse_time
+from streambc.spelling import option
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SPREADSHEET_EPOCH = 25_569  # the day number of 1970-01-01
@@ -18,7 +19,7 @@ TIME_FORMATS = f"{', '.join(_NAMED_FORMATS)}, or a strptime pattern such as %Y-%
 
 def check_time_format(format: str) -> None:
     if format not in _NAMED_FORMATS and "%" not in format:
-        raise InputError(f"--time-format must be {TIME_FORMATS}, not {quoted(format)}")
+        raise InputError(f"{option('time_format')} must be {TIME_FORMATS}, not {quoted(format)}")
 
 
 def looks_like_time(text: str) -> bool:
@@ -67,7 +68,7 @@ class TimeReader:
             if (time := compact_date(text)) is None:
                 raise InputError(
                     f"the time {quoted(text)} is not a date written as YYYYMMDD, as those before it are "
-                    "(--time-format s reads them all as seconds)"
+                    f"({option('time_format', 's')} reads them all as seconds)"
                 )
             return time
         try:
@@ -80,12 +81,14 @@ class TimeReader:
         if self._order and (time := written_date(text, self._order)) is not None:
             return time
         if not possible_orders(text):
-            raise InputError(f"{error}; for a file, --time-format takes a strptime pattern") from None
+            raise InputError(
+                f"{error}; for a file, {option('time_format')} takes a strptime pattern"
+            ) from None
         if self._order:
             raise InputError(f"the date {quoted(text)} is not in the order {self._order}, as the others are")
         raise InputError(
-            f"the date {quoted(text)} can be read in more than one way: pass --time-format dmy if the day "
-            "comes first, or --time-format mdy if the month does"
+            f"the date {quoted(text)} can be read in more than one way: pass {option('time_format', 'dmy')} "
+            f"if the day comes first, or {option('time_format', 'mdy')} if the month does"
         )
 
 
@@ -96,7 +99,7 @@ def _in_format(text: str, format: str) -> float:
             return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
         except (ValueError, OverflowError, re.error) as error:
             raise InputError(
-                f"the time {quoted(text)} does not fit --time-format {quoted(format)}: {quoted(error, 120)}"
+                f"the time {quoted(text)} does not fit {option('time_format', format)}: {quoted(error, 120)}"
             ) from None
     if not NUMBER.fullmatch(text):
         return parse_time(text)

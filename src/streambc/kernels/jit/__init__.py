@@ -5,8 +5,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
+from streambc.clock import WORK_TIMER
 from streambc.kernels.jit.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,6 +19,19 @@ unsigned = cast(Callable[[Any], int], np.uintp)
 signed = cast(Callable[[Any], int], np.int64)
 
 OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+class _Compiling(event.Listener):
+    """Stops the timer of work for as long as numba's compiler is busy."""
+
+    def on_start(self, _: object) -> None:
+        WORK_TIMER.pause()
+
+    def on_end(self, _: object) -> None:
+        WORK_TIMER.resume()
+
+
+event.register("numba:compiler_lock", _Compiling())
 
 
 def view(function: Function) -> Function:

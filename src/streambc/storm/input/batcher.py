@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from streambc.clock import Clock
 from streambc.graph.periods import Timeline, next_point
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
 from streambc.storm.protocol.batch_policy import BatchPolicy
-from streambc.storm.protocol.ports import Clock
 
 IDLE_WAIT = 0.1  # acks wait for as long as we do, but a record ends the wait
 _BURST_WAIT = 0.03  # a pause this long ends a burst
@@ -84,4 +84,4 @@ def _period_end(timeline: Timeline) -> float:
     if timeline.period is None:
         return math.inf
     newest, confirmed = timeline.clock.newest, timeline.clock.confirmed
-    return timeline.boundary_from(newest) if newest is not None and confirmed else -math.inf
+    return timeline.boundary_from(newest, timeline.period) if newest is not None and confirmed else -math.inf

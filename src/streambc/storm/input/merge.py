@@ -1,12 +1,13 @@
-"""Putting the records of several topic partitions in one order. docs/kafka.md gives the rule."""
+"""Putting the records of several topic partitions in one order. docs/reference/kafka.md gives the rule."""
 
 import math
 import zlib
 from collections import deque
 from collections.abc import Sequence
 
+from streambc.clock import Clock
 from streambc.storm.input.records import ParsedRecord
-from streambc.storm.protocol.ports import Clock, Fetch, Record
+from streambc.storm.protocol.ports import Fetch, Record
 from streambc.storm.settings import Settings
 
 DELIVERY_TIMEOUT = 60  # seconds for which `streambc publish` tries to deliver a record

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from streambc.graph.options import Span
+from streambc.graph.stream_clock import JumpRule
 from streambc.graph.updates import Op, Update
+from streambc.spelling import option
 from streambc.storm.input.records import ParsedRecord
 from streambc.storm.settings import Settings
 
@@ -35,7 +37,7 @@ class TimeGuard:
     """
 
     def __init__(self, settings: Settings, stored: dict[str, Any] | None) -> None:
-        self._longest, self._has_window = _longest_jump(settings), settings.window is not None
+        self._rule, self._has_window = JumpRule(_longest_jump(settings)), settings.window is not None
         self._needs_times = settings.time_span is not None
         self.newest: float | None = None
         self.outliers = self._untimed = 0
@@ -51,7 +53,7 @@ class TimeGuard:
         return {"time": self.jump, "updates": self._repeats and [list(each) for each in self._repeats]}
 
     def is_jump(self, time: float) -> bool:
-        return self._has_window if self.newest is None else time > self.newest + self._longest
+        return self._has_window if self.newest is None else self._rule.is_jump(self.newest, time)
 
     def admit(self, parsed: ParsedRecord, next_time: Callable[[], float | None]) -> Sequence[Update]:
         """The updates to apply for the next record of the stream."""
@@ -63,7 +65,7 @@ class TimeGuard:
         repeated = () if self.jump is None else self._settle(self.jump, time)
         if self.is_jump(time):
             following = next_time()
-            if following is None or time > following + self._longest:
+            if following is None or self._rule.is_jump(following, time):
                 self.outliers += following is not None
                 if following is None:
                     self.jump, self._repeats = time, list(parsed.updates) if self._has_window else None
@@ -77,8 +79,8 @@ class TimeGuard:
         if self._needs_times and (has_no_time or self._untimed >= _MANY_UNTIMED):
             effect = "nothing leaves the window" if self._has_window else "no period of history ends"
             return (
-                f"the records have no times, so {effect}: name their time in fields "
-                "(--fields time=PATH), or take Kafka's with record_timestamps (--record-timestamps)"
+                f"the records have no times, so {effect}: name their time with "
+                f"{option('fields', 'time=PATH')}, or take Kafka's with {option('record_timestamps', True)}"
             )
         if self._needs_times and self.jump is not None and self.newest is not None:
             return (
@@ -96,7 +98,7 @@ class TimeGuard:
 
     def _settle(self, jump: float, time: float) -> list[Update]:
         repeats, self.jump, self._repeats = self._repeats, None, None
-        if jump > time + self._longest:
+        if self._rule.is_jump(time, jump):
             self.outliers += 1
             return []
         self.newest = jump

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from streambc.clock import Clock
 from streambc.errors import StateError
 from streambc.sinks.ports import OutageError, Publisher
 from streambc.store.health import Health
@@ -13,7 +14,7 @@ from streambc.storm.input.dead_letters import DeadLetters
 from streambc.storm.input.merge import GRACE, Merge, PartitionQueue
 from streambc.storm.input.records import ParsedRecord, RecordBatch, RecordParser
 from streambc.storm.input.time_guard import TimeGuard
-from streambc.storm.protocol.ports import Clock, Fetch, RecordSource
+from streambc.storm.protocol.ports import Fetch, RecordSource
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -8,9 +8,9 @@ from typing import Any
 
 from kafka.errors import KafkaError
 
+from streambc.display import counted
 from streambc.errors import InputError, StreamBCError
 from streambc.formats.messages.parser import encode_key, encode_message
-from streambc.formats.text.display import counted
 from streambc.graph.updates import Update, epoch_seconds
 from streambc.storm.input.merge import DELIVERY_TIMEOUT
 from streambc.storm.kafka import clients

@@ -10,11 +10,11 @@ from sqlalchemy import URL
 
 from streambc.errors import StateError
 from streambc.formats.messages.parser import encode_message
-from streambc.graph.options import Options
 from streambc.graph.updates import Update
 from streambc.sinks.reader import open_scores
 from streambc.store.checkpoint import FILE_NAME
 from streambc.store.files import DirectoryLock, make_directory, replace_file
+from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME
 
 # Its presence marks the directory as ours. The services hold a lock on it, since they outlive a killed
@@ -63,10 +63,10 @@ class Directory:
         os.close(self.holds.pop())
         self._lock.release()
 
-    def stored_options(self) -> Options | None:
-        """The options of the committed scores, once there are any."""
+    def last_commit(self) -> Snapshot | None:
+        """The committed scores, once there are any."""
         with open_scores(self.path) as scores:
-            return None if scores.revision() is None else scores.read().options
+            return None if scores.revision() is None else scores.read()
 
     def has_commit_since(self, moment: float) -> bool:
         with open_scores(self.path) as scores:

@@ -3,8 +3,8 @@
 import logging
 import uuid
 
+from streambc.clock import Clock
 from streambc.sinks.ports import CommitMetadata
-from streambc.storm.protocol.ports import Clock
 
 log = logging.getLogger(__name__)
 

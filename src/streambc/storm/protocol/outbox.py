@@ -3,8 +3,8 @@
 import itertools
 import logging
 
+from streambc.clock import Clock
 from streambc.sinks.ports import Message, OutageError, Publisher
-from streambc.storm.protocol.ports import Clock
 
 log = logging.getLogger(__name__)
 

@@ -1,8 +1,7 @@
-"""The interfaces through which the logic reaches Storm, the input topic and time. See also sinks/ports.py."""
+"""The interfaces through which the logic reaches Storm and the input topic. See also sinks/ports.py."""
 
 import contextlib
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple, Protocol
 
@@ -92,14 +91,6 @@ class OffsetMirror(Protocol):
 
 class TooLargeError(OutageError):
     """A topic does not take a message of this size."""
-
-
-class Clock(NamedTuple):
-    """The time, which a simulation can replace. `now` is for intervals, `date` for epoch seconds."""
-
-    now: Callable[[], float] = time.monotonic
-    date: Callable[[], float] = time.time
-    sleep: Callable[[float], None] = time.sleep
 
 
 @contextlib.contextmanager

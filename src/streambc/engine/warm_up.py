@@ -1,6 +1,6 @@
-"""Compiling or loading a bolt's kernels before its first batch.
+"""Compiling or loading the kernels before the first batch.
 
-Otherwise the first update would wait for that, and the spout would take the wait for the update's cost.
+Otherwise the first update would wait for that, and the wait would be taken for the update's cost.
 """
 
 import math

@@ -1,0 +1,174 @@
+"""The two readers, of a graph and of a stream, which serve every command, the library and the spout."""
+
+import contextlib
+import functools
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from streambc.display import printable
+from streambc.errors import InputError
+from streambc.formats.options import ReadOptions, ReadPass
+from streambc.formats.reading import read_updates
+from streambc.formats.text.input_text import is_live
+from streambc.graph.options import Options, Span
+from streambc.graph.updates import Update, UpdateList
+from streambc.graph.weights import keep_lightest
+from streambc.inputs.frames import frame_updates
+from streambc.inputs.graphs import graph_updates, is_instance
+from streambc.inputs.order import TimeOrder
+from streambc.inputs.tuples import batch_updates, edge_updates
+from streambc.inputs.values import UpdateChecker
+from streambc.spelling import option
+
+log = logging.getLogger("streambc")
+
+_SORTED = "it is not in time order, so it is sorted first"
+_TEN_DIGITS = 1e9
+_ANY_TIMES = Span(1.0, True)  # as a span, it makes order matter and reads times as clock readings
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads inputs for a graph with these options, so that every entry point gets the same updates.
+
+    `period` is that of a series. With `stored`, labels must be storable. Without `needs_times`, a stream may
+    lack times even under a window. `notice` hears of what was ignored or assumed, by default in the log.
+    `watch` wraps each pass over a file, to show progress or to stop it.
+    """
+
+    options: Options
+    read: ReadOptions = field(default_factory=ReadOptions)
+    notice: Callable[[str], None] | None = None
+    period: Span | None = None
+    stored: bool = False
+    needs_times: bool = True
+    watch: Callable[[Iterator[Update]], Iterator[Update]] = iter
+
+    @property
+    def span(self) -> Span | None:
+        return self.options.window_span or self.period
+
+    @property
+    def checker(self) -> UpdateChecker:
+        return UpdateChecker(self.stored, self.options, self.period)
+
+    def graph(self, source: Any) -> Sequence[Update]:
+        """The updates that build a graph. It needs no times, and of parallel edges the lightest counts."""
+        reader = replace(self, period=None, needs_times=False)
+        updates = reader._table(source, TimeOrder(reader.span))
+        if updates is None:
+            checker, order = reader.checker, TimeOrder(reader.span)
+            updates = graph_updates(source, checker)
+            updates = edge_updates(source, checker) if updates is None else updates
+            updates = order.sorted(updates) if order.survey(updates) else updates
+        weighting = self.options.weighting
+        return UpdateList(keep_lightest(updates, weighting, self.options.directed)) if weighting else updates
+
+    def stream(self, source: Any, by_time: bool = False) -> Iterable[Update]:
+        """The updates of a stream, in which the latest weight counts.
+
+        A file or a DataFrame is read whole, and sorted where order matters or with `by_time`. Tuples are read
+        as they are needed, and keep their order.
+        """
+        updates = self._table(source, self.order(by_time), by_time)
+        return batch_updates(source, self.checker) if updates is None else updates
+
+    def order(self, by_time: bool = False) -> TimeOrder:
+        """The rule for the order of a stream."""
+        return TimeOrder(self.span or (_ANY_TIMES if by_time else None), self.options.weight is not None)
+
+    def new_pass(self, name: str, by_time: bool = False) -> ReadPass:
+        directed = None if self.read.directed is None else self.options.directed
+        read = replace(self.read, directed=directed, weighting=self.options.weighting)
+        timed_by = ("window" if self.options.window else "every") if self.span and self.needs_times else None
+        say, give_account = (self.notice, self.notice) if self.notice else (log.warning, log.info)
+        return ReadPass(name, read, say, self.span, timed_by, by_time or bool(self.span), give_account)
+
+    def _table(self, source: Any, order: TimeOrder, by_time: bool = False) -> Sequence[Update] | None:
+        """The updates of a file or a DataFrame, in order. None for any other source."""
+        updates: Sequence[Update]
+        if isinstance(source, str | os.PathLike):
+            file = StreamFile(self, os.fsdecode(source))
+            reading = self.new_pass(file.name, by_time)
+            updates = UpdateList(self.watch(file.read(reading)))
+        elif is_instance(source, "pandas", "DataFrame"):
+            updates = frame_updates(source, self.checker, reading := self.new_pass("the DataFrame", by_time))
+        elif replace(self.read, directed=False) != ReadOptions():
+            raise InputError("read= says how a file or a DataFrame is read, and this input is neither")
+        else:
+            return None
+        if order.survey(updates):
+            reading.say(_SORTED)
+            return order.sorted(list(updates))
+        if self.options.window and updates and not order.has_times:
+            reading.say("it has no times, so its edges count as seen now, or at the stream's first time")
+        return updates
+
+
+def _with_whole_times(updates: Iterator[Update], reading: ReadPass) -> Iterator[Update]:
+    """A clock reading that has lost its last digits would be sorted before all others."""
+    before = 0.0
+    for update in updates:
+        time, line = update.time, reading.open_line
+        if line and time is not None and 5 * time < before >= _TEN_DIGITS and line[1].endswith(f"{time:.0f}"):
+            reading.bad_line(line[0], "it has no line end, and its time seems to be only half written")
+            continue
+        before = time or before
+        yield update
+
+
+class StreamFile:
+    """A file or a pipe of updates, for callers that read it bit by bit, and a file perhaps more than once.
+
+    With `may_grow`, a later run may find more in it, so a last line that is plainly cut off is a bad line.
+    `before_open_line` counts the updates before a last line that has no line end, once a pass is there.
+    """
+
+    def __init__(self, reader: Reader, path: str, may_grow: bool = False) -> None:
+        if os.path.isdir(path):
+            raise InputError(
+                f"{printable(path)}: cannot be read, since it is a directory: to reopen a state, pass "
+                f"{option('state')}"
+            )
+        self.path, self.is_live, self._may_grow = path, is_live(path), may_grow
+        self.name = "standard input" if path == "-" else printable(path)
+        # Each thing is said once, however many passes find it.
+        self.reader = replace(reader, notice=reader.notice and functools.cache(reader.notice))
+        self.reading = self.reader.new_pass(self.name)
+        self.before_open_line: int | None = None
+
+    def read(self, reading: ReadPass) -> Iterator[Update]:
+        updates = read_updates(self.path, reading)
+        return _with_whole_times(updates, reading) if self._may_grow else updates
+
+    def as_written(self, recalled_line: int = 0) -> Iterator[Update]:
+        """One pass, in the input's own order. A pipe gets a notice if that order is wrong."""
+        self.reading = reading = replace(self.reader.new_pass(self.name), recalled_line=(recalled_line, ""))
+        self.before_open_line, order = None, self.reader.order()
+        updates = self.read(reading)
+        for count, update in enumerate(updates if self.is_live else self.reader.watch(updates)):
+            if reading.open_line and self.before_open_line is None:
+                self.before_open_line = count
+            if self.is_live and not order.undoes_out_of_order:
+                order.note(update)
+                if order.undoes_out_of_order:
+                    reading.say(
+                        "it is not in time order, and is applied as it arrives, so an older update may undo "
+                        "a newer one: sort it, or give it as a file"
+                    )
+            yield update
+
+    def preview(self, skip_bad_lines: bool = True) -> Iterator[Update]:
+        """A quiet look at a file. By default it leaves every fault for the real pass to report."""
+        read = replace(self.reader.read, skip_bad_lines=skip_bad_lines or self.reader.read.skip_bad_lines)
+        quiet = replace(self.reader, read=read, notice=lambda text: None)
+        with contextlib.suppress(*[InputError] * skip_bad_lines):
+            yield from self.reader.watch(self.read(quiet.new_pass(self.name)))
+
+    def must_sort(self) -> bool:
+        if must := self.reader.order().survey(self.preview()):
+            self.reading.say(_SORTED)
+        return must

@@ -1,0 +1,43 @@
+"""Putting recomputed totals in the place of stored ones. The graph, the position and history stay."""
+
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from streambc.errors import StateError
+from streambc.history.recorder import Recorder
+from streambc.sinks.ports import ChangedRows, Commit, FencedError
+from streambc.store.checkpoint import read_revision
+from streambc.store.snapshot import Snapshot
+from streambc.store.state import LOCAL_SINK_NAME, StateDirectory
+
+_MOVED_ON = "the scores were updated meanwhile, so nothing was repaired: stop their writer, and try again"
+
+
+def store_repaired(state: str | None, sink: str | None, revision: str | None, repaired: Snapshot) -> None:
+    """`repaired` has the graph of `revision`. Raises StateError unless that is still the stored one."""
+    location = sink or Path(str(state), LOCAL_SINK_NAME)
+    if isinstance(location, Path) and not location.exists():
+        directory = StateDirectory(location.parent)
+        try:
+            if read_revision(directory.path) != revision:
+                raise StateError(_MOVED_ON)
+            Recorder(directory.path, repaired, enabled=False).commit(repaired, is_point=False)
+        finally:
+            directory.release()
+        return
+    from streambc.sinks.sql import SqlStore
+
+    with closing(SqlStore(location)) as store:
+        if (metadata := store.metadata()) is None or metadata.revision != revision:
+            raise StateError(_MOVED_ON)
+        # A topology that is running loses its epoch, and then starts again from the repaired totals.
+        epoch = store.open_epoch(metadata.options, metadata.owner, at_least=0)
+        if (stored := store.load()) is None or stored.metadata.revision != revision:
+            raise StateError(_MOVED_ON)
+        change = ChangedRows([], [], [], np.arange(len(repaired.totals)), stored.leaders, {})
+        try:
+            store.commit(Commit(epoch, 0, 1, repaired, change, bd_memory=metadata.bd_memory))
+        except FencedError:
+            raise StateError(_MOVED_ON) from None
