@@ -5,7 +5,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest
 IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo live check test lint bench soak faults clean
+.PHONY: demo live check test differential lint bench soak faults clean
 
 demo: .venv/with-core
 	$(BIN)/python examples/demo.py
@@ -14,7 +14,8 @@ live: .venv/with-local .venv/with-web
 	$(BIN)/python examples/live.py
 
 check: lint
-	STREAMBC_SCHEDULES=$${STREAMBC_SCHEDULES:-250} $(PYTEST) $(IN_PARALLEL) -m "not jvm and not browser" $(ARGS)
+	STREAMBC_SCHEDULES=$${STREAMBC_SCHEDULES:-250} STREAMBC_RUNS=$${STREAMBC_RUNS:-200} \
+		$(PYTEST) $(IN_PARALLEL) -m "not jvm and not browser" $(ARGS)
 
 # Kafka, Storm and the browser have timeouts of their own, so their tests get the machine to themselves.
 test: .venv/with-test
@@ -23,6 +24,9 @@ ifdef ARGS
 else
 	$(PYTEST) $(IN_PARALLEL) -m "not jvm and not browser"; first=$$?; $(PYTEST) -m "jvm or browser" && exit $$first
 endif
+
+differential: .venv/with-test
+	STREAMBC_RUNS=$${STREAMBC_RUNS:-20000} $(PYTEST) $(IN_PARALLEL) tests/test_differential.py
 
 lint: .venv/with-test .venv/with-lint
 	$(BIN)/ruff check .

@@ -1,0 +1,79 @@
+"""Lets a seed make every choice that a clock or a capacity makes in real use.
+
+A threshold that picks between two paths of the code belongs in THRESHOLDS.
+"""
+
+import contextlib
+import math
+import pkgutil
+import random
+import threading
+
+import pytest
+
+from streambc.clock import CLOCK
+
+AMPLE_MEMORY = 1 << 40
+
+# Each may also keep its own value.
+THRESHOLDS = {
+    # Slicing, and replay or recompute. The clock corrects these first guesses.
+    "engine.policy.planner._RECOMPUTE_OVERHEAD": [1e-5, 0.02, 1.0],
+    "engine.policy.planner._TRIAL_SHARE": [0.005, 0.3],
+    "engine.partition._SOURCES_BUILT_PER_STEP": [1],
+    "engine.what_if.shadow._FEW_STEPS": [0, 3],
+    "embedded.runner._LARGEST_BATCH": [1, 7],
+    # Threads, and how partitions divide their work.
+    "engine.batch_work.WORTH_THREADS": [0, math.inf],
+    "engine.methods.weighted._STEPS_TO_DEAL": [1, 1000],
+    "engine.policy.method._MOST_PARTITIONS_FOR_PAIRS": [100],
+    # Growth, and the paths for many steps at once.
+    "engine.replica._SPARE_EDGES": [1, 8],
+    "engine.replica._BULK_STEPS": [1, 5],
+    "graph.labelled._MANY_EDGES": [1],
+    # Where long jobs stop and go on, and the shape of a full pass.
+    "engine.methods.on_demand._ARCS_BETWEEN_REPORTS": [1],
+    "engine.methods.dependency._ARCS_BETWEEN_REPORTS": [1],
+    "engine.methods.weighted.SLOTS_BETWEEN_REPORTS": [1],
+    "engine.full_pass.weighted.SLOTS_BETWEEN_REPORTS": [1],
+    "engine.full_pass.share._COST_BETWEEN_REPORTS": [1],
+    "engine.full_pass.brandes._SOURCES_WORTH_A_PLAN": [1],
+    "engine.full_pass.plan._DEEP": [0],
+    "engine.full_pass.plan._CACHED_VERTICES": [0],
+    # When totals are recomputed, how leaders are kept, and how values travel.
+    "engine.aggregator._TOLERANCE": [1e-13],
+    "scores.leaders._SPARE": [1],
+    "scores.leaders._SCAN_SHARE": [1],
+    "storm.protocol.sparse_values.PACKED_FROM": [0],
+}
+
+
+class SeededTime:
+    """A time that moves by a random amount at each reading. Other threads read it without moving it."""
+
+    def __init__(self, rng):
+        self._rng, self._time, self._thread = rng, 0.0, threading.current_thread()
+        self._tick, self._spread = 10 ** rng.uniform(-6, 0), rng.choice([0.1, 1, 3])
+
+    def __call__(self):
+        if threading.current_thread() is self._thread:
+            self._time += self._tick * self._rng.lognormvariate(0, self._spread)
+        return self._time
+
+
+@contextlib.contextmanager
+def steered(seed):
+    """Within the block, the seed decides the times, the thresholds and the memory that seems free."""
+    rng = random.Random(f"steering {seed}")
+    memory = rng.choice([[AMPLE_MEMORY], [AMPLE_MEMORY, 0], [100_000]])
+    cores = rng.randint(1, 4)
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("now", "work"):
+            patch.setattr(CLOCK, name, SeededTime(random.Random(rng.random())))
+        for name, values in THRESHOLDS.items():
+            own = pkgutil.resolve_name(f"streambc.{name}")
+            patch.setattr(f"streambc.{name}", rng.choice([own, own, *values]))
+        patch.setattr("streambc.embedded.engine.free_memory", lambda: rng.choice(memory))
+        patch.setattr("streambc.store.capacity.free_memory", lambda: AMPLE_MEMORY)
+        patch.setattr("streambc.engine.batch_work.usable_cores", lambda: cores)
+        yield patch
