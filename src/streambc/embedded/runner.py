@@ -63,7 +63,7 @@ class Runner:
     def load_graph(self, path: str, updates: str | None) -> None:
         """`updates` is the input that follows. Its start is checked before the graph is stored."""
         if updates is not None and not is_live(updates):
-            next(StreamFile(self._reader, updates).preview(skip_bad_lines=False), None)
+            StreamFile(self._reader, updates).check_start()
         self._progress.begin("reading the graph", "updates")
         reader = self._reader
         if is_live(path):

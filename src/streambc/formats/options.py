@@ -144,12 +144,15 @@ class ReadPass:
             self._said.add(topic or text)
             self.notice(f"{self.name}: {text}")
 
+    def tell(self, text: str) -> None:
+        """Give an account of what is done, which is no cause for a warning."""
+        (self.on_account or self.notice)(f"{self.name}: {text}")
+
     def give_account(self, first: Update) -> None:
         """Say in one line how the input is read, and what its first edge is."""
         edge = f"{quoted(first.source)} {'->' if self.options.directed else '--'} {quoted(first.target)}"
         weight = "" if first.weight is None else f", weight {first.weight:.10g}"
-        account = f"read as {self.read_as or 'an edge list'}; the first edge is {edge}{weight}"
-        (self.on_account or self.notice)(f"{self.name}: {account}")
+        self.tell(f"read as {self.read_as or 'an edge list'}; the first edge is {edge}{weight}")
 
     def read_time(self, text: str) -> float:
         return self.times.read(text)

@@ -101,7 +101,7 @@ class Reader:
         else:
             return None
         if order.survey(updates):
-            reading.say(_SORTED)
+            reading.tell(_SORTED)
             return order.sorted(list(updates))
         if self.options.window and updates and not order.has_times:
             reading.say("it has no times, so its edges count as seen now, or at the stream's first time")
@@ -161,14 +161,20 @@ class StreamFile:
                     )
             yield update
 
-    def preview(self, skip_bad_lines: bool = True) -> Iterator[Update]:
-        """A quiet look at a file. By default it leaves every fault for the real pass to report."""
-        read = replace(self.reader.read, skip_bad_lines=skip_bad_lines or self.reader.read.skip_bad_lines)
+    def check_start(self) -> None:
+        """Refuse a file now if its first update would be refused."""
+        next(self._quiet_pass(self.reader.read), None)
+
+    def preview(self) -> Iterator[Update]:
+        """A first look at a file, as far as it can be read. Its faults are left for the real pass."""
+        with contextlib.suppress(InputError):
+            yield from self._quiet_pass(replace(self.reader.read, skip_bad_lines=True))
+
+    def _quiet_pass(self, read: ReadOptions) -> Iterator[Update]:
         quiet = replace(self.reader, read=read, notice=lambda text: None)
-        with contextlib.suppress(*[InputError] * skip_bad_lines):
-            yield from self.reader.watch(self.read(quiet.new_pass(self.name)))
+        return quiet.watch(self.read(quiet.new_pass(self.name)))
 
     def must_sort(self) -> bool:
         if must := self.reader.order().survey(self.preview()):
-            self.reading.say(_SORTED)
+            self.reading.tell(_SORTED)
         return must
