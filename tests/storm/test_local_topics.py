@@ -79,4 +79,4 @@ def test_nested_weighted_events_through_kills_a_new_partition_and_a_rescale(tmp_
     offsets, health = snapshot.bookmarks["topic"]["offsets"], snapshot.health
     assert len(offsets) == 4 and all(offsets) and len(health.partition_seconds) == 3
     assert len({(letter["partition"], letter["offset"]) for letter in letters}) == roads.bad > 0
-    assert all("min_weight" in letter["reason"] for letter in letters) and "crew" in health.ignored_keys
+    assert all("--min-weight" in letter["reason"] for letter in letters) and "crew" in health.ignored_keys
