@@ -26,3 +26,7 @@ def display_width(text: str) -> int:
     """The number of terminal cells that printable text takes."""
     visible = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
     return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
+
+
+def how_to_install(extra: str) -> str:
+    return f"in the checkout, run pip install '.[{extra}]'"

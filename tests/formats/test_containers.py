@@ -76,7 +76,7 @@ def test_damage_and_a_missing_extra_are_named(read, monkeypatch, content, module
     with pytest.raises(InputError, match=r"input\.txt: this is a"):
         read(content[:-30])
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf"streambc\[{extra}\]"):
+    with pytest.raises(InputError, match=rf"in the checkout, run pip install '\.\[{extra}\]'"):
         read(content)
 
 

@@ -10,6 +10,8 @@ import pytest
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields
 from streambc.formats.messages.parser import MessageParser
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 
@@ -240,6 +242,13 @@ def test_a_removal_never_takes_the_time_at_which_its_row_was_made():
     assert times(change("u", old, new), COLUMNS + ",time=ts_ms") == [COMMITTED + 5] * 2
     assert times(change("u", row("a", "b"), row("a", "c"))) == [COMMITTED] * 2
     assert times(row("a", "b", __deleted="true", __source_ts_ms=9)) == [9]
+
+
+def test_a_removal_that_is_older_than_the_window_is_not_late():
+    graph = LabelledGraph(Options(window="10"))
+    for record in {**EDGE, "time": 100}, {**EDGE, "time": 101}, {**EDGE, "op": "remove", "time": 7}:
+        graph.apply(parse(record).updates)
+    assert (graph.edge_count, graph.counts["removed"], graph.counts["late"]) == (0, 1, 0)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 from streambc.monitor.drops import DropWindow, RecordCounts
 from streambc.monitor.status import state_of, status
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
+from streambc.store.health import count_keys
 from tests.monitor.harness import DAY, LETTERS, Bystander, added, serving, sink_of, store
 from tests.monitor.test_metrics import scrape
 
@@ -59,6 +60,12 @@ def test_an_open_transaction_upstream_is_not_live(tmp_path):
     snapshot.health.lag, snapshot.health.held_up = 0, "a transaction is open at offset 1"
     write_checkpoint(tmp_path, snapshot)
     assert state_of(Bystander(tmp_path).look(), 3600) == ("blocked", "a transaction is open at offset 1")
+
+
+def test_the_status_lists_every_key_that_the_writer_keeps(tmp_path):
+    count_keys(kept := {}, ((f"key {count}", count) for count in range(1, 100)))
+    view = Bystander(sink=sink_of(tmp_path, added(["ab"]), ignored_keys=kept)).look()
+    assert list(status(view, 3600)["ignored_keys"].values()) == list(range(32, 0, -1))
 
 
 def test_the_input_s_faults_reach_the_status_the_metrics_and_the_api(tmp_path):

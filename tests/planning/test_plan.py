@@ -10,7 +10,7 @@ from streambc import Betweenness
 from streambc.cli import main
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.methods.pairs import PairsMethod
-from streambc.engine.policy.footprint import bd_bytes
+from streambc.engine.policy.footprint import bd_bytes, working_bytes
 from streambc.engine.policy.method import choose_method
 from streambc.errors import CapacityError
 from streambc.graph.options import Options
@@ -129,7 +129,19 @@ def test_bd_that_cannot_fit_is_not_built(plan, monkeypatch):
     monkeypatch.setattr(PairsMethod, "build", lambda *_: pytest.fail("BD was built"))
     text = " ".join(plan(EDGES, "--rate", 0.01, "--measure", 1).split())
     assert "with the on-demand method, which auto takes" in text
-    assert "pairs was not timed" in text
+    assert "pairs was not timed" in text and "too much of the memory" in text
+
+
+def test_a_cutoff_is_named_as_the_reason_for_leaving_pairs_out(plan):
+    text = " ".join(plan(EDGES, "--rate", 0.01, "--measure", 1, "--cutoff", 2).split())
+    assert "auto never takes it with a cutoff" in text and "too much of the memory" not in text
+
+
+def test_each_method_shows_its_own_working_memory(plan):
+    methods = plan(EDGES, "--rate", 0.01, "--measure", 1, "--json")["methods"]
+    shown = {name: {row["memory_bytes_each"] for row in each["rows"]} for name, each in methods.items()}
+    assert shown == {name: {working_bytes(Options(), 600, len(EDGES), name)} for name in shown}
+    assert shown["pairs"] != shown["on-demand"]
 
 
 def test_it_says_when_nothing_keeps_up(plan):

@@ -18,6 +18,17 @@ def assert_empty(scores):
         scores.read()
 
 
+@pytest.mark.parametrize(("module", "extra"), [("sqlalchemy", "sql"), ("psycopg", "postgres")])
+def test_a_missing_driver_is_named_with_the_way_to_install_it(monkeypatch, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    if module == "sqlalchemy":
+        monkeypatch.delitem(sys.modules, "streambc.sinks.sql")
+    with pytest.raises(
+        StateError, match=rf"needs {module}: in the checkout, run pip install '\.\[{extra}\]'"
+    ):
+        open_scores(sink="postgresql:///never_reached")
+
+
 def test_a_sink_is_followed_from_before_it_exists(url):
     with open_scores(sink=url) as scores:
         assert_empty(scores)

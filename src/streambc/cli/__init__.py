@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from streambc import __version__
+from streambc.display import how_to_install
 from streambc.errors import StreamBCError
 from streambc.spelling import as_flag, spelled
 
@@ -69,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         extra = _EXTRA_OF_MODULE.get((error.name or "").partition(".")[0])
         if extra is None:
             raise
-        problem = f"this needs the '{extra}' extra: in the checkout, run pip install '.[{extra}]'"
+        problem = f"this needs the '{extra}' extra: {how_to_install(extra)}"
     except (StreamBCError, OSError) as error:
         problem = str(error)
     print(f"streambc: error: {problem}", file=sys.stderr)

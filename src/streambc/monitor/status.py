@@ -11,7 +11,6 @@ from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
 
 STATES = ("waiting", "unreadable", "failing", "stale", "blocked", "dropping", "idle", "live")
-_MOST_KEYS = 50
 
 
 def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
@@ -47,7 +46,7 @@ def _of_input(view: View) -> Json:
         "rejected": health.rejected,
         "late": view.drops.total.late,
         "recent_records": view.drops.recent._asdict(),
-        "ignored_keys": dict(Counter(health.ignored_keys).most_common(_MOST_KEYS)),
+        "ignored_keys": dict(Counter(health.ignored_keys).most_common()),
         "held_up": health.held_up,
         "warnings": health.warnings,
     }

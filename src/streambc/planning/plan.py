@@ -154,7 +154,7 @@ def _row(trial: Trial, timing: Timing, count: int, rate: float) -> dict[str, Any
         "backlog_update_seconds": sustained,
         "load": rate * sustained,
         "bd_bytes_each": round(timing.widening * bd_bytes(trial.options, trial.vertices, count)),
-        "memory_bytes_each": working_bytes(trial.options, trial.vertices, trial.edges),
+        "memory_bytes_each": working_bytes(trial.options, trial.vertices, trial.edges, trial.options.method),
     }
     if trial.arrivals is not None:
         missed, delay, with_ties = misses(trial.arrivals, seconds)

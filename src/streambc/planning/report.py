@@ -68,14 +68,15 @@ def _advice(plan: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _notes(plan: dict[str, Any], ties: bool) -> Iterator[str]:
+def _notes(plan: dict[str, Any], ties: bool, has_cutoff: bool) -> Iterator[str]:
     if plan["auto"]:
         yield "*: the method that auto takes with that many partitions, on this machine."
     if plan["auto"] and PAIRS not in plan["methods"]:
         size = readable_size(plan["pairs_bd_bytes"])
-        yield (
-            f"pairs was not timed: its betweenness data (BD) would take {size}, "
-            "too much of the memory here. To plan it for several hosts, pass --method pairs."
+        yield f"pairs was not timed: its betweenness data (BD) would take {size}, " + (
+            "and auto never takes it with a cutoff. To plan it all the same, pass --method pairs."
+            if has_cutoff
+            else "too much of the memory here. To plan it for several hosts, pass --method pairs."
         )
     if ON_DEMAND in plan["methods"]:
         yield "on-demand: update is one by itself; updates/s and load are for a backlog, which is dealt out."
@@ -94,7 +95,7 @@ def _notes(plan: dict[str, Any], ties: bool) -> Iterator[str]:
     yield "Sizes are estimates. Memory leaves out the process itself, and page cache for what is on disk."
 
 
-def as_text(plan: dict[str, Any]) -> str:
+def as_text(plan: dict[str, Any], has_cutoff: bool = False) -> str:
     updates = counted(plan["updates"], "update")
     timed = (
         f"the last {updates}" if plan["timestamped"] else f"{updates} (random edges taken out and put back)"
@@ -109,10 +110,11 @@ def as_text(plan: dict[str, Any]) -> str:
     )
     rows = [row for each in plan["methods"].values() for row in each["rows"]]
     ties = any(row.get("missed_with_ties") != row.get("missed") for row in rows)
+    notes = _notes(plan, ties, has_cutoff)
     parts = [
         textwrap.fill(summary, _WIDTH),
         _table([_cells(row, ties, plan["auto"] and row in plan["rows"]) for row in rows]),
         textwrap.fill(" ".join(_advice(plan)), _WIDTH),
-        "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in _notes(plan, ties)),
+        "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes),
     ]
     return "\n\n".join(parts)

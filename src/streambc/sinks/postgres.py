@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import URL, Connection, create_engine
 
+from streambc.display import how_to_install
 from streambc.errors import StateError
 from streambc.history import table as history
 from streambc.sinks import schema
@@ -86,7 +87,7 @@ class Postgres(Database):
                 connect_args={"prepare_threshold": None},
             )
         except ImportError:
-            raise StateError("a PostgreSQL sink needs psycopg: install streambc[postgres]") from None
+            raise StateError(f"a PostgreSQL sink needs psycopg: {how_to_install('postgres')}") from None
         name = URL.create("postgresql", url.username, None, url.host, url.port, url.database)
         super().__init__(url, engine, f"{name}?schema={self._schema}" if self._schema else str(name))
 

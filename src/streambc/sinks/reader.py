@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+from streambc.display import how_to_install
 from streambc.errors import InputError, StateError
 from streambc.history.file import HistoryFile
 from streambc.history.reader import History, Reading
@@ -68,7 +69,7 @@ class _SinkReader(ScoreReader):
         try:
             from streambc.sinks.sql import SqlStore
         except ModuleNotFoundError as error:
-            raise StateError(f"reading an SQL sink needs {error.name}: install streambc[sql]") from None
+            raise StateError(f"reading an SQL sink needs {error.name}: {how_to_install('sql')}") from None
         self._store = SqlStore(location, read_only=True)
 
     def read(self) -> Snapshot:

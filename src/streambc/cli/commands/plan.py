@@ -79,5 +79,5 @@ def execute(args: argparse.Namespace) -> int:
             directory=args.state,
             progress=report,
         )
-    print(json.dumps(plan, indent=2) if args.json else as_text(plan))
+    print(json.dumps(plan, indent=2) if args.json else as_text(plan, reader.options.cutoff is not None))
     return 0

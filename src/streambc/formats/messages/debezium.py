@@ -124,7 +124,7 @@ class Envelope:
         return self._rows_have_times and row is not None and row.has("time")
 
     def _removal(self, ends: Ends, row: JsonObject | None) -> Update:
-        """A row's own time tells when it was made, and would make its removal late."""
+        """A row's own time tells when it was made, not when it was removed."""
         return Update(Op.REMOVE, *ends, None if self._has_own_time(row) else self._time())
 
     def _time(self) -> float | None:

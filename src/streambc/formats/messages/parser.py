@@ -91,7 +91,7 @@ class MessageParser:
             self._remember_delete(key)
         if decision.op is Op.REMOVE and KeyKind.CONNECTOR in kinds and not row.has("vertex"):
             update = Update(Op.REMOVE, *deleted_ends(row, lambda: self._key_ends(key)))
-            # A row's own time tells when it was made, and would make its removal late.
+            # A row's own time tells when it was made, not when it was removed.
             if row.key("time").startswith("__") and (time := row.text("time")):
                 update = update._replace(time=parse_time(time))
             return Parsed((update,), ignored)

@@ -9,7 +9,7 @@ from itertools import islice
 from types import ModuleType
 from typing import IO, Any
 
-from streambc.display import quoted
+from streambc.display import how_to_install, quoted
 from streambc.errors import InputError
 from streambc.formats.values.names import plain, roles_by_name
 from streambc.formats.values.parsing import LONGEST_LABEL, MISSING_MARKS
@@ -31,7 +31,7 @@ def from_extra(module: str, extra: str) -> ModuleType:
         return import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise InputError(f"{extra} files need {package}: pip install 'streambc[{extra}]'") from None
+        raise InputError(f"{extra} files need {package}: {how_to_install(extra)}") from None
 
 
 def as_csv(container: str, file: IO[bytes], sheet: str | None) -> Iterator[bytes]:
