@@ -89,9 +89,7 @@ def test_a_reader_follows_vertices_while_points_come_and_are_thinned(tmp_path, m
             ]
             assert [score for _, score in tracks["nobody"]] == [None] * min(second, 5)
         times = [each.time for each in history.summaries()]
-        assert [each.time for each, _ in history.track(["1"], times[1], times[3], most=2)["1"]] == times[
-            1:4:2
-        ]
+        assert [each.time for each, _ in history.track(["1"], times[1], times[3])["1"]] == times[1:4]
         assert history.at(START) is None and history.at(times[2] - 0.5).summary.time == times[1]
 
 

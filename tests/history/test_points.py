@@ -79,17 +79,21 @@ def test_what_is_said_of_a_change_is_true(seed, is_small, request):
     then, now = (
         {key(e): x for e, x in nx.edge_betweenness_centrality(g, normalized=False).items()} for g in graphs
     )
-    found = {x: edge_changes(before, after, str(x), 100) for x in change}
-    assert is_small == any(each is None or each.unsure for each in found.values())
-    for x, changes in ((x, each) for x, each in found.items() if each):
-        came, went, gained, lost = ({key(edge[:2]) for edge in kind} for kind in changes[:4])
+    found = {x: edge_changes(before, after, str(x)) for x in change}
+    whole = {x for x in change if before.has_all_edges_at(str(x)) and after.has_all_edges_at(str(x))}
+    assert is_small == (whole != change.keys())
+    assert not any(found[x]["unsure"] for x in whole)
+    for x, changes in found.items():
+        came, went, gained, lost = (
+            {key(edge[:2]) for edge in changes[kind]} for kind in ("came", "went", "gained", "lost")
+        )
         all_came, all_went = ({e for e in a if x in e and e not in b} for a, b in ((now, then), (then, now)))
         assert came <= all_came and went <= all_went
-        assert not (changes.whole_before and changes.whole_after) or (came, went) == (all_came, all_went)
+        assert x not in whole or (came, went) == (all_came, all_went)
         assert all(now[e] > then[e] for e in gained) and all(now[e] < then[e] for e in lost)
-        gains = [edge.change for edge in changes.gained]
+        gains = [edge.change for edge in changes["gained"]]
         assert gains == pytest.approx(sorted((now[e] - then[e] for e in gained), reverse=True))
-    assert edge_changes(before, after, "never seen") is None
+    assert not any(edge_changes(before, after, "never seen").values())
 
 
 def test_edges_keep_their_weights_and_the_types_of_their_labels():

@@ -13,8 +13,7 @@ from streambc.graph.updates import Op
 from streambc.sinks import sql
 from streambc.sinks.ports import FencedError, Message
 from streambc.sinks.reader import open_scores
-from streambc.sinks.rows import read_graph
-from streambc.sinks.sql import SqlStore
+from streambc.sinks.sql import SqlStore, _read_graph
 from tests.oracles import assert_close, assert_matches_networkx
 from tests.sinks.support import Writer, path_edges, writing
 
@@ -108,7 +107,7 @@ def test_a_read_sees_one_prefix_though_a_commit_lands_in_its_middle(url, monkeyp
     with writing(url) as writer, closing(SqlStore(url, read_only=True)) as reader:
         writer.commit(path_edges(0, 2))
         monkeypatch.setattr(
-            sql, "read_graph", lambda *some: writer.commit(path_edges(2, 9)) or read_graph(*some)
+            sql, "_read_graph", lambda *some: writer.commit(path_edges(2, 9)) or _read_graph(*some)
         )
         snapshot = reader.load().snapshot
         assert (snapshot.position, snapshot.vertex_scores()) == (2, {"0": 0, "1": 1, "2": 0})

@@ -44,24 +44,6 @@ class EdgeChange(NamedTuple):
         return (self.after or 0.0) - (self.before or 0.0)
 
 
-class EdgeChanges(NamedTuple):
-    """How the edges at one vertex changed, with the largest changes first.
-
-    `unsure` are held by one point, and may have been left out by the other. `whole_before` and `whole_after`
-    say whether a point holds every edge at the vertex. The counts are of all that surely came and went.
-    """
-
-    came: list[EdgeChange]
-    went: list[EdgeChange]
-    gained: list[EdgeChange]
-    lost: list[EdgeChange]
-    unsure: list[EdgeChange]
-    whole_before: bool
-    whole_after: bool
-    came_count: int
-    went_count: int
-
-
 def movers(before: Point, after: Point, count: int = 10) -> Movers:
     risers, fallers = [], []
     for text, known in (before.by_text | after.by_text).items():
@@ -85,28 +67,20 @@ def _bounds(point: Point, text: str) -> tuple[float, float]:
     return 0.0, 0.0 if point.lacks(text) else min(1.0, (point.summary.floor or 0.0) * normalizer)
 
 
-def edge_changes(before: Point, after: Point, text: str, count: int = 10) -> EdgeChanges | None:
-    """None if neither point holds anything about this vertex's edges."""
-    edges = _paired(before, after, text)
-    wholes = _has_all_at(before, text), _has_all_at(after, text)
-    if not edges and not (all(wholes) and (before.score_of(text) or after.score_of(text))):
-        return None
-    came, went, gained, lost, unsure = kinds = tuple(list[EdgeChange]() for _ in range(5))
-    for edge in sorted(edges, key=lambda edge: -abs(edge.change)):
+def edge_changes(before: Point, after: Point, text: str) -> dict[str, list[EdgeChange]]:
+    """The edges at one vertex by how they changed, with the largest changes first.
+
+    Those that are `unsure` are held by one point, and may have been left out by the other.
+    """
+    kinds: dict[str, list[EdgeChange]] = {kind: [] for kind in ("came", "went", "gained", "lost", "unsure")}
+    for edge in sorted(_paired(before, after, text), key=lambda edge: -abs(edge.change)):
         if edge.before is None or edge.after is None:
-            other, certain = (before, came) if edge.before is None else (after, went)
-            is_certain = any(_has_all_at(other, str(end)) for end in edge[:2])
-            (certain if is_certain else unsure).append(edge)
+            other, certain = (before, "came") if edge.before is None else (after, "went")
+            is_certain = any(other.has_all_edges_at(str(end)) for end in edge[:2])
+            kinds[certain if is_certain else "unsure"].append(edge)
         elif abs(edge.change) > _ROUNDING * max(edge.before, edge.after):
-            (gained if edge.change > 0 else lost).append(edge)
-    counts = len(came), len(went)
-    for kind in kinds:
-        del kind[count:]
-    return EdgeChanges(came, went, gained, lost, unsure, *wholes, *counts)
-
-
-def _has_all_at(point: Point, text: str) -> bool:
-    return point.incident.has_all_at(text) or point.lacks(text)
+            kinds["gained" if edge.change > 0 else "lost"].append(edge)
+    return kinds
 
 
 def _paired(before: Point, after: Point, text: str) -> list[EdgeChange]:

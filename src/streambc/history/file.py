@@ -12,7 +12,7 @@ from pathlib import Path
 
 from streambc.errors import StateError
 from streambc.history.points import Point
-from streambc.history.reader import Reading
+from streambc.history.reader import NO_HISTORY, Reading
 from streambc.history.table import SQLITE, TABLE, Query, definitions, insert_points, thin
 from streambc.store.checkpoint import read_revision
 from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
@@ -64,9 +64,9 @@ class HistoryFile:
                 self.is_settled = True
 
     @contextlib.contextmanager
-    def reading(self) -> Iterator[Reading | None]:
+    def reading(self) -> Iterator[Reading]:
         if not self._path.exists():
-            yield None
+            yield NO_HISTORY
             return
         with self._explaining(), contextlib.closing(ReadOnlyConnection(self._path)) as connection:
             query = _query_on(connection)
@@ -76,7 +76,7 @@ class HistoryFile:
                 counts = staged_for is not None and staged_for == read_revision(self._directory)
                 yield Reading(query) if counts else Reading(query, through)
             else:
-                yield None
+                yield NO_HISTORY
             connection.confirm_unchanged()
 
     def _settle(self, query: Query) -> None:

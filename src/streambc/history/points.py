@@ -13,7 +13,13 @@ from streambc.graph.options import Span
 from streambc.graph.periods import UNTIMED_RUN
 from streambc.graph.updates import Label
 from streambc.history.incident import IncidentEdges, incident_edges
-from streambc.scores.ranking import TIE_TOLERANCE, label_order, least_ranked, ranked, ranked_edges
+from streambc.scores.ranking import (
+    label_order,
+    least_ranked,
+    ranked,
+    ranked_edges,
+    ranks_among,
+)
 from streambc.scores.scales import normalizers
 from streambc.store.snapshot import Snapshot
 
@@ -80,6 +86,9 @@ class Point:
     def lacks(self, text: str) -> bool:
         """Whether the vertex is known not to have been in the graph."""
         return text not in self.by_text and (self.summary.floor is None or text in self.watch)
+
+    def has_all_edges_at(self, text: str) -> bool:
+        return self.incident.has_all_at(text) or self.lacks(text)
 
 
 def moment_of(snapshot: Snapshot) -> tuple[float, str]:
@@ -154,8 +163,4 @@ def _contenders(scores: np.ndarray, count: int) -> np.ndarray:
 
 
 def _ranks(scores: np.ndarray, some: np.ndarray) -> list[int]:
-    higher = np.sort(scores[scores > some.min(initial=np.inf)])
-    ranks: list[int] = (
-        len(higher) + 1 - np.searchsorted(higher, some * (1 + TIE_TOLERANCE), "right")
-    ).tolist()
-    return ranks
+    return ranks_among(np.sort(scores[scores > some.min(initial=np.inf)]), some).tolist()

@@ -7,8 +7,6 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-import numpy as np
-
 from streambc.history.points import Point, Score, Summary
 from streambc.history.table import SUMMARY_COLUMNS, TABLE, Query, as_scores, as_summary, read_point
 from streambc.store.checkpoint import as_label
@@ -25,8 +23,10 @@ class Reading(NamedTuple):
     through: float = math.inf
 
 
-# Opens a transaction, and gives None if there is no history.
-Source = Callable[[], AbstractContextManager[Reading | None]]
+NO_HISTORY = Reading(lambda statement, parameters=(): [])
+
+# Opens a transaction.
+Source = Callable[[], AbstractContextManager[Reading]]
 _Key = tuple[int, Summary]  # a number alone is used again after a backup is restored
 
 
@@ -51,16 +51,16 @@ class History:
         with self._lock:
             with self._source() as reading:
                 key = next((key for key in reversed(_keys(reading)) if key[1].time <= time), None)
-                if reading is None or key is None:
+                if key is None:
                     return None
                 point = self._points.pop(key, None) or read_point(reading.query, *key)
             self._points = dict([*self._points.items(), (key, point)][-_POINTS_CACHED:])
             return point
 
     def track(
-        self, texts: Sequence[str], start: float = -math.inf, stop: float = math.inf, most: int | None = None
+        self, texts: Sequence[str], start: float = -math.inf, stop: float = math.inf
     ) -> dict[str, list[tuple[Summary, Score | None]]]:
-        """The scores of some vertices at each point of a range, or at `most` points picked evenly.
+        """The scores of some vertices at each point of a range.
 
         A score is None where the point holds nothing about the vertex.
         """
@@ -68,7 +68,7 @@ class History:
             tracks = {text: dict(self._tracks.pop(text, {})) for text in dict.fromkeys(texts)}
             with self._source() as reading:
                 stored = _keys(reading)
-                keys = _picked([key for key in stored if start <= key[1].time <= stop], most)
+                keys = [key for key in stored if start <= key[1].time <= stop]
                 unread = [key for key in keys if any(key not in track for track in tracks.values())]
                 for key, vertices in _vertices(reading, unread):
                     entries = {str(as_label(entry[0])): entry for entry in json.loads(vertices)}
@@ -86,26 +86,17 @@ class History:
             return [(key[1], as_scores(vertices)) for key, vertices in _vertices(reading, _keys(reading))]
 
 
-def _keys(reading: Reading | None) -> list[_Key]:
+def _keys(reading: Reading) -> list[_Key]:
     """The points that lead up to the newest one, in the order of time. Of two at one time, the later."""
-    if reading is None:
-        return []
     rows = reading.query(f"SELECT number, {SUMMARY_COLUMNS} FROM {TABLE} ORDER BY number")
     keys = [(row[0], as_summary(row[1:])) for row in rows if row[0] <= reading.through]
     latest_at = {key[1].time: key for key in keys if key[1].clock == keys[-1][1].clock}
     return [latest_at[time] for time in sorted(latest_at) if time <= keys[-1][1].time]
 
 
-def _picked(keys: list[_Key], most: int | None) -> list[_Key]:
-    if most is None or len(keys) <= most:
-        return keys
-    return [keys[place] for place in np.linspace(len(keys) - 1, 0, most).round().astype(int)[::-1]]
-
-
-def _vertices(reading: Reading | None, keys: list[_Key]) -> list[tuple[_Key, str]]:
+def _vertices(reading: Reading, keys: list[_Key]) -> list[tuple[_Key, str]]:
     found: dict[int, str] = {}
     for start in range(0, len(keys), _POINTS_A_QUERY):
-        assert reading is not None
         numbers = [number for number, _ in keys[start : start + _POINTS_A_QUERY]]
         statement = f"SELECT number, vertices FROM {TABLE} WHERE number IN ({', '.join('?' * len(numbers))})"
         found |= {row[0]: row[1] for row in reading.query(statement, numbers)}

@@ -1,19 +1,23 @@
 """The Prometheus exposition of one view."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streambc.graph.options import AUTO, METHODS
-from streambc.monitor.score_index import Json
-from streambc.monitor.score_metrics import label_value, score_gauges
+from streambc.monitor.score_index import Json, ScoreIndex
 from streambc.monitor.status import STATES, status
 from streambc.monitor.watcher import View
 from streambc.store.health import LATENCY_BOUNDS, Health
 
+_SCORE_GAUGES = {
+    "score": ("score", "The betweenness of a leading or watched {}"),
+    "normalized": ("share", "The normalised betweenness of a leading or watched {}, from 0 to 1"),
+    "rank": ("rank", "The rank of a leading or watched {}; equal scores share one"),
+}
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 # Each is a field of the status, and is left out while that is unknown.
@@ -45,12 +49,40 @@ _CHANGES = ("added", "removed", "expired")
 _IGNORED = ("repeated", "absent", "self_loops", "late")
 
 
+def _label_value(text: str) -> str:
+    """Text that UTF-8 can hold: JSON and Python allow half of a surrogate pair."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def _of_scores(index: ScoreIndex, count: int) -> Iterator[Metric]:
+    """Three gauges for each of the `count` highest vertices and edges, and for each watched vertex."""
+    vertices = {vertex["label"]: vertex for vertex in index.top_vertices(count)}
+    for label in index.snapshot.watch:
+        place = index.find(label)
+        vertex = {"label": label, "score": 0, "normalized": 0} if place is None else index.vertex(place)
+        vertices[vertex["label"]] = vertex
+    yield from _gauges("vertex", {"vertex": "label"}, list(vertices.values()))
+    yield from _gauges("edge", {"source": "source", "target": "target"}, index.top_edges(count))
+    others = (each for each in index.top_vertices(len(vertices) + 1) if each["label"] not in vertices)
+    share = next((vertex["normalized"] for vertex in others), 0)
+    yield GaugeMetricFamily("streambc_unlisted_vertex_share", "The highest share that has no gauge", share)
+
+
+def _gauges(kind: str, labels: dict[str, str], entries: Sequence[Json]) -> Iterator[Metric]:
+    for field, (name, text) in _SCORE_GAUGES.items():
+        gauge = GaugeMetricFamily(f"streambc_{kind}_{name}", text.format(kind), labels=list(labels))
+        for entry in entries:
+            if field in entry:
+                gauge.add_metric([_label_value(entry[key]) for key in labels.values()], entry[field])
+        yield gauge
+
+
 def _labelled(
     family: type[CounterMetricFamily | GaugeMetricFamily], name: str, text: str, label: str, values: Json
 ) -> Metric:
     metric = family(f"streambc_{name}", text, labels=[label])
     for key, value in values.items():
-        metric.add_metric([label_value(key)], value)
+        metric.add_metric([_label_value(key)], value)
     return metric
 
 
@@ -108,11 +140,9 @@ class _ViewCollector(Collector):
             yield from _of_input(self._status)
             yield from _of_health(self._view.metrics.health)
             if self._top is not None:
-                yield from score_gauges(self._view.score_index, self._top)
+                yield from _of_scores(self._view.score_index, self._top)
 
 
 def exposition(view: View, stale_after: float, top: int | None = None) -> bytes:
     """The `top` leaders and the watch list get gauges of their scores, unless `top` is None."""
-    registry = CollectorRegistry()
-    registry.register(_ViewCollector(view, stale_after, top))
-    return generate_latest(registry)
+    return generate_latest(_ViewCollector(view, stale_after, top))

@@ -8,7 +8,7 @@ from streambc.history.changes import EdgeChange, Move, edge_changes, movers
 from streambc.history.points import Point, Score, Summary
 from streambc.monitor.past import Past
 from streambc.monitor.query import Query, Refusal, bad_request
-from streambc.monitor.score_index import LINKS_PER_NEIGHBOUR, Json
+from streambc.monitor.score_index import LINKS_PER_NEIGHBOUR, Json, scored, scored_edge
 from streambc.monitor.watcher import ApiData
 
 RANGES = {"hour": 3600.0, "day": 86400.0, "week": 604800.0, "all": math.inf}
@@ -16,7 +16,6 @@ PERIOD = ("range", "from", "to")
 _MOST_RESULTS = 100
 _MOST_TRENDS = 25
 _MOMENTS_SEARCHED = 12  # for peaks; History keeps a few more points than this in memory
-_KINDS_OF_CHANGE = ("came", "went", "gained", "lost", "unsure")
 
 
 def _moments(past: Past, start: float, stop: float) -> list[Summary]:
@@ -54,15 +53,11 @@ def _as_of(moment: Summary) -> Json:
     return {"position": moment.position, "estimate": moment.estimate}
 
 
-def _scored(score: float, normalizer: float, rank: int | None) -> Json:
-    return {"score": score, "normalized": min(1.0, score * normalizer), "rank": rank}
-
-
 def _standing(score: Score | None, moment: Summary, is_absent: bool = False) -> Json | None:
     """None where history holds nothing. A vertex that was not in the graph has no rank."""
     if score:
-        return _scored(score.score, moment.vertex_normalizer, score.rank)
-    return _scored(0.0, 0.0, None) if is_absent or moment.floor is None else None
+        return scored(score.score, moment.vertex_normalizer, score.rank)
+    return scored(0.0, 0.0, None) if is_absent or moment.floor is None else None
 
 
 def _standing_in(point: Point, label: str) -> Json | None:
@@ -72,12 +67,7 @@ def _standing_in(point: Point, label: str) -> Json | None:
 def _edge(
     point: Point, source: object, target: object, score: float, rank: int | None, weight: float | None
 ) -> Json:
-    edge = {
-        "source": str(source),
-        "target": str(target),
-        **_scored(score, point.summary.edge_normalizer, rank),
-    }
-    return edge if weight is None else {**edge, "weight": weight}
+    return scored_edge(source, target, scored(score, point.summary.edge_normalizer, rank), weight)
 
 
 def _holds_nothing(label: str, when: str) -> Refusal:
@@ -164,17 +154,16 @@ def _changed_edge(edge: EdgeChange) -> Json:
 def changes(data: ApiData, query: Query) -> Json:
     label, limit = query.label("label", data.index), query.limit(most=_MOST_RESULTS)
     before, after, period = _compared(data.past, query, label)
-    found = edge_changes(before, after, label, len(before.incident.ends) + len(after.incident.ends))
-    if not (found or before.score_of(label) or after.score_of(label)):
+    if not any(point.score_of(label) or point.incident.at(label) for point in (before, after)):
         raise _holds_nothing(label, "at either moment")
-    kinds = {kind: getattr(found, kind, []) for kind in _KINDS_OF_CHANGE}
+    kinds = edge_changes(before, after, label)
     return {
         **period,
         "label": label,
         "before": _standing_in(before, label),
         "after": _standing_in(after, label),
-        "all_edges_before": before.incident.has_all_at(label) or before.lacks(label),
-        "all_edges_after": after.incident.has_all_at(label) or after.lacks(label),
+        "all_edges_before": before.has_all_edges_at(label),
+        "all_edges_after": after.has_all_edges_at(label),
         "edges": {kind: list(map(_changed_edge, edges[:limit])) for kind, edges in kinds.items()},
         "counts": {kind: len(edges) for kind, edges in kinds.items()},
     }

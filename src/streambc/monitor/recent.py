@@ -9,7 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streambc.monitor.score_index import Json, ScoreIndex
+from streambc.monitor.score_index import Json, ScoreIndex, scored
+from streambc.scores.ranking import ranks_among
 
 MOST_POINTS = 300
 _POINT_SPACING = 2.0
@@ -72,7 +73,7 @@ class RecentScores:
         keys, scores = _keys(score_index.labels), score_index.vertices
         order = np.argsort(keys)
         values = scores.values[order]
-        ranks = scores.ranks(values).astype(np.int32)
+        ranks = ranks_among(scores.rising, values).astype(np.int32)
         now = ScoresAt(time, score_index.snapshot.position, scores.normalizer, keys[order], values, ranks)
         baselines = _extended(self.baselines, now, _BASELINE_SPACING, _MOST_BASELINES)
         return replace(
@@ -91,8 +92,7 @@ class RecentScores:
             for points, score, rank in zip(found, scores.tolist(), ranks.tolist(), strict=True):
                 if rank:
                     when = {"time": point.time, "position": point.position}
-                    normalized = min(1.0, score * point.normalizer)
-                    points.append({**when, "score": score, "normalized": normalized, "rank": rank})
+                    points.append(when | scored(score, point.normalizer, rank))
         return found
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streambc.graph.updates import Label
-from streambc.scores.ranking import TIE_TOLERANCE
+from streambc.scores.ranking import ranks_among
 from streambc.scores.scales import normalizers
 from streambc.store.snapshot import Snapshot
 
@@ -24,19 +24,24 @@ def _folded(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
+def scored(score: float, normalizer: float, rank: int | None) -> Json:
+    return {"score": score, "normalized": min(1.0, score * normalizer), "rank": rank}
+
+
+def scored_edge(source: Label, target: Label, standing: Json, weight: float | None) -> Json:
+    edge = {"source": str(source), "target": str(target), **standing}
+    return edge if weight is None else {**edge, "weight": weight}
+
+
 class RankedScores:
     """The scores of all vertices or all edges. Equal scores share a rank."""
 
     def __init__(self, values: np.ndarray, normalizer: float) -> None:
         self.values, self.normalizer = values, normalizer
-        self._rising = np.sort(values)
-
-    def ranks(self, scores: Any) -> Any:
-        return len(self._rising) + 1 - np.searchsorted(self._rising, scores * (1 + TIE_TOLERANCE), "right")
+        self.rising = np.sort(values)
 
     def describe(self, score: float) -> Json:
-        normalized = min(1.0, score * self.normalizer)
-        return {"score": float(score), "normalized": float(normalized), "rank": int(self.ranks(score))}
+        return scored(float(score), self.normalizer, int(ranks_among(self.rising, score)))
 
 
 class ScoreIndex:
@@ -123,11 +128,11 @@ class ScoreIndex:
         return {"label": label, **self.vertices.describe(score), "degree": degree}
 
     def _edge(self, source: Label, target: Label, score: float) -> Json:
-        edge = {"source": str(source), "target": str(target), **self.edges.describe(score)}
+        weight = None
         if self.snapshot.options.weight:
             place = self._place_of_edge(self._index[str(source)], self._index[str(target)])
-            edge["weight"] = float(self.snapshot.graph.weights[self.snapshot.edge_numbers[place]])
-        return edge
+            weight = float(self.snapshot.graph.weights[self.snapshot.edge_numbers[place]])
+        return scored_edge(source, target, self.edges.describe(score), weight)
 
     def _edge_at(self, index: int) -> Json:
         source, target = self._ends[index]

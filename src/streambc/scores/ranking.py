@@ -39,6 +39,11 @@ def ranked(scores: np.ndarray, tie_order: Callable[[int], Any], count: int | Non
     return indices[:count]
 
 
+def ranks_among(rising: np.ndarray, scores: Any) -> Any:
+    """For each of `scores`, one more than the number of higher ones in `rising`. Ties share a rank."""
+    return len(rising) + 1 - np.searchsorted(rising, scores * (1 + TIE_TOLERANCE), "right")
+
+
 def ranked_vertices(
     labels: Labels, numbers: np.ndarray, scores: np.ndarray, count: int | None
 ) -> list[tuple[Label, float]]:

@@ -1,11 +1,9 @@
 """Reading scores, from an embedded state or from a topology's SQL sink, while their writer runs."""
 
 import os
-from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from streambc.display import how_to_install
 from streambc.errors import InputError, StateError
@@ -16,35 +14,53 @@ from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME
 
+if TYPE_CHECKING:
+    from streambc.sinks.sql import SqlStore
 
-class ScoreReader(ABC):
-    """Reads stored scores, and never creates or changes them.
 
-    Any method raises StateError if they cannot be reached.
+class ScoreReader:
+    """Reads stored scores, and never creates or changes them. `place` is a state directory or a sink's URL.
+
+    Any method raises StateError if they cannot be reached. `history` has the points committed with them.
     """
 
-    @abstractmethod
+    def __init__(self, place: Path | str) -> None:
+        self._given, self._sink = place, _open_sink(place) if isinstance(place, str) else None
+        self._known_health: tuple[str | None, Health] = (None, Health())
+        self.history = History(self._reading_history)
+
     def read(self) -> Snapshot:
         """The scores of exactly one prefix of the stream. StateError if there are none yet."""
+        if isinstance(place := self._place(), Path):
+            revision, snapshot = read_revision(place), read_checkpoint(place)
+            self._known_health = revision, snapshot.health
+            return snapshot
+        stored = place.load()
+        if stored is None or stored.metadata.revision is None:
+            problem = stored.metadata.health.problem if stored else None
+            raise StateError(f"{place.name} holds no scores yet" + (f": {problem}" if problem else ""))
+        return stored.snapshot
 
-    @abstractmethod
     def revision(self) -> str | None:
         """Cheap. Changes whenever the graph, its scores or the position do; None while nothing is stored."""
+        if isinstance(place := self._place(), Path):
+            return read_revision(place)
+        metadata = place.metadata()
+        return metadata.revision if metadata else None
 
-    @abstractmethod
     def health(self) -> Health:
         """Cheap, and may be newer than the latest revision's. All zeros until a writer has started."""
+        if isinstance(place := self._place(), Path):
+            revision, (known, health) = read_revision(place), self._known_health
+            if revision is None:
+                return Health()
+            return health if revision == known else self.read().health
+        metadata = place.metadata()
+        return metadata.health if metadata else Health()
 
-    @cached_property
-    def history(self) -> History:
-        """The points that were committed with the scores."""
-        return History(self._reading_history)
-
-    def _reading_history(self) -> AbstractContextManager[Reading | None]:
-        return nullcontext()
-
-    @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        if self._sink:
+            self._sink.close()
 
     def __enter__(self) -> Self:
         return self
@@ -52,91 +68,31 @@ class ScoreReader(ABC):
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _reading_history(self) -> AbstractContextManager[Reading]:
+        place = self._place()
+        return HistoryFile(place).reading() if isinstance(place, Path) else place.reading_history()
+
+    def _place(self) -> "Path | SqlStore":
+        """A directory may get the SQLite sink of `streambc local` after we have opened it."""
+        location = self._given
+        if isinstance(location, Path) and not os.path.exists(location := location / LOCAL_SINK_NAME):
+            return location.parent
+        self._sink = self._sink or _open_sink(location)
+        return self._sink
+
 
 def open_scores(state: Path | None = None, sink: str | None = None) -> ScoreReader:
     """`state` is the directory of `streambc run` or `streambc local`, `sink` a database URL."""
     if sink is not None and state is None:
-        return _SinkReader(sink)
+        return ScoreReader(sink)
     if state is not None and sink is None:
-        return _DirectoryReader(Path(state))
+        return ScoreReader(Path(state))
     raise InputError("give either a state directory or a sink URL")
 
 
-class _SinkReader(ScoreReader):
-    """Reads an SQL sink."""
-
-    def __init__(self, location: str | Path) -> None:
-        try:
-            from streambc.sinks.sql import SqlStore
-        except ModuleNotFoundError as error:
-            raise StateError(f"reading an SQL sink needs {error.name}: {how_to_install('sql')}") from None
-        self._store = SqlStore(location, read_only=True)
-
-    def read(self) -> Snapshot:
-        stored = self._store.load()
-        if stored is None or stored.metadata.revision is None:
-            problem = stored.metadata.health.problem if stored else None
-            raise StateError(f"{self._store.name} holds no scores yet" + (f": {problem}" if problem else ""))
-        return stored.snapshot
-
-    def revision(self) -> str | None:
-        metadata = self._store.metadata()
-        return metadata.revision if metadata else None
-
-    def health(self) -> Health:
-        metadata = self._store.metadata()
-        return metadata.health if metadata else Health()
-
-    def _reading_history(self) -> AbstractContextManager[Reading | None]:
-        return self._store.reading_history()
-
-    def close(self) -> None:
-        self._store.close()
-
-
-class _DirectoryReader(ScoreReader):
-    """Reads a state directory: its checkpoint, or the SQLite sink of `streambc local`.
-
-    Which of the two it holds may only show after we have opened it.
-    """
-
-    def __init__(self, directory: Path) -> None:
-        self._directory = directory
-        self._sink: _SinkReader | None = None
-        self._known_health: tuple[str | None, Health] = (None, Health())
-
-    def read(self) -> Snapshot:
-        if sink := self._local_sink():
-            return sink.read()
-        revision = self.revision()
-        snapshot = read_checkpoint(self._directory)
-        self._known_health = revision, snapshot.health
-        return snapshot
-
-    def revision(self) -> str | None:
-        if sink := self._local_sink():
-            return sink.revision()
-        return read_revision(self._directory)
-
-    def health(self) -> Health:
-        if sink := self._local_sink():
-            return sink.health()
-        revision, (known, health) = self.revision(), self._known_health
-        if revision is None:
-            return Health()
-        return health if revision == known else self.read().health
-
-    def _reading_history(self) -> AbstractContextManager[Reading | None]:
-        sink = self._local_sink()
-        return sink._reading_history() if sink else HistoryFile(self._directory).reading()
-
-    def close(self) -> None:
-        if self._sink:
-            self._sink.close()
-
-    def _local_sink(self) -> _SinkReader | None:
-        path = self._directory / LOCAL_SINK_NAME
-        if not os.path.exists(path):
-            return None
-        self._sink = self._sink or _SinkReader(path)
-        return self._sink
+def _open_sink(location: str | Path) -> "SqlStore":
+    try:
+        from streambc.sinks.sql import SqlStore
+    except ModuleNotFoundError as error:
+        raise StateError(f"reading an SQL sink needs {error.name}: {how_to_install('sql')}") from None
+    return SqlStore(location, read_only=True)

@@ -2,26 +2,29 @@
 
 import contextlib
 import json
+import math
 import uuid
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sqlalchemy import URL, Connection, Row, make_url, text
 from sqlalchemy.exc import ArgumentError
 
 from streambc.errors import InputError, StateError
 from streambc.graph.elements import element_count
 from streambc.graph.options import Options
+from streambc.graph.snapshot import GraphSnapshot
+from streambc.graph.steps import NONE, padded
 from streambc.history import table as history
-from streambc.history.reader import Reading
+from streambc.history.reader import NO_HISTORY, Reading
 from streambc.scores.scales import scales
 from streambc.sinks import schema
 from streambc.sinks.database import Database
 from streambc.sinks.ports import BACKENDS, ChangedRows, Commit, CommitMetadata, FencedError, Message, Stored
 from streambc.sinks.postgres import Postgres
-from streambc.sinks.rows import read_graph, write_rows
 from streambc.sinks.sqlite import Sqlite
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
@@ -42,6 +45,9 @@ _REVISE = text(
 )
 _FORGET_PUBLISHED = text("DELETE FROM streambc_outbox WHERE number <= :published")
 _REFUSE = text("UPDATE streambc_state SET refusal = :problem")
+_EDGE_ROW = np.dtype(
+    [("number", np.int32), ("ends", np.int32, 2), ("seen", np.float64), ("weight", np.float64)]
+)
 
 
 def _open_database(location: str | Path, read_only: bool) -> Database:
@@ -82,7 +88,7 @@ class SqlStore:
             if state is None:
                 return None
             metadata, details = _metadata(state), json.loads(state.details)
-            graph = read_graph(self.name, connection, metadata.options, details)
+            graph = _read_graph(self.name, connection, metadata.options, details)
             totals = self._database.read_totals(connection, element_count(len(graph.labels), len(graph.ends)))
             waiting = connection.exec_driver_sql("SELECT * FROM streambc_outbox ORDER BY number")
             outbox = {number: Message(key, value) for number, key, value in waiting}
@@ -99,14 +105,14 @@ class SqlStore:
         return Stored(metadata, snapshot, details.get("leaders", {}), outbox)
 
     @contextlib.contextmanager
-    def reading_history(self) -> Iterator[Reading | None]:
+    def reading_history(self) -> Iterator[Reading]:
         if not self._database.exists():
-            yield None
+            yield NO_HISTORY
             return
         with self._database.transaction() as connection:
             state = self._state(connection)
             has_history = state is not None and state.version >= schema.HISTORY_SINCE
-            yield Reading(self._database.query_on(connection)) if has_history else None
+            yield Reading(self._database.query_on(connection)) if has_history else NO_HISTORY
 
     def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
         values = {"options": json.dumps(asdict(options)), "owner": owner, "at_least": at_least}
@@ -137,7 +143,7 @@ class SqlStore:
             if commit.published:
                 connection.execute(_FORGET_PUBLISHED, values)
             if commit.change:
-                write_rows(self._database, connection, commit.snapshot, commit.change)
+                _write_rows(self._database, connection, commit.snapshot, commit.change)
                 connection.execute(_REVISE, _revision_values(commit.snapshot, commit.change))
             if commit.points:
                 history.insert_points(query := self._database.query_on(connection), commit.points)
@@ -232,3 +238,72 @@ def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
         "bookmarks": json.dumps(snapshot.bookmarks),
         "details": json.dumps(details),
     }
+
+
+def _write_rows(database: Database, connection: Connection, snapshot: Snapshot, change: ChangedRows) -> None:
+    graph, labels = snapshot.graph, snapshot.graph.labels
+    vertices = zip(change.vertices, graph.vertex_seen[change.vertices].tolist(), strict=True)
+    places = zip(change.places, graph.sample[change.places].tolist(), strict=True)
+    tables: dict[str, tuple[list[int], list[Any]]] = {
+        "vertices": (
+            change.vertices,
+            [(x, labels[x], _time(t)) for x, t in vertices if labels[x] is not None],
+        ),
+        "edges": (change.edges, _edge_rows(snapshot, change.edges)),
+        "sample": (change.places, [(place, x) for place, x in places if x != NONE]),
+        "outbox": ([], [(number, *message) for number, message in change.messages.items()]),
+    }
+    for table, (numbers, rows) in tables.items():
+        if numbers:
+            database.delete(connection, f"streambc_{table}", numbers)
+        if rows:
+            database.insert(connection, f"streambc_{table}", rows)
+    if len(change.elements):
+        database.write_totals(connection, change.elements, snapshot.totals, snapshot.error)
+
+
+def _edge_rows(snapshot: Snapshot, numbers: list[int]) -> list[tuple[Any, ...]]:
+    graph = snapshot.graph
+    columns = [numbers, *graph.ends[numbers].T.tolist(), map(_time, graph.edge_seen[numbers].tolist())]
+    if snapshot.options.weight:
+        columns.append(graph.weights[numbers].tolist())
+    return [row for row in zip(*columns, strict=True) if row[1] != NONE]
+
+
+def _time(seen: float) -> float | None:
+    return None if math.isnan(seen) else seen
+
+
+def _read_graph(
+    name: str, connection: Connection, options: Options, details: dict[str, Any]
+) -> GraphSnapshot:
+    """The graph in the sink called `name`. `details` is that column of its state."""
+    graph = GraphSnapshot.empty(options)
+    if not details:
+        return graph
+    graph.clock, graph.counts = details["clock"], graph.counts | details["counts"]
+    graph.labels, graph.vertex_seen = (
+        [None] * details["vertex_bound"],
+        np.full(details["vertex_bound"], math.nan),
+    )
+    graph.ends = padded(graph.ends, details["edge_bound"], NONE)
+    graph.edge_seen = np.full(details["edge_bound"], math.nan)
+    vertices = connection.exec_driver_sql("SELECT * FROM streambc_vertices").all()
+    found = connection.exec_driver_sql(
+        f"SELECT number, source, target, seen, {'weight' if options.weight else 0} FROM streambc_edges"
+    )
+    edges = np.fromiter(((e, (u, v), math.nan if t is None else t, w) for e, u, v, t, w in found), _EDGE_ROW)
+    if [len(vertices), len(edges)] != details["rows"]:
+        raise StateError(
+            f"{name} is damaged: it has {len(vertices):,} vertices and {len(edges):,} edges, but "
+            "{:,} and {:,} were committed. Restore it from a backup".format(*details["rows"])
+        )
+    for x, label, seen in vertices:
+        graph.labels[x], graph.vertex_seen[x] = label, math.nan if seen is None else seen
+    graph.ends[edges["number"]], graph.edge_seen[edges["number"]] = edges["ends"], edges["seen"]
+    if options.weight:
+        graph.weights = np.full(details["edge_bound"], math.nan)
+        graph.weights[edges["number"]] = edges["weight"]
+    for place, x in connection.exec_driver_sql("SELECT * FROM streambc_sample"):
+        graph.sample[place] = x
+    return graph
