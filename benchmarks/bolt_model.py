@@ -55,7 +55,7 @@ class Tuples:
     def __init__(self) -> None:
         self.sent: dict[tuple[int, int], list[str]] = defaultdict(list)
 
-    def emit(self, stream: str, values: list[Any], anchors: list[Any]) -> None:
+    def emit(self, values: list[Any], stream: str, anchors: list[Any]) -> None:
         piece = wire.Piece(*values)
         self.sent[piece.batch, piece.shard].append(json.dumps(values))
 

@@ -110,7 +110,7 @@ def check_deltas(base: np.ndarray, edge: tuple[int, int], added: list[Delta], re
     """
     change = np.zeros(element_count(base.max() + 1, len(base) + 1))
     for delta in added:
-        np.add.at(change, delta.changes.element, delta.changes.change)
+        np.add.at(change, delta.changes.element, delta.changes.value)
     by_vertex, by_edge = entries_of(change, VERTEX), entries_of(change, EDGE)
     scale = by_edge[len(base)]  # the new edge's score, which bounds every change and so the rounding
     if not scale >= 1:
@@ -121,7 +121,7 @@ def check_deltas(base: np.ndarray, edge: tuple[int, int], added: list[Delta], re
     around[list(edge)] += scale
     error = agreed(around / 2 / scale, by_vertex / scale, "the edges' sum")
     for delta in removed:
-        np.add.at(change, delta.changes.element, delta.changes.change)
+        np.add.at(change, delta.changes.element, delta.changes.value)
     return max(error, agreed(change / scale, 0, "the base graph"))
 
 

@@ -14,7 +14,7 @@ from streambc.engine.replica import Replica
 from streambc.engine.verify import largest_error, recomputed
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
-from streambc.kernels.totals import Changes
+from streambc.kernels.totals import SparseValues
 from tests import oracles
 from tests.oracles import assert_exact, empty_graph
 
@@ -137,7 +137,9 @@ def test_undoing_a_merge_restores_totals_that_several_deltas_changed(recomputed)
     totals, error = np.arange(600.0), np.arange(600.0) * 1e-15
     aggregator, work = Aggregator(totals, error), Work(1, 0.0, 0.0, recomputed, 0, 0)
     deltas = [
-        Delta(Changes(np.array(elements, np.uint32), np.array([5.0, 7.0]), np.zeros(2, np.float32)), work)
+        Delta(
+            SparseValues(np.array(elements, np.uint32), np.array([5.0, 7.0]), np.zeros(2, np.float32)), work
+        )
         for elements in ([0, 3], [3, 8])
     ]
     aggregator.merge(deltas, Replica(Options()))

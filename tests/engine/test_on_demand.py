@@ -83,7 +83,7 @@ def assert_deltas_add_up(deltas, vertices, before, after, directed):
     change = np.zeros(4 * max(vertices, len(before)))
     for delta in deltas:
         assert (np.diff(delta.changes.element.astype(np.int64)) > 0).all()
-        change[delta.changes.element] += delta.changes.change
+        change[delta.changes.element] += delta.changes.value
     old, new = (scores_by_igraph(vertices, ends, directed) for ends in (before, after))
     for kind in (VERTEX, EDGE):
         reached = old[kind] + entries_of(change, kind)[: len(old[kind])]

@@ -104,7 +104,7 @@ class Kafka(Broker):
 
     def start(self):
         super().start()
-        self.wait_until_serving()
+        self.wait_until(self.is_serving)
 
     def kill(self):
         process_of(self).kill()

@@ -6,7 +6,6 @@ import threading
 import pytest
 
 from streambc.sinks.ports import Message, OutageError
-from streambc.storm.kafka import clients
 from streambc.storm.kafka.publisher import KafkaPublisher
 from streambc.storm.local.service import LOOPBACK, free_port
 from tests.storm.services import command, eventually, kafka, records_of  # noqa: F401
@@ -117,7 +116,7 @@ def test_an_unfit_destination_is_named(kafka):  # noqa: F811
 
 
 def test_a_publisher_lets_go_of_what_a_dead_broker_did_not_take(kafka):  # noqa: F811
-    publisher = KafkaPublisher(lambda: clients.producer(kafka.settings), kafka.new_topic())
+    publisher = KafkaPublisher(kafka.settings, kafka.new_topic())
     threads = set(threading.enumerate())
     publisher.publish([Message("1", "taken")])
     kafka.kill()

@@ -12,7 +12,14 @@ from streambc.engine.replica import Replica
 from streambc.graph.elements import EDGE, VERTEX, element_count, interleave, numbers_of, shard_of
 from streambc.graph.steps import NONE, padded
 from streambc.kernels.search import UNREACHED, new_search, search
-from streambc.kernels.totals import Before, Changes, add_changes, clear_residues, error_of_sum, new_before
+from streambc.kernels.totals import (
+    Before,
+    SparseValues,
+    add_changes,
+    clear_residues,
+    error_of_sum,
+    new_before,
+)
 
 # A quarter of the 1e-9 that users are promised, as the error is an estimate.
 _TOLERANCE = 2.5e-10
@@ -70,7 +77,7 @@ class Aggregator:
         self.totals[:] = self.error[:] = 0.0
         return elements
 
-    def _add(self, changes: Changes, least_score: float) -> np.ndarray:
+    def _add(self, changes: SparseValues, least_score: float) -> np.ndarray:
         self._before.append(before := new_before(changes.element))
         candidates = np.empty(len(changes.element), np.uint32)
         count = add_changes(changes, self.totals, self.error, least_score, _TOLERANCE, before, candidates)

@@ -14,11 +14,11 @@ from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import PathCountError, PathLengthError
 from streambc.graph.elements import edge_element, vertex_element
-from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options
+from streambc.graph.options import AUTO, ON_DEMAND, Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, padded
 from streambc.kernels.adjacency import edges_at
 from streambc.kernels.search import Credit
-from streambc.kernels.totals import Changes, drain, drain_elements, error_of_sum, new_changes
+from streambc.kernels.totals import SparseValues, drain, drain_elements, error_of_sum, new_values
 from streambc.store.bd import BD, share_name
 from streambc.store.partial_pass import forget_partial_pass
 
@@ -34,14 +34,16 @@ class Work(NamedTuple):
     recomputed: bool
     rebuilds: int
     bd_bytes: int
-    method: str = PAIRS
 
 
 class Delta(NamedTuple):
     """One partition's part of a batch's change. If `work.recomputed`, the parts add up to the totals."""
 
-    changes: Changes
+    changes: SparseValues
     work: Work
+
+
+NO_DELTA = Delta(new_values(0), Work(0, 0.0, 0.0, False, 0, 0))
 
 
 class Partition:
@@ -142,9 +144,7 @@ class Partition:
         changes = self._drain(error)
         draining = CLOCK.work() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
-        work = Work(
-            self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size, self.method
-        )
+        work = Work(self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size)
         self._rebuilds = 0
         self._start_delta()
         return Delta(changes, work)
@@ -174,19 +174,19 @@ class Partition:
         self._method = method_class(method, graph.options)(graph, self._bd)
         self._method.resume_directory = self._bd_root
 
-    def _drain(self, error: float) -> Changes:
+    def _drain(self, error: float) -> SparseValues:
         """Empty the tally. Where steps stayed in a small part of the graph, only that part is looked at."""
         graph, touched = self.graph, self._method.take_touched()
         if self._tallied_anywhere or (touched is None and self._steps):
-            changes = new_changes(graph.vertex_capacity + graph.edge_capacity + 1)
+            changes = new_values(graph.vertex_capacity + graph.edge_capacity + 1)
             count = drain(*self._tally, error, changes)
         else:
             vertices = np.unique([] if touched is None else touched).astype(np.int64)
             edges = np.concatenate([edges_at(graph.forward, vertices), *self._step_edges], dtype=np.int64)
             elements = np.union1d(vertex_element(vertices), edge_element(edges))
-            changes = new_changes(len(elements) + 1)
+            changes = new_values(len(elements) + 1)
             count = drain_elements(elements, *self._tally, error, changes)
-        return Changes(*(column[:count] for column in changes))
+        return SparseValues(*(column[:count] for column in changes))
 
     def _begin_change(self) -> None:
         self._sound = False

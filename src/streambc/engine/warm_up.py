@@ -9,14 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
-from streambc.engine.partition import Delta, Partition, Work
+from streambc.engine.partition import NO_DELTA, Partition
 from streambc.engine.policy.method import choose_method
 from streambc.engine.replica import Replica
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import AUTO, ON_DEMAND, Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, step_array
 from streambc.graph.updates import Op, Update
-from streambc.kernels.totals import Changes
 
 _VERTICES = 600  # enough for the kernels that small graphs do without
 
@@ -56,5 +55,4 @@ def warm_up_partition(options: Options, partitions: int) -> None:
 def warm_up_aggregator() -> None:
     graph = Replica(Options())
     graph.apply(step_array([(ADD_EDGE, 0, 1, 0), (REMOVE_EDGE, 0, 1, 0)]))
-    changes = Changes(np.zeros(1, np.uint32), np.zeros(1), np.zeros(1, np.float32))
-    Aggregator(np.zeros(0), np.zeros(0)).merge([Delta(changes, Work(0, 0.0, 0.0, False, 0, 0))], graph)
+    Aggregator(np.zeros(0), np.zeros(0)).merge([NO_DELTA], graph)

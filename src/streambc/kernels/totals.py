@@ -18,11 +18,11 @@ from streambc.kernels.search import Credit
 _HALF_ULP = 2.0**-53
 
 
-class Changes(NamedTuple):
-    """A sparse change to the totals, in rising order of `element`. `error` estimates its rounding."""
+class SparseValues(NamedTuple):
+    """A float64 `value` and a float32 bound on its `error` for each uint32 `element`, in rising order."""
 
     element: np.ndarray
-    change: np.ndarray
+    value: np.ndarray
     error: np.ndarray
 
 
@@ -39,8 +39,8 @@ def new_before(element: np.ndarray) -> Before:
     return Before(element, np.empty(len(element)), np.empty(len(element)), np.zeros(1, bool))
 
 
-def new_changes(size: int) -> Changes:
-    return Changes(np.empty(size, np.uint32), np.empty(size), np.empty(size, np.float32))
+def new_values(size: int) -> SparseValues:
+    return SparseValues(np.empty(size, np.uint32), np.empty(size), np.empty(size, np.float32))
 
 
 def error_of_sum(terms: int) -> float:
@@ -59,19 +59,19 @@ def drain_one(
     i: int,
     kind: int,
     relative_error: float,
-    changes: Changes,
+    changes: SparseValues,
     count: int,
 ) -> int:
     at, number = unsigned(count), unsigned(i)
     moved = gained[number] + lost[number]
-    changes.change[at], changes.error[at] = gained[number] - lost[number], relative_error * moved
+    changes.value[at], changes.error[at] = gained[number] - lost[number], relative_error * moved
     changes.element[at] = KINDS * i + kind
     gained[number] = lost[number] = 0.0
     return count + (moved != 0)
 
 
 @kernel
-def drain(gained: Credit, lost: Credit, relative_error: float, changes: Changes) -> int:
+def drain(gained: Credit, lost: Credit, relative_error: float, changes: SparseValues) -> int:
     """Move every credit that is not zero to `changes`; return their count."""
     count = 0
     for i in range(max(len(gained.vertex), len(gained.edge))):
@@ -84,7 +84,7 @@ def drain(gained: Credit, lost: Credit, relative_error: float, changes: Changes)
 
 @kernel
 def drain_elements(
-    elements: np.ndarray, gained: Credit, lost: Credit, relative_error: float, changes: Changes
+    elements: np.ndarray, gained: Credit, lost: Credit, relative_error: float, changes: SparseValues
 ) -> int:
     """As `drain`, where only these elements can have a credit."""
     count = 0
@@ -96,7 +96,7 @@ def drain_elements(
 
 @kernel
 def add_changes(
-    changes: Changes,
+    changes: SparseValues,
     totals: np.ndarray,
     error: np.ndarray,
     least_score: float,
@@ -112,7 +112,7 @@ def add_changes(
     for at in range(len(changes.element)):
         element = changes.element[at]
         before.total[at], before.error[at] = totals[element], error[element]
-        total = totals[element] + changes.change[at]
+        total = totals[element] + changes.value[at]
         error_bound = error[element] + (changes.error[at] + _HALF_ULP * abs(total))
         totals[element], error[element] = total, error_bound
         if total <= least_score or error_bound > tolerance * total:

@@ -1,8 +1,8 @@
-"""The interfaces of the topology's sinks and the values they exchange, free of any driver."""
+"""The values that the topology's sinks exchange, free of any driver."""
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,33 +98,3 @@ class Commit(NamedTuple):
     unstuck: bool = False
     bd_memory: int | None = None  # bytes that the partitions' hosts have for all BD; 0 once it has run out
     points: Sequence[Point] = ()
-
-
-class Store(Protocol):
-    """Where the topology keeps its durable state. Each call is one transaction, and may raise OutageError."""
-
-    name: str
-
-    def metadata(self) -> CommitMetadata | None: ...
-
-    def load(self) -> Stored | None: ...
-
-    def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
-        """Fence every earlier epoch, and return the new one."""
-
-    def commit(self, commit: Commit) -> None:
-        """Raises FencedError unless the stored epoch and batch are `commit.epoch` and `commit.first`."""
-
-    def refuse(self, problem: str) -> None:
-        """Show this in `Health.problem` until the stream moves again."""
-
-    def close(self) -> None: ...
-
-
-class Publisher(Protocol):
-    """Where messages for other programs go: dead letters, or the top-k."""
-
-    def publish(self, messages: Sequence[Message]) -> None:
-        """Return once the broker holds them all, or raise OutageError."""
-
-    def close(self) -> None: ...

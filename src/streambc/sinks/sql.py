@@ -13,7 +13,7 @@ import numpy as np
 from sqlalchemy import URL, Connection, Row, make_url, text
 from sqlalchemy.exc import ArgumentError
 
-from streambc.errors import InputError, StateError
+from streambc.errors import InputError, StateError, StreamBCError
 from streambc.graph.elements import element_count
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
@@ -67,7 +67,10 @@ def _open_database(location: str | Path, read_only: bool) -> Database:
 
 
 class SqlStore:
-    """The Store in SQLite or PostgreSQL. It connects when first used; only `open_epoch` creates anything."""
+    """The sink in SQLite or PostgreSQL. It connects when first used; only `open_epoch` creates anything.
+
+    Each call is one transaction, and may raise OutageError.
+    """
 
     def __init__(self, location: str | Path, read_only: bool = False) -> None:
         self._database = _open_database(location, read_only)
@@ -115,6 +118,7 @@ class SqlStore:
             yield Reading(self._database.query_on(connection)) if has_history else NO_HISTORY
 
     def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
+        """Fence every earlier epoch, and return the new one."""
         values = {"options": json.dumps(asdict(options)), "owner": owner, "at_least": at_least}
         with self._database.transaction(write=True) as connection:
             self._database.prepare(connection)
@@ -134,6 +138,7 @@ class SqlStore:
             return int(connection.exec_driver_sql("SELECT epoch FROM streambc_state").scalar_one())
 
     def commit(self, commit: Commit) -> None:
+        """Raises FencedError unless the stored epoch and batch are `commit.epoch` and `commit.first`."""
         health = vars(commit.snapshot.health) | {"bd_memory": commit.bd_memory}
         values = commit._asdict() | {"health": json.dumps(health)}
         with self._database.transaction(write=True) as connection:
@@ -150,6 +155,7 @@ class SqlStore:
                 history.thin(query)
 
     def refuse(self, problem: str) -> None:
+        """Show this in `Health.problem` until the stream moves again."""
         with self._database.transaction(write=True) as connection:
             if self._state(connection):
                 connection.execute(_REFUSE, {"problem": problem})
@@ -198,6 +204,17 @@ class SqlStore:
             connection.exec_driver_sql(statement)
         self._database.finish_upgrade(connection, version)
         connection.exec_driver_sql(f"UPDATE streambc_state SET version = {schema.VERSION}")
+
+
+@contextlib.contextmanager
+def showing_refusals(store: SqlStore) -> Iterator[None]:
+    """Put what stops the topology where a dashboard finds it, and let it stop the topology."""
+    try:
+        yield
+    except StreamBCError as refusal:
+        with contextlib.suppress(StateError):
+            store.refuse(str(refusal))
+        raise
 
 
 def _metadata(state: Row[Any]) -> CommitMetadata:

@@ -10,14 +10,14 @@ from streambc.engine.partition import Delta
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import StateError
 from streambc.graph.elements import shard_of
-from streambc.kernels.totals import Changes
-from streambc.sinks.ports import Store, Stored
+from streambc.kernels.totals import SparseValues, new_values
+from streambc.sinks.ports import Stored
 from streambc.sinks.sparse import union
+from streambc.sinks.sql import SqlStore
 from streambc.storm.bolt import BoltLogic
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage, TotalsMessage
 from streambc.storm.protocol.ports import Collector, Handle
-from streambc.storm.protocol.sparse_values import NOTHING, SparseValues
 from streambc.storm.settings import Settings
 
 
@@ -27,7 +27,7 @@ class AggregatorLogic(BoltLogic):
     Storm's fields grouping decides which shard is ours, so we learn it from the first deltas.
     """
 
-    def __init__(self, settings: Settings, store: Store, out: Collector, clock: Clock) -> None:
+    def __init__(self, settings: Settings, store: SqlStore, out: Collector, clock: Clock) -> None:
         super().__init__(settings, store, out, clock, senders=settings.partitions)
         self._graph = Replica(settings.options)
 
@@ -40,9 +40,9 @@ class AggregatorLogic(BoltLogic):
         started, steps = CLOCK.work(), StepsMessage(**from_spout).steps
         received = [DeltaMessage.decode(fields) for fields in from_bolts]
         shard = self._adopt({each.shard for each in received})
-        bd_memory, totals = _bd_memory(received), NOTHING
+        bd_memory, totals = _bd_memory(received), new_values(0)
         if len(steps) and bd_memory != OUT_OF_MEMORY:
-            totals = self._merge(steps, [Delta(Changes(*each.changes), each.work) for each in received])
+            totals = self._merge(steps, [Delta(each.changes, each.work) for each in received])
         message = TotalsMessage([each.work for each in received], CLOCK.work() - started, bd_memory, totals)
         self._pass_on(wire.TOTALS, [(shard, message)], shard, handles)
 

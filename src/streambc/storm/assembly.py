@@ -14,7 +14,6 @@ from streambc.sinks.sql import SqlStore
 from streambc.spelling import as_graph_setting, spelled
 from streambc.storm.aggregator import AggregatorLogic
 from streambc.storm.input.topic_reader import TopicReader
-from streambc.storm.kafka import clients
 from streambc.storm.kafka.group import GroupMirror
 from streambc.storm.kafka.publisher import KafkaPublisher
 from streambc.storm.kafka.source import KafkaSource
@@ -32,7 +31,7 @@ def read_initial_graph(settings: Settings) -> Sequence[Update]:
 
 def open_spout(settings: Settings, emit: SpoutEmit) -> SpoutLogic:
     source = KafkaSource(settings.kafka, settings.topic)
-    reader = TopicReader(settings, source, _publisher(settings, settings.dead_letter_topic), CLOCK)
+    reader = TopicReader(settings, source, KafkaPublisher(settings.kafka, settings.dead_letter_topic), CLOCK)
     group = settings.consumer_group
     mirror = GroupMirror(settings.kafka, group, settings.topic) if group else None
     return SpoutLogic(
@@ -60,9 +59,5 @@ def open_aggregator(settings: Settings, out: Collector) -> AggregatorLogic:
 
 
 def open_sink(settings: Settings, out: Collector) -> SinkLogic:
-    publisher = _publisher(settings, settings.top_topic) if settings.top_topic else None
+    publisher = KafkaPublisher(settings.kafka, settings.top_topic) if settings.top_topic else None
     return SinkLogic(settings, SqlStore(settings.sink_url()), publisher, out, CLOCK)
-
-
-def _publisher(settings: Settings, topic: str) -> KafkaPublisher:
-    return KafkaPublisher(lambda: clients.producer(settings.kafka), topic)

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from streambc.clock import Clock
-from streambc.sinks.ports import CommitMetadata, OutageError, Store, Stored
+from streambc.sinks.ports import CommitMetadata, OutageError, Stored
+from streambc.sinks.sql import SqlStore, showing_refusals
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import DeltaMessage, TotalsMessage
-from streambc.storm.protocol.ports import Collector, Handle, showing_refusals
+from streambc.storm.protocol.ports import Collector, Handle
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,9 @@ class BoltLogic(ABC):
     A tuple that it cannot place is failed, which makes the spout open a new epoch.
     """
 
-    def __init__(self, settings: Settings, store: Store, out: Collector, clock: Clock, senders: int) -> None:
+    def __init__(
+        self, settings: Settings, store: SqlStore, out: Collector, clock: Clock, senders: int
+    ) -> None:
         """Besides the spout, `senders` bolts have a message in each batch."""
         self._settings, self._store, self._out, self._clock = settings, store, out, clock
         self._senders = [wire.SPOUT, *range(senders)]
@@ -142,6 +145,6 @@ class BoltLogic(ABC):
         """Emit a message for each shard, then ack: Storm now holds the batch open for what we emitted."""
         for shard, message in messages:
             for piece in wire.cut(message.encode(), self._epoch, self._batch, sender, shard):
-                self._out.emit(stream, list(piece), handles)
+                self._out.emit(list(piece), stream, handles)
         for handle in handles:
             self._out.ack(handle)

@@ -1,12 +1,11 @@
-"""The spout and the bolts as Storm runs them. Each wraps its logic from `protocol`."""
+"""The spout and the bolts as Storm runs them. Each wraps its logic."""
 
 import contextlib
 import fcntl
 import os
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
-from streamparse import Stream, Tuple
+from streamparse import Stream
 
 from streambc.errors import InputError
 from streambc.storm import conf
@@ -74,40 +73,8 @@ class UpdateSpout(SteadySpout):
         if self._is_draining and self._logic.is_drained:
             self.tell_launcher(conf.DRAINED)
 
-    def close(self) -> None:
-        self._logic.close()
 
-
-class _Outlet:
-    """The Collector through which a bolt's logic emits, acks and fails tuples."""
-
-    def __init__(self, bolt: SteadyBolt) -> None:
-        self._bolt = bolt
-        self.ack, self.fail = bolt.ack, bolt.fail
-
-    def emit(self, stream: str, values: Sequence[int | str], anchors: Sequence[Any]) -> None:
-        self._bolt.emit(values, stream, anchors)
-
-
-class _LogicBolt(SteadyBolt):
-    """A bolt that hands each of Storm's calls to its logic."""
-
-    _logic: Any
-
-    def process(self, tup: Tuple) -> None:
-        self._logic.process(list(tup.values), tup.id)
-
-    def tick(self) -> None:
-        self._logic.tick()
-
-    def idle(self) -> None:
-        self._logic.idle()
-
-    def close(self) -> None:
-        self._logic.close()
-
-
-class PartitionBolt(_LogicBolt):
+class PartitionBolt(SteadyBolt):
     """The task that computes one partition's part of each batch's change in scores."""
 
     outputs = _streams(wire.DELTAS)
@@ -116,22 +83,22 @@ class PartitionBolt(_LogicBolt):
     def open(self, settings: Settings, index: int, count: int) -> None:
         _check_tasks("partition", count, settings.partitions)
         with _turn_to_compile():
-            self._logic = open_partition(settings, index, _Outlet(self))
+            self._logic = open_partition(settings, index, self)
 
 
-class AggregatorBolt(_LogicBolt):
+class AggregatorBolt(SteadyBolt):
     """The task that adds the partitions' deltas to one shard of the totals."""
 
     outputs = _streams(wire.TOTALS)
 
     def open(self, settings: Settings, index: int, count: int) -> None:
         _check_tasks("aggregator", count, settings.aggregators)
-        self._logic = open_aggregator(settings, _Outlet(self))
+        self._logic = open_aggregator(settings, self)
 
 
-class SinkBolt(_LogicBolt):
+class SinkBolt(SteadyBolt):
     """The task that commits batches to the SQL sink and announces the top-k."""
 
     def open(self, settings: Settings, index: int, count: int) -> None:
         _check_tasks("sink", count, 1)
-        self._logic = open_sink(settings, _Outlet(self))
+        self._logic = open_sink(settings, self)

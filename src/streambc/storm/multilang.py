@@ -30,11 +30,12 @@ _SECONDS_TO_FINISH = 5
 class _Task(Component):
     """One Python process of the topology: it speaks to Storm, sends heartbeats and stops in good order.
 
-    Subclasses give `open` and `close`. Any call may take as long as it needs.
+    Subclasses give `open`, which sets `_logic`. Any call may take as long as it needs.
     """
 
     heartbeat: ClassVar[dict[str, Any]]
     seconds_to_close = 0
+    _logic: Any
 
     def __init__(self, serializer: str = "json") -> None:
         # Whatever a library prints must not land in the protocol.
@@ -52,9 +53,6 @@ class _Task(Component):
 
     def idle(self) -> None:
         """No further message is waiting."""
-
-    def close(self) -> None:
-        """The worker is going away in good order."""
 
     def run(self) -> NoReturn:
         signal.signal(signal.SIGTERM, lambda *_: self._stop())
@@ -112,7 +110,7 @@ class _Task(Component):
                 self._run()
         except _Stop:
             self._is_closing = True
-            self.close()
+            self._logic.close()
             raise
 
     def _listen(self) -> None:
@@ -141,7 +139,7 @@ class _Task(Component):
         for value in message.get("tuple", ()):
             if not (type(value) is str or (type(value) is int and -(2**63) <= value < 2**63)):
                 raise TypeError(f"a tuple may hold only text and 64-bit integers, not {value!r:.80}")
-        # Let the call in hand finish, so that `close` finds the task in one piece.
+        # Let the call in hand finish, so that the logic is closed in one piece.
         with contextlib.suppress(StormWentAwayError):
             super().send_message(message)
 
@@ -157,16 +155,16 @@ class _Stop(StormWentAwayError):
 
 
 class SteadySpout(_Task, Spout):
-    # A spout's "sync" would end Storm's current command, but any message counts as a sign of life.
     """A spout that Storm does not take for dead during a long call."""
 
+    # A spout's "sync" would end Storm's current command, but any message counts as a sign of life.
     heartbeat: ClassVar[dict[str, Any]] = {"command": "log", "msg": "working", "level": 0}
 
 
 class SteadyBolt(_Task, Bolt):
     """A bolt that Storm does not take for dead during a long call.
 
-    It acks and anchors nothing by itself: only the logic knows what is durable.
+    It is its logic's Collector, and acks and anchors nothing by itself: only the logic knows what is durable.
     """
 
     auto_ack = auto_anchor = auto_fail = False
@@ -174,12 +172,15 @@ class SteadyBolt(_Task, Bolt):
     config: ClassVar[dict[str, Any]] = {"topology.tick.tuple.freq.secs": 1}
     _last_tick = 0.0
 
-    def tick(self) -> None:
-        """About a second has passed."""
+    def process(self, tup: Tuple) -> None:
+        self._logic.process(list(tup.values), tup.id)
+
+    def idle(self) -> None:
+        self._logic.idle()
 
     def process_tick(self, tup: Tuple) -> None:
         self.ack(tup)
         # Ticks pile up behind a long call, and one of them is enough.
         if time.monotonic() - self._last_tick > 0.5:
-            self.tick()
+            self._logic.tick()
             self._last_tick = time.monotonic()

@@ -6,19 +6,20 @@ import socket
 from pathlib import Path
 
 from streambc.clock import Clock, Throttle
-from streambc.engine.partition import Delta, Partition, Work
+from streambc.engine.partition import NO_DELTA, Delta, Partition
 from streambc.errors import CapacityError
 from streambc.formats.output.progress import ProgressLog
 from streambc.graph.options import AUTO, ON_DEMAND
 from streambc.graph.steps import Structure
-from streambc.sinks.ports import CommitMetadata, Store, Stored
+from streambc.sinks.ports import CommitMetadata, Stored
+from streambc.sinks.sql import SqlStore
 from streambc.store.bd import remove_orphans
 from streambc.store.limits import free_memory
 from streambc.storm.bolt import BoltLogic
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage
 from streambc.storm.protocol.ports import Collector, Handle
-from streambc.storm.protocol.sparse_values import NOTHING, SparseValues, split
+from streambc.storm.protocol.sparse_values import split
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -31,7 +32,13 @@ class PartitionLogic(BoltLogic):
     """Applies each batch's steps to one partition, and sends each aggregator its shard of the delta."""
 
     def __init__(
-        self, settings: Settings, index: int, bd_root: Path | None, store: Store, out: Collector, clock: Clock
+        self,
+        settings: Settings,
+        index: int,
+        bd_root: Path | None,
+        store: SqlStore,
+        out: Collector,
+        clock: Clock,
     ) -> None:
         super().__init__(settings, store, out, clock, senders=0)
         self._index, self._unswept = index, bd_root
@@ -78,11 +85,10 @@ class PartitionLogic(BoltLogic):
 
     def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
         batch = StepsMessage(**from_spout)
-        work, changes = Work(0, 0.0, 0.0, False, 0, 0), NOTHING
+        changes, work = NO_DELTA
         try:
             if not self._out_of_memory:
-                delta = self._apply(batch)
-                work, changes = delta.work, SparseValues(*delta.changes)
+                changes, work = self._apply(batch)
         except CapacityError as error:
             if not self._may_fall_back or batch.method == ON_DEMAND:
                 raise

@@ -10,13 +10,15 @@ from streambc.clock import Clock, Throttle
 from streambc.engine.policy.planner import record_work
 from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit
-from streambc.sinks.ports import ChangedRows, Commit, FencedError, OutageError, Publisher, Store, Stored
+from streambc.sinks.ports import ChangedRows, Commit, FencedError, OutageError, Stored
+from streambc.sinks.sql import SqlStore, showing_refusals
 from streambc.store.health import DEAD_LETTERS_KEPT, Health, count_keys
 from streambc.storm.bolt import BoltLogic
+from streambc.storm.kafka.publisher import KafkaPublisher
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, InputReport, TotalsMessage
 from streambc.storm.protocol.outbox import Outbox
-from streambc.storm.protocol.ports import Collector, Handle, showing_refusals
+from streambc.storm.protocol.ports import Collector, Handle
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -36,7 +38,12 @@ class SinkLogic(BoltLogic):
     """Commits whole batches to the store, acks them, and then announces their top-k."""
 
     def __init__(
-        self, settings: Settings, store: Store, publisher: Publisher | None, out: Collector, clock: Clock
+        self,
+        settings: Settings,
+        store: SqlStore,
+        publisher: KafkaPublisher | None,
+        out: Collector,
+        clock: Clock,
     ) -> None:
         super().__init__(settings, store, out, clock, senders=settings.aggregators)
         self._outbox = Outbox(publisher, clock)
@@ -105,7 +112,7 @@ class SinkLogic(BoltLogic):
         self._held.extend((self._clock.now(), handle) for handle in handles)
 
     def _give_up_batch(self, handles: list[Handle]) -> None:
-        """Store that BD ran out of memory, then fail the batch: the next epoch repeats it without BD."""
+        """SqlStore that BD ran out of memory, then fail the batch: the next epoch repeats it without BD."""
         self._commit()
         for handle in handles:
             self._out.fail(handle)

@@ -14,15 +14,17 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, PAIRS
 from streambc.graph.steps import step_array
 from streambc.graph.updates import Update
-from streambc.sinks.ports import CommitMetadata, OutageError, Store
+from streambc.sinks.ports import CommitMetadata, OutageError
+from streambc.sinks.sql import SqlStore, showing_refusals
 from streambc.storm.input.batcher import IDLE_WAIT, Batcher
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
+from streambc.storm.kafka.group import GroupMirror
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.batch_policy import BatchPolicy
 from streambc.storm.protocol.lease import Lease
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, InputReport, StepsMessage
-from streambc.storm.protocol.ports import OffsetMirror, SpoutEmit, showing_refusals
+from streambc.storm.protocol.ports import SpoutEmit
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -44,12 +46,12 @@ class SpoutLogic:
     def __init__(
         self,
         settings: Settings,
-        store: Store,
+        store: SqlStore,
         reader: TopicReader,
         read_initial_graph: Callable[[], Iterable[Update]],
         emit: SpoutEmit,
         clock: Clock,
-        mirror: OffsetMirror | None = None,
+        mirror: GroupMirror | None = None,
     ) -> None:
         self._settings, self._store, self._reader = settings, store, reader
         self._emit, self._clock = emit, clock

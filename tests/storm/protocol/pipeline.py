@@ -32,7 +32,7 @@ class Pipeline:
         for part in self.spout, *self.partitions, *self.aggregators, self.sink, self.scores:
             part.close()
 
-    def emit(self, stream, values, anchors):
+    def emit(self, values, stream, anchors):
         self.tuples.append((stream, values, None))
 
     def ack(self, handle):

@@ -100,7 +100,7 @@ class MemoryStore:
 
 
 class MemoryTopic:
-    """A RecordSource that shows the stream's offsets from `start` up to `end`.
+    """A stand-in for KafkaSource that shows the stream's offsets from `start` up to `end`.
 
     A stream with `slots` is spread over partitions: slots[offset] is the partition that has that offset.
     Such a topic gains a partition with its first record, and a read brings a few records of some partitions.

@@ -12,9 +12,9 @@ from streambc.graph.options import Options
 from streambc.graph.periods import Timeline
 from streambc.store.health import Health
 from streambc.storm.input.batcher import Batcher
-from streambc.storm.input.merge import DELIVERY_TIMEOUT
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
+from streambc.storm.kafka.clients import DELIVERY_TIMEOUT
 from streambc.storm.protocol.batch_policy import BatchPolicy
 from streambc.storm.protocol.ports import Fetch, Record, Topic
 from streambc.storm.settings import Settings

@@ -108,7 +108,7 @@ class Task:
         self.topology.trees[tree] = None
         self.topology.route(self, stream, values, {tree})
 
-    def emit(self, stream, values, anchors):
+    def emit(self, values, stream, anchors):
         assert anchors and not any(anchor.settled for anchor in anchors)
         trees = set().union(*(anchor.trees for anchor in anchors))
         self.said.append(lambda: self.topology.route(self, stream, values, trees))

@@ -26,8 +26,11 @@ class Planner:
     def __init__(self, options: Options, partitions: int) -> None:
         self._samples, self._partitions = options.samples, partitions
         self.method, self._has_cutoff = options.method, options.cutoff is not None
-        self._steps_measured = self._steps_modelled = 0.0
         self._recompute_factor = 1.0
+        self.forget_steps()
+
+    def forget_steps(self) -> None:
+        self._steps_measured = self._steps_modelled = 0.0
 
     def step_seconds(self, vertices: int, edges: int) -> float:
         # A cutoff shortens the searches of a step as it does those of a recomputation.
@@ -71,7 +74,6 @@ class Planner:
 def record_work(health: Health, work: Sequence[Work], merge_seconds: float) -> None:
     """Add one batch to `health`, from what each partition did for it."""
     health.batches += 1
-    health.method = work[0].method
     health.bd_bytes = sum(each.bd_bytes for each in work)
     health.rebuilds += sum(each.rebuilds for each in work)
     if len(health.partition_seconds) != len(work):

@@ -3,8 +3,9 @@
 import json
 from collections.abc import Sequence
 
-from streambc.sinks.ports import Message, Publisher
+from streambc.sinks.ports import Message
 from streambc.storm.input.records import ParsedRecord, quoted_bytes
+from streambc.storm.kafka.publisher import KafkaPublisher
 from streambc.storm.protocol.ports import TooLargeError
 
 DEAD_LETTER_VERSION = 1
@@ -16,7 +17,7 @@ _LEAST_REASON = 80
 class DeadLetters:
     """Sends dead letters, quoting as much of each record as their topic takes."""
 
-    def __init__(self, topic: str, publisher: Publisher) -> None:
+    def __init__(self, topic: str, publisher: KafkaPublisher) -> None:
         self._topic, self._publisher = topic, publisher
         self._quoted = _QUOTED_BYTES
         self.forget()

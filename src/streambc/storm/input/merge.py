@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from streambc.clock import Clock
 from streambc.storm.input.records import ParsedRecord
+from streambc.storm.kafka.clients import DELIVERY_TIMEOUT
 from streambc.storm.protocol.ports import Fetch, Record
 from streambc.storm.settings import Settings
 
-DELIVERY_TIMEOUT = 60  # seconds for which `streambc publish` tries to deliver a record
 GRACE = 0.05  # seconds for records that were sent together to reach their partitions
 _FRESH = 2.0  # a record older than this is from a backlog, and needs no grace
 _LOOKAHEAD = 16  # records, among which a partition's next two times are sought

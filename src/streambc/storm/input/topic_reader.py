@@ -1,4 +1,4 @@
-"""Reading updates from the input topic."""
+"""Reading updates from the input topic, and refusing a topic that is unfit to go on with."""
 
 import logging
 import math
@@ -7,14 +7,17 @@ from typing import Any
 
 from streambc.clock import Clock
 from streambc.errors import StateError
-from streambc.sinks.ports import OutageError, Publisher
+from streambc.formats.messages.parser import encode_key
+from streambc.graph.updates import Op, Update
+from streambc.sinks.ports import OutageError
 from streambc.store.health import Health
-from streambc.storm.input import topic_checks
 from streambc.storm.input.dead_letters import DeadLetters
-from streambc.storm.input.merge import GRACE, Merge, PartitionQueue
+from streambc.storm.input.merge import GRACE, Merge, PartitionQueue, fingerprint
 from streambc.storm.input.records import ParsedRecord, RecordBatch, RecordParser
 from streambc.storm.input.time_guard import TimeGuard
-from streambc.storm.protocol.ports import Fetch, RecordSource
+from streambc.storm.kafka.publisher import KafkaPublisher
+from streambc.storm.kafka.source import KafkaSource
+from streambc.storm.protocol.ports import Fetch, Topic
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -33,7 +36,7 @@ class TopicReader:
     """
 
     def __init__(
-        self, settings: Settings, source: RecordSource, dead_letters: Publisher, clock: Clock
+        self, settings: Settings, source: KafkaSource, dead_letters: KafkaPublisher, clock: Clock
     ) -> None:
         self._settings, self._name, self._source, self._clock = settings, settings.topic, source, clock
         self._parser, self._dead_letters = RecordParser(settings), DeadLetters(settings.topic, dead_letters)
@@ -237,7 +240,7 @@ class TopicReader:
         parse, now = self._parser.parse, self._clock.now()
         records = [parse(record, now) for record in fetch.records]
         if self._is_compacted:
-            topic_checks.check_keys(self._name, partition, records, self._settings.options.directed)
+            _check_keys(self._name, partition, records, self._settings.options.directed)
         self._dead_letters.send(partition, records)
         return records
 
@@ -255,13 +258,13 @@ class TopicReader:
         self._is_compacted = bool(topic.compacted) and not self._settings.allow_compaction
         if self._is_compacted and self._read_until < math.inf:
             if sum(self._source.stable_ends(topic.partitions)) > self.position:
-                topic_checks.check_tombstones(self._name, topic, self._clock.date() - self._read_until)
+                _check_tombstones(self._name, topic, self._clock.date() - self._read_until)
         elif topic.compacted is None and not self._settings.allow_compaction:
             self._warn(
                 f"whether the topic {self._name} is compacted is unknown: grant DESCRIBE_CONFIGS on it"
             )
         if has_new_leader or self._clock.now() - self._checked_at > _OUT_OF_SIGHT:
-            topic_checks.check_not_truncated(self._name, topic, self._queues, self._source)
+            _check_not_truncated(self._name, topic, self._queues, self._source)
         self._checked_at, self._read_until = self._clock.now(), math.inf
 
     def _cover(self, partitions: int) -> None:
@@ -279,3 +282,45 @@ class TopicReader:
                 self._began_at += max(0, first - queue.fetched)
                 queue.fetched = max(first, queue.fetched)
             self._is_new = False
+
+
+def _check_not_truncated(
+    name: str, topic: Topic, queues: Sequence[PartitionQueue], source: KafkaSource
+) -> None:
+    """Read each partition's latest record again. If the log was cut and has grown since, it is another."""
+    known = {queue.number: last for queue in queues if (last := queue.last_fetched)}
+    found = source.reread({number: last[0] for number, last in known.items()}) if known else {}
+    for number, record in found.items():
+        if (fingerprint(record) != known[number]) if record else topic.compacted is False:
+            raise StateError(
+                f"partition {number} of the topic {name} no longer holds the record that was read at offset "
+                f"{known[number][0]:,}: Kafka's log was truncated, so the scores may reflect records that "
+                "are gone, and would miss those that took their place. Start a new sink"
+            )
+
+
+def _check_keys(name: str, partition: int, records: Sequence[ParsedRecord], directed: bool) -> None:
+    """Compaction keeps the latest record of each key. That is harmless only if a key stands for one edge."""
+    for parsed in records:
+        if not all(_names_edge(parsed.record.key or b"", update, directed) for update in parsed.updates):
+            raise StateError(
+                f"the topic {name} is compacted, and the key at offset {parsed.record.offset:,} of partition "
+                f"{partition} does not name that record's one edge, so compaction can lose updates: set the "
+                "topic's cleanup.policy to delete, or key it by both endpoints, or set allow_compaction"
+            )
+
+
+def _names_edge(key: bytes, update: Update, directed: bool) -> bool:
+    if update.op not in (Op.ADD, Op.REMOVE):
+        return False
+    u, v = str(update.source).encode(), str(update.target).encode()
+    in_order = v in key.partition(u)[2] or (not directed and u in key.partition(v)[2])
+    return in_order or key == encode_key(update, directed)
+
+
+def _check_tombstones(name: str, topic: Topic, seconds_away: float) -> None:
+    if seconds_away > topic.tombstone_seconds:
+        raise StateError(
+            f"the topic {name} is compacted, and was not read for longer than its delete.retention.ms, so "
+            "removals may be gone from it: start a new sink, or set allow_compaction"
+        )

@@ -12,6 +12,7 @@ from streambc.storm.settings import KafkaSettings, secret
 
 # Well under the 30 s of silence after which Storm kills a component.
 TIMEOUT_MS = 8000
+DELIVERY_TIMEOUT = 60  # seconds for which `streambc publish` tries to deliver a record
 # Its value is "RUN NUMBER", by which the spout puts a published file back in order across topic partitions.
 SEQUENCE_HEADER = "streambc-sequence"
 
@@ -74,6 +75,12 @@ def abandon(producer: KafkaProducer) -> None:
 
 def admin(kafka: KafkaSettings) -> KafkaAdminClient:
     return KafkaAdminClient(**_connection(kafka))
+
+
+def close(client: KafkaAdminClient | KafkaConsumer | None) -> None:
+    if client:
+        with contextlib.suppress(KafkaError, OSError):
+            client.close()
 
 
 def create_topics(kafka: KafkaSettings, topics: Iterable[str]) -> None:

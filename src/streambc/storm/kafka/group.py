@@ -1,6 +1,5 @@
 """Copying committed offsets to a consumer group, where lag tools look for them."""
 
-import contextlib
 import logging
 import threading
 import time
@@ -20,9 +19,10 @@ _FAILURES_PASSED_OVER = 5  # as when a new cluster first sets up its groups
 
 
 class GroupMirror:
-    """The OffsetMirror for a Kafka consumer group. It only writes: the sink stays the truth.
+    """Copies committed offsets to a consumer group. It only writes: the sink stays the truth.
 
     It has a thread of its own, so that the stream never waits for the group's coordinator.
+    `problem` says why the copying fails.
     """
 
     def __init__(self, kafka: KafkaSettings, group: str, topic: str) -> None:
@@ -73,7 +73,5 @@ class GroupMirror:
                 raise outcome()
 
     def _disconnect(self) -> None:
-        admin, self._admin = self._admin, None
-        if admin:
-            with contextlib.suppress(KafkaError, OSError):
-                admin.close()
+        clients.close(self._admin)
+        self._admin = None

@@ -14,7 +14,7 @@ from urllib.parse import quote_plus, urlencode
 from kafka.errors import KafkaError
 from kafka.net.sasl.oauth import AbstractTokenProvider
 
-from streambc.storm.kafka.settings import OAUTHBEARER, KafkaSettings, secret
+from streambc.storm.settings import OAUTHBEARER, KafkaSettings, secret
 
 _TIMEOUT = 5.0
 _USED_SHARE = 0.8  # of a token's life, after which a new one is fetched

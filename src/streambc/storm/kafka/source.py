@@ -40,7 +40,10 @@ def _record(found: Any) -> Record:
 
 
 class KafkaSource:
-    """The RecordSource for a Kafka topic. It connects when first used, and afresh after any failure."""
+    """The input topic. It connects when first used, and afresh after any failure.
+
+    Its lists have an entry for each topic partition. Any call may raise OutageError.
+    """
 
     def __init__(self, kafka: KafkaSettings, topic: str) -> None:
         self._kafka, self._topic = kafka, topic
@@ -64,9 +67,11 @@ class KafkaSource:
         return self._offsets(partitions, OffsetSpec.EARLIEST)
 
     def stable_ends(self, partitions: int) -> list[int]:
+        """How far each partition can be read now: to its end, or to its first open transaction."""
         return self._offsets(partitions, OffsetSpec.LATEST, "read_committed")
 
     def read(self, offsets: Sequence[int], wanted: Set[int], limit: int, wait: float) -> dict[int, Fetch]:
+        """Read the `wanted` partitions. Raises StateError if one of them no longer holds its offset."""
         with self._reaching_kafka():
             consumer, fetches = self._consumer_for(offsets, wanted), {}
             try:
@@ -86,6 +91,7 @@ class KafkaSource:
         return fetches
 
     def reread(self, offsets: Mapping[int, int]) -> dict[int, Record | None]:
+        """Each partition's record at that offset, or None. One that retention has deleted is left out."""
         first, ends = self.first_offsets(max(offsets) + 1), self._offsets(max(offsets) + 1, OffsetSpec.LATEST)
         kept = {number: offset for number, offset in offsets.items() if offset >= first[number]}
         present = {number: offset for number, offset in kept.items() if offset < ends[number]}
@@ -94,9 +100,8 @@ class KafkaSource:
     def close(self) -> None:
         opened = self._consumer, self._admin
         self._consumer, self._admin, self._consumer_at, self._config_due = None, None, [], 0.0
-        for client in filter(None, opened):
-            with contextlib.suppress(KafkaError, OSError):
-                client.close()
+        for client in opened:
+            clients.close(client)
 
     @contextlib.contextmanager
     def _reaching_kafka(self) -> Iterator[None]:

@@ -12,8 +12,8 @@ from streambc.display import counted
 from streambc.errors import InputError, StreamBCError
 from streambc.formats.messages.parser import encode_key, encode_message
 from streambc.graph.updates import Update, epoch_seconds
-from streambc.storm.input.merge import DELIVERY_TIMEOUT
 from streambc.storm.kafka import clients
+from streambc.storm.kafka.clients import DELIVERY_TIMEOUT
 from streambc.storm.settings import KafkaSettings
 
 _SECONDS_TO_STOP = 3

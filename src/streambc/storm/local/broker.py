@@ -65,9 +65,6 @@ class Broker(Service):
             self._format()
         super().start()
 
-    def wait_until_serving(self) -> None:
-        self.wait_until(self.is_serving)
-
     def is_serving(self) -> bool:
         if not is_listening(self.port):
             return False

@@ -23,7 +23,6 @@ class BatchPolicy:
         self._planner = Planner(settings.options, settings.partitions)
         self._untried, self._awaits_trial = _RECOMPUTES_BETWEEN_TRIALS, False
         self.is_trial = False  # whether the latest batch goes step by step only so that steps are timed
-        self._last_recompute: tuple[float, int, int] | None = None
 
     def start(self, graph: LabelledGraph, health: Health) -> None:
         self._graph, self._known = graph, health
@@ -40,12 +39,12 @@ class BatchPolicy:
                 before = [0.0] * len(health.partition_seconds)
             seconds = max(new - old for new, old in zip(health.partition_seconds, before, strict=True))
             if self._awaits_trial:
-                self._forget_steps()
+                self._planner.forget_steps()
+                self._awaits_trial = False
             self._planner.observe_steps(health.steps - known.steps, seconds, *self._size)
         if health.recomputes > known.recomputes:
             seconds = health.recompute_seconds - known.recompute_seconds
-            self._last_recompute = seconds / (health.recomputes - known.recomputes), *self._size
-            self._planner.observe_recompute(*self._last_recompute)
+            self._planner.observe_recompute(seconds / (health.recomputes - known.recomputes), *self._size)
 
     @property
     def recompute_is_costly(self) -> bool:
@@ -79,13 +78,6 @@ class BatchPolicy:
         # A trial gets one small batch, whether or not that had a number of steps fit for timing.
         self._untried = self._untried + 1 if recompute and not due else 0
         return recompute
-
-    def _forget_steps(self) -> None:
-        method = self._planner.method
-        self._planner, self._awaits_trial = Planner(self._settings.options, self._settings.partitions), False
-        self._planner.method = method
-        if self._last_recompute:
-            self._planner.observe_recompute(*self._last_recompute)
 
     @property
     def _size(self) -> tuple[int, int]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from streambc.engine.partition import Work
 from streambc.graph.snapshot import GraphChanges
-from streambc.storm.protocol.sparse_values import SparseValues, pack, unpack
+from streambc.kernels.totals import SparseValues
+from streambc.storm.protocol.sparse_values import pack, unpack
 from streambc.storm.protocol.wire import Fields
 
 OUT_OF_MEMORY = 0

@@ -4,7 +4,8 @@ import itertools
 import logging
 
 from streambc.clock import Clock
-from streambc.sinks.ports import Message, OutageError, Publisher
+from streambc.sinks.ports import Message, OutageError
+from streambc.storm.kafka.publisher import KafkaPublisher
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +20,7 @@ class Outbox:
     It mirrors the store's outbox, from which the next commit deletes everything up to `published`.
     """
 
-    def __init__(self, publisher: Publisher | None, clock: Clock) -> None:
+    def __init__(self, publisher: KafkaPublisher | None, clock: Clock) -> None:
         self._publisher, self._clock = publisher, clock
         self._retry_at = 0.0
         self.load({})

@@ -1,12 +1,10 @@
-"""The interfaces through which the logic reaches Storm and the input topic. See also sinks/ports.py."""
+"""How the logic reaches Storm, and the values that it reads from Kafka. See also sinks/ports.py."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from streambc.errors import StateError, StreamBCError
-from streambc.sinks.ports import OutageError, Store
+from streambc.sinks.ports import OutageError
 
 Handle = Any  # whatever names an input tuple to Storm
 SpoutEmit = Callable[[str, list[Any], str], None]  # stream, values, the tuple's id
@@ -15,7 +13,7 @@ SpoutEmit = Callable[[str, list[Any], str], None]  # stream, values, the tuple's
 class Collector(Protocol):
     """A bolt's way to emit tuples, and to ack or fail those it was given."""
 
-    def emit(self, stream: str, values: list[Any], anchors: list[Handle]) -> None: ...
+    def emit(self, values: list[Any], stream: str, anchors: list[Handle]) -> None: ...
 
     def ack(self, handle: Handle) -> None: ...
 
@@ -59,46 +57,5 @@ class Topic(NamedTuple):
     tombstone_seconds: float = math.inf
 
 
-class RecordSource(Protocol):
-    """The input topic. Its lists have an entry for each topic partition. Any call may raise OutageError."""
-
-    def describe(self) -> Topic: ...
-
-    def first_offsets(self, partitions: int) -> list[int]: ...
-
-    def stable_ends(self, partitions: int) -> list[int]:
-        """How far each partition can be read now: to its end, or to its first open transaction."""
-
-    def read(self, offsets: Sequence[int], wanted: Set[int], limit: int, wait: float) -> dict[int, Fetch]:
-        """Read the `wanted` partitions. Raises StateError if one of them no longer holds its offset."""
-
-    def reread(self, offsets: Mapping[int, int]) -> dict[int, Record | None]:
-        """Each partition's record at that offset, or None. One that retention has deleted is left out."""
-
-    def close(self) -> None: ...
-
-
-class OffsetMirror(Protocol):
-    """Where committed offsets are copied for other tools to see. `problem` says why that fails."""
-
-    problem: str | None
-
-    def note(self, offsets: Sequence[int]) -> None:
-        """Never waits."""
-
-    def close(self) -> None: ...
-
-
 class TooLargeError(OutageError):
     """A topic does not take a message of this size."""
-
-
-@contextlib.contextmanager
-def showing_refusals(store: Store) -> Iterator[None]:
-    """Put what stops the topology where a dashboard finds it, and let it stop the topology."""
-    try:
-        yield
-    except StreamBCError as refusal:
-        with contextlib.suppress(StateError):
-            store.refuse(str(refusal))
-        raise

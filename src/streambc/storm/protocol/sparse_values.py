@@ -1,26 +1,15 @@
 """Values for some of the elements, as deltas and totals travel: split by shard, and packed."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from streambc.graph.elements import shard_of
+from streambc.kernels.totals import SparseValues
 from streambc.storm.protocol.wire import Fields
 
 PACKED_FROM = 256  # elements; packing fewer takes longer than sending them as they are
 _LONG_GAP = 255
-
-
-class SparseValues(NamedTuple):
-    """A float64 `value` and a float32 bound on its `error` for each uint32 `element`, in rising order."""
-
-    element: np.ndarray
-    value: np.ndarray
-    error: np.ndarray
-
-
-NOTHING = SparseValues(np.empty(0, np.uint32), np.empty(0), np.empty(0, np.float32))
 
 
 def split(values: SparseValues, shards: int) -> list[SparseValues]:
