@@ -18,7 +18,7 @@ from benchmarks.figures import early
 from benchmarks.memory import peak_resident_bytes
 from benchmarks.workloads import CACHE, agreed, seconds
 from streambc import Betweenness
-from streambc.engine.partition import Delta, Partition
+from streambc.engine.partition import Delta
 from streambc.engine.pool import PartitionPool
 from streambc.graph.elements import EDGE, VERTEX, element_count, entries_of
 from streambc.graph.options import Options
@@ -79,7 +79,7 @@ def update_without_build(name: str) -> dict[str, Any]:
     workloads.warm_up(method="on-demand")
     base, held_out = workloads.split_edges(name)
     structure, options = Structure(base, np.empty(0, np.int32)), Options(method="on-demand")
-    pool = PartitionPool([Partition(options, index, _PARTITIONS) for index in range(_PARTITIONS)])
+    pool = PartitionPool(options, _PARTITIONS)
     pool.each(lambda partition: partition.reset(structure, "on-demand"))
     times, errors = [], []
     for u, v in held_out[:_EDGES_WITHOUT_A_BUILD].tolist():

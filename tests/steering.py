@@ -44,7 +44,7 @@ THRESHOLDS = {
     "engine.aggregator._TOLERANCE": [1e-13],
     "scores.leaders._SPARE": [1],
     "scores.leaders._SCAN_SHARE": [1],
-    "storm.protocol.sparse_values.PACKED_FROM": [0],
+    "storm.protocol.messages.PACKED_FROM": [0],
 }
 
 

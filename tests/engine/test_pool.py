@@ -9,7 +9,6 @@ import pytest
 
 from streambc import Betweenness, PathCountError
 from streambc.engine import batch_work
-from streambc.engine.partition import Partition
 from streambc.engine.pool import PartitionPool
 from streambc.graph.options import Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, Structure, step_array
@@ -24,7 +23,7 @@ def always_threaded(monkeypatch):
 
 
 def new_pool(edges, count, options):
-    pool = PartitionPool([Partition(options, index, count) for index in range(count)])
+    pool = PartitionPool(options, count)
     pool.each(lambda partition: partition.reset(Structure(np.array(edges, np.int32), np.empty(0, np.int32))))
     return closing(pool)
 

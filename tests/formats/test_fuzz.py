@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from streambc.errors import InputError
-from streambc.formats.graphs import metis as numbered
+from streambc.formats.graphs import files as graphs
 from streambc.formats.messages.field_paths import Fields
 from streambc.formats.messages.parser import MessageParser, encode_message
 from streambc.formats.options import FORMATS
@@ -174,7 +174,7 @@ def fuzz_files(read, files, cases, mangle):
 
 @pytest.mark.parametrize("files", [GRAPHS, TABLES], ids=["graphs", "tables"])
 def test_text_files(read, monkeypatch, files):
-    monkeypatch.setattr(numbered, "MOST_VERTICES", 1000)  # a mangled count would be read rightly, and slowly
+    monkeypatch.setattr(graphs, "MOST_VERTICES", 1000)  # a mangled count would be read rightly, and slowly
     fuzz_files(read, files, CASES, lambda text, rng: mangled(text.encode(), rng))
 
 

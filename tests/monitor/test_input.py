@@ -2,7 +2,7 @@
 
 import pytest
 
-from streambc.monitor.drops import DropWindow, RecordCounts
+from streambc.monitor.metrics_window import DropWindow, RecordCounts
 from streambc.monitor.status import state_of, status
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
 from streambc.store.health import count_keys

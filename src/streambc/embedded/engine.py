@@ -81,9 +81,7 @@ class Engine:
             )
             self._commits = Throttle(_COMMIT_INTERVAL, _COMMIT_SHARE, since=CLOCK.now())
             self._bd_root = self._state.bd_root if self._state else None
-            self._pool = PartitionPool(
-                [Partition(self.options, index, count, self._bd_root) for index in range(count)]
-            )
+            self._pool = PartitionPool(self.options, count, self._bd_root)
             cleanup.callback(self._pool.close)
             self._pool.on_progress = on_progress
             self._methods = MethodPolicy(self.options, count, on_notice)

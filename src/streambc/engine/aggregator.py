@@ -7,7 +7,6 @@ import numpy as np
 from streambc.engine.full_pass.brandes import credit_sources, longest_sum, new_credit
 from streambc.engine.full_pass.weighted import sources_through
 from streambc.engine.partition import Delta
-from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
 from streambc.graph.elements import EDGE, VERTEX, element_count, interleave, numbers_of, shard_of
 from streambc.graph.steps import NONE, padded
@@ -34,7 +33,6 @@ class Aggregator:
 
     def __init__(self, totals: np.ndarray, error: np.ndarray, shard: int = 0, shards: int = 1) -> None:
         self.totals, self.error = totals.copy(), error.copy()
-        self.on_progress: ProgressCallback = no_progress
         self._shard, self._shards = shard, shards
         self._searches = 0
         self.begin()
@@ -54,7 +52,7 @@ class Aggregator:
         Returns arrays that between them name each element whose total changed, some more than once.
         """
         self.begin()
-        self._cover(element_count(graph.vertex_capacity, graph.edge_capacity))
+        self._cover(element_count(*graph.capacity))
         touched = [delta.changes.element for delta in deltas]
         if deltas[0].work.recomputed:
             touched.append(self._clear())
@@ -93,7 +91,7 @@ class Aggregator:
     def _refresh(self, elements: np.ndarray, replica: Replica) -> np.ndarray:
         graph = Replica(replica.options)
         graph.load(replica.structure(), replica.vertex_capacity)
-        self._cover(element_count(graph.vertex_capacity, graph.edge_capacity))
+        self._cover(element_count(*graph.capacity))
         # Once picking sources has cost a full pass, a full pass it is: that renews every total.
         arcs, budget = _arcs_through(elements, graph), int((graph.sources != NONE).sum())
         self._searches += len(arcs)
@@ -103,7 +101,7 @@ class Aggregator:
         if self._searches > budget:
             sources, elements, self._searches = graph.sources, self._ours(np.arange(len(self.totals))), 0
         credit = new_credit(graph)
-        credit_sources(graph, sources, credit, self.on_progress)
+        credit_sources(graph, sources, credit)
         self.totals[elements] = padded(interleave(*credit), len(self.totals), 0)[elements]
         self.error[elements] = self.totals[elements] * error_of_sum(
             longest_sum(len(sources)) + graph.largest_degree
@@ -130,7 +128,7 @@ def _sources_through(arcs: list[tuple[int, int, int]], graph: Replica) -> np.nda
     """The sources with a shortest path along one of these arcs. Where scores are small, they are few."""
     if not graph.options.counts_hops_without_limit:
         return sources_through(arcs, graph)
-    to_tail, to_head = (new_search(graph.vertex_capacity, graph.edge_capacity) for _ in range(2))
+    to_tail, to_head = (new_search(*graph.capacity) for _ in range(2))
     through = np.zeros(graph.vertex_capacity, bool)
     for tail, head, _ in arcs:
         search(graph.backward, graph.forward, tail, to_tail)

@@ -160,7 +160,7 @@ class Partition:
         if self._sound and not self._bd.sealed and self._bd.directory:
             layout = {"vertex_room": self.graph.vertex_capacity, "method": self._method.layout()}
             layout["distances"] = self._meaning_of_distances()
-            self._bd.seal(self.graph.structure().digest(self.graph.options.directed), layout)
+            self._bd.seal(self.graph.digest(), layout)
 
     def close(self) -> None:
         self._sound = False

@@ -4,12 +4,14 @@ import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextvars import copy_context
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
 from streambc.engine.partition import Delta, Partition
 from streambc.engine.progress import ProgressCallback, no_progress
+from streambc.graph.options import Options
 
 Result = TypeVar("Result")
 
@@ -22,8 +24,8 @@ class PartitionPool:
     The first runs on the caller's thread, where it calls `on_progress` and meets Ctrl-C.
     """
 
-    def __init__(self, partitions: list[Partition]) -> None:
-        self.partitions = partitions
+    def __init__(self, options: Options, count: int, bd_root: Path | None = None) -> None:
+        self.partitions = partitions = [Partition(options, index, count, bd_root) for index in range(count)]
         self.on_progress: ProgressCallback = no_progress
         self._start_threads()
         self._cancelled = False

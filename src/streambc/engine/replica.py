@@ -14,6 +14,7 @@ from streambc.graph.steps import (
     padded,
 )
 from streambc.kernels.adjacency import (
+    ARC_COUNT,
     LONGEST,
     Adjacency,
     delete_edge,
@@ -78,6 +79,15 @@ class Replica:
         return len(self.ends)
 
     @property
+    def capacity(self) -> tuple[int, int]:
+        return self.vertex_capacity, self.edge_capacity
+
+    @property
+    def search_size(self) -> int:
+        """The arcs and vertices that one search may read."""
+        return int(self.forward.usage[ARC_COUNT]) + self.vertex_capacity
+
+    @property
     def adjacency(self) -> tuple[Adjacency, Adjacency]:
         return self.forward, self.backward
 
@@ -94,6 +104,9 @@ class Replica:
     def structure(self) -> Structure:
         lengths = self.lengths * (self.ends[:, 0] != NONE) if self.options.weight else None
         return Structure(self.ends.copy(), self._sample.copy(), lengths)
+
+    def digest(self) -> str:
+        return self.structure().digest(self.options.directed)
 
     def oriented(self) -> tuple[Oriented, Oriented]:
         """The graph with its lengths and cutoff, for searches along its arcs and against them."""

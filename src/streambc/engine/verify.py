@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.full_pass.brandes import credit_planned, longest_sum, new_credit, plan_whole_pass
-from streambc.engine.full_pass.share import share_bytes
+from streambc.engine.full_pass.brandes import longest_sum, new_credit, plan_whole_pass
+from streambc.engine.full_pass.share import credit_planned, share_bytes
 from streambc.engine.full_pass.weighted import credit_sources, nearby_together, share_of
 from streambc.engine.policy.footprint import working_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
@@ -39,7 +39,7 @@ def _divide_pass(graph: Replica, most: int) -> tuple[int, Callable[[int, Credit,
         plan = plan_whole_pass(graph, most)
         plan = plan._replace(shares=max(1, min(most, free_memory() // max(1, share_bytes(plan)))))
         return plan.shares, lambda index, *rest: credit_planned(plan, index, graph.pair_multiplier, *rest)
-    needed = working_bytes(graph.options, graph.vertex_capacity, graph.edge_capacity)
+    needed = working_bytes(graph.options, *graph.capacity)
     count, sources = max(1, min(most, free_memory() // needed)), nearby_together(graph, graph.sources)
     return count, lambda index, *rest: credit_sources(graph, share_of(sources, index, count), *rest)
 

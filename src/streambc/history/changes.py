@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from streambc.graph.updates import Label
-from streambc.history.points import Point, Score
+from streambc.history.points import Point
 from streambc.scores.ranking import label_order
 
 _ROUNDING = 1e-8  # a smaller relative change is none
@@ -16,8 +16,6 @@ class Move(NamedTuple):
     """
 
     label: Label
-    before: Score | None
-    after: Score | None
     change: float
     exact: bool
 
@@ -49,11 +47,10 @@ def movers(before: Point, after: Point, count: int = 10) -> Movers:
     for text, known in (before.by_text | after.by_text).items():
         (least_then, most_then), (least_now, most_now) = _bounds(before, text), _bounds(after, text)
         exact = all(text in point.by_text or point.lacks(text) for point in (before, after))
-        sides = known.label, before.score_of(text), after.score_of(text)
         if least_now - most_then > _ROUNDING * least_now:
-            risers.append(Move(*sides, least_now - most_then, exact))
+            risers.append(Move(known.label, least_now - most_then, exact))
         elif least_then - most_now > _ROUNDING * least_then:
-            fallers.append(Move(*sides, most_now - least_then, exact))
+            fallers.append(Move(known.label, most_now - least_then, exact))
     for moves in risers, fallers:
         moves.sort(key=lambda move: (-abs(move.change), label_order(move.label)))
     return Movers(risers[:count], fallers[:count])

@@ -15,6 +15,7 @@ from streambc.history.points import Point
 from streambc.history.reader import NO_HISTORY, Reading
 from streambc.history.table import SQLITE, TABLE, Query, definitions, insert_points, thin
 from streambc.store.checkpoint import read_revision
+from streambc.store.files import check_version
 from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
 
 FILE_NAME = "history.db"
@@ -106,10 +107,7 @@ class HistoryFile:
 
     def _has_tables(self, query: Query) -> bool:
         version = query("PRAGMA user_version")[0][0]
-        if version > VERSION:
-            raise StateError(
-                f"{self._path} has format {version}, newer than the {VERSION} this streambc reads: upgrade it"
-            )
+        check_version(self._path, "format", version, VERSION)
         return bool(version)
 
     @contextlib.contextmanager

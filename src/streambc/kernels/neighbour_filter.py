@@ -16,6 +16,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic, overload
 
 from streambc.kernels.jit import OPTIONS, signed, unsigned
+from streambc.kernels.jit.lowering import call_c
 
 FILTER_WIDTH = 8
 
@@ -71,11 +72,6 @@ def _filter_vector(typing: Any, arrays: Any, numbers: Any) -> Any:
         def lanes_at(data: Any, index: Any) -> Any:
             return builder.bitcast(builder.gep(data, [index]), _WORDS.as_pointer())
 
-        def compress(values: Any, kept: Any) -> Any:
-            kind = ir.FunctionType(_WORDS, [_WORDS, _WORDS, kept.type])
-            function = cgutils.get_or_insert_function(builder.module, kind, _COMPRESS)
-            return builder.call(function, [values, values, kept])
-
         neighbour, edge, marks, noted_tail, noted_head, noted_edge = (
             context.make_array(kind)(context, builder, array).data
             for kind, array in zip(arrays, cgutils.unpack_tuple(builder, arguments[0]), strict=True)
@@ -96,7 +92,9 @@ def _filter_vector(typing: Any, arrays: Any, numbers: Any) -> Any:
 
         builder.store(every_lane(x), lanes_at(noted_tail, count), align=4)
         for data, values in ((noted_head, neighbours), (noted_edge, edges)):
-            builder.store(compress(values, kept), lanes_at(data, count), align=4)
+            builder.store(
+                call_c(builder, _COMPRESS, _WORDS, values, values, kept), lanes_at(data, count), align=4
+            )
         return builder.zext(builder.ctpop(builder.bitcast(kept, ir.IntType(FILTER_WIDTH))), ir.IntType(64))
 
     return types.int64(arrays, numbers), generate

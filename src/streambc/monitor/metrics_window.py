@@ -1,4 +1,4 @@
-"""Rates, latency and capacity advice, from how the writer's counters moved lately."""
+"""Rates, latency, dropped records and capacity advice, from how the writer's counters moved lately."""
 
 from dataclasses import dataclass
 from itertools import pairwise, takewhile
@@ -11,12 +11,15 @@ from streambc.monitor.score_index import Json
 from streambc.planning.model import Costs
 from streambc.planning.wording import verdict
 from streambc.store.health import LATENCY_BOUNDS, Health
+from streambc.store.snapshot import Snapshot
 
 WINDOW = 30.0
 _TREND_SPACING = 5.0
 _MOST_SAMPLES = 300
 _BACKLOG_BATCH_SECONDS = 1.0  # of arrivals, that a batch is taken to hold once updates have to wait
 _BEHIND_SECONDS = 5.0  # of arrivals; a lag that grew by less may be one batch under way
+_FEWEST_RECORDS = 20  # on a slow stream, "recent" reaches back this far
+_FEWEST_DROPS = 3  # one bad record on a quiet stream is no pattern
 
 
 class CounterSample(NamedTuple):
@@ -147,3 +150,55 @@ def _continues(old: Health, new: Health) -> bool:
     before, after = old.partition_seconds, new.partition_seconds
     same_partitions = not old.steps or (len(before) == len(after) and sum(after) >= sum(before))
     return same_partitions and new.updates >= old.updates and new.steps >= old.steps
+
+
+class RecordCounts(NamedTuple):
+    """Records read, and those of them that were dropped as late or rejected as dead letters."""
+
+    read: int = 0
+    late: int = 0
+    rejected: int = 0
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> Self:
+        health = snapshot.health
+        late = max(health.late, snapshot.graph.counts["late"])  # an embedded writer keeps only the second
+        return cls(health.updates + health.rejected, late, health.rejected)
+
+    @property
+    def dropped(self) -> int:
+        return self.late + self.rejected
+
+    @property
+    def mostly_dropped(self) -> bool:
+        return self.dropped >= _FEWEST_DROPS and 2 * self.dropped > self.read
+
+
+@dataclass(frozen=True)
+class DropWindow:
+    """The counts of records at recent moments, each with its time by the server's monotonic clock."""
+
+    samples: tuple[tuple[float, RecordCounts], ...] = ()
+
+    def after(self, counts: RecordCounts, time: float) -> Self:
+        if counts == self.total:
+            return self
+        restored = any(new < old for new, old in zip(counts, self.total, strict=True))
+        samples = (*(() if restored else self.samples), (time, counts))
+        far_enough = [
+            place
+            for place, (then, old) in enumerate(samples)
+            if then <= time - WINDOW and counts.read - old.read >= _FEWEST_RECORDS
+        ]
+        return type(self)(samples[max(far_enough, default=0) :])
+
+    @property
+    def total(self) -> RecordCounts:
+        return self.samples[-1][1] if self.samples else RecordCounts()
+
+    @property
+    def recent(self) -> RecordCounts:
+        """Until the server has seen a record arrive, the totals are all that it can judge by."""
+        if len(self.samples) < 2:
+            return self.total
+        return RecordCounts(*(new - old for new, old in zip(self.total, self.samples[0][1], strict=True)))

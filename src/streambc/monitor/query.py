@@ -2,11 +2,12 @@
 
 import contextlib
 import math
-from datetime import UTC, datetime
+from datetime import datetime
 from http import HTTPStatus
 from urllib.parse import parse_qsl
 
 from streambc.display import quoted
+from streambc.formats.values.parsing import timestamp_of
 from streambc.graph.updates import epoch_seconds
 from streambc.monitor.score_index import MOST_RESULTS, ScoreIndex
 
@@ -79,8 +80,7 @@ class Query:
                 return epoch_seconds(number) if has_dates else number
         with contextlib.suppress(ValueError):
             if has_dates:
-                date = datetime.fromisoformat(text)
-                return date.replace(tzinfo=date.tzinfo or UTC).timestamp()
+                return timestamp_of(datetime.fromisoformat(text))
         form = "epoch seconds or a date such as 2024-05-31T14:00:00Z" if has_dates else "a number"
         raise bad_request(f"{name} must be {form}, not {quoted(text)}")
 

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from streambc import __version__
 from streambc.graph.options import AUTO, Options
-from streambc.monitor.drops import RecordCounts
+from streambc.monitor.metrics_window import RecordCounts
 from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
 

@@ -26,6 +26,7 @@ from streambc.sinks.database import Database
 from streambc.sinks.ports import BACKENDS, ChangedRows, Commit, CommitMetadata, FencedError, Message, Stored
 from streambc.sinks.postgres import Postgres
 from streambc.sinks.sqlite import Sqlite
+from streambc.store.files import check_version
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
@@ -169,11 +170,7 @@ class SqlStore:
         state = connection.exec_driver_sql("SELECT * FROM streambc_state").first()
         if state is None:
             raise StateError(f"{self.name} is damaged: streambc_state is empty. Restore it from a backup")
-        if state.version > schema.VERSION:
-            raise StateError(
-                f"{self.name} has schema {state.version}, newer than the {schema.VERSION} "
-                "this streambc reads: upgrade it"
-            )
+        check_version(self.name, "schema", state.version, schema.VERSION)
         return state
 
     def _create(self, connection: Connection, options: Options) -> None:

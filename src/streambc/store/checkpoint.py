@@ -17,7 +17,7 @@ from streambc.errors import InputError, StateError
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label
-from streambc.store.files import replace_file
+from streambc.store.files import check_version, replace_file
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
@@ -113,10 +113,7 @@ def read_checkpoint(directory: Path) -> Snapshot:
             "Restore it from a backup, or replay the input into a new directory"
         )
     _, version, header_length = _PREAMBLE.unpack_from(body)
-    if version > FORMAT_VERSION:
-        raise StateError(
-            f"{path} has format {version}, newer than the {FORMAT_VERSION} this streambc reads: upgrade it"
-        )
+    check_version(path, "format", version, FORMAT_VERSION)
     offset = _PREAMBLE.size + header_length
     header = json.loads(bytes(body[_PREAMBLE.size : offset]))
     arrays = {}

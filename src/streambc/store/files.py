@@ -1,10 +1,12 @@
-"""Durable replacement of a file, and exclusive use of a directory."""
+"""Durable replacement of a file, the check of its version, and exclusive use of a directory."""
 
 import fcntl
 import os
 import weakref
 from collections.abc import Iterable
 from pathlib import Path
+
+from streambc.errors import StateError
 
 
 def sync_directory(directory: Path) -> None:
@@ -21,6 +23,13 @@ def make_directory(directory: Path) -> None:
         make_directory(directory.parent)
         directory.mkdir(exist_ok=True)
         sync_directory(directory.parent)
+
+
+def check_version(place: object, kind: str, version: int, newest: int) -> None:
+    if version > newest:
+        raise StateError(
+            f"{place} has {kind} {version}, newer than the {newest} this streambc reads: upgrade it"
+        )
 
 
 def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:

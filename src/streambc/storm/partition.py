@@ -17,9 +17,8 @@ from streambc.store.bd import remove_orphans
 from streambc.store.limits import free_memory
 from streambc.storm.bolt import BoltLogic
 from streambc.storm.protocol import wire
-from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage
+from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage, split
 from streambc.storm.protocol.ports import Collector, Handle
-from streambc.storm.protocol.sparse_values import split
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ import pytest
 from streambc.sinks.sql import SqlStore
 from streambc.storm.bolt import InputChannel
 from streambc.storm.input.merge import PartitionQueue
-from streambc.storm.protocol import sparse_values, wire
+from streambc.storm.protocol import messages, wire
 from streambc.storm.spout import SpoutLogic
 from tests.storm.protocol.services import MemoryStore
 from tests.storm.protocol.streams import VARIED_STREAMS, varied_stream
@@ -40,7 +40,7 @@ def test_every_schedule_of_faults_ends_equal_to_networkx(first):
 
 
 def test_schedules_with_messages_packed_and_cut_into_many_tuples(monkeypatch):
-    monkeypatch.setattr(sparse_values, "PACKED_FROM", 0)
+    monkeypatch.setattr(messages, "PACKED_FROM", 0)
     monkeypatch.setattr(wire, "PIECE_LENGTH", 200)
     assert run_schedules(range(10_000, 10_040))["reordering"]
 

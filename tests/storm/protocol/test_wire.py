@@ -7,7 +7,7 @@ from streambc.errors import StateError
 from streambc.graph.elements import shard_of
 from streambc.kernels.totals import SparseValues
 from streambc.storm.protocol import wire
-from streambc.storm.protocol.sparse_values import pack, split, unpack
+from streambc.storm.protocol.messages import pack, split, unpack
 
 
 def test_a_large_message_crosses_in_small_tuples_of_strings_and_ints():

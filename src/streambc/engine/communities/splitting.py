@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from streambc.engine.aggregator import Aggregator
-from streambc.engine.partition import Partition
 from streambc.engine.policy.footprint import bd_bytes, ensure_fits
 from streambc.engine.policy.method import choose_method
 from streambc.engine.pool import WORTH_THREADS, PartitionPool
@@ -73,10 +72,10 @@ class SplitGraph(NamedTuple):
     def components(self) -> list[np.ndarray]:
         """Each in rising order, and all in the order of their first vertices."""
         graph, seen, components = self.replica(), np.zeros(len(self.labels), bool), []
-        found = new_search(graph.vertex_capacity, graph.edge_capacity)
+        found = new_search(*graph.capacity)
         for first in range(len(self.labels)):
             if not seen[first]:
-                search(graph.forward, graph.backward, first, found)
+                search(*graph.adjacency, first, found)
                 components.append(np.sort(found.order[: found.size[VERTICES]]))
                 seen[components[-1]] = True
         return components
@@ -100,7 +99,7 @@ class _EdgeScores:
     """
 
     def __init__(self, options: Options, partitions: int) -> None:
-        self.pool = PartitionPool([Partition(options, index, partitions) for index in range(partitions)])
+        self.pool = PartitionPool(options, partitions)
         self.graph = self.pool.partitions[0].graph
         self._aggregator = Aggregator(np.zeros(0), np.zeros(0))
         self._threaded = True
@@ -177,10 +176,10 @@ def splits(
     with closing(_EdgeScores(options, partitions)) as scores:
         scores.load(graph)
         replica = scores.graph
-        found = new_search(replica.vertex_capacity, replica.edge_capacity)
+        found = new_search(*replica.capacity)
 
         def reached_from(root: int) -> np.ndarray:
-            search(replica.forward, replica.backward, root, found)
+            search(*replica.adjacency, root, found)
             return found.order[: found.size[VERTICES]]
 
         for removed in range(1, len(ends) + 1):

@@ -7,12 +7,11 @@ import numpy as np
 
 from streambc.engine.full_pass import weighted as weighted_pass
 from streambc.engine.full_pass.plan import PassPlan, plan_pass
-from streambc.engine.full_pass.share import sum_share
+from streambc.engine.full_pass.share import credit_planned
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, add_credit, new_credit
 from streambc.graph.steps import NONE
-from streambc.kernels.adjacency import ARC_COUNT
 from streambc.kernels.search import Credit, brandes, new_search
 from streambc.store.partial_pass import PartialPass
 
@@ -25,21 +24,6 @@ def plan_whole_pass(graph: Replica, shares: int) -> PassPlan:
     """The plan for a pass from every vertex or, with sampling, from the sample."""
     structure, options = graph.structure(), graph.options
     return plan_pass(structure, options.directed, structure.sample if options.samples else None, shares)
-
-
-def credit_planned(
-    plan: PassPlan,
-    share: int,
-    multiplier: float,
-    credit: Credit,
-    on_progress: ProgressCallback = no_progress,
-    file: PartialPass | None = None,
-) -> None:
-    """Credit `multiplier` for each pair in one share of `plan`. After an exception `credit` is unchanged."""
-    sums = sum_share(plan, share, on_progress, file)
-    require_countable(sums is not None)
-    assert sums is not None
-    plan.add_credit(share, sums, multiplier, credit)
 
 
 def credit_share(
@@ -59,7 +43,7 @@ def credit_share(
     plan, file = plan_whole_pass(graph, graph.count), None
     if resume_directory is not None:
         # With the plan in the key, a release that plans differently will not take up these sums.
-        key = hashlib.sha256(graph.structure().digest(graph.options.directed).encode())
+        key = hashlib.sha256(graph.digest().encode())
         for array in (*plan.blocks, *plan.sources, plan.groups_of(graph.index)):
             key.update(array.tobytes())
         file = PartialPass(resume_directory, graph.index, graph.count, key.digest())
@@ -80,19 +64,13 @@ def credit_sources(
         plan = plan_pass(graph.structure(), graph.options.directed, sources)
         credit_planned(plan, 0, graph.pair_multiplier, credit, on_progress)
         return
-    found, (flow, through) = (
-        new_search(graph.vertex_capacity, graph.edge_capacity),
-        np.zeros((2, graph.vertex_capacity)),
-    )
-    adjacency = int(graph.forward.usage[ARC_COUNT]) + graph.vertex_capacity
-    piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _ARCS_BETWEEN_REPORTS // adjacency))
+    found, (flow, through) = new_search(*graph.capacity), np.zeros((2, graph.vertex_capacity))
+    piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _ARCS_BETWEEN_REPORTS // graph.search_size))
     for start in range(0, len(sources), piece):
         on_progress(start / len(sources))
         some, subtotal = sources[start : start + piece], new_credit(graph)
         require_countable(
-            brandes(
-                graph.forward, graph.backward, some, graph.pair_multiplier, found, flow, through, subtotal
-            )
+            brandes(*graph.adjacency, some, graph.pair_multiplier, found, flow, through, subtotal)
         )
         add_credit(credit, subtotal)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from streambc.clock import CLOCK, Throttle
 from streambc.engine.full_pass.plan import PassPlan, ensure_memory
+from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback
 from streambc.kernels.full_pass.groups import credit_groups
 from streambc.kernels.full_pass.scratch import END_VERTEX, FIRST_VERTEX, new_scratch, scratch_bytes
@@ -77,10 +78,15 @@ def _stretches(costs: np.ndarray, first: int) -> Iterator[tuple[int, int, float]
         first = end
 
 
-def sum_share(
-    plan: PassPlan, share: int, on_progress: ProgressCallback, file: PartialPass | None = None
-) -> Credit | None:
-    """The sums of a share's groups over `plan.blocks`, or None if there are too many paths to count."""
+def credit_planned(
+    plan: PassPlan,
+    share: int,
+    multiplier: float,
+    credit: Credit,
+    on_progress: ProgressCallback,
+    file: PartialPass | None = None,
+) -> None:
+    """Credit `multiplier` for each pair in one share of `plan`. After an exception `credit` is unchanged."""
     ensure_memory(share_bytes(plan))
     groups = plan.groups_of(share)
     vertices, arcs = _block_sizes(plan, groups)
@@ -90,7 +96,9 @@ def sum_share(
     scratch, saver = new_scratch(int(vertices.max(initial=0)), int(arcs.max(initial=0))), Saver(file, sums)
     for first, end, done in _stretches(_VERTEX_COST * vertices + arcs, saver.saved_groups):
         saver.report(on_progress, done, first)
-        if not credit_groups(plan.blocks, plan.sources, groups[first:end], scratch, subtotal, sums):
-            return None
+        require_countable(
+            credit_groups(plan.blocks, plan.sources, groups[first:end], scratch, subtotal, sums)
+        )
     saver.save_at_end(len(groups))
-    return sums
+    del scratch, subtotal  # their room is needed to expand the sums
+    plan.add_credit(share, sums, multiplier, credit)

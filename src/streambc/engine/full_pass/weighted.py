@@ -55,7 +55,7 @@ def credit_sources(
     file: PartialPass | None = None,
 ) -> None:
     """Credit every pair that starts at `sources`. After an exception `credit` is unchanged."""
-    group, trace = new_group(graph.vertex_capacity), new_trace(graph.vertex_capacity, graph.edge_capacity)
+    group, trace = new_group(graph.vertex_capacity), new_trace(*graph.capacity)
     sums, budget = new_credit(graph), max(SLOTS_BETWEEN_REPORTS, graph.edge_capacity)
     saver = Saver(file, sums)
     done = min(len(sources), LANES * saver.saved_groups)
@@ -80,7 +80,7 @@ def credit_share(
     everyone = np.flatnonzero(graph.place != NONE)
     sources, file = share_of(nearby_together(graph, everyone), graph.index, graph.count), None
     if directory is not None:
-        key = f"{graph.structure().digest(graph.options.directed)} {graph.options.cutoff}".encode()
+        key = f"{graph.digest()} {graph.options.cutoff}".encode()
         file = PartialPass(
             directory, graph.index, graph.count, hashlib.sha256(key + sources.tobytes()).digest()
         )

@@ -47,8 +47,7 @@ class AffectedPairsMethod(Method):
         return sides
 
     def _make_sides_and_scratch(self, cell_type: np.dtype) -> None:
-        graph, options = self.graph, self.graph.options
-        capacity = graph.vertex_capacity, graph.edge_capacity
+        capacity, options = self.graph.capacity, self.graph.options
         from_u, from_v = new_search(*capacity), new_search(*capacity)
         to_u, to_v = (new_search(*capacity), new_search(*capacity)) if options.directed else (from_u, from_v)
         self._sides = new_side(to_u, to_v), new_side(from_v, from_u)

@@ -9,7 +9,6 @@ from streambc.engine.methods.base import Method, Tally
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, add_credit
-from streambc.kernels.adjacency import ARC_COUNT
 from streambc.kernels.dependency.rows import TOO_MANY_PATHS, TOO_NARROW, fill_rows
 from streambc.kernels.dependency.scratch import new_scratch
 from streambc.kernels.dependency.shares import Account
@@ -66,7 +65,7 @@ class DependencyMethod(Method):
 
     def _update_rows(self, change: EdgeChange, tally: Tally) -> None:
         graph, row = self.graph, 0
-        adjacency, directed = (graph.forward, graph.backward), graph.options.directed
+        adjacency, directed = graph.adjacency, graph.options.directed
         account = Account(tally.gained, tally.lost, graph.pair_multiplier)
         while row < len(graph.sources):
             outcome, row = update_rows(
@@ -77,9 +76,9 @@ class DependencyMethod(Method):
     def _fill_rows(self, row: int, stop: int, on_progress: ProgressCallback) -> Credit:
         """Returns the credit of those rows' pairs, each counted whole."""
         graph, credit = self.graph, new_credit(self.graph)
-        adjacency = graph.forward, graph.backward
-        found, flow = new_search(graph.vertex_capacity, graph.edge_capacity), np.zeros(graph.vertex_capacity)
-        piece = _ARCS_BETWEEN_REPORTS // (int(graph.forward.usage[ARC_COUNT]) + graph.vertex_capacity) + 1
+        adjacency = graph.adjacency
+        found, flow = new_search(*graph.capacity), np.zeros(graph.vertex_capacity)
+        piece = _ARCS_BETWEEN_REPORTS // graph.search_size + 1
         while row < stop:
             on_progress(row / stop)
             outcome, row = fill_rows(
@@ -95,4 +94,4 @@ class DependencyMethod(Method):
 
     def _make_scratch(self) -> None:
         self.longest_sum = len(self.graph.sources)
-        self._scratch = new_scratch(self.graph.vertex_capacity, self.graph.edge_capacity)
+        self._scratch = new_scratch(*self.graph.capacity)

@@ -28,7 +28,7 @@ class OnDemandMethod(AffectedPairsMethod):
 
     def grow(self) -> None:
         self._make_sides_and_scratch(np.dtype(np.uint8))
-        self._workspace = new_workspace(self.graph.vertex_capacity, self.graph.edge_capacity)
+        self._workspace = new_workspace(*self.graph.capacity)
 
     def own_steps(self, steps: np.ndarray, on_progress: ProgressCallback) -> Iterator[Step]:
         graph = self.graph

@@ -59,7 +59,7 @@ class PairsMethod(AffectedPairsMethod):
 
     def build_row(self, row: int) -> None:
         found = self._sides[0].near
-        search(self.graph.forward, self.graph.backward, int(self.graph.sources[row]), found)
+        search(*self.graph.adjacency, int(self.graph.sources[row]), found)
         if not write_row(self._matrix.distances, row, found.order[: found.size[VERTICES]], found.depth):
             self._widen()
 
@@ -80,7 +80,7 @@ class PairsMethod(AffectedPairsMethod):
 
     def _repair(self, sides: Sides, added: bool) -> bool:
         graph, matrix = self.graph, self._matrix
-        adjacency, rows = (graph.forward, graph.backward), (matrix.distances, graph.row_index, self._scratch)
+        adjacency, rows = graph.adjacency, (matrix.distances, graph.row_index, self._scratch)
         return _repair_rows(matrix.cell_type, adjacency, *sides, added, graph.options.directed, *rows)
 
     def _widen(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from streambc.engine.batch_work import BatchWork
-from streambc.engine.partition import Delta, Partition
+from streambc.engine.partition import Delta
 from streambc.engine.policy.footprint import ensure_fits
 from streambc.engine.policy.method import MethodPolicy
 from streambc.engine.pool import PartitionPool
@@ -31,7 +31,7 @@ class Shadow:
 
     def __init__(self, options: Options, partitions: int) -> None:
         self._options = replace(options, method=ON_DEMAND)
-        self._pool = PartitionPool([Partition(self._options, i, partitions) for i in range(partitions)])
+        self._pool = PartitionPool(self._options, partitions)
         self._work = BatchWork(self._options, self._pool, MethodPolicy(self._options, partitions))
         self._at: tuple[object, Structure] | None = None  # the partitions' revision and graph, if known
 
@@ -65,8 +65,7 @@ class Shadow:
 
     def _move(self, steps: np.ndarray | None, goal: Structure) -> None:
         """Take the partitions' graphs to `goal`, without scoring anything on the way."""
-        replica = self._pool.partitions[0].graph
-        capacity = replica.vertex_capacity, replica.edge_capacity
+        capacity = self._pool.partitions[0].graph.capacity
         if steps is None or len(steps) > _FEW_STEPS or np.greater(bounds(steps), capacity).any():
             self._pool.each(lambda partition: partition.reset(goal))
         else:

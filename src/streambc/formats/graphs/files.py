@@ -1,22 +1,134 @@
-"""What the formats that describe one whole graph have in common."""
+"""What the formats that describe one whole graph have in common.
+
+Their edges keep a weight in a named attribute, or in the format's one value. Some number vertices from 1.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.weights import EdgeAttributes, added_edge
-from streambc.formats.options import ReadPass
-from streambc.formats.values.parsing import parse_label
+from streambc.formats.options import Line, ReadPass
+from streambc.formats.values.names import plain, sounds_like_weight
+from streambc.formats.values.parsing import NUMBER, is_quantity, parse_label, parse_weight
 from streambc.formats.values.spells import ALWAYS, Spell, timeline
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import keep_lightest
+from streambc.spelling import option
 
+_MOST_NAMES = 100
 MOST_VERTICES = 100_000_000
 DEEPEST_NESTING = 100
 TOO_DEEP = f"the file is nested more than {DEEPEST_NESTING} levels deep, which is the limit"
 NO_TIMES = "this graph file has no times"
+
+
+def is_count(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) < 19
+
+
+def vertex_number(text: str, vertices: int) -> str:
+    if not is_count(text) or not 1 <= int(text) <= vertices:
+        raise InputError(f"{quoted(text)} is not a vertex number from 1 to {vertices:,}")
+    return str(int(text))
+
+
+def sizes(fields: Sequence[str], least: int, form: str, line: int, reading: ReadPass) -> list[int]:
+    if len(fields) < least or not all(map(is_count, fields)):
+        raise reading.error(f"expected {form}; if this is another format, pass {option('format')}", line)
+    if int(fields[0]) > MOST_VERTICES:
+        raise reading.error(f"declares {int(fields[0]):,} vertices, and the limit is {MOST_VERTICES:,}", line)
+    return [int(field) for field in fields]
+
+
+def is_nonzero(text: str) -> bool:
+    if not NUMBER.fullmatch(text):
+        raise InputError("a matrix must hold only numbers")
+    return float(text) != 0
+
+
+def entries_of(lines: Iterator[Line]) -> Iterator[tuple[int, list[str]]]:
+    split = ((number, text.split()) for number, text in lines)
+    return ((number, cells) for number, cells in split if cells and cells[0][0] != "%")
+
+
+def all_vertices(vertices: int, side: str = "") -> Iterator[Update]:
+    return (Update(Op.ADD_VERTEX, f"{side}{number}") for number in range(1, vertices + 1))
+
+
+def note_ignored(reading: ReadPass, what: str, names: Sequence[str]) -> None:
+    """Tell the user of keys or attributes that were not used, and how to use one that looks like a weight."""
+    weights = [name for name in names if sounds_like_weight(name) and not reading.options.weighting]
+    advice = f": weights do not count without {option('weight', weights[0])}" if weights else ""
+    reading.say(f"ignored the {what} {quoted(', '.join(names), 200)}{advice}")
+
+
+def added_edge(reading: ReadPass, source: str, target: str, weight: str | None = None) -> Update:
+    """An edge's addition, with its weight if weights count. A self loop is on no path, and needs none."""
+    if reading.options.weighting is None or source == target:
+        return Update(Op.ADD, source, target)
+    return Update(Op.ADD, source, target, None, parse_weight(weight, reading.options.weighting))
+
+
+def expect_values(reading: ReadPass, has_values: bool) -> None:
+    """Weigh whether a format's edges have their one nameless value against whether weights are wanted."""
+    weighting = reading.options.weighting
+    if weighting is None:
+        if has_values:
+            reading.say(
+                f"ignored the edges' values: weights do not count without {option('weight', 'weight')}"
+            )
+    elif has_values:
+        reading.read_as += ", with the edges' values as weights"
+    elif weighting.default is None:
+        raise reading.error(
+            f"{option('weight', weighting.name)} needs a value on each edge, and this file's edges have "
+            f"none: leave {option('weight')} out, or give them all one with {option('default_weight')}"
+        )
+
+
+class EdgeAttributes:
+    """Picks each edge's weight from its attributes, and remembers which attributes there were."""
+
+    def __init__(self, reading: ReadPass) -> None:
+        self._reading = reading
+        self._wanted = reading.options.weighting.name if reading.options.weighting else None
+        self._is_numeric: dict[str, bool] = {}
+        self._found: str | None = None
+
+    def weight_name(self, attributes: Mapping[str, str]) -> str | None:
+        """Which of one edge's attributes is its weight. Letter case and punctuation may differ."""
+        for name, value in attributes.items():
+            if name not in self._is_numeric and len(self._is_numeric) < _MOST_NAMES:
+                self._is_numeric[name] = is_quantity(value.strip())
+        if self._wanted is None:
+            return None
+        if self._wanted in attributes:
+            self._found = self._wanted
+            return self._wanted
+        alike = next((name for name in attributes if plain(name) == plain(self._wanted)), None)
+        self._found = self._found or alike
+        return alike
+
+    def finish(self) -> None:
+        """Refuse a weight that no edge has, or tell of those that were not asked for."""
+        reading, names = self._reading, list(self._is_numeric)
+        if reading.options.weighting is None:
+            if weights := [name for name in names if self._is_numeric[name] and sounds_like_weight(name)]:
+                note_ignored(reading, "edge attributes", weights)
+        elif self._found is not None:
+            reading.read_as += f", with weights from the attribute {quoted(self._found)}"
+        elif not names:
+            expect_values(reading, False)
+        # A default must not hide a misspelled name.
+        elif reading.options.weighting.default is None or any(self._is_numeric.values()):
+            raise reading.error(f"no edge has the attribute {quoted(self._wanted)}{self.listing()}")
+
+    def listing(self) -> str:
+        names = sorted(self._is_numeric, key=lambda name: not self._is_numeric[name])
+        shown = ", ".join(map(quoted, names[:20])) + (", ..." if len(names) > 20 else "")
+        return f" ({option('weight')} can name one that the edges have: {shown})" if names else ""
 
 
 class _Edge(NamedTuple):

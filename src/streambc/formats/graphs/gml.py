@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from html import unescape
 
 from streambc.display import quoted
-from streambc.formats.graphs.files import DEEPEST_NESTING, TOO_DEEP, GraphFile
-from streambc.formats.graphs.weights import EdgeAttributes
+from streambc.formats.graphs.files import DEEPEST_NESTING, TOO_DEEP, EdgeAttributes, GraphFile
 from streambc.formats.options import ReadPass
 from streambc.formats.text.input_text import InputText
 from streambc.formats.values.parsing import LONGEST_LINE

@@ -5,9 +5,17 @@ from itertools import chain
 from typing import NamedTuple
 
 from streambc.errors import InputError
-from streambc.formats.graphs import metis as numbered
-from streambc.formats.graphs.metis import all_vertices, entries_of, is_count, is_nonzero, sizes, vertex_number
-from streambc.formats.graphs.weights import added_edge, expect_values
+from streambc.formats.graphs import files
+from streambc.formats.graphs.files import (
+    added_edge,
+    all_vertices,
+    entries_of,
+    expect_values,
+    is_count,
+    is_nonzero,
+    sizes,
+    vertex_number,
+)
 from streambc.formats.options import Line, ReadPass
 from streambc.formats.text.input_text import InputText
 from streambc.graph.updates import Update
@@ -77,9 +85,9 @@ def _banner(lines: Iterator[Line], reading: ReadPass) -> list[str]:
 
 def _vertices(matrix: _Matrix, symmetry: str, reading: ReadPass) -> Iterator[Update]:
     if reading.options.two_mode:
-        if symmetry != "general" or matrix.columns > numbered.MOST_VERTICES:
+        if symmetry != "general" or matrix.columns > files.MOST_VERTICES:
             raise reading.error(
-                f"{option('two_mode', True)} needs a general matrix, of at most {numbered.MOST_VERTICES:,} "
+                f"{option('two_mode', True)} needs a general matrix, of at most {files.MOST_VERTICES:,} "
                 "columns"
             )
         reading.read_as += ", with its rows as L1, L2, ... and its columns as R1, R2, ..."

@@ -1,50 +1,21 @@
-"""METIS, and what it shares with the other formats that number their vertices from 1."""
+"""METIS: a line for each vertex, with the numbers of its neighbours."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import zip_longest
 
-from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.files import MOST_VERTICES
-from streambc.formats.graphs.weights import added_edge, expect_values
-from streambc.formats.options import Line, ReadPass
+from streambc.formats.graphs.files import (
+    added_edge,
+    all_vertices,
+    entries_of,
+    expect_values,
+    sizes,
+    vertex_number,
+)
+from streambc.formats.options import ReadPass
 from streambc.formats.text.input_text import InputText
-from streambc.formats.values.parsing import NUMBER
-from streambc.graph.updates import Op, Update
+from streambc.graph.updates import Update
 from streambc.spelling import option
-
-
-def is_count(text: str) -> bool:
-    return text.isascii() and text.isdigit() and len(text) < 19
-
-
-def vertex_number(text: str, vertices: int) -> str:
-    if not is_count(text) or not 1 <= int(text) <= vertices:
-        raise InputError(f"{quoted(text)} is not a vertex number from 1 to {vertices:,}")
-    return str(int(text))
-
-
-def sizes(fields: Sequence[str], least: int, form: str, line: int, reading: ReadPass) -> list[int]:
-    if len(fields) < least or not all(map(is_count, fields)):
-        raise reading.error(f"expected {form}; if this is another format, pass {option('format')}", line)
-    if int(fields[0]) > MOST_VERTICES:
-        raise reading.error(f"declares {int(fields[0]):,} vertices, and the limit is {MOST_VERTICES:,}", line)
-    return [int(field) for field in fields]
-
-
-def is_nonzero(text: str) -> bool:
-    if not NUMBER.fullmatch(text):
-        raise InputError("a matrix must hold only numbers")
-    return float(text) != 0
-
-
-def entries_of(lines: Iterator[Line]) -> Iterator[tuple[int, list[str]]]:
-    split = ((number, text.split()) for number, text in lines)
-    return ((number, cells) for number, cells in split if cells and cells[0][0] != "%")
-
-
-def all_vertices(vertices: int, side: str = "") -> Iterator[Update]:
-    return (Update(Op.ADD_VERTEX, f"{side}{number}") for number in range(1, vertices + 1))
 
 
 def read_metis(file: InputText, reading: ReadPass) -> Iterator[Update]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from streambc.display import counted, quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.weights import added_edge, expect_values
+from streambc.formats.graphs.files import added_edge, expect_values
 from streambc.formats.options import Line, ReadPass
 from streambc.formats.tables.dialect import COMMENT_STARTS
 from streambc.formats.tables.opening import starts_with_tag

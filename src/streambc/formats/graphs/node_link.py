@@ -7,9 +7,8 @@ from typing import Any
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.files import GraphFile
-from streambc.formats.graphs.weights import EdgeAttributes
-from streambc.formats.messages.field_paths import Fields
+from streambc.formats.graphs.files import EdgeAttributes, GraphFile
+from streambc.formats.messages.field_paths import Fields, value_at
 from streambc.formats.messages.framing import parse_json
 from streambc.formats.messages.json_lines import fields_of
 from streambc.formats.options import ReadPass
@@ -117,10 +116,7 @@ def _links(document: _Object, ids: Sequence[str | None], reading: ReadPass) -> l
 
 
 def _at(link: _Object, path: str) -> Any:
-    value: Any = link
-    for key in [path] if path in link else path.split("."):
-        value = value.get(key) if isinstance(value, dict) else None
-    return value
+    return link[path] if path in link else value_at(link, path)
 
 
 def _end_keys(links: Sequence[_Object], fields: Fields, reading: ReadPass) -> tuple[str, str]:

@@ -4,9 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.files import GraphFile
-from streambc.formats.graphs.metis import is_nonzero, sizes, vertex_number
-from streambc.formats.graphs.weights import expect_values
+from streambc.formats.graphs.files import GraphFile, expect_values, is_nonzero, sizes, vertex_number
 from streambc.formats.options import Line, ReadPass
 from streambc.formats.text.fields import WHITESPACE, split_fields
 from streambc.formats.text.input_text import InputText

@@ -9,9 +9,8 @@ from xml.parsers import expat
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.files import DEEPEST_NESTING, TOO_DEEP, GraphFile
+from streambc.formats.graphs.files import DEEPEST_NESTING, TOO_DEEP, EdgeAttributes, GraphFile
 from streambc.formats.graphs.foreign import XML_FORMATS, not_read
-from streambc.formats.graphs.weights import EdgeAttributes
 from streambc.formats.options import ReadPass
 from streambc.formats.text.input_text import InputText
 from streambc.formats.values.spells import ALWAYS

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from streambc.errors import InputError
-from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.field_paths import Fields, value_at
 from streambc.formats.messages.framing import parse_json
 from streambc.formats.messages.json_objects import JsonObject
 from streambc.formats.messages.operations import TRUNCATED
@@ -69,11 +69,9 @@ class Envelope:
         self._record, self._weighting, self._key_ends = record, weighting, key_ends
         self._skips = record["op"] == "m" or record["op"] in fields.skip
         self._time_paths = ["source.ts_ms", "ts_ms"]
-        if self._is_outside_the_row(fields.time):
+        self._rows_have_times = not self._is_outside_the_row(fields.time)
+        if not self._rows_have_times:
             self._time_paths, fields = [str(fields.time)], replace(fields, time=None)
-            self._rows_have_times = False
-        else:
-            self._rows_have_times = True
         self._fields = replace(fields, op=None) if self._is_outside_the_row(fields.op) else fields
 
     def read(self, read_time: Callable[[str], float]) -> Parsed:
@@ -129,9 +127,7 @@ class Envelope:
 
     def _time(self) -> float | None:
         for path in self._time_paths:
-            value: Any = self._record
-            for key in path.removeprefix("payload.").split("."):
-                value = value.get(key) if isinstance(value, dict) else None
+            value = value_at(self._record, path.removeprefix("payload."))
             # Some connectors date the rows of a snapshot 0.
             if isinstance(value, str) and value != "0":
                 return parse_time(value)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from streambc.display import quoted
 from streambc.errors import InputError
@@ -70,6 +71,13 @@ class Fields:
     def to_json(self) -> dict[str, str | list[str]]:
         given = ((name, part) for name, part in asdict(self).items() if part)
         return {name: part if isinstance(part, str) else list(part) for name, part in given}
+
+
+def value_at(value: object, path: str) -> Any:
+    """What nested objects hold at a path, or None."""
+    for key in path.split("."):
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
 
 
 def as_word(value: object) -> object:

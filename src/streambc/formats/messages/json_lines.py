@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from streambc.errors import InputError
-from streambc.formats.graphs.weights import note_ignored
+from streambc.formats.graphs.files import note_ignored
 from streambc.formats.messages.field_paths import Fields
 from streambc.formats.messages.parser import MessageParser, describe_keys
 from streambc.formats.options import ReadOptions, ReadPass

@@ -10,7 +10,7 @@ from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields, as_word
 from streambc.formats.messages.framing import REPEATED
-from streambc.formats.values.names import plain
+from streambc.formats.values.names import plain, words_of
 from streambc.formats.values.parsing import OPERATIONS, is_time, parse_time
 from streambc.graph.updates import Op
 from streambc.spelling import option
@@ -57,7 +57,6 @@ _CONNECTOR_WORDS = {
     "__op": {"c": Op.ADD, "r": Op.ADD, "u": Op.ADD, "d": Op.REMOVE},
     "__deleted": _FLAGS,
 }
-_PARTS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _VERBS = {word: op for word, op in {**OPERATIONS, **_CREATIONS}.items() if word.isalpha()}
 _EDGE_NOUNS = {"edge", "link", "relation", "relationship", "row", "record"}
 _SOUNDS_LIKE_REMOVAL = re.compile(r"delet|remov|destroy|unfollow|unfriend|unlink")
@@ -169,9 +168,7 @@ def _connector_meaning(key: str, word: str) -> Op | None:
 @lru_cache(maxsize=256)
 def _spelled(word: str) -> Op | None:
     """The operation in a word such as `DELETE`, `edge.removed` or `NodeAdded`."""
-    parts = (
-        {part.lower() for part in _PARTS.findall(word)} if re.fullmatch(r"[A-Za-z_ .:-]+", word) else set()
-    )
+    parts = set(words_of(word)) if re.fullmatch(r"[A-Za-z_ .:-]+", word) else set()
     verbs, nouns = parts & _VERBS.keys(), parts - _VERBS.keys()
     if len(verbs) != 1 or not (nouns <= _EDGE_NOUNS or nouns <= {"node", "vertex"}):
         return _VERBS.get(word.lower())

@@ -105,6 +105,6 @@ def no_time_column(layout: Layout, reading: ReadPass) -> str:
 
 def check_weights(layout: Layout, reading: ReadPass) -> None:
     """A column that was picked by its position may be the wrong one."""
-    weights = [column for column in layout.columns if column.position == layout.roles.get("weight")]
+    weights = layout.playing("weight")
     if weights and not weights[0].name and most(list(map(is_clock_reading, weights[0].values[:100]))):
         reading.say(f"column {weights[0].position + 1} is read as the weight, as asked, but looks like times")

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from streambc.errors import InputError
@@ -12,7 +13,7 @@ from streambc.formats.values.names import roles_by_name
 
 COMMENT_STARTS = ("#", "%", "// ", "```")
 _DELIMITERS = ("\t", ";", ",", "|")
-_TITLE_ROWS = 30
+TITLE_ROWS = 30
 # Lines of a whitespace list that hold another delimiter all the same.
 _WHITESPACE_LIST = re.compile(
     r"""[+-][ ]+[^\s,;|].*                            # a sign and a space
@@ -39,18 +40,21 @@ def split(text: str, delimiter: str) -> list[str]:
     return split_update_line(text) if delimiter == WHITESPACE else split_fields(text, delimiter)
 
 
+def filled_cells(text: str, delimiter: str) -> list[str]:
+    """The cells, up to the last that holds something."""
+    cells = split(text, delimiter)
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def split_rows(lines: Sequence[Line], delimiter: str) -> list[Row]:
     """The lines that split cleanly and hold something, without their trailing empty cells."""
     rows = []
     for number, text in lines:
-        try:
-            cells = split(text, delimiter)
-        except InputError:
-            continue
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells))
+        with suppress(InputError):
+            if cells := filled_cells(text, delimiter):
+                rows.append(Row(number, cells))
     return rows
 
 
@@ -74,7 +78,7 @@ def _are_compound_labels(lines: Sequence[Line]) -> bool:
 
 def find_delimiter(lines: Sequence[Line]) -> str:
     for delimiter in _DELIMITERS:
-        if any(names_endpoints(row.cells) for row in split_rows(lines[:_TITLE_ROWS], delimiter)):
+        if any(names_endpoints(row.cells) for row in split_rows(lines[:TITLE_ROWS], delimiter)):
             return delimiter
     texts = [text.strip() for _, text in lines]
     with_commas = [_WHITESPACE_LIST.fullmatch(text) for text in texts if "," in text]

@@ -242,10 +242,7 @@ class EdgeList:
         if delimiter == "\t" and not self._is_table and not self._header and "\t" not in text.rstrip():
             has_empty_target = "\t" in text and not any(map(self._is_label, text.split()[1:]))
             delimiter = "\t" if has_empty_target else WHITESPACE
-        cells = dialect.split(text, delimiter)
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
+        return dialect.filled_cells(text, delimiter)
 
     def _is_label(self, word: str) -> bool:
         return word.isdigit() or any(word in column.values for column in self._layout.columns[:2])

@@ -6,13 +6,11 @@ from string import digits
 
 from streambc.display import counted, quoted
 from streambc.formats.options import ReadPass
-from streambc.formats.tables.dialect import Row, names_endpoints, split_rows, usual_width
+from streambc.formats.tables.dialect import TITLE_ROWS, Row, names_endpoints, split_rows, usual_width
 from streambc.formats.tables.evidence import Column, Kind, Pair
 from streambc.formats.values.names import are_twins, plain, sounds_like_heading
 from streambc.formats.values.parsing import OPERATIONS, SIGNS, is_quantity, is_time
 from streambc.spelling import option
-
-_TITLE_ROWS = 30
 
 
 def _recurs(row: Row, below: Sequence[Row], columns: Sequence[int]) -> bool:
@@ -99,7 +97,7 @@ def _is_unknown_header(
 def _count_titles(rows: Sequence[Row], is_table: bool) -> int:
     """How many rows stand above the one that may be the header: a title, or a preamble above numbers."""
     width = usual_width(rows[len(rows) // 2 :])
-    for start, row in enumerate(rows[:_TITLE_ROWS]):
+    for start, row in enumerate(rows[:TITLE_ROWS]):
         if len(row.cells) == width and all(map(is_time, [cell for cell in row.cells if cell][:2])):
             titles, header = rows[: max(start - 1, 0)], rows[start - 1]
             are_edges = all(len(title.cells) == width for title in titles) or any(
@@ -118,7 +116,7 @@ def find_header(
     if reading.options.header is False or not rows:
         return None
     wanted_names = set(map(plain, wanted))
-    for index, row in enumerate(rows[:_TITLE_ROWS]):
+    for index, row in enumerate(rows[:TITLE_ROWS]):
         if names_endpoints(row.cells) or (wanted and wanted_names <= set(map(plain, row.cells))):
             edges_above = (above for above in rows[:index] if len(above.cells) == len(row.cells))
             if not any(
@@ -153,7 +151,7 @@ def commented_names(
     """The names in a comment such as `# source target weight`, the last before these rows."""
     if not rows or any(row.cells[0] in SIGNS for row in rows):
         return None
-    if any(names_endpoints(row.cells) for row in rows[:_TITLE_ROWS]):
+    if any(names_endpoints(row.cells) for row in rows[:TITLE_ROWS]):
         return None
     text = comment.lstrip("#% \t")
     splits = [row.cells for row in split_rows([(0, text)], delimiter)]

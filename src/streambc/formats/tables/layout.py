@@ -11,7 +11,6 @@ from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row, most, usual_width
 from streambc.formats.tables.endpoints import check_modes, doubt_about
 from streambc.formats.tables.evidence import Column, Kind, Pair
-from streambc.formats.tables.intervals import find_interval
 from streambc.formats.values.names import (
     MAYBE_OPERATIONS,
     ROLES,
@@ -22,7 +21,7 @@ from streambc.formats.values.names import (
     sounds_like_time,
     sounds_like_weight,
 )
-from streambc.formats.values.parsing import NUMBER, OPERATIONS, SIGNS, is_clock_reading
+from streambc.formats.values.parsing import NUMBER, OPERATIONS, SIGNS, is_clock_reading, is_time, parse_time
 from streambc.formats.values.times import looks_like_time
 from streambc.spelling import option
 
@@ -53,6 +52,9 @@ class Layout:
 
     def free(self) -> list[Column]:
         return [column for column in self.columns if column.position not in self.roles.values()]
+
+    def playing(self, role: str) -> list[Column]:
+        return [column for column in self.columns if column.position == self.roles.get(role)]
 
     def flag(self, **changes: int) -> str:
         """The `--columns` that gives these endpoints, and what was asked for, with these changes."""
@@ -144,12 +146,35 @@ def _find_operation(layout: Layout) -> None:
             return
 
 
+def _start_and_end(columns: Sequence[Column], has_endpoints: bool) -> tuple[Column, Column] | None:
+    """The start and the end, if any. Where the endpoints are not yet known, those names may be theirs."""
+    if not has_endpoints and len(columns) < 4:
+        return None
+    if not any(column.name for column in columns):
+        clocks = [column for column in columns if column.kind is Kind.CLOCK] if has_endpoints else []
+        return (clocks[0], clocks[1]) if len(clocks) == 2 and _follow_each_other(*clocks) else None
+    for one, other in combinations(columns[:32], 2):
+        for start, end in ((one, other), (other, one)):
+            if not are_start_and_end(start.name, end.name):
+                continue
+            if start.kind is Kind.CLOCK or (
+                start.is_numeric and (has_endpoints or plain(start.name) == "onset")
+            ):
+                return start, end
+    return None
+
+
+def _follow_each_other(start: Column, end: Column) -> bool:
+    """Whether the columns hold different times in one unit, of which the second is never the earlier."""
+    if start.cells == end.cells or len(start.values[0].split(".")[0]) != len(end.values[0].split(".")[0]):
+        return False
+    spans = [pair for pair in zip(start.cells, end.cells, strict=True) if all(map(is_time, pair))]
+    return all(parse_time(first) <= parse_time(second) for first, second in spans)
+
+
 def _find_interval(layout: Layout) -> None:
-    columns = [
-        *layout.free(),
-        *(column for column in layout.columns if column.position == layout.roles.get("time")),
-    ]
-    if found := find_interval(sorted(columns, key=lambda column: column.position), "source" in layout.roles):
+    columns = layout.free() + layout.playing("time")
+    if found := _start_and_end(sorted(columns, key=lambda column: column.position), "source" in layout.roles):
         layout.roles |= {"time": found[0].position, "end": found[1].position}
 
 
@@ -161,7 +186,7 @@ def _holds_weights(column: Column, other: Column) -> bool:
 def _find_endpoints(
     layout: Layout, example: Row | None, spaced: bool, further: Further, reading: ReadPass
 ) -> None:
-    times = [column.name for column in layout.columns if column.position == layout.roles.get("time")]
+    times = [column.name for column in layout.playing("time")]
     free = [column for column in layout.free() if not (times and are_start_and_end(times[0], column.name))]
     while len(free) > 2 and (plain(free[0].name) in _INDEX_NAMES if layout.names else not free[0].values):
         del free[0]

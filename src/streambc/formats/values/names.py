@@ -66,13 +66,13 @@ def sounds_like_time(name: str) -> bool:
     return _TIME_WORD.search(plain(name)) is not None
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     """`userId`, `user_id` and `USER ID` all have the words user and id."""
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
 
 
 def sounds_like_weight(name: str) -> bool:
-    return not _WEIGHTS.isdisjoint(_words(name)) and "id" not in _words(name)
+    return not _WEIGHTS.isdisjoint(words_of(name)) and "id" not in words_of(name)
 
 
 def names_a_period(name: str) -> bool:
@@ -85,7 +85,7 @@ def names_a_row_id(name: str) -> bool:
 
 def _difference(first: str, second: str) -> tuple[tuple[str, str], set[str]]:
     """The word in which two names differ, if there is just one, and the words that they share."""
-    one, other = _words(first), _words(second)
+    one, other = words_of(first), words_of(second)
     differing = [(a, b) for a, b in zip(one, other, strict=False) if a != b]
     return differing[0] if len(differing) == 1 and len(one) == len(other) else ("", ""), set(one) & set(other)
 
@@ -117,7 +117,7 @@ def are_start_and_end(first: str, second: str) -> bool:
 
 def names_a_relation(name: str) -> bool:
     """Whether the name is of what one vertex is to another of its kind."""
-    return not _RELATIONS.isdisjoint(_words(name))
+    return not _RELATIONS.isdisjoint(words_of(name))
 
 
 def name_two_kinds(first: str, second: str) -> bool:

@@ -57,6 +57,10 @@ def parse_label(text: str, role: str = "label") -> str:
     return unicodedata.normalize("NFC", label.replace("\xa0", " "))
 
 
+def timestamp_of(moment: datetime) -> float:
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
 def parse_time(text: str) -> float:
     """A number as written, or a clear date as epoch seconds. A time without a zone is in UTC."""
     text = text.strip()
@@ -68,8 +72,7 @@ def parse_time(text: str) -> float:
     if spelling[4:5] == "/":
         spelling = spelling.replace("/", "-")
     try:
-        moment = datetime.fromisoformat(spelling)
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        return timestamp_of(datetime.fromisoformat(spelling))
     except (ValueError, OverflowError):
         if (written := written_date(text)) is not None:
             return written

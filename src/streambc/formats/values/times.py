@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.values.dates import ORDERS, compact_date, possible_orders, written_date
-from streambc.formats.values.parsing import NUMBER, is_clock_reading, parse_time
+from streambc.formats.values.parsing import NUMBER, is_clock_reading, parse_time, timestamp_of
 from streambc.spelling import option
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -95,8 +95,7 @@ class TimeReader:
 def _in_format(text: str, format: str) -> float:
     if "%" in format:
         try:
-            moment = datetime.strptime(text, format)
-            return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+            return timestamp_of(datetime.strptime(text, format))
         except (ValueError, OverflowError, re.error) as error:
             raise InputError(
                 f"the time {quoted(text)} does not fit {option('time_format', format)}: {quoted(error, 120)}"

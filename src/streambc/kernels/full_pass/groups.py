@@ -14,10 +14,10 @@ from streambc.kernels.full_pass.scratch import (
     Sources,
     targets_at,
 )
-from streambc.kernels.full_pass.single import credit_source
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.jit.intrinsics import prefetch
 from streambc.kernels.lanes import (
+    ALL_LANES,
     LANES,
     LANES_PER_LINE,
     all_below,
@@ -31,13 +31,62 @@ from streambc.kernels.lanes import (
 from streambc.kernels.search import MOST_PATHS, Credit
 
 _GROUPS_PER_SUBTOTAL = 8  # short sums round less than one long one
-_ALL_LANES = (1 << LANES) - 1
 _VISITS_AHEAD = 16
 _DENSE = 16  # a sweep of all vertices pays once one in this many is wanted
 _VISIT_COST = 2.5  # a group's visit takes as long as this many of a single source
 _NEAR_LEVELS = 8
 _RETRY_SHARE = 1 / 32  # of the work done by single sources, this much may be lost in trying lanes again
 _DONE, _NO_ROOM, _TOO_MANY_PATHS = range(3)
+
+
+@subkernel
+def credit_source(
+    block: Blocks, source: int, multiplicity: float, stage: int, scratch: Scratch, credit: Credit
+) -> int:
+    """Credit the pairs that start at `source`. Returns the vertices reached, or 0 on too many paths.
+
+    It is for sources too far apart to share a group.
+    It borrows a group's scratch arrays, and leaves zero those that it found so.
+    It follows Brandes, "A Faster Algorithm for Betweenness Centrality" (2001), Theorem 6.
+    """
+    vertices = len(block.twins)
+    paths, flow = scratch.rows[:vertices], scratch.rows[vertices : 2 * vertices]
+    through = scratch.rows[2 * vertices : 3 * vertices]
+    order, depth = scratch.visit_vertex, scratch.seen
+    order[0], depth[source], paths[source] = source, 1, 1.0 / block.twins[source]
+    done, reached, count = 0, 1, 0
+    while done < reached:
+        x = order[unsigned(done)]
+        done += 1
+        if paths[x] >= MOST_PATHS:
+            return 0
+        # From here on, x has the paths through all of its twins, and the flow through one.
+        paths[x] *= block.twins[x]
+        flow[x] = multiplicity * targets_at(block, x, stage) / paths[x]
+        leaving, level = paths[x], signed(depth[x]) + 1
+        for arc in range(unsigned(block.start[x]), unsigned(block.start[unsigned(signed(x) + 1)])):
+            y = block.neighbour[arc]
+            if depth[y] == 0:
+                order[unsigned(reached)], depth[y] = y, level
+                reached += 1
+            if depth[y] == level:
+                paths[y] += leaving
+                scratch.arc[unsigned(count)], scratch.arc_tail[unsigned(count)] = arc, x
+                count += 1
+    for at in range(count - 1, -1, -1):
+        arc, x = scratch.arc[unsigned(at)], scratch.arc_tail[unsigned(at)]
+        y = block.neighbour[arc]
+        beyond = flow[y] * block.twins[y]
+        flow[x] += beyond
+        through[x] += paths[x] * beyond
+        credit.edge[arc] += paths[x] * beyond
+    through[source] = 0.0
+    for at in range(reached):
+        x = order[unsigned(at)]
+        credit.vertex[x] += through[x]
+        paths[x] = flow[x] = through[x] = 0.0
+        depth[x] = 0
+    return reached
 
 
 @subkernel
@@ -154,7 +203,7 @@ def credit_group(block: Blocks, sources: Sources, stage: int, scratch: Scratch, 
     """Credit the pairs that start at `sources`, and return _DONE; or say what prevented that."""
     vertices, outcome = len(block.twins), _NO_ROOM
     for x in range(vertices if stage else 0):
-        scratch.seen[x] = _ALL_LANES if block.stage[x] < stage else 0
+        scratch.seen[x] = ALL_LANES if block.stage[x] < stage else 0
     visits, finished = count_paths(block, sources, scratch)
     scratch.saving[0] -= _VISIT_COST * visits
     if finished:

@@ -26,10 +26,12 @@ from streambc.kernels.on_demand.layers import (
     search_by_layers,
     suits_layers,
 )
-from streambc.kernels.on_demand.passes import accumulate_lanes, count_paths, end_trace
 from streambc.kernels.on_demand.tracing import (
     SLOTS,
     Trace,
+    accumulate_lanes,
+    count_paths,
+    end_trace,
     new_trace,
     trace_lanes,
 )
