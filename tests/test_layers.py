@@ -37,6 +37,12 @@ def test_no_folder_has_more_than_15_modules():
     assert max(sizes.values()) <= 15, sizes.most_common(1)
 
 
+def test_no_two_types_have_one_name():
+    pattern = re.compile(r"^(?:class (_?[A-Z]\w*)|(_?[A-Z][a-z]\w*) = )", re.MULTILINE)
+    names = Counter("".join(match) for path in sources("") for match in pattern.findall(path.read_text()))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 def test_every_input_is_decoded_in_one_place_and_options_are_merged_in_one():
     def users(pattern):
         return {

@@ -27,7 +27,7 @@ class Movers(NamedTuple):
     fallers: list[Move]
 
 
-class EdgeChange(NamedTuple):
+class EdgeMove(NamedTuple):
     """An edge's score and weight at two points, with None where a point does not hold it."""
 
     source: Label
@@ -64,12 +64,12 @@ def _bounds(point: Point, text: str) -> tuple[float, float]:
     return 0.0, 0.0 if point.lacks(text) else min(1.0, (point.summary.floor or 0.0) * normalizer)
 
 
-def edge_changes(before: Point, after: Point, text: str) -> dict[str, list[EdgeChange]]:
+def edge_changes(before: Point, after: Point, text: str) -> dict[str, list[EdgeMove]]:
     """The edges at one vertex by how they changed, with the largest changes first.
 
     Those that are `unsure` are held by one point, and may have been left out by the other.
     """
-    kinds: dict[str, list[EdgeChange]] = {kind: [] for kind in ("came", "went", "gained", "lost", "unsure")}
+    kinds: dict[str, list[EdgeMove]] = {kind: [] for kind in ("came", "went", "gained", "lost", "unsure")}
     for edge in sorted(_paired(before, after, text), key=lambda edge: -abs(edge.change)):
         if edge.before is None or edge.after is None:
             other, certain = (before, "came") if edge.before is None else (after, "went")
@@ -80,13 +80,13 @@ def edge_changes(before: Point, after: Point, text: str) -> dict[str, list[EdgeC
     return kinds
 
 
-def _paired(before: Point, after: Point, text: str) -> list[EdgeChange]:
+def _paired(before: Point, after: Point, text: str) -> list[EdgeMove]:
     key = tuple if after.summary.directed else frozenset
     edges = {
-        key((u, v)): EdgeChange(u, v, score, None, weight, None)
+        key((u, v)): EdgeMove(u, v, score, None, weight, None)
         for u, v, score, weight in before.incident.at(text)
     }
     for u, v, score, weight in after.incident.at(text):
-        earlier = edges.get(key((u, v))) or EdgeChange(u, v, None, None, None, None)
+        earlier = edges.get(key((u, v))) or EdgeMove(u, v, None, None, None, None)
         edges[key((u, v))] = earlier._replace(after=score, weight_after=weight)
     return list(edges.values())

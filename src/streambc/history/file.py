@@ -13,7 +13,7 @@ from pathlib import Path
 from streambc.errors import StateError
 from streambc.history.points import Point
 from streambc.history.reader import NO_HISTORY, Reading
-from streambc.history.table import SQLITE, TABLE, Query, definitions, insert_points, thin
+from streambc.history.table import SQLITE, TABLE, RunSql, definitions, insert_points, thin
 from streambc.store.checkpoint import read_revision
 from streambc.store.files import check_version
 from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
@@ -80,7 +80,7 @@ class HistoryFile:
                 yield NO_HISTORY
             connection.confirm_unchanged()
 
-    def _settle(self, query: Query) -> None:
+    def _settle(self, query: RunSql) -> None:
         through, staged_for = query("SELECT * FROM streambc_settled")[0]
         if staged_for is None:
             return
@@ -90,12 +90,12 @@ class HistoryFile:
             query(f"DELETE FROM {TABLE} WHERE number > ?", (through,))
         self._show_all(query)
 
-    def _show_all(self, query: Query) -> None:
+    def _show_all(self, query: RunSql) -> None:
         last = f"SELECT COALESCE(MAX(number), 0) FROM {TABLE}"
         query(f"UPDATE streambc_settled SET through = ({last}), staged_for = NULL")
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[Query]:
+    def _writing(self) -> Iterator[RunSql]:
         """Opens a transaction, which the block commits."""
         with self._explaining(), contextlib.closing(connect_to_write(self._path)) as connection:
             query = _query_on(connection)
@@ -105,7 +105,7 @@ class HistoryFile:
             yield query
         leave_readable(self._path)
 
-    def _has_tables(self, query: Query) -> bool:
+    def _has_tables(self, query: RunSql) -> bool:
         version = query("PRAGMA user_version")[0][0]
         check_version(self._path, "format", version, VERSION)
         return bool(version)
@@ -123,5 +123,5 @@ class HistoryFile:
             ) from error
 
 
-def _query_on(connection: sqlite3.Connection) -> Query:
+def _query_on(connection: sqlite3.Connection) -> RunSql:
     return lambda statement, parameters=(): connection.execute(statement, parameters).fetchall()

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 from streambc.history.points import Point, Score, Summary
-from streambc.history.table import SUMMARY_COLUMNS, TABLE, Query, as_scores, as_summary, read_point
+from streambc.history.table import SUMMARY_COLUMNS, TABLE, RunSql, as_scores, as_summary, read_point
 from streambc.store.checkpoint import as_label
 
 _POINTS_CACHED = 16
@@ -19,7 +19,7 @@ _POINTS_A_QUERY = 200
 class Reading(NamedTuple):
     """One transaction on a table of points. Those numbered above `through` are not committed."""
 
-    query: Query
+    query: RunSql
     through: float = math.inf
 
 

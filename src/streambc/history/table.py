@@ -17,7 +17,7 @@ SUMMARY_COLUMNS = ", ".join(["moment", *Summary._fields[1:]])
 _LAST_DATE = 253_402_300_800  # the end of the year 9999
 
 
-class Query(Protocol):
+class RunSql(Protocol):
     """Runs one statement, with ? for each parameter, in a transaction that is open. Returns its rows."""
 
     def __call__(self, statement: str, parameters: Sequence[Any] = ()) -> Sequence[Sequence[Any]]: ...
@@ -77,7 +77,7 @@ def _entries(dialect: Dialect, kind: str, column: str, roles: list[str]) -> str:
         FROM {TABLE} p CROSS JOIN {dialect.entries.format(column=column)}"""
 
 
-def insert_points(query: Query, points: Sequence[Point]) -> None:
+def insert_points(query: RunSql, points: Sequence[Point]) -> None:
     """Add points, numbered on from the last. Call `thin` afterwards."""
     last = query(f"SELECT COALESCE(MAX(number), 0) FROM {TABLE}")[0][0]
     for number, point in enumerate(points, last + 1):
@@ -87,7 +87,7 @@ def insert_points(query: Query, points: Sequence[Point]) -> None:
         query(f"INSERT INTO {TABLE} VALUES ({', '.join('?' * len(row))})", row)
 
 
-def thin(query: Query) -> None:
+def thin(query: RunSql) -> None:
     """Leave one point for each time on the newest point's clock, and at most MOST_POINTS in all."""
     newest = f"SELECT clock FROM {TABLE} ORDER BY number DESC LIMIT 1"
     rows = query(f"SELECT number, moment FROM {TABLE} WHERE clock = ({newest}) ORDER BY number")
@@ -120,7 +120,7 @@ def as_scores(vertices: str) -> list[Score]:
     return [Score(as_label(label), score, rank) for label, score, rank in json.loads(vertices)]
 
 
-def read_point(query: Query, number: int, summary: Summary) -> Point:
+def read_point(query: RunSql, number: int, summary: Summary) -> Point:
     ((watch, vertices, edges, incident),) = query(
         f"SELECT watch, vertices, edges, incident FROM {TABLE} WHERE number = ?", (number,)
     )

@@ -4,7 +4,7 @@ import math
 from http import HTTPStatus
 
 from streambc.display import quoted
-from streambc.history.changes import EdgeChange, Move, edge_changes, movers
+from streambc.history.changes import EdgeMove, Move, edge_changes, movers
 from streambc.history.points import Point, Score, Summary
 from streambc.monitor.past import Past
 from streambc.monitor.query import Query, Refusal, bad_request
@@ -144,7 +144,7 @@ def risers_and_fallers(data: ApiData, query: Query) -> Json:
     return {**period, "risers": list(map(mover, found.risers)), "fallers": list(map(mover, found.fallers))}
 
 
-def _changed_edge(edge: EdgeChange) -> Json:
+def _changed_edge(edge: EdgeMove) -> Json:
     ends = {"source": str(edge.source), "target": str(edge.target)}
     weights = {"weight_before": edge.weight_before, "weight": edge.weight_after}
     given = weights if edge.weight_before or edge.weight_after else {}

@@ -10,7 +10,7 @@ from sqlalchemy import URL, Connection, Engine
 from sqlalchemy.exc import DBAPIError
 
 from streambc.errors import StateError
-from streambc.history.table import Dialect, Query
+from streambc.history.table import Dialect, RunSql
 from streambc.sinks.ports import OutageError
 
 
@@ -56,7 +56,7 @@ class Database(ABC):
             )
             raise (OutageError if passing else StateError)(f"cannot use {self.name}: {reason}") from None
 
-    def query_on(self, connection: Connection) -> Query:
+    def query_on(self, connection: Connection) -> RunSql:
         def query(statement: str, parameters: Sequence[Any] = ()) -> Sequence[Sequence[Any]]:
             result = connection.exec_driver_sql(statement.replace("?", self.placeholder), tuple(parameters))
             return result.all() if result.returns_rows else []

@@ -36,7 +36,7 @@ class AggregatorLogic(BoltLogic):
         self._committed: tuple[np.ndarray, ...] = stored.snapshot.totals, stored.snapshot.error
         self._shard: int | None = None
 
-    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+    def _work(self, from_spout: wire.Body, from_bolts: list[wire.Body], handles: list[Handle]) -> None:
         started, steps = CLOCK.work(), StepsMessage(**from_spout).steps
         received = [DeltaMessage.decode(fields) for fields in from_bolts]
         shard = self._adopt({each.shard for each in received})

@@ -24,7 +24,7 @@ class InputChannel:
     """
 
     def __init__(self, batch: int) -> None:
-        self.messages: deque[tuple[wire.Fields, list[Handle]]] = deque()
+        self.messages: deque[tuple[wire.Body, list[Handle]]] = deque()
         self._batch = batch
         self._pieces: list[wire.Piece] = []
         self._handles: list[Handle] = []
@@ -96,7 +96,7 @@ class BoltLogic(ABC):
         """Go back, or forward, to the committed state."""
 
     @abstractmethod
-    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+    def _work(self, from_spout: wire.Body, from_bolts: list[wire.Body], handles: list[Handle]) -> None:
         """Do batch `self._batch`, and see to it that each handle is acked or failed."""
 
     def _may_join(self, metadata: CommitMetadata) -> bool:

@@ -82,7 +82,7 @@ class PartitionLogic(BoltLogic):
             self._lost_rebuilds += self._sent_rebuilds
         self._stored_rebuilds, self._sent_rebuilds = stored.metadata.health.rebuilds, 0
 
-    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+    def _work(self, from_spout: wire.Body, from_bolts: list[wire.Body], handles: list[Handle]) -> None:
         batch = StepsMessage(**from_spout)
         changes, work = NO_DELTA
         try:

@@ -88,7 +88,7 @@ class SinkLogic(BoltLogic):
             self._out.fail(self._held.popleft()[1])
         super()._leave()
 
-    def _work(self, from_spout: wire.Fields, from_bolts: list[wire.Fields], handles: list[Handle]) -> None:
+    def _work(self, from_spout: wire.Body, from_bolts: list[wire.Body], handles: list[Handle]) -> None:
         batch, shards = GraphMessage.decode(from_spout), [TotalsMessage.decode(each) for each in from_bolts]
         self._bd_memory = min(shard.bd_memory for shard in shards)
         if self._bd_memory == OUT_OF_MEMORY:

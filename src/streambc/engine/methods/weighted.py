@@ -19,7 +19,7 @@ from streambc.kernels.weighted.choosing import Ownership
 from streambc.kernels.weighted.dijkstra import new_dijkstra
 from streambc.kernels.weighted.graph import NEEDS_ROOM, UNFINISHED, UNREACHABLE
 from streambc.kernels.weighted.group import fill_rows, new_group
-from streambc.kernels.weighted.rows import Rows, no_rows
+from streambc.kernels.weighted.rows import TiledRows, no_rows
 from streambc.kernels.weighted.scoring import GROUPS, new_workspace, score_edge
 from streambc.kernels.weighted.sides import ChangedEdge, find_sides, new_side
 from streambc.kernels.weighted.tracing import new_trace, take_touched, with_more_room
@@ -64,7 +64,7 @@ class WeightedOnDemandMethod(Method):
         self.graph.remove_edge(u, v, edge)
         self._score(ChangedEdge(u, v, edge, self.graph.lengths.item(edge), False), tally.lost, tally.gained)
 
-    def _rows(self) -> tuple[Rows, Rows]:
+    def _rows(self) -> tuple[TiledRows, TiledRows]:
         """The stored distances from each source, and those to it."""
         return self._no_rows, self._no_rows
 
@@ -146,9 +146,10 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
             matrix.restore(layout)
         super().grow()
 
-    def _rows(self) -> tuple[Rows, Rows]:
+    def _rows(self) -> tuple[TiledRows, TiledRows]:
         rows = [
-            Rows(each.distances.cells, each.distances.tile_start, self._column) for each in self._matrices
+            TiledRows(each.distances.cells, each.distances.tile_start, self._column)
+            for each in self._matrices
         ]
         return rows[0], self._no_rows if self.graph.options.directed and len(rows) == 1 else rows[-1]
 

@@ -15,10 +15,10 @@ LINE_FORMS = "'u v [time]', '+ u v [time]', '- u v [time]', '+ v' or '- v'"
 _WEIGHTED_FORMS = "'u v weight [time]', '+ u v weight [time]', '- u v [time]', '+ v' or '- v'"
 _NETWORKX_ATTRIBUTE = re.compile(r"""[{,]\s*['"](\w{1,100})['"]\s*:\s*['"]?([^\s,{}'"]+)""")
 
-TimeReader = Callable[[str], float]
+ReadTime = Callable[[str], float]
 
 
-def update_from_line(line: str, weighting: Weighting | None, read_time: TimeReader = parse_time) -> Update:
+def update_from_line(line: str, weighting: Weighting | None, read_time: ReadTime = parse_time) -> Update:
     fields = split_update_line(line)
     if weighting and line.endswith("}"):
         attributes = dict(_NETWORKX_ATTRIBUTE.findall(line[line.rfind("{") :]))
@@ -28,7 +28,7 @@ def update_from_line(line: str, weighting: Weighting | None, read_time: TimeRead
 
 
 def update_from_fields(
-    fields: Sequence[str], weighting: Weighting | None = None, read_time: TimeReader = parse_time
+    fields: Sequence[str], weighting: Weighting | None = None, read_time: ReadTime = parse_time
 ) -> Update:
     op = SIGNS.get(fields[0])
     values = fields[1:] if op else fields

@@ -10,7 +10,7 @@ from streambc.kernels.full_pass.scratch import (
     FIRST_VERTEX,
     STAGE,
     Blocks,
-    Scratch,
+    GroupScratch,
     Sources,
     targets_at,
 )
@@ -41,7 +41,7 @@ _DONE, _NO_ROOM, _TOO_MANY_PATHS = range(3)
 
 @subkernel
 def credit_source(
-    block: Blocks, source: int, multiplicity: float, stage: int, scratch: Scratch, credit: Credit
+    block: Blocks, source: int, multiplicity: float, stage: int, scratch: GroupScratch, credit: Credit
 ) -> int:
     """Credit the pairs that start at `source`. Returns the vertices reached, or 0 on too many paths.
 
@@ -97,7 +97,7 @@ def prefetch_row(rows: np.ndarray, x: int) -> None:
 
 
 @subkernel
-def list_arcs(block: Blocks, scratch: Scratch, first: int, end: int) -> bool:
+def list_arcs(block: Blocks, scratch: GroupScratch, first: int, end: int) -> bool:
     """List the arcs by which visits first:end take some lane to a new vertex. False if there is no room."""
     count = signed(scratch.visit_arcs[unsigned(first)])
     for visit in range(unsigned(first), unsigned(end)):
@@ -115,7 +115,7 @@ def list_arcs(block: Blocks, scratch: Scratch, first: int, end: int) -> bool:
 
 
 @subkernel
-def extend_paths(block: Blocks, scratch: Scratch, first: int, end: int) -> int:
+def extend_paths(block: Blocks, scratch: GroupScratch, first: int, end: int) -> int:
     """Count paths along the arcs of visits first:end, and add a visit for each head; return the new end."""
     rows, arriving, found = scratch.rows, scratch.arriving, end
     for at in range(unsigned(scratch.visit_arcs[first]), unsigned(scratch.visit_arcs[end])):
@@ -141,7 +141,7 @@ def extend_paths(block: Blocks, scratch: Scratch, first: int, end: int) -> int:
 
 
 @subkernel
-def count_paths(block: Blocks, sources: Sources, scratch: Scratch) -> tuple[int, bool]:
+def count_paths(block: Blocks, sources: Sources, scratch: GroupScratch) -> tuple[int, bool]:
     """Search from all of `sources`. Returns the number of visits, and whether there was room to finish."""
     waiting, depth, first, end = len(sources.vertex), 0, 0, 0
     for lane in range(waiting):
@@ -165,7 +165,7 @@ def count_paths(block: Blocks, sources: Sources, scratch: Scratch) -> tuple[int,
 
 
 @subkernel
-def accumulate(block: Blocks, stage: int, scratch: Scratch, visits: int, credit: Credit) -> bool:
+def accumulate(block: Blocks, stage: int, scratch: GroupScratch, visits: int, credit: Credit) -> bool:
     """Brandes' accumulation, deepest visit first. False if a path count passes MOST_PATHS.
 
     A vertex's flow is what one path to it is worth. An arc's share is the paths that leave its tail times
@@ -199,7 +199,7 @@ def accumulate(block: Blocks, stage: int, scratch: Scratch, visits: int, credit:
 
 
 @subkernel
-def credit_group(block: Blocks, sources: Sources, stage: int, scratch: Scratch, credit: Credit) -> int:
+def credit_group(block: Blocks, sources: Sources, stage: int, scratch: GroupScratch, credit: Credit) -> int:
     """Credit the pairs that start at `sources`, and return _DONE; or say what prevented that."""
     vertices, outcome = len(block.twins), _NO_ROOM
     for x in range(vertices if stage else 0):
@@ -235,7 +235,12 @@ def move_sums(subtotal: np.ndarray, total: np.ndarray, first: int, end: int) -> 
 
 @kernel
 def credit_groups(
-    blocks: Blocks, sources: Sources, groups: np.ndarray, scratch: Scratch, subtotal: Credit, total: Credit
+    blocks: Blocks,
+    sources: Sources,
+    groups: np.ndarray,
+    scratch: GroupScratch,
+    subtotal: Credit,
+    total: Credit,
 ) -> bool:
     """Add to `total` the shares of all pairs that start in `groups` (step 5 of docs/internals/full-pass.md).
 

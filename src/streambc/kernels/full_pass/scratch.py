@@ -39,7 +39,7 @@ class Sources(NamedTuple):
 FIRST_SOURCE, END_SOURCE, FIRST_VERTEX, END_VERTEX, STAGE = range(5)
 
 
-class Scratch(NamedTuple):
+class GroupScratch(NamedTuple):
     """A group's working memory. A mask is a uint32 with a bit for each lane.
 
     By vertex, and zero between groups: `rows` has a vector of path counts, which the backward sweep replaces
@@ -83,8 +83,8 @@ def scratch_bytes(vertices: int, arcs: int) -> int:
     return (8 * LANES + 12) * vertices + 12 * sum(_capacities(vertices, arcs))
 
 
-def new_scratch(vertices: int, arcs: int) -> Scratch:
+def new_scratch(vertices: int, arcs: int) -> GroupScratch:
     """For blocks of up to this many vertices and arcs."""
     visits, listed = _capacities(vertices, arcs)
     lists = (np.zeros(size, np.uint32) for size in [vertices] * 3 + [visits] * 3 + [listed] * 3)
-    return Scratch._make([new_rows(vertices), *lists, np.zeros(LANES), np.zeros(1)])
+    return GroupScratch._make([new_rows(vertices), *lists, np.zeros(LANES), np.zeros(1)])

@@ -7,8 +7,8 @@ import numpy as np
 from streambc.graph.steps import NONE
 from streambc.kernels.jit import signed, subkernel, unsigned
 from streambc.kernels.lanes import LANES
-from streambc.kernels.weighted.rows import Rows, stored_distance
-from streambc.kernels.weighted.sides import Side
+from streambc.kernels.weighted.rows import TiledRows, stored_distance
+from streambc.kernels.weighted.sides import SideTree
 
 
 class Ownership(NamedTuple):
@@ -38,14 +38,14 @@ def own_row(owns: Ownership, x: int) -> int:
 
 
 @subkernel
-def least_owned_rank(owns: Ownership, side: Side, which: int, member: int) -> int:
+def least_owned_rank(owns: Ownership, side: SideTree, which: int, member: int) -> int:
     """A member of side `which` scores its pairs with the targets of this rank or more."""
     return signed(side.rank[unsigned(member)]) + which if owns.once else 0
 
 
 @subkernel
 def choose_to_search(
-    sides: tuple[Side, Side], which: int, owns: Ownership, start: int, chosen: np.ndarray
+    sides: tuple[SideTree, SideTree], which: int, owns: Ownership, start: int, chosen: np.ndarray
 ) -> tuple[int, int]:
     """List up to 32 members that may score a pair, nearest first. Returns their number, and the next start.
 
@@ -65,7 +65,7 @@ def choose_to_search(
 
 
 @subkernel
-def affects_rank(other: Side, rank: int, offset: int, cutoff: int, rows: Rows, row: int) -> bool:
+def affects_rank(other: SideTree, rank: int, offset: int, cutoff: int, rows: TiledRows, row: int) -> bool:
     """Whether a source that is `offset` from the other side's end affects a target of this rank or more."""
     at = 0
     while at < other.size[0]:
@@ -82,11 +82,11 @@ def affects_rank(other: Side, rank: int, offset: int, cutoff: int, rows: Rows, r
 
 @subkernel
 def choose_to_score(
-    sides: tuple[Side, Side],
+    sides: tuple[SideTree, SideTree],
     which: int,
     owns: Ownership,
     limits: tuple[int, int],
-    rows: Rows,
+    rows: TiledRows,
     start: int,
     chosen: np.ndarray,
 ) -> tuple[int, int]:
@@ -109,7 +109,7 @@ def choose_to_score(
 
 
 @subkernel
-def choose_to_repair(side: Side, owns: Ownership, start: int, chosen: np.ndarray) -> tuple[int, int]:
+def choose_to_repair(side: SideTree, owns: Ownership, start: int, chosen: np.ndarray) -> tuple[int, int]:
     """The same for our members that `choose_to_score` left out."""
     count, at = 0, start
     while count < LANES and at < side.size[0]:

@@ -19,7 +19,7 @@ from streambc.kernels.weighted.graph import (
     Oriented,
 )
 from streambc.kernels.weighted.heap import Heap, offer, pop
-from streambc.kernels.weighted.rows import Rows, stored_distance
+from streambc.kernels.weighted.rows import TiledRows, stored_distance
 
 
 class Dijkstra(NamedTuple):
@@ -48,7 +48,7 @@ class Limits(NamedTuple):
     other_end: int
     rival: int
     length: int
-    rows: Rows
+    rows: TiledRows
     row: int
 
 

@@ -15,8 +15,8 @@ from streambc.kernels.weighted.graph import (
     Oriented,
 )
 from streambc.kernels.weighted.group import Group, search_group
-from streambc.kernels.weighted.rows import Rows
-from streambc.kernels.weighted.tracing import Trace, begin_trace, count_paths, credit_paths
+from streambc.kernels.weighted.rows import TiledRows
+from streambc.kernels.weighted.tracing import GroupTrace, begin_trace, count_paths, credit_paths
 
 
 @kernel
@@ -26,8 +26,8 @@ def credit_groups(
     multiplier: float,
     budget: int,
     group: Group,
-    no_rows: Rows,
-    trace: Trace,
+    no_rows: TiledRows,
+    trace: GroupTrace,
     credit: Credit,
 ) -> tuple[int, int]:
     """Credit `multiplier` for each pair that starts at `sources`, until `budget` slots have been used.

@@ -20,7 +20,7 @@ from streambc.kernels.lanes import (
 )
 from streambc.kernels.weighted.graph import UNREACHABLE, Oriented
 from streambc.kernels.weighted.heap import Heap, new_heap, offer, pop
-from streambc.kernels.weighted.rows import Rows, cell_at
+from streambc.kernels.weighted.rows import TiledRows, cell_at
 
 
 class Group(NamedTuple):
@@ -73,7 +73,7 @@ def begin_group(group: Group, sources: int) -> None:
 
 
 @subkernel
-def read_lanes(group: Group, rows: Rows, x: int, lanes: int) -> int:
+def read_lanes(group: Group, rows: TiledRows, x: int, lanes: int) -> int:
     """x's slot, with these lanes read from their stored rows."""
     slot = slot_of(group, x)
     missing, column = lanes & ~group.known[unsigned(slot)], rows.column[unsigned(x)]
@@ -88,7 +88,7 @@ def read_lanes(group: Group, rows: Rows, x: int, lanes: int) -> int:
 
 
 @subkernel
-def write_lanes(group: Group, rows: Rows, slot: int, lanes: int) -> None:
+def write_lanes(group: Group, rows: TiledRows, slot: int, lanes: int) -> None:
     """Store these lanes of a slot in their rows."""
     column = rows.column[group.vertex[unsigned(slot)]]
     while lanes:
@@ -135,7 +135,9 @@ def search_group(graph: Oriented, group: Group, sources: int, radius: int) -> No
 
 
 @kernel
-def fill_rows(graph: Oriented, sources: np.ndarray, row_index: np.ndarray, group: Group, rows: Rows) -> None:
+def fill_rows(
+    graph: Oriented, sources: np.ndarray, row_index: np.ndarray, group: Group, rows: TiledRows
+) -> None:
     """Write the distances from at most 32 `sources` into their rows, which say UNREACHABLE on entry."""
     for lane, source in enumerate(sources):
         group.source[lane], group.row[lane] = source, row_index[source]

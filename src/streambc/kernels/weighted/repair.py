@@ -11,7 +11,7 @@ from streambc.kernels.lanes import below, blend, broadcast, kept_below, least, l
 from streambc.kernels.weighted.graph import UNREACHABLE, Oriented
 from streambc.kernels.weighted.group import Group, read_lanes, write_lanes
 from streambc.kernels.weighted.heap import offer, pop
-from streambc.kernels.weighted.rows import Rows
+from streambc.kernels.weighted.rows import TiledRows
 
 
 @subkernel
@@ -42,7 +42,7 @@ def settle(graph: Oriented, group: Group) -> None:
 
 
 @kernel
-def repair_after_removal(graph: Oriented, group: Group, rows: Rows, affected: np.ndarray) -> None:
+def repair_after_removal(graph: Oriented, group: Group, rows: TiledRows, affected: np.ndarray) -> None:
     """Forget the `affected` distances, each a slot and its lanes, and search them again from the others."""
     lists = graph.incoming
     for at in range(len(affected)):

@@ -40,18 +40,18 @@ from streambc.kernels.weighted.graph import (
 )
 from streambc.kernels.weighted.group import Group, begin_group, read_lanes, search_group, slot_of, write_lanes
 from streambc.kernels.weighted.repair import repair_after_removal
-from streambc.kernels.weighted.rows import Rows
-from streambc.kernels.weighted.sides import ChangedEdge, Side, credit_side, is_bridge, share_across_bridge
-from streambc.kernels.weighted.tracing import Trace, begin_trace, count_paths, credit_paths
+from streambc.kernels.weighted.rows import TiledRows
+from streambc.kernels.weighted.sides import ChangedEdge, SideTree, credit_side, is_bridge, share_across_bridge
+from streambc.kernels.weighted.tracing import GroupTrace, begin_trace, count_paths, credit_paths
 
-# The rows of Workspace.by_lane: a source's index in its side, its distance over the edge, its rank, and
+# The rows of GroupWork.by_lane: a source's index in its side, its distance over the edge, its rank, and
 # the highest rank that it affects.
 _OFFSET, _RANK, _LAST = range(1, 4)
-_PATHS, _SHARE = range(2)  # and of Workspace.sums
-STAGE, NEXT, GROUPS = range(3)  # the entries of Workspace.progress; each side is scored, then repaired
+_PATHS, _SHARE = range(2)  # and of GroupWork.sums
+STAGE, NEXT, GROUPS = range(3)  # the entries of GroupWork.progress; each side is scored, then repaired
 
 
-class Workspace(NamedTuple):
+class GroupWork(NamedTuple):
     """The working arrays of an update. `progress` says where it has got to, and is zero at the start.
 
     Rows of `affected` are a target's slot, the lanes that it is affected for, and its index in its side.
@@ -59,7 +59,7 @@ class Workspace(NamedTuple):
     """
 
     group: Group
-    trace: Trace
+    trace: GroupTrace
     affected: np.ndarray
     lanes: np.ndarray
     by_lane: np.ndarray
@@ -67,14 +67,16 @@ class Workspace(NamedTuple):
     progress: np.ndarray
 
 
-def new_workspace(group: Group, trace: Trace) -> Workspace:
+def new_workspace(group: Group, trace: GroupTrace) -> GroupWork:
     n = len(group.slot)
     by_index = np.zeros((n, 3), np.int64), np.zeros(n, np.int64)
-    return Workspace(group, trace, *by_index, new_rows(4, np.int64), new_rows(2), np.zeros(3, np.int64))
+    return GroupWork(group, trace, *by_index, new_rows(4, np.int64), new_rows(2), np.zeros(3, np.int64))
 
 
 @subkernel
-def fill_lanes(side: Side, which: int, sources: int, length: int, owns: Ownership, work: Workspace) -> None:
+def fill_lanes(
+    side: SideTree, which: int, sources: int, length: int, owns: Ownership, work: GroupWork
+) -> None:
     """Describe the chosen members, whose indices are in the first row of `by_lane`."""
     for lane in range(sources):
         member = work.by_lane[lane]
@@ -86,13 +88,15 @@ def fill_lanes(side: Side, which: int, sources: int, length: int, owns: Ownershi
 
 
 @subkernel
-def over_edge(work: Workspace, other: Side, member: int) -> np.ndarray:
+def over_edge(work: GroupWork, other: SideTree, member: int) -> np.ndarray:
     """The length of each lane's path over the edge to a member of the other side."""
     return load(work.by_lane, _OFFSET) + broadcast(other.near.distance[other.members[unsigned(member)]])
 
 
 @subkernel
-def find_affected(other: Side, sources: int, last: int, cutoff: int, rows: Rows, work: Workspace) -> int:
+def find_affected(
+    other: SideTree, sources: int, last: int, cutoff: int, rows: TiledRows, work: GroupWork
+) -> int:
     """Walk the other side's tree up to rank `last`, and list the affected targets. Returns their number."""
     group, count, at, highest = work.group, 0, 0, broadcast(0)
     while at < other.size[0]:
@@ -117,7 +121,7 @@ def find_affected(other: Side, sources: int, last: int, cutoff: int, rows: Rows,
 
 
 @subkernel
-def list_owned(other: Side, affected: int, work: Workspace) -> int:
+def list_owned(other: SideTree, affected: int, work: GroupWork) -> int:
     """List in `trace.targets` the affected targets that we score. Returns their number, or NONE.
 
     Each is a slot, the lanes with old paths to it, all its lanes, and its index. NONE means too long a path.
@@ -142,7 +146,7 @@ def list_owned(other: Side, affected: int, work: Workspace) -> int:
 
 
 @subkernel
-def share_out(other: Side, targets: np.ndarray, multiplier: float, work: Workspace) -> bool:
+def share_out(other: SideTree, targets: np.ndarray, multiplier: float, work: GroupWork) -> bool:
     """Work out the share of each pair's paths that take the edge. False if there are too many paths."""
     trace, none, one, own_shares = work.trace, broadcast(0.0), broadcast(1.0), broadcast(0.0)
     for at in range(len(targets)):
@@ -167,11 +171,11 @@ def share_out(other: Side, targets: np.ndarray, multiplier: float, work: Workspa
 @subkernel
 def score_group(
     graph: Oriented,
-    sides: tuple[Side, Side],
+    sides: tuple[SideTree, SideTree],
     counts: tuple[int, int],
     multiplier: float,
-    rows: Rows,
-    work: Workspace,
+    rows: TiledRows,
+    work: GroupWork,
     old_paths: Credit,
 ) -> int:
     """Credit the old paths of the group's pairs, and add their shares to both sides.
@@ -196,7 +200,7 @@ def score_group(
 
 
 @subkernel
-def repair_after_addition(other: Side, affected: int, rows: Rows, work: Workspace) -> None:
+def repair_after_addition(other: SideTree, affected: int, rows: TiledRows, work: GroupWork) -> None:
     for at in range(affected):
         slot, lanes, member = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
         store(work.group.distances, slot, over_edge(work, other, member))
@@ -205,7 +209,7 @@ def repair_after_addition(other: Side, affected: int, rows: Rows, work: Workspac
 
 @subkernel
 def search_far_enough(
-    graph: Oriented, side: Side, other: Side, sources: int, length: int, work: Workspace
+    graph: Oriented, side: SideTree, other: SideTree, sources: int, length: int, work: GroupWork
 ) -> int:
     """Search from the group as far as an old path to a target can be. Returns the highest rank of those."""
     last = 1
@@ -221,11 +225,11 @@ def search_far_enough(
 def score_edge(
     graphs: tuple[Oriented, Oriented],
     changed: ChangedEdge,
-    rows: tuple[Rows, Rows],
-    sides: tuple[Side, Side],
+    rows: tuple[TiledRows, TiledRows],
+    sides: tuple[SideTree, SideTree],
     owns: Ownership,
     budget: int,
-    work: Workspace,
+    work: GroupWork,
     credits: tuple[Credit, Credit],
 ) -> int:
     """Score our pairs across two sides that are not empty, and repair the stored `rows`, if there are any.

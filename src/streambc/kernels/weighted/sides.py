@@ -17,11 +17,11 @@ from streambc.kernels.weighted.graph import (
     Oriented,
 )
 from streambc.kernels.weighted.heap import Heap
-from streambc.kernels.weighted.rows import Rows, stored_distance
-from streambc.kernels.weighted.tracing import Trace, touch
+from streambc.kernels.weighted.rows import TiledRows, stored_distance
+from streambc.kernels.weighted.tracing import GroupTrace, touch
 
 
-class Side(NamedTuple):
+class SideTree(NamedTuple):
     """The vertices whose shortest path to the edge's far end may take the edge, as a tree from its near end.
 
     `near` and `far` are the searches from those ends. index_of[x] is x's index among the size[0] `members`,
@@ -61,22 +61,22 @@ class ChangedEdge(NamedTuple):
     added: bool
 
 
-def new_side(near: Dijkstra, far: Dijkstra) -> Side:
+def new_side(near: Dijkstra, far: Dijkstra) -> SideTree:
     n = len(near.order)
     numbers, (share, flow) = np.zeros((7, n), np.uint32), np.zeros((2, n))
     members, index_of, parent, rank, last, preorder, after = numbers
     tree = members, index_of, parent, rank, last, preorder, after
-    return Side(near, far, *tree, np.zeros(n, np.int64), share, flow, np.zeros(1, np.int64))
+    return SideTree(near, far, *tree, np.zeros(n, np.int64), share, flow, np.zeros(1, np.int64))
 
 
 @subkernel
-def is_member(side: Side, x: int) -> bool:
+def is_member(side: SideTree, x: int) -> bool:
     member = side.index_of[unsigned(x)]
     return bool(member < side.size[0] and side.members[member] == x)
 
 
 @subkernel
-def list_members(side: Side, length: int, cutoff: int, is_filtered: bool) -> None:
+def list_members(side: SideTree, length: int, cutoff: int, is_filtered: bool) -> None:
     """Fill a side from its searches. If `is_filtered`, the near one has reached nothing but members."""
     near, count, farthest = side.near, 0, 0
     for x in near.order[: near.size[0]]:
@@ -109,9 +109,9 @@ def find_sides(
     graphs: tuple[Oriented, Oriented],
     directed: bool,
     changed: ChangedEdge,
-    rows: tuple[Rows, Rows],
+    rows: tuple[TiledRows, TiledRows],
     row_index: np.ndarray,
-    sides: tuple[Side, Side],
+    sides: tuple[SideTree, SideTree],
     heap: Heap,
 ) -> int:
     """The endpoint searches. Both sides are left empty if the edge lies on no shortest path.
@@ -143,7 +143,7 @@ def find_sides(
 
 
 @subkernel
-def is_bridge(graph: Oriented, sides: tuple[Side, Side]) -> bool:
+def is_bridge(graph: Oriented, sides: tuple[SideTree, SideTree]) -> bool:
     """Whether one side is a whole component, in an undirected graph."""
     side, lists = sides[0] if sides[0].size[0] < sides[1].size[0] else sides[1], graph.outgoing
     for x in side.members[: side.size[0]]:
@@ -154,7 +154,7 @@ def is_bridge(graph: Oriented, sides: tuple[Side, Side]) -> bool:
 
 
 @subkernel
-def share_across_bridge(sides: tuple[Side, Side], length: int, place: np.ndarray) -> int:
+def share_across_bridge(sides: tuple[SideTree, SideTree], length: int, place: np.ndarray) -> int:
     """Every pair across a bridge is affected, and has no old path. place[x] is NONE unless x is a source."""
     longest, most_paths = length, 1.0
     for which in range(2):
@@ -172,7 +172,7 @@ def share_across_bridge(sides: tuple[Side, Side], length: int, place: np.ndarray
 
 
 @subkernel
-def credit_side(graph: Oriented, side: Side, trace: Trace, credit: Credit) -> float:
+def credit_side(graph: Oriented, side: SideTree, trace: GroupTrace, credit: Credit) -> float:
     """Credit the members' shares along their shortest paths to the edge, and return the shares' sum.
 
     `graph.outgoing` leads toward the edge.

@@ -15,14 +15,14 @@ from streambc.kernels.lanes import LANES, blend, broadcast, equal, lane_sum, loa
 from streambc.kernels.search import Credit
 from streambc.kernels.weighted.graph import Oriented
 from streambc.kernels.weighted.group import Group, read_lanes
-from streambc.kernels.weighted.rows import Rows
+from streambc.kernels.weighted.rows import TiledRows
 
-_TAIL, _HEAD, _EDGE, _LANES = range(4)  # the columns of Trace.arcs
-_SLOT, _WANTED, _CURSOR = range(3)  # and of Trace.stack
-ARCS, VISITED, TOUCHED = range(3)  # the entries of Trace.size
+_TAIL, _HEAD, _EDGE, _LANES = range(4)  # the columns of GroupTrace.arcs
+_SLOT, _WANTED, _CURSOR = range(3)  # and of GroupTrace.stack
+ARCS, VISITED, TOUCHED = range(3)  # the entries of GroupTrace.size
 
 
-class Trace(NamedTuple):
+class GroupTrace(NamedTuple):
     """The shortest paths found so far for a group.
 
     By slot: `paths` and `flow` have a row of lanes, `counted` masks the lanes whose paths are counted, and
@@ -44,7 +44,7 @@ class Trace(NamedTuple):
     size: np.ndarray
 
 
-def new_trace(vertices: int, edges: int) -> Trace:
+def new_trace(vertices: int, edges: int) -> GroupTrace:
     by_slot = np.zeros(vertices, np.int64), np.zeros(vertices), np.zeros(vertices, np.uint32)
     arcs, stack = np.zeros((2 * edges, 4), np.uint32), np.zeros((vertices + 1, 3), np.int64)
     lists = (
@@ -54,14 +54,14 @@ def new_trace(vertices: int, edges: int) -> Trace:
         np.zeros(vertices // 32, np.uint32),
         np.zeros(vertices, np.bool_),
     )
-    return Trace(new_rows(vertices), new_rows(vertices), *by_slot, *lists, np.zeros(3, np.int64))
+    return GroupTrace(new_rows(vertices), new_rows(vertices), *by_slot, *lists, np.zeros(3, np.int64))
 
 
-def with_more_room(trace: Trace) -> Trace:
+def with_more_room(trace: GroupTrace) -> GroupTrace:
     return trace._replace(arcs=np.zeros((2 * len(trace.arcs), 4), np.uint32))
 
 
-def take_touched(trace: Trace) -> np.ndarray | None:
+def take_touched(trace: GroupTrace) -> np.ndarray | None:
     """Empty the list of touched vertices, and return them; or None if they were too many to list."""
     count, trace.size[TOUCHED] = int(trace.size[TOUCHED]), 0
     trace.is_touched[trace.touched[:count]] = False
@@ -69,7 +69,7 @@ def take_touched(trace: Trace) -> np.ndarray | None:
 
 
 @subkernel
-def touch(trace: Trace, x: int) -> None:
+def touch(trace: GroupTrace, x: int) -> None:
     count = trace.size[TOUCHED]
     if count <= len(trace.touched) and not trace.is_touched[unsigned(x)]:
         if count < len(trace.touched):
@@ -78,7 +78,7 @@ def touch(trace: Trace, x: int) -> None:
 
 
 @subkernel
-def visit(trace: Trace, slot: int, lanes: int) -> None:
+def visit(trace: GroupTrace, slot: int, lanes: int) -> None:
     if not trace.counted[unsigned(slot)]:
         trace.visited[unsigned(trace.size[VISITED])] = slot
         trace.size[VISITED] += 1
@@ -88,7 +88,7 @@ def visit(trace: Trace, slot: int, lanes: int) -> None:
 
 
 @subkernel
-def begin_trace(sources: int, trace: Trace) -> None:
+def begin_trace(sources: int, trace: GroupTrace) -> None:
     """Forget the last group's paths, and give each source its one path to itself."""
     for slot in trace.visited[: trace.size[VISITED]]:
         trace.counted[slot] = 0
@@ -99,13 +99,15 @@ def begin_trace(sources: int, trace: Trace) -> None:
 
 
 @subkernel
-def push(trace: Trace, depth: int, slot: int, lanes: int, cursor: int) -> None:
+def push(trace: GroupTrace, depth: int, slot: int, lanes: int, cursor: int) -> None:
     at = unsigned(depth)
     trace.stack[at, _SLOT], trace.stack[at, _WANTED], trace.stack[at, _CURSOR] = slot, lanes, cursor
 
 
 @kernel
-def count_paths(graph: Oriented, group: Group, rows: Rows, targets: np.ndarray, trace: Trace) -> bool:
+def count_paths(
+    graph: Oriented, group: Group, rows: TiledRows, targets: np.ndarray, trace: GroupTrace
+) -> bool:
     """Count the shortest paths to `targets`, whose rows are a slot and the lanes wanted for it.
 
     Rows come from `rows`, or from the group's search if `rows` is empty. False if `trace.arcs` is full.
@@ -158,7 +160,7 @@ def count_paths(graph: Oriented, group: Group, rows: Rows, targets: np.ndarray, 
 
 
 @kernel
-def credit_paths(group: Group, sources: int, trace: Trace, credit: Credit) -> None:
+def credit_paths(group: Group, sources: int, trace: GroupTrace, credit: Credit) -> None:
     """Brandes' accumulation over the traced arcs.
 
     On entry the flow of a target is, in each lane, the multiplier of one shortest path to it.

@@ -16,10 +16,10 @@ _FRESH = 2.0  # a record older than this is from a backlog, and needs no grace
 _LOOKAHEAD = 16  # records, among which a partition's next two times are sought
 _RUNS_KEPT = 8
 
-Fingerprint = list[int]  # a record's offset, and a checksum of its timestamp, key and value
+RecordMark = list[int]  # a record's offset, and a checksum of its timestamp, key and value
 
 
-def fingerprint(record: Record) -> Fingerprint:
+def record_mark(record: Record) -> RecordMark:
     stamp = str(round(1000 * record.published_at)).encode()
     return [record.offset, zlib.crc32(record.value or b"", zlib.crc32(record.key or b"", zlib.crc32(stamp)))]
 
@@ -27,7 +27,7 @@ def fingerprint(record: Record) -> Fingerprint:
 class PartitionQueue:
     """The records of one topic partition that are fetched but not taken, and what is known of the rest."""
 
-    def __init__(self, number: int, offset: int, stored: Fingerprint | None = None) -> None:
+    def __init__(self, number: int, offset: int, stored: RecordMark | None = None) -> None:
         self.number, self.fetched, self._stored = number, offset, stored
         self.waiting: deque[ParsedRecord] = deque()
         self.times: deque[float] = deque()  # of those among `waiting` that have one
@@ -45,12 +45,12 @@ class PartitionQueue:
         return self.waiting[0].record.offset if self.waiting else self.fetched
 
     @property
-    def last_taken(self) -> Fingerprint | None:
-        return fingerprint(self._taken) if self._taken else self._stored
+    def last_taken(self) -> RecordMark | None:
+        return record_mark(self._taken) if self._taken else self._stored
 
     @property
-    def last_fetched(self) -> Fingerprint | None:
-        return fingerprint(self.waiting[-1].record) if self.waiting else self.last_taken
+    def last_fetched(self) -> RecordMark | None:
+        return record_mark(self.waiting[-1].record) if self.waiting else self.last_taken
 
     @property
     def leader_epoch(self) -> int | None:

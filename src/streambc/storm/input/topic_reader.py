@@ -12,7 +12,7 @@ from streambc.graph.updates import Op, Update
 from streambc.sinks.ports import OutageError
 from streambc.store.health import Health
 from streambc.storm.input.dead_letters import DeadLetters
-from streambc.storm.input.merge import GRACE, Merge, PartitionQueue, fingerprint
+from streambc.storm.input.merge import GRACE, Merge, PartitionQueue, record_mark
 from streambc.storm.input.records import ParsedRecord, RecordBatch, RecordParser
 from streambc.storm.input.time_guard import TimeGuard
 from streambc.storm.kafka.publisher import KafkaPublisher
@@ -291,7 +291,7 @@ def _check_not_truncated(
     known = {queue.number: last for queue in queues if (last := queue.last_fetched)}
     found = source.reread({number: last[0] for number, last in known.items()}) if known else {}
     for number, record in found.items():
-        if (fingerprint(record) != known[number]) if record else topic.compacted is False:
+        if (record_mark(record) != known[number]) if record else topic.compacted is False:
             raise StateError(
                 f"partition {number} of the topic {name} no longer holds the record that was read at offset "
                 f"{known[number][0]:,}: Kafka's log was truncated, so the scores may reflect records that "

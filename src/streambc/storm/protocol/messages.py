@@ -9,7 +9,7 @@ from streambc.engine.partition import Work
 from streambc.graph.elements import shard_of
 from streambc.graph.snapshot import GraphChanges
 from streambc.kernels.totals import SparseValues
-from streambc.storm.protocol.wire import Fields
+from streambc.storm.protocol.wire import Body
 
 OUT_OF_MEMORY = 0
 PACKED_FROM = 256  # elements; packing fewer takes longer than sending them as they are
@@ -50,7 +50,7 @@ class GraphMessage(NamedTuple):
     method: str  # as the status names it: under auto, that of the next batch to go step by step
 
     @classmethod
-    def decode(cls, fields: Fields) -> Self:
+    def decode(cls, fields: Body) -> Self:
         changes = fields["changes"] and GraphChanges(*fields["changes"])
         return cls(**fields)._replace(changes=changes, report=InputReport(*fields["report"]))
 
@@ -64,11 +64,11 @@ class DeltaMessage(NamedTuple):
     free_memory: int  # of that host, in bytes; OUT_OF_MEMORY if BD did not fit, and the batch was not done
     changes: SparseValues
 
-    def encode(self) -> Fields:
+    def encode(self) -> Body:
         return {"report": self[:-1], **pack(self.changes)}
 
     @classmethod
-    def decode(cls, fields: Fields) -> Self:
+    def decode(cls, fields: Body) -> Self:
         shard, work, host, free_memory = fields["report"]
         return cls(shard, Work(*work), host, free_memory, unpack(fields))
 
@@ -81,11 +81,11 @@ class TotalsMessage(NamedTuple):
     bd_memory: int  # for the BD of all partitions, or OUT_OF_MEMORY
     totals: SparseValues
 
-    def encode(self) -> Fields:
+    def encode(self) -> Body:
         return {"report": self[:-1], **pack(self.totals)}
 
     @classmethod
-    def decode(cls, fields: Fields) -> Self:
+    def decode(cls, fields: Body) -> Self:
         work, merge_seconds, bd_memory = fields["report"]
         return cls([Work(*each) for each in work], merge_seconds, bd_memory, unpack(fields))
 
@@ -101,7 +101,7 @@ def split(values: SparseValues, shards: int) -> list[SparseValues]:
     return [SparseValues(*(column[start:stop] for column in columns)) for start, stop in pairwise(starts)]
 
 
-def pack(values: SparseValues) -> Fields:
+def pack(values: SparseValues) -> Body:
     """11 bytes an element where they lie close together, in place of 16.
 
     An element goes as its distance from the one before, and an error as the upper half of its float32,
@@ -118,7 +118,7 @@ def pack(values: SparseValues) -> Fields:
     }
 
 
-def unpack(fields: Fields) -> SparseValues:
+def unpack(fields: Body) -> SparseValues:
     if "element" in fields:
         return SparseValues(fields["element"], fields["value"], fields["error"])
     gaps = fields["gaps"].astype(np.uint32)

@@ -39,7 +39,7 @@ FIELDS = Piece._fields
 
 
 # A message as it travels: each value is an array, or something that JSON can hold.
-Fields = dict[str, Any]
+Body = dict[str, Any]
 
 
 def spout_pending(batches: int) -> int:
@@ -47,7 +47,7 @@ def spout_pending(batches: int) -> int:
     return 2 * batches + 64
 
 
-def cut(fields: Fields, epoch: int, batch: int, sender: int, shard: int = 0) -> list[Piece]:
+def cut(fields: Body, epoch: int, batch: int, sender: int, shard: int = 0) -> list[Piece]:
     """Encode a message as a line of JSON followed by its raw arrays, and cut that into tuples."""
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     header = {
@@ -64,7 +64,7 @@ def cut(fields: Fields, epoch: int, batch: int, sender: int, shard: int = 0) -> 
     ]
 
 
-def join(pieces: Sequence[Piece]) -> Fields | None:
+def join(pieces: Sequence[Piece]) -> Body | None:
     """The message in these tuples, or None if they mix those of a sender and of its successor."""
     try:
         content = base64.b64decode("".join(piece.payload for piece in pieces))
@@ -79,7 +79,7 @@ def join(pieces: Sequence[Piece]) -> Fields | None:
             f"a tuple has format {header['version']}, and this worker reads {VERSION}: "
             "run the same streambc on every host"
         )
-    fields: Fields = header["fields"]
+    fields: Body = header["fields"]
     for name, dtype, shape in header["arrays"]:
         fields[name] = np.frombuffer(content, dtype, math.prod(shape), offset).reshape(shape).copy()
         offset += fields[name].nbytes
