@@ -4,13 +4,14 @@ import contextlib
 import fcntl
 import os
 from collections.abc import Iterator
+from typing import Any, ClassVar
 
-from streamparse import Stream
+from streamparse import Spout, Stream
 
 from streambc.errors import InputError
 from streambc.storm import conf
 from streambc.storm.assembly import open_aggregator, open_partition, open_sink, open_spout
-from streambc.storm.multilang import SteadyBolt, SteadySpout
+from streambc.storm.multilang import SteadyBolt, Task
 from streambc.storm.protocol import wire
 from streambc.storm.settings import Settings
 
@@ -42,10 +43,12 @@ def _turn_to_compile() -> Iterator[None]:
         os.close(package)
 
 
-class UpdateSpout(SteadySpout):
+class UpdateSpout(Task, Spout):
     """The task that reads the input topic and emits its updates in batches."""
 
     outputs = _streams(wire.STEPS, wire.GRAPH_CHANGES)
+    # A spout's "sync" would end Storm's current command, but any message counts as a sign of life.
+    heartbeat: ClassVar[dict[str, Any]] = {"command": "log", "msg": "working", "level": 0}
     _is_draining = False
 
     def open(self, settings: Settings, index: int, count: int) -> None:

@@ -1,4 +1,4 @@
-"""Base classes for a spout and a bolt that keep clear of the traps in Storm's multi-language protocol."""
+"""Base classes for a task and a bolt that keep clear of the traps in Storm's multi-language protocol."""
 
 import contextlib
 import logging
@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
 from pystorm.exceptions import StormWentAwayError
-from streamparse import Bolt, Spout, Tuple
+from streamparse import Bolt, Tuple
 from streamparse.storm.component import Component
 
 from streambc.errors import InputError, StreamBCError
@@ -27,7 +27,7 @@ _HEARTBEAT_SECONDS = 2
 _SECONDS_TO_FINISH = 5
 
 
-class _Task(Component):
+class Task(Component):
     """One Python process of the topology: it speaks to Storm, sends heartbeats and stops in good order.
 
     Subclasses give `open`, which sets `_logic`. Any call may take as long as it needs.
@@ -154,14 +154,7 @@ class _Stop(StormWentAwayError):
     """A request to stop, raised between two messages."""
 
 
-class SteadySpout(_Task, Spout):
-    """A spout that Storm does not take for dead during a long call."""
-
-    # A spout's "sync" would end Storm's current command, but any message counts as a sign of life.
-    heartbeat: ClassVar[dict[str, Any]] = {"command": "log", "msg": "working", "level": 0}
-
-
-class SteadyBolt(_Task, Bolt):
+class SteadyBolt(Task, Bolt):
     """A bolt that Storm does not take for dead during a long call.
 
     It is its logic's Collector, and acks and anchors nothing by itself: only the logic knows what is durable.

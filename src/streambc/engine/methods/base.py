@@ -1,7 +1,7 @@
 """What a partition asks of a method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -38,8 +38,9 @@ class Method(ABC):
     rows_part_of_build: ClassVar[float] = 0.0  # of its time
 
     def __init__(self, graph: Replica, bd: BD) -> None:
-        """Name every buffer of `bd` here, and allocate nothing."""
+        """Name every buffer of `bd` here, list its `_stores`, and allocate nothing."""
         self.graph, self.bd = graph, bd
+        self._stores: Sequence[Any] = ()  # a ColumnStore, or TiledMatrices with one layout
         self.repeated_seconds = 0.0  # spent on work that every partition does alike
         self.shared: Any = None
         self.resume_directory: Path | None = None  # where a long pass keeps its progress
@@ -76,11 +77,11 @@ class Method(ABC):
 
     def build_rows(self, on_progress: ProgressCallback) -> None:
         """Make any BD from the graph, and the working arrays."""
-        self.grow()
+        self._make_scratch()
 
-    @abstractmethod
     def grow(self) -> None:
         """Follow the graph's capacity, which grew. The new vertices are isolated."""
+        self._make_scratch()
 
     @abstractmethod
     def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
@@ -95,8 +96,14 @@ class Method(ABC):
 
     def layout(self) -> dict[str, Any]:
         """JSON from which `restore` can make sense of the buffers."""
-        return {}
+        return self._stores[0].layout() if self._stores else {}
 
     def restore(self, layout: dict[str, Any]) -> None:
         """Take up the buffers, which hold sealed BD for the graph."""
-        self.grow()
+        for store in self._stores:
+            store.restore(layout)
+        self._make_scratch()
+
+    @abstractmethod
+    def _make_scratch(self) -> None:
+        """Make the working arrays, for the graph's capacity."""

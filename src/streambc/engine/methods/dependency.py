@@ -1,7 +1,5 @@
 """The method of Kourtellis et al.: BD holds each source's distances, path counts and dependencies."""
 
-from typing import Any
-
 import numpy as np
 
 from streambc.engine.full_pass.brandes import new_credit
@@ -28,6 +26,7 @@ class DependencyMethod(Method):
     def __init__(self, graph: Replica, bd: BD) -> None:
         super().__init__(graph, bd)
         self.store = ColumnStore(bd)
+        self._stores = [self.store]
 
     def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
         graph = self.graph
@@ -55,13 +54,6 @@ class DependencyMethod(Method):
 
     def build_row(self, row: int) -> None:
         self._fill_rows(row, row + 1, no_progress)
-
-    def layout(self) -> dict[str, Any]:
-        return self.store.layout()
-
-    def restore(self, layout: dict[str, Any]) -> None:
-        self.store.restore(layout)
-        self._make_scratch()
 
     def _update_rows(self, change: EdgeChange, tally: Tally) -> None:
         graph, row = self.graph, 0

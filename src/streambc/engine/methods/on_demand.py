@@ -26,7 +26,7 @@ _score_on_demand = by_cell_type(score_on_demand)
 class OnDemandMethod(AffectedPairsMethod):
     """Scores a step from the graph alone, so any partition can score any. See docs/internals/on-demand.md."""
 
-    def grow(self) -> None:
+    def _make_scratch(self) -> None:
         self._make_sides_and_scratch(np.dtype(np.uint8))
         self._workspace = new_workspace(*self.graph.capacity)
 

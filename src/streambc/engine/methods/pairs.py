@@ -1,7 +1,5 @@
 """The `pairs` method: BD holds distances alone, and an update visits only the pairs it affects."""
 
-from typing import Any
-
 import numpy as np
 
 from streambc.engine.methods.affected_pairs import AffectedPairsMethod, Sides
@@ -29,6 +27,7 @@ class PairsMethod(AffectedPairsMethod):
     def __init__(self, graph: Replica, bd: BD) -> None:
         super().__init__(graph, bd)
         self._matrix = TiledMatrix(bd.buffer("distances"))
+        self._stores = [self._matrix]
 
     def build_rows(self, on_progress: ProgressCallback, cell_bytes: int = 1) -> None:
         while not self._fill_rows(cell_bytes, on_progress):
@@ -62,13 +61,6 @@ class PairsMethod(AffectedPairsMethod):
         search(*self.graph.adjacency, int(self.graph.sources[row]), found)
         if not write_row(self._matrix.distances, row, found.order[: found.size[VERTICES]], found.depth):
             self._widen()
-
-    def layout(self) -> dict[str, Any]:
-        return self._matrix.layout()
-
-    def restore(self, layout: dict[str, Any]) -> None:
-        self._matrix.restore(layout)
-        self._make_scratch()
 
     def _score(self, sides: Sides, edge: int, new_paths: Credit, old_paths: Credit) -> None:
         matrix = self._matrix

@@ -1,7 +1,6 @@
 """`pairs` and `on-demand` for a graph with weights or a cutoff. See docs/internals/weighted-method.md."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -68,7 +67,7 @@ class WeightedOnDemandMethod(Method):
         """The stored distances from each source, and those to it."""
         return self._no_rows, self._no_rows
 
-    def grow(self) -> None:
+    def _make_scratch(self) -> None:
         n, directed = self.graph.vertex_capacity, self.graph.options.directed
         from_u, from_v = new_dijkstra(n), new_dijkstra(n)
         to_u, to_v = (new_dijkstra(n), new_dijkstra(n)) if directed else (from_u, from_v)
@@ -109,12 +108,12 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
     def __init__(self, graph: Replica, bd: BD) -> None:
         super().__init__(graph, bd)
         names = ["lengths", "backward-lengths"] if keeps_backward_rows(graph.options) else ["lengths"]
-        self._matrices = [TiledMatrix(bd.buffer(name)) for name in names]
+        self._stores = self._matrices = [TiledMatrix(bd.buffer(name)) for name in names]
         self._columns = bd.buffer("columns")
 
     def build_rows(self, on_progress: ProgressCallback) -> None:
         graph = self.graph
-        super().grow()
+        self._make_scratch()
         for matrix in self._matrices:
             matrix.allocate(len(graph.sources), graph.vertex_capacity, LENGTH_BYTES)
             matrix.distances.cells[:] = UNREACHABLE
@@ -132,19 +131,11 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
         self._columns.resize(graph.vertex_capacity * _COLUMN.itemsize)
         self._column[old_capacity:] = np.arange(old_capacity, graph.vertex_capacity)
         self._zero_diagonal(np.flatnonzero(graph.sources >= old_capacity))
-        super().grow()
+        self._make_scratch()
 
     def build_row(self, row: int) -> None:
         self._matrices[0].forget_row(row)
         self._fill_rows(self.graph.sources[row : row + 1].astype(np.int64))
-
-    def layout(self) -> dict[str, Any]:
-        return self._matrices[0].layout()
-
-    def restore(self, layout: dict[str, Any]) -> None:
-        for matrix in self._matrices:
-            matrix.restore(layout)
-        super().grow()
 
     def _rows(self) -> tuple[TiledRows, TiledRows]:
         rows = [
