@@ -13,7 +13,7 @@ from typing import Any
 
 from benchmarks.workloads import CACHE, Workload, agreed, summary
 
-REVISION = os.environ.get("STREAMBC_BENCH_REVISION", "d829e5b")
+REVISION = os.environ.get("STREAMBC_BENCH_REVISION", "62ea8fa")
 _ROOT = Path(__file__).resolve().parent.parent
 _ROUNDS = 3
 

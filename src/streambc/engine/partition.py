@@ -14,7 +14,7 @@ from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import PathCountError, PathLengthError
 from streambc.graph.elements import edge_element, vertex_element
-from streambc.graph.options import AUTO, ON_DEMAND, Options
+from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options
 from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, padded
 from streambc.kernels.adjacency import edges_at
 from streambc.kernels.search import Credit
@@ -34,6 +34,7 @@ class Work(NamedTuple):
     recomputed: bool
     rebuilds: int
     bd_bytes: int
+    method: str = PAIRS
 
 
 class Delta(NamedTuple):
@@ -144,7 +145,9 @@ class Partition:
         changes = self._drain(error)
         draining = CLOCK.work() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
-        work = Work(self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size)
+        work = Work(
+            self._steps, seconds, repeated, self._recomputed, self._rebuilds, self._bd.size, self.method
+        )
         self._rebuilds = 0
         self._start_delta()
         return Delta(changes, work)

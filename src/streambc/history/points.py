@@ -13,13 +13,7 @@ from streambc.graph.options import Span
 from streambc.graph.periods import UNTIMED_RUN
 from streambc.graph.updates import Label
 from streambc.history.incident import IncidentEdges, incident_edges
-from streambc.scores.ranking import (
-    label_order,
-    least_ranked,
-    ranked,
-    ranked_edges,
-    ranks_among,
-)
+from streambc.scores.ranking import label_order, least_ranked, ranked, ranked_edges, ranks_among
 from streambc.scores.scales import normalizers
 from streambc.store.snapshot import Snapshot
 

@@ -7,11 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.graph.elements import (
-    EDGE,
-    KINDS,
-    VERTEX,
-)
+from streambc.graph.elements import EDGE, KINDS, VERTEX
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import Credit
 

@@ -4,12 +4,7 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from streambc.cli.arguments import (
-    add_input_arguments,
-    add_state_arguments,
-    positive,
-    read_options,
-)
+from streambc.cli.arguments import add_input_arguments, add_state_arguments, positive, read_options
 from streambc.cli.report import (
     add_output_arguments,
     check_score_outputs,

@@ -74,6 +74,7 @@ class Planner:
 def record_work(health: Health, work: Sequence[Work], merge_seconds: float) -> None:
     """Add one batch to `health`, from what each partition did for it."""
     health.batches += 1
+    health.method = work[0].method
     health.bd_bytes = sum(each.bd_bytes for each in work)
     health.rebuilds += sum(each.rebuilds for each in work)
     if len(health.partition_seconds) != len(work):

@@ -15,16 +15,7 @@ import numpy as np
 from streambc.kernels.adjacency import Adjacency, degree
 from streambc.kernels.jit import signed, subkernel, unsigned
 from streambc.kernels.jit.intrinsics import lowest_bit, prefetch
-from streambc.kernels.lanes import (
-    LANES,
-    blend,
-    broadcast,
-    lane_count,
-    lane_sum,
-    load,
-    new_rows,
-    store,
-)
+from streambc.kernels.lanes import LANES, blend, broadcast, lane_count, lane_sum, load, new_rows, store
 from streambc.kernels.neighbour_filter import filter_neighbours
 from streambc.kernels.on_demand.arrivals import (
     TELLING_WORDS,
