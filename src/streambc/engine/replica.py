@@ -166,7 +166,11 @@ class Replica:
         """Follow steps with no regard for BD."""
         if len(steps) >= _BULK_STEPS:
             self.load(self.structure().after(steps))
-            return
+        else:
+            self.apply_in_place(steps)
+
+    def apply_in_place(self, steps: np.ndarray) -> None:
+        """The same, one by one. The capacity changes only if the steps need more."""
         self.reserve(*bounds(steps))
         for kind, u, v, number, *length in steps.tolist():
             if length and kind == ADD_EDGE:

@@ -69,7 +69,7 @@ class Shadow:
         if steps is None or len(steps) > _FEW_STEPS or np.greater(bounds(steps), capacity).any():
             self._pool.each(lambda partition: partition.reset(goal))
         else:
-            self._pool.each(lambda partition: partition.graph.apply(steps), threaded=False)
+            self._pool.each(lambda partition: partition.graph.apply_in_place(steps), threaded=False)
 
 
 def _summed(deltas: list[Delta], totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
