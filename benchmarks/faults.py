@@ -55,8 +55,7 @@ class Soak:
             options=Options(method="pairs"),
             replay=True,  # a backlog then goes through BD too
         )
-        self.broker.provide_topic(self.settings.topic, topic_partitions)
-        clients.create_topics(self.broker.settings, self.settings.topics)
+        clients.provide_topics(self.broker.settings, self.settings.topics, topic_partitions)
         self.storm.submit(self.settings, options=())
         graph = generated_graph(_VERTICES)
         stream = LiveStream(self.broker.settings, topic_partitions, self.settings.sink, graph, seed)

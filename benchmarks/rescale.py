@@ -86,7 +86,7 @@ def measure(graphs: Path | None = None, vertices: int = _VERTICES) -> dict[str, 
         settings = Settings(
             sink=sink, bd_directory=str(directory / "bd"), kafka=broker.settings, partitions=2
         )
-        clients.create_topics(broker.settings, settings.topics)
+        clients.provide_topics(broker.settings, settings.topics)
         stream = services.enter_context(running(LiveStream(broker.settings, 1, sink, graph, seed=0)))
         for method in _METHODS:
             settings = replace(settings, options=Options(method=method))

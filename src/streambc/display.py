@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 # Control codes, line separators, marks that reorder the text around them, and lone surrogates.
 _ACTIVE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -26,6 +27,17 @@ def display_width(text: str) -> int:
     """The number of terminal cells that printable text takes."""
     visible = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
     return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in visible)
+
+
+def text_table(rows: Sequence[Sequence[str]], left: int | None = None) -> str:
+    """Rows of printable cells in columns. All are flush right, except for the column `left`."""
+    widths = [max(map(display_width, column)) for column in zip(*rows, strict=True)]
+
+    def filled(column: int, cell: str) -> str:
+        space = " " * (widths[column] - display_width(cell))
+        return cell + space if column == left else space + cell
+
+    return "\n".join("  ".join(filled(*each) for each in enumerate(row)) for row in rows)
 
 
 def how_to_install(extra: str) -> str:

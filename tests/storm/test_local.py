@@ -143,7 +143,7 @@ def test_a_refusal_stops_it_with_the_reason(local):
     with clients.admin(local.kafka) as admin:
         admin.delete_topics(["edges"])
         eventually(lambda: "edges" not in admin.list_topics())
-    clients.create_topics(local.kafka, ["edges"])
+    clients.provide_topics(local.kafka, ["edges"])
     eventually(lambda: not local.is_running(), 120, "the refusal")
     assert "made again" in local.output.read_text().splitlines()[-1]
 

@@ -15,14 +15,14 @@ from tests.storm.streams import Stream
 
 def test_the_input_topic_gains_partitions_and_never_loses_any(kafka):  # noqa: F811
     def count_after(topic, wanted):
-        kafka.provide_topic(topic, wanted)
+        clients.provide_topics(kafka.settings, [topic], wanted)
         with clients.admin(kafka.settings) as admin:
             return len(admin.describe_topics([topic])[0]["partitions"])
 
     assert count_after("plain", None) == 1
     assert [count_after("wide", wanted) for wanted in (3, None, 3, 4)] == [3, 3, 3, 4]
     with pytest.raises(InputError, match="wide has 4 partitions"):
-        kafka.provide_topic("wide", 2)
+        clients.provide_topics(kafka.settings, ["wide"], 2)
 
 
 def kill_on_sight(local, word):

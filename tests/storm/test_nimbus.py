@@ -69,7 +69,7 @@ class Deployment:
             aggregators=2,
             message_timeout=10,
         )
-        clients.create_topics(broker.settings, self.settings.topics)
+        clients.provide_topics(broker.settings, self.settings.topics)
         environment = with_compiled_kernels(directory / "cache")
         for entry in (directory / "cache").rglob(f"{UNCACHED_KERNEL}-*"):
             entry.unlink()

@@ -1,4 +1,4 @@
-"""What `run` and `scores` put out: the table of leaders, and files of scores."""
+"""What `run`, `scores` and `what-if` put out: tables of leaders, and files of scores."""
 
 import argparse
 import io
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from streambc.cli.arguments import non_negative
-from streambc.display import counted, display_width, printable
+from streambc.display import counted, printable, text_table
 from streambc.formats.output.files import check_outputs
 from streambc.formats.output.progress import notice
 from streambc.formats.output.scores import (
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from streambc.store.snapshot import Snapshot
 
 _WIDEST_LABEL = 48
+
+# The headings of a table's figures, and then for each row its labels and its figures.
+Ranked = tuple[Sequence[str], Sequence[tuple[Sequence[Label], Sequence[str]]]]
 
 
 def add_output_arguments(parser: argparse.ArgumentParser, of_changes: bool = False) -> None:
@@ -46,7 +49,7 @@ def add_output_arguments(parser: argparse.ArgumentParser, of_changes: bool = Fal
 
 
 def check_score_outputs(args: argparse.Namespace, *inputs: str | None, series: str | None = None) -> None:
-    for path in filter(None, (args.vertices, args.edges)):
+    for path, _ in outputs(args):
         output_format(path, args.output_format)
     check_outputs([args.vertices, args.edges, series], inputs)
 
@@ -85,51 +88,60 @@ def _edge_weights(snapshot: "Snapshot") -> dict[tuple[Label, Label], float]:
     return dict(zip(edges, snapshot.graph.weights[snapshot.edge_numbers].tolist(), strict=True))
 
 
-def short_label(label: object) -> str:
+def _short_label(label: object) -> str:
     text = printable(label)
     return text if len(text) <= _WIDEST_LABEL else text[: _WIDEST_LABEL - 3] + "..."
 
 
-def _text_table(cells: Sequence[Sequence[str]]) -> str:
-    """Rows of a rank, a name and numbers, under their headings."""
-    widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell + " " * (width - display_width(cell)) if place == 1 else cell.rjust(width)
-            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in cells
-    )
+def outputs(args: argparse.Namespace) -> list[tuple[str, bool]]:
+    """Each path to write, and whether it is for edges.
+
+    Files come first: they must not be lost to a reader that closes standard output early.
+    """
+    asked = [(path, of_edges) for path, of_edges in ((args.vertices, False), (args.edges, True)) if path]
+    return sorted(asked, key=lambda output: output[0] == "-")
 
 
-def print_tables(*tables: Sequence[Sequence[str]]) -> None:
-    """Those that have rows below their headings."""
+def shows_leaders(args: argparse.Namespace) -> bool:
+    return bool(args.top) and not {"-", "/dev/stdout"} & {args.vertices, args.edges}
+
+
+def print_leaders(vertices: Ranked, edges: Ranked, directed: bool) -> None:
+    """Print those of the two tables that have any row below their headings."""
+    link, tables = " -> " if directed else " -- ", []
+    for kind, (headings, rows) in ("vertex", vertices), ("edge", edges):
+        cells = [
+            [str(rank), link.join(map(_short_label, labels)), *figures]
+            for rank, (labels, figures) in enumerate(rows, 1)
+        ]
+        if cells:
+            tables.append(text_table([["rank", kind, *headings], *cells], left=1))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    if texts := [_text_table(cells) for cells in tables if len(cells) > 1]:
-        print("\n\n".join(texts))
+    if tables:
+        print("\n\n".join(tables))
 
 
-def _print_leaders(snapshot: "Snapshot", count: int, normalized: bool) -> None:
-    options, decimals = snapshot.options, 6 if normalized else 2
+def figure(score: float, normalized: bool, sign: str = "") -> str:
+    return f"{score:{sign},.{6 if normalized else 2}f}"
+
+
+def _print_scores(snapshot: "Snapshot", count: int, normalized: bool) -> None:
+    options, weights = snapshot.options, _edge_weights(snapshot)
     measure = "estimated " * snapshot.is_estimate + "normalized " * normalized + "betweenness"
-    link, weights = " -> " if options.directed else " -- ", _edge_weights(snapshot)
-    vertices, edges = [["rank", "vertex", measure]], [["rank", "edge", measure]]
-    edges[0] += ["strength" if options.reciprocal else "length"] * bool(weights)
-    for rank, (vertex, score) in enumerate(snapshot.top_vertices(count, normalized), 1):
-        vertices.append([str(rank), short_label(vertex), f"{score:,.{decimals}f}"])
-    for rank, (edge, score) in enumerate(snapshot.top_edges(count, normalized), 1):
-        weight = [f"{weights[edge]:g}"] if weights else []
-        edges.append([str(rank), link.join(map(short_label, edge)), f"{score:,.{decimals}f}", *weight])
-    print_tables(vertices, edges)
+    vertices = [([x], [figure(score, normalized)]) for x, score in snapshot.top_vertices(count, normalized)]
+    edges = [
+        (edge, [figure(score, normalized), *([f"{weights[edge]:g}"] if weights else [])])
+        for edge, score in snapshot.top_edges(count, normalized)
+    ]
+    of_weights = [options.weighting.meaning] if options.weighting else []
+    print_leaders(([measure], vertices), ([measure, *of_weights], edges), options.directed)
 
 
 def report(snapshot: "Snapshot", args: argparse.Namespace) -> None:
     if snapshot.is_estimate:
         notice(estimate_warning(snapshot))
-    outputs = [(path, of_edges) for path, of_edges in ((args.vertices, False), (args.edges, True)) if path]
-    # Files first: they must not be lost to a reader that closes standard output early.
-    for path, of_edges in sorted(outputs, key=lambda output: output[0] == "-"):
+    for path, of_edges in outputs(args):
         format = output_format(path, args.output_format)
         both = format in GRAPH_FORMATS
         graph = ScoredGraph(
@@ -142,5 +154,5 @@ def report(snapshot: "Snapshot", args: argparse.Namespace) -> None:
             _edge_weights(snapshot) if both or of_edges else {},
         )
         write_scores(path, format, graph, of_edges)
-    if args.top and not {"-", "/dev/stdout"} & {args.vertices, args.edges}:
-        _print_leaders(snapshot, args.top, args.normalized)
+    if shows_leaders(args):
+        _print_scores(snapshot, args.top, args.normalized)

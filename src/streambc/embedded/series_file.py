@@ -13,8 +13,8 @@ from typing import Any, BinaryIO, Self
 
 from streambc.display import counted, printable
 from streambc.embedded.engine import Engine
-from streambc.errors import InputError, StateError
-from streambc.formats.output.files import COMPRESSORS, spreadsheet_cell
+from streambc.errors import StateError
+from streambc.formats.output.files import COMPRESSORS, spreadsheet_cell, writing
 from streambc.formats.output.progress import notice
 from streambc.formats.output.scores import DELIMITERS, ESTIMATE_FIELD, output_format
 from streambc.graph.options import Span
@@ -48,17 +48,12 @@ class SeriesFile:
         self._delimiter = DELIMITERS.get(output_format(path))
         compressor = COMPRESSORS.get(Path(path).suffix.lower())
         self._compress = import_module(compressor).compress if compressor else bytes
-        self._columns = [
-            "time",
-            "vertex",
-            "betweenness",
-            *([ESTIMATE_FIELD] if engine.options.samples else []),
-        ]
+        self._columns = ["time", "vertex", "betweenness", *[ESTIMATE_FIELD] * bool(engine.options.samples)]
         self._kind = {"every": str(engine.labelled.timeline.period), "normalized": normalized}
         self._is_file = path != "-" and (os.path.isfile(path) or not os.path.exists(path))
         self._length, self._tail, self._is_started = 0, b"", False
         self._file: BinaryIO | None = None
-        with self._explaining():
+        with writing(self._path):
             if self._is_file and (mark := engine.bookmarks.get(BOOKMARK)):
                 self._resume(mark)
         engine.on_point, engine.before_commit = self._write_point, self._sync
@@ -67,7 +62,7 @@ class SeriesFile:
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
-        with self._explaining():
+        with writing(self._path):
             try:
                 if failure is None and (self._engine.position or self._length):
                     self._start()  # a series without points is still a table
@@ -116,7 +111,7 @@ class SeriesFile:
         self._is_started = True
 
     def _write_point(self, snapshot: Snapshot) -> None:
-        with self._explaining():
+        with writing(self._path):
             self._start()
             self._append("".join(self._lines(snapshot)))
         if self._is_file:
@@ -149,15 +144,6 @@ class SeriesFile:
         self._length, self._tail = self._length + len(content), (self._tail + content)[-_CHECKED_TAIL:]
 
     def _sync(self) -> None:
-        with self._explaining():
+        with writing(self._path):
             if self._file and self._is_file:
                 os.fsync(self._file.fileno())
-
-    @contextlib.contextmanager
-    def _explaining(self) -> Iterator[None]:
-        try:
-            yield
-        except BrokenPipeError:
-            raise
-        except OSError as error:
-            raise InputError(f"cannot write {printable(self._path)}: {error.strerror or error}") from None

@@ -8,7 +8,7 @@ from functools import cached_property
 from streambc.display import counted, quoted
 from streambc.errors import InputError
 from streambc.formats.values.times import TimeReader, check_time_format
-from streambc.graph.options import Span, stated
+from streambc.graph.options import Span, in_force
 from streambc.graph.updates import Update
 from streambc.graph.weights import Weighting
 from streambc.spelling import READING, option
@@ -58,7 +58,7 @@ class ReadOptions:
         """From the keyword or the setting `read`, which holds the reading flags by their names."""
         if not isinstance(read, Mapping | None):
             raise InputError(f'read must hold options by name, as in {{"columns": "3,5"}}, not {read!r}')
-        for name, value in (asked := stated(read or {})).items():
+        for name, value in (asked := in_force(read or {})).items():
             if name not in READING:
                 raise InputError(f"read has no option {quoted(name)}: it takes {', '.join(READING)}")
             kind, words = (bool, "true or false") if name in _SWITCHES else (str, "text")

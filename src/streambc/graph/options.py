@@ -43,9 +43,9 @@ class Span:
         return repr(self.length).removesuffix(".0") + ("s" if self.in_seconds else "")
 
 
-def stated(asked: Mapping[str, Any]) -> dict[str, Any]:
-    """The flags or keywords that were given a value."""
-    return {name: value for name, value in asked.items() if value is not None}
+def in_force(asked: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Flags or keywords by name: each as asked or, where that is None, as stored."""
+    return {**(stored or {}), **{name: value for name, value in asked.items() if value is not None}}
 
 
 def whole_number(name: str, value: object, least: int) -> int:
@@ -81,13 +81,14 @@ class Options:
     default_weight: float | None = None
 
     def __post_init__(self) -> None:
-        if self.directed not in (True, False):
-            raise InputError(f"directed must be true or false, not {self.directed!r}")
+        for name in ("directed", "reciprocal"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+            object.__setattr__(self, name, bool(getattr(self, name)))
         if self.method not in METHODS:
             raise InputError(
                 f"method must be {', '.join(METHODS[:-1])} or {METHODS[-1]}, not {self.method!r}"
             )
-        object.__setattr__(self, "directed", bool(self.directed))
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
         if self.window is not None:
             object.__setattr__(self, "window", str(Span.parse(self.window)))
@@ -101,9 +102,6 @@ class Options:
             raise InputError("the method dependency takes no weights and no cutoff: use pairs or on-demand")
 
     def _check_weights(self) -> None:
-        if self.reciprocal not in (True, False):
-            raise InputError(f"reciprocal must be true or false, not {self.reciprocal!r}")
-        object.__setattr__(self, "reciprocal", bool(self.reciprocal))
         for name in _WEIGHT_AMOUNTS:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, positive_number(name, getattr(self, name)))
@@ -159,7 +157,8 @@ class Options:
         None in `asked` is no preference, unless `asked` is `complete`, as a topology's settings are. With a
         `place`, there are scores in it that the options must fit.
         """
-        options = cls(**(vars(stored) if stored else {}) | (dict(asked) if complete else stated(asked)))
+        kept = vars(stored) if stored else {}
+        options = cls(**(kept | dict(asked) if complete else in_force(asked, kept)))
         if stored and place:
             options.require_continuation(stored, place, "drop that setting, or start a new state")
         return options

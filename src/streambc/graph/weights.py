@@ -36,11 +36,11 @@ class Weighting:
     default: float | None = None
 
     def __str__(self) -> str:
-        return (
-            f"{self.name} as a strength (the length is 1/weight)"
-            if self.reciprocal
-            else f"{self.name} as a length"
-        )
+        return f"{self.name} as a {self.meaning}" + " (the length is 1/weight)" * self.reciprocal
+
+    @property
+    def meaning(self) -> str:
+        return "strength" if self.reciprocal else "length"
 
     @property
     def some_weight(self) -> float:

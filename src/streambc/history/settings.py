@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from streambc.errors import InputError
-from streambc.graph.options import Options, Span, stated
+from streambc.graph.options import Options, Span, in_force
 from streambc.graph.periods import check_period
 from streambc.store.snapshot import Snapshot
 
@@ -46,8 +46,8 @@ class HistorySettings:
     @classmethod
     def resolve(cls, enabled: bool | None, watch: Any, stored: Snapshot | None) -> "HistorySettings":
         """Each as asked or, where that is None, as stored."""
-        before: dict[str, Any] = {"enabled": stored.keeps_history, "watch": stored.watch} if stored else {}
-        return cls(**before | stated({"enabled": enabled, "watch": watch}))
+        before = {"enabled": stored.keeps_history, "watch": stored.watch} if stored else {}
+        return cls(**in_force({"enabled": enabled, "watch": watch}, before))
 
     @property
     def period(self) -> Span | None:

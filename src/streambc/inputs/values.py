@@ -4,7 +4,7 @@ import contextlib
 import math
 import sys
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from streambc.errors import InputError
-from streambc.formats.values.parsing import parse_time, parse_weight
+from streambc.formats.values.parsing import parse_time, parse_weight, timestamp_of
 from streambc.graph.options import Options, Span
 from streambc.graph.updates import Label, Op, Update
 from streambc.graph.weights import Weighting
@@ -66,8 +66,7 @@ def checked_time(time: Any) -> float | None:
         return _seconds(time - _EPOCH)
     if not isinstance(time, date):
         return _seconds(time)
-    moment = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day)
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    return timestamp_of(time if isinstance(time, datetime) else datetime(time.year, time.month, time.day))
 
 
 def span_text(span: Any) -> Any:

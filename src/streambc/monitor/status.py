@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import asdict
 
 from streambc import __version__
-from streambc.graph.options import AUTO, Options
+from streambc.graph.options import AUTO
 from streambc.monitor.metrics_window import RecordCounts
 from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
@@ -52,28 +52,23 @@ def _of_input(view: View) -> Json:
     }
 
 
-def _of_distances(options: Options) -> Json:
-    meaning = "strength" if options.reciprocal else "length"
-    weight = {"name": options.weight, "meaning": meaning} if options.weight else None
-    return {"weight": weight, "cutoff": options.cutoff}
-
-
 def status(view: View, stale_after: float) -> Json:
     state, problem = state_of(view, stale_after)
     common = {"version": __version__, "state": state, "problem": problem}
     if view.score_index is None:
         return {**common, "position": None}
     snapshot, metrics, health = view.score_index.snapshot, view.metrics, view.metrics.health
-    vertices = len(snapshot.vertex_numbers)
-    # A method that was asked for is obeyed, and is all that release 0.1.0 stored.
-    method = health.method if snapshot.options.method == AUTO else snapshot.options.method
+    options, vertices = snapshot.options, len(snapshot.vertex_numbers)
+    # A method that was asked for is obeyed, and is all that d829e5b stored.
+    method = health.method if options.method == AUTO else options.method
     return {
         **common,
         "position": snapshot.position,
         "estimate": snapshot.is_estimate,
-        "options": asdict(snapshot.options),
+        "options": asdict(options),
         "method": method,
-        **_of_distances(snapshot.options),
+        "weight": options.weighting and {"name": options.weight, "meaning": options.weighting.meaning},
+        "cutoff": options.cutoff,
         "vertices": vertices,
         "edges": len(snapshot.edge_numbers),
         "history": view.past and view.past.describe(),
@@ -89,5 +84,5 @@ def status(view: View, stale_after: float) -> Json:
         "partitions": len(health.partition_seconds),
         "bd_bytes": health.bd_bytes,
         "rebuilds": health.rebuilds,
-        "advice": metrics.advice(min(vertices, snapshot.options.samples or vertices)),
+        "advice": metrics.advice(min(vertices, options.samples or vertices)),
     }

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from streambc.display import counted
+from streambc.display import counted, text_table
 from streambc.graph.options import ON_DEMAND, PAIRS
 from streambc.planning.wording import duration, figure
 from streambc.store.capacity import readable_size
@@ -35,12 +35,6 @@ def _cells(row: dict[str, Any], ties: bool, marked: bool) -> dict[str, str]:
     cells["disk each"] = readable_size(row["bd_bytes_each"])
     cells["memory each"] = readable_size(row["memory_bytes_each"])
     return cells
-
-
-def _table(rows: list[dict[str, str]]) -> str:
-    lines = [list(rows[0]), *(list(row.values()) for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
 
 
 def _advice(plan: dict[str, Any]) -> Iterator[str]:
@@ -111,9 +105,10 @@ def as_text(plan: dict[str, Any], has_cutoff: bool = False) -> str:
     rows = [row for each in plan["methods"].values() for row in each["rows"]]
     ties = any(row.get("missed_with_ties") != row.get("missed") for row in rows)
     notes = _notes(plan, ties, has_cutoff)
+    cells = [_cells(row, ties, plan["auto"] and row in plan["rows"]) for row in rows]
     parts = [
         textwrap.fill(summary, _WIDTH),
-        _table([_cells(row, ties, plan["auto"] and row in plan["rows"]) for row in rows]),
+        text_table([list(cells[0]), *(list(row.values()) for row in cells)]),
         textwrap.fill(" ".join(_advice(plan)), _WIDTH),
         "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes),
     ]

@@ -78,19 +78,14 @@ class SqlStore:
         self.name = self._database.name
 
     def metadata(self) -> CommitMetadata | None:
-        if not self._database.exists():
-            return None
-        with self._database.transaction() as connection:
-            state = self._state(connection)
-        return None if state is None else _metadata(state)
+        with self._reading() as found:
+            return found and _metadata(found[1])
 
     def load(self) -> Stored | None:
-        if not self._database.exists():
-            return None
-        with self._database.transaction() as connection:
-            state = self._state(connection)
-            if state is None:
+        with self._reading() as found:
+            if found is None:
                 return None
+            connection, state = found
             metadata, details = _metadata(state), json.loads(state.details)
             graph = _read_graph(self.name, connection, metadata.options, details)
             totals = self._database.read_totals(connection, element_count(len(graph.labels), len(graph.ends)))
@@ -110,13 +105,9 @@ class SqlStore:
 
     @contextlib.contextmanager
     def reading_history(self) -> Iterator[Reading]:
-        if not self._database.exists():
-            yield NO_HISTORY
-            return
-        with self._database.transaction() as connection:
-            state = self._state(connection)
-            has_history = state is not None and state.version >= schema.HISTORY_SINCE
-            yield Reading(self._database.query_on(connection)) if has_history else NO_HISTORY
+        with self._reading() as found:
+            has_history = found and found[1].version >= schema.HISTORY_SINCE
+            yield Reading(self._database.query_on(found[0])) if found and has_history else NO_HISTORY
 
     def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
         """Fence every earlier epoch, and return the new one."""
@@ -126,9 +117,7 @@ class SqlStore:
             if state := self._state(connection):
                 stored = _metadata(state).options
                 self._upgrade(connection, state.version)
-                if (
-                    state.revision is None and state.refusal
-                ):  # nothing is stored, so other options may be tried
+                if state.revision is None and state.refusal:  # no scores, so other options may be tried
                     self._reshape(connection, stored.weight is not None, options.weight is not None)
                 else:
                     options.require_continuation(stored, self.name, "set it back, or start a new sink")
@@ -163,6 +152,12 @@ class SqlStore:
 
     def close(self) -> None:
         self._database.close()
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[tuple[Connection, Row[Any]] | None]:
+        """A transaction and the row of streambc_state, or None if there is no sink yet."""
+        with self._database.transaction() if self._database.exists() else contextlib.nullcontext() as opened:
+            yield (opened, state) if opened and (state := self._state(opened)) else None
 
     def _state(self, connection: Connection) -> Row[Any] | None:
         if not self._database.has_schema(connection):
@@ -296,10 +291,8 @@ def _read_graph(
     if not details:
         return graph
     graph.clock, graph.counts = details["clock"], graph.counts | details["counts"]
-    graph.labels, graph.vertex_seen = (
-        [None] * details["vertex_bound"],
-        np.full(details["vertex_bound"], math.nan),
-    )
+    graph.labels = [None] * details["vertex_bound"]
+    graph.vertex_seen = np.full(details["vertex_bound"], math.nan)
     graph.ends = padded(graph.ends, details["edge_bound"], NONE)
     graph.edge_seen = np.full(details["edge_bound"], math.nan)
     vertices = connection.exec_driver_sql("SELECT * FROM streambc_vertices").all()

@@ -43,17 +43,20 @@ def ensure_memory(more_bytes: int) -> None:
         )
 
 
+def ensure_working_memory(job: str, needed: int, free: float) -> None:
+    if needed > free:
+        raise CapacityError(
+            f"{job} needs {readable_size(needed)} of working memory, and {readable_size(free)} is free. "
+            f"Use fewer partitions here ({option('partitions')}), or a machine with more memory"
+        )
+
+
 def ensure_room(
     directory: Path | None, *, vertices: int, sources: int, bd_bytes: int, held_bytes: int, working_bytes: int
 ) -> None:
     """Raise CapacityError unless BD can grow from `held_bytes` to `bd_bytes`, beside its working memory."""
     memory = free_memory() * _USABLE_SHARE
-    if working_bytes > memory:
-        raise CapacityError(
-            f"{vertices:,} vertices need {readable_size(working_bytes)} of working memory, and "
-            f"{readable_size(memory)} is free. Use fewer partitions here ({option('partitions')}), or a "
-            "machine with more memory"
-        )
+    ensure_working_memory(f"a graph of {vertices:,} vertices", working_bytes, memory)
     room = held_bytes + (free_disk(directory) * _USABLE_SHARE if directory else memory - working_bytes)
     if bd_bytes <= room:
         return

@@ -1,6 +1,5 @@
 """A Snapshot as one file, replaced atomically. docs/reference/state.md gives the format."""
 
-import hashlib
 import json
 import os
 import struct
@@ -17,7 +16,7 @@ from streambc.errors import InputError, StateError
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label
-from streambc.store.files import check_version, replace_file
+from streambc.store.files import DIGEST_BYTES, check_version, checked_body, digest_of, replace_file
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
@@ -26,7 +25,6 @@ FILE_NAME = "checkpoint"
 
 _MAGIC = b"streambc"
 _PREAMBLE = struct.Struct("<8sIQ")  # magic, format version, length of the JSON header
-_DIGEST_BYTES = 32
 _ARRAY_TYPES = {
     "vertex_seen": "<f8",
     "ends": "<i4",
@@ -74,12 +72,10 @@ def write_checkpoint(
     text = json.dumps(header, default=int).encode()  # the default takes numpy's integers
     parts: list[bytes | memoryview] = [_PREAMBLE.pack(_MAGIC, FORMAT_VERSION, len(text)), text]
     parts += [array.view(np.uint8).data for array in arrays]
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(part)
+    digest = digest_of(parts)
     try:
-        with around(digest.hexdigest()):
-            replace_file(directory / FILE_NAME, [*parts, digest.digest()])
+        with around(digest.hex()):
+            replace_file(directory / FILE_NAME, [*parts, digest])
     except OSError as error:
         raise StateError(
             f"cannot commit to {directory}: {error.strerror}. The last commit is intact"
@@ -90,7 +86,7 @@ def read_revision(directory: Path) -> str | None:
     """The digest that ends the checkpoint, and so names it. None if there is none."""
     try:
         with open(directory / FILE_NAME, "rb") as file:
-            file.seek(max(0, os.fstat(file.fileno()).st_size - _DIGEST_BYTES))
+            file.seek(max(0, os.fstat(file.fileno()).st_size - DIGEST_BYTES))
             return file.read().hex()
     except (FileNotFoundError, NotADirectoryError):
         return None
@@ -102,12 +98,11 @@ def read_checkpoint(directory: Path) -> Snapshot:
     """The last commit. It needs no lock, and works while a writer runs."""
     path = directory / FILE_NAME
     try:
-        content = memoryview(path.read_bytes())
+        body = checked_body(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         raise StateError(f"{directory} holds no streambc state: there is no {path}") from None
-    # Every version ends with this digest, so damage is never mistaken for a newer format.
-    body, digest = content[:-_DIGEST_BYTES], content[-_DIGEST_BYTES:]
-    if body[: len(_MAGIC)] != _MAGIC or hashlib.sha256(body).digest() != digest:
+    # Every version ends with a checksum, so damage is never mistaken for a newer format.
+    if body[: len(_MAGIC)] != _MAGIC:
         raise StateError(
             f"{path} is damaged: its checksum does not match. "
             "Restore it from a backup, or replay the input into a new directory"
@@ -123,9 +118,6 @@ def read_checkpoint(directory: Path) -> Snapshot:
     totals, error, ends = arrays.pop("totals"), arrays.pop("error"), arrays.pop("ends").reshape(-1, 2)
     labels = [as_label(label) for label in header["labels"]]
     graph = GraphSnapshot(labels, ends=ends, clock=header["clock"], counts=header["counts"], **arrays)
-    health = Health.from_json(header["health"])
-    options, history = (
-        Options(**header["options"]),
-        (tuple(header.get("watch", ())), header.get("keeps_history", True)),
-    )
+    options, health = Options(**header["options"]), Health.from_json(header["health"])
+    history = tuple(header.get("watch", ())), header.get("keeps_history", True)
     return Snapshot(options, graph, totals, error, header["position"], health, header["bookmarks"], *history)

@@ -1,12 +1,15 @@
 """Durable replacement of a file, the check of its version, and exclusive use of a directory."""
 
 import fcntl
+import hashlib
 import os
 import weakref
 from collections.abc import Iterable
 from pathlib import Path
 
 from streambc.errors import StateError
+
+DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def sync_directory(directory: Path) -> None:
@@ -30,6 +33,20 @@ def check_version(place: object, kind: str, version: int, newest: int) -> None:
         raise StateError(
             f"{place} has {kind} {version}, newer than the {newest} this streambc reads: upgrade it"
         )
+
+
+def digest_of(parts: Iterable[bytes | memoryview]) -> bytes:
+    """The checksum with which a file of these parts ends."""
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.digest()
+
+
+def checked_body(content: bytes) -> memoryview:
+    """A file's content without the checksum that ends it, or nothing if that does not match."""
+    body = memoryview(content)[:-DIGEST_BYTES]
+    return body if content.endswith(digest_of([body])) else body[:0]
 
 
 def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:

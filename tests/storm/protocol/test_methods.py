@@ -38,7 +38,7 @@ def test_auto_builds_bd_for_the_first_update_and_not_for_a_recomputation(tmp_pat
 
 
 def test_the_saved_progress_of_a_recomputation_is_kept_until_its_scores_are_committed(tmp_path):
-    PartialPass(tmp_path, 0, 2, b"key").save(1, [])
+    PartialPass(tmp_path, 0, 2, [b"key"]).save(1, [])
     [saved] = tmp_path.iterdir()
     world = World(varied_stream(8), bd_root=tmp_path)
     world.job_seconds = {"aggregator": 20}

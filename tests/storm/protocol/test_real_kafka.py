@@ -77,7 +77,7 @@ def test_partitions_are_merged_also_when_one_is_added_and_their_offsets_are_mirr
     with Pipeline(settings) as pipeline, clients.admin(settings.kafka) as admin:
         send(0, 120, 2)
         pipeline.run_to(120)
-        kafka.provide_topic(settings.topic, 4)
+        clients.provide_topics(kafka.settings, [settings.topic], 4)
         send(120, 240, 3)
         publish(settings, [b"{"], 2)
         snapshot = pipeline.run_to(241)

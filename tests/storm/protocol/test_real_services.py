@@ -99,7 +99,7 @@ def test_another_topic_is_refused_even_under_the_same_name(settings, kafka):
     with clients.admin(settings.kafka) as admin:
         admin.delete_topics([settings.topic])
         eventually(lambda: settings.topic not in admin.list_topics())
-    clients.create_topics(settings.kafka, [settings.topic])
+    clients.provide_topics(settings.kafka, [settings.topic])
     publish(settings, [b"x y", b"y z"])
     assert_refused(settings, "made again", 1)
 

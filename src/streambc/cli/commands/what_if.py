@@ -2,15 +2,19 @@
 
 import argparse
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from streambc.cli.arguments import add_input_arguments, add_state_arguments, positive, read_options
 from streambc.cli.report import (
+    Ranked,
     add_output_arguments,
     check_score_outputs,
     estimate_warning,
-    print_tables,
-    short_label,
+    figure,
+    outputs,
+    print_leaders,
+    shows_leaders,
     stored_scores,
 )
 from streambc.cli.startup import computing
@@ -100,28 +104,23 @@ def _rows(column: "Changed", count: int | None = None) -> list[tuple[Any, ...]]:
     )
 
 
-def _table(kind: str, rows: list[tuple[Any, ...]], link: str, decimals: int) -> list[tuple[str, ...]]:
-    cells: list[tuple[str, ...]] = [("rank", kind, *_FIGURES)]
-    for rank, (*ends, before, after, change) in enumerate(rows, 1):
-        figures = f"{before:,.{decimals}f}", f"{after:,.{decimals}f}", f"{change:+,.{decimals}f}"
-        cells.append((str(rank), link.join(map(short_label, ends)), *figures))
-    return cells
+def _table(column: "Changed", args: argparse.Namespace) -> Ranked:
+    show = partial(figure, normalized=args.normalized)
+    rows = _rows(column, args.top)
+    return _FIGURES, [(ends, [show(old), show(new), show(gain, sign="+")]) for *ends, old, new, gain in rows]
 
 
 def _report(changes: "ScoreChanges", snapshot: "Snapshot", args: argparse.Namespace) -> None:
-    vertices, edges = changes.columns
     options, samples = snapshot.options, snapshot.options.samples if snapshot.is_estimate else None
     marks = ScoredGraph([], [], samples=samples, weighting=options.weighting, cutoff=options.cutoff).marks
-    outputs = [(args.vertices, ["vertex"], vertices), (args.edges, ["source", "target"], edges)]
-    for path, names, column in sorted(outputs, key=lambda output: output[0] == "-"):
-        if path:
-            rows = ((*row, *marks.values()) for row in _rows(column))
-            write_csv(path, [*names, *_FIGURES, *marks], rows, DELIMITERS[output_format(path)])
-    if args.top and not {"-", "/dev/stdout"} & {args.vertices, args.edges}:
-        link, decimals = " -> " if options.directed else " -- ", 6 if args.normalized else 2
-        shown = {"vertex": _rows(vertices, args.top), "edge": _rows(edges, args.top)}
-        print_tables(*(_table(kind, rows, link, decimals) for kind, rows in shown.items()))
-        if not any(shown.values()):
+    for path, of_edges in outputs(args):
+        header = [*(["source", "target"] if of_edges else ["vertex"]), *_FIGURES, *marks]
+        rows = ((*row, *marks.values()) for row in _rows(changes.columns[of_edges]))
+        write_csv(path, header, rows, DELIMITERS[output_format(path)])
+    if shows_leaders(args):
+        vertices, edges = (_table(column, args) for column in changes.columns)
+        print_leaders(vertices, edges, options.directed)
+        if not any(len(column.before) for column in changes.columns):
             print("no score would change")
 
 
@@ -129,8 +128,8 @@ def _check(args: argparse.Namespace) -> None:
     if args.updates is None and not args.asked:
         raise InputError("nothing to try: give --add, --remove, --remove-vertex or a file of updates")
     check_score_outputs(args, args.updates)
-    for path in (args.vertices, args.edges):
-        if path and output_format(path) not in DELIMITERS:
+    for path, _ in outputs(args):
+        if output_format(path) not in DELIMITERS:
             raise InputError(f"cannot write {printable(path)}: changes are written as .csv or .tsv")
 
 

@@ -1,6 +1,6 @@
 """Scores from scratch, by Brandes' algorithm. docs/internals/full-pass.md describes the full pass."""
 
-import hashlib
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -43,10 +43,9 @@ def credit_share(
     plan, file = plan_whole_pass(graph, graph.count), None
     if resume_directory is not None:
         # With the plan in the key, a release that plans differently will not take up these sums.
-        key = hashlib.sha256(graph.digest().encode())
-        for array in (*plan.blocks, *plan.sources, plan.groups_of(graph.index)):
-            key.update(array.tobytes())
-        file = PartialPass(resume_directory, graph.index, graph.count, key.digest())
+        arrays = *plan.blocks, *plan.sources, plan.groups_of(graph.index)
+        key = chain([graph.digest().encode()], (array.tobytes() for array in arrays))
+        file = PartialPass(resume_directory, graph.index, graph.count, key)
     credit_planned(plan, graph.index, graph.pair_multiplier, credit, on_progress, file)
 
 

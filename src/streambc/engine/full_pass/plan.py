@@ -1,4 +1,4 @@
-"""The plan of a full pass: the shrunk graph, renumbered, and its sources grouped into groups.
+"""The plan of a full pass: the shrunk graph, renumbered, and its sources in groups.
 
 Every partition makes the same plan, so it may depend on nothing but the edges' numbers and ends. For the
 same reason each sort here is stable, or has no ties.
@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.engine.full_pass.shrinking import Projection, Reduction, Shrunk, cut_into_blocks, merge_twins
-from streambc.errors import CapacityError
 from streambc.graph.steps import NONE, Structure
 from streambc.kernels.full_pass.csr import arcs_of, new_csr, pair_keys
 from streambc.kernels.full_pass.neighbourhoods import find_simplicial
@@ -17,8 +16,7 @@ from streambc.kernels.full_pass.ordering import gather_balls, order_by_tree, pro
 from streambc.kernels.full_pass.scratch import FIRST_VERTEX, Blocks, Sources
 from streambc.kernels.lanes import LANES
 from streambc.kernels.search import Credit
-from streambc.spelling import option
-from streambc.store.capacity import readable_size
+from streambc.store.capacity import ensure_working_memory
 from streambc.store.limits import free_memory
 
 _LAST_STAGE = np.iinfo(np.int32).max
@@ -53,14 +51,10 @@ class PassPlan(NamedTuple):
         credit.edge[self.edge_numbers] += multiplier * sums.edge
 
 
-def ensure_memory(needed: int) -> None:
+def ensure_pass_fits(needed: int) -> None:
     """Raise CapacityError unless this many more bytes are free."""
-    if needed > _UNCHECKED_BYTES and needed > (free := free_memory()):
-        raise CapacityError(
-            f"a full pass over this graph needs {readable_size(needed)} more of working memory, and "
-            f"{readable_size(max(free, 0))} is free. Use fewer partitions here ({option('partitions')}), or "
-            "a machine with more memory"
-        )
+    if needed > _UNCHECKED_BYTES:
+        ensure_working_memory("a full pass over this graph", needed, free_memory())
 
 
 def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, shares: int = 1) -> PassPlan:
@@ -68,7 +62,7 @@ def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, 
     edge_numbers = (structure.ends[:, 0] != NONE).nonzero()[0]
     ends = structure.canonical_ends(directed)[edge_numbers]
     n = int(ends.max(initial=NONE)) + 1
-    ensure_memory(_PLANNING_BYTES_PER_VERTEX * n + _PLANNING_BYTES_PER_EDGE * len(ends))
+    ensure_pass_fits(_PLANNING_BYTES_PER_VERTEX * n + _PLANNING_BYTES_PER_EDGE * len(ends))
     counts = (
         np.ones(n, np.int64) if sources is None else np.bincount(sources[sources != NONE], minlength=n)[:n]
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streambc.clock import CLOCK, Throttle
-from streambc.engine.full_pass.plan import PassPlan, ensure_memory
+from streambc.engine.full_pass.plan import PassPlan, ensure_pass_fits
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback
 from streambc.kernels.full_pass.groups import credit_groups
@@ -87,7 +87,7 @@ def credit_planned(
     file: PartialPass | None = None,
 ) -> None:
     """Credit `multiplier` for each pair in one share of `plan`. After an exception `credit` is unchanged."""
-    ensure_memory(share_bytes(plan))
+    ensure_pass_fits(share_bytes(plan))
     groups = plan.groups_of(share)
     vertices, arcs = _block_sizes(plan, groups)
     sums, subtotal = (

@@ -1,6 +1,5 @@
 """Scores from scratch, for a graph with weights or a cutoff. See docs/internals/weighted-method.md."""
 
-import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -61,10 +60,8 @@ def credit_sources(
     done = min(len(sources), LANES * saver.saved_groups)
     while done < len(sources):
         saver.report(on_progress, done / len(sources), done // LANES)
-        job, subtotal = (
-            (graph.oriented()[0], sources[done:], graph.pair_multiplier, budget),
-            new_credit(graph),
-        )
+        job = graph.oriented()[0], sources[done:], graph.pair_multiplier, budget
+        subtotal = new_credit(graph)
         outcome, count = credit_groups(*job, group, no_rows(), trace, subtotal)
         require_measurable(outcome, graph.options)
         trace, done = with_more_room(trace) if outcome == NEEDS_ROOM else trace, done + count
@@ -80,10 +77,8 @@ def credit_share(
     everyone = np.flatnonzero(graph.place != NONE)
     sources, file = share_of(nearby_together(graph, everyone), graph.index, graph.count), None
     if directory is not None:
-        key = f"{graph.digest()} {graph.options.cutoff}".encode()
-        file = PartialPass(
-            directory, graph.index, graph.count, hashlib.sha256(key + sources.tobytes()).digest()
-        )
+        key = f"{graph.digest()} {graph.options.cutoff}".encode(), sources.tobytes()
+        file = PartialPass(directory, graph.index, graph.count, key)
     credit_sources(graph, sources, credit, on_progress, file)
 
 

@@ -38,8 +38,15 @@ def _temporary_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.part")
 
 
-def _cannot_write(path: str | Path, error: OSError) -> InputError:
-    return InputError(f"cannot write {printable(path)}: {error.strerror or error}")
+@contextlib.contextmanager
+def writing(path: str | Path) -> Iterator[None]:
+    """Turn a failure to write into an error that names the path."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {printable(path)}: {error.strerror or error}") from None
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:
@@ -57,10 +64,8 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = 
 
 def check_writable(path: str | Path) -> None:
     """Refuse now an output that could not be written after hours of work."""
-    if str(path) == "-" or _is_device_or_pipe(Path(path)):
-        return
     target = Path(os.path.realpath(path))
-    try:
+    with writing(path):
         if target.is_dir() or str(path).endswith(os.sep):
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
         if target.exists() and not os.access(target, os.W_OK):
@@ -68,8 +73,6 @@ def check_writable(path: str | Path) -> None:
         temporary = _temporary_beside(target)
         temporary.touch()
         temporary.unlink()
-    except OSError as error:
-        raise _cannot_write(path, error) from None
 
 
 @contextlib.contextmanager
@@ -99,16 +102,12 @@ def _binary_output(path: str | Path) -> Iterator[IO[bytes]]:
         yield sys.stdout.buffer
         return
     compressor = COMPRESSORS.get(Path(path).suffix.lower())
-    try:
-        with (
-            _replacing(Path(path)) as file,
-            import_module(compressor).open(file, "wb") if compressor else file as binary,
-        ):
-            yield binary
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise _cannot_write(path, error) from None
+    with (
+        writing(path),
+        _replacing(Path(path)) as file,
+        import_module(compressor).open(file, "wb") if compressor else file as binary,
+    ):
+        yield binary
 
 
 @contextlib.contextmanager

@@ -44,7 +44,7 @@ class ScoredGraph:
     @property
     def marks(self) -> dict[str, object]:
         """What sets these scores apart from plain betweenness. Each score is written with it."""
-        kind = self.weighting and ("strength" if self.weighting.reciprocal else "length")
+        kind = self.weighting and self.weighting.meaning
         marks = {"weight_kind": kind, "cutoff": self.cutoff, ESTIMATE_FIELD: self.samples}
         return {name: value for name, value in marks.items() if value is not None}
 

@@ -38,7 +38,7 @@ def describe_columns(layout: Layout, has_signs: bool, reading: ReadPass) -> str:
             in_lines = (has_signs and role == "time") or (weighting and role == "weight")
             parts.append(f"any {role} after the labels" if in_lines else f"no {role}")
     if weighting:
-        parts[-1] += ", as a strength" if weighting.reciprocal else ", as a length"
+        parts[-1] += f", as a {weighting.meaning}"
     unused = [column for column in layout.free() if column.values]
     weights = [column for column in unused if not weighting and _looks_like_weight(column, layout)][:1]
     for column in weights:

@@ -1,12 +1,14 @@
 """kafka-python clients with the defaults changed that would skip, repeat or stall."""
 
 import contextlib
-from collections.abc import Iterable
+import time
+from collections.abc import Sequence
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError
 
+from streambc.errors import InputError
 from streambc.storm.kafka.oauth import token_provider
 from streambc.storm.settings import KafkaSettings, secret
 
@@ -83,8 +85,25 @@ def close(client: KafkaAdminClient | KafkaConsumer | None) -> None:
             client.close()
 
 
-def create_topics(kafka: KafkaSettings, topics: Iterable[str]) -> None:
-    """Create those that are absent, with one partition each."""
+def provide_topics(kafka: KafkaSettings, topics: Sequence[str], partitions: int | None = None) -> None:
+    """Create those that are absent, with one partition each. Any `partitions` is the first one's count."""
     with admin(kafka) as client:
-        if absent := set(topics) - set(client.list_topics()):
-            client.create_topics({topic: {"num_partitions": 1} for topic in absent}, wait_for_metadata=True)
+
+        def count() -> int:
+            return len(client.describe_topics([first])[0]["partitions"])
+
+        first, present = topics[0], client.list_topics()
+        counts = dict.fromkeys(topics, 1) | {first: partitions or 1}
+        if absent := {topic: {"num_partitions": counts[topic]} for topic in topics if topic not in present}:
+            client.create_topics(absent, wait_for_metadata=True)
+        if partitions is None or first in absent or partitions == count():
+            return
+        if partitions < count():
+            raise InputError(
+                f"the topic {first} has {count()} partitions, and Kafka cannot take any away: "
+                "drop --topic-partitions, or start a new state"
+            )
+        client.create_partitions({first: partitions})
+        while count() < partitions:  # the broker hears of them a moment after the controller
+            time.sleep(0.05)
+        client.wait_for_topics([first])

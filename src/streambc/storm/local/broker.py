@@ -2,14 +2,13 @@
 
 import base64
 import subprocess
-import time
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
 from kafka.errors import KafkaError
 
-from streambc.errors import InputError, StreamBCError
+from streambc.errors import StreamBCError
 from streambc.storm.kafka import clients
 from streambc.storm.local import jars
 from streambc.storm.local.service import LOOPBACK, Service, free_port, is_listening, java, log_option
@@ -74,26 +73,6 @@ class Broker(Service):
         except KafkaError:
             return False
 
-    def provide_topic(self, topic: str, partitions: int | None = None) -> None:
-        """Create the topic, or add partitions until it has that many. None keeps its count, or gives one."""
-        with clients.admin(self.settings) as admin:
-
-            def count() -> int:
-                return len(admin.describe_topics([topic])[0]["partitions"])
-
-            if topic not in admin.list_topics():
-                admin.create_topics({topic: {"num_partitions": partitions or 1}}, wait_for_metadata=True)
-            elif partitions is not None and partitions < count():
-                raise InputError(
-                    f"the topic {topic} has {count()} partitions, and Kafka cannot take any away: "
-                    "drop --topic-partitions, or start a new state"
-                )
-            elif partitions is not None and partitions > count():
-                admin.create_partitions({topic: partitions})
-                while count() < partitions:  # the broker hears of them a moment after the controller
-                    time.sleep(0.05)
-                admin.wait_for_topics([topic])
-
     def _properties(self) -> dict[str, object]:
         # A static quorum is not stored with the data, so the controller may take a new port each time.
         controller, listener = f"{LOOPBACK}:{free_port()}", f"PLAINTEXT://{LOOPBACK}:{self.port}"
@@ -112,14 +91,8 @@ class Broker(Service):
 
     def _format(self) -> None:
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        tool = [
-            *self._java,
-            "kafka.tools.StorageTool",
-            "format",
-            f"--cluster-id={cluster_id}",
-            "-c",
-            self._file,
-        ]
+        arguments = "format", f"--cluster-id={cluster_id}", "-c", self._file
+        tool = [*self._java, "kafka.tools.StorageTool", *arguments]
         result = subprocess.run(tool, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
         if result.returncode:
             raise StreamBCError(f"Kafka could not format {self._data}: {result.stdout}{result.stderr}")

@@ -130,8 +130,7 @@ def _start_kafka(
             raise broker.failure_to_start()
         with contextlib.suppress(KafkaError):  # it may die at any moment
             if broker.is_serving():
-                broker.provide_topic(settings.topic, partitions)
-                clients.create_topics(settings.kafka, settings.topics)
+                clients.provide_topics(settings.kafka, settings.topics, partitions)
                 return True
         return False
 

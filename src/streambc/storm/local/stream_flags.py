@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from streambc.errors import StateError
-from streambc.graph.options import stated
+from streambc.graph.options import in_force
 from streambc.store.files import replace_file
 
 VERSION = 1
@@ -33,7 +33,7 @@ def stored_flags(path: Path) -> dict[str, Any]:
 
 def resolve_flags(stored: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The flags in force: each as given, or else as stored."""
-    flags = {**stored, **stated({name: arguments[name] for name in _KINDS})}
+    flags = in_force({name: arguments[name] for name in _KINDS}, stored)
     if arguments["history"] is False and arguments["every"] is None:
         flags.pop("every", None)
     return {name: value for name, value in flags.items() if value not in (UNSET, False)}
