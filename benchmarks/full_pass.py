@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import workloads
 from benchmarks.workloads import Workload, agreed, seconds
-from streambc.engine.full_pass.brandes import credit_share, new_credit, plan_whole_pass
+from streambc.engine.full_pass.brandes import credit_portion, new_credit, plan_whole_pass
 from streambc.engine.replica import Replica
 
 _UNDIRECTED = ("ca-GrQc", "power", "ca-HepTh", "wiki-Vote", "ca-CondMat", "as-22july06")
@@ -18,14 +18,14 @@ _OUR_RUNS = 3  # before igraph's one, and as many after: the machine's speed dri
 
 
 def _our_times(graph: Replica) -> list[float]:
-    return [seconds(credit_share, graph, new_credit(graph)) for _ in range(_OUR_RUNS)]
+    return [seconds(credit_portion, graph, new_credit(graph)) for _ in range(_OUR_RUNS)]
 
 
 def compare(workload: Workload) -> dict[str, Any]:
     """Our time includes shrinking and planning. It is a median."""
     graph, peer = workload.as_replica(), workload.as_igraph()
     credit = new_credit(graph)
-    credit_share(graph, credit)  # also compiles or loads the kernels
+    credit_portion(graph, credit)  # also compiles or loads the kernels
     times, started = _our_times(graph), time.perf_counter()
     their_scores = peer.betweenness()
     theirs = time.perf_counter() - started

@@ -14,7 +14,7 @@ from benchmarks import workloads
 from benchmarks.updates import KINDS, spread
 from benchmarks.workloads import UPDATES, Edge, Workload, agreed, seconds, summary, vertex_array
 from streambc import Betweenness
-from streambc.engine.full_pass.brandes import credit_share, new_credit
+from streambc.engine.full_pass.brandes import credit_portion, new_credit
 from streambc.engine.replica import Replica
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
@@ -59,12 +59,12 @@ def full_pass(graph: Weighted) -> tuple[dict[str, Any], np.ndarray]:
     workload, lengths = graph.workload, [graph.lengths[edge] for edge in graph.workload.edges]
     replica = Replica(Options(directed=workload.directed, weight="length"))
     replica.load(Structure(np.array(workload.edges, np.int32), np.empty(0, np.int32), np.array(lengths)))
-    credit_share(replica, credit := new_credit(replica))
-    times, peer = [seconds(credit_share, replica, new_credit(replica))], workload.as_igraph()
+    credit_portion(replica, credit := new_credit(replica))
+    times, peer = [seconds(credit_portion, replica, new_credit(replica))], workload.as_igraph()
     started = time.perf_counter()
     expected = np.array(peer.betweenness(weights=lengths))
     theirs = time.perf_counter() - started
-    ours = statistics.fmean([*times, seconds(credit_share, replica, new_credit(replica))])
+    ours = statistics.fmean([*times, seconds(credit_portion, replica, new_credit(replica))])
     expected = np.append(expected, peer.edge_betweenness(weights=lengths))
     scores = np.append(credit.vertex[: workload.vertices], credit.edge[: len(lengths)])
     figures = {"ms": 1000 * ours, "igraph_ms": 1000 * theirs, "gain_on_igraph": theirs / ours}

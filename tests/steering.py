@@ -19,7 +19,7 @@ AMPLE_MEMORY = 1 << 40
 THRESHOLDS = {
     # Slicing, and replay or recompute. The clock corrects these first guesses.
     "engine.policy.planner._RECOMPUTE_OVERHEAD": [1e-5, 0.02, 1.0],
-    "engine.policy.planner._TRIAL_SHARE": [0.005, 0.3],
+    "engine.policy.planner._TRIAL_FRACTION": [0.005, 0.3],
     "engine.partition._SOURCES_BUILT_PER_STEP": [1],
     "engine.what_if.shadow._FEW_STEPS": [0, 3],
     "embedded.runner._LARGEST_BATCH": [1, 7],
@@ -36,14 +36,14 @@ THRESHOLDS = {
     "engine.methods.dependency._ARCS_BETWEEN_REPORTS": [1],
     "engine.methods.weighted.SLOTS_BETWEEN_REPORTS": [1],
     "engine.full_pass.weighted.SLOTS_BETWEEN_REPORTS": [1],
-    "engine.full_pass.share._COST_BETWEEN_REPORTS": [1],
+    "engine.full_pass.portion._COST_BETWEEN_REPORTS": [1],
     "engine.full_pass.brandes._SOURCES_WORTH_A_PLAN": [1],
     "engine.full_pass.plan._DEEP": [0],
     "engine.full_pass.plan._CACHED_VERTICES": [0],
     # When totals are recomputed, how leaders are kept, and how values travel.
     "engine.aggregator._TOLERANCE": [1e-13],
     "scores.leaders._SPARE": [1],
-    "scores.leaders._SCAN_SHARE": [1],
+    "scores.leaders._SCAN_FRACTION": [1],
     "storm.protocol.messages.PACKED_FROM": [0],
 }
 

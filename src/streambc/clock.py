@@ -48,13 +48,13 @@ CLOCK = Clock()
 
 
 class Throttle:
-    """Spaces out the runs of a job: at least `interval` seconds apart, and within a `share` of the time.
+    """Spaces out the runs of a job: at least `interval` seconds apart, and within a `fraction` of the time.
 
     One slow run, as on a busy host, is not taken for the job's cost. `pause` is the present gap between runs.
     """
 
-    def __init__(self, interval: float = 0.0, share: float = 1.0, since: float = -math.inf) -> None:
-        self._interval, self._share, self._since = interval, share, since
+    def __init__(self, interval: float = 0.0, fraction: float = 1.0, since: float = -math.inf) -> None:
+        self._interval, self._fraction, self._since = interval, fraction, since
         self.pause, self._last_seconds = interval, 0.0
 
     def is_due(self, now: float) -> bool:
@@ -63,4 +63,4 @@ class Throttle:
     def note(self, started: float, ended: float) -> None:
         """The job has run."""
         seconds, self._last_seconds = min(ended - started, self._last_seconds), ended - started
-        self._since, self.pause = ended, max(self._interval, seconds / self._share)
+        self._since, self.pause = ended, max(self._interval, seconds / self._fraction)

@@ -18,7 +18,7 @@ TEXT = [("1", "2"), ("2", "3"), ("3", "4")]
 NUMBERS = [(1, 2), (2, 3), (3, 4)]
 REORDERED = [("4", "3"), ("1", "2"), ("3", "2"), ("2", "1")]
 OTHER = [("1", "2"), ("2", "4"), ("3", "4")]
-# What each writer stores for TEXT. The first two were computed by release 0.1.0.
+# What each writer stores for TEXT. The first two were computed by d829e5b.
 OLD_COMMAND = {"graph": "00035b45ec5e3cca17d6dc2d"}
 OLD_LIBRARY = {"api_initial_graph": "ea6d208e56042983b39607713ab96cf1d46b49b9868a34245002dd49c2fc29a9"}
 CURRENT = {BOOKMARK: "a60b60ef557ddc659097239443bdc069ffab799b9b8c8bb4e03d65bbb2414a62"}

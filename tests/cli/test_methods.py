@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 
 from streambc.embedded.batches import next_replay_size
-from streambc.engine.full_pass import share as pass_share
+from streambc.engine.full_pass import portion
 from streambc.engine.methods.pairs import PairsMethod
 from streambc.formats.output.progress import Progress
 from streambc.graph.updates import Op, Update, UpdateList
@@ -84,7 +84,7 @@ def test_an_update_list_gives_back_its_updates_with_each_label_held_once():
 def test_an_interrupted_build_continues_where_it_stopped(streambc, monkeypatch, tmp_path, source):
     graph = nx.relabel_nodes(nx.gnm_random_graph(600, 3000, seed=1), str)
     Path("in.txt").write_text(lines(graph.edges))
-    credit_groups, calls, stop_at = pass_share.credit_groups, [], 0
+    credit_groups, calls, stop_at = portion.credit_groups, [], 0
 
     def counting(*arguments):
         calls.append(None)
@@ -92,9 +92,9 @@ def test_an_interrupted_build_continues_where_it_stopped(streambc, monkeypatch, 
             signal.raise_signal(signal.SIGINT)
         return credit_groups(*arguments)
 
-    monkeypatch.setattr(pass_share, "credit_groups", counting)
-    monkeypatch.setattr(pass_share, "_COST_BETWEEN_REPORTS", 1)
-    monkeypatch.setattr(pass_share, "_SECONDS_WORTH_SAVING", 0.0)
+    monkeypatch.setattr(portion, "credit_groups", counting)
+    monkeypatch.setattr(portion, "_COST_BETWEEN_REPORTS", 1)
+    monkeypatch.setattr(portion, "_SECONDS_WORTH_SAVING", 0.0)
     streambc(f"run {source} --state whole -p 1")
     whole, stop_at = len(calls), len(calls) // 2
     calls.clear()

@@ -1,4 +1,4 @@
-"""The full pass: shrinking, groups, shares and resuming."""
+"""The full pass: shrinking, groups, portions and resuming."""
 
 import itertools
 import os
@@ -13,9 +13,8 @@ import pytest
 
 from streambc.clock import CLOCK
 from streambc.engine.full_pass import plan as pass_plan
-from streambc.engine.full_pass import share as pass_share
-from streambc.engine.full_pass import shrinking
-from streambc.engine.full_pass.brandes import credit_share, credit_sources, new_credit
+from streambc.engine.full_pass import portion, shrinking
+from streambc.engine.full_pass.brandes import credit_portion, credit_sources, new_credit
 from streambc.engine.replica import Replica
 from streambc.errors import CapacityError, PathCountError
 from streambc.graph.options import Options
@@ -63,9 +62,9 @@ def replica(edges, directed=False, sample=(), index=0, count=1):
     return graph
 
 
-def share_of(graph, *arguments):
+def portion_of(graph, *arguments):
     credit = new_credit(graph)
-    credit_share(graph, credit, *arguments)
+    credit_portion(graph, credit, *arguments)
     return credit
 
 
@@ -74,29 +73,29 @@ def assert_exact(credits, edges, directed=False, sample=None):
     oracle = igraph.Graph(max(sample or [0]) + 1, edges, directed=directed)
     expected = oracle.betweenness(sources=sources), oracle.edge_betweenness(sources=sources)
     for kind, (right, stride) in enumerate(zip(expected, (1, 2), strict=True)):
-        shares = [credit[kind] for credit in credits]
-        assert all((share >= 0).all() for share in shares)
-        assert sum(share.sum() for share in shares) == pytest.approx(sum(right), rel=1e-9)
-        ours = sum(share[::stride][: len(right)] for share in shares)
+        portions = [credit[kind] for credit in credits]
+        assert all((portion >= 0).all() for portion in portions)
+        assert sum(portion.sum() for portion in portions) == pytest.approx(sum(right), rel=1e-9)
+        ours = sum(portion[::stride][: len(right)] for portion in portions)
         np.testing.assert_allclose(ours, right, rtol=1e-11, atol=0)
 
 
-def check_shares(edges, directed=False, sample=None, count=1):
-    shares = [share_of(replica(edges, directed, sample or (), index, count)) for index in range(count)]
-    assert_exact(shares, edges, directed, sample)
-    return shares
+def check_portions(edges, directed=False, sample=None, count=1):
+    portions = [portion_of(replica(edges, directed, sample or (), index, count)) for index in range(count)]
+    assert_exact(portions, edges, directed, sample)
+    return portions
 
 
 def check_seed(seed, growths, directed):
     edges, rng = shrinkable_graph(seed, growths, directed), random.Random(seed)
     vertices = range(np.max(edges) + 3)
-    check_shares(edges, directed, count=rng.choice([1, 2, 3, 7]))
+    check_portions(edges, directed, count=rng.choice([1, 2, 3, 7]))
     sample = [NONE, *rng.sample(vertices, rng.randint(1, len(vertices)))]
-    check_shares(edges, directed, sample, count=rng.choice([1, 2, 5]))
+    check_portions(edges, directed, sample, count=rng.choice([1, 2, 5]))
 
 
 @pytest.mark.parametrize(("growths", "seeds"), [(2, 30), (8, 60), (40, 15), (300, 2)])
-def test_shares_add_up_to_the_scores(growths, seeds, directed):
+def test_portions_add_up_to_the_scores(growths, seeds, directed):
     for seed in range(seeds):
         check_seed(seed, growths, directed)
 
@@ -118,12 +117,12 @@ def test_shares_add_up_to_the_scores(growths, seeds, directed):
     ids=str,
 )
 def test_regular_shapes(graph, directed):
-    check_shares(list(nx.convert_node_labels_to_integers(graph).edges), directed, count=2)
+    check_portions(list(nx.convert_node_labels_to_integers(graph).edges), directed, count=2)
 
 
 def test_networkx_agrees():
     edges = shrinkable_graph(1, 30)
-    credit, graph = share_of(replica(edges)), nx.Graph(edges)
+    credit, graph = portion_of(replica(edges)), nx.Graph(edges)
     for x, score in nx.betweenness_centrality(graph, normalized=False).items():
         assert credit.vertex[x] == pytest.approx(score, rel=1e-11, abs=0)
 
@@ -156,7 +155,7 @@ def test_a_group_without_room_goes_source_by_source(monkeypatch, room, directed)
 def test_twins_are_not_taken_on_the_word_of_a_hash(monkeypatch):
     monkeypatch.setattr(shrinking, "_scrambled", lambda numbers: (numbers % 2).astype(np.uint64))
     for seed in range(60):
-        check_shares(shrinkable_graph(seed, 6))
+        check_portions(shrinkable_graph(seed, 6))
 
 
 def test_shrinking_leaves_no_search_in_trees_and_cliques():
@@ -166,9 +165,9 @@ def test_shrinking_leaves_no_search_in_trees_and_cliques():
 
 
 @pytest.mark.parametrize("sample", [None, list(range(40))])
-def test_shares_are_balanced(sample):
-    shares = check_shares(list(nx.random_regular_graph(4, 1000, seed=1).edges), sample=sample, count=4)
-    sums = [share.edge.sum() for share in shares]
+def test_portions_are_balanced(sample):
+    portions = check_portions(list(nx.random_regular_graph(4, 1000, seed=1).edges), sample=sample, count=4)
+    sums = [portion.edge.sum() for portion in portions]
     assert max(sums) < 1.2 * min(sums)
 
 
@@ -180,15 +179,15 @@ def diamonds(count):
 
 @pytest.mark.parametrize("sample", [None, [0, NONE], [0, 1, 2, 3]])
 def test_paths_are_counted_across_blocks(directed, sample):
-    check_shares(diamonds(996), directed, sample)
+    check_portions(diamonds(996), directed, sample)
     with pytest.raises(PathCountError):
-        share_of(replica(diamonds(997), directed, sample or ()))
+        portion_of(replica(diamonds(997), directed, sample or ()))
 
 
 def test_a_pass_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(pass_plan, "free_memory", lambda: 1 << 20)
     with pytest.raises(CapacityError, match="working memory"):
-        share_of(replica([(x, x + 1) for x in range(100_000)]))
+        portion_of(replica([(x, x + 1) for x in range(100_000)]))
 
 
 class TestResuming:
@@ -196,11 +195,11 @@ class TestResuming:
 
     @pytest.fixture(autouse=True)
     def report_every_group(self, monkeypatch):
-        monkeypatch.setattr(pass_share, "_COST_BETWEEN_REPORTS", 1)
+        monkeypatch.setattr(portion, "_COST_BETWEEN_REPORTS", 1)
 
     @pytest.fixture
     def long_pass(self, monkeypatch):
-        monkeypatch.setattr(pass_share, "_SECONDS_WORTH_SAVING", 0.0)
+        monkeypatch.setattr(portion, "_SECONDS_WORTH_SAVING", 0.0)
 
     def interrupt(self, directory, graph=None):
         def stop_halfway(done):
@@ -208,11 +207,11 @@ class TestResuming:
                 raise KeyboardInterrupt
 
         with pytest.raises(KeyboardInterrupt):
-            share_of(graph or replica(self.EDGES), stop_halfway, directory)
+            portion_of(graph or replica(self.EDGES), stop_halfway, directory)
 
     def first_report(self, directory, edges=EDGES, directed=False):
         reports = []
-        assert_exact([share_of(replica(edges, directed), reports.append, directory)], edges, directed)
+        assert_exact([portion_of(replica(edges, directed), reports.append, directory)], edges, directed)
         assert reports == sorted(set(reports))
         return reports[0] if reports else 1.0
 
@@ -225,14 +224,14 @@ class TestResuming:
         forget_partial_pass(directory)
         assert os.listdir(directory) == ["other"]
 
-    def test_shares_resume_apart(self, tmp_path, long_pass):
+    def test_portions_resume_apart(self, tmp_path, long_pass):
         graphs = [replica(self.EDGES, index=index, count=3) for index in range(3)]
-        share_of(graphs[0], lambda done: None, tmp_path)
+        portion_of(graphs[0], lambda done: None, tmp_path)
         self.interrupt(tmp_path, graphs[1])
-        assert_exact([share_of(graph, lambda done: None, tmp_path) for graph in graphs], self.EDGES)
+        assert_exact([portion_of(graph, lambda done: None, tmp_path) for graph in graphs], self.EDGES)
 
     def test_it_saves_unasked(self, tmp_path, monkeypatch):
-        monkeypatch.setattr(pass_share, "_SECONDS_BETWEEN_SAVES", 0.0)
+        monkeypatch.setattr(portion, "_SECONDS_BETWEEN_SAVES", 0.0)
         self.interrupt(tmp_path)
         assert self.first_report(tmp_path) > 0
 
@@ -274,7 +273,7 @@ from tests.engine.test_full_pass import *
 for directed in (False, True):
     for seed in range(4):
         check_seed(seed, 6 * seed + 2, directed)
-    check_shares(list(nx.cycle_graph(70).edges), directed)
+    check_portions(list(nx.cycle_graph(70).edges), directed)
 """
     command = [sys.executable, "-W", "error::RuntimeWarning", "-c", code]
     subprocess.run(command, check=True, cwd=ROOT, env=os.environ | setting)

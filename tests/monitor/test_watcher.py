@@ -157,5 +157,5 @@ def test_the_status_names_the_method_in_use(tmp_path):
     assert status(bystander.look(100), 30)["method"] == "on-demand"
     snapshot = read_checkpoint(tmp_path)
     snapshot.options, snapshot.health.method = replace(snapshot.options, method="dependency"), None
-    write_checkpoint(tmp_path, snapshot)  # as release 0.1.0 did
+    write_checkpoint(tmp_path, snapshot)  # as d829e5b did
     assert status(bystander.look(100), 30)["method"] == "dependency"

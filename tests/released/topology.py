@@ -9,7 +9,7 @@ import json
 import math
 from unittest import mock
 
-from streambc.engine.full_pass import share as pass_share
+from streambc.engine.full_pass import portion
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.sinks import schema
@@ -124,16 +124,14 @@ def counts_and_sources(state):
 @contextlib.contextmanager
 def interrupting_the_full_pass():
     """Each share of a full pass saves its sums and gets Ctrl-C halfway, however small the graph is."""
-    report = pass_share.Saver.report
+    report = portion.Saver.report
 
     def stop_halfway(done):
         if done > 0.4:
             raise KeyboardInterrupt
 
     with (
-        mock.patch.multiple(pass_share, _COST_BETWEEN_REPORTS=1, _SECONDS_WORTH_SAVING=0.0),
-        mock.patch.object(
-            pass_share.Saver, "report", lambda self, _, *rest: report(self, stop_halfway, *rest)
-        ),
+        mock.patch.multiple(portion, _COST_BETWEEN_REPORTS=1, _SECONDS_WORTH_SAVING=0.0),
+        mock.patch.object(portion.Saver, "report", lambda self, _, *rest: report(self, stop_halfway, *rest)),
     ):
         yield

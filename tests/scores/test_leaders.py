@@ -28,7 +28,7 @@ def assert_ranks_as_snapshot(bc, k, normalized=False):
 def small_reserve(monkeypatch):
     """So that small graphs have vertices outside the candidates, and changes that are looked up."""
     monkeypatch.setattr(leaders, "_SPARE", 1)
-    monkeypatch.setattr(leaders, "_SCAN_SHARE", 2)
+    monkeypatch.setattr(leaders, "_SCAN_FRACTION", 2)
 
 
 @pytest.mark.parametrize("samples", [None, 2, 9])

@@ -36,7 +36,7 @@ from streambc.store.state import StateDirectory
 log = logging.getLogger("streambc")
 
 _COMMIT_INTERVAL = 1.0
-_COMMIT_SHARE = 0.02  # of the time, at most, goes to commits that nobody asked for
+_COMMIT_FRACTION = 0.02  # of the time, at most, goes to commits that nobody asked for
 
 
 class Engine:
@@ -79,7 +79,7 @@ class Engine:
             self._start_from(
                 self._state.last_commit() if self._state else None, history, watch, period, asked
             )
-            self._commits = Throttle(_COMMIT_INTERVAL, _COMMIT_SHARE, since=CLOCK.now())
+            self._commits = Throttle(_COMMIT_INTERVAL, _COMMIT_FRACTION, since=CLOCK.now())
             self._bd_root = self._state.bd_root if self._state else None
             self._pool = PartitionPool(self.options, count, self._bd_root)
             cleanup.callback(self._pool.close)

@@ -165,9 +165,8 @@ class Input:
             return digest == mark.digest
         if mark.times is not None:
             return mark.times in ("", times)
-        timeline = (
-            self._engine.labelled.timeline
-        )  # with no record of the times, ask if the stream got that far
+        # With no record of the times, ask if the stream got that far.
+        timeline = self._engine.labelled.timeline
         newest = timeline.clock.newest
         return bool(mark.pending) or newest is None or timeline.in_unit(seen.first_time) <= newest
 

@@ -28,8 +28,8 @@ from streambc.inputs.reader import Reader, StreamFile
 _LARGEST_BATCH = 2_000_000
 _GATHERING_SECONDS = 0.25
 _LEAST_REPLAYED = 16  # updates for each partition, however slow they are
-# On a pipe that keeps pausing, commits take at most this share of the time.
-_COMMIT_SHARE = 0.2
+# On a pipe that keeps pausing, commits take at most this fraction of the time.
+_COMMIT_FRACTION = 0.2
 _WITHOUT_EFFECT = ("repeated", "absent", "self_loops", "late")
 
 
@@ -41,8 +41,8 @@ class Runner:
 
     def __init__(self, progress: Progress, stop: StopSignals) -> None:
         self._progress, self._stop = progress, stop
-        self._may_abandon = self._shows_share = True
-        self._commits = Throttle(share=_COMMIT_SHARE)
+        self._may_abandon = self._shows_fraction = True
+        self._commits = Throttle(fraction=_COMMIT_FRACTION)
         self._periods: Periods | None = None
         self.points = 0
 
@@ -85,7 +85,7 @@ class Runner:
         engine, period = self._engine, self._reader.period
         file = StreamFile(self._reader, path, may_grow=engine.directory is not None)
         source = Input(file, engine, lambda: not self._read_ahead)
-        self._may_abandon, self._shows_share = not file.is_live, not (file.is_live or replay or period)
+        self._may_abandon, self._shows_fraction = not file.is_live, not (file.is_live or replay or period)
         # Scores along the way can be seen only in the state of a pipe.
         engine.final_only = not (replay or (file.is_live and engine.directory))
         if file.is_live:
@@ -129,11 +129,11 @@ class Runner:
     def _read_ahead(self) -> int:
         return len(self._periods.ahead) if self._periods else 0
 
-    def _on_progress(self, share: float) -> None:
-        if self._shows_share:
-            self._progress.share_done(share)
+    def _on_progress(self, fraction: float) -> None:
+        if self._shows_fraction:
+            self._progress.fraction_done(fraction)
         else:
-            self._progress.batch_done(share)
+            self._progress.batch_done(fraction)
         if self._may_abandon:
             self._stop.check()
 
@@ -141,7 +141,7 @@ class Runner:
         for count, update in enumerate(updates, 1):
             if count % 1024 == 0:
                 self._stop.check()
-                if self._shows_share:
+                if self._shows_fraction:
                     self._progress.done = count
             yield update
 
@@ -162,7 +162,7 @@ class Runner:
             )
 
     def _feed(self, source: Input, items: Items, replay: bool, task: str, total: int | None) -> None:
-        progress, is_live, in_bulk = self._progress, not self._may_abandon, self._shows_share
+        progress, is_live, in_bulk = self._progress, not self._may_abandon, self._shows_fraction
         least = 1 if is_live else _LEAST_REPLAYED * self._engine.partitions
         size, seconds, batch = 1, 0.0, None
         progress.begin(task, "updates")
@@ -196,7 +196,7 @@ class Runner:
             engine.commit_if_due()
         if batch.failure:
             raise batch.failure
-        if not self._shows_share:
+        if not self._shows_fraction:
             self._progress.done = source.skipped + self.applied
             self._progress.end_batch()
         return CLOCK.now() - started

@@ -51,7 +51,6 @@ class BatchWork:
         return deltas
 
     def _use_method(self, without_bd: bool, needs_bd: bool = False) -> str:
-        self._pool.use(
-            method := self._methods.for_batch(self._pool.partitions[0].method, without_bd, needs_bd)
-        )
+        method = self._methods.for_batch(self._pool.partitions[0].method, without_bd, needs_bd)
+        self._pool.use(method)
         return method

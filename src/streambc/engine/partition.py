@@ -15,11 +15,10 @@ from streambc.engine.replica import Replica, bounds
 from streambc.errors import PathCountError, PathLengthError
 from streambc.graph.elements import edge_element, vertex_element
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options
-from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure, padded
+from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure
 from streambc.kernels.adjacency import edges_at
-from streambc.kernels.search import Credit
 from streambc.kernels.totals import SparseValues, drain, drain_elements, error_of_sum, new_values
-from streambc.store.bd import BD, share_name
+from streambc.store.bd import BD, bd_name
 from streambc.store.partial_pass import forget_partial_pass
 
 _SOURCES_BUILT_PER_STEP = 100  # building this many rows takes about as long as one step
@@ -173,7 +172,7 @@ class Partition:
     def _open(self, method: str) -> None:
         graph, root = self.graph, None if method == ON_DEMAND else self._bd_root
         self.method, self._sound = method, False
-        self._bd = BD(root, share_name(method, graph.index, graph.count), graph.count)
+        self._bd = BD(root, bd_name(method, graph.index, graph.count), graph.count)
         self._method = method_class(method, graph.options)(graph, self._bd)
         self._method.resume_directory = self._bd_root
 
@@ -250,14 +249,9 @@ class Partition:
             self._method.grow()
             # The method's new arrays do not list what earlier slices of this delta have touched.
             self._tallied_anywhere |= self._steps > 0
-            self._tally = Tally(
-                *(
-                    Credit(
-                        padded(old.vertex, graph.vertex_capacity, 0), padded(old.edge, graph.edge_capacity, 0)
-                    )
-                    for old in tally
-                )
-            )
+            self._clear_tally()
+            for credit, old in zip(self._tally, tally, strict=True):
+                credit.vertex[: len(old.vertex)], credit.edge[: len(old.edge)] = old
 
     def _change_source(self, vertex: int, place: int, joins: bool) -> None:
         row = self.graph.set_source(place, vertex if joins else NONE)

@@ -1,4 +1,4 @@
-"""A partition's own copy of the graph, and which of the sources are its share."""
+"""A partition's own copy of the graph, and which of the sources it owns."""
 
 import numpy as np
 

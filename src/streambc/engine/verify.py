@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.engine.full_pass.brandes import longest_sum, new_credit, plan_whole_pass
-from streambc.engine.full_pass.share import credit_planned, share_bytes
-from streambc.engine.full_pass.weighted import credit_sources, nearby_together, share_of
+from streambc.engine.full_pass.portion import credit_planned, portion_bytes
+from streambc.engine.full_pass.weighted import credit_sources, nearby_together, portion_of
 from streambc.engine.policy.footprint import working_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
@@ -34,14 +34,14 @@ class Discrepancy(NamedTuple):
 
 
 def _divide_pass(graph: Replica, most: int) -> tuple[int, Callable[[int, Credit, ProgressCallback], None]]:
-    """As many shares of a full pass as there is memory for, up to `most`, and a function that credits one."""
+    """How many portions of a full pass fit in memory, up to `most`, and a function that credits one."""
     if graph.options.counts_hops_without_limit:
         plan = plan_whole_pass(graph, most)
-        plan = plan._replace(shares=max(1, min(most, free_memory() // max(1, share_bytes(plan)))))
-        return plan.shares, lambda index, *rest: credit_planned(plan, index, graph.pair_multiplier, *rest)
+        plan = plan._replace(portions=max(1, min(most, free_memory() // max(1, portion_bytes(plan)))))
+        return plan.portions, lambda index, *rest: credit_planned(plan, index, graph.pair_multiplier, *rest)
     needed = working_bytes(graph.options, *graph.capacity)
     count, sources = max(1, min(most, free_memory() // needed)), nearby_together(graph, graph.sources)
-    return count, lambda index, *rest: credit_sources(graph, share_of(sources, index, count), *rest)
+    return count, lambda index, *rest: credit_sources(graph, portion_of(sources, index, count), *rest)
 
 
 def recomputed(
@@ -50,21 +50,21 @@ def recomputed(
     """The same graph and sample, with totals made from scratch."""
     graph = Replica(snapshot.options)
     graph.load(snapshot.structure)
-    (count, credit_share), stopped = _divide_pass(graph, threads or usable_cores()), False
+    (count, credit_portion), stopped = _divide_pass(graph, threads or usable_cores()), False
 
     def stop_with_caller(done: float) -> None:
         if stopped:
             raise InterruptedError
 
-    def share(index: int, on_progress: ProgressCallback) -> np.ndarray:
+    def portion(index: int, on_progress: ProgressCallback) -> np.ndarray:
         credit = new_credit(graph)
-        credit_share(index, credit, on_progress)
+        credit_portion(index, credit, on_progress)
         return interleave(*credit)
 
     with ThreadPoolExecutor(count) as pool:
-        others = [pool.submit(share, index, stop_with_caller) for index in range(1, count)]
+        others = [pool.submit(portion, index, stop_with_caller) for index in range(1, count)]
         try:
-            totals = sum((other.result() for other in others), share(0, on_progress))
+            totals = sum((other.result() for other in others), portion(0, on_progress))
         finally:
             stopped = True
     size = len(snapshot.totals)

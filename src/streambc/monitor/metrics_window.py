@@ -29,10 +29,10 @@ class CounterSample(NamedTuple):
     health: Health
 
 
-def _quantile(counts: np.ndarray, share: float) -> float:
+def _quantile(counts: np.ndarray, fraction: float) -> float:
     """Interpolated within a bucket, as Prometheus does."""
     reached = np.cumsum(counts)
-    wanted = share * reached[-1]
+    wanted = fraction * reached[-1]
     bucket = int(np.searchsorted(reached, wanted))
     if bucket >= len(LATENCY_BOUNDS):
         return LATENCY_BOUNDS[-1]

@@ -17,7 +17,7 @@ from streambc.store.health import Health
 
 _INTERVAL = 1.0
 _LONGEST_RETRY = 10.0
-_READING_SHARE = 0.1  # of the time, at most, goes to reloading scores; as much again to the counters
+_READING_FRACTION = 0.1  # of the time, at most, goes to reloading scores; as much again to the counters
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class Watcher:
         self._scores, self._notice, self._clock = scores, notice, clock
         self._history = SharedHistory(scores.history)
         self._revision: object = None
-        self._reloads, self._checks = Throttle(share=_READING_SHARE), Throttle(_INTERVAL, _READING_SHARE)
+        self._reloads = Throttle(fraction=_READING_FRACTION)
+        self._checks = Throttle(_INTERVAL, _READING_FRACTION)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="streambc-watcher", daemon=True)
 

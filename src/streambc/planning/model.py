@@ -43,13 +43,13 @@ class Misses(NamedTuple):
     """How many updates of a stream are finished late, and by how much.
 
     An update is missed when a later one arrives before it is done. Updates with one timestamp arrive
-    together. `share_with_ties` counts each of those but the last as missed, as no speed would finish it
+    together. `fraction_with_ties` counts each of those but the last as missed, as no speed would finish it
     before the next.
     """
 
-    share: float
+    fraction: float
     mean_delay: float
-    share_with_ties: float
+    fraction_with_ties: float
 
 
 def misses(arrivals: np.ndarray, seconds: np.ndarray) -> Misses:
@@ -61,7 +61,7 @@ def misses(arrivals: np.ndarray, seconds: np.ndarray) -> Misses:
     delays = finished - deadlines[np.searchsorted(arrivals, arrivals, "right")]
     late = delays[delays > 0]
     return Misses(
-        share=len(late) / len(arrivals),
+        fraction=len(late) / len(arrivals),
         mean_delay=float(late.mean()) if len(late) else 0.0,
-        share_with_ties=float((finished > deadlines[1:]).mean()),
+        fraction_with_ties=float((finished > deadlines[1:]).mean()),
     )

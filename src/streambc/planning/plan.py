@@ -19,7 +19,7 @@ from streambc.store.limits import free_memory
 FORMAT_VERSION = 1
 MEASURED = (1, 2, 4)
 LISTED = (1, 2, 4, 8, 16, 32, 64)
-_ROOM_TO_SPARE = 4  # a graph too large for this machine is timed on a share that takes a quarter of it
+_ROOM_TO_SPARE = 4  # a graph too large for this machine is timed on one partition that takes a quarter of it
 
 
 def make_plan(
@@ -139,7 +139,7 @@ def _measurable(trial: Trial, directory: Path | None) -> Sequence[int]:
         if fits(trial, _ROOM_TO_SPARE, count, directory):
             return [count]
     raise CapacityError(
-        f"not even a small share of {trial.vertices:,} vertices fits here: plan on a larger machine"
+        f"not even a small part of {trial.vertices:,} vertices fits here: plan on a larger machine"
     )
 
 

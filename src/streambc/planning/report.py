@@ -14,8 +14,8 @@ _TIGHT_LOAD = 0.7
 _FEW_MISSED = 0.01
 
 
-def _percent(share: float) -> str:
-    return "<0.1%" if 0 < share < 0.001 else f"{share:,.{1 if share < 1 else 0}%}"
+def _percent(fraction: float) -> str:
+    return "<0.1%" if 0 < fraction < 0.001 else f"{fraction:,.{1 if fraction < 1 else 0}%}"
 
 
 def _cells(row: dict[str, Any], ties: bool, marked: bool) -> dict[str, str]:

@@ -14,7 +14,7 @@ from streambc.scores.ranking import Edge, least_ranked, ranked_edges, ranked_ver
 from streambc.scores.totals import Scores
 
 _SPARE = 32  # candidates beyond twice those asked for, so that few updates use up the reserve
-_SCAN_SHARE = 16  # once this share of the elements has changed, a scan beats looking each one up
+_SCAN_FRACTION = 16  # once this share of the elements has changed, a scan beats looking each one up
 _MARGIN = 1 - 1e-4  # wider than any chain of ties that a ranking follows
 
 
@@ -55,7 +55,7 @@ class _Candidates:
         """Rising numbers below `bound`, and their scores: at least all that a ranking of `count` looks at."""
         totals = entries_of(all_totals, self._kind)[:bound]
         self._catch_up(totals)
-        self._budget = len(all_totals) // _SCAN_SHARE
+        self._budget = len(all_totals) // _SCAN_FRACTION
         if len(self._numbers) > max(self._most, 2 * count + _SPARE):
             self._choose(self._numbers, totals, count, scoring)
         if found := self._if_enough(count, scoring):

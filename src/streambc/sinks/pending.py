@@ -19,7 +19,7 @@ from streambc.sinks.sparse import union
 from streambc.store.snapshot import Snapshot
 
 _POINT_INTERVAL = 5.0  # seconds
-_POINT_SHARE = 0.005  # of the time, at most, goes to taking points
+_POINT_FRACTION = 0.005  # of the time, at most, goes to taking points
 _DEFAULT_HISTORY = HistorySettings()
 
 
@@ -38,7 +38,7 @@ class PendingCommit:
         self._buffers: dict[str, np.ndarray] = {}
         self._history, self._last_boundary = history, stored.graph.clock.get("point")
         self._points: list[Point] = []
-        self._pace, self._is_recorded = Throttle(_POINT_INTERVAL, _POINT_SHARE), False
+        self._pace, self._is_recorded = Throttle(_POINT_INTERVAL, _POINT_FRACTION), False
         self.mark_stored()
         self._overwritten = (stored.watch, stored.keeps_history) != (history.watch, history.enabled)
 

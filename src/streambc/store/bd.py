@@ -17,7 +17,7 @@ _STAMP = "stamp.json"
 _PREFIX = "partition-"
 
 
-def share_name(method: str, index: int, count: int) -> str:
+def bd_name(method: str, index: int, count: int) -> str:
     return f"{_PREFIX}{index}-of-{count}-{method}"
 
 

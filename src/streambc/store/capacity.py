@@ -7,7 +7,7 @@ from streambc.errors import CapacityError
 from streambc.spelling import option
 from streambc.store.limits import free_memory
 
-_USABLE_SHARE = 0.95  # the rest is for checkpoints, the graph and other programs
+_USABLE_FRACTION = 0.95  # the rest is for checkpoints, the graph and other programs
 
 
 def _ways_out(directory: Path | None, samples: int | None) -> str:
@@ -35,7 +35,7 @@ def free_disk(directory: Path) -> int:
 
 def ensure_memory(more_bytes: int) -> None:
     """Raise CapacityError unless BD that is kept in memory can take `more_bytes` of what is free."""
-    memory = free_memory() * _USABLE_SHARE
+    memory = free_memory() * _USABLE_FRACTION
     if more_bytes > memory:
         raise CapacityError(
             f"BD needs {readable_size(more_bytes)} more of memory, and {readable_size(memory)} is available. "
@@ -55,9 +55,9 @@ def ensure_room(
     directory: Path | None, *, vertices: int, sources: int, bd_bytes: int, held_bytes: int, working_bytes: int
 ) -> None:
     """Raise CapacityError unless BD can grow from `held_bytes` to `bd_bytes`, beside its working memory."""
-    memory = free_memory() * _USABLE_SHARE
+    memory = free_memory() * _USABLE_FRACTION
     ensure_working_memory(f"a graph of {vertices:,} vertices", working_bytes, memory)
-    room = held_bytes + (free_disk(directory) * _USABLE_SHARE if directory else memory - working_bytes)
+    room = held_bytes + (free_disk(directory) * _USABLE_FRACTION if directory else memory - working_bytes)
     if bd_bytes <= room:
         return
     place = f"of disk in {directory}" if directory else "of memory"

@@ -16,7 +16,7 @@ _FLOAT = np.dtype("<f8")
 
 
 class PartialPass:
-    """One share's file: format, key, groups done, sums, and a checksum of them all.
+    """One portion's file: format, key, groups done, sums, and a checksum of them all.
 
     The parts of `key` name the graph and the plan of the pass. The file is a cache: one that is damaged or
     has another key counts as absent, and a failure to write it is no error.
@@ -50,7 +50,7 @@ class PartialPass:
 
 
 def forget_partial_pass(resume_directory: Path | None) -> None:
-    """Delete every share's file. Call it once the result of the whole pass is durable."""
+    """Delete every portion's file. Call it once the result of the whole pass is durable."""
     for path in resume_directory.glob(f"{_PREFIX}*") if resume_directory else ():
         with suppress(OSError):
             path.unlink()

@@ -51,10 +51,8 @@ class AggregatorLogic(BoltLogic):
             self._shard, count = min(shards), self._settings.aggregators
             totals, error = self._committed
             ours = shard_of(np.arange(len(totals)), count) == self._shard
-            self._aggregator, self._committed = (
-                Aggregator(totals * ours, error * ours, self._shard, count),
-                (),
-            )
+            self._aggregator = Aggregator(totals * ours, error * ours, self._shard, count)
+            self._committed = ()
         if shards != {self._shard}:
             raise StateError("one aggregator was sent two shards: the topology needs a task for each")
         return self._shard

@@ -24,7 +24,7 @@ from streambc.storm.settings import Settings
 log = logging.getLogger(__name__)
 
 _QUIET_BEFORE_SEAL = _MEMORY_INTERVAL = 1.0  # seconds
-_SEAL_SHARE = 0.02  # of the time, at most
+_SEAL_FRACTION = 0.02  # of the time, at most
 
 
 class PartitionLogic(BoltLogic):
@@ -44,7 +44,7 @@ class PartitionLogic(BoltLogic):
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
         self._partition.on_progress = self._progress = ProgressLog(clock.now)
         self._host, self._free_memory = socket.gethostname(), 0
-        self._measurements, self._seals = Throttle(_MEMORY_INTERVAL), Throttle(share=_SEAL_SHARE)
+        self._measurements, self._seals = Throttle(_MEMORY_INTERVAL), Throttle(fraction=_SEAL_FRACTION)
         self._changed_at, self._sealed = 0.0, True
         self._stored_rebuilds = self._sent_rebuilds = self._lost_rebuilds = 0
 

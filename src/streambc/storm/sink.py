@@ -23,7 +23,7 @@ from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_COMMIT_SHARE = 0.1  # of the time goes to commits while there is a backlog
+_COMMIT_FRACTION = 0.1  # of the time goes to commits while there is a backlog
 _RETRY_INTERVAL = 1.0
 
 
@@ -49,7 +49,7 @@ class SinkLogic(BoltLogic):
         self._outbox = Outbox(publisher, clock)
         self._held: deque[tuple[float, Handle]] = deque()
         self._commit_seconds = self._retry_at = 0.0
-        self._commits = Throttle(share=_COMMIT_SHARE)
+        self._commits = Throttle(fraction=_COMMIT_FRACTION)
 
     def idle(self) -> None:
         """Under a backlog, let batches gather until a commit is worth its cost or the spout needs acks."""
@@ -72,10 +72,8 @@ class SinkLogic(BoltLogic):
         super().close()
 
     def _start_from(self, stored: Stored) -> None:
-        self._pending, self._leaders = (
-            PendingCommit(stored.snapshot, self._settings.history_settings),
-            stored.leaders,
-        )
+        self._pending = PendingCommit(stored.snapshot, self._settings.history_settings)
+        self._leaders = stored.leaders
         self._first, self._stored_position = stored.metadata.batch, stored.metadata.position
         self._has_scores = stored.metadata.revision is not None
         self._publication_times: list[np.ndarray] = []
@@ -112,7 +110,7 @@ class SinkLogic(BoltLogic):
         self._held.extend((self._clock.now(), handle) for handle in handles)
 
     def _give_up_batch(self, handles: list[Handle]) -> None:
-        """SqlStore that BD ran out of memory, then fail the batch: the next epoch repeats it without BD."""
+        """Store that BD ran out of memory, then fail the batch: the next epoch repeats it without BD."""
         self._commit()
         for handle in handles:
             self._out.fail(handle)

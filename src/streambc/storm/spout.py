@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 _HEARTBEAT = 2.0  # seconds between empty batches
 _LONGEST_BACKOFF = 4.0
 # For an ack that holds up the next batch: seconds, and a share of the time waited so far.
-_SHORTEST_WAIT, _WAIT_SHARE = 0.005, 0.02
+_SHORTEST_WAIT, _WAIT_FRACTION = 0.005, 0.02
 _LONG_CALL = 1.0
 _TIMED_OUT_FROM = 0.9  # of the message timeout; a fail that comes sooner is a bolt's verdict
 
@@ -203,7 +203,7 @@ class SpoutLogic:
             or any(self._in_flight.values())
         ):
             waited = self._clock.now() - self._waiting_since
-            self._clock.sleep(min(IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_SHARE * waited)))
+            self._clock.sleep(min(IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_FRACTION * waited)))
         elif self._awaits_initial_graph:
             self._learn()
             steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True

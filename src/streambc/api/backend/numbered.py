@@ -9,6 +9,7 @@ from streambc.errors import PathCountError
 from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import NONE, padded
+from streambc.store.limits import usable_cores
 
 _EXACT_SUMS_BELOW = 2.0**52
 
@@ -62,10 +63,11 @@ class NumberedEdges:
             return np.zeros(self._vertices), np.zeros(0)
         if (self._weights == self._weights.round()).all() and self._weights.sum() < _EXACT_SUMS_BELOW:
             return self._by_whole_lengths(sample)
-        from streambc.api.backend.float_paths import float_path_shares
+        from streambc.kernels.weighted.float_paths import float_path_shares
 
         sources = np.arange(self._vertices) if sample is None else np.array(sample, np.int64)
-        return float_path_shares(self._vertices, self.ends, self._weights, self.directed, sources)
+        graph = self._vertices, self.ends, self._weights, self.directed
+        return float_path_shares(*graph, sources, usable_cores())
 
     def _by_whole_lengths(self, sample: list[int] | None) -> tuple[np.ndarray, np.ndarray]:
         from streambc.engine.verify import recomputed

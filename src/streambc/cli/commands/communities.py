@@ -73,7 +73,7 @@ def execute(args: argparse.Namespace) -> int:
         tree = Dendrogram(graph)
         _check_count(args.count, tree.components, len(graph.labels))
         progress.begin("removing edges")
-        with closing(splits(graph, options, args.partitions, progress.share_done)) as each_split:
+        with closing(splits(graph, options, args.partitions, progress.fraction_done)) as each_split:
             while _wants_more(tree, args) and (split := next(each_split, None)):
                 tree.add(split)
     count = args.count or tree.best_count

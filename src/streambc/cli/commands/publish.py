@@ -113,10 +113,8 @@ def execute(args: argparse.Namespace) -> int:
     options, period = _options(args, settings), settings.history_settings.period if settings else None
     # The topology takes records without times, and may have them from Kafka.
     reader = Reader(options, read_options(args), notice, period, needs_times=False)
-    updates, producer = (
-        _updates(args, reader, settings is not None),
-        UpdateProducer(kafka, topic, options.directed),
-    )
+    updates = _updates(args, reader, settings is not None)
+    producer = UpdateProducer(kafka, topic, options.directed)
     try:
         producer.send(paced(updates, args.speed, notice) if args.speed else updates)
     finally:

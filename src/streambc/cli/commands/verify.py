@@ -34,7 +34,7 @@ def execute(args: argparse.Namespace) -> int:
         revision, snapshot = reader.revision(), reader.read()
     with computing(), Progress() as progress:
         progress.begin("recomputing")
-        fresh = recomputed(snapshot, args.partitions, progress.share_done)
+        fresh = recomputed(snapshot, args.partitions, progress.fraction_done)
     worst = largest_error(snapshot, fresh)
     passed = worst.error <= tolerance
     print(describe(snapshot))

@@ -7,7 +7,7 @@ import numpy as np
 
 from streambc.engine.full_pass import weighted as weighted_pass
 from streambc.engine.full_pass.plan import PassPlan, plan_pass
-from streambc.engine.full_pass.share import credit_planned
+from streambc.engine.full_pass.portion import credit_planned
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, add_credit, new_credit
@@ -20,25 +20,25 @@ _ARCS_BETWEEN_REPORTS = 20_000_000
 _SMALLEST_PIECE, _LARGEST_PIECE = 32, 256  # sources are summed a piece at a time, which rounds less
 
 
-def plan_whole_pass(graph: Replica, shares: int) -> PassPlan:
+def plan_whole_pass(graph: Replica, portions: int) -> PassPlan:
     """The plan for a pass from every vertex or, with sampling, from the sample."""
     structure, options = graph.structure(), graph.options
-    return plan_pass(structure, options.directed, structure.sample if options.samples else None, shares)
+    return plan_pass(structure, options.directed, structure.sample if options.samples else None, portions)
 
 
-def credit_share(
+def credit_portion(
     graph: Replica,
     credit: Credit,
     on_progress: ProgressCallback = no_progress,
     resume_directory: Path | None = None,
 ) -> None:
-    """Add share `graph.index` of a whole pass. The `graph.count` shares add up to the totals.
+    """Add portion `graph.index` of a whole pass. The `graph.count` portions add up to the totals.
 
-    A share is not the credit of `graph.sources`: it means nothing without the others.
+    A portion is not the credit of `graph.sources`: it means nothing without the others.
     A long pass keeps its sums in `resume_directory`, until `forget_partial_pass`, and resumes from them.
     """
     if not graph.options.counts_hops_without_limit:
-        weighted_pass.credit_share(graph, credit, on_progress, resume_directory)
+        weighted_pass.credit_portion(graph, credit, on_progress, resume_directory)
         return
     plan, file = plan_whole_pass(graph, graph.count), None
     if resume_directory is not None:
@@ -75,5 +75,5 @@ def credit_sources(
 
 
 def longest_sum(sources: int) -> int:
-    """How many additions in a row a credit takes from this many sources, in a share or on their own."""
+    """How many additions in a row a credit takes from this many sources, in a portion or on their own."""
     return min(sources, _LARGEST_PIECE + sources // _SMALLEST_PIECE)

@@ -36,17 +36,17 @@ class PassPlan(NamedTuple):
     groups: np.ndarray
     reductions: list[Reduction]
     edge_numbers: np.ndarray
-    shares: int
+    portions: int
 
-    def groups_of(self, share: int) -> np.ndarray:
-        """One share's groups. Within a block they are shuffled, so that any stretch costs about the same."""
-        groups = self.groups[share :: self.shares]
+    def groups_of(self, portion: int) -> np.ndarray:
+        """One portion's groups, shuffled within a block so that any stretch costs about the same."""
+        groups = self.groups[portion :: self.portions]
         return groups[np.lexsort((np.arange(len(groups)) * _GOLDEN_RATIO % 1, groups[:, FIRST_VERTEX]))]
 
-    def add_credit(self, share: int, sums: Credit, multiplier: float, credit: Credit) -> None:
-        """Add a share's `sums` over `blocks` to the graph's `credit`. Share 0 also gets the settled pairs."""
+    def add_credit(self, portion: int, sums: Credit, multiplier: float, credit: Credit) -> None:
+        """Add a portion's `sums` over `blocks` to the graph's `credit`. The first gets the settled pairs."""
         for reduction in reversed(self.reductions):
-            sums = reduction.expand(sums, with_settled=share == 0)
+            sums = reduction.expand(sums, with_settled=portion == 0)
         credit.vertex[: len(sums.vertex)] += multiplier * sums.vertex
         credit.edge[self.edge_numbers] += multiplier * sums.edge
 
@@ -57,8 +57,10 @@ def ensure_pass_fits(needed: int) -> None:
         ensure_working_memory("a full pass over this graph", needed, free_memory())
 
 
-def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, shares: int = 1) -> PassPlan:
-    """Plan a pass from `sources`, or from every vertex if that is None, to be divided into `shares`."""
+def plan_pass(
+    structure: Structure, directed: bool, sources: np.ndarray | None, portions: int = 1
+) -> PassPlan:
+    """Plan a pass from `sources`, or from every vertex if that is None, to be divided into `portions`."""
     edge_numbers = (structure.ends[:, 0] != NONE).nonzero()[0]
     ends = structure.canonical_ends(directed)[edge_numbers]
     n = int(ends.max(initial=NONE)) + 1
@@ -78,7 +80,7 @@ def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, 
     if len(order) > _CACHED_VERTICES:
         nearby = _community_order(graph, place)
         graph, order, place, depth = _reordered(graph, nearby), order[nearby], place[nearby], depth[nearby]
-    blocks, group_sources, groups, arc_edges = _lay_out(graph, directed, place, depth, shares)
+    blocks, group_sources, groups, arc_edges = _lay_out(graph, directed, place, depth, portions)
     reductions.append(
         Reduction(
             Projection(len(order), order, np.arange(len(order), dtype=np.int32)),
@@ -86,7 +88,7 @@ def plan_pass(structure: Structure, directed: bool, sources: np.ndarray | None, 
             Credit(np.zeros(1), np.zeros(1)),
         )
     )
-    return PassPlan(blocks, group_sources, groups, reductions, edge_numbers, shares)
+    return PassPlan(blocks, group_sources, groups, reductions, edge_numbers, portions)
 
 
 def _reordered(graph: Shrunk, order: np.ndarray) -> Shrunk:
@@ -118,7 +120,7 @@ def _community_order(graph: Shrunk, place: np.ndarray) -> np.ndarray:
 
 
 def _lay_out(
-    graph: Shrunk, directed: bool, place: np.ndarray, depth: np.ndarray, shares: int
+    graph: Shrunk, directed: bool, place: np.ndarray, depth: np.ndarray, portions: int
 ) -> tuple[Blocks, Sources, np.ndarray, np.ndarray]:
     """The kernel's blocks, sources and groups, and the edge of each arc."""
     n, (tails, heads) = len(graph.block), arcs_of(graph.ends, directed)
@@ -135,7 +137,7 @@ def _lay_out(
         in_balls, kinds = np.zeros(n, np.int64), np.where(graph.sources > 0, kind, -1)
         gather_balls(forward, chosen, kinds, in_balls, np.zeros((2, n), np.int64))
         chosen = chosen[in_balls[chosen].argsort()]
-    lanes = min(LANES, (len(chosen) - 1) // shares + 1) or 1  # a few sources must still reach every share
+    lanes = min(LANES, (len(chosen) - 1) // portions + 1) or 1  # a few sources must still reach every portion
     lane = (np.arange(len(chosen)) - kind[chosen].searchsorted(kind[chosen])) % lanes
     first = (lane == 0).nonzero()[0]
     stage = np.zeros(n, np.int32)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streambc.engine.full_pass.share import Saver
+from streambc.engine.full_pass.portion import Saver
 from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, add_credit, new_credit
@@ -40,8 +40,8 @@ def nearby_together(graph: Replica, sources: np.ndarray) -> np.ndarray:
     return sources[in_balls[sources].argsort()]
 
 
-def share_of(sources: np.ndarray, index: int, count: int) -> np.ndarray:
-    """Share `index` of `count`, dealt in whole groups unless there are too few."""
+def portion_of(sources: np.ndarray, index: int, count: int) -> np.ndarray:
+    """Portion `index` of `count`, dealt in whole groups unless there are too few."""
     size = min(LANES, len(sources) // count + 1)
     return sources[np.arange(len(sources)) // size % count == index]
 
@@ -70,12 +70,12 @@ def credit_sources(
     add_credit(credit, sums)
 
 
-def credit_share(
+def credit_portion(
     graph: Replica, credit: Credit, on_progress: ProgressCallback, directory: Path | None
 ) -> None:
-    """Add share `graph.index` of a whole pass, which keeps its progress in `directory`."""
+    """Add portion `graph.index` of a whole pass, which keeps its progress in `directory`."""
     everyone = np.flatnonzero(graph.place != NONE)
-    sources, file = share_of(nearby_together(graph, everyone), graph.index, graph.count), None
+    sources, file = portion_of(nearby_together(graph, everyone), graph.index, graph.count), None
     if directory is not None:
         key = f"{graph.digest()} {graph.options.cutoff}".encode(), sources.tobytes()
         file = PartialPass(directory, graph.index, graph.count, key)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from streambc.engine.full_pass.brandes import credit_share, longest_sum
+from streambc.engine.full_pass.brandes import credit_portion, longest_sum
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
 from streambc.graph.options import Options
@@ -63,11 +63,11 @@ class Method(ABC):
         return None
 
     def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
-        """Make BD from the graph. Given `credit`, also add our share of a full pass."""
+        """Make BD from the graph. Given `credit`, also add our portion of a full pass."""
         first = 1.0 if credit is None else self.rows_part_of_build
         self.build_rows(lambda done: on_progress(done * first))
         if credit is not None:
-            credit_share(
+            credit_portion(
                 self.graph,
                 credit,
                 lambda done: on_progress(first + done * (1 - first)),

@@ -8,7 +8,8 @@ from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options
 # Partitions that hold rows each repeat a sixth of every update, and those that hold none repeat next to
 # nothing. Past this many, that outweighs what stored rows save. See docs/reference/performance.md.
 _MOST_PARTITIONS_FOR_PAIRS = 2
-_NEW_BD_SHARE, _KEPT_BD_SHARE = 0.4, 0.6  # of the memory; apart, so that a graph at the limit does not flap
+# Of the memory. They lie apart, so that a graph at the limit does not flap.
+_NEW_BD_FRACTION, _KEPT_BD_FRACTION = 0.4, 0.6
 
 
 def choose_method(
@@ -26,7 +27,7 @@ def choose_method(
     # A sample has few rows, and all of them would have to be searched for most updates.
     faster = partitions <= _MOST_PARTITIONS_FOR_PAIRS or options.gives_estimates(vertices)
     needed = partitions * bd_bytes(options, vertices, partitions, PAIRS)
-    fits = needed <= memory * (_KEPT_BD_SHARE if current == PAIRS else _NEW_BD_SHARE)
+    fits = needed <= memory * (_KEPT_BD_FRACTION if current == PAIRS else _NEW_BD_FRACTION)
     return PAIRS if faster and fits else ON_DEMAND
 
 

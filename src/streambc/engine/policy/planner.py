@@ -12,7 +12,7 @@ _SEARCHES_PER_STEP = 15
 _STEP_OVERHEAD = 4e-5
 _RECOMPUTE_OVERHEAD = 1e-3
 _PASS_SPEEDUP = 5  # of a full pass over plain searches, which `dependency` still needs for its rows
-_TRIAL_SHARE = 0.05  # of a recomputation's cost
+_TRIAL_FRACTION = 0.05  # of a recomputation's cost
 _STEP_MEMORY = 200  # steps after which an older measurement has half its weight
 
 
@@ -43,7 +43,7 @@ class Planner:
 
     def trial_seconds(self, vertices: int, edges: int) -> float:
         """How long to spend on timing steps, before choosing between them and a recomputation."""
-        return _TRIAL_SHARE * self.recompute_seconds(vertices, edges)
+        return _TRIAL_FRACTION * self.recompute_seconds(vertices, edges)
 
     def prefers_recompute(self, steps: int, vertices: int, edges: int) -> bool:
         """For a batch that ends in a graph of this size."""

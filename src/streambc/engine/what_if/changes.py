@@ -118,11 +118,8 @@ def score_changes(
     """Turn a change to the totals, as elements and amounts, into changes of scores."""
     options, now = graph.options, Scores(graph, totals)
     count = graph.vertex_count + len(outcome.new_labels) - len(outcome.gone_vertices)
-    scale, other_vertices, other_edges = (
-        scales(options, count, normalized),
-        np.empty(0, int),
-        np.empty(0, int),
-    )
+    scale = scales(options, count, normalized)
+    other_vertices, other_edges = np.empty((2, 0), int)
     if scale != now.scales(normalized) or (outcome.sample != graph.sample).any():
         other_vertices, other_edges = now.vertex_numbers, now.edge_numbers  # every score is rescaled
     vertices, vertex_totals = _totals_after(totals, *delta, VERTEX, other_vertices)

@@ -160,10 +160,8 @@ class GraphFile:
         """A vertex may be declared again. Only with `may_rename` may it then have another label."""
         try:
             vertex_id = parse_label(vertex_id or "", "node's id")
-            first, label = (
-                self._labels.get(vertex_id),
-                parse_label(label) if label and label.strip() else None,
-            )
+            first = self._labels.get(vertex_id)
+            label = parse_label(label) if label and label.strip() else None
             if first and label and first != label:
                 if not may_rename:
                     raise InputError(f"two nodes have the id {quoted(vertex_id)}, and different labels")

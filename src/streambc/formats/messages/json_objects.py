@@ -89,7 +89,7 @@ def _weight_key(keys: list[str], scope: str, name: str) -> str | None:
 
 
 def _operation_keys(keys: list[str], roles: Mapping[str, str], scope: str) -> list[tuple[str, KeyKind]]:
-    """Keys speak of the operation from the objects around the edge, but not from within an endpoint."""
+    """The keys that could name the operation: in the objects around the edge, not in an endpoint."""
     found = [(roles["op"], KeyKind.OPERATION)] if "op" in roles else []
     for key in keys:
         parent, dot, name = key.rpartition(".")

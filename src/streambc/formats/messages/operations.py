@@ -80,7 +80,7 @@ def kind_of_key(name: str) -> KeyKind | None:
 
 
 def decide(values: Mapping[str, Any], keys: Iterable[tuple[str, KeyKind]], fields: Fields) -> Decision:
-    """Hear every key that may speak of the operation, and refuse a record whose keys disagree."""
+    """Check all keys that could name the operation, and refuse a record whose keys disagree."""
     said: dict[str, Op] = {}
     kinds: dict[str, KeyKind] = {}
     for key, kind in keys:

@@ -81,21 +81,21 @@ class Progress:
         self.begin("starting")
 
     def begin(self, task: str, unit: str = "", total: float | None = None, done: float = 0) -> None:
-        """Start a task. Set `done` as it advances; without a unit it is shown as a share of `total`."""
+        """Start a task. Set `done` as it advances; without a unit it is shown as a fraction of `total`."""
         self.done: float = done
         self._total: float | None = total
         self._task, self._unit, self._start = task, unit, (CLOCK.now(), done)
         self.end_batch()
 
-    def share_done(self, share: float) -> None:
+    def fraction_done(self, fraction: float) -> None:
         """For a task of unknown phases, each of which goes from 0 to 1."""
-        if share < self.done or self._total is None:
-            self.begin(self._task, total=1, done=share)
-        self.done = share
+        if fraction < self.done or self._total is None:
+            self.begin(self._task, total=1, done=fraction)
+        self.done = fraction
 
-    def batch_done(self, share: float) -> None:
+    def batch_done(self, fraction: float) -> None:
         """How far the batch under way has come, in a task that counts updates. It may hide a long build."""
-        self._batch = self._batch.after(share, CLOCK.now())
+        self._batch = self._batch.after(fraction, CLOCK.now())
 
     def end_batch(self) -> None:
         self._batch = _Pace()

@@ -24,7 +24,7 @@ from streambc.spelling import option
 
 _COLUMNS_WEIGHED = 16
 _ROWS_THAT_SHOW_A_COUNTER = 10
-_MANY_SHARED = 20
+_MANY_FRACTIOND = 20
 # Weights and ratings are small numbers, and so are the ids of a small graph: these meet by accident.
 _SMALL_NUMBER = 10
 # How surprising a later pair must be, where the first has a flaw and where it has none.
@@ -112,7 +112,7 @@ def _is_convincing(rival: Pair, first: Pair) -> bool:
     are_large = min(rival.first.numbers + rival.second.numbers, default=0) > _SMALL_NUMBER
     if are_large:
         return flawed or not rival.loops_by_chance
-    return flawed and len(rival.shared) >= _MANY_SHARED
+    return flawed and len(rival.shared) >= _MANY_FRACTIOND
 
 
 def _fits_better(rival: Pair, first: Pair) -> bool:

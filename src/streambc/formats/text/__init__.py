@@ -1,1 +1,1 @@
-"""From bytes to lines and fields of text, and showing users' text safely."""
+"""From bytes to lines and fields of text."""

@@ -35,7 +35,7 @@ _VISITS_AHEAD = 16
 _DENSE = 16  # a sweep of all vertices pays once one in this many is wanted
 _VISIT_COST = 2.5  # a group's visit takes as long as this many of a single source
 _NEAR_LEVELS = 8
-_RETRY_SHARE = 1 / 32  # of the work done by single sources, this much may be lost in trying lanes again
+_RETRY_FRACTION = 1 / 32  # of the work done by single sources, this much may be lost in trying lanes again
 _DONE, _NO_ROOM, _TOO_MANY_PATHS = range(3)
 
 
@@ -269,7 +269,7 @@ def credit_groups(
             )
             if not reached:
                 return False
-            scratch.saving[0] += _RETRY_SHARE * reached
+            scratch.saving[0] += _RETRY_FRACTION * reached
         leaves_block = i + 1 < len(groups) and groups[i + 1, FIRST_VERTEX] != low
         if leaves_block:
             scratch.saving[0] = 0.0

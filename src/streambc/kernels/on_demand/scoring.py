@@ -51,7 +51,7 @@ from streambc.kernels.search import MOST_PATHS, Credit
 
 FINISHED, UNFINISHED, TOO_MANY_PATHS = range(3)  # how a call of `score_on_demand` ended
 _TURN, _NEXT, _QUEUED, _SHALLOWEST, _HORIZON = range(5)
-_MULTIPLIERS, _PER_PATH, _SHARES = range(3)
+_MULTIPLIERS, _PER_PATH, _FRACTIONS = range(3)
 _EVERY_LANE = (1 << LANES) - 1
 
 
@@ -182,9 +182,9 @@ def share_out(
         corrected = shares + compensation
         rounded = total + corrected
         total, compensation = rounded, corrected + minus * (rounded + minus * total)
-    store(work.by_lane, _SHARES, total)
+    store(work.by_lane, _FRACTIONS, total)
     for lane in range(len(sources)):
-        own.share[sources[lane]] += work.by_lane[_SHARES * LANES + lane]
+        own.share[sources[lane]] += work.by_lane[_FRACTIONS * LANES + lane]
     return countable
 
 

@@ -30,7 +30,7 @@ from streambc.kernels.search import (
 # The task counters: a claim on each of four searches and two sides, and then one counter each.
 _SEARCH_CLAIMS, _SIDE_CLAIMS = 0, 4
 _NEARBY_CLAIM, _NEARBY_DONE, _NEARBY_SUFFICED, _SEARCHES_DONE, _SIDES_DONE, _UNCOUNTABLE = range(6, 12)
-_NEARBY_SHARE, _LEAST_NEARBY_BUDGET = 32, 64  # the nearby searches read at most 1/32 of the arcs
+_NEARBY_FRACTION, _LEAST_NEARBY_BUDGET = 32, 64  # the nearby searches read at most 1/32 of the arcs
 
 
 def new_task_counters() -> np.ndarray:
@@ -49,7 +49,7 @@ def search_in_step(forward: Adjacency, roots: tuple[int, int], searches: tuple[S
 
     That is so when both have ended, or have reached the same vertices: all others are then equally far.
     """
-    budget = max(_LEAST_NEARBY_BUDGET, forward.usage[ARC_COUNT] // _NEARBY_SHARE)
+    budget = max(_LEAST_NEARBY_BUDGET, forward.usage[ARC_COUNT] // _NEARBY_FRACTION)
     first, second = searches
     restart(first, roots[0])
     restart(second, roots[1])

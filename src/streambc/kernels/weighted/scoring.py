@@ -47,7 +47,7 @@ from streambc.kernels.weighted.tracing import GroupTrace, begin_trace, count_pat
 # The rows of GroupWork.by_lane: a source's index in its side, its distance over the edge, its rank, and
 # the highest rank that it affects.
 _OFFSET, _RANK, _LAST = range(1, 4)
-_PATHS, _SHARE = range(2)  # and of GroupWork.sums
+_PATHS, _FRACTION = range(2)  # and of GroupWork.sums
 STAGE, NEXT, GROUPS = range(3)  # the entries of GroupWork.progress; each side is scored, then repaired
 
 
@@ -164,7 +164,7 @@ def share_out(other: SideTree, targets: np.ndarray, multiplier: float, work: Gro
         other.share[member] += lane_sum(share)
         if traced:
             store(trace.flow, slot, blend(traced, share / old, none))
-    store(work.sums, _SHARE, own_shares)
+    store(work.sums, _FRACTION, own_shares)
     return True
 
 
@@ -194,7 +194,7 @@ def score_group(
         return TOO_MANY_PATHS
     credit_paths(work.group, sources, work.trace, old_paths)
     for lane in range(sources):
-        side.share[work.by_lane[lane]] += work.sums[_SHARE * LANES + lane]
+        side.share[work.by_lane[lane]] += work.sums[_FRACTION * LANES + lane]
     work.progress[GROUPS] += 1
     return DONE
 

@@ -65,7 +65,7 @@ class TopicReader:
 
     @property
     def bookmark(self) -> dict[str, Any]:
-        """What says nothing is left out, so a sink of release 0.1.0 keeps its bookmark until it moves."""
+        """Empty entries are left out, so a sink that d829e5b wrote keeps its bookmark until it moves."""
         last = [queue.last_taken for queue in self._queues]
         more = {
             "offsets": len(self._queues) > 1 and self.offsets,

@@ -17,7 +17,7 @@ from kafka.net.sasl.oauth import AbstractTokenProvider
 from streambc.storm.settings import OAUTHBEARER, KafkaSettings, secret
 
 _TIMEOUT = 5.0
-_USED_SHARE = 0.8  # of a token's life, after which a new one is fetched
+_USED_FRACTION = 0.8  # of a token's life, after which a new one is fetched
 _UNSTATED_LIFE = 60.0
 _TOKEN = re.compile(r"[!-~]+")
 
@@ -60,7 +60,7 @@ class TokenProvider(AbstractTokenProvider):
             with urllib.request.build_opener(_NoRedirects).open(self._request(), timeout=_TIMEOUT) as answer:
                 body = json.load(answer)
             self._token = str(body["access_token"] or "")
-            self._renew_at = now + _USED_SHARE * float(body.get("expires_in", _UNSTATED_LIFE))
+            self._renew_at = now + _USED_FRACTION * float(body.get("expires_in", _UNSTATED_LIFE))
         return self._token
 
     def _request(self) -> urllib.request.Request:

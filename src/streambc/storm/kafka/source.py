@@ -26,7 +26,7 @@ from streambc.storm.settings import KafkaSettings
 
 _CONFIG_INTERVAL = 5.0
 # A broker holds a fetch of idle partitions this long, and a partition with a backlog queues behind it.
-_SHARED_FETCH_WAIT_MS = 50
+_FRACTIOND_FETCH_WAIT_MS = 50
 _SEQUENCE = re.compile(rb"(\w{1,32}) ([0-9]{1,18})")
 _CODEC_PACKAGES = {"lz4": "lz4", "snappy": "python-snappy", "zstd": "zstandard"}
 
@@ -140,11 +140,9 @@ class KafkaSource:
         if self._consumer is None or len(offsets) != len(self._consumer_at):
             if self._consumer:
                 self._consumer.close()
-            waiting = {"fetch_max_wait_ms": _SHARED_FETCH_WAIT_MS} if len(offsets) > 1 else {}
-            self._consumer, self._consumer_at = (
-                clients.consumer(self._kafka, **waiting),
-                [None] * len(offsets),
-            )
+            waiting = {"fetch_max_wait_ms": _FRACTIOND_FETCH_WAIT_MS} if len(offsets) > 1 else {}
+            self._consumer = clients.consumer(self._kafka, **waiting)
+            self._consumer_at = [None] * len(offsets)
             self._consumer.assign(partitions)
         for number, (partition, offset) in enumerate(zip(partitions, offsets, strict=True)):
             if offset != self._consumer_at[number]:

@@ -7,7 +7,7 @@ from streambc.storm.settings import Settings
 
 _COSTLY = 0.02  # seconds; a recomputation below this costs no more than the batch's way through Storm
 _WORTH_GATHERING = 0.1  # seconds
-_GATHER_SHARE = 0.1  # of a costly batch's time
+_GATHER_FRACTION = 0.1  # of a costly batch's time
 _LARGEST_GROWTH = 100  # times batch_limit
 _RECOMPUTES_BETWEEN_TRIALS = 4
 
@@ -64,7 +64,7 @@ class BatchPolicy:
         """How long it is worth waiting for more records, which one recomputation might also cover."""
         planner = self._planner
         cost = min(records * planner.step_seconds(*self._size), planner.recompute_seconds(*self._size))
-        return _GATHER_SHARE * cost if cost > _WORTH_GATHERING and not self._settings.replay else 0.0
+        return _GATHER_FRACTION * cost if cost > _WORTH_GATHERING and not self._settings.replay else 0.0
 
     def recomputes(self, steps: int) -> bool:
         """Decide for the batch that the spout's graph has just taken."""

@@ -31,10 +31,8 @@ class Lease:
         if self._other_owner_at is None:
             log.warning("another spout writes to the sink: standing by for as long as it commits")
         if self._other_owner_at != (metadata.epoch, metadata.batch):
-            self._other_owner_at, self._other_owner_moved = (
-                (metadata.epoch, metadata.batch),
-                self._clock.now(),
-            )
+            self._other_owner_at = metadata.epoch, metadata.batch
+            self._other_owner_moved = self._clock.now()
         return self._clock.now() - self._other_owner_moved >= self._timeout
 
     def begin(self) -> None:

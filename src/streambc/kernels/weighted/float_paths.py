@@ -3,6 +3,8 @@
 The engine rounds lengths to whole numbers, so that 0.1 + 0.2 ties with 0.3. In NetworkX it does not, and a
 backend must agree with NetworkX. Distances do not depend on the order in which equal ones leave the heap,
 so long as no weight is small enough to vanish in a sum.
+Lengths and edge scores are variants from
+Brandes, "On Variants of Shortest-Path Betweenness Centrality and their Generic Computation" (2008).
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +14,6 @@ import numpy as np
 
 from streambc.kernels.jit import kernel, subkernel
 from streambc.kernels.weighted.heap import Heap, new_heap, offer, pop
-from streambc.store.limits import usable_cores
 
 _SOURCES_PER_TASK = 64
 
@@ -88,7 +89,7 @@ def _arcs(vertices: int, ends: np.ndarray, weights: np.ndarray, directed: bool) 
 
 
 def float_path_shares(
-    vertices: int, ends: np.ndarray, weights: np.ndarray, directed: bool, sources: np.ndarray
+    vertices: int, ends: np.ndarray, weights: np.ndarray, directed: bool, sources: np.ndarray, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each vertex and edge of a simple graph, its share of the shortest paths from these sources."""
     arcs = _arcs(vertices, ends, weights, directed)
@@ -99,6 +100,6 @@ def float_path_shares(
         _credit(arcs, sources[start : start + _SOURCES_PER_TASK], scratch, sums[:vertices], sums[vertices:])
         return sums
 
-    with ThreadPoolExecutor(usable_cores()) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         sums = sum(pool.map(task, range(0, len(sources), _SOURCES_PER_TASK)), np.zeros(vertices + len(ends)))
     return sums[:vertices], sums[vertices:]

@@ -1,4 +1,4 @@
-"""Run one share of a planned full pass, reporting progress and saving its sums on the way."""
+"""Run one portion of a planned full pass, reporting progress and saving its sums on the way."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ _MOST_TIME_SAVING = 0.02
 
 
 class Saver:
-    """Decides when a share's sums go to its file, if it has one."""
+    """Decides when a portion's sums go to its file, if it has one."""
 
     def __init__(self, file: PartialPass | None, sums: Credit) -> None:
         self._file, self._sums = file, sums
@@ -29,20 +29,20 @@ class Saver:
         self._saved_at = CLOCK.work()
         self._saves = Throttle(_SECONDS_BETWEEN_SAVES, _MOST_TIME_SAVING)
 
-    def report(self, on_progress: ProgressCallback, share_done: float, groups_done: int) -> None:
+    def report(self, on_progress: ProgressCallback, done: float, groups_done: int) -> None:
         """Report progress, and save if that is due or the report interrupts the pass.
 
         Call it only while the sums cover just the groups done.
         """
         try:
-            on_progress(share_done)
+            on_progress(done)
         except BaseException:
             self._save_after(_SECONDS_WORTH_SAVING, groups_done)
             raise
         self._save_after(self._saves.pause, groups_done)
 
     def save_at_end(self, groups_done: int) -> None:
-        """Another share may yet be interrupted, and then this one is asked for again."""
+        """Another portion may yet be interrupted, and then this one is asked for again."""
         self._save_after(0.0 if self.saved_groups else _SECONDS_WORTH_SAVING, groups_done)
 
     def _save_after(self, seconds: float, groups_done: int) -> None:
@@ -62,15 +62,15 @@ def _block_sizes(plan: PassPlan, groups: np.ndarray) -> tuple[np.ndarray, np.nda
     return high - low, (start[high] - start[low]).astype(np.int64)
 
 
-def share_bytes(plan: PassPlan) -> int:
-    """An upper estimate of the working memory of one share."""
+def portion_bytes(plan: PassPlan) -> int:
+    """An upper estimate of the working memory of one portion."""
     vertices, arcs = (int(each.max(initial=0)) for each in _block_sizes(plan, plan.groups))
     sums = len(plan.blocks.twins) + len(plan.blocks.neighbour)
     return scratch_bytes(vertices, arcs) + 16 * sums + 24 * len(plan.edge_numbers)
 
 
 def _stretches(costs: np.ndarray, first: int) -> Iterator[tuple[int, int, float]]:
-    """Ranges of groups from `first` on that each take a moment, with the share of the cost before each."""
+    """Ranges of groups from `first` on that each take a moment, with the fraction of the cost before each."""
     before = np.append(0, costs.cumsum())
     while first < len(costs):
         end = min(len(costs), int(before.searchsorted(before[first] + _COST_BETWEEN_REPORTS)))
@@ -80,15 +80,15 @@ def _stretches(costs: np.ndarray, first: int) -> Iterator[tuple[int, int, float]
 
 def credit_planned(
     plan: PassPlan,
-    share: int,
+    portion: int,
     multiplier: float,
     credit: Credit,
     on_progress: ProgressCallback,
     file: PartialPass | None = None,
 ) -> None:
-    """Credit `multiplier` for each pair in one share of `plan`. After an exception `credit` is unchanged."""
-    ensure_pass_fits(share_bytes(plan))
-    groups = plan.groups_of(share)
+    """Credit `multiplier` for each pair in a portion of `plan`. After an exception `credit` is unchanged."""
+    ensure_pass_fits(portion_bytes(plan))
+    groups = plan.groups_of(portion)
     vertices, arcs = _block_sizes(plan, groups)
     sums, subtotal = (
         Credit(np.zeros(len(plan.blocks.twins)), np.zeros(len(plan.blocks.neighbour))) for _ in range(2)
@@ -101,4 +101,4 @@ def credit_planned(
         )
     saver.save_at_end(len(groups))
     del scratch, subtotal  # their room is needed to expand the sums
-    plan.add_credit(share, sums, multiplier, credit)
+    plan.add_credit(portion, sums, multiplier, credit)
