@@ -12,6 +12,7 @@ import threading
 import pytest
 
 from streambc.clock import CLOCK
+from streambc.kernels.weighted.tracing import new_trace
 
 AMPLE_MEMORY = 1 << 40
 
@@ -23,6 +24,9 @@ THRESHOLDS = {
     "engine.partition._SOURCES_BUILT_PER_STEP": [1],
     "engine.what_if.shadow._FEW_STEPS": [0, 3],
     "embedded.runner._LARGEST_BATCH": [1, 7],
+    "embedded.runner._LEAST_REPLAYED": [1],
+    "storm.protocol.batch_policy._COSTLY": [0, math.inf],
+    "storm.protocol.batch_policy._RECOMPUTES_BETWEEN_TRIALS": [1],
     # Threads, and how partitions divide their work.
     "engine.batch_work.WORTH_THREADS": [0, math.inf],
     "engine.methods.weighted._STEPS_TO_DEAL": [1, 1000],
@@ -31,20 +35,27 @@ THRESHOLDS = {
     "engine.replica._SPARE_EDGES": [1, 8],
     "engine.replica._BULK_STEPS": [1, 5],
     "graph.labelled._MANY_EDGES": [1],
+    "store.columns._CELLS_MOVED_AT_ONCE": [1],
+    "history.recorder._MOST_WAITING": [1],
     # Where long jobs stop and go on, and the shape of a full pass.
     "engine.methods.on_demand._ARCS_BETWEEN_REPORTS": [1],
     "engine.methods.dependency._ARCS_BETWEEN_REPORTS": [1],
     "engine.methods.weighted.SLOTS_BETWEEN_REPORTS": [1],
     "engine.full_pass.weighted.SLOTS_BETWEEN_REPORTS": [1],
     "engine.full_pass.portion._COST_BETWEEN_REPORTS": [1],
+    "engine.full_pass.portion._SECONDS_WORTH_SAVING": [0],
     "engine.full_pass.brandes._SOURCES_WORTH_A_PLAN": [1],
+    "engine.full_pass.brandes._LARGEST_PIECE": [1],
     "engine.full_pass.plan._DEEP": [0],
     "engine.full_pass.plan._CACHED_VERTICES": [0],
     # When totals are recomputed, how leaders are kept, and how values travel.
     "engine.aggregator._TOLERANCE": [1e-13],
     "scores.leaders._SPARE": [1],
     "scores.leaders._SCAN_FRACTION": [1],
+    "sinks.sparse._DENSE_FROM": [0],
     "storm.protocol.messages.PACKED_FROM": [0],
+    "storm.protocol.messages._LONG_GAP": [2],
+    "storm.protocol.wire.PIECE_LENGTH": [2000],
 }
 
 
@@ -76,4 +87,7 @@ def steered(seed):
         patch.setattr("streambc.embedded.engine.free_memory", lambda: rng.choice(memory))
         patch.setattr("streambc.store.capacity.free_memory", lambda: AMPLE_MEMORY)
         patch.setattr("streambc.engine.batch_work.usable_cores", lambda: cores)
+        if rng.random() < 0.3:  # the list of a weighted trace's arcs starts too short, and has to grow
+            for user in ("methods", "full_pass"):
+                patch.setattr(f"streambc.engine.{user}.weighted.new_trace", lambda n, _: new_trace(n, 1))
         yield patch
