@@ -1,21 +1,23 @@
-"""The `pairs` method of the working tree, timed in turns with that of a git revision.
+"""Single updates and the first scores of the working tree, timed in turns with those of a git revision.
 
 STREAMBC_BENCH_REVISION names the revision. Each side runs `revision_worker.py` in a process of its own.
 """
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from benchmarks.workloads import CACHE, Workload, agreed, summary
+from benchmarks.workloads import CACHE, Workload, agreed
 
 REVISION = os.environ.get("STREAMBC_BENCH_REVISION", "62ea8fa")
 _ROOT = Path(__file__).resolve().parent.parent
-_ROUNDS = 3
+_ROUNDS = 6
+_METHODS = ("pairs", "on-demand")
 
 
 def exported(revision: str) -> Path:
@@ -49,25 +51,28 @@ def ask(worker: Any, request: Any) -> Any:
 
 
 def compare(workload: Workload) -> dict[str, Any]:
+    """The median over the rounds of each job's time. The side that goes first changes every round."""
     sources = {"ours": _ROOT / "src", "revision": exported(REVISION)}
-    updates = {"add": workload.updates, "remove": workload.updates[::-1]}
-    times: dict[str, dict[str, list[float]]] = {side: {kind: [] for kind in updates} for side in sources}
+    jobs: dict[str, list[Any]] = {"build": ["on-demand", "build", []]}
+    for method in _METHODS:
+        jobs[f"{method} add"] = [method, "add_edge", workload.updates]
+        jobs[f"{method} remove"] = [method, "remove_edge", workload.updates[::-1]]
+    times: dict[str, dict[str, list[float]]] = {side: {job: [] for job in jobs} for side in sources}
     with ExitStack() as stack:
         workers = {side: stack.enter_context(start_worker(source)) for side, source in sources.items()}
         for side, worker in workers.items():
-            if not Path(imported := ask(worker, workload._asdict())).is_relative_to(sources[side]):
+            imported = ask(worker, workload._asdict() | {"methods": _METHODS})
+            if not Path(imported).is_relative_to(sources[side]):
                 raise SystemExit(f"the worker for {sources[side]} imported {imported}")
-        for kind in list(updates) * _ROUNDS:
-            scores = []
-            for side, worker in workers.items():
-                answer = ask(worker, [f"{kind}_edge", updates[kind]])
-                times[side][kind] += answer["seconds"]
-                scores.append(answer["scores"])
-            agreed(*scores, REVISION)
+        for turn in range(_ROUNDS):
+            for job, request in jobs.items():
+                answers = {side: ask(workers[side], request) for side in sorted(workers, reverse=turn % 2)}
+                agreed(*(answer["scores"] for answer in answers.values()), REVISION)
+                for side, answer in answers.items():
+                    times[side][job].append(1000 * answer["seconds"])
+    medians = {side: {job: statistics.median(own[job]) for job in jobs} for side, own in times.items()}
     return {
         "commit": REVISION,
-        **{side: {f"{kind}_ms": summary(each) for kind, each in own.items()} for side, own in times.items()},
-        "ours_over_revision": {
-            kind: sum(times["ours"][kind]) / sum(times["revision"][kind]) for kind in updates
-        },
+        **{f"{side}_ms": own for side, own in medians.items()},
+        "ours_over_revision": {job: medians["ours"][job] / medians["revision"][job] for job in jobs},
     }

@@ -143,7 +143,7 @@ def summarise(saved: dict[str, Any], output: Path) -> dict[str, Any]:
         "on_demand_over_pairs": across("methods", UNDIRECTED, "on_demand_over_pairs"),
         "on_demand_over_pairs_directed": across("methods", DIRECTED, "on_demand_over_pairs"),
         "gain_on_networkit": across("methods", UNDIRECTED + DIRECTED, "gain_on_networkit"),
-        "pairs_over_revision": across("revision", UNDIRECTED + DIRECTED, "ours_over_revision"),
+        "ours_over_revision": across("revision", UNDIRECTED + DIRECTED, "ours_over_revision"),
     }
 
 
