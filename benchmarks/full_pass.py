@@ -12,7 +12,7 @@ from benchmarks.workloads import Workload, agreed, seconds
 from streambc.engine.full_pass.brandes import credit_portion, new_credit, plan_whole_pass
 from streambc.engine.replica import Replica
 
-_UNDIRECTED = ("ca-GrQc", "power", "ca-HepTh", "wiki-Vote", "ca-CondMat", "as-22july06")
+_UNDIRECTED = ("CollegeMsg", "ca-GrQc", "power", "ca-HepTh", "wiki-Vote", "ca-CondMat", "as-22july06")
 _DIRECTED = ("wiki-Vote", "p2p-Gnutella08")
 _OUR_RUNS = 3  # before igraph's one, and as many after: the machine's speed drifts
 
