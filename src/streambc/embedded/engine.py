@@ -190,7 +190,7 @@ class Engine:
     def snapshot(self) -> Snapshot:
         if self._snapshot is None:
             graph = self.labelled.snapshot()
-            size = element_count(len(graph.labels), len(graph.ends))
+            size = element_count(len(graph.labels), len(graph.ends), self.options.moments)
             totals, error = (padded(each[:size], size, 0) for each in (self.totals, self._aggregator.error))
             health = copy.deepcopy(self.health)
             self._snapshot = Snapshot(

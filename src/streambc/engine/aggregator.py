@@ -12,6 +12,7 @@ from streambc.graph.elements import EDGE, VERTEX, element_count, interleave, num
 from streambc.graph.steps import NONE, padded
 from streambc.kernels.search import UNREACHED, new_search, search
 from streambc.kernels.totals import (
+    HALF_ULP,
     Before,
     SparseValues,
     add_changes,
@@ -52,15 +53,16 @@ class Aggregator:
         Returns arrays that between them name each element whose total changed, some more than once.
         """
         self.begin()
-        self._cover(element_count(*graph.capacity))
+        self._cover(element_count(*graph.capacity, graph.options.moments))
         touched = [delta.changes.element for delta in deltas]
         if deltas[0].work.recomputed:
             touched.append(self._clear())
         samples = graph.options.samples
         # An exact score is 0 or at least 1/n. Weights and sampling have no such floor; a sample is scaled up.
-        least = 0.0 if samples or graph.options.weight else 1 / graph.vertex_capacity
+        least = 0.0 if graph.options.is_sampled or graph.options.weight else 1 / graph.vertex_capacity
         unit = min(1.0, samples / graph.vertex_capacity) if samples else 1.0
-        candidates = [self._add(delta.changes, least) for delta in deltas]
+        rounding = 0.0 if graph.options.sample_pairs else HALF_ULP
+        candidates = [self._add(delta.changes, least, rounding) for delta in deltas]
         over_tolerance = [
             clear_residues(some, self.totals, self.error, least, unit, _TOLERANCE) for some in candidates
         ]
@@ -75,10 +77,12 @@ class Aggregator:
         self.totals[:] = self.error[:] = 0.0
         return elements
 
-    def _add(self, changes: SparseValues, least_score: float) -> np.ndarray:
+    def _add(self, changes: SparseValues, least_score: float, rounding: float) -> np.ndarray:
         self._before.append(before := new_before(changes.element))
         candidates = np.empty(len(changes.element), np.uint32)
-        count = add_changes(changes, self.totals, self.error, least_score, _TOLERANCE, before, candidates)
+        count = add_changes(
+            changes, self.totals, self.error, least_score, rounding, _TOLERANCE, before, candidates
+        )
         return candidates[:count]
 
     def _cover(self, size: int) -> None:

@@ -72,7 +72,7 @@ class Replica:
     def __init__(self, options: Options, index: int = 0, count: int = 1) -> None:
         self.options, self.index, self.count = options, index, count
         self._cutoff = _cutoff_as_length(options)
-        self.load(empty_structure(options.samples, options.weight is not None))
+        self.load(empty_structure(options.places, options.weight is not None))
 
     @property
     def edge_capacity(self) -> int:

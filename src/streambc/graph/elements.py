@@ -2,6 +2,9 @@
 
 Vertex x is element 2x and edge e is element 2e + 1, which lets either kind grow without moving the
 other. Checkpoints, the SQL sink and the wire all store this numbering.
+
+Sampled pairs need two *moments* of each: the sum of its credits, and the sum of their squares. Vertex or edge
+i then keeps them as if they were those of the vertices or edges 2i and 2i + 1.
 """
 
 from typing import TypeVar
@@ -12,6 +15,12 @@ Numbers = TypeVar("Numbers", int, np.ndarray)
 
 VERTEX, EDGE = 0, 1  # the kinds of element; that of vertex or edge i is KINDS * i + kind
 KINDS = 2
+SUM, SQUARES = 0, 1  # the moments
+
+
+def element_of(numbers: Numbers, kind: int, moments: int = 1, moment: int = SUM) -> Numbers:
+    """The element that holds this moment of a vertex or an edge."""
+    return KINDS * moments * numbers + (KINDS * moment + kind)
 
 
 def vertex_element(vertex: Numbers) -> Numbers:
@@ -22,24 +31,25 @@ def edge_element(edge: Numbers) -> Numbers:
     return KINDS * edge + EDGE
 
 
-def element_sql(number: str, kind: int) -> str:
+def element_sql(number: str, kind: int, moments: int = 1, moment: int = SUM) -> str:
     """The SQL expression for the element of the vertex or edge whose number is in the column `number`."""
-    return f"({KINDS} * {number}{f' + {kind}' if kind else ''})"
+    first = element_of(0, kind, moments, moment)
+    return f"({KINDS * moments} * {number}{f' + {first}' if first else ''})"
 
 
-def element_count(vertices: int, edges: int) -> int:
+def element_count(vertices: int, edges: int, moments: int = 1) -> int:
     """The length of an array that has an entry for this many vertices and edges."""
-    return KINDS * max(vertices, edges)
+    return KINDS * moments * max(vertices, edges)
 
 
-def numbers_of(elements: np.ndarray, kind: int) -> np.ndarray:
-    """The vertex or edge numbers of those `elements` that are of this kind."""
-    return elements[elements % KINDS == kind] // KINDS
+def numbers_of(elements: np.ndarray, kind: int, moments: int = 1) -> np.ndarray:
+    """The vertex or edge numbers of those `elements` that hold a sum of this kind."""
+    return elements[elements % (KINDS * moments) == kind] // (KINDS * moments)
 
 
-def entries_of(by_element: np.ndarray, kind: int) -> np.ndarray:
-    """A view of an array indexed by element, indexed by vertex or by edge."""
-    return by_element[kind::KINDS]
+def entries_of(by_element: np.ndarray, kind: int, moments: int = 1) -> np.ndarray:
+    """A view of the sums in an array indexed by element, indexed by vertex or by edge."""
+    return by_element[kind :: KINDS * moments]
 
 
 def interleave(by_vertex: np.ndarray, by_edge: np.ndarray) -> np.ndarray:

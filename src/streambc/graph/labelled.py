@@ -105,6 +105,12 @@ class LabelledGraph:
     def edge_number(self, u: Label, v: Label) -> int | None:
         return self._out[u].get(v) if u in self._out else None
 
+    def numbers_of_vertices(self, labels: Iterable[Label]) -> np.ndarray:
+        return np.array([self._number[label] for label in labels], np.int64)
+
+    def numbers_of_edges(self, edges: Iterable[tuple[Label, Label]]) -> np.ndarray:
+        return np.array([self._out[u][v] for u, v in edges], np.int64)
+
     def edges_at(self, label: Label) -> set[int]:
         return {*self._out[label].values(), *self._in[label].values()}
 

@@ -9,8 +9,11 @@ from typing import Any, Self
 
 from streambc.errors import InputError, StateError
 from streambc.graph.weights import LENGTH_RESOLUTION, STRENGTH_RESOLUTION, Weighting
+from streambc.spelling import option
 
 METHODS = AUTO, PAIRS, ON_DEMAND, DEPENDENCY = ("auto", "pairs", "on-demand", "dependency")
+SAMPLED_PAIRS = "sampled-pairs"  # the method that `sample_pairs` brings with it
+MOST_SAMPLED_PAIRS = 10_000_000
 # The method decides only the form of BD, which is a cache. The other two decide only how updates are read.
 _CHANGEABLE = ("method", "min_weight", "default_weight")
 _WEIGHT_AMOUNTS = ("resolution", "min_weight", "default_weight")
@@ -73,7 +76,7 @@ class Options:
     """What is computed, and by which method. Validated on construction.
 
     It holds plain values only, so `asdict` gives JSON and `Options(**it)` reads it. `Weighting` explains
-    the fields from `weight` on.
+    the fields from `weight` to `default_weight`.
     """
 
     directed: bool = False
@@ -87,6 +90,7 @@ class Options:
     resolution: float | None = None
     min_weight: float | None = None
     default_weight: float | None = None
+    sample_pairs: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("directed", "reciprocal"):
@@ -103,11 +107,22 @@ class Options:
         if self.samples is not None:
             # One source says nothing about its own score, so an unbiased estimate takes two.
             object.__setattr__(self, "samples", whole_number("samples", self.samples, 2))
+        if self.sample_pairs is not None:
+            pairs = whole_number("sample_pairs", self.sample_pairs, 1)
+            if pairs > MOST_SAMPLED_PAIRS:
+                raise InputError(f"sample_pairs must be at most {MOST_SAMPLED_PAIRS}, not {pairs}")
+            object.__setattr__(self, "sample_pairs", pairs)
         if self.cutoff is not None:
             object.__setattr__(self, "cutoff", positive_number("cutoff", self.cutoff))
         self._check_weights()
         if self.method == DEPENDENCY and not self.counts_hops_without_limit:
             raise InputError("the method dependency takes no weights and no cutoff: use pairs or on-demand")
+        if self.sample_pairs and (self.samples or self.method != AUTO):
+            other = option("samples") if self.samples else option("method", self.method)
+            raise InputError(
+                f"{option('sample_pairs')} has a sample and a method of its own, so it cannot be used with "
+                f"{other}: drop one of them, and start a new state if that one is stored"
+            )
 
     def _check_weights(self) -> None:
         for name in _WEIGHT_AMOUNTS:
@@ -140,8 +155,27 @@ class Options:
         """Whether this is plain betweenness, with no weights and no cutoff."""
         return self.weight is None and self.cutoff is None
 
+    @property
+    def is_sampled(self) -> bool:
+        return self.places > 0
+
+    @property
+    def places(self) -> int:
+        """The places for vertices in the sample: one for a sampled source, and two for a sampled pair."""
+        return self.samples or 2 * (self.sample_pairs or 0)
+
+    @property
+    def moments(self) -> int:
+        """How many totals a vertex or an edge has. See graph/elements.py."""
+        return 2 if self.sample_pairs else 1
+
+    @property
+    def first_method(self) -> str:
+        """The method that partitions start with. That of `auto` needs nothing built."""
+        return SAMPLED_PAIRS if self.sample_pairs else ON_DEMAND if self.method == AUTO else self.method
+
     def gives_estimates(self, vertices: int) -> bool:
-        return self.samples is not None and self.samples < vertices
+        return self.sample_pairs is not None or (self.samples is not None and self.samples < vertices)
 
     def require_continuation(self, stored: "Options", place: str, way_out: str) -> None:
         """Refuse options that would give the scores stored at `place` another meaning."""

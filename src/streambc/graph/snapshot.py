@@ -1,6 +1,8 @@
 """A graph with its labels and window, as plain data: what checkpoints and sinks store."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress, count
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -45,7 +47,7 @@ class GraphSnapshot:
 
     @classmethod
     def empty(cls, options: Options) -> Self:
-        ends, sample, _ = empty_structure(options.samples)
+        ends, sample, _ = empty_structure(options.places)
         counts = dict.fromkeys(COUNTS | WEIGHT_COUNTS if options.weight else COUNTS, 0)
         return cls([], np.empty(0), ends, np.empty(0), sample, counts=counts)
 
@@ -58,6 +60,20 @@ class GraphSnapshot:
 
     def edge_numbers(self) -> np.ndarray:
         return np.flatnonzero(self.ends[:, 0] != NONE)
+
+    def numbers_of_vertices(self, labels: Sequence[Label]) -> np.ndarray:
+        """The numbers of vertices that are present. It reads every label, so ask for many at once."""
+        found = list(compress(count(), map(set(labels).__contains__, self.labels)))
+        number = {self.labels[x]: x for x in found}
+        return np.array([number[label] for label in labels], np.int64)
+
+    def numbers_of_edges(self, edges: Sequence[tuple[Label, Label]]) -> np.ndarray:
+        """The same for edges, each with its ends in their stored order."""
+        wanted = self.numbers_of_vertices([label for edge in edges for label in edge]).reshape(-1, 2)
+        found = np.flatnonzero(np.isin(self.ends[:, 0], wanted[:, 0]))
+        found = found[np.isin(self.ends[found, 1], wanted[:, 1])]
+        number = dict(zip(map(tuple, self.ends[found].tolist()), found.tolist(), strict=True))
+        return np.array([number[u, v] for u, v in wanted.tolist()], np.int64)
 
 
 class GraphChanges(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A step is a row of four int32: (ADD_EDGE | REMOVE_EDGE, u, v, edge), or, when sources are sampled,
+# A step is a row of four int32: (ADD_EDGE | REMOVE_EDGE, u, v, edge), or, when there is a sample,
 # (ADD_SOURCE | REMOVE_SOURCE, vertex, vertex, place in the sample). A vertex needs no step of its
 # own: to a partition, an unused number is an isolated vertex. In a weighted graph a step is five
 # int64, the last being the edge's length, and a change of weight is a removal and an addition.
@@ -29,11 +29,11 @@ def padded(array: np.ndarray, length: int, fill: float) -> np.ndarray:
 
 
 class Structure(NamedTuple):
-    """A graph by number, with its sample of sources: all that scores depend on.
+    """A graph by number, with its sample: all that scores depend on.
 
-    ends[e] are edge e's vertices and sample[i] the i-th sampled source, or NONE; both int32.
-    `sample` is empty when every vertex is a source. In a weighted graph lengths[e] is edge e's length, as an
-    int64, or 0.
+    ends[e] are edge e's vertices and sample[i] the vertex at place i, or NONE; both int32. A place is a
+    sampled source, or places 2i and 2i + 1 are sampled pair i. `sample` is empty for exact scores. In a
+    weighted graph lengths[e] is edge e's length, as an int64, or 0.
     """
 
     ends: np.ndarray
@@ -98,6 +98,6 @@ class Structure(NamedTuple):
         return Structure(ends, sample, lengths)
 
 
-def empty_structure(samples: int | None, weighted: bool = False) -> Structure:
+def empty_structure(places: int, weighted: bool = False) -> Structure:
     lengths = np.empty(0, np.int64) if weighted else None
-    return Structure(np.empty((0, 2), np.int32), np.full(samples or 0, NONE, np.int32), lengths)
+    return Structure(np.empty((0, 2), np.int32), np.full(places, NONE, np.int32), lengths)

@@ -11,7 +11,7 @@ from streambc.graph.elements import EDGE, KINDS, VERTEX
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import Credit
 
-_HALF_ULP = 2.0**-53
+HALF_ULP = 2.0**-53
 
 
 class SparseValues(NamedTuple):
@@ -45,7 +45,7 @@ def error_of_sum(terms: int) -> float:
     Equal terms all round the same way, and k of them err by up to k/3 half-ulps. The aggregator's
     tolerance leaves a factor of four in hand.
     """
-    return _HALF_ULP * (8 + terms / 12)
+    return HALF_ULP * (8 + terms / 12)
 
 
 @subkernel
@@ -63,12 +63,12 @@ def drain_one(
     changes.value[at], changes.error[at] = gained[number] - lost[number], relative_error * moved
     changes.element[at] = KINDS * i + kind
     gained[number] = lost[number] = 0.0
-    return count + (moved != 0)
+    return count + ((changes.value[at] != 0) | (relative_error * moved != 0))
 
 
 @kernel
 def drain(gained: Credit, lost: Credit, relative_error: float, changes: SparseValues) -> int:
-    """Move every credit that is not zero to `changes`; return their count."""
+    """Move the credits to `changes`, except those that are known to cancel out; return their count."""
     count = 0
     for i in range(max(len(gained.vertex), len(gained.edge))):
         if i < len(gained.vertex):
@@ -96,12 +96,14 @@ def add_changes(
     totals: np.ndarray,
     error: np.ndarray,
     least_score: float,
+    rounding: float,
     tolerance: float,
     before: Before,
     candidates: np.ndarray,
 ) -> int:
     """Add to the totals, and to the estimate of how far rounding may have moved each.
 
+    `rounding` is the relative error of one addition.
     Lists the `candidates`, which are all that `clear_residues` need look at, and returns their count.
     """
     count = 0
@@ -109,7 +111,7 @@ def add_changes(
         element = changes.element[at]
         before.total[at], before.error[at] = totals[element], error[element]
         total = totals[element] + changes.value[at]
-        error_bound = error[element] + (changes.error[at] + _HALF_ULP * abs(total))
+        error_bound = error[element] + (changes.error[at] + rounding * abs(total))
         totals[element], error[element] = total, error_bound
         if total <= least_score or error_bound > tolerance * total:
             candidates[unsigned(count)] = element

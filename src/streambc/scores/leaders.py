@@ -25,6 +25,7 @@ class _Scoring(NamedTuple):
     scores: Callable[[np.ndarray], np.ndarray]  # of these numbers
     least_factor: float
     greatest_factor: float
+    moments: int
 
 
 class _Candidates:
@@ -53,8 +54,8 @@ class _Candidates:
         self, count: int, all_totals: np.ndarray, bound: int, scoring: _Scoring
     ) -> tuple[np.ndarray, np.ndarray]:
         """Rising numbers below `bound`, and their scores: at least all that a ranking of `count` looks at."""
-        totals = entries_of(all_totals, self._kind)[:bound]
-        self._catch_up(totals)
+        totals = entries_of(all_totals, self._kind, scoring.moments)[:bound]
+        self._catch_up(totals, scoring.moments)
         self._budget = len(all_totals) // _SCAN_FRACTION
         if len(self._numbers) > max(self._most, 2 * count + _SPARE):
             self._choose(self._numbers, totals, count, scoring)
@@ -68,11 +69,11 @@ class _Candidates:
         numbers = scoring.present(np.arange(bound))
         return numbers, scoring.scores(numbers)
 
-    def _catch_up(self, totals: np.ndarray) -> None:
+    def _catch_up(self, totals: np.ndarray, moments: int) -> None:
         if self._changed is None:
             self._numbers = np.flatnonzero(totals >= self._threshold)
         elif self._changed:
-            changed = numbers_of(np.concatenate(self._changed), self._kind)
+            changed = numbers_of(np.concatenate(self._changed), self._kind, moments)
             numbers = np.concatenate([self._numbers, changed[changed < len(totals)]])
             self._numbers = np.unique(numbers[totals[numbers] >= self._threshold])
         self._changed = []
@@ -119,6 +120,7 @@ class Leaders:
             partial(scores.vertex_values, normalized),
             scale.vertex,
             scale.sampled_vertex,
+            scores.options.moments,
         )
         return ranked_vertices(
             labels, *self._vertices.leading(count, scores.totals, len(labels), scoring), count
@@ -129,6 +131,8 @@ class Leaders:
             return []
         ends, scale = scores.graph.ends, scores.scales(normalized).edge
         values = partial(scores.edge_values, normalized)
-        scoring = _Scoring(lambda numbers: numbers[ends[numbers, 0] != NONE], values, scale, scale)
+        scoring = _Scoring(
+            lambda numbers: numbers[ends[numbers, 0] != NONE], values, scale, scale, scores.options.moments
+        )
         numbers, leading = self._edges.leading(count, scores.totals, len(ends), scoring)
         return ranked_edges(scores.graph.labels, ends[numbers], leading, scores.options.directed, count)

@@ -4,16 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.graph.elements import EDGE
 from streambc.graph.options import Options
+from streambc.scores.intervals import Intervals, intervals
 
 
 class Scales(NamedTuple):
-    """The factors that turn a total into a score: for a vertex, a sampled vertex and an edge."""
+    """The factors that turn a total into a score: for a vertex, a sampled vertex and an edge.
+
+    The fields from `draws` on are the arguments of `intervals`, with a ceiling for each kind of element.
+    `draws` is 0 where scores are exact.
+    """
 
     vertex: float
     sampled_vertex: float
     edge: float
     normalized: bool
+    draws: int = 0
+    vertex_ceiling: float = 0.0
+    edge_ceiling: float = 0.0
+    unsampled: float = 1.0
 
     def of_vertices(self, numbers: np.ndarray, totals: np.ndarray, sample: np.ndarray) -> np.ndarray:
         """The scores of the vertices `numbers`, which have these `totals`."""
@@ -24,23 +34,37 @@ class Scales(NamedTuple):
     def of_edges(self, totals: np.ndarray) -> np.ndarray:
         return self._capped(totals * self.edge)
 
+    def intervals(self, kind: int, scores: np.ndarray, squares: np.ndarray | None = None) -> Intervals:
+        """The intervals of these scores of vertices, or of edges. `squares` are totals, where they are kept."""
+        if not self.draws:
+            return scores, scores
+        factor, ceiling = (
+            (self.edge, self.edge_ceiling) if kind == EDGE else (self.vertex, self.vertex_ceiling)
+        )
+        squares = None if squares is None else squares * factor**2
+        low, high = intervals(scores, squares, ceiling, self.draws, self.unsampled)
+        return low, self._capped(high)
+
     def _capped(self, scores: np.ndarray) -> np.ndarray:
         return np.minimum(scores, 1.0) if self.normalized else scores
 
 
 def scales(options: Options, vertices: int, normalized: bool = False) -> Scales:
     """Every scaling convention: NetworkX's normalisation, and the step from a sample to an estimate."""
-    vertex = sampled_vertex = edge = 1.0
-    if options.samples and options.samples < vertices:
+    n, orders = vertices, 1 if options.directed else 2
+    vertex_pairs, edge_pairs = max(1, (n - 1) * (n - 2)) / orders, max(1, n * (n - 1)) / orders
+    per_vertex, per_edge = (1 / vertex_pairs, 1 / edge_pairs) if normalized else (1.0, 1.0)
+    if pairs := options.sample_pairs:
+        # Both ends are drawn from all vertices, so a pair may have one vertex twice. It then credits nothing.
+        population = max(1, n * n) / orders
+        vertex, edge = population * per_vertex, population * per_edge
+        return Scales(vertex / pairs, vertex / pairs, edge / pairs, normalized, pairs, vertex, edge)
+    if (sources := options.samples) and sources < n:
         # A vertex adds nothing to its own score, so only the other vertices are its population.
-        vertex, sampled_vertex = (vertices - 1) / options.samples, (vertices - 1) / (options.samples - 1)
-        edge = vertices / options.samples
-    if normalized:
-        orders = 1 if options.directed else 2
-        per_vertex_pair = orders / max(1, (vertices - 1) * (vertices - 2))
-        vertex, sampled_vertex = vertex * per_vertex_pair, sampled_vertex * per_vertex_pair
-        edge *= orders / max(1, vertices * (vertices - 1))
-    return Scales(vertex, sampled_vertex, edge, normalized)
+        vertex, sampled_vertex = (n - 1) / sources * per_vertex, (n - 1) / (sources - 1) * per_vertex
+        spread = sources - 1, vertex_pairs * per_vertex, edge_pairs * per_edge, (n - sources) / (n - 1)
+        return Scales(vertex, sampled_vertex, n / sources * per_edge, normalized, *spread)
+    return Scales(per_vertex, per_vertex, per_edge, normalized)
 
 
 def normalizers(options: Options, vertices: int) -> tuple[float, float]:

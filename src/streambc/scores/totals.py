@@ -1,15 +1,17 @@
 """Reading scores from a graph and its totals, whether those are stored or still changing."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from streambc.graph.elements import edge_element, vertex_element
+from streambc.graph.elements import EDGE, SQUARES, SUM, VERTEX, element_of
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label
+from streambc.scores.intervals import Interval, Intervals
 from streambc.scores.ranking import Edge, ranked_edges, ranked_vertices
 from streambc.scores.scales import Scales, scales
 
@@ -19,6 +21,10 @@ def totals_at(totals: np.ndarray, elements: np.ndarray) -> np.ndarray:
     if not len(totals):
         return np.zeros(len(elements))
     return np.where(elements < len(totals), totals.take(elements, mode="clip"), 0.0)
+
+
+def _as_rows(intervals: Intervals) -> list[Interval]:
+    return list(zip(*(ends.tolist() for ends in intervals), strict=True))
 
 
 class Scores:
@@ -52,13 +58,43 @@ class Scores:
     def vertex_values(self, normalized: bool = False, numbers: np.ndarray | None = None) -> np.ndarray:
         """The scores of these vertices, by default of `vertex_numbers`."""
         numbers = self.vertex_numbers if numbers is None else numbers
-        totals = totals_at(self.totals, vertex_element(numbers))
-        return self.scales(normalized).of_vertices(numbers, totals, self.graph.sample)
+        return self.scales(normalized).of_vertices(
+            numbers, self.totals_of(VERTEX, numbers), self.graph.sample
+        )
 
     def edge_values(self, normalized: bool = False, numbers: np.ndarray | None = None) -> np.ndarray:
         """The scores of these edges, by default of `edge_numbers`."""
         numbers = self.edge_numbers if numbers is None else numbers
-        return self.scales(normalized).of_edges(totals_at(self.totals, edge_element(numbers)))
+        return self.scales(normalized).of_edges(self.totals_of(EDGE, numbers))
+
+    def totals_of(self, kind: int, numbers: np.ndarray, moment: int = SUM) -> np.ndarray:
+        return totals_at(self.totals, element_of(numbers, kind, self.options.moments, moment))
+
+    def vertex_intervals(self, normalized: bool = False, numbers: np.ndarray | None = None) -> Intervals:
+        """The 95% intervals of `vertex_values`. Both ends are the score where that is exact."""
+        numbers = self.vertex_numbers if numbers is None else numbers
+        return self._intervals(VERTEX, numbers, self.vertex_values(normalized, numbers), normalized)
+
+    def edge_intervals(self, normalized: bool = False, numbers: np.ndarray | None = None) -> Intervals:
+        numbers = self.edge_numbers if numbers is None else numbers
+        return self._intervals(EDGE, numbers, self.edge_values(normalized, numbers), normalized)
+
+    def _intervals(self, kind: int, numbers: np.ndarray, scores: np.ndarray, normalized: bool) -> Intervals:
+        squares = self.totals_of(kind, numbers, SQUARES) if self.options.moments > SQUARES else None
+        return self.scales(normalized).intervals(kind, scores, squares)
+
+    def top_vertex_intervals(
+        self, top: Sequence[tuple[Label, float]], normalized: bool = False
+    ) -> list[Interval]:
+        """The intervals of the rows of a ranking."""
+        numbers = self.graph.numbers_of_vertices([label for label, _ in top])
+        return _as_rows(self.vertex_intervals(normalized, numbers))
+
+    def top_edge_intervals(
+        self, top: Sequence[tuple[Edge, float]], normalized: bool = False
+    ) -> list[Interval]:
+        numbers = self.graph.numbers_of_edges([edge for edge, _ in top])
+        return _as_rows(self.edge_intervals(normalized, numbers))
 
     def vertex_labels(self) -> list[Any]:
         return list(self._labels.take(self.vertex_numbers).tolist())
