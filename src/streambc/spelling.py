@@ -20,7 +20,7 @@ READING = (
 )  # fmt: skip
 SCORING = (
     "directed", "window", "method", "samples", "seed", "cutoff", "weight", "reciprocal", "resolution",
-    "min_weight", "default_weight",
+    "min_weight", "default_weight", "sample_pairs",
 )  # fmt: skip
 # The flag --registry-username is the key `username` under `schema_registry`, and so on.
 REGISTRY_PREFIX = "registry_"

@@ -33,10 +33,18 @@ def test_json_round_trip():
         **LEAST, fields="source=a.id,target=b.id,op=kind,add=x|y", skip_to={2: 40}, every="24h", watch=["ana"]
     )
     assert Settings.from_json(settings.to_json()) == settings
-    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 4
+    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 5
     settings = Settings.from_mapping(LEAST | {"schema_registry": REGISTRY["url"], "changes_topic": "scores"})
     assert Settings.from_json(settings.to_json()) == settings
     assert settings.schema_registry.url == REGISTRY["url"] and "scores" in settings.topics
+
+
+def test_sampled_pairs_are_an_option_that_earlier_versions_lack():
+    settings = Settings.from_mapping(LEAST | {"options": {"sample_pairs": 1000, "seed": 3}})
+    assert Settings.from_json(settings.to_json()).options == Options(sample_pairs=1000, seed=3)
+    for version in range(1, 5):
+        earlier = Settings.from_mapping(LEAST | {"version": version, "options": {"samples": 8}})
+        assert earlier.options == Options(samples=8)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +53,10 @@ def test_json_round_trip():
         ({"partition": 2}, "did you mean 'partitions'"),
         ({"options": {"weighted": True}}, "unknown key 'weighted' in 'options'"),
         ({"kafka": "host:9092"}, "'kafka' must be a JSON object"),
-        ({"version": 5}, "version 5"),
+        ({"version": 6}, "version 6"),
+        ({"options": {"sample_pairs": "many"}}, "sample_pairs must be a whole number"),
+        ({"options": {"sample_pairs": 9, "samples": 4}}, "sample_pairs.*cannot be used with.*samples"),
+        ({"options": {"sample_pairs": 9, "method": "pairs"}}, "sample_pairs.*cannot be used with.*method"),
         ({"skip_to": {"first": 3}}, "offsets by topic partition"),
         ({"skip_to": {"1": -3}}, "skip_to must be"),
         ({"fields": {"source": "a.id"}}, "both source and target"),

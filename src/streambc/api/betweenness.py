@@ -80,6 +80,9 @@ class Betweenness:
         A length of time such as "7d". An edge leaves the graph once it has not been seen for that long.
     samples : int, optional
         Estimate the scores from this many sampled sources. By default scores are exact.
+    sample_pairs : int, optional
+        Estimate the scores from this many sampled pairs of vertices, such as 100,000, which suits large
+        graphs with short paths. It takes neither `samples` nor a `method`. `interval` gives the error.
     seed : int, optional
         Chooses the sample. By default as stored, or 0.
     cutoff : float, optional
@@ -150,6 +153,7 @@ class Betweenness:
         *,
         window: str | timedelta | float | None = None,
         samples: int | None = None,
+        sample_pairs: int | None = None,
         seed: int | None = None,
         cutoff: float | None = None,
         weight: str | None = None,
@@ -173,6 +177,7 @@ class Betweenness:
                 method=method,
                 window=span_text(window),
                 samples=samples,
+                sample_pairs=sample_pairs,
                 seed=seed,
                 cutoff=cutoff,
                 weight=weight,

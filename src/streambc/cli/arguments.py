@@ -96,6 +96,14 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     group.add_argument("--samples", type=int, metavar="K", help="estimate from K sampled sources")
+    # argparse took this for --samples while no other flag began with it.
+    group.add_argument("--sample", dest="samples", type=int, help=argparse.SUPPRESS)
+    group.add_argument(
+        "--sample-pairs",
+        type=int,
+        metavar="K",
+        help="estimate from K sampled pairs of vertices, such as 100000: for large graphs",
+    )
     group.add_argument("--seed", type=int, metavar="N", help="seed of the sample (default: 0)")
     group.add_argument(
         "--cutoff", type=float, metavar="D", help="count only pairs at most this far apart, in hops or length"

@@ -57,7 +57,7 @@ def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
 def graph_digest(updates: Sequence[Update], options: Options) -> str:
     """A digest of the graph that these updates leave. It is stored, so it must never change."""
     if options.weight or any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates):
-        labelled = LabelledGraph(replace(options, window=None, samples=None))
+        labelled = LabelledGraph(replace(options, window=None, samples=None, sample_pairs=None))
         labelled.apply(updates)
         return _digest_of_snapshot(labelled.snapshot(), options)
     number = {label: index for index, label in enumerate(dict.fromkeys(_labels(updates)))}

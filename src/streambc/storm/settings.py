@@ -32,7 +32,7 @@ _SAFE_URL = re.compile(r"(?:https://[^/@\s]+|http://(?:127\.0\.0\.1|localhost|\[
 _REGISTRY_URL = re.compile(
     r"https?://(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?(?:/[\w.~%:/-]*)?", re.ASCII
 )
-VERSION = 4
+VERSION = 5
 
 _Section = TypeVar("_Section")
 
