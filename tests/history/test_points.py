@@ -46,8 +46,9 @@ def test_a_point_keeps_the_leaders_and_the_watch_list(seed):
         *snapshot.top_vertices(15),
         (last, pytest.approx(scores[last])),
     ]
-    assert [((u, v), score) for u, v, score, _ in point.edges] == snapshot.top_edges(5)
-    for label, score, rank in point.vertices:
+    assert [((u, v), score) for u, v, score, *_ in point.edges] == snapshot.top_edges(5)
+    for label, score, rank, interval in point.vertices:
+        assert interval is None
         assert rank == 1 + sum(other > score + 1e-6 for other in scores.values())
         assert score * point.summary.vertex_normalizer == pytest.approx(snapshot.vertex_scores(True)[label])
     runner_up, floor = snapshot.top_vertices(16)[-1]
@@ -67,7 +68,8 @@ def test_what_is_said_of_a_change_is_true(seed, is_small, request):
     before, after = (take_point(snapshot_of(graph.edges, directed=directed)) for graph in graphs)
     then, now = map(nx.betweenness_centrality, graphs)
     change = {x: now.get(x, 0) - then.get(x, 0) for x in {*old, *new}}
-    risers, fallers = movers(before, after, 100)
+    risers, fallers, within_error = movers(before, after, 100)
+    assert not within_error
     assert risers and fallers and is_small == any(not move.exact for move in risers + fallers)
     for moves, sign in (risers, 1), (fallers, -1):
         for move in moves:
@@ -79,7 +81,7 @@ def test_what_is_said_of_a_change_is_true(seed, is_small, request):
     then, now = (
         {key(e): x for e, x in nx.edge_betweenness_centrality(g, normalized=False).items()} for g in graphs
     )
-    found = {x: edge_changes(before, after, str(x)) for x in change}
+    found = {x: edge_changes(before, after, str(x)).kinds for x in change}
     whole = {x for x in change if before.has_all_edges_at(str(x)) and after.has_all_edges_at(str(x))}
     assert is_small == (whole != change.keys())
     assert not any(found[x]["unsure"] for x in whole)
@@ -93,13 +95,13 @@ def test_what_is_said_of_a_change_is_true(seed, is_small, request):
         assert all(now[e] > then[e] for e in gained) and all(now[e] < then[e] for e in lost)
         gains = [edge.change for edge in changes["gained"]]
         assert gains == pytest.approx(sorted((now[e] - then[e] for e in gained), reverse=True))
-    assert not any(edge_changes(before, after, "never seen").values())
+    assert not any(edge_changes(before, after, "never seen").kinds.values())
 
 
 def test_edges_keep_their_weights_and_the_types_of_their_labels():
     edges = [(1, ("a", 2), None, 0.5), (("a", 2), "é", None, 2.0)]
     kept = IncidentEdges.from_bytes(take_point(snapshot_of(edges, weight="length")).incident.to_bytes())
-    assert kept.at(str(("a", 2))) == [(1, ("a", 2), 2.0, 0.5), (("a", 2), "é", 2.0, 2.0)]
+    assert kept.at(str(("a", 2))) == [(1, ("a", 2), 2.0, 0.5, None), (("a", 2), "é", 2.0, 2.0, None)]
 
 
 def test_a_huge_tie_still_gives_leaders(monkeypatch):

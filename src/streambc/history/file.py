@@ -13,20 +13,24 @@ from pathlib import Path
 from streambc.errors import StateError
 from streambc.history.points import Point
 from streambc.history.reader import NO_HISTORY, Reading
-from streambc.history.table import SQLITE, TABLE, RunSql, definitions, insert_points, thin
+from streambc.history.table import SQLITE, TABLE, RunSql, definitions, insert_points, thin, view_upgrades
 from streambc.store.checkpoint import read_revision
 from streambc.store.files import check_version
 from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
 
 FILE_NAME = "history.db"
-VERSION = 1
+VERSION = 2
 
+_IS_SHOWN = "p.number <= (SELECT through FROM streambc_settled)"
+_SET_VERSION = f"PRAGMA user_version = {VERSION}"
 _DEFINITIONS = (
     "CREATE TABLE streambc_settled (through BIGINT NOT NULL, staged_for TEXT)",
     "INSERT INTO streambc_settled VALUES (0, NULL)",
-    *definitions(SQLITE, is_shown="p.number <= (SELECT through FROM streambc_settled)"),
-    f"PRAGMA user_version = {VERSION}",
+    *definitions(SQLITE, _IS_SHOWN),
+    _SET_VERSION,
 )
+# By the version that is found, where 0 is an empty file.
+_UPGRADES = {0: _DEFINITIONS, 1: (*view_upgrades(SQLITE, _IS_SHOWN), _SET_VERSION), VERSION: ()}
 
 
 class HistoryFile:
@@ -72,7 +76,7 @@ class HistoryFile:
         with self._explaining(), contextlib.closing(ReadOnlyConnection(self._path)) as connection:
             query = _query_on(connection)
             query("BEGIN")
-            if self._has_tables(query):
+            if self._version(query):
                 through, staged_for = query("SELECT * FROM streambc_settled")[0]
                 counts = staged_for is not None and staged_for == read_revision(self._directory)
                 yield Reading(query) if counts else Reading(query, through)
@@ -100,15 +104,15 @@ class HistoryFile:
         with self._explaining(), contextlib.closing(connect_to_write(self._path)) as connection:
             query = _query_on(connection)
             query("BEGIN IMMEDIATE")
-            for statement in () if self._has_tables(query) else _DEFINITIONS:
+            for statement in _UPGRADES[self._version(query)]:
                 query(statement)
             yield query
         leave_readable(self._path)
 
-    def _has_tables(self, query: RunSql) -> bool:
-        version = query("PRAGMA user_version")[0][0]
+    def _version(self, query: RunSql) -> int:
+        version: int = query("PRAGMA user_version")[0][0]
         check_version(self._path, "format", version, VERSION)
-        return bool(version)
+        return version
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:

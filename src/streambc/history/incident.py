@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streambc.graph.updates import Label
+from streambc.scores.intervals import Interval
 from streambc.store.checkpoint import as_label
 from streambc.store.snapshot import Snapshot
 
@@ -15,12 +16,24 @@ MOST_EDGES = 4000  # beside those of the watch list
 MOST_AT_A_VERTEX = 200
 _FIRST_SERVED = 10  # leaders; the others follow from the lowest degree up, so that most lists are whole
 _LENGTHS = struct.Struct("<II")  # of the header, and the number of edges
+_WITH_INTERVALS = "intervals"  # ends the header if intervals lie between the scores and the weights
+
+
+class KeptEdge(NamedTuple):
+    """One of the edges at a vertex."""
+
+    source: Label
+    target: Label
+    score: float
+    weight: float | None
+    interval: Interval | None
 
 
 class IncidentEdges(NamedTuple):
     """Some edges of a graph, whose `ends` index `labels`. `weights` is empty in an unweighted graph.
 
     `whole` holds the text of the vertices that have all their edges here, or is None if every vertex has.
+    `intervals` has a row of low and high for each edge, or is None if the point holds none.
     """
 
     labels: list[Label]
@@ -28,34 +41,48 @@ class IncidentEdges(NamedTuple):
     scores: np.ndarray
     weights: np.ndarray
     whole: frozenset[str] | None
+    intervals: np.ndarray | None
 
     def has_all_at(self, text: str) -> bool:
         return self.whole is None or text in self.whole
 
-    def at(self, text: str) -> list[tuple[Label, Label, float, float | None]]:
-        """The source, target, score and weight of each kept edge at this vertex."""
+    def at(self, text: str) -> list[KeptEdge]:
+        """The kept edges at this vertex."""
         places = [place for place, label in enumerate(self.labels) if str(label) == text]
         rows = np.flatnonzero(np.isin(self.ends, places).any(axis=1))
         weights = self.weights[rows].tolist() if len(self.weights) else [None] * len(rows)
-        found = zip(self.ends[rows].tolist(), self.scores[rows].tolist(), weights, strict=True)
-        return [(self.labels[u], self.labels[v], score, weight) for (u, v), score, weight in found]
+        intervals = [None] * len(rows) if self.intervals is None else as_intervals(self.intervals[rows])
+        sources, targets = ([self.labels[x] for x in ends] for ends in self.ends[rows].T.tolist())
+        return list(map(KeptEdge, sources, targets, self.scores[rows].tolist(), weights, intervals))
 
     def to_bytes(self) -> bytes:
         whole = None if self.whole is None else sorted(self.whole)
-        header = zlib.compress(json.dumps([self.labels, whole], default=int).encode(), 1)
-        arrays = self.ends.astype("<u2"), self.scores.astype("<f8"), self.weights.astype("<f8")
+        intervals = [] if self.intervals is None else [self.intervals]
+        fields = [self.labels, whole, _WITH_INTERVALS] if intervals else [self.labels, whole]
+        header = zlib.compress(json.dumps(fields, default=int).encode(), 1)
+        arrays = self.ends.astype("<u2"), *(a.astype("<f8") for a in (self.scores, *intervals, self.weights))
         return b"".join([_LENGTHS.pack(len(header), len(self.ends)), header, *(a.tobytes() for a in arrays)])
 
     @classmethod
     def from_bytes(cls, content: bytes) -> Self:
         length, count = _LENGTHS.unpack_from(content)
         start = _LENGTHS.size + length
-        labels, whole = json.loads(zlib.decompress(content[_LENGTHS.size : start]))
+        labels, whole, *marks = json.loads(zlib.decompress(content[_LENGTHS.size : start]))
         ends = np.frombuffer(content, "<u2", 2 * count, start).reshape(-1, 2)
-        scores, weights = np.split(np.frombuffer(content[start + ends.nbytes :], "<f8"), [count])
+        has_intervals, values = _WITH_INTERVALS in marks, np.frombuffer(content[start + ends.nbytes :], "<f8")
+        scores, intervals, weights = np.split(values, [count, 3 * count if has_intervals else count])
         return cls(
-            list(map(as_label, labels)), ends, scores, weights, None if whole is None else frozenset(whole)
+            list(map(as_label, labels)),
+            ends,
+            scores,
+            weights,
+            None if whole is None else frozenset(whole),
+            intervals.reshape(-1, 2) if has_intervals else None,
         )
+
+
+def as_intervals(rows: np.ndarray) -> list[Interval]:
+    return [(low, high) for low, high in rows.tolist()]
 
 
 def incident_edges(
@@ -73,7 +100,8 @@ def incident_edges(
     vertices, places = np.unique(graph.ends[numbers], return_inverse=True)
     weights = graph.weights[numbers] if snapshot.options.weight else np.empty(0)
     labels = [graph.labels[x] for x in vertices.tolist()]
-    return IncidentEdges(labels, places.reshape(-1, 2), scores, weights, whole)
+    intervals = np.column_stack(snapshot.edge_intervals(numbers=numbers)) if snapshot.is_estimate else None
+    return IncidentEdges(labels, places.reshape(-1, 2), scores, weights, whole, intervals)
 
 
 def _served(degree: np.ndarray, watched: np.ndarray, leaders: np.ndarray) -> np.ndarray:

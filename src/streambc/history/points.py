@@ -1,20 +1,29 @@
 """A point of history: the leading scores at one moment, and the edges at the vertices that had them."""
 
 import contextlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from streambc.graph.options import Span
+from streambc.graph.elements import EDGE, VERTEX
+from streambc.graph.options import Options, Span
 from streambc.graph.periods import UNTIMED_RUN
 from streambc.graph.updates import Label
-from streambc.history.incident import IncidentEdges, incident_edges
-from streambc.scores.ranking import label_order, least_ranked, ranked, ranked_edges, ranks_among
-from streambc.scores.scales import normalizers
+from streambc.history.incident import IncidentEdges, as_intervals, incident_edges
+from streambc.scores.intervals import Interval, Intervals
+from streambc.scores.ranking import (
+    label_order,
+    labelled_edges,
+    least_ranked,
+    ranked,
+    ranked_edges,
+    ranks_among,
+)
+from streambc.scores.scales import Scales, normalizers, scales
 from streambc.store.snapshot import Snapshot
 
 STREAM, COMMIT, OWN_UNIT = ("stream", "commit", "unit")
@@ -28,7 +37,8 @@ class Summary(NamedTuple):
     """When a point was taken, and of how large a graph.
 
     `time` is in epoch seconds unless `clock` is OWN_UNIT. A score times its normalizer is normalised. No
-    vertex that the point leaves out scores more than `floor`, which is None if it leaves out none.
+    vertex that the point leaves out scores more than `floor`, which is None if it leaves out none. Among
+    estimates, no interval of such a vertex reaches above `floor`.
     """
 
     time: float
@@ -44,20 +54,25 @@ class Summary(NamedTuple):
 
 
 class Score(NamedTuple):
-    """A vertex's score at one point. Its rank is one more than the number of higher scores."""
+    """A vertex's score at one point. Its rank is one more than the number of higher scores.
+
+    An exact score has no `interval`. Nor has an estimate of format 1, until `with_intervals` derives it.
+    """
 
     label: Label
     score: float
     rank: int
+    interval: Interval | None = None
 
 
 class EdgeScore(NamedTuple):
-    """An edge's score and rank at one point."""
+    """An edge's score, rank and interval at one point, as in Score."""
 
     source: Label
     target: Label
     score: float
     rank: int
+    interval: Interval | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +99,45 @@ class Point:
     def has_all_edges_at(self, text: str) -> bool:
         return self.incident.has_all_at(text) or self.lacks(text)
 
+    @property
+    def lacks_intervals(self) -> bool:
+        """Whether these are estimates of format 1, whose `floor` is only the highest estimate left out."""
+        return self.summary.estimate and self.incident.intervals is None
+
+
+def with_intervals(point: Point, options: Options) -> Point:
+    """The point, with intervals even if it is of format 1. That had only sampled sources."""
+    if not point.lacks_intervals:
+        return point
+    summary, incident = point.summary, point.incident
+    scale = scales(options, summary.vertex_count)
+    of_edges = _widest(scale, EDGE, [edge.score for edge in point.edges])
+    return replace(
+        point,
+        summary=summary._replace(floor=_highest_end(scale, summary.floor)),
+        vertices=scores_with_intervals(point.vertices, summary, options),
+        edges=[edge._replace(interval=each) for edge, each in zip(point.edges, of_edges, strict=True)],
+        incident=incident._replace(intervals=np.column_stack(scale.intervals(EDGE, incident.scores))),
+    )
+
+
+def scores_with_intervals(scores: list[Score], summary: Summary, options: Options) -> list[Score]:
+    """As `with_intervals`, for some of the vertex scores of one point."""
+    if not summary.estimate or all(each.interval for each in scores):
+        return scores
+    derived = _widest(scales(options, summary.vertex_count), VERTEX, [each.score for each in scores])
+    return [score._replace(interval=each) for score, each in zip(scores, derived, strict=True)]
+
+
+def _widest(scale: Scales, kind: int, scores: Sequence[float]) -> list[Interval]:
+    """The widest intervals that these scores can have. Under sampled sources they have no others."""
+    return as_intervals(np.column_stack(scale.intervals(kind, np.array(scores, float))))
+
+
+def _highest_end(scale: Scales, score: float | None) -> float | None:
+    """How high the interval of a vertex with at most this score can reach."""
+    return None if score is None else _widest(scale, VERTEX, [score])[0][1]
+
 
 def moment_of(snapshot: Snapshot) -> tuple[float, str]:
     """The stream's time or, if its updates have none, that of the commit; and which clock that is."""
@@ -106,8 +160,7 @@ def take_point(snapshot: Snapshot, also: Iterable[str] = ()) -> Point:
     """The point of a snapshot. The vertices `also` are kept as those of its watch list are."""
     watch, labels = tuple(dict.fromkeys([*snapshot.watch, *also])), snapshot.graph.labels
     numbers, scores, edge_scores = snapshot.vertex_numbers, snapshot.vertex_values(), snapshot.edge_values()
-    wanted = set(watch)
-    watched = np.flatnonzero([str(labels[x]) in wanted for x in numbers.tolist()] if watch else [])
+    watched = _places_of(watch, labels, numbers)
 
     def in_order(some: np.ndarray, count: int | None = None) -> np.ndarray:
         return some[ranked(scores[some], lambda i: label_order(labels[numbers[some[i]]]), count)]
@@ -115,13 +168,27 @@ def take_point(snapshot: Snapshot, also: Iterable[str] = ()) -> Point:
     kept = in_order(_contenders(scores, LEADING_VERTICES), LEADING_VERTICES)
     kept = np.concatenate([kept, in_order(np.setdiff1d(watched, kept))])
     columns = [labels[x] for x in numbers[kept].tolist()], scores[kept].tolist(), _ranks(scores, scores[kept])
+    intervals = snapshot.vertex_intervals(numbers=numbers[kept]) if snapshot.is_estimate else None
     return Point(
         _summary(snapshot, np.delete(scores, kept)),
         watch,
-        list(map(Score, *columns)),
+        list(map(Score, *columns, _or_none(intervals, len(kept)))),
         _leading_edges(snapshot, edge_scores),
         incident_edges(snapshot, edge_scores, numbers[watched], numbers[kept]),
     )
+
+
+def _places_of(texts: Sequence[str], labels: list[Label], numbers: np.ndarray) -> np.ndarray:
+    """The places in `numbers` of the vertices whose labels have these texts."""
+    if not texts:
+        return np.empty(0, np.int64)
+    # A snapshot has no index of its labels. These maps at least run no Python code for each.
+    is_named = np.fromiter(map(frozenset(texts).__contains__, map(str, labels)), bool, len(labels))
+    return np.flatnonzero(is_named[numbers])
+
+
+def _or_none(intervals: Intervals | None, count: int) -> Sequence[Interval | None]:
+    return [None] * count if intervals is None else as_intervals(np.column_stack(intervals))
 
 
 def _summary(snapshot: Snapshot, left_out: np.ndarray) -> Summary:
@@ -134,16 +201,20 @@ def _summary(snapshot: Snapshot, left_out: np.ndarray) -> Summary:
         snapshot.is_estimate,
         options.directed,
         *normalizers(options, vertices),
-        float(left_out.max()) if len(left_out) else None,
+        _highest_end(snapshot.scales(), float(left_out.max()) if len(left_out) else None),
     )
 
 
 def _leading_edges(snapshot: Snapshot, scores: np.ndarray) -> list[EdgeScore]:
     graph, some = snapshot.graph, _contenders(scores, LEADING_EDGES)
-    ends = graph.ends[snapshot.edge_numbers[some]]
+    numbers = snapshot.edge_numbers[some]
+    ends = graph.ends[numbers]
     top = ranked_edges(graph.labels, ends, scores[some], snapshot.options.directed, LEADING_EDGES)
     ranks = _ranks(scores, np.array([score for _, score in top]))
-    return [EdgeScore(*edge, score, rank) for (edge, score), rank in zip(top, ranks, strict=True)]
+    intervals = snapshot.edge_intervals(numbers=numbers) if snapshot.is_estimate else None
+    interval_of = dict(zip(labelled_edges(graph.labels, ends), _or_none(intervals, len(some)), strict=True))
+    rows = zip(top, ranks, strict=True)
+    return [EdgeScore(*edge, score, rank, interval_of[edge]) for (edge, score), rank in rows]
 
 
 def _contenders(scores: np.ndarray, count: int) -> np.ndarray:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
+from streambc.graph.updates import Label
 from streambc.history.points import Point, Score, Summary
-from streambc.history.table import SUMMARY_COLUMNS, TABLE, RunSql, as_scores, as_summary, read_point
+from streambc.history.table import SUMMARY_COLUMNS, TABLE, RunSql, as_score, as_summary, read_point
 from streambc.store.checkpoint import as_label
 
 _POINTS_CACHED = 16
@@ -21,6 +22,14 @@ class Reading(NamedTuple):
 
     query: RunSql
     through: float = math.inf
+
+
+class BareScore(NamedTuple):
+    """A Score without its interval."""
+
+    label: Label
+    score: float
+    rank: int
 
 
 NO_HISTORY = Reading(lambda statement, parameters=(): [])
@@ -78,17 +87,20 @@ class History:
                     entries = {str(as_label(entry[0])): entry for entry in json.loads(vertices)}
                     for text, track in tracks.items():
                         entry = entries.get(text)
-                        track[key] = Score(as_label(entry[0]), *entry[1:]) if entry else None
+                        track[key] = as_score(entry) if entry else None
             for text, track in tracks.items():
                 read = [key for key in stored if key in track]
                 self._tracks[text] = read, {key: score for key in read if (score := track[key])}
             self._tracks = dict([*self._tracks.items()][-_TRACKS_CACHED:])
         return {text: [(key[1], track[key]) for key in keys] for text, track in tracks.items()}
 
-    def scores(self) -> list[tuple[Summary, list[Score]]]:
+    def scores(self) -> list[tuple[Summary, list[BareScore]]]:
         """Every kept vertex score of every point, oldest first."""
         with self._source() as reading:
-            return [(key[1], as_scores(vertices)) for key, vertices in _vertices(reading, _keys(reading))]
+            return [
+                (key[1], [BareScore(as_label(entry[0]), *entry[1:3]) for entry in json.loads(vertices)])
+                for key, vertices in _vertices(reading, _keys(reading))
+            ]
 
 
 def _keys(reading: Reading) -> list[_Key]:

@@ -61,19 +61,31 @@ def definitions(dialect: Dialect, is_shown: str = "TRUE") -> list[str]:
         edge_normalizer DOUBLE PRECISION NOT NULL, floor DOUBLE PRECISION,
         watch TEXT NOT NULL, vertices TEXT NOT NULL, edges TEXT NOT NULL, incident {dialect.blob} NOT NULL
     )"""
+    return [table, *(f"CREATE VIEW {view}" for view in _views(dialect, is_shown))]
+
+
+def view_upgrades(dialect: Dialect, is_shown: str = "TRUE") -> list[str]:
+    """The statements that give the views of format 1 the columns `low` and `high`. The table is the same."""
+    if dialect == POSTGRES:  # this keeps the grants, and the views that users have built on ours
+        return [f"CREATE OR REPLACE VIEW {view}" for view in _views(dialect, is_shown)]
+    return [*(f"DROP VIEW IF EXISTS {name}" for name in VIEWS), *definitions(dialect, is_shown)[1:]]
+
+
+def _views(dialect: Dialect, is_shown: str) -> list[str]:
     kinds = ("vertex", "vertices", ["vertex"]), ("edge", "edges", ["source", "target"])
     views = zip(VIEWS, (_entries(dialect, *kind) for kind in kinds), strict=True)
-    return [table, *(f"CREATE VIEW {name} AS {entries} WHERE {is_shown}" for name, entries in views)]
+    return [f"{name} AS {entries} WHERE {is_shown}" for name, entries in views]
 
 
 def _entries(dialect: Dialect, kind: str, column: str, roles: list[str]) -> str:
     labels = ", ".join(f"{dialect.text.format(place=place)} AS {role}" for place, role in enumerate(roles))
-    score, rank = (dialect.number.format(place=len(roles) + step) for step in range(2))
+    score, rank, low, high = (dialect.number.format(place=len(roles) + step) for step in range(4))
     return f"""SELECT
         CASE WHEN p.clock <> '{OWN_UNIT}' AND ABS(p.moment) < {_LAST_DATE} THEN {dialect.date} END AS time,
         p.moment AS moment, p.clock AS clock, p.position AS position, {labels}, {score} AS betweenness,
         {dialect.least}(1.0, {score} * p.{kind}_normalizer) AS normalized, CAST({rank} AS INTEGER) AS rank,
-        p.estimate AS estimate
+        p.estimate AS estimate, CASE WHEN p.estimate THEN {low} ELSE {score} END AS low,
+        CASE WHEN p.estimate THEN {high} ELSE {score} END AS high
         FROM {TABLE} p CROSS JOIN {dialect.entries.format(column=column)}"""
 
 
@@ -81,10 +93,15 @@ def insert_points(query: RunSql, points: Sequence[Point]) -> None:
     """Add points, numbered on from the last. Call `thin` afterwards."""
     last = query(f"SELECT COALESCE(MAX(number), 0) FROM {TABLE}")[0][0]
     for number, point in enumerate(points, last + 1):
-        lists = point.watch, point.vertices, point.edges
+        lists = point.watch, *(list(map(_as_entry, each)) for each in (point.vertices, point.edges))
         texts = [json.dumps(each, default=int, separators=(",", ":")) for each in lists]
         row = number, *point.summary, *texts, point.incident.to_bytes()
         query(f"INSERT INTO {TABLE} VALUES ({', '.join('?' * len(row))})", row)
+
+
+def _as_entry(score: Score | EdgeScore) -> list[Any]:
+    """The labels, the score and the rank, and then the ends of any interval."""
+    return [*score[:-1], *(score.interval or ())]
 
 
 def thin(query: RunSql) -> None:
@@ -116,19 +133,20 @@ def as_summary(row: Sequence[Any]) -> Summary:
     return summary._replace(estimate=bool(summary.estimate), directed=bool(summary.directed))
 
 
-def as_scores(vertices: str) -> list[Score]:
-    return [Score(as_label(label), score, rank) for label, score, rank in json.loads(vertices)]
+def as_score(entry: Sequence[Any]) -> Score:
+    label, score, rank, *ends = entry
+    return Score(as_label(label), score, rank, (ends[0], ends[1]) if ends else None)
 
 
 def read_point(query: RunSql, number: int, summary: Summary) -> Point:
     ((watch, vertices, edges, incident),) = query(
         f"SELECT watch, vertices, edges, incident FROM {TABLE} WHERE number = ?", (number,)
     )
-    leading = [EdgeScore(as_label(u), as_label(v), score, rank) for u, v, score, rank in json.loads(edges)]
+    leading = [EdgeScore(as_label(source), *as_score(rest)) for source, *rest in json.loads(edges)]
     return Point(
         summary,
         tuple(json.loads(watch)),
-        as_scores(vertices),
+        list(map(as_score, json.loads(vertices))),
         leading,
         IncidentEdges.from_bytes(bytes(incident)),
     )

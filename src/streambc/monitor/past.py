@@ -10,7 +10,15 @@ from functools import lru_cache, partial
 from typing import Self
 
 from streambc.errors import StateError
-from streambc.history.points import OWN_UNIT, Point, Score, Summary, take_point
+from streambc.history.points import (
+    OWN_UNIT,
+    Point,
+    Score,
+    Summary,
+    scores_with_intervals,
+    take_point,
+    with_intervals,
+)
 from streambc.history.reader import History
 from streambc.monitor.score_index import Json
 from streambc.store.snapshot import Snapshot
@@ -45,6 +53,7 @@ class Past:
 
     def __init__(self, snapshot: Snapshot, history: SharedHistory) -> None:
         self._history, self._is_kept = history, snapshot.keeps_history
+        self._options = snapshot.options
         self._present = lru_cache(_PRESENTS_CACHED)(partial(take_point, snapshot))
         self.now = self._present(()).summary
         self.moments: list[Summary] = [self.now]
@@ -101,7 +110,7 @@ class Past:
             point = history.at(moment.time)
         if point is None:
             raise StateError("the history has just been replaced")
-        return point
+        return with_intervals(point, self._options)
 
     def track(self, labels: Sequence[str], moments: list[Summary]) -> dict[str, list[Score | None]]:
         """Each vertex's score at each of these moments, or None where there is none."""
@@ -115,4 +124,9 @@ class Past:
             present = self._present(tuple(labels))
         for label in labels:
             found[label][self.now] = present.score_of(label)
+        for moment in moments:
+            kept = {label: score for label in labels if (score := found[label].get(moment))}
+            scores = scores_with_intervals(list(kept.values()), moment, self._options)
+            for label, score in zip(kept, scores, strict=True):
+                found[label][moment] = score
         return {label: [found[label].get(moment) for moment in moments] for label in labels}

@@ -5,16 +5,26 @@ from http import HTTPStatus
 
 from streambc.display import quoted
 from streambc.history.changes import EdgeMove, Move, edge_changes, movers
-from streambc.history.points import Point, Score, Summary
+from streambc.history.incident import KeptEdge
+from streambc.history.points import EdgeScore, Point, Score, Summary
 from streambc.monitor.past import Past
 from streambc.monitor.query import Query, Refusal, bad_request
-from streambc.monitor.score_index import LINKS_PER_NEIGHBOUR, Json, scored, scored_edge
+from streambc.monitor.score_index import (
+    INTERVAL_FIELDS,
+    LINKS_PER_NEIGHBOUR,
+    Json,
+    interval_fields,
+    ranking,
+    scored,
+    scored_edge,
+)
 from streambc.monitor.watcher import ApiData
 
 RANGES = {"hour": 3600.0, "day": 86400.0, "week": 604800.0, "all": math.inf}
 PERIOD = ("range", "from", "to")
 _MOST_RESULTS = 100
 _MOST_TRENDS = 25
+_STANDING_FIELDS = ("score", "normalized", "rank")
 _MOMENTS_SEARCHED = 12  # for peaks; History keeps a few more points than this in memory
 
 
@@ -56,18 +66,24 @@ def _as_of(moment: Summary) -> Json:
 def _standing(score: Score | None, moment: Summary, is_absent: bool = False) -> Json | None:
     """None where history holds nothing. A vertex that was not in the graph has no rank."""
     if score:
-        return scored(score.score, moment.vertex_normalizer, score.rank)
-    return scored(0.0, 0.0, None) if is_absent or moment.floor is None else None
+        return scored(score.score, moment.vertex_normalizer, score.rank, score.interval)
+    if is_absent or moment.floor is None:
+        return scored(0.0, 0.0, None, (0.0, 0.0) if moment.estimate else None)
+    return None
+
+
+def _fields(*moments: Summary) -> tuple[str, ...]:
+    """The fields that a standing has at any of these moments."""
+    return _STANDING_FIELDS + (INTERVAL_FIELDS if any(moment.estimate for moment in moments) else ())
 
 
 def _standing_in(point: Point, label: str) -> Json | None:
     return _standing(point.score_of(label), point.summary, point.lacks(label))
 
 
-def _edge(
-    point: Point, source: object, target: object, score: float, rank: int | None, weight: float | None
-) -> Json:
-    return scored_edge(source, target, scored(score, point.summary.edge_normalizer, rank), weight)
+def _edge(point: Point, edge: EdgeScore | KeptEdge, rank: int | None, weight: float | None) -> Json:
+    standing = scored(edge.score, point.summary.edge_normalizer, rank, edge.interval)
+    return scored_edge(edge.source, edge.target, standing, weight)
 
 
 def _holds_nothing(label: str, when: str) -> Refusal:
@@ -80,15 +96,25 @@ def leaders(data: ApiData, query: Query) -> Json:
     if point.summary == past.now:
         vertices, edges = data.index.top_vertices(limit), data.index.top_edges(limit)
     else:
-        labels = [str(vertex.label) for vertex in point.vertices[:limit]]
-        vertices = [{"label": label, **(_standing_in(point, label) or {})} for label in labels]
-        edges = [_edge(point, *edge, _weight_of(point, *edge[:2])) for edge in point.edges[:limit]]
+        vertices, edges = _leading_vertices(point, limit), _leading_edges(point, limit)
     return {**_as_of(point.summary), "moment": _moment(point.summary), "vertices": vertices, "edges": edges}
+
+
+def _leading_vertices(point: Point, limit: int) -> list[Json]:
+    labels = [str(vertex.label) for vertex in point.vertices[: limit + 1]]
+    rows = [{"label": label, **(_standing_in(point, label) or {})} for label in labels]
+    return ranking(rows, limit, point.summary.floor)
+
+
+def _leading_edges(point: Point, limit: int) -> list[Json]:
+    rows = [_edge(point, edge, edge.rank, _weight_of(point, *edge[:2])) for edge in point.edges[: limit + 1]]
+    # A point has no bound for the edges that it leaves out, so the last one's order is not known.
+    return ranking(rows, limit, math.inf if len(point.edges) < point.summary.edge_count else None)
 
 
 def _weight_of(point: Point, source: object, target: object) -> float | None:
     edges = point.incident.at(str(source)) if len(point.incident.weights) else []
-    return next((weight for u, v, _, weight in edges if (u, v) == (source, target)), None)
+    return next((edge.weight for edge in edges if edge[:2] == (source, target)), None)
 
 
 def _followed(data: ApiData, query: Query, moments: list[Summary]) -> list[str]:
@@ -102,7 +128,7 @@ def _followed(data: ApiData, query: Query, moments: list[Summary]) -> list[str]:
     peaks: dict[str, float] = {}
     # From the end back, so that the later leader wins a tie.
     for moment in [*moments[:: -math.ceil(len(moments) / _MOMENTS_SEARCHED)], moments[0]]:
-        for label, score, _ in data.past.point(moment).vertices[:limit]:
+        for label, score, *_ in data.past.point(moment).vertices[:limit]:
             peaks[str(label)] = max(score, peaks.get(str(label), 0.0))
     return sorted(peaks, key=lambda label: -peaks[label])[:limit]
 
@@ -110,14 +136,12 @@ def _followed(data: ApiData, query: Query, moments: list[Summary]) -> list[str]:
 def trends(data: ApiData, query: Query) -> Json:
     past, moments = data.past, _period(data.past, query)
     labels = _followed(data, query, moments)
-    vertices = []
+    fields, vertices = _fields(*moments), []
     for label, track in past.track(labels, moments).items():
         if not any(track) and data.index.find(label) is None:
             raise _holds_nothing(label, "in that range")
         standings = [_standing(s, m, m == past.now) for s, m in zip(track, moments, strict=True)]
-        columns = {
-            name: [each and each[name] for each in standings] for name in ("score", "normalized", "rank")
-        }
+        columns = {name: [each and each.get(name) for each in standings] for name in fields}
         vertices.append({"label": label, **columns})
     return {**_as_of(moments[-1]), "moments": list(map(_moment, moments)), "vertices": vertices}
 
@@ -132,6 +156,11 @@ def _compared(past: Past, query: Query, *labels: str) -> tuple[Point, Point, Jso
     )
 
 
+def _of_estimates(before: Point, after: Point, **fields: object) -> Json:
+    """Fields that a comparison of exact scores does not have."""
+    return fields if before.summary.estimate or after.summary.estimate else {}
+
+
 def risers_and_fallers(data: ApiData, query: Query) -> Json:
     before, after, period = _compared(data.past, query)
 
@@ -141,14 +170,27 @@ def risers_and_fallers(data: ApiData, query: Query) -> Json:
         return {"label": label, **sides, "normalized_gain": move.change, "exact": move.exact}
 
     found = movers(before, after, query.limit(most=_MOST_RESULTS))
-    return {**period, "risers": list(map(mover, found.risers)), "fallers": list(map(mover, found.fallers))}
+    return {
+        **period,
+        "risers": list(map(mover, found.risers)),
+        "fallers": list(map(mover, found.fallers)),
+        **_of_estimates(before, after, vertices_within_error=len(found.within_error)),
+    }
 
 
 def _changed_edge(edge: EdgeMove) -> Json:
-    ends = {"source": str(edge.source), "target": str(edge.target)}
-    weights = {"weight_before": edge.weight_before, "weight": edge.weight_after}
-    given = weights if edge.weight_before or edge.weight_after else {}
-    return {**ends, "score_before": edge.before, "score": edge.after, "gain": edge.change, **given}
+    before, after = edge.before, edge.after
+    weights = {"weight_before": before and before.weight, "weight": after and after.weight}
+    return {
+        "source": str(edge.source),
+        "target": str(edge.target),
+        "score_before": before and before.score,
+        "score": after and after.score,
+        "gain": edge.change,
+        **(weights if any(weights.values()) else {}),
+        **interval_fields(before.interval if before else None, "_before"),
+        **interval_fields(after.interval if after else None),
+    }
 
 
 def changes(data: ApiData, query: Query) -> Json:
@@ -156,7 +198,8 @@ def changes(data: ApiData, query: Query) -> Json:
     before, after, period = _compared(data.past, query, label)
     if not any(point.score_of(label) or point.incident.at(label) for point in (before, after)):
         raise _holds_nothing(label, "at either moment")
-    kinds = edge_changes(before, after, label)
+    kinds, hidden = edge_changes(before, after, label)
+    is_noise = label in movers(before, after).within_error
     return {
         **period,
         "label": label,
@@ -166,6 +209,7 @@ def changes(data: ApiData, query: Query) -> Json:
         "all_edges_after": after.has_all_edges_at(label),
         "edges": {kind: list(map(_changed_edge, edges[:limit])) for kind, edges in kinds.items()},
         "counts": {kind: len(edges) for kind, edges in kinds.items()},
+        **_of_estimates(before, after, within_error=is_noise, edges_within_error=hidden),
     }
 
 
@@ -185,7 +229,7 @@ def neighbourhood(data: ApiData, query: Query, limit: int) -> Json | None:
     degree = len(edges) if point.incident.has_all_at(label) else None
 
     def vertex(name: str, degree: int | None = None) -> Json:
-        standing = _standing_in(point, name) or dict.fromkeys(("score", "normalized", "rank"))
+        standing = _standing_in(point, name) or dict.fromkeys(_fields(point.summary))
         return {"label": name, **standing, "degree": degree}
 
     drawn = spokes + links[: LINKS_PER_NEIGHBOUR * limit]
@@ -194,6 +238,6 @@ def neighbourhood(data: ApiData, query: Query, limit: int) -> Json | None:
         "moment": _moment(point.summary),
         "vertex": vertex(label, degree),
         "neighbours": list(map(vertex, names)),
-        "edges": [_edge(point, u, v, score, None, weight) for u, v, score, weight in drawn],
+        "edges": [_edge(point, edge, None, edge.weight) for edge in drawn],
         "edges_left_out": None if degree is None else degree - len(spokes),
     }

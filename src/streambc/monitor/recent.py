@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streambc.monitor.score_index import Json, ScoreIndex, scored
+from streambc.monitor.score_index import Json, ScoreIndex, interval_at, interval_fields, scored
 from streambc.scores.ranking import ranks_among
 
 MOST_POINTS = 300
@@ -22,7 +22,8 @@ _BASELINE_SPACING = 10.0
 class ScoresAt(NamedTuple):
     """The vertex scores and ranks at one moment.
 
-    A vertex is known by the hash of its label: `keys` holds the hashes, sorted.
+    A vertex is known by the hash of its label: `keys` holds the hashes, sorted. `intervals` has a row of low
+    and high for each estimate, or is None if scores are exact.
     """
 
     time: float
@@ -31,20 +32,31 @@ class ScoresAt(NamedTuple):
     keys: np.ndarray
     scores: np.ndarray
     ranks: np.ndarray
+    intervals: np.ndarray | None
 
     def leaders(self) -> Self:
         if len(self.keys) <= _LEADERS_KEPT:
             return self
         kept = np.sort(np.argpartition(-self.scores, _LEADERS_KEPT)[:_LEADERS_KEPT])
-        return self._replace(keys=self.keys[kept], scores=self.scores[kept], ranks=self.ranks[kept])
+        return self._rows(kept)
 
-    def look_up(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Scores and ranks, both 0 for a vertex that is not here."""
+    def look_up(self, keys: np.ndarray) -> Self:
+        """The rows of these vertices, in this order. All is 0 for a vertex that is not here."""
         if not len(self.keys):
-            return np.zeros(len(keys)), np.zeros(len(keys), int)
+            zeros = np.zeros(len(keys), int)
+            return self._replace(keys=keys, scores=zeros.astype(float), ranks=zeros, intervals=None)
         places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        here = self.keys[places] == keys
-        return self.scores[places] * here, self.ranks[places] * here
+        found = self._rows(places)
+        for column in found.scores, found.ranks, found.intervals:
+            if column is not None:
+                column[found.keys != keys] = 0
+        return found._replace(keys=keys)
+
+    def _rows(self, places: np.ndarray) -> Self:
+        intervals = None if self.intervals is None else self.intervals[places]
+        return self._replace(
+            keys=self.keys[places], scores=self.scores[places], ranks=self.ranks[places], intervals=intervals
+        )
 
 
 def _keys(labels: list[str]) -> np.ndarray:
@@ -74,13 +86,15 @@ class RecentScores:
         order = np.argsort(keys)
         values = scores.values[order]
         ranks = ranks_among(scores.rising, values).astype(np.int32)
-        now = ScoresAt(time, score_index.snapshot.position, scores.normalizer, keys[order], values, ranks)
+        intervals = None if score_index.vertex_intervals is None else score_index.vertex_intervals[order]
+        position = score_index.snapshot.position
+        now = ScoresAt(time, position, scores.normalizer, keys[order], values, ranks, intervals)
         baselines = _extended(self.baselines, now, _BASELINE_SPACING, _MOST_BASELINES)
         return replace(
             self,
             points=_extended(self.points, now.leaders(), _POINT_SPACING, MOST_POINTS),
             baselines=baselines,
-            rising=_risers(score_index, keys, baselines[0]),
+            rising=_risers(score_index, baselines[0].look_up(keys)),
         )
 
     def of(self, labels: list[str], count: int) -> list[list[Json]]:
@@ -88,26 +102,34 @@ class RecentScores:
         keys = _keys(labels)
         found: list[list[Json]] = [[] for _ in labels]
         for point in self.points[-count:] if count else ():
-            scores, ranks = point.look_up(keys)
-            for points, score, rank in zip(found, scores.tolist(), ranks.tolist(), strict=True):
-                if rank:
-                    when = {"time": point.time, "position": point.position}
-                    points.append(when | scored(score, point.normalizer, rank))
+            rows, when = point.look_up(keys), {"time": point.time, "position": point.position}
+            for row in np.flatnonzero(rows.ranks).tolist():
+                score, rank = float(rows.scores[row]), int(rows.ranks[row])
+                found[row].append(
+                    when | scored(score, point.normalizer, rank, interval_at(rows.intervals, row))
+                )
         return found
 
 
-def _risers(score_index: ScoreIndex, keys: np.ndarray, before: ScoresAt) -> tuple[Json, ...]:
-    """By gain in normalised score, since every plain score grows when the graph does."""
-    scores, ranks = before.look_up(keys)
-    now = np.minimum(1.0, score_index.vertices.values * score_index.vertices.normalizer)
-    gain = now - np.minimum(1.0, scores * before.normalizer)
-    risen = np.flatnonzero(gain > 1e-8 * now)  # more than rounding
+def _risers(score_index: ScoreIndex, before: ScoresAt) -> tuple[Json, ...]:
+    """By gain in normalised score, since every plain score grows when the graph does.
+
+    `before` has a row for each vertex of the index. An estimate rises only above its earlier interval.
+    """
+    vertices, intervals = score_index.vertices, score_index.vertex_intervals
+    now = np.minimum(1.0, vertices.values * vertices.normalizer)
+    then = np.minimum(1.0, before.scores * before.normalizer)
+    least_now = now if intervals is None else np.minimum(1.0, intervals[:, 0] * vertices.normalizer)
+    most_then = then if before.intervals is None else before.intervals[:, 1] * before.normalizer
+    gain = now - then
+    risen = np.flatnonzero(least_now - most_then > 1e-8 * now)  # more than rounding
     return tuple(
         {
             **score_index.vertex(index),
             "normalized_gain": float(gain[index]),
-            "score_before": float(scores[index]),
-            "rank_before": int(ranks[index]) or None,
+            "score_before": float(before.scores[index]),
+            "rank_before": int(before.ranks[index]) or None,
+            **interval_fields(interval_at(before.intervals, index), "_before"),
         }
         for index in risen[np.argsort(-gain[risen], kind="stable")[:_LEADERS_KEPT]]
     )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from streambc.graph.updates import Label
-from streambc.scores.ranking import ranks_among
+from streambc.scores.intervals import Interval, uncertain_order
+from streambc.scores.ranking import label_order, ranked, ranks_among
 from streambc.scores.scales import normalizers
 from streambc.store.snapshot import Snapshot
 
@@ -15,6 +16,7 @@ Json = dict[str, Any]
 
 MOST_RESULTS = 1000
 LINKS_PER_NEIGHBOUR = 3
+INTERVAL_FIELDS = ("low", "high", "normalized_low", "normalized_high")
 
 
 def _folded(text: str) -> str:
@@ -24,8 +26,35 @@ def _folded(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
-def scored(score: float, normalizer: float, rank: int | None) -> Json:
-    return {"score": score, "normalized": min(1.0, score * normalizer), "rank": rank}
+def scored(score: float, normalizer: float, rank: int | None, interval: Interval | None = None) -> Json:
+    """A score as the API gives it. Only an estimate has an `interval`."""
+    standing = {"score": score, "normalized": min(1.0, score * normalizer), "rank": rank}
+    if interval is None:
+        return standing
+    ends = *interval, *(min(1.0, end * normalizer) for end in interval)
+    return standing | dict(zip(INTERVAL_FIELDS, ends, strict=True))
+
+
+def interval_fields(interval: Interval | None, suffix: str = "") -> Json:
+    return {f"low{suffix}": interval[0], f"high{suffix}": interval[1]} if interval else {}
+
+
+def ranking(rows: list[Json], count: int, floor: float | None = None) -> list[Json]:
+    """The first `count` rows, where each estimate says whether its order is uncertain.
+
+    Pass a row more if there is one, or else the `floor` that no later row's interval reaches above.
+    """
+    if rows and "low" in rows[0]:
+        intervals = [(row["low"], row["high"]) for row in rows] + ([] if floor is None else [(0.0, floor)])
+        rows = [
+            row | {"order_uncertain": is_uncertain}
+            for row, is_uncertain in zip(rows, uncertain_order(intervals), strict=False)
+        ]
+    return rows[:count]
+
+
+def interval_at(intervals: np.ndarray | None, row: int) -> Interval | None:
+    return None if intervals is None else (float(intervals[row, 0]), float(intervals[row, 1]))
 
 
 def scored_edge(source: Label, target: Label, standing: Json, weight: float | None) -> Json:
@@ -40,14 +69,15 @@ class RankedScores:
         self.values, self.normalizer = values, normalizer
         self.rising = np.sort(values)
 
-    def describe(self, score: float) -> Json:
-        return scored(float(score), self.normalizer, int(ranks_among(self.rising, score)))
+    def describe(self, score: float, interval: Interval | None) -> Json:
+        return scored(float(score), self.normalizer, int(ranks_among(self.rising, score)), interval)
 
 
 class ScoreIndex:
     """A snapshot, indexed to look up, rank and search its scores.
 
     It is read-only once made. Vertices and edges are indexed by their place among those present.
+    `vertex_intervals` has a row of low and high for each vertex, or is None if scores are exact.
     """
 
     def __init__(self, snapshot: Snapshot) -> None:
@@ -60,25 +90,30 @@ class ScoreIndex:
         of_vertices, of_edges = normalizers(snapshot.options, len(numbers))
         self.vertices = RankedScores(snapshot.vertex_values(), of_vertices)
         self.edges = RankedScores(snapshot.edge_values(), of_edges)
-        self._top_vertices = snapshot.top_vertices(MOST_RESULTS)
-        self._top_edges = snapshot.top_edges(MOST_RESULTS)
+        self.vertex_intervals = np.column_stack(snapshot.vertex_intervals()) if snapshot.is_estimate else None
+        # One more than is ever shown, to tell whether the last row's order is certain.
+        self._top_vertices = ranked(self.vertices.values, self._vertex_order, MOST_RESULTS + 1)
+        self._top_edges = ranked(self.edges.values, self._edge_order, MOST_RESULTS + 1)
 
     def find(self, label: str) -> int | None:
         """Files and Kafka store accents composed, so a label typed the other way is found too."""
         return self._index.get(label, self._index.get(unicodedata.normalize("NFC", label)))
 
     def vertex(self, index: int) -> Json:
-        return self._vertex(self.labels[index], self.vertices.values[index])
+        standing = self.vertices.describe(
+            self.vertices.values[index], interval_at(self.vertex_intervals, index)
+        )
+        return {"label": self.labels[index], **standing, "degree": int(self._degree[index])}
 
     def edge(self, source: int, target: int) -> Json | None:
         place = self._place_of_edge(source, target)
-        return None if place is None else self._edge_at(place)
+        return None if place is None else self._edges_at([place])[0]
 
     def top_vertices(self, count: int) -> list[Json]:
-        return [self._vertex(str(label), score) for label, score in self._top_vertices[:count]]
+        return ranking([self.vertex(index) for index in self._top_vertices[: count + 1]], count)
 
     def top_edges(self, count: int) -> list[Json]:
-        return [self._edge(*ends, score) for ends, score in self._top_edges[:count]]
+        return ranking(self._edges_at(self._top_edges[: count + 1]), count)
 
     def search(self, text: str, count: int) -> list[Json]:
         """Labels that are, begin with or hold the text, in that order and then by score."""
@@ -97,7 +132,7 @@ class ScoreIndex:
         return {
             "vertex": self.vertex(centre),
             "neighbours": [self.vertex(index) for index in neighbours],
-            "edges": [self._edge_at(index) for index in [*spokes, *links]],
+            "edges": self._edges_at([*spokes, *links]),
             "edges_left_out": int(self._degree[centre]) - len(spokes),
         }
 
@@ -123,17 +158,23 @@ class ScoreIndex:
         indices = np.flatnonzero(chosen)
         return indices[np.argsort(-self.edges.values[indices], kind="stable")[:count]]
 
-    def _vertex(self, label: str, score: float) -> Json:
-        degree = int(self._degree[self._index[label]])
-        return {"label": label, **self.vertices.describe(score), "degree": degree}
+    def _vertex_order(self, index: int) -> tuple[bool, int, str]:
+        return label_order(self.labels[index])
 
-    def _edge(self, source: Label, target: Label, score: float) -> Json:
-        weight = None
-        if self.snapshot.options.weight:
-            place = self._place_of_edge(self._index[str(source)], self._index[str(target)])
-            weight = float(self.snapshot.graph.weights[self.snapshot.edge_numbers[place]])
-        return scored_edge(source, target, self.edges.describe(score), weight)
+    def _edge_order(self, index: int) -> list[tuple[bool, int, str]]:
+        keys = list(map(self._vertex_order, self._ends[index].tolist()))
+        return keys if self.snapshot.options.directed else sorted(keys)
 
-    def _edge_at(self, index: int) -> Json:
-        source, target = self._ends[index]
-        return self._edge(self.labels[source], self.labels[target], self.edges.values[index])
+    def _edges_at(self, indices: list[int]) -> list[Json]:
+        """Edges are many, so their intervals are worked out only when asked for."""
+        snapshot, numbers = self.snapshot, self.snapshot.edge_numbers[indices]
+        intervals = (
+            np.column_stack(snapshot.edge_intervals(numbers=numbers)) if snapshot.is_estimate else None
+        )
+        edges = []
+        for row, index in enumerate(indices):
+            source, target = (self.labels[x] for x in self._ends[index])
+            standing = self.edges.describe(self.edges.values[index], interval_at(intervals, row))
+            weight = float(snapshot.graph.weights[numbers[row]]) if snapshot.options.weight else None
+            edges.append(scored_edge(source, target, standing, weight))
+        return edges
