@@ -9,7 +9,7 @@ import pytest
 from streambc.display import printable
 from streambc.errors import InputError
 from streambc.formats.output.files import check_writable, write_csv
-from streambc.formats.output.scores import ScoredGraph, output_format, write_scores
+from streambc.formats.output.scores import Sampling, ScoredGraph, output_format, write_scores
 from streambc.graph.weights import Weighting
 
 ODD = '<a href="x">Zoë, & co</a>'
@@ -81,15 +81,23 @@ def test_json_lines_keep_labels_exactly(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("samples", [None, 2])
+@pytest.mark.parametrize(
+    ("sampling", "marks"),
+    [
+        (None, {}),
+        (Sampling(2), {"estimated_from_samples": 2, "low": 0.25, "high": 1.5}),
+        (Sampling(9, of_pairs=True), {"estimated_from_sample_pairs": 9, "low": 0.25, "high": 1.5}),
+    ],
+)
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize(("format", "load"), [("graphml", nx.read_graphml), ("gexf", nx.read_gexf)])
-def test_networkx_reads_the_scored_graph(tmp_path, format, load, directed, samples):
-    write_scores(tmp_path / "out", format, ScoredGraph(VERTICES, EDGES, directed, samples))
+def test_networkx_reads_the_scored_graph(tmp_path, format, load, directed, sampling, marks):
+    intervals = {"vertex_intervals": [(0.25, 1.5)] * 3, "edge_intervals": [(1.0, 3.0)] * 2}
+    write_scores(tmp_path / "out", format, ScoredGraph(VERTICES, EDGES, directed, sampling, **intervals))
     graph = load(tmp_path / "out")
     assert (len(graph), graph.is_directed()) == (3, directed)
-    assert (graph.nodes[ODD]["label"], graph.nodes[ODD]["betweenness"]) == (ODD, 1 / 3)
-    assert graph.nodes[ODD].get("estimated_from_samples") == samples
+    assert graph.nodes[ODD] == {"label": ODD, "betweenness": 1 / 3, **marks}
+    assert [high for *_, high in graph.edges(data="high")] == [sampling and 3] * 2
     assert [score for *_, score in graph.edges(data="betweenness")] == [2, 2]
 
 

@@ -8,10 +8,9 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, Self
 
-import numpy as np
-
-from streambc.api.exports import score_frame, set_attributes
+from streambc.api.exports import edge_frame, set_attributes, vertex_frame
 from streambc.api.guard import Guard
+from streambc.api.lookup import number_of, only_interval
 from streambc.api.series import SeriesPoint
 from streambc.embedded.engine import Engine
 from streambc.embedded.initial_graph import began_with, begin_with
@@ -20,6 +19,7 @@ from streambc.engine.what_if.changes import ScoreChanges
 from streambc.engine.what_if.shadow import Shadow
 from streambc.errors import InputError, StateError
 from streambc.formats.options import ReadOptions
+from streambc.formats.output.scores import Sampling
 from streambc.graph.options import Span, whole_number
 from streambc.graph.updates import Op, Update
 from streambc.history.file import HistoryFile
@@ -31,12 +31,6 @@ from streambc.inputs.tuples import added_edge
 from streambc.inputs.values import Time, checked_label, span_text
 from streambc.scores.leaders import Leaders
 from streambc.scores.totals import Scores
-
-
-class NotInGraphError(InputError, KeyError):
-    """A score was asked for of a vertex or edge that the graph does not have."""
-
-    __str__ = Exception.__str__  # KeyError would put the message in quotes
 
 
 def _close_if_ours(engine: Engine, guard: Guard) -> None:
@@ -208,7 +202,8 @@ class Betweenness:
         self.close()
 
     def __repr__(self) -> str:
-        labelled, estimate = self._engine.labelled, ", estimated" if self.is_estimate else ""
+        labelled = self._engine.labelled
+        estimate = f", estimated from {Sampling.of(labelled.options)}" if self.is_estimate else ""
         return (
             f"<Betweenness of {labelled.vertex_count:,} vertices and {labelled.edge_count:,} edges{estimate}>"
         )
@@ -230,12 +225,12 @@ class Betweenness:
 
     @property
     def method(self) -> str:
-        """The method that updates use now: "pairs", "on-demand" or "dependency".
+        """The method that updates use now: "pairs", "on-demand", "dependency" or "sampled-pairs".
 
         Returns
         -------
         str
-            Never "auto", but what that stands for at present.
+            Never "auto", but what that stands for at present. "sampled-pairs" comes with `sample_pairs`.
 
         Notes
         -----
@@ -294,11 +289,12 @@ class Betweenness:
 
     @property
     def is_estimate(self) -> bool:
-        """Whether the scores are estimates, as they are while there are more vertices than `samples`.
+        """Whether the scores are estimates.
 
         Returns
         -------
         bool
+            Always true under `sample_pairs`, and under `samples` while there are more vertices than that.
 
         Examples
         --------
@@ -476,7 +472,7 @@ class Betweenness:
     def series(
         self, updates: Any, every: str | timedelta | float, *, read: Mapping[str, Any] | None = None
     ) -> Iterator[SeriesPoint]:
-        """Apply updates that have times, and yield the exact scores at the end of each period.
+        """Apply updates that have times, and yield the scores at the end of each period.
 
         Parameters
         ----------
@@ -491,8 +487,9 @@ class Betweenness:
         Returns
         -------
         iterator of points
-            Each has `time` and `position`, and the methods `vertex_scores`, `edge_scores`, `top` and
-            `top_edges`. Updates are applied only as far as the iterator is read.
+            Each has `time`, `position` and `is_estimate`, and the methods `vertex_scores`, `edge_scores`,
+            `top`, `top_edges`, `interval` and `edge_interval`. Updates are applied only as far as the
+            iterator is read.
 
         Notes
         -----
@@ -536,7 +533,7 @@ class Betweenness:
         2.0
         """
         with self._guard.reading():
-            return float(self._scores().vertex_values(normalized, self._number(v))[0])
+            return float(self._scores().vertex_values(normalized, number_of(self._engine.labelled, v))[0])
 
     def edge_score(self, u: Any, v: Any, normalized: bool = False) -> float:
         """The betweenness of one edge, in a time that does not depend on the size of the graph.
@@ -563,7 +560,77 @@ class Betweenness:
         4.0
         """
         with self._guard.reading():
-            return float(self._scores().edge_values(normalized, self._number(u, v))[0])
+            return float(self._scores().edge_values(normalized, number_of(self._engine.labelled, u, v))[0])
+
+    def interval(self, v: Any, normalized: bool = False) -> tuple[float, float]:
+        """The 95% confidence interval of one vertex's betweenness.
+
+        Parameters
+        ----------
+        v : hashable
+            Its label.
+        normalized : bool, default False
+            As in `vertex_scores`.
+
+        Returns
+        -------
+        (float, float)
+            The low end and the high end, with `score` between them. Both are the score where that is exact.
+
+        Raises
+        ------
+        InputError
+            If the graph has no such vertex. This error is also a `KeyError`.
+
+        Notes
+        -----
+        Each interval stands for itself: of 100 vertices, expect a few to have their exact score outside it.
+        Two vertices whose intervals overlap may be in the wrong order in `top`. An estimate of 0 has a high
+        end above 0, since the sample may have missed the vertex's paths.
+
+        Examples
+        --------
+        >>> path = [(i, i + 1) for i in range(20)]
+        >>> Betweenness(path).interval(10)
+        (100.0, 100.0)
+        >>> low, high = Betweenness(path, sample_pairs=10_000).interval(10)
+        >>> 90 < low < high < 110
+        True
+        """
+        with self._guard.reading():
+            number = number_of(self._engine.labelled, v)
+            return only_interval(self._scores().vertex_intervals(normalized, number))
+
+    def edge_interval(self, u: Any, v: Any, normalized: bool = False) -> tuple[float, float]:
+        """The 95% confidence interval of one edge's betweenness.
+
+        Parameters
+        ----------
+        u, v : hashable
+            The endpoints, either way round if the graph is undirected.
+        normalized : bool, default False
+            As in `edge_scores`.
+
+        Returns
+        -------
+        (float, float)
+            The low end and the high end, as in `interval`.
+
+        Raises
+        ------
+        InputError
+            If the graph has no such edge. This error is also a `KeyError`.
+
+        Examples
+        --------
+        >>> bc = Betweenness([(0, 1), (1, 2), (2, 3)], sample_pairs=1000)
+        >>> low, high = bc.edge_interval(2, 1)
+        >>> low < bc.edge_score(2, 1) < high
+        True
+        """
+        with self._guard.reading():
+            number = number_of(self._engine.labelled, u, v)
+            return only_interval(self._scores().edge_intervals(normalized, number))
 
     def vertex_scores(self, normalized: bool = False) -> dict[Any, float]:
         """The betweenness of every vertex.
@@ -630,7 +697,8 @@ class Betweenness:
         Notes
         -----
         A score within 1e-9 of the next, relatively, is tied with it. Ties go by label: whole numbers by
-        size, then everything else by its text.
+        size, then everything else by its text. Estimates are in a sure order only where their intervals do
+        not overlap: see `interval`.
 
         It is cheap to call after every update, since it looks only at the leaders and at what has changed.
 
@@ -676,7 +744,8 @@ class Betweenness:
         Returns
         -------
         pandas.DataFrame
-            The columns "vertex" and "betweenness", in the order of `vertex_scores`.
+            The columns "vertex" and "betweenness", in the order of `vertex_scores`. Estimates also have
+            "low" and "high", the ends of their `interval`.
 
         Examples
         --------
@@ -687,8 +756,7 @@ class Betweenness:
         2      c          0.0
         """
         with self._guard.reading():
-            scores = self._scores()
-            return score_frame({"vertex": scores.vertex_labels()}, scores.vertex_values(normalized))
+            return vertex_frame(self._scores(), normalized)
 
     def edge_frame(self, normalized: bool = False) -> Any:
         """The betweenness of every edge, as a pandas DataFrame.
@@ -701,7 +769,8 @@ class Betweenness:
         Returns
         -------
         pandas.DataFrame
-            The columns "source", "target" and "betweenness", in the order of `edge_scores`.
+            The columns "source", "target" and "betweenness", in the order of `edge_scores`. Estimates also
+            have "low" and "high", the ends of their `edge_interval`.
 
         Examples
         --------
@@ -711,8 +780,7 @@ class Betweenness:
         1      b      c          2.0
         """
         with self._guard.reading():
-            sources, targets = (scores := self._scores()).edge_labels()
-            return score_frame({"source": sources, "target": targets}, scores.edge_values(normalized))
+            return edge_frame(self._scores(), normalized)
 
     def set_attributes(self, G: Any, name: str = "betweenness", normalized: bool = False) -> None:
         """Write each score onto the vertex or edge of a NetworkX graph or multigraph.
@@ -722,7 +790,8 @@ class Betweenness:
         G : NetworkX graph or multigraph
             Its attributes are changed in place.
         name : str, default "betweenness"
-            The attribute to set.
+            The attribute to set. Under `samples` or `sample_pairs`, the ends of each interval are set too,
+            under this name with "_low" and "_high" after it.
         normalized : bool, default False
             As in `vertex_scores` and `edge_scores`.
 
@@ -766,6 +835,9 @@ class Betweenness:
         -----
         It costs about what `apply` does under the method "on-demand". The work is done on a private copy of
         the graph, which the first call makes and later calls keep in step.
+
+        Under `samples` or `sample_pairs` the changes are estimates too: they are what `apply` would do to
+        the estimates. The sample is the same before and after, unless the updates add or remove vertices.
 
         Examples
         --------
@@ -841,12 +913,3 @@ class Betweenness:
 
     def _scores(self) -> Scores:
         return Scores(self._engine.labelled, self._engine.totals)
-
-    def _number(self, *labels: Any) -> np.ndarray:
-        """The number of this vertex or edge, as an array of one."""
-        graph, (u, *v) = self._engine.labelled, map(checked_label, labels)
-        if (number := graph.edge_number(u, *v) if v else graph.vertex_number(u)) is None:
-            as_text = not isinstance(u, str) and graph.vertex_number(str(u)) is not None
-            hint = f", but it has {str(u)!r}: labels from files are text" if as_text else ""
-            raise NotInGraphError(f"the graph has no {f'edge {labels!r}' if v else f'vertex {u!r}'}{hint}")
-        return np.array([number])

@@ -7,17 +7,30 @@ from typing import Any
 import numpy as np
 
 from streambc.errors import InputError
+from streambc.formats.output.scores import INTERVAL_FIELDS
 from streambc.graph.labelled import LabelledGraph
 from streambc.inputs.graphs import is_networkx
 from streambc.inputs.mistakes import warn
 from streambc.inputs.values import edge_weight
+from streambc.scores.intervals import Intervals
 from streambc.scores.totals import Scores
 
 _Attributes = dict[str, Any]
 
 
-def score_frame(labels: Mapping[str, list[Any]], scores: np.ndarray) -> Any:
-    """A DataFrame with these columns of labels, and one of scores."""
+def vertex_frame(scores: Scores, normalized: bool) -> Any:
+    intervals = scores.vertex_intervals(normalized) if scores.is_estimate else None
+    return _frame({"vertex": scores.vertex_labels()}, scores.vertex_values(normalized), intervals)
+
+
+def edge_frame(scores: Scores, normalized: bool) -> Any:
+    sources, targets = scores.edge_labels()
+    intervals = scores.edge_intervals(normalized) if scores.is_estimate else None
+    return _frame({"source": sources, "target": targets}, scores.edge_values(normalized), intervals)
+
+
+def _frame(labels: Mapping[str, list[Any]], scores: np.ndarray, intervals: Intervals | None) -> Any:
+    """A DataFrame with these columns of labels, one of scores, and two of any intervals."""
     import pandas
 
     # pandas would turn the whole numbers in a mixed column into floats.
@@ -25,7 +38,8 @@ def score_frame(labels: Mapping[str, list[Any]], scores: np.ndarray) -> Any:
         name: pandas.Series(column, dtype=None if len(set(map(type, column))) == 1 else object)
         for name, column in labels.items()
     }
-    return pandas.DataFrame({**columns, "betweenness": scores})
+    ends = dict(zip(INTERVAL_FIELDS, intervals, strict=True)) if intervals else {}
+    return pandas.DataFrame({**columns, "betweenness": scores, **ends})
 
 
 def _lightest(parallel: list[_Attributes], scored: LabelledGraph) -> list[_Attributes]:
@@ -64,25 +78,34 @@ def _edge_values(
     return values
 
 
-def set_attributes(graph: Any, scored: LabelledGraph, scores: Scores, name: str, normalized: bool) -> None:
-    """Write the scores onto a NetworkX graph or multigraph: all of them or, on an error, none."""
-    if not is_networkx(graph):
-        raise InputError(f"expected a NetworkX graph or multigraph, not {type(graph).__name__}")
-    values = _vertex_values(
-        graph, scored, scores.vertex_values(normalized, np.arange(scored.vertex_bound)).tolist()
-    )
-    values += _edge_values(
-        graph, scored, scores.edge_values(normalized, np.arange(len(scored.ends))).tolist()
-    )
-    if unscored := sum(value is None for _, value in values):
-        warn(
-            f"{unscored:,} of the {len(values):,} vertices and edges are not in the scored graph, and are "
-            f"left without {name!r} (labels read from a file are text)"
-        )
+def _write(values: list[tuple[_Attributes, float | None]], name: str) -> None:
     for attributes, value in values:
         if value is None:
             attributes.pop(name, None)
         else:
             attributes[name] = value
+
+
+def set_attributes(graph: Any, scored: LabelledGraph, scores: Scores, name: str, normalized: bool) -> None:
+    """Write the scores onto a NetworkX graph or multigraph: all of them or, on an error, none."""
+    if not is_networkx(graph):
+        raise InputError(f"expected a NetworkX graph or multigraph, not {type(graph).__name__}")
+
+    def placed(of_vertices: np.ndarray, of_edges: np.ndarray) -> list[tuple[_Attributes, float | None]]:
+        on_vertices = _vertex_values(graph, scored, of_vertices.tolist())
+        return on_vertices + _edge_values(graph, scored, of_edges.tolist())
+
+    vertices, edges = np.arange(scored.vertex_bound), np.arange(len(scored.ends))
+    values = placed(scores.vertex_values(normalized, vertices), scores.edge_values(normalized, edges))
+    if unscored := sum(value is None for _, value in values):
+        warn(
+            f"{unscored:,} of the {len(values):,} vertices and edges are not in the scored graph, and are "
+            f"left without {name!r} (labels read from a file are text)"
+        )
+    _write(values, name)
+    if scores.options.is_sampled:  # even while the scores are exact, so that no older interval is left
+        intervals = scores.vertex_intervals(normalized, vertices), scores.edge_intervals(normalized, edges)
+        for field, *ends in zip(INTERVAL_FIELDS, *intervals, strict=True):
+            _write(placed(*ends), f"{name}_{field}")
     if cache := getattr(graph, "__networkx_cache__", None):
         cache.clear()  # or a backend could go on using a copy with the old attributes

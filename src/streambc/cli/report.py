@@ -4,7 +4,7 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from streambc.cli.arguments import non_negative
 from streambc.display import counted, printable, text_table
@@ -13,6 +13,7 @@ from streambc.formats.output.progress import notice
 from streambc.formats.output.scores import (
     GRAPH_FORMATS,
     TABLE_FORMATS,
+    Sampling,
     ScoredGraph,
     output_format,
     write_scores,
@@ -23,9 +24,20 @@ if TYPE_CHECKING:
     from streambc.store.snapshot import Snapshot
 
 _WIDEST_LABEL = 48
+_UNCERTAIN = "~"
+_INTERVAL_HEADINGS = ("95% low", "95% high")
 
-# The headings of a table's figures, and then for each row its labels and its figures.
-Ranked = tuple[Sequence[str], Sequence[tuple[Sequence[Label], Sequence[str]]]]
+
+class RankedRow(NamedTuple):
+    """A vertex or an edge in a printed table."""
+
+    labels: Sequence[Label]
+    figures: Sequence[str]
+    has_uncertain_rank: bool = False
+
+
+# The headings of a table's figures, and its rows.
+Ranked = tuple[Sequence[str], Sequence[RankedRow]]
 
 
 def add_output_arguments(parser: argparse.ArgumentParser, of_changes: bool = False) -> None:
@@ -78,7 +90,27 @@ def stored_scores(args: argparse.Namespace) -> "Snapshot":
 
 
 def estimate_warning(snapshot: "Snapshot") -> str:
-    return f"scores are estimates from {snapshot.options.samples:,} sampled sources"
+    return f"scores are estimates from {Sampling.of(snapshot.options)}"
+
+
+def scored_graph(
+    snapshot: "Snapshot", vertices: int | None, edges: int | None, normalized: bool
+) -> ScoredGraph:
+    """This many of the leading vertices and edges, or all of them for None."""
+    options, is_estimate = snapshot.options, snapshot.is_estimate
+    top_vertices = [] if vertices == 0 else snapshot.top_vertices(vertices, normalized)
+    top_edges = [] if edges == 0 else snapshot.top_edges(edges, normalized)
+    return ScoredGraph(
+        top_vertices,
+        top_edges,
+        options.directed,
+        Sampling.of(options) if is_estimate else None,
+        options.cutoff,
+        options.weighting,
+        _edge_weights(snapshot) if top_edges else {},
+        snapshot.top_vertex_intervals(top_vertices, normalized) if is_estimate and top_vertices else (),
+        snapshot.top_edge_intervals(top_edges, normalized) if is_estimate and top_edges else (),
+    )
 
 
 def _edge_weights(snapshot: "Snapshot") -> dict[tuple[Label, Label], float]:
@@ -111,11 +143,15 @@ def print_leaders(vertices: Ranked, edges: Ranked, directed: bool) -> None:
     link, tables = " -> " if directed else " -- ", []
     for kind, (headings, rows) in ("vertex", vertices), ("edge", edges):
         cells = [
-            [str(rank), link.join(map(_short_label, labels)), *figures]
-            for rank, (labels, figures) in enumerate(rows, 1)
+            [_UNCERTAIN * is_uncertain + str(rank), link.join(map(_short_label, labels)), *figures]
+            for rank, (labels, figures, is_uncertain) in enumerate(rows, 1)
         ]
         if cells:
             tables.append(text_table([["rank", kind, *headings], *cells], left=1))
+    if any(row.has_uncertain_rank for _, rows in (vertices, edges) for row in rows):
+        tables.append(
+            f"{_UNCERTAIN} the rank is uncertain: this interval overlaps that of a neighbouring rank"
+        )
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     if tables:
@@ -126,16 +162,25 @@ def figure(score: float, normalized: bool, sign: str = "") -> str:
     return f"{score:{sign},.{6 if normalized else 2}f}"
 
 
+def _table(graph: ScoredGraph, of_edges: bool, count: int, normalized: bool) -> Ranked:
+    from streambc.scores.intervals import uncertain_order  # late, so that --help does not wait for numpy
+
+    measure = "estimated " * bool(graph.sampling) + "normalized " * normalized + "betweenness"
+    of_weights = [graph.weighting.meaning] if of_edges and graph.weighting else []
+    uncertain = uncertain_order(graph.edge_intervals if of_edges else graph.vertex_intervals)
+    rows = []
+    for place, (labels, score, interval) in enumerate(graph.rows(of_edges)):
+        figures = [figure(each, normalized) for each in (score, *interval)]
+        weight = [f"{graph.weights[labels[0], labels[-1]]:g}"] if of_weights else []
+        rows.append(RankedRow(labels, figures + weight, bool(interval) and uncertain[place]))
+    return [measure, *_INTERVAL_HEADINGS * bool(graph.sampling), *of_weights], rows[:count]
+
+
 def _print_scores(snapshot: "Snapshot", count: int, normalized: bool) -> None:
-    options, weights = snapshot.options, _edge_weights(snapshot)
-    measure = "estimated " * snapshot.is_estimate + "normalized " * normalized + "betweenness"
-    vertices = [([x], [figure(score, normalized)]) for x, score in snapshot.top_vertices(count, normalized)]
-    edges = [
-        (edge, [figure(score, normalized), *([f"{weights[edge]:g}"] if weights else [])])
-        for edge, score in snapshot.top_edges(count, normalized)
-    ]
-    of_weights = [options.weighting.meaning] if options.weighting else []
-    print_leaders(([measure], vertices), ([measure, *of_weights], edges), options.directed)
+    # The last row that is shown may overlap the first that is not.
+    graph = scored_graph(snapshot, count + 1, count + 1, normalized)
+    vertices, edges = (_table(graph, of_edges, count, normalized) for of_edges in (False, True))
+    print_leaders(vertices, edges, graph.directed)
 
 
 def report(snapshot: "Snapshot", args: argparse.Namespace) -> None:
@@ -143,16 +188,7 @@ def report(snapshot: "Snapshot", args: argparse.Namespace) -> None:
         notice(estimate_warning(snapshot))
     for path, of_edges in outputs(args):
         format = output_format(path, args.output_format)
-        both = format in GRAPH_FORMATS
-        graph = ScoredGraph(
-            snapshot.top_vertices(None, args.normalized) if both or not of_edges else [],
-            snapshot.top_edges(None, args.normalized) if both or of_edges else [],
-            snapshot.options.directed,
-            snapshot.options.samples if snapshot.is_estimate else None,
-            snapshot.options.cutoff,
-            snapshot.options.weighting,
-            _edge_weights(snapshot) if both or of_edges else {},
-        )
-        write_scores(path, format, graph, of_edges)
+        vertices, edges = (None, None) if format in GRAPH_FORMATS else (0, None) if of_edges else (None, 0)
+        write_scores(path, format, scored_graph(snapshot, vertices, edges, args.normalized), of_edges)
     if shows_leaders(args):
         _print_scores(snapshot, args.top, args.normalized)

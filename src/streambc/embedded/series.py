@@ -1,4 +1,4 @@
-"""A series: the exact scores at each period boundary of the stream's time."""
+"""A series: the scores at each period boundary of the stream's time."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator

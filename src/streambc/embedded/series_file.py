@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from datetime import datetime
 from importlib import import_module
+from itertools import repeat
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -16,7 +17,7 @@ from streambc.embedded.engine import Engine
 from streambc.errors import StateError
 from streambc.formats.output.files import COMPRESSORS, spreadsheet_cell, writing
 from streambc.formats.output.progress import notice
-from streambc.formats.output.scores import DELIMITERS, ESTIMATE_FIELD, output_format
+from streambc.formats.output.scores import DELIMITERS, INTERVAL_FIELDS, Sampling, VertexScores, output_format
 from streambc.graph.options import Span
 from streambc.history.points import moment_of, shown_time
 from streambc.store.files import sync_directory
@@ -47,8 +48,10 @@ class SeriesFile:
         self._path, self._engine, self._normalized = path, engine, normalized
         self._delimiter = DELIMITERS.get(output_format(path))
         compressor = COMPRESSORS.get(Path(path).suffix.lower())
-        self._compress = import_module(compressor).compress if compressor else bytes
-        self._columns = ["time", "vertex", "betweenness", *[ESTIMATE_FIELD] * bool(engine.options.samples)]
+        self._compressor = import_module(compressor) if compressor else None
+        self._compress = self._compressor.compress if self._compressor else bytes
+        self._sampling = Sampling.of(engine.options) if engine.options.is_sampled else None
+        self._has_intervals = self._sampling is not None
         self._kind = {"every": str(engine.labelled.timeline.period), "normalized": normalized}
         self._is_file = path != "-" and (os.path.isfile(path) or not os.path.exists(path))
         self._length, self._tail, self._is_started = 0, b"", False
@@ -83,6 +86,9 @@ class SeriesFile:
                     "or name a new file"
                 )
             self._length, self._tail = mark["length"], tail
+            if self._has_intervals and self._length and not self._began_with_intervals():
+                self._has_intervals = False
+                notice(f"{self._path} began without low and high, and goes on so: a new file would have them")
         elif (
             os.path.realpath(self._path) == mark["path"]
             and os.path.exists(self._path)
@@ -94,6 +100,18 @@ class SeriesFile:
             )
         else:
             notice(f"{self._path} begins where the state is: earlier points went to {mark['path']}")
+
+    def _began_with_intervals(self) -> bool:
+        """Whether the file has their columns. Earlier releases wrote estimates without them."""
+        with (self._compressor.open if self._compressor else open)(self._path, "rb") as file:
+            first = file.readline().decode(errors="replace")
+        names = json.loads(first) if first.startswith("{") else first.replace(",", " ").split()
+        return INTERVAL_FIELDS[0] in names
+
+    @property
+    def _columns(self) -> list[str]:
+        estimate = [self._sampling.field] if self._sampling else []
+        return ["time", "vertex", "betweenness", *estimate, *INTERVAL_FIELDS * self._has_intervals]
 
     def _start(self) -> None:
         """Open the file, as late as can be, so that a run which is refused leaves it alone."""
@@ -126,12 +144,26 @@ class SeriesFile:
         else:
             when = int(time) if time.is_integer() else time
         scores, between = snapshot.top_vertices(None, self._normalized), self._delimiter
-        samples = [snapshot.options.samples if snapshot.is_estimate else None] * (len(self._columns) - 3)
+        rows = zip(scores, self._after_scores(snapshot, scores), strict=False)
         if between is None:
-            rows = (dict(zip(self._columns, (when, *row, *samples), strict=True)) for row in scores)
-            return (json.dumps(row) + "\n" for row in rows)
-        start, end = f"{when}{between}", "".join(between + spreadsheet_cell(each) for each in samples) + "\n"
-        return (f"{start}{spreadsheet_cell(label)}{between}{score!r}{end}" for label, score in scores)
+            columns = self._columns
+            objects = (dict(zip(columns, (when, *row, *rest), strict=True)) for row, rest in rows)
+            return (json.dumps(each) + "\n" for each in objects)
+        start = f"{when}{between}"
+        return (
+            f"{start}{spreadsheet_cell(label)}{between}{score!r}"
+            f"{between + between.join(map(spreadsheet_cell, rest)) if rest else ''}\n"
+            for (label, score), rest in rows
+        )
+
+    def _after_scores(self, snapshot: Snapshot, scores: VertexScores) -> Iterator[tuple[float | None, ...]]:
+        """For each score, the values of the columns after it."""
+        if self._sampling is None:
+            return repeat(())
+        size = self._sampling.size if snapshot.is_estimate else None
+        if not self._has_intervals:
+            return repeat((size,))
+        return ((size, *interval) for interval in snapshot.top_vertex_intervals(scores, self._normalized))
 
     def _append(self, text: str) -> None:
         """Compressed files may be joined, so each point is compressed by itself."""

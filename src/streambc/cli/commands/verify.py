@@ -9,6 +9,7 @@ from streambc.cli.report import describe, estimate_warning
 from streambc.cli.startup import computing
 from streambc.display import quoted
 from streambc.formats.output.progress import Progress, notice
+from streambc.formats.output.scores import Sampling
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,8 @@ def execute(args: argparse.Namespace) -> int:
     passed = worst.error <= tolerance
     print(describe(snapshot))
     if snapshot.is_estimate:
-        print(f"{estimate_warning(snapshot)}, and were recomputed from the same sources")
+        drawn = Sampling.of(snapshot.options).drawn
+        print(f"{estimate_warning(snapshot)}, and were recomputed from the same {drawn}")
     print(f"largest error {worst.error:.3g}, tolerance {tolerance:g}: {'ok' if passed else 'FAILED'}")
     if passed:
         return 0

@@ -9,12 +9,14 @@ from streambc.cli.arguments import add_input_arguments, add_state_arguments, pos
 from streambc.cli.parallelism import check_threads
 from streambc.cli.report import (
     Ranked,
+    RankedRow,
     add_output_arguments,
     check_score_outputs,
     estimate_warning,
     figure,
     outputs,
     print_leaders,
+    scored_graph,
     shows_leaders,
     stored_scores,
 )
@@ -23,7 +25,7 @@ from streambc.display import printable
 from streambc.errors import InputError
 from streambc.formats.output.files import write_csv
 from streambc.formats.output.progress import notice
-from streambc.formats.output.scores import DELIMITERS, ScoredGraph, output_format
+from streambc.formats.output.scores import DELIMITERS, output_format
 from streambc.formats.values.parsing import parse_label, parse_weight
 from streambc.graph.options import Options
 from streambc.graph.snapshot import COUNTS
@@ -105,24 +107,25 @@ def _rows(column: "Changed", count: int | None = None) -> list[tuple[Any, ...]]:
     )
 
 
-def _table(column: "Changed", args: argparse.Namespace) -> Ranked:
+def _table(column: "Changed", args: argparse.Namespace, is_estimate: bool) -> Ranked:
     show = partial(figure, normalized=args.normalized)
-    rows = _rows(column, args.top)
-    return _FIGURES, [(ends, [show(old), show(new), show(gain, sign="+")]) for *ends, old, new, gain in rows]
+    return ["estimated " * is_estimate + heading for heading in _FIGURES], [
+        RankedRow(ends, [show(old), show(new), show(gain, sign="+")])
+        for *ends, old, new, gain in _rows(column, args.top)
+    ]
 
 
 def _report(changes: "ScoreChanges", snapshot: "Snapshot", args: argparse.Namespace) -> None:
-    options, samples = snapshot.options, snapshot.options.samples if snapshot.is_estimate else None
-    marks = ScoredGraph([], [], samples=samples, weighting=options.weighting, cutoff=options.cutoff).marks
+    marks = scored_graph(snapshot, 0, 0, args.normalized).marks
     for path, of_edges in outputs(args):
         header = [*(["source", "target"] if of_edges else ["vertex"]), *_FIGURES, *marks]
         rows = ((*row, *marks.values()) for row in _rows(changes.columns[of_edges]))
         write_csv(path, header, rows, DELIMITERS[output_format(path)])
     if shows_leaders(args):
-        vertices, edges = (_table(column, args) for column in changes.columns)
-        print_leaders(vertices, edges, options.directed)
+        vertices, edges = (_table(column, args, snapshot.is_estimate) for column in changes.columns)
+        print_leaders(vertices, edges, snapshot.options.directed)
         if not any(len(column.before) for column in changes.columns):
-            print("no score would change")
+            print(f"no {'estimate' if snapshot.is_estimate else 'score'} would change")
 
 
 def _check(args: argparse.Namespace) -> None:

@@ -4,11 +4,14 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from itertools import repeat
 from pathlib import Path
+from typing import NamedTuple, Self
 
 from streambc.display import printable
 from streambc.errors import InputError
 from streambc.formats.output.files import open_output, suffix_of, write_csv, write_parquet
+from streambc.graph.options import Options
 from streambc.graph.updates import Label
 from streambc.graph.weights import Weighting
 from streambc.spelling import option
@@ -16,7 +19,7 @@ from streambc.spelling import option
 TABLE_FORMATS = ("csv", "tsv", "jsonl", "parquet")
 GRAPH_FORMATS = ("graphml", "gexf")
 DELIMITERS = {"csv": ",", "tsv": "\t"}
-ESTIMATE_FIELD = "estimated_from_samples"
+INTERVAL_FIELDS = ("low", "high")
 
 _FORMAT_OF_SUFFIX = {f".{name}": name for name in TABLE_FORMATS + GRAPH_FORMATS} | {".ndjson": "jsonl"}
 _OTHER_FORMATS = (".json", ".gml", ".net", ".xls", ".xlsx", ".ods", ".xml", ".zip")
@@ -25,27 +28,65 @@ VertexScores = Sequence[tuple[Label, float]]
 EdgeScores = Sequence[tuple[tuple[Label, Label], float]]
 
 
+class Sampling(NamedTuple):
+    """What estimates are made from: `size` sampled sources, or pairs."""
+
+    size: int
+    of_pairs: bool = False
+
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        """For options under which `is_sampled`."""
+        return cls(options.sample_pairs, of_pairs=True) if options.sample_pairs else cls(options.places)
+
+    @property
+    def drawn(self) -> str:
+        return "pairs" if self.of_pairs else "sources"
+
+    @property
+    def field(self) -> str:
+        """The column, key or attribute that holds `size` beside each estimate."""
+        return "estimated_from_sample_pairs" if self.of_pairs else "estimated_from_samples"
+
+    def __str__(self) -> str:
+        return f"{self.size:,} sampled {self.drawn}"
+
+
 @dataclass(frozen=True)
 class ScoredGraph:
     """The vertices and edges to write, with their scores, highest first.
 
-    `samples` is set only if the scores are estimates, and `weights` only if there is a `weighting`.
+    Only estimates have a `sampling`, and then an interval for each row. `weights` needs a `weighting`.
     """
 
     vertices: VertexScores
     edges: EdgeScores
     directed: bool = False
-    samples: int | None = None
+    sampling: Sampling | None = None
     cutoff: float | None = None
     weighting: Weighting | None = None
     weights: Mapping[tuple[Label, Label], float] = field(default_factory=dict)
+    vertex_intervals: Sequence[tuple[float, float]] = ()
+    edge_intervals: Sequence[tuple[float, float]] = ()
 
     @property
     def marks(self) -> dict[str, object]:
         """What sets these scores apart from plain betweenness. Each score is written with it."""
         kind = self.weighting and self.weighting.meaning
-        marks = {"weight_kind": kind, "cutoff": self.cutoff, ESTIMATE_FIELD: self.samples}
+        estimate = {self.sampling.field: self.sampling.size} if self.sampling else {}
+        marks = {"weight_kind": kind, "cutoff": self.cutoff, **estimate}
         return {name: value for name, value in marks.items() if value is not None}
+
+    @property
+    def interval_fields(self) -> tuple[str, ...]:
+        return INTERVAL_FIELDS if self.sampling else ()
+
+    def rows(self, of_edges: bool) -> Iterator[tuple[tuple[Label, ...], float, tuple[float, ...]]]:
+        """The labels, the score and the values of `interval_fields`, for each vertex or for each edge."""
+        scored = self.edges if of_edges else (((vertex,), score) for vertex, score in self.vertices)
+        intervals = self.edge_intervals if of_edges else self.vertex_intervals
+        paired = zip(scored, intervals if self.sampling else repeat(()), strict=bool(self.sampling))
+        return ((ends, score, interval) for (ends, score), interval in paired)
 
 
 def output_format(path: str | Path, asked: str | None = None) -> str:
@@ -67,11 +108,10 @@ def write_scores(path: str | Path, format: str, graph: ScoredGraph, of_edges: bo
         return
     labels = ["source", "target"] if of_edges else ["vertex"]
     weighted, marks = of_edges and graph.weighting is not None, graph.marks
-    header = [*labels, "betweenness", *["weight"] * weighted, *marks]
-    scored = graph.edges if of_edges else (((vertex,), score) for vertex, score in graph.vertices)
+    header = [*labels, "betweenness", *["weight"] * weighted, *marks, *graph.interval_fields]
     rows = (
-        (*ends, score, *([graph.weights[ends[0], ends[-1]]] if weighted else ()), *marks.values())
-        for ends, score in scored
+        (*ends, score, *([graph.weights[ends[0], ends[-1]]] if weighted else ()), *marks.values(), *interval)
+        for ends, score, interval in graph.rows(of_edges)
     )
     if format == "jsonl":
         with open_output(path) as file:
@@ -97,8 +137,8 @@ def _xml_names(graph: ScoredGraph) -> dict[Label, str]:
 
 def _description(graph: ScoredGraph) -> str:
     text = (
-        f"Betweenness estimated from {graph.samples} sampled sources"
-        if graph.samples
+        f"Betweenness estimated from {graph.sampling.size} sampled {graph.sampling.drawn}"
+        if graph.sampling
         else "Exact betweenness"
     )
     text += f", weighted by {graph.weighting}" if graph.weighting else ""
@@ -107,12 +147,13 @@ def _description(graph: ScoredGraph) -> str:
 
 def _attributes(graph: ScoredGraph) -> Iterator[tuple[str, str]]:
     """The name and the type of each attribute that vertices and edges have alike."""
-    for name, value in {"betweenness": 0.0, **graph.marks}.items():
-        yield name, "string" if isinstance(value, str) else "long" if name == ESTIMATE_FIELD else "double"
+    for name, value in {"betweenness": 0.0, **graph.marks, **dict.fromkeys(graph.interval_fields)}.items():
+        is_count = graph.sampling is not None and name == graph.sampling.field
+        yield name, "string" if isinstance(value, str) else "long" if is_count else "double"
 
 
 def _graphml(graph: ScoredGraph) -> Iterator[str]:
-    names, keys = _xml_names(graph), {"betweenness": "score", ESTIMATE_FIELD: "samples"}
+    names, keys = _xml_names(graph), {"betweenness": "score", "estimated_from_samples": "samples"}
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
     yield '<key id="label" for="node" attr.name="label" attr.type="string"/>'
     if graph.weighting:
@@ -126,17 +167,20 @@ def _graphml(graph: ScoredGraph) -> Iterator[str]:
             f'<data key="{kind}_{keys.get(name, name)}">{value}</data>' for name, value in graph.marks.items()
         )
 
-    def data(kind: str, score: float) -> str:
-        return f'<data key="{kind}_score">{score}</data>{marks[kind]}'
+    def data(kind: str, score: float, interval: tuple[float, ...]) -> str:
+        named = zip(graph.interval_fields, interval, strict=True)
+        ends = "".join(f'<data key="{kind}_{name}">{end}</data>' for name, end in named)
+        return f'<data key="{kind}_score">{score}</data>{marks[kind]}{ends}'
 
     yield f'<graph edgedefault="{"directed" if graph.directed else "undirected"}">'
     yield f"<desc>{_description(graph)}</desc>"
-    for vertex, score in graph.vertices:
+    for (vertex,), score, interval in graph.rows(of_edges=False):
         name = names[vertex]
-        yield f'<node id="{name}"><data key="label">{name}</data>{data("node", score)}</node>'
-    for (source, target), score in graph.edges:
+        yield f'<node id="{name}"><data key="label">{name}</data>{data("node", score, interval)}</node>'
+    for (source, target), score, interval in graph.rows(of_edges=True):
         weight = f'<data key="weight">{graph.weights[source, target]}</data>' if graph.weighting else ""
-        yield f'<edge source="{names[source]}" target="{names[target]}">{data("edge", score)}{weight}</edge>'
+        ends = f'source="{names[source]}" target="{names[target]}"'
+        yield f"<edge {ends}>{data('edge', score, interval)}{weight}</edge>"
     yield "</graph>\n</graphml>"
 
 
@@ -144,8 +188,10 @@ def _gexf(graph: ScoredGraph) -> Iterator[str]:
     names = _xml_names(graph)
     marks = "".join(f'<attvalue for="{name}" value="{value}"/>' for name, value in graph.marks.items())
 
-    def values(score: float) -> str:
-        return f'<attvalues><attvalue for="betweenness" value="{score}"/>{marks}</attvalues>'
+    def values(score: float, interval: tuple[float, ...]) -> str:
+        named = zip(graph.interval_fields, interval, strict=True)
+        ends = "".join(f'<attvalue for="{name}" value="{end}"/>' for name, end in named)
+        return f'<attvalues><attvalue for="betweenness" value="{score}"/>{marks}{ends}</attvalues>'
 
     yield '<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">'
     yield f"<meta><creator>streambc</creator><description>{_description(graph)}</description></meta>"
@@ -157,11 +203,11 @@ def _gexf(graph: ScoredGraph) -> Iterator[str]:
         )
         yield "</attributes>"
     yield "<nodes>"
-    for vertex, score in graph.vertices:
-        yield f'<node id="{names[vertex]}" label="{names[vertex]}">{values(score)}</node>'
+    for (vertex,), score, interval in graph.rows(of_edges=False):
+        yield f'<node id="{names[vertex]}" label="{names[vertex]}">{values(score, interval)}</node>'
     yield "</nodes>\n<edges>"
-    for number, ((source, target), score) in enumerate(graph.edges):
+    for number, ((source, target), score, interval) in enumerate(graph.rows(of_edges=True)):
         weight = f' weight="{graph.weights[source, target]}"' if graph.weighting else ""
         ends = f'source="{names[source]}" target="{names[target]}"'
-        yield f'<edge id="{number}" {ends}{weight}>{values(score)}</edge>'
+        yield f'<edge id="{number}" {ends}{weight}>{values(score, interval)}</edge>'
     yield "</edges>\n</graph>\n</gexf>"
