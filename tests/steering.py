@@ -46,7 +46,7 @@ THRESHOLDS = {
     "engine.policy.method._MOST_PARTITIONS_FOR_PAIRS": [100],
     # Growth, and the paths for many steps at once.
     "engine.replica._SPARE_EDGES": [1, 8],
-    "engine.replica._BULK_STEPS": [1, 5],
+    "engine.replica._PACKING_COST": [0],
     "graph.labelled._MANY_EDGES": [1],
     "store.columns._CELLS_MOVED_AT_ONCE": [1],
     "history.recorder._MOST_WAITING": [1],

@@ -23,7 +23,7 @@ from streambc.errors import CapacityError, StateError
 from streambc.graph.blocks import Part, each_part, size_of
 from streambc.graph.elements import element_count
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options, Span, whole_number
+from streambc.graph.options import ON_DEMAND, PAIRS, Options, Span, whole_number
 from streambc.graph.steps import padded
 from streambc.graph.updates import Update
 from streambc.history.points import take_point
@@ -92,7 +92,7 @@ class Engine:
             self._pool.on_progress = on_progress
             self._methods = MethodPolicy(self.options, count, on_notice)
             self._work = BatchWork(self.options, self._pool, self._methods)
-            self._keeps_sealed_bd = self.options.method == AUTO
+            self._keeps_sealed_bd = not self.options.fixed_method
             self._remove_unused_bd()
             self._reset_partitions()
             self._cleanup = cleanup.pop_all()
@@ -134,7 +134,7 @@ class Engine:
     @property
     def method(self) -> str:
         """The method that updates use. Under `auto`, its BD is built when the first of them needs it."""
-        return ON_DEMAND if self.final_only and self.options.method == AUTO else self._methods.chosen
+        return ON_DEMAND if self.final_only and not self.options.fixed_method else self._methods.chosen
 
     @property
     def totals(self) -> np.ndarray:
@@ -162,7 +162,7 @@ class Engine:
         try:
             self._apply(updates, lambda: (count, bookmarks), replay, until)
         except CapacityError:
-            if self.options.method != AUTO or self.method == ON_DEMAND:
+            if self.options.fixed_method or self.method == ON_DEMAND:
                 raise
             self._methods.ran_out = True  # the estimate missed it, as when cells must widen
             self._apply(updates, lambda: (count, bookmarks), replay, until)

@@ -35,6 +35,9 @@ class Aggregator:
     def __init__(self, totals: np.ndarray, error: np.ndarray, shard: int = 0, shards: int = 1) -> None:
         self.totals, self.error = totals.copy(), error.copy()
         self._shard, self._shards = shard, shards
+        if shards > 1:
+            others = shard_of(np.arange(len(totals)), shards) != shard
+            self.totals[others] = self.error[others] = 0.0
         self._searches = 0
         self.begin()
 
@@ -50,11 +53,12 @@ class Aggregator:
     def merge(self, deltas: Sequence[Delta], graph: Replica) -> list[np.ndarray]:
         """Add one batch's p deltas; `graph` is any replica that has applied that batch.
 
+        The totals of sampled pairs are exact, so for them the replica's options are all that is read.
         Returns arrays that between them name each element whose total changed, some more than once.
         """
         self.begin()
-        self._cover(element_count(*graph.capacity, graph.options.moments))
         touched = [delta.changes.element for delta in deltas]
+        self._cover(max((int(elements[-1]) + 1 for elements in touched if len(elements)), default=0))
         if deltas[0].work.recomputed:
             touched.append(self._clear())
         samples = graph.options.samples
@@ -87,6 +91,7 @@ class Aggregator:
 
     def _cover(self, size: int) -> None:
         if size > len(self.totals):
+            size += size // 8
             self.totals, self.error = padded(self.totals, size, 0), padded(self.error, size, 0)
 
     def _ours(self, elements: np.ndarray) -> np.ndarray:

@@ -16,12 +16,15 @@ class BatchWork:
 
     def __init__(self, options: Options, pool: PartitionPool, methods: MethodPolicy) -> None:
         self._pool, self._methods = pool, methods
+        self._takes_batches_whole = options.sample_pairs is not None  # and never at more than a full pass
         self._planner = Planner(options, min(len(pool.partitions), usable_cores()))
 
     def cheapest(
         self, steps: np.ndarray, size: tuple[int, int], replay: bool = False, may_build_bd: bool = True
     ) -> list[Delta]:
         """Go step by step, a slice at a time, for as long as the rest looks cheaper that way."""
+        if self._takes_batches_whole:
+            return self._pool.step(steps, threaded=True)
         planner = self._planner
         # BD is not worth building just to time a few steps.
         needs_bd = may_build_bd and (replay or not planner.prefers_recompute(len(steps), *size))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streambc.clock import CLOCK
-from streambc.engine.full_pass.brandes import credit_sources, new_credit
+from streambc.engine.full_pass.brandes import new_credit
 from streambc.engine.methods import method_class
 from streambc.engine.methods.base import Method, Tally
 from streambc.engine.policy.footprint import ensure_fits
@@ -14,8 +14,8 @@ from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import PathCountError, PathLengthError
 from streambc.graph.elements import edge_element, vertex_element
-from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options
-from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Structure
+from streambc.graph.options import METHODS_WITH_BD, ON_DEMAND, PAIRS, Options
+from streambc.graph.steps import REMOVE_EDGE, Structure
 from streambc.kernels.adjacency import edges_at
 from streambc.kernels.totals import SparseValues, drain, drain_elements, error_of_sum, new_values
 from streambc.store.bd import BD, bd_name
@@ -62,7 +62,7 @@ class Partition:
         self.graph = Replica(options, index, count)
         self.on_progress: ProgressCallback = no_progress
         self._bd_root, self._pass_on_disk = bd_root, False
-        self._open(ON_DEMAND if options.method == AUTO else options.method)
+        self._open(options.fixed_method or ON_DEMAND)
         self._rebuilds = 0
         self._start_delta()
 
@@ -77,7 +77,7 @@ class Partition:
             self._open(method)
         if not (self._step_to(goal) if self._sound else self._reopen(goal)):
             self._build(goal, scored=False)
-            self._rebuilds += goal.vertex_bound > 0 and self.method != ON_DEMAND
+            self._rebuilds += goal.vertex_bound > 0 and self.method in METHODS_WITH_BD
         self._clear_tally()
         self._method.take_touched()
         self._start_delta()
@@ -109,7 +109,7 @@ class Partition:
             self._method.shared = None
 
     def advance(self, steps: np.ndarray) -> None:
-        """Apply steps one by one."""
+        """Apply steps, and tally what they change."""
         if not len(steps):
             return
         started, method = CLOCK.work(), self._method
@@ -117,14 +117,10 @@ class Partition:
         self.forget_pass()
         self._reserve(*bounds(steps))
         self._step_edges.append(steps[:, 3])
-        for kind, u, v, number in method.own_steps(steps, self.on_progress):
-            if kind == ADD_EDGE:
-                method.add_edge(u, v, number, self._tally)
-            elif kind == REMOVE_EDGE:
-                method.remove_edge(u, v, number, self._tally)
-            else:
-                self._change_source(u, number, joins=kind == ADD_SOURCE)
-            self._longest_sum = max(self._longest_sum, method.longest_sum)
+        # A change of the sample is tallied wherever its paths lead.
+        self._tallied_anywhere |= self.graph.options.is_sampled and bool((steps[:, 0] > REMOVE_EDGE).any())
+        method.apply(steps, self._tally, self.on_progress)
+        self._longest_sum = max(self._longest_sum, method.longest_sum)
         self._sound = True
         self._steps += len(steps)
         self._seconds += CLOCK.work() - started
@@ -141,7 +137,7 @@ class Partition:
         """All that changed since the last one."""
         started = CLOCK.work()
         error = error_of_sum(self._longest_sum + self._steps + self.graph.largest_degree)
-        changes = self._drain(error)
+        changes = self._drain(0.0 if self.graph.options.sample_pairs else error)  # their credits are exact
         draining = CLOCK.work() - started
         seconds, repeated = self._seconds + draining, self._method.repeated_seconds + draining
         work = Work(
@@ -170,7 +166,7 @@ class Partition:
         self._bd.close()
 
     def _open(self, method: str) -> None:
-        graph, root = self.graph, None if method == ON_DEMAND else self._bd_root
+        graph, root = self.graph, self._bd_root if method in METHODS_WITH_BD else None
         self.method, self._sound = method, False
         self._bd = BD(root, bd_name(method, graph.index, graph.count), graph.count)
         self._method = method_class(method, graph.options)(graph, self._bd)
@@ -180,7 +176,7 @@ class Partition:
         """Empty the tally. Where steps stayed in a small part of the graph, only that part is looked at."""
         graph, touched = self.graph, self._method.take_touched()
         if self._tallied_anywhere or (touched is None and self._steps):
-            changes = new_values(graph.vertex_capacity + graph.edge_capacity + 1)
+            changes = new_values(sum(map(len, self._tally.gained)) + 1)
             count = drain(*self._tally, error, changes)
         else:
             vertices = np.unique([] if touched is None else touched).astype(np.int64)
@@ -252,11 +248,3 @@ class Partition:
             self._clear_tally()
             for credit, old in zip(self._tally, tally, strict=True):
                 credit.vertex[: len(old.vertex)], credit.edge[: len(old.edge)] = old
-
-    def _change_source(self, vertex: int, place: int, joins: bool) -> None:
-        row = self.graph.set_source(place, vertex if joins else NONE)
-        if row != NONE:
-            self._tallied_anywhere = True
-            credit_sources(self.graph, np.array([vertex]), self._tally.gained if joins else self._tally.lost)
-            if joins:
-                self._method.build_row(row)

@@ -4,14 +4,13 @@ import numpy as np
 
 from streambc.graph.options import Options
 from streambc.graph.steps import (
-    ADD_EDGE,
-    ADD_SOURCE,
     LENGTH,
     NONE,
     REMOVE_EDGE,
     Structure,
     empty_structure,
     padded,
+    sample_after,
 )
 from streambc.kernels.adjacency import (
     ARC_COUNT,
@@ -23,11 +22,13 @@ from streambc.kernels.adjacency import (
     insert_edges,
 )
 from streambc.kernels.distances import BFS_LANES
+from streambc.kernels.edge_steps import apply_edge_steps
 from streambc.kernels.search import Credit
 from streambc.kernels.weighted.graph import NO_CUTOFF, Oriented
 
 _SPARE_EDGES = 256
-_BULK_STEPS = 256  # from here on, packing the lists afresh beats changing them one by one
+# In neighbours read: packing the lists afresh costs this much for each edge, and a step four times as much.
+_PACKING_COST = 64
 
 
 def capacity_for(vertices: int) -> int:
@@ -36,12 +37,12 @@ def capacity_for(vertices: int) -> int:
 
 
 def bounds(steps: np.ndarray) -> tuple[int, int]:
-    """One more than the highest vertex, and edge or place, that the steps name."""
+    """One more than the highest vertex, and the highest edge, that the steps name."""
     if len(steps) == 1:
-        _, u, v, edge = steps[0, :LENGTH].tolist()
-    else:
-        _, u, v, edge = steps[:, :LENGTH].max(axis=0, initial=NONE).tolist()
-    return max(u, v) + 1, edge + 1
+        kind, u, v, edge = steps[0, :LENGTH].tolist()
+        return max(u, v) + 1, edge + 1 if kind <= REMOVE_EDGE else 0
+    edge = steps[:, 3].max(initial=NONE, where=steps[:, 0] <= REMOVE_EDGE)
+    return int(max(steps[:, 1].max(initial=NONE), steps[:, 2].max(initial=NONE))) + 1, int(edge) + 1
 
 
 def _cutoff_as_length(options: Options) -> int:
@@ -53,7 +54,7 @@ def _cutoff_as_length(options: Options) -> int:
 
 
 def new_credit(graph: "Replica") -> Credit:
-    return Credit(np.zeros(graph.vertex_capacity), np.zeros(graph.edge_capacity))
+    return Credit(*(np.zeros(graph.options.moments * size) for size in graph.capacity))
 
 
 def add_credit(credit: Credit, more: Credit, factor: float = 1.0) -> None:
@@ -71,7 +72,7 @@ class Replica:
 
     def __init__(self, options: Options, index: int = 0, count: int = 1) -> None:
         self.options, self.index, self.count = options, index, count
-        self._cutoff = _cutoff_as_length(options)
+        self.cutoff = _cutoff_as_length(options)
         self.load(empty_structure(options.places, options.weight is not None))
 
     @property
@@ -101,6 +102,11 @@ class Replica:
         """What a pair counts for at one of its sources: without direction it has two."""
         return 1.0 if self.options.directed else 0.5
 
+    @property
+    def pairs(self) -> np.ndarray:
+        """Our sampled pairs, which are dealt out in turn, as rows. Later steps leave this array as it is."""
+        return self._sample.reshape(-1, 2)[self.index :: self.count]
+
     def structure(self) -> Structure:
         lengths = self.lengths * (self.ends[:, 0] != NONE) if self.options.weight else None
         return Structure(self.ends.copy(), self._sample.copy(), lengths)
@@ -110,7 +116,7 @@ class Replica:
 
     def oriented(self) -> tuple[Oriented, Oriented]:
         """The graph with its lengths and cutoff, for searches along its arcs and against them."""
-        forward, backward, rest = self.forward, self.backward, (self.lengths, self._cutoff)
+        forward, backward, rest = self.forward, self.backward, (self.lengths, self.cutoff)
         return Oriented(forward, backward, *rest), Oriented(backward, forward, *rest)
 
     def load(self, structure: Structure, vertex_capacity: int = 0) -> None:
@@ -163,22 +169,31 @@ class Replica:
         return row
 
     def apply(self, steps: np.ndarray) -> None:
-        """Follow steps with no regard for BD."""
-        if len(steps) >= _BULK_STEPS:
-            self.load(self.structure().after(steps))
-        else:
-            self.apply_in_place(steps)
-
-    def apply_in_place(self, steps: np.ndarray) -> None:
-        """The same, one by one. The capacity changes only if the steps need more."""
+        """Follow steps with no regard for BD. The capacity changes only if they need more."""
         self.reserve(*bounds(steps))
-        for kind, u, v, number, *length in steps.tolist():
-            if length and kind == ADD_EDGE:
-                self.lengths[number] = length[0]
-            if kind <= REMOVE_EDGE:
-                (self.add_edge if kind == ADD_EDGE else self.remove_edge)(u, v, number)
-            else:
-                self.set_source(number, u if kind == ADD_SOURCE else NONE)
+        edge_steps = steps[steps[:, 0] <= REMOVE_EDGE]
+        if len(edge_steps) < len(steps):
+            self._sample = sample_after(self._sample, steps)
+            if self.options.samples:
+                self._deal_sources()
+        if self._is_worth_packing(edge_steps):
+            self.ends, _, lengths = self.structure().after(edge_steps)
+            self.lengths = self.lengths if lengths is None else lengths
+            self._pack()
+            return
+        edge_steps = edge_steps.astype(np.int64)
+        while (at := apply_edge_steps(*self.adjacency, self.ends, self.lengths, edge_steps)) != NONE:
+            self._pack()
+            edge_steps = edge_steps[at + 1 :]
+
+    def _is_worth_packing(self, edge_steps: np.ndarray) -> bool:
+        """A removal reads the lists of both its ends, so a hub that leaves would take quadratic time."""
+        spare = _PACKING_COST * (self.edge_capacity - 4 * len(edge_steps))
+        if spare > 2 * len(edge_steps) * self.largest_degree:
+            return False
+        removed = edge_steps[edge_steps[:, 0] == REMOVE_EDGE, 1:3].T
+        lists = zip(self.adjacency, removed, strict=True)
+        return spare < sum(int((each.end[ends] - each.first[ends]).sum()) for each, ends in lists)
 
     def _lengthen_lengths(self) -> None:
         if not self.options.counts_hops_without_limit:

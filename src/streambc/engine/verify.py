@@ -13,7 +13,7 @@ from streambc.engine.full_pass.weighted import credit_sources, nearby_together, 
 from streambc.engine.policy.footprint import working_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
-from streambc.graph.elements import interleave
+from streambc.graph.elements import EDGE, SQUARES, VERTEX, interleave
 from streambc.graph.steps import NONE, padded
 from streambc.graph.updates import Label
 from streambc.kernels.search import Credit
@@ -33,8 +33,19 @@ class Discrepancy(NamedTuple):
     recomputed: float
 
 
+def _credit_pairs(
+    graph: Replica, index: int, count: int, credit: Credit, on_progress: ProgressCallback
+) -> None:
+    from streambc.engine.sampled_pairs.scorer import PairScorer  # its kernels serve nothing else
+
+    PairScorer(graph).score(np.arange(index, len(graph.pairs), count), credit, credit, on_progress)
+
+
 def _divide_pass(graph: Replica, most: int) -> tuple[int, Callable[[int, Credit, ProgressCallback], None]]:
     """How many portions of a full pass fit in memory, up to `most`, and a function that credits one."""
+    if graph.options.sample_pairs:
+        count = max(1, min(most, free_memory() // working_bytes(graph.options, *graph.capacity)))
+        return count, lambda index, *rest: _credit_pairs(graph, index, count, *rest)
     if graph.options.counts_hops_without_limit:
         plan = plan_whole_pass(graph, most)
         plan = plan._replace(portions=max(1, min(most, free_memory() // max(1, portion_bytes(plan)))))
@@ -69,8 +80,8 @@ def recomputed(
             stopped = True
     size = len(snapshot.totals)
     totals = padded(totals[:size], size, 0)
-    error = totals * error_of_sum(longest_sum(len(graph.sources)) + graph.largest_degree)
-    return replace(snapshot, totals=totals, error=error)
+    error = error_of_sum(longest_sum(len(graph.sources)) + graph.largest_degree)
+    return replace(snapshot, totals=totals, error=totals * (0.0 if graph.options.sample_pairs else error))
 
 
 def largest_error(snapshot: Snapshot, fresh: Snapshot) -> Discrepancy:
@@ -80,14 +91,19 @@ def largest_error(snapshot: Snapshot, fresh: Snapshot) -> Discrepancy:
     """
     graph = snapshot.graph
     vertices, edges = np.arange(len(graph.labels)), np.arange(len(graph.ends))
-    stored, right = (
-        np.concatenate([each.vertex_values(numbers=vertices), each.edge_values(numbers=edges)])
-        for each in (snapshot, fresh)
-    )
+
+    def figures(scores: Snapshot) -> np.ndarray:
+        found = [scores.vertex_values(numbers=vertices), scores.edge_values(numbers=edges)]
+        if scores.options.sample_pairs:  # the intervals rest on these
+            found += [scores.totals_of(VERTEX, vertices, SQUARES), scores.totals_of(EDGE, edges, SQUARES)]
+        return np.concatenate(found)
+
+    stored, right = figures(snapshot), figures(fresh)
     if not len(right):
         return Discrepancy(0.0, (), 0.0, 0.0)
     errors = np.nan_to_num(np.abs(stored - right) / np.maximum(1, right), nan=np.inf, posinf=np.inf)
     worst = int(errors.argmax())
-    ends = [worst] if worst < len(vertices) else graph.ends[worst - len(vertices)].tolist()
+    row = worst % (len(vertices) + len(edges))
+    ends = [row] if row < len(vertices) else graph.ends[row - len(vertices)].tolist()
     labels = tuple(graph.labels[x] for x in ends if x != NONE and graph.labels[x] is not None)
     return Discrepancy(float(errors[worst]), labels, float(stored[worst]), float(right[worst]))

@@ -13,22 +13,23 @@ from streambc.engine.partition import NO_DELTA, Partition
 from streambc.engine.policy.method import choose_method
 from streambc.engine.replica import Replica
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import AUTO, ON_DEMAND, Options
+from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, step_array
 from streambc.graph.updates import Op, Update
 
 _VERTICES = 600  # enough for the kernels that small graphs do without
+_PAIRS = 5000  # enough for new edges to be worth a search
 
 
 def methods_to_expect(options: Options, partitions: int) -> set[str]:
     """`auto` recomputes on demand, and needs another method only if ample memory would make it choose one."""
-    if options.method != AUTO:
-        return {options.method}
+    if options.fixed_method:
+        return {options.fixed_method}
     return {ON_DEMAND, choose_method(options, 2 * (options.samples or 1), 0, partitions, math.inf)}
 
 
 def warm_up_partition(options: Options, partitions: int) -> None:
-    graph = LabelledGraph(replace(options, window=None))
+    graph = LabelledGraph(replace(options, window=None, sample_pairs=options.sample_pairs and _PAIRS))
     empty, weight = graph.structure(), options.weighting.some_weight if options.weighting else None
     pairs = [(x, (x * factor + 1) % _VERTICES) for x in range(_VERTICES) for factor in (1, 7)]
     twins = [(twin, x) for twin in "de" for x in range(2)]
@@ -43,7 +44,7 @@ def warm_up_partition(options: Options, partitions: int) -> None:
         # All of two, since only one of them may be dealt a step.
         for index in range(min(2, partitions)):
             partition = Partition(graph.options, index, min(2, partitions))
-            partition.reset(empty, ON_DEMAND if options.method == AUTO else method)
+            partition.reset(empty, options.fixed_method or ON_DEMAND)
             partition.apply(small, recompute=True)
             partition.apply(large, recompute=True)
             partition.use(method)

@@ -14,9 +14,9 @@ from streambc.graph.blocks import ADD, REMOVE, Block, Part, each_update, gathere
 from streambc.graph.fold import ABSENT, MOST_FOLDED, Folded, fold
 from streambc.graph.options import Options, Span
 from streambc.graph.periods import Timeline
-from streambc.graph.sample import Sample
+from streambc.graph.sample import new_sample
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
-from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step, Structure
+from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Structure, with_sample_steps
 from streambc.graph.stream_clock import StreamClock
 from streambc.graph.table import Rows, Table
 from streambc.graph.updates import Label, Op, Update
@@ -40,7 +40,7 @@ def _snapshot(
 
 
 class LabelledGraph:
-    """The graph in the user's labels, with its window and its sample of sources.
+    """The graph in the user's labels, with its window and its sample.
 
     It turns updates into steps: changes to numbered vertices and edges, which partitions apply. An update
     changes the labels' graph at once, but numbers are handed out only when the batch *settles*, at its end.
@@ -142,6 +142,9 @@ class LabelledGraph:
             if self._window:
                 self._expire(self._window)
         self._settle(steps)
+        return self._as_rows(steps)
+
+    def _as_rows(self, steps: "array[int]") -> np.ndarray:
         return np.frombuffer(steps, steps.typecode).reshape(-1, 5 if self._weighting else 4)
 
     def inverse(self, update: Update) -> list[Update] | None:
@@ -210,7 +213,7 @@ class LabelledGraph:
         self._departed: dict[tuple[Label, Label], int] = {}
         self._new_weights: dict[tuple[Label, Label], float] = {}
         self._places = snapshot.sample.copy()
-        self._sample = Sample(snapshot.sample, self.options.seed, labels) if self.options.samples else None
+        self._sample = new_sample(self.options)
         self.counts = dict(snapshot.counts)
         self._window = self._load_window(snapshot, self.options.window) if self.options.window else None
         self.timeline.load(snapshot.clock, self._window)
@@ -447,19 +450,20 @@ class LabelledGraph:
 
     def _settle(self, steps: "array[int]") -> None:
         """Give numbers to what has come, free those of what has gone, and append the steps for both."""
-        number, removals = self._number, []
+        number, places, first = self._number, self._places, len(steps)
         for (u, v), edge in self._departed.items():
-            removals.append((REMOVE_EDGE, number[u], number[v], edge, *self._length(edge)))
+            steps.extend((REMOVE_EDGE, number[u], number[v], edge, *self._length(edge)))
             self._edges.delete(edge)
-        dropped_sources, new_sources = self._settle_vertices() if self._unsettled_vertices else ([], [])
-        for step in dropped_sources + removals:
-            steps.extend(step)
+        if self._unsettled_vertices:
+            self._settle_vertices()
         if self._weighting:
             self._settle_weighted_edges(steps)
         elif self._arrived:
             self._settle_arrivals(steps)
-        for step in new_sources:
-            steps.extend(step)
+        if self._places is not places:
+            whole = with_sample_steps(self._as_rows(steps[first:]), places, self._places)
+            del steps[first:]
+            steps.frombytes(whole.view(np.uint8).ravel().data)
         self._arrived.clear()
         self._departed.clear()
         if self._window:
@@ -507,7 +511,7 @@ class LabelledGraph:
         weight = self._edges.weights.item(edge)
         return (self._weighting.length(weight) if weight == weight else 0,)
 
-    def _settle_vertices(self) -> tuple[list[Step], list[Step]]:
+    def _settle_vertices(self) -> None:
         gone = [
             label for label in self._unsettled_vertices if label in self._number and label not in self._out
         ]
@@ -521,15 +525,8 @@ class LabelledGraph:
         for label in new:
             self._number[label] = self._vertices.insert(label)
             changed.append(self._number[label])
-        if self._sample is None:
-            return [], []
-        for vertex in changed:
-            self._sample.relabel(vertex, self._vertices.values[vertex])
-        dropped, joined = self._sample.settle()
-        self._places = self._sample.places
-        if self._weighting:
-            return [(*step, 0) for step in dropped], [(*step, 0) for step in joined]
-        return dropped, joined
+        if self._sample and changed:
+            self._places = self._sample.follow(self._places, self.labels, changed)
 
     def _settle_last_seen(self, window: Window) -> None:
         keys, out = list(window.touched), self._out

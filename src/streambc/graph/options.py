@@ -13,6 +13,7 @@ from streambc.spelling import option
 
 METHODS = AUTO, PAIRS, ON_DEMAND, DEPENDENCY = ("auto", "pairs", "on-demand", "dependency")
 SAMPLED_PAIRS = "sampled-pairs"  # the method that `sample_pairs` brings with it
+METHODS_WITH_BD = PAIRS, DEPENDENCY
 MOST_SAMPLED_PAIRS = 10_000_000
 # The method decides only the form of BD, which is a cache. The other two decide only how updates are read.
 _CHANGEABLE = ("method", "min_weight", "default_weight")
@@ -170,9 +171,9 @@ class Options:
         return 2 if self.sample_pairs else 1
 
     @property
-    def first_method(self) -> str:
-        """The method that partitions start with. That of `auto` needs nothing built."""
-        return SAMPLED_PAIRS if self.sample_pairs else ON_DEMAND if self.method == AUTO else self.method
+    def fixed_method(self) -> str | None:
+        """The method that partitions must use, or None if `auto` is free to choose."""
+        return SAMPLED_PAIRS if self.sample_pairs else None if self.method == AUTO else self.method
 
     def gives_estimates(self, vertices: int) -> bool:
         return self.sample_pairs is not None or (self.samples is not None and self.samples < vertices)

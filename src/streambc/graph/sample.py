@@ -1,62 +1,148 @@
-"""A uniform sample of the vertices, however they come and go."""
+"""Uniform samples of the vertices, however those come and go.
+
+A sample depends on the seed and today's labels alone, not on history, batching or restarts. Stored scores
+rest on how it follows from them, so that must never change.
+"""
 
 import hashlib
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
-from streambc.graph.steps import ADD_SOURCE, NONE, REMOVE_SOURCE, Step, padded
+from streambc.graph.options import Options
+from streambc.graph.steps import NONE, padded
 from streambc.graph.updates import Label
 
-_ABSENT = np.iinfo(np.int64).max
+_ABSENT = np.iinfo(np.int64).max  # as a hash
+_DRAWS_AT_ONCE = 1 << 15
 
 
-class Sample:
-    """The sampled sources: the vertices whose labels have the smallest seeded hashes.
+class Sample(ABC):
+    """Fills the places of a sample from seeded hashes of the labels, which it works out when first needed."""
 
-    So the sample depends on the seed and today's vertices alone, not on history, batching or restarts.
+    def __init__(self, seed: int) -> None:
+        self._seed, self._is_new = seed, True
+        self._hash = np.empty(0, np.int64)  # by vertex
+
+    def follow(self, places: np.ndarray, labels: np.ndarray, changed: list[int]) -> np.ndarray:
+        """The places, now that the vertices `changed` have other labels, or None. `places` is only read."""
+        vertices = np.arange(len(labels)) if self._is_new else np.unique(changed)
+        if len(labels) > len(self._hash):
+            self._hash = padded(self._hash, len(labels) + len(labels) // 8, _ABSENT)
+        self._hash[vertices], self._is_new = self._hashes(labels[vertices].tolist()), False
+        return self._fill(places, labels, vertices)
+
+    def _hashes(self, labels: Iterable[Label]) -> np.ndarray:
+        def hash_of(label: Label) -> int:
+            text = f"{self._seed}:{label}".encode(errors="surrogatepass")
+            return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()) >> 2
+
+        return np.fromiter((_ABSENT if label is None else hash_of(label) for label in labels), np.int64)
+
+    @abstractmethod
+    def _fill(self, places: np.ndarray, labels: np.ndarray, changed: np.ndarray) -> np.ndarray:
+        """As `follow`, once the hashes are up to date."""
+
+
+class SourceSample(Sample):
+    """The sampled sources: the vertices with the smallest hashes."""
+
+    _largest = _ABSENT  # no vertex with a greater hash can join
+
+    def _fill(self, places: np.ndarray, labels: np.ndarray, changed: np.ndarray) -> np.ndarray:
+        if self._hash[changed].min(initial=_ABSENT) > self._largest and not np.isin(changed, places).any():
+            return places
+        chosen, self._largest = np.flatnonzero(self._hash != _ABSENT), _ABSENT
+        if len(chosen) >= len(places):
+            chosen = chosen[np.argpartition(self._hash[chosen], len(places) - 1)[: len(places)]]
+            self._largest = int(self._hash[chosen].max())
+        kept, joining = np.isin(places, chosen), np.setdiff1d(chosen, places)
+        places = np.where(kept, places, NONE)
+        places[np.flatnonzero(~kept)[: len(joining)]] = joining
+        return places
+
+
+class PairSample(Sample):
+    """The ends of the sampled pairs, each drawn from all vertices, independently of the others.
+
+    A vertex's hash seeds a Poisson process of claims, each on a random place, and a place goes to its
+    earliest claim. So a new vertex takes one place in n, and no other place changes hands. This is the
+    scheme of Ertl, "ProbMinHash" (2020), with equal weights.
     """
 
-    def __init__(self, places: np.ndarray, seed: int, labels: list[Label]) -> None:
-        self.places = places.copy()
-        self._seed = seed
-        self._rank = np.full(len(labels), _ABSENT, np.int64)
-        self._cutoff = _ABSENT
-        for vertex, label in enumerate(labels):
-            self.relabel(vertex, label)
-        self._stale = True
+    def __init__(self, seed: int, places: int) -> None:
+        super().__init__(seed)
+        self._claimed_at = np.full(places, np.inf)
+        self._label_types: set[type] = set()
+        self._namesakes: list[int] = []
 
-    def relabel(self, vertex: int, label: Label) -> None:
-        """Note that this number now stands for `label`, or for nothing."""
-        if vertex >= len(self._rank):
-            self._rank = padded(self._rank, 2 * vertex + 64, _ABSENT)
-        rank = _ABSENT
-        if label is not None:
-            text = f"{self._seed}:{label}".encode(errors="surrogatepass")
-            rank = int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()) >> 2
-        if min(rank, self._rank[vertex]) <= self._cutoff:
-            self._stale = True
-        self._rank[vertex] = rank
+    def _fill(self, places: np.ndarray, labels: np.ndarray, changed: np.ndarray) -> np.ndarray:
+        is_changed = np.zeros(len(labels) + 1, bool)  # the last entry is that of NONE
+        is_changed[changed] = is_changed[self._tell_namesakes_apart(labels, changed)] = is_changed[NONE] = (
+            True
+        )
+        is_open, is_present = is_changed[places], self._hash[: len(labels)] != _ABSENT
+        places = np.where(is_open, NONE, places)
+        self._claimed_at[is_open] = np.inf
+        if is_open.any():
+            self._claim(places, np.flatnonzero(is_present & ~is_changed[:-1]), np.flatnonzero(is_open))
+        self._claim(places, np.flatnonzero(is_present & is_changed[:-1]), slice(None))
+        return places
 
-    def settle(self) -> tuple[list[Step], list[Step]]:
-        """The steps that drop sources, and those that take on new ones."""
-        if not self._stale:
-            return [], []
-        self._stale = False
-        chosen = np.flatnonzero(self._rank != _ABSENT)
-        size = len(self.places)
-        self._cutoff = _ABSENT
-        if len(chosen) >= size:
-            chosen = chosen[np.argpartition(self._rank[chosen], size - 1)[:size]]
-            self._cutoff = int(self._rank[chosen].max())
-        kept = np.isin(self.places, chosen)
-        leaving = np.flatnonzero(~kept & (self.places != NONE))
-        joining = np.setdiff1d(chosen, self.places)
-        vacant = np.flatnonzero(~kept)[: len(joining)]
-        dropped = self._steps(REMOVE_SOURCE, leaving)
-        self.places = np.where(kept, self.places, NONE)
-        self.places[vacant] = joining
-        return dropped, self._steps(ADD_SOURCE, vacant)
+    def _tell_namesakes_apart(self, labels: np.ndarray, changed: np.ndarray) -> list[int]:
+        """Give labels that read alike, as 1 and "1" do, hashes of their own. Returns those it touched."""
+        self._label_types |= {type(label) for label in labels[changed].tolist() if label is not None}
+        if self._label_types in ({str}, {int}, {tuple}):
+            return []
+        before, seen = self._namesakes, Counter[int]()
+        self._hash[before] = self._hashes(labels[before].tolist())
+        rising = np.sort(self._hash[self._hash != _ABSENT])
+        self._namesakes = np.flatnonzero(np.isin(self._hash, rising[1:][np.diff(rising) == 0])).tolist()
+        for x in sorted(self._namesakes, key=lambda x: repr(labels[x])):
+            seen[shared := self._hash.item(x)] += 1
+            self._hash[x] = shared + seen[shared]
+        return before + self._namesakes
 
-    def _steps(self, kind: int, places: np.ndarray) -> list[Step]:
-        pairs = zip(self.places[places].tolist(), places.tolist(), strict=True)
-        return [(kind, vertex, vertex, place) for vertex, place in pairs]
+    def _claim(self, places: np.ndarray, vertices: np.ndarray, contested: np.ndarray | slice) -> None:
+        """Make the claims of these vertices, until none can come early enough for a `contested` place."""
+        times, drawn, latest = np.zeros(len(vertices)), 0, self._claimed_at[contested].max()
+        while len(vertices):
+            # About a claim for each place between two looks at them all, or as many as can still win.
+            count = int(min(latest, len(places) / len(vertices), _DRAWS_AT_ONCE)) + 1
+            rows = _DRAWS_AT_ONCE // count + 1
+            for some in (slice(start, start + rows) for start in range(0, len(vertices), rows)):
+                words = _random_words(self._hash[vertices[some]], drawn, count)
+                waits = -np.log(((words >> 32) + 0.5) / 2**32)
+                waits[:, 0] += times[some]
+                claims = waits.cumsum(axis=1)
+                times[some], claims = claims[:, -1], claims.ravel()
+                place = ((words.ravel() & 0xFFFFFFFF) * len(places) >> 32).view(np.int64)
+                self._take_earliest(places, place, claims, vertices[some].repeat(count))
+            drawn, latest = drawn + count, self._claimed_at[contested].max()
+            vertices, times = vertices[times <= latest], times[times <= latest]
+
+    def _take_earliest(
+        self, places: np.ndarray, place: np.ndarray, claims: np.ndarray, vertices: np.ndarray
+    ) -> None:
+        early = np.flatnonzero(claims < self._claimed_at[place])
+        np.minimum.at(self._claimed_at, place[early], claims[early])
+        won = early[claims[early] == self._claimed_at[place[early]]]
+        places[place[won]] = vertices[won]
+
+
+def _random_words(hashes: np.ndarray, first: int, count: int) -> np.ndarray:
+    """For each hash, `count` words of the SplitMix64 sequence that it seeds, from number `first` on."""
+    steps = np.arange(first + 1, first + count + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    words: np.ndarray = hashes.view(np.uint64)[:, np.newaxis] + steps
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+        words ^= words >> shift
+        words *= np.uint64(factor)
+    return words
+
+
+def new_sample(options: Options) -> Sample | None:
+    if options.sample_pairs:
+        return PairSample(options.seed, options.places)
+    return SourceSample(options.seed) if options.samples else None

@@ -28,6 +28,30 @@ def padded(array: np.ndarray, length: int, fill: float) -> np.ndarray:
     return longer
 
 
+def with_sample_steps(edge_steps: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """`edge_steps`, after the steps that empty places of the sample and before those that fill them."""
+    changed = np.flatnonzero(before != after)
+
+    def steps(kind: int, sample: np.ndarray) -> np.ndarray:
+        places = changed[sample[changed] != NONE]
+        rows = np.zeros((len(places), edge_steps.shape[1]), edge_steps.dtype)
+        rows[:, 0], rows[:, 1:3], rows[:, 3] = kind, sample[places, np.newaxis], places
+        return rows
+
+    return np.concatenate([steps(REMOVE_SOURCE, before), edge_steps, steps(ADD_SOURCE, after)])
+
+
+def _last_for_each_number(steps: np.ndarray) -> np.ndarray:
+    """The last step to name an edge, or a place, decides it."""
+    return steps[::-1][np.unique(steps[::-1, 3], return_index=True)[1]]
+
+
+def sample_after(sample: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    sample, last = sample.copy(), _last_for_each_number(steps[steps[:, 0] > REMOVE_EDGE])
+    sample[last[:, 3]] = np.where(last[:, 0] == ADD_SOURCE, last[:, 1], NONE)
+    return sample
+
+
 class Structure(NamedTuple):
     """A graph by number, with its sample: all that scores depend on.
 
@@ -58,44 +82,30 @@ class Structure(NamedTuple):
         size = max(len(self.ends), len(goal.ends))
         old, new = self._edge_rows(size), goal._edge_rows(size)
         edges = np.flatnonzero((old.view(np.int64) != new.view(np.int64)).any(axis=1))
-        old, new, places = old[edges], new[edges], np.flatnonzero(self.sample != goal.sample)
+        old, new = old[edges], new[edges]
         for rows in () if directed else (old, new):  # only now, since few edges differ and sorting is slow
             rows[:, :2].sort(axis=1)
         differs = (old != new).any(axis=1)
 
-        def steps(kind: int, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-            rows = np.column_stack([np.full(len(numbers), kind), values[:, :2], numbers, values[:, 2:]])
-            return rows[rows[:, 1] != NONE]
+        def steps(kind: int, values: np.ndarray) -> np.ndarray:
+            rows = np.column_stack([np.full(len(edges), kind), values[:, :2], edges, values[:, 2:]])
+            return rows[differs & (rows[:, 1] != NONE)]
 
-        return np.concatenate(
-            [
-                steps(REMOVE_SOURCE, np.column_stack([self.sample[places]] * old.shape[1]), places),
-                steps(REMOVE_EDGE, old[differs], edges[differs]),
-                steps(ADD_EDGE, new[differs], edges[differs]),
-                steps(ADD_SOURCE, np.column_stack([goal.sample[places]] * new.shape[1]), places),
-            ]
-        ).astype(new.dtype)
+        edge_steps = np.concatenate([steps(REMOVE_EDGE, old), steps(ADD_EDGE, new)]).astype(new.dtype)
+        return with_sample_steps(edge_steps, self.sample, goal.sample)
 
     def _edge_rows(self, size: int) -> np.ndarray:
         ends = padded(self.ends, size, NONE)
         return ends if self.lengths is None else np.column_stack([ends, padded(self.lengths, size, 0)])
 
     def after(self, steps: np.ndarray) -> "Structure":
-        # The last step to name an edge or a place decides it.
-        latest = steps[::-1]
-        of_edges = latest[:, 0] <= REMOVE_EDGE
-        edge_steps, source_steps = (
-            some[np.unique(some[:, 3], return_index=True)[1]]
-            for some in (latest[of_edges], latest[~of_edges])
-        )
+        edge_steps = _last_for_each_number(steps[steps[:, 0] <= REMOVE_EDGE])
         ends = padded(self.ends, max(len(self.ends), edge_steps[:, 3].max(initial=NONE) + 1), NONE)
         ends[edge_steps[:, 3]] = np.where(edge_steps[:, :1] == ADD_EDGE, edge_steps[:, 1:3], NONE)
-        sample = self.sample.copy()
-        sample[source_steps[:, 3]] = np.where(source_steps[:, 0] == ADD_SOURCE, source_steps[:, 1], NONE)
         lengths = None if self.lengths is None else padded(self.lengths, len(ends), 0)
         if lengths is not None and len(edge_steps):
             lengths[edge_steps[:, 3]] = np.where(edge_steps[:, 0] == ADD_EDGE, edge_steps[:, LENGTH], 0)
-        return Structure(ends, sample, lengths)
+        return Structure(ends, sample_after(self.sample, steps), lengths)
 
 
 def empty_structure(places: int, weighted: bool = False) -> Structure:

@@ -1,4 +1,4 @@
-"""The 95% intervals of estimates, and what follows from them. docs/internals/sampled-pairs.md derives them."""
+"""The 95% intervals of estimates, and what follows from them. See docs/internals/sampled-pairs.md."""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -35,7 +35,7 @@ class Scales(NamedTuple):
         return self._capped(totals * self.edge)
 
     def intervals(self, kind: int, scores: np.ndarray, squares: np.ndarray | None = None) -> Intervals:
-        """The intervals of these scores of vertices, or of edges. `squares` are totals, where they are kept."""
+        """The intervals of these scores of vertices, or of edges. `squares` are totals, if any are kept."""
         if not self.draws:
             return scores, scores
         factor, ceiling = (

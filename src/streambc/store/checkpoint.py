@@ -20,7 +20,7 @@ from streambc.store.files import DIGEST_BYTES, check_version, checked_body, dige
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # since which the options may name sampled pairs, whose totals have two moments
 FILE_NAME = "checkpoint"
 
 _MAGIC = b"streambc"

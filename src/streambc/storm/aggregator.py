@@ -7,9 +7,8 @@ import numpy as np
 from streambc.clock import CLOCK, Clock
 from streambc.engine.aggregator import Aggregator
 from streambc.engine.partition import Delta
-from streambc.engine.replica import Replica, bounds
+from streambc.engine.replica import Replica
 from streambc.errors import StateError
-from streambc.graph.elements import shard_of
 from streambc.kernels.totals import SparseValues, new_values
 from streambc.sinks.ports import Stored
 from streambc.sinks.sparse import union
@@ -30,9 +29,11 @@ class AggregatorLogic(BoltLogic):
     def __init__(self, settings: Settings, store: SqlStore, out: Collector, clock: Clock) -> None:
         super().__init__(settings, store, out, clock, senders=settings.partitions)
         self._graph = Replica(settings.options)
+        self._needs_graph = not settings.options.sample_pairs  # their totals never need recomputing
 
     def _start_from(self, stored: Stored) -> None:
-        self._graph.load(stored.snapshot.structure)
+        if self._needs_graph:
+            self._graph.load(stored.snapshot.structure)
         self._committed: tuple[np.ndarray, ...] = stored.snapshot.totals, stored.snapshot.error
         self._shard: int | None = None
 
@@ -50,16 +51,15 @@ class AggregatorLogic(BoltLogic):
         if self._shard is None:
             self._shard, count = min(shards), self._settings.aggregators
             totals, error = self._committed
-            ours = shard_of(np.arange(len(totals)), count) == self._shard
-            self._aggregator = Aggregator(totals * ours, error * ours, self._shard, count)
+            self._aggregator = Aggregator(totals, error, self._shard, count)
             self._committed = ()
         if shards != {self._shard}:
             raise StateError("one aggregator was sent two shards: the topology needs a task for each")
         return self._shard
 
     def _merge(self, steps: np.ndarray, deltas: list[Delta]) -> SparseValues:
-        self._graph.apply(steps)
-        self._graph.reserve(*bounds(steps))  # the deltas also name what came and went within the batch
+        if self._needs_graph:
+            self._graph.apply(steps)
         touched = self._aggregator.merge(deltas, self._graph)
         totals, error = self._aggregator.totals, self._aggregator.error
         elements = union(touched, len(totals))

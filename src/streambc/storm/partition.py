@@ -9,7 +9,7 @@ from streambc.clock import Clock, Throttle
 from streambc.engine.partition import NO_DELTA, Delta, Partition
 from streambc.errors import CapacityError
 from streambc.formats.output.progress import ProgressLog
-from streambc.graph.options import AUTO, ON_DEMAND
+from streambc.graph.options import METHODS_WITH_BD, ON_DEMAND, SAMPLED_PAIRS
 from streambc.graph.steps import Structure
 from streambc.sinks.ports import CommitMetadata, Stored
 from streambc.sinks.sql import SqlStore
@@ -70,13 +70,13 @@ class PartitionLogic(BoltLogic):
 
     def _may_join(self, metadata: CommitMetadata) -> bool:
         """Partitions that deal out steps start together, so that their copies of the graph are alike."""
-        return metadata.batch == 0 or metadata.options.method not in (AUTO, ON_DEMAND)
+        return metadata.batch == 0 or metadata.options.fixed_method not in (None, ON_DEMAND)
 
     def _start_from(self, stored: Stored) -> None:
         # The graph is loaded with the first batch, which names the method to load it for.
         self._to_load: Structure | None = stored.snapshot.structure
         self._recomputed_batch: int | None = None
-        self._may_fall_back, self._out_of_memory = stored.metadata.options.method == AUTO, False
+        self._may_fall_back, self._out_of_memory = not stored.metadata.options.fixed_method, False
         # If the stored count has not moved, the batch that told of our rebuild was never committed.
         if stored.metadata.health.rebuilds == self._stored_rebuilds:
             self._lost_rebuilds += self._sent_rebuilds
@@ -111,7 +111,7 @@ class PartitionLogic(BoltLogic):
         job = "recomputing the scores" if batch.recompute else f"applying {len(batch.steps):,} steps"
         self._progress.begin(f"partition {self._index} is {job}")
         delta = partition.apply(batch.steps, batch.recompute)
-        if prepares and batch.method != ON_DEMAND:
+        if prepares and batch.method in METHODS_WITH_BD:
             outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD" if loads else "built BD"
             log.info("partition %d %s in %.1f s", self._index, outcome, seconds)
         if prepares or len(batch.steps):
@@ -120,7 +120,12 @@ class PartitionLogic(BoltLogic):
 
     def _prepare(self, method: str) -> None:
         """Bring the partition to the stored graph if an epoch has begun, and to this method."""
-        self._progress.begin(f"partition {self._index} is building its betweenness data (BD)")
+        job = (
+            "finding the paths of its pairs"
+            if method == SAMPLED_PAIRS
+            else "building its betweenness data (BD)"
+        )
+        self._progress.begin(f"partition {self._index} is {job}")
         structure, self._to_load = self._to_load, None
         if structure is None:
             self._partition.use(method)

@@ -21,7 +21,7 @@ from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
 from streambc.storm.kafka.group import GroupMirror
 from streambc.storm.protocol import wire
-from streambc.storm.protocol.batch_policy import BatchPolicy
+from streambc.storm.protocol.batch_policy import batch_policy
 from streambc.storm.protocol.lease import Lease
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, InputReport, StepsMessage
 from streambc.storm.protocol.ports import SpoutEmit
@@ -56,7 +56,7 @@ class SpoutLogic:
         self._settings, self._store, self._reader = settings, store, reader
         self._emit, self._clock = emit, clock
         self._read_initial_graph, self._mirror = read_initial_graph, mirror
-        self._policy, self._lease = BatchPolicy(settings), Lease(clock)
+        self._policy, self._lease = batch_policy(settings), Lease(clock)
         self._methods = MethodPolicy(settings.options, settings.partitions)
         self._epoch, self._is_open = 0, False
         self._open_at = self._backoff = 0.0
@@ -243,8 +243,7 @@ class SpoutLogic:
     ) -> None:
         """Make the next batch of what the graph just took or, without `steps`, a probe."""
         offsets, bookmark = self._batches.place()
-        # While the partitions recompute, a backlog gathers for one more recomputation, not for several.
-        alone = recompute and self._policy.recompute_is_costly
+        alone = self._policy.goes_alone(recompute)
         if steps is not None:
             self._in_flight[self._batch] = alone
             self._choose_method(recompute, needs_bd=len(steps) > 0 and not self._policy.is_trial)
@@ -257,7 +256,7 @@ class SpoutLogic:
             position=sum(offsets),
             bookmarks={"topic": bookmark, "initial_graph": self._has_initial_graph},
             ready=not self._awaits_initial_graph,
-            report=self._report(records),
+            report=self._report(records, offsets),
             more_coming=steps is not None and self._batches.has_more and not alone,
             method=self._methods.chosen,
         )
@@ -269,8 +268,9 @@ class SpoutLogic:
         self._offsets_after[self._batch] = offsets
         self._batch += 1
 
-    def _report(self, records: RecordBatch) -> InputReport:
+    def _report(self, records: RecordBatch, offsets: list[int]) -> InputReport:
         reader, mirror = self._reader, self._mirror
         warnings = reader.warnings + ([mirror.problem] if mirror and mirror.problem else [])
         counts = records.rejected, records.ignored_keys, records.dead_letters
-        return InputReport(*counts, reader.lag, reader.problem, reader.held_up, warnings)
+        current_at = reader.arrivals.current_at(offsets)
+        return InputReport(*counts, reader.lag, reader.problem, reader.held_up, warnings, current_at)

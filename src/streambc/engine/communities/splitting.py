@@ -105,7 +105,7 @@ class _EdgeScores:
         self._threaded = True
 
     def load(self, graph: SplitGraph) -> None:
-        empty = empty_structure(None, weighted=graph.lengths is not None)
+        empty = empty_structure(0, weighted=graph.lengths is not None)
         self._additions = steps = empty.steps_to(Structure(graph.ends, empty.sample, graph.lengths), False)
         self.pool.each(lambda partition: partition.reset(empty))
         deltas = self.pool.each(lambda partition: partition.apply(steps, recompute=True))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from streambc.clock import CLOCK
-from streambc.engine.methods.base import Method
+from streambc.engine.methods.base import StepwiseMethod
 from streambc.engine.overflow import require_countable
 from streambc.kernels.jit import by_cell_type
 from streambc.kernels.jit.atomics import ATOMICS_WORK
@@ -19,7 +19,7 @@ Sides = tuple[Side, ...]
 _search_endpoints = by_cell_type(search_endpoints)
 
 
-class AffectedPairsMethod(Method):
+class AffectedPairsMethod(StepwiseMethod):
     """A method that visits only the pairs an edge affects. Subclasses differ in where rows come from."""
 
     _fold_leaves = False

@@ -7,11 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from streambc.engine.full_pass.brandes import credit_portion, longest_sum
+from streambc.engine.full_pass.brandes import credit_portion, credit_sources, longest_sum
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
 from streambc.graph.options import Options
-from streambc.graph.steps import Step
+from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, Step
 from streambc.kernels.search import Credit
 from streambc.store.bd import BD
 
@@ -44,19 +44,16 @@ class Method(ABC):
         self.repeated_seconds = 0.0  # spent on work that every partition does alike
         self.shared: Any = None
         self.resume_directory: Path | None = None  # where a long pass keeps its progress
-        # The most sources that added to one credit in a row, in the latest build or step.
+        # The most sources that added to one credit in a row, in the latest build or steps.
         self.longest_sum = 0
 
     def shared_search(self) -> Any:
         """For one step, what partitions in one process may set as `shared`, to work on together; or None."""
         return None
 
-    def own_steps(self, steps: np.ndarray, on_progress: ProgressCallback) -> Iterator[Step]:
-        """Yield the steps that this partition has a part in. Others are only applied to the graph."""
-        for done, step in enumerate(steps.tolist()):
-            if done:
-                on_progress(done / len(steps))
-            yield step
+    @abstractmethod
+    def apply(self, steps: np.ndarray, tally: Tally, on_progress: ProgressCallback) -> None:
+        """Apply steps, for which the graph has the capacity, to the graph and to BD."""
 
     def take_touched(self) -> np.ndarray | None:
         """The vertices around which steps have tallied anything since the last call, if they are few."""
@@ -83,17 +80,6 @@ class Method(ABC):
         """Follow the graph's capacity, which grew. The new vertices are isolated."""
         self._make_scratch()
 
-    @abstractmethod
-    def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
-        """Add the edge to the graph and to BD."""
-
-    @abstractmethod
-    def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
-        """Take the edge out of the graph and of BD."""
-
-    def build_row(self, row: int) -> None:  # noqa: B027
-        """Make the row of a source that has just joined the sample. Without BD there is none."""
-
     def layout(self) -> dict[str, Any]:
         """JSON from which `restore` can make sense of the buffers."""
         return self._stores[0].layout() if self._stores else {}
@@ -107,3 +93,44 @@ class Method(ABC):
     @abstractmethod
     def _make_scratch(self) -> None:
         """Make the working arrays, for the graph's capacity."""
+
+
+class StepwiseMethod(Method):
+    """A method that takes one step at a time."""
+
+    def apply(self, steps: np.ndarray, tally: Tally, on_progress: ProgressCallback) -> None:
+        longest_sum = 0
+        for kind, u, v, number in self.own_steps(steps, on_progress):
+            if kind == ADD_EDGE:
+                self.add_edge(u, v, number, tally)
+            elif kind == REMOVE_EDGE:
+                self.remove_edge(u, v, number, tally)
+            else:
+                self._change_source(u, number, kind == ADD_SOURCE, tally)
+            longest_sum = max(longest_sum, self.longest_sum)
+        self.longest_sum = longest_sum
+
+    def own_steps(self, steps: np.ndarray, on_progress: ProgressCallback) -> Iterator[Step]:
+        """Yield the steps that this partition has a part in. Others are only applied to the graph."""
+        for done, step in enumerate(steps.tolist()):
+            if done:
+                on_progress(done / len(steps))
+            yield step
+
+    @abstractmethod
+    def add_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        """Add the edge to the graph and to BD."""
+
+    @abstractmethod
+    def remove_edge(self, u: int, v: int, edge: int, tally: Tally) -> None:
+        """Take the edge out of the graph and of BD."""
+
+    def build_row(self, row: int) -> None:
+        """Make the row of a source that has just joined the sample. Without BD there is none."""
+
+    def _change_source(self, vertex: int, place: int, joins: bool, tally: Tally) -> None:
+        row = self.graph.set_source(place, vertex if joins else NONE)
+        if row != NONE:
+            credit_sources(self.graph, np.array([vertex]), tally.gained if joins else tally.lost)
+            if joins:
+                self.build_row(row)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streambc.engine.full_pass.brandes import new_credit
-from streambc.engine.methods.base import Method, Tally
+from streambc.engine.methods.base import StepwiseMethod, Tally
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, add_credit
@@ -18,7 +18,7 @@ from streambc.store.columns import ColumnStore
 _ARCS_BETWEEN_REPORTS = 10_000_000
 
 
-class DependencyMethod(Method):
+class DependencyMethod(StepwiseMethod):
     """Brings each stored row, and the scores with it, up to date for every edge."""
 
     pair_bytes = 17

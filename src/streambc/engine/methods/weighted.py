@@ -6,7 +6,7 @@ import numpy as np
 
 from streambc.clock import CLOCK
 from streambc.engine.full_pass.weighted import SLOTS_BETWEEN_REPORTS, nearby_together
-from streambc.engine.methods.base import Method, Tally, keeps_backward_rows
+from streambc.engine.methods.base import StepwiseMethod, Tally, keeps_backward_rows
 from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
@@ -32,7 +32,7 @@ _find_sides = by_cell_type(find_sides)
 _score_edge = by_cell_type(score_edge)
 
 
-class WeightedOnDemandMethod(Method):
+class WeightedOnDemandMethod(StepwiseMethod):
     """Scores the pairs that an edge affects, from distances that it searches when it needs them."""
 
     _deals_steps = True

@@ -21,6 +21,8 @@ def bd_bytes(options: Options, vertices: int, partitions: int = 1, method: str |
 
 def working_bytes(options: Options, vertices: int, edges: int, method: str = ON_DEMAND) -> int:
     """An upper estimate of one partition's private memory: its replica, scratch arrays and deltas."""
+    if pairs := options.sample_pairs:  # their paths come on top, and are checked as they grow
+        return 160 * vertices + 100 * edges + 150 * pairs
     if options.cutoff is not None:  # vectors are touched only for the vertices of one neighbourhood
         return 400 * vertices + 200 * edges
     if method in (AUTO, ON_DEMAND) or options.weight:  # with vectors of path counts and flows for each vertex

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streambc.engine.what_if.excerpt import Outcome
-from streambc.graph.elements import EDGE, KINDS, VERTEX
+from streambc.graph.elements import EDGE, VERTEX, element_of
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.steps import padded
 from streambc.scores.ranking import label_order, ranked
 from streambc.scores.scales import scales
-from streambc.scores.totals import Scores, totals_at
+from streambc.scores.totals import Scores
 
 _ROUNDING = 1e-12  # of a score; a change that is smaller is none
 
@@ -96,14 +96,14 @@ def _taken(old: np.ndarray, new: np.ndarray, numbers: np.ndarray) -> np.ndarray:
 
 
 def _totals_after(
-    totals: np.ndarray, elements: np.ndarray, change: np.ndarray, kind: int, others: np.ndarray
+    now: Scores, elements: np.ndarray, change: np.ndarray, kind: int, others: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The numbers of this kind that change or are among `others`, and their totals after the change."""
-    ours = elements % KINDS == kind
-    numbers, change = elements[ours] // KINDS, change[ours]
+    numbers, rest = np.divmod(elements, element_of(1, VERTEX, now.options.moments))
+    numbers, change = numbers[rest == kind], change[rest == kind]
     if len(others):
         numbers = np.concatenate([numbers, np.setdiff1d(others, numbers, assume_unique=True)])
-    before = totals_at(totals, KINDS * numbers + kind)
+    before = now.totals_of(kind, numbers)
     after = before + padded(change, len(numbers), 0)
     return numbers, np.where(after > _ROUNDING * before, after, 0.0)
 
@@ -120,10 +120,12 @@ def score_changes(
     count = graph.vertex_count + len(outcome.new_labels) - len(outcome.gone_vertices)
     scale = scales(options, count, normalized)
     other_vertices, other_edges = np.empty((2, 0), int)
-    if scale != now.scales(normalized) or (outcome.sample != graph.sample).any():
+    if scale[:3] != now.scales(normalized)[:3] or (
+        options.samples and (outcome.sample != graph.sample).any()
+    ):
         other_vertices, other_edges = now.vertex_numbers, now.edge_numbers  # every score is rescaled
-    vertices, vertex_totals = _totals_after(totals, *delta, VERTEX, other_vertices)
-    edges, edge_totals = _totals_after(totals, *delta, EDGE, other_edges)
+    vertices, vertex_totals = _totals_after(now, *delta, VERTEX, other_vertices)
+    edges, edge_totals = _totals_after(now, *delta, EDGE, other_edges)
     vertex_totals[np.isin(vertices, outcome.gone_vertices)] = 0.0
     edge_totals[np.isin(edges, outcome.gone_edges)] = 0.0
     new_labels = np.fromiter(outcome.new_labels, object, len(outcome.new_labels))

@@ -13,7 +13,7 @@ import numpy as np
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Span
 from streambc.graph.snapshot import GraphSnapshot
-from streambc.graph.steps import ADD_EDGE, ADD_SOURCE, NONE, REMOVE_EDGE, REMOVE_SOURCE
+from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, with_sample_steps
 from streambc.graph.stream_clock import StreamClock
 from streambc.graph.updates import Label, Op, Update, epoch_seconds
 
@@ -108,18 +108,6 @@ def _renumber(steps: np.ndarray, kind: int, vertex: np.ndarray, edge: np.ndarray
     steps[chosen, 1:3], steps[chosen, 3] = vertex[steps[chosen, 1:3]], edge[steps[chosen, 3]]
 
 
-def _with_source_steps(edge_steps: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Add the steps between two samples. The excerpt's own miss a source that takes another's number."""
-
-    def steps_for(kind: int, sample: np.ndarray) -> np.ndarray:
-        places = np.flatnonzero((before != after) & (sample != NONE))
-        steps = np.zeros((len(places), edge_steps.shape[1]), edge_steps.dtype)
-        steps[:, 0], steps[:, 1:3], steps[:, 3] = kind, sample[places, np.newaxis], places
-        return steps
-
-    return np.concatenate([steps_for(REMOVE_SOURCE, before), edge_steps, steps_for(ADD_SOURCE, after)])
-
-
 def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
     """What applying these updates would do. The graph is only read."""
     part, vertex_before, edge_before = _excerpt(graph, updates)
@@ -135,7 +123,8 @@ def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
     _renumber(steps, REMOVE_EDGE, vertex_before, edge_before)
     _renumber(steps, ADD_EDGE, vertex, edge)
     return Outcome(
-        _with_source_steps(steps, graph.sample, vertex[part.sample]),
+        # The excerpt's own steps miss a sampled vertex that takes another's number.
+        with_sample_steps(steps, graph.sample, vertex[part.sample]),
         [labels[x] for x, number in known_vertices.items() if number is None],
         vertex[part.ends[edge[:-1] >= len(graph.ends)]],
         np.setdiff1d(vertex_before, vertex, assume_unique=True),

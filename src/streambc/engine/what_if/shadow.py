@@ -23,14 +23,14 @@ _OPPOSITE = ADD_EDGE ^ REMOVE_EDGE  # the bit in which each kind of step differs
 
 
 class Shadow:
-    """Answers what-if questions on `on-demand` partitions of its own, which need no betweenness data (BD).
+    """Answers what-if questions on partitions of its own, by a method that needs no betweenness data (BD).
 
     It never writes to the graph or its totals, so an interruption can spoil only these partitions. They are
     then loaded again for the next question.
     """
 
     def __init__(self, options: Options, partitions: int) -> None:
-        self._options = replace(options, method=ON_DEMAND)
+        self._options = options if options.sample_pairs else replace(options, method=ON_DEMAND)
         self._pool = PartitionPool(self._options, partitions)
         self._work = BatchWork(self._options, self._pool, MethodPolicy(self._options, partitions))
         self._at: tuple[object, Structure] | None = None  # the partitions' revision and graph, if known
@@ -64,12 +64,14 @@ class Shadow:
         return goal
 
     def _move(self, steps: np.ndarray | None, goal: Structure) -> None:
-        """Take the partitions' graphs to `goal`, without scoring anything on the way."""
+        """Take the partitions' graphs to `goal`, and keep no credit from the way."""
         capacity = self._pool.partitions[0].graph.capacity
-        if steps is None or len(steps) > _FEW_STEPS or np.greater(bounds(steps), capacity).any():
+        if steps is not None and self._options.sample_pairs:  # their stored paths must follow
+            self._pool.step(steps, threaded=True)
+        elif steps is None or len(steps) > _FEW_STEPS or np.greater(bounds(steps), capacity).any():
             self._pool.each(lambda partition: partition.reset(goal))
         else:
-            self._pool.each(lambda partition: partition.graph.apply_in_place(steps), threaded=False)
+            self._pool.each(lambda partition: partition.graph.apply(steps), threaded=False)
 
 
 def _summed(deltas: list[Delta], totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -58,6 +58,10 @@ class BatchPolicy:
     def recompute_is_costly(self) -> bool:
         return self.recompute_seconds > _COSTLY
 
+    def goes_alone(self, recompute: bool) -> bool:
+        """Whether a batch has the pipeline to itself, so that a backlog gathers for a single batch."""
+        return recompute and self.recompute_is_costly
+
     def observe(self, records: int, repeats: int, steps: int) -> None:
         """Take note of a batch's records, of those that only repeated something, and of its steps."""
         if records:
@@ -120,3 +124,28 @@ class BatchPolicy:
     def _trial_steps(self) -> int:
         planner = self._planner
         return 2 + int(planner.trial_seconds(*self._size) / planner.step_seconds(*self._size))
+
+
+class SampledPairsPolicy(BatchPolicy):
+    """A batch takes all that waits, since its cost has a bound. A queue would only age the scores."""
+
+    @property
+    def recompute_seconds(self) -> float:
+        return 0.0
+
+    def goes_alone(self, recompute: bool) -> bool:
+        return True
+
+    def limit(self, backlog: int) -> int:
+        limit = self._settings.batch_limit
+        return limit if self._settings.replay else max(_LARGEST_GROWTH * limit, backlog)
+
+    def seconds_to_gather(self, records: int) -> float:
+        return 0.0
+
+    def recomputes(self, steps: int) -> bool:
+        return False
+
+
+def batch_policy(settings: Settings) -> BatchPolicy:
+    return (SampledPairsPolicy if settings.options.sample_pairs else BatchPolicy)(settings)

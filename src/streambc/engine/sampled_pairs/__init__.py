@@ -1,0 +1,1 @@
+"""Estimates from sampled pairs. docs/internals/sampled-pairs.md describes the method."""

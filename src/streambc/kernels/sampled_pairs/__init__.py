@@ -1,0 +1,1 @@
+"""The kernels of sampled pairs. docs/internals/sampled-pairs.md describes the method."""
