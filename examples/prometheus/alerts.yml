@@ -19,8 +19,17 @@ groups:
         annotations:
           summary: The scores at {{ $labels.instance }} are not current. /api/v1/status says why.
 
+      # Change 300 to the age that you can bear, in seconds. It should be over three rebuilds.
+      - alert: StreambcScoresTooOld
+        expr: streambc_scores_age_seconds > 300
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The scores at {{ $labels.instance }} are {{ $value | humanizeDuration }} old.
+
+      # Sampled pairs meet a flood with large batches, which make the lag swing. There the age tells.
       - alert: StreambcBacklogGrowing
-        expr: streambc_lag_updates > 1000 and deriv(streambc_lag_updates[10m]) > 0
+        expr: streambc_lag_updates > 1000 and deriv(streambc_lag_updates[10m]) > 0 unless streambc_sample_pairs
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
+import numpy as np
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from streambc.graph.options import AUTO, METHODS
-from streambc.monitor.score_index import Json, ScoreIndex
+from streambc.graph.options import AUTO, METHODS, SAMPLED_PAIRS
+from streambc.monitor.score_index import INTERVAL_FIELDS, Json, ScoreIndex
 from streambc.monitor.status import STATES, status
 from streambc.monitor.watcher import View
 from streambc.store.health import LATENCY_BOUNDS, Health
@@ -18,6 +19,16 @@ _SCORE_GAUGES = {
     "normalized": ("share", "The normalised betweenness of a leading or watched {}, from 0 to 1"),
     "rank": ("rank", "The rank of a leading or watched {}; equal scores share one"),
 }
+_ESTIMATE_GAUGES = {
+    "low": ("score_low", "The low end of the 95% interval of a leading or watched {}'s betweenness"),
+    "high": ("score_high", "The high end of the 95% interval of a leading or watched {}'s betweenness"),
+    "normalized_low": ("share_low", "The low end of the 95% interval of a leading or watched {}'s share"),
+    "normalized_high": ("share_high", "The high end of the 95% interval of a leading or watched {}'s share"),
+    "order_uncertain": (
+        "order_uncertain",
+        "1 if a leading {}'s interval overlaps that of a neighbouring rank",
+    ),
+}
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 # Each is a field of the status, and is left out while that is unknown.
@@ -26,9 +37,12 @@ _GAUGES = {
     "lag": ("lag_updates", "Records in the input topic that are not applied yet"),
     "updates_per_second": ("updates_per_second", "Updates applied a second, over the last 30 s"),
     "committed_at": ("last_commit_timestamp_seconds", "When the writer last committed"),
+    "scores_age_seconds": ("scores_age_seconds", "The longest that input can have waited to be stored"),
+    "served_age_seconds": ("served_age_seconds", "The longest that input can have waited to be served"),
     "vertices": ("vertices", "Vertices in the graph"),
     "edges": ("edges", "Edges in the graph"),
-    "estimate": ("estimate", "1 if the scores are estimated from sampled sources"),
+    "estimate": ("estimate", "1 if the scores are estimated from sampled sources or pairs"),
+    "sample_pairs": ("sample_pairs", "The sampled pairs that the scores are estimated from"),
     "partitions": ("partitions", "Partitions that applied the last batch"),
     "bd_bytes": ("bd_bytes", "Size of the betweenness data, over all partitions"),
     "cutoff": ("cutoff", "The greatest distance at which a pair counts"),
@@ -55,21 +69,30 @@ def _label_value(text: str) -> str:
 
 
 def _of_scores(index: ScoreIndex, count: int) -> Iterator[Metric]:
-    """Three gauges for each of the `count` highest vertices and edges, and for each watched vertex."""
+    """Gauges for each of the `count` highest vertices and edges, and for each watched vertex."""
     vertices = {vertex["label"]: vertex for vertex in index.top_vertices(count)}
+    absent = dict.fromkeys(("score", "normalized", *INTERVAL_FIELDS), 0)
     for label in index.snapshot.watch:
         place = index.find(label)
-        vertex = {"label": label, "score": 0, "normalized": 0} if place is None else index.vertex(place)
-        vertices[vertex["label"]] = vertex
-    yield from _gauges("vertex", {"vertex": "label"}, list(vertices.values()))
-    yield from _gauges("edge", {"source": "source", "target": "target"}, index.top_edges(count))
+        vertex = {"label": label, **absent} if place is None else index.vertex(place)
+        vertices.setdefault(vertex["label"], vertex)
+    fields = _SCORE_GAUGES | _ESTIMATE_GAUGES if index.snapshot.is_estimate else _SCORE_GAUGES
+    yield from _gauges("vertex", fields, {"vertex": "label"}, list(vertices.values()))
+    yield from _gauges("edge", fields, {"source": "source", "target": "target"}, index.top_edges(count))
     others = (each for each in index.top_vertices(len(vertices) + 1) if each["label"] not in vertices)
     share = next((vertex["normalized"] for vertex in others), 0)
     yield GaugeMetricFamily("streambc_unlisted_vertex_share", "The highest share that has no gauge", share)
+    if index.vertex_intervals is not None:
+        listed = [place for label in vertices if (place := index.find(label)) is not None]
+        highest = np.delete(index.vertex_intervals[:, 1], listed).max(initial=0.0) * index.vertices.normalizer
+        text = "The highest end of an interval of a share that has no gauge"
+        yield GaugeMetricFamily("streambc_unlisted_vertex_share_high", text, min(1.0, highest))
 
 
-def _gauges(kind: str, labels: dict[str, str], entries: Sequence[Json]) -> Iterator[Metric]:
-    for field, (name, text) in _SCORE_GAUGES.items():
+def _gauges(
+    kind: str, fields: dict[str, tuple[str, str]], labels: dict[str, str], entries: Sequence[Json]
+) -> Iterator[Metric]:
+    for field, (name, text) in fields.items():
         gauge = GaugeMetricFamily(f"streambc_{kind}_{name}", text.format(kind), labels=list(labels))
         for entry in entries:
             if field in entry:
@@ -91,7 +114,8 @@ def _of_status(report: Json) -> Iterator[Metric]:
         if report[field] is not None:
             yield GaugeMetricFamily(f"streambc_{name}", text, report[field])
     if report["method"]:
-        methods = {method: method == report["method"] for method in METHODS if method != AUTO}
+        known = [SAMPLED_PAIRS] if report["sample_pairs"] else METHODS  # a state never goes between the two
+        methods = {method: method == report["method"] for method in known if method != AUTO}
         yield _labelled(GaugeMetricFamily, "method", "1 for the method in use", "method", methods)
     counts = report["counts"]
     changes, ignored = ({key: counts.get(key, 0) for key in keys} for keys in (_CHANGES, _IGNORED))

@@ -6,10 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streambc.graph.options import ON_DEMAND
+from streambc.display import counted
+from streambc.graph.options import ON_DEMAND, SAMPLED_PAIRS
 from streambc.monitor.score_index import Json
 from streambc.planning.model import Costs
-from streambc.planning.wording import verdict
+from streambc.planning.wording import duration, verdict
 from streambc.store.health import LATENCY_BOUNDS, Health
 from streambc.store.snapshot import Snapshot
 
@@ -18,6 +19,8 @@ _TREND_SPACING = 5.0
 _MOST_SAMPLES = 300
 _BACKLOG_BATCH_SECONDS = 1.0  # of arrivals, that a batch is taken to hold once updates have to wait
 _BEHIND_SECONDS = 5.0  # of arrivals; a lag that grew by less may be one batch under way
+_BEHIND_BATCHES = 3  # of arrivals: under sampled pairs, long batches make the lag swing by about as much
+_ELSEWHERE = " Yet the lag grows: look for the limit in Kafka, the network or the sink."
 _FEWEST_RECORDS = 20  # on a slow stream, "recent" reaches back this far
 _FEWEST_DROPS = 3  # one bad record on a quiet stream is no pattern
 
@@ -86,26 +89,52 @@ class MetricsWindow:
     def advice(self, sources: int) -> Json | None:
         """What `streambc plan` would say, from the time that edge changes took one by one."""
         rate = self.arrival_rate()
+        if rate and self.health.method == SAMPLED_PAIRS:
+            return self._advice_on_batches(rate)
         if not (rate and (costs := self._costs(rate))):
             return None
-        old, new, _ = self._window()
-        running, needed = len(new.partition_seconds), costs.partitions_for(rate, sources)
-        load, recomputes = rate * costs.seconds(running), new.recomputes - old.recomputes
-        text = verdict(costs, rate, needed, new.method)
-        falling_behind = (new.lag or 0) - (old.lag or 0) > _BEHIND_SECONDS * rate
-        if recomputes:
+        needed = costs.partitions_for(rate, sources)
+        figures = self._figures(costs, rate, needed, _BEHIND_SECONDS)
+        text = verdict(costs, rate, needed, self.health.method)
+        if figures["recomputes"]:
             text += " Some batches are recomputed instead, which is cheaper."
-        elif falling_behind and load < 1:
-            text += " Yet the lag grows: look for the limit in Kafka, the network or the sink."
+        elif figures["falling_behind"] and figures["load"] < 1:
+            text += _ELSEWHERE
+        return {"text": text, **figures}
+
+    def _advice_on_batches(self, rate: float) -> Json | None:
+        """Sampled pairs bound the cost of a batch, so partitions decide how long one takes, and no more."""
+        old, new, _ = self._window()
+        batches, updates = new.batches - old.batches, new.updates - old.updates
+        running = len(new.partition_seconds)
+        if not (batches > 0 and updates and running):
+            return None
+        before = old.partition_seconds if len(old.partition_seconds) == running else 0.0
+        slowest = float(np.subtract(new.partition_seconds, before).max())
+        repeated = new.repeated_seconds - old.repeated_seconds
+        divided = max(0.0, slowest - repeated) + new.recompute_seconds - old.recompute_seconds
+        merge = new.merge_seconds - old.merge_seconds
+        costs = Costs(divided * running / updates, repeated / updates, merge / updates)
+        seconds, doubled = (costs.seconds(each) * updates / batches for each in (running, 2 * running))
+        figures = self._figures(costs, rate, 1, max(_BEHIND_SECONDS, _BEHIND_BATCHES * seconds))
+        text = (
+            "With sampled pairs, a higher rate makes batches larger, and more partitions make them quicker. "
+            f"A batch takes {duration(seconds)} on {counted(running, 'partition')}, "
+            f"and would take {duration(doubled)} on {2 * running}."
+        )
+        return {"text": text + _ELSEWHERE * figures["falling_behind"], **figures, "batch_seconds": seconds}
+
+    def _figures(self, costs: Costs, rate: float, needed: int | None, behind_seconds: float) -> Json:
+        old, new, _ = self._window()
+        running = len(new.partition_seconds)
         return {
-            "text": text,
             "partitions": running,
             "partitions_needed": needed,
             "rate": rate,
-            "load": load,
-            "falling_behind": falling_behind,
+            "load": rate * costs.seconds(running),
+            "falling_behind": (new.lag or 0) - (old.lag or 0) > behind_seconds * rate,
             "costs": costs._asdict(),
-            "recomputes": recomputes,
+            "recomputes": new.recomputes - old.recomputes,
         }
 
     def _costs(self, rate: float) -> Costs | None:

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import asdict
 
 from streambc import __version__
-from streambc.graph.options import AUTO
+from streambc.graph.options import AUTO, SAMPLED_PAIRS
 from streambc.monitor.metrics_window import RecordCounts
 from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
@@ -61,20 +61,25 @@ def status(view: View, stale_after: float) -> Json:
     options, vertices = snapshot.options, len(snapshot.vertex_numbers)
     # A method that was asked for is obeyed, and is all that d829e5b stored.
     method = health.method if options.method == AUTO else options.method
+    now = time.time()
     return {
         **common,
         "position": snapshot.position,
         "estimate": snapshot.is_estimate,
         "options": asdict(options),
-        "method": method,
+        "method": SAMPLED_PAIRS if options.sample_pairs else method,
         "weight": options.weighting and {"name": options.weight, "meaning": options.weighting.meaning},
         "cutoff": options.cutoff,
+        "sample_pairs": options.sample_pairs,
         "vertices": vertices,
         "edges": len(snapshot.edge_numbers),
         "history": view.past and view.past.describe(),
         "watch": list(snapshot.watch),
         "committed_at": health.committed_at,
-        "age_seconds": max(0.0, time.time() - health.committed_at),
+        "age_seconds": max(0.0, now - health.committed_at),
+        "current_at": health.current_at,
+        "scores_age_seconds": health.age(now),
+        "served_age_seconds": view.served.age(now),
         "lag": health.lag,
         "updates_per_second": metrics.rate(),
         "rate_trend": metrics.rate_trend(),

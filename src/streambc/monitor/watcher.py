@@ -25,6 +25,7 @@ class View:
     """All that is known at one moment. It is replaced whole, so an answer names exactly one position.
 
     `error` is why the last look failed. `reading_since` is when a look began that has not ended.
+    `served` is the writer's health when it last had the scores of `score_index`, which may trail its own.
     """
 
     score_index: ScoreIndex | None = None
@@ -32,6 +33,7 @@ class View:
     recent: RecentScores = field(default_factory=RecentScores)
     metrics: MetricsWindow = field(default_factory=MetricsWindow)
     drops: DropWindow = field(default_factory=DropWindow)
+    served: Health = field(default_factory=Health)
     error: str | None = None
     looked_at: float = 0.0
     reading_since: float | None = None
@@ -108,7 +110,8 @@ class Watcher:
         if view.score_index and (revision == self._revision or not self._reloads.is_due(started)):
             metrics = view.metrics.after(self._scores.health(), started)
             past = view.past.with_stored() if view.past and view.past.problem else view.past
-            return replace(view, metrics=metrics, past=past, error=None)
+            served = metrics.health if revision == self._revision else view.served
+            return replace(view, metrics=metrics, past=past, served=served, error=None)
         score_index = ScoreIndex(self._scores.read())
         continues = view.score_index and _continues(view.score_index, score_index)
         recent = (view.recent if continues else RecentScores()).after(score_index, time.time())
@@ -122,6 +125,7 @@ class Watcher:
             recent,
             view.metrics.after(score_index.snapshot.health, started),
             view.drops.after(RecordCounts.of(score_index.snapshot), started),
+            score_index.snapshot.health,
             reload_seconds=seconds,
         )
 

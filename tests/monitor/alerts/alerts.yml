@@ -13,6 +13,7 @@ tests:
       - {series: 'streambc_late_updates_total{instance="a"}', values: "0+1x27"}
       - {series: 'streambc_rejected_updates_total{instance="a"}', values: "7x27"}
       - {series: 'streambc_input_warnings{instance="a"}', values: "0x27"}
+      - {series: 'streambc_scores_age_seconds{instance="a"}', values: "2x5 400 200-9x20"}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 25m, exp_samples: []}
 
@@ -52,6 +53,21 @@ tests:
             exp_annotations: {summary: The scores at a are not current. /api/v1/status says why.}
           - exp_labels: {severity: critical, instance: b}
             exp_annotations: {summary: The scores at b are not current. /api/v1/status says why.}
+
+  - name: under sampled pairs a backlog fires nothing until the scores are too old
+    interval: 1m
+    input_series:
+      - {series: 'streambc_sample_pairs{instance="a"}', values: "100000x20"}
+      - {series: 'streambc_lag_updates{instance="a"}', values: "0+500x20"}
+      - {series: 'streambc_scores_age_seconds{instance="a"}', values: "0+20x20"}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{instance="a"}[1h])', eval_time: 15m, exp_samples: []}
+    alert_rule_test:
+      - alertname: StreambcScoresTooOld
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: The scores at a are 6m 40s old.}
 
   - name: faults of the input
     interval: 1m

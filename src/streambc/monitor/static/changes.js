@@ -1,7 +1,7 @@
 // What changed between two moments: the risers and fallers, and the edges of the chosen vertex.
 
 import { byId, html, say, show } from "./dom.js";
-import { counted, named, shown, signed, weighed, weight, whole } from "./format.js";
+import { bracketed, counted, named, shown, signed, weighed, weight, whole } from "./format.js";
 import { cell, nothing, row, vertexLink } from "./rows.js";
 
 const NOTHING_KEPT = "History holds nothing about this vertex at either moment.";
@@ -9,6 +9,8 @@ const LONE_MOMENT = "History holds only one moment here, so there is nothing to 
 
 // A standing is null where history did not keep the vertex, and has no rank where it was not in the graph.
 const place = (standing, absent) => (standing?.rank ? `#${whole(standing.rank)}` : standing ? absent : "unranked");
+
+const hidden = (count, ...nouns) => (count ? `Hidden: ${counted(count, ...nouns)} that moved within the sampling error.` : "");
 
 function between({ from, to }, { clock, now }) {
   const end = to.time < now ? clock.brief(to.time, now) : "now";
@@ -27,9 +29,11 @@ export function showMovers(movers, period, settings) {
   const isLone = movers.from.time === movers.to.time;
   for (const [kind, verb] of [["risers", "gained"], ["fallers", "lost"]]) {
     say(`${kind}-note`, isLone ? "" : `share ${verb}, ${between(movers, period)}`);
-    const none = nothing(isLone ? "Nothing to compare yet." : `No vertex ${verb} in this time.`);
+    const how = "vertices_within_error" in movers ? "beyond the sampling error" : "in this time";
+    const none = nothing(isLone ? "Nothing to compare yet." : `No vertex ${verb} ${how}.`);
     show(byId(kind), ...(movers[kind].length ? movers[kind].map(mover) : [none]));
   }
+  say("movers-hidden", hidden(movers.vertices_within_error, "vertex", "vertices"));
 }
 
 // Says what history lacks at one of the two moments, or is empty.
@@ -44,8 +48,10 @@ function summary(changes, { clock }, settings) {
   const { from, to, before, after } = changes;
   if (from.time === to.time) return [LONE_MOMENT];
   const value = (each) => html("b", {}, shown(each[settings.scale], settings));
-  const standing = (each) => (each.rank ? [value(each), ` (rank ${whole(each.rank)})`] : ["outside the graph"]);
-  const went = before && after ? ["It went from ", ...standing(before), " to ", ...standing(after), ". "] : [];
+  const standing = (each) =>
+    each.rank ? [value(each), `${bracketed(each, settings.scale)} (rank ${whole(each.rank)})`] : ["outside the graph"];
+  const end = changes.within_error ? ". The change in its share is within the sampling error. " : ". ";
+  const went = before && after ? ["It went from ", ...standing(before), " to ", ...standing(after), end] : [];
   return [...went, gap(before, changes.all_edges_before, from, clock), gap(after, changes.all_edges_after, to, clock)];
 }
 
@@ -82,5 +88,6 @@ export function showChanges(label, changes, period, settings) {
   say("changes-note", isCompared ? `its edges, by change of score, ${between(changes, period)}` : "");
   show(byId("changes-summary"), ...(changes ? summary(changes, period, settings) : [NOTHING_KEPT]));
   byId("edge-changes").hidden = !isCompared;
+  say("edges-hidden", isCompared ? hidden(changes.edges_within_error, "edge") : "");
   if (isCompared) showEdgeChanges(changes, settings);
 }

@@ -5,9 +5,9 @@ import { svg } from "./dom.js";
 const canvas = (name, ...children) =>
   svg("svg", { class: name, viewBox: "0 0 100 100", preserveAspectRatio: "none", "aria-hidden": true }, ...children);
 
-// The outline of `points`, which are [x, y], and the area between it and `floor`. A y of null is a gap.
+// The stretches of `points`, which are [x, y], between gaps. A y of null is a gap.
 // Across a step far longer than the usual one a value holds, so that a quiet spell does not look like a drift.
-export function linePath(points, leastRamp, floor) {
+function runsOf(points, leastRamp) {
   const steps = points.slice(1).map(([x], index) => x - points[index][0]);
   const usual = steps.length > 6 ? steps.sort((a, b) => a - b)[steps.length >> 1] : 0;
   const ramp = Math.max(leastRamp, 2 * usual);
@@ -18,8 +18,20 @@ export function linePath(points, leastRamp, floor) {
     if (lastY !== null && x - lastX > ramp) runs.at(-1).push([x - ramp, lastY]);
     runs.at(-1).push([x, y]);
   });
-  const drawn = runs.filter((run) => run.length);
-  const through = (run) => `M${run.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+  return runs.filter((run) => run.length);
+}
+
+const through = (run) => `M${run.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+
+// The area between two lines that have the same gaps.
+export function bandPath(lows, highs, leastRamp) {
+  const tops = runsOf(highs, leastRamp);
+  return runsOf(lows, leastRamp).map((run, index) => `${through([...run, ...tops[index].reverse()])}Z`).join("");
+}
+
+// The outline of `points`, and the area between it and `floor`.
+export function linePath(points, leastRamp, floor) {
+  const drawn = runsOf(points, leastRamp);
   const line = (run) => through(run) + (run.at(-1)[0] - run[0][0] < 1 ? "h-3" : ""); // or a lone point would not show
   const area = (run) => `${through(run)}V${floor}H${run[0][0].toFixed(1)}Z`;
   return { line: drawn.map(line).join(""), area: drawn.map(area).join("") };

@@ -2,7 +2,7 @@
 // and in the order of their names, so that they stay put while scores change.
 
 import { svg } from "./dom.js";
-import { printable, room, score, shortened, weighed } from "./format.js";
+import { bracketed, printable, room, score, shortened, weighed } from "./format.js";
 
 const HEIGHT = 310;
 const MARGIN = 16;
@@ -40,7 +40,7 @@ function edgeShape(edge, from, to, share, { directed, scale, weighting }) {
   return svg(
     "g",
     { class: spoke ? "spoke" : "chord", opacity: spoke ? 0.35 + 0.6 * share : 0.3 },
-    svg("title", {}, [`${tip}: ${score(edge[scale], scale)}`, weighed(edge, weighting)].filter(Boolean).join(", ")),
+    svg("title", {}, [`${tip}: ${score(edge[scale], scale)}${bracketed(edge, scale)}`, weighed(edge, weighting)].filter(Boolean).join(", ")),
     svg("path", { d: `M${from.x} ${from.y}Q${x} ${y} ${to.x} ${to.y}`, "stroke-width": thickness }),
     directed && spoke ? arrow : null,
   );
@@ -48,12 +48,13 @@ function edgeShape(edge, from, to, share, { directed, scale, weighting }) {
 
 function vertexShape({ vertex, side, x, y }, radius, letters, scale) {
   const name = printable(vertex.label);
+  const value = score(vertex[scale], scale) + bracketed(vertex, scale);
   const choosable = side ? { class: "node", "data-vertex": vertex.label, role: "button", tabindex: 0 } : {};
   const anchor = side < 0 ? "end" : "start";
   return svg(
     "g",
     { class: "centre", ...choosable, transform: `translate(${x} ${y})` },
-    svg("title", {}, vertex.rank ? `${name}: ${score(vertex[scale], scale)}, rank ${vertex.rank}` : name),
+    svg("title", {}, vertex.rank ? `${name}: ${value}, rank ${vertex.rank}` : name),
     svg("circle", { r: radius }),
     side ? svg("text", { x: side * (radius + 6), "text-anchor": anchor }, shortened(vertex.label, letters)) : null,
   );

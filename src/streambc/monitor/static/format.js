@@ -25,6 +25,22 @@ export const axisScore = (value, scale) => (scale === "normalized" ? percent : b
 
 export const shown = (value, { scale, estimate }) => `${estimate ? "≈ " : ""}${score(value, scale)}`;
 
+// The ends of an estimate's 95% interval, or null. `place` picks one moment of a trend.
+export function intervalOf(standing, scale, place = null) {
+  const prefix = scale === "normalized" ? "normalized_" : "";
+  const ends = ["low", "high"].map((end) => standing[prefix + end]).map((end) => (place === null ? end : end?.[place]));
+  return ends[0] == null ? null : ends;
+}
+
+// Three digits say enough about an end, and keep a row short.
+export function intervalText(standing, scale, place = null) {
+  const ends = intervalOf(standing, scale, place);
+  return ends && ends.map((end) => (end < 1e4 ? score(end < 100 ? +end.toPrecision(3) : end, scale) : brief(end))).join("–");
+}
+
+// Text that follows a score: an estimate's interval in brackets, and nothing for an exact score.
+export const bracketed = (standing, scale) => (intervalOf(standing, scale) ? ` [${intervalText(standing, scale)}]` : "");
+
 // A change of score. One that is `atLeast` may have been larger.
 export const signed = (change, { scale, estimate }, atLeast = false) =>
   `${estimate ? "≈ " : ""}${change < 0 ? "−" : "+"}${score(Math.abs(change), scale)}${atLeast ? " or more" : ""}`;

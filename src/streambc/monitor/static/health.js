@@ -6,6 +6,7 @@ import { brief, bytes, counted, duration, percent, printable, span, weight, whol
 import { showNotices } from "./input.js";
 
 const UNKNOWN = "–";
+const TRAILING_SECONDS = 5;
 const STATES = {
   live: ["Live", "good"],
   idle: ["Idle", "good"],
@@ -31,10 +32,18 @@ function warning({ state, problem, lag, age_seconds: age, position }) {
   return `These scores are stale: the last commit was ${span(age)} ago. ${cause}`;
 }
 
+// The server reloads a large graph only now and then, so what it serves can trail what is stored.
+function showAge({ state, served_age_seconds: served, scores_age_seconds: stored }) {
+  byId("age").hidden = served == null || ["offline", "locked"].includes(state);
+  const aside = served - stored > TRAILING_SECONDS ? ` (as stored, ${span(stored)})` : "";
+  say("age", served == null ? "" : `scores ${span(served)} old${aside}`);
+}
+
 export function showState(status) {
   const [name, tone] = STATES[status.state];
   const text = warning(status);
   showNotices(status);
+  showAge(status);
   say("state", name);
   say("banner", text);
   byId("state").className = `pill ${tone}`;
@@ -62,8 +71,10 @@ function showGraph(status) {
   const kind = [options.directed && "directed", options.window && `window ${options.window}`];
   say("graph", [...size, ...kind, ...distances(status)].filter(Boolean).join(" · "));
   byId("estimate").hidden = byId("estimate-note").hidden = !estimate;
-  const sources = `${whole(options.samples)} of ${whole(vertices)} sources`;
-  say("estimate-note", estimate ? `Every score is an estimate, from a sample of ${sources}.` : "");
+  const origin = options.sample_pairs
+    ? `estimated from ${counted(options.sample_pairs, "sampled pair")}`
+    : `an estimate, from a sample of ${whole(options.samples)} of ${whole(vertices)} sources`;
+  say("estimate-note", estimate ? `Every score is ${origin}. Ranges and bands are 95% intervals.` : "");
 }
 
 export function showHealth(status) {
@@ -86,12 +97,13 @@ export function showHealth(status) {
   const alsoIgnored = `${counted(ignored, "update")} ignored`;
   if (hasDeadLetters) tile("rejected", whole(rejected), alsoIgnored, rejected ? "warn" : "");
   else tile("rejected", whole(ignored), "changed no score");
-  show(byId("capacity"), ...adviceParts(status.advice), facts(status));
+  show(byId("capacity"), ...adviceParts(status), facts(status));
 }
 
-function adviceParts(advice) {
-  if (!advice) return [html("p", { class: "nothing" }, "Advice appears while edges change one by one.")];
+function adviceParts({ advice, sample_pairs: pairs }) {
+  if (!advice) return [html("p", { class: "nothing" }, `Advice appears while edges change${pairs ? "" : " one by one"}.`)];
   const { partitions, load, costs } = advice;
+  const isOver = load >= 1 && !pairs; // sampled pairs meet a flood at full load
   const parts = [
     ["divided", costs.shared / partitions, "first"],
     ["repeated", costs.repeated, "second"],
@@ -101,9 +113,9 @@ function adviceParts(advice) {
   const line = (name, value) => html("p", { class: "axis" }, html("span", {}, name), html("b", {}, value));
   const key = ([name, seconds, tone]) => html("span", { class: `key ${tone}` }, `${name} ${duration(seconds)}`);
   return [
-    html("p", { class: `verdict ${load < 1 && !advice.falling_behind ? "good" : "warn"}` }, advice.text),
+    html("p", { class: `verdict ${isOver || advice.falling_behind ? "warn" : "good"}` }, advice.text),
     line(`Load on the ${counted(partitions, "partition")} running`, percent(load)),
-    meter([load, load < 1 ? "first" : "over"]),
+    meter([load, isOver ? "over" : "first"]),
     line("Time per update", duration(total)),
     meter(...parts.map(([, seconds, tone]) => [seconds / total, tone])),
     html("p", { class: "keys quiet" }, ...parts.map(key)),
@@ -112,6 +124,7 @@ function adviceParts(advice) {
 
 function facts({ method, bd_bytes: size, rebuilds }) {
   const stored = [`${bytes(size)} of betweenness data`, counted(rebuilds, "rebuild")];
-  const parts = [method && `${method} method`, ...(method === "on-demand" ? ["no betweenness data"] : stored)];
+  const storesNone = ["on-demand", "sampled-pairs"].includes(method);
+  const parts = [method && `${method} method`, ...(storesNone ? ["no betweenness data"] : stored)];
   return html("p", { class: "foot quiet" }, parts.filter(Boolean).join(" · "));
 }

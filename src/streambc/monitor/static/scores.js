@@ -3,19 +3,28 @@
 import { meter, trend } from "./charts.js";
 import { byId, html, say, show } from "./dom.js";
 import { drawing } from "./drawing.js";
-import { counted, named, percent, printable, shown, weighed, whole } from "./format.js";
-import { cell, nothing, row, vertexLink } from "./rows.js";
+import { bracketed, counted, intervalOf, named, percent, printable, shown, weighed, whole } from "./format.js";
+import { cell, nothing, orderMark, row, valueCell, vertexLink } from "./rows.js";
 import { Timeline } from "./timeline.js";
 
 const leadersChart = new Timeline(byId("timeline"));
 const focusChart = new Timeline(byId("focus-chart"));
 let lineLabels = [];
 
-function rankChange({ rank }, past, first) {
+// Estimates trade places by chance, so a move counts only if the share went the same way beyond its interval.
+function isNoise(vertex, past, first, isUp) {
+  if (!past.low) return false;
+  if (past.normalized[first] === null) return true;
+  const [low, high] = intervalOf(vertex, "normalized") ?? [vertex.normalized, vertex.normalized];
+  const [lowThen, highThen] = intervalOf(past, "normalized", first) ?? [past.normalized[first], past.normalized[first]];
+  return isUp ? low <= highThen : high >= lowThen;
+}
+
+function rankChange(vertex, past, first) {
   if (!past) return cell("change");
-  if (past.rank[first] === null) return cell("change up", "new");
-  const places = past.rank[first] - rank;
-  if (!places) return cell("change");
+  const places = (past.rank[first] ?? Infinity) - vertex.rank;
+  if (!places || isNoise(vertex, past, first, places > 0)) return cell("change");
+  if (places === Infinity) return cell("change up", "new");
   return cell(`change ${places > 0 ? "up" : "down"}`, `${places > 0 ? "▲" : "▼"} ${whole(Math.abs(places))}`);
 }
 
@@ -29,13 +38,14 @@ export function showLeaders({ moment, vertices }, trends, compared, chosen, peri
     row(
       vertex.label,
       chosen,
-      cell("rank", whole(vertex.rank)),
+      cell("rank", orderMark(vertex), whole(vertex.rank)),
       named(vertex.label),
       rankChange(vertex, pastOf.get(vertex.label), first),
       trend(points(pastOf.get(vertex.label))),
-      cell("value", shown(vertex[settings.scale], settings)),
+      valueCell(vertex, settings),
     );
   say("leaders-note", period.at === null ? "now" : `as they were at ${period.clock.text(moment.time)}`);
+  byId("order-note").hidden = !vertices.some((vertex) => vertex.order_uncertain);
   show(byId("leaders"), ...(vertices.length ? vertices.map(leader) : [nothing("The graph was empty.")]));
 }
 
@@ -62,7 +72,8 @@ export function showBridges({ moment, edges }, period, settings) {
       { class: "bridge" },
       cell("ends", vertexLink(edge.source), cell("quiet", settings.directed ? "→" : "—"), vertexLink(edge.target)),
       settings.weighting && cell("quiet", weighed(edge, settings.weighting)),
-      cell("value", shown(edge[settings.scale], settings)),
+      orderMark(edge),
+      valueCell(edge, settings),
       meter([edge.score / edges[0].score, "first"]),
     );
   const when = period.at === null ? "" : `, at ${period.clock.brief(moment.time, period.now)}`;
@@ -77,8 +88,10 @@ function drawingNote({ vertex, edges_left_out: leftOut }) {
   return `${part}Width and size show score.`;
 }
 
-function facts({ rank, degree, normalized, score }, settings) {
-  const worth = `score ${shown(score, { ...settings, scale: "score" })} (${percent(normalized)} of pairs)`;
+function facts(vertex, settings) {
+  const { rank, degree, normalized, score } = vertex;
+  const value = shown(score, { ...settings, scale: "score" }) + bracketed(vertex, "score");
+  const worth = `score ${value} (${percent(normalized)} of pairs)`;
   return [`rank ${whole(rank)}`, degree !== null && counted(degree, "edge"), worth].filter(Boolean).join(" · ");
 }
 

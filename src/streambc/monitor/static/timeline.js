@@ -1,15 +1,16 @@
 // A chart of scores over time, with axes and hover values. It is also where moments are chosen:
 // a click or Enter chooses one, and a drag or Shift chooses the one to compare it with.
 
-import { linePath } from "./charts.js";
+import { bandPath, linePath } from "./charts.js";
 import { html, show, svg } from "./dom.js";
-import { axisScore, named, score } from "./format.js";
+import { axisScore, intervalOf, intervalText, named, score } from "./format.js";
 import { chooseTimes } from "./period.js";
 import { roundNumbers } from "./time.js";
 
 const MARGIN = { left: 46, right: 10, top: 10, bottom: 24 };
 const TICK_ROOM = 90;
 const DRAG = 6;
+const RAMP = 14;
 
 export class Timeline {
   #box;
@@ -35,7 +36,8 @@ export class Timeline {
   // `vertices` have a value, or null, for each of the `moments`. `compared` is the two times to shade between.
   show({ moments, vertices }, period, compared, scale) {
     const [width, height] = [this.#box.clientWidth, this.#box.clientHeight];
-    const top = 1.06 * Math.max(0, ...vertices.flatMap((vertex) => vertex[scale])) || 1;
+    const highs = (vertex) => vertex[scale].map((value, place) => intervalOf(vertex, scale, place)?.[1] ?? value);
+    const top = 1.06 * Math.max(0, ...vertices.flatMap(highs)) || 1;
     const across = (width - MARGIN.left - MARGIN.right) / (period.right - period.left || 1);
     const x = (time) => MARGIN.left + across * (Math.min(Math.max(time, period.left), period.right) - period.left);
     const floor = height - MARGIN.bottom;
@@ -71,11 +73,19 @@ export class Timeline {
 
   #lines() {
     const { times, vertices, scale, width, floor, x, y } = this.#data;
+    const points = (values) => {
+      const heights = values.map((value) => (value === null ? null : y(value)));
+      return [...times.map((time, place) => [x(time), heights[place]]), [width - MARGIN.right, heights.at(-1)]];
+    };
+    const band = (vertex) => {
+      const ends = (side) => vertex[scale].map((value, place) => intervalOf(vertex, scale, place)?.[side] ?? value);
+      return svg("path", { class: "band", d: bandPath(points(ends(0)), points(ends(1)), RAMP) });
+    };
     const line = (vertex, index) => {
-      const points = times.map((time, place) => [x(time), vertex[scale][place] === null ? null : y(vertex[scale][place])]);
-      const path = linePath([...points, [width - MARGIN.right, points.at(-1)[1]]], 14, floor);
+      const path = linePath(points(vertex[scale]), RAMP, floor);
       const area = vertices.length === 1 ? svg("path", { class: "area", d: path.area }) : null;
-      return svg("g", { class: `tone-${index}` }, area, svg("path", { class: "line", d: path.line }));
+      const stroke = svg("path", { class: "line", d: path.line });
+      return svg("g", { class: `tone-${index}` }, vertex.low ? band(vertex) : area, stroke);
     };
     return vertices.map(line).reverse();
   }
@@ -113,12 +123,14 @@ export class Timeline {
       value === null ? null : svg("circle", { class: `tone-${index}`, cx: at, cy: y(value), r: 3.5 });
     const dragged = this.#pressed && this.#shade(this.#pressed.time, times[place], true);
     show(this.#marks, dragged, svg("line", { x1: at, x2: at, y2: floor }), ...values.map(dot));
+    const interval = (vertex) =>
+      intervalOf(vertex, scale, place) && html("small", { class: "interval" }, intervalText(vertex, scale, place));
     const entry = (value, index) =>
       html(
         "p",
         { class: `key tone-${index}` },
         named(vertices[index].label),
-        value === null ? html("i", {}, "not kept") : html("b", {}, score(value, scale)),
+        value === null ? html("i", {}, "not kept") : html("b", {}, score(value, scale), interval(vertices[index])),
       );
     show(this.#tip, html("b", {}, period.clock.text(times[place])), ...values.map(entry));
     const room = this.#tip.offsetWidth + 12;
