@@ -32,6 +32,8 @@ _RETRY_INTERVAL = 1.0
 def _record_input(health: Health, report: InputReport) -> None:
     health.rejected += report.rejected
     health.lag, health.held_up, health.warnings = report.lag, report.held_up, report.warnings
+    if report.current_at is not None:
+        health.current_at = report.current_at
     count_keys(health.ignored_keys, report.ignored_keys.items())
     health.dead_letters = [*health.dead_letters, *report.dead_letters][-DEAD_LETTERS_KEPT:]
 

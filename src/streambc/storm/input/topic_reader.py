@@ -9,6 +9,7 @@ from streambc.clock import Clock
 from streambc.errors import StateError
 from streambc.sinks.ports import OutageError
 from streambc.store.health import Health
+from streambc.storm.input.arrivals import Arrivals
 from streambc.storm.input.compaction import TombstoneWatch
 from streambc.storm.input.dead_letters import DeadLetters
 from streambc.storm.input.merge import GRACE, Merge
@@ -22,7 +23,7 @@ from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_CHECK_INTERVAL = _RETRY_INTERVAL = 1.0
+_RETRY_INTERVAL = 1.0
 _OUT_OF_SIGHT = 3.0  # seconds between two checks, in which a broker could have restarted with a shorter log
 # A fetch takes about as many records as can be parsed in that many seconds.
 _SMALLEST_FETCH, _LARGEST_FETCH, _PARSING_SECONDS = 2000, 50_000, 0.5
@@ -158,7 +159,7 @@ class TopicReader:
         self._is_new, self._has_updates, self._is_away = not (position or bookmark), health.updates > 0, False
         read_until = bookmark.get("read_until", health.committed_at) if position else math.inf
         self._tombstones = TombstoneWatch(self._name, read_until)
-        self._checked_at = -math.inf
+        self._checked_at, self.arrivals = -math.inf, Arrivals()
 
     def _add_queue(self, offset: int, last: list[int] | None = None) -> None:
         number = len(self._queues)
@@ -232,8 +233,10 @@ class TopicReader:
     def _fetch(self, wait: float) -> bool:
         """Fetch for the partitions that are short of records. False if none is left to take."""
         clock, queues = self._clock, self._queues
-        if is_due := clock.now() >= self._checked_at + _CHECK_INTERVAL:
-            self._check_topic()
+        if is_due := self.arrivals.is_due(clock.now(), self.position):
+            date = clock.date()
+            self._check_topic()  # first, so that the ends include those of a new partition
+            self.arrivals.note(date, self._source.ends(len(queues)), clock.now(), self.position)
         fetches = self._read(min(wait, GRACE) if any(queue.head for queue in queues) else wait)
         if moved := any(fetch.offset != queues[number].fetched for number, fetch in fetches.items()):
             # After the read, so that no record of another topic or another log can slip through.

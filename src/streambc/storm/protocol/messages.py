@@ -36,6 +36,7 @@ class InputReport(NamedTuple):
     problem: str | None
     held_up: str | None
     warnings: list[str]
+    current_at: float | None  # once this batch is committed; None if it is not known yet
 
 
 class GraphMessage(NamedTuple):
