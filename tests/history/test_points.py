@@ -98,6 +98,13 @@ def test_what_is_said_of_a_change_is_true(seed, is_small, request):
     assert not any(edge_changes(before, after, "never seen").kinds.values())
 
 
+def test_estimated_edges_keep_their_intervals_beside_their_weights():
+    snapshot = snapshot_of([(x, x + 1, None, x + 0.5) for x in range(5)], weight="length", sample_pairs=50)
+    kept = IncidentEdges.from_bytes(take_point(snapshot).incident.to_bytes()).at("2")
+    intervals = snapshot.top_edge_intervals([((1, 2), 0), ((2, 3), 0)])
+    assert [(edge.weight, edge.interval) for edge in kept] == list(zip([1.5, 2.5], intervals, strict=True))
+
+
 def test_edges_keep_their_weights_and_the_types_of_their_labels():
     edges = [(1, ("a", 2), None, 0.5), (("a", 2), "é", None, 2.0)]
     kept = IncidentEdges.from_bytes(take_point(snapshot_of(edges, weight="length")).incident.to_bytes())

@@ -12,11 +12,13 @@ from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 
 import numpy as np
+from prometheus_client.parser import text_string_to_metric_families
 
 from streambc import Betweenness
 from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.monitor.api import answer
+from streambc.monitor.metrics import exposition
 from streambc.monitor.watcher import Watcher
 from streambc.sinks.ports import ChangedRows, Commit
 from streambc.sinks.reader import open_scores
@@ -127,13 +129,26 @@ def commit_to_sink(path, snapshot):
         sink.commit(Commit(epoch, 0, 1, snapshot, ChangedRows(*rows, elements, {}, {})))
 
 
-def sink_of(folder, updates, **health):
+def sink_of(folder, updates, options=None, **health):
     """The URL of a sink that holds these updates' scores, and these fields of Health."""
-    store(folder / "state", updates)
+    store(folder / "state", updates, **options or {})
     snapshot = read_checkpoint(folder / "state")
     snapshot.health = replace(snapshot.health, **health)
     commit_to_sink(folder / "scores.db", snapshot)
     return f"sqlite:///{folder}/scores.db"
+
+
+def parsed_metrics(body):
+    """Each sample's value, under its name and the values of its labels."""
+    return {
+        " ".join([sample.name.removeprefix("streambc_"), *sample.labels.values()]): sample.value
+        for family in text_string_to_metric_families(body.decode())
+        for sample in family.samples
+    }
+
+
+def gauges_of(view, top=None):
+    return parsed_metrics(exposition(view, 30, top))
 
 
 class Bystander:

@@ -31,7 +31,9 @@ def test_every_alert_is_valid_documented_and_fires_when_it_should(rules):
 
 def test_the_metrics_are_valid_and_hold_all_that_the_rules_read(tmp_path):
     keys = {'a "quoted"\\\nkey': 2, "\ud800": 1}
-    sink = sink_of(tmp_path, added(["ab", "bc"]), lag=0, ignored_keys=keys)
+    sink = sink_of(
+        tmp_path, added(["ab", "bc"]), {"sample_pairs": 10}, lag=0, ignored_keys=keys, current_at=1.7e9
+    )
     with serving("--sink", sink, "--score-metrics", 2) as server:
         server.wait_for(position=2)
         body = server.request("/metrics").body

@@ -2,12 +2,11 @@ import re
 
 import networkx as nx
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from streambc import Betweenness
 from streambc.monitor.metrics import exposition
 from streambc.store.checkpoint import read_checkpoint
-from tests.monitor.harness import Bystander, added, serving, store, store_moments
+from tests.monitor.harness import Bystander, added, parsed_metrics, serving, store, store_moments
 from tests.support import ROOT
 
 # Five additions, one removal, two repeats, a removal of nothing and a self loop.
@@ -17,12 +16,7 @@ STREAM = ["+ab", "+bc", "+cd", "+de", "+ea", "-bc", "+ab", "+ba", "-xy", "+aa"]
 def scrape(server):
     reply = server.request("/metrics")
     assert reply.headers["Content-Type"].startswith("text/plain; version=0.0.4")
-    families = text_string_to_metric_families(reply.body.decode())
-    return {
-        " ".join([sample.name.removeprefix("streambc_"), *sample.labels.values()]): sample.value
-        for family in families
-        for sample in family.samples
-    }
+    return parsed_metrics(reply.body)
 
 
 def test_values_agree_with_a_known_stream(tmp_path):
@@ -68,7 +62,7 @@ def test_values_agree_with_a_known_stream(tmp_path):
 
 
 def test_scores_have_gauges_only_when_asked_for_and_only_the_top_and_the_watched(server, novel, tmp_path):
-    assert [name for name in scrape(server) if "score" in name or "share" in name] == []
+    assert [name for name in scrape(server) if "_score" in name or "share" in name] == []
     awkward = 'a "quoted"\\\nlabel'
     graph = nx.relabel_nodes(novel, {"Myriel": awkward})
     store_moments(tmp_path, {None: added(graph.edges)}, watch=["Cosette", "Valjean", "Nobody"])
@@ -91,7 +85,7 @@ def test_scores_have_gauges_only_when_asked_for_and_only_the_top_and_the_watched
 
 def test_every_metric_is_documented(tmp_path):
     manual = (ROOT / "docs" / "guides" / "monitoring.md").read_text()
-    store(tmp_path, added(["ab"]))
+    store(tmp_path, added(["ab"]), sample_pairs=10)
     names = re.findall(r"# TYPE streambc_(\w+)", exposition(Bystander(tmp_path).look(), 30, top=1).decode())
     assert len(names) > 20
     assert [name for name in names if f"`{name}" not in manual] == []

@@ -68,6 +68,21 @@ def test_on_demand_is_advised_for_the_batches_that_a_backlog_would_bring():
     assert advice(240)["partitions_needed"] is None
 
 
+def test_sampled_pairs_are_advised_on_the_time_of_a_batch_at_any_rate():
+    def advice(lag):
+        """Ten batches in 30 s: 18 s divided and 5 s repeated, 6 s of scoring afresh, and 1 s of merging."""
+        first = Health(method="sampled-pairs", lag=0, partition_seconds=[0.0, 0.0])
+        times = {"partition_seconds": [23.0, 20.0], "repeated_seconds": 5.0, "merge_seconds": 1.0}
+        last = replace(first, updates=150_000, lag=lag, batches=10, recompute_seconds=6.0, **times)
+        return window_of((0, first), (30, last)).advice(1000)
+
+    level = advice(lag=40_000)
+    assert (level["partitions_needed"], level["falling_behind"]) == (1, False)
+    assert level["batch_seconds"] == pytest.approx(3)
+    assert level["text"].endswith("A batch takes 3 s on 2 partitions, and would take 1.8 s on 4.")
+    assert "Yet the lag grows" in advice(lag=200_000)["text"]
+
+
 def test_no_advice_mixes_the_costs_of_two_methods():
     before, after = replace(counters(100), method="pairs"), replace(counters(500), method="on-demand")
     assert window_of((0, before), (10, after)).advice(1000) is None

@@ -1,13 +1,16 @@
 """The dashboard's views of the past, in headless Chromium."""
 
 import re
+import time
 
 import networkx as nx
 import pytest
 from playwright.sync_api import expect
 
 from streambc import Betweenness
+from streambc.store.checkpoint import read_checkpoint, write_checkpoint
 from tests.monitor.harness import DAY, HOUR, MARKUP, NOW, added, serving, store, store_moments
+from tests.monitor.towns import store_stage
 
 # Two teams. Ann links them, then Bea does as well, and in the last hour Cy takes over from both.
 TEAMS = [["Ann", "Bea", "Cy", "Di"], ["Wu", "Xia", "Yan", MARKUP]]
@@ -148,3 +151,26 @@ def test_weights_and_the_cutoff_are_shown(page, tmp_path):
         expect(page.locator("#graph")).to_contain_text("cutoff at length 2.5")
         expect(page.locator("#bridges li").last).to_contain_text("strength 0.25")
         expect(page.locator("#lost li")).to_contain_text(["strength 1 → 0.25"])
+
+
+def test_estimates_show_their_intervals_and_noise_is_hidden(page, tmp_path):
+    for stage in range(3):
+        store_stage(tmp_path, stage, sample_pairs=2000)
+    snapshot = read_checkpoint(tmp_path)
+    snapshot.health.current_at = time.time() - 5 * HOUR
+    write_checkpoint(tmp_path, snapshot)
+    with serving("--state", tmp_path) as server:
+        page.goto(f"{server.url}#range=all&vertex=a1")
+        expect(page.get_by_text("Every score is estimated from 2,000 sampled pairs")).to_be_visible()
+        expect(page.locator("#age")).to_have_text("scores 5 h old")
+        expect(page.locator("#risers .label")).to_have_text(["new"])
+        leaders = server.get("vertices", limit=12)["vertices"]
+        expect(page.locator("#leaders .uncertain")).to_have_count(sum(v["order_uncertain"] for v in leaders))
+        expect(page.locator("#leaders li:has(.change:not(:empty)) .label")).to_have_text([])
+        expect(page.locator("#focus-facts")).to_contain_text(re.compile(r"score ≈ [\d,]+ \[[\d,]+–[\d,]+\]"))
+        expect(page.locator("#timeline .band")).to_have_count(5)
+        for note in "#movers-hidden", "#edges-hidden", "#changes-summary":
+            expect(page.locator(note)).to_contain_text("within the sampling error")
+        page.get_by_role("button", name="Share").click()
+        interval = f"{leaders[0]['normalized_low']:.1%}–{leaders[0]['normalized_high']:.1%}"
+        expect(page.locator("#leaders .interval").first).to_have_text(interval)

@@ -1,3 +1,4 @@
+import math
 import shutil
 import time
 from dataclasses import replace
@@ -12,7 +13,7 @@ from streambc.monitor.recent import MOST_POINTS, RecentScores
 from streambc.monitor.score_index import ScoreIndex
 from streambc.monitor.status import state_of, status
 from streambc.store.checkpoint import FILE_NAME, read_checkpoint, write_checkpoint
-from tests.monitor.harness import Bystander, added, commit_to_sink, serving, store
+from tests.monitor.harness import Bystander, added, commit_to_sink, gauges_of, serving, store
 
 
 def index_of(edges):
@@ -159,3 +160,29 @@ def test_the_status_names_the_method_in_use(tmp_path):
     snapshot.options, snapshot.health.method = replace(snapshot.options, method="dependency"), None
     write_checkpoint(tmp_path, snapshot)  # as d829e5b did
     assert status(bystander.look(100), 30)["method"] == "dependency"
+
+
+def test_the_age_is_that_of_the_stored_scores_and_of_those_served(tmp_path):
+    def commit(edge, age):
+        store(tmp_path, added([edge]))
+        snapshot = read_checkpoint(tmp_path)
+        snapshot.health.current_at = age and time.time() - age
+        write_checkpoint(tmp_path, snapshot)
+
+    def ages():
+        view = bystander.look()
+        report, gauges = status(view, 30), gauges_of(view)
+        found = [report["scores_age_seconds"], report["served_age_seconds"]]
+        assert [gauges.get("scores_age_seconds"), gauges.get("served_age_seconds")] == pytest.approx(
+            found, abs=60
+        )
+        return found
+
+    bystander = Bystander(tmp_path)
+    commit("ab", None)
+    assert ages() == [None, None]
+    commit("bc", 9000)
+    assert ages() == pytest.approx([9000, 9000], abs=60)
+    bystander.watcher._reloads.pause = math.inf  # as on a graph that takes long to load
+    commit("cd", 3000)
+    assert ages() == pytest.approx([3000, 9000], abs=60)

@@ -12,7 +12,7 @@ from tests.monitor.harness import serving
 from tests.oracles import assert_matches_networkx
 from tests.released.cases import END, STORED, files, kept_in, seconds, short_name
 from tests.released.commands import command, printed_scores
-from tests.released.databases import viewed_history
+from tests.released.databases import query, viewed_history
 from tests.released.topology import read_history, stored_watch_list
 
 STATES = kept_in("state")
@@ -30,8 +30,10 @@ def assert_at(bc, case, position):
 
 
 def assert_history_went_on(case, state):
-    has_file = (state / "history.db").exists()
-    case.assert_history_went_on("state", viewed_history(f"sqlite:///{state}/history.db") if has_file else {})
+    has_file, url = (state / "history.db").exists(), f"sqlite:///{state}/history.db"
+    case.assert_history_went_on("state", viewed_history(url) if has_file else {})
+    for row in query(url, "SELECT * FROM vertex_betweenness_history WHERE NOT estimate") if has_file else ():
+        assert row["low"] == row["betweenness"] == row["high"]
 
 
 @pytest.mark.parametrize(("case", "how"), OPENINGS, ids=str)

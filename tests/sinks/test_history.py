@@ -45,16 +45,24 @@ def test_the_views_give_each_points_scores(url):
     assert rest == [START + 90.5, "stream", max(vertices, key=vertices.get)]
 
 
-def test_a_point_comes_back_as_it_was_taken(url):
+@pytest.mark.parametrize("sample", [{}, {"sample_pairs": 500}], ids=str)
+def test_a_point_comes_back_as_it_was_taken(url, sample):
     history = HistorySettings(watch=["0", "absent"])
-    with writing(url, history=history) as writer, open_scores(sink=url) as reader:
+    with writing(url, history=history, **sample) as writer, open_scores(sink=url) as reader:
         writer.commit(timed(path_edges(0, 300), 5))
         stored, point = reader.read(), reader.history.at(math.inf)
         assert writer.query("SELECT DISTINCT time, clock FROM vertex_betweenness_history") == [(None, "unit")]
+        viewed = [
+            set(map(tuple, writer.query(f"SELECT {labels}, low, high FROM {kind}_betweenness_history")))
+            for kind, labels in [("vertex", "vertex"), ("edge", "source, target")]
+        ]
     taken = take_point(stored)
     assert stored.watch == point.watch == ("0", "absent")
     assert (point.summary, point.vertices, point.edges) == (taken.summary, taken.vertices, taken.edges)
     assert point.incident.at("7") == taken.incident.at("7") != []
+    for rows, kept in zip(viewed, (point.vertices, point.edges), strict=True):
+        assert all(bool(each.interval) == bool(sample) for each in kept)
+        assert rows == {(*each[:-3], *(each.interval or [each.score] * 2)) for each in kept}
 
 
 def test_points_are_committed_with_their_scores_or_not_at_all(url):

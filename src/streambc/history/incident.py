@@ -91,7 +91,7 @@ def incident_edges(
     """All edges of a small graph, or else the highest at these vertices. `scores` are all its edges'."""
     graph, numbers, whole = snapshot.graph, snapshot.edge_numbers, None
     if len(numbers) > MOST_EDGES:
-        ends = graph.ends[numbers]
+        ends = graph.ends.take(numbers, axis=0)
         degree = np.bincount(ends.ravel(), minlength=len(graph.labels))
         served = _served(degree, watched, leaders[~np.isin(leaders, watched)])
         whole = frozenset(str(graph.labels[x]) for x in served[degree[served] <= MOST_AT_A_VERTEX].tolist())

@@ -221,7 +221,9 @@ def _contenders(scores: np.ndarray, count: int) -> np.ndarray:
     """The indices of the scores that may be among the `count` highest. Of many scores, 0 never is."""
     if len(scores) <= count:
         return np.arange(len(scores))
-    some = np.flatnonzero((scores >= least_ranked(scores, count)) & (scores > 0))
+    some = np.flatnonzero(scores > 0)  # first, since most estimates in a large graph are 0
+    if len(some) > count:
+        some = some[scores[some] >= least_ranked(scores[some], count)]
     if len(some) > count + _LARGEST_TIE:
         some = some[np.argpartition(-scores[some], count)[:count]]
     return some

@@ -1,7 +1,7 @@
 // What changed between two moments: the risers and fallers, and the edges of the chosen vertex.
 
 import { byId, html, say, show } from "./dom.js";
-import { bracketed, counted, named, shown, signed, weighed, weight, whole } from "./format.js";
+import { bracketed, counted, intervalText, named, shown, signed, weighed, weight, whole } from "./format.js";
 import { cell, nothing, row, vertexLink } from "./rows.js";
 
 const NOTHING_KEPT = "History holds nothing about this vertex at either moment.";
@@ -60,13 +60,20 @@ function weightChange({ weight: after, weight_before: before }, weighting) {
   return `${weighting.meaning} ${weight(before)} → ${weight(after)}`;
 }
 
+// The intervals of an estimated edge at the moments that hold it, or null.
+function edgeIntervals(edge) {
+  const before = intervalText({ low: edge.low_before, high: edge.high_before }, "score");
+  const after = intervalText(edge, "score");
+  return [before && `${before} before`, after && `${after} after`].filter(Boolean).join(", ") || null;
+}
+
 function edgeRow(edge, kind, label, settings) {
   const isOut = edge.source === label;
   const direction = settings.directed ? cell("quiet", isOut ? "to" : "from") : null;
   const only = () => `${shown(edge.score ?? edge.score_before, settings)} ${edge.score === null ? "before" : "after"}`;
   return html(
     "li",
-    { class: "bridge" },
+    { class: "bridge", title: edgeIntervals(edge) },
     cell("ends", direction, vertexLink(isOut ? edge.target : edge.source)),
     settings.weighting && cell("quiet", weightChange(edge, settings.weighting)),
     kind === "unsure" ? cell("value", only()) : cell(`value ${edge.gain < 0 ? "down" : "up"}`, signed(edge.gain, settings)),

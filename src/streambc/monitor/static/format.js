@@ -43,7 +43,7 @@ export const bracketed = (standing, scale) => (intervalOf(standing, scale) ? ` [
 
 // A change of score. One that is `atLeast` may have been larger.
 export const signed = (change, { scale, estimate }, atLeast = false) =>
-  `${estimate ? "≈ " : ""}${change < 0 ? "−" : "+"}${score(Math.abs(change), scale)}${atLeast ? " or more" : ""}`;
+  `${estimate && !atLeast ? "≈ " : ""}${change < 0 ? "−" : "+"}${score(Math.abs(change), scale)}${atLeast ? " or more" : ""}`;
 
 // An edge's weight with what it means, as in "length 2.5". Null without weights.
 export const weighed = (edge, weighting) =>

@@ -74,7 +74,7 @@ function showGraph(status) {
   const origin = options.sample_pairs
     ? `estimated from ${counted(options.sample_pairs, "sampled pair")}`
     : `an estimate, from a sample of ${whole(options.samples)} of ${whole(vertices)} sources`;
-  say("estimate-note", estimate ? `Every score is ${origin}. Ranges and bands are 95% intervals.` : "");
+  say("estimate-note", estimate ? `Every score is ${origin}. Its 95% interval is shown with it, and as a band on charts.` : "");
 }
 
 export function showHealth(status) {
