@@ -139,7 +139,7 @@ def test_the_first_way_out_is_the_method_without_bd(leave_free, monkeypatch, tmp
     leave_free(GB)
     monkeypatch.setattr(capacity, "free_disk", lambda directory: GB)
     sizes = {"vertices": 10**5, "sources": 10**5, "bd_bytes": 10 * GB, "held_bytes": 0, "working_bytes": MB}
-    with pytest.raises(CapacityError, match=r'Ways out: [^;]*method="on-demand"'):
+    with pytest.raises(CapacityError, match=r'Ways out: [^;]*method="on-demand".*sample_pairs=.*samples='):
         capacity.ensure_room(tmp_path if on_disk else None, **sizes)
 
 

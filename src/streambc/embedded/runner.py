@@ -33,6 +33,14 @@ _COMMIT_FRACTION = 0.2
 _WITHOUT_EFFECT = ("repeated", "absent", "self_loops", "late")
 
 
+def gathering_seconds(last_batch: float) -> float:
+    """How long a batch is gathered from a pipe that does not pause, after one that took these seconds.
+
+    Gathering for as long as the last batch took lets a backlog's batches grow until they pay.
+    """
+    return max(_GATHERING_SECONDS, last_batch)
+
+
 class _OutOfOrder(Exception):
     """A file that was taken to be in time order is not."""
 
@@ -182,8 +190,7 @@ class Runner:
                 )
                 continue
             most = max(_PIPED_BATCH, 8 * engine.labelled.edge_count) if is_live else _LARGE_BATCH
-            # Gathering for as long as the last batch took lets a backlog's batches grow until they pay.
-            gathering = max(_GATHERING_SECONDS, seconds) if is_live else math.inf
+            gathering = gathering_seconds(seconds) if is_live else math.inf
             parts = list(gathered((batch := Batch(self._items, size if replay else most, gathering)).parts))
             if is_first and total:
                 progress.begin(task, "updates", total, source.skipped)

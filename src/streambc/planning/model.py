@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+TIGHT_LOAD = 0.7  # a higher load leaves little room for bursts
+
 
 class Costs(NamedTuple):
     """The mean seconds that an update takes, in three parts.

@@ -8,7 +8,7 @@ from typing import Any
 from streambc.engine.policy.footprint import bd_bytes, working_bytes
 from streambc.engine.policy.method import choose_method
 from streambc.engine.warm_up import warm_up_aggregator, warm_up_partition
-from streambc.errors import CapacityError, InputError
+from streambc.errors import CapacityError
 from streambc.graph.options import AUTO, ON_DEMAND, PAIRS
 from streambc.planning.model import misses
 from streambc.planning.timing import JobProgress, Timing, fits, time_partitions
@@ -37,9 +37,8 @@ def make_plan(
     `methods` has a plan for each method that was timed. The top level is for the method that was asked for
     or, under `auto`, for whichever that takes at each number of partitions.
     """
-    if trial.arrivals is not None:
-        trial = trial._replace(arrivals=(trial.arrivals - trial.arrivals[0]) / speed)
-    rate = rate or _own_rate(trial)
+    trial = trial.at_speed(speed)
+    rate = rate or trial.own_rate()
     ranges = _counts_by_method(trial)
     timings = {method: _time(trial.by_method(method), measured, directory, progress) for method in ranges}
     for method, counts in ranges.items():  # with none that keeps up, the last one stands
@@ -122,14 +121,6 @@ def _conclusion(trial: Trial, timings: Sequence[Timing], rate: float, needed: in
 
 def _basis(timings: Sequence[Timing], count: int) -> Timing:
     return next((timing for timing in reversed(timings) if timing.partitions <= count), timings[0])
-
-
-def _own_rate(trial: Trial) -> float:
-    if trial.arrivals is None:
-        raise InputError("the input has no times: say how many updates a second to plan for, with --rate")
-    if not trial.arrivals[-1] > 0:
-        raise InputError("the timed updates all have the same time: give --rate, or time more with --updates")
-    return float((len(trial.arrivals) - 1) / trial.arrivals[-1])
 
 
 def _measurable(trial: Trial, directory: Path | None) -> Sequence[int]:

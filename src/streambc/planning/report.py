@@ -1,20 +1,20 @@
 """A plan as text."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from streambc.display import counted, text_table
 from streambc.graph.options import ON_DEMAND, PAIRS
+from streambc.planning.model import TIGHT_LOAD
 from streambc.planning.wording import duration, figure
 from streambc.store.capacity import readable_size
 
 _WIDTH = 100
-_TIGHT_LOAD = 0.7
 _FEW_MISSED = 0.01
 
 
-def _percent(fraction: float) -> str:
+def percent(fraction: float) -> str:
     return "<0.1%" if 0 < fraction < 0.001 else f"{fraction:,.{1 if fraction < 1 else 0}%}"
 
 
@@ -25,13 +25,13 @@ def _cells(row: dict[str, Any], ties: bool, marked: bool) -> dict[str, str]:
         "basis": row["basis"],
         "update": duration(row["update_seconds"]),
         "updates/s": figure(1 / row["backlog_update_seconds"]),
-        "load": _percent(row["load"]),
+        "load": percent(row["load"]),
     }
     if "missed" in row:
-        cells["missed"] = _percent(row["missed"])
+        cells["missed"] = percent(row["missed"])
         cells["mean delay"] = duration(row["mean_delay_seconds"]) if row["missed"] else "-"
     if ties:
-        cells["with ties"] = _percent(row["missed_with_ties"])
+        cells["with ties"] = percent(row["missed_with_ties"])
     cells["disk each"] = readable_size(row["bd_bytes_each"])
     cells["memory each"] = readable_size(row["memory_bytes_each"])
     return cells
@@ -51,7 +51,7 @@ def _advice(plan: dict[str, Any]) -> Iterator[str]:
     yield f"That is {chosen['basis']}, with the {plan['method']} method{why}."
     disk = f"{readable_size(chosen['bd_bytes_each'])} of disk and " if chosen["bd_bytes_each"] else ""
     yield f"Each needs {disk}{readable_size(chosen['memory_bytes_each'])} of working memory."
-    if chosen["load"] > _TIGHT_LOAD:
+    if chosen["load"] > TIGHT_LOAD:
         yield f"A load of {chosen['load']:.0%} leaves little room for bursts or growth."
     if plan["timestamped"] and chosen["missed"] >= _FEW_MISSED:
         calm = next((row for row in plan["rows"] if row["missed"] < _FEW_MISSED), None)
@@ -106,10 +106,15 @@ def as_text(plan: dict[str, Any], has_cutoff: bool = False) -> str:
     ties = any(row.get("missed_with_ties") != row.get("missed") for row in rows)
     notes = _notes(plan, ties, has_cutoff)
     cells = [_cells(row, ties, plan["auto"] and row in plan["rows"]) for row in rows]
+    table = text_table([list(cells[0]), *(list(row.values()) for row in cells)])
+    return laid_out(summary, table, _advice(plan), notes)
+
+
+def laid_out(summary: str, table: str, advice: Iterable[str], notes: Iterable[str]) -> str:
     parts = [
         textwrap.fill(summary, _WIDTH),
-        text_table([list(cells[0]), *(list(row.values()) for row in cells)]),
-        textwrap.fill(" ".join(_advice(plan)), _WIDTH),
+        table,
+        textwrap.fill(" ".join(advice), _WIDTH),
         "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes),
     ]
     return "\n\n".join(parts)

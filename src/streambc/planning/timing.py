@@ -12,7 +12,7 @@ from streambc.engine.aggregator import Aggregator
 from streambc.engine.partition import Partition
 from streambc.engine.policy.footprint import bd_bytes, ensure_fits
 from streambc.errors import CapacityError
-from streambc.graph.options import ON_DEMAND
+from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.steps import LENGTH
 from streambc.planning.model import Costs
 from streambc.planning.stopwatch import Stopwatch
@@ -67,6 +67,15 @@ def fits(trial: Trial, here: int, partitions: int, directory: Path | None) -> bo
     return True
 
 
+def stand_in_aggregator(trial: Trial, options: Options) -> Aggregator:
+    """An aggregator on which to time the merging of the trial's deltas."""
+    highest = max(
+        len(trial.start.ends), trial.start.vertex_bound, int(np.concatenate(trial.steps)[:, :LENGTH].max())
+    )
+    elements = options.moments * (4 * highest + 1024)  # covers the room that partitions keep to spare
+    return Aggregator(np.full(elements, _STAND_IN_TOTAL), np.zeros(elements))
+
+
 def time_partitions(trial: Trial, count: int, directory: Path | None, progress: JobProgress) -> Timing:
     """All `count` partitions if their BD fits here; else the first, which then stands for each."""
     timed = count if fits(trial, count, count, directory) else 1
@@ -105,11 +114,7 @@ def _replay(
 ) -> np.ndarray:
     """A row a batch: the slowest partition's seconds, the repeated part of those, and the merge's."""
     job = f"timing {'a backlog, ' * (batches is not trial.steps)}{trial.options.method} at p={count}"
-    highest = max(
-        len(trial.start.ends), trial.start.vertex_bound, int(np.concatenate(trial.steps)[:, :LENGTH].max())
-    )
-    elements = 4 * highest + 1024  # covers the room that partitions keep to spare
-    aggregator = Aggregator(np.full(elements, _STAND_IN_TOTAL), np.zeros(elements))
+    aggregator = stand_in_aggregator(trial, trial.options)
     seconds = np.zeros((len(batches), 3))
     for index, steps in enumerate(batches):
         progress(job, index / len(batches))

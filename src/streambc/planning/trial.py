@@ -8,17 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.errors import InputError
+from streambc.graph.blocks import Block
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
 from streambc.graph.updates import Op, Update, epoch_seconds
 from streambc.planning.stopwatch import Stopwatch
 
+_FOLDED_UPDATES = 40_000
+
 
 class Trial(NamedTuple):
     """A workload to time: a graph, and the steps of each update to it.
 
     `steps`, `labelling_seconds` and, for a timestamped stream, `arrivals` have one entry an update.
+    `end` is the graph after all of them.
     """
 
     options: Options
@@ -28,6 +32,7 @@ class Trial(NamedTuple):
     arrivals: np.ndarray | None
     vertices: int
     edges: int
+    end: LabelledGraph
 
     @property
     def sources(self) -> int:
@@ -35,6 +40,21 @@ class Trial(NamedTuple):
 
     def by_method(self, method: str) -> "Trial":
         return self._replace(options=replace(self.options, method=method))
+
+    def at_speed(self, speed: float) -> "Trial":
+        """The same updates, arriving `speed` times as fast."""
+        if self.arrivals is None:
+            return self
+        return self._replace(arrivals=(self.arrivals - self.arrivals[0]) / speed)
+
+    def own_rate(self) -> float:
+        if self.arrivals is None:
+            raise InputError("the input has no times: say how many updates a second to plan for, with --rate")
+        if not (span := self.arrivals[-1] - self.arrivals[0]) > 0:
+            raise InputError(
+                "the timed updates all have the same time: give --rate, or time more with --updates"
+            )
+        return float((len(self.arrivals) - 1) / span)
 
 
 def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update], count: int) -> Trial:
@@ -60,7 +80,16 @@ def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update
             if edges
             else "the input has no edges, so there is nothing to measure"
         )
-    return Trial(options, start, steps, np.array(seconds), arrivals, vertices, edges)
+    return Trial(options, start, steps, np.array(seconds), arrivals, vertices, edges, labelled)
+
+
+def folding_seconds(labelled: LabelledGraph) -> float:
+    """What an update takes to become steps, in a large batch. Edges are taken out and put back to time it."""
+    updates = _out_and_back(labelled, _FOLDED_UPDATES)
+    blocks, watch = [Block.of(updates[0::2]), Block.of(updates[1::2])], Stopwatch()
+    for block in blocks:
+        labelled.apply(block)
+    return watch.seconds() / len(updates)
 
 
 def _arrivals(stream: Sequence[Update]) -> np.ndarray:

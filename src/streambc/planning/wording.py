@@ -14,12 +14,15 @@ def duration(seconds: float) -> str:
     return f"{figure(seconds * 1000)} ms" if seconds < 0.9995 else f"{figure(seconds)} s"
 
 
+def pace(rate: float) -> str:
+    return f"{figure(rate)} {'update' if figure(rate) == '1' else 'updates'} a second"
+
+
 def verdict(costs: Costs, rate: float, needed: int | None, method: str | None) -> str:
-    pace = f"{figure(rate)} {'update' if figure(rate) == '1' else 'updates'} a second"
     if needed is None:
         return (
-            f"No number of partitions keeps up with {pace} one by one: an update has "
+            f"No number of partitions keeps up with {pace(rate)} one by one: an update has "
             f"{duration(1 / rate)}, and {duration(costs.floor)} of its work cannot be divided."
         )
     how = ", which deal out waiting updates among them" if method == ON_DEMAND and needed > 1 else ""
-    return f"Keeping up with {pace} takes {counted(needed, 'partition')}{how}."
+    return f"Keeping up with {pace(rate)} takes {counted(needed, 'partition')}{how}."

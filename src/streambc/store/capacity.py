@@ -8,6 +8,7 @@ from streambc.spelling import option
 from streambc.store import limits
 from streambc.store.limits import free_memory
 
+SUGGESTED_PAIRS = 100_000  # the sample that messages name as a way out
 _USABLE_FRACTION = 0.95  # the rest is for checkpoints, the graph and other programs
 _THREAD_BYTES = 600_000  # measured with a graph of a few hundred vertices
 
@@ -18,6 +19,7 @@ def _ways_out(directory: Path | None, samples: int | None) -> str:
         "free some space or put the state on a larger disk"
         if directory
         else f"keep BD on disk ({option('state')})",
+        f"estimate from sampled pairs, which need no BD ({option('sample_pairs', SUGGESTED_PAIRS)})",
         f"estimate from sampled sources ({option('samples', samples)})" if samples != 0 else "",
     ]
     return "; ".join(filter(None, ways))
