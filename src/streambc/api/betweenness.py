@@ -5,12 +5,13 @@ import os
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any, Self
 
 from streambc.api.exports import edge_frame, set_attributes, vertex_frame
 from streambc.api.guard import Guard
 from streambc.api.lookup import number_of, only_interval
+from streambc.api.past_scores import past_scores, with_past_intervals
 from streambc.api.series import SeriesPoint
 from streambc.embedded.engine import Engine
 from streambc.embedded.initial_graph import began_with, begin_with
@@ -23,7 +24,6 @@ from streambc.formats.output.scores import Sampling
 from streambc.graph.options import Span, whole_number
 from streambc.graph.updates import Op, Update
 from streambc.history.file import HistoryFile
-from streambc.history.points import shown_time
 from streambc.history.reader import History
 from streambc.inputs.graphs import declared_direction
 from streambc.inputs.reader import Reader
@@ -307,17 +307,19 @@ class Betweenness:
         """
         return self._engine.options.gives_estimates(self._engine.labelled.vertex_count)
 
-    def history(self, v: Any = None) -> list[tuple[datetime | float, Any, float]]:
+    def history(self, v: Any = None, *, intervals: bool = False) -> list[tuple[Any, ...]]:
         """The scores that the state has kept from earlier commits, or from the points of a `series`.
 
         Parameters
         ----------
         v : hashable, optional
             One vertex. By default all that were kept: the leaders of each point, and those in `watch`.
+        intervals : bool, default False
+            Add the low and the high end of each score's `interval` to its row.
 
         Returns
         -------
-        list of (time, label, float)
+        list of (time, label, float), or of (time, label, float, float, float)
             Oldest first. A time is the stream's, or that of the commit if updates have none.
 
         Raises
@@ -338,13 +340,9 @@ class Betweenness:
             raise StateError("history is kept only in a state: pass state=, or take a series")
         vertex = None if v is None else checked_label(v)
         with self._guard.reading():
-            points = History(HistoryFile(self._engine.directory).reading).scores()
-        return [
-            (shown_time(summary.time, summary.clock), label, score)
-            for summary, scores in points
-            for label, score, _ in scores
-            if vertex is None or label == vertex
-        ]
+            history = History(HistoryFile(self._engine.directory).reading)
+            rows = past_scores(history, vertex)
+            return with_past_intervals(rows, history, self._engine.options) if intervals else rows
 
     def add_edge(self, u: Any, v: Any, time: Time = None, *, weight: float | None = None) -> None:
         """Add an edge, and any endpoint that is new, and update the scores.

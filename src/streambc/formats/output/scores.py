@@ -8,7 +8,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from streambc.display import printable
+from streambc.display import counted, printable
 from streambc.errors import InputError
 from streambc.formats.output.files import open_output, suffix_of, write_csv, write_parquet
 from streambc.graph.options import Options
@@ -49,7 +49,7 @@ class Sampling(NamedTuple):
         return "estimated_from_sample_pairs" if self.of_pairs else "estimated_from_samples"
 
     def __str__(self) -> str:
-        return f"{self.size:,} sampled {self.drawn}"
+        return counted(self.size, "sampled pair" if self.of_pairs else "sampled source")
 
 
 @dataclass(frozen=True)
