@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 from sqlalchemy import NullPool, create_engine
 
 from tests.released.cases import FIRST
@@ -21,6 +22,27 @@ def viewed_scores(url, position):
         {row["vertex"]: row["betweenness"] for row in vertices},
         {(row["source"], row["target"]): row["betweenness"] for row in edges},
     )
+
+
+def assert_viewed_intervals(url, scores):
+    """The views of intervals have the rows of the views of scores, and the library's intervals."""
+    expected = {
+        "vertex": (zip(scores.vertex_labels()), scores.vertex_values(), *scores.vertex_intervals()),
+        "edge": (zip(*scores.edge_labels(), strict=True), scores.edge_values(), *scores.edge_intervals()),
+    }
+    for kind, order in ("vertex", "vertex"), ("edge", "source, target"):
+        plain, rows = (
+            query(url, f"SELECT * FROM {kind}_{view} ORDER BY {order}")
+            for view in ("betweenness", "intervals")
+        )
+        assert [list(row.items())[:-2] for row in rows] == [list(row.items()) for row in plain]
+        found = {
+            tuple(row[role] for role in order.split(", ")): (row["betweenness"], row["low"], row["high"])
+            for row in rows
+        }
+        names, *columns = expected[kind]
+        np.testing.assert_allclose([found.pop(name) for name in names], np.transpose(columns), 1e-12, 1e-9)
+        assert not found
 
 
 def viewed_history(url):

@@ -15,7 +15,11 @@ SCHEMA_2 = [
     ("sqlite", cases_of(FIRST)["window"], "schema-2"),
     ("postgres", cases_of(FIRST)["plain"], "schema-2"),
 ]
-EVERY_SAMPLE = RELEASED + SCHEMA_2
+SCHEMA_4 = [
+    (kind, cases_of(FIRST.with_name("62ea8fa"))[name], "schema-4")
+    for kind, name in (("sqlite", "series"), ("postgres", "weighted"))
+]
+EVERY_SAMPLE = RELEASED + SCHEMA_2 + SCHEMA_4
 
 
 @pytest.fixture

@@ -4,9 +4,16 @@ import numpy as np
 import pytest
 
 from streambc import Betweenness
+from streambc.sinks.reader import open_scores
 from tests.released.cases import END, FIRST, STORED, cases_of
 from tests.released.commands import printed_scores
-from tests.released.databases import query, restored_postgres, viewed_history, viewed_scores
+from tests.released.databases import (
+    assert_viewed_intervals,
+    query,
+    restored_postgres,
+    viewed_history,
+    viewed_scores,
+)
 from tests.released.test_sinks import EVERY_SAMPLE, url, version  # noqa: F401
 from tests.released.topology import (
     SCHEMA_VERSION,
@@ -38,6 +45,9 @@ def test_a_sink_is_upgraded_bit_for_bit_under_a_users_own_view(url, kind, case):
     assert query(url, "SELECT * FROM mine ORDER BY source, target") == mine
     vertices, edges = viewed_scores(url, STORED)
     case.assert_scores(STORED, vertices, edges)
+    with open_scores(sink=url) as scores:
+        assert_viewed_intervals(url, scores.read())
+    assert {"low", "high"} <= query(url, "SELECT * FROM vertex_betweenness_history")[0].keys()
     if past:
         assert past.items() <= viewed_history(url).items()
     else:
@@ -51,6 +61,9 @@ def test_those_who_could_read_the_scores_can_read_their_history(postgres):  # no
     as_reader = sink.replace("postgres@", f"guarded:{postgres.password}@")
     assert vertex_history(as_reader) == {}
     assert read_history(sink=as_reader) == {}
+    assert query(as_reader, "SELECT * FROM vertex_intervals") and query(
+        as_reader, "SELECT * FROM edge_intervals"
+    )
     assert printed_scores("--sink", as_reader) == printed_scores("--sink", sink)
 
 

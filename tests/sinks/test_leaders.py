@@ -53,7 +53,8 @@ def test_the_leaders_are_those_of_a_full_ranking_while_a_graph_grows_and_falls_a
             pending.overwrite_graph(engine.labelled.changes())
             changed = np.flatnonzero(now.totals != pending.snapshot().totals)
             pending.overwrite_totals(changed, now.totals[changed], now.error[changed])
-            assert pending.ranking(3)[:2] == (now.top_vertices(3), now.top_edges(3))
+            rows = 3 + now.is_estimate
+            assert pending.ranking(3)[:2] == (now.top_vertices(rows), now.top_edges(rows))
 
 
 def test_a_list_too_long_for_kafka_is_cut_and_says_so():

@@ -79,7 +79,7 @@ def test_a_renewal_stores_its_time_and_leaves_the_rows_of_the_graph_alone(url):
     with writing(url, window="60s") as writer:
         writer.commit([(*edge, 1.7e9) for edge in path_edges(0, 200)])
         commit = writer.prepare([("151", "150", 1.7e9 + 1)])
-        assert commit.change.replaced == ([], [])
+        assert not any(map(len, commit.change.replaced))
         writer.store.commit(commit)
         stored = writer.store.load().snapshot.graph
         np.testing.assert_equal(vars(stored), vars(writer.engine.snapshot().graph))
@@ -149,7 +149,7 @@ def test_other_options_are_refused_but_another_method_is_not(url):
 
 @pytest.mark.parametrize(
     ("statement", "reason"),
-    [("UPDATE streambc_state SET version = 5", "newer"), ("DELETE FROM streambc_edges", "damaged")],
+    [("UPDATE streambc_state SET version = 6", "newer"), ("DELETE FROM streambc_edges", "damaged")],
 )
 def test_a_newer_or_damaged_sink_is_refused(url, statement, reason):
     with writing(url) as writer, open_scores(sink=url) as scores:

@@ -34,10 +34,11 @@ class ScoreDifferences:
     def __init__(self, threshold: float) -> None:
         self._threshold = threshold
         self._elements: dict[str, int] = {}
-        # By element. An unused one has no key.
+        # By element, as if there were one moment. An unused one has no key.
         self._keys, self._is_used = np.empty(0, object), np.empty(0, bool)
         self._scores, self._sent, self._offsets = np.empty(0), np.empty(0), np.empty(0, np.int64)
         self._departed: dict[str, tuple[float, int]] = {}  # score and offset of keys in the topic alone
+        self._intervals: list[np.ndarray] = []  # the low and the high ends, if the scores are estimates
         self._header = ""
 
     def __len__(self) -> int:
@@ -50,6 +51,10 @@ class ScoreDifferences:
         self._cover(element_count(len(vertices), len(edges)))
         scores = interleave(committed.vertex_values(numbers=vertices), committed.edge_values(numbers=edges))
         self._scores = padded(scores, len(self._keys), 0)
+        self._intervals = []
+        if committed.is_estimate:
+            by_kind = committed.vertex_intervals(numbers=vertices), committed.edge_intervals(numbers=edges)
+            self._intervals = [interleave(*ends) for ends in zip(*by_kind, strict=True)]
         header = {
             "streambc": MESSAGE_VERSION,
             "position": committed.position,
@@ -100,7 +105,10 @@ class ScoreDifferences:
         if (element := self._elements.get(key)) is None:
             return Message(key, None)
         kind, score = "edge" if element % KINDS == EDGE else "vertex", self._scores.item(element)
-        return Message(key, f'{self._header}, "kind": "{kind}", {key[1:-1]}, "betweenness": {score!r}}}')
+        fields = f'"kind": "{kind}", {key[1:-1]}, "betweenness": {score!r}'
+        if self._intervals:
+            fields += ', "low": {!r}, "high": {!r}'.format(*(ends.item(element) for ends in self._intervals))
+        return Message(key, f"{self._header}, {fields}}}")
 
     def _note(self, key: str, score: float | None, offset: int) -> None:
         if (element := self._elements.get(key)) is not None:
@@ -150,9 +158,10 @@ def _key_of(committed: Snapshot, element: int) -> str | None:
 
 
 def _score_in(value: bytes) -> float:
-    """NaN for a message of another form, which is then replaced."""
+    """NaN for a message of another form, such as an estimate without its interval. It is then replaced."""
     try:
         body = json.loads(value)
-        return float(body["betweenness"]) if body["streambc"] == MESSAGE_VERSION else math.nan
+        is_current = body["streambc"] == MESSAGE_VERSION and ("low" in body or not body.get("estimate"))
+        return float(body["betweenness"]) if is_current else math.nan
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         return math.nan

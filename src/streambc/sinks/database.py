@@ -13,6 +13,9 @@ from sqlalchemy.exc import DBAPIError
 from streambc.errors import StateError
 from streambc.history.table import Dialect, RunSql
 from streambc.sinks.ports import OutageError
+from streambc.sinks.sparse import in_pages, pages_with
+
+ROWS_AT_ONCE = 20_000  # rows that are Python objects at one time
 
 
 class Database(ABC):
@@ -26,8 +29,10 @@ class Database(ABC):
     begin_write: str
     dialect: ClassVar[Dialect]
     placeholder: ClassVar[str]
-    own_tables: ClassVar[Sequence[str]]
-    total_of: ClassVar[str]
+    greatest: ClassVar[str]
+    label_index: ClassVar[str]
+    # The elements in a row of totals, by `Options.moments`. Sampled pairs change few totals, far apart.
+    page_sizes: ClassVar[dict[int, int]]
     rewritten_often: ClassVar[str] = ""  # ends the definition of such a table
     row_overhead: ClassVar[int] = 0  # bytes that writing a row costs besides its values
     write_rate = math.inf  # bytes a second that commits should stay within
@@ -67,6 +72,19 @@ class Database(ABC):
 
         return query
 
+    def write_totals(
+        self,
+        connection: Connection,
+        elements: np.ndarray,
+        totals: np.ndarray,
+        error: np.ndarray,
+        moments: int,
+    ) -> int:
+        """Store at least these rising entries of the arrays. Returns the bytes written."""
+        page = self.page_sizes[moments]
+        parts = (pages_with(some, page, totals, error) for some in in_pages(elements, page, ROWS_AT_ONCE))
+        return sum(self.write_pages(connection, *part) for part in parts)
+
     def before_commit(self, connection: Connection) -> None:  # noqa: B027
         """The last chance to refuse what a transaction has read."""
 
@@ -77,6 +95,13 @@ class Database(ABC):
         """False if it is known not to, without connecting."""
         return True
 
+    def readers_of(self, connection: Connection, relation: str) -> Sequence[str]:
+        """The roles that were granted the right to read a table or a view, for `let_read`."""
+        return ()
+
+    def let_read(self, connection: Connection, relation: str, roles: Sequence[str]) -> None:  # noqa: B027
+        """Grant that right."""
+
     @abstractmethod
     def has_schema(self, connection: Connection) -> bool: ...
 
@@ -85,14 +110,14 @@ class Database(ABC):
         """Refuse an unfit database, and keep others from creating the tables until this transaction ends."""
 
     @abstractmethod
-    def finish_upgrade(self, connection: Connection, version: int) -> None:
-        """Do this database's own part in bringing a sink from that schema to the present one."""
+    def upgrade_totals(self, connection: Connection, version: int) -> None:
+        """Bring the table of totals from that schema to the present one."""
 
     @abstractmethod
-    def delete(self, connection: Connection, table: str, numbers: Sequence[int]) -> None: ...
-
-    @abstractmethod
-    def insert(self, connection: Connection, table: str, rows: Sequence[tuple[Any, ...]]) -> None: ...
+    def replace(
+        self, connection: Connection, table: str, numbers: Sequence[int], rows: Sequence[tuple[Any, ...]]
+    ) -> None:
+        """Put `rows`, each of which begins with its number, in the place of those with these `numbers`."""
 
     @abstractmethod
     def overwrite(
@@ -101,13 +126,34 @@ class Database(ABC):
         """Set rows of a table that has only a number and this column, whether or not they exist."""
 
     @abstractmethod
-    def write_totals(
-        self, connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray
+    def totals_table(self, moments: int) -> str:
+        """The statement that creates it."""
+
+    @abstractmethod
+    def total_of(self, element: str, moments: int) -> str:
+        """The SQL for the total of an element: NULL if it never had one."""
+
+    @abstractmethod
+    def write_pages(
+        self, connection: Connection, numbers: np.ndarray, totals: np.ndarray, error: np.ndarray
     ) -> int:
-        """Store at least these rising entries of the arrays. Returns the bytes written.
+        """Store these pages, which are the rows of the arrays. Returns the bytes written.
 
         Totals are kept exactly. An error is a bound, and may be rounded up.
         """
 
     @abstractmethod
-    def read_totals(self, connection: Connection, size: int) -> tuple[np.ndarray, np.ndarray]: ...
+    def read_totals(
+        self, connection: Connection, size: int, moments: int
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+def rows_in_parts(connection: Connection, select: str, stop: int) -> Iterator[list[tuple[Any, ...]]]:
+    """The rows of a `SELECT ... FROM` that have a number below `stop`, a few at a time."""
+    for first in range(0, stop, ROWS_AT_ONCE):
+        query = f"{select} WHERE number >= {first} AND number < {min(stop, first + ROWS_AT_ONCE)}"
+        # The driver's own tuples, since SQLAlchemy's rows would take most of the time.
+        with connection.exec_driver_sql(query) as result:
+            rows = list(result.cursor.fetchall())
+        if rows:
+            yield rows

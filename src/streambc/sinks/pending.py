@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ import numpy as np
 from streambc.clock import CLOCK, Throttle
 from streambc.graph.elements import element_count
 from streambc.graph.snapshot import GraphChanges
-from streambc.graph.steps import NONE, padded
+from streambc.graph.steps import NONE
 from streambc.history.points import Point, take_point
 from streambc.history.settings import HistorySettings
 from streambc.scores.leaders import Leaders
-from streambc.sinks.leaders import Ranking
+from streambc.sinks.leaders import LeaderIntervals, Ranking
 from streambc.sinks.ports import ChangedRows, Message
 from streambc.sinks.sparse import union
 from streambc.store.snapshot import Snapshot
@@ -34,7 +35,7 @@ class PendingCommit:
         self._options, self._graph = stored.options, stored.graph
         self._totals, self._error = stored.totals, stored.error
         self._vertex_count, self._edge_count = len(stored.vertex_numbers), len(stored.edge_numbers)
-        self._leaders = Leaders()
+        self._leaders, self._intervals = Leaders(), LeaderIntervals()
         self._buffers: dict[str, np.ndarray] = {}
         self._history, self._last_boundary = history, stored.graph.clock.get("point")
         self._points: list[Point] = []
@@ -45,9 +46,9 @@ class PendingCommit:
     def mark_stored(self) -> None:
         self._vertices: list[np.ndarray] = []
         self._edges: list[np.ndarray] = []
-        self._replaced_vertices: set[int] = set()
-        self._replaced_edges: set[int] = set()
-        self._places: set[int] = set()
+        self._replaced_vertices: list[np.ndarray] = []
+        self._replaced_edges: list[np.ndarray] = []
+        self._places: list[np.ndarray] = []
         self._elements: list[np.ndarray] = []
         self._stored_at = self.position, self.bookmarks
         self._overwritten = False
@@ -59,11 +60,12 @@ class PendingCommit:
     def overwrite_graph(self, changes: GraphChanges) -> None:
         graph, vertices, edges = self._graph, changes.vertices.tolist(), changes.edges
         self._grow(max(vertices, default=NONE) + 1, int(edges.max(initial=NONE)) + 1)
+        relabelled = []
         for x, label in zip(vertices, changes.labels, strict=True):
             if label != graph.labels[x]:
                 self._vertex_count += (label is not None) - (graph.labels[x] is not None)
                 graph.labels[x] = label
-                self._replaced_vertices.add(x)
+                relabelled.append(x)
         graph.vertex_seen[changes.vertices] = changes.vertex_seen
         self._edge_count += int((graph.ends[edges, 0] == NONE).sum() - (changes.ends[:, 0] == NONE).sum())
         is_replaced = (graph.ends[edges] != changes.ends).any(axis=1)
@@ -74,16 +76,23 @@ class PendingCommit:
         graph.sample[changes.places] = changes.sample
         self._vertices.append(np.sort(changes.vertices))
         self._edges.append(np.sort(edges))
-        self._replaced_edges.update(edges[is_replaced].tolist())
-        self._places.update(changes.places.tolist())
+        self._replaced_vertices.append(np.sort(np.array(relabelled, np.int32)))
+        self._replaced_edges.append(np.sort(edges[is_replaced]))
+        self._places.append(changes.places)
         graph.clock, graph.counts = changes.clock, changes.counts
         self._overwritten, self._is_recorded = True, False
 
     def overwrite_totals(self, elements: np.ndarray, totals: np.ndarray, error: np.ndarray) -> None:
         """Call after `overwrite_graph`, with `elements` in rising order."""
         inside = np.searchsorted(elements, len(self._totals))  # the rest is an aggregator's spare capacity
-        elements = elements[:inside]
-        self._totals[elements], self._error[elements] = totals[:inside], error[:inside]
+        elements, totals, error = elements[:inside], totals[:inside], error[:inside]
+        if self._options.sample_pairs:
+            # The sums are exact, so most come out of a recomputation as they were, and all errors are zero.
+            is_new = self._totals[elements] != totals
+            elements, totals = elements[is_new], totals[is_new]
+        else:
+            self._error[elements] = error
+        self._totals[elements] = totals
         self._elements.append(elements)
         self._leaders.note([elements])
 
@@ -119,24 +128,27 @@ class PendingCommit:
     def ranking(self, count: int) -> Ranking:
         """The top `count`, found without looking at every score."""
         scores = self.snapshot()
-        vertices, edges = self._leaders.top_vertices(scores, count), self._leaders.top_edges(scores, count)
-        return Ranking(vertices, edges, self.position, scores.is_estimate, self._options.directed)
+        rows = count + scores.is_estimate
+        vertices, edges = self._leaders.top_vertices(scores, rows), self._leaders.top_edges(scores, rows)
+        intervals = partial(self._intervals.of, scores) if scores.is_estimate else None
+        return Ranking(vertices, edges, count, self.position, self._options.directed, intervals)
 
     def change(self, leaders: dict[str, Any], messages: dict[int, Message]) -> ChangedRows:
         self._elements = [union(self._elements, len(self._totals))]
+        vertices, edges = len(self._graph.labels), len(self._graph.ends)
         return ChangedRows(
-            union(self._vertices, len(self._graph.labels)).tolist(),
-            union(self._edges, len(self._graph.ends)).tolist(),
-            sorted(self._places),
+            union(self._vertices, vertices),
+            union(self._edges, edges),
+            union(self._places, len(self._graph.sample)),
             self._elements[0],
             leaders,
             messages,
             (self._vertex_count, self._edge_count),
-            (sorted(self._replaced_vertices), sorted(self._replaced_edges)),
+            (union(self._replaced_vertices, vertices), union(self._replaced_edges, edges)),
         )
 
     def _grow(self, vertices: int, edges: int) -> None:
-        graph, size = self._graph, element_count(vertices, edges)
+        graph, size = self._graph, element_count(vertices, edges, self._options.moments)
         graph.labels += [None] * (vertices - len(graph.labels))
         graph.vertex_seen = self._lengthened("vertex_seen", graph.vertex_seen, vertices, math.nan)
         graph.ends = self._lengthened("ends", graph.ends, edges, NONE)
@@ -151,5 +163,9 @@ class PendingCommit:
         if length <= len(array):
             return array
         if length > len(self._buffers.get(name, ())):
-            self._buffers[name] = padded(array, length + length // 8, fill)
+            # Zeros take no memory until they are written.
+            self._buffers[name] = buffer = np.zeros((length + length // 8, *array.shape[1:]), array.dtype)
+            buffer[: len(array)] = array
+            if fill:
+                buffer[len(array) :] = fill
         return self._buffers[name][:length]

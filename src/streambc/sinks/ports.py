@@ -15,6 +15,8 @@ from streambc.store.snapshot import Snapshot
 # SQLAlchemy's names for the databases that can be a sink. libpq and many hosts write "postgres".
 BACKENDS = ("sqlite", "postgresql", "postgres")
 
+Numbers = Sequence[int] | np.ndarray  # of rows, rising
+
 
 def check_schema(name: object) -> None:
     """A PostgreSQL schema must have a name that reads the same in SQL with and without quotes."""
@@ -74,14 +76,14 @@ class Stored(NamedTuple):
 class ChangedRows(NamedTuple):
     """The numbers of the rows of a snapshot that differ from the stored ones, and what that announces."""
 
-    vertices: list[int]
-    edges: list[int]
-    places: list[int]
+    vertices: Numbers
+    edges: Numbers
+    places: Numbers
     elements: np.ndarray
     leaders: dict[str, Any]
     messages: dict[int, Message]
     size: tuple[int, int] | None = None  # the snapshot's vertices and edges, if they need no counting
-    replaced: tuple[list[int], list[int]] | None = None  # those that differ in more than a time; None for all
+    replaced: tuple[Numbers, Numbers] | None = None  # those that differ in more than a time; None for all
 
 
 class Commit(NamedTuple):

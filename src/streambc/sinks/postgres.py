@@ -10,7 +10,7 @@ import re
 import struct
 from collections.abc import Sequence
 from itertools import compress, pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sqlalchemy import URL, Connection, create_engine
@@ -18,14 +18,11 @@ from sqlalchemy import URL, Connection, create_engine
 from streambc.display import how_to_install
 from streambc.errors import InputError, StateError
 from streambc.history import table as history
-from streambc.sinks import schema, times
-from streambc.sinks.database import Database
+from streambc.sinks.database import Database, rows_in_parts
 from streambc.sinks.ports import check_schema
-from streambc.sinks.sparse import from_pages, pages_with
+from streambc.sinks.sparse import put_pages
 from streambc.store.sqlite_files import TIMEOUT
 
-_PAGE = 96  # elements; a row then stays under the 2 kB at which PostgreSQL starts compressing
-_PAGES_AT_ONCE = 10_000
 _FLOAT8_OID, _FLOAT8_ARRAY_OID = 701, 1022
 _SCHEMA_LOCK = int.from_bytes(b"streambc")
 
@@ -35,11 +32,10 @@ _ERROR_SHIFT = np.uint64(48)  # an error is stored as the upper 16 bits of its f
 
 # PostgreSQL's binary form of a float8[], in which each value follows its length.
 _ITEM = np.dtype([("length", ">i4"), ("value", ">f8")])
-_ARRAY = np.dtype([("header", ">i4", 5), ("items", _ITEM, _PAGE)])
 # The totals of all pages come as one array. A zero is stored as NULL, which takes one bit.
-_WRITE_TOTALS = f"""
+_WRITE_TOTALS = """
     INSERT INTO streambc_totals
-    SELECT number, array_replace((%b)[(place - 1) * {_PAGE} + 1 : place * {_PAGE}], 0, NULL), errors
+    SELECT number, array_replace((%b)[(place - 1) * {page} + 1 : place * {page}], 0, NULL), errors
     FROM unnest(CAST(%b AS INTEGER[]), CAST(%b AS BYTEA[])) WITH ORDINALITY AS page (number, errors, place)
     ON CONFLICT (number) DO UPDATE SET totals = EXCLUDED.totals, errors = EXCLUDED.errors"""
 
@@ -62,7 +58,7 @@ class Postgres(Database):
     such as PgBouncer may give each transaction another connection.
     """
 
-    dialect, placeholder = history.POSTGRES, "%s"
+    dialect, placeholder, greatest = history.POSTGRES, "%s", "GREATEST"
     begin_read = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL extra_float_digits = 3"
     # The server ends the transaction of a writer that froze, which would otherwise block its successor.
     begin_write = (
@@ -71,16 +67,11 @@ class Postgres(Database):
     )
     rewritten_often = f" WITH {_ROOM_FOR_VERSIONS}"
     row_overhead = 200  # records in the write-ahead log that lock, replace and reclaim it
-    own_tables = (
-        f"""CREATE TABLE streambc_totals (
-            number INTEGER PRIMARY KEY, totals DOUBLE PRECISION[] NOT NULL, errors BYTEA NOT NULL
-        ){rewritten_often}""",
-        "CREATE INDEX streambc_labels ON streambc_vertices USING hash (label)",  # too long for a B-tree
+    label_index = (
+        "CREATE INDEX streambc_labels ON streambc_vertices USING hash (label)"  # too long for a B-tree
     )
-    total_of = (
-        f"(SELECT t.totals[mod({{element}}, {_PAGE}) + 1] FROM streambc_totals t "
-        f"WHERE t.number = {{element}} / {_PAGE})"
-    )
+    # A row of 96 stays under the 2 kB at which PostgreSQL starts compressing.
+    page_sizes: ClassVar[dict[int, int]] = {1: 96, 2: 16}
 
     def __init__(self, url: URL) -> None:
         query = {**_CONNECTION, **url.query}
@@ -135,30 +126,33 @@ class Postgres(Database):
         if self._schema and self._may_use_schema(connection) is None:
             connection.exec_driver_sql(f'CREATE SCHEMA "{self._schema}"')
 
-    def finish_upgrade(self, connection: Connection, version: int) -> None:
-        """Pages of totals take their new form when next written. Readers get the new tables and views."""
+    def upgrade_totals(self, connection: Connection, version: int) -> None:
+        """Pages of totals take their new form when next written."""
         connection.exec_driver_sql(f"ALTER TABLE streambc_totals SET {_ROOM_FOR_VERSIONS}")
+
+    def readers_of(self, connection: Connection, relation: str) -> Sequence[str]:
         readers = (
             "SELECT CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE CAST(CAST(a.grantee AS REGROLE) AS TEXT) END "
             "FROM pg_class c, aclexplode(c.relacl) a "
             "WHERE c.oid = CAST(%s AS REGCLASS) AND a.privilege_type = 'SELECT'"
         )
-        alike = [("streambc_totals", times.TABLE)]
-        if version < schema.HISTORY_SINCE:
-            alike += [("streambc_totals", history.TABLE), *zip(schema.VIEWS, history.VIEWS, strict=True)]
-        for old, new in alike:
-            for role in connection.exec_driver_sql(readers, (old,)).scalars().all():
-                with _cursor(connection) as cursor:
-                    cursor.execute(f"GRANT SELECT ON {new} TO {role}")  # PostgreSQL has quoted the role
+        return connection.exec_driver_sql(readers, (relation,)).scalars().all()
 
-    def delete(self, connection: Connection, table: str, numbers: Sequence[int]) -> None:
-        query = f"DELETE FROM {table} WHERE number = ANY(CAST(%s AS INTEGER[]))"
-        connection.exec_driver_sql(query, (list(numbers),))
+    def let_read(self, connection: Connection, relation: str, roles: Sequence[str]) -> None:
+        for role in roles:
+            with _cursor(connection) as cursor:
+                cursor.execute(f"GRANT SELECT ON {relation} TO {role}")  # PostgreSQL has quoted the role
 
-    def insert(self, connection: Connection, table: str, rows: Sequence[tuple[Any, ...]]) -> None:
-        with _cursor(connection) as cursor, cursor.copy(f"COPY {table} FROM STDIN") as copy:
-            for row in rows:
-                copy.write_row(row)
+    def replace(
+        self, connection: Connection, table: str, numbers: Sequence[int], rows: Sequence[tuple[Any, ...]]
+    ) -> None:
+        if numbers:
+            query = f"DELETE FROM {table} WHERE number = ANY(CAST(%s AS INTEGER[]))"
+            connection.exec_driver_sql(query, (list(numbers),))
+        if rows:
+            with _cursor(connection) as cursor, cursor.copy(f"COPY {table} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
 
     def overwrite(
         self, connection: Connection, table: str, column: str, numbers: list[int], values: list[bytes]
@@ -169,29 +163,35 @@ class Postgres(Database):
             (numbers, values),
         )
 
-    def write_totals(
-        self, connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray
-    ) -> int:
-        pages, paged_totals, paged_error = pages_with(elements, _PAGE, totals, error)
-        errors = _packed_errors(paged_error)
-        connection.connection.adapters.register_dumper(np.ndarray, _array_dumper())
-        for start in range(0, len(pages), _PAGES_AT_ONCE):
-            some = slice(start, start + _PAGES_AT_ONCE)
-            connection.exec_driver_sql(
-                _WRITE_TOTALS, (paged_totals[some], pages[some].tolist(), errors[some])
-            )
-        return (
-            8 * int(np.count_nonzero(paged_totals)) + sum(map(len, errors)) + len(pages) * self.row_overhead
-        )
+    def totals_table(self, moments: int) -> str:
+        return f"""CREATE TABLE streambc_totals (
+            number INTEGER PRIMARY KEY, totals DOUBLE PRECISION[] NOT NULL, errors BYTEA NOT NULL
+        ){self.rewritten_often}"""
 
-    def read_totals(self, connection: Connection, size: int) -> tuple[np.ndarray, np.ndarray]:
-        rows = connection.exec_driver_sql(
-            "SELECT number, array_send(array_replace(totals, NULL, 0)), errors FROM streambc_totals"
-        ).all()
-        pages = [row[0] for row in rows]
-        totals = np.frombuffer(b"".join(row[1] for row in rows), _ARRAY)["items"]["value"]
-        error = _unpacked_errors([row[2] for row in rows])
-        return from_pages(pages, totals, size), from_pages(pages, error, size)
+    def total_of(self, element: str, moments: int) -> str:
+        page = self.page_sizes[moments]
+        total = f"t.totals[mod({element}, {page}) + 1]"
+        return f"(SELECT {total} FROM streambc_totals t WHERE t.number = {element} / {page})"
+
+    def write_pages(
+        self, connection: Connection, numbers: np.ndarray, totals: np.ndarray, error: np.ndarray
+    ) -> int:
+        errors = _packed_errors(error)
+        connection.connection.adapters.register_dumper(np.ndarray, _array_dumper())
+        connection.exec_driver_sql(
+            _WRITE_TOTALS.format(page=totals.shape[1]), (totals, numbers.tolist(), errors)
+        )
+        return 8 * int(np.count_nonzero(totals)) + sum(map(len, errors)) + len(numbers) * self.row_overhead
+
+    def read_totals(self, connection: Connection, size: int, moments: int) -> tuple[np.ndarray, np.ndarray]:
+        totals, error, page = np.zeros(size), np.zeros(size), self.page_sizes[moments]
+        array = np.dtype([("header", ">i4", 5), ("items", _ITEM, page)])
+        select = "SELECT number, array_send(array_replace(totals, NULL, 0)), errors FROM streambc_totals"
+        for rows in rows_in_parts(connection, select, -(-size // page)):
+            numbers, arrays, errors = zip(*rows, strict=True)
+            put_pages(totals, numbers, np.frombuffer(b"".join(arrays), array)["items"]["value"])
+            put_pages(error, numbers, _unpacked_errors(errors, page))
+        return totals, error
 
 
 def _parse_rate(text: object) -> float:
@@ -215,16 +215,16 @@ def _packed_errors(pages: np.ndarray) -> list[bytes]:
     return [mark.tobytes() + values[a:b] for mark, (a, b) in zip(marks, pairwise([0, *ends]), strict=True)]
 
 
-def _unpacked_errors(stored: Sequence[bytes]) -> np.ndarray:
+def _unpacked_errors(stored: Sequence[bytes], size: int) -> np.ndarray:
     """A page that was last written under schema 3 has its errors in full."""
-    is_full = np.array([len(page) == 8 * _PAGE for page in stored], bool)
+    is_full = np.array([len(page) == 8 * size for page in stored], bool)
     packed = list(compress(stored, ~is_full))
-    marks = np.frombuffer(b"".join(page[: _PAGE // 8] for page in packed), np.uint8)
-    bits = np.zeros(len(packed) * _PAGE, np.uint64)
-    bits[np.unpackbits(marks) != 0] = np.frombuffer(b"".join(page[_PAGE // 8 :] for page in packed), "<u2")
-    error = np.empty((len(stored), _PAGE))
-    error[~is_full] = (bits << _ERROR_SHIFT).view(np.float64).reshape(-1, _PAGE)
-    error[is_full] = np.frombuffer(b"".join(compress(stored, is_full)), "<f8").reshape(-1, _PAGE)
+    marks = np.frombuffer(b"".join(page[: size // 8] for page in packed), np.uint8)
+    bits = np.zeros(len(packed) * size, np.uint64)
+    bits[np.unpackbits(marks) != 0] = np.frombuffer(b"".join(page[size // 8 :] for page in packed), "<u2")
+    error = np.empty((len(stored), size))
+    error[~is_full] = (bits << _ERROR_SHIFT).view(np.float64).reshape(-1, size)
+    error[is_full] = np.frombuffer(b"".join(compress(stored, is_full)), "<f8").reshape(-1, size)
     return error
 
 

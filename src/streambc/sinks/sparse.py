@@ -43,9 +43,18 @@ def pages_with(elements: np.ndarray, page_size: int, *arrays: np.ndarray) -> lis
     return found
 
 
-def from_pages(numbers: Sequence[int], rows: np.ndarray, size: int, fill: float = 0.0) -> np.ndarray:
-    """The array of this size that has these pages, and `fill` elsewhere."""
-    page_size = rows.shape[1]
-    pages = np.full((max(size // page_size, *numbers, 0) + 1, page_size), fill)
-    pages[list(numbers)] = rows
-    return pages.ravel()[:size].copy()
+def in_pages(elements: np.ndarray, page_size: int, most_pages: int) -> list[np.ndarray]:
+    """Rising elements in parts, each of which has whole pages, and at most so many."""
+    if len(elements) <= most_pages:
+        return [elements]
+    firsts = distinct(elements // page_size)[most_pages::most_pages] * page_size
+    return np.split(elements, np.searchsorted(elements, firsts))
+
+
+def put_pages(array: np.ndarray, numbers: Sequence[int], rows: np.ndarray) -> None:
+    """Write these pages into an array, as far as it reaches."""
+    pages, page_size = np.asarray(numbers, np.int64), rows.shape[1]
+    whole, rest = divmod(len(array), page_size)
+    array[: whole * page_size].reshape(whole, page_size)[pages[pages < whole]] = rows[pages < whole]
+    for row in rows[pages == whole]:
+        array[whole * page_size :] = row[:rest]

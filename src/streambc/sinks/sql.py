@@ -4,7 +4,7 @@ import contextlib
 import json
 import math
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -22,8 +22,17 @@ from streambc.history import table as history
 from streambc.history.reader import NO_HISTORY, Reading
 from streambc.scores.scales import scales
 from streambc.sinks import schema, times
-from streambc.sinks.database import Database
-from streambc.sinks.ports import BACKENDS, ChangedRows, Commit, CommitMetadata, FencedError, Message, Stored
+from streambc.sinks.database import ROWS_AT_ONCE, Database, rows_in_parts
+from streambc.sinks.ports import (
+    BACKENDS,
+    ChangedRows,
+    Commit,
+    CommitMetadata,
+    FencedError,
+    Message,
+    Numbers,
+    Stored,
+)
 from streambc.sinks.postgres import Postgres
 from streambc.sinks.sqlite import Sqlite
 from streambc.store.files import check_version
@@ -39,17 +48,20 @@ _ADVANCE = (
     "UPDATE streambc_state SET {}batch = :stop, health = :health, "
     "refusal = CASE WHEN :unstuck THEN NULL ELSE refusal END WHERE epoch = :epoch AND batch = :first"
 )
+_SCALES = (
+    "vertex_scale = :vertex, sampled_vertex_scale = :sampled_vertex, edge_scale = :edge, draws = :draws, "
+    "vertex_ceiling = :vertex_ceiling, edge_ceiling = :edge_ceiling, unsampled = :unsampled"
+)
 _ADVANCE_ONLY = text(_ADVANCE.format(""))
 _ADVANCE_AND_REVISE = text(
     _ADVANCE.format(
-        "revision = :revision, position = :position, estimate = :estimate, vertex_scale = :vertex, "
-        "sampled_vertex_scale = :sampled_vertex, edge_scale = :edge, bookmarks = :bookmarks, "
-        "details = :details, "
+        f"revision = :revision, position = :position, estimate = :estimate, {_SCALES}, "
+        "bookmarks = :bookmarks, details = :details, "
     )
 )
+_UPGRADED = text(f"UPDATE streambc_state SET version = {schema.VERSION}, {_SCALES}")
 _FORGET_PUBLISHED = text("DELETE FROM streambc_outbox WHERE number <= :published")
 _REFUSE = text("UPDATE streambc_state SET refusal = :problem")
-_EDGE_ROW = np.dtype([("number", np.int32), ("ends", np.int32, 2), ("weight", np.float64)])
 
 
 def _open_database(location: str | Path, read_only: bool) -> Database:
@@ -90,7 +102,9 @@ class SqlStore:
             metadata, details = _metadata(state), json.loads(state.details)
             graph = _read_graph(self.name, connection, metadata.options, details)
             times.read_times(connection, state.version, graph)
-            totals = self._database.read_totals(connection, element_count(len(graph.labels), len(graph.ends)))
+            moments = metadata.options.moments
+            size = element_count(len(graph.labels), len(graph.ends), moments)
+            totals = self._database.read_totals(connection, size, moments)
             waiting = connection.exec_driver_sql("SELECT * FROM streambc_outbox ORDER BY number")
             outbox = {number: Message(key, value) for number, key, value in waiting}
         snapshot = Snapshot(
@@ -118,9 +132,9 @@ class SqlStore:
             self._database.prepare(connection)
             if state := self._state(connection):
                 stored = _metadata(state).options
-                self._upgrade(connection, state.version)
+                self._upgrade(connection, state)
                 if state.revision is None and state.refusal:  # no scores, so other options may be tried
-                    self._reshape(connection, stored.weight is not None, options.weight is not None)
+                    self._reshape(connection, stored, options)
                 else:
                     options.require_continuation(stored, self.name, "set it back, or start a new sink")
             else:
@@ -177,36 +191,67 @@ class SqlStore:
         return state
 
     def _create(self, connection: Connection, options: Options) -> None:
-        database, weighted = self._database, options.weight is not None
+        database = self._database
         for statement in (
             *schema.TABLES,
-            *([schema.ADD_WEIGHTS] if weighted else []),
-            *database.own_tables,
+            *schema.ADD_INTERVALS,
+            *([schema.ADD_WEIGHTS] if options.weight else []),
+            database.totals_table(options.moments),
+            database.label_index,
             times.definition(database),
-            *schema.views(database.total_of, weighted),
+            *schema.views(database, options).values(),
             *history.definitions(database.dialect),
         ):
             connection.exec_driver_sql(statement)
 
-    def _reshape(self, connection: Connection, was_weighted: bool, weighted: bool) -> None:
-        """Give an empty sink the column for weights, or take it away."""
-        if weighted != was_weighted:
-            for statement in (
-                "DROP VIEW edge_betweenness",
-                schema.ADD_WEIGHTS if weighted else schema.DROP_WEIGHTS,
-                schema.views(self._database.total_of, weighted)[1],
-            ):
-                connection.exec_driver_sql(statement)
+    def _reshape(self, connection: Connection, stored: Options, options: Options) -> None:
+        """Give an empty sink the tables and views of other options."""
+        database, statements = self._database, []
+        if bool(stored.weight) != bool(options.weight):
+            statements += [schema.ADD_WEIGHTS if options.weight else schema.DROP_WEIGHTS]
+        if (totals := database.totals_table(options.moments)) != database.totals_table(stored.moments):
+            statements += ["DROP TABLE streambc_totals", totals]
+        old, new = schema.views(database, stored), schema.views(database, options)
+        # SQLite checks every view when a column goes, and may lack what those of intervals need.
+        views = [
+            view for view in new if new[view] != old[view] or (statements and view in schema.INTERVAL_VIEWS)
+        ]
+        readers = {view: database.readers_of(connection, view) for view in views}
+        for statement in (
+            *(f"DROP VIEW {view}" for view in views),
+            *statements,
+            *(new[view] for view in views),
+        ):
+            connection.exec_driver_sql(statement)
+        for view, roles in readers.items():
+            database.let_read(connection, view, roles)
 
-    def _upgrade(self, connection: Connection, version: int) -> None:
+    def _upgrade(self, connection: Connection, state: Row[Any]) -> None:
+        """Whoever could read a table or a view may read the new ones of its sort."""
+        database, version, options = self._database, state.version, _metadata(state).options
         if version == schema.VERSION:
             return
+        views, alike = (
+            schema.views(database, options),
+            [*zip(schema.VIEWS, schema.INTERVAL_VIEWS, strict=True)],
+        )
         if version < schema.HISTORY_SINCE:
-            for statement in history.definitions(self._database.dialect):
+            for statement in history.definitions(database.dialect):
                 connection.exec_driver_sql(statement)
-        times.move_into_pages(self._database, connection)
-        self._database.finish_upgrade(connection, version)
-        connection.exec_driver_sql(f"UPDATE streambc_state SET version = {schema.VERSION}")
+            alike += [("streambc_totals", history.TABLE), *zip(schema.VIEWS, history.VIEWS, strict=True)]
+        else:
+            for statement in history.view_upgrades(database.dialect):
+                connection.exec_driver_sql(statement)
+        if version < schema.TIMES_SINCE:
+            times.move_into_pages(database, connection)
+            database.upgrade_totals(connection, version)
+            alike.append(("streambc_totals", times.TABLE))
+        for statement in (*schema.ADD_INTERVALS, *(views[view] for view in schema.INTERVAL_VIEWS)):
+            connection.exec_driver_sql(statement)
+        for old, new in alike:
+            database.let_read(connection, new, database.readers_of(connection, old))
+        vertices, _ = json.loads(state.details).get("rows", (0, 0))
+        connection.execute(_UPGRADED, scales(options, vertices)._asdict())
 
 
 @contextlib.contextmanager
@@ -262,28 +307,40 @@ def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
 
 def _write_rows(database: Database, connection: Connection, snapshot: Snapshot, change: ChangedRows) -> int:
     """Returns about how many bytes it has written."""
-    graph, labels, written = snapshot.graph, snapshot.graph.labels, 0
+    graph, written = snapshot.graph, 0
     vertices, edges = change.replaced or (change.vertices, change.edges)
-    places = zip(change.places, graph.sample[change.places].tolist(), strict=True)
-    tables: dict[str, tuple[list[int], list[Any]]] = {
-        "vertices": (vertices, [(x, labels[x]) for x in vertices if labels[x] is not None]),
-        "edges": (edges, _edge_rows(snapshot, edges)),
-        "sample": (change.places, [(place, x) for place, x in places if x != NONE]),
-        "outbox": ([], [(number, *message) for number, message in change.messages.items()]),
+    tables: dict[str, tuple[Numbers, Callable[[Snapshot, list[int]], list[tuple[Any, ...]]]]] = {
+        "streambc_vertices": (vertices, _vertex_rows),
+        "streambc_edges": (edges, _edge_rows),
+        "streambc_sample": (change.places, _sample_rows),
     }
-    for table, (numbers, rows) in tables.items():
-        if numbers:
-            database.delete(connection, f"streambc_{table}", numbers)
-        if rows:
-            database.insert(connection, f"streambc_{table}", rows)
-        written += len(rows) * database.row_overhead
+    for table, (numbers, rows_of) in tables.items():
+        for start in range(0, len(numbers), ROWS_AT_ONCE):
+            some = np.asarray(numbers[start : start + ROWS_AT_ONCE]).tolist()
+            database.replace(connection, table, some, rows := rows_of(snapshot, some))
+            written += len(rows) * database.row_overhead
+    messages = [(number, *message) for number, message in change.messages.items()]
+    database.replace(connection, "streambc_outbox", (), messages)
+    written += len(messages) * database.row_overhead
     written += sum(len(message.value or "") for message in change.messages.values())
     if snapshot.options.window:
-        written += times.write_times(database, connection, VERTEX, change.vertices, graph.vertex_seen)
-        written += times.write_times(database, connection, EDGE, change.edges, graph.edge_seen)
+        written += times.write_times(
+            database, connection, VERTEX, np.asarray(change.vertices), graph.vertex_seen
+        )
+        written += times.write_times(database, connection, EDGE, np.asarray(change.edges), graph.edge_seen)
     if len(change.elements):
-        written += database.write_totals(connection, change.elements, snapshot.totals, snapshot.error)
+        totals = snapshot.totals, snapshot.error, snapshot.options.moments
+        written += database.write_totals(connection, change.elements, *totals)
     return written
+
+
+def _vertex_rows(snapshot: Snapshot, numbers: list[int]) -> list[tuple[Any, ...]]:
+    labels = snapshot.graph.labels
+    return [(x, labels[x]) for x in numbers if labels[x] is not None]
+
+
+def _sample_rows(snapshot: Snapshot, places: list[int]) -> list[tuple[Any, ...]]:
+    return [row for row in zip(places, snapshot.graph.sample[places].tolist(), strict=True) if row[1] != NONE]
 
 
 def _edge_rows(snapshot: Snapshot, numbers: list[int]) -> list[tuple[Any, ...]]:
@@ -304,22 +361,25 @@ def _read_graph(
     graph.clock, graph.counts = details["clock"], graph.counts | details["counts"]
     graph.labels = [None] * details["vertex_bound"]
     graph.ends = padded(graph.ends, details["edge_bound"], NONE)
-    vertices = connection.exec_driver_sql("SELECT number, label FROM streambc_vertices").all()
-    found = connection.exec_driver_sql(
-        f"SELECT number, source, target, {'weight' if options.weight else 0} FROM streambc_edges"
-    )
-    edges = np.fromiter(((e, (u, v), w) for e, u, v, w in found), _EDGE_ROW)
-    if [len(vertices), len(edges)] != details["rows"]:
-        raise StateError(
-            f"{name} is damaged: it has {len(vertices):,} vertices and {len(edges):,} edges, but "
-            "{:,} and {:,} were committed. Restore it from a backup".format(*details["rows"])
-        )
-    for x, label in vertices:
-        graph.labels[x] = label
-    graph.ends[edges["number"]] = edges["ends"]
     if options.weight:
         graph.weights = np.full(details["edge_bound"], math.nan)
-        graph.weights[edges["number"]] = edges["weight"]
+    vertices = edges = 0
+    for rows in rows_in_parts(connection, "SELECT number, label FROM streambc_vertices", len(graph.labels)):
+        vertices += len(rows)
+        for x, label in rows:
+            graph.labels[x] = label
+    select = f"SELECT number, source, target{', weight' if options.weight else ''} FROM streambc_edges"
+    for rows in rows_in_parts(connection, select, len(graph.ends)):
+        edges += len(rows)
+        numbers, sources, targets, *weights = map(np.array, zip(*rows, strict=True))
+        graph.ends[numbers] = np.column_stack([sources, targets])
+        if weights:
+            graph.weights[numbers] = weights[0]
+    if [vertices, edges] != details["rows"]:
+        raise StateError(
+            f"{name} is damaged: it has {vertices:,} vertices and {edges:,} edges, but "
+            "{:,} and {:,} were committed. Restore it from a backup".format(*details["rows"])
+        )
     for place, x in connection.exec_driver_sql("SELECT * FROM streambc_sample"):
         graph.sample[place] = x
     return graph

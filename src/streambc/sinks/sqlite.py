@@ -6,40 +6,32 @@ One update changes thousands of totals, so a row holds a page of them, in column
 import os
 import sqlite3
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sqlalchemy import URL, Connection, NullPool, QueuePool, create_engine
 
 from streambc.errors import InputError
+from streambc.graph.options import Options
 from streambc.history.table import SQLITE
 from streambc.sinks import schema
-from streambc.sinks.database import Database
-from streambc.sinks.sparse import from_pages, pages_with
+from streambc.sinks.database import Database, rows_in_parts
+from streambc.sinks.sparse import put_pages
 from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
 
-_PAGE = 32  # elements
 _ROW_OF_SCHEMA_1 = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
 
 
 class Sqlite(Database):
     """An SQLite file."""
 
-    dialect, placeholder = SQLITE, "?"
+    dialect, placeholder, greatest = SQLITE, "?", "MAX"
     begin_read = "BEGIN"
     begin_write = "BEGIN IMMEDIATE"
-    own_tables = (
-        "CREATE TABLE streambc_totals (number INTEGER PRIMARY KEY, errors BLOB NOT NULL, "
-        + ", ".join(f"total_{place} REAL NOT NULL" for place in range(_PAGE))
-        + ")",
-        "CREATE INDEX streambc_labels ON streambc_vertices (label)",
-    )
-    total_of = (
-        f"(SELECT CASE {{element}} % {_PAGE} "
-        + " ".join(f"WHEN {place} THEN t.total_{place}" for place in range(_PAGE))
-        + f" END FROM streambc_totals t WHERE t.number = {{element}} / {_PAGE})"
-    )
+    label_index = "CREATE INDEX streambc_labels ON streambc_vertices (label)"
+    page_sizes: ClassVar[dict[int, int]] = {1: 32, 2: 4}
 
     def __init__(self, url: URL, read_only: bool) -> None:
         if url.database in (None, "", ":memory:"):
@@ -80,25 +72,27 @@ class Sqlite(Database):
     def prepare(self, connection: Connection) -> None:
         """A writer has the whole file."""
 
-    def finish_upgrade(self, connection: Connection, version: int) -> None:
+    def upgrade_totals(self, connection: Connection, version: int) -> None:
         """Put the totals of schema 1 into pages."""
         if version > 1:
             return
         last = connection.exec_driver_sql("SELECT COALESCE(MAX(element), -1) FROM streambc_totals")
         totals, error = _read_rows(connection, last.scalar_one() + 1)
+        views = schema.views(self, Options())  # that schema has neither weights nor sampled pairs
         drops = [*(f"DROP VIEW {view}" for view in schema.VIEWS), "DROP TABLE streambc_totals"]
-        for statement in (*drops, self.own_tables[0], *schema.views(self.total_of)):
+        for statement in (*drops, self.totals_table(1), *(views[view] for view in schema.VIEWS)):
             connection.exec_driver_sql(statement)
         if len(totals):
-            self.write_totals(connection, np.arange(len(totals)), totals, error)
+            self.write_totals(connection, np.arange(len(totals)), totals, error, 1)
 
-    def delete(self, connection: Connection, table: str, numbers: Sequence[int]) -> None:
-        connection.exec_driver_sql(f"DELETE FROM {table} WHERE number = ?", [(each,) for each in numbers])
-
-    def insert(self, connection: Connection, table: str, rows: Sequence[tuple[Any, ...]]) -> None:
-        connection.exec_driver_sql(
-            f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", list(rows)
-        )
+    def replace(
+        self, connection: Connection, table: str, numbers: Sequence[int], rows: Sequence[tuple[Any, ...]]
+    ) -> None:
+        if gone := numbers and sorted(set(numbers).difference(row[0] for row in rows)):
+            connection.exec_driver_sql(f"DELETE FROM {table} WHERE number = ?", [(each,) for each in gone])
+        if rows:
+            values = ", ".join("?" * len(rows[0]))
+            connection.exec_driver_sql(f"INSERT OR REPLACE INTO {table} VALUES ({values})", list(rows))
 
     def overwrite(
         self, connection: Connection, table: str, column: str, numbers: list[int], values: list[bytes]
@@ -106,25 +100,36 @@ class Sqlite(Database):
         rows = list(zip(numbers, values, strict=True))
         connection.exec_driver_sql(f"INSERT OR REPLACE INTO {table} (number, {column}) VALUES (?, ?)", rows)
 
-    def write_totals(
-        self, connection: Connection, elements: np.ndarray, totals: np.ndarray, error: np.ndarray
+    def totals_table(self, moments: int) -> str:
+        columns = ", ".join(f"total_{place} REAL NOT NULL" for place in range(self.page_sizes[moments]))
+        return f"CREATE TABLE streambc_totals (number INTEGER PRIMARY KEY, errors BLOB NOT NULL, {columns})"
+
+    def total_of(self, element: str, moments: int) -> str:
+        page = self.page_sizes[moments]
+        cases = " ".join(f"WHEN {place} THEN t.total_{place}" for place in range(page))
+        total = f"CASE {element} % {page} {cases} END"
+        return f"(SELECT {total} FROM streambc_totals t WHERE t.number = {element} / {page})"
+
+    def write_pages(
+        self, connection: Connection, numbers: np.ndarray, totals: np.ndarray, error: np.ndarray
     ) -> int:
-        numbers, totals, error = pages_with(elements, _PAGE, totals, error)
-        errors = error.astype("<f8", copy=False).view(f"V{8 * _PAGE}").ravel().tolist()
-        connection.exec_driver_sql(
-            f"INSERT OR REPLACE INTO streambc_totals VALUES (?, ?{', ?' * _PAGE})",
-            list(zip(numbers.tolist(), errors, *totals.T.tolist(), strict=True)),
-        )
+        errors = np.full(len(numbers), b"", object)
+        has_any = error.any(axis=1)
+        errors[has_any] = error[has_any].astype("<f8", copy=False).view(f"V{8 * error.shape[1]}").ravel()
+        rows = list(zip(numbers.tolist(), errors.tolist(), *totals.T.tolist(), strict=True))
+        self.replace(connection, "streambc_totals", (), rows)
         return int(totals.nbytes + error.nbytes)
 
-    def read_totals(self, connection: Connection, size: int) -> tuple[np.ndarray, np.ndarray]:
+    def read_totals(self, connection: Connection, size: int, moments: int) -> tuple[np.ndarray, np.ndarray]:
         if _has_schema_1(connection):
             return _read_rows(connection, size)
-        rows = connection.exec_driver_sql("SELECT * FROM streambc_totals").all()
-        numbers = [row[0] for row in rows]
-        totals = np.array([row[2:] for row in rows], np.float64).reshape(-1, _PAGE)
-        error = np.frombuffer(b"".join(row[1] for row in rows), "<f8").reshape(-1, _PAGE)
-        return from_pages(numbers, totals, size), from_pages(numbers, error, size)
+        totals, error, page = np.zeros(size), np.zeros(size), self.page_sizes[moments]
+        for rows in rows_in_parts(connection, "SELECT * FROM streambc_totals", -(-size // page)):
+            numbers, errors, *columns = zip(*rows, strict=True)
+            put_pages(totals, numbers, np.array(columns, np.float64).T)
+            spelled_out = np.frombuffer(b"".join(errors), "<f8").reshape(-1, page)
+            put_pages(error, list(compress(numbers, errors)), spelled_out)
+        return totals, error
 
 
 def _has_schema_1(connection: Connection) -> bool:

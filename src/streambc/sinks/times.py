@@ -4,7 +4,6 @@ Under a window most events only renew a time. That rewrites a page, and leaves t
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from sqlalchemy import Connection
@@ -14,7 +13,7 @@ from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import NONE
 from streambc.sinks import schema
 from streambc.sinks.database import Database
-from streambc.sinks.sparse import from_pages, pages_with
+from streambc.sinks.sparse import pages_with, put_pages
 
 TABLE = "streambc_times"
 _PAGE = 96  # times of one kind; page p of a kind has the number KINDS * p + kind
@@ -27,12 +26,12 @@ def definition(database: Database) -> str:
 
 
 def write_times(
-    database: Database, connection: Connection, kind: int, numbers: Sequence[int], seen: np.ndarray
+    database: Database, connection: Connection, kind: int, numbers: np.ndarray, seen: np.ndarray
 ) -> int:
     """Store at least these rising entries of `seen`. Returns the bytes written."""
     if not len(numbers):
         return 0
-    pages, rows = pages_with(np.asarray(numbers), _PAGE, seen)
+    pages, rows = pages_with(numbers, _PAGE, seen)
     values = rows.astype("<f8", copy=False).view(f"V{8 * _PAGE}").ravel().tolist()
     database.overwrite(connection, TABLE, "seen", (KINDS * pages + kind).tolist(), values)
     return rows.nbytes + len(pages) * database.row_overhead
@@ -49,7 +48,8 @@ def read_times(connection: Connection, version: int, graph: GraphSnapshot) -> No
     for kind, size in sizes.items():
         pages = {number // KINDS: page for number, page in stored if number % KINDS == kind}
         rows = np.frombuffer(b"".join(pages.values()), "<f8").reshape(-1, _PAGE)
-        found.append(from_pages(list(pages), rows, size, math.nan))
+        found.append(np.full(size, math.nan))
+        put_pages(found[-1], list(pages), rows)
     graph.vertex_seen, graph.edge_seen = found
     # A last page was filled up with zeros.
     graph.vertex_seen[np.array([label is None for label in graph.labels], bool)] = math.nan
@@ -62,7 +62,7 @@ def move_into_pages(database: Database, connection: Connection) -> None:
     for kind, table in _GRAPH_TABLES.items():
         size = connection.exec_driver_sql(f"SELECT COALESCE(MAX(number), -1) + 1 FROM {table}").scalar_one()
         seen = _read_column(connection, kind, size)
-        write_times(database, connection, kind, np.flatnonzero(~np.isnan(seen)).tolist(), seen)
+        write_times(database, connection, kind, np.flatnonzero(~np.isnan(seen)), seen)
         connection.exec_driver_sql(f"ALTER TABLE {table} DROP COLUMN seen")
 
 

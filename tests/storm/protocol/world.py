@@ -24,6 +24,8 @@ _STEP = 0.5
 
 
 def _with_method(options, method):
+    if options.sample_pairs:
+        return options
     is_refused = method == "dependency" and not options.counts_hops_without_limit
     return replace(options, method="pairs" if is_refused else method)
 
@@ -219,7 +221,10 @@ class World:
                 snapshot, count = next(snapshots), self.settings.top_k
                 vertices, edges = snapshot.top_vertices(count), snapshot.top_edges(count)
                 assert body["position"] == snapshot.position, "a commit's top-k is lost"
-                assert [tuple(entry.values()) for entry in body["vertices"]] == vertices
+                assert [(entry["vertex"], entry["betweenness"]) for entry in body["vertices"]] == vertices
+                if snapshot.is_estimate:
+                    shown = [(entry["low"], entry["high"]) for entry in body["vertices"]]
+                    assert shown == snapshot.top_vertex_intervals(vertices)
                 assert leaders == {x for x, _ in vertices} | {name(ends) for ends, _ in edges}
             else:
                 who = body["vertex"] if body["kind"] == "vertex" else name((body["source"], body["target"]))
