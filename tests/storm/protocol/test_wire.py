@@ -29,6 +29,12 @@ def test_a_large_message_crosses_in_small_tuples_of_strings_and_ints(sender, cou
     assert fields == plain
 
 
+def test_a_huge_message_of_the_spout_crosses_compressed():
+    sent = {"seen": np.full(3_000_000, np.nan), "ends": np.arange(12).reshape(2, 6).T, "labels": ["é"]}
+    (piece,) = wire.cut(sent, 1, 1, wire.SPOUT)
+    np.testing.assert_equal(wire.join([piece]), sent)
+
+
 def test_arrays_inside_a_tuple_cross_as_arrays():
     sent = {"changes": (np.arange(6).reshape(3, 2), ["a", None], np.array([np.nan]), {"late": 1}), "none": ()}
     fields = wire.join(wire.cut(sent, 1, 1, 0))

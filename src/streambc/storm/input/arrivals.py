@@ -17,6 +17,7 @@ class Arrivals:
 
     def __init__(self) -> None:
         self._ends: deque[tuple[float, list[int]]] = deque()  # those that are not reached yet, oldest first
+        self.latest: list[int] = []
         self._reached: float | None = None
         self._noted_at, self._position = -math.inf, 0
 
@@ -30,7 +31,11 @@ class Arrivals:
         if len(self._ends) >= _MOST_KEPT:
             self._ends = deque(list(self._ends)[::2])
         self._ends.append((date, ends))
-        self._noted_at, self._position = now, position
+        self.latest, self._noted_at, self._position = ends, now, position
+
+    def end_at(self, now: float) -> float:
+        """The topic's end as a position, if it was noted about then or later. Otherwise infinity."""
+        return sum(self.latest) if self._noted_at >= now - _BUSY_INTERVAL else math.inf
 
     def current_at(self, offsets: Sequence[int]) -> float | None:
         """The latest known date by which nothing had arrived from these offsets on. They must never fall."""

@@ -61,6 +61,7 @@ class Batcher:
 
     def _gather(self, period_end: float, learn: Callable[[], None]) -> RecordBatch | None:
         reader, policy, records = self._reader, self._policy, RecordBatch()
+        began, goal = self._clock.now(), math.inf
         if not reader.read_into(records, policy.limit(0), IDLE_WAIT, period_end):
             return None
         learn()
@@ -68,6 +69,10 @@ class Batcher:
         # The start of a burst looks like all of it, so a costly batch waits a little for the rest.
         gather_until = started + policy.seconds_to_gather(len(records))
         while records.size < _BATCH_BYTES and not records.is_closed:
+            # A batch that always goes alone takes what waited when it began, and does not chase a fast flow.
+            goal = min(goal, reader.arrivals.end_at(began))
+            if policy.goes_alone(recompute=False) and reader.position >= goal:
+                break
             if (spent := self._clock.now() - started) > _LONGEST_GATHERING:
                 break
             # The merge holds back the newest records of a steady flow, so lag alone does not mean a backlog.

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from itertools import chain, repeat
 from typing import Any
 
 from streambc.clock import Clock
@@ -64,9 +65,9 @@ class TopicReader:
         ends = [queue.stable_end if queue.end is None else queue.end for queue in self._queues]
         if self._is_away or None in ends:
             return None
-        return sum(
-            max(end or 0, each.fetched) - each.offset for end, each in zip(ends, self._queues, strict=True)
-        )
+        # The end that comes with a fetch may be old, since the client fetches ahead.
+        known = zip(self._queues, ends, chain(self.arrivals.latest, repeat(0)), strict=False)
+        return sum(max(end or 0, noted, each.fetched) - each.offset for each, end, noted in known)
 
     @property
     def bookmark(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import fcntl
 import os
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Self
 
@@ -22,6 +23,7 @@ from streambc.store.state import LOCAL_SINK_NAME
 _MARK = "local.lock"
 # The launcher writes, and in part wipes, these.
 _OWN_NAMES = ("bd", "kafka", "logs", "storm", "initial-graph.jsonl", "stream.json")
+_LINES_AT_ONCE = 10_000
 
 
 class Directory:
@@ -74,4 +76,5 @@ class Directory:
 
     def keep_initial_graph(self, graph: Sequence[Update]) -> None:
         """The spout reads this copy, so it needs no reading options and the original may go."""
-        replace_file(self.initial_graph, [b"".join(encode_message(update) + b"\n" for update in graph)])
+        lines = (encode_message(update) + b"\n" for update in graph)
+        replace_file(self.initial_graph, iter(lambda: b"".join(islice(lines, _LINES_AT_ONCE)), b""))

@@ -22,6 +22,8 @@ SPOUT = -1  # as a sender; a partition sends under its index, an aggregator unde
 PIECE_LENGTH = 1 << 20
 # A bolt's message goes in several pieces, so that Storm passes one on while it reads the next.
 _PIECES_WANTED, _SHORTEST_PIECE = 8, 1 << 16
+# Bytes. Storm holds all of a message in its heap at once, and a large initial graph shrinks to a third.
+_COMPRESSED_FROM = 16 << 20
 
 
 class Piece(NamedTuple):
@@ -57,10 +59,12 @@ def cut(fields: Body, epoch: int, batch: int, sender: int, shard: int = 0) -> li
         for index, item in enumerate(value) if isinstance(value, tuple) else [(None, value)]:
             if isinstance(item, np.ndarray):
                 places.append((name, index, item.dtype.str, item.shape))
-                arrays.append(item.tobytes())
+                arrays.append(np.ascontiguousarray(item).reshape(-1).view(np.uint8).data)
                 _put(plain, name, index, None)
     header = {"version": VERSION, "fields": plain, "arrays": places}
-    content = b"".join([json.dumps(header).encode(), b"\n", *arrays])
+    parts = [memoryview(json.dumps(header).encode() + b"\n"), *arrays]
+    is_huge = sender == SPOUT and sum(map(len, parts)) >= _COMPRESSED_FROM
+    content = b"".join(_compressed(parts) if is_huge else parts)
     text, checksum = base64.b64encode(content).decode(), zlib.crc32(content)
     # The spout's tuples count towards topology.max.spout.pending, so they stay few.
     wanted = PIECE_LENGTH if sender == SPOUT else max(_SHORTEST_PIECE, len(text) // _PIECES_WANTED + 1)
@@ -80,6 +84,8 @@ def join(pieces: Sequence[Piece]) -> Body | None:
         return None
     if zlib.crc32(content) != pieces[0].checksum:
         return None
+    if not content.startswith(b"{"):
+        content = zlib.decompress(content)
     offset = content.index(b"\n") + 1
     header = json.loads(content[:offset])
     if header["version"] != VERSION:
@@ -93,6 +99,11 @@ def join(pieces: Sequence[Piece]) -> Body | None:
         _put(fields, name, index, array)
         offset += array.nbytes
     return fields
+
+
+def _compressed(parts: Sequence[memoryview]) -> list[bytes]:
+    compressor = zlib.compressobj(1)
+    return [*map(compressor.compress, parts), compressor.flush()]
 
 
 def _put(fields: Body, name: str, index: int | None, value: Any) -> None:
