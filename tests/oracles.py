@@ -1,6 +1,7 @@
 """What the right graph and the right scores are, by NetworkX and igraph, with no code of streambc's."""
 
 import math
+from collections import Counter
 
 import igraph
 import networkx as nx
@@ -48,12 +49,22 @@ def empty_graph(directed):
     return nx.DiGraph() if directed else nx.Graph()
 
 
-def igraph_scores(graph, weight=None, cutoff=None, sample=None):
-    """The vertex and edge scores of a NetworkX graph. With a `sample` of sources, their estimates."""
+def igraph_scores(graph, weight=None, cutoff=None, sample=None, pairs=None, power=1):
+    """The vertex and edge scores of a NetworkX graph. With a `sample` of sources or `pairs`, estimates.
+
+    With `power`, each pair's term of the estimate is raised to it before they are added.
+    """
     number, edges = {label: at for at, label in enumerate(graph)}, list(graph.edges)
     peer = igraph.Graph(len(graph), [(number[u], number[v]) for u, v in edges], graph.is_directed())
     weights = [graph.edges[edge][weight] for edge in edges] if weight and edges else None
-    if sample is None:
+    if pairs is not None:
+        of_vertices, of_edges = np.zeros(len(graph)), np.zeros(len(edges))
+        for (source, target), times in Counter(pairs).items():
+            ends = {"sources": [number[source]], "targets": [number[target]], "weights": weights}
+            if not cutoff or peer.distances(number[source], number[target], weights)[0][0] <= cutoff:
+                for sums, shares in (of_vertices, peer.betweenness), (of_edges, peer.edge_betweenness):
+                    sums += times * (np.array(shares(**ends)) * len(graph) ** 2 / len(pairs)) ** power
+    elif sample is None:
         of_vertices = peer.betweenness(weights=weights, cutoff=cutoff)
         of_edges = peer.edge_betweenness(weights=weights, cutoff=cutoff)
     else:

@@ -61,6 +61,12 @@ THRESHOLDS = {
     "engine.full_pass.brandes._LARGEST_PIECE": [1],
     "engine.full_pass.plan._DEEP": [0],
     "engine.full_pass.plan._CACHED_VERTICES": [0],
+    # How hard sampled pairs are sieved, and the room for their paths and their draws.
+    "engine.sampled_pairs.sieve._LARGEST_ROUND": [math.inf] * 4,
+    "engine.sampled_pairs.sieve._FIRST_ROUND": [20, 1e6],
+    "engine.sampled_pairs.scorer._WORK_BETWEEN_REPORTS": [0],
+    "engine.sampled_pairs.scorer._FIRST_ARCS_OF_A_PAIR": [0],
+    "graph.sample._DRAWS_AT_ONCE": [150],
     # When totals are recomputed, how leaders are kept, and how values travel.
     "engine.aggregator._TOLERANCE": [1e-13],
     "scores.leaders._SPARE": [1],

@@ -7,6 +7,9 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
+from streambc.graph.labelled import LabelledGraph
+from streambc.graph.options import Options
+from streambc.graph.updates import Op, Update
 from tests.oracles import apply_to_networkx
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -27,6 +30,18 @@ def require(available, what):
     """Skip for want of a service on a laptop; in CI that is a failure."""
     if not available:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def pairs_in(graph):
+    """The sampled pairs of a snapshot's graph, by label."""
+    return [(graph.labels[s], graph.labels[t]) for s, t in graph.sample.reshape(-1, 2).tolist() if s >= 0]
+
+
+def pairs_drawn_from(vertices, options):
+    """The pairs of a new graph that has just these vertices."""
+    labelled = LabelledGraph(Options(sample_pairs=options.sample_pairs, seed=options.seed))
+    labelled.apply(Update(Op.ADD_VERTEX, x) for x in vertices)
+    return pairs_in(labelled.snapshot())
 
 
 def mixed_stream(seed, length, vertices, density=2.0, directed=False, label=int):

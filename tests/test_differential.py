@@ -26,6 +26,7 @@ from streambc.engine.methods import weighted
 from streambc.engine.methods.pairs import PairsMethod
 from streambc.engine.partition import Partition
 from streambc.engine.pool import PartitionPool
+from streambc.engine.sampled_pairs.scorer import PairScorer
 from streambc.engine.verify import largest_error, recomputed
 from streambc.graph.options import Options
 from streambc.inputs.reader import Reader
@@ -36,12 +37,13 @@ from streambc.storm.protocol.ports import Record
 from tests.oracles import WindowedGraph, assert_matches_igraph
 from tests.steering import AMPLE_MEMORY, steered
 from tests.storm.protocol.world import World, drawn_shape
+from tests.support import pairs_drawn_from, pairs_in
 
 RUNS, FIRST = int(os.environ.get("STREAMBC_RUNS", 600)), int(os.environ.get("STREAMBC_FIRST_RUN", 0))
 SLICE = 200
 CHOICES = [
     *("slices", "recompute", "recompute after slices", "switch to pairs", "switch to on-demand"),
-    *("growth", "growth in a later slice", "wider cells", "more room for a trace"),
+    *("growth", "growth in a later slice", "wider cells", "more room for a trace", "more room for paths"),
     *("threads", "no threads", "commit due: True", "commit due: False"),
 ]
 WEIGHTS = [1, 2, 3, 4, 6]  # each divides 12, so that lengths are whole twelfths as strengths too
@@ -65,10 +67,13 @@ def draw_options(rng):
         "default_weight": maybe(of_weights, 3),
     }
     options["resolution"] = None if options["reciprocal"] else maybe(of_weights, 0.5, 2)
+    options["sample_pairs"] = None if options["samples"] else maybe(0.2, 1, 20, 100)
     return options | {"method": draw_method(rng, options)}
 
 
 def draw_method(rng, options):
+    if options["sample_pairs"]:
+        return "auto"
     is_plain = not (options["weight"] or options["cutoff"])
     return rng.choice(["auto", "auto", "pairs", "on-demand", *["dependency"] * is_plain])
 
@@ -132,7 +137,11 @@ class Expected(WindowedGraph):
         """`scores` has the methods `vertex_scores` and `edge_scores`, and `snapshot` has the sample."""
         weight, cutoff, size = (self._options[name] for name in ("weight", "cutoff", "samples"))
         sample = {snapshot.graph.labels[x] for x in snapshot.graph.sample if x >= 0}
-        assert len(sample) == min(size or 0, len(self.graph))
+        pairs = pairs_in(snapshot.graph) if self._options["sample_pairs"] else None
+        if pairs is None:
+            assert len(sample) == min(size or 0, len(self.graph))
+        else:
+            assert pairs == pairs_drawn_from(sorted(self.graph), snapshot.options)
         assert_matches_igraph(
             scores.vertex_scores(),
             scores.edge_scores(),
@@ -140,6 +149,7 @@ class Expected(WindowedGraph):
             weight=weight and "twelfths",
             cutoff=cutoff and cutoff * (12 if weight else 1),
             sample=sample if size and size < len(self.graph) else None,
+            pairs=pairs,
         )
 
 
@@ -280,6 +290,7 @@ def watch_choices(patch, rng, seen):
     count(PairsMethod, "_widen", lambda self: "wider cells")
     count(ColumnStore, "widen", lambda self: "wider cells")
     count(weighted, "with_more_room", lambda trace: "more room for a trace")
+    count(PairScorer, "_make_room", lambda self: "more room for paths")
     count(Partition, "advance", lambda self, steps: self._steps and len(steps) and "slices")
     count(
         Partition, "recompute", lambda self, steps: "recompute after slices" if self._steps else "recompute"

@@ -5,16 +5,18 @@ import random
 from dataclasses import replace
 
 import networkx as nx
+import numpy as np
 
+from streambc.graph.elements import interleave
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.storm.protocol.ports import Record
 from tests.oracles import apply_to_networkx, assert_close, empty_graph, igraph_scores
-from tests.support import mixed_stream
+from tests.support import mixed_stream, pairs_drawn_from, pairs_in
 
 WINDOW = 9
-VARIED_STREAMS = 96
+VARIED_STREAMS = 120
 BAD_VALUES = [b"", b"{", b"a b c d e", b"\xff\xfe", None]
 BAD_WEIGHTS = [b"a b", b"a b weight=0", b"a b weight=-1", b"a b weight=heavy"]
 INITIAL_EDGES = [("0", "1"), ("1", "2"), ("2", "3"), ("3", "0"), ("3", "x")]
@@ -95,7 +97,10 @@ class Stream:
 
     def _expected(self, position, jump, until):
         graph = self.graph_at(position, jump, until)
-        if not self.options.counts_hops_without_limit:
+        if self.options.sample_pairs:
+            sources = pairs_drawn_from(graph, self.options)
+            vertex, edge = igraph_scores(graph, self.options.weight, self.options.cutoff, pairs=sources)
+        elif not self.options.counts_hops_without_limit:
             sources, (vertex, edge) = set(), igraph_scores(graph, self.options.weight, self.options.cutoff)
         elif self.options.samples is None:
             sources = set()
@@ -119,7 +124,12 @@ class Stream:
         clock = snapshot.graph.clock
         sources, vertex, edge = self.expected(prefix, jump, clock["point"] if clock.get("silent") else None)
         graph, totals = snapshot.graph, snapshot.totals.tolist()
-        assert sampled(graph) == sources
+        if self.options.sample_pairs:
+            assert pairs_in(graph) == sources
+            every = np.arange(len(totals) // 4)
+            totals = interleave(snapshot.vertex_values(numbers=every), snapshot.edge_values(numbers=every))
+        else:
+            assert sampled(graph) == sources
         assert_close({graph.labels[x]: totals[2 * x] for x in snapshot.vertex_numbers}, vertex)
         ends = {e: [graph.labels[x] for x in graph.ends[e]] for e in snapshot.edge_numbers}
         assert len(ends) == len(edge)
@@ -148,13 +158,16 @@ def sampled(graph):
 def varied_stream(number):
     """Sixteen in a row cover each mix of direction, window, samples and initial graph. Numbers from 48 on
     are spread over several partitions, and those from 80 on have weights or a cutoff in place of samples.
-    From 16 on, some have a period of history.
+    From 96 on there are sampled pairs too, and from 16 on some have a period of history.
     """
     directed, window, samples, initial = (bool(number >> bit & 1) for bit in range(4))
     options = Options(directed, str(WINDOW) if window else None, samples=3 if samples else None)
     if number >= 80:
         measures = [{"weight": "weight"}, {"cutoff": 2}, {"weight": "weight", "cutoff": 4}]
         options = replace(options, samples=None, **measures[number % 3])
+    if number >= 96:
+        plain = Options(directed, options.window)
+        options = replace(options if samples else plain, sample_pairs=30)
     spread = None if number < 48 or number >= 88 else "numbers" if 64 <= number < 80 else "timestamps"
     every = 2 + number % 5 if number >= 16 and number % 3 and not samples else None
     length = 10 if 16 <= number < 48 else 20
