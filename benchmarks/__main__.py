@@ -33,6 +33,7 @@ PARTS = (
     "page_cache",
     "library",
     "sampling",
+    "sampled_pairs",
     "communities",
     "capacity",
     "spout",

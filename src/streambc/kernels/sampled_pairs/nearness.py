@@ -85,7 +85,8 @@ def mark_within_bound(
         for digit in range(width):
             either = first[digit] ^ second[digit]
             is_zero, carry = ~(either ^ carry), first[digit] & second[digit] | either & carry
-            less = less | is_zero if bounds[i] >> digit & 1 else less & is_zero
+            is_one = np.uint64(bounds[i] >> digit & 1) * ~zero  # the bound's digit, in every lane
+            less = less & is_zero | is_one & (less | is_zero)
         within = ~zero if bounds[i] >> width else less & ~carry
         marked[i] |= within & first[width] & second[width] != 0
 
