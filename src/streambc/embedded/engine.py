@@ -77,6 +77,7 @@ class Engine:
         self.on_point: Callable[[Snapshot], None] = lambda snapshot: None
         self.before_commit: Callable[[], None] = lambda: None
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
+        self.is_behind = False  # set it while more input waits than the batch holds, so that the scores age
         self._closed = self.final_only = self.has_uncommitted_batches = self._partitions_current = False
         with contextlib.ExitStack() as cleanup:
             self._state = None if state is None else StateDirectory(Path(state))
@@ -280,6 +281,7 @@ class Engine:
         bulk: bool = False,
     ) -> None:
         self._require_open()
+        begun_at = CLOCK.date()
         if not self._partitions_current:
             self._reset_partitions()
         before, had_batches = (self.position, self.bookmarks), self.has_uncommitted_batches
@@ -319,6 +321,8 @@ class Engine:
             self.has_uncommitted_batches, self._closed = had_batches, False
             raise
         self.health.updates += advance
+        if not self.is_behind:
+            self.health.current_at = begun_at
 
     def _take_point(self) -> None:
         self.on_point(self.snapshot())
