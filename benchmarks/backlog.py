@@ -85,7 +85,8 @@ def roles_under(pid: int) -> dict[psutil.Process, str]:
 def _seed_sink(path: Path, start: Snapshot) -> None:
     """Make a sink that holds these scores at the start of the topic."""
     start = replace(start, position=0, health=Health(), bookmarks={})
-    rows = start.vertex_numbers.tolist(), start.edge_numbers.tolist(), [], np.arange(len(start.totals))
+    places, elements = np.arange(len(start.graph.sample)), np.arange(len(start.totals))
+    rows = start.vertex_numbers, start.edge_numbers, places, elements
     with closing(SqlStore(path)) as store:
         epoch = store.open_epoch(start.options, "benchmark", 1)
         store.commit(Commit(epoch, 0, 1, start, ChangedRows(*rows, {}, {})))

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness, StateError
-from streambc.graph.elements import edge_element
+from streambc.graph.elements import SQUARES, VERTEX, edge_element, element_of
 from streambc.graph.options import Options
 from streambc.sinks.reader import open_scores
 from streambc.sinks.repair import store_repaired
@@ -16,7 +16,8 @@ from streambc.sinks.sql import SqlStore
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
 from tests.cli.conftest import streambc  # noqa: F401
 from tests.oracles import assert_exact, assert_matches_networkx
-from tests.sinks.support import Writer
+from tests.released.databases import assert_viewed_intervals
+from tests.sinks.support import Writer, path_edges
 from tests.storm.protocol.streams import Stream
 from tests.storm.protocol.world import World
 
@@ -61,6 +62,17 @@ def test_a_sink_is_repaired_unless_it_has_moved_on(streambc, url):  # noqa: F811
             scores.read().vertex_scores(), scores.read().edge_scores(), nx.path_graph("abcd")
         )
         assert writer.query("SELECT betweenness FROM vertex_betweenness WHERE vertex = 'b'") == [(2,)]
+
+
+def test_a_wrong_sum_of_squares_of_sampled_pairs_is_repaired(streambc, url):  # noqa: F811
+    with contextlib.closing(Writer(url, sample_pairs=50)) as writer, open_scores(sink=url) as scores:
+        writer.commit(path_edges(0, 9))
+        right, wrong = scores.read(), scores.read()
+        wrong.totals[element_of(4, VERTEX, 2, SQUARES)] += 5
+        store_repaired(None, url, scores.revision(), wrong)
+        streambc("verify --sink", url, status=1)
+        streambc("verify --repair --sink", url)
+        assert_viewed_intervals(url, right)
 
 
 def test_a_topology_that_is_running_goes_on_from_the_repaired_scores(streambc, url):  # noqa: F811

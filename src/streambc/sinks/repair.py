@@ -36,7 +36,8 @@ def store_repaired(state: str | None, sink: str | None, revision: str | None, re
         epoch = store.open_epoch(metadata.options, metadata.owner, at_least=0)
         if (stored := store.load()) is None or stored.metadata.revision != revision:
             raise StateError(_MOVED_ON)
-        change = ChangedRows([], [], [], np.arange(len(repaired.totals)), stored.leaders, {})
+        differs = (repaired.totals != stored.snapshot.totals) | (repaired.error != stored.snapshot.error)
+        change = ChangedRows([], [], [], np.flatnonzero(differs), stored.leaders, {})
         try:
             store.commit(Commit(epoch, 0, 1, repaired, change, bd_memory=metadata.bd_memory))
         except FencedError:

@@ -3,6 +3,8 @@
 import json
 from collections import Counter
 
+import numpy as np
+
 from streambc.sinks.ports import OutageError
 
 
@@ -27,9 +29,14 @@ def scores_of(snapshot):
 
 
 def holds(snapshot, body):
-    return scores_of(snapshot).get(name_in(body)) == body["betweenness"] and (
-        body["estimate"] == snapshot.is_estimate
-    )
+    name = name_in(body)
+    if scores_of(snapshot).get(name) != body["betweenness"] or body["estimate"] != snapshot.is_estimate:
+        return False
+    if not snapshot.is_estimate:
+        return not body.keys() & {"low", "high"}
+    place = list(scores_of(snapshot)).index(name)
+    ends = np.concatenate([snapshot.vertex_intervals(), snapshot.edge_intervals()], axis=1)
+    return [body["low"], body["high"]] == ends[:, place].tolist()
 
 
 def differences(applied, snapshot, threshold):

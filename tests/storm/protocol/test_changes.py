@@ -10,7 +10,7 @@ from streambc.sinks.ports import Message, OutageError
 from streambc.sinks.sql import SqlStore
 from streambc.storm.protocol import change_feed
 from tests.released.databases import query
-from tests.storm.protocol.changes import scores_of
+from tests.storm.protocol.changes import holds, scores_of
 from tests.storm.protocol.streams import Stream
 from tests.storm.protocol.world import Lines, World
 
@@ -59,6 +59,16 @@ def test_keys_and_messages_have_the_documented_form():
     assert json.loads(first[b'{"source":"a","target":"b"}']) == common | edge
     gone = {key for key, value in level_at(world, 3) if value is None}
     assert gone == {b'{"vertex":"\\u00e9"}', b'{"source":"b","target":"\\u00e9"}'}
+
+
+@pytest.mark.parametrize("sample", [{"samples": 2}, {"sample_pairs": 40}], ids=str)
+def test_an_estimate_has_its_interval_and_one_without_is_replaced(sample):
+    world = World(Lines(["a b", "b c", "c d"], **sample), **ON)
+    value = dict(level_at(world, 3))[key := b'{"vertex":"b"}']
+    assert holds(world.snapshots[-1], body := json.loads(value)) and body["low"] < body["high"]
+    del body["low"], body["high"]
+    world.changes.append([(key.decode(), json.dumps(body))])
+    assert level_at(world, 3) == [(key, value)]
 
 
 @pytest.mark.parametrize(("directed", "records"), [(False, 0), (True, 2)])

@@ -17,7 +17,7 @@ from streambc.storm.input.batcher import Batcher
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
 from streambc.storm.kafka.clients import DELIVERY_TIMEOUT
-from streambc.storm.protocol.batch_policy import BatchPolicy
+from streambc.storm.protocol.batch_policy import BatchPolicy, SampledPairsPolicy
 from streambc.storm.protocol.ports import Fetch, Record, Topic
 from streambc.storm.settings import Settings
 from tests.storm.protocol.services import MemoryPublisher
@@ -89,10 +89,10 @@ class Reading:
 class Flowing(Reading):
     """A reading in which each fetch takes `interval` seconds, during which one more record is published."""
 
-    def __init__(self, interval, next_record, *arguments):
+    def __init__(self, interval, next_record, *arguments, policy=BatchPolicy):
         super().__init__(*arguments)
         self._interval, self._next_record = interval, next_record
-        policy = BatchPolicy(self.settings)
+        policy = policy(self.settings)
         policy.start(self.graph, self.health)
         self._batcher = Batcher(self.reader, policy, self.clock)
 
@@ -167,6 +167,25 @@ def test_without_a_window_an_idle_partition_costs_only_the_grace():
 @pytest.mark.parametrize("interval", [0.01, 0.04])
 def test_a_steady_flow_does_not_wait_for_a_full_batch(partitions, interval):
     assert_batches_close_promptly(Flowing(interval, in_turn, partitions))
+
+
+@pytest.mark.parametrize("partitions", [1, 3])
+def test_sampled_pairs_take_all_that_waits_and_do_not_chase_a_fast_flow(partitions):
+    reading = Flowing(0.0001, in_turn, partitions, policy=SampledPairsPolicy)
+    for _ in range(3):
+        for number in range(3000):
+            reading.send("a b", partition=number % partitions)
+        waiting = sum(map(len, reading.logs)) - reading.reader.position
+        assert waiting <= len(reading.next_batch()) < waiting + 100
+
+
+def test_a_backlog_behind_an_old_end_is_lag():
+    reading = Reading()
+    reading.send(*["a b"] * 50)
+    read = reading.read
+    reading.read = lambda *asked: {0: (fetch := read(*asked)[0])._replace(end=fetch.offset)}
+    reading.run(0.1)
+    assert reading.reader.lag == 50 - reading.reader.position > 0
 
 
 def test_a_backlog_that_follows_a_slow_partition_does_not_wait_for_a_full_batch():
