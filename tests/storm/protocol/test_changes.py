@@ -65,7 +65,8 @@ def test_keys_and_messages_have_the_documented_form():
 def test_an_estimate_has_its_interval_and_one_without_is_replaced(sample):
     world = World(Lines(["a b", "b c", "c d"], **sample), **ON)
     value = dict(level_at(world, 3))[key := b'{"vertex":"b"}']
-    assert holds(world.snapshots[-1], body := json.loads(value)) and body["low"] < body["high"]
+    body = json.loads(value)
+    assert holds(world.snapshots[-1], body) and body["low"] < body["high"]
     del body["low"], body["high"]
     world.changes.append([(key.decode(), json.dumps(body))])
     assert level_at(world, 3) == [(key, value)]
