@@ -31,8 +31,8 @@ def _timed(make: Callable[[], Any]) -> tuple[Any, float]:
     return make(), time.perf_counter() - started
 
 
-def _built(edges: list[Edge], directed: bool = False, **options: Any) -> Betweenness:
-    return Betweenness(edges, directed, partitions=1, **options)
+def _built(edges: list[Edge], **options: Any) -> Betweenness:
+    return Betweenness(edges, partitions=1, **options)
 
 
 def _accuracy(estimates: np.ndarray, exact: np.ndarray) -> dict[str, float]:
@@ -110,7 +110,7 @@ def _peer_graph(workload: Workload, edges: list[Edge], seed: int) -> Any:
 
     networkit.setNumberOfThreads(1)
     networkit.setSeed(seed, True)
-    graph = networkit.Graph(workload.vertices, directed=workload.directed)
+    graph = networkit.Graph(workload.vertices)
     for u, v in edges:
         graph.addEdge(u, v)
     return graph
@@ -123,9 +123,7 @@ def _pairs_for(
     while True:
         rounds = []
         for seed in range(_PEER_SEEDS):
-            bc, build = _timed(
-                partial(_built, workload.edges, workload.directed, sample_pairs=guess, seed=seed)
-            )
+            bc, build = _timed(partial(_built, workload.edges, sample_pairs=guess, seed=seed))
             rounds.append(_accuracy(_scores(bc, workload.vertices), exact) | {"build_s": build})
         if (figures := _means(rounds))["mean_error"] <= error:
             return guess, figures
@@ -133,25 +131,26 @@ def _pairs_for(
 
 
 def _beside_kadabra(workload: Workload, exact: np.ndarray) -> dict[str, Any]:
-    """Our time includes taking in the graph, and NetworKit's does not."""
+    """Our time includes taking in the graph, and NetworKit's does not. It takes no directed graph."""
     from networkit.centrality import KadabraBetweenness
 
-    n, rounds = workload.vertices, []
-    scale = n * (n - 1) / (1 if workload.directed else 4)  # it doubles the scores of an undirected graph
+    leaders, rounds = np.argsort(-exact)[:_LEADERS], []
     for seed in range(_PEER_SEEDS):
         graph = _peer_graph(workload, workload.edges, seed)
         peer = KadabraBetweenness(graph, _KADABRA_ERROR)
         figures = {"build_s": seconds(peer.run), "paths": peer.getNumberOfIterations()}
-        rounds.append(figures | _accuracy(scale * np.array(peer.scores()), exact))
+        # Its scores are all off by one factor of a few percent, which we do not hold against it.
+        scores = np.array(peer.scores())
+        rounds.append(figures | _accuracy(scores / np.median(scores[leaders] / exact[leaders]), exact))
     theirs = _means(rounds)
     pairs, ours = _pairs_for(theirs["mean_error"], workload, exact, int(theirs["paths"]) // 4)
     return {"theirs": theirs, "pairs": pairs, "ours": ours, "gain": theirs["build_s"] / ours["build_s"]}
 
 
-def kadabra(name: str, directed: bool, graphs: Path) -> dict[str, Any]:
-    workload = workloads.load(graphs, name, directed)
-    workloads.warm_up("auto", directed=directed, sample_pairs=PAIRS)
-    return _beside_kadabra(workload, vertex_array(Betweenness(workload.edges, directed)))
+def kadabra(name: str, graphs: Path) -> dict[str, Any]:
+    workload = workloads.load(graphs, name)
+    workloads.warm_up("auto", sample_pairs=PAIRS)
+    return _beside_kadabra(workload, vertex_array(Betweenness(workload.edges)))
 
 
 def dynamic(name: str, graphs: Path) -> dict[str, Any]:
@@ -253,7 +252,7 @@ def coverage(name: str, graphs: Path) -> dict[str, Any]:
 SECTIONS: dict[str, Callable[[Path], Any]] = {
     "com-dblp": dblp,
     **{
-        f"kadabra/{name}": partial(kadabra, name, name == "wiki-Vote")
+        f"kadabra/{name}": partial(kadabra, name)
         for name in ("ca-GrQc", "power", "wiki-Vote", "ca-CondMat", "as-22july06")
     },
     **{f"dynamic/{name}": partial(dynamic, name) for name in ("CollegeMsg", "ca-GrQc", "power", "ca-HepTh")},

@@ -178,7 +178,7 @@ def test_the_sample_that_stored_scores_rest_on_never_changes():
 def test_what_if_foresees_a_batch_and_leaves_no_trace():
     bc = Betweenness(nx.karate_club_graph(), partitions=2, sample_pairs=400)
     for batch in [("-", 0, 31), ("+", 4, 29)], [("+", "new", 3), ("-", 33)], [("-", 0, 2)]:
-        bc.what_if([("-", 2)])
+        assert bc.what_if([("-", 2)]).is_estimate
         before, foreseen = bc.vertex_scores(), bc.what_if(batch).vertices
         bc.apply(batch)
         assert_close(

@@ -11,7 +11,6 @@ from typing import Any, Self
 from streambc.api.exports import edge_frame, set_attributes, vertex_frame
 from streambc.api.guard import Guard
 from streambc.api.lookup import number_of, only_interval
-from streambc.api.past_scores import past_scores, with_past_intervals
 from streambc.api.series import SeriesPoint
 from streambc.embedded.engine import Engine
 from streambc.embedded.initial_graph import began_with, begin_with
@@ -24,6 +23,7 @@ from streambc.formats.output.scores import Sampling
 from streambc.graph.options import Span, whole_number
 from streambc.graph.updates import Op, Update
 from streambc.history.file import HistoryFile
+from streambc.history.points import scores_with_intervals, shown_time
 from streambc.history.reader import History
 from streambc.inputs.graphs import declared_direction
 from streambc.inputs.reader import Reader
@@ -340,9 +340,16 @@ class Betweenness:
             raise StateError("history is kept only in a state: pass state=, or take a series")
         vertex = None if v is None else checked_label(v)
         with self._guard.reading():
-            history = History(HistoryFile(self._engine.directory).reading)
-            rows = past_scores(history, vertex)
-            return with_past_intervals(rows, history, self._engine.options) if intervals else rows
+            points = History(HistoryFile(self._engine.directory).reading).scores()
+        rows: list[tuple[Any, ...]] = []
+        for summary, scores in points:
+            when, kept = (
+                shown_time(summary.time, summary.clock),
+                [x for x in scores if vertex in (None, x.label)],
+            )
+            for label, score, _, interval in scores_with_intervals(kept, summary, self._engine.options):
+                rows.append((when, label, score, *(interval or (score, score)) * intervals))
+        return rows
 
     def add_edge(self, u: Any, v: Any, time: Time = None, *, weight: float | None = None) -> None:
         """Add an edge, and any endpoint that is new, and update the scores.

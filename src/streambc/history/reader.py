@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-from streambc.graph.updates import Label
 from streambc.history.points import Point, Score, Summary
 from streambc.history.table import SUMMARY_COLUMNS, TABLE, RunSql, as_score, as_summary, read_point
 from streambc.store.checkpoint import as_label
@@ -22,14 +21,6 @@ class Reading(NamedTuple):
 
     query: RunSql
     through: float = math.inf
-
-
-class BareScore(NamedTuple):
-    """A Score without its interval."""
-
-    label: Label
-    score: float
-    rank: int
 
 
 NO_HISTORY = Reading(lambda statement, parameters=(): [])
@@ -94,11 +85,11 @@ class History:
             self._tracks = dict([*self._tracks.items()][-_TRACKS_CACHED:])
         return {text: [(key[1], track[key]) for key in keys] for text, track in tracks.items()}
 
-    def scores(self) -> list[tuple[Summary, list[BareScore]]]:
+    def scores(self) -> list[tuple[Summary, list[Score]]]:
         """Every kept vertex score of every point, oldest first."""
         with self._source() as reading:
             return [
-                (key[1], [BareScore(as_label(entry[0]), *entry[1:3]) for entry in json.loads(vertices)])
+                (key[1], list(map(as_score, json.loads(vertices))))
                 for key, vertices in _vertices(reading, _keys(reading))
             ]
 

@@ -60,9 +60,9 @@ class PairScorer:
     def _make_room(self) -> None:
         """Drop the arcs of old paths, and leave half as much room again as those in use take."""
         stored = self.stored
-        size = int(stored.count.sum()) * 3 // 2 + int(stored.room[NEEDED])
+        size = int(stored.size.sum()) * 3 // 2 + int(stored.room[NEEDED])
         if size > len(stored.arcs):
-            job = f"keeping the paths of {len(stored.count):,} sampled pairs"
+            job = f"keeping the paths of {len(stored.size):,} sampled pairs"
             ensure_working_memory(job, size * stored.arcs.itemsize, free_memory())
         move_arcs(stored, arcs := np.zeros(size, stored.arcs.dtype))
         self.stored = stored._replace(arcs=arcs)

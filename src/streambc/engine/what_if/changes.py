@@ -57,14 +57,24 @@ class ScoreChanges:
         be added gains all of it.
     counts : dict
         What the updates would add to `Betweenness.counts`.
+    is_estimate : bool
+        Whether the scores before or after are estimates, and so these changes too.
     """
 
-    def __init__(self, vertices: Changed, edges: Changed, counts: dict[str, int], directed: bool) -> None:
+    def __init__(
+        self,
+        vertices: Changed,
+        edges: Changed,
+        counts: dict[str, int],
+        directed: bool,
+        is_estimate: bool = False,
+    ) -> None:
+        self.is_estimate = is_estimate
         self.columns, self.counts, self._directed = (vertices, edges), counts, directed
 
     def __repr__(self) -> str:
         vertices, edges = (len(column.before) for column in self.columns)
-        return f"<changes to the scores of {vertices:,} vertices and {edges:,} edges>"
+        return f"<{'estimated ' * self.is_estimate}changes to the scores of {vertices:,} vertices and {edges:,} edges>"
 
     # Built on first use: a dict of every edge that changes can cost more than finding the changes did.
     @cached_property
@@ -139,4 +149,10 @@ def score_changes(
         now.edge_values(normalized, edges),
         scale.of_edges(edge_totals),
     )
-    return ScoreChanges(of_vertices.changed(), of_edges.changed(), outcome.counts, options.directed)
+    return ScoreChanges(
+        of_vertices.changed(),
+        of_edges.changed(),
+        outcome.counts,
+        options.directed,
+        now.is_estimate or options.gives_estimates(count),
+    )

@@ -21,7 +21,7 @@ USED, NEEDED = 0, 1  # the entries of StoredPaths.room
 class StoredPaths(NamedTuple):
     """What a partition keeps of its k pairs.
 
-    arcs   uint32: pair i's are the count[i] from start[i] on, in the order of `sort_arcs`. An arc is twice
+    arcs   uint32: pair i's are the size[i] from start[i] on, in the order of `sort_arcs`. An arc is twice
            its edge's number, plus 1 if it runs from the edge's second end to its first.
     bound  (k,) int64: a new path changes the pair only if it is no longer than this
     work   (k,) int64: what its latest search cost, in arcs read
@@ -30,7 +30,7 @@ class StoredPaths(NamedTuple):
 
     arcs: np.ndarray
     start: np.ndarray
-    count: np.ndarray
+    size: np.ndarray
     bound: np.ndarray
     work: np.ndarray
     room: np.ndarray
@@ -50,8 +50,8 @@ class Counting(NamedTuple):
 
 
 def new_stored_paths(pairs: int, room: int) -> StoredPaths:
-    start, count, bound, work = np.zeros((4, pairs), np.int64)
-    return StoredPaths(np.zeros(room, np.uint32), start, count, bound, work, np.zeros(2, np.int64))
+    start, size, bound, work = np.zeros((4, pairs), np.int64)
+    return StoredPaths(np.zeros(room, np.uint32), start, size, bound, work, np.zeros(2, np.int64))
 
 
 def new_counting(vertices: int, edges: int, all_pairs: int) -> Counting:
@@ -160,7 +160,7 @@ def score_pairs(
         if count and stored.bound[i] > LONGEST_PATH:
             return TOO_LONG, done
         budget -= stored.work[i]
-        old, new = stored.arcs[stored.start[i] : stored.start[i] + stored.count[i]], counting.arcs[:count]
+        old, new = stored.arcs[stored.start[i] : stored.start[i] + stored.size[i]], counting.arcs[:count]
         if are_equal(old, new):
             continue
         if stored.room[USED] + count > len(stored.arcs):
@@ -169,7 +169,7 @@ def score_pairs(
         credit_arcs(old, network.ends, counting, lost)
         if not credit_arcs(new, network.ends, counting, gained):
             return TOO_MANY_PATHS, done
-        stored.start[i], stored.count[i] = stored.room[USED], count
+        stored.start[i], stored.size[i] = stored.room[USED], count
         for arc in new:
             stored.arcs[stored.room[USED]] = arc
             stored.room[USED] += 1
@@ -182,12 +182,12 @@ def withdraw_pairs(
 ) -> None:
     """Take back the credit of each pair that uses an edge which `is_leaving`, and make its bound negative."""
     for i in range(len(stored.start)):
-        arcs, is_affected = stored.arcs[stored.start[i] : stored.start[i] + stored.count[i]], False
+        arcs, is_affected = stored.arcs[stored.start[i] : stored.start[i] + stored.size[i]], False
         for arc in arcs:
             is_affected |= is_leaving[unsigned(signed(arc) >> 1)]
         if is_affected:
             credit_arcs(arcs, ends, counting, lost)
-            stored.count[i], stored.bound[i] = 0, -1
+            stored.size[i], stored.bound[i] = 0, -1
 
 
 @kernel
@@ -195,8 +195,8 @@ def move_arcs(stored: StoredPaths, arcs: np.ndarray) -> None:
     """Copy the arcs that are in use to the start of `arcs`, which is to replace `stored.arcs`."""
     used = 0
     for i in range(len(stored.start)):
-        for at in range(stored.count[i]):
+        for at in range(stored.size[i]):
             arcs[used + at] = stored.arcs[stored.start[i] + at]
         stored.start[i] = used
-        used += stored.count[i]
+        used += stored.size[i]
     stored.room[USED] = used
