@@ -18,7 +18,7 @@ from streambc.engine.policy.footprint import ensure_fits
 from streambc.engine.policy.method import MethodPolicy
 from streambc.engine.policy.planner import record_work
 from streambc.engine.pool import PartitionPool
-from streambc.engine.progress import ProgressCallback, no_progress
+from streambc.engine.progress import LongPassNotice, ProgressCallback, no_progress
 from streambc.errors import CapacityError, StateError
 from streambc.graph.blocks import Part, each_part, size_of
 from streambc.graph.elements import element_count
@@ -51,7 +51,7 @@ class Engine:
     `asked` are fields of Options; None, or leaving one out, means as stored, as it does for `history`
     and `watch`. They are stored with the first commit, which a run that fails at once never makes.
     `on_progress` is told how far a long job has got, on the caller's thread, and may raise to stop it.
-    `on_notice` is told when `auto` changes method.
+    `on_notice` is told when `auto` changes method, and if a first pass will take long.
 
     Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_change` gets
     arrays that name the elements whose totals just changed, or None if any may have.
@@ -90,7 +90,7 @@ class Engine:
             self._bd_root = self._state.bd_root if self._state else None
             self._pool = PartitionPool(self.options, count, self._bd_root)
             cleanup.callback(self._pool.close)
-            self._pool.on_progress = on_progress
+            self._pool.on_progress = self._long_pass = LongPassNotice(self.options, on_progress, on_notice)
             self._methods = MethodPolicy(self.options, count, on_notice)
             self._work = BatchWork(self.options, self._pool, self._methods)
             self._keeps_sealed_bd = not self.options.fixed_method
@@ -295,6 +295,8 @@ class Engine:
                 self._prepare_for(self.labelled.vertex_bound)
                 self._partitions_current = False
                 work, size = self._work, (self.labelled.vertex_count, self.labelled.edge_count)
+                # A batch that brings half of the graph or more is in effect its first pass.
+                self._long_pass.begin(is_pass=not replay and 2 * len(steps) >= size[1])
                 deltas = (
                     work.recompute(steps, size)
                     if bulk

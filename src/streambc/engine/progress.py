@@ -73,7 +73,10 @@ def _long_pass_text(options: Options, left: float, whole: float) -> str:
         instead = "" if options.method == AUTO else f", without {option('method')}"
         job = "computing exact scores"
         way_out = f"For estimates much sooner, use {option('sample_pairs', SUGGESTED_PAIRS)}{instead}"
-    return f"{job} will take about {_roughly(left)}. {way_out}. `streambc plan --age` compares the choices"
+    return (
+        f"{job} will take about {_roughly(left)}. {way_out}. "
+        "Given an age, `streambc plan` compares the choices"
+    )
 
 
 def _roughly(seconds: float) -> str:

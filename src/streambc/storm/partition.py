@@ -7,6 +7,7 @@ from pathlib import Path
 
 from streambc.clock import Clock, Throttle
 from streambc.engine.partition import NO_DELTA, Delta, Partition
+from streambc.engine.progress import LongPassNotice
 from streambc.errors import CapacityError
 from streambc.formats.output.progress import ProgressLog
 from streambc.graph.options import METHODS_WITH_BD, ON_DEMAND, SAMPLED_PAIRS
@@ -42,7 +43,9 @@ class PartitionLogic(BoltLogic):
         super().__init__(settings, store, out, clock, senders=0)
         self._index, self._unswept = index, bd_root
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
-        self._partition.on_progress = self._progress = ProgressLog(clock.now)
+        self._progress = ProgressLog(clock.now)
+        self._long_pass = LongPassNotice(settings.options, self._progress, log.warning)
+        self._partition.on_progress = self._long_pass
         self._host, self._free_memory = socket.gethostname(), 0
         self._measurements, self._seals = Throttle(_MEMORY_INTERVAL), Throttle(fraction=_SEAL_FRACTION)
         self._changed_at, self._sealed = 0.0, True
@@ -110,6 +113,8 @@ class PartitionLogic(BoltLogic):
         self._delete_unneeded(batch)
         job = "recomputing the scores" if batch.recompute else f"applying {len(batch.steps):,} steps"
         self._progress.begin(f"partition {self._index} is {job}")
+        is_pass = batch.recompute or batch.method == SAMPLED_PAIRS
+        self._long_pass.begin(is_pass and self._index == 0)  # the others take as long
         delta = partition.apply(batch.steps, batch.recompute)
         if prepares and batch.method in METHODS_WITH_BD:
             outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD" if loads else "built BD"
