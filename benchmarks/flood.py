@@ -10,7 +10,9 @@ that the sink lacks was due to be sent.
 import argparse
 import json
 import random
+import socket
 import sqlite3
+import struct
 import tempfile
 import threading
 import time
@@ -24,6 +26,8 @@ from typing import Any, NamedTuple
 import igraph
 import numpy as np
 import psutil
+from kafka.record.default_records import DefaultRecordBatchBuilder
+from kafka.record.util import calc_crc32c
 
 from benchmarks.backlog import roles_under
 from benchmarks.figures import early
@@ -35,7 +39,7 @@ from streambc.sinks.reader import open_scores
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME
-from streambc.storm.kafka import clients
+from streambc.storm.local.service import LOOPBACK
 
 PARTITIONS, EDGES_A_VERTEX, SEED = 2, 5, 1
 _TICK = 0.1  # seconds between two sends, and between two looks at the sink or at memory
@@ -49,10 +53,16 @@ class Flood(NamedTuple):
     removed: np.ndarray
     added: np.ndarray
 
-    def messages(self) -> list[bytes]:
-        changes = np.stack([self.removed, self.added], axis=1).reshape(-1, 2).T.tolist()
+    def record_batches(self, size: int) -> list[bytearray]:
+        """The changes in Kafka's own format, so many to a batch, with no date yet."""
+        changes, batches = np.stack([self.removed, self.added], axis=1).reshape(-1, 2), []
         form, ops = b'{"op":"%b","source":"%d","target":"%d"}', (b"remove", b"add")
-        return [form % (ops[at % 2], u, v) for at, (u, v) in enumerate(zip(*changes, strict=True))]
+        for first in range(0, len(changes), size):
+            builder = DefaultRecordBatchBuilder(2, 0, False, -1, -1, -1, batch_size=1 << 30)
+            for at, (u, v) in enumerate(changes[first : first + size].tolist()):
+                builder.append(at, 0, None, form % (ops[(first + at) % 2], u, v), [])
+            batches.append(builder.build())
+        return batches
 
 
 class Look(NamedTuple):
@@ -112,21 +122,28 @@ class MemoryWatch:
             self.peaks |= sizes + Counter(all=sizes.total())
 
 
-def _feed(local: BackgroundLocal, messages: list[bytes], rate: int, started: float) -> np.ndarray:
-    """Send change i at `started + i / rate`, or a tick later. Returns the second by which Kafka had each."""
-    arrived, sent = np.empty(len(messages)), 0
-    with closing(clients.producer(local.kafka, batch_size=2**18, linger_ms=int(1000 * _TICK))) as producer:
-        while sent < len(messages):
-            time.sleep(_TICK)
-            due = int((time.time() - started) * rate)
-            for message in messages[sent:due]:
-                producer.send("edges", message, partition=0)
-            producer.flush()
-            arrived[sent:due], sent = time.time() - started, due
+def _feed(port: int, batches: list[bytearray], started: float) -> list[float]:
+    """Send a batch at the end of each tick. Returns the second by which Kafka had each.
+
+    These are plain Produce requests of version 3, since a producer would take a sixth of a core.
+    """
+    header = struct.pack(">hhih hhi ih5s ii", 0, 3, 0, -1, -1, -1, 60_000, 1, 5, b"edges", 1, 0)
+    arrived = []
+    with socket.create_connection((LOOPBACK, port)) as broker, broker.makefile("rb") as answers:
+        for tick, batch in enumerate(batches, 1):
+            time.sleep(max(0.0, started + tick * _TICK - time.time()))
+            struct.pack_into(">qq", batch, 27, *[int(1000 * time.time())] * 2)  # the first and last timestamp
+            struct.pack_into(">I", batch, 17, calc_crc32c(bytes(batch[21:])))
+            request = header + len(batch).to_bytes(4) + batch
+            broker.sendall(len(request).to_bytes(4) + request)
+            answer = answers.read(int.from_bytes(answers.read(4)))
+            if error := struct.unpack_from(">h", answer, 23)[0]:
+                raise SystemExit(f"Kafka refused a batch with the error code {error}")
+            arrived.append(time.time() - started)
     return arrived
 
 
-def _follow(local: BackgroundLocal, changes: int, rate: int, started: float) -> list[Look]:
+def _follow(local: BackgroundLocal, changes: int, rate: float, started: float) -> list[Look]:
     """Look at the sink until it has all changes."""
     looks, position = [], 0
     with closing(sqlite3.connect(local.state / LOCAL_SINK_NAME)) as sink:
@@ -182,7 +199,8 @@ def measure(
     graphs: Path, vertices: int = 1_000_000, seconds: int = 600, rate: int = 5000, pairs: int = 100_000
 ) -> dict[str, Any]:
     flood, memory = make_flood(vertices, seconds * rate), MemoryWatch()
-    messages = flood.messages()
+    changes, per_tick = 2 * len(flood.added), round(rate * _TICK)
+    batches, rate = flood.record_batches(per_tick), per_tick / _TICK
     with tempfile.TemporaryDirectory() as scratch:
         np.savetxt(graph := Path(scratch) / "graph.txt", flood.edges, "%d")
         flags = "--graph", str(graph), "-p", str(PARTITIONS), "--sample-pairs", str(pairs)
@@ -194,22 +212,22 @@ def measure(
                 start = early(seconds_to_start=time.time() - started, gigabytes_to_start=memory.gigabytes())
                 with open_scores(local.state) as scores:
                     before, used, started = scores.health(), _processor_seconds(local), time.time()
-                feeding = feeder.submit(_feed, local, messages, rate, started)
-                looks = _follow(local, len(messages), rate, started)
+                feeding = feeder.submit(_feed, local.port, batches, started)
+                looks = _follow(local, changes, rate, started)
                 used, arrived = _processor_seconds(local) - used, feeding.result()
         finally:
             local.stop()
         with open_scores(local.state) as scores:
             snapshot = scores.read()
     second, position, stated_age = map(np.array, zip(*looks, strict=True))
-    backlog, age = np.minimum(len(messages), second * rate) - position, second - position / rate
-    excess = stated_age - (second - arrived[position])
+    backlog, age = np.minimum(changes, second * rate) - position, second - position / rate
+    excess = stated_age - (second - np.array(arrived)[position // per_tick])
     minutes = [(second // 60 == minute) & (second < seconds) for minute in range(-(-seconds // 60))]
     rebuild, health = rebuild_seconds(snapshot), snapshot.health
     return start | {
         "vertices": vertices,
         "edges": len(flood.edges),
-        "changes": len(messages),
+        "changes": changes,
         "peak_gigabytes": memory.gigabytes(),
         "mean_backlog_by_minute": [float(backlog[each].mean()) for each in minutes],
         "largest_backlog_by_minute": [int(backlog[each].max()) for each in minutes],

@@ -17,15 +17,17 @@ from pystorm.exceptions import StormWentAwayError
 from streamparse import Bolt, Tuple
 from streamparse.storm.component import Component
 
+from streambc.clock import Throttle
 from streambc.errors import InputError, StreamBCError
 from streambc.spelling import as_flag, as_setting, spelled
 from streambc.storm import conf
+from streambc.storm.heap import trim_heap
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_SECONDS = 2
-_SECONDS_TO_FINISH = 5
+_SECONDS_TO_FINISH = _SECONDS_BETWEEN_TRIMS = 5
 
 
 class Task(Component):
@@ -47,6 +49,7 @@ class Task(Component):
         self._is_working = False
         self._is_stopping = self._is_closing = False
         self._status: Path | None = None
+        self._trims = Throttle(_SECONDS_BETWEEN_TRIMS)
 
     def open(self, settings: Settings, index: int, count: int) -> None:
         """Start as number `index` of the `count` tasks of this component."""
@@ -75,6 +78,9 @@ class Task(Component):
     def read_message(self) -> Any:
         while True:
             wait = self.idle() if self._inbox.empty() and self.storm_conf is not None else None
+            if self._inbox.empty() and self._trims.is_due(now := time.monotonic()):
+                trim_heap()
+                self._trims.note(now, time.monotonic())
             self._is_working = False
             try:
                 message = self._inbox.get(timeout=None if wait is None else max(0.0, wait))

@@ -14,6 +14,7 @@ from kafka.errors import KafkaError
 
 from streambc.errors import StreamBCError
 from streambc.storm import conf
+from streambc.storm.heap import trim_heap
 from streambc.storm.kafka import clients
 from streambc.storm.local import jars, versions
 from streambc.storm.local.broker import Broker
@@ -168,6 +169,7 @@ def launch(
     def is_ready() -> bool:
         return storm.is_up() and directory.has_commit_since(storm.started_at) and broker.is_serving()
 
+    trim_heap()
     try:
         notice("starting Kafka")
         _start_kafka(broker, supervision, settings, topic_partitions)
