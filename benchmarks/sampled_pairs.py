@@ -219,7 +219,8 @@ def coverage(name: str, graphs: Path) -> dict[str, Any]:
     exact = np.array(peer.betweenness(weights=weights)), np.array(peer.edge_betweenness(weights=weights))
     options = {"weight": "length", "resolution": 1} if weights else {}
     figures: dict[str, Any] = {}
-    for sampling in {"sample_pairs": 10_000}, {"samples": _SOURCES}:
+    # Few of 10,000 pairs meet even the leading edges of the directed graph, so it gets more of them too.
+    for sampling in {"sample_pairs": 10_000}, *[{"sample_pairs": PAIRS}] * directed, {"samples": _SOURCES}:
         covered, widths = (
             [np.zeros(len(each)) for each in exact],
             [np.zeros((2, len(each))) for each in exact],
@@ -241,7 +242,7 @@ def coverage(name: str, graphs: Path) -> dict[str, Any]:
             ours, normal = widths[kind][:, groups["leaders"]] / _COVERAGE_SEEDS
             if "samples" in sampling:
                 normal = 2 * Z * np.sqrt(_variance_over_sources(peer, weights, kind, groups["leaders"]))
-            figures[f"{next(iter(sampling))}, {kind_name}"] = {
+            figures[f"{sampling}, {kind_name}"] = {
                 **{group: float(shares[some].mean()) for group, some in groups.items() if len(some)},
                 "width_over_normal": float(ours.sum() / normal.sum()),
                 "leaders_wider_than_1.5_times": int((ours > 1.5 * normal).sum()),

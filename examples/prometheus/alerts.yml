@@ -21,7 +21,7 @@ groups:
 
       # Change 300 to the age that you can bear, in seconds. It should be over three rebuilds.
       - alert: StreambcScoresTooOld
-        expr: streambc_scores_age_seconds > 300 unless on (instance) streambc_state{state="idle"} == 1
+        expr: streambc_scores_age_seconds > 300
         for: 2m
         labels: {severity: warning}
         annotations:

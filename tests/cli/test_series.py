@@ -215,5 +215,5 @@ def test_collegemsg_by_the_day_matches_igraph_and_so_does_its_history(streambc):
         edges = rows[(when - 7 * day < rows[:, 2]) & (rows[:, 2] <= when), :2].astype(str)
         graph = igraph.Graph.TupleList(edges.tolist()).simplify()
         assert_close(scores, dict(zip(graph.vs["name"], graph.betweenness(), strict=True)))
-        assert kept[0].label == next(iter(scores)) and all(scores[label] == x for label, x, _ in kept)
+        assert kept[0].label == next(iter(scores)) and all(scores[label] == x for label, x, *_ in kept)
         assert summary.vertex_count == len(scores)

@@ -60,8 +60,6 @@ tests:
       - {series: 'streambc_sample_pairs{instance="a"}', values: "100000x20"}
       - {series: 'streambc_lag_updates{instance="a"}', values: "0+500x20"}
       - {series: 'streambc_scores_age_seconds{instance="a"}', values: "0+20x20"}
-      - {series: 'streambc_scores_age_seconds{instance="embedded"}', values: "0+60x20"}
-      - {series: 'streambc_state{instance="embedded", state="idle"}', values: "1x20"}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{instance="a"}[1h])', eval_time: 15m, exp_samples: []}
     alert_rule_test:
