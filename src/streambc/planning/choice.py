@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from streambc.graph.options import MOST_SAMPLED_PAIRS, Options
+from streambc.planning.model import TIGHT_LOAD
 from streambc.planning.plan import FORMAT_VERSION
 from streambc.planning.probe import take_profiles
 from streambc.planning.profile import BY_SOURCES, EXACT, Profile
@@ -98,10 +99,10 @@ def _setup(profile: Profile, partitions: int, goal: Goal) -> Setup:
 
 
 def _setup_for_size(profile: Profile, goal: Goal) -> Setup:
-    """The fewest partitions that give the age. If none do, or no age is wanted, those that give the least."""
+    """The fewest partitions that give the age with room to spare, or else those that give the least age."""
     setups = [_setup(profile, count, goal) for count in sorted(goal.partitions)]
-    fitting = [each for each in setups if not each.limit and goal.age]
-    return fitting[0] if fitting else min(setups, key=lambda each: (each.limit == "memory", each.age))
+    ample = [each for each in setups if not each.limit and each.age <= TIGHT_LOAD * (goal.age or 0)]
+    return ample[0] if ample else min(setups, key=lambda each: (each.limit == "memory", each.age))
 
 
 def _best_setup(profile: Profile, goal: Goal) -> Setup:
@@ -109,7 +110,7 @@ def _best_setup(profile: Profile, goal: Goal) -> Setup:
     setups = [_setup_for_size(profile.resized(size), goal) for size in _sizes(profile, goal)]
     if not (usable := [each for each in setups if not each.limit]):
         near = _NEARLY_AS_YOUNG * setups[0].age
-        usable = [each for each in setups if each.limit != "memory" and each.age <= near] or setups[:1]
+        usable = [each for each in setups if each.limit == "age" and each.age <= near] or setups[:1]
     return next((each for each in usable if each.error <= GOOD_ERROR), usable[-1])
 
 

@@ -21,7 +21,7 @@ def _size(row: dict[str, Any]) -> int | None:
 
 
 def _named(row: dict[str, Any]) -> str:
-    return "exact scores" if row["scores"] == EXACT else f"{_size(row):,} {row['scores']}"
+    return counted(size, row["scores"].removesuffix("s")) if (size := _size(row)) else "exact scores"
 
 
 def _cells(row: dict[str, Any]) -> dict[str, str]:

@@ -252,5 +252,6 @@ def _doubling_batches(trial: Trial) -> Iterator[list[list[np.ndarray]]]:
     rest, size = trial.steps, parts
     while rest:
         size = size if len(rest) >= 3 * size else len(rest)
-        yield [rest[part:size:parts] for part in range(parts)]
+        if any(map(len, rest[:size])):  # repeats alone would pass for a quick batch
+            yield [rest[part:size:parts] for part in range(parts)]
         rest, size = rest[size:], 2 * size

@@ -27,7 +27,7 @@ from streambc.graph.options import AUTO, Options, Span
 from streambc.spelling import READING, as_flag
 
 _MOST_MEASURED = 256
-_UPDATES, _MOST_UPDATES = 200, 4094  # timed by default; short trials take more, in batches of doubling size
+_TRIAL_UPDATES = 4094  # short trials time batches of 2, 4, ... 2,048
 _LONG_JOB = 60.0  # seconds
 _above_zero = number(1e-12, 1e12, "a number between 1e-12 and 1e12")
 
@@ -47,12 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="choose among exact scores, sampled sources and sampled pairs, for scores at most this old: 30s",
     )
     add("--speed", type=_above_zero, default=1.0, metavar="X", help="plan for the stream X times as fast")
-    add(
-        "--updates",
-        type=positive,
-        metavar="N",
-        help="how many updates to time (default: 200; with --age, more)",
-    )
+    add("--updates", type=positive, default=200, metavar="N", help="how many updates to time (default: 200)")
     add(
         "-p",
         "--partitions",
@@ -139,7 +134,7 @@ def execute(args: argparse.Namespace) -> int:
         reading = len(graph) + len(stream), watch.seconds()
         report = _reporter(progress, may_be_long=not _chooses(args))
         if _chooses(args):
-            count = args.updates or max(_UPDATES, min(_MOST_UPDATES, reading[0] // 10))
+            count = max(args.updates, min(_TRIAL_UPDATES, reading[0] // 10))
             trial = new_trial(replace(options, samples=None, sample_pairs=None), graph, stream, count)
             rate = args.rate or trial.at_speed(args.speed).own_rate()
             plan = make_choice(trial, options, rate, age, args.partitions, reading, report)
@@ -151,7 +146,7 @@ def execute(args: argparse.Namespace) -> int:
             if args.state:
                 args.state.mkdir(parents=True, exist_ok=True)
             plan = make_plan(
-                new_trial(options, graph, stream, args.updates or _UPDATES),
+                new_trial(options, graph, stream, args.updates),
                 rate=args.rate,
                 speed=args.speed,
                 measured=args.measure,
