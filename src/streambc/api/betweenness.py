@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from streambc.api.exports import edge_frame, set_attributes, vertex_frame
 from streambc.api.guard import Guard
-from streambc.api.lookup import number_of, only_interval
+from streambc.api.lookup import number_of
 from streambc.api.series import SeriesPoint
 from streambc.embedded.engine import Engine
 from streambc.embedded.initial_graph import began_with, begin_with
@@ -29,6 +29,7 @@ from streambc.inputs.graphs import declared_direction
 from streambc.inputs.reader import Reader
 from streambc.inputs.tuples import added_edge
 from streambc.inputs.values import Time, checked_label, span_text
+from streambc.scores.intervals import as_rows
 from streambc.scores.leaders import Leaders
 from streambc.scores.totals import Scores
 
@@ -343,10 +344,8 @@ class Betweenness:
             points = History(HistoryFile(self._engine.directory).reading).scores()
         rows: list[tuple[Any, ...]] = []
         for summary, scores in points:
-            when, kept = (
-                shown_time(summary.time, summary.clock),
-                [x for x in scores if vertex in (None, x.label)],
-            )
+            when = shown_time(summary.time, summary.clock)
+            kept = [each for each in scores if vertex in (None, each.label)]
             for label, score, _, interval in scores_with_intervals(kept, summary, self._engine.options):
                 rows.append((when, label, score, *(interval or (score, score)) * intervals))
         return rows
@@ -604,7 +603,7 @@ class Betweenness:
         """
         with self._guard.reading():
             number = number_of(self._engine.labelled, v)
-            return only_interval(self._scores().vertex_intervals(normalized, number))
+            return as_rows(self._scores().vertex_intervals(normalized, number))[0]
 
     def edge_interval(self, u: Any, v: Any, normalized: bool = False) -> tuple[float, float]:
         """The 95% confidence interval of one edge's betweenness.
@@ -635,7 +634,7 @@ class Betweenness:
         """
         with self._guard.reading():
             number = number_of(self._engine.labelled, u, v)
-            return only_interval(self._scores().edge_intervals(normalized, number))
+            return as_rows(self._scores().edge_intervals(normalized, number))[0]
 
     def vertex_scores(self, normalized: bool = False) -> dict[Any, float]:
         """The betweenness of every vertex.

@@ -8,7 +8,6 @@ from streambc.errors import InputError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.updates import Label
 from streambc.inputs.values import checked_label
-from streambc.scores.intervals import Interval, Intervals
 from streambc.scores.totals import Scores
 
 
@@ -42,9 +41,3 @@ def number_of(graph: LabelledGraph | SnapshotIndex, *labels: Any) -> np.ndarray:
         hint = f", but it has {str(u)!r}: labels from files are text" if as_text else ""
         raise NotInGraphError(f"the graph has no {f'edge {labels!r}' if v else f'vertex {u!r}'}{hint}")
     return np.array([number])
-
-
-def only_interval(intervals: Intervals) -> Interval:
-    """The interval of the one vertex or edge that `number_of` found."""
-    low, high = intervals
-    return low.item(), high.item()

@@ -3,9 +3,10 @@
 from functools import cached_property
 from typing import Any
 
-from streambc.api.lookup import SnapshotIndex, number_of, only_interval
+from streambc.api.lookup import SnapshotIndex, number_of
 from streambc.graph.options import whole_number
 from streambc.history.points import moment_of, shown_time
+from streambc.scores.intervals import as_rows
 from streambc.store.snapshot import Snapshot
 
 
@@ -51,11 +52,11 @@ class SeriesPoint:
 
     def interval(self, v: Any, normalized: bool = False) -> tuple[float, float]:
         """The 95% confidence interval of one vertex's betweenness."""
-        return only_interval(self._snapshot.vertex_intervals(normalized, number_of(self._index, v)))
+        return as_rows(self._snapshot.vertex_intervals(normalized, number_of(self._index, v)))[0]
 
     def edge_interval(self, u: Any, v: Any, normalized: bool = False) -> tuple[float, float]:
         """The 95% confidence interval of one edge's betweenness."""
-        return only_interval(self._snapshot.edge_intervals(normalized, number_of(self._index, u, v)))
+        return as_rows(self._snapshot.edge_intervals(normalized, number_of(self._index, u, v)))[0]
 
     @cached_property
     def _index(self) -> SnapshotIndex:

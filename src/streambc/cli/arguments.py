@@ -96,8 +96,10 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     group.add_argument("--samples", type=int, metavar="K", help="estimate from K sampled sources")
-    # argparse took this for --samples while no other flag began with it.
-    group.add_argument("--sample", dest="samples", type=int, help=argparse.SUPPRESS)
+    # Scripts may abbreviate --samples so, as no other flag began like it in earlier releases.
+    group.add_argument(
+        "--sa", "--sam", "--samp", "--sampl", "--sample", dest="samples", type=int, help=argparse.SUPPRESS
+    )
     group.add_argument(
         "--sample-pairs",
         type=int,

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streambc.graph.updates import Label
-from streambc.scores.intervals import Interval
+from streambc.scores.intervals import Interval, as_rows
 from streambc.store.checkpoint import as_label
 from streambc.store.snapshot import Snapshot
 
@@ -51,7 +51,7 @@ class IncidentEdges(NamedTuple):
         places = [place for place, label in enumerate(self.labels) if str(label) == text]
         rows = np.flatnonzero(np.isin(self.ends, places).any(axis=1))
         weights = self.weights[rows].tolist() if len(self.weights) else [None] * len(rows)
-        intervals = [None] * len(rows) if self.intervals is None else as_intervals(self.intervals[rows])
+        intervals = [None] * len(rows) if self.intervals is None else as_rows(self.intervals[rows].T)
         sources, targets = ([self.labels[x] for x in ends] for ends in self.ends[rows].T.tolist())
         return list(map(KeptEdge, sources, targets, self.scores[rows].tolist(), weights, intervals))
 
@@ -79,10 +79,6 @@ class IncidentEdges(NamedTuple):
             None if whole is None else frozenset(whole),
             intervals.reshape(-1, 2) if has_intervals else None,
         )
-
-
-def as_intervals(rows: np.ndarray) -> list[Interval]:
-    return [(low, high) for low, high in rows.tolist()]
 
 
 def incident_edges(

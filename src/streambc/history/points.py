@@ -13,8 +13,8 @@ from streambc.graph.elements import EDGE, VERTEX
 from streambc.graph.options import Options, Span
 from streambc.graph.periods import UNTIMED_RUN
 from streambc.graph.updates import Label
-from streambc.history.incident import IncidentEdges, as_intervals, incident_edges
-from streambc.scores.intervals import Interval, Intervals
+from streambc.history.incident import IncidentEdges, incident_edges
+from streambc.scores.intervals import Interval, Intervals, as_rows
 from streambc.scores.ranking import (
     label_order,
     labelled_edges,
@@ -131,7 +131,7 @@ def scores_with_intervals(scores: list[Score], summary: Summary, options: Option
 
 def _widest(scale: Scales, kind: int, scores: Sequence[float]) -> list[Interval]:
     """The widest intervals that these scores can have. Under sampled sources they have no others."""
-    return as_intervals(np.column_stack(scale.intervals(kind, np.array(scores, float))))
+    return as_rows(scale.intervals(kind, np.array(scores, float)))
 
 
 def _highest_end(scale: Scales, score: float | None) -> float | None:
@@ -188,7 +188,7 @@ def _places_of(texts: Sequence[str], labels: list[Label], numbers: np.ndarray) -
 
 
 def _or_none(intervals: Intervals | None, count: int) -> Sequence[Interval | None]:
-    return [None] * count if intervals is None else as_intervals(np.column_stack(intervals))
+    return [None] * count if intervals is None else as_rows(intervals)
 
 
 def _summary(snapshot: Snapshot, left_out: np.ndarray) -> Summary:

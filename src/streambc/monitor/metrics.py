@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from streambc.graph.options import AUTO, METHODS, SAMPLED_PAIRS
-from streambc.monitor.score_index import INTERVAL_FIELDS, Json, ScoreIndex
+from streambc.monitor.score_index import ESTIMATE_FIELDS, Json, ScoreIndex
 from streambc.monitor.status import STATES, status
 from streambc.monitor.watcher import View
 from streambc.store.health import LATENCY_BOUNDS, Health
@@ -71,7 +71,7 @@ def _label_value(text: str) -> str:
 def _of_scores(index: ScoreIndex, count: int) -> Iterator[Metric]:
     """Gauges for each of the `count` highest vertices and edges, and for each watched vertex."""
     vertices = {vertex["label"]: vertex for vertex in index.top_vertices(count)}
-    absent = dict.fromkeys(("score", "normalized", *INTERVAL_FIELDS), 0)
+    absent = dict.fromkeys(("score", "normalized", *ESTIMATE_FIELDS), 0)
     for label in index.snapshot.watch:
         place = index.find(label)
         vertex = {"label": label, **absent} if place is None else index.vertex(place)

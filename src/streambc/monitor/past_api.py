@@ -10,7 +10,7 @@ from streambc.history.points import EdgeScore, Point, Score, Summary
 from streambc.monitor.past import Past
 from streambc.monitor.query import Query, Refusal, bad_request
 from streambc.monitor.score_index import (
-    INTERVAL_FIELDS,
+    ESTIMATE_FIELDS,
     LINKS_PER_NEIGHBOUR,
     Json,
     interval_fields,
@@ -74,7 +74,7 @@ def _standing(score: Score | None, moment: Summary, is_absent: bool = False) -> 
 
 def _fields(*moments: Summary) -> tuple[str, ...]:
     """The fields that a standing has at any of these moments."""
-    return _STANDING_FIELDS + (INTERVAL_FIELDS if any(moment.estimate for moment in moments) else ())
+    return _STANDING_FIELDS + (ESTIMATE_FIELDS if any(moment.estimate for moment in moments) else ())
 
 
 def _standing_in(point: Point, label: str) -> Json | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from streambc.graph.updates import Label
 from streambc.scores.intervals import Interval, uncertain_order
-from streambc.scores.ranking import label_order, ranked, ranks_among
+from streambc.scores.ranking import edge_order, label_order, ranked, ranks_among
 from streambc.scores.scales import normalizers
 from streambc.store.snapshot import Snapshot
 
@@ -16,7 +16,7 @@ Json = dict[str, Any]
 
 MOST_RESULTS = 1000
 LINKS_PER_NEIGHBOUR = 3
-INTERVAL_FIELDS = ("low", "high", "normalized_low", "normalized_high")
+ESTIMATE_FIELDS = ("low", "high", "normalized_low", "normalized_high")
 
 
 def _folded(text: str) -> str:
@@ -32,7 +32,7 @@ def scored(score: float, normalizer: float, rank: int | None, interval: Interval
     if interval is None:
         return standing
     ends = *interval, *(min(1.0, end * normalizer) for end in interval)
-    return standing | dict(zip(INTERVAL_FIELDS, ends, strict=True))
+    return standing | dict(zip(ESTIMATE_FIELDS, ends, strict=True))
 
 
 def interval_fields(interval: Interval | None, suffix: str = "") -> Json:
@@ -92,8 +92,14 @@ class ScoreIndex:
         self.edges = RankedScores(snapshot.edge_values(), of_edges)
         self.vertex_intervals = np.column_stack(snapshot.vertex_intervals()) if snapshot.is_estimate else None
         # One more than is ever shown, to tell whether the last row's order is certain.
-        self._top_vertices = ranked(self.vertices.values, self._vertex_order, MOST_RESULTS + 1)
-        self._top_edges = ranked(self.edges.values, self._edge_order, MOST_RESULTS + 1)
+        self._top_vertices = ranked(
+            self.vertices.values, lambda i: label_order(self.labels[i]), MOST_RESULTS + 1
+        )
+        self._top_edges = ranked(
+            self.edges.values,
+            lambda i: edge_order(self.labels, self._ends[i], snapshot.options.directed),
+            MOST_RESULTS + 1,
+        )
 
     def find(self, label: str) -> int | None:
         """Files and Kafka store accents composed, so a label typed the other way is found too."""
@@ -157,13 +163,6 @@ class ScoreIndex:
     def _highest_edges(self, chosen: np.ndarray, count: int) -> np.ndarray:
         indices = np.flatnonzero(chosen)
         return indices[np.argsort(-self.edges.values[indices], kind="stable")[:count]]
-
-    def _vertex_order(self, index: int) -> tuple[bool, int, str]:
-        return label_order(self.labels[index])
-
-    def _edge_order(self, index: int) -> list[tuple[bool, int, str]]:
-        keys = list(map(self._vertex_order, self._ends[index].tolist()))
-        return keys if self.snapshot.options.directed else sorted(keys)
 
     def _edges_at(self, indices: list[int]) -> list[Json]:
         """Edges are many, so their intervals are worked out only when asked for."""

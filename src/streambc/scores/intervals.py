@@ -35,6 +35,11 @@ def intervals(
     return np.maximum(0.0, scores - margin(scores)), np.maximum(scores, high)
 
 
+def as_rows(ends: Intervals | np.ndarray) -> list[Interval]:
+    """One interval for each score, from the low ends and the high ends."""
+    return list(zip(ends[0].tolist(), ends[1].tolist(), strict=True))
+
+
 def are_apart(one: Interval, other: Interval) -> bool:
     """Whether two intervals do not overlap, so that their scores differ by more than sampling noise."""
     return one[1] < other[0] or other[1] < one[0]

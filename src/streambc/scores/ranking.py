@@ -19,6 +19,12 @@ def label_order(label: Label) -> tuple[bool, int, str]:
     return (False, len(text), text) if text.isascii() and text.isdigit() else (True, 0, text)
 
 
+def edge_order(labels: Labels, ends: np.ndarray, directed: bool) -> list[tuple[bool, int, str]]:
+    """The same for the edge between two vertex numbers."""
+    keys = [label_order(labels[x]) for x in ends.tolist()]
+    return keys if directed else sorted(keys)
+
+
 def least_ranked(scores: np.ndarray, count: int) -> float:
     """The lowest score that may be tied with the `count`-th highest, through a chain of near ties too."""
     return float(np.partition(scores, -count)[-count]) * (1 - 1000 * TIE_TOLERANCE)
@@ -56,12 +62,7 @@ def ranked_edges(
     labels: Labels, ends: np.ndarray, scores: np.ndarray, directed: bool, count: int | None
 ) -> list[tuple[Edge, float]]:
     """The highest of the edges between `ends`, which have these `scores`."""
-
-    def tie_order(i: int) -> list[tuple[bool, int, str]]:
-        keys = [label_order(labels[x]) for x in ends[i].tolist()]
-        return keys if directed else sorted(keys)
-
-    order = ranked(scores, tie_order, count)
+    order = ranked(scores, lambda i: edge_order(labels, ends[i], directed), count)
     return list(zip(labelled_edges(labels, ends[order]), scores[order].tolist(), strict=True))
 
 

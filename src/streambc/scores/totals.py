@@ -11,7 +11,7 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label
-from streambc.scores.intervals import Interval, Intervals
+from streambc.scores.intervals import Interval, Intervals, as_rows
 from streambc.scores.ranking import Edge, ranked_edges, ranked_vertices
 from streambc.scores.scales import Scales, scales
 
@@ -21,10 +21,6 @@ def totals_at(totals: np.ndarray, elements: np.ndarray) -> np.ndarray:
     if not len(totals):
         return np.zeros(len(elements))
     return np.where(elements < len(totals), totals.take(elements, mode="clip"), 0.0)
-
-
-def _as_rows(intervals: Intervals) -> list[Interval]:
-    return list(zip(*(ends.tolist() for ends in intervals), strict=True))
 
 
 class Scores:
@@ -88,13 +84,13 @@ class Scores:
     ) -> list[Interval]:
         """The intervals of the rows of a ranking."""
         numbers = self.graph.numbers_of_vertices([label for label, _ in top])
-        return _as_rows(self.vertex_intervals(normalized, numbers))
+        return as_rows(self.vertex_intervals(normalized, numbers))
 
     def top_edge_intervals(
         self, top: Sequence[tuple[Edge, float]], normalized: bool = False
     ) -> list[Interval]:
         numbers = self.graph.numbers_of_edges([edge for edge, _ in top])
-        return _as_rows(self.edge_intervals(normalized, numbers))
+        return as_rows(self.edge_intervals(normalized, numbers))
 
     def vertex_labels(self) -> list[Any]:
         return list(self._labels.take(self.vertex_numbers).tolist())
