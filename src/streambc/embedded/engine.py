@@ -77,7 +77,6 @@ class Engine:
         self.on_point: Callable[[Snapshot], None] = lambda snapshot: None
         self.before_commit: Callable[[], None] = lambda: None
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
-        self.is_behind = False  # set it while more input waits than the batch holds, so that the scores age
         self._closed = self.final_only = self.has_uncommitted_batches = self._partitions_current = False
         with contextlib.ExitStack() as cleanup:
             self._state = None if state is None else StateDirectory(Path(state))
@@ -323,8 +322,7 @@ class Engine:
             self.has_uncommitted_batches, self._closed = had_batches, False
             raise
         self.health.updates += advance
-        if not self.is_behind:
-            self.health.current_at = begun_at
+        self.health.current_at = begun_at
 
     def _take_point(self) -> None:
         self.on_point(self.snapshot())
