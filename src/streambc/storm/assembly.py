@@ -22,6 +22,7 @@ from streambc.storm.protocol.ports import Collector, SpoutEmit
 from streambc.storm.settings import Settings
 from streambc.storm.sink import SinkLogic
 from streambc.storm.spout import SpoutLogic
+from streambc.storm.turns import Turns
 
 
 def read_initial_graph(settings: Settings) -> Sequence[Update]:
@@ -50,7 +51,9 @@ def open_partition(settings: Settings, index: int, out: Collector) -> PartitionL
     with contextlib.suppress(StateError):  # the first batch waits out or reports whatever is wrong
         metadata = store.metadata()
     warm_up_partition(settings.options_for(metadata.options if metadata else None), settings.partitions)
-    return PartitionLogic(settings, index, Path(settings.bd_directory), store, out, CLOCK)
+    bd_root = Path(settings.bd_directory)
+    turns = Turns(bd_root, settings.partitions, CLOCK)
+    return PartitionLogic(settings, index, bd_root, store, out, CLOCK, turns)
 
 
 def open_aggregator(settings: Settings, out: Collector) -> AggregatorLogic:

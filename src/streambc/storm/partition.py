@@ -20,6 +20,7 @@ from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage, split
 from streambc.storm.protocol.ports import Collector, Handle
 from streambc.storm.settings import Settings
+from streambc.storm.turns import Turns
 
 log = logging.getLogger(__name__)
 
@@ -38,11 +39,13 @@ class PartitionLogic(BoltLogic):
         store: SqlStore,
         out: Collector,
         clock: Clock,
+        turns: Turns | None = None,
     ) -> None:
         super().__init__(settings, store, out, clock, senders=0)
         self._index, self._unswept = index, bd_root
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
-        self._partition.on_progress = self._progress = ProgressLog(clock.now)
+        self._progress, self._turns = ProgressLog(clock.now), turns or Turns(None, 1, clock)
+        self._partition.on_progress = self._on_progress
         self._host, self._free_memory = socket.gethostname(), 0
         self._measurements, self._seals = Throttle(_MEMORY_INTERVAL), Throttle(fraction=_SEAL_FRACTION)
         self._changed_at, self._sealed = 0.0, True
@@ -62,6 +65,10 @@ class PartitionLogic(BoltLogic):
         self._seal()
         self._partition.close()
         super().close()
+
+    def _on_progress(self, done: float) -> None:
+        self._progress(done)
+        self._turns.wait(done)
 
     def _seal(self) -> None:
         self._sealed = True
@@ -110,6 +117,7 @@ class PartitionLogic(BoltLogic):
         self._delete_unneeded(batch)
         job = "recomputing the scores" if batch.recompute else f"applying {len(batch.steps):,} steps"
         self._progress.begin(f"partition {self._index} is {job}")
+        self._turns.begin()
         delta = partition.apply(batch.steps, batch.recompute)
         if prepares and batch.method != ON_DEMAND:
             outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD" if loads else "built BD"
@@ -122,6 +130,7 @@ class PartitionLogic(BoltLogic):
         """Bring the partition to the stored graph if an epoch has begun, and to this method."""
         self._progress.begin(f"partition {self._index} is building its betweenness data (BD)")
         structure, self._to_load = self._to_load, None
+        self._turns.begin()
         if structure is None:
             self._partition.use(method)
             return
