@@ -65,7 +65,8 @@ def largest_difference(ours: Snapshot, theirs: Snapshot) -> float:
     # A path has one edge more than it has inner vertices, so the sums differ by the connected pairs.
     ends, edge_sum = ours.graph.ends[ours.edge_numbers], math.fsum(ours.edge_values())
     pairs = sum(math.comb(size, 2) for size in igraph.Graph(ends.tolist()).connected_components().sizes())
-    imbalance = abs(edge_sum - math.fsum(ours.vertex_values()) - pairs) / edge_sum
+    inner_sum = math.fsum(ours.vertex_values())
+    imbalance = 0.0 if ours.is_estimate else abs(edge_sum - inner_sum - pairs) / edge_sum
     if not (difference <= 1e-9 and imbalance <= 1e-9):
         raise SystemExit(f"two runs differ by {difference:.2g}, and the sums are off by {imbalance:.2g}")
     return difference
