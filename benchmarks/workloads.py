@@ -101,7 +101,7 @@ def load(graphs: Path, name: str, directed: bool = False, count: int = UPDATES) 
     return with_random_updates(len(kept), edges, count, directed)
 
 
-def split_edges(name: str, graphs: Path = GRAPHS) -> tuple[np.ndarray, np.ndarray]:
+def split_edges(name: str, graphs: Path = GRAPHS, hold: int = HELD_OUT) -> tuple[np.ndarray, np.ndarray]:
     """A connected undirected graph's edges in two arrays: those of its built state, and those held out.
 
     `name` is a key of FILES, or "powerlaw-N" for `networkx.powerlaw_cluster_graph(N, 6, 0.5, seed=1)`.
@@ -113,7 +113,7 @@ def split_edges(name: str, graphs: Path = GRAPHS) -> tuple[np.ndarray, np.ndarra
             np.save(partial := CACHE / f"{name}.partial.npy", np.array(_whole_graph(name, graphs), np.int32))
             partial.rename(path)
     edges = np.load(path)
-    held = random.Random(0).sample(range(len(edges)), min(HELD_OUT, len(edges) // 4))
+    held = random.Random(0).sample(range(len(edges)), min(hold, len(edges) // 4))
     return np.delete(edges, held, axis=0), edges[held]
 
 
@@ -147,12 +147,13 @@ def _holme_kim(vertices: int, edges_each: int, triangle_chance: float) -> list[E
     return [(old, new) for new in range(edges_each, vertices) for old in neighbours[new][:edges_each]]
 
 
-def mixed_backlog(name: str, count: int = 2000, graphs: Path = GRAPHS) -> Backlog:
+def mixed_backlog(name: str, count: int = 2000, graphs: Path = GRAPHS, hold: int = HELD_OUT) -> Backlog:
     """Seeded updates to `built_state(name)`, shuffled: half remove its edges, half add held-out ones.
 
     No edge occurs twice, so nothing cancels in a batch. Labels are text, as those from Kafka are.
+    With another `hold`, the updates are to the graph that `split_edges` gives for it.
     """
-    (base, held_out), rng = split_edges(name, graphs), random.Random(1)
+    (base, held_out), rng = split_edges(name, graphs, hold), random.Random(1)
     additions = count // 2
     if additions > len(held_out):
         raise ValueError(f"{name} has {len(held_out)} edges held out, too few for a backlog of {count}")
