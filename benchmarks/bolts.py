@@ -2,9 +2,9 @@
 
     python -m benchmarks.bolts --graphs DIR [--sample-pairs K] [--repeats N] [GRAPH ...]
 
-Each run starts from the same built state, and replays the same backlog of mixed updates, on demand or on
-sampled pairs. The times are those that the kernel counted for each process, from the backlog's release until
-its commit.
+Each run starts from the same built state, and takes the same backlog of mixed updates: replayed on demand, or
+whole on sampled pairs, where it may be larger than 2,000. The times are those that the kernel counted for
+each process, from the backlog's release until its commit.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.backlog import as_updates, largest_difference, running_topology
-from benchmarks.workloads import GRAPHS, built_state, mixed_backlog, split_edges, undoing
+from benchmarks.workloads import GRAPHS, HELD_OUT, built_state, mixed_backlog, split_edges, undoing
 from streambc import Betweenness
 from streambc.store.checkpoint import read_checkpoint
 from streambc.store.snapshot import Snapshot
@@ -29,9 +29,9 @@ SAMPLE_PAIRS = 100_000
 SAMPLED_REPEATS = 9  # one backlog on sampled pairs is too short to time
 
 
-def sampled_start(name: str, graphs: Path, sample_pairs: int) -> Snapshot:
-    """The graph of `built_state(name)`, with scores from so many sampled pairs."""
-    edges = ((str(u), str(v)) for u, v in split_edges(name, graphs)[0].tolist())
+def sampled_start(name: str, graphs: Path, sample_pairs: int, hold: int) -> Snapshot:
+    """A graph less `hold` of its edges, with scores from so many sampled pairs."""
+    edges = ((str(u), str(v)) for u, v in split_edges(name, graphs, hold)[0].tolist())
     with tempfile.TemporaryDirectory() as state:
         Betweenness(edges, state=state, sample_pairs=sample_pairs).close()
         return read_checkpoint(Path(state))
@@ -42,13 +42,14 @@ def compare(
 ) -> dict[str, Any]:
     """The figures are sums over `repeats` backlogs, each of which undoes the one before."""
     if sample_pairs:
-        start, method = sampled_start(name, graphs, sample_pairs), "auto"
-        flags = ["--sample-pairs", str(sample_pairs)]
+        hold, method, flags = max(HELD_OUT, count // 2), "auto", ["--sample-pairs", str(sample_pairs)]
+        start = sampled_start(name, graphs, sample_pairs, hold)
     else:
-        start, method, flags = read_checkpoint(built_state(name, graphs)), "on-demand", []
-    backlog, runs, snapshots = mixed_backlog(name, count, graphs), {}, []
+        hold, method, flags = HELD_OUT, "on-demand", []
+        start = read_checkpoint(built_state(name, graphs))
+    backlog, runs, snapshots = mixed_backlog(name, count, graphs, hold), {}, []
     for partitions in PARTITIONS:
-        with running_topology(start, partitions, method, True, *flags) as topology:
+        with running_topology(start, partitions, method, not sample_pairs, *flags) as topology:
             topology.cost_of(as_updates(backlog[:WARM_UP] + undoing(backlog[:WARM_UP])))
             costs = [
                 topology.cost_of(as_updates(undoing(backlog) if at % 2 else backlog)) for at in range(repeats)
@@ -72,8 +73,11 @@ def compare(
 
 
 SECTIONS = {f"on-demand/{name}": partial(compare, name) for name in NAMES} | {
-    f"sampled-pairs/{name}": partial(compare, name, sample_pairs=SAMPLE_PAIRS, repeats=SAMPLED_REPEATS)
-    for name in (*NAMES, "com-dblp")
+    f"sampled-pairs/{name}/{count}": partial(
+        compare, name, count=count, sample_pairs=SAMPLE_PAIRS, repeats=SAMPLED_REPEATS
+    )
+    for name in ("ca-CondMat", "com-dblp")
+    for count in (BACKLOG, 20 * BACKLOG)
 }
 
 
