@@ -46,7 +46,7 @@ THRESHOLDS = {
     "engine.policy.method._MOST_PARTITIONS_FOR_PAIRS": [100],
     # Growth, and the paths for many steps at once.
     "engine.replica._SPARE_EDGES": [1, 8],
-    "engine.replica._BULK_STEPS": [1, 5],
+    "engine.replica._PACKING_COST": [0],
     "graph.labelled._MANY_EDGES": [1],
     "store.columns._CELLS_MOVED_AT_ONCE": [1],
     "history.recorder._MOST_WAITING": [1],
@@ -61,6 +61,12 @@ THRESHOLDS = {
     "engine.full_pass.brandes._LARGEST_PIECE": [1],
     "engine.full_pass.plan._DEEP": [0],
     "engine.full_pass.plan._CACHED_VERTICES": [0],
+    # How hard sampled pairs are sieved, and the room for their paths and their draws.
+    "engine.sampled_pairs.sieve._LARGEST_ROUND": [math.inf] * 4,
+    "engine.sampled_pairs.sieve._FIRST_ROUND": [20, 1e6],
+    "engine.sampled_pairs.scorer._WORK_BETWEEN_REPORTS": [0],
+    "engine.sampled_pairs.scorer._FIRST_ARCS_OF_A_PAIR": [0],
+    "graph.sample._DRAWS_AT_ONCE": [150],
     # When totals are recomputed, how leaders are kept, and how values travel.
     "engine.aggregator._TOLERANCE": [1e-13],
     "scores.leaders._SPARE": [1],

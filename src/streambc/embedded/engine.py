@@ -18,12 +18,12 @@ from streambc.engine.policy.footprint import ensure_fits
 from streambc.engine.policy.method import MethodPolicy
 from streambc.engine.policy.planner import record_work
 from streambc.engine.pool import PartitionPool
-from streambc.engine.progress import ProgressCallback, no_progress
+from streambc.engine.progress import LongPassNotice, ProgressCallback, no_progress
 from streambc.errors import CapacityError, StateError
 from streambc.graph.blocks import Part, each_part, size_of
 from streambc.graph.elements import element_count
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import AUTO, ON_DEMAND, PAIRS, Options, Span, whole_number
+from streambc.graph.options import ON_DEMAND, PAIRS, Options, Span, whole_number
 from streambc.graph.steps import padded
 from streambc.graph.updates import Update
 from streambc.history.points import take_point
@@ -51,7 +51,7 @@ class Engine:
     `asked` are fields of Options; None, or leaving one out, means as stored, as it does for `history`
     and `watch`. They are stored with the first commit, which a run that fails at once never makes.
     `on_progress` is told how far a long job has got, on the caller's thread, and may raise to stop it.
-    `on_notice` is told when `auto` changes method.
+    `on_notice` is told when `auto` changes method, and if a first pass will take long.
 
     Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_change` gets
     arrays that name the elements whose totals just changed, or None if any may have.
@@ -77,6 +77,7 @@ class Engine:
         self.on_point: Callable[[Snapshot], None] = lambda snapshot: None
         self.before_commit: Callable[[], None] = lambda: None
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
+        self.is_behind = False  # set it while more input waits than the batch holds, so that the scores age
         self._closed = self.final_only = self.has_uncommitted_batches = self._partitions_current = False
         with contextlib.ExitStack() as cleanup:
             self._state = None if state is None else StateDirectory(Path(state))
@@ -89,10 +90,10 @@ class Engine:
             self._bd_root = self._state.bd_root if self._state else None
             self._pool = PartitionPool(self.options, count, self._bd_root)
             cleanup.callback(self._pool.close)
-            self._pool.on_progress = on_progress
+            self._pool.on_progress = self._long_pass = LongPassNotice(self.options, on_progress, on_notice)
             self._methods = MethodPolicy(self.options, count, on_notice)
             self._work = BatchWork(self.options, self._pool, self._methods)
-            self._keeps_sealed_bd = self.options.method == AUTO
+            self._keeps_sealed_bd = not self.options.fixed_method
             self._remove_unused_bd()
             self._reset_partitions()
             self._cleanup = cleanup.pop_all()
@@ -134,7 +135,7 @@ class Engine:
     @property
     def method(self) -> str:
         """The method that updates use. Under `auto`, its BD is built when the first of them needs it."""
-        return ON_DEMAND if self.final_only and self.options.method == AUTO else self._methods.chosen
+        return ON_DEMAND if self.final_only and not self.options.fixed_method else self._methods.chosen
 
     @property
     def totals(self) -> np.ndarray:
@@ -162,7 +163,7 @@ class Engine:
         try:
             self._apply(updates, lambda: (count, bookmarks), replay, until)
         except CapacityError:
-            if self.options.method != AUTO or self.method == ON_DEMAND:
+            if self.options.fixed_method or self.method == ON_DEMAND:
                 raise
             self._methods.ran_out = True  # the estimate missed it, as when cells must widen
             self._apply(updates, lambda: (count, bookmarks), replay, until)
@@ -190,7 +191,7 @@ class Engine:
     def snapshot(self) -> Snapshot:
         if self._snapshot is None:
             graph = self.labelled.snapshot()
-            size = element_count(len(graph.labels), len(graph.ends))
+            size = element_count(len(graph.labels), len(graph.ends), self.options.moments)
             totals, error = (padded(each[:size], size, 0) for each in (self.totals, self._aggregator.error))
             health = copy.deepcopy(self.health)
             self._snapshot = Snapshot(
@@ -280,6 +281,7 @@ class Engine:
         bulk: bool = False,
     ) -> None:
         self._require_open()
+        begun_at = CLOCK.date()
         if not self._partitions_current:
             self._reset_partitions()
         before, had_batches = (self.position, self.bookmarks), self.has_uncommitted_batches
@@ -293,6 +295,8 @@ class Engine:
                 self._prepare_for(self.labelled.vertex_bound)
                 self._partitions_current = False
                 work, size = self._work, (self.labelled.vertex_count, self.labelled.edge_count)
+                # A batch that brings half of the graph or more is in effect its first pass.
+                self._long_pass.begin(is_pass=not replay and 2 * len(steps) >= size[1])
                 deltas = (
                     work.recompute(steps, size)
                     if bulk
@@ -319,6 +323,8 @@ class Engine:
             self.has_uncommitted_batches, self._closed = had_batches, False
             raise
         self.health.updates += advance
+        if not self.is_behind:
+            self.health.current_at = begun_at
 
     def _take_point(self) -> None:
         self.on_point(self.snapshot())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A step is a row of four int32: (ADD_EDGE | REMOVE_EDGE, u, v, edge), or, when sources are sampled,
+# A step is a row of four int32: (ADD_EDGE | REMOVE_EDGE, u, v, edge), or, when there is a sample,
 # (ADD_SOURCE | REMOVE_SOURCE, vertex, vertex, place in the sample). A vertex needs no step of its
 # own: to a partition, an unused number is an isolated vertex. In a weighted graph a step is five
 # int64, the last being the edge's length, and a change of weight is a removal and an addition.
@@ -28,12 +28,36 @@ def padded(array: np.ndarray, length: int, fill: float) -> np.ndarray:
     return longer
 
 
-class Structure(NamedTuple):
-    """A graph by number, with its sample of sources: all that scores depend on.
+def with_sample_steps(edge_steps: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """`edge_steps`, after the steps that empty places of the sample and before those that fill them."""
+    changed = np.flatnonzero(before != after)
 
-    ends[e] are edge e's vertices and sample[i] the i-th sampled source, or NONE; both int32.
-    `sample` is empty when every vertex is a source. In a weighted graph lengths[e] is edge e's length, as an
-    int64, or 0.
+    def steps(kind: int, sample: np.ndarray) -> np.ndarray:
+        places = changed[sample[changed] != NONE]
+        rows = np.zeros((len(places), edge_steps.shape[1]), edge_steps.dtype)
+        rows[:, 0], rows[:, 1:3], rows[:, 3] = kind, sample[places, np.newaxis], places
+        return rows
+
+    return np.concatenate([steps(REMOVE_SOURCE, before), edge_steps, steps(ADD_SOURCE, after)])
+
+
+def _last_for_each_number(steps: np.ndarray) -> np.ndarray:
+    """The last step to name an edge, or a place, decides it."""
+    return steps[::-1][np.unique(steps[::-1, 3], return_index=True)[1]]
+
+
+def sample_after(sample: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    sample, last = sample.copy(), _last_for_each_number(steps[steps[:, 0] > REMOVE_EDGE])
+    sample[last[:, 3]] = np.where(last[:, 0] == ADD_SOURCE, last[:, 1], NONE)
+    return sample
+
+
+class Structure(NamedTuple):
+    """A graph by number, with its sample: all that scores depend on.
+
+    ends[e] are edge e's vertices and sample[i] the vertex at place i, or NONE; both int32. A place is a
+    sampled source, or places 2i and 2i + 1 are sampled pair i. `sample` is empty for exact scores. In a
+    weighted graph lengths[e] is edge e's length, as an int64, or 0.
     """
 
     ends: np.ndarray
@@ -58,46 +82,32 @@ class Structure(NamedTuple):
         size = max(len(self.ends), len(goal.ends))
         old, new = self._edge_rows(size), goal._edge_rows(size)
         edges = np.flatnonzero((old.view(np.int64) != new.view(np.int64)).any(axis=1))
-        old, new, places = old[edges], new[edges], np.flatnonzero(self.sample != goal.sample)
+        old, new = old[edges], new[edges]
         for rows in () if directed else (old, new):  # only now, since few edges differ and sorting is slow
             rows[:, :2].sort(axis=1)
         differs = (old != new).any(axis=1)
 
-        def steps(kind: int, values: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-            rows = np.column_stack([np.full(len(numbers), kind), values[:, :2], numbers, values[:, 2:]])
-            return rows[rows[:, 1] != NONE]
+        def steps(kind: int, values: np.ndarray) -> np.ndarray:
+            rows = np.column_stack([np.full(len(edges), kind), values[:, :2], edges, values[:, 2:]])
+            return rows[differs & (rows[:, 1] != NONE)]
 
-        return np.concatenate(
-            [
-                steps(REMOVE_SOURCE, np.column_stack([self.sample[places]] * old.shape[1]), places),
-                steps(REMOVE_EDGE, old[differs], edges[differs]),
-                steps(ADD_EDGE, new[differs], edges[differs]),
-                steps(ADD_SOURCE, np.column_stack([goal.sample[places]] * new.shape[1]), places),
-            ]
-        ).astype(new.dtype)
+        edge_steps = np.concatenate([steps(REMOVE_EDGE, old), steps(ADD_EDGE, new)]).astype(new.dtype)
+        return with_sample_steps(edge_steps, self.sample, goal.sample)
 
     def _edge_rows(self, size: int) -> np.ndarray:
         ends = padded(self.ends, size, NONE)
         return ends if self.lengths is None else np.column_stack([ends, padded(self.lengths, size, 0)])
 
     def after(self, steps: np.ndarray) -> "Structure":
-        # The last step to name an edge or a place decides it.
-        latest = steps[::-1]
-        of_edges = latest[:, 0] <= REMOVE_EDGE
-        edge_steps, source_steps = (
-            some[np.unique(some[:, 3], return_index=True)[1]]
-            for some in (latest[of_edges], latest[~of_edges])
-        )
+        edge_steps = _last_for_each_number(steps[steps[:, 0] <= REMOVE_EDGE])
         ends = padded(self.ends, max(len(self.ends), edge_steps[:, 3].max(initial=NONE) + 1), NONE)
         ends[edge_steps[:, 3]] = np.where(edge_steps[:, :1] == ADD_EDGE, edge_steps[:, 1:3], NONE)
-        sample = self.sample.copy()
-        sample[source_steps[:, 3]] = np.where(source_steps[:, 0] == ADD_SOURCE, source_steps[:, 1], NONE)
         lengths = None if self.lengths is None else padded(self.lengths, len(ends), 0)
         if lengths is not None and len(edge_steps):
             lengths[edge_steps[:, 3]] = np.where(edge_steps[:, 0] == ADD_EDGE, edge_steps[:, LENGTH], 0)
-        return Structure(ends, sample, lengths)
+        return Structure(ends, sample_after(self.sample, steps), lengths)
 
 
-def empty_structure(samples: int | None, weighted: bool = False) -> Structure:
+def empty_structure(places: int, weighted: bool = False) -> Structure:
     lengths = np.empty(0, np.int64) if weighted else None
-    return Structure(np.empty((0, 2), np.int32), np.full(samples or 0, NONE, np.int32), lengths)
+    return Structure(np.empty((0, 2), np.int32), np.full(places, NONE, np.int32), lengths)

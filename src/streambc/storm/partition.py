@@ -7,9 +7,10 @@ from pathlib import Path
 
 from streambc.clock import Clock, Throttle
 from streambc.engine.partition import NO_DELTA, Delta, Partition
+from streambc.engine.progress import LongPassNotice
 from streambc.errors import CapacityError
 from streambc.formats.output.progress import ProgressLog
-from streambc.graph.options import AUTO, ON_DEMAND
+from streambc.graph.options import METHODS_WITH_BD, ON_DEMAND, SAMPLED_PAIRS
 from streambc.graph.steps import Structure
 from streambc.sinks.ports import CommitMetadata, Stored
 from streambc.sinks.sql import SqlStore
@@ -45,6 +46,7 @@ class PartitionLogic(BoltLogic):
         self._index, self._unswept = index, bd_root
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
         self._progress, self._turns = ProgressLog(clock.now), turns or Turns(None, 1, clock)
+        self._long_pass = LongPassNotice(settings.options, self._progress, log.warning)
         self._partition.on_progress = self._on_progress
         self._host, self._free_memory = socket.gethostname(), 0
         self._measurements, self._seals = Throttle(_MEMORY_INTERVAL), Throttle(fraction=_SEAL_FRACTION)
@@ -67,7 +69,7 @@ class PartitionLogic(BoltLogic):
         super().close()
 
     def _on_progress(self, done: float) -> None:
-        self._progress(done)
+        self._long_pass(done)
         self._turns.wait(done)
 
     def _seal(self) -> None:
@@ -77,13 +79,13 @@ class PartitionLogic(BoltLogic):
 
     def _may_join(self, metadata: CommitMetadata) -> bool:
         """Partitions that deal out steps start together, so that their copies of the graph are alike."""
-        return metadata.batch == 0 or metadata.options.method not in (AUTO, ON_DEMAND)
+        return metadata.batch == 0 or metadata.options.fixed_method not in (None, ON_DEMAND)
 
     def _start_from(self, stored: Stored) -> None:
         # The graph is loaded with the first batch, which names the method to load it for.
         self._to_load: Structure | None = stored.snapshot.structure
         self._recomputed_batch: int | None = None
-        self._may_fall_back, self._out_of_memory = stored.metadata.options.method == AUTO, False
+        self._may_fall_back, self._out_of_memory = not stored.metadata.options.fixed_method, False
         # If the stored count has not moved, the batch that told of our rebuild was never committed.
         if stored.metadata.health.rebuilds == self._stored_rebuilds:
             self._lost_rebuilds += self._sent_rebuilds
@@ -117,9 +119,11 @@ class PartitionLogic(BoltLogic):
         self._delete_unneeded(batch)
         job = "recomputing the scores" if batch.recompute else f"applying {len(batch.steps):,} steps"
         self._progress.begin(f"partition {self._index} is {job}")
+        is_pass = batch.recompute or batch.method == SAMPLED_PAIRS
+        self._long_pass.begin(is_pass and self._index == 0)  # the others take as long
         self._turns.begin()
         delta = partition.apply(batch.steps, batch.recompute)
-        if prepares and batch.method != ON_DEMAND:
+        if prepares and batch.method in METHODS_WITH_BD:
             outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD" if loads else "built BD"
             log.info("partition %d %s in %.1f s", self._index, outcome, seconds)
         if prepares or len(batch.steps):
@@ -128,7 +132,12 @@ class PartitionLogic(BoltLogic):
 
     def _prepare(self, method: str) -> None:
         """Bring the partition to the stored graph if an epoch has begun, and to this method."""
-        self._progress.begin(f"partition {self._index} is building its betweenness data (BD)")
+        job = (
+            "finding the paths of its pairs"
+            if method == SAMPLED_PAIRS
+            else "building its betweenness data (BD)"
+        )
+        self._progress.begin(f"partition {self._index} is {job}")
         structure, self._to_load = self._to_load, None
         self._turns.begin()
         if structure is None:
