@@ -69,6 +69,9 @@ class Partition:
     def held_bytes(self) -> int:
         return self._bd.held_bytes()
 
+    def path_bytes(self) -> int:
+        return self._method.path_bytes()
+
     def reset(self, goal: Structure, method: str | None = None) -> None:
         """Go to this graph, and to `method` if given: from sealed BD, by a few steps, or by a rebuild."""
         if method not in (None, self.method):

@@ -27,7 +27,7 @@ from streambc.kernels.search import Credit
 from streambc.kernels.weighted.graph import NO_CUTOFF, Oriented
 
 _SPARE_EDGES = 256
-# In neighbours read: packing the lists afresh costs this much for each edge, and a step four times as much.
+# In neighbours read: packing the lists afresh costs this much for each edge, and so does a step.
 _PACKING_COST = 64
 
 
@@ -188,7 +188,7 @@ class Replica:
 
     def _is_worth_packing(self, edge_steps: np.ndarray) -> bool:
         """A removal reads the lists of both its ends, so a hub that leaves would take quadratic time."""
-        spare = _PACKING_COST * (self.edge_capacity - 4 * len(edge_steps))
+        spare = _PACKING_COST * (self.edge_capacity - len(edge_steps))
         if spare > 2 * len(edge_steps) * self.largest_degree:
             return False
         removed = edge_steps[edge_steps[:, 0] == REMOVE_EDGE, 1:3].T

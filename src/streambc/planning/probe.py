@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 import math
-import tracemalloc
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -120,8 +119,7 @@ def _probe(trial: Trial, options: Options, progress: JobProgress) -> _Probed:
         def run(seed: int, seconds: float) -> tuple[Partition, _Pass]:
             cleanup.close()
             cleanup.callback((partition := Partition(options, 0, 1)).close)
-            with _tracing_memory() if options.sample_pairs else contextlib.nullcontext():
-                return partition, _time_pass(trial, partition, seed, seconds)
+            return partition, _time_pass(trial, partition, seed, seconds)
 
         partition, first = run(0, _TRIAL_SECONDS)
         if first.scores is None and profile.size:
@@ -140,16 +138,6 @@ def _probe(trial: Trial, options: Options, progress: JobProgress) -> _Probed:
     return _Probed(profile, passes)
 
 
-@contextlib.contextmanager
-def _tracing_memory() -> Iterator[None]:
-    """The paths of sampled pairs are the one part of a partition whose size no formula gives."""
-    with contextlib.ExitStack() as cleanup:
-        if not tracemalloc.is_tracing():
-            tracemalloc.start()
-            cleanup.callback(tracemalloc.stop)
-        yield
-
-
 def _sample(vertices: np.ndarray, options: Options, seed: int) -> np.ndarray:
     """Drawn here, since a labelled graph for each sample would take longer than the trial itself."""
     random = np.random.default_rng([options.seed, seed])
@@ -163,7 +151,6 @@ def _time_pass(trial: Trial, partition: Partition, seed: int, seconds: float) ->
     unsampled = goal._replace(sample=np.full(options.places, NONE, np.int32))
     partition.reset(unsampled)
     steps, repeated = unsampled.steps_to(goal, options.directed), math.inf
-    without_paths = tracemalloc.get_traced_memory()[0]
 
     def on_progress(done: float) -> None:
         nonlocal repeated
@@ -177,7 +164,6 @@ def _time_pass(trial: Trial, partition: Partition, seed: int, seconds: float) ->
     except _OutOfTime as stop:
         return _Pass(Costs((watch.seconds() - repeated) / stop.done, repeated, 0.0))
     whole, aggregator = watch.seconds(), Aggregator(np.zeros(0), np.zeros(0))
-    grown = tracemalloc.get_traced_memory()[0] - without_paths - sum(each.nbytes for each in delta.changes)
     aggregator.merge([delta], partition.graph)
     repeated = min(repeated, whole)
     costs = Costs(whole - repeated, repeated, watch.seconds() - whole)
@@ -186,7 +172,7 @@ def _time_pass(trial: Trial, partition: Partition, seed: int, seconds: float) ->
         [totals_at(aggregator.totals, element_of(vertices, VERTEX, moments, each)) for each in range(moments)]
     )
     scores = scales(options, len(vertices)).of_vertices(vertices, totals[SUM], goal.sample)
-    return _Pass(costs, scores, totals, max(0, grown) if options.sample_pairs else 0)
+    return _Pass(costs, scores, totals, partition.path_bytes())
 
 
 def _time_methods(trial: Trial, partition: Partition, may_build_bd: bool) -> dict[str, list[TimedBatch]]:

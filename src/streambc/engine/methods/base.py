@@ -55,6 +55,10 @@ class Method(ABC):
     def apply(self, steps: np.ndarray, tally: Tally, on_progress: ProgressCallback) -> None:
         """Apply steps, for which the graph has the capacity, to the graph and to BD."""
 
+    def path_bytes(self) -> int:
+        """The memory that stored shortest paths take. Unlike BD's, no formula gives it."""
+        return 0
+
     def take_touched(self) -> np.ndarray | None:
         """The vertices around which steps have tallied anything since the last call, if they are few."""
         return None

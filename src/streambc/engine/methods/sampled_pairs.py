@@ -8,7 +8,7 @@ from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import new_credit
 from streambc.engine.sampled_pairs.scorer import PairScorer
 from streambc.engine.sampled_pairs.sieve import may_be_changed
-from streambc.graph.steps import NONE, REMOVE_EDGE
+from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE
 from streambc.kernels.search import Credit
 
 
@@ -17,27 +17,24 @@ class SampledPairsMethod(Method):
 
     def build(self, on_progress: ProgressCallback, credit: Credit | None = None) -> None:
         self._scorer, gained = PairScorer(self.graph), credit or new_credit(self.graph)
-        self._scorer.score(
-            np.arange(len(self.graph.pairs)), gained, gained, on_progress
-        )  # none has paths to lose
+        self._scorer.score(self._scorer.stale(), gained, gained, on_progress)  # no pair has credit to lose
 
     def apply(self, steps: np.ndarray, tally: Tally, on_progress: ProgressCallback) -> None:
         graph, scorer, pairs_before = self.graph, self._scorer, self.graph.pairs
-        edge_steps = steps[steps[:, 0] <= REMOVE_EDGE]
-        if len(removed := edge_steps[edge_steps[:, 0] == REMOVE_EDGE, 3]):
+        added, removed = (steps[steps[:, 0] == kind, 3] for kind in (ADD_EDGE, REMOVE_EDGE))
+        if len(removed):
             scorer.withdraw(removed, tally.lost)
         started = CLOCK.work()
         graph.apply(steps)
+        if len(added) + len(removed) < len(steps):
+            scorer.mark_stale((graph.pairs != pairs_before).any(axis=1))
+        added = added[graph.ends[added, 0] != NONE]  # a replayed edge may have left again
+        scorer.mark_stale(may_be_changed(graph, added, scorer.stored, lambda: on_progress(0)))
         self.repeated_seconds += CLOCK.work() - started
-        named, is_moved = np.unique(edge_steps[:, 3]), graph.pairs != pairs_before
-        bound = scorer.stored.bound
-        bound[is_moved[:, 0] | is_moved[:, 1]] = -1
-        started = CLOCK.work()
-        bound[
-            may_be_changed(graph, named[graph.ends[named, 0] != NONE], scorer.stored, lambda: on_progress(0))
-        ] = -1
-        self.repeated_seconds += CLOCK.work() - started
-        scorer.score(np.flatnonzero(bound < 0), *tally, on_progress)
+        scorer.score(scorer.stale(), *tally, on_progress)
+
+    def path_bytes(self) -> int:
+        return sum(array.nbytes for array in self._scorer.stored)
 
     def _make_scratch(self) -> None:
         self._scorer.grow()

@@ -8,6 +8,7 @@ from streambc.engine.replica import Replica
 from streambc.kernels.sampled_pairs.balls import Network, new_balls
 from streambc.kernels.sampled_pairs.paths import (
     NEEDED,
+    STALE,
     move_arcs,
     new_counting,
     new_stored_paths,
@@ -36,8 +37,15 @@ class PairScorer:
         capacity, all_pairs = self._graph.capacity, self._graph.options.sample_pairs or 0
         self._scratch = new_balls(*capacity), new_counting(*capacity, all_pairs)
 
+    def stale(self) -> np.ndarray:
+        """The pairs that must be scored."""
+        return np.flatnonzero(self.stored.bound == STALE)
+
+    def mark_stale(self, pairs: np.ndarray) -> None:
+        self.stored.bound[pairs] = STALE
+
     def withdraw(self, edges: np.ndarray, lost: Credit) -> None:
-        """Take back the pairs whose paths use these edges, before those leave. Their bound becomes -1."""
+        """Take back the pairs whose paths use these edges, before those leave, and mark them stale."""
         is_leaving = np.zeros(self._graph.edge_capacity, bool)
         is_leaving[edges] = True
         withdraw_pairs(self.stored, is_leaving, self._graph.ends, self._scratch[1], lost)

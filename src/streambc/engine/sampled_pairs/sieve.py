@@ -20,7 +20,7 @@ _LEVELS_FOR_A_VISIT = 8  # in a search of 64 lanes, a vertex is visited about on
 def may_be_changed(
     graph: Replica, edges: np.ndarray, stored: StoredPaths, report: Callable[[], None]
 ) -> np.ndarray:
-    """The pairs with a positive bound that `edges`, which have joined the graph, may have changed.
+    """The pairs, of those not stale yet, that `edges` may have changed by joining the graph.
 
     A round deals the edges into groups, and searches from each group. The smaller the groups, the more pairs
     are ruled out. Each round has twice the searches of the last, and comes only if that one paid for itself.

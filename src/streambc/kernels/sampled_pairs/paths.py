@@ -16,6 +16,7 @@ from streambc.kernels.search import MOST_PATHS, Credit
 from streambc.kernels.weighted.graph import DONE, LONGEST_PATH, NEEDS_ROOM, TOO_LONG, TOO_MANY_PATHS
 
 USED, NEEDED = 0, 1  # the entries of StoredPaths.room
+STALE = -1  # as the bound of a pair that must be searched again
 
 
 class StoredPaths(NamedTuple):
@@ -50,7 +51,7 @@ class Counting(NamedTuple):
 
 
 def new_stored_paths(pairs: int, room: int) -> StoredPaths:
-    start, size, bound, work = np.zeros((4, pairs), np.int64)
+    (start, size, work), bound = np.zeros((3, pairs), np.int64), np.full(pairs, STALE)
     return StoredPaths(np.zeros(room, np.uint32), start, size, bound, work, np.zeros(2, np.int64))
 
 
@@ -180,14 +181,14 @@ def score_pairs(
 def withdraw_pairs(
     stored: StoredPaths, is_leaving: np.ndarray, ends: np.ndarray, counting: Counting, lost: Credit
 ) -> None:
-    """Take back the credit of each pair that uses an edge which `is_leaving`, and make its bound negative."""
+    """Take back the credit of each pair that uses an edge which `is_leaving`, and mark it stale."""
     for i in range(len(stored.start)):
         arcs, is_affected = stored.arcs[stored.start[i] : stored.start[i] + stored.size[i]], False
         for arc in arcs:
             is_affected |= is_leaving[unsigned(signed(arc) >> 1)]
         if is_affected:
             credit_arcs(arcs, ends, counting, lost)
-            stored.size[i], stored.bound[i] = 0, -1
+            stored.size[i], stored.bound[i] = 0, STALE
 
 
 @kernel
