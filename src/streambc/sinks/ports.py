@@ -15,7 +15,7 @@ from streambc.store.snapshot import Snapshot
 # SQLAlchemy's names for the databases that can be a sink. libpq and many hosts write "postgres".
 BACKENDS = ("sqlite", "postgresql", "postgres")
 
-Numbers = Sequence[int] | np.ndarray  # of rows, rising
+RowNumbers = Sequence[int] | np.ndarray  # of rows, rising
 
 
 def check_schema(name: object) -> None:
@@ -76,14 +76,14 @@ class Stored(NamedTuple):
 class ChangedRows(NamedTuple):
     """The numbers of the rows of a snapshot that differ from the stored ones, and what that announces."""
 
-    vertices: Numbers
-    edges: Numbers
-    places: Numbers
+    vertices: RowNumbers
+    edges: RowNumbers
+    places: RowNumbers
     elements: np.ndarray
     leaders: dict[str, Any]
     messages: dict[int, Message]
     size: tuple[int, int] | None = None  # the snapshot's vertices and edges, if they need no counting
-    replaced: tuple[Numbers, Numbers] | None = None  # those that differ in more than a time; None for all
+    replaced: tuple[RowNumbers, RowNumbers] | None = None  # differing in more than a time; None for all
 
 
 class Commit(NamedTuple):

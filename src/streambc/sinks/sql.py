@@ -30,7 +30,7 @@ from streambc.sinks.ports import (
     CommitMetadata,
     FencedError,
     Message,
-    Numbers,
+    RowNumbers,
     Stored,
 )
 from streambc.sinks.postgres import Postgres
@@ -309,7 +309,7 @@ def _write_rows(database: Database, connection: Connection, snapshot: Snapshot, 
     """Returns about how many bytes it has written."""
     graph, written = snapshot.graph, 0
     vertices, edges = change.replaced or (change.vertices, change.edges)
-    tables: dict[str, tuple[Numbers, Callable[[Snapshot, list[int]], list[tuple[Any, ...]]]]] = {
+    tables: dict[str, tuple[RowNumbers, Callable[[Snapshot, list[int]], list[tuple[Any, ...]]]]] = {
         "streambc_vertices": (vertices, _vertex_rows),
         "streambc_edges": (edges, _edge_rows),
         "streambc_sample": (change.places, _sample_rows),

@@ -113,7 +113,8 @@ class Sqlite(Database):
     def write_pages(
         self, connection: Connection, numbers: np.ndarray, totals: np.ndarray, error: np.ndarray
     ) -> int:
-        errors = np.full(len(numbers), b"", object)
+        errors = np.empty(len(numbers), object)
+        errors.fill(bytearray())  # sqlite3 binds that far faster than bytes
         has_any = error.any(axis=1)
         errors[has_any] = error[has_any].astype("<f8", copy=False).view(f"V{8 * error.shape[1]}").ravel()
         rows = list(zip(numbers.tolist(), errors.tolist(), *totals.T.tolist(), strict=True))

@@ -27,7 +27,8 @@ from streambc.storm.settings import Settings
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_SECONDS = 2
-_SECONDS_TO_FINISH = _SECONDS_BETWEEN_TRIMS = 5
+_SECONDS_TO_FINISH = 5
+_SECONDS_BETWEEN_TRIMS = 5
 
 
 class Task(Component):

@@ -203,6 +203,8 @@ class SpoutLogic:
             or any(self._in_flight.values())
         ):
             waited = self._clock.now() - self._waiting_since
+            if self._in_flight and self._policy.goes_alone(recompute=False):
+                self._batches.read_ahead(self._graph.timeline, waited)
             # Each look for an ack takes processor time from the partitions, so few come before it is due.
             left = self._policy.recompute_seconds - waited if any(self._in_flight.values()) else 0.0
             self._clock.sleep(min(IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_FRACTION * waited, left / 2)))
@@ -210,6 +212,7 @@ class SpoutLogic:
             self._learn()
             steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True
             self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
+            self._graph.begin()  # which is slow after so large a batch, and would hold up the first records
             self._reader.follow(self._graph.timeline.clock.newest)
         else:
             self._take_records()
@@ -272,5 +275,7 @@ class SpoutLogic:
         reader, mirror = self._reader, self._mirror
         warnings = reader.warnings + ([mirror.problem] if mirror and mirror.problem else [])
         counts = records.rejected, records.ignored_keys, records.dead_letters
-        current_at = reader.arrivals.current_at(offsets)
-        return InputReport(*counts, reader.lag, reader.problem, reader.held_up, warnings, current_at)
+        current_at = reader.topic_ends.current_at(offsets)
+        # What is read, and in no batch yet, still waits.
+        lag = None if reader.lag is None else reader.lag + reader.position - sum(offsets)
+        return InputReport(*counts, lag, reader.problem, reader.held_up, warnings, current_at)

@@ -2,15 +2,15 @@
 
 import pytest
 
-from streambc.storm.input.arrivals import Arrivals
+from streambc.storm.input.topic_ends import TopicEnds
 from tests.storm.protocol.world import TUPLE_FAULTS, Lines, World
 
 
 class Watched(World):
     """Each record arrives with a timestamp far ahead or long past, and the age is checked at every step."""
 
-    def __init__(self, partitions_of_topic=1, **more):
-        stream = Lines([f"+ {x} {x + 1}" for x in range(60)])
+    def __init__(self, partitions_of_topic=1, sample_pairs=None, **more):
+        stream = Lines([f"+ {x} {x + 1}" for x in range(60)], sample_pairs=sample_pairs)
         stream.records = [each._replace(published_at=each.offset % 2 * 4e9) for each in stream.records]
         if partitions_of_topic > 1:
             stream.slots = [x // 7 % partitions_of_topic for x in range(60)]
@@ -73,6 +73,24 @@ def test_under_a_backlog_the_age_follows_the_oldest_record_that_waits():
     assert 0 < world.store.metadata().position < 20 and 30 < world.age < 35
 
 
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_records_that_are_read_during_a_long_batch_count_once_and_only_in_the_next(is_killed):
+    world = Watched(sample_pairs=20)
+    world.job_seconds = {"aggregator": 6}
+    world.send(2)
+    world.run_for(1)
+    world.send(20)
+    world.run_for(4)
+    assert world.task("spout").logic._reader.position == 22
+    world.run_for(4)
+    metadata = world.store.metadata()
+    assert (metadata.position, metadata.health.lag) == (2, 20) and world.age > 8
+    if is_killed:
+        world.topology.restart(world.task("spout"))
+    world.run_to(22)
+    assert len(world.snapshots[-1].edge_numbers) == world.snapshots[-1].health.updates == 22
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_it_is_honest_under_faults_while_the_topic_gains_partitions(seed):
     world = Watched(3, seed=seed)
@@ -87,9 +105,9 @@ def test_it_is_honest_under_faults_while_the_topic_gains_partitions(seed):
 
 
 def test_a_long_backlog_keeps_few_dates_and_never_gives_a_late_one():
-    arrivals = Arrivals()
+    topic_ends = TopicEnds()
     for second in range(10_000):
-        arrivals.note(second, [second + 1], second, 0)
-    assert arrivals.current_at([0]) is None and len(arrivals._ends) <= 1024
-    assert all(arrivals.current_at([offset]) < offset for offset in range(1, 10_001))
-    assert arrivals.current_at([10_000]) == 9999
+        topic_ends.note(second, [second + 1], second, 0)
+    assert topic_ends.current_at([0]) is None and len(topic_ends._ends) <= 1024
+    assert all(topic_ends.current_at([offset]) < offset for offset in range(1, 10_001))
+    assert topic_ends.current_at([10_000]) == 9999

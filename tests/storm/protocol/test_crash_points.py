@@ -58,8 +58,12 @@ class Fuse:
         event.listen(database._engine, "before_cursor_execute", before)
         event.listen(database._engine, "after_cursor_execute", after)
         if database._engine.name == "postgresql":  # COPY goes past SQLAlchemy
-            insert = database.insert
-            database.insert = lambda *arguments: self.around(insert, f"COPY {arguments[1]}")(*arguments)
+            replace = database.replace
+
+            def guarded(connection, table, numbers, rows):
+                (self.around(replace, f"COPY {table}") if rows else replace)(connection, table, numbers, rows)
+
+            database.replace = guarded
 
 
 def live_through_a_restart(store, bd_root):
@@ -100,6 +104,8 @@ def test_a_crash_at_every_write_point(kind, request, tmp_path, monkeypatch):
             for thing in (
                 "VIEW vertex_betweenness_history",
                 "VIEW edge_betweenness_history",
+                "VIEW vertex_intervals",
+                "VIEW edge_intervals",
                 "VIEW vertex_betweenness",
                 "VIEW edge_betweenness",
                 *(f"TABLE streambc_{x}" for x in TABLES),

@@ -10,13 +10,13 @@ from streambc.clock import Clock
 from streambc.errors import StateError
 from streambc.sinks.ports import OutageError
 from streambc.store.health import Health
-from streambc.storm.input.arrivals import Arrivals
 from streambc.storm.input.compaction import TombstoneWatch
 from streambc.storm.input.dead_letters import DeadLetters
 from streambc.storm.input.merge import GRACE, Merge
 from streambc.storm.input.partition_queue import PartitionQueue, record_mark
 from streambc.storm.input.records import ParsedRecord, RecordBatch, RecordParser, Stretch
 from streambc.storm.input.time_guard import TimeGuard
+from streambc.storm.input.topic_ends import TopicEnds
 from streambc.storm.kafka.publisher import KafkaPublisher
 from streambc.storm.kafka.source import KafkaSource
 from streambc.storm.protocol.ports import Fetch, Topic
@@ -66,7 +66,7 @@ class TopicReader:
         if self._is_away or None in ends:
             return None
         # The end that comes with a fetch may be old, since the client fetches ahead.
-        known = zip(self._queues, ends, chain(self.arrivals.latest, repeat(0)), strict=False)
+        known = zip(self._queues, ends, chain(self.topic_ends.latest, repeat(0)), strict=False)
         return sum(max(end or 0, noted, each.fetched) - each.offset for each, end, noted in known)
 
     @property
@@ -160,7 +160,7 @@ class TopicReader:
         self._is_new, self._has_updates, self._is_away = not (position or bookmark), health.updates > 0, False
         read_until = bookmark.get("read_until", health.committed_at) if position else math.inf
         self._tombstones = TombstoneWatch(self._name, read_until)
-        self._checked_at, self.arrivals = -math.inf, Arrivals()
+        self._checked_at, self.topic_ends = -math.inf, TopicEnds()
 
     def _add_queue(self, offset: int, last: list[int] | None = None) -> None:
         number = len(self._queues)
@@ -234,10 +234,10 @@ class TopicReader:
     def _fetch(self, wait: float) -> bool:
         """Fetch for the partitions that are short of records. False if none is left to take."""
         clock, queues = self._clock, self._queues
-        if is_due := self.arrivals.is_due(clock.now(), self.position):
+        if is_due := self.topic_ends.is_due(clock.now(), self.position):
             date = clock.date()
             self._check_topic()  # first, so that the ends include those of a new partition
-            self.arrivals.note(date, self._source.ends(len(queues)), clock.now(), self.position)
+            self.topic_ends.note(date, self._source.ends(len(queues)), clock.now(), self.position)
         fetches = self._read(min(wait, GRACE) if any(queue.head for queue in queues) else wait)
         if moved := any(fetch.offset != queues[number].fetched for number, fetch in fetches.items()):
             # After the read, so that no record of another topic or another log can slip through.

@@ -9,7 +9,7 @@ _BUSY_INTERVAL, _IDLE_INTERVAL = 0.25, 1.0  # seconds between two looks at the t
 _MOST_KEPT = 1024
 
 
-class Arrivals:
+class TopicEnds:
     """The ends of the topic's partitions at recent dates.
 
     The timestamps of records play no part, since producers may set them to anything.
