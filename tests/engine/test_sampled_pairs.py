@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from streambc import Betweenness, InputError, PathCountError, PathLengthError
+from streambc import Betweenness, CapacityError, InputError, PathCountError, PathLengthError
 from streambc.engine.sampled_pairs import scorer, sieve
 from streambc.engine.verify import largest_error, recomputed
 from streambc.graph.elements import EDGE, SQUARES, VERTEX, element_of
@@ -209,6 +209,13 @@ def test_paths_that_are_too_many_or_too_long_are_refused_and_change_nothing():
     bc.add_edge(0, 2, weight=1e18)
     bc.remove_edge(0, 2)
     assert bc.vertex_scores() == before
+
+
+def test_paths_that_do_not_fit_in_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(scorer, "free_memory", lambda: 100_000)
+    with pytest.raises(CapacityError, match=r"paths of the sampled pairs .* smaller sample_pairs="):
+        Betweenness(nx.path_graph(500), partitions=1, sample_pairs=1000)
+    assert Betweenness(nx.path_graph(500), partitions=1, sample_pairs=50).score(250) > 0
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import numpy as np
 from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
+from streambc.errors import CapacityError
 from streambc.kernels.sampled_pairs.balls import Network, new_balls
 from streambc.kernels.sampled_pairs.paths import (
     NEEDED,
@@ -17,7 +18,8 @@ from streambc.kernels.sampled_pairs.paths import (
 )
 from streambc.kernels.search import Credit
 from streambc.kernels.weighted.graph import NEEDS_ROOM
-from streambc.store.capacity import ensure_working_memory
+from streambc.spelling import option
+from streambc.store.capacity import readable_size
 from streambc.store.limits import free_memory
 
 _WORK_BETWEEN_REPORTS = 10_000_000
@@ -69,8 +71,11 @@ class PairScorer:
         """Drop the arcs of old paths, and leave half as much room again as those in use take."""
         stored = self.stored
         size = int(stored.size.sum()) * 3 // 2 + int(stored.room[NEEDED])
-        if size > len(stored.arcs):
-            job = f"keeping the paths of {len(stored.size):,} sampled pairs"
-            ensure_working_memory(job, size * stored.arcs.itemsize, free_memory())
+        if size > len(stored.arcs) and (needed := size * stored.arcs.itemsize) > (free := free_memory()):
+            raise CapacityError(
+                f"the paths of the sampled pairs need {readable_size(needed)} more of memory, and "
+                f"{readable_size(free)} is free. Start again with a smaller {option('sample_pairs')}, or "
+                f"with {option('samples')}, which suits graphs whose paths are long"
+            )
         move_arcs(stored, arcs := np.zeros(size, stored.arcs.dtype))
         self.stored = stored._replace(arcs=arcs)

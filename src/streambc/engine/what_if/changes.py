@@ -74,7 +74,8 @@ class ScoreChanges:
 
     def __repr__(self) -> str:
         vertices, edges = (len(column.before) for column in self.columns)
-        return f"<{'estimated ' * self.is_estimate}changes to the scores of {vertices:,} vertices and {edges:,} edges>"
+        scores = "estimates" if self.is_estimate else "scores"
+        return f"<changes to the {scores} of {vertices:,} vertices and {edges:,} edges>"
 
     # Built on first use: a dict of every edge that changes can cost more than finding the changes did.
     @cached_property
