@@ -144,8 +144,10 @@ class BoltLogic(ABC):
         handles: list[Handle],
     ) -> None:
         """Emit a message for each shard, then ack: Storm now holds the batch open for what we emitted."""
+        # The sums of sampled pairs are mostly a few simple fractions, and Storm is far slower than zlib.
+        compress = bool(self._settings.options.sample_pairs)
         for shard, message in messages:
-            for piece in wire.cut(message.encode(), self._epoch, self._batch, sender, shard):
+            for piece in wire.cut(message.encode(), self._epoch, self._batch, sender, shard, compress):
                 self._out.emit(list(piece), stream, handles)
         for handle in handles:
             self._out.ack(handle)

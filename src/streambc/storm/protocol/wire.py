@@ -51,7 +51,9 @@ def spout_pending(batches: int) -> int:
     return 2 * batches + 64
 
 
-def cut(fields: Body, epoch: int, batch: int, sender: int, shard: int = 0) -> list[Piece]:
+def cut(
+    fields: Body, epoch: int, batch: int, sender: int, shard: int = 0, compress: bool = False
+) -> list[Piece]:
     """Encode a message as a line of JSON followed by its raw arrays, and cut that into tuples."""
     plain = {name: list(value) if isinstance(value, tuple) else value for name, value in fields.items()}
     places, arrays = [], []
@@ -64,7 +66,7 @@ def cut(fields: Body, epoch: int, batch: int, sender: int, shard: int = 0) -> li
     header = {"version": VERSION, "fields": plain, "arrays": places}
     parts = [memoryview(json.dumps(header).encode() + b"\n"), *arrays]
     is_huge = sender == SPOUT and sum(map(len, parts)) >= _COMPRESSED_FROM
-    content = b"".join(_compressed(parts) if is_huge else parts)
+    content = b"".join(_compressed(parts) if compress or is_huge else parts)
     text, checksum = base64.b64encode(content).decode(), zlib.crc32(content)
     # The spout's tuples count towards topology.max.spout.pending, so they stay few.
     wanted = PIECE_LENGTH if sender == SPOUT else max(_SHORTEST_PIECE, len(text) // _PIECES_WANTED + 1)
