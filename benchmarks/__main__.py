@@ -39,6 +39,7 @@ PARTS = (
     "spout",
     "topology",
     "bolts",
+    "flood",
     "history",
     "postgres",
     "rescale",
@@ -109,7 +110,10 @@ def main() -> None:
     if args.list:
         print("\n".join(sections))
         return
-    if set(map(part_of, sections)) - {"spout", "soak", "rescale", "faults"} and not args.graphs.is_dir():
+    if (
+        set(map(part_of, sections)) - {"spout", "flood", "soak", "rescale", "faults"}
+        and not args.graphs.is_dir()
+    ):
         parser.error(
             f"{args.graphs} is not a folder: docs/reference/performance.md lists the data sets to put in it"
         )
