@@ -12,6 +12,7 @@ import igraph
 import numpy as np
 
 from benchmarks import workloads
+from benchmarks.figures import early
 from benchmarks.workloads import Edge, Workload, agreed, seconds, summary, vertex_array
 from streambc import Betweenness
 from streambc.engine.verify import largest_error, recomputed
@@ -22,8 +23,10 @@ PAIRS = 100_000
 _LEADERS = 100
 _SEEDS, _PEER_SEEDS, _COVERAGE_SEEDS = 5, 3, 100
 _BATCH, _BATCHES = 256, 7
+_EXACT_CHANGES = 64  # of the first batch; each takes seconds
 _KADABRA_ERROR, _DYNAMIC_ERROR = 0.002, 0.02  # NetworKit's bounds on any normalised score's error
 _SOURCES = 256
+_FLOODS = 2, 2_000, 20_000, 200_000
 
 
 def _timed(make: Callable[[], Any]) -> tuple[Any, float]:
@@ -62,7 +65,7 @@ def _scores(bc: Betweenness, vertices: int) -> np.ndarray:
 
 
 def dblp(graphs: Path) -> dict[str, Any]:
-    """Both builds take in the same list of edges, and both then get the same first batch."""
+    """Both builds take in the same list of edges."""
     workload = workloads.load(graphs, "com-dblp", count=_BATCHES * _BATCH // 2)
     batches = list(_mixed_batches(workload))
     workloads.warm_up("on-demand")
@@ -70,8 +73,9 @@ def dblp(graphs: Path) -> dict[str, Any]:
     bc, exact_build = _timed(lambda: _built(workload.base, method="on-demand"))
     exact = _scores(bc, workload.vertices)
     # Exact scores may take a batch step by step or start over, whichever is the quicker.
-    exact_steps = seconds(bc.apply, batches[0], True)
+    exact_steps = seconds(partial(bc.apply, batches[0][:_EXACT_CHANGES], replay=True)) * _BATCH / _EXACT_CHANGES
     bc.close()
+    early(exact_build_s=exact_build, exact_steps_s=exact_steps)
     rounds = []
     for seed in range(_SEEDS):
         bc, build = _timed(partial(_built, workload.base, sample_pairs=PAIRS, seed=seed))
@@ -81,6 +85,7 @@ def dblp(graphs: Path) -> dict[str, Any]:
     snapshot, figures = bc._engine.snapshot(), _means(rounds)
     fresh, afresh = _timed(lambda: recomputed(snapshot, 1))
     agreed([largest_error(snapshot, fresh).error], [0.0], "a recomputation")
+    early(**figures)
     return figures | {
         "found_by_seed": [each["found"] for each in rounds],
         "exact_build_s": exact_build,
@@ -96,7 +101,7 @@ def dblp(graphs: Path) -> dict[str, Any]:
 def _floods(bc: Betweenness, workload: Workload) -> dict[int, float]:
     """Each batch removes edges, and puts back as many that the batch before has removed."""
     rng, times = random.Random(2), {}
-    for size in (2, 2_000, 20_000, 200_000):
+    for size in _FLOODS:
         edges = rng.sample(workload.base, size)
         bc.apply([("-", *edge) for edge in edges[::2]])
         batch = [("+", *edge) for edge in edges[::2]] + [("-", *edge) for edge in edges[1::2]]

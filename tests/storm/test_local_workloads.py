@@ -127,19 +127,27 @@ def test_the_dependency_method_on_a_directed_graph(tmp_path):
     assert list(local.state.glob("bd/**/*-dependency"))
 
 
-def test_samples_give_the_estimates_of_the_embedded_engine(tmp_path):
+def test_sampled_pairs_equal_the_embedded_engines_through_a_kill_and_a_rescale(tmp_path):
     edges = [(str(u), str(v)) for u, v in nx.powerlaw_cluster_graph(150, 3, 0.3, seed=1).edges]
     updates = [("+", *edge) for edge in edges] + [("-", *edge) for edge in edges[::7]]
     updates += [("-", str(vertex)) for vertex in range(0, 150, 5)]
-    (tmp_path / "updates.txt").write_text("".join(" ".join(update) + "\n" for update in updates))
-    with running(BackgroundLocal(tmp_path / "state", "-p", "2", "--samples", "20", "--seed", "3")) as local:
-        publish(local, tmp_path / "updates.txt")
+    for name, some in ("first.txt", updates[:300]), ("second.txt", updates[300:]):
+        (tmp_path / name).write_text("".join(" ".join(update) + "\n" for update in some))
+    first = ["-p", "1", "--sample-pairs", "2000", "--seed", "3"]
+    with running(BackgroundLocal(tmp_path / "state", *first)) as local:
+        publish(local, tmp_path / "first.txt")
+        snapshot_at(local.sink, 300)
+        process_of(local).kill()
+    with running(BackgroundLocal(tmp_path / "state", "-p", "2", "--aggregators", "2")) as local:
+        publish(local, tmp_path / "second.txt")
         snapshot = snapshot_at(local.sink, len(updates))
     assert snapshot.is_estimate
-    with Betweenness(samples=20, seed=3) as embedded:
+    with Betweenness(sample_pairs=2000, seed=3) as embedded:
         embedded.apply(updates)
-        assert_close(snapshot.vertex_scores(), embedded.vertex_scores())
-        assert_close(either_way(snapshot.edge_scores()), either_way(embedded.edge_scores()))
+        assert snapshot.vertex_scores() == embedded.vertex_scores()
+        assert either_way(snapshot.edge_scores()) == either_way(embedded.edge_scores())
+        top = snapshot.top_vertices(5)
+        assert snapshot.top_vertex_intervals(top) == [embedded.interval(label) for label, _ in top]
 
 
 def test_a_cutoff_matches_igraph_and_is_kept_through_a_kill(tmp_path):

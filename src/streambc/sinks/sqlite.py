@@ -21,6 +21,7 @@ from streambc.sinks.database import Database, rows_in_parts
 from streambc.sinks.sparse import put_pages
 from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
 
+_MOST_PARAMETERS = 999  # of a statement, in any build of SQLite
 _ROW_OF_SCHEMA_1 = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
 
 
@@ -113,12 +114,11 @@ class Sqlite(Database):
     def write_pages(
         self, connection: Connection, numbers: np.ndarray, totals: np.ndarray, error: np.ndarray
     ) -> int:
-        errors = np.empty(len(numbers), object)
-        errors.fill(bytearray())  # sqlite3 binds that far faster than bytes
         has_any = error.any(axis=1)
-        errors[has_any] = error[has_any].astype("<f8", copy=False).view(f"V{8 * error.shape[1]}").ravel()
-        rows = list(zip(numbers.tolist(), errors.tolist(), *totals.T.tolist(), strict=True))
+        errors = error[has_any].astype("<f8", copy=False).view(f"V{8 * error.shape[1]}").ravel().tolist()
+        rows = list(zip(numbers[has_any].tolist(), errors, *totals[has_any].T.tolist(), strict=True))
         self.replace(connection, "streambc_totals", (), rows)
+        _write_exact_pages(connection, np.column_stack([numbers, totals])[~has_any])
         return int(totals.nbytes + error.nbytes)
 
     def read_totals(self, connection: Connection, size: int, moments: int) -> tuple[np.ndarray, np.ndarray]:
@@ -131,6 +131,17 @@ class Sqlite(Database):
             spelled_out = np.frombuffer(b"".join(errors), "<f8").reshape(-1, page)
             put_pages(error, list(compress(numbers, errors)), spelled_out)
         return totals, error
+
+
+def _write_exact_pages(connection: Connection, rows: np.ndarray) -> None:
+    """Store pages without errors, each a number and its totals. They may be millions, so many go at once."""
+    width = rows.shape[1]
+    many, values = _MOST_PARAMETERS // width, f"(?, x''{', ?' * (width - 1)})"
+    whole = len(rows) - len(rows) % many
+    for count, some in (many, rows[:whole]), (1, rows[whole:]):
+        if len(some):
+            statement = f"INSERT OR REPLACE INTO streambc_totals VALUES {', '.join([values] * count)}"
+            connection.exec_driver_sql(statement, list(map(tuple, some.reshape(-1, count * width).tolist())))
 
 
 def _has_schema_1(connection: Connection) -> bool:
