@@ -78,7 +78,7 @@ class Soak:
         host = self._any_host()
         (partition,) = tasks_among(host.processes(), "PartitionBolt")
         partition.suspend()
-        shares = list(host.bd.glob("partition-*"))
+        shares = list(host.bd.iterdir())
         assert shares, f"{host.name} had no BD to lose"
         for share in shares:
             shutil.rmtree(share)

@@ -22,7 +22,6 @@ from streambc.storm.protocol.ports import Collector, SpoutEmit
 from streambc.storm.settings import Settings
 from streambc.storm.sink import SinkLogic
 from streambc.storm.spout import SpoutLogic
-from streambc.storm.turns import Turns
 
 
 def read_initial_graph(settings: Settings) -> Sequence[Update]:
@@ -51,9 +50,7 @@ def open_partition(settings: Settings, index: int, out: Collector) -> PartitionL
     with contextlib.suppress(StateError):  # the first batch waits out or reports whatever is wrong
         metadata = store.metadata()
     warm_up_partition(settings.options_for(metadata.options if metadata else None), settings.partitions)
-    bd_root = Path(settings.bd_directory)
-    turns = Turns(bd_root, settings.partitions, CLOCK)
-    return PartitionLogic(settings, index, bd_root, store, out, CLOCK, turns)
+    return PartitionLogic(settings, index, Path(settings.bd_directory), store, out, CLOCK)
 
 
 def open_aggregator(settings: Settings, out: Collector) -> AggregatorLogic:

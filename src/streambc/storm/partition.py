@@ -21,7 +21,6 @@ from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage, split
 from streambc.storm.protocol.ports import Collector, Handle
 from streambc.storm.settings import Settings
-from streambc.storm.turns import Turns
 
 log = logging.getLogger(__name__)
 
@@ -40,14 +39,13 @@ class PartitionLogic(BoltLogic):
         store: SqlStore,
         out: Collector,
         clock: Clock,
-        turns: Turns | None = None,
     ) -> None:
         super().__init__(settings, store, out, clock, senders=0)
         self._index, self._unswept = index, bd_root
         self._partition = Partition(settings.options, index, settings.partitions, bd_root)
-        self._progress, self._turns = ProgressLog(clock.now), turns or Turns(None, 1, clock)
+        self._progress = ProgressLog(clock.now)
         self._long_pass = LongPassNotice(settings.options, self._progress, log.warning)
-        self._partition.on_progress = self._on_progress
+        self._partition.on_progress = self._long_pass
         self._host, self._free_memory = socket.gethostname(), 0
         self._measurements, self._seals = Throttle(_MEMORY_INTERVAL), Throttle(fraction=_SEAL_FRACTION)
         self._changed_at, self._sealed = 0.0, True
@@ -67,10 +65,6 @@ class PartitionLogic(BoltLogic):
         self._seal()
         self._partition.close()
         super().close()
-
-    def _on_progress(self, done: float) -> None:
-        self._long_pass(done)
-        self._turns.wait(done)
 
     def _seal(self) -> None:
         self._sealed = True
@@ -121,7 +115,6 @@ class PartitionLogic(BoltLogic):
         self._progress.begin(f"partition {self._index} is {job}")
         is_pass = batch.recompute or batch.method == SAMPLED_PAIRS
         self._long_pass.begin(is_pass and self._index == 0)  # the others take as long
-        self._turns.begin()
         delta = partition.apply(batch.steps, batch.recompute)
         if prepares and batch.method in METHODS_WITH_BD:
             outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD" if loads else "built BD"
@@ -139,7 +132,6 @@ class PartitionLogic(BoltLogic):
         )
         self._progress.begin(f"partition {self._index} is {job}")
         structure, self._to_load = self._to_load, None
-        self._turns.begin()
         if structure is None:
             self._partition.use(method)
             return
