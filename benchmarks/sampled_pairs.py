@@ -73,7 +73,9 @@ def dblp(graphs: Path) -> dict[str, Any]:
     bc, exact_build = _timed(lambda: _built(workload.base, method="on-demand"))
     exact = _scores(bc, workload.vertices)
     # Exact scores may take a batch step by step or start over, whichever is the quicker.
-    exact_steps = seconds(partial(bc.apply, batches[0][:_EXACT_CHANGES], replay=True)) * _BATCH / _EXACT_CHANGES
+    exact_steps = (
+        seconds(partial(bc.apply, batches[0][:_EXACT_CHANGES], replay=True)) * _BATCH / _EXACT_CHANGES
+    )
     bc.close()
     early(exact_build_s=exact_build, exact_steps_s=exact_steps)
     rounds = []

@@ -39,6 +39,7 @@ def run_in_shell(command):
         "docs/guides/tutorial.md",
         "docs/guides/weights.md",
         "docs/guides/history.md",
+        "docs/guides/sampling.md",
         "docs/reference/python.md",
     ],
 )

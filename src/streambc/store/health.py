@@ -30,7 +30,7 @@ class Health:
     """The writer's counters. They add up over the state's life: take differences for rates.
 
     `method` is the one in use, and None in a state from before `auto`, where the options name it.
-    `current_at` is a date, in seconds since the epoch: all input that had arrived by then is in the stored scores.
+    `current_at` is a date, in epoch seconds: all input that had arrived by then is in the stored scores.
 
     `steps` counts the edge changes applied one by one, and `partition_seconds` the time each
     partition spent on those (it restarts when their number changes); `repeated_seconds` is the part
@@ -73,7 +73,7 @@ class Health:
         return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
 
     def age(self, now: float) -> float | None:
-        """The age of the scores in seconds: the longest that any input can have waited. None if it is unknown."""
+        """The age of the scores: the most seconds that any input can have waited. None if it is unknown."""
         return None if self.current_at is None else max(0.0, now - self.current_at)
 
     def observe_latency(self, seconds: float, updates: int = 1) -> None:
