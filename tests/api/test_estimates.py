@@ -54,7 +54,8 @@ def test_frames_and_attributes_carry_the_intervals(sampled):
     bc.remove_vertex(3)  # so that numbers and rows differ
     graph.remove_node(3)
     graph.add_edge(0, 1)
-    vertices, edges = bc.vertex_frame(normalized=True), bc.edge_frame()
+    assert ("low" in bc.vertex_frame()) == (bc.method == "sampled-pairs")
+    vertices, edges = bc.vertex_frame(normalized=True, intervals=True), bc.edge_frame(intervals=True)
     assert list(vertices) == ["vertex", "betweenness", "low", "high"]
     assert all((low, high) == bc.interval(v, True) for v, _, low, high in vertices.itertuples(index=False))
     assert all((low, high) == bc.edge_interval(u, v) for u, v, _, low, high in edges.itertuples(index=False))

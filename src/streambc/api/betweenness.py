@@ -737,19 +737,21 @@ class Betweenness:
         with self._guard.reading():
             return self._leaders.top_edges(self._scores(), whole_number("k", k, 0), normalized)
 
-    def vertex_frame(self, normalized: bool = False) -> Any:
+    def vertex_frame(self, normalized: bool = False, *, intervals: bool | None = None) -> Any:
         """The betweenness of every vertex, as a pandas DataFrame.
 
         Parameters
         ----------
         normalized : bool, default False
             As in `vertex_scores`.
+        intervals : bool, optional
+            Add the columns "low" and "high", the ends of each `interval`. By default only under
+            `sample_pairs`.
 
         Returns
         -------
         pandas.DataFrame
-            The columns "vertex" and "betweenness", in the order of `vertex_scores`. Estimates also have
-            "low" and "high", the ends of their `interval`.
+            The columns "vertex" and "betweenness", in the order of `vertex_scores`.
 
         Examples
         --------
@@ -760,21 +762,23 @@ class Betweenness:
         2      c          0.0
         """
         with self._guard.reading():
-            return vertex_frame(self._scores(), normalized)
+            return vertex_frame(self._scores(), normalized, intervals)
 
-    def edge_frame(self, normalized: bool = False) -> Any:
+    def edge_frame(self, normalized: bool = False, *, intervals: bool | None = None) -> Any:
         """The betweenness of every edge, as a pandas DataFrame.
 
         Parameters
         ----------
         normalized : bool, default False
             As in `edge_scores`.
+        intervals : bool, optional
+            Add the columns "low" and "high", the ends of each `edge_interval`. By default only under
+            `sample_pairs`.
 
         Returns
         -------
         pandas.DataFrame
-            The columns "source", "target" and "betweenness", in the order of `edge_scores`. Estimates also
-            have "low" and "high", the ends of their `edge_interval`.
+            The columns "source", "target" and "betweenness", in the order of `edge_scores`.
 
         Examples
         --------
@@ -784,7 +788,7 @@ class Betweenness:
         1      b      c          2.0
         """
         with self._guard.reading():
-            return edge_frame(self._scores(), normalized)
+            return edge_frame(self._scores(), normalized, intervals)
 
     def set_attributes(self, G: Any, name: str = "betweenness", normalized: bool = False) -> None:
         """Write each score onto the vertex or edge of a NetworkX graph or multigraph.

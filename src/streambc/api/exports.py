@@ -18,14 +18,19 @@ from streambc.scores.totals import Scores
 _Attributes = dict[str, Any]
 
 
-def vertex_frame(scores: Scores, normalized: bool) -> Any:
-    intervals = scores.vertex_intervals(normalized) if scores.is_estimate else None
+def _has_intervals(scores: Scores, asked: bool | None) -> bool:
+    """Programs that unpack the rows of a frame under `samples` count on its columns."""
+    return scores.options.sample_pairs is not None if asked is None else asked
+
+
+def vertex_frame(scores: Scores, normalized: bool, asked: bool | None) -> Any:
+    intervals = scores.vertex_intervals(normalized) if _has_intervals(scores, asked) else None
     return _frame({"vertex": scores.vertex_labels()}, scores.vertex_values(normalized), intervals)
 
 
-def edge_frame(scores: Scores, normalized: bool) -> Any:
+def edge_frame(scores: Scores, normalized: bool, asked: bool | None) -> Any:
     sources, targets = scores.edge_labels()
-    intervals = scores.edge_intervals(normalized) if scores.is_estimate else None
+    intervals = scores.edge_intervals(normalized) if _has_intervals(scores, asked) else None
     return _frame({"source": sources, "target": targets}, scores.edge_values(normalized), intervals)
 
 
