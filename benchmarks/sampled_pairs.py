@@ -263,6 +263,6 @@ SECTIONS: dict[str, Callable[[Path], Any]] = {
         f"kadabra/{name}": partial(kadabra, name)
         for name in ("ca-GrQc", "power", "wiki-Vote", "ca-CondMat", "as-22july06")
     },
-    **{f"dynamic/{name}": partial(dynamic, name) for name in ("CollegeMsg", "ca-GrQc", "power", "ca-HepTh")},
+    **{f"dynamic/{name}": partial(dynamic, name) for name in ("CollegeMsg", "ca-GrQc", "power")},
     **{f"coverage/{name}": partial(coverage, name) for name in ("ca-HepTh", "wiki-Vote", "OL.cedge")},
 }
