@@ -11,7 +11,7 @@ from streambc.embedded.engine import Engine
 from streambc.engine.partition import Partition
 from streambc.engine.verify import largest_error, recomputed
 from streambc.errors import InputError, PathCountError, PathLengthError, StateError
-from streambc.graph.elements import edge_element, vertex_element
+from streambc.graph.elements import EDGE, VERTEX, element_of
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
@@ -264,4 +264,9 @@ def test_a_delta_keeps_the_credit_of_slices_that_came_before_the_arrays_grew(mix
     assert partition.graph.vertex_capacity > capacity
     changes = partition.take_delta().changes
     totals = dict(zip(changes.element.tolist(), changes[1].tolist(), strict=True))
-    assert totals == {vertex_element(1): 1, edge_element(0): 2, edge_element(1): 2, edge_element(2): 1}
+    assert totals == {
+        element_of(1, VERTEX): 1,
+        element_of(0, EDGE): 2,
+        element_of(1, EDGE): 2,
+        element_of(2, EDGE): 1,
+    }

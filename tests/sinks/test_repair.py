@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness, StateError
-from streambc.graph.elements import SQUARES, VERTEX, edge_element, element_of
+from streambc.graph.elements import EDGE, SQUARES, VERTEX, element_of
 from streambc.graph.options import Options
 from streambc.sinks.reader import open_scores
 from streambc.sinks.repair import store_repaired
@@ -33,7 +33,7 @@ def test_a_total_that_a_removed_edge_left_behind_is_found_and_cleared(streambc):
     with Betweenness(nx.cycle_graph(5), state="s") as bc:
         bc.remove_edge(0, 1)
     snapshot, before = read_checkpoint(Path("s")), all_but_the_scores(state="s")
-    snapshot.totals[edge_element(0)] = 3
+    snapshot.totals[element_of(0, EDGE)] = 3
     write_checkpoint(Path("s"), snapshot)
     assert "that has left the graph is stored as 3.0" in streambc("verify --state s", status=1).out
     with Betweenness(state="s"):

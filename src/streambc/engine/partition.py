@@ -13,7 +13,7 @@ from streambc.engine.policy.footprint import ensure_fits
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, bounds
 from streambc.errors import PathCountError, PathLengthError
-from streambc.graph.elements import edge_element, vertex_element
+from streambc.graph.elements import EDGE, VERTEX, element_of
 from streambc.graph.options import METHODS_WITH_BD, ON_DEMAND, PAIRS, Options
 from streambc.graph.steps import REMOVE_EDGE, Structure
 from streambc.kernels.adjacency import edges_at
@@ -184,7 +184,7 @@ class Partition:
         else:
             vertices = np.unique([] if touched is None else touched).astype(np.int64)
             edges = np.concatenate([edges_at(graph.forward, vertices), *self._step_edges], dtype=np.int64)
-            elements = np.union1d(vertex_element(vertices), edge_element(edges))
+            elements = np.union1d(element_of(vertices, VERTEX), element_of(edges, EDGE))
             changes = new_values(len(elements) + 1)
             count = drain_elements(elements, *self._tally, error, changes)
         return SparseValues(*(column[:count] for column in changes))

@@ -64,7 +64,7 @@ class LongPassNotice:
 
 
 def _long_pass_text(options: Options, left: float, whole: float) -> str:
-    if size := options.samples or options.sample_pairs:
+    if size := options.sample_size:
         smaller = max(2, int(float(f"{size * _SUGGESTED_SECONDS / whole:.1g}")))
         flag = option("samples" if options.samples else "sample_pairs", smaller)
         job = f"scoring {size:,} sampled {'sources' if options.samples else 'pairs'}"

@@ -43,15 +43,14 @@ def _credit_pairs(
 
 def _divide_pass(graph: Replica, most: int) -> tuple[int, Callable[[int, Credit, ProgressCallback], None]]:
     """How many portions of a full pass fit in memory, up to `most`, and a function that credits one."""
-    if graph.options.sample_pairs:
-        count = max(1, min(most, free_memory() // working_bytes(graph.options, *graph.capacity)))
-        return count, lambda index, *rest: _credit_pairs(graph, index, count, *rest)
-    if graph.options.counts_hops_without_limit:
+    if graph.options.counts_hops_without_limit and not graph.options.sample_pairs:
         plan = plan_whole_pass(graph, most)
         plan = plan._replace(portions=max(1, min(most, free_memory() // max(1, portion_bytes(plan)))))
         return plan.portions, lambda index, *rest: credit_planned(plan, index, graph.pair_multiplier, *rest)
-    needed = working_bytes(graph.options, *graph.capacity)
-    count, sources = max(1, min(most, free_memory() // needed)), nearby_together(graph, graph.sources)
+    count = max(1, min(most, free_memory() // working_bytes(graph.options, *graph.capacity)))
+    if graph.options.sample_pairs:
+        return count, lambda index, *rest: _credit_pairs(graph, index, count, *rest)
+    sources = nearby_together(graph, graph.sources)
     return count, lambda index, *rest: credit_sources(graph, portion_of(sources, index, count), *rest)
 
 

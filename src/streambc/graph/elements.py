@@ -23,14 +23,6 @@ def element_of(numbers: Numbers, kind: int, moments: int = 1, moment: int = SUM)
     return KINDS * moments * numbers + (KINDS * moment + kind)
 
 
-def vertex_element(vertex: Numbers) -> Numbers:
-    return KINDS * vertex + VERTEX
-
-
-def edge_element(edge: Numbers) -> Numbers:
-    return KINDS * edge + EDGE
-
-
 def element_sql(number: str, kind: int, moments: int = 1, moment: int = SUM) -> str:
     """The SQL expression for the element of the vertex or edge whose number is in the column `number`."""
     first = element_of(0, kind, moments, moment)

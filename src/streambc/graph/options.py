@@ -161,6 +161,11 @@ class Options:
         return self.places > 0
 
     @property
+    def sample_size(self) -> int | None:
+        """K: the number of sampled sources or pairs, or None for exact scores."""
+        return self.samples or self.sample_pairs
+
+    @property
     def places(self) -> int:
         """The places for vertices in the sample: one for a sampled source, and two for a sampled pair."""
         return self.samples or 2 * (self.sample_pairs or 0)

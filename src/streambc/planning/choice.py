@@ -64,7 +64,7 @@ def make_choice(
     profiles = take_profiles(trial, asked, progress)
     intake = folding_seconds(trial.end) + (seconds / count if count >= _ENOUGH_TO_TIME_READING else 0.0)
     counts = partitions or range(1, usable_cores() + 1)
-    return choose(profiles, Goal(rate, age, intake, counts, memory, asked.samples or asked.sample_pairs))
+    return choose(profiles, Goal(rate, age, intake, counts, memory, asked.sample_size))
 
 
 def choose(profiles: Sequence[Profile], goal: Goal) -> dict[str, Any]:

@@ -57,7 +57,7 @@ class Profile(NamedTuple):
 
     @property
     def size(self) -> int | None:
-        return self.options.samples or self.options.sample_pairs
+        return self.options.sample_size
 
     def resized(self, size: int | None) -> "Profile":
         """The profile that a trial with a sample of this size is expected to give."""

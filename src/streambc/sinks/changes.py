@@ -10,10 +10,9 @@ from streambc.graph.elements import (
     EDGE,
     KINDS,
     VERTEX,
-    edge_element,
     element_count,
+    element_of,
     interleave,
-    vertex_element,
 )
 from streambc.graph.steps import NONE, padded
 from streambc.sinks.ports import ChangedRows, Message
@@ -67,7 +66,7 @@ class ScoreDifferences:
         vertices, edges = (np.array(numbers, np.int64) for numbers in change.replaced)
         if len(vertices):  # an edge may keep its numbers while one of them goes to another label
             edges = np.union1d(edges, np.flatnonzero(np.isin(graph.ends, vertices).any(axis=1)))
-        self._rename(committed, np.concatenate([vertex_element(vertices), edge_element(edges)]))
+        self._rename(committed, np.concatenate([element_of(vertices, VERTEX), element_of(edges, EDGE)]))
 
     def note_records(self, records: Iterable[tuple[int, bytes | None, bytes | None]]) -> None:
         """The topic holds these, each an offset, a key and a value. Others' records are passed over."""

@@ -11,7 +11,7 @@ from streambc.graph.elements import EDGE, VERTEX
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import NONE
 from streambc.graph.updates import Label
-from streambc.scores.intervals import Interval, are_apart, uncertain_order
+from streambc.scores.intervals import Interval, are_apart, as_rows, uncertain_order
 from streambc.scores.ranking import Edge
 from streambc.sinks.ports import Message
 from streambc.store.snapshot import Snapshot
@@ -62,8 +62,8 @@ class LeaderIntervals:
                         (numbers[name],) = _numbers_of(graph, kind, [written])
         self._numbers[kind] = numbers
         find = scores.edge_intervals if kind == EDGE else scores.vertex_intervals
-        low, high = find(numbers=np.array(list(numbers.values()), np.int64))
-        return dict(zip(numbers, zip(low.tolist(), high.tolist(), strict=True), strict=True))
+        ends = find(numbers=np.array(list(numbers.values()), np.int64))
+        return dict(zip(numbers, as_rows(ends), strict=True))
 
 
 def _name_of(graph: GraphSnapshot, kind: int, number: int) -> Name:
