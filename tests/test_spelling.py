@@ -47,7 +47,12 @@ def test_each_front_end_has_its_own_spelling(asked, spellings):
 
 def test_the_names_are_those_of_the_options():
     assert set(SCORING) == set(vars(Options()))
-    assert set(READING) == set(vars(ReadOptions())) - {"directed", "weighting"}
+    assert set(READING) == set(vars(ReadOptions())) - {
+        *SCORING,
+        "weighting",
+        "key_names",
+        "keeps_parallel_edges",
+    }
 
 
 def test_one_refusal_through_three_front_ends(streambc, tmp_path):  # noqa: F811

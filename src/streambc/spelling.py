@@ -20,7 +20,8 @@ READING = (
 )  # fmt: skip
 SCORING = (
     "directed", "window", "method", "samples", "seed", "cutoff", "weight", "reciprocal", "resolution",
-    "min_weight", "default_weight", "sample_pairs",
+    "min_weight", "default_weight", "sample_pairs", "repeats", "min_repeats", "step", "edge_key", "where",
+    "timezone",
 )  # fmt: skip
 # The flag --registry-username is the key `username` under `schema_registry`, and so on.
 REGISTRY_PREFIX = "registry_"

@@ -9,8 +9,9 @@ import pytest
 from streambc.graph import blocks, labelled
 from streambc.graph.blocks import Block, cut_at, each_update, gathered
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import Options, Span
-from streambc.graph.periods import Boundary, Periods
+from streambc.graph.options import Options
+from streambc.graph.time.periods import Boundary, Periods
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Op, Update
 
 

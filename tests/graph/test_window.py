@@ -5,7 +5,7 @@ import networkx as nx
 import pytest
 
 from streambc import Betweenness
-from streambc.graph.options import Span
+from streambc.graph.time.spans import Span
 from tests.oracles import assert_exact, empty_graph
 
 DAY, NOW = 86400, 1_700_000_000

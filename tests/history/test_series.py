@@ -7,10 +7,11 @@ import pytest
 from streambc import Betweenness
 from streambc.clock import Throttle
 from streambc.errors import InputError, StateError
-from streambc.graph import periods
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import Options, Span
-from streambc.graph.periods import next_point
+from streambc.graph.options import Options
+from streambc.graph.time import periods
+from streambc.graph.time.periods import next_point
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Op, Update
 from streambc.store.checkpoint import read_checkpoint
 from tests.history.support import boundaries, graph_at, timed_stream

@@ -5,7 +5,7 @@ import os
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import timedelta, tzinfo
 from typing import Any, Self
 
 from streambc.api.exports import edge_frame, set_attributes, vertex_frame
@@ -20,7 +20,8 @@ from streambc.engine.what_if.shadow import Shadow
 from streambc.errors import InputError, StateError
 from streambc.formats.options import ReadOptions
 from streambc.formats.output.scores import Sampling
-from streambc.graph.options import Span, whole_number
+from streambc.graph.options import whole_number
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Op, Update
 from streambc.history.file import HistoryFile
 from streambc.history.points import scores_with_intervals, shown_time
@@ -156,6 +157,12 @@ class Betweenness:
         resolution: float | None = None,
         min_weight: float | None = None,
         default_weight: float | None = None,
+        repeats: str | None = None,
+        min_repeats: int | None = None,
+        step: str | timedelta | float | None = None,
+        edge_key: str | Sequence[str] | None = None,
+        where: str | Sequence[str] | None = None,
+        timezone: str | tzinfo | None = None,
         history: bool | None = None,
         watch: Iterable[Any] | None = None,
         read: Mapping[str, Any] | None = None,
@@ -180,6 +187,12 @@ class Betweenness:
                 resolution=resolution,
                 min_weight=min_weight,
                 default_weight=default_weight,
+                repeats=repeats,
+                min_repeats=min_repeats,
+                step=span_text(step),
+                edge_key=edge_key,
+                where=where,
+                timezone=timezone,
             )
             on_failure.enter_context(engine)
             engine.on_change = self._leaders.note

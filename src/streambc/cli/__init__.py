@@ -5,6 +5,7 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from streambc import __version__
 from streambc.display import how_to_install
@@ -37,8 +38,26 @@ _EXTRA_OF_MODULE = {
 }
 
 
+# The flags that each release added after the first two, oldest release first.
+_LATER_FLAGS = (
+    {"--sample-pairs"},
+    {"--repeats", "--min-repeats", "--step", "--edge-key", "--where", "--no-where", "--timezone"}
+    | {"--snapshot", "--force", "--final-point", "--keys"},
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    """A parser for which an abbreviation keeps its meaning when a later release adds a flag that fits it."""
+
+    def _get_option_tuples(self, option_string: str) -> Any:
+        found = super()._get_option_tuples(option_string)
+        for later in reversed(_LATER_FLAGS):
+            found = [match for match in found if match[1] not in later] or found
+        return found
+
+
 def _execute(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="streambc", description="Exact betweenness centrality, kept current on a stream of edges."
     )
     parser.add_argument("--version", action="version", version=f"streambc {__version__}")

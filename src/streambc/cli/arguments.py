@@ -9,7 +9,7 @@ from typing import Any
 from streambc.formats.messages.field_paths import FIELDS_HELP
 from streambc.formats.options import FORMATS, LABEL_KINDS, ReadOptions
 from streambc.formats.values.times import TIME_FORMATS
-from streambc.graph.options import METHODS
+from streambc.graph.options import METHODS, REPEATS
 from streambc.spelling import READING, SCORING
 
 
@@ -92,14 +92,14 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
         "--window",
         metavar="SPAN",
         help="keep an edge this long after it was last seen: 7d (s, m, h, d, w), "
-        "or a bare number in the stream's own unit",
+        "or a bare number in the stream's own unit; or only the current day, week, month, quarter or year",
+    )
+    group.add_argument("--step", metavar="SPAN", help="move the window in steps of this length, such as 1h")
+    group.add_argument(
+        "--timezone", metavar="ZONE", help="of calendar periods and of times without a zone: Europe/Paris"
     )
     group.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     group.add_argument("--samples", type=int, metavar="K", help="estimate from K sampled sources")
-    # Scripts may abbreviate --samples so, as no other flag began like it in earlier releases.
-    group.add_argument(
-        "--sa", "--sam", "--samp", "--sampl", "--sample", dest="samples", type=int, help=argparse.SUPPRESS
-    )
     group.add_argument(
         "--sample-pairs",
         type=int,
@@ -111,6 +111,34 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
         "--cutoff", type=float, metavar="D", help="count only pairs at most this far apart, in hops or length"
     )
     add_weight_arguments(parser)
+    add_edge_arguments(parser)
+
+
+def add_edge_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("which rows make an edge (a state remembers these)")
+    add = group.add_argument
+    add(
+        "--repeats",
+        choices=REPEATS,
+        help="the weight of an edge with several events: the latest --weight (default), their count as a "
+        "strength, or the sum, mean or min of their --weight",
+    )
+    add("--min-repeats", type=int, metavar="N", help="an edge exists only while it has N events")
+    add(
+        "--edge-key",
+        metavar="COLUMN",
+        help="what tells parallel edges apart: a column, path or attribute, or several, as in 1,3,5",
+    )
+    where = group.add_mutually_exclusive_group()
+    where.add_argument(
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="read only the rows for which this holds; also !=, <, <=, > and >=; may be repeated",
+    )
+    where.add_argument(
+        "--no-where", dest="where", action="store_const", const=[], help="drop the stored filter"
+    )
 
 
 def add_weight_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from streambc.errors import InputError
 from streambc.formats.output.files import suffix_of
 from streambc.formats.output.scores import DELIMITERS, output_format
 from streambc.formats.values.parsing import parse_label
-from streambc.graph.options import Span, check_period
+from streambc.graph.time.spans import Span, check_period
 
 
 def _watched(text: str) -> str:

@@ -7,7 +7,7 @@ from streambc.clock import CLOCK
 from streambc.embedded.interrupts import Stopped
 from streambc.errors import InputError
 from streambc.graph.blocks import Block, Part, size_of
-from streambc.graph.periods import Boundary
+from streambc.graph.time.periods import Boundary
 
 # Partitions deal out a replayed batch and then wait for the slowest, so it must be long enough to even out.
 _REPLAY_SECONDS = 1.5

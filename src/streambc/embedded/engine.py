@@ -23,8 +23,9 @@ from streambc.errors import CapacityError, StateError
 from streambc.graph.blocks import Part, each_part, size_of
 from streambc.graph.elements import element_count
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import ON_DEMAND, PAIRS, Options, Span, whole_number
+from streambc.graph.options import ON_DEMAND, PAIRS, Options, whole_number
 from streambc.graph.steps import padded
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
 from streambc.history.points import take_point
 from streambc.history.recorder import Recorder

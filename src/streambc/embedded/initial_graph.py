@@ -56,12 +56,14 @@ def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
 
 def graph_digest(updates: Sequence[Update], options: Options) -> str:
     """A digest of the graph that these updates leave. It is stored, so it must never change."""
-    if options.weight or any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates):
-        labelled = LabelledGraph(replace(options, window=None, samples=None, sample_pairs=None))
+    if options.is_weighted or any(
+        update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates
+    ):
+        labelled = LabelledGraph(replace(options, window=None, step=None, samples=None, sample_pairs=None))
         labelled.apply(updates)
         return _digest_of_snapshot(labelled.snapshot(), options)
     number = {label: index for index, label in enumerate(dict.fromkeys(_labels(updates)))}
-    ends = (number[end] for op, u, v, _, _ in updates if op is Op.ADD and u != v for end in (u, v))
+    ends = (number[end] for op, u, v, *_ in updates if op is Op.ADD and u != v for end in (u, v))
     return _digest(list(number), np.fromiter(ends, np.int32).reshape(-1, 2), options.directed)
 
 
@@ -97,19 +99,19 @@ def _plain(label: Label) -> Any:
 
 
 def _labels(updates: Sequence[Update]) -> Iterator[Label]:
-    return (end for _, u, v, _, _ in updates for end in (u, v) if end is not None)
+    return (end for _, u, v, *_ in updates for end in (u, v) if end is not None)
 
 
 def _old_command_digest(updates: Sequence[Update]) -> str:
     digest = hashlib.blake2b(digest_size=12)
-    for op, source, target, _, _ in updates:
+    for op, source, target, *_ in updates:
         digest.update(f"{op!s}\0{source}\0{target or ''}\0\0".encode(errors="surrogatepass"))
     return digest.hexdigest()
 
 
 def _old_library_digest(updates: Sequence[Update], directed: bool) -> str:
     lines: set[str] = set()
-    for _, source, target, _, _ in updates:
+    for _, source, target, *_ in updates:
         ends = [str(source)] if target is None else [str(source), str(target)]
         lines.update(ends, ["\0".join(ends if directed else sorted(ends))])
     return hashlib.sha256("\1".join(sorted(lines)).encode(errors="surrogatepass")).hexdigest()

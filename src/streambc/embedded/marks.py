@@ -64,10 +64,13 @@ class Fingerprint:
         return part
 
     def _add_update(self, update: Update) -> None:
-        op, source, target, when, weight = update
-        self._hash.update(f"{op!s}\0{source}\0{target or ''}\0{when if self._with_times else ''}\0".encode())
+        op, source, target, when, weight, key = update
+        ends = f"{'' if source is None else source}\0{target or ''}"
+        self._hash.update(f"{op!s}\0{ends}\0{when if self._with_times else ''}\0".encode())
         if weight is not None:
             self._hash.update(f"{weight!r}\0".encode())
+        if key is not None:
+            self._hash.update(f"key {key}\0".encode())
         if when is not None and not self._with_times:
             self._times.update(f"{when}\0".encode())
             self.first_time = when if self.first_time is None else self.first_time
@@ -82,6 +85,8 @@ class Fingerprint:
         columns.append(times if self._with_times else np.array(["\0"], object).repeat(len(block)))
         if not np.isnan(block.weights).all():
             columns.append(_texts(block.weights, ""))
+        if block.keys is not None:
+            columns.append(np.array([f"key {key}\0" if key else "" for key in block.keys.tolist()], object))
         self._hash.update("".join(np.column_stack(columns).ravel().tolist()).encode())
         if not self._with_times and len(timed := np.flatnonzero(~np.isnan(block.times))):
             self._times.update("".join(times.tolist()).encode())

@@ -9,6 +9,7 @@ from typing import Any
 from streambc.clock import CLOCK, Throttle
 from streambc.display import counted, printable
 from streambc.embedded.batches import Batch, Items, next_replay_size
+from streambc.embedded.counts import count_notices
 from streambc.embedded.engine import Engine
 from streambc.embedded.initial_graph import began_with, begin_with
 from streambc.embedded.interrupts import StopSignals
@@ -19,8 +20,7 @@ from streambc.formats.options import ReadOptions
 from streambc.formats.output.progress import Progress, notice
 from streambc.formats.text.input_text import is_live
 from streambc.graph.blocks import Part, gathered, size_of
-from streambc.graph.periods import Periods
-from streambc.graph.snapshot import COUNTS, WEIGHT_COUNTS
+from streambc.graph.time.periods import Periods
 from streambc.inputs.reader import Reader, StreamFile
 
 # A file is one batch, and so one recomputation at most, until it has taken this many updates and seconds.
@@ -30,7 +30,6 @@ _GATHERING_SECONDS = 0.25
 _LEAST_REPLAYED = 16  # updates for each partition, however slow they are
 # On a pipe that keeps pausing, commits take at most this fraction of the time.
 _COMMIT_FRACTION = 0.2
-_WITHOUT_EFFECT = ("repeated", "absent", "self_loops", "late")
 
 
 def gathering_seconds(last_batch: float) -> float:
@@ -91,7 +90,7 @@ class Runner:
             )
         notice(f"{path}: the state started from this graph, so it is not loaded again")
 
-    def apply(self, path: str, replay: bool, from_start: bool) -> None:
+    def apply(self, path: str, replay: bool, from_start: bool, final_point: bool = False) -> None:
         """Apply what is new in the input. If it holds a bad line, apply what comes before that."""
         engine, period = self._engine, self._reader.period
         file = self._file = StreamFile(self._reader, path, may_grow=engine.directory is not None)
@@ -128,24 +127,8 @@ class Runner:
         return source.skipped
 
     def report_counts(self) -> None:
-        counts = {
-            key: count - self._first_counts.get(key, 0) for key, count in self._engine.labelled.counts.items()
-        }
-        if ignored := [f"{COUNTS[key]}: {counts[key]:,}" for key in _WITHOUT_EFFECT if counts[key]]:
-            notice(f"changed no score: {'; '.join(ignored)}")
-        for key in ("future", "expired"):
-            if counts[key]:
-                notice(f"{COUNTS[key]}: {counts[key]:,}")
-        if counts.get("reweighted"):
-            notice(
-                f"{WEIGHT_COUNTS['reweighted']}: {counts['reweighted']:,} "
-                "(of parallel edges the latest counts; with --graph, the shortest)"
-            )
-        if counts.get("rounded"):
-            notice(
-                f"{WEIGHT_COUNTS['rounded']}: {counts['rounded']:,}. "
-                f"To round less, start again with a --resolution below {self._engine.options.resolution:g}"
-            )
+        for text in count_notices(self._engine.options, self._first_counts, self._engine.labelled.counts):
+            notice(text)
         if self._periods and self._periods.behind:
             notice(
                 f"updates that came after the point of their period, and count from the next: "

@@ -10,8 +10,8 @@ from streambc.embedded.batches import Batch, Items
 from streambc.embedded.engine import Engine
 from streambc.errors import InputError, StateError
 from streambc.graph.blocks import Block, Part, gathered
-from streambc.graph.options import Span
-from streambc.graph.periods import Periods
+from streambc.graph.time.periods import Periods
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
 from streambc.store.snapshot import Snapshot
 

@@ -18,7 +18,7 @@ from streambc.errors import StateError
 from streambc.formats.output.files import COMPRESSORS, spreadsheet_cell, writing
 from streambc.formats.output.progress import notice
 from streambc.formats.output.scores import DELIMITERS, INTERVAL_FIELDS, Sampling, VertexScores, output_format
-from streambc.graph.options import Span
+from streambc.graph.time.spans import Span
 from streambc.history.points import moment_of, shown_time
 from streambc.store.files import sync_directory
 from streambc.store.snapshot import Snapshot

@@ -63,7 +63,7 @@ class Aggregator:
             touched.append(self._clear())
         samples = graph.options.samples
         # An exact score is 0 or at least 1/n. Weights and sampling have no such floor; a sample is scaled up.
-        least = 0.0 if graph.options.is_sampled or graph.options.weight else 1 / graph.vertex_capacity
+        least = 0.0 if graph.options.is_sampled or graph.options.is_weighted else 1 / graph.vertex_capacity
         unit = min(1.0, samples / graph.vertex_capacity) if samples else 1.0
         rounding = 0.0 if graph.options.sample_pairs else HALF_ULP
         candidates = [self._add(delta.changes, least, rounding) for delta in deltas]

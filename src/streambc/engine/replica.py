@@ -73,7 +73,7 @@ class Replica:
     def __init__(self, options: Options, index: int = 0, count: int = 1) -> None:
         self.options, self.index, self.count = options, index, count
         self.cutoff = _cutoff_as_length(options)
-        self.load(empty_structure(options.places, options.weight is not None))
+        self.load(empty_structure(options.places, options.is_weighted))
 
     @property
     def edge_capacity(self) -> int:
@@ -108,7 +108,7 @@ class Replica:
         return self._sample.reshape(-1, 2)[self.index :: self.count]
 
     def structure(self) -> Structure:
-        lengths = self.lengths * (self.ends[:, 0] != NONE) if self.options.weight else None
+        lengths = self.lengths * (self.ends[:, 0] != NONE) if self.options.is_weighted else None
         return Structure(self.ends.copy(), self._sample.copy(), lengths)
 
     def digest(self) -> str:

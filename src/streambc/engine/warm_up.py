@@ -29,7 +29,7 @@ def methods_to_expect(options: Options, partitions: int) -> set[str]:
 
 
 def warm_up_partition(options: Options, partitions: int) -> None:
-    graph = LabelledGraph(replace(options, window=None, sample_pairs=options.sample_pairs and _PAIRS))
+    graph = LabelledGraph(replace(options.as_final_graph, sample_pairs=options.sample_pairs and _PAIRS))
     empty, weight = graph.structure(), options.weighting.some_weight if options.weighting else None
     pairs = [(x, (x * factor + 1) % _VERTICES) for x in range(_VERTICES) for factor in (1, 7)]
     twins = [(twin, x) for twin in "de" for x in range(2)]

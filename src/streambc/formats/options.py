@@ -8,7 +8,8 @@ from functools import cached_property
 from streambc.display import counted, quoted
 from streambc.errors import InputError
 from streambc.formats.values.times import TimeReader, check_time_format
-from streambc.graph.options import Span, in_force
+from streambc.graph.options import in_force
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
 from streambc.graph.weights import Weighting
 from streambc.spelling import READING, option
@@ -33,6 +34,8 @@ class ReadOptions:
     None means: find out from the input. `directed` is None only where direction plays no part.
     With a `weighting`, each added edge is read with its weight. `fields` names the parts of a JSON record.
     `missing` lists the marks of a missing endpoint, and is empty if there are none.
+    `key_names` make up each edge's key, and only records that meet every condition in `where` are read.
+    Times without a zone are in `timezone`. Unless it `keeps_parallel_edges`, a graph's shortest counts.
     """
 
     format: str | None = None
@@ -52,6 +55,10 @@ class ReadOptions:
     comments: bool | None = None
     two_mode: bool | None = None
     sheet: str | None = None
+    key_names: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    timezone: str | None = None
+    keeps_parallel_edges: bool = False
 
     @classmethod
     def of(cls, read: object) -> "ReadOptions":

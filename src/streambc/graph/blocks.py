@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, groupby, islice
+from itertools import chain, groupby, islice, repeat
 from typing import Any, cast
 
 import numpy as np
@@ -22,8 +22,9 @@ FEW_ROWS = 128  # for fewer, numpy's cost for each call outweighs what it saves 
 class Block(Sequence[Update]):
     """Updates by column. It is read as a sequence of Update, and a slice or an index array gives a Block.
 
-    `sources` and `targets` are int32 places in `labels`, with NONE for no target. No label is listed twice,
-    but some may be unused. `ops` are uint8. `times` and `weights` are float64, with NaN for none.
+    `sources` and `targets` are int32 places in `labels`, or NONE. No label is listed twice, but some may be
+    unused. `ops` are uint8. `times` and `weights` are float64, with NaN for none. `keys` are objects, with
+    None for none, and may be left out if no row has one.
     """
 
     labels: Sequence[Label]
@@ -32,10 +33,11 @@ class Block(Sequence[Update]):
     targets: np.ndarray
     times: np.ndarray
     weights: np.ndarray
+    keys: np.ndarray | None = None
 
     @classmethod
     def of(cls, updates: Iterable[Update]) -> "Block":
-        ops, sources, targets, times, weights = list(zip(*updates, strict=True)) or [()] * 5
+        ops, sources, targets, times, weights, keys = list(zip(*updates, strict=True)) or [()] * 6
         labels = dict.fromkeys(chain.from_iterable(zip(sources, targets, strict=True)))
         labels.pop(None, None)
         places: dict[Label, int] = dict(zip(labels, range(len(labels)), strict=True)) | {None: NONE}
@@ -46,6 +48,7 @@ class Block(Sequence[Update]):
             np.fromiter(map(places.__getitem__, targets), np.int32, len(ops)),
             np.array(times, np.float64),
             np.array(weights, np.float64),
+            np.array(keys, object) if any(keys) else None,
         )
 
     @classmethod
@@ -63,6 +66,7 @@ class Block(Sequence[Update]):
 
     @property
     def columns(self) -> tuple[np.ndarray, ...]:
+        """All but the keys."""
         return self.ops, self.sources, self.targets, self.times, self.weights
 
     def __len__(self) -> int:
@@ -70,7 +74,9 @@ class Block(Sequence[Update]):
 
     def __getitem__(self, rows: Any) -> Any:
         if isinstance(rows, slice | np.ndarray):
-            return Block(self.labels, *(column[rows] for column in self.columns))
+            ops, sources, targets, times, weights = (column[rows] for column in self.columns)
+            keys = None if self.keys is None else self.keys[rows]
+            return Block(self.labels, ops, sources, targets, times, weights, keys)
         return next(self[np.array([rows])]._updates())
 
     def __iter__(self) -> Iterator[Update]:
@@ -103,12 +109,15 @@ class Block(Sequence[Update]):
         return map(
             Update,
             map(OPS.__getitem__, self.ops.tolist()),
-            map(labels.__getitem__, self.sources.tolist()),
-            [None if place == NONE else labels[place] for place in self.targets.tolist()],
+            *(
+                [None if place == NONE else labels[place] for place in column.tolist()]
+                for column in (self.sources, self.targets)
+            ),
             *(
                 [None if math.isnan(value) else value for value in column.tolist()]
                 for column in (self.times, self.weights)
             ),
+            repeat(None) if self.keys is None else self.keys.tolist(),
         )
 
 
@@ -189,7 +198,11 @@ class _Gathering:
 def _stacked(blocks: Sequence[Block], labels: Sequence[Label]) -> Block:
     if len(blocks) == 1:
         return replace(blocks[0], labels=labels)
-    return Block(labels, *map(np.concatenate, zip(*(block.columns for block in blocks), strict=True)))
+    columns = [*map(np.concatenate, zip(*(block.columns for block in blocks), strict=True))]
+    if any(block.keys is not None for block in blocks):
+        keys = (np.full(len(block), None) if block.keys is None else block.keys for block in blocks)
+        columns.append(np.concatenate(list(keys)))
+    return Block(labels, *columns)
 
 
 def cut_at(parts: Iterable[Part], *counts: int) -> Iterator[Part]:

@@ -12,16 +12,17 @@ import numpy as np
 
 from streambc.graph.blocks import ADD, REMOVE, Block, Part, each_update, gathered, long_runs
 from streambc.graph.fold import ABSENT, MOST_FOLDED, Folded, fold
-from streambc.graph.options import Options, Span
-from streambc.graph.periods import Timeline
+from streambc.graph.options import Options
 from streambc.graph.sample import new_sample
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Structure, with_sample_steps
-from streambc.graph.stream_clock import StreamClock
 from streambc.graph.table import Rows, Table
+from streambc.graph.time.periods import Timeline
+from streambc.graph.time.spans import Span
+from streambc.graph.time.stream_clock import StreamClock
+from streambc.graph.time.window import Window
 from streambc.graph.updates import Label, Op, Update
 from streambc.graph.weights import Weighting
-from streambc.graph.window import Window
 
 _MANY_EDGES = 64  # from this many on, new edges are numbered as one array
 _FOLDED_ROWS, _FOLDED_LABELS = 1 << 18, 1 << 14  # gathered before they are folded, however small the graph
@@ -149,7 +150,7 @@ class LabelledGraph:
 
     def inverse(self, update: Update) -> list[Update] | None:
         """Updates that would take this one back after it is applied, or None if none can."""
-        op, u, v, time, _ = update
+        op, u, v, time, *_ = update
         if window := self._window:  # what an update renews or expires there is not known afterwards
             is_late = op is Op.ADD and time is not None and window.is_past(self.timeline.in_unit(time))
             return [] if is_late and window.clock.confirmed else None
@@ -239,7 +240,7 @@ class LabelledGraph:
         self._edges.begin()
 
     def _record(self, update: Update) -> None:
-        op, u, v, time, weight = update
+        op, u, v, time, weight, key = update
         is_edge, is_addition = _KINDS[op]
         ends = (u, v) if is_edge and u != v else (u,)
         self.timeline.note(time)

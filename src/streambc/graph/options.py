@@ -1,13 +1,14 @@
 """The settings that give scores their meaning. They are stored with the state."""
 
 import math
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
 from streambc.errors import InputError, StateError
+from streambc.graph.ledger.keys import key_names
+from streambc.graph.time.spans import Span, checked_timezone
 from streambc.graph.weights import LENGTH_RESOLUTION, STRENGTH_RESOLUTION, Weighting
 from streambc.spelling import option
 
@@ -15,44 +16,11 @@ METHODS = AUTO, PAIRS, ON_DEMAND, DEPENDENCY = ("auto", "pairs", "on-demand", "d
 SAMPLED_PAIRS = "sampled-pairs"  # the method that `sample_pairs` brings with it
 METHODS_WITH_BD = PAIRS, DEPENDENCY
 MOST_SAMPLED_PAIRS = 10_000_000
-# The method decides only the form of BD, which is a cache. The other two decide only how updates are read.
-_CHANGEABLE = ("method", "min_weight", "default_weight")
+REPEATS = LATEST, COUNT, SUM, MEAN, LEAST = ("latest", "count", "sum", "mean", "min")
+MOST_MIN_REPEATS = 10_000  # an event that arrives by itself looks back over this many
+# The method decides only the form of BD, which is a cache. The others decide only how updates are read.
+_CHANGEABLE = ("method", "min_weight", "default_weight", "where")
 _WEIGHT_AMOUNTS = ("resolution", "min_weight", "default_weight")
-_UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
-
-
-@dataclass(frozen=True)
-class Span:
-    """A length of time: seconds if it was written with a unit, else in the stream's own unit."""
-
-    length: float
-    in_seconds: bool
-
-    @classmethod
-    def parse(cls, text: object, name: str = "window") -> Self:
-        match = re.fullmatch(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([smhdw]?)", str(text).strip())
-        length = float(match[1]) * _UNIT_SECONDS.get(match[2], 1) if match else 0.0
-        if match is None or not 0 < length < math.inf:
-            raise InputError(
-                f"{name} {text!r} is not a length of time: give a positive number with a unit "
-                "(s, m, h, d or w, as in 7d), or a bare number in the stream's own unit"
-            )
-        return cls(length, bool(match[2]))
-
-    def __str__(self) -> str:
-        if self.in_seconds:
-            for unit in "dhm":
-                if self.length % _UNIT_SECONDS[unit] == 0:
-                    return f"{int(self.length // _UNIT_SECONDS[unit])}{unit}"
-        return repr(self.length).removesuffix(".0") + ("s" if self.in_seconds else "")
-
-
-def check_period(period: Span | None, window: str | None) -> None:
-    if period and window and period.in_seconds != Span.parse(window).in_seconds:
-        raise InputError(
-            f"every ({period}) and window ({window}) must both have a unit, or both be bare numbers in "
-            "the stream's own unit"
-        )
 
 
 def in_force(asked: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -72,12 +40,21 @@ def positive_number(name: str, value: object) -> float:
     return float(value)
 
 
+def checked_conditions(where: object) -> tuple[str, ...]:
+    """The texts of the conditions in `where`, which is one or a list of them. formats/where.py reads them."""
+    conditions = [where] if isinstance(where, str) else where
+    if not isinstance(conditions, list | tuple) or not all(isinstance(each, str) for each in conditions):
+        raise InputError(f'where must be a condition such as "kind=call", or a list of them, not {where!r}')
+    return tuple(conditions)
+
+
 @dataclass(frozen=True)
 class Options:
     """What is computed, and by which method. Validated on construction.
 
     It holds plain values only, so `asdict` gives JSON and `Options(**it)` reads it. `Weighting` explains
-    the fields from `weight` to `default_weight`.
+    the fields from `weight` to `default_weight`. `repeats` is None where no rule was chosen, which works as
+    "latest" does. `edge_key` is one name, or several with commas between.
     """
 
     directed: bool = False
@@ -92,6 +69,12 @@ class Options:
     min_weight: float | None = None
     default_weight: float | None = None
     sample_pairs: int | None = None
+    repeats: str | None = None
+    min_repeats: int = 1
+    step: str | None = None
+    edge_key: str | None = None
+    where: tuple[str, ...] = ()
+    timezone: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("directed", "reciprocal"):
@@ -103,8 +86,8 @@ class Options:
                 f"method must be {', '.join(METHODS[:-1])} or {METHODS[-1]}, not {self.method!r}"
             )
         object.__setattr__(self, "seed", whole_number("seed", self.seed, 0))
-        if self.window is not None:
-            object.__setattr__(self, "window", str(Span.parse(self.window)))
+        object.__setattr__(self, "where", checked_conditions(() if self.where is None else self.where))
+        self._check_times()
         if self.samples is not None:
             # One source says nothing about its own score, so an unbiased estimate takes two.
             object.__setattr__(self, "samples", whole_number("samples", self.samples, 2))
@@ -115,9 +98,13 @@ class Options:
             object.__setattr__(self, "sample_pairs", pairs)
         if self.cutoff is not None:
             object.__setattr__(self, "cutoff", positive_number("cutoff", self.cutoff))
+        self._check_repeats()
         self._check_weights()
         if self.method == DEPENDENCY and not self.counts_hops_without_limit:
-            raise InputError("the method dependency takes no weights and no cutoff: use pairs or on-demand")
+            counts = f", and {option('repeats', COUNT)} makes weights" * (self.repeats == COUNT)
+            raise InputError(
+                f"the method dependency takes no weights and no cutoff{counts}: use pairs or on-demand"
+            )
         if self.sample_pairs and (self.samples or self.method != AUTO):
             other = option("samples") if self.samples else option("method", self.method)
             raise InputError(
@@ -125,36 +112,127 @@ class Options:
                 f"{other}: drop one of them, and start a new state if that one is stored"
             )
 
+    def _check_times(self) -> None:
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", checked_timezone(self.timezone))
+        if window := None if self.window is None else Span.parse(self.window):
+            object.__setattr__(self, "window", str(window))
+        if self.step is None:
+            return
+        object.__setattr__(self, "step", str(step := Span.parse(self.step, "step")))
+        if window is None:
+            raise InputError(f"{option('step')} says how a window moves, so it needs {option('window')}")
+        both = f"{option('step', self.step)} cannot be used with {option('window', self.window)}"
+        if window.calendar:
+            raise InputError(f"{both}, which moves a whole {window} at a time: drop the step")
+        if step.calendar:
+            raise InputError(f"{both}: a step has a fixed length, such as 1d")
+        if step.in_seconds != window.in_seconds:
+            raise InputError(f"{both}: give both a unit, or both as bare numbers in the stream's own unit")
+        if step.length > window.length:
+            raise InputError(f"{both}: a step is at most as long as the window")
+
+    def _check_repeats(self) -> None:
+        if self.repeats not in (None, *REPEATS):
+            raise InputError(
+                f"repeats must be {', '.join(REPEATS[:-1])} or {REPEATS[-1]}, not {self.repeats!r}"
+            )
+        least = whole_number("min_repeats", 1 if self.min_repeats is None else self.min_repeats, 1)
+        if least > MOST_MIN_REPEATS:
+            raise InputError(f"min_repeats must be at most {MOST_MIN_REPEATS}, not {least}")
+        object.__setattr__(self, "min_repeats", least)
+        if self.repeats == COUNT and self.weight is not None:
+            raise InputError(
+                f"{option('repeats', COUNT)} makes the weights itself, so it cannot be used with "
+                f"{option('weight', self.weight)}: drop that, or add the weights up with "
+                f"{option('repeats', SUM)}"
+            )
+        if self.repeats in (SUM, MEAN, LEAST) and self.weight is None:
+            raise InputError(
+                f"{option('repeats', self.repeats)} combines weights, so it needs {option('weight')}; "
+                f"{option('repeats', COUNT)} needs none"
+            )
+        if self.edge_key is not None:
+            object.__setattr__(self, "edge_key", ",".join(key_names(self.edge_key)))
+
     def _check_weights(self) -> None:
         for name in _WEIGHT_AMOUNTS:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, positive_number(name, getattr(self, name)))
         if self.weight is None:
-            if idle := [name for name in ("reciprocal", *_WEIGHT_AMOUNTS) if getattr(self, name)]:
-                raise InputError(f"{idle[0]} has no effect without weight, which names where the weights are")
-            return
-        if isinstance(self.weight, bool) or not isinstance(self.weight, str | Integral) or self.weight == "":
+            used = ("reciprocal", "resolution") if self.repeats == COUNT else ()
+            for name in ("reciprocal", *_WEIGHT_AMOUNTS):
+                if getattr(self, name) and name not in used:
+                    raise InputError(
+                        f"{name} has no effect without weight, which names where the weights are"
+                    )
+            object.__setattr__(self, "reciprocal", self.repeats == COUNT)
+        elif (
+            isinstance(self.weight, bool) or not isinstance(self.weight, str | Integral) or self.weight == ""
+        ):
             raise InputError(f"weight must name an attribute, a key or a column, not {self.weight!r}")
-        object.__setattr__(self, "weight", str(self.weight))
-        if self.resolution is None:
+        else:
+            object.__setattr__(self, "weight", str(self.weight))
+        if self.is_weighted and self.resolution is None:
             object.__setattr__(
                 self, "resolution", STRENGTH_RESOLUTION if self.reciprocal else LENGTH_RESOLUTION
             )
 
     @property
     def window_span(self) -> Span | None:
-        return Span.parse(self.window) if self.window else None
+        return Span.parse(self.window, timezone=self.timezone) if self.window else None
+
+    @property
+    def step_span(self) -> Span | None:
+        return Span.parse(self.step) if self.step else None
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.weight is not None or self.repeats == COUNT
 
     @property
     def weighting(self) -> Weighting | None:
-        if self.weight is None or self.resolution is None:
+        """That of the graph's edges."""
+        if self.resolution is None:
             return None
-        return Weighting(self.weight, self.reciprocal, self.resolution, self.min_weight, self.default_weight)
+        name = self.weight or COUNT
+        return Weighting(name, self.reciprocal, self.resolution, self.min_weight, self.default_weight)
+
+    @property
+    def input_weighting(self) -> Weighting | None:
+        """That of the updates, which have none where their count is the weight."""
+        return None if self.weight is None else self.weighting
+
+    @property
+    def key_names(self) -> tuple[str, ...]:
+        return key_names(self.edge_key) if self.edge_key else ()
+
+    @property
+    def combines_repeats(self) -> bool:
+        return self.repeats not in (None, LATEST)
+
+    @property
+    def keeps_parallel_edges(self) -> bool:
+        """Whether each of a graph's parallel edges keeps its own weight, and not that of the shortest."""
+        return self.combines_repeats or self.edge_key is not None
+
+    @property
+    def has_ledger(self) -> bool:
+        """Whether the events or keys behind each edge are kept."""
+        return self.keeps_parallel_edges or self.min_repeats > 1
+
+    @property
+    def as_final_graph(self) -> "Options":
+        """These options for a graph that is given as it is: no window, and each edge once with its weight."""
+        weight = self.weighting.name if self.weighting else None
+        return replace(
+            self, window=None, step=None, repeats=None, min_repeats=1, edge_key=None, where=(), weight=weight
+        )
 
     @property
     def counts_hops_without_limit(self) -> bool:
         """Whether this is plain betweenness, with no weights and no cutoff."""
-        return self.weight is None and self.cutoff is None
+        return not self.is_weighted and self.cutoff is None
 
     @property
     def is_sampled(self) -> bool:
@@ -186,7 +264,8 @@ class Options:
     def require_continuation(self, stored: "Options", place: str, way_out: str) -> None:
         """Refuse options that would give the scores stored at `place` another meaning."""
         for name, value in vars(self).items():
-            if name not in _CHANGEABLE and value != getattr(stored, name):
+            is_same_rule = name == "repeats" and not (self.combines_repeats or stored.combines_repeats)
+            if name not in _CHANGEABLE and value != getattr(stored, name) and not is_same_rule:
                 raise StateError(
                     f"{place} was made with {name}={getattr(stored, name)}, and cannot continue with "
                     f"{name}={value}: {way_out}"

@@ -25,6 +25,11 @@ WEIGHT_COUNTS = {
     "reweighted": "changes of an edge's weight",
     "rounded": "weights that the resolution changed by more than a millionth",
 }
+LEDGER_COUNTS = {
+    "too_few": "additions after which an edge still had too few events to exist",
+    "keys_removed": "keys removed",
+    "keys_moved": "keys that moved to other endpoints",
+}
 
 
 @dataclass
@@ -48,7 +53,7 @@ class GraphSnapshot:
     @classmethod
     def empty(cls, options: Options) -> Self:
         ends, sample, _ = empty_structure(options.places)
-        counts = dict.fromkeys(COUNTS | WEIGHT_COUNTS if options.weight else COUNTS, 0)
+        counts = dict.fromkeys(COUNTS | WEIGHT_COUNTS if options.is_weighted else COUNTS, 0)
         return cls([], np.empty(0), ends, np.empty(0), sample, counts=counts)
 
     def structure(self, options: Options) -> Structure:

@@ -24,7 +24,8 @@ class Update(NamedTuple):
     """One addition or removal of an edge or a vertex.
 
     A vertex update names its vertex in `source`. `time` is finite, in the stream's own unit. `weight` is
-    that of an added edge, and counts only in a weighted graph.
+    that of an added edge, and counts only in a weighted graph. `key` tells parallel edges apart, and a
+    removal that has one may have None for both endpoints.
     """
 
     op: Op
@@ -32,6 +33,7 @@ class Update(NamedTuple):
     target: Label = None
     time: float | None = None
     weight: float | None = None
+    key: str | None = None
 
 
 def epoch_seconds(time: float) -> float:

@@ -122,6 +122,14 @@ class Weighting:
         return (1 / weight if self.reciprocal else weight) / self.resolution
 
 
+def repeats_advice() -> str:
+    """For an input that repeats edges with other weights, while no rule for that has been chosen."""
+    return (
+        "of parallel edges the latest counts in a stream, and the shortest in a graph; to combine their "
+        f"weights, pass {option('repeats', 'sum')}, mean or min"
+    )
+
+
 def keep_lightest(graph: Iterable[Update], weighting: Weighting | None, directed: bool) -> Iterator[Update]:
     """Turn a graph, where the shortest of parallel edges counts, into a stream, where the latest does."""
     if weighting is None:

@@ -94,7 +94,7 @@ def incident_edges(
         kept = _highest_at(served, ends, scores, len(degree))
         numbers, scores = numbers[kept], scores[kept]
     vertices, places = np.unique(graph.ends[numbers], return_inverse=True)
-    weights = graph.weights[numbers] if snapshot.options.weight else np.empty(0)
+    weights = graph.weights[numbers] if snapshot.options.is_weighted else np.empty(0)
     labels = [graph.labels[x] for x in vertices.tolist()]
     intervals = np.column_stack(snapshot.edge_intervals(numbers=numbers)) if snapshot.is_estimate else None
     return IncidentEdges(labels, places.reshape(-1, 2), scores, weights, whole, intervals)

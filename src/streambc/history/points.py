@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.elements import EDGE, VERTEX
-from streambc.graph.options import Options, Span
-from streambc.graph.periods import UNTIMED_RUN
+from streambc.graph.options import Options
+from streambc.graph.time.periods import UNTIMED_RUN
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Label
 from streambc.history.incident import IncidentEdges, incident_edges
 from streambc.scores.intervals import Interval, Intervals, as_rows

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from streambc.errors import InputError
-from streambc.graph.options import Options, Span, check_period, in_force
+from streambc.graph.options import Options, in_force
+from streambc.graph.time.spans import Span, check_period
 from streambc.store.snapshot import Snapshot
 
 MOST_WATCHED = 100

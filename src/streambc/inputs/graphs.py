@@ -41,7 +41,9 @@ def graph_updates(graph: Any, checker: UpdateChecker) -> list[Update] | None:
     else:
         updates = _igraph_updates(graph, checker)
     if checker.options.directed and not directed:
-        updates += [Update(op, v, u, *rest) for op, u, v, *rest in updates if op is Op.ADD]
+        updates += [
+            each._replace(source=each.target, target=each.source) for each in updates if each.op is Op.ADD
+        ]
     return updates
 
 

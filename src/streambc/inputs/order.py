@@ -7,7 +7,7 @@ import numpy as np
 
 from streambc.formats.values.parsing import EARLIEST_CLOCK_READING
 from streambc.graph.blocks import REMOVE, REMOVE_VERTEX, Block, Part, each_part, in_epoch_seconds
-from streambc.graph.options import Span
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Op, epoch_seconds
 
 _UNDATED_UPDATES = 1000  # an input that begins with this many is taken to have no times

@@ -16,7 +16,8 @@ from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.reading import read_updates
 from streambc.formats.text.input_text import is_live
 from streambc.graph.blocks import Block, Part, size_of
-from streambc.graph.options import Options, Span
+from streambc.graph.options import Options
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
 from streambc.graph.weights import keep_lightest
 from streambc.inputs.frames import frame_updates
@@ -67,7 +68,7 @@ class Reader:
             updates = graph_updates(source, checker)
             updates = edge_updates(source, checker) if updates is None else updates
             updates = order.sorted(updates) if order.survey(updates) else updates
-        weighting = self.options.weighting
+        weighting = None if self.options.keeps_parallel_edges else self.options.input_weighting
         return Block.whole(keep_lightest(updates, weighting, self.options.directed)) if weighting else updates
 
     def stream(self, source: Any, by_time: bool = False) -> Iterable[Update]:
@@ -81,11 +82,24 @@ class Reader:
 
     def order(self, by_time: bool = False) -> TimeOrder:
         """The rule for the order of a stream."""
-        return TimeOrder(self.span or (_ANY_TIMES if by_time else None), self.options.weight is not None)
+        options = self.options
+        replaces = options.edge_key is not None or (
+            options.weight is not None and not options.combines_repeats
+        )
+        return TimeOrder(self.span or (_ANY_TIMES if by_time else None), replaces)
 
     def new_pass(self, name: str, by_time: bool = False) -> ReadPass:
         directed = None if self.read.directed is None else self.options.directed
-        read = replace(self.read, directed=directed, weighting=self.options.weighting)
+        options = self.options
+        read = replace(
+            self.read,
+            directed=directed,
+            weighting=options.input_weighting,
+            key_names=options.key_names,
+            where=options.where + self.read.where,
+            timezone=options.timezone,
+            keeps_parallel_edges=options.keeps_parallel_edges,
+        )
         timed_by = ("window" if self.options.window else "every") if self.span and self.needs_times else None
         say, give_account = (self.notice, self.notice) if self.notice else (log.warning, log.info)
         return ReadPass(name, read, say, self.span, timed_by, by_time or bool(self.span), give_account)

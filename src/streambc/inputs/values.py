@@ -13,7 +13,8 @@ import numpy as np
 
 from streambc.errors import InputError
 from streambc.formats.values.parsing import parse_time, parse_weight, timestamp_of
-from streambc.graph.options import Options, Span
+from streambc.graph.options import Options
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Label, Op, Update
 from streambc.graph.weights import Weighting
 from streambc.store.checkpoint import check_storable
@@ -102,7 +103,7 @@ class UpdateChecker:
     """
 
     def __init__(self, stored: bool, options: Options, period: Span | None = None) -> None:
-        self.stored, self.options, self.weighting = stored, options, options.weighting
+        self.stored, self.options, self.weighting = stored, options, options.input_weighting
         self.span = options.window_span or period
 
     def vertex(self, op: Op, label: Any, time: Any = None) -> Update:

@@ -174,6 +174,6 @@ class ScoreIndex:
         for row, index in enumerate(indices):
             source, target = (self.labels[x] for x in self._ends[index])
             standing = self.edges.describe(self.edges.values[index], interval_at(intervals, row))
-            weight = float(snapshot.graph.weights[numbers[row]]) if snapshot.options.weight else None
+            weight = float(snapshot.graph.weights[numbers[row]]) if snapshot.options.is_weighted else None
             edges.append(scored_edge(source, target, standing, weight))
         return edges

@@ -68,7 +68,8 @@ def status(view: View, stale_after: float) -> Json:
         "estimate": snapshot.is_estimate,
         "options": asdict(options),
         "method": SAMPLED_PAIRS if options.sample_pairs else method,
-        "weight": options.weighting and {"name": options.weight, "meaning": options.weighting.meaning},
+        "weight": options.weighting
+        and {"name": options.weighting.name, "meaning": options.weighting.meaning},
         "cutoff": options.cutoff,
         "sample_pairs": options.sample_pairs,
         "vertices": vertices,

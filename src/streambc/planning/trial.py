@@ -105,6 +105,6 @@ def _out_and_back(labelled: LabelledGraph, count: int) -> list[Update]:
     updates = []
     for edge in random.Random(0).sample(edges, min(len(edges), -(-count // 2))):
         u, v = (snapshot.labels[x] for x in snapshot.ends[edge])
-        weight = float(snapshot.weights[edge]) if labelled.options.weight else None
+        weight = float(snapshot.weights[edge]) if labelled.options.is_weighted else None
         updates += [Update(Op.REMOVE, u, v), Update(Op.ADD, u, v, weight=weight)]
     return updates

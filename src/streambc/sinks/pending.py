@@ -70,7 +70,7 @@ class PendingCommit:
         self._edge_count += int((graph.ends[edges, 0] == NONE).sum() - (changes.ends[:, 0] == NONE).sum())
         is_replaced = (graph.ends[edges] != changes.ends).any(axis=1)
         graph.ends[edges], graph.edge_seen[edges] = changes.ends, changes.edge_seen
-        if self._options.weight:
+        if self._options.is_weighted:
             is_replaced |= graph.weights[edges] != changes.weights
             graph.weights[edges] = changes.weights
         graph.sample[changes.places] = changes.sample
@@ -153,7 +153,7 @@ class PendingCommit:
         graph.vertex_seen = self._lengthened("vertex_seen", graph.vertex_seen, vertices, math.nan)
         graph.ends = self._lengthened("ends", graph.ends, edges, NONE)
         graph.edge_seen = self._lengthened("edge_seen", graph.edge_seen, edges, math.nan)
-        if self._options.weight:
+        if self._options.is_weighted:
             graph.weights = self._lengthened("weights", graph.weights, edges, math.nan)
         self._totals = self._lengthened("totals", self._totals, size, 0)
         self._error = self._lengthened("error", self._error, size, 0)

@@ -57,7 +57,7 @@ def views(database: Database, options: Options) -> dict[str, str]:
     of_vertices = "v.label AS vertex", marks, "streambc_vertices v"
     of_edges = (
         "u.label AS source, v.label AS target",
-        f"{marks}, e.weight AS weight" if options.weight else marks,
+        f"{marks}, e.weight AS weight" if options.is_weighted else marks,
         """streambc_edges e
         JOIN streambc_vertices u ON u.number = e.source
         JOIN streambc_vertices v ON v.number = e.target""",

@@ -195,7 +195,7 @@ class SqlStore:
         for statement in (
             *schema.TABLES,
             *schema.ADD_INTERVALS,
-            *([schema.ADD_WEIGHTS] if options.weight else []),
+            *([schema.ADD_WEIGHTS] if options.is_weighted else []),
             database.totals_table(options.moments),
             database.label_index,
             times.definition(database),
@@ -207,8 +207,8 @@ class SqlStore:
     def _reshape(self, connection: Connection, stored: Options, options: Options) -> None:
         """Give an empty sink the tables and views of other options."""
         database, statements = self._database, []
-        if bool(stored.weight) != bool(options.weight):
-            statements += [schema.ADD_WEIGHTS if options.weight else schema.DROP_WEIGHTS]
+        if stored.is_weighted != options.is_weighted:
+            statements += [schema.ADD_WEIGHTS if options.is_weighted else schema.DROP_WEIGHTS]
         if (totals := database.totals_table(options.moments)) != database.totals_table(stored.moments):
             statements += ["DROP TABLE streambc_totals", totals]
         old, new = schema.views(database, stored), schema.views(database, options)
@@ -346,7 +346,7 @@ def _sample_rows(snapshot: Snapshot, places: list[int]) -> list[tuple[Any, ...]]
 def _edge_rows(snapshot: Snapshot, numbers: list[int]) -> list[tuple[Any, ...]]:
     graph = snapshot.graph
     columns = [numbers, *graph.ends[numbers].T.tolist()]
-    if snapshot.options.weight:
+    if snapshot.options.is_weighted:
         columns.append(graph.weights[numbers].tolist())
     return [row for row in zip(*columns, strict=True) if row[1] != NONE]
 
@@ -361,14 +361,14 @@ def _read_graph(
     graph.clock, graph.counts = details["clock"], graph.counts | details["counts"]
     graph.labels = [None] * details["vertex_bound"]
     graph.ends = padded(graph.ends, details["edge_bound"], NONE)
-    if options.weight:
+    if options.is_weighted:
         graph.weights = np.full(details["edge_bound"], math.nan)
     vertices = edges = 0
     for rows in rows_in_parts(connection, "SELECT number, label FROM streambc_vertices", len(graph.labels)):
         vertices += len(rows)
         for x, label in rows:
             graph.labels[x] = label
-    select = f"SELECT number, source, target{', weight' if options.weight else ''} FROM streambc_edges"
+    select = f"SELECT number, source, target{', weight' if options.is_weighted else ''} FROM streambc_edges"
     for rows in rows_in_parts(connection, select, len(graph.ends)):
         edges += len(rows)
         numbers, sources, targets, *weights = map(np.array, zip(*rows, strict=True))

@@ -17,7 +17,8 @@ from typing import Any, Self, TypeVar
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields
 from streambc.formats.options import ReadOptions
-from streambc.graph.options import Options, Span, positive_number, whole_number
+from streambc.graph.options import Options, positive_number, whole_number
+from streambc.graph.time.spans import Span
 from streambc.history.settings import HistorySettings
 from streambc.sinks.ports import BACKENDS, check_schema
 from streambc.spelling import REGISTRY_PREFIX, as_graph_setting, as_setting, option, spelled

@@ -10,7 +10,7 @@ from streambc.clock import Clock
 from streambc.errors import StateError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
-from streambc.graph.periods import Timeline
+from streambc.graph.time.periods import Timeline
 from streambc.sinks.ports import OutageError
 from streambc.store.health import Health
 from streambc.storm.input.batcher import Batcher

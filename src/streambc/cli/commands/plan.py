@@ -23,7 +23,8 @@ from streambc.engine.progress import Forecast
 from streambc.errors import InputError
 from streambc.formats.options import ReadOptions
 from streambc.formats.output.progress import Progress, notice
-from streambc.graph.options import AUTO, Options, Span
+from streambc.graph.options import AUTO, Options
+from streambc.graph.time.spans import Span
 from streambc.spelling import READING, as_flag
 
 _MOST_MEASURED = 256

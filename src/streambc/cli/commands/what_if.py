@@ -71,7 +71,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _flag_update(op: Op, values: list[str], options: Options) -> Update:
-    weighting, weight = options.weighting, None
+    weighting, weight = options.input_weighting, None
     if op is Op.ADD and len(values) != (3 if weighting else 2):
         kind = f"weighted by {weighting}: give U V W" if weighting else "unweighted: give U V"
         raise InputError(f"the stored graph is {kind}")
@@ -97,7 +97,12 @@ def _with_stored_labels(updates: Iterator[Update], labels: list[Label]) -> list[
     """The command reads text, but a state made from Python may have numbers for labels."""
     stored: dict[Label, Label] = {str(label): label for label in labels if label is not None}
     stored |= {label: label for label in labels if isinstance(label, str)}
-    return [Update(op, stored.get(u, u), stored.get(v, v), *rest) for op, u, v, *rest in updates]
+    return [
+        each._replace(
+            source=stored.get(each.source, each.source), target=stored.get(each.target, each.target)
+        )
+        for each in updates
+    ]
 
 
 def _rows(column: "Changed", count: int | None = None) -> list[tuple[Any, ...]]:

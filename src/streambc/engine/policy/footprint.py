@@ -25,7 +25,7 @@ def working_bytes(options: Options, vertices: int, edges: int, method: str = ON_
         return 160 * vertices + 100 * edges + 150 * pairs
     if options.cutoff is not None:  # vectors are touched only for the vertices of one neighbourhood
         return 400 * vertices + 200 * edges
-    if method in (AUTO, ON_DEMAND) or options.weight:  # with vectors of path counts and flows for each vertex
+    if method in (AUTO, ON_DEMAND) or options.is_weighted:  # with path counts and flows for each vertex
         return 1100 * vertices + 260 * edges
     return 300 * vertices + 200 * edges
 

@@ -55,7 +55,7 @@ class PairScorer:
     def score(self, chosen: np.ndarray, gained: Credit, lost: Credit, on_progress: ProgressCallback) -> None:
         """Bring these pairs up to date with the graph."""
         graph, done = self._graph, 0
-        weighted, pairs = graph.options.weight is not None, np.ascontiguousarray(graph.pairs)
+        weighted, pairs = graph.options.is_weighted, np.ascontiguousarray(graph.pairs)
         network = Network(graph.adjacency, graph.ends, weighted, graph.lengths, graph.cutoff)
         while done < len(chosen):
             on_progress(done / len(chosen))

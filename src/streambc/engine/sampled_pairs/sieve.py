@@ -28,7 +28,7 @@ def may_be_changed(
     pairs = np.flatnonzero(stored.bound > 0)
     if not (len(edges) and len(pairs)):
         return pairs[:0]
-    weighted, work = graph.options.weight is not None, int(stored.work[pairs].sum())
+    weighted, work = graph.options.is_weighted, int(stored.work[pairs].sum())
     lanes, mark = (1, _mark_by_lengths) if weighted else (BFS_LANES, _mark_by_hops)
     depth = 0 if weighted else int(stored.bound[stored.size > 0].max(initial=0))
     visits = min(lanes, len(edges), 1 + depth // _LEVELS_FOR_A_VISIT) * (1 + graph.options.directed)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.labelled import LabelledGraph
-from streambc.graph.options import Span
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, with_sample_steps
-from streambc.graph.stream_clock import StreamClock
+from streambc.graph.time.spans import Span
+from streambc.graph.time.stream_clock import StreamClock
 from streambc.graph.updates import Label, Op, Update, epoch_seconds
 
 
@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
 def _named(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[set[int], set[int], set[int]]:
     """The vertices and edges that updates name, and the vertices that they remove."""
     vertices, edges, removed = set(), set(), set()
-    for op, u, v, _, _ in updates:
+    for op, u, v, *_ in updates:
         number = graph.vertex_number(u)
         vertices |= {number, graph.vertex_number(v)}
         edges.add(graph.edge_number(u, v))
@@ -91,7 +91,7 @@ def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledG
         np.where(graph.sample == NONE, NONE, np.searchsorted(kept, graph.sample)).astype(np.int32),
         clock.to_json({label: x for x, label in enumerate(labels)}) if whole else {},
         dict.fromkeys(graph.counts, 0),
-        graph.weights[kept_edges] if options.weight else np.empty(0),
+        graph.weights[kept_edges] if options.is_weighted else np.empty(0),
     )
     return LabelledGraph(options if whole else replace(options, window=None), part), kept, kept_edges
 

@@ -9,7 +9,7 @@ from streambc.display import quoted
 from streambc.formats.options import ReadPass
 from streambc.formats.values.labels import WHOLE_FLOAT, as_whole_number
 from streambc.graph.blocks import Block, Part
-from streambc.graph.updates import Label, Update
+from streambc.graph.updates import Label
 from streambc.spelling import option
 
 _RECENT_LABELS, _FLOATS_REMEMBERED, _NUMBERS_REMEMBERED = 50_000, 100_000, 1_000_000
@@ -95,5 +95,5 @@ def _with_whole_numbers(part: Part) -> Part:
         block = part.compacted()
         block = block.relabelled(places, map(as_whole_number, map(str, block.labels)))
         return replace(block, labels=list(places))
-    op, source, target, time, weight = part
-    return Update(op, as_whole_number(str(source)), target and as_whole_number(str(target)), time, weight)
+    source, target = (end and as_whole_number(str(end)) for end in (part.source, part.target))
+    return part._replace(source=source, target=target)

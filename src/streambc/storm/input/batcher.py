@@ -6,7 +6,7 @@ from typing import Any
 
 from streambc.clock import Clock, Throttle
 from streambc.graph.blocks import Block, Part
-from streambc.graph.periods import Timeline, next_point
+from streambc.graph.time.periods import Timeline, next_point
 from streambc.graph.updates import Update
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader

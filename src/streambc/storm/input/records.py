@@ -179,7 +179,7 @@ class RecordParser:
     """Reads records as the settings say: with their fields, their weights, and the source of their times."""
 
     def __init__(self, settings: Settings) -> None:
-        weighting, span = settings.options.weighting, settings.time_span
+        weighting, span = settings.options.input_weighting, settings.time_span
         self._in_seconds = span is None or span.in_seconds
         self._parser = MessageParser(settings.fields, weighting, has_own_unit=not self._in_seconds)
         self._decoder = BlockDecoder(settings.fields, weighting)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from streambc.graph.options import Span
-from streambc.graph.stream_clock import JumpRule
+from streambc.graph.time.spans import Span
+from streambc.graph.time.stream_clock import JumpRule
 from streambc.graph.updates import Op, Update
 from streambc.spelling import option
 from streambc.storm.input.records import ParsedRecord

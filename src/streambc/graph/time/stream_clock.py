@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streambc.graph.options import Span
+from streambc.graph.time.spans import Span
 from streambc.graph.updates import Label
 
 _YEAR = 365 * 86400

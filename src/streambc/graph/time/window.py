@@ -5,8 +5,8 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 
-from streambc.graph.options import Span
-from streambc.graph.stream_clock import JumpRule, StreamClock
+from streambc.graph.time.spans import Span
+from streambc.graph.time.stream_clock import JumpRule, StreamClock
 from streambc.graph.updates import Label, epoch_seconds
 
 Key = tuple[Label, ...] | frozenset[Label]  # one label for a vertex, two for an edge

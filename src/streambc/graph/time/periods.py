@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streambc.graph.blocks import Block, Part, each_part, in_epoch_seconds, size_of
-from streambc.graph.options import Span, check_period
-from streambc.graph.stream_clock import JumpRule, StreamClock
+from streambc.graph.time.spans import Span, check_period
+from streambc.graph.time.stream_clock import JumpRule, StreamClock
+from streambc.graph.time.window import Window
 from streambc.graph.updates import Label, epoch_seconds
-from streambc.graph.window import Window
 
 MOST_SILENT_POINTS = 1000  # in one gap between updates; later ones are taken only where something expires
 UNTIMED_RUN = 100  # after this many updates in a row without a time, a stream counts as having none

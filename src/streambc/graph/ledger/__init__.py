@@ -1,0 +1,1 @@
+"""The events and keys behind each edge, where those decide its weight or whether it exists."""
