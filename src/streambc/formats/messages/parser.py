@@ -263,22 +263,26 @@ def describe_keys(text: str, fields: Fields, weighting: Weighting | None) -> str
 
 def encode_message(update: Update) -> bytes:
     message: dict[str, object] = {"op": update.op.value, **_names(update)}
+    if update.key is not None:
+        message["key"] = update.key
     if update.time is not None:
         message["time"] = int(update.time) if update.time % 1 == 0 else update.time
     if update.weight is not None:
+        message["weight"] = update.weight
+    if update.weight is not None or update.key is not None:
         # The version marks the standard form, in which `time` is never the weight, even of --weight time.
-        message |= {"weight": update.weight, "streambc": MESSAGE_VERSION}
+        message["streambc"] = MESSAGE_VERSION
     return json.dumps(message, separators=(",", ":")).encode()
 
 
 def encode_key(update: Update, directed: bool) -> bytes:
-    """A record's key, which is the same for all updates of one edge or of one vertex."""
-    names = _names(update)
+    """A record's key, which is the same for all updates of one edge key, one edge or one vertex."""
+    names = _names(update) if update.key is None else {"key": update.key}
     ordered = names if directed else dict(zip(names, sorted(names.values()), strict=True))
     return json.dumps(ordered, separators=(",", ":")).encode()
 
 
 def _names(update: Update) -> dict[str, str]:
     if update.op in (Op.ADD, Op.REMOVE):
-        return {"source": str(update.source), "target": str(update.target)}
+        return {} if update.source is None else {"source": str(update.source), "target": str(update.target)}
     return {"vertex": str(update.source)}
