@@ -1,7 +1,9 @@
 """Dates as people write them: `5 Jan 2024`, `Mon, 14 May 2001 16:39:00 -0700`, `1/31/2024 9:30 PM`."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
+
+from streambc.graph.time.zones import timestamp_of
 
 ORDERS = ("dmy", "mdy")
 
@@ -12,7 +14,7 @@ _MONTHS = {
 _TIME_OF_DAY = re.compile(
     r"""(?<!\d) (\d\d?) : (\d\d) (?: : (\d\d(?:[.,]\d+)?) )?
         (?: \s* ([ap]) \.?m\.? )?
-        (?: \s* (?:z|utc|gmt) )? (?: \s* ([+-]) (\d\d) :? (\d\d)? (?: \s* \([a-z\ ]+\) )? )?
+        (?: \s* (z|utc|gmt) )? (?: \s* ([+-]) (\d\d) :? (\d\d)? (?: \s* \([a-z\ ]+\) )? )?
     """,
     re.VERBOSE | re.ASCII,
 )
@@ -26,8 +28,8 @@ _LONGEST_DATE = 80
 
 
 def _since_midnight(match: re.Match[str]) -> timedelta:
-    """The time of day in UTC, which an offset may put on another day."""
-    hours, minutes, seconds, half, sign, zone_hours, zone_minutes = match.groups("0")
+    """The time of day: in UTC if it has an offset, which may put it on another day."""
+    hours, minutes, seconds, half, _, sign, zone_hours, zone_minutes = match.groups("0")
     hour, second = int(hours), float(seconds.replace(",", "."))
     if hour > (23 if half == "0" else 12) or int(minutes) > 59 or second >= 61:
         raise ValueError
@@ -51,10 +53,10 @@ def _day(parts: tuple[str, ...], order: str | None) -> datetime:
         raise ValueError
     # Two digits name a year from 1969 to 2068, as they do for strptime.
     century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-    return datetime(century + int(year), _MONTHS.get(month) or int(month), int(day), tzinfo=UTC)
+    return datetime(century + int(year), _MONTHS.get(month) or int(month), int(day))
 
 
-def written_date(text: str, order: str | None = None) -> float | None:
+def written_date(text: str, order: str | None = None, timezone: str | None = None) -> float | None:
     """Epoch seconds, or None if the text is no date.
 
     Without an `order`, the year must have four digits, and come first unless the month is a word.
@@ -69,7 +71,8 @@ def written_date(text: str, order: str | None = None) -> float | None:
     if not parts:
         return None
     try:
-        return (_day(parts.groups(), order) + (_since_midnight(clock) if clock else timedelta())).timestamp()
+        moment = _day(parts.groups(), order) + (_since_midnight(clock) if clock else timedelta())
+        return timestamp_of(moment, None if clock and (clock[5] or clock[6]) else timezone)
     except (ValueError, OverflowError):
         return None
 
@@ -79,12 +82,12 @@ def possible_orders(text: str) -> list[str]:
     return [order for order in ORDERS if written_date(text, order) is not None]
 
 
-def compact_date(text: str) -> float | None:
+def compact_date(text: str, timezone: str | None = None) -> float | None:
     """YYYYMMDD, YYYYMMDDhhmm or YYYYMMDDhhmmss as epoch seconds, or None."""
     if not (match := _COMPACT.fullmatch(text)):
         return None
     year, month, day, hour, minute, second = map(int, match.groups("0"))
     try:
-        return datetime(year, month, day, hour, minute, second, tzinfo=UTC).timestamp()
+        return timestamp_of(datetime(year, month, day, hour, minute, second), timezone)
     except ValueError:
         return None

@@ -4,11 +4,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.values.dates import written_date
+from streambc.graph.time.zones import timestamp_of as timestamp_of
 from streambc.graph.updates import Op
 from streambc.graph.weights import Weighting
 from streambc.spelling import option
@@ -57,24 +58,21 @@ def parse_label(text: str, role: str = "label") -> str:
     return unicodedata.normalize("NFC", label.replace("\xa0", " "))
 
 
-def timestamp_of(moment: datetime) -> float:
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-
-def parse_time(text: str) -> float:
-    """A number as written, or a clear date as epoch seconds. A time without a zone is in UTC."""
+def parse_time(text: str, timezone: str | None = None) -> float:
+    """A number as written, or a clear date as epoch seconds. A time without a zone is in `timezone`, or UTC."""
     text = text.strip()
     if NUMBER.fullmatch(text):
         if math.isfinite(time := float(text)):
             return time
         raise InputError(f"the time {quoted(text)} is not a finite number")
     spelling = text.upper().removesuffix("UTC").rstrip()
+    zone = timezone if len(spelling) == len(text) else None  # or else the text names UTC
     if spelling[4:5] == "/":
         spelling = spelling.replace("/", "-")
     try:
-        return timestamp_of(datetime.fromisoformat(spelling))
+        return timestamp_of(datetime.fromisoformat(spelling), zone)
     except (ValueError, OverflowError):
-        if (written := written_date(text)) is not None:
+        if (written := written_date(text, None, timezone)) is not None:
             return written
         raise InputError(
             f"the time {quoted(text)} is neither a number nor a clear date, such as ISO 8601's "

@@ -9,6 +9,7 @@ from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.values.dates import ORDERS, compact_date, possible_orders, written_date
 from streambc.formats.values.parsing import NUMBER, is_clock_reading, parse_time, timestamp_of
+from streambc.graph.time.zones import local_seconds
 from streambc.spelling import option
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -37,7 +38,8 @@ class TimeReader:
     It goes by the times that `learn` is given, or else by the first. With `own_unit`, no number is a date.
     """
 
-    def __init__(self, format: str | None, own_unit: bool) -> None:
+    def __init__(self, format: str | None, own_unit: bool, timezone: str | None = None) -> None:
+        self.timezone = timezone
         self._format = None if format in ORDERS else format
         self._order = format if format in ORDERS else None
         self._is_compact: bool | None = False if own_unit else None
@@ -75,24 +77,24 @@ class TimeReader:
     def read(self, text: str) -> float:
         text = text.strip()
         if self._format:
-            return _in_format(text, self._format)
+            return _in_format(text, self._format, self.timezone)
         if self._is_compact is None:
             self.learn([text])
         if self._is_compact and NUMBER.fullmatch(text):
-            if (time := compact_date(text)) is None:
+            if (time := compact_date(text, self.timezone)) is None:
                 raise InputError(
                     f"the time {quoted(text)} is not a date written as YYYYMMDD, as those before it are "
                     f"({option('time_format', 's')} reads them all as seconds)"
                 )
             return time
         try:
-            return parse_time(text)
+            return parse_time(text, self.timezone)
         except InputError as error:
             return self._read_by_order(text, error)
 
     def _read_by_order(self, text: str, error: InputError) -> float:
         self.learn([text])
-        if self._order and (time := written_date(text, self._order)) is not None:
+        if self._order and (time := written_date(text, self._order, self.timezone)) is not None:
             return time
         if not possible_orders(text):
             raise InputError(
@@ -106,16 +108,16 @@ class TimeReader:
         )
 
 
-def _in_format(text: str, format: str) -> float:
+def _in_format(text: str, format: str, timezone: str | None) -> float:
     if "%" in format:
         try:
-            return timestamp_of(datetime.strptime(text, format))
+            return timestamp_of(datetime.strptime(text, format), None if "%Z" in format else timezone)
         except (ValueError, OverflowError, re.error) as error:
             raise InputError(
                 f"the time {quoted(text)} does not fit {option('time_format', format)}: {quoted(error, 120)}"
             ) from None
     if not NUMBER.fullmatch(text):
-        return parse_time(text)
+        return parse_time(text, timezone)
     if format == "excel":
-        return parse_time(f"{(parse_time(text) - _SPREADSHEET_EPOCH) * 86400:.3f}")
+        return local_seconds(parse_time(f"{(parse_time(text) - _SPREADSHEET_EPOCH) * 86400:.3f}"), timezone)
     return parse_time(text) / _PER_SECOND[format]
