@@ -1,14 +1,15 @@
 """How to read an input, and what one pass over it has to tell the user."""
 
 import codecs
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from streambc.display import counted, quoted
 from streambc.errors import InputError
 from streambc.formats.values.times import TimeReader, check_time_format
-from streambc.graph.options import in_force
+from streambc.formats.where import Condition, Filter
+from streambc.graph.options import checked_conditions, in_force
 from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
 from streambc.graph.weights import Weighting
@@ -62,16 +63,20 @@ class ReadOptions:
 
     @classmethod
     def of(cls, read: object) -> "ReadOptions":
-        """From the keyword or the setting `read`, which holds the reading flags by their names."""
+        """From the keyword or the setting `read`, which holds the reading flags and `where` by name."""
         if not isinstance(read, Mapping | None):
             raise InputError(f'read must hold options by name, as in {{"columns": "3,5"}}, not {read!r}')
-        for name, value in (asked := in_force(read or {})).items():
+        asked = in_force(read or {})
+        where = checked_conditions(asked.pop("where", ()))
+        for text in where:
+            Condition.parse(text)
+        for name, value in asked.items():
             if name not in READING:
-                raise InputError(f"read has no option {quoted(name)}: it takes {', '.join(READING)}")
+                raise InputError(f"read has no option {quoted(name)}: it takes {', '.join(READING)}, where")
             kind, words = (bool, "true or false") if name in _SWITCHES else (str, "text")
             if not isinstance(value, kind):
                 raise InputError(f"{option(name)} must be {words}, not {value!r}")
-        return cls(**asked)
+        return cls(**asked, where=where)
 
     def __post_init__(self) -> None:
         if self.time_format is not None:
@@ -129,6 +134,7 @@ class ReadPass:
     on_account: Callable[[str], None] | None = None
     unit: str = "line"  # what the numbers of places count
     skipped: int = 0
+    filtered: int = 0
     read_as: str = ""
     lists_vertices: bool = False
     line: int = 0
@@ -143,7 +149,40 @@ class ReadPass:
 
     @cached_property
     def times(self) -> TimeReader:
-        return TimeReader(self.options.time_format, self.has_own_unit)
+        return TimeReader(self.options.time_format, self.has_own_unit, self.options.timezone)
+
+    @cached_property
+    def filter(self) -> Filter:
+        return Filter(self.options.where, self.times)
+
+    @property
+    def conditions(self) -> Sequence[Condition]:
+        return self.filter.conditions
+
+    def keeps(self, cells: Sequence[str | None], may_lack: bool = False) -> bool:
+        """As `Filter.keeps`, and counts the record if it is filtered out."""
+        keeps = self.filter.keeps(cells, may_lack)
+        self.filtered += not keeps
+        return keeps
+
+    @property
+    def no_match(self) -> str | None:
+        """What to say if every record so far was filtered out."""
+        if self.filter.has_matched or not self.filtered:
+            return None
+        return self.filter.no_match(self.filtered, self._record)
+
+    @property
+    def _record(self) -> str:
+        return "row" if self.unit == "line" else self.unit
+
+    def refuse_columns(self, kind: str) -> None:
+        """Refuse `where` and `edge_key` for this kind of input, which has nothing that they could name."""
+        if self.options.where or self.options.key_names:
+            raise self.error(
+                f"{kind} has no columns for {option('where')} or {option('edge_key')} to name: give the "
+                "edges as a table"
+            )
 
     def say(self, text: str, topic: str = "") -> None:
         """Tell the user once for each topic."""
@@ -157,6 +196,7 @@ class ReadPass:
 
     def give_account(self, first: Update) -> None:
         """Say in one line how the input is read, and what its first edge is."""
+        self.filter.has_matched = True
         edge = f"{quoted(first.source)} {'->' if self.options.directed else '--'} {quoted(first.target)}"
         weight = "" if first.weight is None else f", weight {first.weight:.10g}"
         self.tell(f"read as {self.read_as or 'an edge list'}; the first edge is {edge}{weight}")
@@ -195,3 +235,8 @@ class ReadPass:
     def finish(self) -> None:
         if self.skipped:
             self.say(f"skipped {counted(self.skipped, 'bad line')}")
+        if self.no_match:
+            self.say(self.no_match)
+        elif self.filter and self.filter.has_matched and "filtered" not in self._said:
+            self._said.add("filtered")
+            self.tell(f"{self.filter.describe()} left out {counted(self.filtered, self._record)}")

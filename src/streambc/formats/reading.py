@@ -56,6 +56,8 @@ def _accounted_for(updates: Iterable[Part], sample: Sequence[Line], reading: Rea
         has_vertices = True
         yield part
     if not (has_vertices and reading.lists_vertices):
+        if reading.no_match and not reading.skipped:
+            raise reading.error(reading.no_match)
         reading.finish()
         has_tags = any(starts_with_tag(text) for _, text in sample)
         advice = (
