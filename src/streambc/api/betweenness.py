@@ -363,7 +363,9 @@ class Betweenness:
                 rows.append((when, label, score, *(interval or (score, score)) * intervals))
         return rows
 
-    def add_edge(self, u: Any, v: Any, time: Time = None, *, weight: float | None = None) -> None:
+    def add_edge(
+        self, u: Any, v: Any, time: Time = None, *, weight: float | None = None, key: Any = None
+    ) -> None:
         """Add an edge, and any endpoint that is new, and update the scores.
 
         Parameters
@@ -371,14 +373,19 @@ class Betweenness:
         u, v : hashable
             The endpoints. With a state, a label is a str, an int, a float or a tuple of them.
         time : float, date, datetime or timedelta, optional
-            When it happened, for a window and for history. A datetime without a zone is in UTC.
+            When it happened, for a window and for history. A datetime without a zone is in `timezone`.
         weight : float, optional
             Its weight, which a weighted graph needs and an unweighted one refuses.
+        key : hashable, optional
+            Which of the parallel edges it is. A graph with an `edge_key` needs it, and any other refuses it.
+            Keys are compared as text, so 7 and "7" are one. A key of several columns is a tuple, which may
+            leave out those that `edge_key` calls "source" and "target".
 
         Notes
         -----
-        Adding an edge that is present gives it the new weight, and renews its time in a window. A self loop
-        adds only its vertex.
+        Adding an edge that is present gives it the new weight, and renews its time in a window; under
+        `repeats` or `min_repeats` it is one more event. A key that is on another edge moves to this one. A
+        self loop adds only its vertex.
 
         Examples
         --------
@@ -391,17 +398,19 @@ class Betweenness:
         >>> roads.score("b")
         0.5
         """
-        self._apply([added_edge(u, v, time, weight, self._checker)])
+        self._apply([added_edge(u, v, time, weight, key, self._checker)])
 
-    def remove_edge(self, u: Any, v: Any, time: Time = None) -> None:
-        """Remove an edge, and update the scores.
+    def remove_edge(self, u: Any = None, v: Any = None, time: Time = None, *, key: Any = None) -> None:
+        """Remove an edge, or one of its keys, and update the scores.
 
         Parameters
         ----------
         u, v : hashable
-            The endpoints, either way round if the graph is undirected.
+            The endpoints, either way round if the graph is undirected. With a `key` both may be left out.
         time : float, date, datetime or timedelta, optional
-            When it happened, for a window and for history. A datetime without a zone is in UTC.
+            When it happened, for a window and for history. A datetime without a zone is in `timezone`.
+        key : hashable, optional
+            Remove only this one of the parallel edges, as in `add_edge`. By default all of them go.
 
         Notes
         -----
@@ -414,7 +423,7 @@ class Betweenness:
         >>> bc.vertex_scores()
         {0: 0.0, 1: 1.0, 2: 0.0}
         """
-        self._apply([self._checker.edge(Op.REMOVE, u, v, time)])
+        self._apply([self._checker.edge(Op.REMOVE, u, v, time, key=key)])
 
     def add_vertex(self, v: Any, time: Time = None) -> None:
         """Add a vertex without edges, unless it is present.
@@ -424,7 +433,7 @@ class Betweenness:
         v : hashable
             Its label.
         time : float, date, datetime or timedelta, optional
-            When it happened, for a window and for history. A datetime without a zone is in UTC.
+            When it happened, for a window and for history. A datetime without a zone is in `timezone`.
 
         Notes
         -----
@@ -447,7 +456,7 @@ class Betweenness:
         v : hashable
             Its label. Removing a vertex that is absent is no error, and is counted in `counts`.
         time : float, date, datetime or timedelta, optional
-            When it happened, for a window and for history. A datetime without a zone is in UTC.
+            When it happened, for a window and for history. A datetime without a zone is in `timezone`.
 
         Examples
         --------

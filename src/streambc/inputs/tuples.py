@@ -49,21 +49,26 @@ def _advice(item: Any, edge: tuple[Any, ...], checker: UpdateChecker) -> str:
     return ""
 
 
-def added_edge(u: Any, v: Any, time: Any, weight: Any, checker: UpdateChecker) -> Update:
+def added_edge(u: Any, v: Any, time: Any, weight: Any, key: Any, checker: UpdateChecker) -> Update:
     """The update for `Betweenness.add_edge`."""
-    if checker.weighting is None:
-        if weight is not None:
-            raise InputError(
-                f"edge {(u, v)!r} was given a weight, but this graph is unweighted: make it with "
-                'Betweenness(weight="weight"), or leave the weight out'
+    if checker.weighting is None and weight is not None:
+        raise InputError(
+            f"edge {(u, v)!r} was given a weight, but this graph "
+            + (
+                "takes its weights from counting: leave the weight out"
+                if checker.options.is_weighted
+                else 'is unweighted: make it with Betweenness(weight="weight"), or leave the weight out'
             )
-        return checker.edge(Op.ADD, u, v, time)
-    try:
-        return checker.edge(Op.ADD, u, v, time, weight)
-    except InputError as error:
-        advice = (
-            ". The third argument is the time: pass weight=" if weight is None and time is not None else ""
         )
+    if not (checker.weighting or checker.key_names):
+        return checker.edge(Op.ADD, u, v, time, key=key)
+    try:
+        return checker.edge(Op.ADD, u, v, time, weight, key)
+    except InputError as error:
+        lacking = ["weight="] * bool(checker.weighting and weight is None)
+        lacking += ["key="] * bool(checker.key_names and key is None)
+        advice = f". The third argument is the time: pass {' and '.join(lacking)}"
+        advice *= bool(lacking) and time is not None
         raise InputError(f"edge {(u, v)!r}: {error}{advice}") from None
 
 

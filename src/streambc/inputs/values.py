@@ -1,6 +1,7 @@
-"""Checks the labels, times and weights that Python callers pass. Errors give the cause, but no place."""
+"""Checks the labels, times, weights and keys of Python callers. Errors give the cause, but no place."""
 
 import contextlib
+import csv
 import math
 import sys
 from collections.abc import Mapping
@@ -11,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
+from streambc.display import counted
 from streambc.errors import InputError
-from streambc.formats.values.parsing import parse_time, parse_weight, timestamp_of
+from streambc.formats.values.parsing import parse_time, parse_weight
+from streambc.graph.ledger.keys import key_text
 from streambc.graph.options import Options
 from streambc.graph.time.spans import Span
+from streambc.graph.time.zones import local_seconds, timestamp_of
 from streambc.graph.updates import Label, Op, Update
 from streambc.graph.weights import Weighting
+from streambc.spelling import option
 from streambc.store.checkpoint import check_storable
 
 Time = float | date | timedelta | np.datetime64 | np.timedelta64 | None
@@ -52,7 +57,14 @@ def _seconds(length: timedelta | np.timedelta64) -> float:
     return float(length / _SECOND)
 
 
-def checked_time(time: Any) -> float | None:
+def cell_text(value: Any) -> str:
+    """A value as a file would have it. pandas makes floats of whole numbers, and NaN of an empty cell."""
+    if not hasattr(value, "__len__") and is_missing(value):
+        return ""
+    return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
+
+
+def checked_time(time: Any, timezone: str | None = None) -> float | None:
     """A number as it is, a date or moment as epoch seconds, and a duration as seconds."""
     if time is None:
         return None
@@ -64,10 +76,11 @@ def checked_time(time: Any) -> float | None:
     if not isinstance(time, date | timedelta | np.datetime64 | np.timedelta64) or is_missing(time):
         raise InputError(f"time {time!r} is neither a finite number nor a date, a datetime or a timedelta")
     if isinstance(time, np.datetime64):
-        return _seconds(time - _EPOCH)
+        return local_seconds(_seconds(time - _EPOCH), timezone)
     if not isinstance(time, date):
         return _seconds(time)
-    return timestamp_of(time if isinstance(time, datetime) else datetime(time.year, time.month, time.day))
+    moment = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day)
+    return timestamp_of(moment, timezone)
 
 
 def span_text(span: Any) -> Any:
@@ -104,20 +117,68 @@ class UpdateChecker:
 
     def __init__(self, stored: bool, options: Options, period: Span | None = None) -> None:
         self.stored, self.options, self.weighting = stored, options, options.input_weighting
-        self.span = options.window_span or period
+        self.span, self.key_names = options.window_span or period, options.key_names
 
     def vertex(self, op: Op, label: Any, time: Any = None) -> Update:
-        return Update(op, checked_label(label, self.stored), None, checked_time(time))
+        return Update(op, checked_label(label, self.stored), None, checked_time(time, self.options.timezone))
 
-    def edge(self, op: Op, u: Any, v: Any, time: Any = None, weight: Any = None) -> Update:
-        """The weight is looked at only where it counts: on an added edge of a weighted graph."""
-        u, v = checked_label(u, self.stored), checked_label(v, self.stored)
-        counts = self.weighting and op is Op.ADD and u != v
-        weight = checked_weight(weight, self.weighting) if self.weighting and counts else None
-        return Update(op, u, v, checked_time(time), weight)
+    def edge(self, op: Op, u: Any, v: Any, time: Any = None, weight: Any = None, key: Any = None) -> Update:
+        """The weight is looked at only where it counts: on an added edge of a weighted graph.
+
+        A removal that has a key may have None for both endpoints.
+        """
+        if not (key is not None and op is Op.REMOVE and u is None and v is None):
+            u, v = checked_label(u, self.stored), checked_label(v, self.stored)
+        makes_edge = op is Op.ADD and u != v
+        weight = checked_weight(weight, self.weighting) if self.weighting and makes_edge else None
+        if key is not None or (self.key_names and makes_edge):
+            key = self.key(key, u, v)
+        return Update(op, u, v, checked_time(time, self.options.timezone), weight, key)
 
     def edge_with(self, op: Op, u: Any, v: Any, attributes: Mapping[Any, Any], timed: bool) -> Update:
         """An edge with attributes as NetworkX has them. "time" is its time, unless it names the weight."""
         name = self.options.weight
         time = attributes.get("time") if timed and name != "time" else None
-        return self.edge(op, u, v, parse_time(time) if isinstance(time, str) else time, attributes.get(name))
+        time = parse_time(time, self.options.timezone) if isinstance(time, str) else time
+        key = self.key_among(attributes, u, v) if self.key_names else None
+        return self.edge(op, u, v, time, attributes.get(name), key)
+
+    def key_among(self, attributes: Mapping[Any, Any], u: Any, v: Any) -> Any:
+        """The key in an edge's attributes: under the names in `edge_key`, or else under "key"."""
+        ends = {} if u is None else {"source": u, "target": v}
+        own = [name for name in self.key_names if name in attributes or name not in ends]
+        if own and not any(cell_text(attributes.get(name)) for name in own):
+            return attributes["key"] if cell_text(attributes.get("key")) else None
+        if lacking := [name for name in own if name not in attributes]:
+            raise InputError(f"it has no attribute {lacking[0]!r}, which {option('edge_key')} names")
+        parts = tuple(attributes.get(name, ends.get(name)) for name in self.key_names)
+        return parts[0] if len(parts) == 1 else parts
+
+    def key(self, key: Any, u: Any, v: Any) -> str:
+        """The text of a label or a tuple of them, which may leave out the parts that are the endpoints."""
+        names = self.key_names
+        if not names:
+            raise InputError(
+                f"a key was given, but this graph has none: make it with {option('edge_key', 'key')}, or "
+                "leave the key out"
+            )
+        try:
+            hash(key)
+        except (TypeError, ValueError):
+            raise InputError(f"the key {key!r} is neither a label nor a tuple of labels") from None
+        parts = [cell_text(part) for part in (key if isinstance(key, tuple) else [key])]
+        text = key_text(parts)
+        if len(names) in (1, len(parts)) or (isinstance(key, str) and _is_row(key, len(names))):
+            return text
+        ends = {} if u is None else {"source": cell_text(u), "target": cell_text(v)}
+        if len(parts) != sum(name not in ends for name in names):
+            raise InputError(
+                f"the key {key!r} has {counted(len(parts), 'part')}, and "
+                f"{option('edge_key', self.options.edge_key)} names {len(names)}"
+            )
+        return key_text([ends[name] if name in ends else parts.pop(0) for name in names])
+
+
+def _is_row(text: str, cells: int) -> bool:
+    """Whether this is a key of so many parts, as an export gives it."""
+    return len(next(csv.reader([text.replace("\n", " ").replace("\r", " ")]))) == cells
