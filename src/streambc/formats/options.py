@@ -1,7 +1,7 @@
 """How to read an input, and what one pass over it has to tell the user."""
 
 import codecs
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -37,6 +37,7 @@ class ReadOptions:
     `missing` lists the marks of a missing endpoint, and is empty if there are none.
     `key_names` make up each edge's key, and only records that meet every condition in `where` are read.
     Times without a zone are in `timezone`. Unless it `keeps_parallel_edges`, a graph's shortest counts.
+    Where it `counts_events`, it matters how often an edge is added.
     """
 
     format: str | None = None
@@ -60,6 +61,7 @@ class ReadOptions:
     where: tuple[str, ...] = ()
     timezone: str | None = None
     keeps_parallel_edges: bool = False
+    counts_events: bool = False
 
     @classmethod
     def of(cls, read: object) -> "ReadOptions":
@@ -138,6 +140,7 @@ class ReadPass:
     read_as: str = ""
     lists_vertices: bool = False
     line: int = 0
+    block_lines: Iterable[int] = ()
     open_line: Line | None = None
     recalled_line: Line = (0, "")
     _said: set[str] = field(default_factory=set)
@@ -176,12 +179,11 @@ class ReadPass:
     def _record(self) -> str:
         return "row" if self.unit == "line" else self.unit
 
-    def refuse_columns(self, kind: str) -> None:
+    def refuse_columns(self, kind: str, advice: str = "give the edges as a table") -> None:
         """Refuse `where` and `edge_key` for this kind of input, which has nothing that they could name."""
         if self.options.where or self.options.key_names:
             raise self.error(
-                f"{kind} has no columns for {option('where')} or {option('edge_key')} to name: give the "
-                "edges as a table"
+                f"{kind} has no columns for {option('where')} or {option('edge_key')} to name: {advice}"
             )
 
     def say(self, text: str, topic: str = "") -> None:

@@ -71,7 +71,7 @@ def _accounted_for(updates: Iterable[Part], sample: Sequence[Line], reading: Rea
 def read_updates(path: str, reading: ReadPass) -> Iterator[Part]:
     """The updates in a file, or on standard input for `-`, as they are written. Labels are text.
 
-    A block has a row for each line from `reading.line` on.
+    A block's rows are from the lines in `reading.block_lines`.
     """
     with closing(InputText(path, reading)) as file:
         if sample := file.sample():

@@ -12,14 +12,16 @@ from streambc.graph.blocks import Block, long_runs
 # The lines of a shorter input are read before a library for blocks has loaded.
 LINES_WITHOUT_BLOCKS = 10_000
 
-# Gives a block with a row for each line, and says which lines mean just that row. None if none does.
-Decode = Callable[[Chunk], tuple[Block, np.ndarray] | None]
+# A block with a row for each line, and which lines mean just that row. Under a filter, a third entry says
+# which lines it surely leaves out.
+Decoded = tuple[Block, np.ndarray] | tuple[Block, np.ndarray, np.ndarray]
+Decode = Callable[[Chunk], Decoded | None]
 
 
 class LinesAndBlocks:
     """An input's lines, except that long runs of those that `decode` can read come as blocks.
 
-    A block has a row for each line from `reading.line` on. While `wants_lines` is set, no block comes.
+    A block's rows are from the lines in `reading.block_lines`. While `wants_lines` is set, no block comes.
     """
 
     def __init__(self, file: InputText, reading: ReadPass, decode: Decode | None) -> None:
@@ -32,14 +34,18 @@ class LinesAndBlocks:
             decoded = self._decode(chunk) if self._decode and pays and chunk.first > 1 else None
             yield from self._parts(chunk, *decoded) if decoded else chunk.lines(0, chunk.count)
 
-    def _parts(self, chunk: Chunk, block: Block, is_plain: np.ndarray) -> Iterator[Line | Block]:
+    def _parts(
+        self, chunk: Chunk, block: Block, is_plain: np.ndarray, is_out: np.ndarray | None = None
+    ) -> Iterator[Line | Block]:
         done = 0
-        for start, stop in long_runs(is_plain):
+        for start, stop in long_runs(is_plain if is_out is None else is_plain | is_out):
             yield from chunk.lines(done, start)
             while self.wants_lines and start < stop:
                 yield from chunk.lines(start, start := start + 1)
-            if start < stop:
-                self._reading.line = chunk.first + start
-                yield block[start:stop]
+            rows = np.arange(start, stop) if is_out is None else start + np.flatnonzero(~is_out[start:stop])
+            self._reading.filtered += stop - start - len(rows)
+            if len(rows):
+                self._reading.block_lines = chunk.first + rows
+                yield block[slice(start, stop) if is_out is None else rows]
             done = stop
         yield from chunk.lines(done, chunk.count)

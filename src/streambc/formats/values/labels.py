@@ -24,6 +24,8 @@ def as_whole_number(label: str) -> str:
 
 def on_two_sides(update: Update) -> Update:
     """The update with a source that is named apart from every target."""
+    if update.source is None:  # a removal by its key alone
+        return update
     target = None if update.op in (Op.ADD_VERTEX, Op.REMOVE_VERTEX) else f"R{update.target}"
     return update._replace(source=f"L{update.source}", target=target)
 

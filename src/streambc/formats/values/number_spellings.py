@@ -63,8 +63,8 @@ class NumberSpellings:
             self._seen.update(new)
             yield block
             return
-        for line, update in enumerate(block, self._reading.line):
-            self._reading.line = line
+        for line, update in zip(self._reading.block_lines, block, strict=True):
+            self._reading.line = int(line)
             yield from self.checked([update])
 
     def _has_seen(self, number: str) -> bool:
