@@ -40,11 +40,15 @@ def random_stream(rng, length):
 
 def random_options(rng):
     weights = {"weight": "w", "resolution": 0.001, "min_weight": 0.5, "default_weight": 2.5}
+    window, weights = rng.choice([None, "3s", "20s", "200s", "day"]), rng.choice([{}, weights])
     return Options(
         directed=rng.random() < 0.5,
-        window=rng.choice([None, "3s", "20s", "200s"]),
+        window=window,
+        step=rng.choice([None, "0.7s", "3s"]) if window not in (None, "day") else None,
         samples=rng.choice([None, 3]),
-        **rng.choice([{}, weights]),
+        repeats=rng.choice([None, None, *(["sum", "mean", "min"] if weights else ["count"] * 2)]),
+        min_repeats=rng.choice([1, 1, 1, 2, 4]),
+        **weights,
     )
 
 
@@ -56,17 +60,26 @@ def in_parts(rng, updates):
 
 def state_of(graph):
     neighbours = [(label, list(others.items())) for label, others in graph.neighbours.items()]
-    return vars(graph.snapshot()), neighbours
+    # Two journals may tell the same events in other rows.
+    return vars(graph.snapshot()) | {"journal": events_of(graph)}, neighbours
 
 
-@pytest.mark.parametrize("seed", range(150))
+def events_of(graph):
+    ends = tuple if graph.options.directed else frozenset
+    edges = graph.ledger.edges() if graph.ledger else ()
+    return {
+        ends(each.ends): (list(each.times), list(each.counts), each.values[:], each.keys[:]) for each in edges
+    }
+
+
+@pytest.mark.parametrize("seed", range(250))
 def test_a_folded_block_leaves_what_its_rows_do(seed, monkeypatch):
     rng = random.Random(seed)
     options, updates = random_options(rng), list(random_stream(rng, 450))
     by_block, by_row = LabelledGraph(options), LabelledGraph(options)
     monkeypatch.setattr(labelled, "_FOLDED_LABELS", rng.choice([1, 1 << 14]))
     for batch in updates[:150], updates[150:300], updates[300:]:
-        structure, before = by_block.structure(), vars(by_block.snapshot())
+        structure, before = by_block.structure(), state_of(by_block)[0]
         steps = by_block.apply(list(in_parts(rng, batch)))
         with monkeypatch.context() as patch:
             patch.setattr(labelled, "gathered", lambda updates, *limits: updates)
@@ -74,7 +87,7 @@ def test_a_folded_block_leaves_what_its_rows_do(seed, monkeypatch):
         np.testing.assert_equal(state_of(by_block), state_of(by_row))
         assert structure.after(steps).digest(options.directed) == by_row.structure().digest(options.directed)
     by_block.undo()
-    np.testing.assert_equal(vars(by_block.snapshot()), before)
+    np.testing.assert_equal(state_of(by_block)[0], before)
 
 
 def test_repeats_are_not_recorded_one_by_one(monkeypatch):

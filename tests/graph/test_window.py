@@ -112,4 +112,4 @@ def test_an_endless_stream_of_new_labels_leaves_nothing_behind():
         bc.apply([("+", t, t + 1, t) for t in range(time, time + 5)] + [("-", time, time + 1)])
     labelled = bc._engine.labelled
     assert labelled.vertex_bound < 40 and len(labelled.snapshot().ends) < 40
-    assert len(labelled._window.seen) < 60 and len(labelled._window._queue) < 200
+    assert len(labelled.window.seen) < 60 and len(labelled.window._queue) < 200

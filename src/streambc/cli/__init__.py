@@ -42,7 +42,7 @@ _EXTRA_OF_MODULE = {
 _LATER_FLAGS = (
     {"--sample-pairs"},
     {"--repeats", "--min-repeats", "--step", "--edge-key", "--where", "--no-where", "--timezone"}
-    | {"--snapshot", "--force", "--final-point", "--keys"},
+    | {"--snapshot", "--force", "--final-point", "--keys", "--remove-key"},
 )
 
 

@@ -53,23 +53,36 @@ class Folded(NamedTuple):
     counts: dict[str, int]
 
 
+def edge_codes(block: Block, directed: bool) -> np.ndarray:
+    """For each row, a number that stands for its edge within this block."""
+    u, v = block.sources, block.targets
+    low, high = (u, v) if directed else (np.minimum(u, v), np.maximum(u, v))
+    codes: np.ndarray = low.astype(np.int64) * len(block.labels) + high
+    return codes
+
+
+def grouped(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows in order of their codes, and then of their arrival; and which of those is its code's first."""
+    bits = len(codes).bit_length()
+    packed = np.sort(codes << bits | np.arange(len(codes)))  # several times as fast as a stable argsort
+    return packed & ((1 << bits) - 1), np.diff(packed >> bits, prepend=-1) != 0
+
+
 class _Sightings:
     """Rows grouped by the vertex or edge that they name, and whether each row found it present.
 
     `times` has ABSENT for a removal. At each row, what was last seen at or before its `horizon` has expired.
-    `seen_before` is given one row for each key.
+    `seen_before` is given one row for each code.
     """
 
     def __init__(
         self,
-        keys: np.ndarray,
+        codes: np.ndarray,
         times: np.ndarray,
         horizons: np.ndarray,
         seen_before: Callable[[np.ndarray], np.ndarray],
     ) -> None:
-        bits = len(keys).bit_length()
-        packed = np.sort(keys << bits | np.arange(len(keys)))  # several times as fast as a stable argsort
-        self.rows, self.is_first = packed & ((1 << bits) - 1), np.diff(packed >> bits, prepend=-1) != 0
+        self.rows, self.is_first = grouped(codes)
         self.firsts, self.times = np.flatnonzero(self.is_first), times[self.rows]
         self.adds, self._before = self.times > ABSENT, seen_before(self.rows[self.firsts])
         seen = self.times.copy()
@@ -81,7 +94,7 @@ class _Sightings:
         self.arrives = self.adds & ~self.found
 
     def previous(self, values: np.ndarray, before: np.ndarray) -> np.ndarray:
-        """For each row, the value of its key's previous row, or else the key's entry in `before`."""
+        """For each row, the value of its code's previous row, or else the code's entry in `before`."""
         shifted = np.roll(values, 1)
         shifted[self.firsts] = before
         return shifted
@@ -107,6 +120,7 @@ def _running_maximum(values: np.ndarray, restarts: np.ndarray) -> np.ndarray:
 def fold(
     block: Block,
     horizons: np.ndarray,
+    horizon: float,
     directed: bool,
     seen_at: Callable[..., np.ndarray],
     weights_of: Callable[[np.ndarray, np.ndarray], np.ndarray] | None,
@@ -114,14 +128,13 @@ def fold(
     """Fold a block in which every row has a time, no addition is late, and weights are checked.
 
     `seen_at` gives when vertices, or the edges between two arrays of them, were last seen before the block.
-    `weights_of` gives the weights that edges had then. Without a window, all `horizons` are ABSENT.
+    `weights_of` gives the weights that edges had then. `horizons` are the window's at each row, and `horizon`
+    is that at the end. Without a window they are ABSENT.
     """
     u, v = block.sources, block.targets
-    low, high = (u, v) if directed else (np.minimum(u, v), np.maximum(u, v))
-    keys = low.astype(np.int64) * len(block.labels) + high
     times = np.where(block.ops == ADD, block.times, ABSENT)
-    edges = _Sightings(keys, times, horizons, lambda rows: seen_at(u[rows], v[rows]))
-    fates = edges.fates(horizons[-1])
+    edges = _Sightings(edge_codes(block, directed), times, horizons, lambda rows: seen_at(u[rows], v[rows]))
+    fates = edges.fates(horizon)
     is_edge = u[fates.last] != v[fates.last]
     fates = Fates(*(column[is_edge] for column in fates))
     counts = _count(edges, np.repeat(is_edge, np.diff(edges.firsts, append=len(block))), fates)
@@ -141,7 +154,7 @@ def fold(
     vertices = _Sightings(
         ends.astype(np.int64), latest.repeat(2), horizons[rows].repeat(2), lambda rows: seen_at(ends[rows])
     )
-    return Folded(fates, vertices.fates(horizons[-1]), ends, counts)
+    return Folded(fates, vertices.fates(horizon), ends, counts)
 
 
 def _count(rows: _Sightings, is_edge: np.ndarray, edges: Fates) -> dict[str, int]:

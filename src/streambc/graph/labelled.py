@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from itertools import chain, repeat
 from operator import contains
@@ -12,6 +12,10 @@ import numpy as np
 
 from streambc.graph.blocks import ADD, REMOVE, Block, Part, each_update, gathered, long_runs
 from streambc.graph.fold import ABSENT, MOST_FOLDED, Folded, fold
+from streambc.graph.ledger.entries import Entries
+from streambc.graph.ledger.journal import JournalPart
+from streambc.graph.ledger.keys import provisional_key
+from streambc.graph.ledger.ledger import Ledger
 from streambc.graph.options import Options
 from streambc.graph.sample import new_sample
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
@@ -32,11 +36,16 @@ _KINDS = {op: (op in (Op.ADD, Op.REMOVE), op in (Op.ADD, Op.ADD_VERTEX)) for op 
 
 
 def _snapshot(
-    vertices: Rows, edges: Rows, sample: np.ndarray, clock: dict[str, Any], counts: dict[str, int]
+    vertices: Rows,
+    edges: Rows,
+    sample: np.ndarray,
+    clock: dict[str, Any],
+    counts: dict[str, int],
+    journal: Sequence[JournalPart],
 ) -> GraphSnapshot:
     labels = vertices.values.tolist()
     return GraphSnapshot(
-        labels, vertices.seen, edges.values, edges.seen, sample, clock, counts, edges.weights
+        labels, vertices.seen, edges.values, edges.seen, sample, clock, counts, edges.weights, journal
     )
 
 
@@ -48,12 +57,15 @@ class LabelledGraph:
     So an edge that is added and removed within a batch, or removed and put back, never becomes a step.
 
     `timeline` has the stream's time, and `period` is that of the points that are taken of it, if any are.
+    Under repeats or keys, the `ledger` has the events behind the edges. It decides which edges exist, when
+    each was last seen, and their weights.
     """
 
     def __init__(
         self, options: Options, snapshot: GraphSnapshot | None = None, period: Span | None = None
     ) -> None:
         self.options, self._weighting, self.timeline = options, options.weighting, Timeline(period)
+        self._input_weighting = options.input_weighting
         self._load(snapshot or GraphSnapshot.empty(options))
 
     @property
@@ -129,8 +141,9 @@ class LabelledGraph:
         if not replay and not (isinstance(updates, Sized) and len(updates) < 2):
             # A block costs Python's time once for each edge that it names, so it grows with the graph.
             rows = min(MOST_FOLDED, max(_FOLDED_ROWS, 8 * self.edge_count))
-            # Without a window, recording a single update costs no more than putting it in a block.
-            updates = gathered(updates, rows, max(_FOLDED_LABELS, 2 * self.vertex_count), bool(self._window))
+            # In a plain graph, recording a single update costs no more than putting it in a block.
+            from_singles = bool(self.window or self.ledger)
+            updates = gathered(updates, rows, max(_FOLDED_LABELS, 2 * self.vertex_count), from_singles)
         for part in each_update(updates) if replay else updates:
             if isinstance(part, Block):
                 self._record_block(part)
@@ -140,9 +153,11 @@ class LabelledGraph:
                 self._settle(steps)
         if until is not None:
             self.timeline.take_point(until)
-            if self._window:
-                self._expire(self._window)
+            if self.window:
+                self._expire(self.window)
         self._settle(steps)
+        if self.ledger:
+            self.ledger.end_batch()
         return self._as_rows(steps)
 
     def _as_rows(self, steps: "array[int]") -> np.ndarray:
@@ -151,9 +166,11 @@ class LabelledGraph:
     def inverse(self, update: Update) -> list[Update] | None:
         """Updates that would take this one back after it is applied, or None if none can."""
         op, u, v, time, *_ = update
-        if window := self._window:  # what an update renews or expires there is not known afterwards
-            is_late = op is Op.ADD and time is not None and window.is_past(self.timeline.in_unit(time))
-            return [] if is_late and window.clock.confirmed else None
+        if window := self.window:  # what an update renews or expires there is not known afterwards
+            is_late = time is not None and window.counted(self.timeline.in_unit(time)) <= window.horizon
+            return [] if op is Op.ADD and is_late and window.clock.confirmed else None
+        if self.ledger:
+            return None
         if op is Op.REMOVE_VERTEX:
             return (
                 [Update(Op.ADD_VERTEX, u), *map(self._addition, self.edges_at(u))]
@@ -173,16 +190,19 @@ class LabelledGraph:
     def undo(self) -> None:
         """Take back the latest batch, even one that was cut short."""
         vertices, edges = self._vertices.copy_as_at_begin(), self._edges.copy_as_at_begin()
-        self._load(_snapshot(vertices, edges, *self._at_begin))
+        journal = self.ledger.journal.as_at_begin() if self.ledger else ()
+        self._load(_snapshot(vertices, edges, *self._at_begin, journal))
 
     def snapshot(self) -> GraphSnapshot:
-        rest = self._places.copy(), self._clock(), dict(self.counts)
+        journal = tuple(self.ledger.journal.parts) if self.ledger else ()
+        rest = self._places.copy(), self._clock(), dict(self.counts), journal
         return _snapshot(self._vertices.copy(), self._edges.copy(), *rest)
 
     def changes(self) -> GraphChanges:
         """What the latest batch did to the snapshot."""
         vertices, edges = (np.array(table.changed(), np.int32) for table in (self._vertices, self._edges))
         places = np.flatnonzero(self._places != self._at_begin[0])
+        journal, restarts = self.ledger.journal.changes() if self.ledger else (np.empty(0, np.uint8), False)
         return GraphChanges(
             vertices=vertices,
             labels=self.labels[vertices].tolist(),
@@ -195,6 +215,8 @@ class LabelledGraph:
             sample=self._places[places],
             clock=self._clock(),
             counts=dict(self.counts),
+            journal=journal,
+            restarts_journal=restarts,
         )
 
     def _load(self, snapshot: GraphSnapshot) -> None:
@@ -216,19 +238,28 @@ class LabelledGraph:
         self._places = snapshot.sample.copy()
         self._sample = new_sample(self.options)
         self.counts = dict(snapshot.counts)
-        self._window = self._load_window(snapshot, self.options.window) if self.options.window else None
-        self.timeline.load(snapshot.clock, self._window)
+        self.window = self._load_window(snapshot, span) if (span := self.options.window_span) else None
+        self.ledger = (
+            Ledger(self.options, snapshot.journal, self._horizon) if self.options.has_ledger else None
+        )
+        if self.window:
+            self.window.ledger, self.window.on_jump = self.ledger, self._renew_key
+        self.timeline.load(snapshot.clock, self.window)
         self.begin()
 
-    def _load_window(self, snapshot: GraphSnapshot, span: str) -> Window:
+    def _load_window(self, snapshot: GraphSnapshot, span: Span) -> Window:
         clock = StreamClock.from_json(snapshot.clock, snapshot.labels)
-        window = Window(Span.parse(span), self.options.directed, clock)
+        window = Window(span, self.options.step_span, self.options.directed, clock)
         for label, x in self._number.items():
             window.restore((label,), float(snapshot.vertex_seen[x]))
         for edge in snapshot.edge_numbers():
             ends = tuple(snapshot.labels[x] for x in snapshot.ends[edge])
             window.restore(window.key(ends), float(snapshot.edge_seen[edge]))
         return window
+
+    @property
+    def _horizon(self) -> float:
+        return self.window.horizon if self.window else ABSENT
 
     def _clock(self) -> dict[str, Any]:
         return self.timeline.to_json(self._number)
@@ -238,14 +269,20 @@ class LabelledGraph:
         self._at_begin = (self._places, self._clock(), dict(self.counts))
         self._vertices.begin()
         self._edges.begin()
+        if self.ledger:
+            self.ledger.journal.begin()
 
     def _record(self, update: Update) -> None:
         op, u, v, time, weight, key = update
         is_edge, is_addition = _KINDS[op]
         ends = (u, v) if is_edge and u != v else (u,)
         self.timeline.note(time)
-        if self._window and not self._pass_window(self._window, time, ends if is_addition else ()):
+        if self.ledger and is_edge and is_addition and u != v:
+            self._add_event(self.ledger, update)
+        elif self.window and not self._pass_window(self.window, time, ends if is_addition else ()):
             self.counts["late"] += 1
+        elif self.ledger and not is_addition and (key or len(ends) == 2):
+            self._remove_events(self.ledger, u, v, key)
         elif len(ends) == 2 and is_addition:
             self._add_edge(u, v, weight)
         elif len(ends) == 2:
@@ -254,17 +291,73 @@ class LabelledGraph:
             self.counts["self_loops"] += 1
             if is_addition:
                 self._add_vertex(u)
+            if self.ledger and key:
+                self._remove_key(self.ledger, key, "keys_moved")
         elif is_addition:
             self.counts["repeated"] += u in self._out
             self._add_vertex(u)
         else:
             self._remove_vertex(u, "removed")
+            if self.ledger:
+                for entries in self.ledger.edges_at(u):
+                    self.ledger.forget(entries)
+
+    def _add_event(self, ledger: Ledger, update: Update) -> None:
+        _, u, v, stated, weight, key = update
+        time, window = 0.0, self.window
+        if window:
+            time, outlier = self._move_window(window, stated, ())
+            if time <= window.horizon:
+                self.counts["late"] += 1
+                return
+            if outlier and window.clock.jump is not None:
+                key = key or provisional_key(self.counts["future"])
+                window.clock = window.clock._replace(jump_key=key)
+        weight = self._input_weighting.checked(weight) if self._input_weighting else None
+        if key and ledger.holder_of(key) is not ledger.entries_of(u, v):
+            self._remove_key(ledger, key, "keys_moved")
+        if self._follow(ledger, ledger.add(u, v, 0.0 if math.isnan(time) else time, weight, key), "removed"):
+            self._add_edge(u, v, None)
+        else:
+            self.counts["too_few"] += 1
+
+    def _remove_events(self, ledger: Ledger, u: Label, v: Label, key: str | None) -> None:
+        if key is None:
+            self._remove_edge(u, v, "removed")
+            ledger.forget(ledger.entries_of(u, v))
+            return
+        is_elsewhere = u is not None and ledger.holder_of(key) is not ledger.entries_of(u, v)
+        self.counts["absent"] += is_elsewhere or not self._remove_key(ledger, key, "keys_removed")
+
+    def _remove_key(self, ledger: Ledger, key: str, count_as: str) -> bool:
+        """False if no edge has it."""
+        if entries := ledger.holder_of(key, self._horizon):
+            ledger.remove_key(key)
+            self.counts[count_as] += 1
+            self._follow(ledger, entries, "removed")
+        return entries is not None
+
+    def _renew_key(self, key: str, time: float) -> None:
+        if self.ledger and (entries := self.ledger.renew(key, time)):
+            self._follow(self.ledger, entries, "expired")
+
+    def _follow(self, ledger: Ledger, entries: Entries, count_as: str) -> bool:
+        """Give an edge the time of its events or, if they are too few, remove it. True if they are enough."""
+        (u, v), seen = entries.ends, ledger.seen(entries)
+        if are_enough := seen > self._horizon:
+            if self.window:
+                self.window.set_seen((u, v), seen)
+        elif v in self._out.get(u, ()):
+            self._remove_edge(u, v, count_as)
+        return are_enough
 
     def _record_block(self, block: Block) -> None:
         """Fold the runs of additions and removals of edges. Anything else goes row by row."""
         is_usual, done = block.ops <= REMOVE, 0
-        if self._weighting:
-            is_usual &= (block.ops == REMOVE) | ~np.isnan(self._weighting.all_checked(block.weights))
+        if self._input_weighting:
+            is_usual &= (block.ops == REMOVE) | ~np.isnan(self._input_weighting.all_checked(block.weights))
+        if block.keys is not None:
+            is_usual &= ~block.keys.astype(bool)
         for start, stop in [*long_runs(is_usual), [len(block), len(block)]]:
             for update in block[done:start]:
                 self._record(update)
@@ -273,27 +366,41 @@ class LabelledGraph:
                 for update in block[start : (start := min(stop, start + _ROWS_PAST_A_JUMP))]:
                     self._record(update)
             done = stop
+        if self.ledger:
+            self.ledger.expire(self._horizon)
 
     def _fold_steady(self, block: Block) -> int:
         """Apply the leading rows, up to the first jump in time, and count them."""
-        window, times = self._window, self.timeline.all_in_unit(block.times)
+        window, times = self.window, self.timeline.all_in_unit(block.times)
         newest = self.timeline.note_steady(times)
         if not (count := len(newest)):
             return 0
         block, times = block[:count], times[:count]
         if window:
-            times, horizons = np.where(np.isnan(times), newest, times), newest - window.span.length
+            times, horizons = (
+                window.counted(np.where(np.isnan(times), newest, times)),
+                window.horizon_at(newest),
+            )
         else:
             times, horizons = np.zeros(count), np.full(count, ABSENT)
-        weights = self._weighting.all_checked(block.weights) if self._weighting else block.weights
-        block = replace(block, times=times, weights=weights)
-        # Only a row that moves the window can expire anything, and such a row is not late.
-        if (is_late := (block.ops == ADD) & (times <= horizons)).any():
-            self.counts["late"] += int(is_late.sum())
-            block, horizons = block[~is_late], horizons[~is_late]
+        weights = self._input_weighting.all_checked(block.weights) if self._input_weighting else block.weights
+        block, horizons = self._within(replace(block, times=times, weights=weights), horizons, "late")
+        block = block.compacted() if len(block.labels) > len(block) else block
+        if self.ledger:
+            seen = self.ledger.add_block(block, self._horizon)
+            block, horizons = self._within(replace(block, times=seen), horizons, "too_few")
         if len(block):
-            self._fold(block.compacted() if len(block.labels) > len(block) else block, horizons)
+            self._fold(block, horizons)
+        elif window:
+            self._expire(window)
         return count
+
+    def _within(self, block: Block, horizons: np.ndarray, count_as: str) -> tuple[Block, np.ndarray]:
+        """Both without the additions whose times are not after their horizons."""
+        if (is_past := (block.ops == ADD) & (block.times <= horizons)).any():
+            self.counts[count_as] += int(is_past.sum())
+            return block[~is_past], horizons[~is_past]
+        return block, horizons
 
     def _fold(self, block: Block, horizons: np.ndarray) -> None:
         labels = np.fromiter(block.labels, object, len(block.labels))
@@ -304,16 +411,15 @@ class LabelledGraph:
         def weights_of(u: np.ndarray, v: np.ndarray) -> np.ndarray:
             return np.array(list(map(self._weight_now, labels[u], labels[v])))
 
-        folded = fold(
-            block, horizons, self.options.directed, seen_at, weights_of if self._weighting else None
-        )
+        weighting, directed = None if self.ledger else self._weighting, self.options.directed
+        folded = fold(block, horizons, self._horizon, directed, seen_at, weights_of if weighting else None)
         counts = {name: self.counts[name] + int(count) for name, count in folded.counts.items()}
         expired_elsewhere = self._take_over(folded, block, labels)
         self.counts |= counts
         self.counts["expired"] += expired_elsewhere
-        if self._weighting:
+        if weighting:
             weights = block.weights[(block.ops == ADD) & (block.sources != block.targets)]
-            self.counts["rounded"] += int(self._weighting.is_rounded(weights).sum())
+            self.counts["rounded"] += int(weighting.is_rounded(weights).sum())
             rows = folded.edges.last[folded.edges.seen > ABSENT]
             ends = labels[block.sources[rows]], labels[block.targets[rows]]
             for u, v, weight in zip(*ends, block.weights[rows].tolist(), strict=True):
@@ -322,7 +428,7 @@ class LabelledGraph:
 
     def _take_over(self, folded: Folded, block: Block, labels: np.ndarray) -> int:
         """Make a block's net changes. Returns how many edges expired that the block does not name."""
-        edges, vertices, window = folded.edges, folded.vertices, self._window
+        edges, vertices, window = folded.edges, folded.vertices, self.window
 
         def edge_ends(rows: np.ndarray) -> tuple[list[Label], list[Label]]:
             return labels[block.sources[rows]].tolist(), labels[block.targets[rows]].tolist()
@@ -349,7 +455,7 @@ class LabelledGraph:
 
     def _seen_at(self, *ends: list[Label]) -> np.ndarray:
         """When these vertices, or edges, were last seen: ABSENT if they are, and else 0 without a window."""
-        if window := self._window:
+        if window := self.window:
             return np.fromiter(map(window.seen.get, window.keys(*ends), repeat(ABSENT)), float, len(ends[0]))
         holders = map(self._out.get, ends[0], repeat(())) if len(ends) == 2 else repeat(self._out)
         return np.where(np.fromiter(map(contains, holders, ends[-1]), bool, len(ends[0])), 0.0, ABSENT)
@@ -365,17 +471,21 @@ class LabelledGraph:
 
     def _pass_window(self, window: Window, time: float | None, seen_ends: tuple[Label, ...]) -> bool:
         """Move the window on to `time`. False if `seen_ends` comes too late to enter it."""
-        time, outlier = window.advance(time, seen_ends)
-        self.counts["future"] += outlier
-        self._expire(window)
+        time, outlier = self._move_window(window, time, seen_ends)
         if not seen_ends:
             return True
-        if window.is_past(time):
+        if time <= window.horizon:
             return False
         window.mark_seen(seen_ends, time)
         if outlier and window.clock.jump is not None:
             window.clock = window.clock._replace(jump_ends=seen_ends)  # expiry may have just forgotten them
         return True
+
+    def _move_window(self, window: Window, time: float | None, ends: tuple[Label, ...]) -> tuple[float, bool]:
+        time, outlier = window.advance(time, ends)
+        self.counts["future"] += outlier
+        self._expire(window)
+        return time, outlier
 
     def _expire(self, window: Window) -> None:
         for u, *others in window.expired():
@@ -393,7 +503,7 @@ class LabelledGraph:
         if u not in self._out or v not in self._out:
             self._add_vertex(u)
             self._add_vertex(v)
-        reweighted = self._weighting is not None and self._weigh(self._weighting, u, v, weight)
+        reweighted = self._weighting and not self.ledger and self._weigh(self._weighting, u, v, weight)
         if v in self._out[u]:
             self.counts["reweighted" if reweighted else "repeated"] += 1
             return
@@ -424,8 +534,8 @@ class LabelledGraph:
             self._take(self._new_weights, u, v)
         if edge != NONE:
             self._departed[u, v] = edge
-        if self._window:
-            self._window.forget((u, v))
+        if self.window:
+            self.window.forget((u, v))
 
     def _remove_vertex(self, label: Label, count_as: str) -> None:
         if label not in self._out:
@@ -441,8 +551,8 @@ class LabelledGraph:
             self._unsettled_vertices[label] = None
         else:
             del self._unsettled_vertices[label]  # what came and went within the batch leaves no trace
-        if self._window:
-            self._window.forget((label,))
+        if self.window:
+            self.window.forget((label,))
 
     def _take(self, edges: dict[tuple[Label, Label], Any], u: Label, v: Label) -> Any:
         if (u, v) in edges or self.options.directed:
@@ -452,6 +562,8 @@ class LabelledGraph:
     def _settle(self, steps: "array[int]") -> None:
         """Give numbers to what has come, free those of what has gone, and append the steps for both."""
         number, places, first = self._number, self._places, len(steps)
+        if self.ledger:
+            self._settle_events(self.ledger)
         for (u, v), edge in self._departed.items():
             steps.extend((REMOVE_EDGE, number[u], number[v], edge, *self._length(edge)))
             self._edges.delete(edge)
@@ -467,8 +579,20 @@ class LabelledGraph:
             steps.frombytes(whole.view(np.uint8).ravel().data)
         self._arrived.clear()
         self._departed.clear()
-        if self._window:
-            self._settle_last_seen(self._window)
+        if self.window:
+            self._settle_last_seen(self.window)
+
+    def _settle_events(self, ledger: Ledger) -> None:
+        """Weigh each edge whose events have changed, once however many they were."""
+        ledger.expire(self._horizon)
+        touched, out = ledger.take_touched(), self._out
+        if self._weighting:
+            present = [entries for entries in touched if entries.ends[1] in out.get(entries.ends[0], ())]
+            weights = ledger.weights(present)
+            self._new_weights = dict(
+                zip([entries.ends for entries in present], weights.tolist(), strict=True)
+            )
+            self.counts["rounded"] += int(self._weighting.is_rounded(weights).sum())
 
     def _settle_arrivals(self, steps: "array[int]") -> None:
         number, edges, out, into, arrived = self._number, self._edges, self._out, self._in, self._arrived

@@ -18,6 +18,7 @@ METHODS_WITH_BD = PAIRS, DEPENDENCY
 MOST_SAMPLED_PAIRS = 10_000_000
 REPEATS = LATEST, COUNT, SUM, MEAN, LEAST = ("latest", "count", "sum", "mean", "min")
 MOST_MIN_REPEATS = 10_000  # an event that arrives by itself looks back over this many
+_SHORTEST_STEP = 1e-9
 # The method decides only the form of BD, which is a cache. The others decide only how updates are read.
 _CHANGEABLE = ("method", "min_weight", "default_weight", "where")
 _WEIGHT_AMOUNTS = ("resolution", "min_weight", "default_weight")
@@ -131,6 +132,8 @@ class Options:
             raise InputError(f"{both}: give both a unit, or both as bare numbers in the stream's own unit")
         if step.length > window.length:
             raise InputError(f"{both}: a step is at most as long as the window")
+        if step.length < _SHORTEST_STEP:
+            raise InputError(f"{option('step', self.step)} is too short: the least is {_SHORTEST_STEP:g}")
 
     def _check_repeats(self) -> None:
         if self.repeats not in (None, *REPEATS):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from streambc.graph.ledger.journal import JournalPart
 from streambc.graph.options import Options
 from streambc.graph.steps import NONE, Structure, empty_structure
 from streambc.graph.updates import Label
@@ -39,6 +40,7 @@ class GraphSnapshot:
     The `seen` arrays hold when each was last seen, or NaN without a window or before any time.
     `clock` is the stream's time (see Timeline), and `counts` has the keys of COUNTS; both are JSON.
     A weighted graph has those of WEIGHT_COUNTS too, and `weights` by edge, with NaN for an unused one.
+    A graph with a ledger has those of LEDGER_COUNTS, and the ledger's `journal`.
     """
 
     labels: list[Label]
@@ -49,11 +51,13 @@ class GraphSnapshot:
     clock: dict[str, Any] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTS, 0))
     weights: np.ndarray = field(default_factory=lambda: np.empty(0))
+    journal: Sequence[JournalPart] = ()
 
     @classmethod
     def empty(cls, options: Options) -> Self:
         ends, sample, _ = empty_structure(options.places)
-        counts = dict.fromkeys(COUNTS | WEIGHT_COUNTS if options.is_weighted else COUNTS, 0)
+        names = [*COUNTS, *[*WEIGHT_COUNTS] * options.is_weighted, *[*LEDGER_COUNTS] * options.has_ledger]
+        counts = dict.fromkeys(names, 0)
         return cls([], np.empty(0), ends, np.empty(0), sample, counts=counts)
 
     def structure(self, options: Options) -> Structure:
@@ -95,3 +99,5 @@ class GraphChanges(NamedTuple):
     sample: np.ndarray
     clock: dict[str, Any]
     counts: dict[str, int]
+    journal: np.ndarray  # bytes to add to it
+    restarts_journal: bool  # they replace all that it held

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Label = Hashable
 
@@ -34,6 +34,11 @@ class Update(NamedTuple):
     time: float | None = None
     weight: float | None = None
     key: str | None = None
+
+
+def as_label(stored: Any) -> Label:
+    """A label as it was before JSON turned its tuples into lists."""
+    return tuple(map(as_label, stored)) if isinstance(stored, list) else stored
 
 
 def epoch_seconds(time: float) -> float:

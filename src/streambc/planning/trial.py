@@ -66,6 +66,7 @@ def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update
         updates, arrivals = stream[-count:], _arrivals(stream)[-count:]
     else:
         labelled.apply(stream)
+        labelled = _as_final(labelled)
         updates, arrivals = _out_and_back(labelled, count), None
     start, steps, seconds = labelled.structure(), [], []
     vertices, edges = labelled.vertex_count, labelled.edge_count
@@ -85,7 +86,7 @@ def new_trial(options: Options, graph: Sequence[Update], stream: Sequence[Update
 
 def folding_seconds(labelled: LabelledGraph) -> float:
     """What an update takes to become steps, in a large batch. Edges are taken out and put back to time it."""
-    updates = _out_and_back(labelled, _FOLDED_UPDATES)
+    updates = _out_and_back(labelled := _as_final(labelled), _FOLDED_UPDATES)
     blocks, watch = [Block.of(updates[0::2]), Block.of(updates[1::2])], Stopwatch()
     for block in blocks:
         labelled.apply(block)
@@ -97,6 +98,13 @@ def _arrivals(stream: Sequence[Update]) -> np.ndarray:
     times = np.array([np.nan if update.time is None else epoch_seconds(update.time) for update in stream])
     arrivals: np.ndarray = np.maximum.accumulate(np.nan_to_num(times, nan=float(np.nanmin(times))))
     return arrivals
+
+
+def _as_final(labelled: LabelledGraph) -> LabelledGraph:
+    """The same graph without a ledger, so that one addition puts an edge back as it was."""
+    if not labelled.ledger:
+        return labelled
+    return LabelledGraph(labelled.options.as_final_graph, replace(labelled.snapshot(), clock={}))
 
 
 def _out_and_back(labelled: LabelledGraph, count: int) -> list[Update]:

@@ -28,6 +28,7 @@ class PendingCommit:
     """The state that the sink will commit next, and which of its rows differ from the stored ones.
 
     It takes over a stored snapshot, and overwrites it batch by batch. It takes the points of history too.
+    Of the ledger's journal it holds only what is yet to be stored.
     """
 
     def __init__(self, stored: Snapshot, history: HistorySettings = _DEFAULT_HISTORY) -> None:
@@ -50,6 +51,7 @@ class PendingCommit:
         self._replaced_edges: list[np.ndarray] = []
         self._places: list[np.ndarray] = []
         self._elements: list[np.ndarray] = []
+        self._journal, self._restarts_journal = bytearray(), False
         self._stored_at = self.position, self.bookmarks
         self._overwritten = False
 
@@ -79,6 +81,9 @@ class PendingCommit:
         self._replaced_vertices.append(np.sort(np.array(relabelled, np.int32)))
         self._replaced_edges.append(np.sort(edges[is_replaced]))
         self._places.append(changes.places)
+        if changes.restarts_journal:
+            self._journal, self._restarts_journal = bytearray(), True
+        self._journal += changes.journal.data
         graph.clock, graph.counts = changes.clock, changes.counts
         self._overwritten, self._is_recorded = True, False
 
@@ -145,6 +150,8 @@ class PendingCommit:
             messages,
             (self._vertex_count, self._edge_count),
             (union(self._replaced_vertices, vertices), union(self._replaced_edges, edges)),
+            bytes(self._journal),
+            self._restarts_journal,
         )
 
     def _grow(self, vertices: int, edges: int) -> None:

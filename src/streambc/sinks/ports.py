@@ -84,6 +84,8 @@ class ChangedRows(NamedTuple):
     messages: dict[int, Message]
     size: tuple[int, int] | None = None  # the snapshot's vertices and edges, if they need no counting
     replaced: tuple[RowNumbers, RowNumbers] | None = None  # differing in more than a time; None for all
+    journal: bytes = b""  # to add to it
+    restarts_journal: bool = False
 
 
 class Commit(NamedTuple):

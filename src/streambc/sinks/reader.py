@@ -29,13 +29,16 @@ class ScoreReader:
         self._known_health: tuple[str | None, Health] = (None, Health())
         self.history = History(self._reading_history)
 
-    def read(self) -> Snapshot:
-        """The scores of exactly one prefix of the stream. StateError if there are none yet."""
+    def read(self, with_journal: bool = True) -> Snapshot:
+        """The scores of exactly one prefix of the stream. StateError if there are none yet.
+
+        Without `with_journal`, the graph may lack the events and keys behind its edges.
+        """
         if isinstance(place := self._place(), Path):
             revision, snapshot = read_revision(place), read_checkpoint(place)
             self._known_health = revision, snapshot.health
             return snapshot
-        stored = place.load()
+        stored = place.load(with_journal)
         if stored is None or stored.metadata.revision is None:
             problem = stored.metadata.health.problem if stored else None
             raise StateError(f"{place.name} holds no scores yet" + (f": {problem}" if problem else ""))

@@ -34,7 +34,7 @@ def store_repaired(state: str | None, sink: str | None, revision: str | None, re
             raise StateError(_MOVED_ON)
         # A topology that is running loses its epoch, and then starts again from the repaired totals.
         epoch = store.open_epoch(metadata.options, metadata.owner, at_least=0)
-        if (stored := store.load()) is None or stored.metadata.revision != revision:
+        if (stored := store.load(with_journal=False)) is None or stored.metadata.revision != revision:
             raise StateError(_MOVED_ON)
         differs = (repaired.totals != stored.snapshot.totals) | (repaired.error != stored.snapshot.error)
         change = ChangedRows([], [], [], np.flatnonzero(differs), stored.leaders, {})

@@ -9,9 +9,11 @@ from streambc.sinks.database import Database
 # total, and schemas 1 and 2 have neither history nor weights. Up to schema 3, each vertex and edge has the
 # time it was last seen in its own row, and PostgreSQL's pages of totals spell out their zeros and errors.
 # Up to schema 4 there are no intervals, and SQLite spells out a page of errors that are all zero.
-VERSION = 5
+# Up to schema 5 there is no journal.
+VERSION = 6
 HISTORY_SINCE = 3
 TIMES_SINCE = 4
+INTERVALS_SINCE = 5
 VIEWS = ("vertex_betweenness", "edge_betweenness")  # by kind, as are the next
 INTERVAL_VIEWS = ("vertex_intervals", "edge_intervals")  # apart, since not every SQLite has sqrt()
 # The fields of Scales that intervals need. A new sink gets them as an upgraded one does.

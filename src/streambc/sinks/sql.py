@@ -21,7 +21,7 @@ from streambc.graph.steps import NONE, padded
 from streambc.history import table as history
 from streambc.history.reader import NO_HISTORY, Reading
 from streambc.scores.scales import scales
-from streambc.sinks import schema, times
+from streambc.sinks import journal, schema, times
 from streambc.sinks.database import ROWS_AT_ONCE, Database, rows_in_parts
 from streambc.sinks.ports import (
     BACKENDS,
@@ -94,7 +94,7 @@ class SqlStore:
         with self._reading() as found:
             return found and _metadata(found[1])
 
-    def load(self) -> Stored | None:
+    def load(self, with_journal: bool = True) -> Stored | None:
         with self._reading() as found:
             if found is None:
                 return None
@@ -102,6 +102,8 @@ class SqlStore:
             metadata, details = _metadata(state), json.loads(state.details)
             graph = _read_graph(self.name, connection, metadata.options, details)
             times.read_times(connection, state.version, graph)
+            if with_journal and metadata.options.has_ledger:
+                graph.journal = (journal.read_journal(self.name, connection),)
             moments = metadata.options.moments
             size = element_count(len(graph.labels), len(graph.ends), moments)
             totals = self._database.read_totals(connection, size, moments)
@@ -203,6 +205,7 @@ class SqlStore:
             *history.definitions(database.dialect),
         ):
             connection.exec_driver_sql(statement)
+        journal.create(database, connection)
 
     def _reshape(self, connection: Connection, stored: Options, options: Options) -> None:
         """Give an empty sink the tables and views of other options."""
@@ -231,23 +234,23 @@ class SqlStore:
         database, version, options = self._database, state.version, _metadata(state).options
         if version == schema.VERSION:
             return
-        views, alike = (
-            schema.views(database, options),
-            [*zip(schema.VIEWS, schema.INTERVAL_VIEWS, strict=True)],
-        )
+        journal.create(database, connection)
+        views, alike = schema.views(database, options), [("streambc_totals", journal.TABLE)]
         if version < schema.HISTORY_SINCE:
             for statement in history.definitions(database.dialect):
                 connection.exec_driver_sql(statement)
             alike += [("streambc_totals", history.TABLE), *zip(schema.VIEWS, history.VIEWS, strict=True)]
-        else:
+        elif version < schema.INTERVALS_SINCE:
             for statement in history.view_upgrades(database.dialect):
                 connection.exec_driver_sql(statement)
         if version < schema.TIMES_SINCE:
             times.move_into_pages(database, connection)
             database.upgrade_totals(connection, version)
             alike.append(("streambc_totals", times.TABLE))
-        for statement in (*schema.ADD_INTERVALS, *(views[view] for view in schema.INTERVAL_VIEWS)):
-            connection.exec_driver_sql(statement)
+        if version < schema.INTERVALS_SINCE:
+            for statement in (*schema.ADD_INTERVALS, *(views[view] for view in schema.INTERVAL_VIEWS)):
+                connection.exec_driver_sql(statement)
+            alike += zip(schema.VIEWS, schema.INTERVAL_VIEWS, strict=True)
         for old, new in alike:
             database.let_read(connection, new, database.readers_of(connection, old))
         vertices, _ = json.loads(state.details).get("rows", (0, 0))
@@ -328,6 +331,8 @@ def _write_rows(database: Database, connection: Connection, snapshot: Snapshot, 
             database, connection, VERTEX, np.asarray(change.vertices), graph.vertex_seen
         )
         written += times.write_times(database, connection, EDGE, np.asarray(change.edges), graph.edge_seen)
+    if change.journal or change.restarts_journal:
+        written += journal.write_journal(database, connection, change.journal, change.restarts_journal)
     if len(change.elements):
         totals = snapshot.totals, snapshot.error, snapshot.options.moments
         written += database.write_totals(connection, change.elements, *totals)

@@ -13,14 +13,15 @@ from typing import Any
 import numpy as np
 
 from streambc.errors import InputError, StateError
+from streambc.graph.ledger.journal import stored_form
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
-from streambc.graph.updates import Label
+from streambc.graph.updates import Label, as_label
 from streambc.store.files import DIGEST_BYTES, check_version, checked_body, digest_of, replace_file
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
-FORMAT_VERSION = 3  # since which the options may name sampled pairs, whose totals have two moments
+FORMAT_VERSION = 4
 FILE_NAME = "checkpoint"
 
 _MAGIC = b"streambc"
@@ -33,6 +34,7 @@ _ARRAY_TYPES = {
     "totals": "<f8",
     "error": "<f8",
     "weights": "<f8",  # since version 2
+    "journal": "u1",  # since version 4
 }
 
 
@@ -46,16 +48,12 @@ def check_storable(label: Label) -> None:
         )
 
 
-def as_label(stored: Any) -> Label:
-    """A label as it was before JSON turned its tuples into lists."""
-    return tuple(map(as_label, stored)) if isinstance(stored, list) else stored
-
-
 def write_checkpoint(
     directory: Path, snapshot: Snapshot, around: Callable[[str], AbstractContextManager[Any]] = nullcontext
 ) -> None:
     """Replace the checkpoint, inside the context that `around` gives for its new revision."""
     fields = {**vars(snapshot.graph), "totals": snapshot.totals, "error": snapshot.error}
+    fields["journal"] = stored_form(snapshot.graph.journal)
     arrays = [np.ascontiguousarray(fields[name], dtype).reshape(-1) for name, dtype in _ARRAY_TYPES.items()]
     header = {
         "options": asdict(snapshot.options),
@@ -112,12 +110,15 @@ def read_checkpoint(directory: Path) -> Snapshot:
     offset = _PREAMBLE.size + header_length
     header = json.loads(bytes(body[_PREAMBLE.size : offset]))
     arrays = {}
-    for (name, dtype), length in zip(_ARRAY_TYPES.items(), header["lengths"], strict=version > 1):
+    for (name, dtype), length in zip(_ARRAY_TYPES.items(), header["lengths"], strict=version >= 4):
         arrays[name] = np.frombuffer(body, dtype, length, offset).copy()
         offset += arrays[name].nbytes
     totals, error, ends = arrays.pop("totals"), arrays.pop("error"), arrays.pop("ends").reshape(-1, 2)
     labels = [as_label(label) for label in header["labels"]]
-    graph = GraphSnapshot(labels, ends=ends, clock=header["clock"], counts=header["counts"], **arrays)
+    journal = tuple(filter(None, [bytes(arrays.pop("journal", b""))]))
+    graph = GraphSnapshot(
+        labels, ends=ends, clock=header["clock"], counts=header["counts"], journal=journal, **arrays
+    )
     options, health = Options(**header["options"]), Health.from_json(header["health"])
     history = tuple(header.get("watch", ())), header.get("keeps_history", True)
     return Snapshot(options, graph, totals, error, header["position"], health, header["bookmarks"], *history)

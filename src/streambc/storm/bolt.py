@@ -110,7 +110,7 @@ class BoltLogic(ABC):
             metadata = self._store.metadata()
             if not (metadata and (metadata.epoch, metadata.batch) == piece[:2] and self._may_join(metadata)):
                 return False
-            stored = self._store.load()
+            stored = self._store.load(with_journal=False)
         except OutageError as outage:
             log.warning("%s", outage)
             return False

@@ -11,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.graph.labelled import LabelledGraph
+from streambc.graph.ledger.entries import Entries
+from streambc.graph.ledger.journal import Segment
+from streambc.graph.ledger.ledger import Ledger
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, with_sample_steps
-from streambc.graph.time.spans import Span
 from streambc.graph.time.stream_clock import StreamClock
+from streambc.graph.time.window import Window
 from streambc.graph.updates import Label, Op, Update, epoch_seconds
 
 
@@ -37,7 +40,8 @@ class Outcome(NamedTuple):
 def _named(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[set[int], set[int], set[int]]:
     """The vertices and edges that updates name, and the vertices that they remove."""
     vertices, edges, removed = set(), set(), set()
-    for op, u, v, *_ in updates:
+    holders = [graph.ledger.holder_of(update.key) for update in updates] if graph.ledger else []
+    for op, u, v, *_ in [*updates, *(Update(Op.REMOVE, *entries.ends) for entries in holders if entries)]:
         number = graph.vertex_number(u)
         vertices |= {number, graph.vertex_number(v)}
         edges.add(graph.edge_number(u, v))
@@ -47,13 +51,16 @@ def _named(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[set[int], s
     return {x for x in vertices if x is not None}, {e for e in edges if e is not None}, removed
 
 
-def _may_expire(whole: GraphSnapshot, span: Span, updates: Sequence[Update]) -> tuple[set[int], set[int]]:
-    """At least the vertices and edges that would leave the window."""
-    clock = StreamClock.from_json(whole.clock, whole.labels)
+def _may_expire(
+    graph: LabelledGraph, whole: GraphSnapshot, window: Window, updates: Sequence[Update]
+) -> tuple[set[int], set[int]]:
+    """At least the vertices and edges that would leave the window, or lose events to it."""
+    clock = window.clock
     times = [update.time for update in updates if update.time is not None]
-    times = [epoch_seconds(time) for time in times] if span.in_seconds else times
+    times = [epoch_seconds(time) for time in times] if window.span.in_seconds else times
     # Until its clock is confirmed, a window may give every element a new time.
-    horizon = max(*times, clock.jump or -np.inf) - span.length if clock.confirmed else np.inf
+    is_known = clock.confirmed and not graph.ledger
+    horizon = window.horizon_at(max(*times, clock.jump or -np.inf)) if is_known else np.inf
     vertices, edges = whole.vertex_numbers(), whole.edge_numbers()
     return (
         set(vertices[~(whole.vertex_seen[vertices] > horizon)].tolist()),
@@ -61,14 +68,24 @@ def _may_expire(whole: GraphSnapshot, span: Span, updates: Sequence[Update]) -> 
     )
 
 
+def _events(ledger: Ledger, updates: Sequence[Update]) -> list[Segment]:
+    """The events of every edge that updates without times can touch. They are all given one time."""
+    named: list[Entries | None] = []
+    for op, u, v, _, _, key in updates:
+        named += (
+            ledger.edges_at(u) if op is Op.REMOVE_VERTEX else [ledger.entries_of(u, v), ledger.holder_of(key)]
+        )
+    segments = ledger.segments(filter(None, dict.fromkeys(named)))
+    return [replace(each, block=replace(each.block, times=np.zeros(len(each.block)))) for each in segments]
+
+
 def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledGraph, np.ndarray, np.ndarray]:
     """All of the graph that the updates can touch, and the graph's numbers for its vertices and edges."""
     options, whole, clock = graph.options, None, StreamClock()
     vertices, edges, leaving = _named(graph, updates)
-    if options.window and any(update.time is not None for update in updates):
-        whole = graph.snapshot()
-        clock = StreamClock.from_json(whole.clock, whole.labels)
-        old_vertices, old_edges = _may_expire(whole, Span.parse(options.window), updates)
+    if graph.window and any(update.time is not None for update in updates):
+        whole, clock = graph.snapshot(), graph.window.clock
+        old_vertices, old_edges = _may_expire(graph, whole, graph.window, updates)
         leaving |= old_vertices
         edges |= old_edges  # no edge was seen later than its endpoints, so these include theirs
         vertices |= old_vertices
@@ -92,8 +109,13 @@ def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledG
         clock.to_json({label: x for x, label in enumerate(labels)}) if whole else {},
         dict.fromkeys(graph.counts, 0),
         graph.weights[kept_edges] if options.is_weighted else np.empty(0),
+        whole.journal if whole else _events(graph.ledger, updates) if graph.ledger else (),
     )
-    return LabelledGraph(options if whole else replace(options, window=None), part), kept, kept_edges
+    return (
+        LabelledGraph(options if whole else replace(options, window=None, step=None), part),
+        kept,
+        kept_edges,
+    )
 
 
 def _numbers(known: dict[int, int | None], size: int, first_new: int) -> np.ndarray:

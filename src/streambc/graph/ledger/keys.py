@@ -45,3 +45,7 @@ def provisional_key(*marks: object) -> str:
     No key of a user's has a NUL in it.
     """
     return "".join(f"\0{mark}" for mark in marks)
+
+
+def is_provisional(key: str) -> bool:
+    return key.startswith("\0")

@@ -29,29 +29,31 @@ class StreamClock(NamedTuple):
 
     `newest` is the latest time that is believed, and `confirmed` says that a second time has agreed with the
     first. `jump` is a time so far ahead that it counts as an outlier unless the next update is far ahead too.
-    `jump_ends` is the vertex or edge that came with it.
+    `jump_ends` is the vertex or edge that came with it or, where a ledger has that event, `jump_key` its key.
     """
 
     newest: float | None = None
     confirmed: bool = False
     jump: float | None = None
     jump_ends: tuple[Label, ...] = ()
+    jump_key: str | None = None
 
     @classmethod
     def from_json(cls, stored: dict[str, Any], labels: list[Label]) -> Self:
         if not stored:
             return cls()
         ends = tuple(labels[x] for x in stored["leap_ends"])
-        return cls(stored["newest"], stored["confirmed"], stored["leap"], ends)
+        return cls(stored["newest"], stored["confirmed"], stored["leap"], ends, stored.get("leap_key"))
 
     def to_json(self, number: dict[Label, int]) -> dict[str, Any]:
         """The stored form, which names vertices by `number` and calls a jump a leap."""
         ends = [number[end] for end in self.jump_ends]
-        return {"newest": self.newest, "confirmed": self.confirmed, "leap": self.jump, "leap_ends": ends}
+        stored = {"newest": self.newest, "confirmed": self.confirmed, "leap": self.jump, "leap_ends": ends}
+        return stored | {"leap_key": self.jump_key} if self.jump_key else stored
 
     def after(self, time: float, rule: JumpRule) -> "StreamClock":
         """The clock once an update with this time has come. The caller fills in `jump_ends`."""
-        newest, confirmed, jump, _ = self
+        newest, confirmed, jump, _, _ = self
         if newest is None or (not confirmed and rule.is_jump(time, newest)):
             # This is the stream's first time, or it is so far behind the first that the first was an outlier.
             return StreamClock(time)
