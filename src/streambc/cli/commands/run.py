@@ -13,7 +13,7 @@ from streambc.cli.arguments import (
     positive,
     read_options,
 )
-from streambc.cli.history_arguments import add_history_arguments, checked_period
+from streambc.cli.history_arguments import add_series_arguments, checked_period
 from streambc.cli.parallelism import check_threads
 from streambc.cli.report import add_output_arguments, check_score_outputs, describe, report
 from streambc.cli.startup import computing
@@ -38,9 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_graph_arguments(parser)
     add_input_arguments(parser)
     add_output_arguments(parser)
-    add_history_arguments(parser).add_argument(
-        "--series", metavar="OUT", help="write every vertex's score at each point of --every"
-    )
+    add_series_arguments(parser)
 
 
 def _check_inputs(args: argparse.Namespace) -> None:
@@ -95,7 +93,7 @@ def execute(args: argparse.Namespace) -> int:
                     if args.graph is not None:
                         runner.load_graph(args.graph, args.updates)
                     if args.updates is not None:
-                        runner.apply(args.updates, args.replay, args.from_start)
+                        runner.apply(args.updates, args.replay, args.from_start, args.final_point)
                 except (Stopped, StreamBCError) as error:
                     ending = error
                 progress.begin("saving")
