@@ -96,8 +96,8 @@ def test_a_crash_after_any_point_loses_and_doubles_nothing(streambc, monkeypatch
     Path("shuffled.txt").write_text(lines(sorted(stream, key=lambda update: -update[3])))
     write_point, copies = SeriesFile._write_point, []
 
-    def copying(self, snapshot):
-        write_point(self, snapshot)
+    def copying(self, *point):
+        write_point(self, *point)
         copies.append(copy := shutil.copytree("s", Path(f"copy-{len(copies)}")))
         (copy / out).write_bytes(Path(out).read_bytes() + b"2023-11-")
         self._engine._commits.pause = 0 if len(copies) % 3 else float("inf")

@@ -84,7 +84,7 @@ def test_a_start_and_an_end_are_an_addition_and_a_removal(read, row):
         row.format(u=u, v=v, start=DAY + start, end=DAY + end if end else "") for u, v, start, end in spells
     ]
     content = "\n".join([header, *lines])
-    assert [(op is Op.ADD, u + v, time - DAY) for op, u, v, time, _ in read(content, directed=False)] == [
+    assert [(op is Op.ADD, u + v, time - DAY) for op, u, v, time, *_ in read(content, directed=False)] == [
         (True, "ab", 1),
         (True, "ba", 2),
         (True, "ac", 4),

@@ -20,7 +20,10 @@ def _watched(text: str) -> str:
 def add_history_arguments(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group = parser.add_argument_group("history")
     group.add_argument(
-        "--every", metavar="SPAN", help="take exact scores at each multiple of this stream time, such as 1d"
+        "--every",
+        metavar="SPAN",
+        help="take exact scores for each day, week, month, quarter or year, or at each multiple of a "
+        "stream time such as 6h",
     )
     watch = group.add_mutually_exclusive_group()
     watch.add_argument(
@@ -41,10 +44,21 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> "argparse._Argumen
     return group
 
 
+def add_series_arguments(parser: argparse.ArgumentParser) -> None:
+    """Those of history, and those that only `run` has."""
+    group = add_history_arguments(parser)
+    group.add_argument("--series", metavar="OUT", help="write every vertex's score at each point of --every")
+    group.add_argument(
+        "--final-point", action="store_true", help="take a point for the period in which the input ends too"
+    )
+
+
 def checked_period(args: argparse.Namespace) -> Span | None:
-    """The period of `run`. Refuses flags of history that would have no effect."""
+    """The period of `run`, which gets its zone from the engine. Refuses flags that would have no effect."""
     period = None if args.every is None else Span.parse(args.every, "every")
     check_period(period, args.window)
+    if getattr(args, "final_point", False) and period is None:
+        raise InputError("--final-point needs --every, the period between points, as in --every 1d")
     if args.series is not None:
         if period is None:
             raise InputError("--series needs --every, the period between its points, as in --every 1d")

@@ -59,7 +59,7 @@ class Engine:
 
     Each commit adds a point to the state's history, unless the timeline has a `period`. Then only batches
     with an `until` do, and the caller says when to `commit_if_due`. `on_point` is called as part of such a
-    batch, and may change `bookmarks`, or raise to undo it.
+    batch, and may change `bookmarks`, or raise to undo it. It is also told whether the period is still open.
     """
 
     def __init__(
@@ -75,7 +75,7 @@ class Engine:
     ) -> None:
         count = usable_cores() if partitions is None else whole_number("partitions", partitions, 1)
         ensure_threads_fit(count)
-        self.on_point: Callable[[Snapshot], None] = lambda snapshot: None
+        self.on_point: Callable[[Snapshot, bool], None] = lambda snapshot, is_open: None
         self.before_commit: Callable[[], None] = lambda: None
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
         self._closed = self.final_only = self.has_uncommitted_batches = self._partitions_current = False
@@ -107,7 +107,9 @@ class Engine:
         asked: dict[str, Any],
     ) -> None:
         self.directory = self._state.path if self._state else None
-        scored = stored if stored and (stored.position or stored.graph.labels) else None
+        # An initial graph may have left nothing but events of edges that have too few to exist.
+        has_events = stored and stored.options.has_ledger and any(stored.graph.counts.values())
+        scored = stored if stored and (stored.position or stored.graph.labels or has_events) else None
         self.options = Options.resolve(
             asked, stored.options if stored else None, str(self.directory) if scored else ""
         )
@@ -115,7 +117,9 @@ class Engine:
         self.watch, self.keeps_history = kept.watch, kept.enabled
         start = scored or Snapshot.empty(self.options)
         self.position, self.health, self.bookmarks = start.position, start.health, start.bookmarks
-        self.labelled = LabelledGraph(self.options, start.graph, period)
+        self.labelled = LabelledGraph(
+            self.options, start.graph, period and period.in_zone(self.options.timezone)
+        )
         self._aggregator = Aggregator(start.totals, start.error)
         self._snapshot: Snapshot | None = None
         settings = stored and (stored.options, stored.watch, stored.keeps_history)
@@ -153,20 +157,28 @@ class Engine:
         replay: bool = False,
         bookmarks: dict[str, Any] | None = None,
         until: float | None = None,
+        in_stream: bool = True,
     ) -> None:
         """Apply a batch, in the cheapest way unless `replay` asks for update by update.
 
         `bookmarks` replaces ours together with the batch, and `until` is the boundary at which it ends.
-        Commits if one is due; should that fail, the batch stays applied.
+        Commits if one is due; should that fail, the batch stays applied. A batch that is not `in_stream`
+        leaves the position alone and, without a window, is dated by its commit.
         """
-        started, count = CLOCK.now(), sum(map(size_of, each_part(updates)))
+        started, count = CLOCK.now(), sum(map(size_of, each_part(updates))) if in_stream else 0
+
+        def once_read() -> tuple[int, dict[str, Any] | None]:
+            if not in_stream:
+                self.labelled.timeline.note_untimed()
+            return count, bookmarks
+
         try:
-            self._apply(updates, lambda: (count, bookmarks), replay, until)
+            self._apply(updates, once_read, replay, until)
         except CapacityError:
             if self.options.fixed_method or self.method == ON_DEMAND:
                 raise
             self._methods.ran_out = True  # the estimate missed it, as when cells must widen
-            self._apply(updates, lambda: (count, bookmarks), replay, until)
+            self._apply(updates, once_read, replay, until)
         self._end_batch(started, count)
 
     def apply_as_read(self, updates: Iterable[Part], once_read: OnceRead) -> None:
@@ -177,6 +189,29 @@ class Engine:
         started, position = CLOCK.now(), self.position
         self._apply(updates, once_read, replay=False)
         self._end_batch(started, self.position - position)
+
+    def take_final_point(self) -> Snapshot | None:
+        """Take and commit the point that the open period would get if no more updates came in it.
+
+        The graph and its time stay as they are, so the period can go on. Its next point replaces this one.
+        """
+        if (until := self.labelled.timeline.open_boundary()) is None:
+            return None
+        self._require_open()
+        if not self._partitions_current:
+            self._reset_partitions()
+        self.labelled.begin()
+        self._aggregator.begin()
+        has_steps = True
+        try:
+            self._snapshot, self.has_uncommitted_batches = None, True
+            has_steps = len(steps := self.labelled.apply([], until=until)) > 0
+            self._work_out(steps, replay=False)
+            point = self._take_point(is_open=True)
+        finally:
+            self._undo(self.position, self.bookmarks, partitions_current=not has_steps)
+        self.commit()
+        return point
 
     def _end_batch(self, started: float, count: int) -> None:
         self.health.observe_latency(CLOCK.now() - started, count)
@@ -291,41 +326,49 @@ class Engine:
             self._snapshot, self.has_uncommitted_batches = None, True
             steps = self.labelled.apply(updates, replay, until)
             advance, bookmarks = once_read()
-            if len(steps):
-                self._prepare_for(self.labelled.vertex_bound)
-                self._partitions_current = False
-                work, size = self._work, (self.labelled.vertex_count, self.labelled.edge_count)
-                # A batch that brings half of the graph or more is in effect its first pass.
-                self._long_pass.begin(is_pass=not replay and 2 * len(steps) >= size[1])
-                deltas = (
-                    work.recompute(steps, size)
-                    if bulk
-                    else work.cheapest(steps, size, replay, not self.final_only)
-                )
-                merging = CLOCK.work()
-                self.on_change(self._aggregator.merge(deltas, self._pool.partitions[0].graph))
-                record_work(self.health, [delta.work for delta in deltas], CLOCK.work() - merging)
-                self.health.method, self._partitions_current = self.method, True
-                if self._keeps_sealed_bd:
-                    self._keeps_sealed_bd = False
-                    self._remove_unused_bd()
+            self._work_out(steps, replay, bulk)
             self.position += advance
             self.bookmarks = self.bookmarks if bookmarks is None else bookmarks
             if until is not None:
                 self._take_point()
         except BaseException:
-            # Should the undoing be interrupted too, nothing half done may reach a commit.
-            self._closed, self._partitions_current = True, False
-            self.labelled.undo()
-            self._aggregator.undo()
-            self.on_change(None)
-            (self.position, self.bookmarks), self._snapshot = before, None
-            self.has_uncommitted_batches, self._closed = had_batches, False
+            self._undo(*before)
+            self.has_uncommitted_batches = had_batches
             raise
         self.health.updates += advance
         self.health.current_at = begun_at
 
-    def _take_point(self) -> None:
-        self.on_point(self.snapshot())
+    def _work_out(self, steps: np.ndarray, replay: bool, bulk: bool = False) -> None:
+        """Bring the partitions and the totals up to these steps."""
+        if not len(steps):
+            return
+        self._prepare_for(self.labelled.vertex_bound)
+        self._partitions_current = False
+        work, size = self._work, (self.labelled.vertex_count, self.labelled.edge_count)
+        # A batch that brings half of the graph or more is in effect its first pass.
+        self._long_pass.begin(is_pass=not replay and 2 * len(steps) >= size[1])
+        deltas = (
+            work.recompute(steps, size) if bulk else work.cheapest(steps, size, replay, not self.final_only)
+        )
+        merging = CLOCK.work()
+        self.on_change(self._aggregator.merge(deltas, self._pool.partitions[0].graph))
+        record_work(self.health, [delta.work for delta in deltas], CLOCK.work() - merging)
+        self.health.method, self._partitions_current = self.method, True
+        if self._keeps_sealed_bd:
+            self._keeps_sealed_bd = False
+            self._remove_unused_bd()
+
+    def _undo(self, position: int, bookmarks: dict[str, Any], partitions_current: bool = False) -> None:
+        # Should the undoing be interrupted too, nothing half done may reach a commit.
+        self._closed, self._partitions_current = True, False
+        self.labelled.undo()
+        self._aggregator.undo()
+        self.on_change(None)
+        self.position, self.bookmarks, self._snapshot = position, bookmarks, None
+        self._closed, self._partitions_current = False, partitions_current
+
+    def _take_point(self, is_open: bool = False) -> Snapshot:
+        self.on_point(point := self.snapshot(), is_open)
         if self._recorder and self.keeps_history:
-            self._recorder.add(take_point(self.snapshot()))
+            self._recorder.add(take_point(point))
+        return point

@@ -15,11 +15,13 @@ from streambc.embedded.initial_graph import began_with, begin_with
 from streambc.embedded.interrupts import StopSignals
 from streambc.embedded.pipes import with_pauses
 from streambc.embedded.resume import Input
+from streambc.embedded.sync import sync
 from streambc.errors import StateError
 from streambc.formats.options import ReadOptions
 from streambc.formats.output.progress import Progress, notice
 from streambc.formats.text.input_text import is_live
 from streambc.graph.blocks import Part, gathered, size_of
+from streambc.graph.difference import Difference
 from streambc.graph.time.periods import Periods
 from streambc.inputs.reader import Reader, StreamFile
 
@@ -75,11 +77,7 @@ class Runner:
         """`updates` is the input that follows. Its start is checked before the graph is stored."""
         if updates is not None and not is_live(updates):
             StreamFile(self._reader, updates).check_start()
-        self._progress.begin("reading the graph", "updates")
-        reader = self._reader
-        if is_live(path):
-            reader = replace(reader, watch=lambda arriving: filter(None, with_pauses(arriving, self._stop)))
-        graph = reader.graph(path)
+        graph = self._graph_reader(path).graph(path)
         self._progress.begin("computing the initial scores")
         if begin_with(self._engine, graph):
             return
@@ -90,8 +88,21 @@ class Runner:
             )
         notice(f"{path}: the state started from this graph, so it is not loaded again")
 
+    def sync(self, path: str, force: bool) -> Difference:
+        self._engine.final_only = True
+        return sync(self._engine, self._graph_reader(path), path, force)
+
+    def _graph_reader(self, path: str) -> Reader:
+        self._progress.begin("reading the graph", "updates")
+        if not is_live(path):
+            return self._reader
+        return replace(self._reader, watch=lambda arriving: filter(None, with_pauses(arriving, self._stop)))
+
     def apply(self, path: str, replay: bool, from_start: bool, final_point: bool = False) -> None:
-        """Apply what is new in the input. If it holds a bad line, apply what comes before that."""
+        """Apply what is new in the input. If it holds a bad line, apply what comes before that.
+
+        The period in which it ends gets a point too, if that is of the calendar or with `final_point`.
+        """
         engine, period = self._engine, self._reader.period
         file = self._file = StreamFile(self._reader, path, may_grow=engine.directory is not None)
         self._may_abandon, self._in_bulk = not file.is_live, not (file.is_live or replay or period)
@@ -103,6 +114,8 @@ class Runner:
             skipped = self._apply_file(replay, from_start, trusts_order=False)
         if not (file.is_live or skipped or self.applied):
             notice(f"{path}: the file holds no updates")
+        if period and (final_point or period.calendar):
+            self.points += engine.take_final_point() is not None
 
     def _apply_file(self, replay: bool, from_start: bool, trusts_order: bool) -> int:
         """Returns how many updates were applied already.

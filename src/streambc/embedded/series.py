@@ -19,9 +19,15 @@ Turn = Callable[[], contextlib.AbstractContextManager[Any]]
 
 
 def series(
-    engine: Engine, updates: Iterable[Update], period: Span, turn: Turn = contextlib.nullcontext
+    engine: Engine,
+    updates: Iterable[Update],
+    period: Span,
+    turn: Turn = contextlib.nullcontext,
+    final_point: bool = False,
 ) -> Iterator[Snapshot]:
     """Apply updates period by period, and yield each point. `turn` gives the lock on the engine.
+
+    The period in which they end gets a point too, if that is of the calendar or with `final_point`.
 
     No commit passes a point before the caller has come back for the next one. The series lasts while the
     timeline has this very `period`, so whoever gives it another, or none, ends the series.
@@ -43,6 +49,8 @@ def series(
                 if parts or until is not None:
                     engine.apply(parts, until=until)
                 point = None if until is None else engine.snapshot()
+                if is_last and (final_point or period.calendar):
+                    point = engine.take_final_point()
             if point:
                 yield point
     finally:

@@ -19,7 +19,7 @@ from streambc.formats.output.files import COMPRESSORS, spreadsheet_cell, writing
 from streambc.formats.output.progress import notice
 from streambc.formats.output.scores import DELIMITERS, INTERVAL_FIELDS, Sampling, VertexScores, output_format
 from streambc.graph.time.spans import Span
-from streambc.history.points import moment_of, shown_time
+from streambc.history.points import shown_time_of
 from streambc.store.files import sync_directory
 from streambc.store.snapshot import Snapshot
 
@@ -41,7 +41,8 @@ class SeriesFile:
     """Appends each point of an engine to a file, and keeps the file's length in the engine's bookmarks.
 
     The file is flushed before each commit. So after a crash it holds at least the committed points, and the
-    next run cuts off the rest. A pipe cannot be cut, and gets those points again.
+    next run cuts off the rest. A pipe cannot be cut, and gets those points again. The point of a period that
+    is still open lies beyond that length, so the next point replaces it.
     """
 
     def __init__(self, path: str, engine: Engine, normalized: bool) -> None:
@@ -67,18 +68,27 @@ class SeriesFile:
     def __exit__(self, failure: object, *_: object) -> None:
         with writing(self._path):
             try:
-                if failure is None and (self._engine.position or self._length):
+                if failure is None and (self._engine.position or self._length) and not self._is_up_to_date():
                     self._start()  # a series without points is still a table
             finally:
                 if self._file and self._path != "-":
                     self._file.close()
+
+    def _is_up_to_date(self) -> bool:
+        """Whether the file ends in the point of the open period, and no update has come since."""
+        ending = self._engine.bookmarks.get(BOOKMARK, {}).get("open")
+        return os.path.isfile(self._path) and ending == self._ending(os.path.getsize(self._path))
+
+    def _ending(self, length: int) -> list[Any]:
+        return [os.path.realpath(self._path), length, self._engine.position]
 
     def _resume(self, mark: dict[str, Any]) -> None:
         tail = b""
         with contextlib.suppress(FileNotFoundError), open(self._path, "rb") as file:
             file.seek(max(0, mark["length"] - _CHECKED_TAIL))
             tail = file.read(min(mark["length"], _CHECKED_TAIL))
-        if zlib.crc32(tail) == mark["checksum"]:
+        has_same_name = os.path.realpath(self._path) == mark["path"]
+        if zlib.crc32(tail) == mark["checksum"] and (tail or has_same_name):
             if self._kind != (kind := {name: mark[name] for name in self._kind}):
                 raise StateError(
                     f"{printable(self._path)} is a series with --every {kind['every']}, and "
@@ -89,11 +99,7 @@ class SeriesFile:
             if self._has_intervals and self._length and not self._began_with_intervals():
                 self._has_intervals = False
                 notice(f"{self._path} began without low and high, and goes on so: a new file would have them")
-        elif (
-            os.path.realpath(self._path) == mark["path"]
-            and os.path.exists(self._path)
-            and os.path.getsize(self._path)
-        ):
+        elif has_same_name and os.path.exists(self._path) and os.path.getsize(self._path):
             raise StateError(
                 f"{printable(self._path)} has changed since this state wrote to it: put it back, or move it "
                 "away to have the series go on in a new file"
@@ -128,17 +134,19 @@ class SeriesFile:
             self._append(self._delimiter.join(self._columns) + "\n")
         self._is_started = True
 
-    def _write_point(self, snapshot: Snapshot) -> None:
+    def _write_point(self, snapshot: Snapshot, is_open: bool) -> None:
         with writing(self._path):
             self._start()
+            before = self._length, self._tail
             self._append("".join(self._lines(snapshot)))
         if self._is_file:
-            place = {"path": os.path.realpath(self._path), "length": self._length}
-            mark = {**self._kind, **place, "checksum": zlib.crc32(self._tail)}
+            length, tail = before if is_open else (self._length, self._tail)
+            place = {"path": os.path.realpath(self._path), "length": length, "checksum": zlib.crc32(tail)}
+            mark = self._kind | place | ({"open": self._ending(self._length)} if is_open else {})
             self._engine.bookmarks = {**self._engine.bookmarks, BOOKMARK: mark}
 
     def _lines(self, snapshot: Snapshot) -> Iterator[str]:
-        time = shown_time(*moment_of(snapshot))
+        time = shown_time_of(snapshot)
         if isinstance(time, datetime):
             when: object = time.isoformat().replace("+00:00", "Z")
         else:

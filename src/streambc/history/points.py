@@ -11,8 +11,9 @@ import numpy as np
 
 from streambc.graph.elements import EDGE, VERTEX
 from streambc.graph.options import Options
-from streambc.graph.time.periods import UNTIMED_RUN
+from streambc.graph.time.periods import UNTIMED_RUN, calendar_of
 from streambc.graph.time.spans import Span
+from streambc.graph.time.zones import zone_named
 from streambc.graph.updates import Label
 from streambc.history.incident import IncidentEdges, incident_edges
 from streambc.scores.intervals import Interval, Intervals, as_rows
@@ -141,20 +142,30 @@ def _highest_end(scale: Scales, score: float | None) -> float | None:
 
 
 def moment_of(snapshot: Snapshot) -> tuple[float, str]:
-    """The stream's time or, if its updates have none, that of the commit; and which clock that is."""
+    """The stream's time or, if its updates have none, that of the commit; and which clock that is.
+
+    Where points are taken by the calendar, the stream's time counts as the start of its period.
+    """
     clock, window = snapshot.graph.clock, snapshot.options.window
     time = clock.get("newest")
     if time is None or clock.get("untimed", 0) >= UNTIMED_RUN:
         return snapshot.health.committed_at, COMMIT
+    if period := calendar_of(clock):
+        return period.start_of(time), STREAM
     in_seconds = Span.parse(window).in_seconds if window else clock.get("in_seconds")
     return time, STREAM if (time >= _EARLIEST_DATE if in_seconds is None else in_seconds) else OWN_UNIT
 
 
-def shown_time(time: float, clock: str) -> datetime | float:
-    """A time as users get it: a date in UTC, or a number in the stream's own unit."""
+def shown_time(time: float, clock: str, calendar: Span | None = None) -> datetime | float:
+    """A time as users get it: a number in the stream's own unit, or a date in the calendar's zone or UTC."""
+    zone = zone_named(calendar.timezone if calendar else None)
     with contextlib.suppress(OverflowError):
-        return time if clock == OWN_UNIT else _EPOCH + timedelta(seconds=time)
+        return time if clock == OWN_UNIT else (_EPOCH + timedelta(seconds=time)).astimezone(zone)
     return time
+
+
+def shown_time_of(snapshot: Snapshot) -> datetime | float:
+    return shown_time(*moment_of(snapshot), calendar_of(snapshot.graph.clock))
 
 
 def take_point(snapshot: Snapshot, also: Iterable[str] = ()) -> Point:

@@ -35,6 +35,7 @@ class HistorySettings:
     enabled: bool = True
     every: str | None = None
     watch: tuple[str, ...] = ()
+    timezone: str | None = None  # of a calendar period
 
     def __post_init__(self) -> None:
         if not isinstance(self.enabled, bool):
@@ -51,7 +52,7 @@ class HistorySettings:
 
     @property
     def period(self) -> Span | None:
-        return Span.parse(self.every) if self.enabled and self.every else None
+        return Span.parse(self.every, "every", self.timezone) if self.enabled and self.every else None
 
     def check(self, options: Options) -> None:
         check_period(self.period, options.window)

@@ -10,8 +10,10 @@ from functools import lru_cache, partial
 from typing import Self
 
 from streambc.errors import StateError
+from streambc.graph.time.periods import calendar_of
 from streambc.history.points import (
     OWN_UNIT,
+    STREAM,
     Point,
     Score,
     Summary,
@@ -49,6 +51,7 @@ class Past:
     """The moments that can be asked about: the stored points before a snapshot, and then the snapshot.
 
     `problem` is why the stored ones cannot be read. A question that needs them then raises StateError.
+    Where points are taken by a `calendar`, the present is the moment of the period that the stream is in.
     """
 
     def __init__(self, snapshot: Snapshot, history: SharedHistory) -> None:
@@ -58,6 +61,10 @@ class Past:
         self.now = self._present(()).summary
         self.moments: list[Summary] = [self.now]
         self.problem: str | None = None
+        self.calendar = (
+            calendar_of(snapshot.graph.clock) if self.now.clock == STREAM and self.has_dates else None
+        )
+        self.timezone = self.calendar.timezone if self.calendar else snapshot.options.timezone
 
     def with_stored(self) -> Self:
         """A copy that lists the stored points, or else says why it cannot."""
@@ -89,7 +96,17 @@ class Past:
             "now": self.now.time,
             "moments": len(self.moments),
             "problem": self.problem,
+            **({"every": str(self.calendar), "timezone": self.timezone or "UTC"} if self.calendar else {}),
         }
+
+    def period_of(self, moment: Summary) -> str | None:
+        """The name of the calendar period that starts at this moment, if one does."""
+        calendar = self.calendar
+        return (
+            calendar.name_of(moment.time)
+            if calendar and calendar.start_of(moment.time) == moment.time
+            else None
+        )
 
     def between(self, start: float, stop: float) -> list[Summary]:
         """The moments from the one that held at `start`, or else the first, to that which held at `stop`."""

@@ -42,21 +42,22 @@ def _period(past: Past, query: Query) -> list[Summary]:
         raise bad_request("give either range or from")
     if name != "all" and not past.has_dates:
         raise bad_request(f"this stream's times are bare numbers, so it has no {name}: give from and to")
-    stop = query.time("to", past.now.time, past.has_dates)
-    start = query.time("from", stop - RANGES[name], past.has_dates)
+    stop = query.time("to", past.now.time, past)
+    start = query.time("from", stop - RANGES[name], past)
     if start > stop and query.has("to"):
         raise bad_request("from must not be later than to")
     return _moments(past, min(start, stop), stop)
 
 
 def _moment_at(past: Past, query: Query, default: Summary) -> Summary:
-    time = query.time("at", default.time, past.has_dates)
+    time = query.time("at", default.time, past)
     return _moments(past, time, time)[-1]
 
 
-def _moment(moment: Summary) -> Json:
+def _moment(past: Past, moment: Summary) -> Json:
     size = {"vertices": moment.vertex_count, "edges": moment.edge_count}
-    return {"time": moment.time, "position": moment.position, **size}
+    period = {"period": past.period_of(moment)} if past.calendar else {}
+    return {"time": moment.time, **period, "position": moment.position, **size}
 
 
 def _as_of(moment: Summary) -> Json:
@@ -97,7 +98,12 @@ def leaders(data: ApiData, query: Query) -> Json:
         vertices, edges = data.index.top_vertices(limit), data.index.top_edges(limit)
     else:
         vertices, edges = _leading_vertices(point, limit), _leading_edges(point, limit)
-    return {**_as_of(point.summary), "moment": _moment(point.summary), "vertices": vertices, "edges": edges}
+    return {
+        **_as_of(point.summary),
+        "moment": _moment(data.past, point.summary),
+        "vertices": vertices,
+        "edges": edges,
+    }
 
 
 def _leading_vertices(point: Point, limit: int) -> list[Json]:
@@ -143,7 +149,7 @@ def trends(data: ApiData, query: Query) -> Json:
         standings = [_standing(s, m, m == past.now) for s, m in zip(track, moments, strict=True)]
         columns = {name: [each and each.get(name) for each in standings] for name in fields}
         vertices.append({"label": label, **columns})
-    return {**_as_of(moments[-1]), "moments": list(map(_moment, moments)), "vertices": vertices}
+    return {**_as_of(moments[-1]), "moments": [_moment(past, each) for each in moments], "vertices": vertices}
 
 
 def _compared(past: Past, query: Query, *labels: str) -> tuple[Point, Point, Json]:
@@ -152,7 +158,7 @@ def _compared(past: Past, query: Query, *labels: str) -> tuple[Point, Point, Jso
     return (
         before,
         after,
-        {**_as_of(after.summary), "from": _moment(before.summary), "to": _moment(after.summary)},
+        {**_as_of(after.summary), "from": _moment(past, before.summary), "to": _moment(past, after.summary)},
     )
 
 
@@ -235,7 +241,7 @@ def neighbourhood(data: ApiData, query: Query, limit: int) -> Json | None:
     drawn = spokes + links[: LINKS_PER_NEIGHBOUR * limit]
     return {
         **_as_of(point.summary),
-        "moment": _moment(point.summary),
+        "moment": _moment(data.past, point.summary),
         "vertex": vertex(label, degree),
         "neighbours": list(map(vertex, names)),
         "edges": [_edge(point, edge, None, edge.weight) for edge in drawn],

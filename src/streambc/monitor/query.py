@@ -7,8 +7,10 @@ from http import HTTPStatus
 from urllib.parse import parse_qsl
 
 from streambc.display import quoted
-from streambc.formats.values.parsing import timestamp_of
+from streambc.formats.values.dates import named_period
+from streambc.graph.time.zones import timestamp_of
 from streambc.graph.updates import epoch_seconds
+from streambc.monitor.past import Past
 from streambc.monitor.score_index import MOST_RESULTS, ScoreIndex
 
 _MOST_PARAMETERS = 8
@@ -70,17 +72,19 @@ class Query:
             )
         return text
 
-    def time(self, name: str, default: float, has_dates: bool) -> float:
-        """A number or, on a clock that has dates, a date in ISO 8601, which is in UTC unless it says."""
+    def time(self, name: str, default: float, past: Past) -> float:
+        """A number or, on a clock that has dates, a date in ISO 8601 or the name of a calendar period."""
         if name not in self._values:
             return default
-        text = self._values[name]
+        text, has_dates = self._values[name], past.has_dates
+        if past.calendar and (period := named_period(text)):
+            return timestamp_of(period[1], past.timezone)
         with contextlib.suppress(ValueError):
             if math.isfinite(number := float(text)):
                 return epoch_seconds(number) if has_dates else number
         with contextlib.suppress(ValueError):
             if has_dates:
-                return timestamp_of(datetime.fromisoformat(text))
+                return timestamp_of(datetime.fromisoformat(text), past.timezone)
         form = "epoch seconds or a date such as 2024-05-31T14:00:00Z" if has_dates else "a number"
         raise bad_request(f"{name} must be {form}, not {quoted(text)}")
 

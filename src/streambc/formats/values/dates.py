@@ -24,6 +24,15 @@ _FILLER = re.compile(
 _GAP = r"[\s,./:\[\]-]"
 _THREE_PARTS = re.compile(rf"{_GAP}*+(\w++){_GAP}++(\w++){_GAP}++(\w++){_GAP}*+", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)(\d\d)?)?(?:\.0)?", re.ASCII)
+_YEAR, _PART = r"(?P<year>[12]\d{3})", r"(?P<part>q[1-4]|m?\d\d?|[a-z]{3,9})"
+_YEAR_OR_PART = [
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        rf"{_YEAR}(?P<part>\d\d)?(?:\.0)?",
+        rf"{_YEAR}(?:[ /_-]|(?=[a-z])){_PART}",
+        rf"{_PART}(?:[ /_-]|(?<=[a-z])[.,] ?|(?<=\d\d)\.){_YEAR}",
+    )
+]
 _LONGEST_DATE = 80
 
 
@@ -91,3 +100,17 @@ def compact_date(text: str, timezone: str | None = None) -> float | None:
         return timestamp_of(datetime(year, month, day, hour, minute, second), timezone)
     except ValueError:
         return None
+
+
+def named_period(text: str) -> tuple[str, datetime] | None:
+    """The kind and first day of a year, quarter or month such as 2019, 2019Q1, 201903 or Mar 2019."""
+    text = text.lower()
+    if not (match := next(filter(None, (pattern.fullmatch(text) for pattern in _YEAR_OR_PART)), None)):
+        return None
+    if (part := match["part"]) is None:
+        kind, month = "year", 1
+    elif part[0] == "q" and part[1].isdigit():
+        kind, month = "quarter", 3 * int(part[1]) - 2
+    else:
+        kind, month = "month", int(part.lstrip("m")) if part[-1].isdigit() else _MONTHS.get(part, 0)
+    return (kind, datetime(int(match["year"]), month, 1)) if 1 <= month <= 12 else None

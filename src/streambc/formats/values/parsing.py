@@ -8,7 +8,7 @@ from datetime import datetime
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.values.dates import written_date
+from streambc.formats.values.dates import compact_date, named_period, written_date
 from streambc.graph.time.zones import timestamp_of as timestamp_of
 from streambc.graph.updates import Op
 from streambc.graph.weights import Weighting
@@ -59,7 +59,7 @@ def parse_label(text: str, role: str = "label") -> str:
 
 
 def parse_time(text: str, timezone: str | None = None) -> float:
-    """A number as written, or a clear date as epoch seconds. A time without a zone is in `timezone`, or UTC."""
+    """A number as written, or a clear date as epoch seconds. Without a zone it is in `timezone`, or UTC."""
     text = text.strip()
     if NUMBER.fullmatch(text):
         if math.isfinite(time := float(text)):
@@ -78,6 +78,15 @@ def parse_time(text: str, timezone: str | None = None) -> float:
             f"the time {quoted(text)} is neither a number nor a clear date, such as ISO 8601's "
             "2024-01-31T09:30:00Z"
         ) from None
+
+
+def calendar_time(text: str, timezone: str | None = None) -> float:
+    """As `parse_time`, under a calendar period: there 2019, 201903, 2019Q1 and 20190331 are dates too."""
+    text = text.strip()
+    if period := named_period(text):
+        return timestamp_of(period[1], timezone)
+    day = compact_date(text, timezone) if len(text.removesuffix(".0")) == len("YYYYMMDD") else None
+    return parse_time(text, timezone) if day is None else day
 
 
 def is_time(text: str) -> bool:

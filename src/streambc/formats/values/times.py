@@ -1,14 +1,22 @@
 """Reading the times of one input, whose spelling may show only in the column as a whole."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from datetime import datetime
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.values.dates import ORDERS, compact_date, possible_orders, written_date
-from streambc.formats.values.parsing import NUMBER, is_clock_reading, parse_time, timestamp_of
+from streambc.formats.values.dates import ORDERS, compact_date, named_period, possible_orders, written_date
+from streambc.formats.values.parsing import (
+    EARLIEST_CLOCK_READING,
+    NUMBER,
+    calendar_time,
+    is_clock_reading,
+    parse_time,
+    timestamp_of,
+)
+from streambc.graph.time.spans import Span
 from streambc.graph.time.zones import local_seconds
 from streambc.spelling import option
 
@@ -36,22 +44,38 @@ class TimeReader:
     """Reads times as `--time-format` says, or as the times themselves show.
 
     It goes by the times that `learn` is given, or else by the first. With `own_unit`, no number is a date.
+    Under a `calendar` period a time may be a year, a quarter or a month, and `say` hears if that is coarse.
     """
 
-    def __init__(self, format: str | None, own_unit: bool, timezone: str | None = None) -> None:
-        self.timezone = timezone
+    def __init__(
+        self,
+        format: str | None,
+        own_unit: bool,
+        timezone: str | None = None,
+        calendar: str | None = None,
+        say: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        self.timezone, self.calendar, self._say = timezone, calendar, say
+        self._has_years = False  # whether a small number is a year or a month, and never seconds
         self._format = None if format in ORDERS else format
         self._order = format if format in ORDERS else None
         self._is_compact: bool | None = False if own_unit else None
 
     @property
     def converts_numbers(self) -> bool:
-        return bool(self._format or self._is_compact)
+        return bool(self._format or self._is_compact or self._has_years)
 
     @property
     def per_second(self) -> int | None:
         """What a number is divided by to give its time. None if numbers are dates, or may yet prove to be."""
-        return _PER_SECOND.get(self._format) if self._format else 1 if self._is_compact is False else None
+        if self._format:
+            return _PER_SECOND.get(self._format)
+        return 1 if self._is_compact is False and not self._has_years else None
+
+    @property
+    def reads_iso(self) -> bool:
+        """Whether ISO 8601 is read as it says, with nothing left to learn from it."""
+        return "%" not in self._format if self._format else self._is_compact is False
 
     def read_for_sure(self, text: str) -> float:
         """As `read`, for a time that is read ahead of its turn. It refuses one that has anything to teach."""
@@ -64,10 +88,21 @@ class TimeReader:
     def learn(self, times: Sequence[str]) -> None:
         if self._is_compact is None and times:
             self._is_compact = 2 * sum(compact_date(time) is not None for time in times) > len(times)
+            if self.calendar and not self._format:
+                self._learn_periods(times, Span.parse(self.calendar))
         if self._order is None:
             dates = (time for time in set(times) if not NUMBER.fullmatch(time) and _FULL_YEAR.search(time))
             shown = {orders[0] for orders in map(possible_orders, dates) if len(orders) == 1}
             self._order = shown.pop() if len(shown) == 1 else None
+
+    def _learn_periods(self, times: Sequence[str], period: Span) -> None:
+        self._has_years = 2 * sum(map(_is_large_number, times)) <= len(times)
+        named = list(map(named_period, times))
+        if all(each and Span.parse(each[0]).length > period.length for each in named) and named[0]:
+            self._say(
+                f"times such as {quoted(times[0])} name only a {named[0][0]}, so each counts in its first "
+                f"{period}: for a finer time, put the whole date in one column"
+            )
 
     def lacks_order(self, text: str) -> bool:
         """Whether this date cannot be read until another shows if the day or the month comes first."""
@@ -87,7 +122,16 @@ class TimeReader:
                     f"({option('time_format', 's')} reads them all as seconds)"
                 )
             return time
+        is_small = self._has_years and NUMBER.fullmatch(text) and not _is_large_number(text)
+        if is_small and not named_period(text) and compact_date(text) is None:
+            raise InputError(
+                f"the time {quoted(text)} is not a year, a month such as 201903, or a clock reading: pass "
+                f"{option('time_format', 's')} for seconds since 1970, or {option('time_format', 'excel')} "
+                "for a spreadsheet's day numbers"
+            )
         try:
+            if self._has_years or (self.calendar and not NUMBER.fullmatch(text)):
+                return calendar_time(text, self.timezone)
             return parse_time(text, self.timezone)
         except InputError as error:
             return self._read_by_order(text, error)
@@ -106,6 +150,10 @@ class TimeReader:
             f"the date {quoted(text)} can be read in more than one way: pass {option('time_format', 'dmy')} "
             f"if the day comes first, or {option('time_format', 'mdy')} if the month does"
         )
+
+
+def _is_large_number(text: str) -> bool:
+    return NUMBER.fullmatch(text) is not None and abs(float(text)) >= EARLIEST_CLOCK_READING
 
 
 def _in_format(text: str, format: str, timezone: str | None) -> float:

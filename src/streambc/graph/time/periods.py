@@ -20,11 +20,17 @@ _SECOND = Span(1.0, True)
 _ROWS_SEARCHED = 8192  # of a block at a time, for the next boundary
 
 
+def calendar_of(clock: dict[str, Any]) -> Span | None:
+    """The calendar period at which points were being taken, by a GraphSnapshot's clock."""
+    return Span.parse(clock["every"], "every", clock["timezone"]) if "every" in clock else None
+
+
 class Timeline:
     """The time that a stream has reached, and the last point that was taken of it.
 
     Under a window the clock is the window's. `point` is the time of the last point, and `silent` counts the
-    points since the last update.
+    points since the last update. `calendar` is the calendar period of the points, which outlasts `period`
+    until an update comes without one.
     """
 
     def __init__(self, period: Span | None) -> None:
@@ -38,6 +44,7 @@ class Timeline:
         self._untimed: int = stored.get("untimed", 0)
         self.point: float | None = stored.get("point")
         self.silent: int = stored.get("silent", 0)
+        self.calendar = calendar_of(stored)
         self.use_period(self.period)
 
     @property
@@ -49,7 +56,7 @@ class Timeline:
         if period:
             if self._in_seconds not in (None, period.in_seconds):
                 self._clock, self.point = StreamClock(), None  # times in another unit say nothing of these
-            self._in_seconds = period.in_seconds
+            self._in_seconds, self.calendar = period.in_seconds, period if period.calendar else None
         self.period = period
         self.rule = JumpRule.of(self._window.span if self._window else period or _SECOND)
 
@@ -68,7 +75,8 @@ class Timeline:
         newest = self.clock.steady(times, self.rule) if len(timed) or self._window else times
         if not len(newest):
             return newest
-        self.silent, count = 0, int(np.searchsorted(timed, len(newest)))
+        self.silent, self.calendar = 0, self.period and self.calendar
+        count = int(np.searchsorted(timed, len(newest)))
         if self._window:
             self._window.clock = StreamClock(float(newest[-1]), True)
         elif count:
@@ -80,13 +88,17 @@ class Timeline:
 
     def note(self, time: float | None) -> None:
         """Take in an update's time. A window does that for itself."""
-        self.silent = 0
+        self.silent, self.calendar = 0, self.period and self.calendar
         if self._window:
             return
         if time is not None:
             self._clock, self._untimed = self._clock.after(self.in_unit(time), self.rule), 0
         elif self._untimed < UNTIMED_RUN and self._clock.newest is not None:
             self._untimed += 1
+
+    def note_untimed(self) -> None:
+        """Have history date the graph by its commits, until an update brings a time again."""
+        self._untimed = UNTIMED_RUN
 
     def take_point(self, time: float) -> None:
         """Move the clock on to a boundary. The caller removes what has left the window."""
@@ -96,9 +108,14 @@ class Timeline:
         self._clock, self._untimed, self.point, self.silent = clock, 0, time, self.silent + 1
 
     def boundary_from(self, time: float, period: Span) -> float:
-        """The first whole multiple of the period that is at or after `time`, and after the last point."""
+        """The first boundary that is at or after `time`, and after the last point.
+
+        A boundary is a whole multiple of the period, or the last time that a calendar period holds.
+        """
         if self.point is not None and time <= self.point:
             time = math.nextafter(self.point, math.inf)
+        if period.calendar:
+            return period.end_of(time)
         if period.length.is_integer() and abs(time) < 2**52:
             return float(-(-math.ceil(time) // int(period.length)) * int(period.length))
         length = Fraction(repr(period.length))  # so that three periods of 0.1 end at 0.3
@@ -112,6 +129,15 @@ class Timeline:
             time = self._window.next_expiry() if self._window else math.inf
         return boundary if time < before and (boundary := self.boundary_from(time, period)) < before else None
 
+    def open_boundary(self) -> float | None:
+        """The end of the period that the stream is in. None if no update has come since the last point."""
+        newest = self.clock.newest
+        return (
+            self.boundary_from(newest, self.period)
+            if self.period and newest is not None and not self.silent
+            else None
+        )
+
     def to_json(self, number: dict[Label, int]) -> dict[str, Any]:
         if self._window:
             stored = self._window.clock.to_json(number)
@@ -119,6 +145,8 @@ class Timeline:
             return {}
         else:
             stored = self._clock.to_json(number) | {"in_seconds": self._in_seconds, "untimed": self._untimed}
+        if self.calendar:
+            stored |= {"every": str(self.calendar), "timezone": self.calendar.timezone}
         return stored if self.point is None else stored | {"point": self.point, "silent": self.silent}
 
 

@@ -3,7 +3,7 @@
 import math
 import re
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Any, Self
@@ -73,6 +73,20 @@ class Span:
         starts = _starts_around(self.calendar, self.timezone, time // _DAY)
         return math.nextafter(starts[bisect_right(starts, time)], -math.inf)
 
+    def name_of(self, time: float) -> str | None:
+        """The name of the calendar period that holds a time, such as 2024-03, 2024-W09 or 2024-Q1."""
+        if not _EARLIEST <= time <= _LATEST:
+            return None
+        day = datetime.fromtimestamp(self.start_of(time), zone_named(self.timezone)).date()
+        if self.calendar == "week":
+            return "{:04}-W{:02}".format(*day.isocalendar())
+        if self.calendar == "quarter":
+            return f"{day.year:04}-Q{(day.month + 2) // 3}"
+        return day.isoformat()[: {"year": 4, "month": 7}.get(str(self.calendar))]
+
+    def in_zone(self, timezone: str | None) -> Self:
+        return replace(self, timezone=timezone) if self.calendar else self
+
     def __str__(self) -> str:
         if self.calendar:
             return self.calendar
@@ -102,6 +116,12 @@ def _first_instant(midnight: datetime, timezone: str | None) -> float:
     while other < time and datetime.fromtimestamp(time - 1, zone_named(timezone)).date() >= midnight.date():
         time -= 1  # the jump began before midnight
     return time
+
+
+def reading_span(window: Span | None, period: Span | None) -> Span | None:
+    """The span that says how times are read: the shortest of the calendar's, or else the window or period."""
+    calendars = [span for span in (window, period) if span and span.calendar]
+    return min(calendars, key=lambda span: span.length, default=window or period)
 
 
 def check_period(period: Span | None, window: str | None) -> None:

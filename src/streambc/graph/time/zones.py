@@ -23,10 +23,8 @@ def checked_timezone(zone: object) -> str:
         return "UTC"
     if lower in _names():
         return _names()[lower]
-    city = lower.replace(" ", "_")
-    near = [each for each in _names() if each.endswith(f"/{city}")] or get_close_matches(
-        lower, _names(), 1, 0.8
-    )
+    cities = [each for each in _names() if each.endswith("/" + lower.replace(" ", "_"))]
+    near = cities or get_close_matches(lower, _names(), 1, 0.8)
     example = f"did you mean {_names()[min(near)]}?" if near else "give one such as Europe/Paris, or UTC"
     raise InputError(f"timezone {name!r} is not a name in the IANA time zone database: {example}")
 

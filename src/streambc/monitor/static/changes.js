@@ -39,9 +39,9 @@ export function showMovers(movers, period, settings) {
 // Says what history lacks at one of the two moments, or is empty.
 function gap(standing, hasAllEdges, { time }, clock) {
   if (!standing) {
-    return `History holds no score for this vertex at ${clock.text(time)}: it was neither a leader nor on the watch list. `;
+    return `History holds no score for this vertex ${clock.at(time)} ${clock.text(time)}: it was neither a leader nor on the watch list. `;
   }
-  return hasAllEdges ? "" : `History does not hold all of its edges at ${clock.text(time)}. `;
+  return hasAllEdges ? "" : `History does not hold all of its edges ${clock.at(time)} ${clock.text(time)}. `;
 }
 
 function summary(changes, { clock }, settings) {

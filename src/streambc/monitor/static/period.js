@@ -2,7 +2,7 @@
 
 import { choose, chosen } from "./address.js";
 import { byId, say } from "./dom.js";
-import { clockOf, zone } from "./time.js";
+import { clockOf } from "./time.js";
 
 const RANGES = { hour: 3600, day: 86400, week: 604800, all: Infinity };
 const BOUNDS = ["from", "at"];
@@ -17,7 +17,7 @@ export function periodOf(history) {
   const { first, now, moments } = history;
   const usual = (now - first) / moments < RANGES.day / 2 ? "day" : "all"; // a day of daily points shows nothing
   const named = Object.hasOwn(RANGES, chosen("range")) ? chosen("range") : usual;
-  const range = clock.hasDates ? named : "all";
+  const range = clock.hasRanges ? named : "all";
   const at = time("at") !== null && Math.max(time("at"), first) < now ? Math.max(time("at"), first) : null;
   const from = time("from") !== null && time("from") <= (at ?? now) ? Math.max(time("from"), first) : null;
   const length = RANGES[range];
@@ -42,12 +42,12 @@ function historyNote({ problem, kept, moments }) {
 
 export function showPeriod(period, history, moment) {
   for (const range of Object.keys(RANGES)) byId(`range-${range}`).setAttribute("aria-pressed", range === period.range);
-  byId("ranges").hidden = !clock.hasDates;
+  byId("ranges").hidden = !clock.hasRanges;
   for (const name of BOUNDS) {
     const input = byId(`time-${name}`);
     if (input === document.activeElement) continue;
     input.type = clock.input;
-    input.step = clock.hasDates ? 60 : "any";
+    input.step = clock.hasRanges ? 60 : "any";
     input.value = clock.toInput(period[name] ?? history.now);
   }
   byId("reset-times").hidden = period.at === null && !period.pinned;
@@ -57,7 +57,7 @@ export function showPeriod(period, history, moment) {
   say("history-note", historyNote(history));
   byId("history-note").className = history.problem ? "bad" : "quiet";
   const whose = history.clock === "commit" ? "commit time" : "stream time";
-  say("period-note", `to ${clock.text(period.right)} · ${whose}${clock.hasDates ? `, ${zone()}` : ""}`);
+  say("period-note", `to ${clock.text(period.right)} · ${whose}${clock.hasDates ? `, ${clock.zone}` : ""}`);
 }
 
 for (const range of Object.keys(RANGES)) {

@@ -44,7 +44,7 @@ export function showLeaders({ moment, vertices }, trends, compared, chosen, peri
       trend(points(pastOf.get(vertex.label))),
       valueCell(vertex, settings),
     );
-  say("leaders-note", period.at === null ? "now" : `as they were at ${period.clock.text(moment.time)}`);
+  say("leaders-note", period.at === null ? "now" : `as they were ${period.clock.at(moment.time)} ${period.clock.text(moment.time)}`);
   byId("order-note").hidden = !vertices.some((vertex) => vertex.order_uncertain);
   show(byId("leaders"), ...(vertices.length ? vertices.map(leader) : [nothing("The graph was empty.")]));
 }
@@ -76,7 +76,7 @@ export function showBridges({ moment, edges }, period, settings) {
       valueCell(edge, settings),
       meter([edge.score / edges[0].score, "first"]),
     );
-  const when = period.at === null ? "" : `, at ${period.clock.brief(moment.time, period.now)}`;
+  const when = period.at === null ? "" : `, ${period.clock.at(moment.time)} ${period.clock.brief(moment.time, period.now)}`;
   say("bridges-note", `edges on the most shortest paths${when}`);
   show(byId("bridges"), ...(edges.length ? edges.map(bridge) : [nothing("The graph has no edges.")]));
 }

@@ -1,5 +1,6 @@
 // Dates and times, in the browser's own time zone. A stream whose times are bare numbers keeps them.
 
+import { calendarClock } from "./calendar.js";
 import { weight as plain } from "./format.js";
 
 const DAY = { day: "numeric", month: "short" };
@@ -13,8 +14,6 @@ const STEPS = [1, 5, 15, 30, 60, 120, 300, 600, 900, 1800]
 const MONTH = 30 * 86400;
 
 const written = (time, parts) => new Date(1000 * time).toLocaleString("en-GB", parts);
-
-export const zone = () => Intl.DateTimeFormat().resolvedOptions().timeZone;
 
 export const clockTime = (time, seconds = time % 60 !== 0) =>
   `${written(time, { weekday: "short" })} ${written(time, DATE)}, ${written(time, seconds ? SECOND : MINUTE)}`;
@@ -47,9 +46,13 @@ function clockTicks(from, to, count) {
 }
 
 // Each clock says how a time is read out, put in the address, put in an input, and marked on an axis.
+// `at` gives the word that goes before it.
 const DATES = {
   hasDates: true,
+  hasRanges: true,
   input: "datetime-local",
+  zone: Intl.DateTimeFormat().resolvedOptions().timeZone,
+  at: () => "at",
   text: clockTime,
   brief(time, near) {
     const differs = (parts) => written(time, parts) !== written(near, parts);
@@ -65,7 +68,9 @@ const DATES = {
 };
 const NUMBERS = {
   hasDates: false,
+  hasRanges: false,
   input: "number",
+  at: () => "at",
   text: (time) => `time ${time}`,
   brief: (time) => `time ${time}`,
   toAddress: String,
@@ -74,4 +79,11 @@ const NUMBERS = {
   ticks: (from, to, count) => roundNumbers(from, to, count).map((time) => [time, plain(time)]),
 };
 
-export const clockOf = (history) => (history.clock === "unit" ? NUMBERS : DATES);
+export function clockOf({ clock, every, timezone }) {
+  if (clock === "unit") return NUMBERS;
+  try {
+    return every ? calendarClock(every, timezone, DATES) : DATES;
+  } catch {
+    return DATES; // the browser does not know the zone
+  }
+}
