@@ -28,6 +28,7 @@ PARTS = (
     "phases",
     "batches",
     "reading",
+    "repeats",
     "restart",
     "scale",
     "page_cache",
@@ -111,7 +112,7 @@ def main() -> None:
         print("\n".join(sections))
         return
     if (
-        set(map(part_of, sections)) - {"spout", "flood", "soak", "rescale", "faults"}
+        set(map(part_of, sections)) - {"repeats", "spout", "flood", "soak", "rescale", "faults"}
         and not args.graphs.is_dir()
     ):
         parser.error(

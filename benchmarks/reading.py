@@ -26,12 +26,12 @@ RUN = "-m", "streambc", "run"
 START, HOUR, ROUNDS = 1_700_000_000, 3600, 3
 
 
-def repeated_rows(rows: int, named: bool) -> pandas.DataFrame:
-    """An edge comes six times an hour on average, so under an hour's window a few leave and return."""
+def repeated_rows(rows: int, named: bool, rate: int = ROWS_A_SECOND) -> pandas.DataFrame:
+    """At the usual rate an edge comes six times an hour, so under an hour's window a few leave and return."""
     rng = np.random.default_rng(1)
     edges = rng.integers(VERTICES, size=(EDGES, 2))[rng.integers(EDGES, size=rows)]
     labels = np.array([f"service-{x}" for x in range(VERTICES)], object) if named else np.arange(VERTICES)
-    times = START + np.arange(rows) // ROWS_A_SECOND
+    times = START + np.arange(rows) // rate
     return pandas.DataFrame({"source": labels[edges[:, 0]], "target": labels[edges[:, 1]], "time": times})
 
 

@@ -11,6 +11,7 @@ import random
 import statistics
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -71,10 +72,10 @@ def bare_seconds(kafka: KafkaSettings) -> float:
     return seconds
 
 
-def spout_seconds(kafka: KafkaSettings) -> tuple[float, int]:
-    """With the number of batches."""
+def spout_seconds(kafka: KafkaSettings, **asked: Any) -> tuple[float, int]:
+    """With the number of batches. `asked` are further options."""
     with tempfile.TemporaryDirectory() as directory:
-        sink, options = f"sqlite:///{directory}/scores.db", Options(window=WINDOW)
+        sink, options = f"sqlite:///{directory}/scores.db", Options(window=WINDOW, **asked)
         settings = Settings(sink=sink, bd_directory=directory, options=options, kafka=kafka, topic=TOPIC)
         unacked: list[str] = []
         started = time.process_time()
@@ -104,13 +105,17 @@ def compare(kafka: KafkaSettings) -> dict[str, Any]:
     }
 
 
-def measure(graphs: Path) -> dict[str, Any]:
+def with_backlog(comparison: Callable[[KafkaSettings], dict[str, Any]]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as directory:
         broker = Broker(Path(directory), Path(directory) / "logs", free_port())
         try:
             broker.start()
             broker.wait_until(broker.is_serving)
             clients.provide_topics(broker.settings, [TOPIC], PARTITIONS)
-            return {"bytes_per_event": publish(broker.settings) / EVENTS} | compare(broker.settings)
+            return {"bytes_per_event": publish(broker.settings) / EVENTS} | comparison(broker.settings)
         finally:
             broker.stop()
+
+
+def measure(graphs: Path) -> dict[str, Any]:
+    return with_backlog(compare)

@@ -16,6 +16,7 @@ INDEX = DOCS / "README.md"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
+GUIDES = "tutorial weights repeats keys snapshots filters calendar history sampling".split()
 NEEDS_A_JVM = "## A live topology"
 
 
@@ -36,10 +37,7 @@ def run_in_shell(command):
     "page",
     [
         "README.md",
-        "docs/guides/tutorial.md",
-        "docs/guides/weights.md",
-        "docs/guides/history.md",
-        "docs/guides/sampling.md",
+        *(f"docs/guides/{name}.md" for name in GUIDES),
         "docs/reference/python.md",
     ],
 )

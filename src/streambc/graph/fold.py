@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.graph.blocks import ADD, Block
+from streambc.graph.blocks import ADD, REMOVE, Block
 from streambc.graph.steps import NONE
 
 ABSENT = -np.inf  # as the time at which a vertex or an edge was last seen
@@ -66,6 +66,15 @@ def grouped(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     bits = len(codes).bit_length()
     packed = np.sort(codes << bits | np.arange(len(codes)))  # several times as fast as a stable argsort
     return packed & ((1 << bits) - 1), np.diff(packed >> bits, prepend=-1) != 0
+
+
+def has_other_weights(block: Block, directed: bool) -> bool:
+    """Whether an edge is added again, with another weight, and without having been removed."""
+    block = block[block.ops <= REMOVE]
+    codes = edge_codes(block, directed)
+    order = np.argsort(codes, kind="stable")
+    weights = np.where(block.ops == ADD, block.weights, np.nan)[order]
+    return bool(((np.diff(codes[order]) == 0) & (abs(np.diff(weights)) > 0)).any())
 
 
 class _Sightings:

@@ -15,11 +15,14 @@ from streambc.errors import InputError
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.reading import read_updates
 from streambc.formats.text.input_text import is_live
+from streambc.formats.where import Condition
 from streambc.graph.blocks import Block, Part, size_of
+from streambc.graph.fold import has_other_weights
+from streambc.graph.ledger.keys import check_one_edge_a_key
 from streambc.graph.options import Options
-from streambc.graph.time.spans import Span
+from streambc.graph.time.spans import Span, reading_span
 from streambc.graph.updates import Update
-from streambc.graph.weights import keep_lightest
+from streambc.graph.weights import keep_lightest, repeats_advice
 from streambc.inputs.frames import frame_updates
 from streambc.inputs.graphs import graph_updates, is_instance
 from streambc.inputs.order import TimeOrder
@@ -51,9 +54,13 @@ class Reader:
     needs_times: bool = True
     watch: Callable[[Iterator[Part]], Iterator[Part]] = iter
 
+    def __post_init__(self) -> None:
+        for text in self.options.where:  # a faulty one must not be stored
+            Condition.parse(text, self.options.timezone)
+
     @property
     def span(self) -> Span | None:
-        return self.options.window_span or self.period
+        return reading_span(self.options.window_span, self.period)
 
     @property
     def checker(self) -> UpdateChecker:
@@ -68,6 +75,8 @@ class Reader:
             updates = graph_updates(source, checker)
             updates = edge_updates(source, checker) if updates is None else updates
             updates = order.sorted(updates) if order.survey(updates) else updates
+        if self.options.edge_key:
+            check_one_edge_a_key(updates, self.options.directed)
         weighting = None if self.options.keeps_parallel_edges else self.options.input_weighting
         return Block.whole(keep_lightest(updates, weighting, self.options.directed)) if weighting else updates
 
@@ -89,8 +98,8 @@ class Reader:
         return TimeOrder(self.span or (_ANY_TIMES if by_time else None), replaces)
 
     def new_pass(self, name: str, by_time: bool = False) -> ReadPass:
-        directed = None if self.read.directed is None else self.options.directed
         options = self.options
+        directed = None if self.read.directed is None else options.directed
         read = replace(
             self.read,
             directed=directed,
@@ -99,6 +108,7 @@ class Reader:
             where=options.where + self.read.where,
             timezone=options.timezone,
             keeps_parallel_edges=options.keeps_parallel_edges,
+            counts_events=options.has_ledger,
         )
         timed_by = ("window" if self.options.window else "every") if self.span and self.needs_times else None
         say, give_account = (self.notice, self.notice) if self.notice else (log.warning, log.info)
@@ -117,10 +127,14 @@ class Reader:
             raise InputError("read= says how a file or a DataFrame is read, and this input is neither")
         else:
             return None
+        options = self.options
+        has_no_rule = options.weight and options.repeats is None and not options.edge_key
+        if has_no_rule and has_other_weights(Block.whole(updates), options.directed):
+            reading.say(f"it repeats edges with other weights: {repeats_advice()}", "repeats")
         if order.survey(updates):
             reading.tell(_SORTED)
             return order.sorted(updates)
-        if self.options.window and updates and not order.has_times:
+        if options.window and updates and not order.has_times:
             reading.say("it has no times, so its edges count as seen now, or at the stream's first time")
         return updates
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from numbers import Integral
 
+from streambc.display import quoted
 from streambc.errors import InputError
+from streambc.graph.updates import Label, Op, Update
 from streambc.spelling import option
 
 LONGEST_KEY = 1000  # characters
@@ -37,6 +39,22 @@ def key_text(parts: Iterable[str]) -> str:
 
 def _as_cell(part: str) -> str:
     return '"{}"'.format(part.replace('"', '""')) if "," in part or '"' in part else part
+
+
+def check_one_edge_a_key(graph: Iterable[Update], directed: bool) -> None:
+    """Refuse a graph in which two edges have one key. In a stream, the second would replace the first."""
+    holders: dict[str | None, tuple[Label, Label]] = {}
+    for op, u, v, _, _, key in graph:
+        if op is Op.REMOVE:
+            holders.pop(key, None)
+        elif key and (first := holders.setdefault(key, (u, v))) != (u, v) and (directed or first != (v, u)):
+            edges = " and ".join(
+                f"({quoted(source)}, {quoted(target)})" for source, target in (first, (u, v))
+            )
+            raise InputError(
+                f"the edges {edges} both have the key {quoted(key)}, and a key names one edge: add "
+                f"source and target to {option('edge_key')}, with commas between"
+            )
 
 
 def provisional_key(*marks: object) -> str:
