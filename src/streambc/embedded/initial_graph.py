@@ -1,7 +1,8 @@
 """Loading a state's initial graph once, and recognising it when it is given again.
 
 Two graphs are the same if they have the same vertices and edges, with the same lengths if they are weighted.
-Order, repeats and times do not count, but the type of a label does: 1 and "1" are two vertices.
+Order and times do not count, but the type of a label does: 1 and "1" are two vertices. Repeats and keys count
+only under the options that keep them.
 """
 
 import hashlib
@@ -15,8 +16,8 @@ import numpy as np
 
 from streambc.embedded.engine import Engine
 from streambc.graph.labelled import LabelledGraph
+from streambc.graph.ledger.ledger import Ledger
 from streambc.graph.options import Options
-from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label, Op, Update
 
 BOOKMARK = "initial_graph_digest"
@@ -26,7 +27,8 @@ _OLD_COMMAND_BOOKMARK, _OLD_LIBRARY_BOOKMARK = "graph", "api_initial_graph"
 
 def begin_with(engine: Engine, graph: Sequence[Update]) -> bool:
     """Load `graph` into an engine that is still empty. False, with nothing done, if it holds anything."""
-    if engine.position or engine.labelled.vertex_count:
+    ledger = engine.labelled.ledger
+    if engine.position or engine.labelled.vertex_count or (ledger and ledger.edges()):
         return False
     bookmark = {BOOKMARK: graph_digest(graph, engine.options)} if engine.directory else {}
     engine.load(graph, {**engine.bookmarks, **bookmark})
@@ -40,8 +42,7 @@ def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
         return bool(bookmarks[BOOKMARK] == graph_digest(graph, options))
     if not engine.position:
         # Nothing has happened since, so the graph itself is better evidence than an old digest.
-        present = _digest_of_snapshot(engine.labelled.snapshot(), options)
-        if present == graph_digest(graph, options):
+        if _digest_of(engine.labelled) == graph_digest(graph, options):
             return True
         if not engine.options.window:
             return False
@@ -56,22 +57,41 @@ def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
 
 def graph_digest(updates: Sequence[Update], options: Options) -> str:
     """A digest of the graph that these updates leave. It is stored, so it must never change."""
-    if options.is_weighted or any(
-        update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates
+    if (
+        options.is_weighted
+        or options.has_ledger
+        or any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates)
     ):
         labelled = LabelledGraph(replace(options, window=None, step=None, samples=None, sample_pairs=None))
         labelled.apply(updates)
-        return _digest_of_snapshot(labelled.snapshot(), options)
+        return _digest_of(labelled)
     number = {label: index for index, label in enumerate(dict.fromkeys(_labels(updates)))}
     ends = (number[end] for op, u, v, *_ in updates if op is Op.ADD and u != v for end in (u, v))
     return _digest(list(number), np.fromiter(ends, np.int32).reshape(-1, 2), options.directed)
 
 
-def _digest_of_snapshot(graph: GraphSnapshot, options: Options) -> str:
-    vertices, edges = graph.vertex_numbers(), graph.edge_numbers()
+def _digest_of(graph: LabelledGraph) -> str:
+    options, vertices, edges = graph.options, graph.vertex_numbers(), graph.edge_numbers()
     ends = np.searchsorted(vertices, graph.ends[edges])
     lengths = options.weighting.lengths(graph.weights[edges]) if options.weighting else None
-    return _digest([graph.labels[x] for x in vertices.tolist()], ends, options.directed, lengths)
+    digest = _digest(graph.labels[vertices].tolist(), ends, options.directed, lengths)
+    if graph.ledger is None:
+        return digest
+    lines = sorted(_ledger_lines(graph.ledger, options))
+    return hashlib.sha256("\n".join([digest, *lines]).encode()).hexdigest()
+
+
+def _ledger_lines(ledger: Ledger, options: Options) -> Iterator[str]:
+    """A line for each edge's count and weight, whether or not it exists, and one for each key."""
+
+    def line(ends: Sequence[Label], *rest: object) -> str:
+        texts = [json.dumps(_plain(end)) for end in ends]
+        return json.dumps([*(texts if options.directed else sorted(texts)), *rest])
+
+    edges = list(ledger.edges())
+    weights = ledger.weights(edges).tolist() if options.is_weighted else [None] * len(edges)
+    yield from (line(each.ends, each.count, weight) for each, weight in zip(edges, weights, strict=True))
+    yield from (line((u, v), key, weight) for key, u, v, weight in ledger.keyed_edges())
 
 
 def _digest(labels: list[Label], ends: np.ndarray, directed: bool, lengths: np.ndarray | None = None) -> str:

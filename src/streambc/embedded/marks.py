@@ -5,17 +5,26 @@ changing its line ends leaves it the same input.
 """
 
 import hashlib
+import os
+from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from streambc.errors import StateError
+from streambc.formats.text.input_text import is_live
 from streambc.graph.blocks import OPS, Block, Part, cut_at
 from streambc.graph.updates import Update
 
 VERSION = 2  # version 1 has no `times` and no `open_line`
+_INPUTS_REMEMBERED = 100
 _OPERATIONS = np.array([f"{op!s}\0" for op in OPS], object)
+
+
+def input_name(path: str) -> str:
+    return "-" if is_live(path) else os.path.realpath(path)
 
 
 def text_digest(text: str) -> str:
@@ -131,7 +140,7 @@ class Mark:
 
     The first `count` updates of the input have this digest and these `times`, and all but `pending` of them
     are applied. Those from `sorted_from` on go in time order. `position` is the state's own when the mark was
-    made.
+    made, and `where` the filter through which the input was read.
     """
 
     name: str
@@ -144,6 +153,24 @@ class Mark:
     position: int
     times: str | None = None
     open_line: OpenLine | None = None
+    where: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "open_line", self.open_line and OpenLine(*self.open_line))
+
+
+def stored_marks(bookmarks: Mapping[str, Any]) -> list[Mark]:
+    """The marks in a state's bookmarks, the latest last."""
+    if bookmarks.get("version", VERSION) > VERSION:
+        raise StateError("this state was last written by a newer streambc: upgrade to continue it")
+    return [Mark(**mark) for mark in bookmarks.get("inputs", ())]
+
+
+def with_mark(marks: Sequence[Mark], latest: Mark) -> dict[str, Any]:
+    """The bookmarks that hold these marks and one more. Without a filter, earlier releases can read them."""
+    others = [replace(each, trail=each.trail[:1]) for each in marks if each.name != latest.name]
+    inputs = [asdict(each) for each in [*others, latest][-_INPUTS_REMEMBERED:]]
+    for each in inputs:
+        if not each["where"]:
+            del each["where"]
+    return {"version": VERSION, "inputs": inputs}

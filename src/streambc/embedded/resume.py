@@ -1,26 +1,33 @@
 """Telling which updates of an input a state has applied already."""
 
-import os
 import pickle
 import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 from streambc.clock import CLOCK
 from streambc.display import counted
 from streambc.embedded.engine import Engine
 from streambc.embedded.interrupts import StopSignals
-from streambc.embedded.marks import VERSION, Fingerprint, Mark, OpenLine, Prefix, text_digest
+from streambc.embedded.marks import (
+    Fingerprint,
+    Mark,
+    OpenLine,
+    Prefix,
+    input_name,
+    stored_marks,
+    text_digest,
+    with_mark,
+)
 from streambc.embedded.pipes import with_pauses
-from streambc.errors import InputError, StateError
+from streambc.errors import InputError
 from streambc.formats.output.progress import notice
 from streambc.graph.blocks import Block, Part, cut_at, size_of
 from streambc.graph.updates import Op, Update
 from streambc.inputs.reader import StreamFile
 
-_INPUTS_REMEMBERED = 100
 _LONGEST_HOLD = 5.0
 _MOST_READ_AHEAD = 3  # parts
 
@@ -41,17 +48,16 @@ class Input:
     """
 
     def __init__(self, file: StreamFile, engine: Engine, is_applied: Callable[[], bool]) -> None:
-        if engine.bookmarks.get("version", VERSION) > VERSION:
-            raise StateError("this state was last written by a newer streambc: upgrade to continue it")
         self._file, self._engine, self._is_applied = file, engine, is_applied
-        self._name = "-" if file.is_live else os.path.realpath(file.path)
+        self._name, self._marks = input_name(file.path), stored_marks(engine.bookmarks)
         self._recent: deque[tuple[Part, Fingerprint | None, _InputPlace]] = deque(maxlen=_MOST_READ_AHEAD + 1)
-        self._marks = [Mark(**mark) for mark in engine.bookmarks.get("inputs", ())]
-        # Applying the latest input again would end at the same graph, so it is safe to skip under any name.
+        # The latest input is skipped under any name: it would end at the same graph, or be counted twice.
         self._latest = (
             self._marks[-1] if self._marks and self._marks[-1].position == engine.position else None
         )
-        self._seen, self._times_matter = self._fingerprint(), file.reader.period is not None
+        options = engine.options
+        self._counts_events = options.has_ledger and not options.edge_key
+        self._seen, self._times_matter = self._fingerprint(), bool(file.reader.period) or self._counts_events
         self._sorted_from = self._pending = self.skipped = 0
         self._open_line: OpenLine | None = None
         self._finished = False
@@ -96,11 +102,7 @@ class Input:
         )
 
     def _with(self, mark: Mark) -> dict[str, Any]:
-        others = [replace(each, trail=each.trail[:1]) for each in self._marks if each.name != mark.name]
-        return {
-            "version": VERSION,
-            "inputs": [asdict(each) for each in [*others, mark][-_INPUTS_REMEMBERED:]],
-        }
+        return with_mark(self._marks, replace(mark, where=self._engine.options.where))
 
     def may_be_known(self, from_start: bool) -> bool:
         """Whether the state may have applied some of this file."""
@@ -188,10 +190,12 @@ class Input:
             return None
         problem = f"{self._file.name}, line {line.number}: it was only half written when a run applied it"
         if line.undo is None or (line.undo and mark is not self._latest):
-            raise InputError(
-                f"{problem}, and that cannot be taken back: remove what it added with updates of your own "
-                "and pass --from-start, or start a new state"
+            way_out = (
+                "pass --snapshot if the file has all the events"
+                if self._counts_events
+                else "remove what it added with updates of your own and pass --from-start"
             )
+            raise InputError(f"{problem}, and that cannot be taken back: {way_out}, or start a new state")
         position, trail = engine.position + len(line.undo), mark.trail[: count.bit_length()]
         mark = Mark(mark.name, count, digest, trail, 0, 0, False, position, times)
         undo = [Update(Op(op), *rest) for op, *rest in line.undo]
@@ -276,13 +280,22 @@ class Input:
 
     def _report_change(self, mark: Mark) -> None:
         applied = counted(mark.count - mark.pending, "update")
+        has_other_filter = set(mark.where) != set(self._engine.options.where)
+        whole = "pass --snapshot if the file is the whole graph"
+        if has_other_filter and self._counts_events:
+            raise InputError(
+                f"{self._file.name} was read with another --where when {applied} of it were applied, so its "
+                f"rows would count twice: {whole}, or --from-start to add all of it"
+            )
         if not mark.finished and self._seen.trail[:1] == mark.trail[:1]:
             raise InputError(
                 f"{self._file.name} has changed, or is read with other options, since a run stopped after "
                 f"its first {applied}: put it back, pass --from-start to apply all of it, or start a new "
                 "state"
             )
+        change = "has changed, or is read with another --where," if has_other_filter else "has changed"
+        again = f"; those stay{', and rows that it still has count twice' * self._counts_events}: {whole}"
         notice(
-            f"{self._file.name} has changed since {applied} of it were applied, so it is applied from its "
-            "start"
+            f"{self._file.name} {change} since {applied} of it were applied, so it is applied from its "
+            f"start{again * (has_other_filter or self._counts_events)}"
         )

@@ -66,8 +66,12 @@ class Difference:
         """For each attribute that is not empty, by its name, its count in words."""
         verbs = {"added": "came", "removed": "went", "reweighted": "changed weight", "moved": "moved"}
         nouns = {"vertices": "vertex", "edges": "edge", "keys": "key"}
-        parts = ((name, *name.split("_"), len(items)) for name, items in vars(self).items() if items)
-        return {name: f"{counted(size, nouns[noun], noun)} {verbs[verb]}" for name, verb, noun, size in parts}
+        headings = {}
+        for name, items in vars(self).items():
+            verb, noun = name.split("_")
+            if items:
+                headings[name] = f"{counted(len(items), nouns[noun], noun)} {verbs[verb]}"
+        return headings
 
 
 class _Pairing:
@@ -154,7 +158,11 @@ class Comparison:
         timed = Block.joined([additions, Block.of(added)])
         timed = timed[np.argsort(timed.times, kind="stable")]
         last = []
-        if self._now != present.timeline.clock.newest and self._now not in timed.times and present.options.window:
+        if (
+            self._now != present.timeline.clock.newest
+            and self._now not in timed.times
+            and present.options.window
+        ):
             # Only this is left to move the window, and it changes nothing else.
             last = [Update(Op.REMOVE, label := self._rows.labels[0], label, self._now)]
         return Block.joined([Block.of(removals), timed, Block.of(last)])
@@ -200,7 +208,9 @@ class Comparison:
         for entries in changed:
             had = old.entries_of(*entries.ends)
             before = dict(zip(had.keys, zip(had.times, had.values, strict=True), strict=True)) if had else {}
-            for key, seen, value, time in zip(entries.keys, entries.times, entries.values, times, strict=False):
+            for key, seen, value, time in zip(
+                entries.keys, entries.times, entries.values, times, strict=False
+            ):
                 holder = old.holder_of(key)
                 # A key that moved late could let the edge that it leaves exist for a moment.
                 if holder and (holder is not had or before[key][0] > seen):
@@ -222,16 +232,21 @@ class Comparison:
         resets, codes = replace(resets, labels=rows.labels), edge_codes(rows, directed)
         # Removals and the window take an edge's oldest events, so those that count are its last rows.
         order, counts = np.argsort(codes, kind="stable"), np.array([each.count for each in changed], np.int64)
-        stops, firsts = codes[order].searchsorted(edge_codes(resets, directed), "right"), counts.cumsum() - counts
+        stops, firsts = (
+            codes[order].searchsorted(edge_codes(resets, directed), "right"),
+            counts.cumsum() - counts,
+        )
         edge = np.repeat(np.arange(len(changed)), counts)
         rows = rows[order[np.arange(len(edge)) + (stops - counts - firsts)[edge]]]
-        stays = np.flatnonzero([old.entries_of(*each.ends) and cleared.isdisjoint(each.ends) for each in changed])
+        stays = np.flatnonzero(
+            [bool(old.entries_of(*each.ends)) and cleared.isdisjoint(each.ends) for each in changed]
+        )
         both = Block.joined([replace(resets, times=rows.times[firsts])[stays], rows])
         return [Update(Op.REMOVE, u, v) for u, v in gone], both[np.append(stays, edge).argsort(kind="stable")]
 
 
 def _with_times(rows: Block, graph: LabelledGraph) -> Block:
-    """Under a window, a row without a time gets that of the row before it, or else the first. Else none has one."""
+    """Without a window, no row keeps its time. With one, a row that has none gets the stream's so far."""
     times = np.fmax.accumulate(graph.timeline.all_in_unit(rows.times))
     if not graph.options.window or np.isnan(times).all():
         return replace(rows, times=np.full(len(rows), math.nan))

@@ -19,7 +19,7 @@ from streambc.cli.arguments import (
 from streambc.display import counted
 from streambc.errors import InputError
 from streambc.formats.output.progress import notice
-from streambc.graph.options import Options
+from streambc.graph.options import Options, in_force
 from streambc.graph.updates import Update
 from streambc.storm.settings import KafkaSettings, Settings, check_topic
 
@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config",
         metavar="FILE",
-        help="take the address, topic, window, weights and TLS/SASL from the topology's config.json",
+        help="take the address, topic, options and TLS/SASL from the topology's config.json",
     )
     parser.add_argument("--speed", type=_speed, metavar="X", help="replay by timestamps, X times as fast")
     parser.add_argument(
@@ -50,8 +50,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="the topology is directed: send each edge of an undirected graph file as two arcs",
     )
+    group = parser.add_argument_group("snapshots")
+    add = group.add_argument
+    add(
+        "--snapshot", action="store_true", help="FILE is the whole graph: send its difference from the sink's"
+    )
+    add("--state", metavar="DIR", type=Path, help="that of `streambc local`; --config names any other sink")
+    add("--force", action="store_true", help="take a snapshot that seems empty or cut off")
     add_input_arguments(parser)
     add_weight_arguments(parser)
+    add = parser.add_argument_group(
+        "rows and times (default: as the topology of --config or --state has them)"
+    ).add_argument
+    add(
+        "--edge-key",
+        metavar="COLUMN",
+        help="what tells parallel edges apart: one column, or several as in 1,3,5",
+    )
+    add("--where", action="append", metavar="COLUMN=VALUE", help="send only the rows for which this holds")
+    add("--no-where", dest="where", action="store_const", const=[], help="send all rows")
+    add("--timezone", metavar="ZONE", help="of times without a zone: Europe/Paris")
 
 
 def _settings(args: argparse.Namespace) -> Settings | None:
@@ -71,17 +89,18 @@ def _destination(args: argparse.Namespace, settings: Settings | None) -> tuple[K
     return replace(kafka, bootstrap=args.kafka or kafka.bootstrap), args.topic or topic
 
 
-def _options(args: argparse.Namespace, settings: Settings | None) -> Options:
-    """The topology's settings say what a weight means, and the flags where this file keeps it."""
-    if settings is None:
+def _options(args: argparse.Namespace, topology: Options | None) -> Options:
+    """The topology's options say what weights and keys mean, and the flags where this file keeps them."""
+    if topology is None:
         return Options.resolve(asked_options(args))
-    topology = settings.options
+    place = str(args.state or args.config)
     if args.weight and topology.weight is None:
-        raise InputError(f"the topology of {args.config} has no weights, and would ignore those of --weight")
-    named = replace(
-        topology, weight=args.weight or topology.weight, directed=args.directed or topology.directed
-    )
-    return Options.resolve(asked_options(args), named, args.config)
+        lack = "counts events" if topology.is_weighted else "has no weights"
+        raise InputError(f"the topology of {place} {lack}, and would ignore the weights of --weight")
+    if args.edge_key and topology.edge_key is None:
+        raise InputError(f"the topology of {place} has no edge keys, and would ignore those of --edge-key")
+    of_file = in_force({name: getattr(args, name) for name in ("weight", "directed", "edge_key", "timezone")})
+    return Options.resolve(asked_options(args), replace(topology, **of_file), place)
 
 
 def _updates(args: argparse.Namespace, reader: "Reader", knows_topology: bool) -> Iterable[Update]:
@@ -106,17 +125,62 @@ def _updates(args: argparse.Namespace, reader: "Reader", knows_topology: bool) -
     return each_update(file.as_written())
 
 
+def _check_snapshot(args: argparse.Namespace) -> None:
+    if not args.snapshot and (args.force or args.state):
+        raise InputError(f"{'--force' if args.force else '--state'} has no effect without --snapshot")
+    if args.snapshot and (args.state is None) == (args.config is None):
+        raise InputError(
+            "--snapshot reads the topology's sink: name it with either --state DIR or --config FILE"
+        )
+    if args.snapshot and (args.speed or args.sort is not None):
+        raise InputError(
+            "--snapshot cannot be used with --speed or --sort: it sends a difference, not the file"
+        )
+
+
+def _difference(args: argparse.Namespace, settings: Settings | None) -> tuple[Iterable[Update], bool]:
+    """The updates that make the topology's graph equal to the snapshot, and whether that is directed."""
+    from streambc.graph.labelled import LabelledGraph
+    from streambc.inputs.reader import Reader
+    from streambc.inputs.snapshots import compare_snapshot, report_lines
+    from streambc.sinks.reader import open_scores
+    from streambc.storm.backlog import Backlog
+    from streambc.storm.local.directory import Directory
+    from streambc.storm.local.stream_flags import stored_flags
+
+    backlog = Backlog(*_destination(args, settings))
+    with open_scores(args.state, settings.sink_url() if settings else None) as scores:
+        stored = backlog.wait(scores, notice)
+    flags = vars(settings) if settings else stored_flags(Directory(args.state).stream_flags)
+    if stored.options.window and flags.get("record_timestamps"):
+        raise InputError(
+            "--snapshot cannot be used with a window and record_timestamps, which replaces the edges' times"
+        )
+    reader = Reader(_options(args, stored.options), read_options(args), notice)
+    comparison = compare_snapshot(LabelledGraph(stored.options, stored.graph), reader, args.file, args.force)
+    updates = comparison.updates()
+    backlog.require_none(stored)
+    for line in report_lines(comparison.difference, stored.options.directed):
+        notice(line)
+    return updates, stored.options.directed
+
+
 def execute(args: argparse.Namespace) -> int:
     from streambc.inputs.reader import Reader
     from streambc.storm.kafka.updates import UpdateProducer, paced
 
+    _check_snapshot(args)
     settings = _settings(args)
     kafka, topic = _destination(args, settings)
-    options, period = _options(args, settings), settings.history_settings.period if settings else None
-    # The topology takes records without times, and may have them from Kafka.
-    reader = Reader(options, read_options(args), notice, period, needs_times=False)
-    updates = _updates(args, reader, settings is not None)
-    producer = UpdateProducer(kafka, topic, options.directed)
+    if args.snapshot:
+        updates, directed = _difference(args, settings)
+    else:
+        options = _options(args, settings.options if settings else None)
+        period = settings.history_settings.period if settings else None
+        # The topology takes records without times, and may have them from Kafka.
+        reader = Reader(options, read_options(args), notice, period, needs_times=False)
+        updates, directed = _updates(args, reader, settings is not None), options.directed
+    producer = UpdateProducer(kafka, topic, directed)
     try:
         producer.send(paced(updates, args.speed, notice) if args.speed else updates)
     finally:

@@ -5,6 +5,7 @@ import contextlib
 import os
 import sys
 import time
+from collections.abc import Mapping
 
 from streambc.cli.arguments import (
     add_graph_arguments,
@@ -23,6 +24,7 @@ from streambc.errors import InputError, StreamBCError
 from streambc.formats.output.progress import Progress, duration, notice
 from streambc.formats.tables.layout import parse_columns
 from streambc.formats.text.input_text import is_live
+from streambc.spelling import option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--from-start", action="store_true", help="apply all of UPDATES, even what the state has applied"
     )
+    parser.add_argument(
+        "--snapshot", action="store_true", help="UPDATES is the whole graph: make the state equal to it"
+    )
+    parser.add_argument("--force", action="store_true", help="take a snapshot that seems empty or cut off")
     parser.add_argument("--no-progress", action="store_true", help="show no progress line")
     add_graph_arguments(parser)
     add_input_arguments(parser)
@@ -41,8 +47,34 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_series_arguments(parser)
 
 
+_NOT_WITH_SNAPSHOT = {
+    "graph": "a snapshot is the whole graph, and can start a state too",
+    "every": "a snapshot is one batch, which gets one point of history",
+    "replay": "a snapshot is one batch",
+    "from_start": "a snapshot is always read whole",
+}
+
+
+def _check_snapshot(args: argparse.Namespace) -> None:
+    if args.force and not args.snapshot:
+        raise InputError("--force has no effect without --snapshot")
+    for name, reason in _NOT_WITH_SNAPSHOT.items():
+        if args.snapshot and getattr(args, name):
+            raise InputError(f"--snapshot cannot be used with {option(name)}: {reason}")
+    if args.snapshot and args.updates is None:
+        raise InputError("--snapshot needs a file, or - for standard input")
+
+
+def _looks_like_an_export(edges: int, before: Mapping[str, int], after: Mapping[str, int]) -> bool:
+    """Whether a run, between these counts, named most of a graph's edges once more, and did little else."""
+    counts = {name: count - before.get(name, 0) for name, count in after.items()}
+    again = counts["repeated"] + counts.get("reweighted", 0)
+    return max(edges / 2, counts["added"]) < again < edges and not (counts["removed"] or counts["expired"])
+
+
 def _check_inputs(args: argparse.Namespace) -> None:
     """Refuse what can be refused before a state is made or opened."""
+    _check_snapshot(args)
     if args.updates is None and args.graph is None:
         if args.state is None and not sys.stdin.isatty():
             args.updates = "-"
@@ -71,6 +103,7 @@ def execute(args: argparse.Namespace) -> int:
     with on_signals(stop := StopSignals()), computing():
         from streambc.embedded.runner import Runner
         from streambc.embedded.series_file import SeriesFile, describe_points, note_skipped_series
+        from streambc.inputs.snapshots import report_lines
 
         with Progress(not args.no_progress and not is_typed) as progress:
             runner = Runner(progress, stop)
@@ -83,6 +116,7 @@ def execute(args: argparse.Namespace) -> int:
                 notice("stopped before any update was applied")
                 return stop.exit_status
             ending: Exception | None = None
+            edges, counts = engine.labelled.edge_count, dict(engine.labelled.counts)
             # The engine closes first, since its last commit waits for the series to be on disk.
             with contextlib.ExitStack() as outputs, engine:
                 if args.series is not None:
@@ -92,14 +126,31 @@ def execute(args: argparse.Namespace) -> int:
                 try:
                     if args.graph is not None:
                         runner.load_graph(args.graph, args.updates)
-                    if args.updates is not None:
+                    if args.snapshot:
+                        difference = runner.sync(args.updates, args.force)
+                    elif args.updates is not None:
                         runner.apply(args.updates, args.replay, args.from_start, args.final_point)
                 except (Stopped, StreamBCError) as error:
                     ending = error
                 progress.begin("saving")
                 engine.close(failed=isinstance(ending, StreamBCError))
     snapshot = engine.snapshot()
+    if args.snapshot:
+        if isinstance(ending, StreamBCError):
+            raise ending
+        if ending:
+            notice("stopped, and nothing of the snapshot was applied")
+            return stop.exit_status
+        for line in [*report_lines(difference, engine.options.directed), f"now {describe(snapshot)}"]:
+            notice(line)
+        report(snapshot, args)
+        return 0
     runner.report_counts()
+    is_whole_file = not (ending or engine.options.window or args.updates is None or is_live(args.updates))
+    if is_whole_file and _looks_like_an_export(edges, counts, snapshot.graph.counts):
+        notice(
+            "most of the file was in the state already; if it is the whole graph, --snapshot removes the rest"
+        )
     applied = f"{counted(runner.applied, 'update')} in {duration(time.monotonic() - started)}"
     if period:
         notice(describe_points(runner.points, period))
