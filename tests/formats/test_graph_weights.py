@@ -26,7 +26,7 @@ WRITERS = {
 
 
 def apply(graph, updates):
-    for op, source, target, _, weight in updates:
+    for op, source, target, _, weight, _ in updates:
         if op is Op.ADD and source != target:
             graph.add_edge(source, target, weight=weight)
         elif op is Op.REMOVE:

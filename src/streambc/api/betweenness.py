@@ -8,20 +8,20 @@ from dataclasses import replace
 from datetime import timedelta, tzinfo
 from typing import Any, Self
 
-from streambc.api.exports import edge_frame, set_attributes, vertex_frame
+from streambc.api.exports import edge_frame, set_attributes, to_networkx, vertex_frame
 from streambc.api.guard import Guard
 from streambc.api.lookup import number_of
-from streambc.api.series import SeriesPoint
+from streambc.api.series import SeriesPoint, series_points
 from streambc.embedded.engine import Engine
 from streambc.embedded.initial_graph import began_with, begin_with
-from streambc.embedded.series import series
+from streambc.embedded.sync import sync
 from streambc.engine.what_if.changes import ScoreChanges
 from streambc.engine.what_if.shadow import Shadow
 from streambc.errors import InputError, StateError
 from streambc.formats.options import ReadOptions
 from streambc.formats.output.scores import Sampling
+from streambc.graph.difference import Difference
 from streambc.graph.options import whole_number
-from streambc.graph.time.spans import Span
 from streambc.graph.updates import Op, Update
 from streambc.history.file import HistoryFile
 from streambc.history.points import scores_with_intervals, shown_time
@@ -74,6 +74,7 @@ class Betweenness:
         and switches when the graph outgrows its memory. By default as stored, or "auto".
     window : str, timedelta or float, optional
         A length of time such as "7d". An edge leaves the graph once it has not been seen for that long.
+        "day", "week", "month", "quarter" or "year" keeps the current calendar period alone.
     samples : int, optional
         Estimate the scores from this many sampled sources. By default scores are exact.
     sample_pairs : int, optional
@@ -91,6 +92,24 @@ class Betweenness:
         Lengths are rounded to multiples of this, so that ties are exact. By default 1e-9 for lengths.
     min_weight, default_weight : float, optional
         What a smaller weight, such as 0, and a missing one count as. By default those two are errors.
+    repeats : {"latest", "count", "sum", "mean", "min"}, optional
+        What an edge weighs that was added several times, in the window if there is one. "count" needs no
+        `weight`, and makes strengths: an edge's length is 1/count. The last three combine the weights. By
+        default the latest weight counts.
+    min_repeats : int, optional
+        An edge exists only while it has this many additions in the window, or with `edge_key` this many keys.
+    step : str, timedelta or float, optional
+        Move the window in steps of this length, such as "1h". Times are rounded up to its multiples, so an
+        edge takes memory for each step and not for each addition.
+    edge_key : str or list of str, optional
+        The attributes or columns that tell parallel edges apart. An edge then stays until its last key goes,
+        and the shortest counts. A key is on one edge at a time. "source" and "target" stand for the
+        endpoints, so a multigraph's own keys are ``"source,target,key"``.
+    where : str or list of str, optional
+        Read only the rows, and the edges with attributes, that meet every condition, such as "kind=call" or
+        "amount>=100". A state remembers it, and ``[]`` drops it.
+    timezone : str or tzinfo, optional
+        The zone of calendar periods, and of times that name none, such as "Europe/Paris". By default UTC.
     history : bool, optional
         Whether a state keeps past scores of the leading vertices and edges. By default as stored, or True.
     watch : iterable of labels, optional
@@ -117,9 +136,9 @@ class Betweenness:
     The initial scores come from Brandes' algorithm [1]_. After that, an update revisits only the pairs
     whose shortest paths it changes, and the work is divided among partitions as in [2]_.
 
-    The graph is simple: of parallel edges the lightest counts in `graph`, and the latest after that. Scores
-    equal those of NetworkX with ``normalized=False``, within 1e-9 of max(1, score). Settings left at None
-    are taken from a reopened state.
+    The graph is simple: of parallel edges the lightest counts in `graph`, and the latest after that, unless
+    `repeats` or `edge_key` says otherwise. Scores equal those of NetworkX with ``normalized=False``, within
+    1e-9 of max(1, score). Settings left at None are taken from a reopened state.
 
     Calls from several threads take turns. A forked child has a private copy of a graph in memory. Of a
     state it can read the scores, and an update raises `StateError`.
@@ -290,7 +309,8 @@ class Betweenness:
             Edges "added", "removed" and "expired" from the window. Updates that "repeated" something present,
             removed something "absent", were "self_loops", came too "late" for the window, or had a time far
             in the "future". A weighted graph also counts edges that were "reweighted", and weights that the
-            resolution "rounded".
+            resolution "rounded". Under `repeats`, `min_repeats` or `edge_key` there are also "keys_removed",
+            "keys_moved", and additions after which an edge still had "too_few" to exist.
 
         Examples
         --------
@@ -357,7 +377,7 @@ class Betweenness:
             points = History(HistoryFile(self._engine.directory).reading).scores()
         rows: list[tuple[Any, ...]] = []
         for summary, scores in points:
-            when = shown_time(summary.time, summary.clock)
+            when = shown_time(summary.time, summary.clock, self._engine.labelled.timeline.calendar)
             kept = [each for each in scores if vertex in (None, each.label)]
             for label, score, _, interval in scores_with_intervals(kept, summary, self._engine.options):
                 rows.append((when, label, score, *(interval or (score, score)) * intervals))
@@ -423,7 +443,7 @@ class Betweenness:
         >>> bc.vertex_scores()
         {0: 0.0, 1: 1.0, 2: 0.0}
         """
-        self._apply([self._checker.edge(Op.REMOVE, u, v, time, key=key)])
+        self._apply([self._checker.edge(Op.REMOVE, u, v, self._checker.given(time), key=key)])
 
     def add_vertex(self, v: Any, time: Time = None) -> None:
         """Add a vertex without edges, unless it is present.
@@ -446,7 +466,7 @@ class Betweenness:
         >>> bc.vertex_scores()
         {'a': 0.0}
         """
-        self._apply([self._checker.vertex(Op.ADD_VERTEX, v, time)])
+        self._apply([self._checker.vertex(Op.ADD_VERTEX, v, self._checker.given(time))])
 
     def remove_vertex(self, v: Any, time: Time = None) -> None:
         """Remove a vertex with its edges, and update the scores.
@@ -465,7 +485,7 @@ class Betweenness:
         >>> bc.edge_scores()
         {(2, 3): 1.0}
         """
-        self._apply([self._checker.vertex(Op.REMOVE_VERTEX, v, time)])
+        self._apply([self._checker.vertex(Op.REMOVE_VERTEX, v, self._checker.given(time))])
 
     def apply(self, updates: Any, *, replay: bool = False, read: Mapping[str, Any] | None = None) -> None:
         """Apply a batch of updates: all of it or, on an error, none.
@@ -475,7 +495,9 @@ class Betweenness:
         updates : iterable of tuples, DataFrame or path
             ``("+", u, v)`` adds an edge and ``("-", u, v)`` removes one. A time may follow, or a dict of
             attributes with the weight and perhaps "time". ``("+", v)`` adds a vertex and ``("-", v)`` removes
-            one. A DataFrame has the columns that a file may have: source, target, time, op and the weight.
+            one. Under `edge_key` the dict has the key too, by those names or as "key", and
+            ``("-", None, None, {"key": k})`` removes a key wherever it is. A DataFrame has the columns that a
+            file may have: source, target, time, op, the weight and the key.
         replay : bool, default False
             Compute the effect of every single update. The scores are the same, so this is for measurements.
         read : dict, optional
@@ -495,8 +517,50 @@ class Betweenness:
         """
         self._apply(self._checked(updates, self._reading(read)), replay)
 
+    def sync(self, graph: Any, *, force: bool = False, read: Mapping[str, Any] | None = None) -> Difference:
+        """Make the graph equal to this one, by applying the difference as one batch, and commit.
+
+        Parameters
+        ----------
+        graph : graph, DataFrame, sparse matrix, path or iterable of edges
+            The whole graph as it is now, in any form of the initial graph. What it lacks is removed.
+        force : bool, default False
+            Apply it even if it looks empty or cut off.
+        read : dict, optional
+            How a file or a DataFrame is read, as for the initial graph.
+
+        Returns
+        -------
+        object that says what came and went
+            It has `added_vertices`, `removed_vertices`, `added_edges`, `removed_edges`, `reweighted_edges`,
+            `added_keys`, `removed_keys` and `moved_keys`. It is false if nothing changed.
+
+        Raises
+        ------
+        InputError
+            If the graph is not valid, or looks empty or cut off. Nothing is changed then.
+
+        Examples
+        --------
+        >>> bc = Betweenness([("a", "b"), ("b", "c"), ("c", "a")])
+        >>> bc.sync([("a", "b"), ("b", "c")]).removed_edges
+        [('c', 'a')]
+        >>> bc.top(1)
+        [('b', 1.0)]
+        """
+        with self._guard.changing():
+            self._end_series()
+            self._shadow = None  # its revision rests on the position, which a sync leaves alone
+            return sync(self._engine, self._reading(read), graph, force)
+
     def series(
-        self, updates: Any, every: str | timedelta | float, *, read: Mapping[str, Any] | None = None
+        self,
+        updates: Any,
+        every: str | timedelta | float,
+        *,
+        read: Mapping[str, Any] | None = None,
+        timezone: str | tzinfo | None = None,
+        final_point: bool = False,
     ) -> Iterator[SeriesPoint]:
         """Apply updates that have times, and yield the scores at the end of each period.
 
@@ -506,23 +570,30 @@ class Betweenness:
             As in `apply`, with a time on each edge. A DataFrame or a file is sorted by time. Tuples are
             taken in their order, as they are needed, so they may come from an endless stream.
         every : str, timedelta or float
-            The period, such as "1d". A bare number is in the stream's own unit.
+            The period, such as "1d", or a calendar's "day", "week", "month", "quarter" or "year". A bare
+            number is in the stream's own unit.
         read : dict, optional
             How a file or a DataFrame is read, as for the initial graph.
+        timezone : str or tzinfo, optional
+            The zone of calendar periods and of times that name none, if the graph has none. By default UTC.
+        final_point : bool, default False
+            Also yield a point for the period in which the updates end. A calendar period always gets one.
 
         Returns
         -------
         iterator of points
-            Each has `time`, `position` and `is_estimate`, and the methods `vertex_scores`, `edge_scores`,
-            `top`, `top_edges`, `interval` and `edge_interval`. Updates are applied only as far as the
-            iterator is read.
+            Each has `time`, `period`, `position` and `is_estimate`, and the methods `vertex_scores`,
+            `edge_scores`, `top`, `top_edges`, `interval` and `edge_interval`. Updates are applied only as far
+            as the iterator is read.
 
         Notes
         -----
         Points lie at whole multiples of the period from the epoch. The point at T reflects the updates at or
-        before T, with any window ending at T, and comes once the stream has passed T. After an error, the
-        periods before it stay applied, and `position` says how far that is. Any other update, or another
-        series, ends a series that was left unfinished.
+        before T, with any window ending at T, and comes once the stream has passed T. A calendar period
+        holds the times from its start up to the next one's, and its point has the time of its start.
+
+        After an error, the periods before it stay applied, and `position` says how far that is. Any other
+        update, or another series, ends a series that was left unfinished.
 
         Examples
         --------
@@ -530,9 +601,8 @@ class Betweenness:
         >>> [(point.time, point.top(1)) for point in Betweenness().series(updates, every=10)]
         [(10.0, [(1, 1.0)]), (20.0, [(1, 2.0)])]
         """
-        period = Span.parse(span_text(every), "every")
-        stream = self._reading(read, period=period).stream(updates)
-        return (SeriesPoint(point) for point in series(self._engine, stream, period, self._guard.changing))
+        reader, turn = self._reading(read), self._guard.changing
+        return series_points(self._engine, reader, updates, every, timezone, final_point, turn)
 
     def score(self, v: Any, normalized: bool = False) -> float:
         """The betweenness of one vertex, in a time that does not depend on the size of the graph.
@@ -786,7 +856,9 @@ class Betweenness:
         with self._guard.reading():
             return vertex_frame(self._scores(), normalized, intervals)
 
-    def edge_frame(self, normalized: bool = False, *, intervals: bool | None = None) -> Any:
+    def edge_frame(
+        self, normalized: bool = False, *, intervals: bool | None = None, keys: bool = False
+    ) -> Any:
         """The betweenness of every edge, as a pandas DataFrame.
 
         Parameters
@@ -796,6 +868,9 @@ class Betweenness:
         intervals : bool, optional
             Add the columns "low" and "high", the ends of each `edge_interval`. By default only under
             `sample_pairs`.
+        keys : bool, default False
+            Under `edge_key`, give a row for each key, with its text in the column "key" after "target". The
+            keys of an edge share its score as in `set_attributes`.
 
         Returns
         -------
@@ -810,7 +885,34 @@ class Betweenness:
         1      b      c          2.0
         """
         with self._guard.reading():
-            return edge_frame(self._scores(), normalized, intervals)
+            return edge_frame(self._engine.labelled, self._scores(), normalized, intervals, keys)
+
+    def to_networkx(self, normalized: bool = False, *, keys: bool = False) -> Any:
+        """The current graph with its weights and scores, as a new NetworkX graph.
+
+        Parameters
+        ----------
+        normalized : bool, default False
+            As in `vertex_scores` and `edge_scores`.
+        keys : bool, default False
+            Under `edge_key`, give a multigraph with an edge for each key, which has its own weight and its
+            share of the score, as in `set_attributes`.
+
+        Returns
+        -------
+        networkx.Graph or DiGraph, or with `keys` a MultiGraph or MultiDiGraph
+            Scores are the attribute "betweenness", and under `samples` or `sample_pairs` their intervals are
+            "betweenness_low" and "betweenness_high". Weights have the name in `weight`, or "count".
+
+        Examples
+        --------
+        >>> bc = Betweenness([("a", "b"), ("b", "a"), ("b", "c")], repeats="count")
+        >>> G = bc.to_networkx()
+        >>> G.nodes["b"], G.edges["a", "b"]
+        ({'betweenness': 1.0}, {'count': 2.0, 'betweenness': 2.0})
+        """
+        with self._guard.reading():
+            return to_networkx(self._engine.labelled, self._scores(), normalized, keys)
 
     def set_attributes(self, G: Any, name: str = "betweenness", normalized: bool = False) -> None:
         """Write each score onto the vertex or edge of a NetworkX graph or multigraph.
@@ -828,7 +930,9 @@ class Betweenness:
         Notes
         -----
         As in NetworkX, the lightest of parallel edges share their score equally. The others get 0, and so do
-        self loops. What is not in the scored graph is left without the attribute, with a warning.
+        self loops. Under the `repeats` "count", "sum" and "mean" all of them share it, since all make the
+        weight, and under "min" those of least weight. What is not in the scored graph is left without the
+        attribute, with a warning: that includes edges that `where` leaves out, and keys that have gone.
 
         Examples
         --------
@@ -937,9 +1041,12 @@ class Betweenness:
 
     def _apply(self, updates: Sequence[Update], replay: bool = False) -> None:
         with self._guard.changing():
-            if self._engine.labelled.timeline.period:  # of a series that was left unfinished
-                self._engine.labelled.timeline.use_period(None)
+            self._end_series()
             self._engine.apply(updates, replay)
+
+    def _end_series(self) -> None:
+        if self._engine.labelled.timeline.period:  # of a series that was left unfinished
+            self._engine.labelled.timeline.use_period(None)
 
     def _scores(self) -> Scores:
         return Scores(self._engine.labelled, self._engine.totals)

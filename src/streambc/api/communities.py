@@ -1,7 +1,7 @@
 """Girvan-Newman communities, on scores that are kept current instead of recomputed."""
 
 import bisect
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -27,6 +27,10 @@ def girvan_newman(
     resolution: float | None = None,
     min_weight: float | None = None,
     default_weight: float | None = None,
+    repeats: str | None = None,
+    min_repeats: int | None = None,
+    edge_key: str | Sequence[str] | None = None,
+    where: str | Sequence[str] | None = None,
     read: Mapping[str, Any] | None = None,
 ) -> Iterator[Communities]:
     """Find communities by removing the edge with the highest betweenness, again and again.
@@ -49,6 +53,8 @@ def girvan_newman(
         The edge attribute that holds lengths. By default every edge is one hop.
     reciprocal, resolution, min_weight, default_weight : optional
         How weights become lengths, as in `Betweenness`.
+    repeats, min_repeats, edge_key, where : optional
+        Which of the given edges count, and how parallel ones make one edge, as in `Betweenness`.
     read : dict, optional
         How a file or a DataFrame is read, as in `Betweenness`.
 
@@ -77,12 +83,20 @@ def girvan_newman(
     ({0}, {1}, {2, 3})
     """
     weights = {"resolution": resolution, "min_weight": min_weight, "default_weight": default_weight}
-    options = Options.resolve({"method": method, "weight": weight, "reciprocal": reciprocal, **weights})
-    if weight is not None and most_valuable_edge is not None:
-        raise InputError("most_valuable_edge chooses the edges itself, so weight would have no effect")
+    rules = {
+        "weight": weight,
+        "repeats": repeats,
+        "min_repeats": min_repeats,
+        "edge_key": edge_key,
+        "where": where,
+    }
+    options = Options.resolve({"method": method, "reciprocal": reciprocal, **weights, **rules})
+    asked = [name for name, value in rules.items() if value is not None]
+    if asked and most_valuable_edge is not None:
+        raise InputError(f"most_valuable_edge chooses the edges itself, so {asked[0]} would have no effect")
     if partitions is not None:
         partitions = whole_number("partitions", partitions, 1)
-    if is_networkx(G) and weight is None and not read:  # parallel edges then count, as they do in NetworkX
+    if is_networkx(G) and not asked and not read:  # parallel edges then count, as they do in NetworkX
         edges = G.edges(keys=True) if G.is_multigraph() else ((u, v, None) for u, v in G.edges())
         graph, has_edges = SplitGraph.from_edges(G.nodes, edges), bool(G.number_of_edges())
     else:
@@ -94,7 +108,7 @@ def girvan_newman(
         from networkx.algorithms.community import girvan_newman as with_own_choice
 
         return with_own_choice(G if is_networkx(G) else _as_networkx(graph, G), most_valuable_edge)
-    return _levels(graph, not has_edges, options, partitions)
+    return _levels(graph, not has_edges, options.as_final_graph, partitions)
 
 
 def _as_networkx(graph: SplitGraph, source: Any) -> Any:

@@ -4,10 +4,12 @@ import argparse
 import io
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from streambc.cli.arguments import non_negative
 from streambc.display import counted, printable, text_table
+from streambc.errors import InputError
 from streambc.formats.output.files import check_outputs
 from streambc.formats.output.progress import notice
 from streambc.formats.output.scores import (
@@ -16,6 +18,7 @@ from streambc.formats.output.scores import (
     Sampling,
     ScoredGraph,
     output_format,
+    require_keys,
     write_scores,
 )
 from streambc.graph.updates import Label
@@ -50,8 +53,11 @@ def add_output_arguments(parser: argparse.ArgumentParser, of_changes: bool = Fal
     group.add_argument("--vertices", metavar="OUT", help=f"write every vertex{whose}")
     group.add_argument("--edges", metavar="OUT", help=f"write every edge{whose}")
     if of_changes:
-        parser.set_defaults(output_format=None)
+        parser.set_defaults(output_format=None, keys=False)
         return
+    group.add_argument(
+        "--keys", action="store_true", help="write each key of --edge-key, with its share of the edge's score"
+    )
     group.add_argument(
         "--output-format",
         choices=TABLE_FORMATS + GRAPH_FORMATS,
@@ -61,18 +67,27 @@ def add_output_arguments(parser: argparse.ArgumentParser, of_changes: bool = Fal
 
 
 def check_score_outputs(args: argparse.Namespace, *inputs: str | None, series: str | None = None) -> None:
-    for path, _ in outputs(args):
-        output_format(path, args.output_format)
+    formats = {output_format(path, args.output_format) for path, _ in outputs(args)}
+    if args.keys and not (args.edges or formats & set(GRAPH_FORMATS)):
+        raise InputError("--keys says how edges are written, so it needs --edges")
+    if args.keys and "edge_key" in args and not args.state:  # otherwise it may be stored
+        require_keys(args.edge_key)
     check_outputs([args.vertices, args.edges, series], inputs)
 
 
 def describe(snapshot: "Snapshot") -> str:
     options = snapshot.options
+    combined = f"the {options.repeats} of " if options.combines_repeats and options.weight else ""
     parts = [
         counted(len(snapshot.vertex_numbers), "vertex", "vertices"),
         counted(len(snapshot.edge_numbers), "directed edge" if options.directed else "edge"),
         *([f"window {options.window}"] if options.window else []),
-        *([f"weighted by {printable(options.weighting)}"] if options.weighting else []),
+        *([f"step {options.step}"] if options.step else []),
+        *([f"time zone {options.timezone}"] if options.timezone else []),
+        *(f"where {printable(condition)}" for condition in options.where),
+        *([f"keyed by {printable(options.edge_key)}"] if options.edge_key else []),
+        *([f"at least {options.min_repeats:,} repeats"] if options.min_repeats > 1 else []),
+        *([f"weighted by {combined}{printable(options.weighting)}"] if options.weighting else []),
         *([f"cutoff {options.cutoff:g}"] if options.cutoff else []),
         f"position {snapshot.position:,}",
     ]
@@ -118,6 +133,28 @@ def _edge_weights(snapshot: "Snapshot") -> dict[tuple[Label, Label], float]:
         return {}
     edges = zip(*snapshot.edge_labels(), strict=True)
     return dict(zip(edges, snapshot.graph.weights[snapshot.edge_numbers].tolist(), strict=True))
+
+
+def _by_key(graph: ScoredGraph, snapshot: "Snapshot", normalized: bool) -> ScoredGraph:
+    """The graph with an edge for each key."""
+    from streambc.formats.output.shares import KeyShares
+    from streambc.graph.labelled import LabelledGraph
+    from streambc.scores.intervals import as_rows
+    from streambc.scores.ranking import edge_order, labelled_edges, ranked
+
+    shares, labels = KeyShares.of(LabelledGraph(snapshot.options, snapshot.graph)), snapshot.graph.labels
+    ends, scores = snapshot.graph.ends[shares.edges], snapshot.edge_values(normalized, shares.edges)
+    edges = [(*edge, key) for edge, key in zip(labelled_edges(labels, ends), shares.keys, strict=True)]
+    scores = scores / shares.divisors
+    order = ranked(scores, lambda row: (edge_order(labels, ends[row], graph.directed), row))
+    low, high = (each / shares.divisors for each in snapshot.edge_intervals(normalized, shares.edges))
+    return replace(
+        graph,
+        edges=list(zip((edges[row] for row in order), scores[order].tolist(), strict=True)),
+        weights=dict(zip(edges, shares.weights.tolist(), strict=True)),
+        edge_intervals=as_rows((low[order], high[order])),
+        has_keys=True,
+    )
 
 
 def _short_label(label: object) -> str:
@@ -171,7 +208,7 @@ def _table(graph: ScoredGraph, of_edges: bool, count: int, normalized: bool) -> 
     rows = []
     for place, (labels, score, interval) in enumerate(graph.rows(of_edges)):
         figures = [figure(each, normalized) for each in (score, *interval)]
-        weight = [f"{graph.weights[labels[0], labels[-1]]:g}"] if of_weights else []
+        weight = [f"{graph.weights[labels]:g}"] if of_weights else []
         rows.append(RankedRow(labels, figures + weight, bool(interval) and uncertain[place]))
     return [measure, *_INTERVAL_HEADINGS * bool(graph.sampling), *of_weights], rows[:count]
 
@@ -184,11 +221,15 @@ def _print_scores(snapshot: "Snapshot", count: int, normalized: bool) -> None:
 
 
 def report(snapshot: "Snapshot", args: argparse.Namespace) -> None:
+    if args.keys:
+        require_keys(snapshot.options.edge_key)
     if snapshot.is_estimate:
         notice(estimate_warning(snapshot))
     for path, of_edges in outputs(args):
         format = output_format(path, args.output_format)
         vertices, edges = (None, None) if format in GRAPH_FORMATS else (0, None) if of_edges else (None, 0)
-        write_scores(path, format, scored_graph(snapshot, vertices, edges, args.normalized), of_edges)
+        by_key = args.keys and edges is None
+        graph = scored_graph(snapshot, vertices, 0 if by_key else edges, args.normalized)
+        write_scores(path, format, _by_key(graph, snapshot, args.normalized) if by_key else graph, of_edges)
     if shows_leaders(args):
         _print_scores(snapshot, args.top, args.normalized)

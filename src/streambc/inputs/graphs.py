@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from streambc.errors import InputError
+from streambc.formats.graphs.selection import keys_on_two_arcs
 from streambc.graph.updates import Op, Update
+from streambc.inputs.filters import EdgeFilter
 from streambc.inputs.mistakes import warn
 from streambc.inputs.values import UpdateChecker
+from streambc.spelling import option
 
 _Edges = Iterable[tuple[Any, Any, Mapping[Any, Any]]]
 
@@ -30,17 +33,31 @@ def declared_direction(graph: Any) -> bool | None:
     return bool(graph.is_directed()) if is_networkx(graph) or is_instance(graph, "igraph", "Graph") else None
 
 
+def networkx_edges(graph: Any, checker: UpdateChecker) -> _Edges:
+    """A NetworkX graph's edges. A multigraph's own key joins the attributes if it may be the one meant."""
+    if not (checker.key_names and graph.is_multigraph()):
+        return graph.edges(data=True)  # type: ignore[no-any-return]
+    # Keys that NetworkX chose are numbers, and must not stand in for a misspelled attribute.
+    return (
+        (u, v, {"key": key, **data} if "key" in checker.key_names or isinstance(key, str) else data)
+        for u, v, key, data in graph.edges(keys=True, data=True)
+    )
+
+
 def graph_updates(graph: Any, checker: UpdateChecker) -> list[Update] | None:
     """The additions that build another library's graph, with every parallel edge. None for other inputs."""
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
         return _sparse_updates(graph, checker)
     if (directed := declared_direction(graph)) is None:
         return None
+    as_two_arcs = checker.options.directed and not directed
+    if as_two_arcs and checker.key_names:
+        raise InputError(keys_on_two_arcs())
     if is_networkx(graph):
-        updates = _updates(graph.nodes, graph.edges(data=True), checker)
+        updates = _updates(graph.nodes, networkx_edges(graph, checker), checker)
     else:
         updates = _igraph_updates(graph, checker)
-    if checker.options.directed and not directed:
+    if as_two_arcs:
         updates += [
             each._replace(source=each.target, target=each.source) for each in updates if each.op is Op.ADD
         ]
@@ -48,7 +65,7 @@ def graph_updates(graph: Any, checker: UpdateChecker) -> list[Update] | None:
 
 
 def _updates(vertices: Iterable[Any], edges: _Edges, checker: UpdateChecker) -> list[Update]:
-    updates, timed = [], checker.span is not None
+    updates, timed, where = [], checker.span is not None, EdgeFilter.of(checker.options)
     for index, vertex in enumerate(vertices):
         try:
             updates.append(checker.vertex(Op.ADD_VERTEX, vertex))
@@ -56,17 +73,20 @@ def _updates(vertices: Iterable[Any], edges: _Edges, checker: UpdateChecker) -> 
             raise InputError(f"vertex {index} of the graph: {error}") from None
     for index, (u, v, attributes) in enumerate(edges):
         try:
-            updates.append(checker.edge_with(Op.ADD, u, v, attributes, timed))
+            if where is None or where.keeps(u, v, attributes):
+                updates.append(checker.edge_with(Op.ADD, u, v, attributes, timed))
         except InputError as error:
             raise InputError(f"edge {index} of the graph, {(u, v)!r}: {error}") from None
+    if where:
+        where.finish_graph()
     return updates
 
 
 def _igraph_updates(graph: Any, checker: UpdateChecker) -> list[Update]:
     """The additions that build an igraph graph. Labels are its vertices' names, or else their indices."""
     labels = graph.vs["name"] if "name" in graph.vs.attributes() else range(graph.vcount())
-    wanted = {"time", checker.options.weight} & set(graph.es.attributes())
-    columns = {name: graph.es[name] for name in wanted}
+    wants_all, wanted = checker.options.where or checker.key_names, ("time", checker.options.weight)
+    columns = {name: graph.es[name] for name in graph.es.attributes() if wants_all or name in wanted}
     edges = (
         (labels[u], labels[v], {name: column[index] for name, column in columns.items()})
         for index, (u, v) in enumerate(graph.get_edgelist())
@@ -88,6 +108,8 @@ def _sparse_updates(matrix: Any, checker: UpdateChecker) -> list[Update]:
             f"an adjacency matrix is square, and this one has the shape {matrix.shape}: for a two-mode "
             "matrix B, pass scipy.sparse.bmat([[None, B], [B.T, None]])"
         )
+    if checker.options.where or checker.key_names:
+        raise InputError(f"a matrix has no attributes for {option('where')} or {option('edge_key')} to name")
     entries = matrix.tocoo(copy=True)
     entries.sum_duplicates()
     entries.eliminate_zeros()

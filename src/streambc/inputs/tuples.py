@@ -5,6 +5,7 @@ from typing import Any
 
 from streambc.errors import InputError
 from streambc.graph.updates import Op, Update
+from streambc.inputs.filters import EdgeFilter
 from streambc.inputs.mistakes import (
     INDEX_ADVICE,
     MATRIX_ADVICE,
@@ -26,15 +27,17 @@ def _fields(item: Any) -> tuple[Any, ...]:
     return tuple(item) if isinstance(item, Iterable) and not isinstance(item, str | bytes | Mapping) else ()
 
 
-def _update(fields: tuple[Any, ...], checker: UpdateChecker) -> Update:
+def _update(fields: tuple[Any, ...], checker: UpdateChecker, where: EdgeFilter | None) -> Update | None:
     if not (2 <= len(fields) <= 4 and isinstance(fields[0], str) and fields[0] in _OPS):
         raise InputError(f"expected {_UPDATE_FORMS}")
     on_edge, on_vertex = _OPS[fields[0]]
     if len(fields) == 2:
         return checker.vertex(on_vertex, fields[1])
     if len(fields) == 4 and isinstance(fields[3], Mapping):
+        if where and not where.keeps(fields[1], fields[2], fields[3], may_lack=on_edge is Op.REMOVE):
+            return None
         return checker.edge_with(on_edge, fields[1], fields[2], fields[3], timed=True)
-    return checker.edge(on_edge, *fields[1:])
+    return checker.edge(on_edge, fields[1], fields[2], *map(checker.given, fields[3:]))
 
 
 def _has_time_but_no_weight(edge: tuple[Any, ...], checker: UpdateChecker) -> bool:
@@ -61,9 +64,9 @@ def added_edge(u: Any, v: Any, time: Any, weight: Any, key: Any, checker: Update
             )
         )
     if not (checker.weighting or checker.key_names):
-        return checker.edge(Op.ADD, u, v, time, key=key)
+        return checker.edge(Op.ADD, u, v, checker.given(time), key=key)
     try:
-        return checker.edge(Op.ADD, u, v, time, weight, key)
+        return checker.edge(Op.ADD, u, v, checker.given(time), weight, key)
     except InputError as error:
         lacking = ["weight="] * bool(checker.weighting and weight is None)
         lacking += ["key="] * bool(checker.key_names and key is None)
@@ -80,19 +83,23 @@ def batch_updates(batch: Iterable[Any], checker: UpdateChecker) -> Iterator[Upda
 
 
 def _batch_updates(batch: Iterable[Any], checker: UpdateChecker) -> Iterator[Update]:
-    defaulted = False
+    defaulted, where = False, EdgeFilter.of(checker.options, "the batch", "update")
     for index, item in enumerate(batch):
         fields = _fields(item)
         try:
-            update = _update(fields, checker)
+            update = _update(fields, checker, where)
         except InputError as error:
             advice = _advice(item, fields[1:], checker)
             raise InputError(f"update {index} of the batch, {item!r}: {error}{advice}") from None
+        if update is None:
+            continue
         if update.weight is not None and not checker.span:
             defaulted = defaulted or _has_time_but_no_weight(fields[1:], checker)
         yield update
     if defaulted:
         warn(f"a number after the endpoints was read as a time: {weight_advice(checker)}")
+    if where:
+        where.finish_batch()
 
 
 def _rows(edges: Any) -> list[Any]:
@@ -110,7 +117,15 @@ def _edge(fields: tuple[Any, ...], third_is_weight: bool, checker: UpdateChecker
         return checker.edge(Op.ADD, fields[0], fields[1], weight=fields[2])
     if len(fields) == 3 and isinstance(fields[2], Mapping):
         return checker.edge_with(Op.ADD, fields[0], fields[1], fields[2], timed=checker.span is not None)
-    return checker.edge(Op.ADD, *fields)
+    return checker.edge(Op.ADD, fields[0], fields[1], *map(checker.given, fields[2:]))
+
+
+def _passes(fields: tuple[Any, ...], attribute: str | None, where: EdgeFilter) -> bool:
+    """What is no edge passes, to be refused for that."""
+    if len(fields) not in (2, 3):
+        return True
+    u, v, third, *_ = *fields, None
+    return where.keeps(u, v, third if isinstance(third, Mapping) else {attribute: third} if attribute else {})
 
 
 def edge_updates(edges: Iterable[Any], checker: UpdateChecker) -> list[Update]:
@@ -123,15 +138,18 @@ def edge_updates(edges: Iterable[Any], checker: UpdateChecker) -> list[Update]:
     # The view `G.edges(data="length")` knows what its third field is.
     attribute = name if isinstance(name := getattr(edges, "_data", None), str) else None
     third_is_weight = attribute is not None and attribute == checker.options.weight
-    rows, updates = _rows(edges), []
+    rows, updates, where = _rows(edges), [], EdgeFilter.of(checker.options)
     for index, row in enumerate(rows):
         fields = _fields(row)
         try:
-            updates.append(_edge(fields, third_is_weight, checker))
+            if where is None or _passes(fields, attribute, where):
+                updates.append(_edge(fields, third_is_weight, checker))
         except InputError as error:
             advice = "" if third_is_weight else _advice(row, fields, checker)
             advice = f"; {MATRIX_ADVICE}" if len(rows) > 3 and is_square(rows) else advice
             raise InputError(f"edge {index} of the graph, {row!r}: {error}{advice}") from None
+    if where:
+        where.finish_graph()
     if not third_is_weight:
         warn_of_misread_edges(rows, attribute, checker)
     return updates

@@ -8,16 +8,16 @@ from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from streambc.display import counted
+from streambc.display import counted, quoted
 from streambc.errors import InputError
-from streambc.formats.values.parsing import parse_time, parse_weight
+from streambc.formats.values.parsing import calendar_time, parse_time, parse_weight
 from streambc.graph.ledger.keys import key_text
 from streambc.graph.options import Options
-from streambc.graph.time.spans import Span
+from streambc.graph.time.spans import Span, reading_span
 from streambc.graph.time.zones import local_seconds, timestamp_of
 from streambc.graph.updates import Label, Op, Update
 from streambc.graph.weights import Weighting
@@ -27,6 +27,7 @@ from streambc.store.checkpoint import check_storable
 Time = float | date | timedelta | np.datetime64 | np.timedelta64 | None
 
 _EPOCH, _SECOND = np.datetime64(0, "s"), np.timedelta64(1, "s")
+_NINE_DIGITS = 1e8  # a date has at most eight
 
 
 def is_missing(value: Any) -> bool:
@@ -73,6 +74,8 @@ def checked_time(time: Any, timezone: str | None = None) -> float | None:
         with contextlib.suppress(OverflowError):
             if math.isfinite(time):
                 return float(time)
+    if isinstance(time, getattr(sys.modules.get("pandas"), "Period", ())):
+        time = time.start_time
     if not isinstance(time, date | timedelta | np.datetime64 | np.timedelta64) or is_missing(time):
         raise InputError(f"time {time!r} is neither a finite number nor a date, a datetime or a timedelta")
     if isinstance(time, np.datetime64):
@@ -117,7 +120,22 @@ class UpdateChecker:
 
     def __init__(self, stored: bool, options: Options, period: Span | None = None) -> None:
         self.stored, self.options, self.weighting = stored, options, options.input_weighting
-        self.span, self.key_names = options.window_span or period, options.key_names
+        self.span, self.key_names = reading_span(options.window_span, period), options.key_names
+
+    def given(self, time: Any) -> Any:
+        """A time as the caller wrote it, which no reader has seen: under a calendar, 201903 is a month."""
+        if not (self.span and self.span.calendar):
+            return time
+        is_small = (
+            isinstance(time, Real)
+            and not isinstance(time, bool | np.timedelta64)
+            and 0 < cast(float, time) < _NINE_DIGITS
+        )
+        return (
+            calendar_time(cell_text(time), self.options.timezone)
+            if is_small or isinstance(time, str)
+            else time
+        )
 
     def vertex(self, op: Op, label: Any, time: Any = None) -> Update:
         return Update(op, checked_label(label, self.stored), None, checked_time(time, self.options.timezone))
@@ -138,16 +156,19 @@ class UpdateChecker:
     def edge_with(self, op: Op, u: Any, v: Any, attributes: Mapping[Any, Any], timed: bool) -> Update:
         """An edge with attributes as NetworkX has them. "time" is its time, unless it names the weight."""
         name = self.options.weight
-        time = attributes.get("time") if timed and name != "time" else None
+        time = self.given(attributes.get("time")) if timed and name != "time" else None
         time = parse_time(time, self.options.timezone) if isinstance(time, str) else time
         key = self.key_among(attributes, u, v) if self.key_names else None
+        if key is None and self.key_names and op is Op.ADD and checked_label(u) != checked_label(v):
+            has = ", ".join(map(quoted, list(attributes)[:20])) or "no attributes"
+            raise InputError(f"it has no key, for {option('edge_key', self.options.edge_key)}; it has {has}")
         return self.edge(op, u, v, time, attributes.get(name), key)
 
     def key_among(self, attributes: Mapping[Any, Any], u: Any, v: Any) -> Any:
         """The key in an edge's attributes: under the names in `edge_key`, or else under "key"."""
         ends = {} if u is None else {"source": u, "target": v}
         own = [name for name in self.key_names if name in attributes or name not in ends]
-        if own and not any(cell_text(attributes.get(name)) for name in own):
+        if own == ["key"] or (own and not any(cell_text(attributes.get(name)) for name in own)):
             return attributes["key"] if cell_text(attributes.get("key")) else None
         if lacking := [name for name in own if name not in attributes]:
             raise InputError(f"it has no attribute {lacking[0]!r}, which {option('edge_key')} names")

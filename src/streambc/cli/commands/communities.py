@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from streambc.cli.arguments import (
+    add_edge_arguments,
     add_input_arguments,
     add_weight_arguments,
     asked_options,
@@ -55,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     parser.add_argument("--no-progress", action="store_true", help="show no progress line")
     add_weight_arguments(parser)
+    add_edge_arguments(parser)
     add_input_arguments(parser)
 
 
@@ -75,7 +77,9 @@ def execute(args: argparse.Namespace) -> int:
         tree = Dendrogram(graph)
         _check_count(args.count, tree.components, len(graph.labels))
         progress.begin("removing edges")
-        with closing(splits(graph, options, args.partitions, progress.fraction_done)) as each_split:
+        with closing(
+            splits(graph, options.as_final_graph, args.partitions, progress.fraction_done)
+        ) as each_split:
             while _wants_more(tree, args) and (split := next(each_split, None)):
                 tree.add(split)
     count = args.count or tree.best_count

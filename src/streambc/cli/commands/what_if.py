@@ -27,8 +27,9 @@ from streambc.formats.output.files import write_csv
 from streambc.formats.output.progress import notice
 from streambc.formats.output.scores import DELIMITERS, output_format
 from streambc.formats.values.parsing import parse_label, parse_weight
-from streambc.graph.options import Options
-from streambc.graph.snapshot import COUNTS
+from streambc.graph.ledger.keys import provisional_key
+from streambc.graph.options import COUNT, Options
+from streambc.graph.snapshot import COUNTS, LEDGER_COUNTS
 from streambc.graph.updates import Label, Op, Update
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
     from streambc.store.snapshot import Snapshot
 
 _FIGURES = ("before", "after", "change")
-_WORTH_TELLING = ("absent", "repeated", "self_loops", "late", "future", "expired")
+_WORTH_TELLING = ("absent", "repeated", "self_loops", "late", "future", "expired", "too_few")
 
 
 class _InOrder(argparse.Action):
@@ -53,6 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for flag, op, count, names, summary in (
         ("--add", Op.ADD, "+", ("U V", "W"), "build this edge, with the weight W if the graph is weighted"),
         ("--remove", Op.REMOVE, 2, ("U", "V"), "let this edge fail"),
+        ("--remove-key", Op.REMOVE, 1, "KEY", "let this one of parallel edges fail, under --edge-key"),
         ("--remove-vertex", Op.REMOVE_VERTEX, 1, "V", "let this vertex fail"),
     ):
         group.add_argument(
@@ -70,15 +72,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
 
 
-def _flag_update(op: Op, values: list[str], options: Options) -> Update:
+def _flag_update(op: Op, values: list[str], options: Options, number: int) -> Update:
+    """An added edge is one more event, and under `edge_key` has a key of its own."""
+    from streambc.inputs.values import UpdateChecker
+
+    if op is Op.REMOVE and len(values) == 1:
+        if options.edge_key is None:
+            raise InputError("the stored graph was made without --edge-key: give --remove U V")
+        return UpdateChecker(False, options).edge(op, None, None, key=values[0])
     weighting, weight = options.input_weighting, None
     if op is Op.ADD and len(values) != (3 if weighting else 2):
         kind = f"weighted by {weighting}: give U V W" if weighting else "unweighted: give U V"
+        kind = "weighted by counting: give U V" if options.repeats == COUNT else kind
         raise InputError(f"the stored graph is {kind}")
     if op is Op.ADD and weighting:
         weight = parse_weight(values[2], weighting)
     u, *v = map(parse_label, values[:2])
-    return Update(op, u, v[0] if v else None, None, weight)
+    key = provisional_key("what-if", number) if op is Op.ADD and options.edge_key else None
+    return Update(op, u, v[0] if v else None, None, weight, key)
 
 
 def _asked_updates(args: argparse.Namespace, options: Options) -> Iterator[Update]:
@@ -86,9 +97,9 @@ def _asked_updates(args: argparse.Namespace, options: Options) -> Iterator[Updat
 
     if args.updates is not None:
         yield from Reader(options, read_options(args), notice, needs_times=False).stream(args.updates)
-    for op, flag, values in args.asked:
+    for number, (op, flag, values) in enumerate(args.asked):
         try:
-            yield _flag_update(op, values, options)
+            yield _flag_update(op, values, options, number)
         except InputError as error:
             raise InputError(f"{flag} {printable(' '.join(values))}: {error}") from None
 
@@ -135,7 +146,9 @@ def _report(changes: "ScoreChanges", snapshot: "Snapshot", args: argparse.Namesp
 
 def _check(args: argparse.Namespace) -> None:
     if args.updates is None and not args.asked:
-        raise InputError("nothing to try: give --add, --remove, --remove-vertex or a file of updates")
+        raise InputError(
+            "nothing to try: give --add, --remove, --remove-key, --remove-vertex or a file of updates"
+        )
     check_score_outputs(args, args.updates)
     for path, _ in outputs(args):
         if output_format(path) not in DELIMITERS:
@@ -156,8 +169,8 @@ def execute(args: argparse.Namespace) -> int:
         shadow = Shadow(snapshot.options, args.partitions or usable_cores())
         changes = shadow.what_if(graph, snapshot.totals, None, updates, args.normalized)
     for name in _WORTH_TELLING:
-        if changes.counts[name]:
-            notice(f"{COUNTS[name]}: {changes.counts[name]:,}")
+        if changes.counts.get(name):
+            notice(f"{(COUNTS | LEDGER_COUNTS)[name]}: {changes.counts[name]:,}")
     if snapshot.is_estimate:
         notice(estimate_warning(snapshot))
     _report(changes, snapshot, args)

@@ -4,11 +4,13 @@ Their edges keep a weight in a named attribute, or in the format's one value. So
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from streambc.display import quoted
 from streambc.errors import InputError
+from streambc.formats.graphs.selection import Cells, Selection, keys_on_two_arcs
 from streambc.formats.options import Line, ReadPass
 from streambc.formats.values.names import plain, sounds_like_weight
 from streambc.formats.values.parsing import NUMBER, is_quantity, parse_label, parse_weight
@@ -69,6 +71,13 @@ def added_edge(reading: ReadPass, source: str, target: str, weight: str | None =
     if reading.options.weighting is None or source == target:
         return Update(Op.ADD, source, target)
     return Update(Op.ADD, source, target, None, parse_weight(weight, reading.options.weighting))
+
+
+def with_lightest_weights(updates: Iterable[Update], reading: ReadPass) -> Iterator[Update]:
+    """A graph's updates, in which the lightest of parallel edges counts, unless each is an event."""
+    options = reading.options
+    weighting = None if options.keeps_parallel_edges else options.weighting
+    return keep_lightest(updates, weighting, bool(options.directed))
 
 
 def expect_values(reading: ReadPass, has_values: bool) -> None:
@@ -132,7 +141,7 @@ class EdgeAttributes:
 
 
 class _Edge(NamedTuple):
-    """One edge as its file gives it: by ids, and with its weight as text."""
+    """One edge as its file gives it: by ids, and with its weight and what `Selection` picks as text."""
 
     line: int
     source: str
@@ -141,18 +150,21 @@ class _Edge(NamedTuple):
     weight: str | None
     start: float
     end: float
+    cells: Cells
 
 
 class GraphFile:
     """Collects vertices and edges by id, since a vertex's label may come after its edges.
 
-    A format whose edges have named attributes picks their weights through `attributes`.
+    A format whose edges have named attributes picks their weights through `attributes`, and the cells for
+    `where` and `edge_key` through `cells`.
     """
 
     def __init__(self, reading: ReadPass, attributes: EdgeAttributes | None = None) -> None:
         self._reading, self._attributes = reading, attributes
         self._labels: dict[str, str | None] = {}
         self._edges: list[_Edge] = []
+        self.selection = Selection(reading, reading.options.key_names)
 
     def add_vertex(
         self, line: int, vertex_id: str | None, label: str | None, may_rename: bool = False
@@ -178,13 +190,17 @@ class GraphFile:
         directed: bool | None = None,
         weight: str | None = None,
         spell: tuple[float, float] = ALWAYS,
+        cells: Cells = (),
     ) -> None:
         try:
             ends = parse_label(source or "", "edge's source"), parse_label(target or "", "edge's target")
         except InputError as error:
             self._reading.bad_line(line, error)
         else:
-            self._edges.append(_Edge(line, *ends, directed, weight, *spell))
+            self._edges.append(_Edge(line, *ends, directed, weight, *spell, cells))
+
+    def cells(self, attributes: Mapping[str, str]) -> Cells:
+        return self.selection.pick(attributes) if self.selection else ()
 
     def _names(self) -> dict[str, str]:
         """Labels if they tell all vertices apart, else ids."""
@@ -205,23 +221,37 @@ class GraphFile:
         """`directed` is what the file declares for the edges that do not say."""
         if self._attributes and self._edges:
             self._attributes.finish()
+        if self.selection.unknown:
+            raise self._reading.error(self.selection.unknown)
         names = self._names()
-        times = (time for edge in self._edges for time in (edge.start, edge.end) if math.isfinite(time))
+        edges = list(self._kept(names)) if self._reading.filter else self._edges
+        times = (time for edge in edges for time in (edge.start, edge.end) if math.isfinite(time))
         beginning = min(times, default=None)
-        if beginning is None and self._reading.timed_by:
+        if beginning is None and self._reading.timed_by and not self._reading.no_match:
             raise self._reading.error(self._reading.lacks_times(NO_TIMES))
         for name in names.values():
             yield Update(Op.ADD_VERTEX, name, None, beginning)
-        additions = ((edge, each) for edge in self._edges for each in self._additions(edge, names, directed))
+        additions = ((edge, each) for edge in edges for each in self._additions(edge, names, directed))
         if beginning is None:
-            options = self._reading.options
-            yield from keep_lightest(
-                (each for _, each in additions), options.weighting, bool(options.directed)
-            )
+            yield from with_lightest_weights((each for _, each in additions), self._reading)
         else:
             self._reading.read_as += ", with each edge added at its start and removed at its end"
             spells = [Spell(edge.start, edge.end, addition) for edge, addition in additions]
-            yield from timeline(spells, self._reading.options, beginning)
+            try:
+                yield from timeline(spells, self._reading.options, beginning)
+            except InputError as error:
+                raise self._reading.error(error) from None
+        self._reading.unit = "edge"  # which is what the filter has counted
+
+    def _kept(self, names: dict[str, str]) -> Iterator[_Edge]:
+        # The spells of one edge share its cells, and count once.
+        for _, spells in groupby(self._edges, lambda edge: id(edge.cells)):
+            edge, *later = spells
+            try:
+                if self.selection.keeps(edge.cells, names[edge.source], names[edge.target]):
+                    yield from (edge, *later)
+            except InputError as error:
+                self._reading.bad_line(edge.line, error)
 
     def _additions(self, edge: _Edge, names: dict[str, str], directed: bool | None) -> Sequence[Update]:
         source, target = names[edge.source], names[edge.target]
@@ -229,6 +259,8 @@ class GraphFile:
             if self._reading.timed_by and edge.start == -math.inf:
                 raise InputError(self._reading.lacks_times("it has no start"))
             addition = added_edge(self._reading, source, target, edge.weight)
+            if self._reading.options.key_names:
+                addition = addition._replace(key=self.selection.key(edge.cells, source, target))
         except InputError as error:
             lacks_weight = self._attributes and self._reading.options.weighting and edge.weight is None
             listing = self._attributes.listing() if self._attributes and lacks_weight else ""
@@ -237,5 +269,7 @@ class GraphFile:
             )
             return ()
         if self._reading.both_ways(directed if edge.directed is None else edge.directed):
+            if addition.key is not None:
+                raise self._reading.error(keys_on_two_arcs(), edge.line)
             return addition, addition._replace(source=target, target=source)
         return (addition,)

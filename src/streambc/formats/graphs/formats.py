@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from streambc.formats.graphs.files import NO_TIMES
+from streambc.formats.graphs.files import NO_TIMES, with_lightest_weights
 from streambc.formats.graphs.foreign import foreign_format, not_read
 from streambc.formats.graphs.gml import read_gml
 from streambc.formats.graphs.matrix_market import read_matrix_market
@@ -16,7 +16,6 @@ from streambc.formats.options import Line, ReadPass
 from streambc.formats.tables.dialect import COMMENT_STARTS
 from streambc.formats.text.input_text import InputText
 from streambc.graph.updates import Update
-from streambc.graph.weights import keep_lightest
 from streambc.spelling import option
 
 # Each format's name for the user, and its reader.
@@ -48,6 +47,7 @@ _FORMAT_OF_OPENING = {
     "gml": re.compile(r'graph\s*(?:\[|$)|Creator\s+"'),
 }
 _STREAMED = ("mtx", "metis")  # the others with weights go through GraphFile, which keeps the lightest
+_WITHOUT_ATTRIBUTES = ("mtx", "metis", "sif", "adjlist")
 _PAJEK_VERTICES = re.compile(r"\*vertices\s+\d", re.IGNORECASE)
 
 
@@ -83,7 +83,7 @@ def _has_networkx_heading(lines: Sequence[str]) -> bool:
 
 
 def read_graph_file(format: str, file: InputText, reading: ReadPass) -> Iterator[Update]:
-    """The graph's updates, in which the lightest of parallel edges counts."""
+    """The graph's updates, in which the lightest of parallel edges counts, unless each is an event."""
     reading.read_as, read = GRAPH_READERS[format]
     if reading.timed_by and read is not read_xml_graph:
         raise reading.error(reading.lacks_times(NO_TIMES))
@@ -92,7 +92,7 @@ def read_graph_file(format: str, file: InputText, reading: ReadPass) -> Iterator
             f"{option('two_mode', True)} has no effect on this format, in which each vertex has an id of "
             "its own"
         )
+    if format in _WITHOUT_ATTRIBUTES:
+        reading.refuse_columns(reading.read_as)
     updates = read(file, reading)
-    if format in _STREAMED:
-        return keep_lightest(updates, reading.options.weighting, bool(reading.options.directed))
-    return updates
+    return with_lightest_weights(updates, reading) if format in _STREAMED else updates

@@ -38,7 +38,8 @@ def _text(token: str) -> str:
 def _add_edge(graph: GraphFile, attributes: EdgeAttributes, line: int, record: dict[str, str]) -> None:
     values = {key: text for key, text in record.items() if key not in ("source", "target", "id", "key")}
     name = attributes.weight_name(values)
-    graph.add_edge(line, record.get("source"), record.get("target"), None, name and values[name])
+    ends = record.pop("source", None), record.pop("target", None)
+    graph.add_edge(line, *ends, None, name and values[name], cells=graph.cells(record))
 
 
 def read_gml(file: InputText, reading: ReadPass) -> Iterator[Update]:

@@ -106,7 +106,11 @@ def _links(document: _Object, ids: Sequence[str | None], reading: ReadPass) -> l
         if len(links) != len(ids) or not all(isinstance(row, list) for row in links):
             raise reading.error("'adjacency' must hold one array for each node")
         ends = ((source, _attributes(link)) for source, row in zip(ids, links, strict=True) for link in row)
-        return [{**link, "source": source, "target": link.get("id")} for source, link in ends]
+        listed = [{**link, "source": source, "target": link.get("id")} for source, link in ends]
+        if _direction(document) is False and reading.options.counts_events:  # each edge is at both ends
+            place = {node: at for at, node in enumerate(ids)}
+            return [x for x in listed if place[x["source"]] <= place.get(_id_text(x["target"]), len(ids))]
+        return listed
     return [
         dict(zip(("source", "target", "weight"), link, strict=False))
         if isinstance(link, list)
@@ -159,7 +163,8 @@ def read_node_link(file: InputText, reading: ReadPass) -> Iterator[Update]:
     reading.unit = "link"
     for number, (link, source, target) in enumerate(zip(links, ends[::2], ends[1::2], strict=True), 1):
         weight = _weight(link, keys, fields, attributes, reading)
-        graph.add_edge(number, _id_text(source), _id_text(target), _direction(link), weight)
+        cells = graph.cells(_texts(link, keys, graph.selection.names)) if graph.selection else ()
+        graph.add_edge(number, _id_text(source), _id_text(target), _direction(link), weight, cells=cells)
     return graph.updates(_direction(document))
 
 
@@ -176,6 +181,16 @@ def _weight(
     }
     name = attributes.weight_name(values)
     return None if name is None else values[name]
+
+
+def _texts(link: _Object, ends: Sequence[str], paths: Sequence[str]) -> dict[str, str]:
+    """A link's values as text, and those at these paths."""
+    values = link | {path: _at(link, path) for path in paths}
+    return {
+        key: value if isinstance(value, str) else _id_text(value) or json.dumps(value)
+        for key, value in values.items()
+        if value is not None and not (key in ends and key in ("source", "target"))
+    }
 
 
 def _direction(item: _Object) -> bool | None:

@@ -1,5 +1,6 @@
 """Pajek networks, and the first network of a Pajek project."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from streambc.display import quoted
@@ -11,6 +12,7 @@ from streambc.formats.text.input_text import InputText
 from streambc.graph.updates import Update
 
 _DIRECTED = {"*arcs": True, "*arcslist": True, "*edges": False, "*edgeslist": False, "*matrix": None}
+_RELATION = re.compile(r'\*\w+\s+:\s*(\d+)\s*(?:"([^"]*)")?')  # as in *Arcs :2 "likes"
 _OTHER_OBJECTS = ("*partition", "*vector", "*cluster", "*permutation", "*hierarchy")
 
 
@@ -41,6 +43,7 @@ class _Network:
         self._graph = GraphFile(reading)
         self._labels: dict[str, tuple[int, str]] = {}
         self._section, self._row, self._has_values = "*vertices", 0, False
+        self._relation: dict[str, str] = {}
         weighting = reading.options.weighting
         self._unwritten_value = "1" if weighting and weighting.default is None else None
 
@@ -50,6 +53,8 @@ class _Network:
             self._section, self._row = cells[0].lower(), 0
             if self._section not in _DIRECTED:
                 raise self._reading.error(f"did not expect the Pajek section {quoted(cells[0])} here", number)
+            named = _RELATION.match(text)
+            self._relation = {"relation": named[2] or named[1]} if named else {}
             return
         try:
             if self._section == "*vertices":
@@ -65,9 +70,9 @@ class _Network:
             return
         for source, target, value in edges:
             self._has_values = self._has_values or value is not None
-            self._graph.add_edge(
-                number, source, target, _DIRECTED[self._section], value or self._unwritten_value
-            )
+            picked = self._graph.cells({"weight": value or "1", **self._relation})
+            weight = value or self._unwritten_value
+            self._graph.add_edge(number, source, target, _DIRECTED[self._section], weight, cells=picked)
 
     def _edges(self, cells: Sequence[str]) -> Sequence[tuple[str, str, str | None]]:
         if self._section == "*matrix":

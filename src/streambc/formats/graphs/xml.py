@@ -123,10 +123,12 @@ class _Handler:
             element.spells.append(attributes)
 
     def _name_of(self, kind: str, key: str) -> str:
-        """A key that was never declared goes by its id, and so does one whose id `--weight` gives."""
+        """A key that was never declared goes by its id, and so does one whose id an option gives."""
         weighting = self.reading.options.weighting
         name = self._key_names.get((kind, key), key)
-        is_asked = kind == "edge" and weighting and weighting.name == key
+        is_asked = kind == "edge" and (
+            key in self.graph.selection.names or (weighting and weighting.name == key)
+        )
         return key if is_asked and key not in self._key_names.values() else name
 
     def characters(self, text: str) -> None:
@@ -162,8 +164,10 @@ class _Handler:
         except InputError as error:
             self.reading.bad_line(edge.line, error)
             return
+        ends = given.get("source"), given.get("target")
+        cells = self.graph.cells({"id": given["id"], **values} if "id" in given else values)
         for weight, spell in pieces:
-            self.graph.add_edge(edge.line, given.get("source"), given.get("target"), directed, weight, spell)
+            self.graph.add_edge(edge.line, *ends, directed, weight, spell, cells)
 
     def _unwritten_weight(self) -> str | None:
         """GEXF defines a `weight` that is left out as 1."""

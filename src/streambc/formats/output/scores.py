@@ -1,12 +1,12 @@
 """Writing scores as tables, and as graphs for Gephi."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from itertools import repeat
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from streambc.display import counted, printable
 from streambc.errors import InputError
@@ -25,7 +25,7 @@ _FORMAT_OF_SUFFIX = {f".{name}": name for name in TABLE_FORMATS + GRAPH_FORMATS}
 _OTHER_FORMATS = (".json", ".gml", ".net", ".xls", ".xlsx", ".ods", ".xml", ".zip")
 
 VertexScores = Sequence[tuple[Label, float]]
-EdgeScores = Sequence[tuple[tuple[Label, Label], float]]
+EdgeScores = Sequence[tuple[tuple[Label, ...], float]]
 
 
 class Sampling(NamedTuple):
@@ -57,6 +57,7 @@ class ScoredGraph:
     """The vertices and edges to write, with their scores, highest first.
 
     Only estimates have a `sampling`, and then an interval for each row. `weights` needs a `weighting`.
+    If it `has_keys`, an edge is its two endpoints and its key.
     """
 
     vertices: VertexScores
@@ -65,9 +66,10 @@ class ScoredGraph:
     sampling: Sampling | None = None
     cutoff: float | None = None
     weighting: Weighting | None = None
-    weights: Mapping[tuple[Label, Label], float] = field(default_factory=dict)
+    weights: Mapping[Any, float] = field(default_factory=dict)
     vertex_intervals: Sequence[tuple[float, float]] = ()
     edge_intervals: Sequence[tuple[float, float]] = ()
+    has_keys: bool = False
 
     @property
     def marks(self) -> dict[str, object]:
@@ -89,6 +91,14 @@ class ScoredGraph:
         return ((ends, score, interval) for (ends, score), interval in paired)
 
 
+def require_keys(edge_key: str | None) -> None:
+    if edge_key is None:
+        raise InputError(
+            f"{option('keys', True)} gives an edge for each key, so it needs a graph that is made with "
+            f"{option('edge_key')}"
+        )
+
+
 def output_format(path: str | Path, asked: str | None = None) -> str:
     suffix = suffix_of(path)
     if asked is None and suffix in _OTHER_FORMATS:
@@ -106,11 +116,11 @@ def write_scores(path: str | Path, format: str, graph: ScoredGraph, of_edges: bo
             file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
             file.writelines(f"{line}\n" for line in (_graphml if format == "graphml" else _gexf)(graph))
         return
-    labels = ["source", "target"] if of_edges else ["vertex"]
+    labels = ["source", "target", *["key"] * graph.has_keys] if of_edges else ["vertex"]
     weighted, marks = of_edges and graph.weighting is not None, graph.marks
     header = [*labels, "betweenness", *["weight"] * weighted, *marks, *graph.interval_fields]
     rows = (
-        (*ends, score, *([graph.weights[ends[0], ends[-1]]] if weighted else ()), *marks.values(), *interval)
+        (*ends, score, *([graph.weights[ends]] if weighted else ()), *marks.values(), *interval)
         for ends, score, interval in graph.rows(of_edges)
     )
     if format == "jsonl":
@@ -122,17 +132,23 @@ def write_scores(path: str | Path, format: str, graph: ScoredGraph, of_edges: bo
         write_csv(path, header, rows, DELIMITERS[format])
 
 
-def _xml_names(graph: ScoredGraph) -> dict[Label, str]:
+def _xml_names(labels: Iterable[Label]) -> dict[Label, str]:
     """XML cannot hold control characters. Labels that read the same once those are spelled out stay apart."""
     names: dict[Label, str] = {}
     taken = set()
-    for vertex, _ in graph.vertices:
-        name = escape(printable(vertex))
+    for label in labels:
+        name = escape(printable(label))
         while name in taken:
             name += "~"
-        names[vertex] = name
+        names[label] = name
         taken.add(name)
     return names
+
+
+def _xml_labels(graph: ScoredGraph) -> tuple[dict[Label, str], dict[Label, str]]:
+    """The names of the vertices, and those of any keys."""
+    keys = (key for edge, _ in graph.edges for key in edge[2:])
+    return _xml_names(vertex for vertex, _ in graph.vertices), _xml_names(keys)
 
 
 def _description(graph: ScoredGraph) -> str:
@@ -153,11 +169,14 @@ def _attributes(graph: ScoredGraph) -> Iterator[tuple[str, str]]:
 
 
 def _graphml(graph: ScoredGraph) -> Iterator[str]:
-    names, keys = _xml_names(graph), {"betweenness": "score", "estimated_from_samples": "samples"}
+    names, key_names = _xml_labels(graph)
+    keys = {"betweenness": "score", "estimated_from_samples": "samples"}
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
     yield '<key id="label" for="node" attr.name="label" attr.type="string"/>'
     if graph.weighting:
         yield '<key id="weight" for="edge" attr.name="weight" attr.type="double"/>'
+    if graph.has_keys:
+        yield '<key id="key" for="edge" attr.name="key" attr.type="string"/>'
     marks = {}
     for kind in ("node", "edge"):
         for name, type in _attributes(graph):
@@ -177,21 +196,22 @@ def _graphml(graph: ScoredGraph) -> Iterator[str]:
     for (vertex,), score, interval in graph.rows(of_edges=False):
         name = names[vertex]
         yield f'<node id="{name}"><data key="label">{name}</data>{data("node", score, interval)}</node>'
-    for (source, target), score, interval in graph.rows(of_edges=True):
-        weight = f'<data key="weight">{graph.weights[source, target]}</data>' if graph.weighting else ""
-        ends = f'source="{names[source]}" target="{names[target]}"'
-        yield f"<edge {ends}>{data('edge', score, interval)}{weight}</edge>"
+    for edge, score, interval in graph.rows(of_edges=True):
+        weight = f'<data key="weight">{graph.weights[edge]}</data>' if graph.weighting else ""
+        key = f'<data key="key">{key_names[edge[2]]}</data>' if graph.has_keys else ""
+        ends = f'source="{names[edge[0]]}" target="{names[edge[1]]}"'
+        yield f"<edge {ends}>{data('edge', score, interval)}{weight}{key}</edge>"
     yield "</graph>\n</graphml>"
 
 
 def _gexf(graph: ScoredGraph) -> Iterator[str]:
-    names = _xml_names(graph)
+    names, key_names = _xml_labels(graph)
     marks = "".join(f'<attvalue for="{name}" value="{value}"/>' for name, value in graph.marks.items())
 
-    def values(score: float, interval: tuple[float, ...]) -> str:
+    def values(score: float, interval: tuple[float, ...], key: str = "") -> str:
         named = zip(graph.interval_fields, interval, strict=True)
         ends = "".join(f'<attvalue for="{name}" value="{end}"/>' for name, end in named)
-        return f'<attvalues><attvalue for="betweenness" value="{score}"/>{marks}{ends}</attvalues>'
+        return f'<attvalues><attvalue for="betweenness" value="{score}"/>{marks}{ends}{key}</attvalues>'
 
     yield '<gexf xmlns="http://www.gexf.net/1.2draft" version="1.2">'
     yield f"<meta><creator>streambc</creator><description>{_description(graph)}</description></meta>"
@@ -201,13 +221,16 @@ def _gexf(graph: ScoredGraph) -> Iterator[str]:
         yield from (
             f'<attribute id="{name}" title="{name}" type="{type}"/>' for name, type in _attributes(graph)
         )
+        if kind == "edge" and graph.has_keys:  # NetworkX cannot read an attribute with the title key
+            yield '<attribute id="key" title="edge_key" type="string"/>'
         yield "</attributes>"
     yield "<nodes>"
     for (vertex,), score, interval in graph.rows(of_edges=False):
         yield f'<node id="{names[vertex]}" label="{names[vertex]}">{values(score, interval)}</node>'
     yield "</nodes>\n<edges>"
-    for number, ((source, target), score, interval) in enumerate(graph.rows(of_edges=True)):
-        weight = f' weight="{graph.weights[source, target]}"' if graph.weighting else ""
-        ends = f'source="{names[source]}" target="{names[target]}"'
-        yield f'<edge id="{number}" {ends}{weight}>{values(score, interval)}</edge>'
+    for number, (edge, score, interval) in enumerate(graph.rows(of_edges=True)):
+        weight = f' weight="{graph.weights[edge]}"' if graph.weighting else ""
+        key = f'<attvalue for="key" value="{key_names[edge[2]]}"/>' if graph.has_keys else ""
+        ends = f'source="{names[edge[0]]}" target="{names[edge[1]]}"'
+        yield f'<edge id="{number}" {ends}{weight}>{values(score, interval, key)}</edge>'
     yield "</edges>\n</graph>\n</gexf>"
