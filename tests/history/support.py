@@ -4,6 +4,9 @@ import math
 import random
 
 import networkx as nx
+import pandas as pd
+
+PERIOD_CODES = {"day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}
 
 
 def graph_at(stream, time, window=None, directed=False):
@@ -35,3 +38,21 @@ def timed_stream(seed, length=120, vertices=12, start=0, unit=1):
         u, v = (f"v{rng.randrange(vertices)}" for _ in range(2))
         stream.append(("-" if stream and rng.random() < 0.2 else "+", u, v, time))
     return stream
+
+
+def calendar_graphs(stream, every, zone, window=None):
+    """The graph of each calendar period, by its start, as pandas has them.
+
+    `window` is a number of seconds, or True for the period alone.
+    """
+    ends = (
+        pd.to_datetime([stream[0][3], stream[-1][3]], unit="s", utc=True).tz_convert(zone).tz_localize(None)
+    )
+    periods = pd.period_range(*ends, freq=PERIOD_CODES[every])
+    starts, stops = (
+        [each.timestamp() for each in some.start_time.tz_localize(zone)] for some in (periods, periods + 1)
+    )
+    return {
+        start: graph_at(stream, stop - 0.5, stop - start if window is True else window)
+        for start, stop in zip(starts, stops, strict=True)
+    }

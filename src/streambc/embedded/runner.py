@@ -24,6 +24,7 @@ from streambc.graph.blocks import Part, gathered, size_of
 from streambc.graph.difference import Difference
 from streambc.graph.time.periods import Periods
 from streambc.inputs.reader import Reader, StreamFile
+from streambc.spelling import option
 
 # A file is one batch, and so one recomputation at most, until it has taken this many updates and seconds.
 _LARGE_BATCH, _BULK_SECONDS = 2_000_000, 30.0
@@ -32,6 +33,7 @@ _GATHERING_SECONDS = 0.25
 _LEAST_REPLAYED = 16  # updates for each partition, however slow they are
 # On a pipe that keeps pausing, commits take at most this fraction of the time.
 _COMMIT_FRACTION = 0.2
+_CALENDAR_WORDS = {"1d": "day", "7d": "week"}
 
 
 def gathering_seconds(last_batch: float) -> float:
@@ -146,6 +148,17 @@ class Runner:
             notice(
                 f"updates that came after the point of their period, and count from the next: "
                 f"{self._periods.behind:,}"
+            )
+        period, zone = self._reader.period, self._engine.options.timezone
+        if period and period.calendar and self._periods and self._periods.outliers:
+            notice(
+                "times so far from the others that each may be wrong, and got no period of its own: "
+                f"{self._periods.outliers:,}"
+            )
+        if period and str(period) in _CALENDAR_WORDS and zone not in (None, "UTC"):
+            notice(
+                f"periods of {period} end at midnight UTC: for those of {zone}, pass "
+                f"{option('every', _CALENDAR_WORDS[str(period)])}"
             )
 
     @property

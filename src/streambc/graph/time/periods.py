@@ -162,7 +162,8 @@ class Periods:
     On a Boundary, apply every update so far with `until` at its time, and only then take the next item.
     None, for a pause, is passed on. `ahead` holds what has been read and not yet yielded: the update that
     passes a boundary, the rest of its block and, after a time jump, the next part, which says whether the
-    jump is real. `behind` counts the updates that came after the point of their own period.
+    jump is real. `behind` counts the updates that came after the point of their own period, and
+    `outliers` the jumps that passed no boundary.
     """
 
     def __init__(self, timeline: Timeline, updates: Iterable[Part | None]) -> None:
@@ -170,7 +171,7 @@ class Periods:
         self._timeline, self._period, self._updates = timeline, timeline.period, updates
         self._clock, self._is_silent = timeline.clock, timeline.silent > 0
         self._due = -math.inf  # no boundary lies before this
-        self.behind = 0
+        self.behind = self.outliers = 0
         self.ahead: deque[Part] = deque()
 
     def __iter__(self) -> Iterator[Part | Boundary | None]:
@@ -207,6 +208,7 @@ class Periods:
                     if may_wait and len(ahead) == 1:
                         return
                     passed = self._confirmed_jump(time)
+                    self.outliers += passed == -math.inf
                 if passed > self._due and (boundary := self._boundary_before(passed)) is not None:
                     yield Boundary(boundary)
                     self._clock, self._is_silent = timeline.clock, True
