@@ -1,4 +1,4 @@
-"""What counting repeats adds to reading: `repeats=count` with a step, beside a plain window on the same events.
+"""What counting repeats adds to reading: `repeats=count` with a step, beside a plain window.
 
 Reading is all that happens before the kernels: decoding, the fold and numbering. Both sides run in this
 process, by turns, and the median of three counts. The counts are checked against pandas.

@@ -16,7 +16,7 @@ INDEX = DOCS / "README.md"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
-GUIDES = "tutorial weights repeats keys snapshots filters calendar history sampling".split()
+GUIDES = "tutorial", "weights", "repeats", "keys", "snapshots", "filters", "calendar", "history", "sampling"
 NEEDS_A_JVM = "## A live topology"
 
 

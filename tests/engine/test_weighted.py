@@ -44,7 +44,7 @@ def weighted_stream(seed, length, vertices, density, directed):
 
 
 def follow(graph, update):
-    op, u, v, _, weight = update
+    op, u, v, _, weight, _ = update
     if op in (Op.ADD, Op.ADD_VERTEX):
         graph.add_nodes_from({u, v} - {None})
         if op is Op.ADD and u != v:

@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 
 from streambc.errors import StateError
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op
-from streambc.sinks import sql
+from streambc.sinks import journal, sql
 from streambc.sinks.ports import FencedError, Message
 from streambc.sinks.reader import open_scores
 from streambc.sinks.sql import SqlStore, _read_graph
+from tests.graph.test_fold import events_of
 from tests.oracles import assert_close, assert_matches_networkx
-from tests.sinks.support import Writer, path_edges, writing
+from tests.sinks.support import Writer, execute, path_edges, writing
 
 LONG_LABEL = "".join(chr(random.Random(place).randrange(0x4E00, 0x9FFF)) for place in range(4096))
 ODD_LABELS = [
@@ -149,7 +151,7 @@ def test_other_options_are_refused_but_another_method_is_not(url):
 
 @pytest.mark.parametrize(
     ("statement", "reason"),
-    [("UPDATE streambc_state SET version = 6", "newer"), ("DELETE FROM streambc_edges", "damaged")],
+    [("UPDATE streambc_state SET version = version + 1", "newer"), ("DELETE FROM streambc_edges", "damaged")],
 )
 def test_a_newer_or_damaged_sink_is_refused(url, statement, reason):
     with writing(url) as writer, open_scores(sink=url) as scores:
@@ -177,6 +179,36 @@ def test_weights_are_stored_as_they_come_change_and_go(url):
         rows = writer.query("SELECT source, target, weight FROM edge_betweenness")
     assert len(rows) == graph.number_of_edges()
     assert all(graph.edges[u, v]["weight"] == weight for u, v, weight in rows)
+
+
+def test_the_events_behind_edges_come_back_as_the_journal_grows_and_restarts(url, monkeypatch):
+    monkeypatch.setattr(journal, "_LONGEST_ROW", 300)
+    rng, rows = random.Random(4), []
+    with writing(url, weight="w", repeats="sum", window="100", min_repeats=2) as writer:
+        for batch in range(25):
+            ends = (map(str, rng.sample(range(12), 2)) for _ in range(60))
+            edges = [(u, v, 60 * batch + row, rng.random() + 1) for row, (u, v) in enumerate(ends)]
+            writer.prepare(edges[:30])  # two batches in one commit
+            writer.commit(edges[30:])
+            stored = LabelledGraph(writer.engine.options, writer.store.load().snapshot.graph)
+            assert events_of(stored) == events_of(writer.engine.labelled)
+            rows.append(len(writer.query("SELECT number FROM streambc_journal")))
+        assert rows != sorted(rows) and not writer.store.load(with_journal=False).snapshot.graph.journal
+        for number in "MAX(number)", "MIN(number)":
+            writer.query(
+                f"DELETE FROM streambc_journal WHERE number = (SELECT {number} FROM streambc_journal)"
+            )
+            with pytest.raises(StateError, match="damaged: rows of streambc_journal are missing"):
+                writer.store.load()
+
+
+def test_a_sink_of_schema_5_gets_a_journal(url):
+    with writing(url) as writer:
+        writer.commit(path_edges(0, 2))
+    execute(url, "DROP TABLE streambc_journal", "UPDATE streambc_state SET version = 5")
+    with writing(url) as writer:
+        assert views(writer)[0] == {"0": 0, "1": 1, "2": 0}
+        assert len(writer.query("SELECT * FROM streambc_journal, vertex_intervals")) == 3
 
 
 def test_an_unweighted_sink_keeps_the_five_columns_of_its_edge_view(url):

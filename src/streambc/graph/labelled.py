@@ -19,7 +19,7 @@ from streambc.graph.ledger.ledger import Ledger
 from streambc.graph.options import Options
 from streambc.graph.sample import new_sample
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
-from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Structure, with_sample_steps
+from streambc.graph.steps import ADD_EDGE, LENGTH, NONE, REMOVE_EDGE, Structure, with_sample_steps
 from streambc.graph.table import Rows, Table
 from streambc.graph.time.periods import Timeline
 from streambc.graph.time.spans import Span
@@ -140,7 +140,7 @@ class LabelledGraph:
         steps = array("q" if self._weighting else "i")  # a fifth of the memory of a list of tuples
         if not replay and not (isinstance(updates, Sized) and len(updates) < 2):
             # A block costs Python's time once for each edge that it names, so it grows with the graph.
-            rows = min(MOST_FOLDED, max(_FOLDED_ROWS, 8 * self.edge_count))
+            rows = MOST_FOLDED if self.ledger else min(MOST_FOLDED, max(_FOLDED_ROWS, 8 * self.edge_count))
             # In a plain graph, recording a single update costs no more than putting it in a block.
             from_singles = bool(self.window or self.ledger)
             updates = gathered(updates, rows, max(_FOLDED_LABELS, 2 * self.vertex_count), from_singles)
@@ -563,14 +563,15 @@ class LabelledGraph:
         """Give numbers to what has come, free those of what has gone, and append the steps for both."""
         number, places, first = self._number, self._places, len(steps)
         if self.ledger:
-            self._settle_events(self.ledger)
+            self.ledger.expire(self._horizon)
+        touched = self.ledger.take_touched() if self.ledger else ()
         for (u, v), edge in self._departed.items():
             steps.extend((REMOVE_EDGE, number[u], number[v], edge, *self._length(edge)))
             self._edges.delete(edge)
         if self._unsettled_vertices:
             self._settle_vertices()
         if self._weighting:
-            self._settle_weighted_edges(steps)
+            self._settle_weighted_edges(steps, self._weighting, touched)
         elif self._arrived:
             self._settle_arrivals(steps)
         if self._places is not places:
@@ -581,18 +582,6 @@ class LabelledGraph:
         self._departed.clear()
         if self.window:
             self._settle_last_seen(self.window)
-
-    def _settle_events(self, ledger: Ledger) -> None:
-        """Weigh each edge whose events have changed, once however many they were."""
-        ledger.expire(self._horizon)
-        touched, out = ledger.take_touched(), self._out
-        if self._weighting:
-            present = [entries for entries in touched if entries.ends[1] in out.get(entries.ends[0], ())]
-            weights = ledger.weights(present)
-            self._new_weights = dict(
-                zip([entries.ends for entries in present], weights.tolist(), strict=True)
-            )
-            self.counts["rounded"] += int(self._weighting.is_rounded(weights).sum())
 
     def _settle_arrivals(self, steps: "array[int]") -> None:
         number, edges, out, into, arrived = self._number, self._edges, self._out, self._in, self._arrived
@@ -612,22 +601,48 @@ class LabelledGraph:
             else:
                 edges.set_value(edge, ends)  # it came back, perhaps written the other way round
 
-    def _settle_weighted_edges(self, steps: "array[int]") -> None:
+    def _settle_weighted_edges(
+        self, steps: "array[int]", weighting: Weighting, touched: Iterable[Entries]
+    ) -> None:
+        """An edge gets one new weight, however many updates or `touched` events have changed it."""
         number, edges, out = self._number, self._edges, self._out
         for u, v in self._arrived:
             if out[u][v] == NONE:
                 out[u][v] = self._in[v][u] = edges.insert((number[u], number[v]))
             else:
                 edges.set_value(out[u][v], (number[u], number[v]))
-        for (u, v), weight in self._new_weights.items():
-            edge = out[u][v]
-            before = self._length(edge)
-            edges.set_weight(edge, weight)
-            if (after := self._length(edge)) != before:
-                if before != (0,):
-                    steps.extend((REMOVE_EDGE, number[u], number[v], edge, *before))
-                steps.extend((ADD_EDGE, number[u], number[v], edge, *after))
+        if self.ledger:
+            present = {out[u][v]: each for each in touched for u, v in [each.ends] if v in out.get(u, ())}
+            weights = self.ledger.weights(list(present.values()))
+            self.counts["rounded"] += int(weighting.is_rounded(weights).sum())
+            self._reweigh(steps, weighting, list(present), weights)
+        elif len(self._new_weights) >= _MANY_EDGES:
+            weights = np.fromiter(self._new_weights.values(), float)
+            self._reweigh(steps, weighting, [out[u][v] for u, v in self._new_weights], weights)
+        else:
+            for (u, v), weight in self._new_weights.items():
+                edge = out[u][v]
+                before = self._length(edge)
+                edges.set_weight(edge, weight)
+                if (after := self._length(edge)) != before:
+                    if before != (0,):
+                        steps.extend((REMOVE_EDGE, number[u], number[v], edge, *before))
+                    steps.extend((ADD_EDGE, number[u], number[v], edge, *after))
         self._new_weights.clear()
+
+    def _reweigh(
+        self, steps: "array[int]", weighting: Weighting, edges: list[int], weights: np.ndarray
+    ) -> None:
+        """Many edges at once. Each whose length changes is removed, unless it is new, and added again."""
+        rows = np.empty((len(numbers := np.array(edges, np.int64)), 2, 5), np.int64)
+        before, after = weighting.lengths(self.weights[numbers]), weighting.lengths(weights)
+        self._edges.set_weights(edges, weights)
+        rows[:, :, 0], rows[:, :, 1:4] = (
+            (REMOVE_EDGE, ADD_EDGE),
+            np.c_[self.ends[numbers], numbers][:, np.newaxis],
+        )
+        rows[:, 0, LENGTH], rows[:, 1, LENGTH] = before, after
+        steps.frombytes(rows[(before != after)[:, np.newaxis] & (rows[:, :, LENGTH] != 0)].tobytes())
 
     def _length(self, edge: int) -> tuple[int, ...]:
         """The end of a step: nothing if the graph is unweighted, and 0 for an edge with no weight yet."""

@@ -94,6 +94,11 @@ class Table:
         self._overwritten[number] = None
         self.weights[number] = weight
 
+    def set_weights(self, numbers: list[int], weights: np.ndarray) -> None:
+        assert self.weights is not None
+        self._overwritten.update(dict.fromkeys(numbers))
+        self.weights[numbers] = weights
+
     def changed(self) -> list[int]:
         return list(self._overwritten | dict.fromkeys(range(self._old_size, self.size)))
 

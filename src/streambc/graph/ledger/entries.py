@@ -22,7 +22,8 @@ class Entries:
 
     def __init__(self, u: Label, v: Label) -> None:
         self.ends, self.count, self.total, self.due = (u, v), 0, 0, math.inf
-        self.times, self.counts = array("d"), array("q")
+        self.times = array("d")
+        self.counts: list[int] = []
         self.values: list[int] = []
         self.keys: list[str | None] = []
 
@@ -41,14 +42,8 @@ class Entries:
         self.keys.insert(at, key)
         self.total += value
 
-    def extend(self, times: "array[float]", counts: "array[int]", values: list[int], merge: Merge) -> None:
-        """Add keyless entries whose times rise."""
-        if self.times and times[0] <= self.times[-1]:
-            for row in range(old := bisect_right(times, self.times[-1])):
-                self.add(times[row], counts[row], values[row], None, merge)
-            if old == len(times):
-                return
-            times, counts, values = times[old:], counts[old:], values[old:]
+    def extend(self, times: "array[float]", counts: list[int], values: list[int]) -> None:
+        """Add keyless entries whose times rise, and are later than all of ours."""
         self.times += times
         self.counts += counts
         self.values += values

@@ -147,11 +147,13 @@ class Ledger:
 
         No addition is late, and weights are checked. Self loops are passed over.
         """
-        edges = np.flatnonzero(block.sources != block.targets)
-        order, is_first = grouped(edge_codes(block, self._options.directed)[edges])
-        rows, seen = edges[order], block.times
-        if not len(rows):
+        matters, seen = block.sources != block.targets, block.times
+        if self._options.min_repeats == 1:
+            matters &= (block.times > horizon) | (block.ops != ADD)
+        if not len(rows := np.flatnonzero(matters)):
             return seen
+        order, is_first = grouped(edge_codes(block, self._options.directed)[rows])
+        rows = rows[order]
         by_edge, firsts, edge = block[rows], np.flatnonzero(is_first), np.cumsum(is_first) - 1
         if self._options.min_repeats > 1 and counts is None:
             seen = seen.copy()
@@ -206,7 +208,7 @@ class Ledger:
             one_each = Block.of(Update(Op.ADD, *entries.ends) for entries in some)
             block = one_each[np.repeat(np.arange(len(some)), [len(entries.times) for entries in some])]
             times = np.frombuffer(b"".join([entries.times for entries in some]))
-            counts = np.frombuffer(b"".join([entries.counts for entries in some]), np.int64)
+            counts = np.fromiter(itertools.chain.from_iterable(entries.counts for entries in some), np.int64)
             keys = np.array([key for each in some for key in each.keys], object) if self._keys else None
             values = list(itertools.chain.from_iterable(entries.values for entries in some))
             yield self._segment(replace(block, times=times, keys=keys), counts, values)
@@ -260,12 +262,16 @@ class Ledger:
         if not self.journal.is_abandoned:
             self.journal.note_segment(self._segment(block, counts, values))
         firsts, merge = np.flatnonzero(is_first[starts]), self._rule.merge
-        times, numbers = array("d", block.times.tobytes()), array("q", counts.tobytes())
+        times, numbers = array("d", block.times.tobytes()), counts.tolist()
         runs = itertools.pairwise([*firsts.tolist(), len(starts)])
         for (u, v), (start, stop) in zip(_ends(block[firsts]), runs, strict=True):
             entries = self._out.get(u, _NO_EDGES).get(v) or self._open(u, v)
             before = len(entries.times)
-            entries.extend(times[start:stop], numbers[start:stop], values[start:stop], merge)
+            while start < stop and (stop - start == 1 or (before and times[start] <= entries.times[-1])):
+                entries.add(times[start], numbers[start], values[start], None, merge)
+                start += 1
+            if start < stop:
+                entries.extend(times[start:stop], numbers[start:stop], values[start:stop])
             self._grew(entries, before)
 
     def _open(self, u: Label, v: Label) -> Entries:

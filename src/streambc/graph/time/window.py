@@ -20,10 +20,11 @@ Key = tuple[Label, ...] | frozenset[Label]  # one label for a vertex, two for an
 def _rounded_up(times: Any, step: Fraction, steps_back: int = 0) -> Any:
     """The first whole multiple of the step at or after each time, less so many steps."""
     over, under = float(step.numerator), float(step.denominator)
-    count = -(-times * under // over)
-    if under != 1:  # the product may have been rounded past a multiple
-        count = count - ((count - 1) * over / under >= times) + (count * over / under < times)
-    return (count - steps_back) * over / under
+    rough = times * (under / over)  # its rounding cannot take it past the nearest whole number
+    count = np.rint(rough) if isinstance(rough, np.ndarray) else round(rough, 0)
+    count += count * over / under < times
+    count -= steps_back
+    return count * over / under
 
 
 class Window:
