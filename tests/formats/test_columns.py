@@ -3,6 +3,8 @@
 import datetime
 import math
 import random
+import re
+from dataclasses import replace
 
 import pyarrow as pa
 import pytest
@@ -26,6 +28,7 @@ ODD_CELLS = [
     "2024-01-31T09:30:60Z", "31/01/2024", "01/02/2024", "20240131", "0000-01-01", "9999-12-31", "remove",
     "remove_vertex", "ADD", "a b", "a\tb", "\ufeff1",
 ]  # fmt: skip
+WHY_NOTHING_MATCHES = re.compile(r"(?<= rows): .*")  # blocks may show other values
 START = datetime.datetime(2024, 1, 31, 9, 30)
 TIMES = [
     lambda row: str(1_700_000_000 + row),
@@ -58,10 +61,11 @@ def outcome(path, options, read, in_blocks):
         try:
             parts.extend(map(seen.add, file.as_written(recalled_line=100)))
         except InputError as refusal:
-            error = str(refusal)
+            error = WHY_NOTHING_MATCHES.sub("", str(refusal))
+    notices = [WHY_NOTHING_MATCHES.sub("", notice) for notice in notices]
     shown = [list(each_update(parts)), notices, error, seen.prefix, seen.trail, seen.noted, vars(file.order)]
     if not error:
-        shown += [file.reading.recalled_line, file.before_open_line]
+        shown += [file.reading.recalled_line, file.before_open_line, file.reading.filtered]
     return shown, sum(len(part) for part in parts if isinstance(part, Block))
 
 
@@ -79,6 +83,23 @@ def random_settings(rng, names):
         decimal=rng.choice([None] * 5 + ["comma"]),
     )
     return options, read
+
+
+def with_selection(rng, names, options, read):
+    """The same settings with a filter, a key or a zone, or with several of them."""
+    conditions = {
+        "source": ["!=3", "!=v3", "=", "!="],
+        "target": ["!=", "!=NA", "!=7.0"],
+        "weight": [">2", "<=3", "!=2", "=3", "!="],
+        "time": [">=1700000070", "<2024-01-31T09:31:30", ">2023-11-14T22:14:00Z", ">=2024-03-31"],
+        "note": ["=7", "!=7", ">0"],
+        "op": ["!=-"],
+    }
+    tested = rng.sample(names, rng.choice([0, 1, 1, 2]))
+    keyed = rng.sample(names, rng.choice([0, 0, 1, 2]))
+    where = [name + rng.choice(conditions[name]) for name in tested]
+    zone = rng.choice([None, "Europe/Paris", "Australia/Lord_Howe"])
+    return replace(options, where=where, edge_key=keyed or None, timezone=zone), read
 
 
 def random_names(rng):
@@ -156,15 +177,17 @@ def write_parquet(rng, path):
 
 
 @pytest.mark.parametrize(("write", "count"), [(write_text, 40), (write_parquet, 15)])
-@pytest.mark.parametrize("round_", range(8))
+@pytest.mark.parametrize("round_", range(12))
 def test_blocks_give_what_rows_give(tmp_path, write, count, round_):
+    """The later rounds have filters, keys and zones."""
     in_blocks = 0
     for seed in range(round_ * count, (round_ + 1) * count):
         rng = random.Random(seed)
         path = tmp_path / rng.choice(["edges.txt", "edges.csv"])
-        settings = random_settings(rng, write(rng, path))
+        settings = random_settings(rng, names := write(rng, path))
+        settings = with_selection(rng, names, *settings) if round_ >= 8 else settings
         fast, rows = outcome(path, *settings, True)
         plain, no_rows = outcome(path, *settings, False)
         assert (fast, no_rows) == (plain, 0), seed
         in_blocks += rows
-    assert in_blocks > 30 * count
+    assert in_blocks > (10 if round_ >= 8 else 30) * count

@@ -36,7 +36,7 @@ LENGTH = Weighting("length")
 )
 def test_where_weights_are_found(read, content, name, columns):
     updates = read(content, weighting=Weighting(name), columns=columns)
-    assert [(u, v, weight) for _, u, v, _, weight in updates] == [("a", "b", 2.5), ("b", "c", 1200)]
+    assert [(u, v, weight) for _, u, v, _, weight, _ in updates] == [("a", "b", 2.5), ("b", "c", 1200)]
     assert (read.said("weight 2.5"), read.said("as a length"), read.said("do not count")) == (1, 1, 0)
 
 

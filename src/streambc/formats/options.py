@@ -28,6 +28,10 @@ _SKIPS_SHOWN = 5
 Line = tuple[int, str]  # its number from 1, and its text
 
 
+class NoEdgesError(InputError):
+    """An input was read to its end, and holds no edge."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """The user's settings for reading an input.
@@ -152,7 +156,8 @@ class ReadPass:
 
     @cached_property
     def times(self) -> TimeReader:
-        return TimeReader(self.options.time_format, self.has_own_unit, self.options.timezone)
+        options, calendar = self.options, self.span.calendar if self.span else None
+        return TimeReader(options.time_format, self.has_own_unit, options.timezone, calendar, self.say)
 
     @cached_property
     def filter(self) -> Filter:

@@ -5,7 +5,7 @@ from contextlib import closing
 
 from streambc.formats.graphs.formats import GRAPH_READERS, find_graph_format, read_graph_file
 from streambc.formats.messages.json_lines import read_json_lines
-from streambc.formats.options import Line, ReadPass
+from streambc.formats.options import Line, NoEdgesError, ReadPass
 from streambc.formats.output.files import suffix_of
 from streambc.formats.tables.edge_lists import EdgeList
 from streambc.formats.tables.matrices import read_matrix
@@ -57,7 +57,7 @@ def _accounted_for(updates: Iterable[Part], sample: Sequence[Line], reading: Rea
         yield part
     if not (has_vertices and reading.lists_vertices):
         if reading.no_match and not reading.skipped:
-            raise reading.error(reading.no_match)
+            raise NoEdgesError(f"{reading.name}: {reading.no_match}")
         reading.finish()
         has_tags = any(starts_with_tag(text) for _, text in sample)
         advice = (
@@ -65,7 +65,9 @@ def _accounted_for(updates: Iterable[Part], sample: Sequence[Line], reading: Rea
             if has_tags
             else f"check {option('format')} and {option('columns')}"
         )
-        raise reading.error(f"it is not empty, but holds no edge when read as {reading.read_as}; {advice}")
+        raise NoEdgesError(
+            f"{reading.name}: it is not empty, but holds no edge when read as {reading.read_as}; {advice}"
+        )
 
 
 def read_updates(path: str, reading: ReadPass) -> Iterator[Part]:

@@ -22,6 +22,8 @@ ORDERS: dict[str, Callable[[Any, Any], Any]] = {
 _CONDITION = re.compile(r"""("[^"]+"|[^=<>]*[^=<>!~\s])\s*(==?|!=|<=?|>=?)(?!\s*[=<>])(.*)""", re.DOTALL)
 # As programs write numbers. 007, +4420 and 12e3 are more likely codes.
 _PLAIN_NUMBER = re.compile(r"-?(?:(?:0|[1-9]\d*+)(?:\.\d++)?|\.\d++)(?:[eE][+-]\d{1,3})?", re.ASCII)
+# Spreadsheets, Parquet and pandas give a date as its first moment.
+_MIDNIGHT = re.compile(r"(?<=^\d{4}-\d\d-\d\d) 00:00:00(?:\.0+)?")
 _LONG_EXPONENT = re.compile(r"[eE][+-]?\d{10}")
 _VALUES_SHOWN = 5
 
@@ -78,7 +80,7 @@ class Condition:
         return bool(ORDERS[self.sign](value, self.bound))
 
     def _equals(self, cell: str) -> bool:
-        if cell == self.value:
+        if cell == self.value or (cell.startswith(self.value) and _MIDNIGHT.fullmatch(cell, len(self.value))):
             return True
         if not _PLAIN_NUMBER.fullmatch(self.value):
             return self.value.lower() in ("true", "false") and cell.lower() == self.value.lower()
@@ -138,9 +140,9 @@ class Filter:
 
     def holds(self, index: int, cell: str | None) -> bool:
         """Whether the cell meets the condition at this place."""
-        if holds := self.conditions[index].holds(cell, self._read_time):
+        if holds := self.conditions[index].holds(cell, self.read_time):
             self._unmet.pop(index, None)
-        elif cell is not None and (met := self._unmet.get(index)) is not None and len(met) <= _VALUES_SHOWN:
+        elif cell is not None and (met := self._unmet.get(index)) is not None and len(met) < _VALUES_SHOWN:
             met[cell] = None
         return holds
 
@@ -161,7 +163,7 @@ class Filter:
         self.has_matched |= keeps and not (may_lack and None in cells)
         return keeps
 
-    def _read_time(self, text: str) -> float:
+    def read_time(self, text: str) -> float:
         try:
             return copy(self._times).read(text)
         except InputError:
@@ -181,5 +183,4 @@ class Filter:
         name = quoted(self.conditions[index].name)
         if not met:
             return f"{said}: none has {name}"
-        values = ", ".join(quoted(value, 30) for value in list(met)[:_VALUES_SHOWN])
-        return f"{said}: {name} has {'values such as' if len(met) > _VALUES_SHOWN else 'only'} {values}"
+        return f"{said}: {name} has values such as {', '.join(quoted(value, 30) for value in met)}"

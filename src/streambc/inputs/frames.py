@@ -2,30 +2,25 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any
 
 from streambc.errors import InputError
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.tables.dialect import Row
-from streambc.formats.tables.layout import find_layout, parse_columns
+from streambc.formats.tables.layout import Layout, find_layout, parse_columns
+from streambc.formats.tables.selection import Selection
 from streambc.formats.values.labels import as_whole_number
 from streambc.formats.values.parsing import parse_operation, parse_weight
 from streambc.formats.values.spells import Spell, timeline
 from streambc.graph.updates import Op, Update
 from streambc.inputs.mistakes import looks_like_adjacency, warn
-from streambc.inputs.values import UpdateChecker, checked_time, is_missing
+from streambc.inputs.values import UpdateChecker, cell_text, checked_time, is_missing
 from streambc.spelling import option
 
 _SAMPLED_ROWS = 1000
 _FOR_FILES_ALONE = ("format", "fields", "delimiter", "header", "encoding", "ids", "sheet", "comments")
 _ON_VERTEX = (Op.ADD_VERTEX, Op.REMOVE_VERTEX)
-
-
-def _text(value: Any) -> str:
-    """A cell as a file would have it. pandas makes floats of whole numbers, and NaN of an empty cell."""
-    if not hasattr(value, "__len__") and is_missing(value):
-        return ""
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _cells(column: Any) -> list[Any]:
@@ -44,23 +39,49 @@ def _refuse_adjacency(frame: Any) -> None:
             )
 
 
-def _roles(frame: Any, reading: ReadPass) -> dict[str, int]:
+def _first_rows(frame: Any) -> list[Row]:
     head = frame.head(_SAMPLED_ROWS).itertuples(index=False, name=None)
-    rows = [Row(number, [_text(value) for value in row]) for number, row in enumerate(head)]
+    return [Row(number, [cell_text(value) for value in row]) for number, row in enumerate(head)]
+
+
+def _layout(frame: Any, rows: Sequence[Row], reading: ReadPass) -> Layout:
     names, weighting = [str(name) for name in frame.columns], reading.options.weighting
     # A frame's columns may be named by numbers, which in a file's flags are positions.
     asked = {"weight": str(names.index(weighting.name) + 1)} if weighting and weighting.name in names else {}
-    return find_layout(asked | parse_columns(reading.options.columns), names, rows, reading).roles
+    asked |= parse_columns(reading.options.columns)
+    return find_layout(asked, names, rows, reading, numbers_are_names=True)
+
+
+def _refuse_row(label: Any, error: InputError, reading: ReadPass) -> None:
+    if not reading.options.skip_bad_lines:
+        raise InputError(f"row {label} of the DataFrame: {error}") from None
+    reading.bad_line(label, error)
+
+
+def _texts(frame: Any, position: int) -> list[str]:
+    return [cell_text(cell).strip() for cell in _cells(frame.iloc[:, position])]
+
+
+def _filtered(frame: Any, selection: Selection, reading: ReadPass) -> Any:
+    """The rows that pass the filter."""
+    column, kept = cache(partial(_texts, frame)), []
+    for place in range(len(frame)):
+        try:
+            if selection.keeps(lambda position: column(position)[place]):  # noqa: B023
+                kept.append(place)
+        except InputError as error:
+            _refuse_row(frame.index[place], error, reading)
+    return frame.iloc[kept]
 
 
 def _label(cell: Any, side: str, read: ReadOptions) -> Any:
     """The label in a cell, or None where `read` says that it is missing. Its other options make it text."""
-    if read.missing and (not _text(cell) or _text(cell) in map(str.strip, read.missing.split(","))):
+    if read.missing and (not cell_text(cell) or cell_text(cell) in map(str.strip, read.missing.split(","))):
         return None
-    if not (read.labels or read.two_mode) or not _text(cell):
+    if not (read.labels or read.two_mode) or not cell_text(cell):
         return cell
     return side * bool(read.two_mode) + (
-        as_whole_number(_text(cell)) if read.labels == "numbers" else _text(cell)
+        as_whole_number(cell_text(cell)) if read.labels == "numbers" else cell_text(cell)
     )
 
 
@@ -79,11 +100,11 @@ def _read_times(cells: dict[str, list[Any]], reading: ReadPass) -> None:
         cells[role] = [read(str(cell)) if type(cell) in (str, int) else cell for cell in cells[role]]
 
 
-def _spell(edge: Update, end: Any) -> Spell:
+def _spell(edge: Update, end: Any, timezone: str | None) -> Spell:
     """An edge whose end is missing has not ended."""
     if isinstance(end, InputError):
         raise end
-    stop = None if is_missing(end) else checked_time(end)
+    stop = None if is_missing(end) else checked_time(end, timezone)
     if edge.time is None or (stop is not None and stop < edge.time):
         raise InputError("the edge has no start, or ends before it starts")
     return Spell(edge.time, math.inf if stop is None else stop, edge)
@@ -98,20 +119,25 @@ def _warn_of_lookalikes(updates: Sequence[Update]) -> None:
             return
 
 
-def _update(checker: UpdateChecker, read: ReadOptions, row: tuple[Any, ...]) -> Update | None:
-    word, u, v, time, weight = row
+def _update(
+    checker: UpdateChecker, read: ReadOptions, selection: Selection, row: tuple[Any, ...]
+) -> Update | None:
+    word, u, v, time, weight, *parts = row
     op, u, v = parse_operation(str(word)), _label(u, "L", read), _label(v, "R", read)
     if isinstance(time, InputError):
         raise time
     if op in _ON_VERTEX:
-        if _text(v):
+        if cell_text(v):
             raise InputError(f"{op} takes one vertex, and no target")
         return checker.vertex(op, u, time)
     if read.missing and op is Op.ADD and (u is None or v is None):
         return None if u is v else checker.vertex(Op.ADD_VERTEX, v if u is None else u, time)
     if read.decimal and checker.weighting and op is Op.ADD and isinstance(weight, str):
         weight = parse_weight(weight, checker.weighting, read.decimal)
-    return checker.edge(op, u, v, time, weight)
+    key = selection.key(parts) if parts else None
+    if key and op is Op.REMOVE and not (cell_text(u) or cell_text(v)):
+        u = v = None
+    return checker.edge(op, u, v, time, weight, key)
 
 
 def frame_updates(frame: Any, checker: UpdateChecker, reading: ReadPass) -> list[Update]:
@@ -122,27 +148,26 @@ def frame_updates(frame: Any, checker: UpdateChecker, reading: ReadPass) -> list
     if not len(frame):
         return []
     _refuse_adjacency(frame)
-    cells = {role: _cells(frame.iloc[:, column]) for role, column in _roles(frame, reading).items()}
+    layout, reading.unit = _layout(frame, rows := _first_rows(frame), reading), "row"
+    selection = Selection(layout, rows, reading)
+    frame = _filtered(frame, selection, reading) if selection.tested else frame
+    cells = {role: _cells(frame.iloc[:, column]) for role, column in layout.roles.items()}
     _read_times(cells, reading)
     if reading.timed_by and "time" not in cells:
         raise reading.error(f"{reading.lacks_times('no column is known to hold times')}: call it time")
     cells.setdefault("op", ["add"] * len(frame))
-    columns = (cells.get(role, [None] * len(frame)) for role in ("op", "source", "target", "time", "weight"))
-    updates, spells, reading.unit = [], [], "row"
+    columns = [cells.get(role, [None] * len(frame)) for role in ("op", "source", "target", "time", "weight")]
+    columns += [_texts(frame, position) for position in selection.keyed]
+    updates, spells = [], []
     for place, row in enumerate(zip(*columns, strict=True)):
         try:
-            if (
-                (update := _update(checker, reading.options, row))
-                and "end" in cells
-                and update.target is not None
-            ):
-                spells.append(_spell(update, cells["end"][place]))
+            update = _update(checker, reading.options, selection, row)
+            if update and "end" in cells and update.target is not None:
+                spells.append(_spell(update, cells["end"][place], reading.options.timezone))
             elif update:
                 updates.append(update)
         except InputError as error:
-            if not reading.options.skip_bad_lines:
-                raise InputError(f"row {frame.index[place]} of the DataFrame: {error}") from None
-            reading.bad_line(frame.index[place], error)
+            _refuse_row(frame.index[place], error, reading)
     reading.finish()
     if spells:
         reading.say("it has times at which edges end, and each is removed then")

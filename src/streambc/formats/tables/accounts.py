@@ -39,7 +39,9 @@ def describe_columns(layout: Layout, has_signs: bool, reading: ReadPass) -> str:
             parts.append(f"any {role} after the labels" if in_lines else f"no {role}")
     if weighting:
         parts[-1] += f", as a {weighting.meaning}"
-    unused = [column for column in layout.free() if column.values]
+    if layout.keyed:
+        parts.append(f"key in {' and '.join(map(layout.describe, layout.keyed))}")
+    unused = [column for column in layout.free() if column.values and not layout.selects_by(column)]
     weights = [column for column in unused if not weighting and _looks_like_weight(column, layout)][:1]
     for column in weights:
         name = column.name if column.name.isidentifier() else column.position + 1

@@ -1,7 +1,8 @@
 """From many rows of a table to a block, with Arrow. RowReader has the rules; this finds where none applies.
 
-A row is *plain* if it holds nothing but two labels, and perhaps an operation, a time and a weight. Each
-distinct text of a column is read once, by the function that reads it in a row.
+A row is *plain* if it holds nothing but two labels, and perhaps an operation, a time, a weight and a key, and
+passes the filter. It is *out* if the filter surely drops it. Each distinct text of a column is read once, by
+the function that reads it in a row.
 """
 
 import contextlib
@@ -9,6 +10,7 @@ import math
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,25 +25,34 @@ from streambc.formats.tables.rows import RowReader
 from streambc.formats.text.containers import arrow_fields
 from streambc.formats.text.fields import WHITESPACE, split_fields
 from streambc.formats.text.input_text import Chunk
+from streambc.formats.text.lines_and_blocks import Decoded
 from streambc.formats.values.parsing import (
     LONGEST_LABEL,
     MISSING_MARKS,
+    NUMBER,
     SIGNS,
     is_quantity,
     parse_label,
     parse_operation,
     parse_weight,
 )
-from streambc.graph.blocks import ADD, OPS, REMOVE, Block
+from streambc.formats.where import ORDERS, Condition
+from streambc.graph.blocks import ADD, OPS, REMOVE, Block, in_epoch_seconds
 from streambc.graph.steps import NONE
+from streambc.graph.time.zones import local_seconds
 from streambc.graph.updates import Label
 
 Array = Any  # one of Arrow's
+_Rows = tuple[Block, np.ndarray, np.ndarray]  # with which are plain, and which are out
 
 _ISO_TIME = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[+-]\d\d:\d\d)?)?$"
 _CELLS_REMEMBERED = 10_000  # or more, where a chunk has many
 _EXACT_MICROSECONDS = 2**53
 _IS_ALPHANUMERIC = np.array([chr(byte).isalnum() and byte < 128 for byte in range(256)])
+_MAY_SHIFT_WORDS = np.array([chr(byte) in "#{" or (byte < 32 and byte != 10) for byte in range(256)])
+_DAY = 86_400
+_TEN_DIGITS = 1e9  # epoch times from here on are never mistaken for YYYYMMDD
+_CELLS_SHOWN = 20
 _ARROW_ERRORS = (pa.ArrowInvalid, pa.ArrowNotImplementedError)
 
 
@@ -53,6 +64,7 @@ class ColumnReader:
     ) -> None:
         self._rows, self._delimiter, self._reading = rows, delimiter, reading
         self._roles, self._width, self._weighting = layout.roles, layout.width, reading.options.weighting
+        self._selection = rows.selection
         self._is_signed = rows.takes_signs and rows.all_signed
         self._no_labels = {*rows.marks, *SIGNS, *header}
         # Blocks share one list of labels, which only grows, so that a label that repeats is read once.
@@ -60,8 +72,12 @@ class ColumnReader:
         self._places: dict[Label, int] = {}
         self._place_of_cell: dict[str, int] = {}
 
-    def read(self, chunk: Chunk) -> tuple[Block, np.ndarray] | None:
-        """A row for each line, and which of them are plain."""
+    def read(self, chunk: Chunk) -> Decoded | None:
+        """A row for each line, which of them are plain and, under a filter, which are out."""
+        found = self._read_chunk(chunk)
+        return found if self._selection.tested or not found else found[:2]
+
+    def _read_chunk(self, chunk: Chunk) -> _Rows | None:
         if self._weighting and (self._is_signed or "weight" not in self._roles):
             return None
         if isinstance(chunk.content, str):
@@ -70,7 +86,7 @@ class ColumnReader:
             return None
         return self._read_columns(chunk.content.columns, self._roles)
 
-    def _read_text(self, text: str) -> tuple[Block, np.ndarray] | None:
+    def _read_text(self, text: str) -> _Rows | None:
         delimiter, roles, width = self._delimiter, self._roles, self._width
         if not delimiter.isascii():
             return None
@@ -82,30 +98,43 @@ class ColumnReader:
             roles, width = {"op": 0, "source": 1, "target": 2} | ({"time": 3} if len(columns) > 3 else {}), 4
         if not (found := self._read_columns(columns, roles)):
             return None
-        block, is_plain = found
+        block, is_plain, is_out = found
+        is_row = np.ones(len(block), bool)  # whose cells are those that a single row would have
         for place, column in enumerate(columns):
             if place >= (width or len(columns)):
-                is_plain &= _each_distinct(column, lambda cell: not cell and delimiter != WHITESPACE) == 1
-            elif delimiter == WHITESPACE and place not in roles.values():
-                is_plain &= ~np.isnan(_numbers(column, lambda cell: 0 if is_quantity(cell) else math.nan))
+                is_row &= _each_distinct(column, lambda cell: not cell and delimiter != WHITESPACE) == 1
+            elif delimiter == WHITESPACE and place not in (*roles.values(), *self._selection.positions):
+                is_row &= ~np.isnan(_numbers(column, lambda cell: 0 if is_quantity(cell) else math.nan))
             if delimiter == WHITESPACE and place not in (roles["source"], roles["target"]):
-                is_plain &= _values(compute.binary_length(column)) > 0  # two spaces part no empty cell
+                is_row &= _values(compute.binary_length(column)) > 0  # two spaces part no empty cell
         if not fits.all():
             rows = np.maximum(np.cumsum(fits) - 1, 0)
-            block, is_plain = block[rows], is_plain[rows] & fits
+            block, is_plain, is_out, is_row = block[rows], is_plain[rows], is_out[rows], is_row[rows] & fits
+        codes = np.frombuffer(data, np.uint8)
+        first = codes[starts]
+        starts_well = _IS_ALPHANUMERIC[first] | ((first == ord('"')) & (not self._rows.takes_signs))
         if 0 not in (roles["source"], roles["target"], roles.get("op")):  # it might start a comment
-            first = np.frombuffer(data, np.uint8)[starts]
-            is_plain &= _IS_ALPHANUMERIC[first] | ((first == ord('"')) & (not self._rows.takes_signs))
-        return block, is_plain
+            is_row &= starts_well
+        if self._selection:
+            has_both_labels = (block.sources != NONE) & (block.targets != NONE)
+            is_out &= has_both_labels | (starts_well & (delimiter not in (WHITESPACE, "\t")))
+            if delimiter == WHITESPACE:
+                is_row &= ~np.logical_or.reduceat(_MAY_SHIFT_WORDS[codes], starts)
+        return block, is_plain & is_row, is_out & is_row
 
-    def _read_columns(self, columns: list[Array], roles: dict[str, int]) -> tuple[Block, np.ndarray] | None:
-        if len(columns) <= max(roles.values()) or not (count := len(columns[0])):
+    def _read_columns(self, columns: list[Array], roles: dict[str, int]) -> _Rows | None:
+        if len(columns) <= max(*roles.values(), *self._selection.positions) or not (count := len(columns[0])):
             return None
         block, is_plain = self._edges(columns[roles["source"]], columns[roles["target"]])
+        is_out, has_op = np.zeros(count, bool), np.ones(count, bool)
         if "op" in roles:
             codes = _each_distinct(columns[roles["op"]], self._operation)
-            is_plain &= codes <= REMOVE
+            is_plain &= (has_op := codes <= REMOVE)
             block = replace(block, ops=np.nan_to_num(codes).astype(np.uint8))
+        if self._selection.tested:
+            is_plain, is_out = self._filter(columns, block, is_plain)
+        if self._selection.keyed:
+            block, is_plain = self._keys(columns, block, is_plain)
         if "time" in roles:
             block = replace(block, times=self._times(columns[roles["time"]]))
         if "time" in roles or self._reading.timed_by:
@@ -116,7 +145,79 @@ class ColumnReader:
             # Between spaces, a cell that is no weight may be the start of a comment.
             is_plain &= ~(np.isnan(weights) & (is_weighed | (self._delimiter == WHITESPACE)))
             block = replace(block, weights=np.where(is_weighed, weights, np.full(count, math.nan)))
-        return block, is_plain
+        return block, is_plain, is_out & has_op
+
+    def _filter(
+        self, columns: list[Array], block: Block, is_edge: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which rows surely pass, and which surely fail. `is_edge` marks those that add or remove one."""
+        passes, fails = is_edge.copy(), np.zeros(len(block), bool)
+        # Without a label, it may be a blank line or the header.
+        has_a_label = (block.sources != NONE) | (block.targets != NONE)
+        for index, place in enumerate(self._selection.tested):
+            verdicts = self._verdicts(self._reading.conditions[index], columns[place])
+            if not self._reading.filter.has_matched:
+                self._show_to_filter(index, columns[place], np.where(has_a_label, verdicts, math.nan))
+            # A blank cell passes in a removal. In a row that is no edge, the rules for rows decide.
+            is_end = place in (self._roles["source"], self._roles["target"])
+            rows = np.flatnonzero((verdicts == 0) & ((block.ops != ADD) | ~(is_edge | is_end)))
+            blanks = rows[_each_distinct(_taken(columns[place], rows), self._selection.is_blank) == 1]
+            verdicts[blanks] = np.where(is_edge[blanks], 1, math.nan)
+            passes &= verdicts == 1
+            fails |= verdicts == 0
+        return passes, fails & has_a_label
+
+    def _show_to_filter(self, index: int, column: Array, verdicts: np.ndarray) -> None:
+        """Let it see a few cells that fail and one that passes, so that it can say why nothing matches."""
+        rows = np.concatenate(
+            [np.flatnonzero(verdicts == 0)[:_CELLS_SHOWN], np.flatnonzero(verdicts == 1)[:1]]
+        )
+        cells, places = _distinct(_taken(column, rows))
+        for place in places.tolist():
+            self._reading.filter.holds(index, cells[place].strip())
+
+    def _verdicts(self, condition: Condition, column: Array) -> np.ndarray:
+        """1 where the condition holds, 0 where it does not, and NaN where that is not known."""
+        holds = partial(condition.holds, read_time=self._reading.filter.read_time)
+        if condition.bound is None:
+            return _each_distinct(column, holds)
+        values, bound = self._ordered(condition, column), float(condition.bound)
+        verdicts: np.ndarray = ORDERS[condition.sign](values, bound).astype(float)
+        rows = np.flatnonzero(np.isnan(values) | (values == bound))  # floats do not settle a tie
+        verdicts[rows] = _each_distinct(_taken(column, rows), holds)
+        return verdicts
+
+    def _ordered(self, condition: Condition, column: Array) -> np.ndarray:
+        """The numbers or times that a condition compares, with NaN for those that are not plain."""
+        times, unknown = self._reading.times, np.full(len(column), math.nan)
+        if not condition.is_about_time:
+            return unknown if condition.decimal == "," else _numbers(column, _plain_number)
+        if times.converts_numbers and not times.reads_iso:
+            return unknown
+        if (dates := _dates(column, times.timezone)) is not None:
+            return dates
+        seconds = unknown if times.converts_numbers else in_epoch_seconds(_numbers(column, _plain_number))
+        return np.where((seconds >= _TEN_DIGITS) & (seconds < 10 * _TEN_DIGITS), seconds, math.nan)
+
+    def _keys(self, columns: list[Array], block: Block, is_wanted: np.ndarray) -> tuple[Block, np.ndarray]:
+        """The block with the keys of the wanted rows, and which of those are still plain."""
+        rows = np.flatnonzero(is_wanted)
+        parts = [_distinct(_taken(columns[place], rows)) for place in self._selection.keyed]
+        codes = np.zeros(len(rows), np.int64)
+        for cells, places in parts:
+            _, firsts, codes = np.unique(codes * len(cells) + places, return_index=True, return_inverse=True)
+        keys, is_read = np.full(len(firsts), None), np.zeros(len(firsts), bool)
+        distinct = zip(
+            *(map(cells.__getitem__, places[firsts].tolist()) for cells, places in parts), strict=True
+        )
+        for code, texts in enumerate(distinct):
+            with contextlib.suppress(InputError):
+                keys[code] = self._selection.key([text.strip() for text in texts])
+                is_read[code] = all(map(str.isprintable, texts))
+        all_keys, is_plain = np.full(len(block), None), np.zeros(len(block), bool)
+        all_keys[rows] = keys[codes]
+        is_plain[rows] = is_read[codes] & (keys.astype(bool)[codes] | (block.ops[rows] == REMOVE))
+        return replace(block, keys=all_keys), is_plain
 
     def _edges(self, sources: Array, targets: Array) -> tuple[Block, np.ndarray]:
         columns, known, places = [_distinct(sources), _distinct(targets)], self._place_of_cell, self._places
@@ -156,10 +257,11 @@ class ColumnReader:
         def read(cell: str) -> float:
             return math.nan if cell in MISSING_MARKS or "=" in cell else reader.read_for_sure(cell)
 
-        if reader.per_second is None:
-            return _each_distinct(column, read)
-        seconds = _dates(column)
-        return _numbers(column, read, reader.per_second) if seconds is None else seconds
+        if reader.reads_iso and (seconds := _dates(column, reader.timezone)) is not None:
+            return seconds
+        return (
+            _numbers(column, read, reader.per_second) if reader.per_second else _each_distinct(column, read)
+        )
 
     def _weights(self, column: Array) -> np.ndarray:
         weighting, decimal = self._weighting, self._rows.decimal
@@ -214,6 +316,11 @@ def _values(array: Array) -> np.ndarray:
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
 
 
+def _taken(column: Array, rows: np.ndarray) -> Array:
+    """These rows of a column. Arrow's `array` would load pandas."""
+    return column.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)]))
+
+
 def _distinct(column: Array) -> tuple[list[str], np.ndarray]:
     """A column's distinct cells as a line of text would have them, and each row's place among them."""
     if pa.types.is_nested(column.type) or column.null_count == len(column):
@@ -257,13 +364,17 @@ def _numbers(column: Array, read: Callable[[str], float], divisor: int = 1) -> n
     return _each_distinct(column, read)
 
 
-def _dates(column: Array) -> np.ndarray | None:
+def _plain_number(cell: str) -> float:
+    return float(cell) if NUMBER.fullmatch(cell) and math.isfinite(float(cell)) else math.nan
+
+
+def _dates(column: Array, timezone: str | None) -> np.ndarray | None:
     """A column of timestamps, or of ISO 8601's dates, in epoch seconds. None for any other."""
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    moments = None
+    moments, is_local = None, True
     if pa.types.is_timestamp(kind):
         ticks = _values(column.cast(kind).cast(pa.int64()))
-        digits = 3 * ["s", "ms", "us", "ns"].index(kind.unit) - 6
+        is_local, digits = kind.tz is None, 3 * ["s", "ms", "us", "ns"].index(kind.unit) - 6
         fits = np.abs(ticks / 10.0**digits) < _EXACT_MICROSECONDS
         moments = np.where(
             fits, ticks // 10**digits if digits > 0 else ticks * 10**-digits, _EXACT_MICROSECONDS
@@ -275,8 +386,24 @@ def _dates(column: Array) -> np.ndarray | None:
         ):
             with contextlib.suppress(*_ARROW_ERRORS):
                 moments = _values(texts.cast(pa.timestamp("us", zone)).cast(pa.int64()))
+                is_local = zone is None
     if moments is None:
         return None
-    return np.where(
-        (np.abs(moments) < _EXACT_MICROSECONDS) & _values(column.is_valid()), moments / 1e6, math.nan
-    )
+    is_known = (np.abs(moments) < _EXACT_MICROSECONDS) & _values(column.is_valid())
+    if timezone and is_local:
+        moments = moments + 10**6 * _shifts(np.where(is_known, moments // 10**6, 0), timezone)
+    return np.where(is_known, moments / 1e6, math.nan)
+
+
+def _shifts(seconds: np.ndarray, timezone: str) -> np.ndarray:
+    """What to add to local times that were read as if in UTC. It changes only on a few days."""
+
+    def each(times: np.ndarray) -> np.ndarray:
+        distinct, rows = np.unique(times, return_inverse=True)
+        return np.array([local_seconds(time, timezone) - time for time in distinct.tolist()], np.int64)[rows]
+
+    midnights = seconds // _DAY * _DAY
+    shifts = each(midnights)
+    changes = shifts != each(midnights + _DAY)
+    shifts[changes] = each(seconds[changes])
+    return shifts

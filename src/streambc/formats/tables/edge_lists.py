@@ -7,15 +7,13 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from streambc.display import counted
 from streambc.errors import InputError
 from streambc.formats.messages.json_lines import LineReader
 from streambc.formats.options import Line, ReadPass
 from streambc.formats.tables import accounts, dialect, headers
 from streambc.formats.tables.dialect import COMMENT_STARTS, Row
-from streambc.formats.tables.layout import Layout, find_layout, parse_columns, position_of
+from streambc.formats.tables.layout import NAMED_ROLES, Layout, find_layout, parse_columns, position_of
 from streambc.formats.tables.opening import (
     JSON_START,
     Opening,
@@ -26,7 +24,7 @@ from streambc.formats.tables.opening import (
 from streambc.formats.tables.rows import RowReader
 from streambc.formats.text.fields import WHITESPACE, OpenQuote, split_fields
 from streambc.formats.text.input_text import Chunk, InputText
-from streambc.formats.text.lines_and_blocks import LinesAndBlocks
+from streambc.formats.text.lines_and_blocks import Decoded, LinesAndBlocks
 from streambc.formats.values.labels import on_two_sides
 from streambc.formats.values.names import plain
 from streambc.formats.values.parsing import LONGEST_LABEL, SIGNS, is_quantity
@@ -60,7 +58,16 @@ class EdgeList:
         if self._two_mode:
             reading.say("the two sides of this bipartite graph are kept apart, so they become L1, R1, ...")
         self._reader = RowReader(self._layout, self._rows, self._delimiter, self._two_mode, reading)
+        self._selects = bool(self._reader.selection)
         has_signs = self._reader.takes_signs and any(row.cells[0] in SIGNS for row in self._rows)
+        if has_signs:
+            advice = f"if its rows are all alike, read it as a table with {option('columns', '2,3,op=1')}"
+            reading.refuse_columns("a list of update lines", advice)
+        if self._both_ways and reading.options.key_names:
+            raise reading.error(
+                f"{option('directed', True)} makes two arcs of each row, and with {option('edge_key')} a key "
+                "names one: write both arcs with keys of their own, or drop one of the options"
+            )
         if reading.timed_by and self._rows and "time" not in self._layout.roles and not has_signs:
             raise reading.error(accounts.no_time_column(self._layout, reading))
         if not has_signs:
@@ -97,6 +104,9 @@ class EdgeList:
         wanted = [column for column in asked.values() if position_of(column) is None]
         if options.weighting and "weight" not in asked and position_of(options.weighting.name) is None:
             wanted.append(options.weighting.name)
+        if not wanted:
+            named = [*(condition.name for condition in reading.conditions), *options.key_names]
+            wanted = [name for name in named if position_of(name) is None and name not in NAMED_ROLES]
         if opening.comments and not options.header:
             line, comment = opening.comments[-1]
             if names := headers.commented_names(comment, self._rows, self._delimiter, wanted):
@@ -179,7 +189,7 @@ class EdgeList:
             else:
                 return self._report_counts()
 
-    def _decode(self, chunk: Chunk) -> tuple[Block, np.ndarray] | None:
+    def _decode(self, chunk: Chunk) -> Decoded | None:
         return self._columns.read(chunk) if chunk.first >= self._opening.first_line else None
 
     @cached_property
@@ -196,6 +206,7 @@ class EdgeList:
             or self._reading.timed_by
             or options.weighting
             or options.missing
+            or self._selects
         )
         return self._layout.roles == {"source": 0, "target": 1} and not changed
 
@@ -239,12 +250,14 @@ class EdgeList:
         text = text if self._is_table or self._header else start
         try:
             cells = [] if is_json else self._split(text)
+            if not is_json and (not cells or cells == self._repeated):
+                return ()
+            if self._selects and not is_json and not self._reader.is_selected(cells):
+                return ()
         except OpenQuote:
             raise
         except InputError as error:
             self._reading.bad_line(number, error)
-            return ()
-        if not is_json and (not cells or cells == self._repeated):
             return ()
         missing = self._reader.missing_ends(cells, number, text)
         try:

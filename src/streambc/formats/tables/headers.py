@@ -8,6 +8,7 @@ from streambc.display import counted, quoted
 from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import TITLE_ROWS, Row, names_endpoints, split_rows, usual_width
 from streambc.formats.tables.evidence import Column, Kind, Pair
+from streambc.formats.values.dates import named_period
 from streambc.formats.values.names import are_twins, plain, sounds_like_heading
 from streambc.formats.values.parsing import OPERATIONS, SIGNS, is_quantity, is_time
 from streambc.spelling import option
@@ -56,7 +57,11 @@ def _is_unknown_header(
     first, below = rows[0], rows[1:]
     if is_table and _is_numbered_header(first, below):
         return True
-    if len(first.cells) < 2 or any(is_time(cell) or cell in SIGNS for cell in first.cells):
+
+    def is_period(cell: str) -> bool:
+        return bool(reading.times.calendar and named_period(cell))
+
+    if len(first.cells) < 2 or any(is_time(cell) or is_period(cell) or cell in SIGNS for cell in first.cells):
         return False
     if first.cells[0].lower() in OPERATIONS or _recurs(first, below, endpoints):
         return False
@@ -69,9 +74,8 @@ def _is_unknown_header(
         full = [row.cells[:2] for row in below if len(row.cells) == width + 1]
     if len(full) >= (1 if is_table else 2):
         for column in zip(*full[:100], strict=True):
-            if sum(bool(cell) and is_quantity(cell) for cell in column) >= 0.9 * len(column) and any(
-                any(map(str.isdigit, cell)) for cell in column
-            ):
+            quantities = sum(bool(cell) and (is_quantity(cell) or is_period(cell)) for cell in column)
+            if quantities >= 0.9 * len(column) and any(any(map(str.isdigit, cell)) for cell in column):
                 return True
     names = [first.cells[index] for index in endpoints if index < len(first.cells)]
     if (all(map(sounds_like_heading, names)) and (below or is_table)) or (

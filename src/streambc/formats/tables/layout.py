@@ -9,12 +9,14 @@ from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row, most, usual_width
-from streambc.formats.tables.endpoints import check_modes, doubt_about
+from streambc.formats.tables.endpoints import Doubt, check_modes, doubt_about
 from streambc.formats.tables.evidence import Column, Kind, Pair
+from streambc.formats.values.dates import named_period
 from streambc.formats.values.names import (
     MAYBE_OPERATIONS,
     ROLES,
     are_start_and_end,
+    names_a_calendar_period,
     names_a_period,
     plain,
     roles_by_name,
@@ -25,10 +27,11 @@ from streambc.formats.values.parsing import NUMBER, OPERATIONS, SIGNS, is_clock_
 from streambc.formats.values.times import looks_like_time
 from streambc.spelling import option
 
-_NAMED_ROLES = (*ROLES, "weight", "end")
+NAMED_ROLES = (*ROLES, "weight", "end")
 _INDEX_NAMES = ("", "index", "edgeid", "unnamed0")
 _LONG_IDS_FROM = 1e13  # from here on, a number may be a time in microseconds or the id of a post
 
+MoreRows = Callable[[], Sequence[Row]]
 Further = Callable[[Pair], Pair | None]  # the same pair over more rows, if there are more
 
 
@@ -37,6 +40,7 @@ class Layout:
     """Which column of a table plays each role: source, target, time, end, op and weight.
 
     `roles` holds positions from 0. `width` is the most fields that a row may have, if that is known.
+    `tested` has the position for each condition of `where`, and `keyed` for each part of the key.
     """
 
     roles: dict[str, int] = field(default_factory=dict)
@@ -45,13 +49,20 @@ class Layout:
     inferred: bool = False
     columns: Sequence[Column] = ()
     asked: Collection[str] = ()
+    tested: Sequence[int] = ()
+    keyed: Sequence[int] = ()
 
     def describe(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]
         return f"column {quoted(self.names[column])}" if named else f"column {column + 1}"
 
-    def free(self) -> list[Column]:
-        return [column for column in self.columns if column.position not in self.roles.values()]
+    def free(self, with_key: bool = False) -> list[Column]:
+        """The columns without a role. One that is a key by itself holds ids, whatever they look like."""
+        taken = [*self.roles.values(), *(self.keyed if len(self.keyed) == 1 and not with_key else ())]
+        return [column for column in self.columns if column.position not in taken]
+
+    def selects_by(self, column: Column) -> bool:
+        return column.position in self.tested or column.position in self.keyed
 
     def playing(self, role: str) -> list[Column]:
         return [column for column in self.columns if column.position == self.roles.get(role)]
@@ -73,7 +84,7 @@ def parse_columns(text: str | None) -> dict[str, str]:
         role, equals, column = (part.strip() for part in item.rpartition("="))
         role = role.lower() if equals else "".join(ROLES[index : index + 1])
         role = {"operation": "op", "start": "time"}.get(role, role)
-        if role not in _NAMED_ROLES or role in asked or not column or position_of(column) == -1:
+        if role not in NAMED_ROLES or role in asked or not column or position_of(column) == -1:
             raise InputError(
                 f"{option('columns', text)} is not SOURCE,TARGET[,TIME[,OP]][,weight=W][,end=E]: give each "
                 "as a name or a position from 1, as in 3,5 or from,to,op=action"
@@ -136,6 +147,45 @@ def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: ReadPass)
     return roles
 
 
+def _place_selection(layout: Layout, numbers_are_names: bool, reading: ReadPass) -> None:
+    """Find the columns that `where` and `edge_key` name. A role's name stands for its column.
+
+    A name that is not found gets the position -1.
+    """
+
+    def place(name: str) -> int:
+        if numbers_are_names and name in layout.names:
+            return layout.names.index(name)
+        position = _locate(name, layout.names)
+        return layout.roles.get(name, -1) if position is None else position
+
+    layout.tested = [place(condition.name) for condition in reading.conditions]
+    layout.keyed = list(map(place, reading.options.key_names))
+
+
+def _check_selection(layout: Layout, rows: Sequence[Row], more_rows: MoreRows, reading: ReadPass) -> None:
+    named = [("where", each.name) for each in reading.conditions]
+    named += [("edge_key", name) for name in reading.options.key_names]
+    for (flag, name), position in zip(named, [*layout.tested, *layout.keyed], strict=True):
+        if 0 <= position < len(layout.columns) or (position >= 0 and not rows):
+            continue
+        # A last column may be empty in most rows.
+        if position >= 0 and not layout.names and any(row.cells[position:] for row in more_rows() or rows):
+            layout.width = layout.width and max(layout.width, position + 1)
+            continue
+        there = f"no header was found: give a position from 1 to {len(layout.columns)}"
+        there = f"the columns are {quoted(', '.join(layout.names), 400)}" if layout.names else there
+        raise reading.error(f"{option(flag)} names the column {quoted(name)}, but {there}")
+
+
+def _measures(layout: Layout, reading: ReadPass) -> list[Column]:
+    """The free columns, without those that are known to hold ids or codes."""
+    tests = zip(layout.tested, reading.conditions, strict=True)
+    codes = {*layout.keyed, *(position for position, condition in tests if condition.sign == "=")}
+    free = [column for column in layout.free() if column.position not in codes]
+    return [column for column in free if column.is_numeric or not layout.selects_by(column)]
+
+
 def _find_operation(layout: Layout) -> None:
     for column in layout.free() if layout.names or len(layout.columns) > 2 else ():
         values = [value.lower() for value in column.values]
@@ -187,7 +237,8 @@ def _find_endpoints(
     layout: Layout, example: Row | None, spaced: bool, further: Further, reading: ReadPass
 ) -> None:
     times = [column.name for column in layout.playing("time")]
-    free = [column for column in layout.free() if not (times and are_start_and_end(times[0], column.name))]
+    free = layout.free(with_key=True)
+    free = [column for column in free if not (times and are_start_and_end(times[0], column.name))]
     while len(free) > 2 and (plain(free[0].name) in _INDEX_NAMES if layout.names else not free[0].values):
         del free[0]
     labels = [column for column in free if not column.is_named_weight]
@@ -195,7 +246,15 @@ def _find_endpoints(
     seen = quoted(", ".join(layout.names or (example.cells if example else ())), 200)
     if len(free) < 2 or _holds_weights(free[0], free[1]) or _holds_weights(free[1], free[0]):
         raise reading.error(f"found no source and target among {seen}: pass {option('columns')}")
-    if doubt := doubt_about(free, spaced, further):
+    doubt = doubt_about(free, spaced, further)
+    if 2 <= len(others := [column for column in free if not layout.selects_by(column)]) < len(free):
+        first, rest = Pair(*free[:2]), Pair(*others[:2])
+        if not doubt and not first.has_twin_names and (rest.has_twin_names or rest.fit > first.fit):
+            doubt = Doubt("a filter or a key names one of the first two", rest.positions)
+        elif doubt and rest.positions == (doubt.likeliest or first.positions):
+            # The doubt may come only from columns whose purpose is now known.
+            free, doubt = others, doubt_about(others, spaced, further)
+    if doubt:
         advice = f"pass {option('columns', 'SOURCE,TARGET')} with names or positions from 1"
         if doubt.likeliest:
             source, target = doubt.likeliest
@@ -218,9 +277,29 @@ def _may_be_named_time(column: Column) -> bool:
     return not column.name or sounds_like_time(column.name) or names_a_period(column.name)
 
 
-def _find_clock(layout: Layout) -> None:
+def _clocks(layout: Layout) -> list[Column]:
     named = [column for column in layout.free() if _may_be_named_time(column)]
-    clocks = [column for column in named if most(list(map(looks_like_time, column.values[:100])))]
+    return [column for column in named if most(list(map(looks_like_time, column.values[:100])))]
+
+
+def _find_period(layout: Layout) -> None:
+    """A column of years, quarters or months is the time, unless another has whole dates."""
+    last = max(layout.roles.get(role, len(layout.columns)) for role in ("source", "target"))
+
+    def may_be_period(column: Column) -> bool:
+        if column.name:
+            return sounds_like_time(column.name) or names_a_calendar_period(column.name)
+        # Numbers such as 2019 may be ids, so they must follow the endpoints.
+        return column.position > last or (not column.is_numeric and len(layout.columns) > 2)
+
+    candidates = filter(may_be_period, layout.free())
+    found = [each for each in candidates if most([bool(named_period(text)) for text in each.values[:100]])]
+    if len(found) == 1 and "time" not in layout.roles and not _clocks(layout):
+        layout.roles["time"] = found[0].position
+
+
+def _find_clock(layout: Layout) -> None:
+    clocks = _clocks(layout)
     if len(clocks) > 1:
         clocks = [column for column in clocks if most(list(map(_is_surely_a_time, column.values[:100])))]
     if len(clocks) == 1:
@@ -234,7 +313,7 @@ def _is_surely_a_time(text: str) -> bool:
 def _find_unnamed_weight(layout: Layout, name: str, reading: ReadPass) -> None:
     """Where no column has a name, the weights are the one column of numbers that follows the endpoints."""
     last = max(layout.roles["source"], layout.roles["target"])
-    found = [column.position for column in layout.free() if column.is_numeric and column.position > last]
+    found = [each.position for each in _measures(layout, reading) if each.is_numeric and each.position > last]
     if len(found) > 1:
         raise reading.error(
             f"the columns have no names, and more than one may hold the weights ({quoted(name)}): pass "
@@ -244,10 +323,11 @@ def _find_unnamed_weight(layout: Layout, name: str, reading: ReadPass) -> None:
         layout.roles["weight"] = found[0]
 
 
-def _find_own_time(layout: Layout) -> None:
+def _find_own_time(layout: Layout, reading: ReadPass) -> None:
     """Small numbers are times in the stream's own unit, unless they look like weights or ratings."""
-    free = [column for column in layout.free() if _may_be_named_time(column)]
-    if len(free) != 1 or len(layout.columns) - ("weight" in layout.roles) != 3:
+    measures = _measures(layout, reading)
+    free = [column for column in measures if _may_be_named_time(column)]
+    if len(free) != 1 or len(measures) != 1 or {"op", "end"} & layout.roles.keys():
         return
     numbers = [float(value) for value in free[0].values if NUMBER.fullmatch(value)]
     if len(numbers) > 3 and set(numbers) == {1}:
@@ -262,11 +342,13 @@ def find_layout(
     rows: Sequence[Row],
     reading: ReadPass,
     spaced: bool = False,
-    more_rows: Callable[[], Sequence[Row]] = list,
+    more_rows: MoreRows = list,
+    numbers_are_names: bool = False,
 ) -> Layout:
     """What the flags say comes first, then what the header says, then what the values show.
 
     `spaced` says that spaces split the rows. `more_rows` gives a longer start of the table, or none.
+    With `numbers_are_names`, a filter or a key that says 2 means the column of that name, if there is one.
     """
     layout = Layout(_asked_roles(asked, names, reading), len(names) or None, names, asked=asked)
     for role, column in roles_by_name(names).items():
@@ -280,6 +362,7 @@ def find_layout(
         if rows and position >= max(width, *(len(row.cells) for row in rows)):
             flag = option("columns" if role in asked or role != "weight" else "weight")
             raise reading.error(f"{flag} asks for column {position + 1}, and the rows have {width}")
+    _place_selection(layout, numbers_are_names, reading)
     if "op" not in layout.roles:
         _find_operation(layout)
     may_have_intervals = not {"time", "end", "op"} & {*asked, *layout.roles.keys() - {"time"}}
@@ -289,6 +372,8 @@ def find_layout(
         }
         if may_have_intervals:
             _find_interval(layout)
+        if reading.times.calendar:
+            _find_period(layout)
         example = next((row for row in rows if len(row.cells) == width), None)
         _find_endpoints(layout, example, spaced, _looking_further(names, more_rows), reading)
     if may_have_intervals and "end" not in layout.roles:
@@ -298,14 +383,18 @@ def find_layout(
         check_modes(layout.columns[ends[0]], layout.columns[ends[1]], reading)
     if "time" not in layout.roles:
         _find_clock(layout)
+    if reading.times.calendar:
+        _find_period(layout)
     if (weighting := reading.options.weighting) and "weight" not in layout.roles:
         _find_unnamed_weight(layout, weighting.name, reading)
     if "time" not in layout.roles and (reading.options.time_format or reading.has_own_unit):
-        _find_own_time(layout)
+        _find_own_time(layout, reading)
+    _place_selection(layout, numbers_are_names, reading)
+    _check_selection(layout, rows, more_rows, reading)
     return layout
 
 
-def _looking_further(names: Sequence[str], more_rows: Callable[[], Sequence[Row]]) -> Further:
+def _looking_further(names: Sequence[str], more_rows: MoreRows) -> Further:
     @cache
     def column(position: int) -> Column:
         return Column(position, names, more_rows())

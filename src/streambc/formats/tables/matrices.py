@@ -19,15 +19,25 @@ from streambc.spelling import option
 def read_matrix(file: InputText, opening: Opening, shape: Shape, reading: ReadPass) -> Iterator[Update]:
     """Each entry but 0 is an edge from its row's vertex to its column's."""
     options = reading.options
+    reading.refuse_columns("a matrix", f"if this is a table of edges, pass {option('columns')}")
     if reading.timed_by:
         raise reading.error(reading.lacks_times("a matrix has no times"))
     reading.read_as = f"an adjacency matrix of {counted(shape.size, 'column')}"
     reading.read_as += "" if shape.labels else ", with its vertices numbered from 0"
     reading.read_as += ", with its entries as the weights" if options.weighting else ""
     updates = _read_entries(file, opening, shape, reading)
-    return (
-        _once_each(keep_lightest(updates, options.weighting, False)) if options.directed is False else updates
-    )
+    if options.directed is not False:
+        return updates
+    if options.counts_events:
+        entries = list(updates)
+        arcs = {(each.source, each.target, each.weight) for each in entries if each.op is Op.ADD}
+        updates = iter(entries)
+        if any((v, u, weight) not in arcs for u, v, weight in arcs):
+            reading.say("the matrix is not symmetric, so each of an edge's two entries is an event")
+            return (
+                updates if options.keeps_parallel_edges else keep_lightest(updates, options.weighting, False)
+            )
+    return _once_each(keep_lightest(updates, options.weighting, False))
 
 
 def _once_each(updates: Iterator[Update]) -> Iterator[Update]:

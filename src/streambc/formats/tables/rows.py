@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 from streambc.display import counted, quoted
 from streambc.errors import InputError
@@ -11,7 +12,9 @@ from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row
 from streambc.formats.tables.evidence import Column
 from streambc.formats.tables.layout import Layout
+from streambc.formats.tables.selection import Selection
 from streambc.formats.text.fields import WHITESPACE
+from streambc.formats.values.dates import named_period
 from streambc.formats.values.labels import MissingLabels, on_two_sides
 from streambc.formats.values.number_spellings import NumberSpellings
 from streambc.formats.values.parsing import (
@@ -27,6 +30,7 @@ from streambc.formats.values.parsing import (
     parse_weight,
 )
 from streambc.formats.values.times import looks_like_time
+from streambc.graph.ledger.keys import key_text
 from streambc.graph.updates import Op, Update
 from streambc.spelling import option
 
@@ -47,18 +51,30 @@ class RowReader:
         self.takes_signs = layout.inferred and not layout.names and self._op is None
         rows = [row for row in rows if not (self.takes_signs and row.cells[0] in SIGNS)]
         self.all_signed = not rows
-        ends = self._source, self._target
-        labels = [(row.cells[end], row.line) for row in rows for end in ends if end < len(row.cells)]
-        self._missing = MissingLabels([label for label, _ in labels], reading)
+        self.selection = Selection(layout, rows, reading)
+        self._missing = MissingLabels([label for label, _ in self._labels(rows)], reading)
         self.marks = self._missing.marks
         if reading.options.labels is None and not two_mode:
             # Refused before the first update, a file leaves no wrong vertex in a state.
             spellings = NumberSpellings(reading)
-            for label, line in labels:
+            kept = [row for row in rows if self.selection.would_keep(partial(_cell, row.cells))]
+            for label, line in self._labels(kept):
                 spellings.check(label, line)
         weights = Column(self._weight, (), rows).values if self._weight is not None else ()
         self.decimal = reading.options.decimal or decimal_mark(weights)
         self.without_edge = self.first_without_edge = 0
+
+    def _labels(self, rows: Sequence[Row]) -> list[tuple[str, int]]:
+        ends = self._source, self._target
+        return [(row.cells[end], row.line) for row in rows for end in ends if end < len(row.cells)]
+
+    def is_selected(self, cells: list[str]) -> bool:
+        """Whether the row passes the filter. Its cells must be in their places for that to be known."""
+        if self.takes_signs and cells[0] in SIGNS:
+            raise InputError(f"an update line has no columns for {option('where')} or {option('edge_key')}")
+        if not (self._weighs_as_line(cells) or self._has_late_third_column(cells)):
+            self._check_width(cells)
+        return self.selection.keeps(partial(_cell, cells))
 
     def missing_ends(self, cells: list[str], line: int, text: str) -> tuple[bool, bool]:
         """Whether the source and the target are marked as missing. No skipping gets past its doubts."""
@@ -72,11 +88,22 @@ class RowReader:
         """`cells` ends with the last that holds something, and `text` is the row as it is written."""
         if self.takes_signs and (cells[0] in SIGNS or self._weighs_as_line(cells)):
             update = self._read_update_line(cells, text)
-        elif self.takes_signs and self._layout.width == 2 and len(cells) == 3 and is_time(cells[2]):
+        elif self._has_late_third_column(cells):
             update = self._read_late_third_column(cells)
         else:
             return self._read_columns(cells, missing, line, text)
-        return on_two_sides(update) if self._two_mode else update
+        return self._finished(update, cells)
+
+    def _finished(self, update: Update, cells: list[str]) -> Update:
+        """The update with its sides and its key."""
+        update = on_two_sides(update) if self._two_mode else update
+        if not self._layout.keyed:
+            return update
+        needs_key = update.op is Op.ADD and update.source != update.target
+        return update._replace(key=self._key(cells) or (key_text([]) if needs_key else None))
+
+    def _key(self, cells: list[str]) -> str | None:
+        return self.selection.key([_cell(cells, position) for position in self._layout.keyed])
 
     def end_of(self, cells: list[str]) -> float:
         """When the row's edge ends. Databases write the last day that they know for never."""
@@ -87,7 +114,11 @@ class RowReader:
 
     def _weighs_as_line(self, cells: list[str]) -> bool:
         """Where no column holds the weights, a line may hold its own, as NetworkX's attributes do."""
-        return self._weighting is not None and self._weight is None and self._layout.width == 2 <= len(cells)
+        has_no_column = self.takes_signs and self._weighting is not None and self._weight is None
+        return has_no_column and self._layout.width == 2 <= len(cells)
+
+    def _has_late_third_column(self, cells: list[str]) -> bool:
+        return self.takes_signs and self._layout.width == 2 and len(cells) == 3 and is_time(cells[2])
 
     def _read_update_line(self, cells: list[str], text: str) -> Update:
         read_time = self._reading.read_time
@@ -110,7 +141,8 @@ class RowReader:
 
     def _read_late_third_column(self, cells: list[str]) -> Update:
         update = update_from_fields(cells, None, self._reading.read_time)
-        if is_clock_reading(cells[2]) or self._reading.has_own_unit:
+        is_period = self._reading.times.calendar and named_period(cells[2])
+        if is_clock_reading(cells[2]) or is_period or self._reading.has_own_unit:
             return update
         self._reading.say(
             f"ignored column 3: weights do not count without {option('weight', '3')}", "weights"
@@ -130,6 +162,9 @@ class RowReader:
                 raise InputError(f"{op} takes one vertex, and no target")
             self._reading.lists_vertices = True
             return self._vertex(VERTEX_OPS[op], source, "L", time)
+        if op is Op.REMOVE and not (source or target) and (key := self._key(cells)):
+            self._reading.lists_vertices = True
+            return Update(op, None, None, time, None, key)
         has_target_cell = len(cells) > self._target or text.count(self._delimiter) >= self._target
         if op is Op.ADD and (missing[0] or (source and not target and has_target_cell)):
             if source.lower() in _SUMS and len(cells) > self._target:
@@ -144,8 +179,7 @@ class RowReader:
         if self._weighting and op is Op.ADD and (source != target or self._two_mode):
             written = None if self._weight is None else _cell(cells, self._weight)
             weight = parse_weight(written, self._weighting, self.decimal)
-        update = Update(op, source, target, time, weight)
-        return on_two_sides(update) if self._two_mode else update
+        return self._finished(Update(op, source, target, time, weight), cells)
 
     def _vertex(self, op: Op, label: str, side: str, time: float | None) -> Update:
         return Update(op, side * self._two_mode + parse_label(label, "vertex"), None, time)
@@ -163,7 +197,8 @@ class RowReader:
 
     def _ends_as_usual(self, cells: list[str]) -> bool:
         """Words after the endpoints may be the rest of a name that holds spaces."""
-        return all(map(is_quantity, cells[self._target + 1 :]))
+        rest = enumerate(cells[self._target + 1 :], self._target + 1)
+        return all(is_quantity(cell) or position in self.selection.positions for position, cell in rest)
 
     def _read_time(self, text: str) -> float | None:
         try:

@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from streambc.display import how_to_install, quoted
 from streambc.errors import InputError
+from streambc.formats.options import ReadOptions
 from streambc.formats.values.names import plain, roles_by_name
 from streambc.formats.values.parsing import LONGEST_LABEL, MISSING_MARKS
 from streambc.spelling import option
@@ -18,6 +19,7 @@ PARQUET, XLSX = "a Parquet table", "a spreadsheet"
 _MAGIC = {b"PAR1\x15": PARQUET, b"PK\x03\x04": XLSX}
 _ROWS_AT_ONCE = 2000
 _BYTES_AT_ONCE = 1 << 21
+_PAST_THE_END = 1000  # of a timestamp's text
 _EDGE_SHEETS = ("edges", "edge", "edgelist", "links", "ties", "connections")
 
 
@@ -47,13 +49,13 @@ class ParquetRows:
         return (line for text in self.texts(start, stop) for line in text.split("\n")[:-1])
 
 
-def as_csv(container: str, file: IO[bytes], sheet: str | None) -> Iterator[str | ParquetRows]:
+def as_csv(container: str, file: IO[bytes], options: ReadOptions) -> Iterator[str | ParquetRows]:
     """The table in pieces, with one line for each row. Errors give no file name."""
     with _refusing_damage(container):
         if container == PARQUET:
-            yield from _parquet_pieces(file)
+            yield from _parquet_pieces(file, names_zones=options.timezone is not None)
         else:
-            rows = _sheet_rows(file, sheet)
+            rows = _sheet_rows(file, options.sheet)
             yield from iter(lambda: _csv(islice(rows, _ROWS_AT_ONCE)), "")
 
 
@@ -87,7 +89,7 @@ def _number(value: float) -> str:
     return "" if value != value else str(int(value)) if value.is_integer() else repr(value)
 
 
-def _parquet_pieces(file: IO[bytes]) -> Iterator[str | ParquetRows]:
+def _parquet_pieces(file: IO[bytes], names_zones: bool) -> Iterator[str | ParquetRows]:
     from pyarrow import parquet
 
     metadata = parquet.read_metadata(file)
@@ -98,7 +100,21 @@ def _parquet_pieces(file: IO[bytes]) -> Iterator[str | ParquetRows]:
     row_size = max(8 * metadata.num_columns, size // max(metadata.num_rows, 1), 1)
     for batch in table.iter_batches(max(_ROWS_AT_ONCE, _BYTES_AT_ONCE // row_size), use_threads=False):
         batch.validate(full=True)
-        yield ParquetRows(batch)
+        yield ParquetRows(_with_named_zones(batch) if names_zones else batch)
+
+
+def _with_named_zones(batch: Any) -> Any:
+    """Timestamps that have a zone become text that ends in Z, so that none is read as a local time."""
+    import pyarrow as arrow
+    from pyarrow import compute
+
+    def named(column: Any) -> Any:
+        if not (arrow.types.is_timestamp(column.type) and column.type.tz):
+            return column
+        in_utc = column.cast(arrow.timestamp("us"), safe=False).cast("string")
+        return compute.utf8_replace_slice(in_utc, _PAST_THE_END, _PAST_THE_END, "Z")
+
+    return arrow.RecordBatch.from_arrays(list(map(named, batch.columns)), batch.schema.names)
 
 
 def arrow_fields(column: Any) -> list[str]:

@@ -239,7 +239,7 @@ class InputText:
                     file.write(chunk)
             file.seek(0)
             try:
-                yield from as_csv(container, file, self._reading.options.sheet)
+                yield from as_csv(container, file, self._reading.options)
             except InputError as error:
                 raise self._reading.error(error) from None
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from streambc.display import quoted
-from streambc.formats.options import ReadPass
+from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.values.parsing import MISSING_MARKS
 from streambc.graph.updates import Op, Update
 from streambc.spelling import option
@@ -30,14 +30,18 @@ def on_two_sides(update: Update) -> Update:
     return update._replace(source=f"L{update.source}", target=target)
 
 
+def missing_marks(options: ReadOptions) -> frozenset[str]:
+    """Those that `--missing` lists, or else the usual ones, which may be labels too."""
+    asked = options.missing
+    return MISSING_MARKS if asked is None else frozenset(map(str.strip, asked.split(","))) - {""}
+
+
 class MissingLabels:
     """Tells whether a mark such as `NA` is a missing endpoint or a label. `peers` are some of the labels."""
 
     def __init__(self, peers: Sequence[str], reading: ReadPass) -> None:
         self._reading = reading
-        asked = reading.options.missing
-        self._is_settled = asked is not None
-        self.marks = MISSING_MARKS if asked is None else {mark.strip() for mark in asked.split(",")} - {""}
+        self._is_settled, self.marks = reading.options.missing is not None, missing_marks(reading.options)
         labels = set(peers) - MISSING_MARKS
         codes = [label for label in labels if len(label) == 2 and label.isalpha() and label.isupper()]
         self._are_codes = 2 * len(codes) > len(labels)

@@ -30,6 +30,7 @@ _WEIGHTS = {
     "rating", "value", "count", "amount", "frequency", "freq", "capacity", "volume", "similarity", "duration",
 }  # fmt: skip
 _PERIODS = {"year", "month", "week", "day", "hour", "minute", "sec", "step", "timestep", "frame", "tick"}
+_CALENDAR_PERIOD = re.compile(r"(?:year|yr|quarter|qtr|month|period|yyyy|mm)+")
 _ROW_ID = re.compile(
     r"(?:edge|link|row|record|event|line|arc)?(?:id|no|nr|num|number|index|key)|row|edge|link|fid"
 )
@@ -77,6 +78,10 @@ def sounds_like_weight(name: str) -> bool:
 
 def names_a_period(name: str) -> bool:
     return plain(name).removesuffix("s") in _PERIODS
+
+
+def names_a_calendar_period(name: str) -> bool:
+    return _CALENDAR_PERIOD.fullmatch(plain(name)) is not None
 
 
 def names_a_row_id(name: str) -> bool:
