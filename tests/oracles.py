@@ -1,11 +1,20 @@
-"""What the right graph and the right scores are, by NetworkX and igraph, with no code of streambc's."""
+"""What the right graph and scores are, by pandas, NetworkX and igraph, with no code of streambc's."""
 
+import functools
 import math
-from collections import Counter
+import operator
+import re
+from collections import Counter, defaultdict
+from fractions import Fraction
 
 import igraph
 import networkx as nx
 import numpy as np
+import pandas as pd
+
+PERIODS = {"day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}
+_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+_SIGNS = {"=": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 
 
 def apply_to_networkx(graph, update):
@@ -87,28 +96,252 @@ def assert_matches_igraph(vertex_scores, edge_scores, graph, **asked):
     assert_close(*({key(edge): score for edge, score in each.items()} for each in (edge_scores, of_edges)))
 
 
-class WindowedGraph:
-    """A NetworkX `graph` that follows updates in time order. What was last seen a window ago leaves it."""
+def length_of(span):
+    """That of a span such as "7d" or 15, in seconds or in the stream's own unit."""
+    number, unit = re.fullmatch(r"([\d.]+)(\D?)", str(span)).groups()
+    return float(number) * _SECONDS[unit]
 
-    def __init__(self, directed, window=None):
-        self.graph, self._window, self._now = empty_graph(directed), window, None
+
+@functools.lru_cache(10_000)
+def calendar_period(time, name, timezone=None):
+    """The start of the period that holds `time`, and that of the next one, in epoch seconds."""
+    zone = timezone or "UTC"
+    period = pd.Timestamp(math.floor(time), unit="s", tz=zone).tz_localize(None).to_period(PERIODS[name])
+    starts = (each.start_time.tz_localize(zone, True, "shift_forward") for each in (period, period + 1))
+    return tuple(start.timestamp() for start in starts)
+
+
+class Rules:
+    """The options that decide which graph a list of events gives. They have the names that users know."""
+
+    def __init__(self, **options):
+        get = options.get
+        self.directed, self.window, self.weight = get("directed"), get("window"), get("weight")
+        self.repeats, self.min_repeats = get("repeats") or "latest", get("min_repeats") or 1
+        self.key_names = get("edge_key").split(",") if get("edge_key") else []
+        self.step, self.timezone = get("step") and length_of(get("step")), get("timezone")
+        self.min_weight, self.default_weight = get("min_weight") or 0, get("default_weight")
+        self.is_weighted = bool(self.weight) or self.repeats == "count"
+        # Unless its events are told apart, an edge is its own key: it has its latest weight and newest time.
+        self.is_own_key = self.repeats == "latest" and self.min_repeats == 1 and not self.key_names
+        self.is_strength = bool(get("reciprocal")) or self.repeats == "count"
+        # Under a calendar window, all times of a period are one time.
+        self.length = 1 if self.window in PERIODS else length_of(self.window) if self.window else math.inf
+        where = [get("where")] if isinstance(get("where"), str) else get("where") or ()
+        self.conditions = [
+            (name, getattr(operator, _SIGNS[sign]), float(value) if value[0].isdigit() else value)
+            for name, sign, value in (re.split("([!<>]=|[=<>])", each) for each in where)
+        ]
+
+    def rounded(self, time):
+        if self.window in PERIODS:
+            return calendar_period(time, self.window, self.timezone)[0]
+        return math.ceil(time / self.step) * self.step if self.step else time
+
+    def counted(self, weight):
+        """An event's weight, as the decimal that it shows."""
+        return _fraction(max(self.default_weight if pd.isna(weight) else weight, self.min_weight))
+
+    def combined(self, weights):
+        """An edge's weight, from those of its events with the latest last."""
+        if self.repeats == "count":
+            return len(weights)
+        if self.repeats in ("sum", "mean"):
+            return sum(weights) / (len(weights) if self.repeats == "mean" else 1)
+        if self.repeats == "min":
+            return min(weights)
+        return (max if self.is_strength else min)(weights) if self.key_names else weights[-1]
+
+
+@functools.lru_cache(10_000)
+def _fraction(number):
+    return Fraction(str(number))
+
+
+def graph_of_events(events, until=None, **options):
+    """The NetworkX graph, with exact weights, that events give in their order of arrival.
+
+    `events` makes a DataFrame with the columns of a JSON update: `op`, `source`, `target`, `vertex`, `time`
+    and those that the options name. `until` is a time that the stream has reached since.
+    """
+    rules, rows = Rules(**options), pd.DataFrame(events)
+    named = [*rules.key_names, *(name for name, _, _ in rules.conditions), rules.weight or "op"]
+    rows = rows.reindex(columns=list({"op", "source", "target", "vertex", "time", *named}))
+    rows["op"] = rows.op.astype(object).fillna("add")
+    for name, compare, value in rules.conditions:
+        rows = rows[compare(rows[name], value) & rows[name].notna() | rows[name].isna() & (rows.op != "add")]
+
+    def rounded(times):
+        if rules.window in PERIODS:
+            moments = pd.to_datetime(times // 1, unit="s", utc=True).dt.tz_convert(rules.timezone)
+            return moments.dt.tz_localize(None).dt.to_period(PERIODS[rules.window]).astype(int)
+        return np.ceil(times / rules.step) * rules.step if rules.step else times
+
+    times = pd.Series([*rows.time, until], dtype=float)
+    newest = times.cummax().ffill().bfill().fillna(0)
+    far_ends = rounded(newest) - rules.length
+    ends = [
+        rows[end].astype(object).fillna(rows.vertex).fillna("").to_numpy() for end in ("source", "target")
+    ]
+    u, v = ends if rules.directed else (np.minimum(*ends), np.maximum(*ends))
+    keys = rows[rules.key_names].astype(object)
+    rows = pd.DataFrame(
+        {
+            "arrival": np.arange(len(rows)),
+            "op": rows.op.to_numpy(),
+            "u": pd.Series(u, dtype=object),
+            "v": pd.Series(v, dtype=object),
+            "key": keys.groupby(rules.key_names).ngroup().to_numpy(float) if rules.key_names else np.nan,
+            "time": rounded(times.fillna(newest))[:-1],
+            "weight": rows[rules.weight].to_numpy() if rules.weight else 1,
+        }
+    )
+    added = rows[rows.op.isin(["add", "add_vertex"]) & (rows.time > far_ends[:-1])]
+    added = added.assign(forgotten=_forgotten_at(added, rows), key=added.key.fillna(-1 - added.arrival))
+    lone, events = added[added.u == added.v], added[added.u != added.v]
+
+    graph = empty_graph(rules.directed)
+    keeping = pd.concat([lone[["u", "v", "arrival", "time"]], _times_that_keep_edges(events, rules)])
+    seen = (
+        keeping[keeping.time > far_ends.iloc[-1]].melt("arrival", ["u", "v"]).groupby("value").arrival.max()
+    )
+    removed = rows[rows.op == "remove_vertex"].groupby("u").arrival.max()
+    graph.add_nodes_from(seen.index[seen > removed.reindex(seen.index).fillna(-1)])
+
+    held = events[events.forgotten == math.inf]
+    held = held.assign(key=held.groupby(["u", "v"]).ngroup()) if rules.is_own_key else held
+    held = held.assign(time=held.groupby("key").time.transform("max")).drop_duplicates("key", keep="last")
+    held = held[held.time > far_ends.iloc[-1]]
+    if rules.min_repeats > 1 and rules.window:
+        held = held.sort_values("time", kind="stable")
+    weights = held.weight.map(rules.counted).to_numpy()
+    for edge, places in held.groupby(["u", "v"]).indices.items():
+        if len(places) >= rules.min_repeats:
+            graph.add_edge(*edge, weight=rules.combined(weights[places]) if rules.is_weighted else None)
+    return graph
+
+
+def _forgotten_at(added, rows):
+    """For each addition, the arrival of the first later row that removes it or moves its key, or infinity."""
+    removals, vertices = rows[rows.op == "remove"], rows[rows.op == "remove_vertex"]
+    keyed, of_keys = added.dropna(subset="key"), removals.dropna(subset="key")
+    before = keyed.groupby("key")[["u", "v"]].shift()
+    found = [np.full(len(added), math.inf)]
+    for enders, shared in [
+        (removals[removals.key.isna()], ["u", "v"]),
+        (of_keys, ["key", "u", "v"]),
+        (of_keys[of_keys.u == ""], ["key"]),
+        (keyed[(keyed.u != before.u) | (keyed.v != before.v)], ["key"]),
+        (vertices, ["u"]),
+        (vertices, ["v"]),
+    ]:
+        pairs = added[["arrival", *shared]].merge(enders[shared].assign(end=enders.arrival))
+        first = pairs[pairs.end > pairs.arrival].groupby("arrival").end.min()
+        found.append(first.reindex(added.arrival).to_numpy(float))
+    return np.fmin.reduce(found)
+
+
+def _times_that_keep_edges(events, rules):
+    """After each event, the time of its edge's Nth newest one, if it has N."""
+    if rules.min_repeats == 1:
+        return events[["u", "v", "arrival", "time"]]
+    pairs = events[["u", "v", "arrival"]].merge(events.rename(columns={"arrival": "since"}))
+    pairs = pairs[(pairs.since <= pairs.arrival) & (pairs.arrival < pairs.forgotten)]
+    times = pairs.groupby(["u", "v", "arrival", "key"]).time.max().sort_values(ascending=False)
+    return times.groupby("arrival").nth(rules.min_repeats - 1).reset_index().drop(columns="key")
+
+
+class WindowedGraph:
+    """The quick twin of `graph_of_events`, which takes the events one at a time."""
+
+    def __init__(self, directed, window=None, **options):
+        self.rules, self.newest = Rules(directed=directed, window=window, **options), None
+        self.clear()
+
+    def clear(self):
+        """Forget all but the time, as a snapshot does before its rows."""
+        self._events = defaultdict(dict)  # of each edge: a time and a weight by key, the latest last
+        self._edge_of_key, self._seen, self._arrivals = {}, {}, 0
+
+    def passes(self, update, attributes):
+        may_lack = update[0] == "-" or len(update) == 2
+        return all(
+            compare(attributes[name], value) if name in attributes else may_lack
+            for name, compare, value in self.rules.conditions
+        )
 
     def apply(self, update, time=None, **attributes):
-        """`update` is as for `apply_to_networkx`. Without a time it happens now, or at the first time."""
-        if time is not None:
-            self.move_to(time)
-        apply_to_networkx(self.graph, update)
-        if update[0] == "+":
-            self.graph.add_nodes_from(update[1:], seen=self._now)
-            if len(set(update[1:])) == 2:
-                self.graph.add_edge(*update[1:], seen=self._now, **attributes)
+        """`update` is as for `apply_to_networkx`. A removal by key alone has None for both ends."""
+        rules, (sign, *ends) = self.rules, update
+        if not self.passes(update, attributes):
+            return
+        self.move_to(time)
+        time = self.newest if time is None else time
+        time = 0 if time is None else rules.rounded(time)
+        cells = dict(zip(("source", "target"), ends, strict=False)) | attributes
+        key = tuple(cells.get(name) for name in rules.key_names)
+        key = key if key and None not in key else None
+        edge = tuple(ends if rules.directed or None in ends else sorted(ends))
+        if sign == "+":
+            if time > self._far_end():
+                self._add(edge, time, key, attributes.get(rules.weight))
+        elif len(ends) == 1:
+            self._seen.pop(ends[0], None)
+            for each in [each for each in self._events if ends[0] in each]:
+                del self._events[each]
+        elif key is None:
+            self._events.pop(edge, None)
+        else:
+            self._events.get(self._edge_of_key.get(key) if None in ends else edge, {}).pop(key, None)
+
+    def _add(self, edge, time, key, weight):
+        rules, self._arrivals = self.rules, self._arrivals + 1
+        if key is not None:
+            if self._edge_of_key.get(key) != edge:
+                self._events.get(self._edge_of_key.get(key), {}).pop(key, None)
+            self._edge_of_key[key] = edge
+        if len(set(edge)) == 2:
+            events, key = self._events[edge], edge if rules.is_own_key else key
+            time = max(time, events.pop(key, [time])[0])
+            events[key or self._arrivals] = time, rules.counted(weight) if rules.weight else 1
+            if len(events) < rules.min_repeats:
+                return
+            time = sorted(time for time, _ in events.values())[-rules.min_repeats]
+        self._seen |= {x: max(time, self._seen.get(x, time)) for x in edge}
 
     def move_to(self, time):
-        graph, is_first, self._now = self.graph, self._now is None, time
-        if is_first:
-            nx.set_node_attributes(graph, time, "seen")
-            nx.set_edge_attributes(graph, time, "seen")
-        if self._window:
-            since = time - self._window
-            graph.remove_edges_from([(u, v) for u, v, seen in graph.edges(data="seen") if seen <= since])
-            graph.remove_nodes_from([x for x, seen in graph.nodes(data="seen") if seen <= since])
+        if time is not None and self.newest is None:
+            first = self.rules.rounded(time)
+            self._seen = dict.fromkeys(self._seen, first)
+            for events in self._events.values():
+                events |= {key: (first, weight) for key, (_, weight) in events.items()}
+        if time is not None and (self.newest is None or time > self.newest):
+            self.newest = time
+
+    def _far_end(self):
+        return -math.inf if self.newest is None else self.rules.rounded(self.newest) - self.rules.length
+
+    @property
+    def graph(self):
+        rules, far_end, graph = self.rules, self._far_end(), empty_graph(self.rules.directed)
+        graph.add_nodes_from(x for x, time in self._seen.items() if time > far_end)
+        for edge, events in self._events.items():
+            held = [event for event in events.values() if event[0] > far_end]
+            if len(held) >= rules.min_repeats:
+                if rules.min_repeats > 1 and rules.window:
+                    held.sort(key=lambda event: event[0])
+                weights = [weight for _, weight in held]
+                graph.add_edge(*edge, weight=rules.combined(weights) if rules.is_weighted else None)
+        return graph
+
+
+def assert_same_graph(vertices, weights, graph):
+    """`weights` has each edge's weight, or None, by its ends."""
+    key = tuple if graph.is_directed() else frozenset
+    weights = {key(edge): weight for edge, weight in weights.items()}
+    expected = {key(edge): weight for *edge, weight in graph.edges(data="weight")}
+    different = set(vertices) ^ set(graph) or weights.keys() ^ expected.keys()
+    assert not different, f"other vertices or edges: {different}"
+    for edge, weight in expected.items():
+        is_right = weight is None or math.isclose(weights[edge], weight, rel_tol=1e-14)
+        assert is_right, f"wrong weight: {edge} has {weights[edge]}, not {weight}"

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shlex
 from pathlib import Path
 
 import networkx as nx
@@ -10,6 +11,7 @@ import pytest
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
+from streambc.spelling import as_flag
 from tests.oracles import apply_to_networkx
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -30,6 +32,36 @@ def require(available, what):
     """Skip for want of a service on a laptop; in CI that is a failure."""
     if not available:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def parts_of(update):
+    """An update without its attributes, and those."""
+    return (update[:3], update[3]) if len(update) == 4 else (update, {})
+
+
+def as_record(update):
+    """An update as the standard JSON message has it."""
+    (sign, *ends), attributes = parts_of(update)
+    op = "add" if sign == "+" else "remove"
+    if len(ends) == 1:
+        return {"op": f"{op}_vertex", "vertex": ends[0]}
+    return {"op": op, **({"source": ends[0], "target": ends[1]} if ends[0] else {}), **attributes}
+
+
+def flags_of(options):
+    """The words of a command line. A list gives its flag once for each item."""
+    items = [
+        (name, x) for name, value in options.items() for x in (value if type(value) is list else [value])
+    ]
+    return [word for name, value in items for word in shlex.split(as_flag(name, value))]
+
+
+def graph_in(graph):
+    """The vertices of a snapshot's graph, and each edge's weight, or None, by its ends."""
+    edges, labels = graph.edge_numbers(), graph.labels
+    ends = [(labels[u], labels[v]) for u, v in graph.ends[edges].tolist()]
+    weights = graph.weights[edges].tolist() if len(graph.weights) else [None] * len(ends)
+    return set(labels) - {None}, dict(zip(ends, weights, strict=True))
 
 
 def pairs_in(graph):

@@ -24,7 +24,7 @@ class MemoryStore:
         self._snapshot, self._refusal = None, None
         self._epoch, self._batch, self._owner, self._revision = 0, 0, "", None
         self._leaders, self._outbox, self._bd_memory = {}, {}, None
-        self.points = []
+        self.points, self._journal = [], b""
 
     def metadata(self):
         if (now := self._snapshot) is None:
@@ -43,7 +43,9 @@ class MemoryStore:
             self._bd_memory,
         )
 
-    def load(self):
+    def load(self, with_journal=True):
+        if self._snapshot:
+            self._snapshot.graph.journal = (self._journal,) if with_journal and self._journal else ()
         return self._snapshot and cloned(Stored(self.metadata(), self._snapshot, self._leaders, self._outbox))
 
     def open_epoch(self, options, owner, at_least):
@@ -88,7 +90,8 @@ class MemoryStore:
             rows = padded(getattr(target, name), len(getattr(source, name)), blank)
             rows[numbers] = getattr(source, name)[numbers]
             setattr(target, name, rows)
-        if new.options.weight:
+        self._journal = (b"" if change.restarts_journal else self._journal) + change.journal
+        if new.options.is_weighted:
             old.graph.weights = padded(old.graph.weights, len(new.graph.weights), math.nan)
             old.graph.weights[change.edges] = new.graph.weights[change.edges]
         old.graph.labels += [None] * (len(new.graph.labels) - len(old.graph.labels))
@@ -188,10 +191,10 @@ class Unreliable:
         pass
 
     def __getattr__(self, name):
-        def call(*arguments):
+        def call(*arguments, **named):
             away = self._is_away()
             if not away or self._rng.random() < 0.3:
-                result = getattr(self._service, name)(*arguments)
+                result = getattr(self._service, name)(*arguments, **named)
                 self._after_call(name)
             if away:
                 raise OutageError("the service is away")

@@ -1,6 +1,7 @@
-"""Seeded Kafka records, and what NetworkX says of each prefix of them."""
+"""Seeded Kafka records, and what the oracle says of each prefix of them."""
 
 import functools
+import json
 import random
 from dataclasses import replace
 
@@ -12,13 +13,25 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.storm.protocol.ports import Record
-from tests.oracles import apply_to_networkx, assert_close, empty_graph, igraph_scores
-from tests.support import mixed_stream, pairs_drawn_from, pairs_in
+from tests.oracles import WindowedGraph, assert_close, assert_same_graph, igraph_scores
+from tests.support import as_record, graph_in, mixed_stream, pairs_drawn_from, pairs_in
 
 WINDOW = 9
-VARIED_STREAMS = 120
+VARIED_STREAMS = 160
 BAD_VALUES = [b"", b"{", b"a b c d e", b"\xff\xfe", None]
 BAD_WEIGHTS = [b"a b", b"a b weight=0", b"a b weight=-1", b"a b weight=heavy"]
+BAD_KEYS = [b'{"source": "0", "target": "1", "weight": 1, "kind": "call"}']
+LEDGERS = [
+    {"repeats": "count"},
+    {"repeats": "count", "min_repeats": 2, "where": "kind=call"},
+    {"repeats": "sum", "weight": "weight"},
+    {"repeats": "mean", "weight": "weight", "edge_key": "id"},
+    {"repeats": "min", "weight": "weight", "min_repeats": 2},
+    {"min_repeats": 2, "weight": "weight"},
+    {"edge_key": "id", "weight": "weight", "where": "kind=call"},
+    {"edge_key": "id", "repeats": "count"},
+    {"edge_key": "id", "min_repeats": 2},
+]
 INITIAL_EDGES = [("0", "1"), ("1", "2"), ("2", "3"), ("3", "0"), ("3", "x")]
 
 
@@ -35,19 +48,47 @@ class Stream:
         self.settings = {"every": every, "max_time_jump": 1000} if every else {}
         self.options, self.initial, self._spread = options, INITIAL_EDGES if initial else [], spread
         self.records, self.updates, self.bad_offsets, self.end = [], {}, set(), 0
-        for update in mixed_stream(seed, length, vertices, directed=options.directed, label=str):
+        self._is_on_time = True  # two wrong times in a row would be believed
+        self._unit = 840 if options.repeats == "mean" else 1  # so that means are whole, and tie exactly
+        bad_values = BAD_VALUES + BAD_WEIGHTS * bool(options.weight) + BAD_KEYS * bool(options.edge_key)
+        density = 5 if options.has_ledger else 2
+        for update in mixed_stream(seed, length, vertices, density, options.directed, str):
             if rng.random() < 0.1:
                 self.bad_offsets.add(self.end)
-                self._append(rng.choice(BAD_VALUES + BAD_WEIGHTS if options.weight else BAD_VALUES), rng)
+                self._append(rng.choice(bad_values), rng)
             # A vertex update as a line has no time.
             time = self.end if (options.window or every) and len(update) == 3 else None
             weight = rng.randint(1, 3) if options.weight and len(update) == 3 and update[0] == "+" else None
-            self.updates[self.end] = update, time, weight
+            if options.has_ledger:
+                self._append_event(update, time, weight, rng, is_punctual=bool(spread or every))
+                continue
+            self.updates[self.end] = update, time, {"weight": weight}
             named = [f"{name}={x}" for name, x in (("weight", weight), ("time", time)) if x is not None]
             plain = [] if time is None else [str(time)]
             self._append(" ".join([*update, *(named if options.weight else plain)]).encode(), rng)
         self.slots = spread and [rng.randrange(2 + 3 * at // self.end) for at in range(self.end)]
         self.expected = functools.cache(self._expected)
+
+    def _append_event(self, update, time, weight, rng, is_punctual):
+        """As JSON. Unless the stream `is_punctual`, a time may be missing, out of order or far ahead."""
+        attributes = {"weight": weight * self._unit} if weight else {}
+        if self.options.edge_key and len(update) == 3 and (update[0] == "+" or rng.random() < 0.7):
+            attributes["id"] = rng.choice(["01", "12", *"abcdefg"])
+            update = ("-", None, None) if update[0] == "-" and rng.random() < 0.7 else update
+        stated = time
+        if time is not None and not is_punctual:
+            time = stated = rng.choice([time] * 6 + [time - 2.5, None])
+            if time is not None and self._is_on_time and rng.random() < 0.15:
+                time, stated = None, time + 100
+            self._is_on_time = self._is_on_time if stated is None else time is not None
+        record = as_record((*update, attributes | {"time": stated}) if len(update) == 3 else update)
+        record = {name: value for name, value in record.items() if value is not None}
+        if self.options.where and update[0] == "+" and len(update) == 3:
+            record["kind"] = "call"
+            if rng.random() < 0.3:
+                self._append(json.dumps(record | {"kind": "spam", "target": "spammed"}).encode(), rng)
+        self.updates[self.end] = update, time, attributes
+        self._append(json.dumps(record).encode(), rng)
 
     def _append(self, value, rng):
         record = Record(self.end, value, 1e9 + self.end if self._spread == "timestamps" else 0.0)
@@ -74,34 +115,32 @@ class Stream:
         return {self._place(offset) for offset in self.bad_offsets if offset < prefix}
 
     def initial_updates(self):
-        return [Update(Op.ADD, u, v, 0 if self.options.window else None, 2) for u, v in self.initial]
+        time, keyed = 0 if self.options.window else None, self.options.edge_key
+        return [Update(Op.ADD, u, v, time, self._unit * 2, keyed and u + v) for u, v in self.initial]
 
     def graph_at(self, position, jump=None, until=None):
         """`jump` is a time that awaits its confirmation. `until` is that of a point of history."""
-        graph, seen, newest = empty_graph(self.options.directed), {}, None
-        edge = tuple if self.options.directed else frozenset
-        prefix = [each for offset, each in self.updates.items() if offset < position]
-        prefix.append((("-", "nobody"), until, None))
-        for update, time, weight in [(("+", *ends), 0, 2) for ends in self.initial] + prefix:
-            if self.options.window and time not in (None, jump):
-                # What came before any time counts as seen at the first one.
-                seen, newest = dict.fromkeys(seen, time) if newest is None else seen, time
-                graph.remove_edges_from([each for each in graph.edges if seen[edge(each)] <= time - WINDOW])
-                graph.remove_nodes_from([each for each in graph if seen[each] <= time - WINDOW])
-            apply_to_networkx(graph, update)
-            if update[0] == "+":
-                seen |= dict.fromkeys([*update[1:], edge(update[1:])], newest)
-                if len(set(update[1:])) == 2:
-                    graph.edges[update[1:]]["weight"] = weight
-        return graph
+        oracle = WindowedGraph(**vars(self.options) | {"where": None})
+        for u, v in self.initial:
+            oracle.apply(("+", u, v), 0, weight=self._unit * 2, id=u + v)
+        for offset, (update, time, attributes) in self.updates.items():
+            if offset < position:
+                oracle.apply(update, None if time == jump else time, **attributes)
+        oracle.move_to(until)
+        return oracle.graph
 
     def _expected(self, position, jump, until):
         graph = self.graph_at(position, jump, until)
+        for *_, edge in graph.edges(data=True):
+            edge["length"] = edge["weight"] and float(edge["weight"]) ** (
+                -1 if self.options.reciprocal else 1
+            )
+        length = "length" if self.options.is_weighted else None
         if self.options.sample_pairs:
             sources = pairs_drawn_from(graph, self.options)
-            vertex, edge = igraph_scores(graph, self.options.weight, self.options.cutoff, pairs=sources)
+            vertex, edge = igraph_scores(graph, length, self.options.cutoff, pairs=sources)
         elif not self.options.counts_hops_without_limit:
-            sources, (vertex, edge) = set(), igraph_scores(graph, self.options.weight, self.options.cutoff)
+            sources, (vertex, edge) = set(), igraph_scores(graph, length, self.options.cutoff)
         elif self.options.samples is None:
             sources = set()
             vertex = nx.betweenness_centrality(graph, normalized=False)
@@ -113,7 +152,7 @@ class Stream:
             sources = sampled(labelled.snapshot())
             vertex = nx.betweenness_centrality_subset(graph, sources, list(graph))
             edge = nx.edge_betweenness_centrality_subset(graph, sources, list(graph))
-        return sources, vertex, {self._key(ends): score for ends, score in edge.items()}
+        return graph, sources, vertex, {self._key(ends): score for ends, score in edge.items()}
 
     def _key(self, ends):
         return tuple(ends) if self.options.directed else frozenset(ends)
@@ -122,8 +161,10 @@ class Stream:
         """The snapshot must be that of the prefix it names, in its graph, its totals and its counts."""
         prefix, jump = self._prefix(snapshot), snapshot.bookmarks.get("topic", {}).get("jump", {}).get("time")
         clock = snapshot.graph.clock
-        sources, vertex, edge = self.expected(prefix, jump, clock["point"] if clock.get("silent") else None)
+        until = clock["point"] if clock.get("silent") else None
+        expected, sources, vertex, edge = self.expected(prefix, jump, until)
         graph, totals = snapshot.graph, snapshot.totals.tolist()
+        assert_same_graph(*graph_in(graph), expected)
         if self.options.sample_pairs:
             assert pairs_in(graph) == sources
             every = np.arange(len(totals) // 4)
@@ -145,7 +186,7 @@ class Stream:
         ends = [end for end in range(first, times[-1]) if end % self.settings["every"] == 0]
         assert [point.summary.time for point in points] == ends
         for point, end in zip(points, ends, strict=True):
-            _, vertex, edge = self.expected(min(time for time in times if time > end), None, end)
+            *_, vertex, edge = self.expected(min(time for time in times if time > end), None, end)
             assert_close({each.label: each.score for each in point.vertices}, vertex)
             assert_close({self._key(each[:2]): each.score for each in point.edges}, edge)
 
@@ -158,8 +199,17 @@ def sampled(graph):
 def varied_stream(number):
     """Sixteen in a row cover each mix of direction, window, samples and initial graph. Numbers from 48 on
     are spread over several partitions, and those from 80 on have weights or a cutoff in place of samples.
-    From 96 on there are sampled pairs too, and from 16 on some have a period of history.
+    From 96 on there are sampled pairs too, and from 16 on some have a period of history. Those from 120 on
+    have repeats, keys, steps and filters.
     """
+    if number >= 120:
+        rng = random.Random(number)
+        window, spread = str(WINDOW) if number % 4 else None, "timestamps" if number % 5 == 0 else None
+        step = rng.choice([None, "2", "3"]) if window else None
+        options = Options(rng.random() < 0.3, window, step=step, **LEDGERS[number % len(LEDGERS)])
+        return Stream(
+            number, options, rng.random() < 0.4, 20, 4, spread, rng.choice([None, None, None, 3, 5])
+        )
     directed, window, samples, initial = (bool(number >> bit & 1) for bit in range(4))
     options = Options(directed, str(WINDOW) if window else None, samples=3 if samples else None)
     if number >= 80:

@@ -17,7 +17,7 @@ from tests.storm.services import postgres  # noqa: F401
 
 SCHEDULES = int(os.environ.get("STREAMBC_SCHEDULES", 2000))
 SLICE = 250
-NOT_OF_ITS_PREFIX = "^(wrong score|other vertices or edges|offsets of no prefix)"  # the oracle's words
+NOT_OF_ITS_PREFIX = "^(wrong score|wrong weight|other vertices or edges|offsets of no prefix)"  # the oracle's words
 
 
 def run_schedules(seeds, services=lambda seed: {}):
