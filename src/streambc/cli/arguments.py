@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from streambc.formats.messages.field_paths import FIELDS_HELP
+from streambc.formats.messages.field_paths import FIELDS_HELP, with_key_of_fields
 from streambc.formats.options import FORMATS, LABEL_KINDS, ReadOptions
 from streambc.formats.values.times import TIME_FORMATS
-from streambc.graph.options import METHODS, REPEATS
+from streambc.graph.options import METHODS, REPEATS, Options
 from streambc.spelling import READING, SCORING
 
 
@@ -156,9 +156,10 @@ def add_weight_arguments(parser: argparse.ArgumentParser) -> None:
     add("--default-weight", type=float, metavar="W", help="count a missing weight as W")
 
 
-def asked_options(args: argparse.Namespace) -> dict[str, Any]:
+def asked_options(args: argparse.Namespace, stored: Options | None = None) -> dict[str, Any]:
     """For `Options.resolve`, where None means: as stored."""
-    return {name: getattr(args, name, None) for name in SCORING}
+    asked = {name: getattr(args, name, None) for name in SCORING}
+    return with_key_of_fields(asked, getattr(args, "fields", None), stored)
 
 
 def add_state_arguments(parser: argparse.ArgumentParser) -> None:
