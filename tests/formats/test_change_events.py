@@ -263,7 +263,7 @@ def test_a_table_is_mirrored_by_its_binlog(tool, read):
                 maxwell(kind, rows[0], old=old[0]) if tool == "maxwell" else canal(kind.upper(), rows, old)
             )
     found = set()
-    for op, *ends, _, _ in read("\n".join(map(json.dumps, records)), fields=COLUMNS):
+    for op, *ends, _, _, _ in read("\n".join(map(json.dumps, records)), fields=COLUMNS):
         found.add(tuple(ends)) if op is Op.ADD else found.remove(tuple(ends))
     assert found == {(each["boss"], each["clerk"]) for each in table.values()} != set()
 

@@ -132,7 +132,7 @@ def is_read(parse, weighting, case):
         error.add_note(repr(case))
         raise
     for update in updates:
-        op, source, target, time, weight = update
+        op, source, target, time, weight, _ = update
         labels = (source, target) if op in (Op.ADD, Op.REMOVE) else (source,)
         assert all(label.strip().encode() and "\0" not in label for label in labels), case
         assert time is None or math.isfinite(time), case

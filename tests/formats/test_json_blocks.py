@@ -87,7 +87,7 @@ def drawn_record(rng, form, oddness):
 
 
 def count_decoded(decoder, parser, records):
-    block, ignored, is_odd = decoder.decode(records)
+    block, ignored, is_odd, _ = decoder.decode(records)
     for row in (~is_odd).nonzero()[0].tolist():
         try:
             assert Parsed((block[row],), ignored[row]) == parser.parse(records[row]), records[row]

@@ -2,7 +2,7 @@ import pytest
 
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields
-from streambc.formats.messages.parser import MessageParser, encode_key, encode_message
+from streambc.formats.messages.parser import MessageParser, Parsed, encode_key, encode_message
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 
@@ -132,7 +132,7 @@ def test_a_weight_that_is_called_time_is_not_the_time():
 
 def test_weights_count_only_when_asked_for():
     parsed = MessageParser().parse(b'{"source": "a", "target": "b", "weight": -1}')
-    assert parsed == ((Update(Op.ADD, "a", "b"),), ("weight",), None, None)
+    assert parsed == Parsed((Update(Op.ADD, "a", "b"),), ("weight",))
 
 
 def test_an_edge_has_one_key_which_names_it():

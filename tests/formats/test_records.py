@@ -9,7 +9,7 @@ import pytest
 
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields
-from streambc.formats.messages.parser import MessageParser
+from streambc.formats.messages.parser import MessageParser, Parsed
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
@@ -135,7 +135,7 @@ def test_a_key_given_twice_is_refused_only_where_it_matters(pair):
 
 def test_the_advice_of_a_refusal_settles_it():
     assert parse({**EDGE, "action": "unfollow"}, fields="remove=unfollow").updates == (REMOVE,)
-    assert parse({**EDGE, "op": "add", "type": "delete"}, fields="ignore=type") == ((ADD,), (), None, None)
+    assert parse({**EDGE, "op": "add", "type": "delete"}, fields="ignore=type") == Parsed((ADD,))
     assert parse({**EDGE, "how": "cut", "__deleted": "false"}, fields="op=how,remove=cut").updates == (
         REMOVE,
     )
@@ -169,7 +169,7 @@ def test_usual_names_are_found_beside_and_above_named_endpoints():
     fields = "source=data.x,target=data.y"
     for above, beside in [({"type": "delete"}, {"ts": 5}), ({"ts": 5}, {"type": "delete"})]:
         parsed = parse({**above, "data": {"x": "a", "y": "b", **beside}}, fields=fields)
-        assert parsed == ((Update(Op.REMOVE, "a", "b", 5),), (), None, None)
+        assert parsed == Parsed((Update(Op.REMOVE, "a", "b", 5),))
     assert parse({"data.x": "a", "data.y": "b"}, fields=fields).updates == (ADD,)
 
 
@@ -290,7 +290,7 @@ def test_a_table_of_edges_is_mirrored_by_its_change_events(read):
             events.append(change("u" if before else "c", before, after))
     graph = nx.DiGraph()
     text = "\n".join(json.dumps(event and with_schema(event)) for event in events)
-    for op, source, target, _, weight in read(text, fields=COLUMNS, weighting=Weighting("km")):
+    for op, source, target, _, weight, _ in read(text, fields=COLUMNS, weighting=Weighting("km")):
         graph.add_edge(source, target, km=weight) if op is Op.ADD else graph.remove_edge(source, target)
     assert set(graph.edges(data="km")) == {
         (each["boss"], each["clerk"], each["km"]) for each in table.values()

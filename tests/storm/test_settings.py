@@ -33,7 +33,7 @@ def test_json_round_trip():
         **LEAST, fields="source=a.id,target=b.id,op=kind,add=x|y", skip_to={2: 40}, every="24h", watch=["ana"]
     )
     assert Settings.from_json(settings.to_json()) == settings
-    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 5
+    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 6
     settings = Settings.from_mapping(LEAST | {"schema_registry": REGISTRY["url"], "changes_topic": "scores"})
     assert Settings.from_json(settings.to_json()) == settings
     assert settings.schema_registry.url == REGISTRY["url"] and "scores" in settings.topics
@@ -53,7 +53,8 @@ def test_sampled_pairs_are_an_option_that_earlier_versions_lack():
         ({"partition": 2}, "did you mean 'partitions'"),
         ({"options": {"weighted": True}}, "unknown key 'weighted' in 'options'"),
         ({"kafka": "host:9092"}, "'kafka' must be a JSON object"),
-        ({"version": 6}, "version 6"),
+        ({"version": 7}, "version 7"),
+        ({"options": {"where": "kind"}}, "is not a condition"),
         ({"options": {"sample_pairs": "many"}}, "sample_pairs must be a whole number"),
         ({"options": {"sample_pairs": 9, "samples": 4}}, "sample_pairs.*cannot be used with.*samples"),
         ({"options": {"sample_pairs": 9, "method": "pairs"}}, "sample_pairs.*cannot be used with.*method"),

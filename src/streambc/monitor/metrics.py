@@ -51,6 +51,7 @@ _GAUGES = {
 _COUNTERS = {
     "updates": ("updates", "Updates taken from the input"),
     "rejected": ("rejected_updates", "Messages sent to the dead-letter topic"),
+    "filtered": ("filtered_records", "Records that the filter left out"),
     "batches": ("batches", "Batches that changed the graph"),
     "steps": ("steps", "Edge changes applied one by one"),
     "repeated_seconds": ("repeated_seconds", "The part of a partition's time that every partition repeats"),
@@ -118,11 +119,15 @@ def _of_status(report: Json) -> Iterator[Metric]:
         methods = {method: method == report["method"] for method in known if method != AUTO}
         yield _labelled(GaugeMetricFamily, "method", "1 for the method in use", "method", methods)
     counts = report["counts"]
-    changes, ignored = ({key: counts.get(key, 0) for key in keys} for keys in (_CHANGES, _IGNORED))
+    reasons = (*_IGNORED, *counts.keys() & {"too_few"})
+    changes, ignored = ({key: counts.get(key, 0) for key in keys} for keys in (_CHANGES, reasons))
     yield _labelled(CounterMetricFamily, "edge_changes", "Edges that came or went", "kind", changes)
     yield _labelled(
         CounterMetricFamily, "ignored_updates", "Updates that changed no score", "reason", ignored
     )
+    if report["options"]["edge_key"]:
+        keys = {kind: counts.get(f"keys_{kind}", 0) for kind in ("removed", "moved")}
+        yield _labelled(CounterMetricFamily, "key_changes", "Edge keys that went or moved", "kind", keys)
     yield CounterMetricFamily("streambc_future_updates", "Updates dated far ahead", counts.get("future", 0))
     if advice := report["advice"]:
         needed = advice["partitions_needed"] or float("inf")

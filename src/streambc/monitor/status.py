@@ -44,6 +44,7 @@ def _of_input(view: View) -> Json:
     health = view.metrics.health
     return {
         "rejected": health.rejected,
+        "filtered": health.filtered,
         "late": view.drops.total.late,
         "recent_records": view.drops.recent._asdict(),
         "ignored_keys": dict(Counter(health.ignored_keys).most_common()),

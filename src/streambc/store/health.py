@@ -39,8 +39,9 @@ class Health:
     most LATENCY_BOUNDS[i], and more than the bound before; the last entry counts the slower ones.
 
     The fields from `late` on come from the topology's input. `late` counts the updates dropped as older than
-    the window, and `ignored_keys` the records that had each JSON key which plays no part. `held_up` says why
-    records that exist cannot be read yet. `warnings` are faults of the input that stop nothing.
+    the window, `filtered` the records that `where` left out, and `ignored_keys` those that had each JSON key
+    which plays no part. `held_up` says why records that exist cannot be read yet. `warnings` are faults of
+    the input that stop nothing.
     `dead_letters` are the latest few, oldest first, each with time, partition, offset, reason and message.
     """
 
@@ -67,6 +68,7 @@ class Health:
     warnings: list[str] = field(default_factory=list)
     dead_letters: list[dict[str, Any]] = field(default_factory=list)
     current_at: float | None = None
+    filtered: int = 0
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

@@ -15,10 +15,11 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
 from streambc.errors import InputError
-from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.field_paths import Fields, with_key_of_fields
 from streambc.formats.options import ReadOptions
+from streambc.formats.where import Condition
 from streambc.graph.options import Options, positive_number, whole_number
-from streambc.graph.time.spans import Span
+from streambc.graph.time.spans import Span, reading_span
 from streambc.history.settings import HistorySettings
 from streambc.sinks.ports import BACKENDS, check_schema
 from streambc.spelling import REGISTRY_PREFIX, as_graph_setting, as_setting, option, spelled
@@ -33,7 +34,7 @@ _SAFE_URL = re.compile(r"(?:https://[^/@\s]+|http://(?:127\.0\.0\.1|localhost|\[
 _REGISTRY_URL = re.compile(
     r"https?://(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?(?:/[\w.~%:/-]*)?", re.ASCII
 )
-VERSION = 5
+VERSION = 6
 
 _Section = TypeVar("_Section")
 
@@ -227,7 +228,8 @@ def _checked_jump(jump: str, span: Span | None) -> str:
     with contextlib.suppress(InputError):
         if Span.parse(jump).in_seconds == span.in_seconds:
             return str(Span.parse(jump))
-    raise InputError(f"max_time_jump must be a length of time, written like {span}, not {jump!r}")
+    like = "1d" if span.calendar else span
+    raise InputError(f"max_time_jump must be a length of time, written like {like}, not {jump!r}")
 
 
 def _section(kind: type[_Section], values: object, place: str) -> _Section:
@@ -328,6 +330,10 @@ class Settings:
         object.__setattr__(self, "idle_timeout", positive_number("idle_timeout", self.idle_timeout))
         if self.fields is not None:
             object.__setattr__(self, "fields", Fields.parse(self.fields))
+            keyed = replace(self.options, **with_key_of_fields({}, self.fields, self.options))
+            object.__setattr__(self, "options", keyed)
+        for condition in self.options.where:
+            Condition.parse(condition)
         if self.max_time_jump is not None:
             object.__setattr__(self, "max_time_jump", _checked_jump(self.max_time_jump, self.time_span))
 
@@ -337,12 +343,12 @@ class Settings:
 
     @property
     def history_settings(self) -> HistorySettings:
-        return HistorySettings(self.history, self.every, self.watch)
+        return HistorySettings(self.history, self.every, self.watch, self.options.timezone)
 
     @property
     def time_span(self) -> Span | None:
-        """The window, or else the period of history: what gives the stream's times their unit."""
-        return self.window or self.history_settings.period
+        """The window or the period of history: whichever says how the stream's times are read."""
+        return reading_span(self.window, self.history_settings.period)
 
     @property
     def skipped_offsets(self) -> dict[int, int]:

@@ -31,6 +31,7 @@ _RETRY_INTERVAL = 1.0
 
 def _record_input(health: Health, report: InputReport) -> None:
     health.rejected += report.rejected
+    health.filtered += report.filtered
     health.lag, health.held_up, health.warnings = report.lag, report.held_up, report.warnings
     if report.current_at is not None:
         health.current_at = report.current_at

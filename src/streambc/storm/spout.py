@@ -227,11 +227,17 @@ class SpoutLogic:
     def _take_records(self) -> None:
         if batch := self._batches.next_batch(self._graph.timeline, self._learn):
             records, until = batch
-            repeated = self._graph.counts["repeated"]
+            repeats = self._repeats
             steps = self._graph.apply(records.parts, self._settings.replay, until)
-            self._policy.observe(len(records), self._graph.counts["repeated"] - repeated, len(steps))
+            self._policy.observe(len(records), self._repeats - repeats, len(steps))
             self._graph.counts["future"] += records.outliers
             self._prepare(records, steps, self._policy.recomputes(len(steps)))
+
+    @property
+    def _repeats(self) -> int:
+        """The updates so far that made no new edge. Under a ledger, many of one edge are a single step."""
+        kinds = ("repeated", "reweighted", "too_few") if self._graph.ledger else ("repeated",)
+        return sum(self._graph.counts.get(kind, 0) for kind in kinds)
 
     def _learn(self) -> None:
         if self._has_news:
@@ -274,7 +280,7 @@ class SpoutLogic:
     def _report(self, records: RecordBatch, offsets: list[int]) -> InputReport:
         reader, mirror = self._reader, self._mirror
         warnings = reader.warnings + ([mirror.problem] if mirror and mirror.problem else [])
-        counts = records.rejected, records.ignored_keys, records.dead_letters
+        counts = records.rejected, records.filtered, records.ignored_keys, records.dead_letters
         current_at = reader.topic_ends.current_at(offsets)
         # What is read, and in no batch yet, still waits.
         lag = None if reader.lag is None else reader.lag + reader.position - sum(offsets)

@@ -171,9 +171,9 @@ def _take_initial_graph(
     read = replace(read_options(args), fields=args.fields if is_json else None)
     graph = Reader(options, read, notice).graph(args.graph)
     if is_new:
-        directory.keep_initial_graph(graph)
+        directory.keep_initial_graph(graph, is_filtered=bool(options.where))
         return
-    kept = Reader(options, notice=lambda text: None).graph(copy if copy.exists() else ())
+    kept = Reader(replace(options, where=()), notice=lambda text: None).graph(copy if copy.exists() else ())
     if graph_digest(kept, options) != graph_digest(graph, options):
         raise StateError(
             f"{directory.path} did not start from {args.graph}: drop --graph, or start a new state"
@@ -187,17 +187,19 @@ def execute(args: argparse.Namespace) -> int:
     from streambc.storm.local.launcher import launch
     from streambc.storm.local.service import LOOPBACK, free_port
 
-    asked, storm = asked_options(args), storm_version(args.storm_version)
+    storm = storm_version(args.storm_version)
     java_home(storm)
     partitions = checked_bolts(args.partitions, args.aggregators)
     if not args.state.exists():
-        Options.resolve(asked)  # so that a refusal leaves no directory
+        args.fields = None if args.fields == UNSET else args.fields
+        Options.resolve(asked_options(args))  # so that a refusal leaves no directory
     with on_signals(), Directory(args.state) as directory:
         stored = directory.last_commit()
-        options = Options.resolve(asked, stored.options if stored else None, str(directory.path))
         history = HistorySettings.resolve(args.history, args.watch, stored)
         flags = resolve_flags(stored_flags(directory.stream_flags) if stored else {}, vars(args))
         args.fields, args.every = flags.get("fields"), flags.get("every")
+        before = stored.options if stored else None
+        options = Options.resolve(asked_options(args, before), before, str(directory.path))
         if args.every and not history.enabled:
             raise InputError(
                 "--every takes points for history, which is off: pass --history, or drop --every"

@@ -68,9 +68,11 @@ def _within_the_row(fields: Fields, weighting: Weighting | None) -> tuple[Fields
     paths: dict[str, Any] = {role: _ABOVE_THE_ROW.sub("", path) for role, path in fields.paths().items()}
     if fields.op == "type":
         paths["op"] = None
-    ignore = tuple({_ABOVE_THE_ROW.sub("", path): None for path in fields.ignore})
+    paths["ignore"] = tuple({_ABOVE_THE_ROW.sub("", path): None for path in fields.ignore})
+    for name in ("key", "tested"):
+        paths[name] = tuple(_ABOVE_THE_ROW.sub("", path) for path in getattr(fields, name))
     weighting = weighting and replace(weighting, name=_ABOVE_THE_ROW.sub("", weighting.name))
-    return replace(fields, **paths, ignore=ignore), weighting
+    return replace(fields, **paths), weighting
 
 
 def _has_own_ends(record: Mapping[str, Any], fields: Fields) -> bool:

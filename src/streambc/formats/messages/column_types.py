@@ -3,13 +3,16 @@
 import base64
 import re
 import uuid
+from datetime import timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, Self
 
 from streambc.display import quoted
+from streambc.formats.messages.framing import parse_json, without_schema
 from streambc.formats.values.names import words_of
 from streambc.formats.values.parsing import NUMBER, is_time, parse_time
+from streambc.graph.time.zones import EPOCH
 from streambc.graph.updates import epoch_seconds
 
 DAY = 86_400
@@ -30,18 +33,31 @@ _PLAIN_TYPES = ("$oid", "$numberInt", "$numberLong", "$numberDouble", "$numberDe
 class Temporal(str):
     """A column's value as it was written, with the epoch `seconds` that it stands for, if there are any.
 
-    As a label, a weight or a time in the stream's own unit, it is the text that it always was.
+    As a label, a weight or a time in the stream's own unit, it is the text that it always was. One that
+    `lacks_zone` has its seconds as if it were in UTC. One that `shows_unit` is a right time as it is written.
     """
 
     seconds: float | None
+    lacks_zone: bool
+    shows_unit: bool
 
-    def __new__(cls, text: str, seconds: float | None) -> Self:
+    def __new__(
+        cls, text: str, seconds: float | None, lacks_zone: bool = True, shows_unit: bool = False
+    ) -> Self:
         made = super().__new__(cls, text)
-        made.seconds = seconds
+        made.seconds, made.lacks_zone, made.shows_unit = seconds, lacks_zone, shows_unit
         return made
 
 
-def has_schema(message: object) -> bool:
+def payload_of(text: str) -> tuple[Any, bool]:
+    """What a JSON message holds, and whether a schema gave its values their types."""
+    message = parse_json(text)
+    if _has_schema(message):
+        return typed(without_schema(message), message["schema"]), True
+    return without_schema(message), False
+
+
+def _has_schema(message: object) -> bool:
     """Whether the message is Kafka Connect's wrapper, with the types of its payload's fields."""
     if not isinstance(message, dict) or message.keys() != {"schema", "payload"}:
         return False
@@ -66,7 +82,7 @@ def typed(value: Any, schema: object, depth: int = 16) -> Any:
         scale = parameters.get("scale") if isinstance(parameters, dict) else None
         # With the converter's decimal.format=NUMERIC it is a number already.
         return value if NUMBER.fullmatch(value) else _decimal(value, scale) or value
-    return _temporal(value, name)
+    return _temporal(value, name, is_debeziums=package == _TEMPORAL[0])
 
 
 def guessed_date(key: str, value: Any) -> Any:
@@ -76,6 +92,14 @@ def guessed_date(key: str, value: Any) -> Any:
     if _ISO_DAY.fullmatch(value):
         return _temporal(value, "IsoDate")
     return _temporal(value, "Date") if _WHOLE.fullmatch(value) and int(value) in _days_under(key) else value
+
+
+def as_iso(value: str | None) -> str | None:
+    """A value as a user would write it: a marked date in ISO 8601, and any other as it is."""
+    if not isinstance(value, Temporal) or value.seconds is None:
+        return value
+    moment = (EPOCH + timedelta(seconds=value.seconds)).isoformat()
+    return moment.removesuffix("T00:00:00") if value.lacks_zone else f"{moment}Z"
 
 
 def doubt_about_days(key: str, text: str | None, changed_at: float | None) -> str | None:
@@ -114,7 +138,8 @@ def unwrapped(value: dict[str, Any]) -> Any:
     return inner if kind in _PLAIN_TYPES and isinstance(inner, str) else value
 
 
-def _temporal(text: str, name: str) -> str:
+def _temporal(text: str, name: str, is_debeziums: bool = False) -> str:
+    """Debezium's own timestamps are those of columns without a zone."""
     if name in _NO_MOMENTS:
         return Temporal(text, None)
     if name == "IsoDate" and is_time(text.removesuffix("Z")):
@@ -132,7 +157,7 @@ def _temporal(text: str, name: str) -> str:
     if int(seconds // DAY) not in _ALL_DAYS:
         return Temporal(text, None)
     # From 1973 on, a time's size shows its unit.
-    return text if abs(epoch_seconds(number) - seconds) < 1 else Temporal(text, seconds)
+    return Temporal(text, seconds, is_debeziums, shows_unit=abs(epoch_seconds(number) - seconds) < 1)
 
 
 @lru_cache(maxsize=256)

@@ -1,19 +1,21 @@
 """The `fields` setting: where a producer's own JSON keeps the parts of an update."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from streambc.display import quoted
 from streambc.errors import InputError
+from streambc.graph.options import Options
 from streambc.spelling import option
 
 FIELDS_HELP = (
-    "where JSON records keep each part: source=PATH,target=PATH[,time=PATH][,op=PATH][,weight=PATH], a PATH "
-    "being keys joined by dots, with * for each item of a list; add=WORD, remove=WORD and skip=WORD say what "
-    "the operation's values mean, and ignore=PATH leaves a key out"
+    "where JSON records keep each part: source=PATH,target=PATH[,time=PATH][,op=PATH][,weight=PATH]"
+    "[,key=PATH], a PATH being keys joined by dots, with * for each item of a list; add=WORD, remove=WORD "
+    "and skip=WORD say what the operation's values mean, and ignore=PATH leaves a key out"
 )
+ENDS = ("source", "target")
 _PATHS = ("source", "target", "time", "op", "weight")
 _WORDS = ("add", "remove", "skip")
 
@@ -24,7 +26,8 @@ class Fields:
 
     A path is keys joined by dots, and None stands for the usual names. A `*` in place of a key stands for
     each item of a list. `add`, `remove` and `skip` hold words in lower case. `ignore` holds the paths of keys
-    that must not be read, whatever they are called.
+    that must not be read, whatever they are called. `key` holds those of the parts of an edge's key, and
+    `tested` those that the filter reads, which only `selecting` sets.
     """
 
     source: str | None = None
@@ -36,6 +39,8 @@ class Fields:
     remove: tuple[str, ...] = ()
     skip: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
+    key: tuple[str, ...] = ()
+    tested: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if (self.source is None) != (self.target is None):
@@ -65,11 +70,13 @@ class Fields:
         parts: dict[str, object] = {}
         lists: dict[str, dict[str, None]] = {}
         for name, item in _items(value):
-            if name not in (*_PATHS, *_WORDS, "ignore") or not isinstance(item, str) or not item.strip():
+            if name not in (*_PATHS, *_WORDS, "ignore", "key") or not (
+                isinstance(item, str) and item.strip()
+            ):
                 raise InputError(
                     f"{option('fields')} cannot take {quoted(f'{name}={item}')}: it takes source, target, "
-                    "time, op, weight and ignore with a path each, and add, remove and skip with words, as "
-                    "in source=user.id,target=friend.id,op=event,add=follow,remove=unfollow"
+                    "time, op, weight, key and ignore with a path each, and add, remove and skip with words, "
+                    "as in source=user.id,target=friend.id,op=event,add=follow,remove=unfollow"
                 )
             if name in parts:
                 raise InputError(f"{option('fields')} names {name} twice")
@@ -79,6 +86,15 @@ class Fields:
                 lists.setdefault(name, {})[item.strip().lower() if name in _WORDS else item.strip()] = None
         return cls(**parts, **{name: tuple(items) for name, items in lists.items()})  # type: ignore[arg-type]
 
+    def selecting(self, key_names: Sequence[str], tested: Sequence[str]) -> "Fields":
+        """These fields for a graph that has this `edge_key`, read through a filter on these paths."""
+        if self.key and not key_names:
+            raise InputError(
+                f"{option('fields')} names a key, and keys count only in a graph that was made with "
+                f"{option('edge_key')}"
+            )
+        return replace(self, key=self.key or tuple(key_names), tested=tuple(tested))
+
     def paths(self) -> dict[str, str]:
         """The path of each part that has one."""
         return {role: path for role in _PATHS if (path := getattr(self, role)) is not None}
@@ -86,6 +102,19 @@ class Fields:
     def to_json(self) -> dict[str, str | list[str]]:
         given = ((name, part) for name, part in asdict(self).items() if part)
         return {name: part if isinstance(part, str) else list(part) for name, part in given}
+
+
+def with_key_of_fields(
+    asked: Mapping[str, Any], fields: object, stored: Options | None = None
+) -> dict[str, Any]:
+    """The options as asked, with `edge_key` turned on if only `key=PATH` in `fields` names one."""
+    is_named = asked.get("edge_key") is not None or (stored is not None and stored.edge_key is not None)
+    key = () if is_named else Fields.parse(fields).key
+    return {**asked, "edge_key": key} if key else dict(asked)
+
+
+def parents(path: str) -> list[str]:
+    return [path[:end] for end, character in enumerate(path) if character == "."]
 
 
 def value_at(value: object, path: str) -> Any:

@@ -52,6 +52,16 @@ def record_text(data: bytes) -> str:
     return text
 
 
+def is_text(records: Sequence[bytes], joined: bytes | None = None) -> bool:
+    """Whether each of these is UTF-8, and short enough to be read. `joined` has all, with spaces between."""
+    text = joined or b" ".join(records)
+    try:
+        is_utf8 = text.isascii() or bool(text.decode())
+    except UnicodeDecodeError:
+        return False
+    return is_utf8 and (len(text) <= LONGEST_LINE or max(map(len, records)) <= LONGEST_LINE)
+
+
 def object_of(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     """A dict that is the same whatever the order of the pairs."""
     merged = dict(pairs)

@@ -14,9 +14,12 @@ import numpy as np
 
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.framing import is_text
 from streambc.formats.messages.json_shapes import KeyPath, RecordShape, ShapeFinder, Slot, Use
-from streambc.formats.values.parsing import LONGEST_LINE, parse_label, parse_time, parse_weight
-from streambc.graph.blocks import OPS, REMOVE, Block
+from streambc.formats.messages.record_filter import RecordFilter, Verdict
+from streambc.formats.values.parsing import parse_label, parse_time, parse_weight
+from streambc.graph.blocks import ADD, OPS, REMOVE, Block
+from streambc.graph.ledger.keys import key_text
 from streambc.graph.steps import NONE
 from streambc.graph.updates import Label, Update
 from streambc.graph.weights import Weighting
@@ -29,12 +32,16 @@ _MINUS_ZERO = re.compile(rb"-0[\s,}]")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-class Decoded(NamedTuple):
-    """A row for each record. `ignored` has its unused keys, as a tuple. A row that `is_odd` holds nothing."""
+class DecodedRecords(NamedTuple):
+    """A row for each record. `ignored` has its unused keys, as a tuple.
+
+    A row that `is_odd` holds nothing, nor does one that `is_filtered`.
+    """
 
     block: Block
     ignored: np.ndarray
     is_odd: np.ndarray
+    is_filtered: np.ndarray
 
 
 class _Places(dict[str | int, int]):
@@ -70,6 +77,8 @@ class _SlotDecoder:
         self._keys = 0
         self._decode: Callable[[bytes], Any] = msgspec.json.Decoder(self._struct((), "")).decode
         self.roles = {slot.use: slot for slot in slots}
+        by_place = {place: self.getters[slot] for slot in slots for place in slot.key_places}
+        self.key_getters = [by_place[place] for place in sorted(by_place)]
 
     def _struct(self, above: KeyPath, prefix: str) -> type:
         depth = len(above)
@@ -88,7 +97,7 @@ class _SlotDecoder:
 
     def _type(self, slot: Slot) -> Any:
         """A float would lose how it was written, so it is no label, nor a time that needs its text."""
-        if slot.use in (Use.SOURCE, Use.TARGET) or (slot.use is Use.TIME and self._converts_times):
+        if slot.use in (Use.SOURCE, Use.TARGET, Use.KEY) or (slot.use is Use.TIME and self._converts_times):
             return str | int
         if slot.use is Use.NOTHING_IF_SCALAR:
             return str | float | bool | None
@@ -116,17 +125,17 @@ class _SlotDecoder:
 
     def _sound(self, records: Sequence[bytes], rows: list[Any]) -> np.ndarray | None:
         """Checks what msgspec lets pass: repeated keys, and bad UTF-8 in what it skips. None if all pass."""
-        text = b"".join(records)
-        is_text = _is_utf8(text) and (len(text) <= LONGEST_LINE or max(map(len, records)) <= LONGEST_LINE)
-        if is_text and np.count_nonzero(_key_ends(text)) == self._keys * len(rows):
+        text = b" ".join(records)
+        are_text = is_text(records, text)
+        if are_text and np.count_nonzero(_key_ends(text)) == self._keys * len(rows):
             return None
         keys = _keys_in_each(records)
         for slot, getter in self.getters.items():
             if slot.type is object:
                 keys -= _keys_in_each(list(map(getter, rows)))
         is_sound = keys == self._keys
-        if not is_text:
-            is_sound &= [len(record) <= LONGEST_LINE and _is_utf8(record) for record in records]
+        if not are_text:
+            is_sound &= [is_text([record]) for record in records]
         return None if is_sound.all() else np.flatnonzero(is_sound)
 
     def deciding_values(self, rows: list[Any]) -> list[Any]:
@@ -142,11 +151,14 @@ def _picked(items: Sequence[Any], places: np.ndarray) -> list[Any]:
     return list(map(items.__getitem__, places.tolist()))
 
 
-def _is_utf8(text: bytes) -> bool:
+def _key_or_none(*written: str | int) -> str | None:
+    """None if the parser must judge it: for an empty part or a connector's placeholder."""
+    parts = [str(each).strip() for each in written]
     try:
-        return text.isascii() or bool(text.decode())
-    except UnicodeDecodeError:
-        return False
+        is_plain = all(parts) and not any(part.startswith("__") for part in parts)
+        return key_text(parts) if is_plain else None
+    except InputError:
+        return None
 
 
 def _key_ends(text: bytes) -> np.ndarray:
@@ -173,12 +185,12 @@ def _each_read(values: list[Any], read: Callable[[str], float]) -> np.ndarray:
     return np.fromiter(map(found.__getitem__, values), np.float64, len(values))
 
 
-def _iso_times(texts: list[str]) -> np.ndarray | None:
-    """`parse_time` for a column. None unless all are in ISO 8601, and all have a zone or none has."""
+def _iso_times(texts: list[str], needs_zone: bool) -> np.ndarray | None:
+    """`parse_time` for a column. None unless all are in ISO 8601, and all have a zone or none needs one."""
     try:
         if set(map(itemgetter(4), texts)) == {"-"} and "".join(texts).isascii():
             moments = list(map(datetime.fromisoformat, texts))
-            epoch = _EPOCH if moments[0].tzinfo else _EPOCH.replace(tzinfo=None)
+            epoch = _EPOCH if moments[0].tzinfo or needs_zone else _EPOCH.replace(tzinfo=None)
             spans = map(sub, moments, repeat(epoch))
             return np.fromiter(map(timedelta.total_seconds, spans), np.float64, len(texts))
     except (ValueError, TypeError, IndexError):
@@ -189,8 +201,8 @@ def _iso_times(texts: list[str]) -> np.ndarray | None:
 class BlockDecoder:
     """Decodes the records of one stream as MessageParser would, except for those that it marks as odd.
 
-    `read_time` may be given times in any order. With `per_second`, it must read ISO 8601 as that says, and
-    a number as so many parts of a second.
+    `read_time` may be given times in any order. With `per_second`, it must read a number as so many parts
+    of a second. With `reads_iso`, it must read ISO 8601 as that says, and in `timezone` where it has no zone.
     Blocks share one list of labels, which grows, until a new one is begun.
     """
 
@@ -200,23 +212,38 @@ class BlockDecoder:
         weighting: Weighting | None = None,
         read_time: Callable[[str], float] = parse_time,
         per_second: int | None = 1,
+        where: RecordFilter | None = None,
+        timezone: str | None = None,
+        reads_iso: bool = True,
     ) -> None:
         self._finder = ShapeFinder(fields or Fields(), weighting)
+        self._where, self._has_keys, self._has_zone = where, bool(fields and fields.key), bool(timezone)
         self._weighting, self._read_time, self._per_second = weighting, read_time, per_second
+        self._reads_iso = reads_iso
         self._decoders: list[_SlotDecoder] = []
         self._places, self._parses_allowed = _Places(), _PARSES_AT_ONCE
 
-    def decode(self, records: Sequence[bytes]) -> Decoded:
+    def decode(self, records: Sequence[bytes]) -> DecodedRecords:
         count = len(records)
         if max(len(self._places), len(self._places.labels)) > _LABELS_KEPT:
             self._places = _Places()
         earned = self._parses_allowed + math.ceil(count / _RECORDS_PER_PARSE)
         self._parses_allowed = min(earned, self._finder.parses + _PARSES_AT_ONCE)
         ends, numbers = np.full((2, count), NONE, np.int32), np.full((2, count), math.nan)
-        block = Block(
-            self._places.labels, np.zeros(count, np.uint8), ends[0], ends[1], numbers[0], numbers[1]
-        )
-        decoded, left = Decoded(block, np.empty(count, object), np.ones(count, bool)), np.arange(count)
+        ops, keys = np.zeros(count, np.uint8), np.empty(count, object) if self._has_keys else None
+        block = Block(self._places.labels, ops, ends[0], ends[1], numbers[0], numbers[1], keys)
+        decoded = DecodedRecords(block, np.empty(count, object), np.ones(count, bool), np.zeros(count, bool))
+        if self._where is None:
+            self._fill_all(decoded, records, np.arange(count))
+            return decoded
+        verdicts = np.frombuffer(bytes(self._where.sift(records)), np.uint8)
+        lacks, fails = verdicts == Verdict.LACKS, verdicts == Verdict.FAILS
+        self._fill_all(decoded, records, np.flatnonzero(lacks | (verdicts == Verdict.HOLDS)))
+        decoded.is_filtered[:] = fails | (lacks & ~decoded.is_odd & (ops == ADD))
+        decoded.is_odd[fails] = False
+        return decoded
+
+    def _fill_all(self, decoded: DecodedRecords, records: Sequence[bytes], left: np.ndarray) -> None:
         taken: dict[_SlotDecoder, int] = {}
         for decoder in self._decoders:
             before, left = len(left), self._fill(decoded, decoder, records, left)
@@ -229,7 +256,6 @@ class BlockDecoder:
                 taken[new] = before - len(left)
                 self._decoders.append(new)
         self._decoders = sorted(taken, key=taken.__getitem__, reverse=True)[:_DECODERS_KEPT]
-        return decoded
 
     def put(self, block: Block, rows: list[int], updates: Iterable[Update]) -> None:
         """Write updates into rows of the latest block."""
@@ -237,6 +263,8 @@ class BlockDecoder:
         places = np.array([*map(self._places.place, given.labels), NONE], np.int32)
         block.sources[rows], block.targets[rows] = places[given.sources], places[given.targets]
         block.ops[rows], block.times[rows], block.weights[rows] = given.ops, given.times, given.weights
+        if block.keys is not None:
+            block.keys[rows] = given.keys
 
     @property
     def _may_parse(self) -> bool:
@@ -252,7 +280,7 @@ class BlockDecoder:
             return None
 
     def _fill(
-        self, decoded: Decoded, decoder: _SlotDecoder, records: Sequence[bytes], left: np.ndarray
+        self, decoded: DecodedRecords, decoder: _SlotDecoder, records: Sequence[bytes], left: np.ndarray
     ) -> np.ndarray:
         """Decode those of the records at `left` that fit. Returns the places of those that do not."""
         if not len(left):
@@ -268,10 +296,16 @@ class BlockDecoder:
         sources, targets = (self._ends(decoder, use, rows) for use in (Use.SOURCE, Use.TARGET))
         # A connector's delete has the same filler for both endpoints, where it knows neither.
         is_odd = ~has_shape | (sources == NONE) | (targets == NONE) | ((ops == REMOVE) & (sources == targets))
-        if (zero := self._places.get(0)) is not None:
-            for row in np.flatnonzero((sources == zero) | (targets == zero)).tolist():
+        if (zero := self._places.get(0)) is not None or self._has_keys:
+            may_have_zero = (sources == zero) | (targets == zero)
+            for getter in decoder.key_getters:
+                may_have_zero |= [part == 0 for part in map(getter, rows)]
+            for row in np.flatnonzero(may_have_zero).tolist():
                 is_odd[row] |= _MINUS_ZERO.search(records[places[row]]) is not None
         at, block = slice(None) if len(places) == len(records) else places, decoded.block
+        if block.keys is not None:
+            block.keys[at] = keys = self._keys(decoder, rows)
+            is_odd |= bool(decoder.key_getters) & ~keys.astype(bool)
         block.times[at] = math.nan
         if slot := decoder.roles.get(Use.TIME):
             block.times[at] = times = self._times(slot, list(map(decoder.getters[slot], rows)))
@@ -309,10 +343,16 @@ class BlockDecoder:
         written, places = map(decoder.getters[decoder.roles[use]], rows), self._places
         return np.frombuffer(array("i", [places[label] for label in written]), np.int32)  # beats np.fromiter
 
+    def _keys(self, decoder: _SlotDecoder, rows: list[Any]) -> np.ndarray:
+        keys = np.empty(len(rows), object)
+        if decoder.key_getters:
+            keys[:] = list(map(_key_or_none, *(map(getter, rows) for getter in decoder.key_getters)))
+        return keys
+
     def _times(self, slot: Slot, written: list[Any]) -> np.ndarray:
         if self._per_second and slot.type is float:
             return np.fromiter(written, np.float64, len(written)) / self._per_second
-        times = _iso_times(written) if self._per_second else None
+        times = _iso_times(written, self._has_zone) if self._reads_iso else None
         return _each_read(written, self._read_time) if times is None else times
 
     def _weights(self, slot: Slot, written: list[Any]) -> np.ndarray:

@@ -10,11 +10,12 @@ from streambc.formats.graphs.files import note_ignored
 from streambc.formats.messages.field_paths import Fields
 from streambc.formats.messages.json_blocks import BlockDecoder
 from streambc.formats.messages.parser import MessageParser, describe_keys
+from streambc.formats.messages.record_filter import RecordFilter
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.tables.dialect import COMMENT_STARTS
 from streambc.formats.tables.layout import parse_columns
 from streambc.formats.text.input_text import Chunk, InputText
-from streambc.formats.text.lines_and_blocks import LinesAndBlocks
+from streambc.formats.text.lines_and_blocks import Decoded, LinesAndBlocks
 from streambc.graph.blocks import ADD, Block, Part
 from streambc.graph.updates import Op, Update
 from streambc.spelling import option
@@ -36,17 +37,26 @@ class LineReader:
     """Reads lines as updates, and tells the user of what it passes over."""
 
     def __init__(self, reading: ReadPass, fields: Fields | None = None) -> None:
-        self._reading, self._fields = reading, fields or Fields.parse(reading.options.fields)
-        keeps_numbers = reading.has_own_unit or reading.times.converts_numbers
+        options = reading.options
+        self._reading, self.where = reading, RecordFilter(reading.filter) if reading.filter else None
+        tested = self.where.paths if self.where else ()
+        self.fields = (fields or Fields.parse(options.fields)).selecting(options.key_names, tested)
         self._parser = MessageParser(
-            self._fields, reading.options.weighting, reading.read_time, keeps_numbers
+            self.fields,
+            options.weighting,
+            reading.read_time,
+            reading.has_own_unit or reading.times.converts_numbers,
+            self.where,
+            options.timezone,
+            options.counts_events and not options.key_names,
         )
         self._noted: set[str] = set()
         self._notices = 0
-        self._decoders: dict[int | None, BlockDecoder] = {}  # the first time may change how numbers are read
+        self._decoders: dict[object, BlockDecoder] = {}  # the first time may change how times are read
 
     def __call__(self, line: str) -> Sequence[Update]:
         parsed = self._parser.parse_text(line.strip())
+        self._reading.filtered += parsed.is_filtered
         if self._is_news(parsed.ignored):
             note_ignored(self._reading, "keys", [key for key in parsed.ignored if key not in self._noted])
             self._noted.update(parsed.ignored)
@@ -55,33 +65,36 @@ class LineReader:
             self._reading.say(parsed.warning)
         return parsed.updates
 
-    def decode(self, text: str) -> tuple[Block, np.ndarray]:
-        """A row for each line of the text, and which lines mean just that row and have nothing to tell."""
+    def decode(self, text: str) -> Decoded:
+        """A row for each line of the text. A plain line means just that row, and has nothing to tell."""
         reading, times = self._reading, self._reading.times
-        if times.per_second not in self._decoders:
-            options = self._fields, reading.options.weighting, times.read_for_sure, times.per_second
-            self._decoders = {times.per_second: BlockDecoder(*options)}
+        if (way := (times.per_second, times.reads_iso)) not in self._decoders:
+            options = self.fields, reading.options.weighting, times.read_for_sure, times.per_second
+            self._decoders = {way: BlockDecoder(*options, self.where, times.timezone, times.reads_iso)}
         lines = text.encode(errors="surrogatepass").split(b"\n")
         lines.pop()
-        block, ignored, is_odd = self._decoders[times.per_second].decode(lines)
-        rows = np.flatnonzero(~is_odd)
+        block, ignored, is_odd, is_filtered = self._decoders[way].decode(lines)
+        rows = np.flatnonzero(~(is_odd | is_filtered))
         keys = ignored[rows].tolist()
         for each in keys[:1] if keys and keys.count(keys[0]) == len(keys) else set(keys):
             is_odd[rows[keys.index(each)]] = self._is_news(each)
         if reading.timed_by:
             is_odd |= (block.ops == ADD) & np.isnan(block.times)
-        return block, ~is_odd
+        return (block, ~is_odd, is_filtered) if self.where else (block, ~is_odd)
 
     def _is_news(self, ignored: tuple[str, ...]) -> bool:
         return self._notices < _MOST_NOTICES and not self._noted.issuperset(ignored)
 
 
 def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Part]:
-    fields = fields_of(reading.options)
-    read, described = LineReader(reading, fields), False
+    read, described = LineReader(reading, fields_of(reading.options)), False
 
-    def decode(chunk: Chunk) -> tuple[Block, np.ndarray] | None:
-        return read.decode(chunk.content) if described and isinstance(chunk.content, str) else None
+    def decode(chunk: Chunk) -> Decoded | None:
+        if not (isinstance(chunk.content, str) and (described or read.where)):
+            return None
+        decoded = read.decode(chunk.content)
+        decoded[1][:] &= described  # the first edge goes by itself, to be described
+        return decoded
 
     for item in LinesAndBlocks(file, reading, decode):
         if isinstance(item, Block):
@@ -105,7 +118,7 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Part]:
                 raise InputError('not valid JSON: expected an object such as {"source": "a", "target": "b"}')
             updates = read(text)
             if not described and any(update.target is not None for update in updates):
-                reading.read_as = f"JSON Lines{describe_keys(text, fields, reading.options.weighting)}"
+                reading.read_as = f"JSON Lines{describe_keys(text, read.fields, reading.options.weighting)}"
                 described = True
             if reading.options.two_mode and (weighting := reading.options.weighting):
                 for update in updates:  # with two sides, equal ids make no self loop
@@ -117,3 +130,5 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Part]:
             reading.bad_line(number, error)
             continue
         yield from updates
+    if read.where and not reading.no_match and (unseen := read.where.describe_unseen()):
+        reading.say(unseen)

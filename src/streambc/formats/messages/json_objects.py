@@ -1,18 +1,20 @@
 """Finding the parts of one update in a JSON object, by their usual names or by the paths in `fields`."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.messages.column_types import guessed_date, may_be_decimal, unwrapped
-from streambc.formats.messages.field_paths import Fields, spellings
+from streambc.formats.messages.column_types import as_iso, guessed_date, may_be_decimal, unwrapped
+from streambc.formats.messages.field_paths import ENDS, Fields, as_word, parents, spellings
 from streambc.formats.messages.framing import REPEATED, object_of
 from streambc.formats.messages.operations import VERTEX_OPS, Decision, KeyKind, decide, kind_of_key, says_skip
+from streambc.formats.messages.record_filter import FILTERED_MARK
 from streambc.formats.messages.update_lines import edge_weight
 from streambc.formats.values.names import plain, roles_by_name
 from streambc.formats.values.parsing import parse_label
+from streambc.graph.ledger.keys import key_text
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 from streambc.spelling import option
@@ -24,28 +26,28 @@ _UNAVAILABLE = "__debezium_unavailable_value"
 
 
 class _Keys(NamedTuple):
-    """Which keys of an object play which role. `twins` are other spellings of a role's key."""
+    """Which keys of an object play which role. `twins` are other spellings of a role's key.
+
+    `named` has the key for each path of the edge's key or of the filter that the object has.
+    """
 
     roles: dict[str, str]
     twins: list[tuple[str, str]]
     operations: list[tuple[str, KeyKind]]
     spare: tuple[str, ...]
-
-
-def _parents(path: str) -> list[str]:
-    return [path[:end] for end, character in enumerate(path) if character == "."]
+    named: dict[str, str]
 
 
 def shared_parent(source: str, target: str) -> str:
     """The path of the innermost object that holds both endpoints, with its closing dot."""
-    shared = [f"{parent}." for parent in _parents(source) if target.startswith(f"{parent}.")]
+    shared = [f"{parent}." for parent in parents(source) if target.startswith(f"{parent}.")]
     return shared[-1] if shared else ""
 
 
 @lru_cache(maxsize=16)
 def _paths_to_open(fields: Fields, weight: str | None) -> frozenset[str]:
-    paths = [*fields.paths().values(), *fields.ignore, weight or ""]
-    return frozenset(parent for path in paths for each in spellings(path) for parent in _parents(each))
+    paths = [*fields.paths().values(), *fields.ignore, *fields.key, *fields.tested, weight or ""]
+    return frozenset(parent for path in paths for each in spellings(path) for parent in parents(each))
 
 
 @lru_cache(maxsize=256)
@@ -105,7 +107,7 @@ def _find_keys(keys: tuple[str, ...], fields: Fields, weight: str | None) -> _Ke
     }
     scope = shared_parent(roles.get("source", ""), roles.get("target", ""))
     left_out = {each for path in fields.ignore for each in spellings(path)}
-    taken = {*roles.values(), *left_out, "streambc"}
+    taken = {*roles.values(), *left_out, "streambc", FILTERED_MARK}
     below_left_out = tuple(f"{path}." for path in left_out)
     free = [key for key in keys if key not in taken and not key.startswith(below_left_out)]
     free.sort(key=lambda key: (key.startswith("_"), key))
@@ -120,7 +122,13 @@ def _find_keys(keys: tuple[str, ...], fields: Fields, weight: str | None) -> _Ke
     twins = [(first[plain(key)], key) for key in spare if plain(key) in first and not key.startswith("_")]
     if not weight and "weight" in roles and roles["weight"] in keys:
         spare.append(roles["weight"])
-    return _Keys(roles, twins, _operation_keys(spare, roles, scope), tuple(spare))
+    named = {role: roles[role] for role in ENDS if roles.get(role) in keys}
+    for path in (*fields.key, *fields.tested):
+        if found := [each for each in spellings(path) if each in keys]:
+            named[path] = found[0]
+    used = {named.get(path) for path in (*fields.key, *fields.tested)}
+    unused = tuple(key for key in spare if key not in used)
+    return _Keys(roles, twins, _operation_keys(spare, roles, scope), unused, named)
 
 
 class JsonObject:
@@ -174,12 +182,47 @@ class JsonObject:
                 raise InputError(f"the keys {quoted(first)} and {quoted(twin)} disagree")
         if value is None or isinstance(value, str):
             return value
-        if value is REPEATED:
-            raise InputError(f"the key {quoted(key)} is given twice, with different values")
         if role == "weight" and value != value:
             return None
-        advice = f": name a key inside it with {option('fields')}" if isinstance(value, dict | list) else ""
-        raise InputError(f"{quoted(key)} must be a string or a finite number{advice}")
+        raise _no_text(str(key), value, "fields")
+
+    def cells(self) -> list[str | None]:
+        """The text at each path that the filter reads. A date that a connector encoded is in ISO 8601."""
+        cells = []
+        for path in self._fields.tested:
+            cell = self._cell(path, "where")
+            cells.append(as_iso(guessed_date(path, cell) if self._is_untyped else cell))
+        return cells
+
+    def key_parts(self) -> list[str]:
+        return [(self._cell(path, "edge_key") or "").strip() for path in self._fields.key]
+
+    def edge_key(self) -> str | None:
+        """The key of its edge, if keys are asked for and it has more of one than the endpoints."""
+        paths, parts = self._fields.key, self.key_parts()
+        if not any([part for path, part in zip(paths, parts, strict=True) if path not in ENDS] or parts):
+            return None
+        if missing := [path for path in paths if path not in self._keys.named]:
+            raise self._lacks_key(missing[0])
+        return key_text(parts)
+
+    def other_values(self, besides: Collection[str] = ()) -> list[Any]:
+        """The values of the row's columns other than the endpoints, the edge's key, and these."""
+        known = {*besides, *(self._keys.named.get(path) for path in (*ENDS, *self._fields.key))}
+        return [value for key, value in self._values.items() if key not in known and not key.startswith("__")]
+
+    def _cell(self, path: str, asker: str) -> str | None:
+        key = self._keys.named.get(path)
+        value = None if key is None else self._values[key]
+        if value == _UNAVAILABLE:
+            raise _left_out(path)
+        if value is None or isinstance(value, str | bool):
+            return value if value is None or isinstance(value, str) else str(as_word(value))
+        raise _no_text(path, value, asker)
+
+    def _lacks_key(self, path: str) -> InputError:
+        among = "" if path in self._keys.named else f" among the keys {quoted(', '.join(self._values), 200)}"
+        return InputError(f"{quoted(path)} is missing{among}, and each edge needs its {option('edge_key')}")
 
     def time_text(self) -> str | None:
         text = self.text("time")
@@ -192,6 +235,12 @@ class JsonObject:
             return None
         return self._label("source"), self._label("target")
 
+    def lost_an_end(self) -> bool:
+        return self.has("source") and self.has("target") and not self.ends()
+
+    def adds_an_edge(self) -> bool:
+        return self.decision().op is Op.ADD and ("vertex" not in self._keys.roles or self.has("source"))
+
     def update(self, op: Op, read_time: Callable[[str], float]) -> Update:
         written, roles = self.time_text(), self._keys.roles
         try:
@@ -200,16 +249,21 @@ class JsonObject:
             self._refuse_decimal(self.key("time"), written)
             raise
         if op in (Op.ADD, Op.REMOVE) and ("vertex" not in roles or self.has("source")):
+            key = self.edge_key() if self._fields.key else None
+            if key and op is Op.REMOVE and not self.ends():
+                return Update(op, None, None, time, None, key)
             source, target = self._label("source"), self._label("target")
+            if self._fields.key and not key and op is Op.ADD and source != target:
+                raise self._lacks_key(next(path for path in self._fields.key if path not in ENDS))
             if self._weighting is None or op is Op.REMOVE:
-                return Update(op, source, target, time)
+                return Update(op, source, target, time, None, key)
             written = self.text("weight")
             try:
                 weight = edge_weight(written, self._weighting, source == target)
             except InputError:
                 self._refuse_decimal(self.key("weight"), written)
                 raise
-            return Update(op, source, target, time, weight)
+            return Update(op, source, target, time, weight, key)
         if self.text("target") is not None:
             raise InputError(f"{VERTEX_OPS[op]} takes one 'vertex', and no 'target'")
         role = "source" if "source" in roles and "vertex" not in roles else "vertex"
@@ -230,5 +284,16 @@ class JsonObject:
             among = "" if self.has(role) else f" among the keys {keys} ({option('fields')} names others)"
             raise InputError(f"{quoted(self.key(role))} is missing{among}")
         if text == _UNAVAILABLE:
-            raise InputError(f"Debezium left {quoted(self.key(role))} out: set REPLICA IDENTITY FULL")
+            raise _left_out(self.key(role))
         return parse_label(text, role)
+
+
+def _left_out(key: str) -> InputError:
+    return InputError(f"Debezium left {quoted(key)} out: set REPLICA IDENTITY FULL")
+
+
+def _no_text(key: str, value: object, asker: str) -> InputError:
+    if value is REPEATED:
+        return InputError(f"the key {quoted(key)} is given twice, with different values")
+    advice = f": name a key inside it with {option(asker)}" if isinstance(value, dict | list) else ""
+    return InputError(f"{quoted(key)} must be a string or a finite number{advice}")

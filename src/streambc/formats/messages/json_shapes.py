@@ -1,5 +1,6 @@
 """Finding out what each key of a JSON record does, by giving the parser altered copies of the record."""
 
+import csv
 import json
 import zlib
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 
 from streambc.errors import InputError
-from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.field_paths import Fields, spellings
 from streambc.formats.messages.parser import MessageParser, Parsed
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
@@ -22,6 +23,7 @@ _LABELS = b"7654321", b'"a label"'
 _TIMES = b"19000", b"1700000000123", b'"2024-01-31T09:30:00Z"'
 # The parser refuses a key that is given twice with different values, if it reads that key at all.
 _SCALARS = (b'"a"', b'"b"'), (b"7",), (b'"delete"',), (b"true",), (b"null",)
+_KEY_PARTS, _KEY_PROBE = (b'"a"', b"7", b'"delete"', b'"add"', b'"true"', b'"false"'), "918273645"
 _CONTAINERS = (b'{"op":"remove"}',), (b"[7]",)
 
 
@@ -32,17 +34,22 @@ class Use(Enum):
     TARGET = auto()
     TIME = auto()
     WEIGHT = auto()
+    KEY = auto()  # a part of the edge's key, and nothing else
     NOTHING = auto()
     NOTHING_IF_SCALAR = auto()  # it would look into an object or an array
     DECIDES = auto()  # anything else: what is found holds only for records with the very same value
 
 
 class Slot(NamedTuple):
-    """A key of a record, its use, and the type of its value: str, float, or object for any other."""
+    """A key of a record, its use, and the type of its value: str, float, or object for any other.
+
+    `key_places` are the places that the value has among the parts of the edge's key.
+    """
 
     path: KeyPath
     use: Use
     type: type
+    key_places: tuple[int, ...] = ()
 
 
 class RecordShape(NamedTuple):
@@ -86,17 +93,23 @@ def _is_change_event(members: dict[str, bytes]) -> bool:
 
 
 class ShapeFinder:
-    """Finds the shapes of records that add or remove one edge. `parses` counts the work that it has done."""
+    """Finds the shapes of records that add or remove one edge. `parses` counts the work that it has done.
+
+    It applies no filter.
+    """
 
     def __init__(self, fields: Fields, weighting: Weighting | None) -> None:
         self._parser, self._left_out = MessageParser(fields, weighting, self._read_time), fields.ignore
-        self._has_wildcard = any("*" in path.split(".") for path in fields.paths().values())
+        self._tested = {each for path in fields.tested for each in spellings(path)}
+        self._has_keys = bool(fields.key)
+        paths = (*fields.paths().values(), *fields.key, *fields.tested)
+        self._has_wildcard = any("*" in path.split(".") for path in paths)
         self.parses = 0
 
     def shape_of(self, record: bytes) -> RecordShape | None:
         if self._has_wildcard or len(record) > _LONGEST_SAMPLE or not record.lstrip().startswith(b"{"):
             return None
-        self._has_read_time = False
+        self._has_read_time, self._key_length = False, 1
         parsed = self._parse(record)
         if parsed is None or len(parsed.updates) != 1 or parsed != Parsed(parsed.updates, parsed.ignored):
             return None
@@ -107,11 +120,15 @@ class ShapeFinder:
             if update.op not in (Op.ADD, Op.REMOVE) or _is_change_event(_members(record)):
                 return None
             slots = frozenset(self._slots(record, ()))
-        except (ValueError, RecursionError):  # JSON that only Python reads, such as NaN
+        except (ValueError, RecursionError, csv.Error):  # JSON that only Python reads, such as NaN
             return None
         uses = [slot.use for slot in slots]
         counts = [uses.count(use) for use in (Use.SOURCE, Use.TARGET, Use.TIME)]
         if counts != [1, 1, update.time is not None]:
+            return None
+        places = sorted(place for slot in slots for place in slot.key_places)
+        keeps_text = all(slot.type is str for slot in slots if slot.key_places)
+        if places != list(range(self._key_length if update.key else 0)) or not keeps_text:
             return None
         return RecordShape(slots, update.op, None if Use.WEIGHT in uses else update.weight, parsed.ignored)
 
@@ -120,23 +137,34 @@ class ShapeFinder:
             return
         for key, value in members.items():
             path = (*above, key)
-            use = self._use_if_unread(path) or self._role(path, value)
+            places = self._key_places(path) if self._has_keys and _type_of(value) is not object else ()
+            use = self._use_if_unread(path, bool(places)) or self._role(path, value)
             if use is None and value.startswith(b"{") and len(path) < _DEEPEST:
                 inner = list(self._slots(value, path))
                 if any(slot.use is not Use.DECIDES for slot in inner):
                     yield from inner
                     continue
             kind = _type_of(value)
-            if use in (Use.SOURCE, Use.TARGET, Use.NOTHING_IF_SCALAR):
+            if use in (Use.SOURCE, Use.TARGET, Use.KEY, Use.NOTHING_IF_SCALAR):
                 kind = str  # any will do, so they need not tell shapes apart
-            yield Slot(path, use or Use.DECIDES, kind)
+            yield Slot(path, use or Use.DECIDES, kind, places)
 
-    def _use_if_unread(self, path: KeyPath) -> Use | None:
-        name = ".".join(path)
+    def _key_places(self, path: KeyPath) -> tuple[int, ...]:
+        parsed = self._parse(_altered(self._record, path, (_KEY_PROBE.encode(),)))
+        key = parsed.updates[0].key if parsed and parsed.updates else None
+        if key is None or key == self._parsed.updates[0].key:
+            return ()
+        parts = next(csv.reader([key]))
+        self._key_length = len(parts)
+        return tuple(place for place, part in enumerate(parts) if part == _KEY_PROBE)
+
+    def _use_if_unread(self, path: KeyPath, is_in_key: bool) -> Use | None:
+        name, [update] = ".".join(path), self._parsed.updates
+        if is_in_key:
+            return Use.KEY if all(self._gives(update, path, probe) for probe in _KEY_PARTS) else None
         is_left_out = any(f"{name}.".startswith(f"{each}.") for each in self._left_out)
-        if not (name in self._parsed.ignored or is_left_out):
+        if not (name in self._parsed.ignored or name in self._tested or is_left_out):
             return None
-        [update] = self._parsed.updates
         if not all(self._gives(update, path, *values) for values in _SCALARS):
             return None
         takes_any = all(self._gives(update, path, *values) for values in _CONTAINERS)
@@ -162,7 +190,11 @@ class ShapeFinder:
         return None
 
     def _gives(self, update: Update, path: KeyPath, *values: bytes) -> bool:
-        return self._parse(_altered(self._record, path, values)) == self._parsed._replace(updates=(update,))
+        """Whether the altered record gives this update, with whichever key."""
+        parsed = self._parse(_altered(self._record, path, values))
+        if parsed and parsed.updates and parsed.updates[0].key:
+            update = update._replace(key=parsed.updates[0].key)
+        return parsed == self._parsed._replace(updates=(update,))
 
     def _read_time(self, text: str) -> float:
         self._has_read_time = True

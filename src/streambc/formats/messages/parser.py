@@ -4,30 +4,33 @@ import json
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.messages.binlog_tools import binlog_change
-from streambc.formats.messages.column_types import Temporal, has_schema, typed
+from streambc.formats.messages.column_types import Temporal, payload_of
 from streambc.formats.messages.debezium import (
+    FILTERED,
     Change,
-    Ends,
     Envelope,
     Parsed,
+    RowRules,
     debezium_change,
-    deleted_ends,
     old_ends_unknown,
 )
 from streambc.formats.messages.field_paths import Fields, spread
-from streambc.formats.messages.framing import parse_json, record_text, without_schema
-from streambc.formats.messages.json_objects import JsonObject, shared_parent
+from streambc.formats.messages.framing import parse_json, record_text
+from streambc.formats.messages.json_objects import JsonObject
 from streambc.formats.messages.log_order import flattened_order
 from streambc.formats.messages.operations import KeyKind
+from streambc.formats.messages.record_filter import FILTERED_MARK, STANDARD_KEYS, RecordFilter, Verdict
+from streambc.formats.messages.record_key import RecordKey
 from streambc.formats.messages.update_lines import update_from_line
-from streambc.formats.text.fields import split_update_line
 from streambc.formats.values.names import plain
-from streambc.formats.values.parsing import NUMBER, parse_label, parse_time
+from streambc.formats.values.parsing import NUMBER, parse_time
+from streambc.graph.time.zones import local_seconds
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
 from streambc.spelling import option
@@ -35,7 +38,6 @@ from streambc.spelling import option
 MESSAGE_VERSION = 1
 
 _USUAL = Fields()
-_OWN_KEYS = {"streambc", "op", "source", "target", "vertex", "time", "weight"}
 _DELETES_REMEMBERED = 100_000
 _FLATTENED = frozenset(["__op", "__deleted", "__ts_ms", "__source_ts_ms", "__table", "__lsn", "__source_lsn"])
 _DOCUMENT_AS_TEXT = re.compile(r'"\{\s*\\"(?:[^"\\]|\\.)*+"')
@@ -46,6 +48,8 @@ class MessageParser:
 
     It remembers the keys of recent deletes, to pass over the tombstones that follow them. With
     `has_own_unit`, times are in a unit of the stream's own, so a column of dates stays the number that it is.
+    Otherwise such a column is in `timezone`. `fields` must be `selecting` the paths of `where`.
+    With `counts_events`, each addition counts and none has a key.
     """
 
     def __init__(
@@ -54,14 +58,19 @@ class MessageParser:
         weighting: Weighting | None = None,
         read_time: Callable[[str], float] = parse_time,
         has_own_unit: bool = False,
+        where: RecordFilter | None = None,
+        timezone: str | None = None,
+        counts_events: bool = False,
     ) -> None:
-        self._has_own_unit = has_own_unit
         self._fields, self._weighting, self._read_time = fields or _USUAL, weighting, read_time
-        self._deleted: dict[int, None] = {}
+        self._has_own_unit, self._timezone = has_own_unit, timezone
+        self._where, self._counts_events = where, counts_events
+        self._deleted: dict[int, str | None] = {}  # with the edge's key that each removed
+        self._no_key = RecordKey(None, self._fields)
 
     def parse(self, value: bytes | None, key: bytes | None = None) -> Parsed:
         """Read a Kafka record. One without a value is a tombstone."""
-        return self._tombstone(key) if value is None else self.parse_text(record_text(value), key)
+        return self._tombstone(self.key(key)) if value is None else self.parse_text(record_text(value), key)
 
     def parse_text(self, text: str, key: bytes | None = None) -> Parsed:
         """Read a JSON object or an update line, without space around it."""
@@ -69,23 +78,36 @@ class MessageParser:
             text = parse_json(text).strip()
         if not text.startswith(("{", "[")) and text != "null":
             return self._line(text)
-        record, is_typed = _payload(text)
+        if self._where and self._where.sift([text.encode(errors="surrogatepass")]) == [Verdict.FAILS]:
+            return FILTERED
+        record, is_typed = payload_of(text)
         if record is None:
-            return self._tombstone(key)
+            return self._tombstone(self.key(key))
         if not isinstance(record, dict):
             raise InputError('expected one JSON object such as {"source": "a", "target": "b"}')
         if record.get("streambc", str(MESSAGE_VERSION)) != str(MESSAGE_VERSION):
             raise InputError(f"the message is not of version {MESSAGE_VERSION}: a newer streambc may read it")
+        parsed = self._object(record, is_typed, self.key(key))
+        if self._fields.key and parsed.updates:
+            _check_keys(parsed.updates)
+            if parsed.updates[0].op is Op.REMOVE and hash(key) in self._deleted:
+                self.remember_delete(key, parsed.updates[0].key)
+        return parsed
+
+    def key(self, data: bytes | None) -> RecordKey:
+        return RecordKey(data, self._fields) if data else self._no_key
+
+    def _object(self, record: dict[str, Any], is_typed: bool, key: RecordKey) -> Parsed:
         if change := _as_change(record, self._fields, self._weighting):
             if record.get("op") == "d" or change.op == "d":
-                self.remember_delete(key)
-            envelope = Envelope(change, lambda: self.key_ends(key), is_typed)
-            return envelope.read(self._time, self._has_own_unit)
+                self.remember_delete(key.data)
+            rules = RowRules(change.fields, key, self._where, self._counts_events, record)
+            return Envelope(change, rules, is_typed).read(self._time, self._has_own_unit)
         is_untyped = not is_typed and not _FLATTENED.isdisjoint(record)
         rows = _as_objects(record, self._fields, self._weighting, is_untyped)
         parsed = self._flat(rows[0], record, key) if len(rows) == 1 else self._many(rows, record, key)
         order = flattened_order(record)
-        return parsed if order is None else parsed._replace(order=order)
+        return parsed if order is None or parsed.is_filtered else parsed._replace(order=order)
 
     def _time(self, text: str) -> float:
         if not isinstance(text, Temporal) or (self._has_own_unit and NUMBER.fullmatch(text)):
@@ -95,7 +117,9 @@ class MessageParser:
                 f"the time {quoted(text)} is a time of day, a duration or an infinite date: name another "
                 f"column, or take the time of the change with {option('fields', 'time=source.ts_ms')}"
             )
-        return text.seconds
+        if self._timezone and text.lacks_zone:
+            return local_seconds(text.seconds, self._timezone)
+        return self._read_time(text) if text.shows_unit else text.seconds
 
     def _line(self, text: str) -> Parsed:
         if not text:
@@ -104,9 +128,13 @@ class MessageParser:
             raise InputError("the message has several lines: send one update a message")
         if text.startswith(("#", "%")):
             raise InputError("the message is a comment")
-        return Parsed((update_from_line(text, self._weighting, self._read_time),))
+        update = update_from_line(text, self._weighting, self._read_time, self._fields.key)
+        if self._where is None:
+            return Parsed((update,))
+        row = JsonObject(parse_json(encode_message(update).decode()), Fields(tested=self._fields.tested))
+        return Parsed((update,)) if self._rules(self._no_key).keeps(row) else FILTERED
 
-    def _many(self, rows: list[JsonObject], record: dict[str, Any], key: bytes | None) -> Parsed:
+    def _many(self, rows: list[JsonObject], record: dict[str, Any], key: RecordKey) -> Parsed:
         """A record with a list of edges, which is refused whole if one of them is."""
         if not rows:
             return self._without_edges(record, key)
@@ -116,33 +144,60 @@ class MessageParser:
                 parts.append(self._flat(row, record, key))
             except InputError as error:
                 raise InputError(f"edge {number} of {len(rows)}: {error}") from None
+        if all(part.is_filtered for part in parts):
+            return FILTERED
         updates = tuple(update for part in parts for update in part.updates)
         ignored = tuple({name: None for part in parts for name in part.ignored})
         return Parsed(updates, ignored, next((part.warning for part in parts if part.warning), None))
 
-    def _without_edges(self, record: dict[str, Any], key: bytes | None) -> Parsed:
+    def _without_edges(self, record: dict[str, Any], key: RecordKey) -> Parsed:
         """A record whose list is empty. It may still be about its vertex, or be followed by a tombstone."""
         row = JsonObject(record, self._fields)
         if "*" in (self._fields.op or "") or row.is_skipped():
             return Parsed()
         op = row.decision().op
         if op in (Op.REMOVE, Op.REMOVE_VERTEX):
-            self.remember_delete(key)
+            self.remember_delete(key.data)
         if op in (Op.ADD_VERTEX, Op.REMOVE_VERTEX):
             return Parsed((row.update(op, self._time),))
         return Parsed(warning=old_ends_unknown() if record.get("__op") == "u" else None)
 
-    def _flat(self, row: JsonObject, record: dict[str, Any], key: bytes | None) -> Parsed:
+    def _flat(self, row: JsonObject, record: dict[str, Any], key: RecordKey) -> Parsed:
+        if "__op" in record or "__deleted" in record:
+            return self._flattened(row, record, key)
+        if self._where is None or FILTERED_MARK in record or self._rules(self._no_key).keeps(row):
+            return self._row(row, key)
+        if self._where.trusts_standard_form and _is_standard(record) and self._where.keeps(row.cells(), True):
+            return self._row(row, key)._replace(
+                warning=f"messages in the standard form lack what {option('where')} tests, and all of them "
+                "pass: give the filter to `streambc publish`"
+            )
+        return FILTERED
+
+    def _flattened(self, row: JsonObject, record: dict[str, Any], key: RecordKey) -> Parsed:
+        """A change event that has only its row: the new one, or for a delete the old one."""
+        rules, is_update = self._rules(key), record.get("__op") == "u"
+        if is_delete := record.get("__op") == "d" or str(record.get("__deleted")).lower() == "true":
+            self.remember_delete(key.data)
+        is_kept = rules.kept(row) if is_delete else rules.keeps(row)
+        if not (is_kept or (is_update and rules.kept())):
+            return FILTERED
+        if (is_update or is_delete) and not row.is_skipped():
+            rules.check_change()
+        warning = old_ends_unknown() if is_update and rules.may_leave_an_edge else None
+        if not is_kept or (is_update and self._fields.key and row.lost_an_end()):
+            return Parsed((removal,), (), warning) if (removal := rules.removal(row)) else FILTERED
+        return self._row(row, key, warning)
+
+    def _row(self, row: JsonObject, key: RecordKey, warning: str | None = None) -> Parsed:
         if row.is_skipped():
-            if str(record.get("__deleted")).lower() == "true":
-                self.remember_delete(key)
             return Parsed()
         decision = row.decision()
         ignored, kinds = row.ignored(decision), decision.keys.values()
         if decision.op in (Op.REMOVE, Op.REMOVE_VERTEX):
-            self.remember_delete(key)
+            self.remember_delete(key.data)
         if decision.op is Op.REMOVE and KeyKind.CONNECTOR in kinds and not row.has("vertex"):
-            update = Update(Op.REMOVE, *deleted_ends(row, lambda: self.key_ends(key)))
+            update = self._rules(key).deletion(row)
             # A row's own time tells when it was made, not when it was removed.
             if row.key("time").startswith("__") and (time := row.text("time")):
                 update = update._replace(time=parse_time(time))
@@ -150,109 +205,93 @@ class MessageParser:
         update = row.update(decision.op, self._time)
         if decision.op is Op.REMOVE and KeyKind.FLAG in kinds and "created" in plain(row.key("time")):
             update = update._replace(time=None)
-        in_doubt = record.get("__op") == "u" and not self.key_ends(key)
-        return Parsed((update,), ignored, old_ends_unknown() if in_doubt else None)
+        return Parsed((update,), ignored, warning)
 
-    def remember_delete(self, key: bytes | None) -> None:
+    def _rules(self, key: RecordKey) -> RowRules:
+        return RowRules(self._fields, key, self._where, self._counts_events)
+
+    def remember_delete(self, key: bytes | None, edge_key: str | None = None) -> None:
         if key:
             if len(self._deleted) >= _DELETES_REMEMBERED:
-                self._deleted = dict.fromkeys(list(self._deleted)[_DELETES_REMEMBERED // 2 :])
+                self._deleted = dict(list(self._deleted.items())[_DELETES_REMEMBERED // 2 :])
             self._deleted.pop(hash(key), None)
-            self._deleted[hash(key)] = None
+            self._deleted[hash(key)] = edge_key
 
-    def _tombstone(self, key: bytes | None) -> Parsed:
-        if not key:
+    def _tombstone(self, key: RecordKey) -> Parsed:
+        if not key.data:
             raise InputError("the message is empty, and has no key that could name an edge to remove")
-        if ends := self.key_ends(key):
-            return Parsed((Update(Op.REMOVE, *ends),))
-        if hash(key) in self._deleted:
+        if not self._rules(key).kept():
+            return FILTERED
+        follows_delete, edge_key = hash(key.data) in self._deleted, key.as_edge_key()
+        # If that delete removed another key, the records are keyed by something else.
+        if edge_key and (key.edge_key or self._deleted.get(hash(key.data), edge_key) == edge_key):
+            return Parsed((Update(Op.REMOVE, None, key=edge_key),))
+        if key.ends and not (follows_delete and (self._fields.key or self._counts_events)):
+            return Parsed((Update(Op.REMOVE, *key.ends),))
+        if follows_delete:
             return Parsed()
         try:
-            shown = quoted(record_text(key))
+            shown = quoted(record_text(key.data))
         except InputError as error:
             raise InputError(f"the tombstone's key cannot be read: {error}") from None
         raise InputError(
             f"the tombstone's key {shown} does not name an edge, so it removes nothing: key the records by "
-            "both endpoints, or have the producer send its deletes with their endpoints"
+            f"{option('edge_key') if self._fields.key else 'both endpoints'}, or have the producer send its "
+            "deletes with their endpoints"
         )
 
-    def key_ends(self, key: bytes | None) -> Ends | None:
-        """The edge that a record's key names: as an object, as an array of two, or as two words."""
-        try:
-            text = record_text(key or b"")
-            named = _payload(text)[0] if text.startswith(("{", "[")) else text
-            if isinstance(named, dict):
-                if named.keys() == {"id"} and isinstance(named["id"], str) and named["id"].startswith("{"):
-                    named = {"_id": parse_json(named["id"])}  # MongoDB's, as text
-                found = (JsonObject(named, fields).ends() for fields in _key_fields(self._fields))
-                return next(filter(None, found), None)
-            cells = split_update_line(named) if isinstance(named, str) else named
-            if isinstance(cells, list) and len(cells) == 2 and all(isinstance(cell, str) for cell in cells):
-                return parse_label(cells[0]), parse_label(cells[1])
-        except InputError:
-            pass
-        return None
 
-
-def _payload(text: str) -> tuple[Any, bool]:
-    """What a JSON message holds, and whether a schema gave its values their types."""
-    message = parse_json(text)
-    if has_schema(message):
-        return typed(without_schema(message), message["schema"]), True
-    return without_schema(message), False
+def _check_keys(updates: tuple[Update, ...]) -> None:
+    edges: dict[str, Update] = {}
+    for update in updates if len(updates) > 1 else ():
+        if update.key and update.op is Op.ADD and edges.setdefault(update.key, update)[1:3] != update[1:3]:
+            raise InputError(
+                f"the record gives the key {quoted(update.key)} to several edges, and a key names one: add "
+                f"an endpoint to it, as in {option('edge_key', 'id,target')}"
+            )
 
 
 def _as_change(record: dict[str, Any], fields: Fields, weighting: Weighting | None) -> Change | None:
     return debezium_change(record, fields, weighting) or binlog_change(record, fields, weighting)
 
 
+def _is_standard(record: dict[str, Any]) -> bool:
+    return "op" in record and record.keys() <= STANDARD_KEYS
+
+
 def _as_objects(
     record: dict[str, Any], fields: Fields, weighting: Weighting | None, is_untyped: bool = False
 ) -> list[JsonObject]:
     """One object for each edge of a record that is no change event."""
-    is_standard = "op" in record and record.keys() <= _OWN_KEYS
-    if is_standard and not (fields.each and any(isinstance(value, list) for value in record.values())):
-        return [_as_object(record, fields, weighting)]
+    if _is_standard(record) and not (fields.each and any(isinstance(each, list) for each in record.values())):
+        return [JsonObject(record, _standard_fields(fields, frozenset(record)), weighting)]
     return [JsonObject(item, fields, weighting, is_untyped) for item in spread(record, fields)]
 
 
-def _as_object(record: dict[str, Any], fields: Fields, weighting: Weighting | None) -> JsonObject:
+@lru_cache(maxsize=64)
+def _standard_fields(fields: Fields, keys: frozenset[str]) -> Fields:
     """What `encode_message` wrote is read in its own terms, among any producer's records."""
-    if "op" in record and record.keys() <= _OWN_KEYS:
-        if "streambc" in record and "weight" in record:
-            fields = Fields(weight="weight")
-        elif fields is not _USUAL and not record.keys() >= set(fields.paths().values()):
-            fields = _own_names(fields)
-    return JsonObject(record, fields, weighting)
-
-
-def _own_names(fields: Fields) -> Fields:
-    """The fields without the paths that the standard form has no key for."""
-    foreign = {role: None for role, path in fields.paths().items() if path not in _OWN_KEYS}
+    is_marked = "streambc" in keys and ("weight" in keys or "key" in keys)
+    if fields.key and "key" in keys and (is_marked or not keys.issuperset(fields.key)):
+        fields = replace(fields, key=("key",))
+    if is_marked:
+        return Fields(weight="weight", key=fields.key, tested=fields.tested)
+    if keys.issuperset(fields.paths().values()):
+        return fields
+    foreign = {role: None for role, path in fields.paths().items() if path not in STANDARD_KEYS}
     if foreign.keys() & {"source", "target"}:
         foreign |= {"source": None, "target": None}
     return replace(fields, **foreign)  # type: ignore[arg-type]
 
 
-def _key_fields(fields: Fields) -> list[Fields]:
-    """A key names the endpoints as its value does, or without the objects around them, or as usual."""
-    if fields.source is None or fields.target is None:
-        return [_USUAL]
-    start = len(shared_parent(fields.source, fields.target))
-    return [
-        Fields(fields.source, fields.target),
-        Fields(fields.source[start:], fields.target[start:]),
-        _USUAL,
-    ]
-
-
 def describe_keys(text: str, fields: Fields, weighting: Weighting | None) -> str:
     """Which keys play which part in a record that has been read, in words that follow the format's name."""
-    record = _payload(text)[0] if text.startswith("{") else None
+    record = payload_of(text)[0] if text.startswith("{") else None
     if not isinstance(record, dict):
         return ""
     if change := _as_change(record, fields, weighting):
-        kind, found = f" of {change.tool}'s change events", Envelope(change, lambda: None).first_edge()
+        envelope = Envelope(change, RowRules(fields, RecordKey(None, fields)))
+        kind, found = f" of {change.tool}'s change events", envelope.first_edge()
     else:
         kind, found = "", next(iter(_as_objects(record, fields, weighting)), None)
     if found is None:
@@ -261,7 +300,8 @@ def describe_keys(text: str, fields: Fields, weighting: Weighting | None) -> str
     return f"{kind}, with {', '.join(f'{role} {quoted(found.key(role))}' for role in roles)}"
 
 
-def encode_message(update: Update) -> bytes:
+def encode_message(update: Update, is_filtered: bool = False) -> bytes:
+    """The standard form. A message that `is_filtered` already passes any filter."""
     message: dict[str, object] = {"op": update.op.value, **_names(update)}
     if update.key is not None:
         message["key"] = update.key
@@ -272,6 +312,8 @@ def encode_message(update: Update) -> bytes:
     if update.weight is not None or update.key is not None:
         # The version marks the standard form, in which `time` is never the weight, even of --weight time.
         message["streambc"] = MESSAGE_VERSION
+    if is_filtered:
+        message[FILTERED_MARK] = True
     return json.dumps(message, separators=(",", ":")).encode()
 
 

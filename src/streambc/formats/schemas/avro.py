@@ -59,9 +59,12 @@ _OF_INTEGERS: dict[str, _Convert] = {
     **{
         name: partial(convert, digits=digits)
         for convert, digits, names in [
-            (logical.moment, 3, ["timestamp-millis", f"{_CONNECT}Timestamp", f"{_DEBEZIUM}Timestamp"]),
-            (logical.moment, 6, ["timestamp-micros", f"{_DEBEZIUM}MicroTimestamp"]),
-            (logical.moment, 9, ["timestamp-nanos", f"{_DEBEZIUM}NanoTimestamp"]),
+            (logical.moment, 3, ["timestamp-millis", f"{_CONNECT}Timestamp"]),
+            (logical.moment, 6, ["timestamp-micros"]),
+            (logical.moment, 9, ["timestamp-nanos"]),
+            (logical.wall_clock, 3, ["local-timestamp-millis", f"{_DEBEZIUM}Timestamp"]),
+            (logical.wall_clock, 6, ["local-timestamp-micros", f"{_DEBEZIUM}MicroTimestamp"]),
+            (logical.wall_clock, 9, ["local-timestamp-nanos", f"{_DEBEZIUM}NanoTimestamp"]),
             (logical.time_of_day, 3, ["time-millis", f"{_CONNECT}Time", f"{_DEBEZIUM}Time"]),
             (logical.time_of_day, 6, ["time-micros", f"{_DEBEZIUM}MicroTime"]),
             (logical.time_of_day, 9, [f"{_DEBEZIUM}NanoTime"]),
@@ -80,7 +83,7 @@ def _big_decimal(data: bytes) -> logical.Written:
 def _conversion(node: dict[str, Any]) -> _Convert | None:
     """For a logical type. One that is unknown, or on the wrong type, is ignored, as Avro prescribes."""
     kind, connect = node["type"], str(node.get("connect.name"))
-    name = str(node.get("logicalType")).removeprefix("local-")
+    name = str(node.get("logicalType"))
     if kind in ("int", "long"):
         return _OF_INTEGERS.get(name) or _OF_INTEGERS.get(connect)
     if kind in ("bytes", "fixed") and (name == "decimal" or connect == f"{_CONNECT}Decimal"):

@@ -76,13 +76,16 @@ class SchemaFormat(ABC):
     def read(self, cursor: Cursor) -> Any:
         """The record as JSON's values. Raises InputError if it does not fit the schema."""
 
-    def to_json(self, body: bytes) -> bytes:
-        """The JSON for what follows a record's schema id. A record that is one string gives that text."""
+    def to_json(self, body: bytes, assumes_utc: bool = True) -> bytes:
+        """The JSON for what follows a record's schema id. A record that is one string gives that text.
+
+        If it `assumes_utc`, a time without a zone gets a Z.
+        """
         try:
             value = self.read(Cursor(body))
             if isinstance(value, str | bytes):
                 return value.encode() if isinstance(value, str) else value
-            return msgspec.json.encode(value)
+            return msgspec.json.encode(value, enc_hook=lambda zoneless: f"{zoneless}{'Z' * assumes_utc}")
         except RecursionError:
             raise InputError("it is nested too deeply") from None
         except UnicodeError:

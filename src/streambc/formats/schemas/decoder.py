@@ -60,8 +60,10 @@ class RecordDecoder:
     Both methods raise OutageError while the registry does not answer.
     """
 
-    def __init__(self, registry: SchemaSource, reject_unknown: bool = False) -> None:
-        self._registry, self._reject_unknown = registry, reject_unknown
+    def __init__(
+        self, registry: SchemaSource, reject_unknown: bool = False, assumes_utc: bool = True
+    ) -> None:
+        self._registry, self._reject_unknown, self._assumes_utc = registry, reject_unknown, assumes_utc
         self._entries: OrderedDict[int, _Entry] = OrderedDict()
         self._cached = 0
 
@@ -83,7 +85,7 @@ class RecordDecoder:
                 f"dead letters of such records with {option(REGISTRY_PREFIX + 'reject_unknown', True)}"
             )
         try:
-            return entry.format.to_json(data[_FRAME:])
+            return entry.format.to_json(data[_FRAME:], self._assumes_utc)
         except InputError as error:
             raise InputError(f"the message cannot be read with its schema, {number}: {error}") from None
 
@@ -92,7 +94,7 @@ class RecordDecoder:
         number = _schema_id(data)
         format = self._entry(number, _MISS_SECONDS).format if number else None
         try:
-            return format.to_json(data[_FRAME:]) if format else data
+            return format.to_json(data[_FRAME:], self._assumes_utc) if format else data
         except InputError:
             return data
 

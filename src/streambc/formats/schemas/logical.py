@@ -31,6 +31,15 @@ def moment(ticks: int, digits: int) -> Written:
     return f"{whole}.{fraction:0{digits}}Z" if fraction else f"{whole}Z"
 
 
+class Zoneless(str):
+    """A date and time that has no zone."""
+
+
+def wall_clock(ticks: int, digits: int) -> Written:
+    written = moment(ticks, digits)
+    return Zoneless(written.removesuffix("Z")) if isinstance(written, str) else written
+
+
 def day(days: int) -> Written:
     """ISO 8601 for a count of days since the epoch."""
     written = moment(86_400 * days, 0)

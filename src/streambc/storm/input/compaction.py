@@ -8,7 +8,8 @@ from typing import Any
 
 from streambc.errors import InputError, StateError
 from streambc.formats.messages.framing import parse_json, record_text, without_schema
-from streambc.formats.messages.parser import MessageParser, encode_key
+from streambc.formats.messages.parser import encode_key
+from streambc.formats.messages.record_key import RecordKey
 from streambc.graph.updates import Op, Update
 
 _SHORTEST_KEPT = 3.0  # seconds; a reader that keeps up can be this far behind
@@ -17,21 +18,26 @@ _LONGEST_BETWEEN_LOOKS = 10.0
 _JOINERS = "._"  # these make one word of 10.0.0.1 or user_7
 
 
-def key_names_edge(key: bytes | None, update: Update, directed: bool, parser: MessageParser) -> bool:
-    """Compaction keeps the latest record of each key. That is harmless only if a key stands for one edge."""
-    if not key or update.op not in (Op.ADD, Op.REMOVE):
+def key_names_edge(key: RecordKey, update: Update, directed: bool) -> bool:
+    """Compaction keeps the latest record of each key. That is harmless only if a key stands for one edge.
+
+    For an edge that has a key of its own, it must stand for that, wherever the edge moves.
+    """
+    if not key.data or update.op not in (Op.ADD, Op.REMOVE):
         return False
-    if key == encode_key(update, directed):
+    if key.data == encode_key(update, directed):
         return True
+    if update.key:
+        return key.as_edge_key() == update.key
     u, v = str(update.source), str(update.target)
     edges = [(u, v)] if directed else [(u, v), (v, u)]
-    if named := parser.key_ends(key):
-        return named in edges
+    if key.ends:
+        return key.ends in edges
     try:
-        text = record_text(key)
+        text = record_text(key.data)
         content = without_schema(parse_json(text)) if text.startswith(("{", "[", '"')) else text
     except InputError:
-        content = key.decode(errors="replace")
+        content = key.data.decode(errors="replace")
     if isinstance(content, str):
         return any(_has_words(content, *edge) for edge in edges)
     values = list(_values_in(content))

@@ -100,7 +100,7 @@ class Merge:
         self.runs = dict(runs)
         self.awaited: str | None = None
         self._clock, self._idle_timeout = clock, settings.idle_timeout
-        self._lead = settings.window.length / 2 if settings.window else math.inf
+        self._window = settings.window
 
     def next_queue(self) -> PartitionQueue | None:
         queues, self.awaited = self.queues, None
@@ -208,9 +208,9 @@ class Merge:
             return may_go
         is_old = (published_at > 0) & (self._clock.date() - published_at >= _FRESH)
         may_go &= is_old | (now - read_at >= _FRESH) | (asked_at >= read_at + GRACE)
-        for queue in empty if _head(first).time is not None and self._lead < math.inf else ():
+        for queue in empty if _head(first).time is not None and self._window else ():
             if queue.awaited_since is None or now < queue.awaited_since + self._idle_timeout:
-                may_go &= ranks.real <= queue.time + self._lead
+                may_go &= ranks.real <= self._furthest(queue)
         return may_go
 
     def _earliest(self, heads: list[PartitionQueue]) -> PartitionQueue | None:
@@ -250,6 +250,12 @@ class Merge:
                 )
         return ready
 
+    def _furthest(self, behind: PartitionQueue) -> float:
+        """How far the stream may run ahead of a partition, whose next records must not be late."""
+        window = self._window
+        assert window is not None
+        return window.end_of(behind.time) if window.calendar else behind.time + window.length / 2
+
     def _age(self, head: ParsedRecord) -> float:
         published_at = head.record.published_at
         by_timestamp = self._clock.date() - published_at if published_at > 0 else 0.0
@@ -265,10 +271,10 @@ class Merge:
             return True
         if asked_at < head.read_at + GRACE and self._age(head) < _FRESH:
             return False
-        if head.time is None or self._lead == math.inf:
+        if head.time is None or self._window is None:
             return True
         now, waits = self._clock.now(), False
-        for queue in (queue for queue in empty if first.due > queue.time + self._lead):
+        for queue in (queue for queue in empty if first.due > self._furthest(queue)):
             if queue.awaited_since is None:
                 queue.awaited_since = now
             waits |= now < queue.awaited_since + self._idle_timeout

@@ -2,13 +2,14 @@
 
 import math
 import zlib
+from array import array
+from bisect import bisect_left
 from collections import deque
-from collections.abc import Sequence
 from itertools import repeat, starmap
 
 import numpy as np
 
-from streambc.storm.input.records import ParsedRecord, Stretch
+from streambc.storm.input.records import ParsedFetch, ParsedRecord, Stretch
 from streambc.storm.protocol.ports import Fetch, Record
 
 LOOKAHEAD = 16  # records, among which a partition's next two times are sought
@@ -29,6 +30,7 @@ class PartitionQueue:
         self.head: ParsedRecord | None = None  # the next one to take
         self.count = self.size = 0  # of those that wait, in records and in bytes
         self._waiting: deque[ParsedRecord | Stretch] = deque()
+        self._filtered = array("q")  # the offsets of the records that were left out, until they are counted
         self.times: deque[float] = deque()  # of the waiting records that have one
         self.end: int | None = None  # with open transactions
         self.stable_end: int | None = None  # without
@@ -75,7 +77,9 @@ class PartitionQueue:
         """Its next time. A time far ahead does not hold back the record after it."""
         return min(self.times[0], self.times[1]) if len(self.times) > 1 else self.times[0]
 
-    def extend(self, fetch: Fetch, items: Sequence[ParsedRecord | Stretch], now: float) -> None:
+    def extend(self, fetch: Fetch, parsed: ParsedFetch, now: float) -> None:
+        items = parsed.items
+        self._filtered.extend(parsed.filtered)
         for item in items:
             if isinstance(item, Stretch):
                 times = item.leading(item.columns.times, len(item))
@@ -84,9 +88,10 @@ class PartitionQueue:
             else:
                 self.times += () if item.time is None else (item.time,)
                 self.size += len(item.record.value or b"")
-        if items:
+        if fetch.records:
             self._waiting += items
-            self.count, self._newest = self.count + len(fetch.records), fetch.records[-1]
+            self.count += len(fetch.records) - len(parsed.filtered)
+            self._newest = fetch.records[-1]
             self._find_head()
         is_stalled = fetch.offset == self.fetched < (fetch.end or 0)
         self.stalled_since = (
@@ -105,6 +110,12 @@ class PartitionQueue:
             self.complete_at, self._sought = asked_at, None
         elif self._sought is None or self._sought[0] == end:
             self._sought = end, asked_at
+
+    def take_filtered(self) -> int:
+        """How many of the records that were left out `offset` has passed since the last call."""
+        count = bisect_left(self._filtered, self.offset)
+        del self._filtered[:count]
+        return count
 
     def take(self) -> ParsedRecord:
         head = self.head

@@ -5,14 +5,20 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streambc.errors import InputError
+from streambc.formats.messages.field_paths import Fields
 from streambc.formats.messages.json_blocks import BlockDecoder
 from streambc.formats.messages.parser import MessageParser
+from streambc.formats.messages.record_filter import RecordFilter
+from streambc.formats.values.parsing import EARLIEST_CLOCK_READING, calendar_time, parse_time
+from streambc.formats.values.times import TimeReader
+from streambc.formats.where import Filter
 from streambc.graph.blocks import OPS, REMOVE, Block, Part, in_epoch_seconds
 from streambc.graph.steps import NONE
 from streambc.graph.updates import Update, epoch_seconds
@@ -45,6 +51,7 @@ class ParsedRecord(NamedTuple):
     warning: str | None = None
     reason: str | None = None
     order: tuple[int, ...] | None = None
+    is_filtered: bool = False
 
 
 class Ordinary(NamedTuple):
@@ -94,11 +101,22 @@ class Stretch:
     def parsed(self, row: int) -> ParsedRecord:
         block, times, _, _, ignored = self.columns
         op, source, target, stated, weight = (column.item(row) for column in block.columns)
-        ends = block.labels[source], None if target == NONE else block.labels[target]
-        update = Update(OPS[op], *ends, _or_none(stated), _or_none(weight))
+        ends = (
+            (None if source == NONE else block.labels[source]),
+            None if target == NONE else block.labels[target],
+        )
+        key = None if block.keys is None else block.keys[row]
+        update = Update(OPS[op], *ends, _or_none(stated), _or_none(weight), key)
         return ParsedRecord(
             self.records[row], self.read_at, (update,), _or_none(times.item(row)), ignored[row]
         )
+
+
+class ParsedFetch(NamedTuple):
+    """The records of one fetch. Of those that are `filtered` out, only the offsets are kept."""
+
+    items: Sequence[ParsedRecord | Stretch]
+    filtered: Sequence[int]
 
 
 def _or_none(number: float) -> float | None:
@@ -109,13 +127,14 @@ def _or_none(number: float) -> float | None:
 class RecordBatch:
     """The records taken for one batch: their updates, and what is counted of them. `size` is in bytes.
 
-    `published_at` is of each record that was not rejected. The batch `is_closed` at the end of a period of
-    history, and then takes no more.
+    `published_at` is of each record that was neither rejected nor filtered out. The batch `is_closed` at the
+    end of a period of history, and then takes no more.
     """
 
     parts: list[Part] = field(default_factory=list)
     published_at: array = field(default_factory=lambda: array("d"))
     rejected: int = 0
+    filtered: int = 0
     outliers: int = 0
     size: int = 0
     is_closed: bool = False
@@ -166,6 +185,9 @@ class RecordBatch:
         self.parts += updates
         if parsed.ignored:
             count_keys(self.ignored_keys, ((key, 1) for key in parsed.ignored))
+        if parsed.is_filtered:
+            self.filtered += 1
+            return
         if parsed.reason is None:
             self.published_at.append(record.published_at if record.published_at > 0 else date())
             return
@@ -176,55 +198,84 @@ class RecordBatch:
 
 
 class RecordParser:
-    """Reads records as the settings say: with their fields, their weights, and the source of their times."""
+    """Reads records as the settings say: their fields, weights and keys, their times, and the filter."""
 
     def __init__(self, settings: Settings) -> None:
-        weighting, span = settings.options.input_weighting, settings.time_span
-        self._in_seconds = span is None or span.in_seconds
-        self._parser = MessageParser(settings.fields, weighting, has_own_unit=not self._in_seconds)
-        self._decoder = BlockDecoder(settings.fields, weighting)
-        self._registry, self._directed = record_decoder(settings.schema_registry), settings.options.directed
-        self._takes_timestamps = settings.record_timestamps
+        options, span = settings.options, settings.time_span
+        weighting, zone = options.input_weighting, options.timezone
+        self._in_seconds, self._is_calendar = span is None or span.in_seconds, bool(span and span.calendar)
+        where = Filter(options.where, TimeReader(None, False, zone, span.calendar if span else None))
+        self.where = RecordFilter(where, trusts_standard_form=True) if where else None
+        fields = (settings.fields or Fields()).selecting(
+            options.key_names, self.where.paths if self.where else ()
+        )
+        read_time = partial(calendar_time if self._is_calendar else parse_time, timezone=zone)
+        counts_events = options.has_ledger and not options.edge_key
+        self._parser = MessageParser(
+            fields, weighting, read_time, not self._in_seconds, self.where, zone, counts_events
+        )
+        self._decoder = BlockDecoder(fields, weighting, read_time, 1, self.where, zone)
+        self._registry = record_decoder(settings.schema_registry, assumes_utc=zone is None)
+        self._directed, self._takes_timestamps = options.directed, settings.record_timestamps
 
-    def parse(self, fetched: Sequence[Record], read_at: float) -> list[ParsedRecord | Stretch]:
-        """Read one fetch of a partition. Raises OutageError while a schema registry is away."""
+    def parse(self, fetched: Sequence[Record], read_at: float) -> ParsedFetch:
+        """Read one fetch of a partition. Raises OutageError while a schema registry is away.
+
+        A numbered record stays even if it is filtered out, since the merge waits for each number.
+        """
         if not fetched:
-            return []
+            return ParsedFetch([], [])
         records = RecordColumns.of(fetched)
         values = list(map(self._as_json, records.values)) if self._registry else records.values
         runs = {sequence and sequence[0] for sequence in records.sequences} if any(records.sequences) else ()
         if len(records) < FEW_RECORDS or len(runs) > 1:
-            return [self._one(record, value, read_at) for record, value in zip(fetched, values, strict=True)]
-        columns, odd = self._columns(records, values, read_at)
+            each = [self._one(record, value, read_at) for record, value in zip(fetched, values, strict=True)]
+            gone = {one.record.offset: None for one in each if one.is_filtered and not one.record.sequence}
+            return ParsedFetch([one for one in each if one.record.offset not in gone], list(gone))
+        columns, odd, is_filtered = self._columns(records, values, read_at)
+        filtered = np.flatnonzero(is_filtered).tolist()
+        if runs:
+            odd |= {row: ParsedRecord(records[row], read_at, is_filtered=True) for row in filtered}
+            filtered = []
+        elif filtered:
+            filtered, kept = [records.offsets[row] for row in filtered], np.flatnonzero(~is_filtered)
+            odd = {int(kept.searchsorted(row)): parsed for row, parsed in odd.items()}
+            records, columns = records.rows(kept.tolist()), columns.rows(kept)
         numbers = np.array([each[1] for each in records.sequences if each]) if runs else None
         items: list[ParsedRecord | Stretch] = []
         start = 0
-        for row in [*odd, len(records)]:
+        for row in [*sorted(odd), len(records)]:
             if start < row:
                 items.append(Stretch(records, columns, numbers, read_at, start, row))
             if row in odd:
                 items.append(odd[row])
             start = row + 1
-        return items
+        return ParsedFetch(items, filtered)
 
     def is_keyed_by_edge(self, key: bytes | None, updates: Iterable[Update]) -> bool:
-        key = self._key(key)
-        return all(key_names_edge(key, update, self._directed, self._parser) for update in updates)
+        named = self._parser.key(self._key(key))
+        return all(key_names_edge(named, update, self._directed) for update in updates)
 
     def _columns(
         self, records: RecordColumns, values: Sequence[bytes | InputError | None], read_at: float
-    ) -> tuple[Ordinary, dict[int, ParsedRecord]]:
-        """A row for each record, and by their rows the records that are not ordinary."""
+    ) -> tuple[Ordinary, dict[int, ParsedRecord], np.ndarray]:
+        """A row for each record, by their rows those that are not ordinary, and which are filtered out."""
         texts = [value if type(value) is bytes else b"" for value in values]
-        block, ignored, is_odd = self._decoder.decode(texts)
+        block, ignored, is_odd, is_filtered = self._decoder.decode(texts)
+        if self._is_calendar:  # a small number may be a year or a month
+            is_odd |= (np.abs(block.times) < EARLIEST_CLOCK_READING) & ~is_filtered
         odd: dict[int, ParsedRecord] = {}
         single: dict[int, Update] = {}
         for row in np.flatnonzero(is_odd | (block.ops == REMOVE)).tolist():
             if not is_odd[row]:
-                self._parser.remember_delete(self._key(records.keys[row]))
+                self._parser.remember_delete(
+                    self._key(records.keys[row]), None if block.keys is None else block.keys[row]
+                )
                 continue
             parsed = self._one(records[row], values[row], read_at)
-            if len(parsed.updates) == 1 and parsed.warning is None and parsed.order is None:
+            if parsed.is_filtered:
+                is_filtered[row] = True
+            elif len(parsed.updates) == 1 and parsed.warning is None and parsed.order is None:
                 single[row], ignored[row] = parsed.updates[0], parsed.ignored
             else:
                 odd[row] = parsed
@@ -236,7 +287,7 @@ class RecordParser:
         times = in_epoch_seconds(block.times) if self._in_seconds else block.times
         written = [value or b"" for value in records.values] if self._registry else texts
         sizes = np.fromiter(map(len, written), np.int64, len(records))
-        return Ordinary(block, times, published_at, sizes, ignored), odd
+        return Ordinary(block, times, published_at, sizes, ignored), odd, is_filtered
 
     def _one(self, record: Record, value: bytes | InputError | None, read_at: float) -> ParsedRecord:
         if isinstance(value, InputError):
@@ -253,7 +304,15 @@ class RecordParser:
         if time is not None and self._in_seconds:
             time = epoch_seconds(time)
         return ParsedRecord(
-            record, read_at, updates, time, parsed.ignored, parsed.warning, None, parsed.order
+            record,
+            read_at,
+            updates,
+            time,
+            parsed.ignored,
+            parsed.warning,
+            None,
+            parsed.order,
+            parsed.is_filtered,
         )
 
     def _as_json(self, value: bytes | None) -> bytes | InputError | None:

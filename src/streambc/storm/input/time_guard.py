@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from streambc.graph.ledger.keys import provisional_key
 from streambc.graph.time.spans import Span
 from streambc.graph.time.stream_clock import JumpRule
 from streambc.graph.updates import Op, Update
@@ -40,7 +41,7 @@ class TimeGuard:
 
     def __init__(self, settings: Settings, stored: dict[str, Any] | None) -> None:
         self._rule, self._has_window = JumpRule(_longest_jump(settings)), settings.window is not None
-        self._needs_times = settings.time_span is not None
+        self._needs_times, self._has_ledger = settings.time_span is not None, settings.options.has_ledger
         self.newest: float | None = None
         self.outliers = self._untimed = 0
         self.jump: float | None = stored["time"] if stored else None
@@ -57,10 +58,25 @@ class TimeGuard:
     def is_jump(self, time: float) -> bool:
         return self._has_window if self.newest is None else self._rule.is_jump(self.newest, time)
 
-    def admit(self, parsed: ParsedRecord, next_time: Callable[[], float | None]) -> Sequence[Update]:
+    def repeatable(self, partition: int, parsed: ParsedRecord) -> ParsedRecord:
+        """The record with updates that count once, however often they are applied."""
+        if not self._has_ledger:
+            return parsed
+        updates = (
+            update._replace(key=provisional_key(partition, parsed.record.offset, index))
+            if update.op is Op.ADD and update.key is None
+            else update
+            for index, update in enumerate(parsed.updates)
+        )
+        return parsed._replace(updates=tuple(updates))
+
+    def admit(
+        self, partition: int, parsed: ParsedRecord, next_time: Callable[[], float | None]
+    ) -> Sequence[Update]:
         """The updates to apply for the next record of the stream."""
         time = parsed.time
         if time is None:
+            parsed = parsed if self._repeats is None else self.repeatable(partition, parsed)
             self._note_untimed(parsed.updates)
             return parsed.updates
         self._untimed = 0
@@ -70,6 +86,7 @@ class TimeGuard:
             if following is None or self._rule.is_jump(following, time):
                 self.outliers += following is not None
                 if following is None:
+                    parsed = self.repeatable(partition, parsed) if self._has_window else parsed
                     self.jump, self._repeats = time, list(parsed.updates) if self._has_window else None
                 return [*repeated, *_at(None, parsed.updates)]
         if self.newest is None or time > self.newest:

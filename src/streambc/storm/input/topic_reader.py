@@ -9,12 +9,13 @@ from typing import Any
 from streambc.clock import Clock
 from streambc.errors import StateError
 from streambc.sinks.ports import OutageError
+from streambc.spelling import option
 from streambc.store.health import Health
 from streambc.storm.input.compaction import TombstoneWatch
 from streambc.storm.input.dead_letters import DeadLetters
 from streambc.storm.input.merge import GRACE, Merge
 from streambc.storm.input.partition_queue import PartitionQueue, record_mark
-from streambc.storm.input.records import ParsedRecord, RecordBatch, RecordParser, Stretch
+from streambc.storm.input.records import ParsedFetch, ParsedRecord, RecordBatch, RecordParser, Stretch
 from streambc.storm.input.time_guard import TimeGuard
 from streambc.storm.input.topic_ends import TopicEnds
 from streambc.storm.kafka.publisher import KafkaPublisher
@@ -50,6 +51,7 @@ class TopicReader:
         self._reach, self._one_by_one = _LARGEST_FETCH, 0
         self._jump_wait = settings.idle_timeout if settings.history_settings.period else 0.0
         self._warnings: dict[str, None] = {}
+        self._filtered = 0  # since this process began
         self._load(0, {}, Health())
 
     @property
@@ -80,6 +82,7 @@ class TopicReader:
             "jump": self._guard.to_json(),
             "began_at": self._began_at,
             "read_until": self._tombstones.to_json(self._clock.date()),
+            "matched": self._has_matched and list(self._settings.options.where),
         }
         return self._identity | {key: value for key, value in more.items() if value}
 
@@ -97,13 +100,26 @@ class TopicReader:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [*self._warnings, self._guard.warning(self._has_updates)]
+        warnings = [*self._warnings, self._guard.warning(self._has_updates), self._doubt_about_filter()]
         if self._began_at and not (self._settings.initial_graph or self._settings.options.window):
             warnings.append(
                 f"the first {self._began_at:,} offsets of the topic {self._name} were deleted before this "
                 "sink began, and it has no initial graph in their place"
             )
         return [warning for warning in warnings if warning]
+
+    @property
+    def _has_matched(self) -> bool:
+        """Whether a record has passed the filter, and each of its paths has been seen."""
+        records = self._parser.where
+        return records is not None and records.where.has_matched and not records.unseen
+
+    def _doubt_about_filter(self) -> str | None:
+        if (records := self._parser.where) is None:
+            return None
+        if records.where.has_matched:
+            return records.describe_unseen()
+        return records.where.no_match(self._filtered, "record") if self._filtered else None
 
     def start_at(self, position: int, bookmark: dict[str, Any], health: Health) -> None:
         """Go back, or forward, to a commit. Raises StateError if that was in another topic."""
@@ -156,6 +172,8 @@ class TopicReader:
         self._queues, last = self._merge.queues, dict(enumerate(bookmark.get("last", ())))
         for number, offset in enumerate(bookmark.get("offsets", [position])):
             self._add_queue(offset, last.get(number))
+        if self._parser.where and bookmark.get("matched") == list(settings.options.where):
+            self._parser.where.note_filtered_before()
         self._began_at: int = bookmark.get("began_at", 0)
         self._is_new, self._has_updates, self._is_away = not (position or bookmark), health.updates > 0, False
         read_until = bookmark.get("read_until", health.committed_at) if position else math.inf
@@ -198,7 +216,7 @@ class TopicReader:
         return None if queue.is_short and (queue.has_unread or (is_last and is_new)) else queue
 
     def _take(self, records: RecordBatch, limit: int, period_end: float) -> None:
-        merge, guard = self._merge, self._guard
+        merge, guard, filtered = self._merge, self._guard, records.filtered
         while limit and not records.is_closed and (queue := self._next_queue()):
             self._one_by_one -= 1
             if (
@@ -213,10 +231,15 @@ class TopicReader:
                 if records.is_closed and len(records):
                     break
             parsed, limit = merge.take(queue), limit - 1
-            records.add(queue.number, parsed, guard.admit(parsed, merge.next_time), self._clock.date)
+            if records.is_closed and len(parsed.updates) > 1:  # a point may part them: see Batcher
+                parsed = guard.repeatable(queue.number, parsed)
+            updates = guard.admit(queue.number, parsed, merge.next_time)
+            records.add(queue.number, parsed, updates, self._clock.date)
             if parsed.warning:
                 self._warn(parsed.warning)
         records.outliers, guard.outliers = records.outliers + guard.outliers, 0
+        records.filtered += sum(queue.take_filtered() for queue in self._queues)
+        self._filtered += records.filtered - filtered
 
     def _take_many(self, records: RecordBatch, first: PartitionQueue, limit: int, period_end: float) -> int:
         """Where odd records keep cutting this short, it looks less far ahead, and is tried less often."""
@@ -286,20 +309,21 @@ class TopicReader:
             for number, fetch in fetches.items()
         )
 
-    def _parse(self, partition: int, fetch: Fetch) -> Sequence[ParsedRecord | Stretch]:
+    def _parse(self, partition: int, fetch: Fetch) -> ParsedFetch:
         """Dead letters go out first: no commit can then pass a bad record that has none."""
-        items = self._parser.parse(fetch.records, self._clock.now())
+        items, filtered = self._parser.parse(fetch.records, self._clock.now())
+        what = option("edge_key") if self._settings.options.edge_key else "both endpoints"
         each_parsed = (each for item in items for each in (item if isinstance(item, Stretch) else [item]))
         for parsed in each_parsed if self._is_compacted else ():
             if not self._parser.is_keyed_by_edge(parsed.record.key, parsed.updates):
                 raise StateError(
                     f"the topic {self._name} is compacted, and the key at offset {parsed.record.offset:,} of "
                     f"partition {partition} does not name that record's one edge, so compaction can lose "
-                    "updates: set the topic's cleanup.policy to delete, or key it by both endpoints, or set "
+                    f"updates: set the topic's cleanup.policy to delete, or key it by {what}, or set "
                     "allow_compaction"
                 )
         self._dead_letters.send(partition, [item for item in items if isinstance(item, ParsedRecord)])
-        return items
+        return ParsedFetch(items, filtered)
 
     def _check_topic(self, has_new_leader: bool = False) -> None:
         topic, identity = self._source.describe(), self._identity.get("id")
@@ -313,6 +337,12 @@ class TopicReader:
         self._cover(topic.partitions)
         self._identity = {"name": self._name, "id": topic.identity}
         self._is_compacted = bool(topic.compacted) and not self._settings.allow_compaction
+        if self._is_compacted and self._settings.options.has_ledger and not self._settings.options.edge_key:
+            raise StateError(
+                f"the topic {self._name} is compacted, so it loses the repeats of an edge that "
+                f"{option('repeats')} and {option('min_repeats')} count: set the topic's cleanup.policy to "
+                f"delete, or count its keys with {option('edge_key')}, or set allow_compaction"
+            )
         kept, date = topic.tombstone_seconds if self._is_compacted else math.inf, self._clock.date()
         self._tombstones.check(kept, self.offsets, lambda: self._source.stable_ends(topic.partitions), date)
         if topic.compacted is None and not self._settings.allow_compaction:

@@ -35,9 +35,9 @@ _SERIALIZED = "format=serialized"
 _BASE64 = re.compile(r"[A-Za-z0-9+/]*=*")
 
 
-def record_decoder(settings: RegistrySettings | None) -> RecordDecoder | None:
+def record_decoder(settings: RegistrySettings | None, assumes_utc: bool = True) -> RecordDecoder | None:
     """The decoder for these settings. Raises InputError if a password or a certificate is missing."""
-    return RecordDecoder(Registry(settings), settings.reject_unknown) if settings else None
+    return RecordDecoder(Registry(settings), settings.reject_unknown, assumes_utc) if settings else None
 
 
 def _tls(settings: RegistrySettings) -> ssl.SSLContext:

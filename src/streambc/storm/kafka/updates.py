@@ -43,15 +43,17 @@ def paced(updates: Iterable[Update], speed: float, notice: Callable[[str], None]
 class UpdateProducer:
     """Sends updates to the topology's input topic. `confirmed` counts those that the brokers have stored.
 
-    Records are keyed by edge. In a topic of several partitions they are numbered too, since vertex removals
-    and windows need one order over all edges.
+    Records are keyed by edge, or by its key. In a topic of several partitions they are numbered too, since
+    vertex removals and windows need one order over all edges. With `is_filtered`, they pass any filter.
     """
 
-    def __init__(self, kafka: KafkaSettings, topic: str, directed: bool = False) -> None:
+    def __init__(
+        self, kafka: KafkaSettings, topic: str, directed: bool = False, is_filtered: bool = False
+    ) -> None:
         self.confirmed = 0
         self._kafka = kafka
         self._topic = topic
-        self._directed = directed
+        self._directed, self._is_filtered = directed, is_filtered
         self._failure: BaseException | None = None
 
     def send(self, updates: Iterable[Update]) -> None:
@@ -86,7 +88,7 @@ class UpdateProducer:
         for number, update in enumerate(updates, 1):
             if self._failure:
                 raise self._failure
-            value, key = encode_message(update), encode_key(update, self._directed)
+            value, key = encode_message(update, self._is_filtered), encode_key(update, self._directed)
             if is_single:  # and partitions added meanwhile stay unused, since these records have no numbers
                 record = producer.send(self._topic, value, key, partition=0)
             else:

@@ -74,7 +74,7 @@ class Directory:
         with open_scores(self.path) as scores:
             return scores.revision() is not None and scores.health().committed_at > moment
 
-    def keep_initial_graph(self, graph: Sequence[Update]) -> None:
+    def keep_initial_graph(self, graph: Sequence[Update], is_filtered: bool = False) -> None:
         """The spout reads this copy, so it needs no reading options and the original may go."""
-        lines = (encode_message(update) + b"\n" for update in graph)
+        lines = (encode_message(update, is_filtered) + b"\n" for update in graph)
         replace_file(self.initial_graph, iter(lambda: b"".join(islice(lines, _LINES_AT_ONCE)), b""))

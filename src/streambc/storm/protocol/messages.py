@@ -30,6 +30,7 @@ class InputReport(NamedTuple):
     """What the spout has to say about its input: the batch's counts, and the present state. See Health."""
 
     rejected: int
+    filtered: int
     ignored_keys: dict[str, int]
     dead_letters: list[dict[str, Any]]
     lag: int | None

@@ -53,6 +53,9 @@ class RecordColumns(Sequence[Record]):
     def __len__(self) -> int:
         return len(self.offsets)
 
+    def rows(self, places: Sequence[int]) -> "RecordColumns":
+        return RecordColumns(*(list(map(column.__getitem__, places)) for column in vars(self).values()))
+
     def __getitem__(self, row: Any) -> Any:
         return Record(*(column[row] for column in vars(self).values()))
 
