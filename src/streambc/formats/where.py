@@ -180,7 +180,8 @@ class Filter:
         if not self._unmet:
             return f"{said}: each condition holds somewhere, but never all at once"
         index, met = next(iter(self._unmet.items()))
-        name = quoted(self.conditions[index].name)
+        name = self.conditions[index].name
+        name = f"column {name}" if name.isdigit() else quoted(name)
         if not met:
             return f"{said}: none has {name}"
         return f"{said}: {name} has values such as {', '.join(quoted(value, 30) for value in met)}"

@@ -94,10 +94,14 @@ def _read_times(cells: dict[str, list[Any]], reading: ReadPass) -> None:
         except InputError as error:
             return error if reading.time_matters or "end" in cells else None
 
-    roles = cells.keys() & {"time", "end"}
-    reading.times.learn([str(cell) for role in roles for cell in cells[role] if type(cell) in (str, int)])
+    def is_written(cell: Any) -> bool:
+        """pandas makes floats of years where one is missing."""
+        return type(cell) in (str, int) or (has_periods and type(cell) is float and math.isfinite(cell))
+
+    roles, has_periods = cells.keys() & {"time", "end"}, reading.times.calendar is not None
+    reading.times.learn([cell_text(cell) for role in roles for cell in cells[role] if is_written(cell)])
     for role in roles:
-        cells[role] = [read(str(cell)) if type(cell) in (str, int) else cell for cell in cells[role]]
+        cells[role] = [read(cell_text(cell)) if is_written(cell) else cell for cell in cells[role]]
 
 
 def _spell(edge: Update, end: Any, timezone: str | None) -> Spell:

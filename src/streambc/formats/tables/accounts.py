@@ -40,7 +40,8 @@ def describe_columns(layout: Layout, has_signs: bool, reading: ReadPass) -> str:
     if weighting:
         parts[-1] += f", as a {weighting.meaning}"
     if layout.keyed:
-        parts.append(f"key in {' and '.join(map(layout.describe, layout.keyed))}")
+        columns = " + ".join(layout.describe(position).removeprefix("column ") for position in layout.keyed)
+        parts.append(f"key in column{'s' * (len(layout.keyed) > 1)} {columns}")
     unused = [column for column in layout.free() if column.values and not layout.selects_by(column)]
     weights = [column for column in unused if not weighting and _looks_like_weight(column, layout)][:1]
     for column in weights:

@@ -60,9 +60,7 @@ class EdgeList:
         self._reader = RowReader(self._layout, self._rows, self._delimiter, self._two_mode, reading)
         self._selects = bool(self._reader.selection)
         has_signs = self._reader.takes_signs and any(row.cells[0] in SIGNS for row in self._rows)
-        if has_signs:
-            advice = f"if its rows are all alike, read it as a table with {option('columns', '2,3,op=1')}"
-            reading.refuse_columns("a list of update lines", advice)
+        has_signs |= self._layout.has_only_lines
         if self._both_ways and reading.options.key_names:
             raise reading.error(
                 f"{option('directed', True)} makes two arcs of each row, and with {option('edge_key')} a key "
@@ -157,6 +155,7 @@ class EdgeList:
     def _read_lines(self) -> Iterator[Part]:
         reading, first_line = self._reading, self._opening.first_line
         one_row_each = not (self._both_ways or self._two_mode or self._spells is not None)
+        one_row_each &= not self._layout.has_only_lines
         source = LinesAndBlocks(self._file, reading, self._decode if one_row_each else None)
         plain_pairs = self._delimiter in (WHITESPACE, "\t") and self._pairs_need_no_checks()
         separator = None if self._delimiter == WHITESPACE else self._delimiter
@@ -206,7 +205,8 @@ class EdgeList:
             or self._reading.timed_by
             or options.weighting
             or options.missing
-            or self._selects
+            or options.where
+            or options.key_names
         )
         return self._layout.roles == {"source": 0, "target": 1} and not changed
 

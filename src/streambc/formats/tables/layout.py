@@ -41,6 +41,7 @@ class Layout:
 
     `roles` holds positions from 0. `width` is the most fields that a row may have, if that is known.
     `tested` has the position for each condition of `where`, and `keyed` for each part of the key.
+    With `has_only_lines`, those options are in force, but the rows are update lines, which have no columns.
     """
 
     roles: dict[str, int] = field(default_factory=dict)
@@ -51,6 +52,7 @@ class Layout:
     asked: Collection[str] = ()
     tested: Sequence[int] = ()
     keyed: Sequence[int] = ()
+    has_only_lines: bool = False
 
     def describe(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]
@@ -147,6 +149,24 @@ def _asked_roles(asked: dict[str, str], names: Sequence[str], reading: ReadPass)
     return roles
 
 
+def _as_update_lines(layout: Layout, rows: Sequence[Row], reading: ReadPass) -> list[Row]:
+    """The rows without what only update lines have. Those can carry a key as `key=K`, but meet no filter."""
+    options, unsigned = reading.options, [row for row in rows if row.cells[0] not in SIGNS]
+    has_keys = bool(options.key_names) and any(
+        cell.startswith("key=") for row in rows for cell in row.cells[1:]
+    )
+    if not (has_keys or (len(unsigned) < len(rows) and (options.where or options.key_names))):
+        return unsigned
+    layout.has_only_lines = True
+    lacks_keys = not (has_keys or set(options.key_names) <= {"source", "target"})
+    if (options.where or lacks_keys) and (
+        unsigned or any(row.cells[0] == "+" and row.cells[2:] for row in rows)
+    ):
+        advice = f"if its rows are all alike, read it as a table with {option('columns', '2,3,op=1')}"
+        reading.refuse_columns("a list of update lines", advice + ", or give each edge a key=K" * lacks_keys)
+    return [Row(line, [cell for cell in cells if not cell.startswith("key=")]) for line, cells in unsigned]
+
+
 def _place_selection(layout: Layout, numbers_are_names: bool, reading: ReadPass) -> None:
     """Find the columns that `where` and `edge_key` name. A role's name stands for its column.
 
@@ -159,6 +179,8 @@ def _place_selection(layout: Layout, numbers_are_names: bool, reading: ReadPass)
         position = _locate(name, layout.names)
         return layout.roles.get(name, -1) if position is None else position
 
+    if layout.has_only_lines:
+        return
     layout.tested = [place(condition.name) for condition in reading.conditions]
     layout.keyed = list(map(place, reading.options.key_names))
 
@@ -166,7 +188,7 @@ def _place_selection(layout: Layout, numbers_are_names: bool, reading: ReadPass)
 def _check_selection(layout: Layout, rows: Sequence[Row], more_rows: MoreRows, reading: ReadPass) -> None:
     named = [("where", each.name) for each in reading.conditions]
     named += [("edge_key", name) for name in reading.options.key_names]
-    for (flag, name), position in zip(named, [*layout.tested, *layout.keyed], strict=True):
+    for (flag, name), position in zip(named, [*layout.tested, *layout.keyed], strict=False):
         if 0 <= position < len(layout.columns) or (position >= 0 and not rows):
             continue
         # A last column may be empty in most rows.
@@ -355,7 +377,7 @@ def find_layout(
         if column not in layout.roles.values():
             layout.roles.setdefault(role, column)
     if not names and not asked:
-        rows = [row for row in rows if row.cells[0] not in SIGNS]
+        rows = _as_update_lines(layout, rows, reading)
     width = len(names) or usual_width(rows)
     layout.columns = [Column(position, names, rows) for position in range(width)]
     for role, position in layout.roles.items():

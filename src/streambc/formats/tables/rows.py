@@ -70,8 +70,8 @@ class RowReader:
 
     def is_selected(self, cells: list[str]) -> bool:
         """Whether the row passes the filter. Its cells must be in their places for that to be known."""
-        if self.takes_signs and cells[0] in SIGNS:
-            raise InputError(f"an update line has no columns for {option('where')} or {option('edge_key')}")
+        if self._is_update_line(cells):
+            return True
         if not (self._weighs_as_line(cells) or self._has_late_third_column(cells)):
             self._check_width(cells)
         return self.selection.keeps(partial(_cell, cells))
@@ -86,13 +86,17 @@ class RowReader:
 
     def read(self, cells: list[str], missing: tuple[bool, bool], line: int, text: str) -> Update | None:
         """`cells` ends with the last that holds something, and `text` is the row as it is written."""
-        if self.takes_signs and (cells[0] in SIGNS or self._weighs_as_line(cells)):
-            update = self._read_update_line(cells, text)
-        elif self._has_late_third_column(cells):
-            update = self._read_late_third_column(cells)
-        else:
-            return self._read_columns(cells, missing, line, text)
-        return self._finished(update, cells)
+        if self.takes_signs:
+            if self._is_update_line(cells):
+                update = self._read_update_line(cells, text, self._reading.options.key_names)
+                if update.op is Op.ADD and self._reading.conditions:
+                    raise InputError(f"an update line has no columns for {option('where')} to name")
+                return on_two_sides(update) if self._two_mode else update
+            if self._weighs_as_line(cells):
+                return self._finished(self._read_update_line(cells, text), cells)
+            if self._has_late_third_column(cells):
+                return self._finished(self._read_late_third_column(cells), cells)
+        return self._read_columns(cells, missing, line, text)
 
     def _finished(self, update: Update, cells: list[str]) -> Update:
         """The update with its sides and its key."""
@@ -112,6 +116,9 @@ class RowReader:
             return math.inf
         return self._reading.read_time(text)
 
+    def _is_update_line(self, cells: list[str]) -> bool:
+        return self.takes_signs and (cells[0] in SIGNS or self._layout.has_only_lines)
+
     def _weighs_as_line(self, cells: list[str]) -> bool:
         """Where no column holds the weights, a line may hold its own, as NetworkX's attributes do."""
         has_no_column = self.takes_signs and self._weighting is not None and self._weight is None
@@ -120,7 +127,7 @@ class RowReader:
     def _has_late_third_column(self, cells: list[str]) -> bool:
         return self.takes_signs and self._layout.width == 2 and len(cells) == 3 and is_time(cells[2])
 
-    def _read_update_line(self, cells: list[str], text: str) -> Update:
+    def _read_update_line(self, cells: list[str], text: str, key_names: Sequence[str] = ()) -> Update:
         read_time = self._reading.read_time
         if (
             len(cells) == 2
@@ -136,8 +143,8 @@ class RowReader:
             if 2 < place < len(cells):
                 cells = [*cells[:place], f"weight={cells[place]}", *cells[place + 1 :]]
         if self._delimiter == WHITESPACE and text.rstrip().endswith("}"):
-            return update_from_line(text.strip(), self._weighting, read_time)
-        return update_from_fields(cells, self._weighting, read_time)
+            return update_from_line(text.strip(), self._weighting, read_time, key_names)
+        return update_from_fields(cells, self._weighting, read_time, key_names)
 
     def _read_late_third_column(self, cells: list[str]) -> Update:
         update = update_from_fields(cells, None, self._reading.read_time)

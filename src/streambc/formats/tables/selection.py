@@ -32,12 +32,12 @@ class Selection:
         # Endpoints alone make a key only if the key is nothing but endpoints.
         own = [index for index, position in enumerate(self.keyed) if position not in self._ends]
         self._own_parts = own or range(len(self.keyed))
-        reading.filter.conditions = [
-            replace(condition, decimal=options.decimal or decimal_mark(Column(position, (), rows).values))
-            for condition, position in zip(reading.conditions, self.tested, strict=True)
-        ]
+        conditions = reading.filter.conditions
+        for index, position in enumerate(self.tested):
+            decimal = options.decimal or decimal_mark(Column(position, (), rows).values)
+            conditions[index] = replace(conditions[index], decimal=decimal)
         self._trial = Filter(options.where, reading.times)
-        self._trial.conditions = reading.filter.conditions
+        self._trial.conditions = conditions
 
     def __bool__(self) -> bool:
         return bool(self.positions)
