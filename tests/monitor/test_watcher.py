@@ -75,10 +75,10 @@ def test_a_slow_reload_gets_a_tenth_of_the_time(tmp_path, monkeypatch):
     bystander, reloads = Bystander(tmp_path), []
     read = bystander.scores.read
 
-    def slow_read():
+    def slow_read(**how):
         bystander.now += 2
         reloads.append(bystander.now)
-        return read()
+        return read(**how)
 
     monkeypatch.setattr(bystander.scores, "read", slow_read)
     with Betweenness(state=tmp_path, partitions=1) as bc:
@@ -96,9 +96,9 @@ def test_one_stall_does_not_hold_back_later_scores(tmp_path, monkeypatch, stalli
     bystander = Bystander(tmp_path)
     method, delays = getattr(bystander.scores, stalling), [60]
 
-    def stall_once():
+    def stall_once(**how):
         bystander.now += delays.pop() if delays else 0
-        return method()
+        return method(**how)
 
     monkeypatch.setattr(bystander.scores, stalling, stall_once)
     assert [bystander.watcher.look() for _ in range(2)] == [1, 1]

@@ -28,7 +28,7 @@ _CHECKED_TAIL = 4096  # bytes, by which a file is recognised under any name
 
 
 def describe_points(count: int, period: Span) -> str:
-    reason = "" if count else ", since the updates passed the end of no period"
+    reason = "" if count or period.calendar else ", since the updates passed the end of no period"
     return f"took {counted(count, 'point')}, every {period}{reason}"
 
 

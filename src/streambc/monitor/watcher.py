@@ -112,7 +112,7 @@ class Watcher:
             past = view.past.with_stored() if view.past and view.past.problem else view.past
             served = metrics.health if revision == self._revision else view.served
             return replace(view, metrics=metrics, past=past, served=served, error=None)
-        score_index = ScoreIndex(self._scores.read())
+        score_index = ScoreIndex(self._scores.read(with_journal=False))
         continues = view.score_index and _continues(view.score_index, score_index)
         recent = (view.recent if continues else RecentScores()).after(score_index, time.time())
         past = Past(score_index.snapshot, self._history).with_stored()
