@@ -95,7 +95,8 @@ def test_the_lightest_of_parallel_edges_counts(tmp_path, format, directed, recip
 )
 def test_each_format_gives_its_weights_only_when_asked(read, name, content):
     assert weights(read(content, name, weighting=WEIGHT)) == {"12": 2.5, "23": 1}
-    assert read.said("weights") == read.said("weights; the first") + read.said("weights from") == 1
+    assert read.said("weights; the first") + read.said("weights from") == 1
+    assert read.said("weights") - 1 == read.said("--repeats sum") == ("4" in content)
     assert weights(read(content, name)) == {"12": None, "23": None}
     assert read.said("weights do not count") == 1
 

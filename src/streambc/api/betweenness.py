@@ -1,6 +1,7 @@
 """`Betweenness`, the public class: scores of a graph that changes, kept current in this process."""
 
 import contextlib
+import logging
 import os
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,6 +19,7 @@ from streambc.embedded.sync import sync
 from streambc.engine.what_if.changes import ScoreChanges
 from streambc.engine.what_if.shadow import Shadow
 from streambc.errors import InputError, StateError
+from streambc.formats.messages.field_paths import with_key_of_fields
 from streambc.formats.options import ReadOptions
 from streambc.formats.output.scores import Sampling
 from streambc.graph.difference import Difference
@@ -33,6 +35,8 @@ from streambc.inputs.values import Time, checked_label, span_text
 from streambc.scores.intervals import as_rows
 from streambc.scores.leaders import Leaders
 from streambc.scores.totals import Scores
+
+log = logging.getLogger("streambc")
 
 
 def _close_if_ours(engine: Engine, guard: Guard) -> None:
@@ -209,7 +213,7 @@ class Betweenness:
                 repeats=repeats,
                 min_repeats=min_repeats,
                 step=span_text(step),
-                edge_key=edge_key,
+                **with_key_of_fields({"edge_key": edge_key}, ReadOptions.of(read).fields),
                 where=where,
                 timezone=timezone,
             )
@@ -399,7 +403,8 @@ class Betweenness:
         key : hashable, optional
             Which of the parallel edges it is. A graph with an `edge_key` needs it, and any other refuses it.
             Keys are compared as text, so 7 and "7" are one. A key of several columns is a tuple, which may
-            leave out those that `edge_key` calls "source" and "target".
+            leave out those that `edge_key` calls "source" and "target". Those are then `u` and `v`, in that
+            order even if the graph is undirected.
 
         Notes
         -----
@@ -443,7 +448,21 @@ class Betweenness:
         >>> bc.vertex_scores()
         {0: 0.0, 1: 1.0, 2: 0.0}
         """
-        self._apply([self._checker.edge(Op.REMOVE, u, v, self._checker.given(time), key=key)])
+        checker = self._checker
+        update = checker.edge(Op.REMOVE, u, v, checker.given(time), key=key)
+        with self._guard.changing():
+            if (
+                (ledger := self._engine.labelled.ledger)
+                and update.key
+                and u is not None
+                and not self.directed
+            ):
+                turned = checker.key(key, v, u)
+                if ledger.holder_of(turned) and not ledger.holder_of(update.key):
+                    log.warning(
+                        "no edge has the key %r: for %r, give u and v the other way round", update.key, turned
+                    )
+            self._apply([update])
 
     def add_vertex(self, v: Any, time: Time = None) -> None:
         """Add a vertex without edges, unless it is present.

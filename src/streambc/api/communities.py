@@ -8,6 +8,7 @@ from typing import Any
 
 from streambc.engine.communities.splitting import SplitGraph, splits
 from streambc.errors import InputError
+from streambc.formats.messages.field_paths import with_key_of_fields
 from streambc.formats.options import ReadOptions
 from streambc.graph.options import Options, whole_number
 from streambc.inputs.graphs import is_networkx
@@ -83,13 +84,14 @@ def girvan_newman(
     ({0}, {1}, {2, 3})
     """
     weights = {"resolution": resolution, "min_weight": min_weight, "default_weight": default_weight}
-    rules = {
+    rules: dict[str, Any] = {
         "weight": weight,
         "repeats": repeats,
         "min_repeats": min_repeats,
         "edge_key": edge_key,
         "where": where,
     }
+    rules = with_key_of_fields(rules, ReadOptions.of(read).fields)
     options = Options.resolve({"method": method, "reciprocal": reciprocal, **weights, **rules})
     asked = [name for name, value in rules.items() if value is not None]
     if asked and most_valuable_edge is not None:

@@ -108,7 +108,7 @@ class _Place(NamedTuple):
     divisor: float = 1
 
 
-class _Edge(NamedTuple):
+class _ParallelEdge(NamedTuple):
     """An edge of the caller's graph, and the keys that it may have been read with."""
 
     attributes: _Attributes
@@ -123,10 +123,23 @@ def _filter_for(graph: Any, scored: LabelledGraph) -> EdgeFilter | None:
     return None if where is None or where.selection.unknown else where
 
 
+def _keys_of(
+    u: Any, v: Any, attributes: Mapping[Any, Any], checker: UpdateChecker, directed: bool
+) -> list[str]:
+    """An undirected edge may have been read either way round."""
+    given = ((checker.key_among(attributes, *ends), ends) for ends in [(u, v), (v, u)][: 2 - directed])
+    try:
+        return [checker.key(key, *ends) for key, ends in given if key is not None]
+    except InputError as error:
+        raise InputError(f"the key of edge {(u, v)!r} is not known: {error}") from None
+
+
 def _edge_places(graph: Any, scored: LabelledGraph) -> Iterator[_Place]:
     checker, where = UpdateChecker(False, scored.options), _filter_for(graph, scored)
     both_arcs = scored.options.directed and not graph.is_directed()
-    parallel: dict[frozenset[int], list[_Edge]] = defaultdict(list)  # by the scored edges that they stand for
+    parallel: dict[frozenset[int], list[_ParallelEdge]] = defaultdict(
+        list
+    )  # by the scored edges that they stand for
     both = zip(graph.edges(data=True), networkx_edges(graph, checker), strict=True)
     for (u, v, attributes), (*_, with_key) in both:
         found = scored.edge_number(u, v), scored.edge_number(v, u) if both_arcs else None
@@ -134,10 +147,8 @@ def _edge_places(graph: Any, scored: LabelledGraph) -> Iterator[_Place]:
         if not numbers or (where and not where.keeps(u, v, attributes)):
             yield _Place(attributes, () if u == v else None)
             continue
-        ways = [(u, v), (v, u)][: 2 - graph.is_directed()] if checker.key_names else []
-        given = ((checker.key_among(with_key, *ends), ends) for ends in ways)
-        keys = [checker.key(key, *ends) for key, ends in given if key is not None]
-        parallel[numbers].append(_Edge(attributes, keys))
+        keys = _keys_of(u, v, with_key, checker, graph.is_directed()) if checker.key_names else []
+        parallel[numbers].append(_ParallelEdge(attributes, keys))
     divisor_of, weighting = {}, checker.weighting
     if checker.key_names:
         shares = KeyShares.of(scored)
@@ -153,7 +164,7 @@ def _edge_places(graph: Any, scored: LabelledGraph) -> Iterator[_Place]:
 
 
 def _keyed_places(
-    edges: Sequence[_Edge], numbers: Collection[int], divisor_of: Mapping[tuple[int, str], float]
+    edges: Sequence[_ParallelEdge], numbers: Collection[int], divisor_of: Mapping[tuple[int, str], float]
 ) -> Iterator[_Place]:
     """A key that has gone or moved has no score, and edges with the same key share its part."""
     held = [

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from streambc.cli.arguments import non_negative
+from streambc.cli.arguments import asked_options, non_negative
 from streambc.display import counted, printable, text_table
 from streambc.errors import InputError
 from streambc.formats.output.files import check_outputs
@@ -71,7 +71,7 @@ def check_score_outputs(args: argparse.Namespace, *inputs: str | None, series: s
     if args.keys and not (args.edges or formats & set(GRAPH_FORMATS)):
         raise InputError("--keys says how edges are written, so it needs --edges")
     if args.keys and "edge_key" in args and not args.state:  # otherwise it may be stored
-        require_keys(args.edge_key)
+        require_keys(asked_options(args)["edge_key"])
     check_outputs([args.vertices, args.edges, series], inputs)
 
 

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Mapping
 from typing import Any, Self
 
-from streambc.formats.graphs.selection import Selection
-from streambc.formats.options import ReadOptions, ReadPass
+from streambc.formats.graphs.selection import AskedAttributes
+from streambc.formats.options import NoEdgesError, ReadOptions, ReadPass
 from streambc.graph.options import Options
 from streambc.inputs.values import cell_text
 
@@ -18,7 +18,7 @@ class EdgeFilter:
     def __init__(self, options: Options, name: str, unit: str) -> None:
         read = ReadOptions(where=options.where, timezone=options.timezone)
         self._reading = ReadPass(name, read, log.warning, on_account=log.info, unit=unit)
-        self.selection = Selection(self._reading)
+        self.selection = AskedAttributes(self._reading)
 
     @classmethod
     def of(cls, options: Options, name: str = "the graph", unit: str = "edge") -> Self | None:
@@ -31,8 +31,10 @@ class EdgeFilter:
 
     def finish_graph(self) -> None:
         """Refuse a filter that names no attribute or keeps no edge, and else say what it left out."""
-        if fault := self.selection.unknown or self._reading.no_match:
-            raise self._reading.error(fault)
+        if self.selection.unknown:
+            raise self._reading.error(self.selection.unknown)
+        if self._reading.no_match:
+            raise NoEdgesError(f"{self._reading.name}: {self._reading.no_match}")
         self._reading.finish()
 
     def finish_batch(self) -> None:

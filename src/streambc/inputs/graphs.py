@@ -36,7 +36,7 @@ def declared_direction(graph: Any) -> bool | None:
 def networkx_edges(graph: Any, checker: UpdateChecker) -> _Edges:
     """A NetworkX graph's edges. A multigraph's own key joins the attributes if it may be the one meant."""
     if not (checker.key_names and graph.is_multigraph()):
-        return graph.edges(data=True)  # type: ignore[no-any-return]
+        return graph.edges(data=True)
     # Keys that NetworkX chose are numbers, and must not stand in for a misspelled attribute.
     return (
         (u, v, {"key": key, **data} if "key" in checker.key_names or isinstance(key, str) else data)

@@ -75,7 +75,7 @@ def checked_time(time: Any, timezone: str | None = None) -> float | None:
             if math.isfinite(time):
                 return float(time)
     if isinstance(time, getattr(sys.modules.get("pandas"), "Period", ())):
-        time = time.start_time
+        time = cast(Any, time).start_time
     if not isinstance(time, date | timedelta | np.datetime64 | np.timedelta64) or is_missing(time):
         raise InputError(f"time {time!r} is neither a finite number nor a date, a datetime or a timedelta")
     if isinstance(time, np.datetime64):

@@ -5,18 +5,19 @@ Their edges keep a weight in a named attribute, or in the format's one value. So
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, tee
 from typing import NamedTuple
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.selection import Cells, Selection, keys_on_two_arcs
-from streambc.formats.options import Line, ReadPass
+from streambc.formats.graphs.selection import AskedAttributes, Cells, keys_on_two_arcs
+from streambc.formats.options import Line, NoEdgesError, ReadPass
 from streambc.formats.values.names import plain, sounds_like_weight
 from streambc.formats.values.parsing import NUMBER, is_quantity, parse_label, parse_weight
 from streambc.formats.values.spells import ALWAYS, Spell, timeline
+from streambc.graph.ledger.keys import check_one_edge_a_key
 from streambc.graph.updates import Op, Update
-from streambc.graph.weights import keep_lightest
+from streambc.graph.weights import keep_lightest, repeats_advice
 from streambc.spelling import option
 
 _MOST_NAMES = 100
@@ -76,8 +77,15 @@ def added_edge(reading: ReadPass, source: str, target: str, weight: str | None =
 def with_lightest_weights(updates: Iterable[Update], reading: ReadPass) -> Iterator[Update]:
     """A graph's updates, in which the lightest of parallel edges counts, unless each is an event."""
     options = reading.options
-    weighting = None if options.keeps_parallel_edges else options.weighting
-    return keep_lightest(updates, weighting, bool(options.directed))
+    if options.keeps_parallel_edges or options.weighting is None:
+        yield from updates
+        return
+    given, source = tee(updates)
+    lightest = keep_lightest(source, options.weighting, bool(options.directed))
+    for update, kept in zip(given, lightest, strict=True):
+        if kept.weight != update.weight:  # which no later stage can see
+            reading.say(f"it repeats edges with other weights: {repeats_advice()}", "repeats")
+        yield kept
 
 
 def expect_values(reading: ReadPass, has_values: bool) -> None:
@@ -141,7 +149,7 @@ class EdgeAttributes:
 
 
 class _Edge(NamedTuple):
-    """One edge as its file gives it: by ids, and with its weight and what `Selection` picks as text."""
+    """One edge as its file gives it: by ids, and with its weight and what `AskedAttributes` picks as text."""
 
     line: int
     source: str
@@ -164,7 +172,7 @@ class GraphFile:
         self._reading, self._attributes = reading, attributes
         self._labels: dict[str, str | None] = {}
         self._edges: list[_Edge] = []
-        self.selection = Selection(reading, reading.options.key_names)
+        self.selection = AskedAttributes(reading, reading.options.key_names)
 
     def add_vertex(
         self, line: int, vertex_id: str | None, label: str | None, may_rename: bool = False
@@ -225,13 +233,23 @@ class GraphFile:
             raise self._reading.error(self.selection.unknown)
         names = self._names()
         edges = list(self._kept(names)) if self._reading.filter else self._edges
+        if self._reading.filter and not edges and self._reading.filtered:  # before any vertex is applied
+            self._reading.unit = "edge"
+            raise NoEdgesError(f"{self._reading.name}: {self._reading.no_match}")
         times = (time for edge in edges for time in (edge.start, edge.end) if math.isfinite(time))
         beginning = min(times, default=None)
-        if beginning is None and self._reading.timed_by and not self._reading.no_match:
+        if beginning is None and self._reading.timed_by:
             raise self._reading.error(self._reading.lacks_times(NO_TIMES))
+        additions: Iterable[tuple[_Edge, Update]]
+        additions = ((edge, each) for edge in edges for each in self._additions(edge, names, directed))
+        if self._reading.options.key_names and beginning is None:
+            additions = list(additions)
+            try:  # as updates, a key on two edges would pass for one that moves
+                check_one_edge_a_key((each for _, each in additions), bool(self._reading.options.directed))
+            except InputError as error:
+                raise self._reading.error(error) from None
         for name in names.values():
             yield Update(Op.ADD_VERTEX, name, None, beginning)
-        additions = ((edge, each) for edge in edges for each in self._additions(edge, names, directed))
         if beginning is None:
             yield from with_lightest_weights((each for _, each in additions), self._reading)
         else:

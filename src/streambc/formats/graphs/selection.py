@@ -24,7 +24,7 @@ def keys_on_two_arcs() -> str:
     )
 
 
-class Selection:
+class AskedAttributes:
     """Finds the attributes that the conditions and the key name. It is false if they name none.
 
     `source` and `target` stand for the endpoints on an edge that has no attributes of those names.
