@@ -33,7 +33,7 @@ def read_matrix(file: InputText, opening: Opening, shape: Shape, reading: ReadPa
         arcs = {(each.source, each.target, each.weight) for each in entries if each.op is Op.ADD}
         updates = iter(entries)
         if any((v, u, weight) not in arcs for u, v, weight in arcs):
-            reading.say("the matrix is not symmetric, so each of an edge's two entries is an event")
+            reading.say("the matrix is not symmetric, so each entry is an event")
             return (
                 updates if options.keeps_parallel_edges else keep_lightest(updates, options.weighting, False)
             )
