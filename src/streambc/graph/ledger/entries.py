@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from streambc.graph.updates import Label
 
-Merge = Callable[[int, int], int]  # the value of two entries as one, from the earlier's and the later's
+ValueMerge = Callable[[int, int], int]  # the value of two entries as one, from the earlier's and the later's
 
 
 class Entries:
@@ -27,7 +27,7 @@ class Entries:
         self.values: list[int] = []
         self.keys: list[str | None] = []
 
-    def add(self, time: float, count: int, value: int, key: str | None, merge: Merge) -> None:
+    def add(self, time: float, count: int, value: int, key: str | None, merge: ValueMerge) -> None:
         at = bisect_right(self.times, time)
         self.count += count
         if at and key is None and self.times[at - 1] == time and self.keys[at - 1] is None:

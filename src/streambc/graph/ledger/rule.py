@@ -8,18 +8,18 @@ import numpy as np
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.graph.ledger.entries import Entries, Merge
+from streambc.graph.ledger.entries import Entries, ValueMerge
 from streambc.graph.options import COUNT, LEAST, MEAN, SUM, Options
 from streambc.graph.weights import LONGEST_EDGE
 
 _GREATEST = "max"
-_MERGES: dict[str | None, tuple[Merge, np.ufunc | None]] = {
+_MERGES: dict[str | None, tuple[ValueMerge, np.ufunc | None]] = {
     SUM: (operator.add, np.add),
     MEAN: (operator.add, np.add),
     LEAST: (min, np.minimum),
     _GREATEST: (max, np.maximum),
 }
-_LATER: tuple[Merge, None] = lambda earlier, later: later, None
+_LATER: tuple[ValueMerge, None] = lambda earlier, later: later, None
 
 
 class RepeatRule:
