@@ -121,7 +121,7 @@ def test_newer_bookmarks_are_refused(streambc):
 
 
 def test_bookmarks_stay_bounded(streambc, monkeypatch):
-    monkeypatch.setattr(resume, "_INPUTS_REMEMBERED", 3)
+    monkeypatch.setattr(marks, "_INPUTS_REMEMBERED", 3)
     for day in range(6):
         Path(f"day{day}").write_text(f"{day} x\n")
         streambc(f"run day{day} --state s")

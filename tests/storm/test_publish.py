@@ -2,12 +2,19 @@ import json
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from streambc.cli import main
+from streambc.graph.options import Options
 from streambc.sinks.ports import Message, OutageError
 from streambc.storm.kafka.publisher import KafkaPublisher
+from streambc.storm.kafka.updates import UpdateProducer
 from streambc.storm.local.service import LOOPBACK, free_port
+from streambc.storm.settings import Settings
+from tests.oracles import assert_matches_igraph, graph_of_events
+from tests.storm.protocol.pipeline import Pipeline
 from tests.storm.services import command, eventually, kafka, records_of  # noqa: F401
 
 
@@ -72,6 +79,63 @@ def test_the_topologys_settings_say_what_a_weight_means(publish, tmp_path):
 
     assert published({"weight": "length", "min_weight": 0.5}, "--weight", "km") == (0, [0.5])
     assert published({}, "--weight", "km", "--min-weight", "1") == (2, [])
+
+
+def test_keys_filters_and_zones_say_how_the_file_is_read(publish):
+    text = "source,target,id,kind,time\na,b,7,call,1970-01-02 09:00\nb,c,8,text,1970-01-02 10:00\n"
+    _, records = publish(text, "--edge-key", "id", "--where", "kind=call", "--timezone", "Asia/Tokyo")
+    assert [(each["key"], each["time"]) for each in map(json.loads, (r.value for r in records))] == [
+        ("7", 86400)
+    ]
+
+
+def test_a_snapshot_waits_for_the_topology_and_may_be_sent_again(kafka, tmp_path, monkeypatch, capsys):  # noqa: F811
+    topology = Settings(
+        sink=f"sqlite:///{tmp_path}/scores.db",
+        bd_directory=str(tmp_path / "bd"),
+        options=Options(repeats="count", where=("kind=call",)),
+        kafka=kafka.settings,
+        topic=kafka.new_topic(2),
+        dead_letter_topic=kafka.new_topic(),
+        top_topic=None,
+    )
+    (tmp_path / "config.json").write_text(json.dumps({"streambc": topology.to_mapping()}))
+
+    def send(edges, *flags):
+        rows = [f"{u},{v},call\n" for u, v in edges.split()]
+        (tmp_path / "export.csv").write_text("".join(["source,target,kind\nx,y,text\n", *rows]))
+        status = main(
+            ["publish", str(tmp_path / "export.csv"), "--config", str(tmp_path / "config.json"), *flags]
+        )
+        return status, capsys.readouterr().err
+
+    def cut_short(producer, updates, whole=UpdateProducer.send):
+        whole(producer, list(updates)[:5])
+
+    later = "ab bc bc bc cd da da af"
+    with Pipeline(topology) as pipeline, ThreadPoolExecutor() as threads:
+        send("ab ab bc cd da de")
+        pipeline.run_to(6)
+        assert "more than half" in send("ab", "--snapshot")[1]
+        assert (
+            "does not hold the scores of"
+            in send(later, "--snapshot", "--topic", topology.dead_letter_topic)[1]
+        )
+        with monkeypatch.context() as patch:
+            patch.setattr(UpdateProducer, "send", cut_short)
+            patch.setattr("streambc.storm.backlog.LONGEST_WAIT", 0)
+            assert "1 edge went: 'd' -- 'e'" in send(later, "--snapshot")[1]
+            status, said = send(later, "--snapshot")
+            assert status == 2 and "apply 5 records" in said and "has not caught up" in said
+        sending = threads.submit(send, later, "--snapshot")
+        pipeline.run_until(sending.done)
+        assert "published 7 updates" in sending.result()[1]
+        stored = pipeline.run_to(18)
+        assert "published 0 updates" in send(later, "--snapshot")[1]
+    graph = graph_of_events([{"source": u, "target": v} for u, v in later.split()], repeats="count")
+    for *_, data in graph.edges(data=True):
+        data["length"] = 6 / data["weight"]
+    assert_matches_igraph(stored.vertex_scores(), stored.edge_scores(), graph, weight="length")
 
 
 def test_speed_keeps_the_gaps_but_not_a_jump_of_years(publish):

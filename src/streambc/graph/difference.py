@@ -14,6 +14,7 @@ from streambc.graph.ledger.entries import Entries
 from streambc.graph.ledger.ledger import Ledger
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import NONE
+from streambc.graph.time.stream_clock import StreamClock
 from streambc.graph.updates import Label, Op, Update
 
 Ends = tuple[Label, Label]
@@ -101,7 +102,7 @@ class Comparison:
         self._rows, empty = _with_times(Block.whole(graph), present), GraphSnapshot.empty(options)
         clock = present.timeline.clock
         if options.window and clock.newest is not None:
-            empty.clock = type(clock)(clock.newest, clock.confirmed).to_json({})
+            empty.clock = StreamClock(clock.newest, clock.confirmed).to_json({})
         self.wanted = wanted = LabelledGraph(options, empty)
         wanted.apply(self._rows)
         self._old, self._new, self._now = old, wanted.snapshot(), wanted.timeline.clock.newest
@@ -156,27 +157,21 @@ class Comparison:
         removals += [Update(Op.REMOVE_VERTEX, label) for label in cleared]
         added = self._vertex_additions(vertices.new[vertices.came | (old != new)])
         timed = Block.joined([additions, Block.of(added)])
-        timed = timed[np.argsort(timed.times, kind="stable")]
+        # A step rounds times up, and one row may be far ahead: neither may move the stream's time.
+        times = np.minimum(timed.times, math.nan if self._now is None else self._now)
+        timed = replace(timed, times=times)[times.argsort(kind="stable")]
         last = []
-        if (
-            self._now != present.timeline.clock.newest
-            and self._now not in timed.times
-            and present.options.window
-        ):
-            # Only this is left to move the window, and it changes nothing else.
+        if self._now not in (None, present.timeline.clock.newest) and self._now not in timed.times:
+            # The removal of a self loop moves the window, and does nothing else.
             last = [Update(Op.REMOVE, label := self._rows.labels[0], label, self._now)]
         return Block.joined([Block.of(removals), timed, Block.of(last)])
-
-    def _times(self, seen: np.ndarray) -> list[float | None]:
-        """Times that the window counts as these, and that do not take the stream past its newest."""
-        return [None] * len(seen) if self._now is None else np.minimum(seen, self._now).tolist()
 
     def _vertex_additions(self, vertices: np.ndarray) -> Iterator[Update]:
         """For those of these wanted vertices that none of their edges brings, with the right time."""
         graph, ends = self._new, self._new.ends[self._edges.new]
         is_older = graph.edge_seen[self._edges.new, np.newaxis] < graph.vertex_seen[ends]
         alone = np.setdiff1d(vertices, ends[~is_older])
-        for label, time in zip(self.wanted.labels[alone], self._times(graph.vertex_seen[alone]), strict=True):
+        for label, time in zip(self.wanted.labels[alone], graph.vertex_seen[alone], strict=True):
             yield Update(Op.ADD_VERTEX, label, None, time)
 
     def _of_edges(self, cleared: list[Label]) -> tuple[list[Update], Block]:
@@ -194,7 +189,7 @@ class Comparison:
             np.full(len(added), ADD, np.uint8),
             wanted.ends[added, 0],
             wanted.ends[added, 1],
-            np.array(self._times(new[differs]), float),
+            new[differs],
             wanted.weights[added] if is_weighted else np.full(len(added), math.nan),
         )
         return [Update(Op.REMOVE, u, v) for u, v in removed], additions
@@ -203,20 +198,17 @@ class Comparison:
         """The removals and the additions, key by key."""
         removals = [Update(Op.REMOVE, *ends, key=key) for key, ends in self.difference.removed_keys.items()]
         changed, additions = _changed(old, new, cleared), []
-        times = iter(self._times(np.frombuffer(b"".join([entries.times for entries in changed]))))
         weights = {edge.key: edge.weight for edge in new.keyed_edges()} if changed else {}
         for entries in changed:
             had = old.entries_of(*entries.ends)
             before = dict(zip(had.keys, zip(had.times, had.values, strict=True), strict=True)) if had else {}
-            for key, seen, value, time in zip(
-                entries.keys, entries.times, entries.values, times, strict=False
-            ):
+            for key, seen, value in zip(entries.keys, entries.times, entries.values, strict=True):
                 holder = old.holder_of(key)
-                # A key that moved late could let the edge that it leaves exist for a moment.
+                # Keys leave first, or with those that come they could make an edge exist for a moment.
                 if holder and (holder is not had or before[key][0] > seen):
                     removals.append(Update(Op.REMOVE, *holder.ends, key=key))
                 if before.get(key) != (seen, value) or not cleared.isdisjoint(entries.ends):
-                    additions.append(Update(Op.ADD, *entries.ends, time, weights[str(key)], key))
+                    additions.append(Update(Op.ADD, *entries.ends, seen, weights[str(key)], key))
         return removals, Block.of(additions)
 
     def _of_events(self, old: Ledger, new: Ledger, cleared: set[Label]) -> tuple[list[Update], Block]:
@@ -232,12 +224,9 @@ class Comparison:
         resets, codes = replace(resets, labels=rows.labels), edge_codes(rows, directed)
         # Removals and the window take an edge's oldest events, so those that count are its last rows.
         order, counts = np.argsort(codes, kind="stable"), np.array([each.count for each in changed], np.int64)
-        stops, firsts = (
-            codes[order].searchsorted(edge_codes(resets, directed), "right"),
-            counts.cumsum() - counts,
-        )
-        edge = np.repeat(np.arange(len(changed)), counts)
-        rows = rows[order[np.arange(len(edge)) + (stops - counts - firsts)[edge]]]
+        starts = codes[order].searchsorted(edge_codes(resets, directed), "right") - counts
+        edge, firsts = np.repeat(np.arange(len(changed)), counts), counts.cumsum() - counts
+        rows = rows[order[np.arange(len(edge)) + (starts - firsts)[edge]]]
         stays = np.flatnonzero(
             [bool(old.entries_of(*each.ends)) and cleared.isdisjoint(each.ends) for each in changed]
         )

@@ -108,7 +108,8 @@ def _examples(items: list[Any] | dict[Any, Any], directed: bool, kind: str = "ed
             return "{} from {} to {}".format(quoted(item), *map(edge, items[item]))
         return edge(item) if kind.endswith("edges") else quoted(item)
 
-    return ", ".join([*map(shown, islice(items, _EXAMPLES)), *["..."] * (len(items) > _EXAMPLES)])
+    more = f" and {len(items) - _EXAMPLES:,} more" * (len(items) > _EXAMPLES)
+    return ", ".join(map(shown, islice(items, _EXAMPLES))) + more
 
 
 def report_lines(difference: Difference, directed: bool) -> list[str]:

@@ -91,16 +91,17 @@ def _destination(args: argparse.Namespace, settings: Settings | None) -> tuple[K
 
 def _options(args: argparse.Namespace, topology: Options | None) -> Options:
     """The topology's options say what weights and keys mean, and the flags where this file keeps them."""
+    asked = asked_options(args, topology)
     if topology is None:
-        return Options.resolve(asked_options(args))
+        return Options.resolve(asked)
     place = str(args.state or args.config)
     if args.weight and topology.weight is None:
         lack = "counts events" if topology.is_weighted else "has no weights"
         raise InputError(f"the topology of {place} {lack}, and would ignore the weights of --weight")
-    if args.edge_key and topology.edge_key is None:
+    if asked["edge_key"] and topology.edge_key is None:
         raise InputError(f"the topology of {place} has no edge keys, and would ignore those of --edge-key")
-    of_file = in_force({name: getattr(args, name) for name in ("weight", "directed", "edge_key", "timezone")})
-    return Options.resolve(asked_options(args), replace(topology, **of_file), place)
+    of_file = in_force({name: asked[name] for name in ("weight", "directed", "edge_key", "timezone")})
+    return Options.resolve(asked, replace(topology, **of_file), place)
 
 
 def _updates(args: argparse.Namespace, reader: "Reader", knows_topology: bool) -> Iterable[Update]:
@@ -138,8 +139,9 @@ def _check_snapshot(args: argparse.Namespace) -> None:
         )
 
 
-def _difference(args: argparse.Namespace, settings: Settings | None) -> tuple[Iterable[Update], bool]:
-    """The updates that make the topology's graph equal to the snapshot, and whether that is directed."""
+def _difference(args: argparse.Namespace, settings: Settings | None) -> tuple[Iterable[Update], Options]:
+    """The updates that make the topology's graph equal to the snapshot, and how that was read."""
+    from streambc.embedded.counts import count_notices
     from streambc.graph.labelled import LabelledGraph
     from streambc.inputs.reader import Reader
     from streambc.inputs.snapshots import compare_snapshot, report_lines
@@ -156,13 +158,17 @@ def _difference(args: argparse.Namespace, settings: Settings | None) -> tuple[It
         raise InputError(
             "--snapshot cannot be used with a window and record_timestamps, which replaces the edges' times"
         )
+    if args.directed and not stored.options.directed:
+        raise InputError("the topology is not directed: drop --directed")
     reader = Reader(_options(args, stored.options), read_options(args), notice)
     comparison = compare_snapshot(LabelledGraph(stored.options, stored.graph), reader, args.file, args.force)
     updates = comparison.updates()
     backlog.require_none(stored)
+    for text in count_notices(stored.options, {}, comparison.wanted.counts | {"repeated": 0}):
+        notice(f"within the snapshot, {text}")
     for line in report_lines(comparison.difference, stored.options.directed):
         notice(line)
-    return updates, stored.options.directed
+    return updates, reader.options
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -173,14 +179,15 @@ def execute(args: argparse.Namespace) -> int:
     settings = _settings(args)
     kafka, topic = _destination(args, settings)
     if args.snapshot:
-        updates, directed = _difference(args, settings)
+        updates, options = _difference(args, settings)
     else:
         options = _options(args, settings.options if settings else None)
         period = settings.history_settings.period if settings else None
         # The topology takes records without times, and may have them from Kafka.
         reader = Reader(options, read_options(args), notice, period, needs_times=False)
-        updates, directed = _updates(args, reader, settings is not None), options.directed
-    producer = UpdateProducer(kafka, topic, directed)
+        updates = _updates(args, reader, settings is not None)
+    is_filtered = bool(options.where) or args.where is not None
+    producer = UpdateProducer(kafka, topic, options.directed, is_filtered)
     try:
         producer.send(paced(updates, args.speed, notice) if args.speed else updates)
     finally:
