@@ -134,6 +134,15 @@ def test_logical_types(kind, value, expected):
     assert json.loads(as_json(avro_record("R", it=kind), {"it": value})) == {"it": expected}
 
 
+def test_a_time_without_a_zone_keeps_none_where_the_stream_has_its_own():
+    kinds = {"local": logical("long", "local-timestamp-millis"), "utc": logical("long", "timestamp-millis")}
+    schema = avro_record("R", **kinds, column=connect("long", "io.debezium.time.Timestamp"))
+    written = reader(schema).to_json(
+        avro_body(schema, {"local": 0, "utc": 0, "column": 0}), assumes_utc=False
+    )
+    assert [time.endswith("Z") for time in json.loads(written).values()] == [False, True, False]
+
+
 def test_a_change_event_with_a_date_and_a_numeric_moves_its_edge():
     weight = logical("bytes", "decimal", precision=5, scale=2)
     row = avro_record(

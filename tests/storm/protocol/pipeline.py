@@ -1,6 +1,7 @@
 """The components as they are assembled for Storm, joined without Storm, and the topics that they use."""
 
 import json
+import sys
 import time
 from collections import deque
 
@@ -103,3 +104,7 @@ def assert_refused(settings, reason, position):
             pipeline.run_until(lambda: False, 30)
         assert pipeline.scores.health().problem == str(refusal.value)
         assert (pipeline.scores.revision() and pipeline.scores.read().position) == position
+
+
+if __name__ == "__main__":  # a process that a test can kill
+    Pipeline(Settings.from_json(sys.argv[1])).run_until(lambda: False, 300)

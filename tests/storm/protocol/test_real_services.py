@@ -1,13 +1,21 @@
 """The components as they are assembled for Storm, on a real broker and real databases."""
 
+import json
+import random
+import signal
+import subprocess
+import sys
 import time
 from dataclasses import replace
 
 import networkx as nx
+import pytest
 from kafka import TopicPartition
 
+from streambc.graph.options import Options
+from streambc.sinks.reader import open_scores
 from streambc.storm.kafka import clients
-from tests.oracles import apply_to_networkx, assert_matches_networkx
+from tests.oracles import apply_to_networkx, assert_matches_igraph, assert_matches_networkx, graph_of_events
 from tests.storm.protocol.changes import apply, differences
 from tests.storm.protocol.pipeline import Pipeline, assert_refused, messages, publish, settings  # noqa: F401
 from tests.storm.services import eventually, kafka, postgres, records_of  # noqa: F401
@@ -36,6 +44,57 @@ def test_a_stream_reaches_postgres_the_top_topic_and_the_dead_letters(settings, 
     assert [each["sequence"] for each in announced] == list(range(1, len(announced) + 1))
     assert announced[-1]["position"] == 302
     assert [tuple(entry.values()) for entry in announced[-1]["vertices"]] == snapshot.top_vertices(10)
+
+
+def calls(count, has_keys):
+    """Events a second apart. With keys, a line's calls move it, and some removals have only the key."""
+    rng = random.Random(0)
+    for number in range(count):
+        source, target = rng.sample("abcdefghijklmnop", 2)
+        event = {"op": "add", "source": source, "target": target, "kind": rng.choice(["call", "call", "sms"])}
+        if rng.random() < 0.05:
+            event = {"op": "remove"} if has_keys else event | {"op": "remove"}
+        yield (
+            event
+            | {"time": 1_700_000_000 + number}
+            | ({"line": f"L{rng.randrange(300)}"} if has_keys else {})
+        )
+
+
+@pytest.mark.parametrize(
+    "more", [{"step": "10s", "min_repeats": 2}, {"edge_key": "line"}], ids=["counts", "keys"]
+)
+def test_counts_and_keys_survive_a_kill_and_a_rescale(settings, kafka, postgres, more):
+    options = {"window": "900s", "repeats": "count", "where": "kind=call", **more}
+    settings = replace(
+        settings, options=Options(**options), topic=kafka.new_topic(3), batch_limit=20, replay=True
+    )
+    if has_keys := "edge_key" in more:
+        settings = replace(settings, sink=postgres.new_database())
+    events = list(calls(1200, has_keys))
+
+    def send(some):
+        for partition in range(3):
+            publish(settings, [json.dumps(event).encode() for event in some[partition::3]], partition)
+
+    send(events[:900])
+    command = [sys.executable, "-m", Pipeline.__module__, settings.to_json()]
+    with subprocess.Popen(command) as doomed, open_scores(sink=settings.sink_url()) as scores:
+        try:
+            eventually(lambda: doomed.poll() or (scores.revision() and scores.read().position > 400))
+        finally:
+            doomed.kill()
+    assert doomed.returncode == -signal.SIGKILL
+    send(events[900:])
+    with Pipeline(replace(settings, partitions=3, batch_limit=200)) as pipeline:
+        snapshot = pipeline.run_to(len(events))
+    graph = graph_of_events(events, **options)
+    for *_, data in graph.edges(data=True):
+        data["length"] = 720_720 // data["weight"]  # whole, so that igraph sees every tie
+    assert 1 < max(weight for *_, weight in graph.edges(data="weight")) <= 16
+    assert_matches_igraph(snapshot.vertex_scores(), snapshot.edge_scores(), graph, weight="length")
+    health, left_out = snapshot.health, sum(event.get("kind") == "sms" for event in events)
+    assert (health.filtered, health.updates, health.warnings) == (left_out, len(events) - left_out, [])
 
 
 def test_a_consumer_of_the_changes_ends_with_the_scores_though_the_topic_comes_late(settings, kafka):

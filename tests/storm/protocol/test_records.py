@@ -57,6 +57,8 @@ def drawn_records(rng, partitions):
 def batches(seed):
     rng = random.Random(seed)
     settings = {"idle_timeout": 1, "record_timestamps": rng.random() < 0.1}
+    if seed % 4 == 3:
+        settings["options"] = {"where": rng.choice(["target<3", "note=x"]), "edge_key": "source"}
     reading = Backlog(rng.choice([1, 2, 3, 6]), rng.choice([None, "60s", "400"]), **settings)
     unsent, reader, period_end = list(drawn_records(rng, len(reading.logs))), reading.reader, math.inf
     while unsent or reader.lag:

@@ -28,9 +28,10 @@ DAY, START = 86400, 1_600_000_000
 class Reading:
     """A reader of logs in memory, and the graph that it feeds. Each `run` ends in a commit."""
 
-    def __init__(self, partitions=1, window=None, directed=False, **settings):
+    def __init__(self, partitions=1, window=None, directed=False, options=None, **settings):
         self.logs, self.topic, self.now = [[] for _ in range(partitions)], Topic("id", partitions), 0.0
-        self.settings = Settings("sqlite:////unused", None, "/unused", Options(directed, window), **settings)
+        options = Options(directed, window, **options or {})
+        self.settings = Settings("sqlite:////unused", None, "/unused", options, **settings)
         self.clock = Clock(lambda: self.now, lambda: 1.7e9 + self.now, lambda seconds: None)
         self.graph, self.sources, self.health = LabelledGraph(self.settings.options), "", Health()
         self.outliers, self.committed = 0, (0, {})
@@ -54,7 +55,7 @@ class Reading:
             self.now += 0.1
             self.reader.read_into(records := RecordBatch(), 1000, 0.1)
             self.graph.apply(records.parts)
-            self.sources += "".join(update.source for update in records.updates())
+            self.sources += "".join(update.source or "" for update in records.updates())
             self.outliers += records.outliers
         self.committed = self.reader.position, json.loads(json.dumps(self.reader.bookmark))
         self.health.committed_at = self.clock.date()

@@ -68,7 +68,7 @@ class RecordFilter:
         rows = list(zip(key_sets, *(_column(readable, spellings(path)) for path in self.paths), strict=True))
         verdicts = {
             row: self._verdict(row[0], row[1:]) if (known := by_keys[row[0]]) is None else known
-            for row in set(rows)
+            for row in dict.fromkeys(rows)
         }
         return list(map(verdicts.__getitem__, rows))
 

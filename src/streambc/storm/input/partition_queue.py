@@ -52,6 +52,11 @@ class PartitionQueue:
         return record_mark(self._taken) if self._taken else self._stored
 
     @property
+    def is_untouched(self) -> bool:
+        """Whether nothing has been taken since the reader went back to a commit."""
+        return self._taken is None
+
+    @property
     def last_fetched(self) -> RecordMark | None:
         return record_mark(self._newest) if self._newest else self._stored
 

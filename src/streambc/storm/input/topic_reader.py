@@ -230,8 +230,10 @@ class TopicReader:
                 records.is_closed = time > period_end or (guard.jump is not None and guard.jump > period_end)
                 if records.is_closed and len(records):
                     break
+            # A point may part a record's updates, and a restart then reads it again: see Batcher.
+            may_be_parted = records.is_closed or queue.is_untouched
             parsed, limit = merge.take(queue), limit - 1
-            if records.is_closed and len(parsed.updates) > 1:  # a point may part them: see Batcher
+            if may_be_parted and len(parsed.updates) > 1:
                 parsed = guard.repeatable(queue.number, parsed)
             updates = guard.admit(queue.number, parsed, merge.next_time)
             records.add(queue.number, parsed, updates, self._clock.date)
