@@ -12,6 +12,7 @@ from streambc.graph.blocks import Block
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.ledger import journal, ledger
 from streambc.graph.ledger.journal import stored_form
+from streambc.graph.ledger.keys import check_one_edge_a_key
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from tests.graph.test_fold import events_of, random_options, random_stream
@@ -141,6 +142,29 @@ def test_a_sum_that_is_too_long_is_refused_with_its_edge_and_a_resolution():
     with pytest.raises(InputError, match=r"the sum of the events from 'a' to 'b'.*resolution=0\.001"):
         bc.add_edge("a", "b", weight=1e9)
     np.testing.assert_equal(bc._engine.labelled.weights, [1e9])
+
+
+def test_a_graph_may_hand_a_key_on_but_not_have_it_on_two_edges():
+    first, second = add("a", "b", key="k"), add("b", "c", key="k")
+    check_one_edge_a_key([first, add("b", "a", key="k"), second, first._replace(op=Op.REMOVE)], False)
+    for graph, directed in ([first, second, second], False), ([first, add("b", "a", key="k")], True):
+        with pytest.raises(InputError, match=r"the edges \('a', 'b'\) and .* both have the key 'k'"):
+            check_one_edge_a_key(graph, directed)
+
+
+@pytest.mark.parametrize("weights", [(1, 2), (2, 1), (1, 1)])
+@pytest.mark.parametrize("repeats", [None, "latest", "sum"])
+@pytest.mark.parametrize("suffix", ["csv", "gml"])
+def test_a_file_that_repeats_an_edge_with_another_weight_is_told_of_repeats(
+    suffix, repeats, weights, tmp_path, caplog
+):
+    (path := tmp_path / f"graph.{suffix}").write_text(
+        "source,target,w\na,b,{}\nb,a,{}\n".format(*weights)
+        if suffix == "csv"
+        else f"graph [ node [ id 1 ] node [ id 2 ] {' '.join(f'edge [ source 1 target 2 w {w} ]' for w in weights)} ]"
+    )
+    Betweenness(path, weight="w", repeats=repeats)
+    assert caplog.text.count('repeats="sum"') == (repeats is None and weights != (1, 1))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from streambc.formats.where import Condition, Filter
 from streambc.graph.options import checked_conditions, in_force
 from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
-from streambc.graph.weights import Weighting
+from streambc.graph.weights import Weighting, repeats_advice
 from streambc.spelling import READING, option
 
 FORMATS = (
@@ -41,7 +41,7 @@ class ReadOptions:
     `missing` lists the marks of a missing endpoint, and is empty if there are none.
     `key_names` make up each edge's key, and only records that meet every condition in `where` are read.
     Times without a zone are in `timezone`. Unless it `keeps_parallel_edges`, a graph's shortest counts.
-    Where it `counts_events`, it matters how often an edge is added.
+    Where it `counts_events`, it matters how often an edge is added. `repeats` is the rule that was chosen.
     """
 
     format: str | None = None
@@ -66,6 +66,7 @@ class ReadOptions:
     timezone: str | None = None
     keeps_parallel_edges: bool = False
     counts_events: bool = False
+    repeats: str | None = None
 
     @classmethod
     def of(cls, read: object) -> "ReadOptions":
@@ -200,6 +201,11 @@ class ReadPass:
     def tell(self, text: str) -> None:
         """Give an account of what is done, which is no cause for a warning."""
         (self.on_account or self.notice)(f"{self.name}: {text}")
+
+    def note_other_weights(self) -> None:
+        """The input repeats an edge with another weight. Say how to combine them, if no rule was chosen."""
+        if self.options.repeats is None:
+            self.say(f"it repeats edges with other weights: {repeats_advice()}")
 
     def give_account(self, first: Update) -> None:
         """Say in one line how the input is read, and what its first edge is."""

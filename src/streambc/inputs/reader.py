@@ -22,7 +22,7 @@ from streambc.graph.ledger.keys import check_one_edge_a_key
 from streambc.graph.options import Options
 from streambc.graph.time.spans import Span, reading_span
 from streambc.graph.updates import Update
-from streambc.graph.weights import keep_lightest, repeats_advice
+from streambc.graph.weights import keep_lightest
 from streambc.inputs.frames import frame_updates
 from streambc.inputs.graphs import graph_updates, is_instance
 from streambc.inputs.order import TimeOrder
@@ -109,6 +109,7 @@ class Reader:
             timezone=options.timezone,
             keeps_parallel_edges=options.keeps_parallel_edges,
             counts_events=options.has_ledger,
+            repeats=options.repeats,
         )
         timed_by = ("window" if self.options.window else "every") if self.span and self.needs_times else None
         say, give_account = (self.notice, self.notice) if self.notice else (log.warning, log.info)
@@ -128,9 +129,9 @@ class Reader:
         else:
             return None
         options = self.options
-        has_no_rule = options.weight and options.repeats is None and not options.edge_key
-        if has_no_rule and has_other_weights(Block.whole(updates), options.directed):
-            reading.say(f"it repeats edges with other weights: {repeats_advice()}", "repeats")
+        takes_one_weight = options.weight and not options.keeps_parallel_edges
+        if takes_one_weight and has_other_weights(Block.whole(updates), options.directed):
+            reading.note_other_weights()
         if order.survey(updates):
             reading.tell(_SORTED)
             return order.sorted(updates)

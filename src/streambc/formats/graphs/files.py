@@ -17,7 +17,7 @@ from streambc.formats.values.parsing import NUMBER, is_quantity, parse_label, pa
 from streambc.formats.values.spells import ALWAYS, Spell, timeline
 from streambc.graph.ledger.keys import check_one_edge_a_key
 from streambc.graph.updates import Op, Update
-from streambc.graph.weights import keep_lightest, repeats_advice
+from streambc.graph.weights import keep_lightest
 from streambc.spelling import option
 
 _MOST_NAMES = 100
@@ -84,7 +84,7 @@ def with_lightest_weights(updates: Iterable[Update], reading: ReadPass) -> Itera
     lightest = keep_lightest(source, options.weighting, bool(options.directed))
     for update, kept in zip(given, lightest, strict=True):
         if kept.weight != update.weight:  # which no later stage can see
-            reading.say(f"it repeats edges with other weights: {repeats_advice()}", "repeats")
+            reading.note_other_weights()
         yield kept
 
 

@@ -42,18 +42,20 @@ def _as_cell(part: str) -> str:
 
 
 def check_one_edge_a_key(graph: Iterable[Update], directed: bool) -> None:
-    """Refuse a graph in which two edges have one key. In a stream, the second would replace the first."""
-    holders: dict[str | None, tuple[Label, Label]] = {}
+    """Refuse a graph that ends with one key on two edges. In a stream, the second would replace the first."""
+    holders: dict[str, list[tuple[Label, Label]]] = {}
     for op, u, v, _, _, key in graph:
-        if op is Op.REMOVE:
-            holders.pop(key, None)
-        elif key and (first := holders.setdefault(key, (u, v))) != (u, v) and (directed or first != (v, u)):
-            edges = " and ".join(
-                f"({quoted(source)}, {quoted(target)})" for source, target in (first, (u, v))
-            )
+        if key:
+            others = [
+                ends for ends in holders.get(key, ()) if ends != (u, v) and (directed or ends != (v, u))
+            ]
+            holders[key] = [*others[-1:], (u, v)] if op is Op.ADD else [] if u is None else others
+    for key, edges in holders.items():
+        if len(edges) > 1:
+            both = " and ".join(f"({quoted(u)}, {quoted(v)})" for u, v in edges)
             raise InputError(
-                f"the edges {edges} both have the key {quoted(key)}, and a key names one edge: add "
-                f"source and target to {option('edge_key')}, with commas between"
+                f"the edges {both} both have the key {quoted(key)}, and a key names one edge: add source and "
+                f"target to {option('edge_key')}, with commas between"
             )
 
 
