@@ -189,6 +189,7 @@ def test_what_lacks_the_path_passes_only_as_a_removal_a_vertex_or_a_published_me
     published = parse({"op": "add", **edge}, trusts=True, **only_calls)
     assert published.updates == (added("a", "b"),) and "give the filter to" in published.warning
     assert parse({"from": "bot", "to": "b"}, where=["source!=bot"]) == FILTERED
+    assert parse({**edge, "ts": "2024-02-01"}, where=["time>2024-01-31"]).updates
     mail = {"from": "a", "to": [{"id": "b", "as": "cc"}, {"id": "c", "as": "to"}]}
     assert parse(mail, fields="source=from,target=to.*.id", where=["to.*.as=to"]).updates == (
         added("a", "c"),

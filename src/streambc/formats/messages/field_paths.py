@@ -16,6 +16,7 @@ FIELDS_HELP = (
     "and skip=WORD say what the operation's values mean, and ignore=PATH leaves a key out"
 )
 ENDS = ("source", "target")
+VALUES = (*ENDS, "time", "weight")  # a filter or a key may name these parts, whichever keys hold them
 _PATHS = ("source", "target", "time", "op", "weight")
 _WORDS = ("add", "remove", "skip")
 

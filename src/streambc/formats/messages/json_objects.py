@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.messages.column_types import as_iso, guessed_date, may_be_decimal, unwrapped
-from streambc.formats.messages.field_paths import ENDS, Fields, as_word, parents, spellings
+from streambc.formats.messages.field_paths import ENDS, VALUES, Fields, as_word, parents, spellings
 from streambc.formats.messages.framing import REPEATED, object_of
 from streambc.formats.messages.operations import VERTEX_OPS, Decision, KeyKind, decide, kind_of_key, says_skip
 from streambc.formats.messages.record_filter import FILTERED_MARK
@@ -122,7 +122,7 @@ def _find_keys(keys: tuple[str, ...], fields: Fields, weight: str | None) -> _Ke
     twins = [(first[plain(key)], key) for key in spare if plain(key) in first and not key.startswith("_")]
     if not weight and "weight" in roles and roles["weight"] in keys:
         spare.append(roles["weight"])
-    named = {role: roles[role] for role in ENDS if roles.get(role) in keys}
+    named = {role: roles[role] for role in VALUES if roles.get(role) in keys}
     for path in (*fields.key, *fields.tested):
         if found := [each for each in spellings(path) if each in keys]:
             named[path] = found[0]

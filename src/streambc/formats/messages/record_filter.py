@@ -7,7 +7,7 @@ import msgspec
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.messages.field_paths import ENDS, parents, spellings
+from streambc.formats.messages.field_paths import VALUES, parents, spellings
 from streambc.formats.messages.framing import is_text
 from streambc.formats.where import Filter
 from streambc.spelling import option
@@ -86,11 +86,11 @@ class RecordFilter:
                 return Verdict.FAILS
             if all(cells):
                 return Verdict.HOLDS
-            # The parser knows where the endpoints are, and has a word to say of the standard form.
-            lacks_an_end = any(
-                path in ENDS and not cell for path, cell in zip(self.paths, cells, strict=True)
+            # The parser knows which keys hold the parts, and has a word to say of the standard form.
+            lacks_a_part = any(
+                path in VALUES and not cell for path, cell in zip(self.paths, cells, strict=True)
             )
-            if lacks_an_end or (self.trusts_standard_form and STANDARD_KEYS.issuperset(keys)):
+            if lacks_a_part or (self.trusts_standard_form and STANDARD_KEYS.issuperset(keys)):
                 return Verdict.UNSURE
             return Verdict.HOLDS if self.keeps(cells) else Verdict.LACKS
         except (InputError, ValueError):

@@ -79,7 +79,8 @@ function showGraph(status) {
 
 export function showHealth(status) {
   const { lag, late, rejected, counts, updates_per_second: rate, latency_seconds: latency } = status;
-  const ignored = counts.repeated + counts.absent + counts.self_loops;
+  // Where an edge's events or keys are kept, as `too_few` shows, a repeat may change its weight.
+  const ignored = (counts.too_few ?? counts.repeated) + counts.absent + counts.self_loops;
   showGraph(status);
   tile("position", whole(status.position), `committed ${span(status.age_seconds)} ago`);
   tile("rate", rate === null ? UNKNOWN : brief(rate), "over 30 s");
@@ -94,7 +95,8 @@ export function showHealth(status) {
   const hasDeadLetters = lag !== null || rejected > 0; // an embedded writer has no such topic
   say("rejected-name", hasDeadLetters ? "Dead letters" : "Ignored");
   byId("open-letters").hidden = !hasDeadLetters;
-  const alsoIgnored = `${counted(ignored, "update")} ignored`;
+  const filtered = status.filtered ? ` · ${whole(status.filtered)} filtered out` : "";
+  const alsoIgnored = `${counted(ignored, "update")} ignored${filtered}`;
   if (hasDeadLetters) tile("rejected", whole(rejected), alsoIgnored, rejected ? "warn" : "");
   else tile("rejected", whole(ignored), "changed no score");
   show(byId("capacity"), ...adviceParts(status), facts(status));
