@@ -173,6 +173,13 @@ def test_one_wrong_time_does_not_empty_the_window_however_often_it_comes(repeats
         assert_exact(bc, nx.path_graph("abcd"))
 
 
+def test_a_lone_time_far_ahead_is_confirmed_for_a_topology():
+    present = LabelledGraph(Options(window="10"))
+    present.apply(rows := [Update(Op.ADD, "a", "b", 1), Update(Op.ADD, "b", "c", 2)])
+    for time, sent in (4, [4]), (9, [9, 9]):
+        assert Comparison(present, [*rows, Update(Op.ADD, "c", "d", time)]).updates().times.tolist() == sent
+
+
 def test_removals_within_a_snapshot_count_and_move_the_window(tmp_path):
     (tmp_path / "log.txt").write_text("+ a b 1\n+ b c 2\n- b c 3\n+ b c 4\n+ a b 5\n+ c d 6\n- c d 12\n")
     bc = Betweenness([("a", "b", 1)], window=10, repeats="count", partitions=1)

@@ -38,9 +38,9 @@ class Difference:
     Examples
     --------
     >>> from streambc import Betweenness
-    >>> difference = Betweenness(["ab", "bc", "cd"]).sync(["ab", "bc", "ca"])
+    >>> difference = Betweenness([(1, 2), (2, 3), (3, 4)]).sync([(1, 2), (2, 3), (3, 1)])
     >>> difference.removed_edges
-    [('c', 'd')]
+    [(3, 4)]
     >>> print(difference)
     1 vertex went, 1 edge came, 1 edge went
     """
@@ -160,11 +160,18 @@ class Comparison:
         # A step rounds times up, and one row may be far ahead: neither may move the stream's time.
         times = np.minimum(timed.times, math.nan if self._now is None else self._now)
         timed = replace(timed, times=times)[times.argsort(kind="stable")]
-        last = []
-        if self._now not in (None, present.timeline.clock.newest) and self._now not in timed.times:
-            # The removal of a self loop moves the window, and does nothing else.
-            last = [Update(Op.REMOVE, label := self._rows.labels[0], label, self._now)]
-        return Block.joined([Block.of(removals), timed, Block.of(last)])
+        return Block.joined([Block.of(removals), timed, Block.of(self._last_time(timed.times))])
+
+    def _last_time(self, times: np.ndarray) -> Iterator[Update]:
+        """The removal of a self loop, which only moves the window, if updates with these times fall short.
+
+        They do so too if the last is over half a window ahead, since a topology wants that confirmed.
+        """
+        now, before, span = self._now, self.present.timeline.clock.newest, self.present.options.window_span
+        if span and now is not None and now != before:
+            previous = np.append(times[:-1], -math.inf if before is None else before).max()
+            if now not in times or now - previous > span.length / 2:
+                yield Update(Op.REMOVE, label := self._rows.labels[0], label, now)
 
     def _vertex_additions(self, vertices: np.ndarray) -> Iterator[Update]:
         """For those of these wanted vertices that none of their edges brings, with the right time."""

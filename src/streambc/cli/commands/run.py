@@ -148,9 +148,7 @@ def execute(args: argparse.Namespace) -> int:
     runner.report_counts()
     is_whole_file = not (ending or engine.options.window or args.updates is None or is_live(args.updates))
     if is_whole_file and _looks_like_an_export(edges, counts, snapshot.graph.counts):
-        notice(
-            "most of the file was in the state already; if it is the whole graph, --snapshot removes the rest"
-        )
+        notice("this looks like a new export of the graph; --snapshot would remove the edges that it lacks")
     applied = f"{counted(runner.applied, 'update')} in {duration(time.monotonic() - started)}"
     if period:
         notice(describe_points(runner.points, period))
