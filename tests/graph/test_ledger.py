@@ -161,7 +161,7 @@ def test_a_file_that_repeats_an_edge_with_another_weight_is_told_of_repeats(
     (path := tmp_path / f"graph.{suffix}").write_text(
         "source,target,w\na,b,{}\nb,a,{}\n".format(*weights)
         if suffix == "csv"
-        else f"graph [ node [ id 1 ] node [ id 2 ] {' '.join(f'edge [ source 1 target 2 w {w} ]' for w in weights)} ]"
+        else f"graph [ node [ id 1 ] node [ id 2 ] {'edge [ source 1 target 2 w {} ] ' * 2}]".format(*weights)
     )
     Betweenness(path, weight="w", repeats=repeats)
     assert caplog.text.count('repeats="sum"') == (repeats is None and weights != (1, 1))
