@@ -92,6 +92,18 @@ def test_a_final_point_closes_a_span_for_now(streambc, method):
     assert "needs --every" in streambc("run in.txt --final-point", status=2).err
 
 
+@pytest.mark.parametrize("options", ["--repeats count --step 2h", "--min-repeats 2", "--sample-pairs 40"])
+def test_last_points_leave_no_trace_in_later_ones(streambc, options):
+    line = f"run in.txt --window 60h --every day --timezone {ZONE} {options} --series"
+    for length in 20, 23, 50, 80:
+        Path("in.txt").write_text(lines(timed_stream(5, length, 6, START, HOUR)))
+        streambc(line, "grown.csv", "--state", "s")
+    streambc(line, "whole.csv")
+    grown, whole = (pd.read_csv(name, index_col=[0, 1]).betweenness for name in ("grown.csv", "whole.csv"))
+    assert whole.any()
+    assert_close(grown.to_dict(), whole.to_dict())
+
+
 def test_a_run_that_applies_nothing_leaves_the_last_point(streambc):
     Path("in.txt").write_text(lines(STREAM[:3]))
     Path("bad.txt").write_text("+ a b never\n")

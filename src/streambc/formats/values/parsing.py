@@ -9,7 +9,7 @@ from datetime import datetime
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.values.dates import compact_date, named_period, written_date
-from streambc.graph.time.zones import timestamp_of as timestamp_of
+from streambc.graph.time.zones import timestamp_of
 from streambc.graph.updates import Op
 from streambc.graph.weights import Weighting
 from streambc.spelling import option

@@ -14,10 +14,9 @@ from streambc.formats.values.parsing import (
     calendar_time,
     is_clock_reading,
     parse_time,
-    timestamp_of,
 )
 from streambc.graph.time.spans import Span
-from streambc.graph.time.zones import local_seconds
+from streambc.graph.time.zones import local_seconds, timestamp_of
 from streambc.spelling import option
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
