@@ -8,7 +8,8 @@ from typing import Any
 
 from streambc.errors import InputError, StateError
 from streambc.graph.ledger.keys import key_names
-from streambc.graph.time.spans import Span, checked_timezone
+from streambc.graph.time.spans import Span
+from streambc.graph.time.zones import checked_timezone
 from streambc.graph.weights import LENGTH_RESOLUTION, STRENGTH_RESOLUTION, Weighting
 from streambc.spelling import option
 

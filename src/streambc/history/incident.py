@@ -7,9 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streambc.graph.updates import Label
+from streambc.graph.updates import Label, as_label
 from streambc.scores.intervals import Interval, as_rows
-from streambc.store.checkpoint import as_label
 from streambc.store.snapshot import Snapshot
 
 MOST_EDGES = 4000  # beside those of the watch list

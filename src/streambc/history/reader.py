@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
+from streambc.graph.updates import as_label
 from streambc.history.points import Point, Score, Summary
 from streambc.history.table import SUMMARY_COLUMNS, TABLE, RunSql, as_score, as_summary, read_point
-from streambc.store.checkpoint import as_label
 
 _POINTS_CACHED = 16
 _TRACKS_CACHED = 128

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from streambc.graph.updates import as_label
 from streambc.history.incident import IncidentEdges
 from streambc.history.points import OWN_UNIT, EdgeScore, Point, Score, Summary
-from streambc.store.checkpoint import as_label
 
 MOST_POINTS = 1000  # on each clock
 TABLE = "streambc_history"

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 from streambc.errors import InputError
 from streambc.graph.time.zones import EPOCH, timestamp_of, zone_named
-from streambc.graph.time.zones import checked_timezone as checked_timezone
 
 _DAY = 86400
 _UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": _DAY, "w": 7 * _DAY}
