@@ -235,9 +235,8 @@ class SpoutLogic:
 
     @property
     def _repeats(self) -> int:
-        """The updates so far that made no new edge. Under a ledger, many of one edge are a single step."""
-        kinds = ("repeated", "reweighted", "too_few") if self._graph.ledger else ("repeated",)
-        return sum(self._graph.counts.get(kind, 0) for kind in kinds)
+        """The additions so far that made no new edge."""
+        return self._graph.counts["repeated"] + self._graph.counts.get("too_few", 0)
 
     def _learn(self) -> None:
         if self._has_news:

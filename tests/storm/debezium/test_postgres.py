@@ -12,8 +12,11 @@ import psycopg
 import pytest
 
 from examples.background import BackgroundLocal
+from streambc.graph.options import Options
+from streambc.storm.settings import Settings
 from tests.oracles import assert_close
 from tests.storm.debezium.connect import Connect
+from tests.storm.protocol.pipeline import Pipeline
 from tests.storm.services import eventually, find, process_of, records_of, running, running_postgres
 from tests.storm.streams import snapshot_at
 
@@ -130,6 +133,37 @@ def assert_mirrors(routes, local):
     assert_close(snapshot.edge_scores(), nx.edge_betweenness_centrality(graph, normalized=False, weight="km"))
 
 
+def assert_keys_mirror_a_table_that_logs_only_its_primary_key(routes, local, directory):
+    """A second graph reads the same topic, which now has the changes of two tables."""
+    run, rng = routes.run, random.Random(1)
+    run(
+        "CREATE TABLE calls (ref int PRIMARY KEY, caller int NOT NULL, callee int NOT NULL, "
+        "state text NOT NULL DEFAULT 'new')"
+    )
+    for ref in range(120):
+        run("INSERT INTO calls VALUES (%s, %s, %s, 'open')", ref, rng.randrange(7), rng.randrange(7, 16))
+    run("DELETE FROM calls WHERE mod(ref, 3) = 0")
+    run("UPDATE calls SET callee = callee + 1 WHERE mod(ref, 4) = 0")
+    run("UPDATE calls SET state = 'closed' WHERE mod(ref, 5) < 2")
+    run("UPDATE calls SET ref = ref + 1000, state = 'open' WHERE mod(ref, 7) = 0")
+    settings = Settings(
+        f"sqlite:///{directory}/calls.db",
+        bd_directory=str(directory / "bd"),
+        options=Options(where=["source.table=calls", "state=open"]),
+        fields="source=caller,target=callee,key=ref",
+        kafka=local.kafka,
+        top_topic=None,
+        consumer_group=None,
+    )
+    with Pipeline(settings) as pipeline:
+        snapshot = pipeline.run_to(len(wait_for_the_topic(routes, local)))
+    graph = nx.Graph(run("SELECT caller::text, callee::text FROM calls WHERE state = 'open'").fetchall())
+    assert (snapshot.health.rejected, snapshot.health.warnings) == (0, [])
+    assert set(map(frozenset, snapshot.edge_scores())) == set(map(frozenset, graph.edges))
+    graph.add_nodes_from(snapshot.vertex_scores())
+    assert_close(snapshot.vertex_scores(), nx.betweenness_centrality(graph, normalized=False))
+
+
 def test_the_scores_are_those_of_the_table_s_rows_through_kills(postgres, tmp_path):
     url = postgres.new_database().replace("+psycopg", "")
     with contextlib.ExitStack() as stack:
@@ -170,3 +204,4 @@ def test_the_scores_are_those_of_the_table_s_rows_through_kills(postgres, tmp_pa
                 find(local, "kafka.Kafka").kill()
         eventually(lambda: local.times_ready() > times_ready, 240, "the restart of Kafka")
         assert_mirrors(routes, local)
+        assert_keys_mirror_a_table_that_logs_only_its_primary_key(routes, local, tmp_path)
