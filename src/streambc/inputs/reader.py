@@ -12,7 +12,7 @@ import numpy as np
 
 from streambc.display import printable
 from streambc.errors import InputError
-from streambc.formats.options import ReadOptions, ReadPass
+from streambc.formats.options import NoEdgesError, ReadOptions, ReadPass
 from streambc.formats.reading import read_updates
 from streambc.formats.text.input_text import is_live
 from streambc.formats.where import Condition
@@ -69,7 +69,7 @@ class Reader:
     def graph(self, source: Any) -> Sequence[Update]:
         """The updates that build a graph. It needs no times, and of parallel edges the lightest counts."""
         reader = replace(self, period=None, needs_times=False)
-        updates = reader._table(source, TimeOrder(reader.span))
+        updates = reader._table(source, TimeOrder(reader.span), is_graph=True)
         if updates is None:
             checker, order = reader.checker, TimeOrder(reader.span)
             updates = graph_updates(source, checker)
@@ -115,7 +115,9 @@ class Reader:
         say, give_account = (self.notice, self.notice) if self.notice else (log.warning, log.info)
         return ReadPass(name, read, say, self.span, timed_by, by_time or bool(self.span), give_account)
 
-    def _table(self, source: Any, order: TimeOrder, by_time: bool = False) -> Sequence[Update] | None:
+    def _table(
+        self, source: Any, order: TimeOrder, by_time: bool = False, is_graph: bool = False
+    ) -> Sequence[Update] | None:
         """The updates of a file or a DataFrame, in order. None for any other source."""
         updates: Sequence[Update]
         if isinstance(source, str | os.PathLike):
@@ -124,6 +126,8 @@ class Reader:
             updates = Block.whole(self.watch(file.read(reading)))
         elif is_instance(source, "pandas", "DataFrame"):
             updates = frame_updates(source, self.checker, reading := self.new_pass("the DataFrame", by_time))
+            if is_graph and reading.no_match:  # a batch of a stream may well have no match
+                raise NoEdgesError(f"{reading.name}: {reading.no_match}")
         elif replace(self.read, directed=False) != ReadOptions():
             raise InputError("read= says how a file or a DataFrame is read, and this input is neither")
         else:
