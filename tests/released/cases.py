@@ -6,11 +6,13 @@ import shutil
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
+from types import SimpleNamespace
 
 import igraph
 import networkx as nx
 
-from tests.oracles import apply_to_networkx, assert_close, empty_graph
+from tests.oracles import apply_to_networkx, assert_close, empty_graph, igraph_scores
+from tests.support import pairs_drawn_from
 
 SAMPLES = Path(__file__).with_name("samples")
 RELEASES = sorted(path.parent for path in SAMPLES.glob("*/cases.json"))
@@ -41,6 +43,10 @@ class Case:
     @property
     def label(self):
         return int if self.fed_by == "library" else str
+
+    @property
+    def is_estimate(self):
+        return bool(self.options.keys() & {"samples", "sample_pairs"})
 
     @property
     def flags(self):
@@ -135,6 +141,10 @@ class Case:
             vertices = {v: x * (n - 1) / (len(sources) - (v in sources)) for v, x in vertices.items()}
             edges = nx.edge_betweenness_centrality_subset(graph, sources, list(graph))
             return vertices, {edge: total * n / len(sources) for edge, total in edges.items()}
+        if "sample_pairs" in self.options:
+            return igraph_scores(
+                graph, pairs=pairs_drawn_from(sorted(graph), SimpleNamespace(**self.options))
+            )
         if not self.options.keys() & {"weight", "cutoff"}:
             functions = nx.betweenness_centrality, nx.edge_betweenness_centrality
             return [function(graph, normalized=False) for function in functions]

@@ -135,6 +135,16 @@ def flags():
     yield from _arguments("streambc", top)
     for name in _commands(top):
         yield from _arguments(name, _commands(_parser(name))[name])
+        meanings = meanings_of_abbreviations(name)
+        for text in ("--samples"[:stop] for stop in range(4, 9)):  # 0.5.0 had these as flags of their own
+            yield from [f"{name} takes {text} with a value"] * (meanings(text) == ["--samples"])
+
+
+def meanings_of_abbreviations(command):
+    """A function that gives the flags of a command for which an abbreviation may stand."""
+    parser = _commands(_parser(command))[command]
+    exact = parser._option_string_actions
+    return lambda text: [text] if text in exact else [match[1] for match in parser._get_option_tuples(text)]
 
 
 def _parser(*arguments):

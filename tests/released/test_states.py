@@ -25,7 +25,7 @@ OPENINGS = [(case, "as stored") for case in STATES] + [(case, "without BD") for 
 def assert_at(bc, case, position):
     assert bc.position == position
     assert case.recorded(position)["counts"].items() <= bc.counts.items()
-    assert (bc.directed, bc.is_estimate) == ("directed" in case.options, "samples" in case.options)
+    assert (bc.directed, bc.is_estimate) == ("directed" in case.options, case.is_estimate)
     case.assert_scores(position, bc.vertex_scores(), bc.edge_scores())
 
 

@@ -2,8 +2,10 @@
 
 import json
 import pkgutil
+import re
 import subprocess
 import sys
+from collections import defaultdict
 
 import pytest
 
@@ -13,6 +15,10 @@ from tests.released.databases import query, viewed_scores
 from tests.released.topology import run_topology
 from tests.storm.services import postgres  # noqa: F401
 
+# The abbreviations of the two earlier releases were lost before they were promised.
+FLAGS_SINCE_0_5 = [
+    path for path in files("surface/flags.txt") if path.parts[-3] not in ("d829e5b", "62ea8fa")
+]
 MESSAGES = [
     pytest.param(path.parent, each, id=f"{path.parent.name}-{name}")
     for path in files("messages.json")
@@ -35,6 +41,20 @@ def test_python_names_signatures_and_returned_objects():
 
 def test_commands_flags_and_their_choices():
     assert_kept("flags", surface.flags())
+
+
+@pytest.mark.parametrize("file", FLAGS_SINCE_0_5, ids=short_name)
+def test_an_abbreviation_that_named_one_flag_still_names_it(file):
+    released, broken = defaultdict(set), []
+    for command, flag in re.findall(r"^(\S+) takes (--\S+)", file.read_text(), re.MULTILINE):
+        released[command].add(flag)
+    assert "run" in released
+    for command in released.keys() - {"streambc"}:
+        meanings, flags = surface.meanings_of_abbreviations(command), released[command]
+        for flag, text in [(each, each[:stop]) for each in flags for stop in range(3, len(each))]:
+            if sum(other.startswith(text) for other in flags) == 1 and meanings(text) != [flag]:
+                broken.append(f"{command} {text} meant {flag}, and now {meanings(text)}")
+    assert not broken, "\n".join(sorted(broken))
 
 
 def test_routes_their_fields_and_metrics(tmp_path):
