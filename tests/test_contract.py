@@ -1,26 +1,35 @@
-"""One way in: each entry point gets the same graph from an input, or refuses it for the same cause."""
+"""One way in: each entry point gets the same graph from an input, or refuses it for the same cause.
+
+The options that choose the graph are tried on a made-up log of calls, against pandas and igraph.
+"""
 
 import contextlib
+import functools
 import json
+import random
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import networkx as nx
 import pandas as pd
 import pytest
 
 from streambc import Betweenness, InputError, girvan_newman
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
-from streambc.spelling import as_flag
 from streambc.store.checkpoint import read_checkpoint
 from streambc.storm.assembly import read_initial_graph
 from streambc.storm.local import launcher
 from streambc.storm.local.service import free_port
 from streambc.storm.settings import Settings
 from tests.cli.conftest import streambc  # noqa: F401
+from tests.cli.test_blocks import use_blocks
+from tests.oracles import assert_matches_igraph, assert_same_graph, graph_of_events
 from tests.storm.protocol.pipeline import Pipeline, settings  # noqa: F401
+from tests.storm.protocol.world import Lines, World
 from tests.storm.services import kafka  # noqa: F401
+from tests.support import flags_of, graph_in
 
 
 class Case(NamedTuple):
@@ -94,6 +103,12 @@ CASES = {
     "a weight that is not there": Case(PATH, "refused: the weights are to come from 'km'", KM),
     "a weight of 0": Case(ROADS + "c,d,0\n", "refused: the weight is 0", KM),
     "a least weight": Case(ROADS + "c,d,0\n", "a-b:1 b-c:2.5 c-d:0.5", KM | {"min_weight": 0.5}),
+    "a filter that matches nothing": Case(ROADS, "refused: km>9", {"where": "km>9"}),
+    "a filter that names no column": Case(ROADS, "refused: miles", {"where": "miles>1"}),
+    "an edge without its key": Case("source,target,id\na,b,1\nb,c,\n", "refused: no key", {"edge_key": "id"}),
+    "a key on two edges": Case(
+        "source,target,id\na,b,1\nb,c,1\n", "a b-c", {"edge_key": "id"}, as_graph="refused: the key '1'"
+    ),
     "a bad line, skipped": Case(ROADS + "c,d,far\n", "a-b:1 b-c:2.5", KM, {"skip_bad_lines": True}),
 }
 
@@ -125,6 +140,10 @@ class Entrances:
         self._execute("run --state s", self._path)
         return read_checkpoint(Path("s")).graph
 
+    def run_with_a_snapshot(self):
+        self._execute("run --state s --snapshot", self._path)
+        return read_checkpoint(Path("s")).graph
+
     def run_from_a_pipe(self):
         said = self._execute("run --state s -", stdin=self._case.text)
         assert ("is applied as it arrives" in said) == (self._case.as_pipe is not None)
@@ -146,6 +165,11 @@ class Entrances:
     def python_apply(self, source=None):
         with Betweenness(state="s", **self._case.options) as bc:
             bc.apply(self._path if source is None else source, read=self._case.read)
+        return read_checkpoint(Path("s")).graph
+
+    def python_sync(self):
+        with Betweenness(state="s", **self._case.options) as bc:
+            bc.sync(self._path, read=self._case.read)
         return read_checkpoint(Path("s")).graph
 
     def frame_graph(self):
@@ -197,8 +221,7 @@ class Entrances:
         return graph.snapshot()
 
     def _execute(self, line, *more, stdin="", options=None):
-        asked = (self._case.options if options is None else options) | self._case.read
-        flags = [word for name, value in asked.items() for word in as_flag(name, value).split()]
+        flags = flags_of((self._case.options if options is None else options) | self._case.read)
         result = self._command(line, *more, *flags, stdin=stdin, status=None)
         if result.status:
             raise InputError(result.err)
@@ -217,13 +240,19 @@ ENTRANCES = [name for name in vars(Entrances) if not name.startswith("_")]
 
 
 def applies(entrance, case):
+    if entrance == "frame_apply" and case is CASES["a filter that matches nothing"]:
+        return False  # a batch may well have no match, so it only gets a warning
     if entrance in ("communities", "girvan_newman"):
-        return not case.options.keys() & {"window", "directed"}
+        return not case.options.keys() & {"window", "directed", "timezone"}
     return case.suffix == ".csv" or not entrance.startswith("frame")
 
 
+def takes_a_graph(entrance):
+    return any(word in entrance for word in ("graph", "snapshot", "sync", "communities", "girvan_newman"))
+
+
 def expected_of(entrance, case):
-    if "graph" in entrance or entrance in ("communities", "girvan_newman"):
+    if takes_a_graph(entrance):
         return case.as_graph or case.expected
     if entrance == "publish":  # the topology may take times from Kafka
         return case.expected
@@ -247,3 +276,139 @@ def test_every_entry_point_gets_the_same_graph_or_the_same_refusal(entrance, nam
             enter()
     else:
         assert shown(enter(), case.options.get("directed")) == expected
+
+
+ZONE = "America/Los_Angeles"
+CHOICES_OF_GRAPH = {
+    "counts in steps": {"repeats": "count", "window": "30h", "step": "7h", "timezone": ZONE},
+    "filtered sums": {"repeats": "sum", "weight": "km", "reciprocal": True, "where": ["kind=call", "km<4"]},
+    "a month's means": {"repeats": "mean", "weight": "km", "window": "month", "timezone": ZONE},
+    "the least of three": {"repeats": "min", "weight": "km", "min_repeats": 3},
+    "a week's pairs": {"min_repeats": 2, "window": "week", "directed": True},
+    "the shortest key": {"edge_key": "id", "weight": "km", "where": "kind!=text"},
+    "counted keys": {"edge_key": "kind,source,target", "repeats": "count", "directed": True},
+}
+
+
+@functools.cache
+def calls(is_graph, by_key_alone):
+    """Records with local times, over the end of a month, a change of the clocks and the start of a week.
+
+    A stream has removals, and keys that return and move. In a graph, each key is on one edge.
+    """
+    rng, records = random.Random(1), []
+    times = pd.date_range("2024-10-28 03:00", "2024-11-05 09:00", 200).floor("min")
+    for at, time in enumerate(times):
+        ends = dict(zip(("source", "target"), rng.sample("abcdefghi", 2), strict=True))
+        key, kind = at if is_graph else rng.randrange(60), rng.choice(["call", "call", "text"])
+        record = ends | {"km": rng.randint(1, 4), "id": f"k{key}", "kind": kind}
+        if not is_graph:
+            record = {"op": "add"} | record
+        if not is_graph and at > 20 and rng.random() < 0.15:
+            earlier = rng.choice([each for each in records[-20:] if each["op"] == "add"])
+            names = ["source", "target"], ["source", "target", "id", "kind"], ["id"]
+            record = {"op": "remove"} | {
+                name: earlier[name] for name in rng.choice(names[: 2 + by_key_alone])
+            }
+        records.append(record | {"time": time.isoformat()})
+    return records
+
+
+class OtherForms(Entrances):
+    """The entry points for the same records in another form than CSV."""
+
+    def __init__(self, records, options, request):
+        super().__init__(Case(pd.DataFrame(records).to_csv(index=False), "", options), request)
+        self._records = records
+
+    def run_in_blocks(self):
+        use_blocks(self._patch)
+        return self.run()
+
+    def json_lines(self):
+        self._path = Path("input.jsonl")
+        self._path.write_text("".join(json.dumps(record) + "\n" for record in self._records))
+        return self.run()
+
+    def json_lines_in_blocks(self):
+        use_blocks(self._patch)
+        return self.json_lines()
+
+    def parquet(self):
+        self._typed_frame().to_parquet(path := Path("input.parquet"))
+        return self.python_apply(path)
+
+    def typed_frame(self):
+        return self.python_apply(self._typed_frame())
+
+    def tuples(self):
+        signs = {"add": "+", "remove": "-"}
+        return self.python_apply([(signs[op], *edge) for op, *edge in self._tuples()])
+
+    def tuples_as_a_graph(self):
+        return self.python_graph([edge for _, *edge in self._tuples()])
+
+    def networkx_multigraph(self):
+        return self.python_graph(self._multigraph())
+
+    def graphml(self):
+        self._path = Path("input.graphml")
+        nx.write_graphml(self._multigraph(), self._path)
+        return self.run_with_a_graph()
+
+    def topology(self):
+        world = World(Lines(list(map(json.dumps, self._records)), **self._case.options), batch_limit=70)
+        world.run_to(len(self._records))
+        world.topology.stop()
+        self.scores = world.snapshots[-1]
+        return self.scores.graph
+
+    def _typed_frame(self):
+        return pd.DataFrame(self._records).astype({"time": "datetime64[s]", "kind": "category"})
+
+    def _tuples(self):
+        for rest in map(dict, self._records):
+            yield rest.pop("op", "add"), rest.pop("source", None), rest.pop("target", None), rest
+
+    def _multigraph(self):
+        kind = nx.MultiDiGraph if self._case.options.get("directed") else nx.MultiGraph
+        return kind([edge for _, *edge in self._tuples()])
+
+
+OTHER_FORMS = [name for name in vars(OtherForms) if not name.startswith("_")]
+
+
+@functools.cache
+def expected_of_calls(name, is_graph):
+    options = CHOICES_OF_GRAPH[name]
+    records = calls(is_graph, options.get("edge_key") == "id")
+    events = pd.DataFrame(records)
+    moments = pd.to_datetime(events.time).dt.tz_localize(options.get("timezone", "UTC"), ambiguous=True)
+    graph = graph_of_events(events.assign(time=moments.map(pd.Timestamp.timestamp)), **options)
+    is_strength = options.get("reciprocal") or options.get("repeats") == "count"
+    for *_, edge in graph.edges(data=True):
+        edge["length"] = float(edge["weight"] or 1) ** (-1 if is_strength else 1)
+    return records, graph
+
+
+def tries(entrance, options):
+    if entrance in ("networkx_multigraph", "graphml"):  # whose edges have no times
+        return "window" not in options
+    return applies(entrance, Case("", "", options))
+
+
+@pytest.mark.parametrize(
+    ("entrance", "name"),
+    [
+        pytest.param(entrance, name, marks=[pytest.mark.jvm] * (entrance == "publish"))
+        for entrance in ENTRANCES + OTHER_FORMS
+        for name, options in CHOICES_OF_GRAPH.items()
+        if tries(entrance, options)
+    ],
+)
+def test_every_entry_point_chooses_the_graph_that_pandas_does(entrance, name, request):
+    records, expected = expected_of_calls(name, takes_a_graph(entrance))
+    forms = OtherForms(records, CHOICES_OF_GRAPH[name], request)
+    assert_same_graph(*graph_in(getattr(forms, entrance)()), expected)
+    if scores := read_checkpoint(Path("s")) if Path("s/checkpoint").exists() else vars(forms).get("scores"):
+        assert_matches_igraph(scores.vertex_scores(), scores.edge_scores(), expected, weight="length")

@@ -6,15 +6,20 @@ STREAMBC_FIRST_RUN the first seed.
 """
 
 import contextlib
+import functools
 import io
 import json
 import logging
+import math
 import os
 import random
 import shutil
 from collections import Counter
+from datetime import datetime, timedelta
 from fractions import Fraction
 from types import SimpleNamespace
+from unittest import mock
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -30,14 +35,21 @@ from streambc.engine.sampled_pairs.scorer import PairScorer
 from streambc.engine.verify import largest_error, recomputed
 from streambc.graph.options import Options
 from streambc.inputs.reader import Reader
-from streambc.spelling import SCORING, as_flag
+from streambc.spelling import SCORING
 from streambc.store.checkpoint import read_checkpoint
 from streambc.store.columns import ColumnStore
 from streambc.storm.protocol.ports import Record
-from tests.oracles import WindowedGraph, assert_matches_igraph
+from tests.oracles import (
+    PERIODS,
+    WindowedGraph,
+    assert_matches_igraph,
+    assert_same_graph,
+    calendar_period,
+    graph_of_events,
+)
 from tests.steering import AMPLE_MEMORY, steered
 from tests.storm.protocol.world import World, drawn_shape
-from tests.support import pairs_drawn_from, pairs_in
+from tests.support import as_record, flags_of, graph_in, pairs_drawn_from, pairs_in, parts_of
 
 RUNS, FIRST = int(os.environ.get("STREAMBC_RUNS", 600)), int(os.environ.get("STREAMBC_FIRST_RUN", 0))
 SLICE = 200
@@ -46,18 +58,35 @@ CHOICES = [
     *("growth", "growth in a later slice", "wider cells", "more room for a trace", "more room for paths"),
     *("threads", "no threads", "commit due: True", "commit due: False"),
 ]
-WEIGHTS = [1, 2, 3, 4, 6]  # each divides 12, so that lengths are whole twelfths as strengths too
+EVENTS = ["late", "too_few", "keys_moved", "keys_removed", "snapshot", "point", "calendar point"]
+WEIGHTS = [1, 2, 3, 4, 6]
+UNITS = 10**9, math.lcm(*range(1, 31))  # in a length of 1 at the default resolution: of lengths, of strengths
+# The hours in one tick of a stream with dates, by its window. The others count bare ticks.
+HOURS_IN_A_TICK = {None: 6, "2d": 1, "day": 1, "week": 4, "month": 24, "quarter": 24, "year": 120}
+# Each with a day soon before its clocks change. In Sao Paulo, they skip midnight.
+ZONES = {
+    None: "2020-12-27",
+    "America/Los_Angeles": "2024-03-09",
+    "Europe/Paris": "2024-10-26",
+    "America/Sao_Paulo": "2018-11-03",
+    "Australia/Lord_Howe": "2024-04-06",
+}
 
 
 def draw_options(rng):
     def maybe(chance, *values):
         return rng.choice(values) if rng.random() < chance else None
 
-    weight = maybe(0.45, "w")
+    repeats = maybe(0.3, "latest", "count", "count", "sum", "mean", "min")
+    weight = None if repeats == "count" else maybe(0.35 if repeats in (None, "latest") else 1, "w")
     of_weights = 0.3 if weight else 0
+    min_repeats, edge_key = maybe(0.15, 2, 2, 3), maybe(0.2, "id", "id", "id,source,target")
+    of_windows = 0.5 if repeats or min_repeats or edge_key else 0.2
+    window = maybe(of_windows, 15, 60, 300, 15, 60, 300, "2d", "2d", *PERIODS)
+    steps = ("5h", "1d") if window == "2d" else (2, 7, 15)
     options = {
         "directed": rng.random() < 0.4,
-        "window": maybe(0.25, 15, 60, 300),
+        "window": window,
         "samples": maybe(0.2, 2, 5, 12),
         "seed": maybe(0.5, 1, 2),
         "cutoff": maybe(0.3, 2, 4, 8),
@@ -65,8 +94,17 @@ def draw_options(rng):
         "reciprocal": maybe(of_weights, True),
         "min_weight": maybe(of_weights, 2),
         "default_weight": maybe(of_weights, 3),
+        "repeats": repeats,
+        "min_repeats": min_repeats,
+        "step": maybe(0.4 if window and window not in PERIODS else 0, *steps),
+        "edge_key": edge_key,
+        "where": maybe(0.12, ["kind=call"], ["kind!=spam", "size>=9"]),
+        "timezone": maybe(0.7 if isinstance(window, str) else 0 if window else 0.05, *list(ZONES)[1:]),
     }
-    options["resolution"] = None if options["reciprocal"] else maybe(of_weights, 0.5, 2)
+    coarse = [2**-10] if options["reciprocal"] or repeats == "count" else [0.5, 2]
+    options["resolution"] = maybe(
+        0.3 if repeats == "count" else of_weights + 0.4 * (repeats == "mean"), *coarse
+    )
     options["sample_pairs"] = None if options["samples"] else maybe(0.2, 1, 20, 100)
     return options | {"method": draw_method(rng, options)}
 
@@ -74,102 +112,211 @@ def draw_options(rng):
 def draw_method(rng, options):
     if options["sample_pairs"]:
         return "auto"
-    is_plain = not (options["weight"] or options["cutoff"])
+    is_plain = not (options["weight"] or options["cutoff"] or options["repeats"] == "count")
     return rng.choice(["auto", "auto", "pairs", "on-demand", *["dependency"] * is_plain])
 
 
+def as_lines(updates):
+    return "".join(json.dumps(as_record(update)) + "\n" for update in updates)
+
+
+@functools.cache
+def length_in_units(weight, is_strength, resolution):
+    """A length as a whole number, which igraph adds exactly. None if it is rounded too finely for igraph."""
+    length = 1 / Fraction(weight) if is_strength else Fraction(weight)
+    if resolution:
+        return round(length / Fraction(resolution))
+    units = length * UNITS[is_strength]
+    return int(units) if units.denominator == 1 else None
+
+
 class Expected(WindowedGraph):
-    """The graph that the updates so far should give. It also draws the next ones."""
+    """The graph that the updates so far should give. It also draws the next ones.
+
+    `log` has those since the last snapshot. With `is_unsorted`, some come out of order, or late.
+    """
 
     def __init__(self, rng, options):
-        super().__init__(options["directed"], options["window"])
-        self._rng, self._options, self.time, self._tail = rng, options, 0, 0
-        self._vertices, self._removals = rng.choice([8, 30, 150, 500]), rng.choice([0, 0.1, 0.4])
+        super().__init__(**options)
+        self._rng, self._options, self._ticks, self._timed, self._tail, self.log = rng, options, 0, 0, 0, []
+        repeats_matter = options["repeats"] or options["min_repeats"] or options["edge_key"]
+        self._vertices = rng.choice([4, 8, 8, 16, 60] if repeats_matter else [8, 30, 150, 500])
+        self._removals, self._keys = rng.choice([0, 0.1, 0.4]), rng.choice([1, 4, 20]) * self._vertices
+        window, zone = options["window"], options["timezone"]
+        self.is_unsorted = bool(window) and rng.random() < 0.6
+        self._hours = HOURS_IN_A_TICK.get(window) if window or zone else None
+        self._zone, self._writes_dates = ZoneInfo(zone or "UTC"), self._hours and rng.random() < 0.6
 
     def draw_edges(self, count):
-        """An initial graph, with no parallel edges and no times."""
-        edges = []
-        for u, v in (self._ends() for _ in range(count)):
-            if not self.graph.has_edge(u, v):
-                edges.append((u, v, self._add(u, v, None)))
-        return edges
+        """An initial graph, which has no times."""
+        return self._as_graph([self._addition(*self._ends()) for _ in range(count)])
 
     def draw_tail(self):
         """A path on which distances almost outgrow a byte. Updates lengthen it, so the cells of BD widen."""
         self._tail = self._rng.randint(250, 253)
-        return [(f"t{x}", f"t{x + 1}", self._add(f"t{x}", f"t{x + 1}", None)) for x in range(self._tail)]
+        path = [self._addition(f"t{x}", f"t{x + 1}") for x in range(self._tail)]
+        return [self._take(update)[1:] for update in path]
+
+    def draw_snapshot(self):
+        """A graph that has most of the recent additions and a few more, with or without their times."""
+        rng, now = self._rng, {"time": self._time(self._ticks)}
+        rows = [each for each in self.log[-rng.choice([20, 400]) :] if each[0] == "+" and len(each) == 4]
+        rows = [each for each in rows if self.passes(*parts_of(each)) and rng.random() < 0.9]
+        rows += [self._addition(*self._ends()) for _ in range(rng.choice([0, 3]))]
+        if rng.random() < 0.6:
+            rows = sorted([(*each[:3], now | each[3]) for each in rows], key=lambda each: each[3]["time"])
+        else:
+            rows = [(*each[:3], {name: x for name, x in each[3].items() if name != "time"}) for each in rows]
+        self.clear()
+        self.log = [("-", "nobody", "nobody", {"time": self.newest})]
+        return self._as_graph(rows)
 
     def draw_batch(self, count):
-        return [self._update() for _ in range(count)]
+        return [self._take(update) for _ in range(count) for update in self._with_chaff(self._update())]
+
+    def draw_period(self):
+        if not self._hours:
+            return self._rng.choice([3, 20])
+        of_calendar = {
+            1: ["day"],
+            4: ["day", "week"],
+            6: ["day", "week"],
+            24: ["week", "month"],
+            120: ["month"],
+        }
+        own = [self._options["window"]] * (self._options["window"] in PERIODS)
+        return self._rng.choice([f"{6 * self._hours}h", *of_calendar[self._hours], *own])
+
+    def _as_graph(self, rows):
+        """A graph names a key once. Its parallel edges have one weight, unless a rule combines theirs."""
+        names, weights = self.rules.key_names, {}
+        if names:
+            rows = {tuple(as_record(each)[name] for name in names): each for each in rows[::-1]}.values()
+            rows = [*rows][::-1]
+        elif self.rules.weight and self.rules.repeats == "latest":
+            for each in (rows := [(*each[:3], dict(each[3])) for each in rows]):
+                if weight := weights.setdefault(frozenset(each[1:3]), each[3].pop("w", None)):
+                    each[3]["w"] = weight
+        return [self._take(update)[1:] for row in rows for update in self._with_chaff(row)]
+
+    def _take(self, update):
+        """Apply an update, and return it as it is sent: perhaps with its time as local clocks show it."""
+        head, attributes = parts_of(update)
+        self.apply(head, **attributes)
+        self.log.append(update)
+        if not (self._writes_dates and "time" in attributes):
+            return update
+        moment = datetime.fromtimestamp(attributes["time"], self._zone)
+        comes_twice = moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
+        return *head, attributes | {
+            "time": (moment if comes_twice else moment.replace(tzinfo=None)).isoformat()
+        }
+
+    def _with_chaff(self, update):
+        """Rows that `where` leaves out must not act: neither on edges and keys, nor on the time."""
+        yield update
+        while self._options["where"] and len(update) == 4 and update[1] and self._rng.random() < 0.3:
+            faults = [{"kind": "spam"}, *[{"size": 8.5}] * (len(self._options["where"]) > 1)]
+            time = (
+                {"time": self._time(self._ticks + self._rng.choice([-3, 40]))} if "time" in update[3] else {}
+            )
+            *_, attributes = self._addition(*(ends := self._rng.choice([update[1:3], self._ends()])))
+            yield update[0], *ends, attributes | self._rng.choice(faults) | time
+
+    def _time(self, ticks):
+        if not self._hours:
+            return ticks
+        first = datetime.fromisoformat(ZONES[self._options["timezone"]]).replace(tzinfo=self._zone)
+        return int((first + timedelta(hours=ticks * self._hours)).timestamp())
 
     def _ends(self):
-        if self._tail and self._rng.random() < 0.3:
-            self._tail += 1
-            return [f"t{self._tail - 1}", f"t{self._tail}"]
         return [f"v{self._rng.randrange(self._vertices)}" for _ in range(2)]
 
     def _update(self):
         rng, (u, v) = self._rng, self._ends()
         if rng.random() < 0.04:
-            self.apply(update := ("-" if self._removals and rng.random() < 0.6 else "+", u))
-            return update
-        self.time += rng.choice([0, 1, 1, 2])
-        removes = rng.random() < self._removals
-        if (removes or rng.random() < 0.1) and u in self.graph:
-            v = rng.choice([*self.graph[u], v])
-        if removes:
-            self.apply(("-", u, v), self.time)
-            return "-", u, v, {"time": self.time}
-        return "+", u, v, self._add(u, v, self.time) | {"time": self.time}
+            return "-" if self._removals and rng.random() < 0.6 else "+", u
+        self._timed += 1
+        if self.is_unsorted and self._timed > 2 and rng.random() < 0.3:  # the first two set the clock
+            time = {"time": self._time(self._ticks - rng.choice([1, 2, 5, 14, 15, 24, 48, 60, 300]))}
+        else:
+            self._ticks += rng.choice([0, 1, 1, 2])
+            time = {"time": self._time(self._ticks)}
+        removes, earlier = rng.random() < self._removals, rng.choice(self.log[-200:] or [()])
+        is_again = len(earlier) == 4 and earlier[1] and rng.random() < (0.9 if removes else 0.15)
+        if is_again := is_again and (not self._tail or rng.random() < 0.2):  # or the tail would soon be cut
+            u, v = earlier[1:3] if rng.random() < 0.7 else earlier[2:0:-1]
+        elif self._tail and not removes and rng.random() < 0.3:
+            u, v, self._tail = f"t{self._tail}", f"t{self._tail + 1}", self._tail + 1
+        *_, attributes = self._addition(u, v)
+        if is_again and "id" in earlier[3] and rng.random() < 0.8:
+            attributes["id"] = earlier[3]["id"]
+        if not removes:
+            return "+", u, v, attributes | time
+        key = {"id": attributes["id"]} if "id" in attributes and u != v and rng.random() < 0.8 else {}
+        is_alone = key and self._options["edge_key"] == "id" and rng.random() < 0.5
+        return "-", *([None, None] if is_alone else [u, v]), key | time
 
-    def _add(self, u, v, time):
-        options = self._options
-        weight = self._rng.choice([None] * bool(options["default_weight"]) + WEIGHTS)
-        weight = 2 * weight if weight and options["resolution"] == 2 else weight
-        counted = max(weight or options["default_weight"], options["min_weight"] or 0)
-        length = Fraction(1, counted) if options["reciprocal"] else Fraction(counted)
-        if options["resolution"]:
-            length = round(length / Fraction(options["resolution"])) * Fraction(options["resolution"])
-        self.apply(("+", u, v), time, twelfths=int(12 * length))
-        return {"w": weight} if weight and options["weight"] else {}
+    def _addition(self, u, v):
+        rng, options, attributes = self._rng, self._options, {}
+        if options["weight"] and (weight := rng.choice([None] * bool(options["default_weight"]) + WEIGHTS)):
+            attributes["w"] = 2 * weight if options["resolution"] == 2 else weight
+        if options["edge_key"]:
+            attributes["id"] = f"k{rng.randrange(self._keys if options['edge_key'] == 'id' else 3)}"
+        if options["where"]:
+            attributes |= {"kind": "call", "size": rng.choice([9, 10])}
+        return "+", u, v, attributes
 
-    def check(self, scores, snapshot):
-        """`scores` has the methods `vertex_scores` and `edge_scores`, and `snapshot` has the sample."""
-        weight, cutoff, size = (self._options[name] for name in ("weight", "cutoff", "samples"))
+    def at_point(self, time, every):
+        """The graph at a point of a series, which comes before the first update that passes its period."""
+        time = time.timestamp() if self._hours else time
+        if every in PERIODS:
+            start, stop = calendar_period(time, every, self._options["timezone"])
+            assert time == start
+            time = math.nextafter(stop, 0)
+        then = WindowedGraph(**self._options)
+        for head, attributes in map(parts_of, self.log):
+            if then.passes(head, attributes) and (attributes.get("time") or 0) > time:
+                break
+            then.apply(head, **attributes)
+        then.move_to(time)
+        return then.graph
+
+    def check(self, scores, snapshot, graph):
+        """`scores` has the methods `vertex_scores` and `edge_scores`, and `snapshot` has the rest."""
+        assert_same_graph(*graph_in(snapshot.graph), graph)
+        cutoff, size, resolution = (self._options[name] for name in ("cutoff", "samples", "resolution"))
         sample = {snapshot.graph.labels[x] for x in snapshot.graph.sample if x >= 0}
         pairs = pairs_in(snapshot.graph) if self._options["sample_pairs"] else None
         if pairs is None:
-            assert len(sample) == min(size or 0, len(self.graph))
+            assert len(sample) == min(size or 0, len(graph))
         else:
-            assert pairs == pairs_drawn_from(sorted(self.graph), snapshot.options)
+            assert pairs == pairs_drawn_from(sorted(graph), snapshot.options)
+        if self.rules.is_weighted:
+            cutoff = cutoff and cutoff * (1 / resolution if resolution else UNITS[self.rules.is_strength])
+            for *_, edge in graph.edges(data=True):
+                edge["units"] = length_in_units(edge["weight"], self.rules.is_strength, resolution)
+                if edge["units"] is None:
+                    return
         assert_matches_igraph(
             scores.vertex_scores(),
             scores.edge_scores(),
-            self.graph,
-            weight=weight and "twelfths",
-            cutoff=cutoff and cutoff * (12 if weight else 1),
-            sample=sample if size and size < len(self.graph) else None,
+            graph,
+            weight=self.rules.is_weighted and "units",
+            cutoff=cutoff,
+            sample=sample if size and size < len(graph) else None,
             pairs=pairs,
         )
-
-
-def as_json(update):
-    sign, u, *rest = update
-    op = "add" if sign == "+" else "remove"
-    record = (
-        {"op": op, "source": u, "target": rest[0], **rest[1]} if rest else {"op": f"{op}_vertex", "vertex": u}
-    )
-    return json.dumps(record)
 
 
 class Library:
     """`Betweenness`, in memory or with a state."""
 
-    def __init__(self, rng, options, edges, folder):
+    def __init__(self, rng, options, edges, folder, expected):
         self._rng, self._options, self._state = rng, options, folder / "0" if rng.random() < 0.35 else None
         kept = {"history": rng.random() < 0.3, "watch": ["v1"]} if self._state else {}
         self.scores = Betweenness(edges, state=self._state, partitions=rng.randint(1, 4), **options, **kept)
-        self._applied = []
+        self._expected, self._applied, self.seen = expected, [], Counter()
 
     def snapshot(self):
         return self.scores._engine.snapshot()
@@ -177,15 +324,29 @@ class Library:
     def apply(self, batch):
         bc, dice = self.scores, self._rng.random()
         before, foreseen = bc.vertex_scores(), bc.what_if(batch).vertices if dice < 0.15 else None
-        self._applied += batch
-        if dice > 0.9:
-            list(bc.series(batch, every=self._rng.choice([3, 20])))
+        self._applied += [update for update in batch if self._expected.passes(*parts_of(update))]
+        if dice > 0.88:
+            self._series(batch)
         else:
             bc.apply(batch, replay=0.7 < dice < 0.8)
         after = bc.vertex_scores()
         for x in () if foreseen is None else before | after:
             assert before.get(x, 0) + foreseen[x] == pytest.approx(after.get(x, 0), abs=1e-7), "wrong what-if"
         assert [score for _, score in bc.top(3)] == pytest.approx(sorted(after.values(), reverse=True)[:3])
+
+    def _series(self, batch):
+        every = self._expected.draw_period()
+        if points := list(self.scores.series(batch, every=every, final_point=self._rng.random() < 0.3)):
+            point = self._rng.choice(points)
+            self._expected.check(point, point._snapshot, self._expected.at_point(point.time, every))
+            self.seen["calendar point" if every in PERIODS else "point"] += 1
+
+    def sync(self, edges):
+        name = tuple if self._options["directed"] else frozenset
+        before = set(map(name, self.scores.edge_scores()))
+        difference, after = self.scores.sync(edges, force=True), set(map(name, self.scores.edge_scores()))
+        assert set(map(name, difference.added_edges)) == after - before
+        assert set(map(name, difference.removed_edges)) == before - after
 
     def reopen(self):
         """After a clean close, or from the files as a crash would leave them."""
@@ -203,28 +364,35 @@ class Library:
 
 
 class Command:
-    """`streambc run` on a log that grows. Each batch is a run of its own."""
+    """`streambc run` on a log that grows or, for unsorted times, a pipe. Each batch is a run of its own."""
 
-    def __init__(self, rng, options, edges, folder):
-        self._rng, self._state, self._log = rng, folder / "state", folder / "log.jsonl"
-        self._flags = " ".join(as_flag(name, value) for name, value in options.items() if value).split()
-        self._log.touch()
-        (folder / "graph.jsonl").write_text("".join(as_json(("+", *edge)) + "\n" for edge in edges))
-        self._run("--graph", folder / "graph.jsonl")
+    def __init__(self, rng, options, edges, folder, expected):
+        self._rng, self._folder, self._is_piped, self.seen = rng, folder, expected.is_unsorted, Counter()
+        self._flags = flags_of({name: value for name, value in options.items() if value})
+        self._run("--graph", self._written("graph.jsonl", [("+", *edge) for edge in edges]))
+
+    def _written(self, name, updates, mode="w"):
+        with (self._folder / name).open(mode) as file:
+            file.write(as_lines(updates))
+        return self._folder / name
 
     def _run(self, *more):
-        line = ["run", "--state", self._state, "-p", self._rng.randint(1, 3), "--no-progress", "--top", 0]
+        state = self._folder / "state"
+        line = ["run", "--state", state, "-p", self._rng.randint(1, 3), "--no-progress", "--top", 0]
         with contextlib.redirect_stderr(io.StringIO()) as errors:
             assert main(list(map(str, [*line, *self._flags, *more]))) == 0, errors.getvalue()
-        self.scores = read_checkpoint(self._state)
+        self.scores = read_checkpoint(state)
 
     def snapshot(self):
         return self.scores
 
     def apply(self, batch):
-        with self._log.open("a") as log:
-            log.writelines(as_json(update) + "\n" for update in batch)
-        self._run(self._log, *["--replay"] * (self._rng.random() < 0.2))
+        log = self._written("log.jsonl", batch, "w" if self._is_piped else "a")
+        with log.open() as pipe, mock.patch("sys.stdin", pipe):
+            self._run("-" if self._is_piped else log, *["--replay"] * (self._rng.random() < 0.2))
+
+    def sync(self, edges):
+        self._run(self._written("export.jsonl", [("+", *edge) for edge in edges]), "--snapshot", "--force")
 
     def reopen(self):
         pass
@@ -235,9 +403,11 @@ class Command:
 class Topology:
     """The spout and the bolts, on the simulation of Storm and Kafka."""
 
-    def __init__(self, rng, options, edges, folder):
+    sync = None
+
+    def __init__(self, rng, options, edges, folder, expected):
         options = Options.resolve(options)
-        self._rng, self._records = rng, []
+        self._rng, self._records, self.seen = rng, [], Counter()
         stream = SimpleNamespace(options=options, initial=edges, records=self._records, end=0)
         stream.initial_updates = lambda: Reader(options).graph(edges)
         stream.check, stream.bad_places = lambda snapshot: None, lambda snapshot: set()
@@ -252,7 +422,8 @@ class Topology:
 
     def apply(self, batch):
         world, records = self._world, self._records
-        records += [Record(len(records) + at, as_json(each).encode(), 0.0) for at, each in enumerate(batch)]
+        lines = enumerate(as_lines(batch).encode().splitlines(), len(records))
+        records += [Record(offset, line, 0.0) for offset, line in lines]
         world.free_memory = self._rng.choice([1, AMPLE_MEMORY, AMPLE_MEMORY])
         world.run_to(len(records))
         self.scores = world.snapshots[-1]
@@ -314,17 +485,23 @@ def run(seed, folder):
     with steered(seed) as patch:
         watch_choices(patch, random.Random(rng.random()), seen)
         edges = expected.draw_edges(rng.choice([0, 0, 20, 100]))
-        if not any(options[name] for name in ("weight", "cutoff", "window")) and rng.random() < 0.3:
+        is_plain = not any(options[name] for name in ("weight", "cutoff", "window", "repeats", "min_repeats"))
+        if is_plain and not options["edge_key"] and rng.random() < 0.35:
             edges += expected.draw_tail()
-        with contextlib.closing(kind(rng, options, edges, folder)) as runtime:
+        with contextlib.closing(kind(rng, options, edges, folder, expected)) as runtime:
             for _ in range(rng.randint(3, 9)):
                 if rng.random() < 0.2:
                     runtime.reopen()
-                runtime.apply(expected.draw_batch(rng.choice(sizes)))
-                expected.check(runtime.scores, runtime.snapshot())
+                if runtime.sync and rng.random() < 0.07:
+                    runtime.sync(expected.draw_snapshot())
+                    seen["snapshot"] += 1
+                else:
+                    runtime.apply(expected.draw_batch(rng.choice(sizes)))
+                expected.check(runtime.scores, runtime.snapshot(), expected.graph)
             snapshot = runtime.snapshot()
     assert largest_error(snapshot, recomputed(snapshot, 1)).error < 1e-9, "wrong score of an unused number"
     shutil.rmtree(folder)
+    seen += runtime.seen + Counter(snapshot.graph.counts)
     return seen + Counter([kind.__name__, *(name for name, value in options.items() if value)])
 
 
@@ -347,9 +524,22 @@ def quiet_warnings(caplog):
 @pytest.mark.parametrize("first", range(FIRST, FIRST + RUNS, SLICE))
 def test_the_scores_are_those_of_igraph_after_every_batch(first, tmp_path):
     seeds = range(first, min(first + SLICE, FIRST + RUNS))
-    seen, expected = run_all(seeds, tmp_path), [*CHOICES, *SCORING, "Library", "Topology", "Command"]
+    seen, expected = run_all(seeds, tmp_path), [*CHOICES, *EVENTS, *SCORING, "Library", "Topology", "Command"]
     if seeds == range(SLICE):  # another slice may miss a rare choice
         assert [each for each in expected if not seen[each]] == []
+
+
+def test_the_quick_oracle_gives_the_graph_that_pandas_does():
+    for seed in range(FIRST, FIRST + RUNS // 15):
+        options = draw_options(rng := random.Random(seed))
+        while not (options["min_repeats"] or options["edge_key"] or options["window"]):
+            options = draw_options(rng)
+        expected = Expected(rng, options)
+        expected.draw_edges(rng.choice([0, 20]))
+        expected.draw_batch(rng.choice([10, 40, 200]))
+        graph = expected.graph
+        weights = {(u, v): weight for u, v, weight in graph.edges(data="weight")}
+        assert_same_graph(graph, weights, graph_of_events(map(as_record, expected.log), **options))
 
 
 def test_a_seed_makes_the_same_choices_every_time(tmp_path):

@@ -48,6 +48,7 @@ class Stream:
         self.settings = {"every": every, "max_time_jump": 1000} if every else {}
         self.options, self.initial, self._spread = options, INITIAL_EDGES if initial else [], spread
         self.records, self.updates, self.bad_offsets, self.end = [], {}, set(), 0
+        self._filtered = set()  # the offsets that `where` leaves out, which may be passed at any time
         self._is_on_time = True  # two wrong times in a row would be believed
         self._unit = 840 if options.repeats == "mean" else 1  # so that means are whole, and tie exactly
         bad_values = BAD_VALUES + BAD_WEIGHTS * bool(options.weight) + BAD_KEYS * bool(options.edge_key)
@@ -86,6 +87,7 @@ class Stream:
         if self.options.where and update[0] == "+" and len(update) == 3:
             record["kind"] = "call"
             if rng.random() < 0.3:
+                self._filtered.add(self.end)
                 self._append(json.dumps(record | {"kind": "spam", "target": "spammed"}).encode(), rng)
         self.updates[self.end] = update, time, attributes
         self._append(json.dumps(record).encode(), rng)
@@ -105,10 +107,11 @@ class Stream:
         """Where in the stream the snapshot stands. Its offsets must cover a prefix, and nothing more."""
         offsets = snapshot.bookmarks.get("topic", {}).get("offsets", [snapshot.position])
         assert sum(offsets) == snapshot.position
-        places = (self._place(record.offset) for record in self.records)
+        records = [record for record in self.records if record.offset not in self._filtered]
+        places = (self._place(record.offset) for record in records)
         taken = [partition < len(offsets) and offset < offsets[partition] for partition, offset in places]
         assert taken == sorted(taken, reverse=True), "offsets of no prefix"
-        return self.end if all(taken) else self.records[sum(taken)].offset
+        return self.end if all(taken) else records[sum(taken)].offset
 
     def bad_places(self, snapshot):
         prefix = self._prefix(snapshot)

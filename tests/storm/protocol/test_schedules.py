@@ -17,14 +17,20 @@ from tests.storm.services import postgres  # noqa: F401
 
 SCHEDULES = int(os.environ.get("STREAMBC_SCHEDULES", 2000))
 SLICE = 250
-NOT_OF_ITS_PREFIX = "^(wrong score|wrong weight|other vertices or edges|offsets of no prefix)"  # the oracle's words
+NOT_OF_ITS_PREFIX = (
+    "^(wrong score|wrong weight|other vertices or edges|offsets of no prefix)"  # the oracle's words
+)
+
+
+def stream_of(seed):
+    return varied_stream(7 * seed % VARIED_STREAMS)
 
 
 def run_schedules(seeds, services=lambda seed: {}):
     seen = Counter()
     for seed in seeds:
         try:
-            seen += run_schedule(varied_stream(7 * seed % VARIED_STREAMS), seed, **services(seed)).seen
+            seen += run_schedule(stream_of(seed), seed, **services(seed)).seen
         except BaseException as error:
             error.add_note(f"in the schedule with seed {seed}")
             raise
@@ -38,6 +44,7 @@ def test_every_schedule_of_faults_ends_equal_to_networkx(first):
     assert all(seen[each] for each in ("fallbacks", "switches to pairs", "switches to on-demand")), seen
     assert seen["several partitions"] >= 100 and seen["points"] >= 100 and seen["unconfirmed jumps"], seen
     assert all(seen[each] >= 20 for each in ("tombstones", "late changes", "compactions")), seen
+    assert seen["jumps among counted events"], seen
 
 
 def test_schedules_with_messages_packed_and_cut_into_many_tuples(monkeypatch):
@@ -64,6 +71,18 @@ def test_the_simulation_catches_a_store_that_does_not_fence(monkeypatch):
     monkeypatch.setattr(MemoryStore, "_fence", lambda store, commit: None)
     with pytest.raises(AssertionError, match=f"{NOT_OF_ITS_PREFIX}|^a commit's top-k is lost"):
         run_schedules(range(SCHEDULES))
+
+
+@pytest.mark.parametrize("times", [0, 2])
+def test_the_simulation_catches_events_that_are_not_stored_exactly_once(monkeypatch, times):
+    overwrite = MemoryStore._overwrite
+
+    def miswrite(store, old, new, change):
+        overwrite(store, old, new, change._replace(journal=times * change.journal))
+
+    monkeypatch.setattr(MemoryStore, "_overwrite", miswrite)
+    with pytest.raises(AssertionError, match=NOT_OF_ITS_PREFIX):
+        run_schedules(seed for seed in range(SCHEDULES) if stream_of(seed).options.has_ledger)
 
 
 def test_the_simulation_catches_a_bolt_that_overlooks_gaps_and_repeats(monkeypatch):

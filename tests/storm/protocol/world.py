@@ -140,7 +140,9 @@ class World:
             self.stream.check(snapshot)
             assert self._lettered() >= self.stream.bad_places(snapshot)
             self.seen["several partitions"] += "offsets" in snapshot.bookmarks.get("topic", {})
-            self.seen["unconfirmed jumps"] += "jump" in snapshot.bookmarks.get("topic", {})
+            if "jump" in snapshot.bookmarks.get("topic", {}):
+                self.seen["unconfirmed jumps"] += 1
+                self.seen["jumps among counted events"] += snapshot.options.combines_repeats
             if self.snapshots and self.snapshots[-1].health.method != snapshot.health.method:
                 self.seen[f"switches to {snapshot.health.method}"] += 1
             self.snapshots.append(snapshot)
