@@ -5,16 +5,17 @@ import itertools
 import pytest
 from sqlalchemy import event
 
+from streambc.graph.options import Options
 from streambc.sinks.sql import SqlStore
 from streambc.store.bd import BD
 from tests.storm.protocol.services import MemoryPublisher
-from tests.storm.protocol.streams import varied_stream
+from tests.storm.protocol.streams import WINDOW, Stream
 from tests.storm.protocol.topology import Crash, Task
 from tests.storm.protocol.world import World
 from tests.storm.services import postgres  # noqa: F401
 
-STREAM = varied_stream(14)  # with a window, a sample, an initial graph and bad records
-TABLES = ("state", "vertices", "edges", "sample", "totals", "times", "outbox", "history")
+STREAM = Stream(14, Options(window=str(WINDOW), samples=3, edge_key="id"), initial=True)  # with bad records
+TABLES = ("state", "vertices", "edges", "sample", "totals", "times", "outbox", "history", "journal")
 
 
 class Fuse:
