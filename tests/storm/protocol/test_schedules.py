@@ -12,7 +12,7 @@ from streambc.storm.protocol import messages, wire
 from streambc.storm.spout import SpoutLogic
 from tests.storm.protocol.services import MemoryStore
 from tests.storm.protocol.streams import VARIED_STREAMS, varied_stream
-from tests.storm.protocol.world import EVENTS, TIMEOUT, TUPLE_FAULTS, World, run_schedule
+from tests.storm.protocol.world import EVENTS, TIMEOUT, TUPLE_FAULTS, Lines, World, run_schedule
 from tests.storm.services import postgres  # noqa: F401
 
 SCHEDULES = int(os.environ.get("STREAMBC_SCHEDULES", 2000))
@@ -115,3 +115,16 @@ def test_the_simulation_catches_a_spout_that_starts_over_at_each_timeout(monkeyp
     world.job_seconds = {"partition": 3 * TIMEOUT}
     with pytest.raises(AssertionError, match="no progress"):
         world.finish()
+
+
+@pytest.mark.parametrize("edge_key", [None, "id"])
+def test_the_events_of_a_confirmed_jump_do_not_meet_their_own_first_application(edge_key):
+    """The edge a-b never has two events, so it brings no vertices, wherever the topic pauses."""
+    lines = ["x y 1 key=p", "x y 2 key=q", "a b 8 key=r", "- a b", "a b key=s", "x y 9 key=t"]
+    lines = lines if edge_key else [line.partition(" key=")[0] for line in lines]
+    for pause in range(1, len(lines)):
+        world = World(Lines(lines, window="9", min_repeats=2, edge_key=edge_key))
+        world.run_to(pause)
+        world.run_to(len(lines))
+        world.topology.stop()
+        assert world.snapshots[-1].vertex_scores().keys() == {"x", "y"}
