@@ -4,6 +4,7 @@ Reading is all that happens before the kernels: decoding, the fold and numbering
 process, by turns, and the median of three counts. The counts are checked against pandas.
 """
 
+import math
 import statistics
 import tempfile
 import time
@@ -16,6 +17,7 @@ import pandas
 
 from benchmarks import spout
 from benchmarks.reading import HOUR, ROUNDS, ROWS, repeated_rows, write
+from streambc.embedded.batches import Batch, Items
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.inputs.reader import Reader, StreamFile
@@ -48,12 +50,15 @@ def compare(seconds: Callable[..., float], events: int) -> dict[str, Any]:
     }
 
 
-def of_file(suffix: str, rate: int, graphs: Path) -> dict[str, Any]:
-    frame, sizes = repeated_rows(ROWS, True, rate), {}
+def of_file(suffix: str, rate: int, batch: int | None, graphs: Path) -> dict[str, Any]:
+    """The file is one batch or, as from a live pipe, batches of so many events."""
+    frame, sizes = repeated_rows(ROWS // 10 if batch else ROWS, True, rate), {}
 
     def seconds(**asked: Any) -> float:
         started, graph = time.perf_counter(), LabelledGraph(options := Options(window="1h", **asked))
-        graph.apply(StreamFile(Reader(options, notice=lambda text: None), str(path)).as_written())
+        items = Items(StreamFile(Reader(options, notice=lambda text: None), str(path)).as_written())
+        for _ in range(len(frame) // batch if batch else 1):
+            graph.apply(Batch(items, batch or math.inf).parts)
         spent = time.perf_counter() - started
         if graph.ledger and not sizes:
             check(graph, frame)
@@ -64,7 +69,7 @@ def of_file(suffix: str, rate: int, graphs: Path) -> dict[str, Any]:
 
     with tempfile.TemporaryDirectory() as scratch:
         write(frame, path := Path(scratch) / f"rows.{suffix}")
-        return compare(seconds, ROWS) | sizes
+        return compare(seconds, len(frame)) | sizes
 
 
 def of_topic(graphs: Path) -> dict[str, Any]:
@@ -75,7 +80,8 @@ def of_topic(graphs: Path) -> dict[str, Any]:
 
 
 SECTIONS = {
-    f"{suffix}/{rate}_a_second": partial(of_file, suffix, rate)
+    f"{suffix}/{rate}_a_second/{batch or 'whole'}": partial(of_file, suffix, rate, batch)
     for suffix in ("csv", "parquet", "jsonl")
     for rate in (20, 1000)
+    for batch in ((None,) if suffix == "parquet" else (None, 2000, 50_000))
 } | {"kafka": of_topic}

@@ -15,10 +15,8 @@ from tests.released.databases import query, viewed_scores
 from tests.released.topology import run_topology
 from tests.storm.services import postgres  # noqa: F401
 
-# The abbreviations of the two earlier releases were lost before they were promised.
-FLAGS_SINCE_0_5 = [
-    path for path in files("surface/flags.txt") if path.parts[-3] not in ("d829e5b", "62ea8fa")
-]
+# The second release had already made some abbreviations of the first ambiguous.
+ABBREVIATED = [path for path in files("surface/flags.txt") if path.parts[-3] != "d829e5b"]
 MESSAGES = [
     pytest.param(path.parent, each, id=f"{path.parent.name}-{name}")
     for path in files("messages.json")
@@ -43,7 +41,7 @@ def test_commands_flags_and_their_choices():
     assert_kept("flags", surface.flags())
 
 
-@pytest.mark.parametrize("file", FLAGS_SINCE_0_5, ids=short_name)
+@pytest.mark.parametrize("file", ABBREVIATED, ids=short_name)
 def test_an_abbreviation_that_named_one_flag_still_names_it(file):
     released, broken = defaultdict(set), []
     for command, flag in re.findall(r"^(\S+) takes (--\S+)", file.read_text(), re.MULTILINE):

@@ -38,8 +38,9 @@ _EXTRA_OF_MODULE = {
 }
 
 
-# The flags that each release added after the first two, oldest release first.
+# Flags that begin as older ones do, by the release that added them, oldest first.
 _LATER_FLAGS = (
+    {"--storm-version", "--no-registry-reject-unknown"},
     {"--sample-pairs"},
     {"--repeats", "--min-repeats", "--step", "--edge-key", "--where", "--no-where", "--timezone"}
     | {"--snapshot", "--force", "--final-point", "--keys", "--remove-key"},

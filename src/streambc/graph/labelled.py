@@ -14,7 +14,7 @@ from streambc.graph.blocks import ADD, REMOVE, Block, Part, each_update, gathere
 from streambc.graph.fold import ABSENT, MOST_FOLDED, Folded, fold
 from streambc.graph.ledger.entries import Entries
 from streambc.graph.ledger.journal import JournalPart
-from streambc.graph.ledger.keys import provisional_key
+from streambc.graph.ledger.keys import is_provisional, provisional_key
 from streambc.graph.ledger.ledger import Ledger
 from streambc.graph.options import Options
 from streambc.graph.sample import new_sample
@@ -327,13 +327,14 @@ class LabelledGraph:
             ledger.forget(ledger.entries_of(u, v))
             return
         is_elsewhere = u is not None and ledger.holder_of(key) is not ledger.entries_of(u, v)
-        self.counts["absent"] += is_elsewhere or not self._remove_key(ledger, key, "keys_removed")
+        if is_elsewhere or not self._remove_key(ledger, key, "keys_removed"):
+            self.counts["absent"] += not is_provisional(key)
 
     def _remove_key(self, ledger: Ledger, key: str, count_as: str) -> bool:
         """False if no edge has it."""
         if entries := ledger.holder_of(key, self._horizon):
             ledger.remove_key(key)
-            self.counts[count_as] += 1
+            self.counts[count_as] += not is_provisional(key)
             self._follow(ledger, entries, "removed")
         return entries is not None
 
@@ -534,6 +535,8 @@ class LabelledGraph:
             self._take(self._new_weights, u, v)
         if edge != NONE:
             self._departed[u, v] = edge
+        if self.ledger and (entries := self.ledger.entries_of(u, v)):
+            entries.number = NONE
         if self.window:
             self.window.forget((u, v))
 
@@ -612,10 +615,10 @@ class LabelledGraph:
             else:
                 edges.set_value(out[u][v], (number[u], number[v]))
         if self.ledger:
-            present = {out[u][v]: each for each in touched for u, v in [each.ends] if v in out.get(u, ())}
-            weights = self.ledger.weights(list(present.values()))
+            present = [each for each in touched if each.number != NONE or self._look_up(each)]
+            weights = self.ledger.weights(present)
             self.counts["rounded"] += int(weighting.is_rounded(weights).sum())
-            self._reweigh(steps, weighting, list(present), weights)
+            self._reweigh(steps, weighting, [each.number for each in present], weights)
         elif len(self._new_weights) >= _MANY_EDGES:
             weights = np.fromiter(self._new_weights.values(), float)
             self._reweigh(steps, weighting, [out[u][v] for u, v in self._new_weights], weights)
@@ -629,6 +632,12 @@ class LabelledGraph:
                         steps.extend((REMOVE_EDGE, number[u], number[v], edge, *before))
                     steps.extend((ADD_EDGE, number[u], number[v], edge, *after))
         self._new_weights.clear()
+
+    def _look_up(self, entries: Entries) -> bool:
+        """Give entries the number of their edge. False if it does not exist."""
+        number = self.edge_number(*entries.ends)
+        entries.number = NONE if number is None else number
+        return number is not None
 
     def _reweigh(
         self, steps: "array[int]", weighting: Weighting, edges: list[int], weights: np.ndarray

@@ -5,6 +5,7 @@ from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 
+from streambc.graph.steps import NONE
 from streambc.graph.updates import Label
 
 ValueMerge = Callable[[int, int], int]  # the value of two entries as one, from the earlier's and the later's
@@ -15,14 +16,14 @@ class Entries:
 
     Each entry has a time, a count of events, a value and a key or None. A value is a weight as a whole
     number (see Ledger), so that `total` stays exact. `count` is that of all events. `due` is the time under
-    which the edge waits for expiry.
+    which the edge waits for expiry. `number` is the edge's in the graph, or NONE if that must be looked up.
     """
 
-    __slots__ = ("count", "counts", "due", "ends", "keys", "times", "total", "values")
+    __slots__ = ("count", "counts", "due", "ends", "keys", "number", "times", "total", "values")
 
     def __init__(self, u: Label, v: Label) -> None:
         self.ends, self.count, self.total, self.due = (u, v), 0, 0, math.inf
-        self.times = array("d")
+        self.times, self.number = array("d"), NONE
         self.counts: list[int] = []
         self.values: list[int] = []
         self.keys: list[str | None] = []
@@ -42,8 +43,17 @@ class Entries:
         self.keys.insert(at, key)
         self.total += value
 
+    def append(self, time: float, count: int, value: int) -> None:
+        """Add a keyless entry that is later than all of ours. Most events of a live stream come this way."""
+        self.times.append(time)
+        self.counts.append(count)
+        self.values.append(value)
+        self.keys.append(None)
+        self.count += count
+        self.total += value
+
     def extend(self, times: "array[float]", counts: list[int], values: list[int]) -> None:
-        """Add keyless entries whose times rise, and are later than all of ours."""
+        """The same for several, whose times rise."""
         self.times += times
         self.counts += counts
         self.values += values
@@ -55,6 +65,11 @@ class Entries:
         return self.keys.index(key, bisect_left(self.times, time))
 
     def delete(self, start: int, stop: int) -> None:
+        if stop - start == 1:  # twice as fast as by slices
+            self.count -= self.counts.pop(start)
+            self.total -= self.values.pop(start)
+            del self.times[start], self.keys[start]
+            return
         self.count -= sum(self.counts[start:stop])
         self.total -= sum(self.values[start:stop])
         del self.times[start:stop], self.counts[start:stop], self.values[start:stop], self.keys[start:stop]

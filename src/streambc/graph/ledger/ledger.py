@@ -52,8 +52,10 @@ class Ledger:
         self._edges: dict[Entries, None] = {}
         self._touched: dict[Entries, None] = {}
         self._keys: dict[str, tuple[Entries, float]] = {}
-        self._queue: list[tuple[float, int, Entries]] = []
-        self._serial = itertools.count()
+        # Edges by the time of their oldest entry, and a heap of those times. `Entries.due` tells what is stale.
+        self._due: dict[float, list[Entries]] = {}
+        self._due_times: list[float] = []
+        self._queued = 0
         self.journal = Journal()
         self.journal.abandon()  # what is read back is not written again
         rows = sum(self._replay(segment, horizon) for segment in segments_of(journal))
@@ -172,14 +174,15 @@ class Ledger:
 
     def expire(self, horizon: float) -> None:
         """Remove the events that have left the window. Call it now and then during a long batch."""
-        queue = self._queue
-        while queue and queue[0][0] <= horizon:
-            due, _, entries = heapq.heappop(queue)
-            if due == entries.due:
-                self._delete(entries, bisect_right(entries.times, horizon))
-                if entries.times:
-                    self._enqueue(entries)
-        if len(queue) > 2 * len(self._edges) + 64:
+        while self._due_times and self._due_times[0] <= horizon:
+            edges = self._due.pop(due := heapq.heappop(self._due_times))
+            self._queued -= len(edges)
+            for entries in edges:
+                if entries.due == due:
+                    self._delete(entries, bisect_right(entries.times, horizon))
+                    if entries.times:
+                        self._enqueue(entries)
+        if self._queued > 2 * len(self._edges) + 64:
             self._requeue()
         self.journal.abandon_if_long(self.size)
         if self.size > MOST_ENTRIES:
@@ -267,10 +270,12 @@ class Ledger:
         for (u, v), (start, stop) in zip(_ends(block[firsts]), runs, strict=True):
             entries = self._out.get(u, _NO_EDGES).get(v) or self._open(u, v)
             before = len(entries.times)
-            while start < stop and (stop - start == 1 or (before and times[start] <= entries.times[-1])):
+            while before and start < stop and times[start] <= entries.times[-1]:
                 entries.add(times[start], numbers[start], values[start], None, merge)
                 start += 1
-            if start < stop:
+            if stop - start == 1:
+                entries.append(times[start], numbers[start], values[start])
+            elif start < stop:
                 entries.extend(times[start:stop], numbers[start:stop], values[start:stop])
             self._grew(entries, before)
 
@@ -306,11 +311,16 @@ class Ledger:
                     del neighbours[near]
 
     def _enqueue(self, entries: Entries) -> None:
-        entries.due = entries.times[0]
-        heapq.heappush(self._queue, (entries.due, next(self._serial), entries))
+        entries.due = due = entries.times[0]
+        self._queued += 1
+        if due in self._due:
+            self._due[due].append(entries)
+        else:
+            self._due[due] = [entries]
+            heapq.heappush(self._due_times, due)
 
     def _requeue(self) -> None:
-        self._queue.clear()
+        self._due, self._due_times, self._queued = {}, [], 0
         for entries in self._edges:
             self._enqueue(entries)
 

@@ -42,6 +42,7 @@ class TimeGuard:
     def __init__(self, settings: Settings, stored: dict[str, Any] | None) -> None:
         self._rule, self._has_window = JumpRule(_longest_jump(settings)), settings.window is not None
         self._needs_times, self._has_ledger = settings.time_span is not None, settings.options.has_ledger
+        self._has_threshold = settings.options.min_repeats > 1
         self.newest: float | None = None
         self.outliers = self._untimed = 0
         self.jump: float | None = stored["time"] if stored else None
@@ -142,4 +143,6 @@ class TimeGuard:
             self.outliers += 1
             return []
         self.newest = jump
-        return _at(jump, repeats or ())
+        # Left in place, the first copies could make an edge exist for a moment, and bring its endpoints.
+        keys = [each.key for each in repeats or () if each.op is Op.ADD and each.key and self._has_threshold]
+        return _at(jump, [*(Update(Op.REMOVE, None, key=key) for key in keys), *(repeats or ())])
