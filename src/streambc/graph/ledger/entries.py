@@ -15,64 +15,66 @@ class Entries:
     """One edge's events, oldest first. An entry is one key, or the keyless events of one time.
 
     Each entry has a time, a count of events, a value and a key or None. A value is a weight as a whole
-    number (see Ledger), so that `total` stays exact. `count` is that of all events. `due` is the time under
-    which the edge waits for expiry. `number` is the edge's in the graph, or NONE if that must be looked up.
+    number (see RepeatRule), so that `total` stays exact. `count` is that of all events. `due` is the time
+    under which the edge waits for expiry. `number` is the edge's in the graph, or NONE if not known.
     """
 
-    __slots__ = ("count", "counts", "due", "ends", "keys", "number", "times", "total", "values")
+    __slots__ = ("_details", "count", "counts", "due", "ends", "number", "times", "total")
 
     def __init__(self, u: Label, v: Label) -> None:
         self.ends, self.count, self.total, self.due = (u, v), 0, 0, math.inf
-        self.times, self.number = array("d"), NONE
-        self.counts: list[int] = []
-        self.values: list[int] = []
-        self.keys: list[str | None] = []
+        self.times, self.counts, self.number = array("d"), array("q"), NONE
+        # The values and the keys. Plain counting has neither, and is much faster without their lists.
+        self._details: tuple[list[int], list[str | None]] | None = None
+
+    @property
+    def values(self) -> list[int]:
+        return self._details[0] if self._details else [0] * len(self.times)
+
+    @property
+    def keys(self) -> list[str | None]:
+        return self._details[1] if self._details else [None] * len(self.times)
 
     def add(self, time: float, count: int, value: int, key: str | None, merge: ValueMerge) -> None:
+        if (details := self._details) is None and (value or key):
+            details = self._details = self.values, self.keys
         at = bisect_right(self.times, time)
         self.count += count
-        if at and key is None and self.times[at - 1] == time and self.keys[at - 1] is None:
-            before = self.values[at - 1]
+        if at and self.times[at - 1] == time and not (details and (key or details[1][at - 1])):
             self.counts[at - 1] += count
-            self.values[at - 1] = merged = merge(before, value)
-            self.total += merged - before
+            if details:
+                before = details[0][at - 1]
+                details[0][at - 1] = merged = merge(before, value)
+                self.total += merged - before
             return
         self.times.insert(at, time)
         self.counts.insert(at, count)
-        self.values.insert(at, value)
-        self.keys.insert(at, key)
-        self.total += value
+        if details:
+            details[0].insert(at, value)
+            details[1].insert(at, key)
+            self.total += value
 
-    def append(self, time: float, count: int, value: int) -> None:
-        """Add a keyless entry that is later than all of ours. Most events of a live stream come this way."""
-        self.times.append(time)
-        self.counts.append(count)
-        self.values.append(value)
-        self.keys.append(None)
-        self.count += count
-        self.total += value
-
-    def extend(self, times: "array[float]", counts: list[int], values: list[int]) -> None:
-        """The same for several, whose times rise."""
+    def extend(self, times: "array[float]", counts: "array[int]", values: list[int], events: int) -> None:
+        """Add keyless entries whose times rise, and are later than all of ours. `events` is their count."""
+        if self._details or any(values):
+            old_values, keys = self._details = self.values, self.keys
+            old_values += values
+            keys += [None] * len(values)
+            self.total += sum(values)
         self.times += times
         self.counts += counts
-        self.values += values
-        self.keys += [None] * len(times)
-        self.count += sum(counts)
-        self.total += sum(values)
+        self.count += events
 
     def index(self, key: str, time: float) -> int:
         return self.keys.index(key, bisect_left(self.times, time))
 
     def delete(self, start: int, stop: int) -> None:
-        if stop - start == 1:  # twice as fast as by slices
-            self.count -= self.counts.pop(start)
-            self.total -= self.values.pop(start)
-            del self.times[start], self.keys[start]
-            return
-        self.count -= sum(self.counts[start:stop])
-        self.total -= sum(self.values[start:stop])
-        del self.times[start:stop], self.counts[start:stop], self.values[start:stop], self.keys[start:stop]
+        self.count -= self.counts[start] if stop - start == 1 else sum(self.counts[start:stop])
+        del self.times[start:stop], self.counts[start:stop]
+        if self._details:
+            values, keys = self._details
+            self.total -= sum(values[start:stop])
+            del values[start:stop], keys[start:stop]
 
     def newest(self, count: int) -> list[float]:
         """The times of the `count` newest events, or of all if there are fewer. The oldest comes first."""

@@ -52,7 +52,7 @@ class Ledger:
         self._edges: dict[Entries, None] = {}
         self._touched: dict[Entries, None] = {}
         self._keys: dict[str, tuple[Entries, float]] = {}
-        # Edges by the time of their oldest entry, and a heap of those times. `Entries.due` tells what is stale.
+        # Edges by their `due` time when they were queued, and a heap of those times.
         self._due: dict[float, list[Entries]] = {}
         self._due_times: list[float] = []
         self._queued = 0
@@ -211,7 +211,7 @@ class Ledger:
             one_each = Block.of(Update(Op.ADD, *entries.ends) for entries in some)
             block = one_each[np.repeat(np.arange(len(some)), [len(entries.times) for entries in some])]
             times = np.frombuffer(b"".join([entries.times for entries in some]))
-            counts = np.fromiter(itertools.chain.from_iterable(entries.counts for entries in some), np.int64)
+            counts = np.frombuffer(b"".join([entries.counts for entries in some]), np.int64)
             keys = np.array([key for each in some for key in each.keys], object) if self._keys else None
             values = list(itertools.chain.from_iterable(entries.values for entries in some))
             yield self._segment(replace(block, times=times, keys=keys), counts, values)
@@ -265,18 +265,18 @@ class Ledger:
         if not self.journal.is_abandoned:
             self.journal.note_segment(self._segment(block, counts, values))
         firsts, merge = np.flatnonzero(is_first[starts]), self._rule.merge
-        times, numbers = array("d", block.times.tobytes()), counts.tolist()
+        times, numbers = array("d", block.times.tobytes()), array("q", counts.tobytes())
+        events_before = array("q", np.append(0, counts.cumsum()).tobytes())
         runs = itertools.pairwise([*firsts.tolist(), len(starts)])
         for (u, v), (start, stop) in zip(_ends(block[firsts]), runs, strict=True):
             entries = self._out.get(u, _NO_EDGES).get(v) or self._open(u, v)
             before = len(entries.times)
-            while before and start < stop and times[start] <= entries.times[-1]:
+            while start < stop and (stop - start == 1 or (before and times[start] <= entries.times[-1])):
                 entries.add(times[start], numbers[start], values[start], None, merge)
                 start += 1
-            if stop - start == 1:
-                entries.append(times[start], numbers[start], values[start])
-            elif start < stop:
-                entries.extend(times[start:stop], numbers[start:stop], values[start:stop])
+            if start < stop:
+                events = events_before[stop] - events_before[start]
+                entries.extend(times[start:stop], numbers[start:stop], values[start:stop], events)
             self._grew(entries, before)
 
     def _open(self, u: Label, v: Label) -> Entries:
