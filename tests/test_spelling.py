@@ -51,7 +51,7 @@ def test_the_names_are_those_of_the_options():
         *SCORING,
         "weighting",
         "key_names",
-        "counts_events",
+        "has_ledger",
         "keeps_parallel_edges",
     }
 

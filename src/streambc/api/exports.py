@@ -137,9 +137,8 @@ def _keys_of(
 def _edge_places(graph: Any, scored: LabelledGraph) -> Iterator[_Place]:
     checker, where = UpdateChecker(False, scored.options), _filter_for(graph, scored)
     both_arcs = scored.options.directed and not graph.is_directed()
-    parallel: dict[frozenset[int], list[_ParallelEdge]] = defaultdict(
-        list
-    )  # by the scored edges that they stand for
+    # By the scored edges that they stand for.
+    parallel: dict[frozenset[int], list[_ParallelEdge]] = defaultdict(list)
     both = zip(graph.edges(data=True), networkx_edges(graph, checker), strict=True)
     for (u, v, attributes), (*_, with_key) in both:
         found = scored.edge_number(u, v), scored.edge_number(v, u) if both_arcs else None

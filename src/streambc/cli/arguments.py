@@ -124,7 +124,11 @@ def add_edge_arguments(parser: argparse.ArgumentParser) -> None:
         "strength, or the sum, mean or min of their --weight",
     )
     add("--min-repeats", type=int, metavar="N", help="an edge exists only while it has N events")
-    add(
+    add_selection_arguments(group)
+
+
+def add_selection_arguments(group: "argparse._ArgumentGroup") -> None:
+    group.add_argument(
         "--edge-key",
         metavar="COLUMN",
         help="what tells parallel edges apart: a column, path or attribute, or several, as in 1,3,5",

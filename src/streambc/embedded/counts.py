@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 
+from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.snapshot import COUNTS, LEDGER_COUNTS, WEIGHT_COUNTS
 from streambc.graph.weights import repeats_advice
 from streambc.spelling import option
 
 
-def count_notices(options: Options, before: Mapping[str, int], after: Mapping[str, int]) -> Iterator[str]:
-    """A line for each kind of update that may be a surprise, between these two counts of a graph."""
-    counts = {name: count - before.get(name, 0) for name, count in after.items()}
+def snapshot_notices(wanted: LabelledGraph) -> Iterator[str]:
+    """The notices of the graph that a snapshot builds. Its rows may well repeat an edge."""
+    notices = count_notices(wanted.options, wanted.counts | {"repeated": 0})
+    return (f"within the snapshot, {text}" for text in notices)
+
+
+def count_notices(options: Options, counts: Mapping[str, int]) -> Iterator[str]:
+    """A line for each kind of update that may be a surprise."""
     shown = {
         name: f"{words}: {counts[name]:,}"
         for name, words in (COUNTS | WEIGHT_COUNTS | LEDGER_COUNTS).items()

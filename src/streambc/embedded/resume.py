@@ -55,8 +55,7 @@ class Input:
         self._latest = (
             self._marks[-1] if self._marks and self._marks[-1].position == engine.position else None
         )
-        options = engine.options
-        self._counts_events = options.has_ledger and not options.edge_key
+        self._counts_events = engine.options.counts_events
         self._seen, self._times_matter = self._fingerprint(), bool(file.reader.period) or self._counts_events
         self._sorted_from = self._pending = self.skipped = 0
         self._open_line: OpenLine | None = None

@@ -141,8 +141,14 @@ class Runner:
         self._feed(source, replay, task, total)
         return source.skipped
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """What this run has added to the graph's counts."""
+        counts = self._engine.labelled.counts
+        return {name: count - self._first_counts.get(name, 0) for name, count in counts.items()}
+
     def report_counts(self) -> None:
-        for text in count_notices(self._engine.options, self._first_counts, self._engine.labelled.counts):
+        for text in count_notices(self._engine.options, self.counts):
             notice(text)
         if self._periods and self._periods.behind:
             notice(

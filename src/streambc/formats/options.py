@@ -41,7 +41,7 @@ class ReadOptions:
     `missing` lists the marks of a missing endpoint, and is empty if there are none.
     `key_names` make up each edge's key, and only records that meet every condition in `where` are read.
     Times without a zone are in `timezone`. Unless it `keeps_parallel_edges`, a graph's shortest counts.
-    Where it `counts_events`, it matters how often an edge is added. `repeats` is the rule that was chosen.
+    Where the graph `has_ledger`, each addition of an edge matters. `repeats` is the rule that was chosen.
     """
 
     format: str | None = None
@@ -65,7 +65,7 @@ class ReadOptions:
     where: tuple[str, ...] = ()
     timezone: str | None = None
     keeps_parallel_edges: bool = False
-    counts_events: bool = False
+    has_ledger: bool = False
     repeats: str | None = None
 
     @classmethod

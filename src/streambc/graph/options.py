@@ -226,6 +226,11 @@ class Options:
         return self.keeps_parallel_edges or self.min_repeats > 1
 
     @property
+    def counts_events(self) -> bool:
+        """Whether an addition that is applied twice counts twice, as it has no key to be known by."""
+        return self.has_ledger and self.edge_key is None
+
+    @property
     def as_final_graph(self) -> "Options":
         """These options for a graph that is given as it is: no window, and each edge once with its weight."""
         weight = self.weighting.name if self.weighting else None

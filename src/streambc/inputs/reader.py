@@ -108,7 +108,7 @@ class Reader:
             where=options.where + self.read.where,
             timezone=options.timezone,
             keeps_parallel_edges=options.keeps_parallel_edges,
-            counts_events=options.has_ledger,
+            has_ledger=options.has_ledger,
             repeats=options.repeats,
         )
         timed_by = ("window" if self.options.window else "every") if self.span and self.needs_times else None

@@ -14,7 +14,7 @@ import numpy as np
 
 from streambc.display import counted, quoted
 from streambc.errors import InputError
-from streambc.formats.values.parsing import calendar_time, parse_time, parse_weight
+from streambc.formats.values.parsing import EARLIEST_CLOCK_READING, calendar_time, parse_time, parse_weight
 from streambc.graph.ledger.keys import key_text
 from streambc.graph.options import Options
 from streambc.graph.time.spans import Span, reading_span
@@ -27,7 +27,6 @@ from streambc.store.checkpoint import check_storable
 Time = float | date | timedelta | np.datetime64 | np.timedelta64 | None
 
 _EPOCH, _SECOND = np.datetime64(0, "s"), np.timedelta64(1, "s")
-_NINE_DIGITS = 1e8  # a date has at most eight
 
 
 def is_missing(value: Any) -> bool:
@@ -129,7 +128,7 @@ class UpdateChecker:
         is_small = (
             isinstance(time, Real)
             and not isinstance(time, bool | np.timedelta64)
-            and 0 < cast(float, time) < _NINE_DIGITS
+            and 0 < cast(float, time) < EARLIEST_CLOCK_READING
         )
         return (
             calendar_time(cell_text(time), self.options.timezone)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from streambc.cli.arguments import (
     add_input_arguments,
+    add_selection_arguments,
     add_weight_arguments,
     asked_options,
     number,
@@ -59,17 +60,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="take a snapshot that seems empty or cut off")
     add_input_arguments(parser)
     add_weight_arguments(parser)
-    add = parser.add_argument_group(
-        "rows and times (default: as the topology of --config or --state has them)"
-    ).add_argument
-    add(
-        "--edge-key",
-        metavar="COLUMN",
-        help="what tells parallel edges apart: one column, or several as in 1,3,5",
-    )
-    add("--where", action="append", metavar="COLUMN=VALUE", help="send only the rows for which this holds")
-    add("--no-where", dest="where", action="store_const", const=[], help="send all rows")
-    add("--timezone", metavar="ZONE", help="of times without a zone: Europe/Paris")
+    rows = parser.add_argument_group("rows and times (default: as --config or --state has them)")
+    add_selection_arguments(rows)
+    rows.add_argument("--timezone", metavar="ZONE", help="of times without a zone: Europe/Paris")
 
 
 def _settings(args: argparse.Namespace) -> Settings | None:
@@ -141,7 +134,7 @@ def _check_snapshot(args: argparse.Namespace) -> None:
 
 def _difference(args: argparse.Namespace, settings: Settings | None) -> tuple[Iterable[Update], Options]:
     """The updates that make the topology's graph equal to the snapshot, and how that was read."""
-    from streambc.embedded.counts import count_notices
+    from streambc.embedded.counts import snapshot_notices
     from streambc.graph.labelled import LabelledGraph
     from streambc.inputs.reader import Reader
     from streambc.inputs.snapshots import compare_snapshot, report_lines
@@ -164,9 +157,8 @@ def _difference(args: argparse.Namespace, settings: Settings | None) -> tuple[It
     comparison = compare_snapshot(LabelledGraph(stored.options, stored.graph), reader, args.file, args.force)
     updates = comparison.updates()
     backlog.require_none(stored)
-    for text in count_notices(stored.options, {}, comparison.wanted.counts | {"repeated": 0}):
-        notice(f"within the snapshot, {text}")
-    for line in report_lines(comparison.difference, stored.options.directed):
+    report = report_lines(comparison.difference, stored.options.directed)
+    for line in (*snapshot_notices(comparison.wanted), *report):
         notice(line)
     return updates, reader.options
 

@@ -65,9 +65,8 @@ def _check_snapshot(args: argparse.Namespace) -> None:
         raise InputError("--snapshot needs a file, or - for standard input")
 
 
-def _looks_like_an_export(edges: int, before: Mapping[str, int], after: Mapping[str, int]) -> bool:
-    """Whether a run, between these counts, named most of a graph's edges once more, and did little else."""
-    counts = {name: count - before.get(name, 0) for name, count in after.items()}
+def _looks_like_an_export(edges: int, counts: Mapping[str, int]) -> bool:
+    """Whether a run with these counts named most of a graph's edges once more, and did little else."""
     again = counts["repeated"] + counts.get("reweighted", 0)
     return max(edges / 2, counts["added"]) < again < edges and not (counts["removed"] or counts["expired"])
 
@@ -116,7 +115,7 @@ def execute(args: argparse.Namespace) -> int:
                 notice("stopped before any update was applied")
                 return stop.exit_status
             ending: Exception | None = None
-            edges, counts = engine.labelled.edge_count, dict(engine.labelled.counts)
+            edges = engine.labelled.edge_count
             # The engine closes first, since its last commit waits for the series to be on disk.
             with contextlib.ExitStack() as outputs, engine:
                 if args.series is not None:
@@ -147,7 +146,7 @@ def execute(args: argparse.Namespace) -> int:
         return 0
     runner.report_counts()
     is_whole_file = not (ending or engine.options.window or args.updates is None or is_live(args.updates))
-    if is_whole_file and _looks_like_an_export(edges, counts, snapshot.graph.counts):
+    if is_whole_file and _looks_like_an_export(edges, runner.counts):
         notice("this looks like a new export of the graph; --snapshot would remove the edges that it lacks")
     applied = f"{counted(runner.applied, 'update')} in {duration(time.monotonic() - started)}"
     if period:

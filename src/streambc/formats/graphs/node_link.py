@@ -107,7 +107,7 @@ def _links(document: _Object, ids: Sequence[str | None], reading: ReadPass) -> l
             raise reading.error("'adjacency' must hold one array for each node")
         ends = ((source, _attributes(link)) for source, row in zip(ids, links, strict=True) for link in row)
         listed = [{**link, "source": source, "target": link.get("id")} for source, link in ends]
-        if _direction(document) is False and reading.options.counts_events:  # each edge is at both ends
+        if _direction(document) is False and reading.options.has_ledger:  # each edge is at both ends
             place = {node: at for at, node in enumerate(ids)}
             return [x for x in listed if place[x["source"]] <= place.get(_id_text(x["target"]), len(ids))]
         return listed

@@ -48,7 +48,7 @@ class LineReader:
             reading.has_own_unit or reading.times.converts_numbers,
             self.where,
             options.timezone,
-            options.counts_events and not options.key_names,
+            options.has_ledger and not options.key_names,
         )
         self._noted: set[str] = set()
         self._notices = 0

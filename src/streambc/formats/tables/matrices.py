@@ -28,7 +28,7 @@ def read_matrix(file: InputText, opening: Opening, shape: Shape, reading: ReadPa
     updates = _read_entries(file, opening, shape, reading)
     if options.directed is not False:
         return updates
-    if options.counts_events:
+    if options.has_ledger:
         entries = list(updates)
         arcs = {(each.source, each.target, each.weight) for each in entries if each.op is Op.ADD}
         updates = iter(entries)

@@ -30,8 +30,7 @@ def timeline(spells: Sequence[Spell], options: ReadOptions, beginning: float) ->
     """
     events = [(spell.start, False, spell.edge) for spell in spells]
     events += [(spell.end, True, spell.edge) for spell in spells if spell.end < math.inf]
-    has_ledger = options.counts_events or options.keeps_parallel_edges
-    if has_ledger and not options.key_names and len(events) > len(spells):
+    if options.has_ledger and not options.key_names and len(events) > len(spells):
         raise InputError(
             f"edges with end times cannot be counted by {option('repeats')} or {option('min_repeats')} "
             f"unless {option('edge_key')} tells which of parallel edges ends: name their ids with it, or for "
@@ -40,7 +39,7 @@ def timeline(spells: Sequence[Spell], options: ReadOptions, beginning: float) ->
     # Starts come first, so that an edge outlives the end of one spell at the start of the next.
     events.sort(key=lambda event: event[:2])
     in_order = ((ends, edge, max(time, beginning)) for time, ends, edge in events)
-    return _each_by_itself(in_order) if has_ledger else _merged(in_order, options)
+    return _each_by_itself(in_order) if options.has_ledger else _merged(in_order, options)
 
 
 def _each_by_itself(events: Iterable[_Event]) -> Iterator[Update]:

@@ -101,12 +101,9 @@ class Stretch:
     def parsed(self, row: int) -> ParsedRecord:
         block, times, _, _, ignored = self.columns
         op, source, target, stated, weight = (column.item(row) for column in block.columns)
-        ends = (
-            (None if source == NONE else block.labels[source]),
-            None if target == NONE else block.labels[target],
-        )
+        u, v = (None if end == NONE else block.labels[end] for end in (source, target))
         key = None if block.keys is None else block.keys[row]
-        update = Update(OPS[op], *ends, _or_none(stated), _or_none(weight), key)
+        update = Update(OPS[op], u, v, _or_none(stated), _or_none(weight), key)
         return ParsedRecord(
             self.records[row], self.read_at, (update,), _or_none(times.item(row)), ignored[row]
         )
@@ -210,9 +207,8 @@ class RecordParser:
             options.key_names, self.where.paths if self.where else ()
         )
         read_time = partial(calendar_time if self._is_calendar else parse_time, timezone=zone)
-        counts_events = options.has_ledger and not options.edge_key
         self._parser = MessageParser(
-            fields, weighting, read_time, not self._in_seconds, self.where, zone, counts_events
+            fields, weighting, read_time, not self._in_seconds, self.where, zone, options.counts_events
         )
         self._decoder = BlockDecoder(fields, weighting, read_time, 1, self.where, zone)
         self._registry = record_decoder(settings.schema_registry, assumes_utc=zone is None)

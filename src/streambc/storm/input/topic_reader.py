@@ -339,7 +339,7 @@ class TopicReader:
         self._cover(topic.partitions)
         self._identity = {"name": self._name, "id": topic.identity}
         self._is_compacted = bool(topic.compacted) and not self._settings.allow_compaction
-        if self._is_compacted and self._settings.options.has_ledger and not self._settings.options.edge_key:
+        if self._is_compacted and self._settings.options.counts_events:
             raise StateError(
                 f"the topic {self._name} is compacted, so it loses the repeats of an edge that "
                 f"{option('repeats')} and {option('min_repeats')} count: set the topic's cleanup.policy to "
