@@ -87,9 +87,53 @@ def igraph_scores(graph, weight=None, cutoff=None, sample=None, pairs=None, powe
     return dict(zip(graph, of_vertices, strict=True)), dict(zip(edges, of_edges, strict=True))
 
 
+def all_pairs(graph, weight=None):
+    """Matrices of distances and of numbers of shortest paths, in the order of a NetworkX graph's vertices."""
+    lengths = nx.to_numpy_array(graph, weight=weight, nonedge=math.inf)
+    distance, paths = nx.floyd_warshall_numpy(graph, weight=weight), np.eye(len(graph))
+    for source, row in enumerate(distance):
+        for x in np.argsort(row)[1 : np.isfinite(row).sum()]:
+            paths[source, x] = paths[source, row + lengths[:, x] == row[x]].sum()
+    return distance, paths
+
+
+def pair_weights(graph, sources=None, targets=None):
+    """What each ordered pair counts for. `sources` and `targets` are dicts of weights, or None for all."""
+    roles = ([1 if each is None else each.get(x, 0) for x in graph] for each in (sources, targets))
+    return np.outer(*roles) * (1 - np.eye(len(graph))) / (1 if graph.is_directed() else 2)
+
+
+def demand_scores(graph, sources=None, targets=None, weight=None, cutoff=None):
+    """The vertex and edge scores under demand, straight from the definition. Lengths must add up exactly."""
+    if not graph:
+        return {}, {}
+    (distance, paths), number = all_pairs(graph, weight), {label: at for at, label in enumerate(graph)}
+    counts = np.isfinite(distance) & (distance <= (cutoff or math.inf))
+    per_path = counts * pair_weights(graph, sources, targets) / np.maximum(paths, 1)
+
+    def over(u, v, length):
+        shares = np.outer(paths[:, u], paths[v]) * per_path
+        return shares * (distance[:, [u]] + length + distance[v] == distance)
+
+    of_vertices = {x: np.delete(np.delete(over(at, at, 0), at, 0), at, 1).sum() for x, at in number.items()}
+    of_edges = {}
+    for u, v, data in graph.edges(data=True):
+        arcs = [(u, v)] if graph.is_directed() else [(u, v), (v, u)]
+        of_edges[u, v] = sum(over(number[a], number[b], data[weight] if weight else 1).sum() for a, b in arcs)
+    return of_vertices, of_edges
+
+
+def assert_matches_demand(vertex_scores, edge_scores, graph, **asked):
+    """`asked` are the arguments of `demand_scores`."""
+    _assert_equal_scores(vertex_scores, edge_scores, graph, *demand_scores(graph, **asked))
+
+
 def assert_matches_igraph(vertex_scores, edge_scores, graph, **asked):
     """`asked` are the arguments of `igraph_scores`."""
-    of_vertices, of_edges = igraph_scores(graph, **asked)
+    _assert_equal_scores(vertex_scores, edge_scores, graph, *igraph_scores(graph, **asked))
+
+
+def _assert_equal_scores(vertex_scores, edge_scores, graph, of_vertices, of_edges):
     key = tuple if graph.is_directed() else frozenset
     assert len(edge_scores) == len(of_edges), "other vertices or edges"
     assert_close(vertex_scores, of_vertices)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streambc.graph.demand import VertexDemand
 from streambc.graph.options import Options
 from streambc.graph.steps import (
     LENGTH,
@@ -68,6 +69,7 @@ class Replica:
     Sources are dealt out in turn: sources[r] is the vertex of our row r, and row_index[x] the row of x.
     place[x] is x's place among the sources of all partitions. Each is NONE where there is none.
     With weights or a cutoff, lengths[e] is the length of edge e while it is present.
+    `demand` has each vertex's weights, all 1 if none were given. It has no say in who owns what.
     """
 
     def __init__(self, options: Options, index: int = 0, count: int = 1) -> None:
@@ -105,7 +107,7 @@ class Replica:
     @property
     def pairs(self) -> np.ndarray:
         """Our sampled pairs, which are dealt out in turn, as rows. Later steps leave this array as it is."""
-        return self._sample.reshape(-1, 2)[self.index :: self.count]
+        return self._sample[: self.options.drawn_places].reshape(-1, 2)[self.index :: self.count]
 
     def structure(self) -> Structure:
         lengths = self.lengths * (self.ends[:, 0] != NONE) if self.options.is_weighted else None
@@ -168,13 +170,21 @@ class Replica:
             self.row_index[vertex] = row
         return row
 
+    def set_listed(self, place: int, vertex: int, is_present: bool) -> None:
+        """Follow a label of the demand, which has this place, as its vertex comes or goes."""
+        demand = self.options.demand
+        assert demand
+        self._sample[place] = vertex if is_present else NONE
+        for weights, listed, unlisted in zip(self.demand, demand.listed, demand.unlisted, strict=True):
+            weights[vertex] = listed[place - self.options.drawn_places] if is_present else unlisted
+
     def apply(self, steps: np.ndarray) -> None:
         """Follow steps with no regard for BD. The capacity changes only if they need more."""
         self.reserve(*bounds(steps))
         edge_steps = steps[steps[:, 0] <= REMOVE_EDGE]
         if len(edge_steps) < len(steps):
             self._sample = sample_after(self._sample, steps)
-            if self.options.samples:
+            if self.options.samples or self.options.demand:
                 self._deal_sources()
         if self._is_worth_packing(edge_steps):
             self.ends, _, lengths = self.structure().after(edge_steps)
@@ -212,6 +222,8 @@ class Replica:
         everyone = self._sample if self.options.samples else np.arange(self.vertex_capacity, dtype=np.int32)
         self.sources = everyone[self.index :: self.count].copy()
         self.row_index, self.place = self._inverse(self.sources), self._inverse(everyone)
+        demand, n = self.options.demand, self.vertex_capacity
+        self.demand = demand.by_vertex(self._sample, n) if demand else VertexDemand(np.ones(n), np.ones(n))
 
     def _inverse(self, vertices: np.ndarray) -> np.ndarray:
         index_of = np.full(self.vertex_capacity, NONE, np.int32)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from streambc.graph.blocks import ADD, REMOVE, Block, Part, each_update, gathered, long_runs
+from streambc.graph.demand import Demand
 from streambc.graph.fold import ABSENT, MOST_FOLDED, Folded, fold
 from streambc.graph.ledger.entries import Entries
 from streambc.graph.ledger.journal import JournalPart
@@ -578,7 +579,8 @@ class LabelledGraph:
         elif self._arrived:
             self._settle_arrivals(steps)
         if self._places is not places:
-            whole = with_sample_steps(self._as_rows(steps[first:]), places, self._places)
+            edge_steps = self._as_rows(steps[first:])
+            whole = with_sample_steps(edge_steps, places, self._places, bool(self.options.demand))
             del steps[first:]
             steps.frombytes(whole.view(np.uint8).ravel().data)
         self._arrived.clear()
@@ -675,7 +677,18 @@ class LabelledGraph:
             self._number[label] = self._vertices.insert(label)
             changed.append(self._number[label])
         if self._sample and changed:
-            self._places = self._sample.follow(self._places, self.labels, changed)
+            drawn, listed = np.split(self._places, [self.options.drawn_places])
+            if (followed := self._sample.follow(drawn, self.labels, changed)) is not drawn:
+                self._places = np.concatenate([followed, listed])
+        if demand := self.options.demand:
+            self._place_listed([label for label in (*gone, *new) if label in demand.place_of], demand)
+
+    def _place_listed(self, labels: list[Label], demand: Demand) -> None:
+        """Follow labels of the demand that have come or gone."""
+        if labels:
+            self._places = self._places.copy()
+            places = [demand.place_of[label] for label in labels]
+            demand.vertices_in(self._places)[places] = [self._number.get(label, NONE) for label in labels]
 
     def _settle_last_seen(self, window: Window) -> None:
         keys, out = list(window.touched), self._out

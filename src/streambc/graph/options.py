@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
 
 from streambc.errors import InputError, StateError
+from streambc.graph.demand import Demand, Listed, checked_listed
 from streambc.graph.ledger.keys import key_names
 from streambc.graph.time.spans import Span
 from streambc.graph.time.zones import checked_timezone
@@ -54,9 +56,10 @@ def checked_conditions(where: object) -> tuple[str, ...]:
 class Options:
     """What is computed, and by which method. Validated on construction.
 
-    It holds plain values only, so `asdict` gives JSON and `Options(**it)` reads it. `Weighting` explains
+    It holds plain values only, so `as_dict` gives JSON and `Options(**it)` reads it. `Weighting` explains
     the fields from `weight` to `default_weight`. `repeats` is None where no rule was chosen, which works as
-    "latest" does. `edge_key` is one name, or several with commas between.
+    "latest" does. `edge_key` is one name, or several with commas between. `sources` and `targets` are rows of
+    a label and its weight, or None for every vertex.
     """
 
     directed: bool = False
@@ -77,6 +80,8 @@ class Options:
     edge_key: str | None = None
     where: tuple[str, ...] = ()
     timezone: str | None = None
+    sources: Listed | None = None
+    targets: Listed | None = None
 
     def __post_init__(self) -> None:
         for name in ("directed", "reciprocal"):
@@ -102,6 +107,7 @@ class Options:
             object.__setattr__(self, "cutoff", positive_number("cutoff", self.cutoff))
         self._check_repeats()
         self._check_weights()
+        self._check_demand()
         if self.method == DEPENDENCY and not self.counts_hops_without_limit:
             counts = f", and {option('repeats', COUNT)} makes weights" * (self.repeats == COUNT)
             raise InputError(
@@ -113,6 +119,29 @@ class Options:
                 f"{option('sample_pairs')} has a sample and a method of its own, so it cannot be used with "
                 f"{other}: drop one of them, and start a new state if that one is stored"
             )
+
+    def _check_demand(self) -> None:
+        for name in ("sources", "targets"):
+            object.__setattr__(self, name, checked_listed(name, getattr(self, name)))
+            if getattr(self, name) and self.samples:
+                raise InputError(
+                    f"{option(name)} cannot be used with {option('samples')}, which draws every source "
+                    f"alike: {option('sample_pairs')} draws its pairs by demand"
+                )
+            if getattr(self, name) and self.method == DEPENDENCY:
+                raise InputError(
+                    f"{option(name)} cannot be used with {option('method', DEPENDENCY)}, which counts every "
+                    "pair alike: use pairs or on-demand"
+                )
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields by name, as JSON can hold them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def demand(self) -> Demand | None:
+        """None where every pair counts once."""
+        return Demand(self.sources, self.targets) if self.sources or self.targets else None
 
     def _check_times(self) -> None:
         if self.timezone is not None:
@@ -245,7 +274,7 @@ class Options:
 
     @property
     def is_sampled(self) -> bool:
-        return self.places > 0
+        return self.sample_size is not None
 
     @property
     def sample_size(self) -> int | None:
@@ -253,9 +282,14 @@ class Options:
         return self.samples or self.sample_pairs
 
     @property
-    def places(self) -> int:
-        """The places for vertices in the sample: one for a sampled source, and two for a sampled pair."""
+    def drawn_places(self) -> int:
+        """The places for drawn vertices: one for a sampled source, and two for a sampled pair."""
         return self.samples or 2 * (self.sample_pairs or 0)
+
+    @property
+    def places(self) -> int:
+        """All places of the sample: the drawn ones, and then one for each label of the demand."""
+        return self.drawn_places + (len(self.demand.labels) if self.demand else 0)
 
     @property
     def moments(self) -> int:
@@ -272,7 +306,7 @@ class Options:
 
     def require_continuation(self, stored: "Options", place: str, way_out: str) -> None:
         """Refuse options that would give the scores stored at `place` another meaning."""
-        for name, value in vars(self).items():
+        for name, value in self.as_dict().items():
             is_same_rule = name == "repeats" and not (self.combines_repeats or stored.combines_repeats)
             if name not in _CHANGEABLE and value != getattr(stored, name) and not is_same_rule:
                 raise StateError(
@@ -293,7 +327,7 @@ class Options:
         None in `asked` is no preference, unless `asked` is `complete`, as a topology's settings are. With a
         `place`, there are scores in it that the options must fit.
         """
-        kept = vars(stored) if stored else {}
+        kept = stored.as_dict() if stored else {}
         options = cls(**(kept | dict(asked) if complete else in_force(asked, kept)))
         if stored and place:
             options.require_continuation(stored, place, "drop that setting, or start a new state")

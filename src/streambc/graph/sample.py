@@ -144,5 +144,5 @@ def _random_words(hashes: np.ndarray, first: int, count: int) -> np.ndarray:
 
 def new_sample(options: Options) -> Sample | None:
     if options.sample_pairs:
-        return PairSample(options.seed, options.places)
+        return PairSample(options.seed, options.drawn_places)
     return SourceSample(options.seed) if options.samples else None

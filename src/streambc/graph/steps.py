@@ -28,8 +28,14 @@ def padded(array: np.ndarray, length: int, fill: float) -> np.ndarray:
     return longer
 
 
-def with_sample_steps(edge_steps: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """`edge_steps`, after the steps that empty places of the sample and before those that fill them."""
+def with_sample_steps(
+    edge_steps: np.ndarray, before: np.ndarray, after: np.ndarray, of_demand: bool = False
+) -> np.ndarray:
+    """`edge_steps`, after the steps that empty places of the sample and before those that fill them.
+
+    The places `of_demand` change only as vertices come and go. Their steps follow the leading removals, when
+    those vertices have no edges, so that they change no score.
+    """
     changed = np.flatnonzero(before != after)
 
     def steps(kind: int, sample: np.ndarray) -> np.ndarray:
@@ -38,7 +44,11 @@ def with_sample_steps(edge_steps: np.ndarray, before: np.ndarray, after: np.ndar
         rows[:, 0], rows[:, 1:3], rows[:, 3] = kind, sample[places, np.newaxis], places
         return rows
 
-    return np.concatenate([steps(REMOVE_SOURCE, before), edge_steps, steps(ADD_SOURCE, after)])
+    emptying, filling = steps(REMOVE_SOURCE, before), steps(ADD_SOURCE, after)
+    if not of_demand:
+        return np.concatenate([emptying, edge_steps, filling])
+    removals = np.append(edge_steps[:, 0], ADD_EDGE).argmin()
+    return np.concatenate([edge_steps[:removals], emptying, filling, edge_steps[removals:]])
 
 
 def _last_for_each_number(steps: np.ndarray) -> np.ndarray:
@@ -56,7 +66,7 @@ class Structure(NamedTuple):
     """A graph by number, with its sample: all that scores depend on.
 
     ends[e] are edge e's vertices and sample[i] the vertex at place i, or NONE; both int32. A place is a
-    sampled source, or places 2i and 2i + 1 are sampled pair i. `sample` is empty for exact scores. In a
+    sampled source, or places 2i and 2i + 1 are sampled pair i. The last places are the demand's labels. In a
     weighted graph lengths[e] is edge e's length, as an int64, or 0.
     """
 

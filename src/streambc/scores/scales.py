@@ -49,14 +49,24 @@ class Scales(NamedTuple):
         return np.minimum(scores, 1.0) if self.normalized else scores
 
 
-def scales(options: Options, vertices: int, normalized: bool = False) -> Scales:
-    """Every scaling convention: NetworkX's normalisation, and the step from a sample to an estimate."""
-    n, orders = vertices, 1 if options.directed else 2
+def scales(
+    options: Options, vertices: int, normalized: bool = False, sample: np.ndarray | None = None
+) -> Scales:
+    """Every scaling convention: NetworkX's normalisation, and the step from a sample to an estimate.
+
+    Under demand it needs the graph's `sample`, and a normalised score is a fraction of all the demand.
+    """
+    n, orders, draws = vertices, 1 if options.directed else 2, float(vertices * vertices)
     vertex_pairs, edge_pairs = max(1, (n - 1) * (n - 2)) / orders, max(1, n * (n - 1)) / orders
+    if options.demand:
+        assert sample is not None
+        sums = options.demand.sums(sample, n)
+        vertex_pairs = edge_pairs = (sums.pairs or 1) / orders
+        draws = sums.sources * sums.targets
     per_vertex, per_edge = (1 / vertex_pairs, 1 / edge_pairs) if normalized else (1.0, 1.0)
     if pairs := options.sample_pairs:
         # Both ends are drawn from all vertices, so a pair may have one vertex twice. It then credits nothing.
-        population = max(1, n * n) / orders
+        population = (draws or 1) / orders
         vertex, edge = population * per_vertex, population * per_edge
         return Scales(vertex / pairs, vertex / pairs, edge / pairs, normalized, pairs, vertex, edge)
     if (sources := options.samples) and sources < n:
@@ -67,7 +77,7 @@ def scales(options: Options, vertices: int, normalized: bool = False) -> Scales:
     return Scales(per_vertex, per_vertex, per_edge, normalized)
 
 
-def normalizers(options: Options, vertices: int) -> tuple[float, float]:
+def normalizers(options: Options, vertices: int, sample: np.ndarray | None = None) -> tuple[float, float]:
     """The factors that turn a vertex's score, and an edge's, into a normalised one."""
-    plain, normalized = scales(options, vertices), scales(options, vertices, normalized=True)
+    plain, normalized = (scales(options, vertices, each, sample) for each in (False, True))
     return normalized.vertex / plain.vertex, normalized.edge / plain.edge

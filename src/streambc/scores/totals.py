@@ -49,7 +49,7 @@ class Scores:
         return self.options.gives_estimates(self.vertex_count)
 
     def scales(self, normalized: bool = False) -> Scales:
-        return scales(self.options, self.vertex_count, normalized)
+        return scales(self.options, self.vertex_count, normalized, self.graph.sample)
 
     def vertex_values(self, normalized: bool = False, numbers: np.ndarray | None = None) -> np.ndarray:
         """The scores of these vertices, by default of `vertex_numbers`."""

@@ -109,6 +109,8 @@ class StepwiseMethod(Method):
                 self.add_edge(u, v, number, tally)
             elif kind == REMOVE_EDGE:
                 self.remove_edge(u, v, number, tally)
+            elif self.graph.options.demand:  # the vertex has no edges just now, so no score changes
+                self.graph.set_listed(number, u, kind == ADD_SOURCE)
             else:
                 self._change_source(u, number, kind == ADD_SOURCE, tally)
             longest_sum = max(longest_sum, self.longest_sum)

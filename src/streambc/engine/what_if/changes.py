@@ -129,7 +129,7 @@ def score_changes(
     """Turn a change to the totals, as elements and amounts, into changes of scores."""
     options, now = graph.options, Scores(graph, totals)
     count = graph.vertex_count + len(outcome.new_labels) - len(outcome.gone_vertices)
-    scale = scales(options, count, normalized)
+    scale = scales(options, count, normalized, outcome.sample)
     other_vertices, other_edges = np.empty((2, 0), int)
     if scale[:3] != now.scales(normalized)[:3] or (
         options.samples and (outcome.sample != graph.sample).any()

@@ -146,7 +146,7 @@ def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
     _renumber(steps, ADD_EDGE, vertex, edge)
     return Outcome(
         # The excerpt's own steps miss a sampled vertex that takes another's number.
-        with_sample_steps(steps, graph.sample, vertex[part.sample]),
+        with_sample_steps(steps, graph.sample, vertex[part.sample], bool(graph.options.demand)),
         [labels[x] for x, number in known_vertices.items() if number is None],
         vertex[part.ends[edge[:-1] >= len(graph.ends)]],
         np.setdiff1d(vertex_before, vertex, assume_unique=True),
