@@ -113,6 +113,38 @@ def test_sampled_totals_are_the_sums_over_the_sample(mix, partitions, directed, 
                 assert_close(totals, expected)
 
 
+DEMANDS = {
+    "few-sources": {"sources": dict.fromkeys([3, 11, 40], 1)},
+    "few-targets": {"targets": {2: 0.3, 17: 50}},
+    "both": {"sources": {x: x / 7 for x in range(0, 70, 2)}, "targets": {x: 9 / x for x in range(3, 70, 3)}},
+}
+
+
+@pytest.mark.parametrize("mix", MIXES)
+@pytest.mark.parametrize(
+    ("demand", "vertices", "density", "partitions"),
+    [("few-sources", 45, 1.5, 1), ("few-targets", 20, 0.8, 2), ("both", 70, 1.4, 1), ("both", 14, 2.0, 3)],
+)
+def test_updates_weigh_pairs_by_demand(mix, demand, vertices, density, partitions, directed, method):
+    graph = empty_graph(directed)
+    options = MIXES[mix] | {role: list(weights.items()) for role, weights in DEMANDS[demand].items()}
+    asked = DEMANDS[demand] | {
+        "weight": "tenths" if "weight" in options else None,
+        "cutoff": {"weights-and-cutoff": 6, "cutoff": 3}.get(mix),
+    }
+    with Engine(None, partitions, directed=directed, method=method, **options) as engine:
+        for at, update in enumerate(
+            weighted_stream(vertices, 60 + 3 * vertices, vertices, density, directed)
+        ):
+            engine.apply([update], replay=True)
+            follow(graph, update)
+            if at % 25 == 0:
+                snapshot = engine.snapshot()
+                oracles.assert_matches_demand(
+                    snapshot.vertex_scores(), snapshot.edge_scores(), graph, **asked
+                )
+
+
 def add_pairs_from(source, graph, options, scores):
     weight = "tenths" if options.weight else None
     limit = options.cutoff and (round(10 * options.cutoff) if weight else options.cutoff)

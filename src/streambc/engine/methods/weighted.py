@@ -20,7 +20,7 @@ from streambc.kernels.weighted.graph import NEEDS_ROOM, UNFINISHED, UNREACHABLE
 from streambc.kernels.weighted.group import fill_rows, new_group
 from streambc.kernels.weighted.rows import TiledRows, no_rows
 from streambc.kernels.weighted.scoring import GROUPS, new_workspace, score_edge
-from streambc.kernels.weighted.sides import ChangedEdge, find_sides, new_side
+from streambc.kernels.weighted.sides import ChangedEdge, find_sides, new_side, weights_of_sides
 from streambc.kernels.weighted.tracing import new_trace, take_touched, with_more_room
 from streambc.store.bd import BD
 from streambc.store.tiles import LENGTH_BYTES, TiledMatrix
@@ -85,7 +85,10 @@ class WeightedOnDemandMethod(StepwiseMethod):
             return
         once = options.samples is None
         multiplier = 1.0 if once else graph.pair_multiplier
-        owns = Ownership(graph.place, self._partition, self._partitions, options.directed, once, multiplier)
+        dealt = graph.place, self._partition, self._partitions
+        owns = Ownership(
+            *dealt, options.directed, once, multiplier, weights_of_sides(*graph.demand, options.directed)
+        )
         self._work.progress[:] = 0
         job = graphs, edge, rows, self._sides, owns, SLOTS_BETWEEN_REPORTS
         while (outcome := _score_edge(None, *job, self._work, (new_paths, old_paths))) in (

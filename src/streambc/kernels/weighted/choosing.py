@@ -8,7 +8,7 @@ from streambc.graph.steps import NONE
 from streambc.kernels.jit import signed, subkernel, unsigned
 from streambc.kernels.lanes import LANES
 from streambc.kernels.weighted.rows import TiledRows, stored_distance
-from streambc.kernels.weighted.sides import SideTree
+from streambc.kernels.weighted.sides import SideTree, Weights
 
 
 class Ownership(NamedTuple):
@@ -17,6 +17,7 @@ class Ownership(NamedTuple):
     Vertex x is ours if place[x] % `partitions` is `partition`, and then its row is place[x] // `partitions`.
     If `once`, a pair is scored by whichever end has the lower rank, or by its end on side 0 if they are
     level. If not, only sampled sources have a place, and each scores all its pairs for `multiplier`.
+    A pair is also multiplied by its demand, from the `weights` of the two sides.
     This is step 3 in docs/internals/weighted-method.md.
     """
 
@@ -26,6 +27,7 @@ class Ownership(NamedTuple):
     directed: bool
     once: bool
     multiplier: float
+    weights: tuple[Weights, Weights]
 
 
 @subkernel
@@ -44,6 +46,16 @@ def least_owned_rank(owns: Ownership, side: SideTree, which: int, member: int) -
 
 
 @subkernel
+def may_have_demand(owns: Ownership, which: int, x: int, rank: int, other: SideTree) -> bool:
+    """Whether x, on side `which`, has a pair of any weight with a target of this rank or more."""
+    first, second = owns.weights[which]
+    return bool(
+        (first[unsigned(x)] > 0 and other.last_weighted[0] >= max(1, rank))
+        or (second[unsigned(x)] > 0 and other.last_weighted[1] >= max(1, rank))
+    )
+
+
+@subkernel
 def choose_to_search(
     sides: tuple[SideTree, SideTree], which: int, owns: Ownership, start: int, chosen: np.ndarray
 ) -> tuple[int, int]:
@@ -51,12 +63,15 @@ def choose_to_search(
 
     A source affects only what its parent does, so its parent's `last` bounds its own.
     """
-    side, targets, count, at = sides[which], sides[1 - which].size[0], 0, start
+    side, other, count, at = sides[which], sides[1 - which], 0, start
+    targets = max(other.last_weighted[0], other.last_weighted[1])
     while count < LANES and at < side.size[0] and least_owned_rank(owns, side, which, at) <= targets:
         side.last[at] = side.last[side.parent[at]] if at else targets
+        x, rank = side.members[at], least_owned_rank(owns, side, which, at)
         if (
-            own_row(owns, side.members[at]) != NONE
-            and least_owned_rank(owns, side, which, at) <= side.last[at]
+            own_row(owns, x) != NONE
+            and rank <= side.last[at]
+            and may_have_demand(owns, which, x, rank, other)
         ):
             chosen[count] = at
             count += 1
@@ -99,7 +114,7 @@ def choose_to_score(
         member = side.preorder[unsigned(at)]
         x, rank = side.members[member], least_owned_rank(owns, side, which, member)
         row, may_score = own_row(owns, x), rank <= other.size[0]
-        if may_score and row != NONE:
+        if may_score and row != NONE and may_have_demand(owns, which, x, rank, other):
             may_score = affects_rank(other, rank, side.near.distance[x] + limits[0], limits[1], rows, row)
             if may_score:
                 chosen[count], side.last[member] = member, 1

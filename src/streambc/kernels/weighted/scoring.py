@@ -41,13 +41,21 @@ from streambc.kernels.weighted.graph import (
 from streambc.kernels.weighted.group import Group, begin_group, read_lanes, search_group, slot_of, write_lanes
 from streambc.kernels.weighted.repair import repair_after_removal
 from streambc.kernels.weighted.rows import TiledRows
-from streambc.kernels.weighted.sides import ChangedEdge, SideTree, credit_side, is_bridge, share_across_bridge
+from streambc.kernels.weighted.sides import (
+    ChangedEdge,
+    SideTree,
+    Weights,
+    credit_side,
+    find_last_weighted,
+    is_bridge,
+    share_across_bridge,
+)
 from streambc.kernels.weighted.tracing import GroupTrace, begin_trace, count_paths, credit_paths
 
 # The rows of GroupWork.by_lane: a source's index in its side, its distance over the edge, its rank, and
 # the highest rank that it affects.
 _OFFSET, _RANK, _LAST = range(1, 4)
-_PATHS, _FRACTION = range(2)  # and of GroupWork.sums
+_PATHS, _FRACTION, _WEIGHTS = range(3)  # and of GroupWork.sums, which ends with a row for each role
 STAGE, NEXT, GROUPS = range(3)  # the entries of GroupWork.progress; each side is scored, then repaired
 
 
@@ -55,7 +63,7 @@ class GroupWork(NamedTuple):
     """The working arrays of an update. `progress` says where it has got to, and is zero at the start.
 
     Rows of `affected` are a target's slot, the lanes that it is affected for, and its index in its side.
-    `lanes` has those lanes by index.
+    `lanes` has those lanes by index. weighted[role] masks the lanes with any weight in that role.
     """
 
     group: Group
@@ -64,13 +72,15 @@ class GroupWork(NamedTuple):
     lanes: np.ndarray
     by_lane: np.ndarray
     sums: np.ndarray
+    weighted: np.ndarray
     progress: np.ndarray
 
 
 def new_workspace(group: Group, trace: GroupTrace) -> GroupWork:
     n = len(group.slot)
     by_index = np.zeros((n, 3), np.int64), np.zeros(n, np.int64)
-    return GroupWork(group, trace, *by_index, new_rows(4, np.int64), new_rows(2), np.zeros(3, np.int64))
+    by_lane = new_rows(4, np.int64), new_rows(4), np.zeros(2, np.int64)
+    return GroupWork(group, trace, *by_index, *by_lane, np.zeros(3, np.int64))
 
 
 @subkernel
@@ -78,6 +88,7 @@ def fill_lanes(
     side: SideTree, which: int, sources: int, length: int, owns: Ownership, work: GroupWork
 ) -> None:
     """Describe the chosen members, whose indices are in the first row of `by_lane`."""
+    work.weighted[0] = work.weighted[1] = 0
     for lane in range(sources):
         member = work.by_lane[lane]
         x = side.members[member]
@@ -85,6 +96,10 @@ def fill_lanes(
         work.by_lane[_RANK * LANES + lane] = least_owned_rank(owns, side, which, member)
         work.by_lane[_OFFSET * LANES + lane] = side.near.distance[x] + length
         work.sums[_PATHS * LANES + lane] = side.near.paths[x]
+        for role in range(2):
+            weight = owns.weights[which][role][x]
+            work.sums[(_WEIGHTS + role) * LANES + lane] = 0.5 * owns.multiplier * weight
+            work.weighted[role] |= signed(weight > 0) << lane
 
 
 @subkernel
@@ -121,7 +136,7 @@ def find_affected(
 
 
 @subkernel
-def list_owned(other: SideTree, affected: int, work: GroupWork) -> int:
+def list_owned(other: SideTree, weights: Weights, affected: int, work: GroupWork) -> int:
     """List in `trace.targets` the affected targets that we score. Returns their number, or NONE.
 
     Each is a slot, the lanes with old paths to it, all its lanes, and its index. NONE means too long a path.
@@ -129,6 +144,8 @@ def list_owned(other: SideTree, affected: int, work: GroupWork) -> int:
     count, longest, targets = 0, broadcast(LONGEST_PATH), work.trace.targets
     for at in range(affected):
         slot, lanes, member = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
+        x = other.members[unsigned(member)]
+        lanes &= (work.weighted[0] if weights[0][x] else 0) | (work.weighted[1] if weights[1][x] else 0)
         lanes &= below(load(work.by_lane, _RANK), broadcast(signed(other.rank[unsigned(member)]) + 1))
         if lanes:
             old = load(work.group.distances, slot)
@@ -146,19 +163,21 @@ def list_owned(other: SideTree, affected: int, work: GroupWork) -> int:
 
 
 @subkernel
-def share_out(other: SideTree, targets: np.ndarray, multiplier: float, work: GroupWork) -> bool:
+def share_out(other: SideTree, weights: Weights, targets: np.ndarray, work: GroupWork) -> bool:
     """Work out the share of each pair's paths that take the edge. False if there are too many paths."""
     trace, none, one, own_shares = work.trace, broadcast(0.0), broadcast(1.0), broadcast(0.0)
     for at in range(len(targets)):
         slot, traced, lanes, member = targets[at, 0], targets[at, 1], targets[at, 2], targets[at, 3]
-        new = blend(lanes, load(work.sums, _PATHS), one) * broadcast(other.near.paths[other.members[member]])
+        x = other.members[member]
+        new = blend(lanes, load(work.sums, _PATHS), one) * broadcast(other.near.paths[x])
         old = blend(traced, load(trace.paths, slot), one)
         if not all_below(new + old, broadcast(MOST_PATHS)):
             return False
-        share = broadcast(multiplier)
+        share = load(work.sums, _WEIGHTS) * broadcast(weights[0][x])
+        share = share + load(work.sums, _WEIGHTS + 1) * broadcast(weights[1][x])
         tied = traced & equal(load(work.group.distances, slot), over_edge(work, other, member))
         if tied:
-            share = blend(tied, share * new / (new + old), share)
+            share = blend(tied, share * (new / (new + old)), share)
         share = blend(lanes, share, none)
         own_shares = own_shares + share
         other.share[member] += lane_sum(share)
@@ -173,7 +192,7 @@ def score_group(
     graph: Oriented,
     sides: tuple[SideTree, SideTree],
     counts: tuple[int, int],
-    multiplier: float,
+    weights: Weights,
     rows: TiledRows,
     work: GroupWork,
     old_paths: Credit,
@@ -181,16 +200,17 @@ def score_group(
     """Credit the old paths of the group's pairs, and add their shares to both sides.
 
     `sides` are the group's own and the other, and `counts` the numbers of sources and of affected targets.
+    `weights` are those of the other side.
     """
     (side, other), (sources, affected) = sides, counts
-    owned = list_owned(other, affected, work)
+    owned = list_owned(other, weights, affected, work)
     if owned <= 0:
         return TOO_LONG if owned == NONE else DONE
     targets = work.trace.targets[:owned]
     begin_trace(sources, work.trace)
     if not count_paths(graph, work.group, rows, targets, work.trace):
         return NEEDS_ROOM
-    if not share_out(other, targets, multiplier, work):
+    if not share_out(other, weights, targets, work):
         return TOO_MANY_PATHS
     credit_paths(work.group, sources, work.trace, old_paths)
     for lane in range(sources):
@@ -241,6 +261,8 @@ def score_edge(
     """
     is_stored, progress = len(rows[0].cells) > 0, work.progress
     bridges = not owns.directed and graphs[0].cutoff == NO_CUTOFF and is_bridge(graphs[0], sides)
+    for which in range(2):
+        find_last_weighted(sides[which], owns.weights[which])
     while progress[STAGE] < (2 if owns.directed and not owns.once else 4):
         which, scores, start = progress[STAGE] // 2, progress[STAGE] % 2 == 0, progress[NEXT]
         graph, side, other, own_rows = graphs[which], sides[which], sides[1 - which], rows[which]
@@ -266,8 +288,8 @@ def score_edge(
         if is_stored and not changed.added:
             repair_after_removal(graph, work.group, own_rows, work.affected[:affected])
         if scores:
-            counts = sources, affected
-            outcome = score_group(graph, (side, other), counts, owns.multiplier, own_rows, work, credits[1])
+            counts, weights = (sources, affected), owns.weights[1 - which]
+            outcome = score_group(graph, (side, other), counts, weights, own_rows, work, credits[1])
             if outcome != DONE:
                 return outcome
         if is_stored and changed.added:
@@ -276,7 +298,7 @@ def score_edge(
             side.last[work.by_lane[lane]] = work.by_lane[_LAST * LANES + lane]
         progress[NEXT], budget = after, budget - work.group.slots[0]
     if bridges and changed.edge % owns.partitions == owns.partition:
-        outcome = share_across_bridge(sides, changed.length, owns.place)
+        outcome = share_across_bridge(sides, owns.weights, changed.length, owns.place)
         if outcome != DONE:
             return outcome
     for which in range(2):

@@ -34,6 +34,7 @@ class SideTree(NamedTuple):
     last      a bound on the ranks of its affected targets
 
     `preorder` lists the indices depth first, and a subtree there ends before after[index].
+    last_weighted[role] is the highest rank of a member with any weight in that role, or 0.
     """
 
     near: Dijkstra
@@ -48,7 +49,12 @@ class SideTree(NamedTuple):
     farthest: np.ndarray
     share: np.ndarray
     flow: np.ndarray
+    last_weighted: np.ndarray
     size: np.ndarray
+
+
+# A side's weights by vertex, in two roles. A pair weighs the mean, over the roles, of its ends' product.
+Weights = tuple[np.ndarray, np.ndarray]
 
 
 class ChangedEdge(NamedTuple):
@@ -61,12 +67,19 @@ class ChangedEdge(NamedTuple):
     added: bool
 
 
+def weights_of_sides(sources: np.ndarray, targets: np.ndarray, directed: bool) -> tuple[Weights, Weights]:
+    """With direction, pairs start on side 0. Without, each role is one of a pair's two orders."""
+    return ((sources, sources), (targets, targets)) if directed else ((sources, targets), (targets, sources))
+
+
 def new_side(near: Dijkstra, far: Dijkstra) -> SideTree:
     n = len(near.order)
     numbers, (share, flow) = np.zeros((7, n), np.uint32), np.zeros((2, n))
     members, index_of, parent, rank, last, preorder, after = numbers
     tree = members, index_of, parent, rank, last, preorder, after
-    return SideTree(near, far, *tree, np.zeros(n, np.int64), share, flow, np.zeros(1, np.int64))
+    return SideTree(
+        near, far, *tree, np.zeros(n, np.int64), share, flow, np.zeros(2, np.int64), np.zeros(1, np.int64)
+    )
 
 
 @subkernel
@@ -102,6 +115,15 @@ def list_members(side: SideTree, length: int, cutoff: int, is_filtered: bool) ->
         side.after[at] += side.last[at]
     for at in range(count):
         side.last[at] = 0
+
+
+@subkernel
+def find_last_weighted(side: SideTree, weights: Weights) -> None:
+    for role in range(2):
+        at = side.size[0] - 1
+        while at >= 0 and not weights[role][side.members[at]]:
+            at -= 1
+        side.last_weighted[role] = side.rank[at] if at >= 0 else 0
 
 
 @kernel
@@ -154,18 +176,31 @@ def is_bridge(graph: Oriented, sides: tuple[SideTree, SideTree]) -> bool:
 
 
 @subkernel
-def share_across_bridge(sides: tuple[SideTree, SideTree], length: int, place: np.ndarray) -> int:
+def weight_of_members(side: SideTree, weights: np.ndarray, place: np.ndarray, only_sources: bool) -> float:
+    """Their sum, by Kahan's method, so that its rounding error does not grow with the side."""
+    total = excess = 0.0
+    for x in side.members[: side.size[0]]:
+        if not only_sources or place[x] != NONE:
+            term = weights[x] - excess
+            total, excess = total + term, (total + term) - total - term
+    return total
+
+
+@subkernel
+def share_across_bridge(
+    sides: tuple[SideTree, SideTree], weights: tuple[Weights, Weights], length: int, place: np.ndarray
+) -> int:
     """Every pair across a bridge is affected, and has no old path. place[x] is NONE unless x is a source."""
     longest, most_paths = length, 1.0
     for which in range(2):
-        side, other, sources, paths = sides[which], sides[1 - which], 0, 1.0
+        side, other, paths = sides[which], sides[1 - which], 1.0
+        as_source, as_target = weights[which][which], weights[which][1 - which]
+        sources = weight_of_members(other, as_source, place, True)
+        targets = weight_of_members(other, as_target, place, False)
         for at in range(side.size[0]):
-            paths = max(paths, side.near.paths[side.members[at]])
-            if place[side.members[at]] != NONE:
-                side.share[at] += 0.5 * other.size[0]
-                sources += 1
-        for at in range(other.size[0]):
-            other.share[at] += 0.5 * sources
+            x = side.members[at]
+            paths = max(paths, side.near.paths[x])
+            side.share[at] = 0.5 * (as_target[x] * sources + (place[x] != NONE) * as_source[x] * targets)
         longest += side.near.distance[side.members[side.size[0] - 1]]
         most_paths *= paths
     return TOO_LONG if longest > LONGEST_PATH else DONE if most_paths < MOST_PATHS else TOO_MANY_PATHS
