@@ -52,7 +52,8 @@ def test_every_input_is_decoded_in_one_place_and_options_are_merged_in_one():
         }
 
     assert users(r"\bread_updates\(") == {"formats/reading.py", "inputs/reader.py"}
-    assert users(r"vars\((stored|\w+\.options)\)") == {"graph/options.py"}
+    assert users(r"stored\.as_dict\(\)") == {"graph/options.py"}
+    assert users(r"vars\((stored|options|\w+\.options)\)") == set()  # it would hold the cached demand
 
 
 def test_what_chooses_by_time_reads_the_clock_that_a_seed_can_drive():

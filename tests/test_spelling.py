@@ -46,7 +46,7 @@ def test_each_front_end_has_its_own_spelling(asked, spellings):
 
 
 def test_the_names_are_those_of_the_options():
-    assert set(SCORING) == set(vars(Options()))
+    assert set(SCORING) == set(Options().as_dict())
     assert set(READING) == set(vars(ReadOptions())) - {
         *SCORING,
         "weighting",

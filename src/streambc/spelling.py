@@ -21,7 +21,7 @@ READING = (
 SCORING = (
     "directed", "window", "method", "samples", "seed", "cutoff", "weight", "reciprocal", "resolution",
     "min_weight", "default_weight", "sample_pairs", "repeats", "min_repeats", "step", "edge_key", "where",
-    "timezone",
+    "timezone", "sources", "targets",
 )  # fmt: skip
 # The flag --registry-username is the key `username` under `schema_registry`, and so on.
 REGISTRY_PREFIX = "registry_"

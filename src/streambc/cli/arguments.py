@@ -6,9 +6,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from streambc.errors import InputError
 from streambc.formats.messages.field_paths import FIELDS_HELP, with_key_of_fields
 from streambc.formats.options import FORMATS, LABEL_KINDS, ReadOptions
+from streambc.formats.output.progress import notice
 from streambc.formats.values.times import TIME_FORMATS
+from streambc.graph.demand import ALL, ROLES
 from streambc.graph.options import METHODS, REPEATS, Options
 from streambc.spelling import READING, SCORING
 
@@ -110,8 +113,17 @@ def add_graph_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--cutoff", type=float, metavar="D", help="count only pairs at most this far apart, in hops or length"
     )
+    add_demand_arguments(parser)
     add_weight_arguments(parser)
     add_edge_arguments(parser)
+
+
+def add_demand_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        f"demand (a label and an optional weight in each row; a state remembers these, and {ALL} clears one)"
+    )
+    group.add_argument("--sources", metavar="FILE", help="count only paths that start at these vertices")
+    group.add_argument("--targets", metavar="FILE", help="count only paths that end at these vertices")
 
 
 def add_edge_arguments(parser: argparse.ArgumentParser) -> None:
@@ -161,8 +173,14 @@ def add_weight_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def asked_options(args: argparse.Namespace, stored: Options | None = None) -> dict[str, Any]:
-    """For `Options.resolve`, where None means: as stored."""
-    asked = {name: getattr(args, name, None) for name in SCORING}
+    """For `Options.resolve`, where None means: as stored. The first call reads the files of demand."""
+    if "demand" not in args and any(getattr(args, name, None) is not None for name in ROLES):
+        from streambc.inputs.demand import asked_demand  # late, so that --help does not wait for numpy
+
+        if "-" in (args.sources, args.targets):
+            raise InputError("--sources and --targets take a file, since standard input is for the updates")
+        args.demand = asked_demand(vars(args), read_options(args), notice)
+    asked = {name: getattr(args, name, None) for name in SCORING} | getattr(args, "demand", {})
     return with_key_of_fields(asked, getattr(args, "fields", None), stored)
 
 

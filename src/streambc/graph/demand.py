@@ -9,8 +9,9 @@ from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from streambc.display import counted
 from streambc.errors import InputError
-from streambc.graph.updates import Label, as_label
+from streambc.graph.updates import Label
 
 if TYPE_CHECKING:
     import numpy as np
@@ -19,7 +20,23 @@ ALL = "all"  # in place of a list: every vertex, with the weight 1
 # A total's rounding error is kept as a float32, which must hold it for any product of two weights.
 LEAST_WEIGHT, GREATEST_WEIGHT = 1e-10, 1e15
 
-Listed = tuple[tuple[Label, float], ...]
+ROLES = ("sources", "targets")
+
+
+class Listed(tuple[tuple[Label, float], ...]):
+    """The checked rows of one role: each label once with its weight, in the order of their `repr`."""
+
+    # With the other role's list. Options are often copied, and their copies then share one Demand.
+    _demand: "tuple[Listed | None, Demand] | None" = None
+
+    def __repr__(self) -> str:
+        return f"<{counted(len(self), 'label')}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Listed, (tuple(self),)
+
+    def __deepcopy__(self, memo: object) -> "Listed":
+        return self
 
 
 def checked_weight(weight: object) -> float:
@@ -36,13 +53,15 @@ def checked_weight(weight: object) -> float:
 
 def checked_listed(name: str, rows: Any) -> Listed | None:
     """Rows of a label and its weight, as Options holds them: sorted, and each label once with its sum."""
+    if isinstance(rows, Listed):
+        return rows
     if rows is None or (isinstance(rows, str) and rows == ALL):
         return None
     weights: dict[Label, list[float]] = {}
     label = None
     try:
         for label, weight in rows:
-            weights.setdefault(as_label(label), []).append(checked_weight(weight))
+            weights.setdefault(_plain(label), []).append(checked_weight(weight))
         listed = [
             (label := each, checked_weight(math.fsum(weights[each]))) for each in sorted(weights, key=repr)
         ]
@@ -52,7 +71,17 @@ def checked_listed(name: str, rows: Any) -> Listed | None:
         raise InputError(f"{name} must be {ALL!r}, or rows of a label and a weight") from None
     if not any(weight for _, weight in listed):
         raise InputError(f"{name} has no label with a weight above 0, so every score would be 0")
-    return tuple(listed)
+    return Listed(listed)
+
+
+def _plain(label: Any) -> Label:
+    """A label as a state gives it back, so that its place is the same before and after it is stored."""
+    if isinstance(label, list | tuple):
+        return tuple(map(_plain, label))
+    if label is None or label != label:
+        raise InputError("that cannot be a label")
+    plain: Label = label.item() if type(label).__module__ == "numpy" else label
+    return plain
 
 
 class VertexDemand(NamedTuple):
@@ -80,6 +109,16 @@ class Demand:
         self._lists = dict(sources or ()), dict(targets or ())
         self.labels = list(self._lists[0] | self._lists[1])
         self.unlisted = float(sources is None), float(targets is None)
+
+    @classmethod
+    def of(cls, sources: Listed | None, targets: Listed | None) -> "Demand | None":
+        """None if neither role has a list."""
+        if (holder := sources or targets) is None:
+            return None
+        known = holder._demand
+        if known is None or known[0] is not targets or known[1].unlisted[0] != (sources is None):
+            holder._demand = known = targets, cls(sources, targets)
+        return known[1]
 
     @cached_property
     def place_of(self) -> dict[Label, int]:

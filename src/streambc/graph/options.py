@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from streambc.errors import InputError, StateError
-from streambc.graph.demand import Demand, Listed, checked_listed
+from streambc.graph.demand import ROLES, Demand, Listed, checked_listed
 from streambc.graph.ledger.keys import key_names
 from streambc.graph.time.spans import Span
 from streambc.graph.time.zones import checked_timezone
@@ -22,8 +22,9 @@ MOST_SAMPLED_PAIRS = 10_000_000
 REPEATS = LATEST, COUNT, SUM, MEAN, LEAST = ("latest", "count", "sum", "mean", "min")
 MOST_MIN_REPEATS = 10_000  # an event that arrives by itself looks back over this many
 _SHORTEST_STEP = 1e-9
-# The method decides only the form of BD, which is a cache. The others decide only how updates are read.
-_CHANGEABLE = ("method", "min_weight", "default_weight", "where")
+# The method decides only the form of BD, which is a cache. The next three decide only how updates are read.
+# A writer recomputes the scores for another demand.
+_CHANGEABLE = ("method", "min_weight", "default_weight", "where", *ROLES)
 _WEIGHT_AMOUNTS = ("resolution", "min_weight", "default_weight")
 
 
@@ -121,7 +122,7 @@ class Options:
             )
 
     def _check_demand(self) -> None:
-        for name in ("sources", "targets"):
+        for name in ROLES:
             object.__setattr__(self, name, checked_listed(name, getattr(self, name)))
             if getattr(self, name) and self.samples:
                 raise InputError(
@@ -141,7 +142,28 @@ class Options:
     @cached_property
     def demand(self) -> Demand | None:
         """None where every pair counts once."""
-        return Demand(self.sources, self.targets) if self.sources or self.targets else None
+        return Demand.of(self.sources, self.targets)
+
+    @staticmethod
+    def from_stored(stored: Mapping[str, Any]) -> "Options":
+        """From what `as_dict` gave, in this release or an earlier one."""
+        options = Options(**stored)
+        if "sources" in stored:
+            return options
+        earlier = _EarlierOptions(**stored)
+        return options if earlier.cutoff_length == options.cutoff_length else earlier
+
+    @property
+    def cutoff_length(self) -> int | None:
+        """The greatest distance at which a pair counts, in hops or in units of the resolution."""
+        if self.cutoff is None:
+            return None
+        return self.weighting.units_within(self.cutoff) if self.weighting else int(self.cutoff)
+
+    def needs_recompute(self, stored: "Options") -> bool:
+        """Whether totals stored under the other options are wrong under these, which may continue them."""
+        ours, theirs = ((each.sources, each.targets, each.cutoff_length) for each in (self, stored))
+        return ours != theirs
 
     def _check_times(self) -> None:
         if self.timezone is not None:
@@ -332,3 +354,18 @@ class Options:
         if stored and place:
             options.require_continuation(stored, place, "drop that setting, or start a new state")
         return options
+
+
+class _EarlierOptions(Options):
+    """Options stored before 0.7, whose cutoff was rounded up. They describe those totals, for readers.
+
+    `Options.resolve` gives plain Options, for which `needs_recompute` then holds.
+    """
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in super().as_dict().items() if name not in ROLES}
+
+    @property
+    def cutoff_length(self) -> int | None:
+        weighting = self.weighting
+        return weighting.units(self.cutoff) if weighting and self.cutoff else super().cutoff_length

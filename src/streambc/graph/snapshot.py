@@ -1,7 +1,7 @@
 """A graph with its labels and window, as plain data: what checkpoints and sinks store."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress, count
 from typing import Any, NamedTuple, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from streambc.graph.ledger.journal import JournalPart
 from streambc.graph.options import Options
+from streambc.graph.sample import new_sample
 from streambc.graph.steps import NONE, Structure, empty_structure
 from streambc.graph.updates import Label
 
@@ -59,6 +60,17 @@ class GraphSnapshot:
         names = [*COUNTS, *[*WEIGHT_COUNTS] * options.is_weighted, *[*LEDGER_COUNTS] * options.has_ledger]
         counts = dict.fromkeys(names, 0)
         return cls([], np.empty(0), ends, np.empty(0), sample, counts=counts)
+
+    def refitted(self, options: Options) -> Self:
+        """This graph with the sample that another demand gives it. All totals must then be recomputed."""
+        if options.samples:  # which takes no demand, and whose places depend on history
+            return self
+        places, labels = empty_structure(options.drawn_places).sample, self.labels
+        if (sample := new_sample(options)) and labels:
+            places = sample.follow(places, np.fromiter(labels, object, len(labels)), [])
+        number = {label: x for x, label in enumerate(labels)}
+        listed = [number.get(label, NONE) for label in options.demand.labels] if options.demand else []
+        return replace(self, sample=np.concatenate([places, np.array(listed, np.int32)]))
 
     def structure(self, options: Options) -> Structure:
         weighting = options.weighting

@@ -19,6 +19,7 @@ STRENGTH_RESOLUTION = 1 / 2_329_089_562_800
 LONGEST_EDGE = 1 << 60  # in units of the resolution; kernels/weighted/ has the limit of a path
 _EXACT_BELOW = 2.0**48  # from here on, a float's own rounding could change the nearest whole number
 _NOTICEABLE_ROUNDING = 1e-6
+_FLOAT_ROUNDING = 2.0**-50  # what a few operations on floats may lose
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,22 @@ class Weighting:
         return self.units(1 / Fraction(repr(weight)) if self.reciprocal else weight)
 
     def units(self, length: float | Fraction) -> int:
-        """A length of any size in units of the resolution, taking a float for the decimal that it shows."""
+        """A length of any size in units of the resolution, to the nearest."""
+        return round(self._exact_units(length))
+
+    def units_within(self, cutoff: float) -> int:
+        """The most units that a cutoff allows. It rounds down, unless it only just misses a whole number."""
+        units = self._exact_units(cutoff)
+        # An edge of strength 31 must lie within a cutoff of 1/31, though its own length is rounded up.
+        slack = _NOTICEABLE_ROUNDING if self.resolution == STRENGTH_RESOLUTION else _FLOAT_ROUNDING
+        return round(units) if abs(round(units) - units) / units <= slack else math.floor(units)
+
+    def _exact_units(self, length: float | Fraction) -> Fraction:
+        """A float is taken for the decimal that it shows."""
         resolution = Fraction(repr(self.resolution))
         if self.resolution == STRENGTH_RESOLUTION:
             resolution = Fraction(1, round(1 / STRENGTH_RESOLUTION))
-        return round((length if isinstance(length, Fraction) else Fraction(repr(length))) / resolution)
+        return (length if isinstance(length, Fraction) else Fraction(repr(length))) / resolution
 
     def lengths(self, weights: "np.ndarray") -> "np.ndarray":
         """`length` for an array, with 0 for NaN."""

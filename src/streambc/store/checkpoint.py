@@ -21,7 +21,7 @@ from streambc.store.files import DIGEST_BYTES, check_version, checked_body, dige
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 FILE_NAME = "checkpoint"
 
 _MAGIC = b"streambc"
@@ -56,7 +56,7 @@ def write_checkpoint(
     fields["journal"] = stored_form(snapshot.graph.journal)
     arrays = [np.ascontiguousarray(fields[name], dtype).reshape(-1) for name, dtype in _ARRAY_TYPES.items()]
     header = {
-        "options": asdict(snapshot.options),
+        "options": snapshot.options.as_dict(),
         "position": snapshot.position,
         "bookmarks": snapshot.bookmarks,
         "watch": snapshot.watch,
@@ -119,6 +119,6 @@ def read_checkpoint(directory: Path) -> Snapshot:
     graph = GraphSnapshot(
         labels, ends=ends, clock=header["clock"], counts=header["counts"], journal=journal, **arrays
     )
-    options, health = Options(**header["options"]), Health.from_json(header["health"])
+    options, health = Options.from_stored(header["options"]), Health.from_json(header["health"])
     history = tuple(header.get("watch", ())), header.get("keeps_history", True)
     return Snapshot(options, graph, totals, error, header["position"], health, header["bookmarks"], *history)

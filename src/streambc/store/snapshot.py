@@ -1,6 +1,6 @@
 """The durable truth: a graph, its scores, and the input position that both reflect."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +34,11 @@ class Snapshot(Scores):
     @classmethod
     def empty(cls, options: Options) -> Self:
         return cls(options, GraphSnapshot.empty(options), np.zeros(0), np.zeros(0))
+
+    def refitted(self, options: Options) -> Self:
+        """This snapshot under options that need a recompute. Its totals are 0 until the caller makes one."""
+        totals, error = np.zeros((2, len(self.totals)))
+        return replace(self, options=options, graph=self.graph.refitted(options), totals=totals, error=error)
 
     @property
     def structure(self) -> Structure:

@@ -12,7 +12,7 @@ from streambc.formats.text.fields import WHITESPACE, split_fields, split_update_
 from streambc.formats.values.names import roles_by_name
 
 COMMENT_STARTS = ("#", "%", "// ", "```")
-_DELIMITERS = ("\t", ";", ",", "|")
+DELIMITERS = ("\t", ";", ",", "|")
 TITLE_ROWS = 30
 # Lines of a whitespace list that hold another delimiter all the same.
 _WHITESPACE_LIST = re.compile(
@@ -73,11 +73,11 @@ def _are_compound_labels(lines: Sequence[Line]) -> bool:
     if any(len(pair) != 2 for pair in words):
         return False
     shared = {first for first, _ in words} & {second for _, second in words}
-    return any(delimiter in word.strip(delimiter) for word in shared for delimiter in _DELIMITERS)
+    return any(delimiter in word.strip(delimiter) for word in shared for delimiter in DELIMITERS)
 
 
 def find_delimiter(lines: Sequence[Line]) -> str:
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         if any(names_endpoints(row.cells) for row in split_rows(lines[:TITLE_ROWS], delimiter)):
             return delimiter
     texts = [text.strip() for _, text in lines]
@@ -92,5 +92,5 @@ def find_delimiter(lines: Sequence[Line]) -> str:
     def rows_split(delimiter: str) -> int:
         return sum(len(row.cells) > 1 for row in split_rows(stripped, delimiter))
 
-    best = max(_DELIMITERS, key=rows_split)
+    best = max(DELIMITERS, key=rows_split)
     return best if 2 * rows_split(best) >= max(1, rows_split(WHITESPACE)) else WHITESPACE

@@ -16,7 +16,7 @@ from streambc.spelling import option
 
 JSON_START = ('{"', '{ "')
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)\s*")
-_EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _TAG = re.compile(r"[#%][^\s#%`/]")
 _FURTHER_LINES = 100_000
 _DELIMITER_WORDS = {WHITESPACE: "spaces", "\t": "tabs", ",": "commas", ";": "semicolons"}
@@ -39,7 +39,7 @@ class Opening:
         self.first_line = 1
         delimiter = "," if file.container else options.delimiter
         delimiter = delimiter or {"tsv": "\t", "edges": WHITESPACE}.get(options.format or "")
-        if sample and (match := _EXCEL_SEPARATOR.fullmatch(sample[0][1])):
+        if sample and (match := EXCEL_SEPARATOR.fullmatch(sample[0][1])):
             delimiter, self.first_line, sample = delimiter or match[1], sample[0][0] + 1, sample[1:]
         self.tags_are_labels = options.comments is False or bool(file.container)
         if options.comments is None and not self.tags_are_labels:

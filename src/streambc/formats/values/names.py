@@ -25,6 +25,10 @@ _HEADING = re.compile(
     r"|friend|parent|child|head|tail|start|end|ego|alter|account|airport|city|station|page|item|col|column"
     r"|employee|manager|subject|object|weight|time|timestamp|date)(?:id|name)?(?:[ab12]|one|two)?"
 )
+_LABELS = re.compile(
+    r"(?:(?:source|target|origin|destination|node|vertex|station|stop|city|zone|user|osm)(?:s|id|name|label)?"
+    r"|labels?|ids?|names?|vertices)"
+)
 _WEIGHTS = {
     "weight", "weights", "wt", "w", "length", "len", "distance", "dist", "km", "cost", "strength", "score",
     "rating", "value", "count", "amount", "frequency", "freq", "capacity", "volume", "similarity", "duration",
@@ -61,6 +65,11 @@ def plain(name: str) -> str:
 
 def sounds_like_heading(name: str) -> bool:
     return _HEADING.fullmatch(plain(name)) is not None
+
+
+def names_labels(name: str) -> bool:
+    """Whether the name is that of a column of labels, and unlikely to be a label."""
+    return _LABELS.fullmatch(plain(name)) is not None
 
 
 def sounds_like_time(name: str) -> bool:
