@@ -9,7 +9,8 @@ import numpy as np
 
 from benchmarks import workloads
 from benchmarks.workloads import Workload, agreed, seconds
-from streambc.engine.full_pass.brandes import credit_portion, new_credit, plan_whole_pass
+from streambc.engine.full_pass.brandes import credit_portion, new_credit
+from streambc.engine.full_pass.plan import plan_pass
 from streambc.engine.replica import Replica
 
 _UNDIRECTED = ("CollegeMsg", "ca-GrQc", "power", "ca-HepTh", "wiki-Vote", "ca-CondMat", "as-22july06")
@@ -34,7 +35,7 @@ def compare(workload: Workload) -> dict[str, Any]:
     return {
         "vertices": workload.vertices,
         "edges": edges,
-        "vertices_after_shrinking": len(plan_whole_pass(graph, 1).blocks.twins),
+        "vertices_after_shrinking": len(plan_pass(graph, graph.source_weights).blocks.twins),
         "pass_ms": 1000 * ours,
         "igraph_ms": 1000 * theirs,
         "gain_on_igraph": theirs / ours,

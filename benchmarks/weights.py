@@ -46,7 +46,7 @@ def load(graphs: Path, name: str) -> Weighted:
     number: dict[Any, int] = {}
     lengths: dict[Edge, int] = {}
     directed = _ROADS[name]["directed"]
-    for op, source, target, _, weight in workloads.read_stream(graphs / name, **_ROADS[name]):
+    for op, source, target, _, weight, _ in workloads.read_stream(graphs / name, **_ROADS[name]):
         if op is Op.ADD and source != target and weight:
             u, v = number.setdefault(source, len(number)), number.setdefault(target, len(number))
             edge, length = (u, v) if directed or u < v else (v, u), round(weight / _UNIT)

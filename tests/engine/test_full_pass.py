@@ -160,8 +160,8 @@ def test_twins_are_not_taken_on_the_word_of_a_hash(monkeypatch):
 
 def test_shrinking_leaves_no_search_in_trees_and_cliques():
     parts = [nx.balanced_tree(3, 4), *[nx.complete_graph(3)] * 50]
-    structure = replica(list(nx.disjoint_union_all(parts).edges)).structure()
-    assert len(pass_plan.plan_pass(structure, False, None).groups) == 0
+    graph = replica(list(nx.disjoint_union_all(parts).edges))
+    assert len(pass_plan.plan_pass(graph, graph.source_weights).groups) == 0
 
 
 @pytest.mark.parametrize("sample", [None, list(range(40))])

@@ -23,6 +23,7 @@ from streambc.kernels.totals import (
 
 # A quarter of the 1e-9 that users are promised, as the error is an estimate.
 _TOLERANCE = 2.5e-10
+_LARGEST_RESIDUE = 1e-5  # under demand, of the least that a pair can count for
 
 
 class Aggregator:
@@ -61,14 +62,12 @@ class Aggregator:
         self._cover(max((int(elements[-1]) + 1 for elements in touched if len(elements)), default=0))
         if deltas[0].work.recomputed:
             touched.append(self._clear())
-        samples = graph.options.samples
-        # An exact score is 0 or at least 1/n. Weights and sampling have no such floor; a sample is scaled up.
-        least = 0.0 if graph.options.is_sampled or graph.options.is_weighted else 1 / graph.vertex_capacity
-        unit = min(1.0, samples / graph.vertex_capacity) if samples else 1.0
+        least, residue, unit = _smallest_totals(graph)
         rounding = 0.0 if graph.options.sample_pairs else HALF_ULP
         candidates = [self._add(delta.changes, least, rounding) for delta in deltas]
         over_tolerance = [
-            clear_residues(some, self.totals, self.error, least, unit, _TOLERANCE) for some in candidates
+            clear_residues(some, self.totals, self.error, least, residue, unit, _TOLERANCE)
+            for some in candidates
         ]
         if any(over_tolerance):
             over_limit = (self.error > _TOLERANCE * np.maximum(unit, self.totals)) | (self.totals < 0)
@@ -102,7 +101,7 @@ class Aggregator:
         graph.load(replica.structure(), replica.vertex_capacity)
         self._cover(element_count(*graph.capacity))
         # Once picking sources has cost a full pass, a full pass it is: that renews every total.
-        arcs, budget = _arcs_through(elements, graph), int((graph.sources != NONE).sum())
+        arcs, budget = _arcs_through(elements, graph), np.count_nonzero(graph.source_weights)
         self._searches += len(arcs)
         if self._searches <= budget:
             sources = _sources_through(arcs, graph)
@@ -113,9 +112,19 @@ class Aggregator:
         credit_sources(graph, sources, credit)
         self.totals[elements] = padded(interleave(*credit), len(self.totals), 0)[elements]
         self.error[elements] = self.totals[elements] * error_of_sum(
-            longest_sum(len(sources)) + graph.largest_degree
+            longest_sum(graph, len(sources)) + graph.largest_degree
         )
         return elements
+
+
+def _smallest_totals(graph: Replica) -> tuple[float, float, float]:
+    """The `least_score`, `largest_residue` and `unit` of `clear_residues`."""
+    options, n = graph.options, graph.vertex_capacity
+    if options.demand and not options.sample_pairs:
+        return 0.0, _LARGEST_RESIDUE * options.demand.least_pair, min(1.0, options.demand.least_pair)
+    if options.is_sampled or options.is_weighted:
+        return 0.0, np.inf, min(1.0, (options.samples or n) / n)  # a sample's totals are scaled up
+    return 1 / n, 0.5 / n, 1.0  # with every pair, and no weights, a score is 0 or at least 1/n
 
 
 def _arcs_through(elements: np.ndarray, graph: Replica) -> list[tuple[int, int, int]]:
@@ -136,11 +145,11 @@ def _arcs_through(elements: np.ndarray, graph: Replica) -> list[tuple[int, int, 
 def _sources_through(arcs: list[tuple[int, int, int]], graph: Replica) -> np.ndarray:
     """The sources with a shortest path along one of these arcs. Where scores are small, they are few."""
     if not graph.options.counts_hops_without_limit:
-        return sources_through(arcs, graph)
+        return np.flatnonzero(sources_through(arcs, graph) * graph.source_weights)
     to_tail, to_head = (new_search(*graph.capacity) for _ in range(2))
     through = np.zeros(graph.vertex_capacity, bool)
     for tail, head, _ in arcs:
         search(graph.backward, graph.forward, tail, to_tail)
         search(graph.backward, graph.forward, head, to_head)
         through |= (to_tail.depth != UNREACHED) & (to_head.depth > to_tail.depth)
-    return np.flatnonzero(through & (graph.row_index != NONE))
+    return np.flatnonzero(through * graph.source_weights)

@@ -46,12 +46,14 @@ def bounds(steps: np.ndarray) -> tuple[int, int]:
     return int(max(steps[:, 1].max(initial=NONE), steps[:, 2].max(initial=NONE))) + 1, int(edge) + 1
 
 
-def _cutoff_as_length(options: Options) -> int:
-    if options.cutoff is None:
-        return NO_CUTOFF
-    return min(
-        NO_CUTOFF, options.weighting.units(options.cutoff) if options.weighting else int(options.cutoff)
-    )
+def packed_lists(ends: np.ndarray, vertices: int, directed: bool) -> tuple[Adjacency, Adjacency]:
+    """The lists along the arcs and against them, which are the same object without direction."""
+    used = ends[ends[:, 0] != NONE]
+    out_degree, in_degree = (np.bincount(column, minlength=vertices) for column in used.T)
+    forward = empty_adjacency(out_degree if directed else out_degree + in_degree)
+    backward = empty_adjacency(in_degree) if directed else forward
+    insert_edges(forward, backward, ends)
+    return forward, backward
 
 
 def new_credit(graph: "Replica") -> Credit:
@@ -74,7 +76,7 @@ class Replica:
 
     def __init__(self, options: Options, index: int = 0, count: int = 1) -> None:
         self.options, self.index, self.count = options, index, count
-        self.cutoff = _cutoff_as_length(options)
+        self.cutoff = NO_CUTOFF if options.cutoff_length is None else min(NO_CUTOFF, options.cutoff_length)
         self.load(empty_structure(options.places, options.is_weighted))
 
     @property
@@ -103,6 +105,11 @@ class Replica:
     def pair_multiplier(self) -> float:
         """What a pair counts for at one of its sources: without direction it has two."""
         return 1.0 if self.options.directed else 0.5
+
+    @property
+    def source_weights(self) -> np.ndarray:
+        """What each vertex counts for as a source, in any partition: 0 outside a sample of sources."""
+        return np.where(self.place != NONE, self.demand.sources, 0.0)
 
     @property
     def pairs(self) -> np.ndarray:
@@ -210,13 +217,7 @@ class Replica:
             self.lengths = padded(self.lengths, self.edge_capacity, 1)
 
     def _pack(self) -> None:
-        used = self.ends[self.ends[:, 0] != NONE]
-        out_degree, in_degree = (np.bincount(column, minlength=self.vertex_capacity) for column in used.T)
-        if self.options.directed:
-            self.forward, self.backward = empty_adjacency(out_degree), empty_adjacency(in_degree)
-        else:
-            self.forward = self.backward = empty_adjacency(out_degree + in_degree)
-        insert_edges(self.forward, self.backward, self.ends)
+        self.forward, self.backward = packed_lists(self.ends, self.vertex_capacity, self.options.directed)
 
     def _deal_sources(self) -> None:
         everyone = self._sample if self.options.samples else np.arange(self.vertex_capacity, dtype=np.int32)

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.full_pass.brandes import longest_sum, new_credit, plan_whole_pass
-from streambc.engine.full_pass.portion import credit_planned, portion_bytes
-from streambc.engine.full_pass.weighted import credit_sources, nearby_together, portion_of
+from streambc.engine.full_pass.brandes import credit_part, longest_sum, new_credit, plan_from
+from streambc.engine.full_pass.plan import PassPlan
+from streambc.engine.full_pass.portion import portion_bytes
 from streambc.engine.policy.footprint import working_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
@@ -43,15 +44,14 @@ def _credit_pairs(
 
 def _divide_pass(graph: Replica, most: int) -> tuple[int, Callable[[int, Credit, ProgressCallback], None]]:
     """How many portions of a full pass fit in memory, up to `most`, and a function that credits one."""
-    if graph.options.counts_hops_without_limit and not graph.options.sample_pairs:
-        plan = plan_whole_pass(graph, most)
-        plan = plan._replace(portions=max(1, min(most, free_memory() // max(1, portion_bytes(plan)))))
-        return plan.portions, lambda index, *rest: credit_planned(plan, index, graph.pair_multiplier, *rest)
-    count = max(1, min(most, free_memory() // working_bytes(graph.options, *graph.capacity)))
-    if graph.options.sample_pairs:
+    plan = None if graph.options.sample_pairs else plan_from(graph, graph.source_weights, most)
+    needed = (
+        portion_bytes(plan) if isinstance(plan, PassPlan) else working_bytes(graph.options, *graph.capacity)
+    )
+    count = max(1, min(most, free_memory() // max(1, needed)))
+    if plan is None:
         return count, lambda index, *rest: _credit_pairs(graph, index, count, *rest)
-    sources = nearby_together(graph, graph.sources)
-    return count, lambda index, *rest: credit_sources(graph, portion_of(sources, index, count), *rest)
+    return count, partial(credit_part, graph, plan._replace(portions=count))
 
 
 def recomputed(
@@ -79,7 +79,7 @@ def recomputed(
             stopped = True
     size = len(snapshot.totals)
     totals = padded(totals[:size], size, 0)
-    error = error_of_sum(longest_sum(len(graph.sources)) + graph.largest_degree)
+    error = error_of_sum(longest_sum(graph) + graph.largest_degree)
     return replace(snapshot, totals=totals, error=totals * (0.0 if graph.options.sample_pairs else error))
 
 

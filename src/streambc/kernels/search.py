@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.graph.demand import VertexDemand
 from streambc.kernels.adjacency import ARC_COUNT, Adjacency, degree
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.jit.intrinsics import prefetch
@@ -206,13 +207,13 @@ def brandes(
     forward: Adjacency,
     backward: Adjacency,
     sources: np.ndarray,
-    multiplier: float,
+    demand: VertexDemand,
     found: Search,
     flow: np.ndarray,
     through: np.ndarray,
     credit: Credit,
 ) -> bool:
-    """Brandes' algorithm, a source at a time: credit `multiplier` for each pair that starts at `sources`.
+    """Brandes' algorithm, a source at a time: credit its demand for each pair that starts at `sources`.
 
     `flow` and `through` are (n,) float64, and all zero between calls. False on too many paths.
     This is Algorithm 1, with edge scores added, of
@@ -222,6 +223,6 @@ def brandes(
         if not search(forward, backward, signed(source), found):
             return False
         for x in found.order[: found.size[VERTICES]]:
-            flow[x] = multiplier / found.paths[x]
+            flow[x] = demand.sources[source] * demand.targets[x] / found.paths[x]
         accumulate_search(found, flow, through, credit)
     return True

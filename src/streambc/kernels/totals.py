@@ -126,17 +126,19 @@ def clear_residues(
     totals: np.ndarray,
     error: np.ndarray,
     least_score: float,
+    largest_residue: float,
     unit: float,
     tolerance: float,
 ) -> bool:
     """Zero the totals that can only be residues. True if another's error may pass `tolerance`.
 
     `least_score` is the smallest score above zero that can occur, or 0 if there is no such bound.
+    A total that may be as wrong as `largest_residue` could hide a true score, and is never zeroed.
     """
     over_tolerance = False
     for element in elements:
         total, error_bound = totals[element], 4 * error[element]
-        if total <= max(error_bound, least_score / 2) and (least_score == 0 or error_bound < least_score / 2):
+        if total <= max(error_bound, least_score / 2) and error_bound < largest_residue:
             totals[element] = error[element] = 0.0
         else:
             over_tolerance |= error[element] > tolerance * max(unit, total)

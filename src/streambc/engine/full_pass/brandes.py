@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from streambc.engine.full_pass import weighted as weighted_pass
 from streambc.engine.full_pass.plan import PassPlan, plan_pass
 from streambc.engine.full_pass.portion import credit_planned
+from streambc.engine.full_pass.weighted import WeightedPlan, credit_weighted, plan_weighted_pass
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, add_credit, new_credit
@@ -20,10 +20,25 @@ _ARCS_BETWEEN_REPORTS = 20_000_000
 _SMALLEST_PIECE, _LARGEST_PIECE = 32, 256  # sources are summed a piece at a time, which rounds less
 
 
-def plan_whole_pass(graph: Replica, portions: int) -> PassPlan:
-    """The plan for a pass from every vertex or, with sampling, from the sample."""
-    structure, options = graph.structure(), graph.options
-    return plan_pass(structure, options.directed, structure.sample if options.samples else None, portions)
+def plan_from(graph: Replica, sources: np.ndarray, portions: int = 1) -> PassPlan | WeightedPlan:
+    """The plan for a pass from vertices with the weights `sources`."""
+    plan = plan_pass if graph.options.counts_hops_without_limit else plan_weighted_pass
+    return plan(graph, sources, portions)
+
+
+def credit_part(
+    graph: Replica,
+    plan: PassPlan | WeightedPlan,
+    portion: int,
+    credit: Credit,
+    on_progress: ProgressCallback,
+    file: PartialPass | None = None,
+) -> None:
+    """Credit one portion of either kind of plan."""
+    if isinstance(plan, PassPlan):
+        credit_planned(plan, portion, credit, on_progress, file)
+    else:
+        credit_weighted(graph, plan, portion, credit, on_progress, file)
 
 
 def credit_portion(
@@ -37,43 +52,41 @@ def credit_portion(
     A portion is not the credit of `graph.sources`: it means nothing without the others.
     A long pass keeps its sums in `resume_directory`, until `forget_partial_pass`, and resumes from them.
     """
-    if not graph.options.counts_hops_without_limit:
-        weighted_pass.credit_portion(graph, credit, on_progress, resume_directory)
-        return
-    plan, file = plan_whole_pass(graph, graph.count), None
+    plan, file = plan_from(graph, graph.source_weights, graph.count), None
     if resume_directory is not None:
         # With the plan in the key, a release that plans differently will not take up these sums.
-        arrays = *plan.blocks, *plan.sources, plan.groups_of(graph.index)
-        key = chain([graph.digest().encode()], (array.tobytes() for array in arrays))
+        arrays = (array.tobytes() for array in plan.arrays_of(graph.index))
+        key = chain([f"{graph.digest()} {graph.cutoff}".encode()], arrays)
         file = PartialPass(resume_directory, graph.index, graph.count, key)
-    credit_planned(plan, graph.index, graph.pair_multiplier, credit, on_progress, file)
+    credit_part(graph, plan, graph.index, credit, on_progress, file)
 
 
 def credit_sources(
     graph: Replica, sources: np.ndarray, credit: Credit, on_progress: ProgressCallback = no_progress
 ) -> None:
     """Credit every pair that starts at one of `sources`."""
-    sources = sources[sources != NONE].astype(np.int32)
-    if not graph.options.counts_hops_without_limit:
-        weighted_pass.credit_sources(
-            graph, weighted_pass.nearby_together(graph, sources), credit, on_progress
-        )
-        return
-    if len(sources) >= _SOURCES_WORTH_A_PLAN:
-        plan = plan_pass(graph.structure(), graph.options.directed, sources)
-        credit_planned(plan, 0, graph.pair_multiplier, credit, on_progress)
+    sources, weights = sources[sources != NONE].astype(np.int32), np.zeros(graph.vertex_capacity)
+    weights[sources] = graph.demand.sources[sources]
+    sources = sources[weights[sources] > 0]
+    if len(sources) >= _SOURCES_WORTH_A_PLAN or not graph.options.counts_hops_without_limit:
+        credit_part(graph, plan_from(graph, weights), 0, credit, on_progress)
         return
     found, (flow, through) = new_search(*graph.capacity), np.zeros((2, graph.vertex_capacity))
     piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _ARCS_BETWEEN_REPORTS // graph.search_size))
     for start in range(0, len(sources), piece):
         on_progress(start / len(sources))
         some, subtotal = sources[start : start + piece], new_credit(graph)
-        require_countable(
-            brandes(*graph.adjacency, some, graph.pair_multiplier, found, flow, through, subtotal)
-        )
-        add_credit(credit, subtotal)
+        require_countable(brandes(*graph.adjacency, some, graph.demand, found, flow, through, subtotal))
+        add_credit(credit, subtotal, graph.pair_multiplier)
 
 
-def longest_sum(sources: int) -> int:
-    """How many additions in a row a credit takes from this many sources, in a portion or on their own."""
-    return min(sources, _LARGEST_PIECE + sources // _SMALLEST_PIECE)
+def longest_sum(graph: Replica, sources: int | None = None) -> int:
+    """How many additions in a row a credit takes in a pass from this many sources, or from all.
+
+    The sums of a demand are exact only if its weights are whole.
+    """
+    sources = len(graph.sources) if sources is None else sources
+    is_whole = not graph.options.demand or not any((each % 1).any() for each in graph.options.demand.listed)
+    return min(sources, _LARGEST_PIECE + sources // _SMALLEST_PIECE) + (
+        0 if is_whole else graph.vertex_capacity
+    )

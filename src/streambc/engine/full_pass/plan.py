@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.engine.full_pass.shrinking import Projection, Reduction, Shrunk, cut_into_blocks, merge_twins
-from streambc.graph.steps import NONE, Structure
+from streambc.engine.replica import Replica
+from streambc.graph.demand import VertexDemand
+from streambc.graph.steps import NONE
+from streambc.kernels.full_pass.blocks import BLOCKS, NOTHING
 from streambc.kernels.full_pass.csr import arcs_of, new_csr, pair_keys
 from streambc.kernels.full_pass.neighbourhoods import find_simplicial
 from streambc.kernels.full_pass.ordering import gather_balls, order_by_tree, propagate_labels
@@ -28,14 +31,28 @@ _DEEP = 64  # in a tree with more levels, sources that are consecutive in preord
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
+class Expansion(NamedTuple):
+    """The way back from a shrunk graph, to which `reductions` lead from the edges `edge_numbers`."""
+
+    reductions: list[Reduction]
+    edge_numbers: np.ndarray
+    multiplier: float  # of an ordered pair
+
+    def add_credit(self, portion: int, sums: Credit, credit: Credit) -> None:
+        """Add a portion's `sums` on the shrunk graph to `credit`. The first also gets the settled pairs."""
+        for reduction in reversed(self.reductions):
+            sums = reduction.expand(sums, with_settled=portion == 0)
+        credit.vertex[: len(sums.vertex)] += self.multiplier * sums.vertex
+        credit.edge[self.edge_numbers] += self.multiplier * sums.edge
+
+
 class PassPlan(NamedTuple):
-    """`reductions` lead from the edges `edge_numbers` to `blocks`. Pairs count for 1 at each source."""
+    """The plan of a pass without weights or a cutoff."""
 
     blocks: Blocks
     sources: Sources
     groups: np.ndarray
-    reductions: list[Reduction]
-    edge_numbers: np.ndarray
+    expansion: Expansion
     portions: int
 
     def groups_of(self, portion: int) -> np.ndarray:
@@ -43,12 +60,9 @@ class PassPlan(NamedTuple):
         groups = self.groups[portion :: self.portions]
         return groups[np.lexsort((np.arange(len(groups)) * _GOLDEN_RATIO % 1, groups[:, FIRST_VERTEX]))]
 
-    def add_credit(self, portion: int, sums: Credit, multiplier: float, credit: Credit) -> None:
-        """Add a portion's `sums` over `blocks` to the graph's `credit`. The first gets the settled pairs."""
-        for reduction in reversed(self.reductions):
-            sums = reduction.expand(sums, with_settled=portion == 0)
-        credit.vertex[: len(sums.vertex)] += multiplier * sums.vertex
-        credit.edge[self.edge_numbers] += multiplier * sums.edge
+    def arrays_of(self, portion: int) -> list[np.ndarray]:
+        """All that a portion's sums depend on."""
+        return [*self.blocks, *self.sources, self.groups_of(portion)]
 
 
 def ensure_pass_fits(needed: int) -> None:
@@ -57,18 +71,25 @@ def ensure_pass_fits(needed: int) -> None:
         ensure_working_memory("a full pass over this graph", needed, free_memory())
 
 
-def plan_pass(
-    structure: Structure, directed: bool, sources: np.ndarray | None, portions: int = 1
-) -> PassPlan:
-    """Plan a pass from `sources`, or from every vertex if that is None, to be divided into `portions`."""
-    edge_numbers = (structure.ends[:, 0] != NONE).nonzero()[0]
-    ends = structure.canonical_ends(directed)[edge_numbers]
+def pairs_to_count(graph: Replica, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray, VertexDemand]:
+    """The edges' numbers and ends, and the demand, for a pass from vertices with the weights `sources`.
+
+    A pair has the same paths backward, so where the targets are fewer they become the sources.
+    """
+    edge_numbers, directed = (graph.ends[:, 0] != NONE).nonzero()[0], graph.options.directed
+    ends = graph.ends[edge_numbers] if directed else np.sort(graph.ends[edge_numbers], axis=1)
     n = int(ends.max(initial=NONE)) + 1
     ensure_pass_fits(_PLANNING_BYTES_PER_VERTEX * n + _PLANNING_BYTES_PER_EDGE * len(ends))
-    counts = (
-        np.ones(n, np.int64) if sources is None else np.bincount(sources[sources != NONE], minlength=n)[:n]
-    )
-    graph, cutting = cut_into_blocks(ends, counts, directed)
+    sources, targets = sources[:n], graph.demand.targets[:n]
+    if np.count_nonzero(targets) < np.count_nonzero(sources):
+        return edge_numbers, ends[:, ::-1], VertexDemand(targets, sources)
+    return edge_numbers, ends, VertexDemand(sources, targets)
+
+
+def plan_pass(replica: Replica, sources: np.ndarray, portions: int = 1) -> PassPlan:
+    """Plan a pass from vertices with the weights `sources`, to be divided into `portions`."""
+    (edge_numbers, ends, demand), directed = pairs_to_count(replica, sources), replica.options.directed
+    graph, cutting = cut_into_blocks(ends, demand, NOTHING if directed else BLOCKS)
     reductions = [cutting]
     if not directed and len(graph.ends):
         graph, merging = merge_twins(graph)
@@ -88,7 +109,8 @@ def plan_pass(
             Credit(np.zeros(1), np.zeros(1)),
         )
     )
-    return PassPlan(blocks, group_sources, groups, reductions, edge_numbers, portions)
+    expansion = Expansion(reductions, edge_numbers, replica.pair_multiplier)
+    return PassPlan(blocks, group_sources, groups, expansion, portions)
 
 
 def _reordered(graph: Shrunk, order: np.ndarray) -> Shrunk:
@@ -142,6 +164,7 @@ def _lay_out(
     first = (lane == 0).nonzero()[0]
     stage = np.zeros(n, np.int32)
     if simplicial.any():
+        stage[~simplicial] = _LAST_STAGE
         stage[chosen] = np.where(simplicial[chosen], (lane == 0).cumsum(), _LAST_STAGE)
     leaders, end = chosen[first], np.append(first, len(chosen))[1:]
     groups = np.column_stack([first, end, low[leaders], high[leaders], stage[leaders]])

@@ -66,7 +66,7 @@ def portion_bytes(plan: PassPlan) -> int:
     """An upper estimate of the working memory of one portion."""
     vertices, arcs = (int(each.max(initial=0)) for each in _block_sizes(plan, plan.groups))
     sums = len(plan.blocks.twins) + len(plan.blocks.neighbour)
-    return scratch_bytes(vertices, arcs) + 16 * sums + 24 * len(plan.edge_numbers)
+    return scratch_bytes(vertices, arcs) + 16 * sums + 24 * len(plan.expansion.edge_numbers)
 
 
 def _stretches(costs: np.ndarray, first: int) -> Iterator[tuple[int, int, float]]:
@@ -81,12 +81,11 @@ def _stretches(costs: np.ndarray, first: int) -> Iterator[tuple[int, int, float]
 def credit_planned(
     plan: PassPlan,
     portion: int,
-    multiplier: float,
     credit: Credit,
     on_progress: ProgressCallback,
     file: PartialPass | None = None,
 ) -> None:
-    """Credit `multiplier` for each pair in a portion of `plan`. After an exception `credit` is unchanged."""
+    """Credit each pair in a portion of `plan`. After an exception `credit` is unchanged."""
     ensure_pass_fits(portion_bytes(plan))
     groups = plan.groups_of(portion)
     vertices, arcs = _block_sizes(plan, groups)
@@ -101,4 +100,4 @@ def credit_planned(
         )
     saver.save_at_end(len(groups))
     del scratch, subtotal  # their room is needed to expand the sums
-    plan.add_credit(portion, sums, multiplier, credit)
+    plan.expansion.add_credit(portion, sums, credit)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.kernels.full_pass.blocks import Forest, find_blocks
+from streambc.graph.demand import VertexDemand
+from streambc.kernels.full_pass.blocks import NOTHING, Forest, find_blocks, weigh_subtrees
 from streambc.kernels.full_pass.csr import CSR, arcs_of, degrees, new_csr, pair_keys
 from streambc.kernels.full_pass.neighbourhoods import confirm_twins
 from streambc.kernels.search import Credit
@@ -14,7 +15,7 @@ class Shrunk(NamedTuple):
     """A graph whose vertices stand for several of another's. `ends` is by edge, the rest by vertex.
 
     A vertex stands for `twins` twins, which are all adjacent if `is_clique`. Paths that start or end at any
-    of them stand for those of `sources` and `targets` vertices in all.
+    of them have the weights `sources` and `targets` in all.
     """
 
     ends: np.ndarray
@@ -71,37 +72,33 @@ def _renumbered(ends: np.ndarray, vertices: int) -> tuple[np.ndarray, np.ndarray
     return _numbers(used), (used.cumsum(dtype=np.int32) - 1)[ends]
 
 
-def cut_into_blocks(ends: np.ndarray, sources: np.ndarray, directed: bool) -> tuple[Shrunk, Reduction]:
+def cut_into_blocks(ends: np.ndarray, demand: VertexDemand, cutting: int) -> tuple[Shrunk, Reduction]:
     """Give each block its own copy of its articulation points, and settle the bridges.
 
-    `sources` counts the sources at each vertex. A directed graph is only split into weak components.
+    `cutting` is that of `find_blocks`. A directed graph takes NOTHING: it only splits into weak components.
     """
-    n = len(sources)
+    n, own = len(demand.sources), np.column_stack(demand)
     forest = Forest(*np.zeros((len(Forest._fields), n), np.int64))
-    forest.sources[:] = sources
-    find_blocks(new_csr(n, *arcs_of(ends, False)), not directed, forest, np.zeros((4, n), np.int64))
+    find_blocks(new_csr(n, *arcs_of(ends, False)), cutting, forest, np.zeros((4, n), np.int64))
+    inside, (outside, hanging) = own.copy(), np.zeros((2, n, 2))
+    settled = Credit(np.zeros(n), np.zeros(len(ends)))
+    weigh_subtrees(forest, inside, outside, hanging, settled.vertex)
 
     # Vertex x stays in the block of the edge to its parent. Block b's copy of the vertex above it is n + b.
     everyone = np.arange(n)
-    tops = _numbers((forest.block == everyone) & (forest.parent != everyone))
-    above = forest.parent[tops]
-    all_sources, all_targets = (
-        each[forest.root].astype(np.float64) for each in (forest.sources, forest.size)
-    )
-    own_sources = sources + sums_by(above, forest.sources[tops], n)
-    own_targets = 1 + sums_by(above, forest.size[tops], n)
-    copy_sources = np.concatenate([own_sources, all_sources - forest.sources])
-    copy_targets = np.concatenate([own_targets, all_targets - forest.size])
+    copy_sources, copy_targets = np.concatenate([own + hanging, outside]).T
     u, v = ends.T
     block = forest.block[np.where(forest.entered[u] > forest.entered[v], u, v)].astype(np.int32)[:, None]
     copies = np.where(forest.block.astype(np.int32)[ends] == block, ends, n + block)
 
     # A vertex is on every path from one of the branches that meet at it to another.
-    settled = Credit((all_sources - own_sources) * (own_targets - 1), np.zeros(len(ends)))
-    settled.vertex[:] += sums_by(above, forest.sources[tops] * (all_targets[tops] - 1 - forest.size[tops]), n)
+    uncut = _numbers(forest.block != everyone)
+    for role in range(2):
+        rest = outside[:, role] + sums_by(forest.parent[uncut], inside[uncut, role], n)
+        settled.vertex[:] += rest * hanging[:, 1 - role]
     is_bridge = np.bincount(block[:, 0], minlength=n)[block[:, 0]] == 1
     a, b = copies[is_bridge].T
-    backward = 0.0 if directed else copy_sources[b] * copy_targets[a]
+    backward = 0.0 if cutting == NOTHING else copy_sources[b] * copy_targets[a]
     settled.edge[is_bridge] = copy_sources[a] * copy_targets[b] + backward
 
     edges = _numbers(~is_bridge)
@@ -153,7 +150,7 @@ def merge_twins(graph: Shrunk) -> tuple[Shrunk, Reduction]:
     lists, leader = new_csr(n, *arcs_of(graph.ends, False)), np.arange(n, dtype=np.int32)
     own_hash = _scrambled(leader)
     open_hash = np.add.reduceat(own_hash[lists.neighbour], lists.start[:-1].astype(np.intp))
-    open_hash += _scrambled(n + pair_keys(graph.targets, graph.sources.astype(np.int64)))
+    open_hash += _scrambled(_scrambled(graph.sources.view(np.uint64)) + graph.targets.view(np.uint64))
     for hashes in (open_hash, open_hash + own_hash):
         twin, lowest = _twin_pairs(graph, lists, hashes).T
         leader[twin] = leader[lowest]

@@ -10,6 +10,7 @@ from streambc.engine.overflow import require_countable
 from streambc.kernels.jit import by_cell_type
 from streambc.kernels.jit.atomics import ATOMICS_WORK
 from streambc.kernels.pairs.endpoint_searches import new_task_counters, search_endpoints, was_nearby
+from streambc.kernels.pairs.scoring import PairOwnership
 from streambc.kernels.pairs.scratch import new_scratch, take_touched
 from streambc.kernels.pairs.sides import Side, new_side
 from streambc.kernels.search import new_search
@@ -34,7 +35,7 @@ class AffectedPairsMethod(StepwiseMethod):
     def _search_endpoints(self, u: int, v: int) -> Sides:
         graph, started = self.graph, CLOCK.work()
         sides, counters = self.shared or (self._sides, new_task_counters())
-        modes = graph.options.directed, self._fold_leaves
+        modes = graph.demand, graph.options.directed, self._fold_leaves
         require_countable(
             _search_endpoints(None, graph.adjacency, *modes, (u, v), sides, counters, graph.index)
         )
@@ -45,6 +46,11 @@ class AffectedPairsMethod(StepwiseMethod):
             )
         self.repeated_seconds += CLOCK.work() - started
         return sides
+
+    def _ownership(self, row_index: np.ndarray, once: bool, partition: int, partitions: int) -> PairOwnership:
+        graph = self.graph
+        roles = graph.pair_multiplier, graph.demand, graph.options.demand is not None
+        return PairOwnership(row_index, graph.options.directed, once, *roles, partition, partitions)
 
     def _make_sides_and_scratch(self, cell_type: np.dtype) -> None:
         capacity, options = self.graph.capacity, self.graph.options

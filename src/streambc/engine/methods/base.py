@@ -74,7 +74,7 @@ class Method(ABC):
                 lambda done: on_progress(first + done * (1 - first)),
                 self.resume_directory,
             )
-            self.longest_sum = longest_sum(len(self.graph.sources))
+            self.longest_sum = longest_sum(self.graph)
 
     def build_rows(self, on_progress: ProgressCallback) -> None:
         """Make any BD from the graph, and the working arrays."""

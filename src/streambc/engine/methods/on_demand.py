@@ -14,7 +14,6 @@ from streambc.kernels.adjacency import ARC_COUNT
 from streambc.kernels.jit import by_cell_type
 from streambc.kernels.on_demand.dealing import new_deal, next_own_step
 from streambc.kernels.on_demand.scoring import TOO_MANY_PATHS, UNFINISHED, new_workspace, score_on_demand
-from streambc.kernels.pairs.scoring import PairOwnership
 from streambc.kernels.search import Credit
 
 _ARCS_BETWEEN_REPORTS = 10_000_000
@@ -70,9 +69,7 @@ class OnDemandMethod(AffectedPairsMethod):
         sides = self._search_endpoints(u, v)
         if self._group == 1:
             self.repeated_seconds = repeated  # nobody else searched
-        once = options.samples is None
-        multiplier = 1.0 if once else graph.pair_multiplier
-        ownership = PairOwnership(graph.place, options.directed, once, multiplier, self._rank, self._group)
+        ownership = self._ownership(graph.place, options.samples is None, self._rank, self._group)
         searches = _ARCS_BETWEEN_REPORTS // (int(graph.forward.usage[ARC_COUNT]) + 1) + 1
         self._workspace.place[:] = self._scratch.rows_scored[0] = 0
         job = graph.adjacency, graph.ends, sides, edge, self._nearby, searches, ownership

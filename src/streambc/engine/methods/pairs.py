@@ -10,7 +10,7 @@ from streambc.engine.replica import Replica
 from streambc.kernels.distances import BFS_LANES, fill_rows, new_multi_source_bfs, write_row
 from streambc.kernels.jit import by_cell_type
 from streambc.kernels.pairs.repair import repair_rows
-from streambc.kernels.pairs.scoring import PairOwnership, score_pairs
+from streambc.kernels.pairs.scoring import score_pairs
 from streambc.kernels.search import VERTICES, Credit, search
 from streambc.store.bd import BD
 from streambc.store.tiles import TiledMatrix
@@ -63,10 +63,11 @@ class PairsMethod(AffectedPairsMethod):
             self._widen()
 
     def _score(self, sides: Sides, edge: int, new_paths: Credit, old_paths: Credit) -> None:
-        matrix = self._matrix
-        rows = matrix.distances, self._ownership, self._scratch
+        graph, matrix = self.graph, self._matrix
+        ownership = self._ownership(graph.row_index, self._fold_leaves, graph.index, graph.count)
+        rows = matrix.distances, ownership, self._scratch
         require_countable(
-            _score_pairs(matrix.cell_type, self.graph.adjacency, sides, edge, *rows, new_paths, old_paths)
+            _score_pairs(matrix.cell_type, graph.adjacency, sides, edge, *rows, new_paths, old_paths)
         )
         self.longest_sum = int(self._scratch.rows_scored[0])
 
@@ -91,10 +92,4 @@ class PairsMethod(AffectedPairsMethod):
         return True
 
     def _make_scratch(self) -> None:
-        graph = self.graph
         self._make_sides_and_scratch(self._matrix.cell_type)
-        once = self._fold_leaves
-        multiplier = 1.0 if once else graph.pair_multiplier
-        self._ownership = PairOwnership(
-            graph.row_index, graph.options.directed, once, multiplier, graph.index, graph.count
-        )

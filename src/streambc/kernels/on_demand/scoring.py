@@ -39,6 +39,7 @@ from streambc.kernels.pairs.scoring import (
     PairOwnership,
     credit_new_paths,
     inherit_bound,
+    roles_of,
     score_bridge_pairs,
     score_root_pairs,
     shallowest_target,
@@ -51,7 +52,7 @@ from streambc.kernels.search import MOST_PATHS, Credit
 
 FINISHED, UNFINISHED, TOO_MANY_PATHS = range(3)  # how a call of `score_on_demand` ended
 _TURN, _NEXT, _QUEUED, _SHALLOWEST, _HORIZON = range(5)
-_MULTIPLIERS, _PER_PATH, _FRACTIONS = range(3)
+_AS_SOURCE, _AS_TARGET, _PER_PATH, _FRACTIONS = range(4)
 _EVERY_LANE = (1 << LANES) - 1
 
 
@@ -60,7 +61,7 @@ class Workspace(NamedTuple):
 
     sources     (64,) uint32: the source in each lane; shallowest[i] is the least depth of its targets
     masks       (n + 4,) uint64: for each target in `Scratch.affected`, the lanes that score it
-    by_lane     three vectors, for the sources being traced
+    by_lane     four vectors, for the sources being traced
     """
 
     place: np.ndarray
@@ -79,7 +80,7 @@ def new_workspace(vertices: int, edges: int) -> Workspace:
         sources=np.zeros(BFS_LANES, np.uint32),
         shallowest=np.zeros(BFS_LANES, np.int64),
         masks=np.zeros(vertices + 4, np.uint64),
-        by_lane=new_rows(3),
+        by_lane=new_rows(4),
         arrivals=new_arrivals(vertices),
         layers=new_layers(vertices, edges),
         trace=new_trace(vertices, edges),
@@ -87,8 +88,11 @@ def new_workspace(vertices: int, edges: int) -> Workspace:
 
 
 @subkernel
-def owns(ownership: PairOwnership, source: int) -> bool:
-    return bool(ownership.row_index[source] >= 0 and source % ownership.partitions == ownership.partition)
+def own_roles(ownership: PairOwnership, turn: int, own: Side, source: int) -> tuple[float, float]:
+    """As `roles_of`, but zeros for a source that is not ours."""
+    if ownership.row_index[source] >= 0 and source % ownership.partitions == ownership.partition:
+        return roles_of(ownership, turn, own.tree.demand, source)
+    return 0.0, 0.0
 
 
 @subkernel
@@ -96,7 +100,7 @@ def pick_sources(own: Side, other: Side, ownership: PairOwnership, scratch: Scra
     """List the next sources that may have a target to score; return how many (step 2).
 
     It walks the side's tree by depth, with `scratch.sources` as the queue, so that siblings share a vector.
-    Another partition's source is listed too if it has many children, whose bounds it will tighten.
+    One with nothing for us to score is listed too if it has many children, whose bounds it will tighten.
     """
     place, queue, tree, count = work.place, scratch.sources, own.tree, 0
     while count < BFS_LANES and place[_NEXT] < place[_QUEUED]:
@@ -112,7 +116,8 @@ def pick_sources(own: Side, other: Side, ownership: PairOwnership, scratch: Scra
             queue[place[_QUEUED]] = child
             place[_QUEUED] += 1
         is_guide = ownership.once and len(children) >= 2 * ownership.partitions
-        if (owns(ownership, source) or is_guide) and (own.near.depth[source] > 0 or not ownership.once):
+        roles = own_roles(ownership, place[_TURN], own, source)
+        if (roles[0] + roles[1] > 0 or is_guide) and (own.near.depth[source] > 0 or not ownership.once):
             work.sources[count], work.shallowest[count] = source, place[_SHALLOWEST]
             count += 1
     return count
@@ -129,17 +134,23 @@ def list_targets(
     """
     affected, over_edge = scratch.affected, work.arrivals.facts[ROOT_TIME] + 1
     affected[0], start, count, depth = other.members[0], 0, 1, 0
-    for source in sources:
+    starting, ending, demand = NO_LANES, NO_LANES, other.tree.demand
+    for lane, source in enumerate(sources):
         scratch.deepest[source] = 0
+        roles = own_roles(ownership, work.place[_TURN], own, signed(source))
+        starting |= lane_bit(lane) if roles[0] else NO_LANES
+        ending |= lane_bit(lane) if roles[1] else NO_LANES
     while start < count:
         depth, stop, scored, found = depth + 1, count, NO_LANES, NO_LANES
         for lane in range(len(sources)):
-            if work.shallowest[lane] <= depth and owns(ownership, signed(sources[lane])):
+            if work.shallowest[lane] <= depth:
                 scored |= lane_bit(lane)
         in_use = ~NO_LANES >> np.uint64(BFS_LANES - len(sources))
         for child in affected[stop : list_children(other.tree, TO_SCORE, affected, start, stop)]:
             lanes = in_use & not_before(work.arrivals, child, over_edge + depth)
-            affected[unsigned(count)], work.masks[unsigned(count)] = child, lanes & scored
+            wanted = starting if demand.targets[child] else NO_LANES
+            wanted |= ending if demand.sources[child] else NO_LANES
+            affected[unsigned(count)], work.masks[unsigned(count)] = child, lanes & scored & wanted
             found |= lanes
             count += lanes != 0
         for lane in range(len(sources)):
@@ -158,7 +169,7 @@ def share_out(
     False on too many paths. The sums by source are Kahan's, as in `kahan_add`.
     """
     arrivals, trace, countable = work.arrivals, work.trace, True
-    multipliers, per_path = load(work.by_lane, _MULTIPLIERS), load(work.by_lane, _PER_PATH)
+    demand, per_path = other.tree.demand, load(work.by_lane, _PER_PATH)
     zero, one, minus = broadcast(0.0), broadcast(1.0), broadcast(-1.0)
     total, compensation = zero, zero
     for i in range(1, len(targets)):
@@ -172,7 +183,8 @@ def share_out(
         paths = blend(lanes, load(trace.rows, 2 * slot), zero)
         countable &= all_below(paths, broadcast(MOST_PATHS))
         old_for_each_new = paths * per_path * broadcast(1.0 / other.near.paths[target])
-        whole = multipliers * broadcast(float(other.tree.multiplicity[target]))
+        whole = load(work.by_lane, _AS_SOURCE) * broadcast(demand.targets[target])
+        whole = whole + load(work.by_lane, _AS_TARGET) * broadcast(demand.sources[target])
         shares = blend(
             lanes, whole / (one + blend(0 if time >> 2 * words else tied, old_for_each_new, zero)), zero
         )
@@ -207,7 +219,8 @@ def score_sources(
     for shift in range(0, count, LANES):
         sources = work.sources[shift : min(count, shift + LANES)]
         for lane, source in enumerate(sources):
-            work.by_lane[_MULTIPLIERS * LANES + lane] = ownership.multiplier * own.tree.multiplicity[source]
+            roles = roles_of(ownership, work.place[_TURN], own.tree.demand, source)
+            work.by_lane[_AS_SOURCE * LANES + lane], work.by_lane[_AS_TARGET * LANES + lane] = roles
             work.by_lane[_PER_PATH * LANES + lane] = 1.0 / own.near.paths[source]
         waiting, first, width = signed(scoring >> np.uint64(shift) & np.uint64(_EVERY_LANE)), 0, LANES
         while waiting >> first:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streambc.graph.demand import VertexDemand
 from streambc.kernels.adjacency import ARC_COUNT, Adjacency, degree
 from streambc.kernels.jit import kernel, subkernel, unsigned
 from streambc.kernels.jit.atomics import await_count, claim, fetch_add
@@ -105,23 +106,26 @@ def select_members(side: Side) -> None:
 
 @subkernel
 def kind_of(side: Side, x: int) -> int:
-    folded = side.tree.multiplicity[x] == 0
+    folded = side.tree.is_folded[x]
     return (SAVING_LEAF if folded else SAVING) if saving(side, x) > 0 else (LEVEL_LEAF if folded else LEVEL)
 
 
 @subkernel
-def grow_tree(side: Side, adjacency: Adjacency, fold_leaves: bool) -> None:
-    parent, children, start, multiplicity = side.tree
+def grow_tree(side: Side, adjacency: Adjacency, demand: VertexDemand, fold_leaves: bool) -> None:
+    parent, children, start, is_folded, (sources, targets) = side.tree
     for arc in range(side.size[ARCS]):
         parent[side.arcs.head[arc]] = side.arcs.tail[arc]
     for x in members(side):
-        multiplicity[x], side.reach[x] = 1, UNREACHED
+        is_folded[x], side.reach[x] = False, UNREACHED
+        sources[x], targets[x] = demand.sources[x], demand.targets[x]
         for kind in range(4):
             start[x, kind] = 0
     for x in members(side)[1:]:
-        folded = fold_leaves & (degree(adjacency, x) == 1)
-        multiplicity[x] -= folded
-        multiplicity[parent[x]] += folded
+        is_folded[x] = folded = fold_leaves & (degree(adjacency, x) == 1)
+        sources[parent[x]] += folded * sources[x]
+        targets[parent[x]] += folded * targets[x]
+        sources[x] *= not folded
+        targets[x] *= not folded
         start[parent[x], unsigned(kind_of(side, x))] += 1
     used = 0
     for x in members(side):
@@ -137,6 +141,7 @@ def grow_tree(side: Side, adjacency: Adjacency, fold_leaves: bool) -> None:
 @kernel
 def search_endpoints(
     adjacency: tuple[Adjacency, Adjacency],
+    demand: VertexDemand,
     directed: bool,
     fold_leaves: bool,
     ends: tuple[int, int],
@@ -170,7 +175,7 @@ def search_endpoints(
         if claim(counters, _SIDE_CLAIMS + end):
             select_members(sides[end])
             if not is_bridge(sides[end], directed):
-                grow_tree(sides[end], adjacency[0], fold_leaves)
+                grow_tree(sides[end], adjacency[0], demand, fold_leaves)
             fetch_add(counters, _SIDES_DONE, 1)
     await_count(counters, _SIDES_DONE, 2)
     return bool(counters[_UNCOUNTABLE] == 0)

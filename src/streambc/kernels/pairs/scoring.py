@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.graph.demand import VertexDemand
 from streambc.kernels.adjacency import Adjacency
 from streambc.kernels.distances import DistanceRow, Distances, copy_row, row_of
-from streambc.kernels.jit import kernel, signed, subkernel
+from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.pairs.scratch import Scratch, note_touched
 from streambc.kernels.pairs.sides import TO_SCORE, Side, is_bridge, members, radius
 from streambc.kernels.pairs.tracing import accumulate_trace, sort_reachable, trace_paths
@@ -18,14 +19,17 @@ class PairOwnership(NamedTuple):
     """Which pairs a partition scores. row_index[x] is negative if x is no source for it.
 
     With `once`, every vertex is a source, and whichever endpoint is cheaper scores a pair. Otherwise
-    each source scores all of its own. A scored pair counts for `multiplier`. The partition is number
-    `partition` of the `partitions` that divide this edge.
+    each source scores all of its own. The ordered pair (s, t) counts for `multiplier` times its `demand`,
+    which is 1 unless `has_demand`. The partition is number `partition` of the `partitions` that divide
+    this edge.
     """
 
     row_index: np.ndarray
     directed: bool
     once: bool
     multiplier: float
+    demand: VertexDemand
+    has_demand: bool
     partition: int
     partitions: int
 
@@ -39,6 +43,20 @@ def kahan_add(total: float, compensation: float, amount: float) -> tuple[float, 
 
 
 @subkernel
+def roles_of(ownership: PairOwnership, turn: int, demand: VertexDemand, x: int) -> tuple[float, float]:
+    """What x counts for as the source, and as the target, of the pairs that it scores on this turn."""
+    starts = not ownership.directed or turn == 0
+    ends = turn == 1 if ownership.directed else ownership.once
+    return ownership.multiplier * starts * demand.sources[x], ownership.multiplier * ends * demand.targets[x]
+
+
+@subkernel
+def pair_weight(roles: tuple[float, float], demand: VertexDemand, x: int) -> float:
+    """What the pair of x and a vertex with these roles counts for."""
+    return float(roles[0] * demand.targets[x] + roles[1] * demand.sources[x])
+
+
+@subkernel
 def share_via_edge(own: Side, other: Side, source: int, target: int, distance: int, paths: float) -> float:
     """The part of an affected pair's shortest paths that use the edge, given the pair's old ones."""
     # Whether they tie with the new ones is too hard to predict for a branch.
@@ -48,13 +66,20 @@ def share_via_edge(own: Side, other: Side, source: int, target: int, distance: i
 
 @subkernel
 def score_bridge_pairs(own: Side, other: Side, ownership: PairOwnership) -> None:
-    sources = 0
+    """Every pair across a bridge takes it, so a member's share follows from the other side's sums."""
+    demand, none = ownership.demand, (0.0, 0.0)
+    sources = targets = starting = ending = none
+    for target in members(other):
+        sources = kahan_add(sources[0], sources[1], demand.sources[target])
+        targets = kahan_add(targets[0], targets[1], demand.targets[target])
     for source in members(own):
         if ownership.row_index[source] >= 0:
-            own.share[source] += ownership.multiplier * len(members(other))
-            sources += 1
+            roles = roles_of(ownership, 0, demand, source)
+            own.share[source] += roles[0] * targets[0] + roles[1] * sources[0]
+            starting = kahan_add(starting[0], starting[1], roles[0])
+            ending = kahan_add(ending[0], ending[1], roles[1])
     for target in members(other):
-        other.share[target] += ownership.multiplier * sources
+        other.share[target] += pair_weight((starting[0], ending[0]), demand, target)
 
 
 @subkernel
@@ -66,8 +91,8 @@ def score_root_pairs(
     total, compensation = 0.0, 0.0
     # Scored once, the pair of the two roots belongs to the first turn.
     for source in members(own)[turn if ownership.once else 0 :]:
-        if own.tree.multiplicity[source] and (ownership.once or ownership.row_index[source] >= 0):
-            share = ownership.multiplier * own.tree.multiplicity[source] * other.tree.multiplicity[root]
+        share = pair_weight(roles_of(ownership, turn, own.tree.demand, source), other.tree.demand, root)
+        if share and (ownership.once or ownership.row_index[source] >= 0):
             share *= share_via_edge(own, other, source, root, far.depth[source], far.paths[source])
             own.share[source] += share
             total, compensation = kahan_add(total, compensation, share)
@@ -85,7 +110,7 @@ def score_row(
     source: int,
     targets: np.ndarray,
     row: DistanceRow,
-    ownership: PairOwnership,
+    roles: tuple[float, float],
     scratch: Scratch,
     loss: Credit,
 ) -> bool:
@@ -98,7 +123,7 @@ def score_row(
     )
     total, compensation = 0.0, 0.0
     for target in targets:
-        share = ownership.multiplier * own.tree.multiplicity[source] * other.tree.multiplicity[target]
+        share = pair_weight(roles, other.tree.demand, target)
         distance, paths = signed(row.cells[target]), scratch.paths[target]
         if distance != row.unreachable:
             share *= share_via_edge(own, other, source, target, distance, paths)
@@ -159,6 +184,16 @@ def list_row_targets(
 
 
 @subkernel
+def keep_demanded(roles: tuple[float, float], demand: VertexDemand, targets: np.ndarray) -> int:
+    """Move to the front the targets whose pairs count for anything, and count them."""
+    count = 0
+    for target in targets:
+        targets[unsigned(count)] = target
+        count += pair_weight(roles, demand, target) > 0
+    return count
+
+
+@subkernel
 def score_side(
     adjacency: tuple[Adjacency, Adjacency],
     own: Side,
@@ -179,7 +214,8 @@ def score_side(
             break
         if inherit_bound(own, other, source, scratch) < shallowest or ownership.row_index[source] < 0:
             continue
-        if own.tree.multiplicity[source] == 0 or (ownership.once and depth == 0):
+        roles = roles_of(ownership, turn, own.tree.demand, source)
+        if roles[0] + roles[1] == 0 or (ownership.once and depth == 0):
             continue
         row = row_of(distances, signed(ownership.row_index[source]))
         # Where the bound is the parent's own, the row will most likely score, and a copy is quicker to walk.
@@ -187,13 +223,13 @@ def score_side(
         if copied:
             copy_row(row, scratch.row)
         first, stop = list_row_targets(own, other, source, copy if copied else row, shallowest, scratch)
+        if ownership.has_demand:
+            stop = first + keep_demanded(roles, other.tree.demand, scratch.affected[first:stop])
         if first < stop:
             if not copied:
                 copy_row(row, scratch.row)
             targets = scratch.affected[first:stop]
-            countable &= score_row(
-                adjacency, own, other, signed(source), targets, copy, ownership, scratch, loss
-            )
+            countable &= score_row(adjacency, own, other, signed(source), targets, copy, roles, scratch, loss)
     return countable
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.graph.demand import VertexDemand
 from streambc.kernels.jit import signed, subkernel, view
 from streambc.kernels.search import UNREACHED, VERTICES, Arcs, Search, new_arcs, new_vertex_list
 
@@ -17,13 +18,15 @@ class Tree(NamedTuple):
     """A breadth-first tree of one side. x's children of kind k start at children[start[x, k]].
 
     A leaf of the graph has the same pairs as its neighbour, one step longer whichever way they go. So
-    it can be folded into that neighbour for scoring: multiplicity[x] is how many vertices x stands for.
+    it can be folded into that neighbour for scoring. `demand` has the sums of the vertices that each stands
+    for, which are 0 for one that `is_folded`.
     """
 
     parent: np.ndarray
     children: np.ndarray
     start: np.ndarray
-    multiplicity: np.ndarray
+    is_folded: np.ndarray
+    demand: VertexDemand
 
 
 class Side(NamedTuple):
@@ -48,8 +51,9 @@ class Side(NamedTuple):
 
 def new_side(near: Search, far: Search) -> Side:
     vertices, edges = len(near.depth), len(near.arcs.edge)
-    start, multiplicity = np.zeros((vertices, 4), np.uint32), np.zeros(vertices, np.int32)
-    tree = Tree(new_vertex_list(vertices), new_vertex_list(vertices + FEW_CHILDREN), start, multiplicity)
+    lists = new_vertex_list(vertices), new_vertex_list(vertices + FEW_CHILDREN)
+    demand = VertexDemand(*np.zeros((2, vertices)))
+    tree = Tree(*lists, np.zeros((vertices, 4), np.uint32), np.zeros(vertices, np.bool_), demand)
     size, reach = np.zeros(2, np.int64), np.zeros(vertices, np.int32)
     listed, ball = new_vertex_list(vertices), new_vertex_list(vertices)
     return Side(near, far, listed, new_arcs(edges), size, ball, tree, reach, np.zeros(vertices))
