@@ -1,10 +1,13 @@
 """The answer to a what-if question: how each score would change."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from streambc.engine.decisions.harm import Harm
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.what_if.excerpt import Outcome
 from streambc.graph.elements import EDGE, VERTEX, element_of
 from streambc.graph.labelled import LabelledGraph
@@ -59,6 +62,19 @@ class ScoreChanges:
         What the updates would add to `Betweenness.counts`.
     is_estimate : bool
         Whether the scores before or after are estimates, and so these changes too.
+    pairs_cut : float
+        The pairs that a path joins now and would not join then, within the cutoff if there is one. Each
+        counts as it does in the scores: by its demand, and once for both orders without direction. The
+        pairs that end at a removed vertex are among them.
+    added_distance : float
+        How much longer the shortest paths would be, summed in the same way over the pairs that stay joined.
+        It is in hops, or in the unit of the lengths, and negative if paths would get shorter.
+
+    Notes
+    -----
+    `pairs_cut` and `added_distance` are exact under sampling too, and never normalised. They are computed
+    when one is first read, for the graph as it was when the question was asked. That can take as long as
+    computing exact scores from scratch.
     """
 
     def __init__(
@@ -67,15 +83,36 @@ class ScoreChanges:
         edges: Changed,
         counts: dict[str, int],
         directed: bool,
-        is_estimate: bool = False,
+        is_estimate: bool,
+        find_harm: Callable[[ProgressCallback], Harm] | None,
+        on_progress: ProgressCallback,
     ) -> None:
-        self.is_estimate = is_estimate
+        """`find_harm` is None if no edge would change."""
+        self.is_estimate, self._find_harm, self._on_progress = is_estimate, find_harm, on_progress
+        self._harm = Harm(0.0, 0.0)
         self.columns, self.counts, self._directed = (vertices, edges), counts, directed
 
     def __repr__(self) -> str:
         vertices, edges = (len(column.before) for column in self.columns)
         scores = "estimates" if self.is_estimate else "scores"
         return f"<changes to the {scores} of {vertices:,} vertices and {edges:,} edges>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_on_progress": no_progress}  # a callback may not be fit to pickle
+
+    @property
+    def pairs_cut(self) -> float:
+        return self.harm().pairs_cut
+
+    @property
+    def added_distance(self) -> float:
+        return self.harm().added_distance
+
+    def harm(self, on_progress: ProgressCallback | None = None) -> Harm:
+        """`pairs_cut` and `added_distance`. The first call computes them, and reports its progress."""
+        if find_harm := self._find_harm:
+            self._harm, self._find_harm = find_harm(on_progress or self._on_progress), None
+        return self._harm
 
     # Built on first use: a dict of every edge that changes can cost more than finding the changes did.
     @cached_property
@@ -125,6 +162,8 @@ def score_changes(
     outcome: Outcome,
     delta: tuple[np.ndarray, np.ndarray],
     normalized: bool,
+    find_harm: Callable[[ProgressCallback], Harm] | None,
+    on_progress: ProgressCallback,
 ) -> ScoreChanges:
     """Turn a change to the totals, as elements and amounts, into changes of scores."""
     options, now = graph.options, Scores(graph, totals)
@@ -156,4 +195,6 @@ def score_changes(
         outcome.counts,
         options.directed,
         now.is_estimate or options.gives_estimates(count),
+        find_harm,
+        on_progress,
     )

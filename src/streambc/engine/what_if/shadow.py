@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from streambc.engine.batch_work import BatchWork
+from streambc.engine.decisions.harm import harm_of_steps
 from streambc.engine.partition import Delta
 from streambc.engine.policy.footprint import ensure_fits
 from streambc.engine.policy.method import MethodPolicy
 from streambc.engine.pool import PartitionPool
+from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import bounds
 from streambc.engine.what_if.changes import ScoreChanges, score_changes
 from streambc.engine.what_if.excerpt import outcome_of
@@ -42,11 +45,16 @@ class Shadow:
         revision: object,
         updates: Sequence[Update],
         normalized: bool = False,
+        on_progress: ProgressCallback = no_progress,
     ) -> ScoreChanges:
-        """`revision` is anything that changes whenever the graph does."""
+        """`revision` is anything that changes whenever the graph does.
+
+        `on_progress` is called again, from 0, when the answer's harm is first read.
+        """
         outcome = outcome_of(graph, updates)
-        steps, delta = outcome.steps, (np.empty(0, np.int64), np.empty(0))
+        steps, delta, find_harm = outcome.steps, (np.empty(0, np.int64), np.empty(0)), None
         if len(steps):
+            self._pool.on_progress = on_progress
             at, self._at = self._at, None
             structure = at[1] if at and at[0] == revision else self._follow(graph, at[1] if at else None)
             delta = _summed(self._work.cheapest(steps, (graph.vertex_count, graph.edge_count)), totals)
@@ -54,7 +62,9 @@ class Shadow:
             back[:, 0] ^= _OPPOSITE
             self._move(back, structure)
             self._at = revision, structure
-        return score_changes(graph, totals, outcome, delta, normalized)
+            batch = structure, graph.vertex_bound, steps, outcome.gone_vertices
+            find_harm = partial(harm_of_steps, self._options, *batch, len(self._pool.partitions))
+        return score_changes(graph, totals, outcome, delta, normalized, find_harm, on_progress)
 
     def _follow(self, graph: LabelledGraph, start: Structure | None) -> Structure:
         goal, count = graph.structure(), len(self._pool.partitions)
