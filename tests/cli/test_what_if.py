@@ -24,6 +24,8 @@ def test_a_failing_edge_and_nothing_stored_changes(streambc, tmp_path):
         "rank  edge    before  after  change",
         "   1  b -- c    2.00   4.00   +2.00",
         "   2  d -- a    2.00   0.00   -2.00",
+        "",
+        "harm: 0.00 pairs cut, 2.00 added distance",
     ]
     assert (tmp_path / "state" / "checkpoint").read_bytes() == before
 
@@ -49,7 +51,7 @@ def test_a_weighted_state(streambc, tmp_path):
     Betweenness([(0, 1, {"km": 0.1}), (1, 2, {"km": 0.2})], state=tmp_path / "state", weight="km").close()
     out = streambc("what-if --state state --add 0 2 0.3 --vertices -").out
     assert out == "vertex,before,after,change,weight_kind\n1,1.0,0.5,-0.5,length\n"
-    assert "give U V W" in streambc("what-if --state state --add 0 2", status=2).err
+    assert "a new edge needs a weight" in streambc("what-if --state state --add 0 2", status=2).err
 
 
 def test_updates_that_do_nothing_and_bad_requests(streambc):

@@ -7,7 +7,7 @@ import pytest
 
 from streambc import Betweenness
 from streambc.errors import StateError
-from streambc.monitor import past
+from streambc.history import past
 from streambc.monitor.query import Refusal
 from streambc.monitor.status import status
 from tests.monitor.harness import (

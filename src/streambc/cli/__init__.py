@@ -16,7 +16,9 @@ COMMANDS = {
     "run": "apply a stream of updates and report the scores",
     "scores": "print or export stored scores",
     "verify": "recompute stored scores from scratch and report the largest error",
-    "what-if": "show how stored scores would change if edges failed or were built",
+    "what-if": "show what would change if edges failed or were built, or rank failures by their harm",
+    "suggest": "find the new edges that would raise a vertex's score most",
+    "explain": "show why a vertex has its score",
     "communities": "find Girvan-Newman communities",
     "serve": "serve the dashboard, the JSON API and Prometheus metrics",
     "plan": "measure a workload and say how many partitions keep up",
@@ -44,6 +46,8 @@ _LATER_FLAGS = (
     {"--sample-pairs"},
     {"--repeats", "--min-repeats", "--step", "--edge-key", "--where", "--no-where", "--timezone"}
     | {"--snapshot", "--force", "--final-point", "--keys", "--remove-key"},
+    {"--sources", "--targets", "--compute-seconds", "--harm", "--name", "--group-by-name", "--rank-by"}
+    | {"--each", "--each-edge", "--each-vertex", "--top-edges", "--top-vertices", "--both-ways"},
 )
 
 

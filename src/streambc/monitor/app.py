@@ -9,10 +9,11 @@ from http import HTTPStatus
 from importlib import resources
 from typing import Any
 
-from streambc.monitor import api, metrics
+from streambc.monitor import api, decisions_api, metrics
 from streambc.monitor.query import Refusal
 from streambc.monitor.status import status
 from streambc.monitor.watcher import Watcher
+from streambc.monitor.worker import Worker
 
 _JSON = "application/json"
 _TYPE_OF_SUFFIX = {
@@ -36,7 +37,6 @@ _HEADERS = [
 _HEADERS_OF_STATUS = {
     HTTPStatus.UNAUTHORIZED: [("WWW-Authenticate", "Bearer")],
     HTTPStatus.METHOD_NOT_ALLOWED: [("Allow", "GET, HEAD")],
-    HTTPStatus.SERVICE_UNAVAILABLE: [("Retry-After", "1")],
 }
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::\d{1,5})?")
 
@@ -64,7 +64,8 @@ def _json(body: object) -> tuple[str, bytes]:
 class App:
     """The WSGI application that serves the dashboard, the JSON API and the metrics.
 
-    The page's own files hold no data and need no token. Everything else does, if there is one.
+    The page's own files hold no data and need no token. Everything else does, if there is one. Without a
+    `worker`, the routes that compute are refused.
     """
 
     def __init__(
@@ -73,16 +74,20 @@ class App:
         token: str | None = None,
         stale_after: float = 30.0,
         score_metrics: int | None = None,
+        worker: Worker | None = None,
     ) -> None:
         self._watcher, self._token, self._stale_after = watcher, token, stale_after
-        self._score_metrics, self._files = score_metrics, _page_files()
+        self._score_metrics, self._worker, self._files = score_metrics, worker, _page_files()
 
     def __call__(self, environ: dict[str, Any], start_response: Callable[..., Any]) -> list[bytes]:
+        headers = []
         try:
             outcome, (kind, body) = HTTPStatus.OK, self._respond(environ)
         except Refusal as refusal:
             outcome, (kind, body) = refusal.status, _json({"error": str(refusal)})
-        headers = [("Content-Type", kind), ("Content-Length", str(len(body)))]
+            if outcome == HTTPStatus.SERVICE_UNAVAILABLE:
+                headers.append(("Retry-After", str(refusal.retry_after)))
+        headers += [("Content-Type", kind), ("Content-Length", str(len(body)))]
         headers += _HEADERS + _HEADERS_OF_STATUS.get(outcome, [])
         start_response(f"{outcome.value} {outcome.phrase}", headers)
         return [] if environ["REQUEST_METHOD"] == "HEAD" else [body]
@@ -104,7 +109,12 @@ class App:
             return _json(status(view, self._stale_after))
         if route in api.ROUTES:
             return _json(api.answer(view, route, query))
-        routes = ", ".join(["status", *api.ROUTES])
+        if route in decisions_api.ROUTES:
+            if self._worker is None:
+                command = decisions_api.ROUTES[route].command
+                raise Refusal(HTTPStatus.FORBIDDEN, f"this server computes nothing: run `streambc {command}`")
+            return _json(self._worker.ask(route, query))
+        routes = ", ".join(["status", *api.ROUTES, *decisions_api.ROUTES])
         raise Refusal(HTTPStatus.NOT_FOUND, f"there is no such route. Under {api.PREFIX} are: {routes}")
 
     @staticmethod

@@ -118,6 +118,11 @@ def _of_status(report: Json) -> Iterator[Metric]:
         known = [SAMPLED_PAIRS] if report["sample_pairs"] else METHODS  # a state never goes between the two
         methods = {method: method == report["method"] for method in known if method != AUTO}
         yield _labelled(GaugeMetricFamily, "method", "1 for the method in use", "method", methods)
+    if demand := report["demand"]:
+        listed = {role: demand[role] for role in ("sources", "targets") if demand[role]}
+        yield _labelled(GaugeMetricFamily, "demand_labels", "Labels that the demand lists", "role", listed)
+        text = "Labels of the demand that are not in the graph"
+        yield GaugeMetricFamily("streambc_demand_absent_labels", text, demand["absent"])
     counts = report["counts"]
     reasons = (*_IGNORED, *counts.keys() & {"too_few"})
     changes, ignored = ({key: counts.get(key, 0) for key in keys} for keys in (_CHANGES, reasons))

@@ -6,8 +6,8 @@ from http import HTTPStatus
 from streambc.display import quoted
 from streambc.history.changes import EdgeMove, Move, edge_changes, movers
 from streambc.history.incident import KeptEdge
+from streambc.history.past import Past
 from streambc.history.points import EdgeScore, Point, Score, Summary
-from streambc.monitor.past import Past
 from streambc.monitor.query import Query, Refusal, bad_request
 from streambc.monitor.score_index import (
     ESTIMATE_FIELDS,

@@ -1,27 +1,27 @@
 """A request's query parameters, and the refusal of a request."""
 
-import contextlib
-import math
-from datetime import datetime
 from http import HTTPStatus
 from urllib.parse import parse_qsl
 
+from streambc.api.explanation import time_named
 from streambc.display import quoted
-from streambc.formats.values.dates import named_period
-from streambc.graph.time.zones import timestamp_of
-from streambc.graph.updates import epoch_seconds
-from streambc.monitor.past import Past
+from streambc.errors import InputError
+from streambc.history.past import Past
 from streambc.monitor.score_index import MOST_RESULTS, ScoreIndex
 
 _MOST_PARAMETERS = 8
+LONGEST_LIST = 100
 
 
 class Refusal(Exception):
-    """A request that is answered with an HTTP error status and a reason."""
+    """A request that is answered with an HTTP error status and a reason.
 
-    def __init__(self, status: HTTPStatus, reason: str) -> None:
+    With the status 503, the client is told to wait `retry_after` seconds.
+    """
+
+    def __init__(self, status: HTTPStatus, reason: str, retry_after: int = 1) -> None:
         super().__init__(reason)
-        self.status = status
+        self.status, self.retry_after = status, retry_after
 
 
 def bad_request(reason: str) -> Refusal:
@@ -31,24 +31,27 @@ def bad_request(reason: str) -> Refusal:
 class Query:
     """A request's query parameters, checked.
 
-    One that the route does not take is refused, so that a misspelt one is noticed.
+    One that the route does not take is refused, so that a misspelt one is noticed. Each of `lists` may be
+    given up to LONGEST_LIST times, and any other once.
     """
 
-    def __init__(self, text: str, known: tuple[str, ...]) -> None:
+    def __init__(self, text: str, known: tuple[str, ...], lists: tuple[str, ...] = ()) -> None:
+        most = _MOST_PARAMETERS + LONGEST_LIST * len(lists)
         try:
             decoded = text.encode("latin-1").decode()  # WSGI hands over bytes as Latin-1
-            pairs = parse_qsl(decoded, True, errors="strict", max_num_fields=_MOST_PARAMETERS)
+            pairs = parse_qsl(decoded, True, errors="strict", max_num_fields=most)
         except ValueError:
-            raise bad_request(
-                f"the query must be UTF-8, with at most {_MOST_PARAMETERS} parameters"
-            ) from None
-        self._values = dict(pairs)
+            raise bad_request(f"the query must be UTF-8, with at most {most} parameters") from None
+        self.lists = {name: [value for each, value in pairs if each == name] for name in lists}
+        self._values = dict(pairs := [pair for pair in pairs if pair[0] not in lists])
         if len(self._values) < len(pairs):
             raise bad_request("a parameter is given twice")
         for name in self._values.keys() - set(known):
-            raise bad_request(
-                f"there is no parameter {quoted(name)}: this route takes {', '.join(known) or 'none'}"
-            )
+            taken = ", ".join(known + lists) or "none"
+            raise bad_request(f"there is no parameter {quoted(name)}: this route takes {taken}")
+        for name in lists:
+            if len(self.lists[name]) > LONGEST_LIST:
+                raise bad_request(f"{name} may be given at most {LONGEST_LIST} times")
 
     def has(self, name: str) -> bool:
         return name in self._values
@@ -73,20 +76,10 @@ class Query:
         return text
 
     def time(self, name: str, default: float, past: Past) -> float:
-        """A number or, on a clock that has dates, a date in ISO 8601 or the name of a calendar period."""
-        if name not in self._values:
-            return default
-        text, has_dates = self._values[name], past.has_dates
-        if past.calendar and (period := named_period(text)):
-            return timestamp_of(period[1], past.timezone)
-        with contextlib.suppress(ValueError):
-            if math.isfinite(number := float(text)):
-                return epoch_seconds(number) if has_dates else number
-        with contextlib.suppress(ValueError):
-            if has_dates:
-                return timestamp_of(datetime.fromisoformat(text), past.timezone)
-        form = "epoch seconds or a date such as 2024-05-31T14:00:00Z" if has_dates else "a number"
-        raise bad_request(f"{name} must be {form}, not {quoted(text)}")
+        try:
+            return time_named(name, self._values[name], past) if name in self._values else default
+        except InputError as error:
+            raise bad_request(str(error)) from None
 
     def limit(self, default: int = 10, most: int = MOST_RESULTS) -> int:
         return self.number("limit", default, 1, most)

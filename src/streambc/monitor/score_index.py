@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from streambc.graph.steps import NONE
 from streambc.graph.updates import Label
 from streambc.scores.intervals import Interval, uncertain_order
 from streambc.scores.ranking import edge_order, label_order, ranked, ranks_among
@@ -16,6 +17,7 @@ Json = dict[str, Any]
 
 MOST_RESULTS = 1000
 LINKS_PER_NEIGHBOUR = 3
+_ABSENT_LABELS_NAMED = 10
 ESTIMATE_FIELDS = ("low", "high", "normalized_low", "normalized_high")
 
 
@@ -87,7 +89,7 @@ class ScoreIndex:
         self._index = dict(zip(self.labels, range(len(numbers)), strict=True))
         self._ends = np.searchsorted(numbers, graph.ends[snapshot.edge_numbers])
         self._degree = np.bincount(self._ends.reshape(-1), minlength=len(numbers))
-        of_vertices, of_edges = normalizers(snapshot.options, len(numbers))
+        of_vertices, of_edges = normalizers(snapshot.options, len(numbers), graph.sample)
         self.vertices = RankedScores(snapshot.vertex_values(), of_vertices)
         self.edges = RankedScores(snapshot.edge_values(), of_edges)
         self.vertex_intervals = np.column_stack(snapshot.vertex_intervals()) if snapshot.is_estimate else None
@@ -140,6 +142,20 @@ class ScoreIndex:
             "neighbours": [self.vertex(index) for index in neighbours],
             "edges": self._edges_at([*spokes, *links]),
             "edges_left_out": int(self._degree[centre]) - len(spokes),
+        }
+
+    @cached_property
+    def demand(self) -> Json | None:
+        """The demand in brief, since its lists may be as long as the graph."""
+        options = self.snapshot.options
+        if options.demand is None:
+            return None
+        absent = np.flatnonzero(options.demand.vertices_in(self.snapshot.graph.sample) == NONE)
+        return {
+            "sources": options.sources and len(options.sources),
+            "targets": options.targets and len(options.targets),
+            "absent": len(absent),
+            "absent_labels": [str(options.demand.labels[x]) for x in absent[:_ABSENT_LABELS_NAMED]],
         }
 
     @cached_property

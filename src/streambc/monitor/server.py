@@ -12,11 +12,12 @@ from waitress.server import create_server
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.monitor.app import App, is_loopback
+from streambc.monitor.worker import MOST_QUESTIONS
 
 MOST_CONNECTIONS = 100
 LONGEST_HEAD = 128 * 1024  # fits an edge between two of the longest labels, percent-encoded
 TIMEOUT = 10
-_THREADS = 4
+_THREADS = 4 + MOST_QUESTIONS  # so four are left while questions wait for the worker
 
 
 class _Channel(HTTPChannel):

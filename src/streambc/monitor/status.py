@@ -2,7 +2,6 @@
 
 import time
 from collections import Counter
-from dataclasses import asdict
 
 from streambc import __version__
 from streambc.graph.options import AUTO, SAMPLED_PAIRS
@@ -11,6 +10,7 @@ from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
 
 STATES = ("waiting", "unreadable", "failing", "stale", "blocked", "dropping", "idle", "live")
+_LISTS = ("sources", "targets")
 
 
 def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
@@ -67,7 +67,8 @@ def status(view: View, stale_after: float) -> Json:
         **common,
         "position": snapshot.position,
         "estimate": snapshot.is_estimate,
-        "options": asdict(options),
+        "options": {name: value for name, value in options.as_dict().items() if name not in _LISTS},
+        "demand": view.score_index.demand,
         "method": SAMPLED_PAIRS if options.sample_pairs else method,
         "weight": options.weighting
         and {"name": options.weighting.name, "meaning": options.weighting.meaning},

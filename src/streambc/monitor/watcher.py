@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 
 from streambc.clock import Throttle
 from streambc.errors import StreamBCError
+from streambc.history.past import Past, SharedHistory
 from streambc.monitor.metrics_window import DropWindow, MetricsWindow, RecordCounts
-from streambc.monitor.past import Past, SharedHistory
 from streambc.monitor.recent import RecentScores
 from streambc.monitor.score_index import ScoreIndex
 from streambc.sinks.reader import ScoreReader

@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from streambc.cli.arguments import add_state_arguments, positive, whole_number
+from streambc.cli.arguments import add_state_arguments, number, positive, whole_number
 from streambc.embedded.interrupts import on_signals
 from streambc.errors import InputError
 from streambc.formats.output.progress import notice
@@ -47,6 +47,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="give Prometheus the scores of the top K vertices and edges and the watch list (default: off)",
     )
+    parser.add_argument(
+        "--compute-seconds",
+        type=number(0, 3600, "a number from 0 to 3600"),
+        default=15,
+        metavar="SECONDS",
+        help="the most work for one request to suggest, failures, what-if or explain; "
+        "0 turns those routes off (default: 15)",
+    )
 
 
 def _token(file: Path | None) -> str | None:
@@ -66,6 +74,7 @@ def execute(args: argparse.Namespace) -> int:
     from streambc.monitor.app import App, is_loopback
     from streambc.monitor.server import address_of, listen, new_server
     from streambc.monitor.watcher import Watcher
+    from streambc.monitor.worker import Worker
     from streambc.sinks.reader import open_scores
 
     token = _token(args.token_file)
@@ -74,7 +83,10 @@ def execute(args: argparse.Namespace) -> int:
         watcher = Watcher(open_scores(state=args.state, sink=args.sink), notice)
         cleanup.callback(watcher.stop)
         watcher.start()
-        server = new_server(App(watcher, token, args.stale_after, args.score_metrics), listener)
+        worker = Worker(args.state, args.sink, args.compute_seconds) if args.compute_seconds else None
+        if worker:
+            cleanup.callback(worker.close)
+        server = new_server(App(watcher, token, args.stale_after, args.score_metrics, worker), listener)
         if not is_loopback(listener.getsockname()[0]):
             notice("this is plain HTTP: put a TLS proxy in front unless the network is trusted")
         cleanup.enter_context(on_signals())

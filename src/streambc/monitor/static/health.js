@@ -65,11 +65,20 @@ function distances({ weight: weighting, cutoff }) {
   return [weighting && `weights (“${printable(weighting.name)}”) are ${meaning}`, cutoff && `cutoff at ${limit}`];
 }
 
+function demandParts({ demand }) {
+  if (!demand) return [];
+  const ends = (count, noun) => (count ? counted(count, noun) : "every vertex");
+  const absent = demand.absent && `${counted(demand.absent, "listed label")} not in the graph`;
+  return [`demand from ${ends(demand.sources, "source")} to ${ends(demand.targets, "target")}`, absent];
+}
+
 function showGraph(status) {
   const { vertices, edges, estimate, options } = status;
   const size = [counted(vertices, "vertex", "vertices"), counted(edges, "edge")];
   const kind = [options.directed && "directed", options.window && `window ${options.window}`];
-  say("graph", [...size, ...kind, ...distances(status)].filter(Boolean).join(" · "));
+  say("graph", [...size, ...kind, ...distances(status), ...demandParts(status)].filter(Boolean).join(" · "));
+  byId("scale-score").title = `${status.demand ? "Demand" : "Pairs"} whose shortest paths pass through`;
+  byId("scale-normalized").title = `Normalised: the share of all ${status.demand ? "demand" : "pairs"}`;
   byId("estimate").hidden = byId("estimate-note").hidden = !estimate;
   const origin = options.sample_pairs
     ? `estimated from ${counted(options.sample_pairs, "sampled pair")}`

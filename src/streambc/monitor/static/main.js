@@ -58,7 +58,8 @@ async function refreshScores(status) {
     get("trends", given({ ...axis, label })),
     get("changes", given({ label, from, to: at, limit: 5 })),
   ]);
-  const settings = { scale, estimate: leaders.estimate, directed: status.options.directed, weighting: status.weight };
+  const { options, weight: weighting, demand } = status;
+  const settings = { scale, estimate: leaders.estimate, directed: options.directed, weighting, hasDemand: Boolean(demand) };
   const compared = [movers.from.time, movers.to.time];
   showOnly("health", "panels", "tools");
   showPeriod(period, history, leaders.moment);

@@ -91,7 +91,7 @@ function drawingNote({ vertex, edges_left_out: leftOut }) {
 function facts(vertex, settings) {
   const { rank, degree, normalized, score } = vertex;
   const value = shown(score, { ...settings, scale: "score" }) + bracketed(vertex, "score");
-  const worth = `score ${value} (${percent(normalized)} of pairs)`;
+  const worth = `score ${value} (${percent(normalized)} of ${settings.hasDemand ? "demand" : "pairs"})`;
   return [`rank ${whole(rank)}`, degree !== null && counted(degree, "edge"), worth].filter(Boolean).join(" · ");
 }
 

@@ -4,11 +4,11 @@ import bisect
 import contextlib
 import copy
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Self
+from typing import Any, Self
 
+from streambc.clock import CLOCK
 from streambc.errors import StateError
 from streambc.graph.time.periods import calendar_of
 from streambc.history.points import (
@@ -22,7 +22,6 @@ from streambc.history.points import (
     with_intervals,
 )
 from streambc.history.reader import History
-from streambc.monitor.score_index import Json
 from streambc.store.snapshot import Snapshot
 
 _LONGEST_WAIT = 5.0
@@ -38,9 +37,9 @@ class SharedHistory:
 
     @contextlib.contextmanager
     def borrowed(self) -> Iterator[History]:
-        if not self._lock.acquire(timeout=max(0.01, self._lent_at + _LONGEST_WAIT - time.monotonic())):
+        if not self._lock.acquire(timeout=max(0.01, self._lent_at + _LONGEST_WAIT - CLOCK.now())):
             raise StateError(f"a read of the history has taken over {_LONGEST_WAIT:.0f} s")
-        self._lent_at = time.monotonic()
+        self._lent_at = CLOCK.now()
         try:
             yield self._history
         finally:
@@ -88,7 +87,7 @@ class Past:
     def has_dates(self) -> bool:
         return self.now.clock != OWN_UNIT and abs(self.now.time) < _LAST_DATE
 
-    def describe(self) -> Json:
+    def describe(self) -> dict[str, Any]:
         return {
             "kept": self._is_kept,
             "clock": self.now.clock if self.has_dates else OWN_UNIT,
