@@ -15,6 +15,7 @@ from tests.support import ROOT, real_graph, require
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 FUNCTIONS = (nx.betweenness_centrality, nx.edge_betweenness_centrality)
+SUBSET_FUNCTIONS = (nx.betweenness_centrality_subset, nx.edge_betweenness_centrality_subset)
 WEIGHTS = {"unweighted": [1], "whole": [1, 2, 3.0], "float": [0.1, 0.2, 0.3, 0.4, 1]}
 
 
@@ -45,6 +46,11 @@ def test_random_graphs_with_every_argument(kind, weights):
             for function in FUNCTIONS:
                 assert_same(function, graph, **settings)
             assert_same(nx.betweenness_centrality, graph, endpoints=True, **settings)
+        for count in (0, 1, size) if size else (0,):
+            sources, targets = rng.choices(labels, k=count), [*rng.choices(labels, k=size // 3), "absent"]
+            settings = {"weight": settings["weight"], "normalized": rng.random() < 0.5}
+            for function in SUBSET_FUNCTIONS:
+                assert_same(function, graph, sources=sources, targets=targets, **settings)
 
 
 def test_float_ties_break_as_in_networkx_and_a_changed_weight_is_seen():
@@ -118,3 +124,13 @@ def test_networkx_own_tests_pass_against_the_installed_package(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     passed, calls = map(int, re.search(r"(\d+) passed.*\n(\d+) calls", done.stdout).groups())
     assert calls >= passed >= 40 and not re.search("skipped|xfailed", done.stdout)
+
+
+@pytest.mark.parametrize("function", SUBSET_FUNCTIONS)
+def test_a_subset_with_an_unknown_source_or_with_iterators(function):
+    graph = nx.path_graph(4)
+    with pytest.raises(KeyError):
+        function(graph, [0, 9], [3], backend="streambc")
+    assert function(graph, iter([0, 1]), [3], backend="streambc") == function(graph, [0, 1], [3])
+    with pytest.raises(NotImplementedError):
+        function(graph, [0, 1], iter([3]), backend="streambc")

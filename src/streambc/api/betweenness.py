@@ -7,8 +7,11 @@ import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta, tzinfo
+from types import MappingProxyType
 from typing import Any, Self
 
+from streambc.api.decisions import Decisions, Failure, decisions_of
+from streambc.api.explanation import Explanation
 from streambc.api.exports import edge_frame, set_attributes, to_networkx, vertex_frame
 from streambc.api.guard import Guard
 from streambc.api.lookup import number_of
@@ -28,12 +31,14 @@ from streambc.graph.updates import Op, Update
 from streambc.history.file import HistoryFile
 from streambc.history.points import scores_with_intervals, shown_time
 from streambc.history.reader import History
+from streambc.inputs.demand import asked_demand
 from streambc.inputs.graphs import declared_direction
 from streambc.inputs.reader import Reader
 from streambc.inputs.tuples import added_edge
 from streambc.inputs.values import Time, checked_label, span_text
 from streambc.scores.intervals import as_rows
 from streambc.scores.leaders import Leaders
+from streambc.scores.notices import absent_notices
 from streambc.scores.totals import Scores
 
 log = logging.getLogger("streambc")
@@ -88,6 +93,10 @@ class Betweenness:
         Chooses the sample. By default as stored, or 0.
     cutoff : float, optional
         Count only pairs at most this far apart, in hops or in length, as igraph does.
+    sources, targets : mapping, Series, iterable of labels, path or "all", optional
+        The demand: a pair (s, t) counts ``sources[s] * targets[t]`` times, and half of that without
+        direction, where (t, s) counts too. A list gives its labels the weight 1, and other vertices 0. A file
+        has a label and an optional weight in each row. By default as stored, or "all". See `set_demand`.
     weight : str, optional
         The attribute or column that holds each edge's length. By default weights are ignored.
     reciprocal : bool, optional
@@ -175,6 +184,8 @@ class Betweenness:
         sample_pairs: int | None = None,
         seed: int | None = None,
         cutoff: float | None = None,
+        sources: Any = None,
+        targets: Any = None,
         weight: str | None = None,
         reciprocal: bool | None = None,
         resolution: float | None = None,
@@ -205,6 +216,7 @@ class Betweenness:
                 sample_pairs=sample_pairs,
                 seed=seed,
                 cutoff=cutoff,
+                **asked_demand({"sources": sources, "targets": targets}, ReadOptions.of(read)),
                 weight=weight,
                 reciprocal=reciprocal,
                 resolution=resolution,
@@ -221,13 +233,17 @@ class Betweenness:
             engine.on_change = self._leaders.note
             self._reader = Reader(engine.options, stored=state is not None)
             self._checker = self._reader.checker
-            initial = self._reading(read).graph(() if graph is None else graph)
+            reads_demand = any(isinstance(each, str | os.PathLike) for each in (sources, targets))
+            is_for_demand = reads_demand and not Reader.takes_read(graph)
+            initial = self._reading(None if is_for_demand else read).graph(() if graph is None else graph)
             if initial and not (begin_with(engine, initial) or began_with(engine, initial)):
                 raise StateError(
                     f"{state} already holds a graph that did not begin with this one (labels read from a "
                     "file are text). Leave the graph out to continue that state, or choose a new directory"
                 )
             engine.commit()
+            self._may_lack_labels = True
+            self._report_absent()
             on_failure.pop_all()
         if state is not None:
             weakref.finalize(self, _close_if_ours, engine, self._guard)
@@ -241,9 +257,9 @@ class Betweenness:
     def __repr__(self) -> str:
         labelled = self._engine.labelled
         estimate = f", estimated from {Sampling.of(labelled.options)}" if self.is_estimate else ""
-        return (
-            f"<Betweenness of {labelled.vertex_count:,} vertices and {labelled.edge_count:,} edges{estimate}>"
-        )
+        demand = f", for {labelled.options.demand}" if labelled.options.demand else ""
+        size = f"{labelled.vertex_count:,} vertices and {labelled.edge_count:,} edges"
+        return f"<Betweenness of {size}{demand}{estimate}>"
 
     @property
     def directed(self) -> bool:
@@ -344,6 +360,104 @@ class Betweenness:
         True
         """
         return self._engine.options.gives_estimates(self._engine.labelled.vertex_count)
+
+    @property
+    def sources(self) -> Mapping[Any, float] | None:
+        """The weight of each label at which paths start.
+
+        Returns
+        -------
+        mapping or None
+            It is read-only, and has absent labels too. None if every vertex is a source, with the weight 1.
+
+        Examples
+        --------
+        >>> dict(Betweenness([("a", "b")], sources=["a", "b", "a"]).sources)
+        {'a': 2.0, 'b': 1.0}
+        """
+        return self._weights_as("sources")
+
+    @property
+    def targets(self) -> Mapping[Any, float] | None:
+        """The weight of each label at which paths end.
+
+        Returns
+        -------
+        mapping or None
+            As in `sources`.
+
+        Examples
+        --------
+        >>> Betweenness([("a", "b")], sources=["a"]).targets is None
+        True
+        """
+        return self._weights_as("targets")
+
+    @property
+    def absent_labels(self) -> list[Any]:
+        """The labels in `sources` and `targets` that are not in the graph. Each counts once it arrives.
+
+        Returns
+        -------
+        list
+
+        Examples
+        --------
+        >>> bc = Betweenness([("a", "b")], targets=["b", "c"])
+        >>> bc.absent_labels
+        ['c']
+        >>> bc.add_edge("b", "c")
+        >>> bc.absent_labels
+        []
+        """
+        with self._guard.reading():
+            demand = self._engine.options.demand
+            return demand.absent(self._engine.labelled.sample) if demand else []
+
+    def set_demand(
+        self, sources: Any = None, targets: Any = None, *, read: Mapping[str, Any] | None = None
+    ) -> None:
+        """Replace the sources, the targets or both, recompute the scores, and commit.
+
+        Parameters
+        ----------
+        sources, targets : mapping, Series, iterable of labels, path or "all", optional
+            As for a new `Betweenness`. One that is left out stays as it is, and "all" clears one.
+        read : dict, optional
+            How the labels and numbers in a file are written: "encoding", "decimal", "labels", "missing" and
+            "comments".
+
+        Raises
+        ------
+        InputError
+            If a label or a weight is not valid, or under `samples` or the method "dependency".
+
+        Notes
+        -----
+        The graph, its window, `position` and history stay. After an error or an interrupt during the
+        recomputation, so do the earlier demand and its scores.
+
+        Examples
+        --------
+        >>> bc = Betweenness([("a", "b"), ("b", "c"), ("c", "d")], directed=True)
+        >>> bc.set_demand(sources={"a": 120, "b": 3}, targets=["d"])
+        >>> bc.top(2)
+        [('c', 123.0), ('b', 120.0)]
+        >>> bc.set_demand("all", "all")
+        >>> bc.top(2)
+        [('b', 2.0), ('c', 2.0)]
+        """
+        if sources is None and targets is None:
+            raise InputError('set_demand needs sources, targets or both: "all" clears either')
+        asked = asked_demand({"sources": sources, "targets": targets}, ReadOptions.of(read))
+        with self._guard.changing():
+            self._end_series()
+            self._shadow, self._may_lack_labels = None, True
+            try:
+                self._engine.set_demand(**asked)
+            finally:
+                self._reader = replace(self._reader, options=self._engine.options)
+            self._report_absent()
 
     def history(self, v: Any = None, *, intervals: bool = False) -> list[tuple[Any, ...]]:
         """The scores that the state has kept from earlier commits, or from the points of a `series`.
@@ -754,7 +868,8 @@ class Betweenness:
         ----------
         normalized : bool, default False
             Divide by the number of pairs of other vertices, as NetworkX does: $(n-1)(n-2)/2$ for $n$
-            vertices, or $(n-1)(n-2)$ if the graph is directed.
+            vertices, or $(n-1)(n-2)$ if the graph is directed. Under `sources` or `targets`, divide by all
+            the demand between different vertices of the graph.
 
         Returns
         -------
@@ -779,7 +894,7 @@ class Betweenness:
         ----------
         normalized : bool, default False
             Divide by the number of pairs of vertices, as NetworkX does: $n(n-1)/2$ for $n$ vertices, or
-            $n(n-1)$ if the graph is directed.
+            $n(n-1)$ if the graph is directed. Under `sources` or `targets`, as in `vertex_scores`.
 
         Returns
         -------
@@ -980,9 +1095,10 @@ class Betweenness:
 
         Returns
         -------
-        object with `vertices`, `edges` and `counts`
+        object with `vertices`, `edges`, `counts`, `pairs_cut` and `added_distance`
             The first two are dicts of ``{element: change}``, the largest change first. They list only what
-            would change, and give 0 for the rest. `counts` says what the updates would add to ours.
+            would change, and give 0 for the rest. `counts` says what the updates would add to ours. The
+            last two are the harm, as in `worst_failures`, and are computed when they are first read.
 
         Notes
         -----
@@ -1006,6 +1122,119 @@ class Betweenness:
             self._shadow = shadow = self._shadow or Shadow(engine.options, engine.partitions)
             revision = engine.position, engine.labelled.vertex_count, dict(engine.labelled.counts)
             return shadow.what_if(engine.labelled, engine.totals, revision, batch, normalized)
+
+    def best_edges(
+        self,
+        v: Any,
+        k: int | None = 10,
+        normalized: bool = False,
+        *,
+        weight: float | None = None,
+        candidates: Iterable[Any] | None = None,
+        incoming: bool = False,
+    ) -> list[tuple[Any, float]]:
+        """The `k` new edges at a vertex that would raise its betweenness most. Nothing is changed.
+
+        Parameters
+        ----------
+        v : hashable
+            Its label.
+        k : int or None, default 10
+            How many to return, at most. None gives every candidate.
+        normalized : bool, default False
+            Give the gains in the normalised score.
+        weight : float, optional
+            The new edge's weight, which a weighted graph needs and an unweighted one refuses.
+        candidates : iterable of labels, optional
+            The vertices to try as the other end. By default all.
+        incoming : bool, default False
+            In a directed graph, try edges that lead to `v`, and not from it.
+
+        Returns
+        -------
+        list of (label, float)
+            The other end, and what `v` would gain from that edge alone. Highest first.
+
+        Notes
+        -----
+        All candidates together cost about one computation of the scores. Other threads can go on updating
+        meanwhile, and the answer is about the graph as it was at the call.
+
+        Examples
+        --------
+        >>> Betweenness([(0, 1), (1, 2), (2, 3), (3, 4), (4, 5)]).best_edges(0, k=2)
+        [(4, 2.0), (5, 2.0)]
+        """
+        return self._decisions().best_edges(v, k, normalized, weight, candidates, incoming)
+
+    def worst_failures(
+        self, *, edges: Any = None, vertices: Any = None, both_ways: bool = False, by: str = "pairs_cut"
+    ) -> list[Failure]:
+        """Let each of some edges or vertices fail alone, and rank them by the harm. Nothing is changed.
+
+        Parameters
+        ----------
+        edges : int, iterable of (u, v), or dict, optional
+            A number stands for that many of the highest edges, and 10 is the default. A dict gives names to
+            lists of edges that fail together, such as those of a street.
+        vertices : int, iterable of labels, or dict, optional
+            The same for vertices, in place of `edges`.
+        both_ways : bool, default False
+            In a directed graph, an edge fails together with its reverse, as in a two-way street.
+        by : {"pairs_cut", "added_distance"}, default "pairs_cut"
+            The figure to rank by. The other one breaks ties.
+
+        Returns
+        -------
+        list of named tuples (element, pairs_cut, added_distance)
+            Worst first. `element` is the edge, the label or the name. `pairs_cut` counts the pairs that lose
+            their last path, and `added_distance` sums the detours of those that stay joined. Pairs count as
+            they do in the scores, so by demand where there is one.
+
+        Examples
+        --------
+        >>> bc = Betweenness([(0, 1), (1, 2), (2, 0), (2, 3)])
+        >>> for edge, pairs_cut, added_distance in bc.worst_failures(edges=2):
+        ...     print(edge, pairs_cut, added_distance)
+        (2, 3) 3.0 0.0
+        (2, 0) 0.0 2.0
+        """
+        return self._decisions().worst_failures(edges, vertices, both_ways, by)
+
+    def explain(
+        self, v: Any, k: int | None = 10, normalized: bool = False, *, since: Time | str = None
+    ) -> Explanation:
+        """Why a vertex has its score. Nothing is changed.
+
+        Parameters
+        ----------
+        v : hashable
+            Its label.
+        k : int or None, default 10
+            How long each list is, at most. None gives all.
+        normalized : bool, default False
+            As in `vertex_scores`.
+        since : float, date, datetime, timedelta or str, optional
+            The moment of history to compare with. A timedelta, or text such as "1h", counts back from the
+            latest update. By default the first moment.
+
+        Returns
+        -------
+        object with `score`, `rank`, `edges`, `pairs`, `before` and `note`
+            `edges` are its highest, as ``((u, v), score)``. `pairs` are ``((a, b), part)``: how much of its
+            score comes from paths that run a, `v`, b. `before` has the `time`, `position`, `score` and `rank`
+            of the earlier moment, and the `edges` that have changed since. It is None if history cannot
+            tell, and `note` then says why.
+
+        Examples
+        --------
+        >>> why = Betweenness([("a", "b"), ("b", "c"), ("c", "d"), ("b", "e")]).explain("b", k=1)
+        >>> why.score, why.rank, why.edges
+        (5.0, 1, [(('b', 'c'), 6.0)])
+        >>> why.pairs
+        [(('a', 'c'), 2.0)]
+        """
+        return self._decisions().explain(v, k, normalized, since)
 
     def commit(self) -> None:
         """Make every update so far durable in the state. Without a state it does nothing.
@@ -1067,5 +1296,21 @@ class Betweenness:
         if self._engine.labelled.timeline.period:  # of a series that was left unfinished
             self._engine.labelled.timeline.use_period(None)
 
+    def _decisions(self) -> Decisions:
+        with self._guard.reading():
+            return decisions_of(self._engine)
+
+    def _weights_as(self, role: str) -> Mapping[Any, float] | None:
+        demand = self._engine.options.demand
+        return MappingProxyType(weights) if demand and (weights := demand.weights_as(role)) else None
+
+    def _report_absent(self) -> None:
+        """Once for each demand. A graph that starts empty waits until its scores are first read."""
+        if self._may_lack_labels and self._engine.labelled.vertex_count:
+            self._may_lack_labels = False
+            for text in absent_notices(self._engine.options, self._engine.labelled):
+                log.warning("%s", text)
+
     def _scores(self) -> Scores:
+        self._report_absent()
         return Scores(self._engine.labelled, self._engine.totals)

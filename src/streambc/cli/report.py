@@ -43,18 +43,12 @@ class RankedRow(NamedTuple):
 Ranked = tuple[Sequence[str], Sequence[RankedRow]]
 
 
-def add_output_arguments(parser: argparse.ArgumentParser, of_changes: bool = False) -> None:
-    kind, whose = (
-        ("a .csv or .tsv path", " whose score would change") if of_changes else ("a path", "'s score")
-    )
-    group = parser.add_argument_group(f"output (OUT is {kind}, or - for standard output)")
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output (OUT is a path, or - for standard output)")
     group.add_argument("--top", type=non_negative, default=10, metavar="K", help="rows to show (default: 10)")
     group.add_argument("--normalized", action="store_true", help="scale scores to 0..1, as NetworkX does")
-    group.add_argument("--vertices", metavar="OUT", help=f"write every vertex{whose}")
-    group.add_argument("--edges", metavar="OUT", help=f"write every edge{whose}")
-    if of_changes:
-        parser.set_defaults(output_format=None, keys=False)
-        return
+    group.add_argument("--vertices", metavar="OUT", help="write every vertex's score")
+    group.add_argument("--edges", metavar="OUT", help="write every edge's score")
     group.add_argument(
         "--keys", action="store_true", help="write each key of --edge-key, with its share of the edge's score"
     )
@@ -89,6 +83,7 @@ def describe(snapshot: "Snapshot") -> str:
         *([f"at least {options.min_repeats:,} repeats"] if options.min_repeats > 1 else []),
         *([f"weighted by {combined}{printable(options.weighting)}"] if options.weighting else []),
         *([f"cutoff {options.cutoff:g}"] if options.cutoff else []),
+        *([str(options.demand)] if options.demand else []),
         f"position {snapshot.position:,}",
     ]
     return ", ".join(parts)
@@ -101,7 +96,16 @@ def stored_scores(args: argparse.Namespace) -> "Snapshot":
     with open_scores(state=args.state, sink=args.sink) as reader:
         snapshot = reader.read()
     notice(describe(snapshot))
+    give_notices(snapshot)
     return snapshot
+
+
+def give_notices(snapshot: "Snapshot") -> None:
+    """Tell the user of listed labels that are absent, and of a cutoff that is out of date."""
+    from streambc.scores.notices import absent_notices, cutoff_notices
+
+    for text in (*absent_notices(snapshot.options, snapshot.graph), *cutoff_notices(snapshot.options)):
+        notice(text)
 
 
 def estimate_warning(snapshot: "Snapshot") -> str:
@@ -125,6 +129,7 @@ def scored_graph(
         _edge_weights(snapshot) if top_edges else {},
         snapshot.top_vertex_intervals(top_vertices, normalized) if is_estimate and top_vertices else (),
         snapshot.top_edge_intervals(top_edges, normalized) if is_estimate and top_edges else (),
+        demand=str(options.demand) if options.demand else None,
     )
 
 
@@ -205,9 +210,11 @@ def _table(graph: ScoredGraph, of_edges: bool, count: int, normalized: bool) -> 
     measure = "estimated " * bool(graph.sampling) + "normalized " * normalized + "betweenness"
     of_weights = [graph.weighting.meaning] if of_edges and graph.weighting else []
     uncertain = uncertain_order(graph.edge_intervals if of_edges else graph.vertex_intervals)
+    # Weights that are shares of a whole make every score small.
+    is_small = bool(graph.demand) and 0 < max((row[1] for row in graph.rows(of_edges)), default=0) < 1
     rows = []
     for place, (labels, score, interval) in enumerate(graph.rows(of_edges)):
-        figures = [figure(each, normalized) for each in (score, *interval)]
+        figures = [figure(each, normalized or is_small) for each in (score, *interval)]
         weight = [f"{graph.weights[labels]:g}"] if of_weights else []
         rows.append(RankedRow(labels, figures + weight, bool(interval) and uncertain[place]))
     return [measure, *_INTERVAL_HEADINGS * bool(graph.sampling), *of_weights], rows[:count]

@@ -21,17 +21,19 @@ from streambc.engine.pool import PartitionPool
 from streambc.engine.progress import LongPassNotice, ProgressCallback, no_progress
 from streambc.errors import CapacityError, StateError
 from streambc.graph.blocks import Part, each_part, size_of
+from streambc.graph.demand import ROLES
 from streambc.graph.elements import element_count
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, PAIRS, Options, whole_number
-from streambc.graph.steps import padded
+from streambc.graph.steps import Structure, empty_structure, padded
 from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
-from streambc.history.points import take_point
+from streambc.history.points import COMMIT, moment_of, take_point
 from streambc.history.recorder import Recorder
 from streambc.history.settings import HistorySettings
 from streambc.store.bd import remove_orphans
 from streambc.store.capacity import ensure_threads_fit
+from streambc.store.checkpoint import check_storable
 from streambc.store.limits import free_memory, usable_cores
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import StateDirectory
@@ -45,6 +47,13 @@ _COMMIT_FRACTION = 0.02  # of the time, at most, goes to commits that nobody ask
 OnceRead = Callable[[], tuple[int, dict[str, Any] | None]]
 
 
+def _recomputing(stored: Options, options: Options) -> str:
+    if stored.rounds_cutoff_up:
+        return f"recomputing the scores, since an earlier version rounded their cutoff {options.cutoff:g} up"
+    new, old = (each.demand or "all pairs" for each in (options, stored))
+    return f"recomputing the scores for another demand: {new}, in place of {old}"
+
+
 class Engine:
     """Runs partitions and an aggregator in one process, and commits their scores to a state directory.
 
@@ -52,7 +61,8 @@ class Engine:
     `asked` are fields of Options; None, or leaving one out, means as stored, as it does for `history`
     and `watch`. They are stored with the first commit, which a run that fails at once never makes.
     `on_progress` is told how far a long job has got, on the caller's thread, and may raise to stop it.
-    `on_notice` is told when `auto` changes method, and if a first pass will take long.
+    `on_notice` is told when `auto` changes method, if a first pass will take long, and if stored scores are
+    recomputed. That is done for another demand, and becomes durable with the next commit.
 
     Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_change` gets
     arrays that name the elements whose totals just changed, or None if any may have.
@@ -83,20 +93,29 @@ class Engine:
             self._state = None if state is None else StateDirectory(Path(state))
             if self._state:
                 cleanup.callback(self._state.release)
-            self._start_from(
-                self._state.last_commit() if self._state else None, history, watch, period, asked
-            )
+            replaced = [role for role in ROLES if asked.get(role) is not None]
+            stored = self._state.last_commit(replaced) if self._state else None
+            is_stale = self._start_from(stored, history, watch, period, asked)
             self._commits = Throttle(_COMMIT_INTERVAL, _COMMIT_FRACTION, since=CLOCK.now())
             self._bd_root = self._state.bd_root if self._state else None
-            self._pool = PartitionPool(self.options, count, self._bd_root)
-            cleanup.callback(self._pool.close)
-            self._pool.on_progress = self._long_pass = LongPassNotice(self.options, on_progress, on_notice)
-            self._methods = MethodPolicy(self.options, count, on_notice)
-            self._work = BatchWork(self.options, self._pool, self._methods)
+            self._on_progress, self._on_notice = on_progress, on_notice
+            self._make_partitions(count)
+            cleanup.callback(lambda: self._pool.close())
             self._keeps_sealed_bd = not self.options.fixed_method
             self._remove_unused_bd()
-            self._reset_partitions()
+            if stored and is_stale:
+                on_notice(_recomputing(stored.options, self.options))
+                self._recompute(self.options)
+            else:
+                self._reset_partitions()
             self._cleanup = cleanup.pop_all()
+
+    def _make_partitions(self, count: int) -> None:
+        options, on_notice = self.options, self._on_notice
+        self._pool, self._partitions_current = PartitionPool(options, count, self._bd_root), False
+        self._pool.on_progress = self._long_pass = LongPassNotice(options, self._on_progress, on_notice)
+        self._methods = MethodPolicy(options, count, on_notice)
+        self._work = BatchWork(options, self._pool, self._methods)
 
     def _start_from(
         self,
@@ -105,7 +124,8 @@ class Engine:
         watch: Any,
         period: Span | None,
         asked: dict[str, Any],
-    ) -> None:
+    ) -> bool:
+        """Returns whether the stored scores must be recomputed."""
         self.directory = self._state.path if self._state else None
         # An initial graph may have left nothing but events of edges that have too few to exist.
         has_events = stored and stored.options.has_ledger and any(stored.graph.counts.values())
@@ -113,6 +133,7 @@ class Engine:
         self.options = Options.resolve(
             asked, stored.options if stored else None, str(self.directory) if scored else ""
         )
+        self._check_demand(self.options)
         kept = HistorySettings.resolve(history, watch, stored)
         self.watch, self.keeps_history = kept.watch, kept.enabled
         start = scored or Snapshot.empty(self.options)
@@ -124,7 +145,17 @@ class Engine:
         self._snapshot: Snapshot | None = None
         settings = stored and (stored.options, stored.watch, stored.keeps_history)
         self._has_new_settings = settings != (self.options, self.watch, self.keeps_history)
-        self._recorder = self.directory and Recorder(self.directory, scored, kept.enabled, period is not None)
+        lost_demand = len(start.graph.sample) != start.options.places  # see `read_checkpoint`
+        begins_history = period is None and not lost_demand
+        self._recorder = self.directory and Recorder(self.directory, scored, kept.enabled, begins_history)
+        self.is_rescored = False  # since the last commit
+        return lost_demand or self.options.needs_recompute(start.options)
+
+    def _check_demand(self, options: Options) -> None:
+        if self._state and options.demand:
+            for label in options.demand.labels:
+                if type(label) is not str:
+                    check_storable(label)
 
     def __enter__(self) -> Self:
         return self
@@ -190,6 +221,39 @@ class Engine:
         self._apply(updates, once_read, replay=False)
         self._end_batch(started, self.position - position)
 
+    def set_demand(self, **asked: Any) -> None:
+        """Take these `sources` and `targets`, recompute the scores if they are new, and commit."""
+        self._require_open()
+        before, sample = self.options, self.labelled.sample
+        options = Options.resolve(asked, before)
+        self._check_demand(options)
+        if options.needs_recompute(before):
+            self._aggregator.begin()
+            try:
+                self._recompute(options)
+            except BaseException:
+                self._closed = True  # should the undoing be interrupted too, nothing may be committed
+                self._aggregator.undo()
+                self._refit(before, sample)
+                self.on_change(None)
+                self._closed = False
+                raise
+        self.commit()
+
+    def _refit(self, options: Options, sample: np.ndarray) -> None:
+        self.options, self._snapshot = options, None
+        self.labelled.refit(options, sample)
+        self._pool.close()
+        self._make_partitions(self.partitions)
+
+    def _recompute(self, options: Options) -> None:
+        """Make the sample and the totals afresh under these options."""
+        self._refit(options, self.labelled.snapshot().refitted(options).sample)
+        # From an empty graph, so that no BD is built only to be built again by the pass.
+        self._reset_partitions(empty := empty_structure(options.places, options.is_weighted))
+        self._work_out(empty.steps_to(self.labelled.structure(), options.directed), replay=False, bulk=True)
+        self._has_new_settings = self.is_rescored = True
+
     def take_final_point(self) -> Snapshot | None:
         """Take and commit the point that the open period would get if no more updates came in it.
 
@@ -251,8 +315,11 @@ class Engine:
             self.health.committed_at, self._snapshot = CLOCK.date(), None
             # New settings alone add no point to a history that has been taken at boundaries.
             is_point = not timeline.period and (self.has_uncommitted_batches or timeline.point is None)
+            if self.is_rescored and not self.has_uncommitted_batches:
+                # In the stream's time, the point would replace the last one of the earlier demand.
+                is_point = is_point and moment_of(self.snapshot())[1] == COMMIT
             self._recorder.commit(self.snapshot(), is_point)
-            self.has_uncommitted_batches = self._has_new_settings = False
+            self.has_uncommitted_batches = self._has_new_settings = self.is_rescored = False
             self._state.note_commit()
             if self._partitions_current:  # or else a pass was cut short, and the next may resume it
                 self._pool.partitions[0].forget_pass()
@@ -285,8 +352,8 @@ class Engine:
         if self._bd_root:
             remove_orphans(self._bd_root, keep=lambda name: self._keeps_sealed_bd and name.endswith(ours))
 
-    def _reset_partitions(self) -> None:
-        structure = self.labelled.structure()
+    def _reset_partitions(self, structure: Structure | None = None) -> None:
+        structure = structure or self.labelled.structure()
         self._fitting_vertices = -1
         self._prepare_for(structure.vertex_bound)
         method = self._methods.for_batch(self._pool.partitions[0].method)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from streambc.embedded.engine import Engine
+from streambc.graph.demand import ROLES
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.ledger.ledger import Ledger
 from streambc.graph.options import Options
@@ -62,7 +63,8 @@ def graph_digest(updates: Sequence[Update], options: Options) -> str:
         or options.has_ledger
         or any(update.op is Op.REMOVE or update.op is Op.REMOVE_VERTEX for update in updates)
     ):
-        labelled = LabelledGraph(replace(options, window=None, step=None, samples=None, sample_pairs=None))
+        unused: dict[str, Any] = dict.fromkeys(["window", "step", "samples", "sample_pairs", *ROLES])
+        labelled = LabelledGraph(replace(options, **unused))
         labelled.apply(updates)
         return _digest_of(labelled)
     number = {label: index for index, label in enumerate(dict.fromkeys(_labels(updates)))}

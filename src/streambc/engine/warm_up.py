@@ -5,6 +5,7 @@ Otherwise the first update would wait for that, and the wait would be taken for 
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from streambc.engine.aggregator import Aggregator
 from streambc.engine.partition import NO_DELTA, Partition
 from streambc.engine.policy.method import choose_method
 from streambc.engine.replica import Replica
+from streambc.graph.demand import ROLES
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, step_array
@@ -29,7 +31,11 @@ def methods_to_expect(options: Options, partitions: int) -> set[str]:
 
 
 def warm_up_partition(options: Options, partitions: int) -> None:
-    graph = LabelledGraph(replace(options.as_final_graph, sample_pairs=options.sample_pairs and _PAIRS))
+    # The user's labels are not in this graph, and a demand that is absent would leave nothing to compute.
+    own = [(label, 2.0) for label in ("a", "c", *range(0, _VERTICES, 2))]
+    demand: dict[str, Any] = {role: own for role in ROLES if getattr(options, role)}
+    pairs_drawn = options.sample_pairs and _PAIRS
+    graph = LabelledGraph(replace(options.as_final_graph, sample_pairs=pairs_drawn, **demand))
     empty, weight = graph.structure(), options.weighting.some_weight if options.weighting else None
     pairs = [(x, (x * factor + 1) % _VERTICES) for x in range(_VERTICES) for factor in (1, 7)]
     twins = [(twin, x) for twin in "de" for x in range(2)]

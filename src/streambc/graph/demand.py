@@ -4,7 +4,10 @@ A pair (s, t) counts sources[s] * targets[t] times. Each listed label has a plac
 holds its vertex while it is present. So demand is stored, sent and undone as a sample is.
 """
 
+import hashlib
+import json
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -26,8 +29,7 @@ ROLES = ("sources", "targets")
 class Listed(tuple[tuple[Label, float], ...]):
     """The checked rows of one role: each label once with its weight, in the order of their `repr`."""
 
-    # With the other role's list. Options are often copied, and their copies then share one Demand.
-    _demand: "tuple[Listed | None, Demand] | None" = None
+    _demand: "Demand | None" = None  # Options are often copied, and the copies then share one Demand
 
     def __repr__(self) -> str:
         return f"<{counted(len(self), 'label')}>"
@@ -41,6 +43,8 @@ class Listed(tuple[tuple[Label, float], ...]):
 
 def checked_weight(weight: object) -> float:
     """The weight of a source or a target. The error names no label and no place."""
+    if type(weight) is float and LEAST_WEIGHT <= weight <= GREATEST_WEIGHT:  # lists may be long
+        return weight
     if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 <= float(weight) < math.inf:
         raise InputError(f"the weight {weight!r} is not a finite number of at least 0")
     if weight and not LEAST_WEIGHT <= float(weight) <= GREATEST_WEIGHT:
@@ -76,6 +80,8 @@ def checked_listed(name: str, rows: Any) -> Listed | None:
 
 def _plain(label: Any) -> Label:
     """A label as a state gives it back, so that its place is the same before and after it is stored."""
+    if type(label) is str or type(label) is int:
+        return label
     if isinstance(label, list | tuple):
         return tuple(map(_plain, label))
     if label is None or label != label:
@@ -106,6 +112,8 @@ class Demand:
     """
 
     def __init__(self, sources: Listed | None, targets: Listed | None) -> None:
+        self.sources, self.targets = sources, targets
+        self._last_sums: tuple[np.ndarray, int, DemandSums] | None = None
         self._lists = dict(sources or ()), dict(targets or ())
         self.labels = list(self._lists[0] | self._lists[1])
         self.unlisted = float(sources is None), float(targets is None)
@@ -116,9 +124,31 @@ class Demand:
         if (holder := sources or targets) is None:
             return None
         known = holder._demand
-        if known is None or known[0] is not targets or known[1].unlisted[0] != (sources is None):
-            holder._demand = known = targets, cls(sources, targets)
-        return known[1]
+        if known is None or known.sources is not sources or known.targets is not targets:
+            holder._demand = known = cls(sources, targets)
+        return known
+
+    def __str__(self) -> str:
+        lists = zip(ROLES, (self.sources, self.targets), strict=True)
+        return " and ".join(
+            counted(len(rows), "weighted " * any(weight != 1 for _, weight in rows) + role[:-1])
+            for role, rows in lists
+            if rows
+        )
+
+    def as_json(self) -> bytes:
+        """As a state stores the lists."""
+        lists = {"sources": self.sources, "targets": self.targets}
+        return json.dumps(lists, default=repr, separators=(",", ":")).encode()
+
+    @cached_property
+    def digest(self) -> str:
+        """Names both lists, with their weights."""
+        return hashlib.sha256(self.as_json()).hexdigest()
+
+    def weights_as(self, role: str) -> Mapping[Label, float] | None:
+        """The weights of the sources or the targets, or None if that role has no list."""
+        return self._lists[ROLES.index(role)] or None
 
     @cached_property
     def place_of(self) -> dict[Label, int]:
@@ -142,6 +172,10 @@ class Demand:
         """The vertex of each of `labels`, or NONE while it is absent, from a graph's whole sample."""
         return sample[len(sample) - len(self.labels) :]
 
+    def absent(self, sample: "np.ndarray") -> list[Label]:
+        """Those of `labels` that are not in the graph."""
+        return [self.labels[place] for place in (self.vertices_in(sample) < 0).nonzero()[0].tolist()]
+
     def by_vertex(self, sample: "np.ndarray", size: int) -> VertexDemand:
         """The weights of the vertices numbered below `size`."""
         import numpy as np
@@ -153,7 +187,12 @@ class Demand:
 
     def sums(self, sample: "np.ndarray", vertices: int) -> DemandSums:
         """For a graph with this sample and this many vertices."""
-        is_present = self.vertices_in(sample) >= 0
+        is_present, last = self.vertices_in(sample) >= 0, self._last_sums
+        if not (last and last[1] == vertices and (last[0] == is_present).all()):
+            self._last_sums = last = is_present, vertices, self._sums(is_present, vertices)
+        return last[2]
+
+    def _sums(self, is_present: "np.ndarray", vertices: int) -> DemandSums:
         sources, targets = (each[is_present] for each in self.listed)
         more_sources, more_targets = (each * (vertices - len(sources)) for each in self.unlisted)
         # Each pair of listed vertices is met from its later one, since subtracting would lose small weights.

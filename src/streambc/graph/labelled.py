@@ -188,6 +188,11 @@ class LabelledGraph:
         u, v = self.labels[self.ends[edge]]
         return Update(Op.ADD, u, v, None, self.weights.item(edge) if self._weighting else None)
 
+    def refit(self, options: Options, sample: np.ndarray) -> None:
+        """Between batches, take options with another demand, and the sample that goes with them."""
+        self.options, self._places, self._sample = options, sample, new_sample(options)
+        self.begin()
+
     def undo(self) -> None:
         """Take back the latest batch, even one that was cut short."""
         vertices, edges = self._vertices.copy_as_at_begin(), self._edges.copy_as_at_begin()

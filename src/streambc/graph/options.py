@@ -160,6 +160,11 @@ class Options:
             return None
         return self.weighting.units_within(self.cutoff) if self.weighting else int(self.cutoff)
 
+    @property
+    def rounds_cutoff_up(self) -> bool:
+        """Whether these describe totals from before 0.7 that count pairs beyond the cutoff."""
+        return isinstance(self, _EarlierOptions)
+
     def needs_recompute(self, stored: "Options") -> bool:
         """Whether totals stored under the other options are wrong under these, which may continue them."""
         ours, theirs = ((each.sources, each.targets, each.cutoff_length) for each in (self, stored))

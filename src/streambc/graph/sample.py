@@ -1,4 +1,4 @@
-"""Uniform samples of the vertices, however those come and go.
+"""Samples of the vertices, however those come and go: uniform, or by demand.
 
 A sample depends on the seed and today's labels alone, not on history, batching or restarts. Stored scores
 rest on how it follows from them, so that must never change.
@@ -7,10 +7,11 @@ rest on how it follows from them, so that must never change.
 import hashlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from streambc.graph.demand import ROLES, Demand
 from streambc.graph.options import Options
 from streambc.graph.steps import NONE, padded
 from streambc.graph.updates import Label
@@ -22,7 +23,7 @@ _DRAWS_AT_ONCE = 1 << 15
 class Sample(ABC):
     """Fills the places of a sample from seeded hashes of the labels, which it works out when first needed."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int | str) -> None:
         self._seed, self._is_new = seed, True
         self._hash = np.empty(0, np.int64)  # by vertex
 
@@ -69,16 +70,26 @@ class PairSample(Sample):
 
     A vertex's hash seeds a Poisson process of claims, each on a random place, and a place goes to its
     earliest claim. So a new vertex takes one place in n, and no other place changes hands. This is the
-    scheme of Ertl, "ProbMinHash" (2020), with equal weights.
+    scheme of Ertl, "ProbMinHash" (2020). With `weights`, those are the rates of the processes, so that a
+    vertex takes places in proportion to its weight, and one that has none takes none.
     """
 
-    def __init__(self, seed: int, places: int) -> None:
+    def __init__(self, seed: int | str, places: int, weights: Mapping[Label, float] | None = None) -> None:
         super().__init__(seed)
+        self._weights, self._rate = weights, np.empty(0)  # by label, and by vertex
         self._claimed_at = np.full(places, np.inf)
         self._label_types: set[type] = set()
         self._namesakes: list[int] = []
 
+    def _hashes(self, labels: Iterable[Label]) -> np.ndarray:
+        weights = self._weights
+        return super()._hashes((x if weights.get(x) else None for x in labels) if weights else labels)
+
     def _fill(self, places: np.ndarray, labels: np.ndarray, changed: np.ndarray) -> np.ndarray:
+        if len(self._rate) < len(self._hash):
+            self._rate = padded(self._rate, len(self._hash), 1.0)
+        if self._weights:
+            self._rate[changed] = [self._weights.get(label, 0.0) for label in labels[changed].tolist()]
         is_changed = np.zeros(len(labels) + 1, bool)  # the last entry is that of NONE
         is_changed[changed] = is_changed[self._tell_namesakes_apart(labels, changed)] = is_changed[NONE] = (
             True
@@ -110,18 +121,20 @@ class PairSample(Sample):
         times, drawn, latest = np.zeros(len(vertices)), 0, self._claimed_at[contested].max()
         while len(vertices):
             # About a claim for each place between two looks at them all, or as many as can still win.
-            count = int(min(latest, len(places) / len(vertices), _DRAWS_AT_ONCE)) + 1
+            rates = self._rate[vertices]
+            count = int(min(latest * rates.max(), len(places) / len(vertices), _DRAWS_AT_ONCE)) + 1
             rows = _DRAWS_AT_ONCE // count + 1
             for some in (slice(start, start + rows) for start in range(0, len(vertices), rows)):
                 words = _random_words(self._hash[vertices[some]], drawn, count)
                 waits = -np.log(((words >> 32) + 0.5) / 2**32)
                 waits[:, 0] += times[some]
                 claims = waits.cumsum(axis=1)
-                times[some], claims = claims[:, -1], claims.ravel()
+                times[some], claims = claims[:, -1], (claims / rates[some, np.newaxis]).ravel()
                 place = ((words.ravel() & 0xFFFFFFFF) * len(places) >> 32).view(np.int64)
                 self._take_earliest(places, place, claims, vertices[some].repeat(count))
             drawn, latest = drawn + count, self._claimed_at[contested].max()
-            vertices, times = vertices[times <= latest], times[times <= latest]
+            may_win = times / rates <= latest
+            vertices, times = vertices[may_win], times[may_win]
 
     def _take_earliest(
         self, places: np.ndarray, place: np.ndarray, claims: np.ndarray, vertices: np.ndarray
@@ -130,6 +143,25 @@ class PairSample(Sample):
         np.minimum.at(self._claimed_at, place[early], claims[early])
         won = early[claims[early] == self._claimed_at[place[early]]]
         places[place[won]] = vertices[won]
+
+
+class PairsByDemand:
+    """Sampled pairs whose first ends are drawn by the sources' weights, and second ends by the targets'.
+
+    While no vertex can have one of the roles, each pair has the other end twice, and so credits nothing.
+    """
+
+    def __init__(self, seed: int, pairs: int, demand: Demand) -> None:
+        self._samples = [PairSample(f"{role} {seed}", pairs, demand.weights_as(role)) for role in ROLES]
+        self._ends = [np.full(pairs, NONE, np.int32) for _ in ROLES]
+
+    def follow(self, places: np.ndarray, labels: np.ndarray, changed: list[int]) -> np.ndarray:
+        """As `Sample.follow`."""
+        roles = zip(self._samples, self._ends, strict=True)
+        first, second = self._ends = [sample.follow(ends, labels, changed) for sample, ends in roles]
+        return np.column_stack(
+            [second if first[0] == NONE else first, first if second[0] == NONE else second]
+        ).ravel()
 
 
 def _random_words(hashes: np.ndarray, first: int, count: int) -> np.ndarray:
@@ -142,7 +174,9 @@ def _random_words(hashes: np.ndarray, first: int, count: int) -> np.ndarray:
     return words
 
 
-def new_sample(options: Options) -> Sample | None:
+def new_sample(options: Options) -> Sample | PairsByDemand | None:
+    if options.sample_pairs and options.demand:
+        return PairsByDemand(options.seed, options.sample_pairs, options.demand)
     if options.sample_pairs:
         return PairSample(options.seed, options.drawn_places)
     return SourceSample(options.seed) if options.samples else None

@@ -15,7 +15,7 @@ MOST_EDGES = 4000  # beside those of the watch list
 MOST_AT_A_VERTEX = 200
 _FIRST_SERVED = 10  # leaders; the others follow from the lowest degree up, so that most lists are whole
 _LENGTHS = struct.Struct("<II")  # of the header, and the number of edges
-_WITH_INTERVALS = "intervals"  # ends the header if intervals lie between the scores and the weights
+_WITH_INTERVALS = "intervals"  # in the header if intervals lie between the scores and the weights
 
 
 class KeptEdge(NamedTuple):
@@ -33,6 +33,7 @@ class IncidentEdges(NamedTuple):
 
     `whole` holds the text of the vertices that have all their edges here, or is None if every vertex has.
     `intervals` has a row of low and high for each edge, or is None if the point holds none.
+    `demand` is the digest of the demand under which they were scored, if there was one.
     """
 
     labels: list[Label]
@@ -41,6 +42,7 @@ class IncidentEdges(NamedTuple):
     weights: np.ndarray
     whole: frozenset[str] | None
     intervals: np.ndarray | None
+    demand: str | None = None
 
     def has_all_at(self, text: str) -> bool:
         return self.whole is None or text in self.whole
@@ -57,7 +59,8 @@ class IncidentEdges(NamedTuple):
     def to_bytes(self) -> bytes:
         whole = None if self.whole is None else sorted(self.whole)
         intervals = [] if self.intervals is None else [self.intervals]
-        fields = [self.labels, whole, _WITH_INTERVALS] if intervals else [self.labels, whole]
+        fields: list[object] = [self.labels, whole, *[_WITH_INTERVALS] * len(intervals)]
+        fields += [{"demand": self.demand}] if self.demand else []
         header = zlib.compress(json.dumps(fields, default=int).encode(), 1)
         arrays = self.ends.astype("<u2"), *(a.astype("<f8") for a in (self.scores, *intervals, self.weights))
         return b"".join([_LENGTHS.pack(len(header), len(self.ends)), header, *(a.tobytes() for a in arrays)])
@@ -77,6 +80,7 @@ class IncidentEdges(NamedTuple):
             weights,
             None if whole is None else frozenset(whole),
             intervals.reshape(-1, 2) if has_intervals else None,
+            next((mark["demand"] for mark in marks if isinstance(mark, dict)), None),
         )
 
 
@@ -96,7 +100,8 @@ def incident_edges(
     weights = graph.weights[numbers] if snapshot.options.is_weighted else np.empty(0)
     labels = [graph.labels[x] for x in vertices.tolist()]
     intervals = np.column_stack(snapshot.edge_intervals(numbers=numbers)) if snapshot.is_estimate else None
-    return IncidentEdges(labels, places.reshape(-1, 2), scores, weights, whole, intervals)
+    digest = snapshot.options.demand.digest if snapshot.options.demand else None
+    return IncidentEdges(labels, places.reshape(-1, 2), scores, weights, whole, intervals, digest)
 
 
 def _served(degree: np.ndarray, watched: np.ndarray, leaders: np.ndarray) -> np.ndarray:

@@ -91,6 +91,10 @@ class Point:
     def by_text(self) -> dict[str, Score]:
         return {str(each.label): each for each in self.vertices}
 
+    def has_demand_of(self, other: "Point") -> bool:
+        """If not, scores differ between the two points even where the graph is the same."""
+        return self.incident.demand == other.incident.demand
+
     def score_of(self, text: str) -> Score | None:
         return self.by_text.get(text)
 
@@ -212,7 +216,7 @@ def _summary(snapshot: Snapshot, left_out: np.ndarray) -> Summary:
         len(snapshot.edge_numbers),
         snapshot.is_estimate,
         options.directed,
-        *normalizers(options, vertices),
+        *normalizers(options, vertices, snapshot.graph.sample),
         _highest_end(snapshot.scales(), float(left_out.max()) if len(left_out) else None),
     )
 

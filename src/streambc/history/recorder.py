@@ -15,12 +15,12 @@ class Recorder:
     """Commits a state's checkpoints together with their points of history."""
 
     def __init__(
-        self, directory: Path, stored: Snapshot | None, enabled: bool, has_period: bool = False
+        self, directory: Path, stored: Snapshot | None, enabled: bool, begins_history: bool = True
     ) -> None:
         self._directory, self._enabled, self._file = directory, enabled, HistoryFile(directory)
         self._waiting: list[Point] = []
         has_points = self._file.recover(stored.position if stored else -1)
-        if stored and enabled and not (has_points or has_period):
+        if stored and enabled and begins_history and not has_points:
             with self._file.committing([take_point(stored)], str(read_revision(directory))):
                 pass  # history begins at the checkpoint that is there
 

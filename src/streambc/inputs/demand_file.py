@@ -11,10 +11,11 @@ from streambc.formats.options import Line, ReadPass
 from streambc.formats.output.files import suffix_of
 from streambc.formats.tables.dialect import COMMENT_STARTS, DELIMITERS, TITLE_ROWS, Row, split_rows
 from streambc.formats.tables.opening import EXCEL_SEPARATOR, JSON_START, starts_with_tag
+from streambc.formats.tables.rows import NAMES_OF_SUMS
 from streambc.formats.text.fields import WHITESPACE, OpenQuote, split_fields
 from streambc.formats.text.input_text import SAMPLE_LINES, InputText
 from streambc.formats.values.labels import MissingLabels, as_whole_number
-from streambc.formats.values.names import names_labels
+from streambc.formats.values.names import names_labels, sounds_like_weight
 from streambc.formats.values.number_spellings import NumberSpellings
 from streambc.formats.values.parsing import MISSING_MARKS, NUMBER, decimal_mark, parse_label, parse_number
 from streambc.graph.demand import checked_weight
@@ -23,7 +24,7 @@ from streambc.spelling import option
 _ONE_COLUMN = "\0"  # as a delimiter: no label holds it
 _LINES_IN_A_LABEL = 200
 _NO_NUMBERS = {"inf", "infinity", *map(str.lower, MISSING_MARKS)}
-_DECIMAL_COMMA = re.compile(r"\S+ +\d+(,\d+)?")
+_WITH_SPACE = re.compile(r"\S+ +\d+(,\d+)?")
 
 
 def read_demand_file(path: str, reading: ReadPass) -> list[tuple[str, float]]:
@@ -43,6 +44,15 @@ def read_demand_file(path: str, reading: ReadPass) -> list[tuple[str, float]]:
     labels = _labels(rows, dict(lines), reading)
     has_weights = any(len(row.cells) > 1 for row in ([header] if header else []) + rows)
     weights = _weights(rows, reading) if has_weights else [1.0] * len(rows)
+    if (
+        len(rows) > 1
+        and labels[-1].lower() in NAMES_OF_SUMS
+        and has_weights
+        and not lines[-1][1].startswith('"')
+    ):
+        raise reading.error(
+            f"{quoted(labels[-1])} looks like a row of totals: remove or quote it", rows[-1].line
+        )
     first = quoted(labels[0]) + f", weight {weights[0]:.10g}" * has_weights
     under = f" under the header {quoted(', '.join(header.cells))}" if header else ""
     reading.tell(f"read as {counted(len(rows), 'label')}{under}; the first is {first}")
@@ -69,36 +79,34 @@ def _is_number(text: str) -> bool:
     return any(parse_number(text, mark) is not None for mark in ".,")
 
 
+def _is_word(text: str) -> bool:
+    return text[:1].isalpha() and text.lower() not in _NO_NUMBERS
+
+
 def _find_delimiter(lines: Sequence[Line], is_table: bool, reading: ReadPass) -> str:
-    texts = [text.strip() for _, text in lines[:SAMPLE_LINES]]
-    if texts and names_labels(texts[0].strip('"')) and split_rows(lines[:1], ",")[0].cells[1:] == []:
-        # Under a header of one column, a space is part of a label.
-        is_bare = not any(each in texts[0] for each in DELIMITERS) and not _has_weights(lines[1:2])
-        if is_bare or (" " not in texts[0] and not any(each in texts[0] for each in DELIMITERS)):
-            return _among_marks(lines) or _ONE_COLUMN
-    commas = [match and bool(match[1]) for match in map(_DECIMAL_COMMA.fullmatch, texts[1:] or texts)]
-    if set(commas) != {True, False} and (delimiter := _among_marks(lines)):
+    """A space parts labels from weights only where every row shows that. In a table it is part of a label."""
+    matches = [_WITH_SPACE.fullmatch(text.strip()) for _, text in lines[1:SAMPLE_LINES]]
+    has_decimal_commas = {match and bool(match[1]) for match in matches} == {True, False}
+    if not has_decimal_commas and (delimiter := _among_marks(lines)):
         return delimiter
     rows = split_rows(lines, WHITESPACE)
     numbered = [row for row in rows if len(row.cells) > 1 and _is_number(row.cells[-1])]
-    if not numbered:
+    has_header = bool(rows) and names_labels(rows[0].cells[0]) and not _is_number(rows[0].cells[-1])
+    if not numbered or (has_header and len(rows[0].cells) == 1):
         return _ONE_COLUMN
-    is_one_name = len(numbered) > 1 and len({row.cells[0] for row in numbered}) == 1
-    odd = [row for row in rows if len(row.cells) != 2]
-    if not odd and not is_one_name:
+    has_header |= len(rows[0].cells) == 2 and sounds_like_weight(rows[0].cells[1])
+    odd = [row for row in rows[has_header:] if len(row.cells) != 2 or not _is_number(row.cells[1])]
+    names = {row.cells[0] for row in numbered}
+    may_be_names = not all(map(str.isdigit, names)) and (is_table or len(names) == 1 < len(numbered))
+    if not odd and (has_header or not may_be_names):
         return WHITESPACE
-    if is_table:
+    if odd and is_table and not has_header:
         return _ONE_COLUMN
     raise reading.error(
-        f"cannot tell whether {quoted(' '.join(numbered[0].cells))} on line {numbered[0].line} is one "
-        "label, or a label and its weight: give every row a weight after a comma, or put the header 'label' "
-        "above a list that has no weights",
+        f"cannot tell whether {quoted(' '.join(numbered[0].cells))} is one label, or a label and its "
+        "weight: give every row a weight after a comma, or put the header 'label' above a list that has none",
         (odd or numbered)[0].line,
     )
-
-
-def _has_weights(lines: Sequence[Line]) -> bool:
-    return any(len(row.cells) > 1 and _is_number(row.cells[-1]) for row in split_rows(lines, WHITESPACE))
 
 
 def _among_marks(lines: Sequence[Line]) -> str | None:
@@ -152,7 +160,7 @@ def _split_header(rows: list[Row], is_sure: bool, reading: ReadPass) -> tuple[Ro
             "and then any weights",
             line,
         )
-    if len(names) == 2 and names[0] and _is_number(names[1]) and not is_sure:
+    if len(names) == 2 and names[0] and not (is_sure or _names_weights(Row(line, names))):
         return None, rows  # at worst, a header such as `name,2024` is reported as an absent label
     if not (is_sure or names_labels(names[0]) or not names[0]):
         reading.say(f"line {line} is read as a header, since {quoted(names[1])} is no weight")
@@ -161,7 +169,7 @@ def _split_header(rows: list[Row], is_sure: bool, reading: ReadPass) -> tuple[Ro
 
 def _names_weights(row: Row) -> bool:
     """Whether the second cell is a name, and not a faulty weight."""
-    if len(row.cells) < 2 or not row.cells[1][:1].isalpha() or row.cells[1].lower() in _NO_NUMBERS:
+    if len(row.cells) < 2 or not _is_word(row.cells[1]):
         return False
     return names_labels(row.cells[0]) or (len(row.cells[0]) > 1 and not re.search(r"\d", row.cells[0]))
 
@@ -183,12 +191,17 @@ def _labels(rows: Sequence[Row], texts: dict[int, str], reading: ReadPass) -> li
 
 def _weights(rows: Sequence[Row], reading: ReadPass) -> list[float]:
     texts = list({row.cells[1] for row in rows if len(row.cells) > 1})
-    decimal, weights = decimal_mark(texts) or reading.options.decimal, []
+    is_plain = reading.options.decimal is None and not any("," in text for text in texts)
+    decimal, weights = "." if is_plain else decimal_mark(texts) or reading.options.decimal, []
     for line, cells in rows:
         try:
-            weights.append(checked_weight(_weight(cells, decimal)))
+            weights += [checked_weight(_weight(cells, decimal))] if len(cells) > 1 else []
         except InputError as error:
             raise reading.error(error, line) from None
+    # Only now, since in a list without weights the fault is a label that holds the delimiter.
+    if bare := next((row for row in rows if len(row.cells) == 1), None):
+        problem = f"the weight of {quoted(bare.cells[0])} is missing: give one in every row, or in none"
+        raise reading.error(problem, bare.line)
     return weights
 
 
@@ -196,8 +209,6 @@ def _weight(cells: Sequence[str], decimal: str | None) -> float:
     needs_quotes = "(a label that holds the delimiter needs quotes)"
     if len(cells) > 2:
         raise InputError(f"found {len(cells)} fields, and a row has a label and its weight {needs_quotes}")
-    if len(cells) < 2 or cells[1] in MISSING_MARKS:
-        raise InputError(f"the weight of {quoted(cells[0])} is missing: give one in every row, or in none")
     text = cells[1]
     if decimal != "," and NUMBER.fullmatch(text):
         return float(text)
@@ -208,5 +219,5 @@ def _weight(cells: Sequence[str], decimal: str | None) -> float:
             f"without it, or pass {option('decimal', 'comma')} or {option('decimal', 'point')}"
         )
     if not readings:
-        raise InputError(f"the weight {quoted(text)} is not a number {needs_quotes}")
+        raise InputError(f"the weight {quoted(text)} is not a number{f' {needs_quotes}' * _is_word(text)}")
     return readings.pop()

@@ -66,6 +66,11 @@ class Reader:
     def checker(self) -> UpdateChecker:
         return UpdateChecker(self.stored, self.options, self.period)
 
+    @staticmethod
+    def takes_read(source: Any) -> bool:
+        """Whether this is a file or a DataFrame, to which the reading options apply."""
+        return isinstance(source, str | os.PathLike) or is_instance(source, "pandas", "DataFrame")
+
     def graph(self, source: Any) -> Sequence[Update]:
         """The updates that build a graph. It needs no times, and of parallel edges the lightest counts."""
         reader = replace(self, period=None, needs_times=False)

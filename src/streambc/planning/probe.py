@@ -17,7 +17,7 @@ from streambc.engine.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.errors import InputError
 from streambc.graph.elements import SQUARES, SUM, VERTEX, element_of
 from streambc.graph.options import ON_DEMAND, PAIRS, Options
-from streambc.graph.steps import NONE
+from streambc.graph.steps import NONE, REMOVE_EDGE
 from streambc.planning.model import Costs
 from streambc.planning.profile import Accuracy, Profile, TimedBatch, with_size
 from streambc.planning.stopwatch import Stopwatch
@@ -73,7 +73,7 @@ class _Probed(NamedTuple):
             sums, squares = totals[SUM, leaders], totals[SQUARES, leaders]
             # The trial gives the size of a credit, at worst 1, and `scores` how often one comes.
             credit = np.divide(squares, sums, out=np.ones(len(sums)), where=sums > 0)
-            sums = scores / scales(options, self.profile.vertices).vertex
+            sums = scores / self.profile.scale.vertex
             spread = np.sqrt(np.maximum(0.0, credit / sums - 1 / options.sample_pairs))
             return Accuracy(_MEDIAN_DEVIATION * float(np.median(spread)), scores, credit * sums)
         # The intervals of sampled sources are far wider than their errors, so seeds are compared.
@@ -88,12 +88,15 @@ def take_profiles(trial: Trial, asked: Options, progress: JobProgress) -> list[P
     exact, n = trial.options, trial.end.vertex_count
     if not trial.end.edge_count:
         raise InputError("the input ends with no edges, so there is nothing to measure")
-    sources = replace(exact, samples=max(2, min(_TRIAL_SOURCES, n // 4)))
+    # Sampled sources take no demand.
+    sources = [] if exact.demand else [replace(exact, samples=max(2, min(_TRIAL_SOURCES, n // 4)))]
     pairs = replace(exact, sample_pairs=min(_TRIAL_PAIRS, _TRIAL_PAIRS_PER_VERTEX * n))
     if asked.gives_estimates(n):
-        kinds = [sources if asked.samples else pairs]
+        kinds = sources if asked.samples else [pairs]
     else:
-        kinds = [exact] if asked.samples or n <= 2 else [exact, sources, pairs]
+        kinds = [exact] if asked.samples or n <= 2 else [exact, *sources, pairs]
+    if exact.demand:  # each trial keeps one sample throughout
+        trial = trial._replace(steps=[steps[steps[:, 0] <= REMOVE_EDGE] for steps in trial.steps])
     progress("preparing the kernels", 0.0)
     warm_up_aggregator()
     for options in kinds:
@@ -113,6 +116,7 @@ def _own_error(probed: _Probed) -> float:
 
 def _probe(trial: Trial, options: Options, progress: JobProgress) -> _Probed:
     profile = Profile(options, trial.end.vertex_count, trial.end.edge_count, Costs(0.0, 0.0, 0.0), {})
+    profile = profile._replace(sample=trial.end.sample)
     progress(f"trying {profile.kind}", 0.0)
     with contextlib.ExitStack() as cleanup:
 
@@ -138,16 +142,18 @@ def _probe(trial: Trial, options: Options, progress: JobProgress) -> _Probed:
     return _Probed(profile, passes)
 
 
-def _sample(vertices: np.ndarray, options: Options, seed: int) -> np.ndarray:
+def _sample(trial: Trial, options: Options, seed: int) -> np.ndarray:
     """Drawn here, since a labelled graph for each sample would take longer than the trial itself."""
-    random = np.random.default_rng([options.seed, seed])
+    if options.demand:  # which has only one seed
+        return trial.end.snapshot().refitted(options).sample
+    random, vertices = np.random.default_rng([options.seed, seed]), trial.end.vertex_numbers()
     return random.choice(vertices, options.places, not options.samples).astype(np.int32)
 
 
 def _time_pass(trial: Trial, partition: Partition, seed: int, seconds: float) -> _Pass:
     """What comes before the first report of progress, such as planning, is repeated by each partition."""
     options, vertices = partition.graph.options, trial.end.vertex_numbers()
-    goal = trial.end.structure()._replace(sample=_sample(vertices, options, seed))
+    goal = trial.end.structure()._replace(sample=_sample(trial, options, seed))
     unsampled = goal._replace(sample=np.full(options.places, NONE, np.int32))
     partition.reset(unsampled)
     steps, repeated = unsampled.steps_to(goal, options.directed), math.inf
@@ -171,7 +177,8 @@ def _time_pass(trial: Trial, partition: Partition, seed: int, seconds: float) ->
     totals = np.array(
         [totals_at(aggregator.totals, element_of(vertices, VERTEX, moments, each)) for each in range(moments)]
     )
-    scores = scales(options, len(vertices)).of_vertices(vertices, totals[SUM], goal.sample)
+    scale = scales(options, len(vertices), sample=goal.sample)
+    scores = scale.of_vertices(vertices, totals[SUM], goal.sample)
     return _Pass(costs, scores, totals, partition.path_bytes())
 
 

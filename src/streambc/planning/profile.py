@@ -13,7 +13,7 @@ from streambc.engine.policy.method import choose_method
 from streambc.graph.elements import VERTEX
 from streambc.graph.options import ON_DEMAND, Options
 from streambc.planning.model import TIGHT_LOAD, Costs
-from streambc.scores.scales import scales
+from streambc.scores.scales import Scales, scales
 
 EXACT, BY_SOURCES, BY_PAIRS = "exact", "sampled sources", "sampled pairs"
 _RATE_WITHOUT_PAUSES = 50  # updates a second; a pipe that is slower pauses, which ends a batch
@@ -41,6 +41,7 @@ class Profile(NamedTuple):
     """The measurements of a trial with `options`, which hold its K.
 
     `batches` are by method, in rising size. `path_bytes` is the memory of the sampled pairs' paths.
+    `sample` is that of the trial's graph, which says what part of any demand is present.
     """
 
     options: Options
@@ -50,6 +51,11 @@ class Profile(NamedTuple):
     batches: Mapping[str, Sequence[TimedBatch]]
     accuracy: Accuracy | None = None
     path_bytes: int = 0
+    sample: np.ndarray | None = None
+
+    @property
+    def scale(self) -> Scales:
+        return scales(self.options, self.vertices, sample=self.sample)
 
     @property
     def kind(self) -> str:
@@ -69,7 +75,7 @@ class Profile(NamedTuple):
             return costs._replace(shared=factor * costs.shared)
 
         if accuracy:
-            old, new = (scales(each, self.vertices).unsampled for each in (self.options, options))
+            old, new = (each.scale.unsampled for each in (self, self._replace(options=options)))
             squares = None if accuracy.squares is None else factor * accuracy.squares
             accuracy = Accuracy(accuracy.error * math.sqrt(new / old / factor), accuracy.scores, squares)
         return self._replace(
@@ -120,7 +126,7 @@ class Profile(NamedTuple):
         if not self.accuracy:
             return None
         _, scores, squares = self.accuracy
-        low, high = scales(self.options, self.vertices).intervals(VERTEX, scores, squares)
+        low, high = self.scale.intervals(VERTEX, scores, squares)
         return float(np.median((high - low) / scores))
 
 

@@ -58,7 +58,7 @@ def scales(
     """
     n, orders, draws = vertices, 1 if options.directed else 2, float(vertices * vertices)
     vertex_pairs, edge_pairs = max(1, (n - 1) * (n - 2)) / orders, max(1, n * (n - 1)) / orders
-    if options.demand:
+    if options.demand and (normalized or options.sample_pairs):
         assert sample is not None
         sums = options.demand.sums(sample, n)
         vertex_pairs = edge_pairs = (sums.pairs or 1) / orders

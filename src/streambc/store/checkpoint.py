@@ -3,7 +3,7 @@
 import json
 import os
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from numbers import Integral
@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 
 from streambc.errors import InputError, StateError
+from streambc.graph.demand import ROLES
 from streambc.graph.ledger.journal import stored_form
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Label, as_label
+from streambc.spelling import option
+from streambc.store.demand_lists import load_lists, path_of_lists, remove_other_lists, store_lists
 from streambc.store.files import DIGEST_BYTES, check_version, checked_body, digest_of, replace_file
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
@@ -55,8 +58,10 @@ def write_checkpoint(
     fields = {**vars(snapshot.graph), "totals": snapshot.totals, "error": snapshot.error}
     fields["journal"] = stored_form(snapshot.graph.journal)
     arrays = [np.ascontiguousarray(fields[name], dtype).reshape(-1) for name, dtype in _ARRAY_TYPES.items()]
+    options, demand = snapshot.options.as_dict(), snapshot.options.demand
     header = {
-        "options": snapshot.options.as_dict(),
+        "options": options | {role: len(options[role]) for role in ROLES if options.get(role)},
+        "demand": demand and demand.digest,
         "position": snapshot.position,
         "bookmarks": snapshot.bookmarks,
         "watch": snapshot.watch,
@@ -72,12 +77,15 @@ def write_checkpoint(
     parts += [array.view(np.uint8).data for array in arrays]
     digest = digest_of(parts)
     try:
+        if demand:
+            store_lists(directory, demand)
         with around(digest.hex()):
             replace_file(directory / FILE_NAME, [*parts, digest])
     except OSError as error:
         raise StateError(
             f"cannot commit to {directory}: {error.strerror}. The last commit is intact"
         ) from error
+    remove_other_lists(directory, demand)
 
 
 def read_revision(directory: Path) -> str | None:
@@ -92,11 +100,15 @@ def read_revision(directory: Path) -> str | None:
         raise StateError(f"cannot read {directory / FILE_NAME}: {error.strerror}") from error
 
 
-def read_checkpoint(directory: Path) -> Snapshot:
-    """The last commit. It needs no lock, and works while a writer runs."""
+def read_checkpoint(directory: Path, replaced: Collection[str] = ()) -> Snapshot:
+    """The last commit. It needs no lock, and works while a writer runs.
+
+    A writer names the lists of demand that are to be `replaced`. If all of them are, their file may be lost.
+    The snapshot then has no demand, and a sample that is too long for its options.
+    """
     path = directory / FILE_NAME
     try:
-        body = checked_body(path.read_bytes())
+        body = checked_body(content := path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         raise StateError(f"{directory} holds no streambc state: there is no {path}") from None
     # Every version ends with a checksum, so damage is never mistaken for a newer format.
@@ -109,6 +121,18 @@ def read_checkpoint(directory: Path) -> Snapshot:
     check_version(path, "format", version, FORMAT_VERSION)
     offset = _PREAMBLE.size + header_length
     header = json.loads(bytes(body[_PREAMBLE.size : offset]))
+    if digest := header.get("demand"):
+        roles, demand = [role for role in ROLES if header["options"][role]], load_lists(directory, digest)
+        if demand is None and read_revision(directory) != content[-DIGEST_BYTES:].hex():
+            return read_checkpoint(directory, replaced)  # a writer has just committed another demand
+        if demand is None and not set(roles) <= set(replaced):
+            raise StateError(
+                f"{path_of_lists(directory, digest)} is missing or damaged. Restore it from a backup, or "
+                f"open the state for writing with {' and '.join(map(option, roles))}, which recomputes it"
+            )
+        if demand is None:
+            path_of_lists(directory, digest).unlink(missing_ok=True)
+        header["options"] |= {role: demand and getattr(demand, role) for role in ROLES}
     arrays = {}
     for (name, dtype), length in zip(_ARRAY_TYPES.items(), header["lengths"], strict=version >= 4):
         arrays[name] = np.frombuffer(body, dtype, length, offset).copy()

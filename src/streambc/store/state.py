@@ -1,6 +1,7 @@
 """The directory of an embedded state, held by its one writer."""
 
 import contextlib
+from collections.abc import Collection
 from pathlib import Path
 
 from streambc.errors import StateError
@@ -33,9 +34,10 @@ class StateDirectory:
         except OSError as error:
             raise StateError(f"cannot use {path} as a state directory: {error.strerror}") from error
 
-    def last_commit(self) -> Snapshot | None:
+    def last_commit(self, replaced: Collection[str] = ()) -> Snapshot | None:
+        """`replaced` is as in `read_checkpoint`."""
         if (self.path / FILE_NAME).exists():
-            return read_checkpoint(self.path)
+            return read_checkpoint(self.path, replaced)
         if self.bd_root.exists() and not self._mark.exists():
             raise StateError(
                 f"{self.path} is damaged: it has BD but no {FILE_NAME}. "

@@ -1,9 +1,11 @@
-"""What NetworkX calls for ``backend="streambc"``: its two functions, with its defaults and conventions.
+"""What NetworkX calls for ``backend="streambc"``: four functions, with its defaults and conventions.
 
 NotImplementedError declines a call. NetworkX then does the work itself, unless this backend was named.
 """
 
 import math
+from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import networkx
@@ -84,3 +86,38 @@ def edge_betweenness_centrality(
     scale = _scale(n, n if sample is None else len(sample), normalized, graph.directed)
     _, along = graph.path_shares(sample)
     return dict(zip(G.edges, graph.shared_out(along * scale).tolist(), strict=True))
+
+
+def _subsets(G: Any, sources: Any, targets: Any) -> tuple[list[int], list[int]]:
+    """By number. As in NetworkX, a source counts as often as it is listed, and must be in the graph."""
+    if isinstance(targets, Iterator):
+        raise NotImplementedError("the targets are an iterator, which NetworkX uses up on the first source")
+    number = {vertex: index for index, vertex in enumerate(G)}
+    return [number[source] for source in sources], [number[x] for x in set(targets) if x in number]
+
+
+@cache
+def _splits_evenly() -> bool:
+    """Whether NetworkX's edge scores of a subset split evenly at a vertex that is no target, as 3.6's do."""
+    graph = networkx.DiGraph(["sa", "sb", "sc", "ad", "bd", "ce", "dx", "ex", "xt"])
+    function = networkx.edge_betweenness_centrality_subset
+    return bool(getattr(function, "orig_func", function)(graph, "s", "t")["e", "x"] == 0.5)
+
+
+def betweenness_centrality_subset(
+    G: Any, sources: Any, targets: Any, normalized: bool = False, weight: Any = None
+) -> dict[Any, float]:
+    """As `networkx.betweenness_centrality_subset`."""
+    graph, ends = _numbered(G, weight), len(G) - 1
+    through, _ = graph.subset_shares(*_subsets(G, sources, targets))
+    return dict(zip(G, (through * _scale(ends, ends, normalized, graph.directed)).tolist(), strict=True))
+
+
+def edge_betweenness_centrality_subset(
+    G: Any, sources: Any, targets: Any, normalized: bool = False, weight: Any = None
+) -> dict[Any, float]:
+    """As `networkx.edge_betweenness_centrality_subset`."""
+    graph, n = _numbered(G, weight), len(G)
+    _, along = graph.subset_shares(*_subsets(G, sources, targets), _splits_evenly())
+    scores = graph.shared_out(along * _scale(n, n, normalized, graph.directed))
+    return dict(zip(G.edges, scores.tolist(), strict=True))

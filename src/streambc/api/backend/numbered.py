@@ -1,5 +1,6 @@
 """A NetworkX graph by number, and the sums over its shortest paths."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
@@ -61,15 +62,35 @@ class NumberedEdges:
         """For each vertex and edge, its share of the shortest paths of all ordered pairs, or the sample's."""
         if not len(self.ends):
             return np.zeros(self._vertices), np.zeros(0)
-        if (self._weights == self._weights.round()).all() and self._weights.sum() < _EXACT_SUMS_BELOW:
+        if self._has_whole_lengths:
             return self._by_whole_lengths(sample)
+        return self._by_floats(range(self._vertices) if sample is None else sample)
+
+    def subset_shares(
+        self, sources: list[int], targets: list[int], evenly: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `path_shares`, for the pairs of a source and a target. `float_path_shares` explains `evenly`."""
+        if not (len(self.ends) and sources and targets):
+            return np.zeros(self._vertices), np.zeros(len(self.ends))
+        if self._has_whole_lengths and not evenly:
+            rows = [[(x, 1) for x in each] for each in (sources, targets)]
+            return self._by_whole_lengths(None, sources=rows[0], targets=rows[1])
+        return self._by_floats(sources, np.array(targets), evenly)
+
+    @property
+    def _has_whole_lengths(self) -> bool:
+        weights = self._weights
+        return bool((weights == weights.round()).all() and weights.sum() < _EXACT_SUMS_BELOW)
+
+    def _by_floats(
+        self, sources: Sequence[int], targets: np.ndarray | None = None, evenly: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         from streambc.kernels.weighted.float_paths import float_path_shares
 
-        sources = np.arange(self._vertices) if sample is None else np.array(sample, np.int64)
         graph = self._vertices, self.ends, self._weights, self.directed
-        return float_path_shares(*graph, sources, usable_cores())
+        return float_path_shares(*graph, np.array(sources, np.int64), usable_cores(), targets, evenly)
 
-    def _by_whole_lengths(self, sample: list[int] | None) -> tuple[np.ndarray, np.ndarray]:
+    def _by_whole_lengths(self, sample: list[int] | None, **demand: Any) -> tuple[np.ndarray, np.ndarray]:
         from streambc.engine.verify import recomputed
         from streambc.graph.elements import EDGE, VERTEX, element_count, entries_of
         from streambc.store.snapshot import Snapshot
@@ -77,11 +98,11 @@ class NumberedEdges:
         n, m = self._vertices, len(self.ends)
         places = None if sample is None else max(2, len(sample))  # the fewest that Options takes
         weighted: dict[str, Any] = {"weight": "weight", "resolution": 1} if np.ptp(self._weights) else {}
-        options = Options(self.directed, method=ON_DEMAND, samples=places, **weighted)
+        options = Options(self.directed, method=ON_DEMAND, samples=places, **weighted, **demand)
         sources = padded(np.array(sample or [], np.int32), places or 0, NONE)
         graph = GraphSnapshot(
             list(range(n)), np.empty(0), self.ends, np.empty(0), sources, weights=self._weights
-        )
+        ).refitted(options)
         zeros = np.zeros(element_count(n, m))
         try:
             totals = recomputed(Snapshot(options, graph, zeros, zeros)).totals * (1 if self.directed else 2)

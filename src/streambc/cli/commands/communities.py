@@ -19,6 +19,7 @@ from streambc.display import counted, printable
 from streambc.errors import InputError
 from streambc.formats.output.files import check_outputs, suffix_of, write_csv
 from streambc.formats.output.progress import Progress, notice
+from streambc.graph.demand import ROLES
 from streambc.graph.options import METHODS, Options
 
 if TYPE_CHECKING:
@@ -55,12 +56,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--method", choices=METHODS, help="how scores are kept current (default: auto)")
     parser.add_argument("--no-progress", action="store_true", help="show no progress line")
+    for role in ROLES:  # only to be refused with a reason
+        parser.add_argument(f"--{role}", help=argparse.SUPPRESS)
     add_weight_arguments(parser)
     add_edge_arguments(parser)
     add_input_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
+    for role in ROLES:
+        if getattr(args, role) is not None:
+            raise InputError(
+                f"communities cannot be used with --{role}: it splits a graph by the paths between all its "
+                "vertices, and under a demand most edges may carry none"
+            )
     output = args.output or (None if args.dendrogram == "-" else "-")
     _check_outputs(args.file, [path for path in (output, args.dendrogram) if path])
     check_threads(args.partitions)

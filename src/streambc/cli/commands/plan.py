@@ -23,6 +23,7 @@ from streambc.engine.progress import Forecast
 from streambc.errors import InputError
 from streambc.formats.options import ReadOptions
 from streambc.formats.output.progress import Progress, notice
+from streambc.graph.demand import ROLES
 from streambc.graph.options import AUTO, Options
 from streambc.graph.time.spans import Span
 from streambc.spelling import READING, as_flag
@@ -105,6 +106,7 @@ def _run_command(args: argparse.Namespace, choice: dict[str, Any], is_stream: bo
     """The command that runs `choice` on the same input. After a graph, updates come from standard input."""
     updates, graph = (args.file or "-", args.graph) if is_stream or args.graph else ("-", args.file)
     asked = asked_options(args) | {name: choice[name] for name in ("samples", "sample_pairs")}
+    asked |= {role: getattr(args, role) for role in ROLES}  # the files, and not what is in them
     reading = {name: getattr(args, name) for name in READING}
     flags = {"graph": "FILE" if graph == "-" else graph, "state": args.state or "state"}
     flags |= {"partitions": choice["partitions"], **asked}
@@ -122,6 +124,7 @@ def execute(args: argparse.Namespace) -> int:
     from streambc.planning.report import as_text
     from streambc.planning.stopwatch import Stopwatch
     from streambc.planning.trial import new_trial
+    from streambc.scores.notices import absent_notices
 
     _check(args)
     age = None if args.age is None else Span.parse(args.age, "--age").length
@@ -146,8 +149,9 @@ def execute(args: argparse.Namespace) -> int:
         else:
             if args.state:
                 args.state.mkdir(parents=True, exist_ok=True)
+            trial = new_trial(options, graph, stream, args.updates)
             plan = make_plan(
-                new_trial(options, graph, stream, args.updates),
+                trial,
                 rate=args.rate,
                 speed=args.speed,
                 measured=args.measure,
@@ -156,5 +160,7 @@ def execute(args: argparse.Namespace) -> int:
                 progress=report,
             )
             text = as_text(plan, options.cutoff is not None)
+    for line in absent_notices(trial.options, trial.end):
+        notice(line)
     print(json.dumps(plan, indent=2) if args.json else text)
     return 0

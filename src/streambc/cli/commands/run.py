@@ -16,7 +16,7 @@ from streambc.cli.arguments import (
 )
 from streambc.cli.history_arguments import add_series_arguments, checked_period
 from streambc.cli.parallelism import check_threads
-from streambc.cli.report import add_output_arguments, check_score_outputs, describe, report
+from streambc.cli.report import add_output_arguments, check_score_outputs, describe, give_notices, report
 from streambc.cli.startup import computing
 from streambc.display import counted, printable
 from streambc.embedded.interrupts import Stopped, StopSignals, on_signals
@@ -80,7 +80,8 @@ def _check_inputs(args: argparse.Namespace) -> None:
         elif args.state is None or not os.path.exists(args.state):
             raise InputError("nothing to read: give a file of updates, - for standard input, or --graph FILE")
         else:
-            notice("no updates were given (- reads standard input), so these are the stored scores")
+            scores = "scores of the stored graph" if args.sources or args.targets else "stored scores"
+            notice(f"no updates were given (- reads standard input), so these are the {scores}")
     if args.updates == args.graph == "-":
         raise InputError("UPDATES and --graph cannot both be standard input")
     parse_columns(read_options(args).columns)
@@ -96,8 +97,8 @@ def execute(args: argparse.Namespace) -> int:
     check_threads(args.partitions)
     _check_inputs(args)
     period = checked_period(args)
-    check_score_outputs(args, args.updates, args.graph, series=args.series)
-    started = time.monotonic()
+    check_score_outputs(args, args.updates, args.graph, args.sources, args.targets, series=args.series)
+    started, options = time.monotonic(), asked_options(args)
     is_typed = args.updates == "-" and sys.stdin.isatty()  # a progress line would erase the typing
     with on_signals(stop := StopSignals()), computing():
         from streambc.embedded.runner import Runner
@@ -108,9 +109,7 @@ def execute(args: argparse.Namespace) -> int:
             runner = Runner(progress, stop)
             try:
                 asked = {name: getattr(args, name) for name in ("partitions", "history", "watch")}
-                engine = runner.open(
-                    args.state, read_options(args), period=period, **asked, **asked_options(args)
-                )
+                engine = runner.open(args.state, read_options(args), period=period, **asked, **options)
             except Stopped:
                 notice("stopped before any update was applied")
                 return stop.exit_status
@@ -125,6 +124,8 @@ def execute(args: argparse.Namespace) -> int:
                 try:
                     if args.graph is not None:
                         runner.load_graph(args.graph, args.updates)
+                    if engine.is_rescored and args.updates is not None and is_live(args.updates):
+                        engine.commit()  # a pipe may be silent for long
                     if args.snapshot:
                         difference = runner.sync(args.updates, args.force)
                     elif args.updates is not None:
@@ -134,6 +135,10 @@ def execute(args: argparse.Namespace) -> int:
                 progress.begin("saving")
                 engine.close(failed=isinstance(ending, StreamBCError))
     snapshot = engine.snapshot()
+    if engine.is_rescored and args.state:
+        notice("nothing was committed, so the state keeps its earlier demand and scores")
+    elif not isinstance(ending, StreamBCError):
+        give_notices(snapshot)
     if args.snapshot:
         if isinstance(ending, StreamBCError):
             raise ending

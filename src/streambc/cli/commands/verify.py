@@ -5,7 +5,7 @@ import math
 
 from streambc.cli.arguments import add_state_arguments, number, positive
 from streambc.cli.parallelism import check_threads
-from streambc.cli.report import describe, estimate_warning
+from streambc.cli.report import describe, estimate_warning, give_notices
 from streambc.cli.startup import computing
 from streambc.display import quoted
 from streambc.formats.output.progress import Progress, notice
@@ -41,6 +41,7 @@ def execute(args: argparse.Namespace) -> int:
     worst = largest_error(snapshot, fresh)
     passed = worst.error <= tolerance
     print(describe(snapshot))
+    give_notices(snapshot)
     if snapshot.is_estimate:
         drawn = Sampling.of(snapshot.options).drawn
         print(f"{estimate_warning(snapshot)}, and were recomputed from the same {drawn}")

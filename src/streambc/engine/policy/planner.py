@@ -24,7 +24,8 @@ class Planner:
     """A rough model of the time of a step and of a recomputation, corrected by measurements."""
 
     def __init__(self, options: Options, partitions: int) -> None:
-        self._samples, self._partitions = options.samples, partitions
+        self._sources = len(options.sources) if options.sources else options.samples
+        self._partitions = partitions
         self.method, self._has_cutoff = options.method, options.cutoff is not None
         self._recompute_factor = 1.0
         self.forget_steps()
@@ -66,7 +67,7 @@ class Planner:
         return _STEP_OVERHEAD + searches * _search_seconds(vertices, edges)
 
     def _model_recompute(self, vertices: int, edges: int) -> float:
-        searches = min(vertices, self._samples or vertices) / self._partitions
+        searches = min(vertices, self._sources or vertices) / self._partitions
         searches /= 1 if self.method == DEPENDENCY else _PASS_SPEEDUP
         return _RECOMPUTE_OVERHEAD + searches * _search_seconds(vertices, edges)
 

@@ -70,13 +70,14 @@ class ScoredGraph:
     vertex_intervals: Sequence[tuple[float, float]] = ()
     edge_intervals: Sequence[tuple[float, float]] = ()
     has_keys: bool = False
+    demand: str | None = None
 
     @property
     def marks(self) -> dict[str, object]:
         """What sets these scores apart from plain betweenness. Each score is written with it."""
         kind = self.weighting and self.weighting.meaning
         estimate = {self.sampling.field: self.sampling.size} if self.sampling else {}
-        marks = {"weight_kind": kind, "cutoff": self.cutoff, **estimate}
+        marks = {"weight_kind": kind, "cutoff": self.cutoff, "demand": self.demand, **estimate}
         return {name: value for name, value in marks.items() if value is not None}
 
     @property
@@ -158,6 +159,7 @@ def _description(graph: ScoredGraph) -> str:
         else "Exact betweenness"
     )
     text += f", weighted by {graph.weighting}" if graph.weighting else ""
+    text += f", for {graph.demand}" if graph.demand else ""
     return escape(printable(text + (f", cutoff {graph.cutoff:g}" if graph.cutoff else "")))
 
 

@@ -34,7 +34,7 @@ from streambc.graph.ledger.keys import key_text
 from streambc.graph.updates import Op, Update
 from streambc.spelling import option
 
-_SUMS = ("total", "totals", "grand total", "sum")
+NAMES_OF_SUMS = ("total", "totals", "grand total", "sum")
 _NO_END = ("inf", "infinity", "9999-12-31", "99991231", "12/31/9999", "31/12/9999")
 
 
@@ -174,7 +174,7 @@ class RowReader:
             return Update(op, None, None, time, None, key)
         has_target_cell = len(cells) > self._target or text.count(self._delimiter) >= self._target
         if op is Op.ADD and (missing[0] or (source and not target and has_target_cell)):
-            if source.lower() in _SUMS and len(cells) > self._target:
+            if source.lower() in NAMES_OF_SUMS and len(cells) > self._target:
                 raise InputError(f"{quoted(source)} has no target, and looks like a row of totals")
             self.without_edge += 1
             self.first_without_edge = self.first_without_edge or line

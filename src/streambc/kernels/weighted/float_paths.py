@@ -28,19 +28,20 @@ class _Arcs(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """Four arrays by vertex, and a heap."""
+    """Five arrays by vertex, and a heap."""
 
     distance: np.ndarray
     paths: np.ndarray
     dependency: np.ndarray
     order: np.ndarray
+    predecessors: np.ndarray
     heap: Heap
 
 
 @subkernel
 def _search(arcs: _Arcs, source: int, scratch: _Scratch) -> int:
     """Dijkstra's search, counting paths. Returns how many vertices it put in `order`, nearest first."""
-    distance, paths, _, order, heap = scratch
+    distance, paths, _, order, predecessors, heap = scratch
     distance[source], paths[source], reached = 0.0, 1.0, 0
     offer(heap, source, 0.0)
     while heap.size[0]:
@@ -50,19 +51,26 @@ def _search(arcs: _Arcs, source: int, scratch: _Scratch) -> int:
         for arc in range(arcs.first[x], arcs.first[x + 1]):
             y, further = arcs.head[arc], distance[x] + arcs.weight[arc]
             if further < distance[y]:
-                distance[y], paths[y] = further, paths[x]
+                distance[y], paths[y], predecessors[y] = further, paths[x], 1
                 offer(heap, y, further)
             elif further == distance[y]:
                 paths[y] += paths[x]
+                predecessors[y] += 1
     return reached
 
 
 @kernel
 def _credit(
-    arcs: _Arcs, sources: np.ndarray, scratch: _Scratch, through: np.ndarray, along: np.ndarray
+    arcs: _Arcs,
+    sources: np.ndarray,
+    is_target: np.ndarray,
+    evenly: bool,
+    scratch: _Scratch,
+    through: np.ndarray,
+    along: np.ndarray,
 ) -> None:
     """Add each source's dependencies to `through`, by vertex, and `along`, by edge."""
-    distance, paths, dependency, order, _ = scratch
+    distance, paths, dependency, order, predecessors, _ = scratch
     for source in sources:
         reached = _search(arcs, source, scratch)
         for place in range(reached - 1, -1, -1):
@@ -70,7 +78,10 @@ def _credit(
             for arc in range(arcs.first[x], arcs.first[x + 1]):
                 y = arcs.head[arc]
                 if distance[x] + arcs.weight[arc] == distance[y]:
-                    share = paths[x] / paths[y] * (1 + dependency[y])
+                    if evenly and not is_target[y]:
+                        share = dependency[y] / predecessors[y]
+                    else:
+                        share = paths[x] / paths[y] * (is_target[y] + dependency[y])
                     along[arcs.edge[arc]] += share
                     total += share
             dependency[x] = total
@@ -89,15 +100,37 @@ def _arcs(vertices: int, ends: np.ndarray, weights: np.ndarray, directed: bool) 
 
 
 def float_path_shares(
-    vertices: int, ends: np.ndarray, weights: np.ndarray, directed: bool, sources: np.ndarray, threads: int
+    vertices: int,
+    ends: np.ndarray,
+    weights: np.ndarray,
+    directed: bool,
+    sources: np.ndarray,
+    threads: int,
+    targets: np.ndarray | None = None,
+    evenly: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each vertex and edge of a simple graph, its share of the shortest paths from these sources."""
+    """For each vertex and edge of a simple graph, its share of the shortest paths from these sources.
+
+    With `evenly`, what passes through a vertex that is no target is split evenly among the arcs that lead to
+    it, and not by their numbers of paths.
+    """
     arcs = _arcs(vertices, ends, weights, directed)
+    is_target = np.ones(vertices, bool) if targets is None else np.isin(np.arange(vertices), targets)
 
     def task(start: int) -> np.ndarray:
-        by_vertex = np.full(vertices, np.inf), np.empty(vertices), np.empty(vertices), np.empty(vertices, int)
-        scratch, sums = _Scratch(*by_vertex, new_heap(vertices, np.float64)), np.zeros(vertices + len(ends))
-        _credit(arcs, sources[start : start + _SOURCES_PER_TASK], scratch, sums[:vertices], sums[vertices:])
+        (paths, dependency), (order, predecessors) = np.empty((2, vertices)), np.empty((2, vertices), int)
+        distance, heap = np.full(vertices, np.inf), new_heap(vertices, np.float64)
+        scratch = _Scratch(distance, paths, dependency, order, predecessors, heap)
+        sums = np.zeros(vertices + len(ends))
+        _credit(
+            arcs,
+            sources[start : start + _SOURCES_PER_TASK],
+            is_target,
+            evenly,
+            scratch,
+            sums[:vertices],
+            sums[vertices:],
+        )
         return sums
 
     with ThreadPoolExecutor(threads) as pool:
