@@ -5,17 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from streambc.engine.full_pass.plan import PassPlan, plan_pass
+from streambc.engine.full_pass.plan import PassPlan, from_fewer_ends, plan_pass
 from streambc.engine.full_pass.portion import credit_planned
 from streambc.engine.full_pass.weighted import WeightedPlan, credit_weighted, plan_weighted_pass
 from streambc.engine.overflow import require_countable
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica, add_credit, new_credit
+from streambc.graph.demand import VertexDemand
 from streambc.graph.steps import NONE
 from streambc.kernels.search import Credit, brandes, new_search
 from streambc.store.partial_pass import PartialPass
 
-_SOURCES_WORTH_A_PLAN = 256  # planning a pass takes about as long as half this many searches
+_SOURCES_WORTH_A_PLAN = 96  # planning a pass takes about as long as half this many searches
 _ARCS_BETWEEN_REPORTS = 20_000_000
 _SMALLEST_PIECE, _LARGEST_PIECE = 32, 256  # sources are summed a piece at a time, which rounds less
 
@@ -52,6 +53,15 @@ def credit_portion(
     A portion is not the credit of `graph.sources`: it means nothing without the others.
     A long pass keeps its sums in `resume_directory`, until `forget_partial_pass`, and resumes from them.
     """
+    demand, is_backward = from_fewer_ends(graph, graph.source_weights)
+    starts = np.flatnonzero(demand.sources).astype(np.int32)
+    if (
+        graph.options.counts_hops_without_limit
+        and graph.options.places
+        and len(starts) < _SOURCES_WORTH_A_PLAN
+    ):
+        _search_each(graph, starts[graph.index :: graph.count], demand, is_backward, credit, on_progress)
+        return
     plan, file = plan_from(graph, graph.source_weights, graph.count), None
     if resume_directory is not None:
         # With the plan in the key, a release that plans differently will not take up these sums.
@@ -70,13 +80,26 @@ def credit_sources(
     sources = sources[weights[sources] > 0]
     if len(sources) >= _SOURCES_WORTH_A_PLAN or not graph.options.counts_hops_without_limit:
         credit_part(graph, plan_from(graph, weights), 0, credit, on_progress)
-        return
+    else:
+        _search_each(graph, sources, graph.demand, False, credit, on_progress)
+
+
+def _search_each(
+    graph: Replica,
+    sources: np.ndarray,
+    demand: VertexDemand,
+    is_backward: bool,
+    credit: Credit,
+    on_progress: ProgressCallback,
+) -> None:
+    """Search from a few sources in the graph as it is, along its arcs or against them."""
+    lists = graph.adjacency[:: -1 if is_backward else 1]
     found, (flow, through) = new_search(*graph.capacity), np.zeros((2, graph.vertex_capacity))
     piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _ARCS_BETWEEN_REPORTS // graph.search_size))
     for start in range(0, len(sources), piece):
         on_progress(start / len(sources))
         some, subtotal = sources[start : start + piece], new_credit(graph)
-        require_countable(brandes(*graph.adjacency, some, graph.demand, found, flow, through, subtotal))
+        require_countable(brandes(*lists, some, demand, found, flow, through, subtotal))
         add_credit(credit, subtotal, graph.pair_multiplier)
 
 

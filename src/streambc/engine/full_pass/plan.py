@@ -27,6 +27,7 @@ _PLANNING_BYTES_PER_VERTEX, _PLANNING_BYTES_PER_EDGE = 250, 170
 _UNCHECKED_BYTES = 1 << 24  # asking what is free takes longer than a small pass does
 _CACHED_VERTICES = 1 << 15  # the rows of this many stay in the cache, in any order
 _LARGEST_COMMUNITY, _RUN = 1024, 1024
+_SOURCES_WORTH_MERGING = 512  # finding twins costs as much as a few groups, and saves a fifth of each
 _DEEP = 64  # in a tree with more levels, sources that are consecutive in preorder lie along a line
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -71,19 +72,27 @@ def ensure_pass_fits(needed: int) -> None:
         ensure_working_memory("a full pass over this graph", needed, free_memory())
 
 
-def pairs_to_count(graph: Replica, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray, VertexDemand]:
-    """The edges' numbers and ends, and the demand, for a pass from vertices with the weights `sources`.
+def from_fewer_ends(graph: Replica, sources: np.ndarray) -> tuple[VertexDemand, bool]:
+    """The demand of a pass from vertices with the weights `sources`, and whether it runs against the arcs.
 
     A pair has the same paths backward, so where the targets are fewer they become the sources.
     """
-    edge_numbers, directed = (graph.ends[:, 0] != NONE).nonzero()[0], graph.options.directed
-    ends = graph.ends[edge_numbers] if directed else np.sort(graph.ends[edge_numbers], axis=1)
+    forward, backward = graph.adjacency
+    has_edges = (forward.end > forward.first) | (backward.end > backward.first)
+    sources, targets = sources * has_edges, graph.demand.targets * has_edges
+    is_backward = bool(np.count_nonzero(targets) < np.count_nonzero(sources))
+    return VertexDemand(*(sources, targets)[:: -1 if is_backward else 1]), is_backward
+
+
+def pairs_to_count(graph: Replica, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray, VertexDemand]:
+    """The edges' numbers and ends, and the demand, for a pass from vertices with the weights `sources`."""
+    edge_numbers = (graph.ends[:, 0] != NONE).nonzero()[0]
+    (u, v), (demand, is_backward) = graph.ends.take(edge_numbers, 0).T, from_fewer_ends(graph, sources)
+    arcs = (v, u) if is_backward else (u, v)
+    ends = np.column_stack(arcs if graph.options.directed else (np.minimum(u, v), np.maximum(u, v)))
     n = int(ends.max(initial=NONE)) + 1
     ensure_pass_fits(_PLANNING_BYTES_PER_VERTEX * n + _PLANNING_BYTES_PER_EDGE * len(ends))
-    sources, targets = sources[:n], graph.demand.targets[:n]
-    if np.count_nonzero(targets) < np.count_nonzero(sources):
-        return edge_numbers, ends[:, ::-1], VertexDemand(targets, sources)
-    return edge_numbers, ends, VertexDemand(sources, targets)
+    return edge_numbers, ends, VertexDemand(demand.sources[:n], demand.targets[:n])
 
 
 def plan_pass(replica: Replica, sources: np.ndarray, portions: int = 1) -> PassPlan:
@@ -91,7 +100,8 @@ def plan_pass(replica: Replica, sources: np.ndarray, portions: int = 1) -> PassP
     (edge_numbers, ends, demand), directed = pairs_to_count(replica, sources), replica.options.directed
     graph, cutting = cut_into_blocks(ends, demand, NOTHING if directed else BLOCKS)
     reductions = [cutting]
-    if not directed and len(graph.ends):
+    enough = min(_SOURCES_WORTH_MERGING, len(demand.sources) // 8)
+    if not directed and len(graph.ends) and np.count_nonzero(demand.sources) >= enough:
         graph, merging = merge_twins(graph)
         reductions.append(merging)
     degree = np.bincount(graph.ends.ravel(), minlength=len(graph.block))
@@ -117,7 +127,7 @@ def _reordered(graph: Shrunk, order: np.ndarray) -> Shrunk:
     """The graph in which vertex order[i] has the number i."""
     number = np.empty(len(order), np.int32)
     number[order] = np.arange(len(order))
-    return Shrunk(number[graph.ends], *(values[order] for values in graph[1:]))
+    return Shrunk(number.take(graph.ends), *(values[order] for values in graph[1:]))
 
 
 def _tree_order(graph: Shrunk, directed: bool) -> tuple[np.ndarray, np.ndarray]:

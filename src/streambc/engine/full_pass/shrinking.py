@@ -69,7 +69,7 @@ def _renumbered(ends: np.ndarray, vertices: int) -> tuple[np.ndarray, np.ndarray
     """The vertices that `ends` names, and `ends` with their places in that list."""
     used = np.zeros(vertices, bool)
     used[ends] = True
-    return _numbers(used), (used.cumsum(dtype=np.int32) - 1)[ends]
+    return _numbers(used), (used.cumsum(dtype=np.int32) - 1).take(ends)
 
 
 def cut_into_blocks(ends: np.ndarray, demand: VertexDemand, cutting: int) -> tuple[Shrunk, Reduction]:
@@ -87,9 +87,10 @@ def cut_into_blocks(ends: np.ndarray, demand: VertexDemand, cutting: int) -> tup
     # Vertex x stays in the block of the edge to its parent. Block b's copy of the vertex above it is n + b.
     everyone = np.arange(n)
     copy_sources, copy_targets = np.concatenate([own + hanging, outside]).T
-    u, v = ends.T
-    block = forest.block[np.where(forest.entered[u] > forest.entered[v], u, v)].astype(np.int32)[:, None]
-    copies = np.where(forest.block.astype(np.int32)[ends] == block, ends, n + block)
+    # Of the blocks of an edge's ends, its own is the one that the search entered later.
+    entered = forest.entered[forest.block].astype(np.int32).take(ends)
+    block = forest.preorder.astype(np.int32).take(np.maximum(*entered.T) - 1)[:, None]
+    copies = np.where(entered >= entered[:, ::-1], ends, n + block)
 
     # A vertex is on every path from one of the branches that meet at it to another.
     uncut = _numbers(forest.block != everyone)
@@ -102,7 +103,7 @@ def cut_into_blocks(ends: np.ndarray, demand: VertexDemand, cutting: int) -> tup
     settled.edge[is_bridge] = copy_sources[a] * copy_targets[b] + backward
 
     edges = _numbers(~is_bridge)
-    kept, new_ends = _renumbered(copies[edges], 2 * n)
+    kept, new_ends = _renumbered(copies.take(edges, 0), 2 * n)
     shrunk = Shrunk(
         new_ends,
         np.concatenate([forest.block, everyone])[kept],

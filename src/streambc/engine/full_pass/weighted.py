@@ -85,9 +85,7 @@ def plan_weighted_pass(graph: Replica, sources: np.ndarray, portions: int = 1) -
         reductions.append(cutting)
     in_order = _in_balls(ends, len(demand.sources), np.flatnonzero(demand.sources))
     expansion = Expansion(reductions, edge_numbers, graph.pair_multiplier)
-    return WeightedPlan(
-        np.ascontiguousarray(ends), lengths, demand, in_order, bool(folds), expansion, portions
-    )
+    return WeightedPlan(ends, lengths, demand, in_order, bool(folds), expansion, portions)
 
 
 def _to_search(plan: WeightedPlan, graph: Replica) -> tuple[Oriented, Chains]:
