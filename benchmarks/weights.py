@@ -21,12 +21,14 @@ from streambc.graph.steps import Structure
 from streambc.graph.updates import Op
 
 _METHODS = ("pairs", "on-demand")
+_PASS_ALONE = "cal.cedge"  # NetworKit would keep over 10 GB for its pairs
 _ROUNDS = 2  # before NetworKit's one, and as many after: the machine's speed drifts
 # The files' lengths are whole multiples of this. Peers get the multiples, so that their ties are exact too:
 # with fractions, NetworKit's scores become NaN.
 _UNIT = 1e-6
-_ROADS: dict[str, dict[str, Any]] = {
+ROADS: dict[str, dict[str, Any]] = {
     "OL.cedge": {"read": {"columns": "2,3"}, "weight": "4", "directed": False},
+    "cal.cedge": {"read": {"columns": "2,3"}, "weight": "4", "directed": False},
     "manhattan.graphml": {"weight": "d1", "directed": True},
 }
 
@@ -40,13 +42,13 @@ class Weighted(NamedTuple):
 
 def load(graphs: Path, name: str) -> Weighted:
     """A whole road file with its own lengths, or a graph's largest component with seeded ones, 1 to 100."""
-    if name not in _ROADS:
+    if name not in ROADS:
         workload, rng = workloads.load(graphs, name), random.Random(0)
         return Weighted(workload, {edge: rng.randint(1, 100) * round(1 / _UNIT) for edge in workload.edges})
     number: dict[Any, int] = {}
     lengths: dict[Edge, int] = {}
-    directed = _ROADS[name]["directed"]
-    for op, source, target, _, weight, _ in workloads.read_stream(graphs / name, **_ROADS[name]):
+    directed = ROADS[name]["directed"]
+    for op, source, target, _, weight, _ in workloads.read_stream(graphs / name, **ROADS[name]):
         if op is Op.ADD and source != target and weight:
             u, v = number.setdefault(source, len(number)), number.setdefault(target, len(number))
             edge, length = (u, v) if directed or u < v else (v, u), round(weight / _UNIT)
@@ -117,6 +119,13 @@ def start(graph: Weighted, method: str, state: Path) -> Betweenness:
 def compare(name: str, graphs: Path) -> dict[str, Any]:
     graph = load(graphs, name)
     pass_figures, expected = full_pass(graph)
+    figures: dict[str, Any] = {
+        "vertices": graph.workload.vertices,
+        "edges": len(graph.lengths),
+        "full_pass": pass_figures,
+    }
+    if name == _PASS_ALONE:
+        return figures
     times: dict[str, dict[str, list[float]]] = {each: {kind: [] for kind in KINDS} for each in _METHODS}
     with tempfile.TemporaryDirectory() as root:
         ours = {method: start(graph, method, Path(root, method)) for method in _METHODS}
@@ -126,10 +135,7 @@ def compare(name: str, graphs: Path) -> dict[str, Any]:
         for bc in ours.values():
             bc.close()
     right = expected[: graph.workload.vertices]
-    figures: dict[str, Any] = {
-        "vertices": graph.workload.vertices,
-        "edges": len(graph.lengths),
-        "full_pass": pass_figures,
+    figures |= {
         "error": max(errors),
         "networkit_add_ms": summary(their_times),
         "networkit_error": float(np.max(np.abs(their_scores - right) / np.maximum(1, right))),
@@ -146,8 +152,14 @@ def compare(name: str, graphs: Path) -> dict[str, Any]:
 
 
 def summarise(saved: dict[str, Any], output: Path) -> dict[str, Any]:
-    figures = {each: spread([row[each]["gain_on_networkit"] for row in saved.values()]) for each in _METHODS}
-    return figures | {"full_pass": spread([row["full_pass"]["gain_on_igraph"] for row in saved.values()])}
+    gains = {
+        each: [row[each]["gain_on_networkit"] for row in saved.values() if each in row] for each in _METHODS
+    }
+    gains["full_pass"] = [row["full_pass"]["gain_on_igraph"] for row in saved.values()]
+    gains["full_pass_on_roads"] = [
+        saved[name]["full_pass"]["gain_on_igraph"] for name in ROADS if name in saved
+    ]
+    return {kind: spread(each) for kind, each in gains.items() if each}
 
 
-SECTIONS = {name: partial(compare, name) for name in (*_ROADS, "ca-GrQc")}
+SECTIONS = {name: partial(compare, name) for name in (*ROADS, "ca-GrQc")}
