@@ -36,6 +36,7 @@ PARTS = (
     "sampling",
     "sampled_pairs",
     "communities",
+    "decisions",
     "capacity",
     "spout",
     "topology",

@@ -12,6 +12,7 @@ from streambc.engine.policy.planner import Planner
 from tests.oracles import assert_exact
 from tests.support import mixed_stream
 
+DEMAND = {"sources": {x: 1 + x % 3 / 2 for x in range(0, 18, 2)}, "targets": range(5, 30)}
 SETTINGS = {
     "plain": {},
     "window": {"window": 40},
@@ -20,6 +21,9 @@ SETTINGS = {
     "weight": {"weight": "km"},
     "cutoff": {"cutoff": 2},
     "weight-cutoff-window-sample": {"weight": "km", "cutoff": 5, "window": 40, "samples": 6},
+    "demand": DEMAND,
+    "weight-window-targets": {"weight": "km", "window": 40, "targets": DEMAND["targets"]},
+    "window-demand-pairs": {"window": 40, "sample_pairs": 50, **DEMAND},
 }
 
 

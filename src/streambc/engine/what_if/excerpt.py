@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.graph.demand import Demand
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.ledger.entries import Entries
 from streambc.graph.ledger.journal import Segment
@@ -81,7 +82,9 @@ def _events(ledger: Ledger, updates: Sequence[Update]) -> list[Segment]:
 
 def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledGraph, np.ndarray, np.ndarray]:
     """All of the graph that the updates can touch, and the graph's numbers for its vertices and edges."""
-    options, whole, clock = graph.options, None, StreamClock()
+    options, places, whole, clock = graph.options, graph.sample, None, StreamClock()
+    if options.demand and not options.is_sampled:  # its lists can be as long as the graph
+        options, places = replace(options, sources=None, targets=None), places[:0]
     vertices, edges, leaving = _named(graph, updates)
     if graph.window and any(update.time is not None for update in updates):
         whole, clock = graph.snapshot(), graph.window.clock
@@ -92,7 +95,7 @@ def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledG
         if jump := clock.jump_ends:
             jump_vertices, jump_edges, _ = _named(graph, [Update(Op.ADD, jump[0], jump[-1])])
             vertices, edges = vertices | jump_vertices, edges | jump_edges
-    sample = graph.sample[graph.sample != NONE].tolist()
+    sample = places[places != NONE].tolist()
     if leaving.isdisjoint(sample):
         vertices.update(sample)
     else:  # any vertex may take the free place
@@ -105,17 +108,15 @@ def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledG
         whole.vertex_seen[kept] if whole else np.full(len(kept), np.nan),
         np.searchsorted(kept, graph.ends[kept_edges]).astype(np.int32),
         whole.edge_seen[kept_edges] if whole else np.full(len(kept_edges), np.nan),
-        np.where(graph.sample == NONE, NONE, np.searchsorted(kept, graph.sample)).astype(np.int32),
+        np.where(places == NONE, NONE, np.searchsorted(kept, places)).astype(np.int32),
         clock.to_json({label: x for x, label in enumerate(labels)}) if whole else {},
         dict.fromkeys(graph.counts, 0),
         graph.weights[kept_edges] if options.is_weighted else np.empty(0),
         whole.journal if whole else _events(graph.ledger, updates) if graph.ledger else (),
     )
-    return (
-        LabelledGraph(options if whole else replace(options, window=None, step=None), part),
-        kept,
-        kept_edges,
-    )
+    if options.window and not whole:
+        options = replace(options, window=None, step=None)
+    return LabelledGraph(options, part), kept, kept_edges
 
 
 def _numbers(known: dict[int, int | None], size: int, first_new: int) -> np.ndarray:
@@ -128,6 +129,18 @@ def _numbers(known: dict[int, int | None], size: int, first_new: int) -> np.ndar
 def _renumber(steps: np.ndarray, kind: int, vertex: np.ndarray, edge: np.ndarray) -> None:
     chosen = steps[:, 0] == kind
     steps[chosen, 1:3], steps[chosen, 3] = vertex[steps[chosen, 1:3]], edge[steps[chosen, 3]]
+
+
+def _listed_after(graph: LabelledGraph, demand: Demand, gone: np.ndarray, new: list[Label]) -> np.ndarray:
+    """The places of the demand, once the vertices `gone` have left and the labels `new` have come."""
+    places = graph.sample.copy()
+    for label, number in [
+        *((label, NONE) for label in graph.labels[gone]),
+        *zip(new, itertools.count(graph.vertex_bound)),
+    ]:
+        if label in demand.place_of:
+            places[demand.place_of[label]] = number
+    return places
 
 
 def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
@@ -144,13 +157,17 @@ def outcome_of(graph: LabelledGraph, updates: Sequence[Update]) -> Outcome:
     edge = _numbers(known_edges, len(ends), len(graph.ends))
     _renumber(steps, REMOVE_EDGE, vertex_before, edge_before)
     _renumber(steps, ADD_EDGE, vertex, edge)
+    new_labels = [labels[x] for x, number in known_vertices.items() if number is None]
+    gone, sample = np.setdiff1d(vertex_before, vertex, assume_unique=True), vertex[part.sample]
+    if (demand := graph.options.demand) and not part.options.demand:
+        sample = _listed_after(graph, demand, gone, new_labels)
     return Outcome(
         # The excerpt's own steps miss a sampled vertex that takes another's number.
-        with_sample_steps(steps, graph.sample, vertex[part.sample], bool(graph.options.demand)),
-        [labels[x] for x, number in known_vertices.items() if number is None],
+        with_sample_steps(steps, graph.sample, sample, bool(demand)),
+        new_labels,
         vertex[part.ends[edge[:-1] >= len(graph.ends)]],
-        np.setdiff1d(vertex_before, vertex, assume_unique=True),
+        gone,
         np.setdiff1d(edge_before, edge, assume_unique=True),
-        vertex[part.sample],
+        sample,
         part.counts,
     )
