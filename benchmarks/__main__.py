@@ -24,6 +24,7 @@ PARTS = (
     "full_pass",
     "weights",
     "cutoff",
+    "demand",
     "partitions",
     "phases",
     "batches",

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from streambc import CapacityError, InputError
-from streambc.engine.decisions import neighbour_pairs, network
+from streambc.engine.decisions import fixed_graph, neighbour_pairs
 from streambc.engine.decisions.questions import Questions
 from streambc.engine.what_if.shadow import Shadow
 from streambc.graph.elements import EDGE, VERTEX
@@ -58,7 +58,7 @@ class Case:
             if rng.random() < 0.4
         }
         self.threads = rng.choice([1, 1, 3])
-        monkeypatch.setattr(network, "WORK_BETWEEN_REPORTS", rng.choice([1, 100, 10**6]))
+        monkeypatch.setattr(fixed_graph, "WORK_BETWEEN_REPORTS", rng.choice([1, 100, 10**6]))
         monkeypatch.setattr(neighbour_pairs, "TABLE_CELLS", rng.choice([1, 12, 10**6]))
         options = {role: list(weights.items()) for role, weights in self.demand.items()} | more
         self.questions, self.labelled = asked(
@@ -301,7 +301,7 @@ def test_with_estimates_harm_is_exact_and_the_other_questions_are_refused(name):
             question(made.vertex_number(2), 1)
     assert questions.harms(VERTEX, made.numbers_of_vertices([2])) == [(5 + 2 * 3, 0)]
     changes = Shadow(made.options, 1).what_if(made, NO_TOTALS, 0, [Update(Op.ADD, 0, 5)])
-    assert changes.harm() == (0, -8)
+    assert (changes.pairs_cut, changes.added_distance) == (0, -8)
 
 
 def test_a_sample_of_every_vertex_is_exact():
@@ -324,9 +324,9 @@ class Stop(Exception):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("name", ["best_edges", "harms", "neighbour_pairs", "harm", "what_if"])
+@pytest.mark.parametrize("name", ["best_edges", "harms", "neighbour_pairs", "what_if"])
 def test_progress_rises_on_the_caller_s_thread_and_can_stop_the_work(name, threads, monkeypatch):
-    monkeypatch.setattr(network, "WORK_BETWEEN_REPORTS", 1)
+    monkeypatch.setattr(fixed_graph, "WORK_BETWEEN_REPORTS", 1)
     monkeypatch.setattr("streambc.engine.methods.on_demand._ARCS_BETWEEN_REPORTS", 1)
     questions, made = asked(nx.cycle_graph(40), threads)
     x, shadow, batch = made.vertex_number(0), Shadow(made.options, threads), [Update(Op.REMOVE_VERTEX, 0)]
@@ -334,8 +334,9 @@ def test_progress_rises_on_the_caller_s_thread_and_can_stop_the_work(name, threa
         "best_edges": lambda report: questions.best_edges(x, 3, on_progress=report),
         "harms": lambda report: questions.harms(EDGE, made.edge_numbers()[:3], report),
         "neighbour_pairs": lambda report: questions.neighbour_pairs(x, 3, on_progress=report),
-        "harm": lambda report: shadow.what_if(made, NO_TOTALS, 0, batch).harm(report),
-        "what_if": lambda report: shadow.what_if(made, NO_TOTALS, 0, batch, on_progress=report).harm(),
+        "what_if": lambda report: (
+            shadow.what_if(made, NO_TOTALS, 0, batch, on_progress=report).added_distance
+        ),
     }[name]
     reports = []
     answer = ask(lambda done: reports.append((threading.get_ident(), done)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.engine.decisions.network import BACKWARD, FORWARD, WORK_BETWEEN_REPORTS, Network, part_of
+from streambc.engine.decisions.fixed_graph import BACKWARD, FORWARD, WORK_BETWEEN_REPORTS, FixedGraph, part_of
 from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback
 from streambc.graph.elements import EDGE
@@ -49,7 +49,7 @@ class _Loss(NamedTuple):
 
 
 def harms_of_failures(
-    network: Network, kind: int, failures: Sequence[np.ndarray] | np.ndarray, on_progress: ProgressCallback
+    fixed: FixedGraph, kind: int, failures: Sequence[np.ndarray] | np.ndarray, on_progress: ProgressCallback
 ) -> list[Harm]:
     """The harm of each failure, which has the numbers of vertices, or of edges, that go together."""
 
@@ -57,9 +57,9 @@ def harms_of_failures(
         numbers = np.unique(failure).astype(np.int64)
         if kind == EDGE:
             return _Loss(numbers, _NOTHING)
-        return _Loss(np.union1d(*(edges_at(side.outgoing, numbers) for side in network.sides)), numbers)
+        return _Loss(np.union1d(*(edges_at(side.outgoing, numbers) for side in fixed.sides)), numbers)
 
-    trial, harms = _Trial(network, network, network.size), []
+    trial, harms = _Trial(fixed, fixed, fixed.size), []
     for start in range(0, len(failures), MOST_FAILURES):
         losses = [loss(failure) for failure in failures[start : start + MOST_FAILURES]]
         harms += trial.harms(losses, part_of(on_progress, start / len(failures), len(losses) / len(failures)))
@@ -83,27 +83,27 @@ def harm_of_steps(
     steps = before.steps_to(before.after(steps), options.directed)  # without those that undo each other
     added, removed = (steps[steps[:, 0] == kind] for kind in (ADD_EDGE, REMOVE_EDGE))
     size = max(vertex_bound, int(added[:, 1:3].max(initial=NONE)) + 1)
-    network = widened = Network(options, before, size, threads)
+    fixed = widened = FixedGraph(options, before, size, threads)
     if len(added):
         on_progress(0.0)
         lengths = added[:, LENGTH] if options.is_weighted else np.ones(len(added), np.int64)
-        widened = network.with_edges(added[:, 1:3], lengths, size)
-    return _Trial(network, widened, vertex_bound).harms([_Loss(removed[:, 3], gone_vertices)], on_progress)[0]
+        widened = fixed.with_edges(added[:, 1:3], lengths, size)
+    return _Trial(fixed, widened, vertex_bound).harms([_Loss(removed[:, 3], gone_vertices)], on_progress)[0]
 
 
 class _Trial:
-    """Tries losses on a network. With each come the edges that `widened` has besides, and new vertices."""
+    """Tries losses on a graph. With each come the edges that `widened` has besides, and new vertices."""
 
-    def __init__(self, network: Network, widened: Network, first_new_vertex: int) -> None:
-        self._network, self._widened, self._first_new = network, widened, first_new_vertex
-        self._sides = (FORWARD, BACKWARD) if network.options.directed else (FORWARD,)
-        self._weights = [network.pair_weights(side) for side in self._sides]
-        self._has_demand = [each > 0 for each in network.demand]
+    def __init__(self, fixed: FixedGraph, widened: FixedGraph, first_new_vertex: int) -> None:
+        self._fixed, self._widened, self._first_new = fixed, widened, first_new_vertex
+        self._sides = (FORWARD, BACKWARD) if fixed.options.directed else (FORWARD,)
+        self._weights = [fixed.pair_weights(side) for side in self._sides]
+        self._has_demand = [each > 0 for each in fixed.demand]
         for each in self._has_demand:
             each[first_new_vertex:] = False
         edges = len(widened.lengths)
-        self._added = self._arcs(np.arange(len(network.lengths), edges))
-        self._scratches = [new_detour_scratch(network.new_searcher(), edges) for _ in range(network.threads)]
+        self._added = self._arcs(np.arange(len(fixed.lengths), edges))
+        self._scratches = [new_detour_scratch(fixed.new_searcher(), edges) for _ in range(fixed.threads)]
 
     def harms(self, losses: Sequence[_Loss], on_progress: ProgressCallback) -> list[Harm]:
         """For at most MOST_FAILURES losses, which share their searches."""
@@ -119,22 +119,22 @@ class _Trial:
         start, each_root = _PROBING, (1 - _PROBING) / max(1, sum(map(len, roots)))
         for side, own in zip(self._sides, roots, strict=True):
             asked = failures[side]._replace(ours=masks[side], theirs=masks[-1 - side])
-            shared = self._network.sides[side], asked, self._weights[side]
+            shared = self._fixed.sides[side], asked, self._weights[side]
             part = part_of(on_progress, start, each_root * len(own))
-            self._network.sweep(_add_harms, own, [(*shared, each) for each in self._scratches], part)
+            self._fixed.sweep(_add_harms, own, [(*shared, each) for each in self._scratches], part)
             start += each_root * len(own)
         sums = np.sum([scratch.sums[: len(losses)] for scratch in self._scratches], axis=0)
-        unit = Fraction(repr(self._network.options.resolution or 1))
+        unit = Fraction(repr(self._fixed.options.resolution or 1))
         return [Harm(cut, float(Fraction(added) * unit)) for cut, added in sums.tolist()]
 
     def _arcs(self, edges: np.ndarray) -> np.ndarray:
         arcs = np.column_stack([self._widened.structure.ends[edges], edges]).astype(np.int64)
-        return arcs if self._network.options.directed else np.concatenate([arcs, _turned(arcs)])
+        return arcs if self._fixed.options.directed else np.concatenate([arcs, _turned(arcs)])
 
     def _failures(self, removed: list[np.ndarray], side: int) -> Failures:
         arcs = [np.concatenate(removed), self._added]
         arcs = arcs if side == FORWARD else [_turned(each) for each in arcs]
-        start, no_roots = np.cumsum([0, *map(len, removed)]), np.zeros(self._network.size, np.int64)
+        start, no_roots = np.cumsum([0, *map(len, removed)]), np.zeros(self._fixed.size, np.int64)
         return Failures(start, arcs[0], arcs[1], self._widened.sides[side], no_roots, no_roots)
 
     def _roots(
@@ -148,7 +148,7 @@ class _Trial:
 
         Every pair with demand whose distance changes, and whose ends stay, has one end among them.
         """
-        size, has_demand = self._network.size, self._has_demand
+        size, has_demand = self._fixed.size, self._has_demand
         ports = [
             (side, failure, port)
             for failure, (loss, arcs) in enumerate(zip(losses, removed, strict=True))
@@ -168,7 +168,7 @@ class _Trial:
             affected[side, changed] |= 1 << failure
             smaller, largest[failure] = sorted([changed, largest[failure]], key=len)
             without_largest[smaller] |= 1 << failure
-        if self._network.options.directed:
+        if self._fixed.options.directed:
             masks = [affected[1 - side] * has_demand[side] for side in self._sides]
             masks[int(np.argmax([np.count_nonzero(each) for each in masks]))][:] = 0
             return masks
@@ -177,10 +177,10 @@ class _Trial:
         return [min(without_largest * np.logical_or(*has_demand), *covers, key=np.count_nonzero)]
 
     def _changed_from(self, port: int, side: int, failure: int, failures: Failures) -> np.ndarray:
-        scratch, shared = self._scratches[0], (self._network.sides[side], failures, self._weights[side])
+        scratch, shared = self._scratches[0], (self._fixed.sides[side], failures, self._weights[side])
         failures.ours[port] = 1 << failure
         outcome, _ = _add_harms(None, np.array([port]), WORK_BETWEEN_REPORTS, *shared, scratch)
-        require_measurable(outcome, self._network.options)
+        require_measurable(outcome, self._fixed.options)
         return scratch.changed[: scratch.size[0]].copy()
 
 

@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 
 from streambc.engine.decisions.best_edges import gains_of
+from streambc.engine.decisions.fixed_graph import BACKWARD, FORWARD, FixedGraph
 from streambc.engine.decisions.harm import Harm, harms_of_failures
 from streambc.engine.decisions.neighbour_pairs import strongest_pairs
-from streambc.engine.decisions.network import BACKWARD, FORWARD, Network
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.errors import InputError
 from streambc.graph.labelled import LabelledGraph
@@ -53,11 +53,11 @@ class Questions:
         self._require_exact("the gains from new edges")
         length, side = self._length(weight), FORWARD if incoming else BACKWARD
         on_progress(0.0)
-        lists, is_open = self._network.sides[side].incoming, np.zeros(self._network.size, np.bool_)
+        lists, is_open = self._fixed.sides[side].incoming, np.zeros(self._fixed.size, np.bool_)
         is_open[self._vertices if candidates is None else np.asarray(candidates, np.int64)] = True
         is_open[vertex] = is_open[lists.neighbour[lists.first[vertex] : lists.end[vertex]]] = False
         others = np.flatnonzero(is_open)
-        gains = gains_of(self._network, int(vertex), length, side, others, on_progress)
+        gains = gains_of(self._fixed, int(vertex), length, side, others, on_progress)
         return ranked_vertices(self._labels, others, gains * self._scale(normalized), count)
 
     def harms(
@@ -71,7 +71,7 @@ class Questions:
         A failure is the number of a vertex or an edge, as `kind` says, or an array of those that go together.
         """
         on_progress(0.0)
-        return harms_of_failures(self._network, kind, failures, on_progress)
+        return harms_of_failures(self._fixed, kind, failures, on_progress)
 
     def neighbour_pairs(
         self,
@@ -86,13 +86,13 @@ class Questions:
         """
         self._require_exact("the pairs of neighbours that a score comes from")
         on_progress(0.0)
-        pairs, parts = strongest_pairs(self._network, self._labels, int(vertex), count, on_progress)
+        pairs, parts = strongest_pairs(self._fixed, self._labels, int(vertex), count, on_progress)
         scaled = (parts * self._scale(normalized)).tolist()
         return list(zip(labelled_edges(self._labels, pairs), scaled, strict=True))
 
     @cached_property
-    def _network(self) -> Network:
-        return Network(self._options, self._structure, len(self._labels), self._threads)
+    def _fixed(self) -> FixedGraph:
+        return FixedGraph(self._options, self._structure, len(self._labels), self._threads)
 
     def _scale(self, normalized: bool) -> float:
         return scales(self._options, len(self._vertices), normalized, self._structure.sample).vertex

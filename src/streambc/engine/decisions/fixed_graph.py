@@ -33,7 +33,7 @@ def ensure_answerable(needed: int) -> None:
     ensure_working_memory("this question", needed, limits.free_memory())
 
 
-class Network:
+class FixedGraph:
     """A structure with vertex numbers below `size`, as adjacency lists.
 
     By side, `sides` has the graph as a search sees it, and `demand` the weights of the search's roots.
@@ -50,12 +50,12 @@ class Network:
         self.sides = [side._replace(lengths=self.lengths) for side in replica.oriented()]
         self.demand = replica.demand
 
-    def with_edges(self, ends: np.ndarray, lengths: np.ndarray, size: int) -> "Network":
+    def with_edges(self, ends: np.ndarray, lengths: np.ndarray, size: int) -> "FixedGraph":
         """A copy with more edges, which take the next numbers."""
         old = self.structure
         lengths = np.concatenate([self.lengths, lengths])
         ends = np.concatenate([old.ends, ends], dtype=np.int32)
-        return Network(
+        return FixedGraph(
             self.options, Structure(ends, old.sample, None if old.lengths is None else lengths), size
         )
 
