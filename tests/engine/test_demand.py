@@ -1,6 +1,7 @@
 """Scores under demand, from a full pass and under updates, against the definition."""
 
 import random
+from dataclasses import replace
 
 import igraph
 import networkx as nx
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 
 from streambc.embedded.engine import Engine
+from streambc.engine import partition
 from streambc.engine.verify import largest_error, recomputed
 from streambc.graph.updates import Op, Update
+from streambc.kernels.totals import drain_elements
 from tests.engine.test_full_pass import shrinkable_graph
 from tests.oracles import apply_to_networkx, assert_matches_demand, empty_graph
 
@@ -106,3 +109,24 @@ def test_a_small_score_is_not_lost_in_the_rounding_of_a_large_one():
         engine.load([Update(Op.ADD, *edge) for edge in edges])
         engine.apply([Update(Op.REMOVE, *edge) for edge in edges[:2]], replay=True)
         assert engine.snapshot().vertex_scores()["x"] == pytest.approx(5e-7, rel=1e-9)
+
+
+def test_a_list_may_be_far_longer_than_the_graph(monkeypatch):
+    drained = []
+    monkeypatch.setattr(
+        partition, "drain_elements", lambda *job: drained.append(job[0]) or drain_elements(*job)
+    )
+    sources, graph = dict.fromkeys(range(5000), 1), nx.path_graph(range(10_000, 10_600))
+    with opened(sources, method="on-demand", partitions=1) as engine:
+        engine.load([Update(Op.ADD, *edge) for edge in graph.edges])
+        for edge in (997, 998), (998, 999):
+            engine.apply([Update(Op.ADD, *edge)])
+        assert engine.snapshot().vertex_scores()[998] == 1
+        assert np.concatenate(drained).max() < len(engine.snapshot().totals)
+
+
+def test_verify_sees_a_wrong_score_however_small_the_weights_are():
+    with opened({0: 1e-8}, {2: 1e-8}) as engine:
+        engine.load([Update(Op.ADD, 0, 1), Update(Op.ADD, 1, 2)])
+        right = engine.snapshot()
+    assert largest_error(replace(right, totals=2 * right.totals), right).error == pytest.approx(0.5)

@@ -9,6 +9,7 @@ from streambc.engine.full_pass.weighted import sources_through
 from streambc.engine.partition import Delta
 from streambc.engine.replica import Replica
 from streambc.graph.elements import EDGE, VERTEX, element_count, interleave, numbers_of, shard_of
+from streambc.graph.options import Options
 from streambc.graph.steps import NONE, padded
 from streambc.kernels.search import UNREACHED, new_search, search
 from streambc.kernels.totals import (
@@ -117,11 +118,16 @@ class Aggregator:
         return elements
 
 
+def unit_of(options: Options) -> float:
+    """The score below which errors are measured against it, and not against the score itself."""
+    return min(1.0, options.demand.least_pair) if options.demand else 1.0
+
+
 def _smallest_totals(graph: Replica) -> tuple[float, float, float]:
     """The `least_score`, `largest_residue` and `unit` of `clear_residues`."""
     options, n = graph.options, graph.vertex_capacity
     if options.demand and not options.sample_pairs:
-        return 0.0, _LARGEST_RESIDUE * options.demand.least_pair, min(1.0, options.demand.least_pair)
+        return 0.0, _LARGEST_RESIDUE * options.demand.least_pair, unit_of(options)
     if options.is_sampled or options.is_weighted:
         return 0.0, np.inf, min(1.0, (options.samples or n) / n)  # a sample's totals are scaled up
     return 1 / n, 0.5 / n, 1.0  # with every pair, and no weights, a score is 0 or at least 1/n

@@ -119,7 +119,7 @@ class Partition:
         self._begin_change()
         self.forget_pass()
         self._reserve(*bounds(steps))
-        self._step_edges.append(steps[:, 3])
+        self._steps_of_delta.append(steps)
         # A change of the sample is tallied wherever its paths lead.
         self._tallied_anywhere |= self.graph.options.is_sampled and bool((steps[:, 0] > REMOVE_EDGE).any())
         method.apply(steps, self._tally, self.on_progress)
@@ -183,7 +183,8 @@ class Partition:
             count = drain(*self._tally, error, changes)
         else:
             vertices = np.unique([] if touched is None else touched).astype(np.int64)
-            edges = np.concatenate([edges_at(graph.forward, vertices), *self._step_edges], dtype=np.int64)
+            named = (steps[steps[:, 0] <= REMOVE_EDGE, 3] for steps in self._steps_of_delta)
+            edges = np.concatenate([edges_at(graph.forward, vertices), *named], dtype=np.int64)
             elements = np.union1d(element_of(vertices, VERTEX), element_of(edges, EDGE))
             changes = new_values(len(elements) + 1)
             count = drain_elements(elements, *self._tally, error, changes)
@@ -196,7 +197,7 @@ class Partition:
     def _start_delta(self) -> None:
         self._steps, self._seconds, self._recomputed, self._method.repeated_seconds = 0, 0.0, False, 0.0
         self._longest_sum, self._tallied_anywhere = 0, False
-        self._step_edges: list[np.ndarray] = []
+        self._steps_of_delta: list[np.ndarray] = []
 
     def _clear_tally(self) -> None:
         self._tally = Tally(new_credit(self.graph), new_credit(self.graph))

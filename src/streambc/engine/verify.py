@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.engine.aggregator import unit_of
 from streambc.engine.full_pass.brandes import credit_part, longest_sum, new_credit, plan_from
 from streambc.engine.full_pass.plan import PassPlan
 from streambc.engine.full_pass.portion import portion_bytes
@@ -26,7 +27,7 @@ TOLERANCE = 1e-9
 
 
 class Discrepancy(NamedTuple):
-    """`error` is relative to max(1, recomputed). `labels` name a vertex or an edge, unless it has left."""
+    """`error` is relative to max(`unit_of`, recomputed). `labels` name a vertex or an edge, unless it has left."""
 
     error: float
     labels: tuple[Label, ...]
@@ -100,7 +101,9 @@ def largest_error(snapshot: Snapshot, fresh: Snapshot) -> Discrepancy:
     stored, right = figures(snapshot), figures(fresh)
     if not len(right):
         return Discrepancy(0.0, (), 0.0, 0.0)
-    errors = np.nan_to_num(np.abs(stored - right) / np.maximum(1, right), nan=np.inf, posinf=np.inf)
+    errors = np.nan_to_num(
+        np.abs(stored - right) / np.maximum(unit_of(snapshot.options), right), nan=np.inf, posinf=np.inf
+    )
     worst = int(errors.argmax())
     row = worst % (len(vertices) + len(edges))
     ends = [row] if row < len(vertices) else graph.ends[row - len(vertices)].tolist()
