@@ -27,7 +27,10 @@ TOLERANCE = 1e-9
 
 
 class Discrepancy(NamedTuple):
-    """`error` is relative to max(`unit_of`, recomputed). `labels` name a vertex or an edge, unless it has left."""
+    """`error` is relative to `recomputed`, or to `unit_of` the options if that is larger.
+
+    `labels` name a vertex or an edge, unless it has left.
+    """
 
     error: float
     labels: tuple[Label, ...]
