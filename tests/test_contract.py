@@ -278,6 +278,15 @@ def test_every_entry_point_gets_the_same_graph_or_the_same_refusal(entrance, nam
         assert shown(enter(), case.options.get("directed")) == expected
 
 
+@pytest.mark.parametrize("entrance", ["run", "run_with_a_snapshot", "python_graph", "frame_apply", "plan"])
+def test_every_entry_point_reads_a_demand_as_it_reads_the_edges(entrance, request):
+    text, options = "source,target\n7.0,S\u00e3o Paulo\nS\u00e3o Paulo,c\n", {"sources": "homes.csv"}
+    entrances = Entrances(Case(text, "", options, {"labels": "numbers"}), request)
+    Path("homes.csv").write_text("7,2\nSa\u0303o\u00a0Paulo,1\nd,1\n")
+    graph = getattr(entrances, entrance)()
+    assert [graph.labels[x] if x >= 0 else None for x in graph.sample] == ["7", "São Paulo", None]
+
+
 ZONE = "America/Los_Angeles"
 CHOICES_OF_GRAPH = {
     "counts in steps": {"repeats": "count", "window": "30h", "step": "7h", "timezone": ZONE},
