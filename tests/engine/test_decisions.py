@@ -324,7 +324,7 @@ class Stop(Exception):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("name", ["best_edges", "harms", "neighbour_pairs", "what_if"])
+@pytest.mark.parametrize("name", ["best_edges", "harms", "neighbour_pairs", "harm", "what_if"])
 def test_progress_rises_on_the_caller_s_thread_and_can_stop_the_work(name, threads, monkeypatch):
     monkeypatch.setattr(fixed_graph, "WORK_BETWEEN_REPORTS", 1)
     monkeypatch.setattr("streambc.engine.methods.on_demand._ARCS_BETWEEN_REPORTS", 1)
@@ -334,6 +334,7 @@ def test_progress_rises_on_the_caller_s_thread_and_can_stop_the_work(name, threa
         "best_edges": lambda report: questions.best_edges(x, 3, on_progress=report),
         "harms": lambda report: questions.harms(EDGE, made.edge_numbers()[:3], report),
         "neighbour_pairs": lambda report: questions.neighbour_pairs(x, 3, on_progress=report),
+        "harm": lambda report: shadow.what_if(made, NO_TOTALS, 0, batch).harm(report),
         "what_if": lambda report: (
             shadow.what_if(made, NO_TOTALS, 0, batch, on_progress=report).added_distance
         ),

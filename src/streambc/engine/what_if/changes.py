@@ -89,6 +89,7 @@ class ScoreChanges:
     ) -> None:
         """`find_harm` is None if no edge would change."""
         self.is_estimate, self._find_harm, self._on_progress = is_estimate, find_harm, on_progress
+        self._harm = Harm(0.0, 0.0)
         self.columns, self.counts, self._directed = (vertices, edges), counts, directed
 
     def __repr__(self) -> str:
@@ -101,15 +102,17 @@ class ScoreChanges:
 
     @property
     def pairs_cut(self) -> float:
-        return self._harm.pairs_cut
+        return self.harm().pairs_cut
 
     @property
     def added_distance(self) -> float:
-        return self._harm.added_distance
+        return self.harm().added_distance
 
-    @cached_property
-    def _harm(self) -> Harm:
-        return self._find_harm(self._on_progress) if self._find_harm else Harm(0.0, 0.0)
+    def harm(self, on_progress: ProgressCallback | None = None) -> Harm:
+        """`pairs_cut` and `added_distance`. The first call computes them, and reports its progress."""
+        if find_harm := self._find_harm:
+            self._harm, self._find_harm = find_harm(on_progress or self._on_progress), None
+        return self._harm
 
     # Built on first use: a dict of every edge that changes can cost more than finding the changes did.
     @cached_property
