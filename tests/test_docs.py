@@ -9,7 +9,7 @@ import sys
 import networkx as nx
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, real_graph
 
 DOCS = ROOT / "docs"
 INDEX = DOCS / "README.md"
@@ -17,6 +17,8 @@ PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
 GUIDES = "tutorial", "weights", "repeats", "keys", "snapshots", "filters", "calendar", "history", "sampling"
+GUIDES += "demand", "decisions", "roads"
+DATA_SETS = {"docs/guides/roads.md": "piedmont.graphml"}
 NEEDS_A_JVM = "## A live topology"
 
 
@@ -43,17 +45,40 @@ def run_in_shell(command):
 )
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
+    if name := DATA_SETS.get(page):
+        (tmp_path / name).symlink_to(real_graph(name).resolve())
     monkeypatch.chdir(tmp_path)
     blocks = FENCED.findall((ROOT / page).read_text().partition(NEEDS_A_JVM)[0])
     assert {"console", "pycon"} & {language for language, _ in blocks}
+    names = {}  # a later example may go on from an earlier one
     for language, block in blocks:
         if language == "console":
             for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
                 command, _, shown = example.partition("\n")
                 assert rounded(run_in_shell(command)) == rounded(shown), command
         elif language == "pycon":
-            session = doctest.DocTestParser().get_doctest(block, {}, page, page, 0)
-            assert doctest.DocTestRunner().run(session).failed == 0
+            session = doctest.DocTestParser().get_doctest(block, names, page, page, 0)
+            assert doctest.DocTestRunner().run(session, clear_globs=False).failed == 0
+            names = session.globs
+
+
+def test_the_worst_closings_of_the_roads_guide_agree_with_networkx():
+    def lengths(closed):
+        open_streets = nx.restricted_view(streets, [], closed)
+        return dict(nx.all_pairs_dijkstra_path_length(nx.DiGraph(open_streets)))
+
+    streets = nx.DiGraph()
+    for u, v, length in nx.read_graphml(real_graph("piedmont.graphml")).edges(data="length"):
+        streets.add_edge(
+            u, v, weight=min(float(length), streets.get_edge_data(u, v, {"weight": 1e9})["weight"])
+        )
+    text, before = (DOCS / "guides" / "roads.md").read_text().replace(",", ""), lengths([])
+    rows = re.findall(r"^   1  (\d+) -- (\d+) .* ([\d.]+) +([\d.]+)$", text, re.MULTILINE)
+    for (u, v, *shown), targets in zip(rows, (streets, streets, ["53025060"]), strict=True):
+        after = lengths([(u, v), (v, u)])
+        pairs = [(s, t) for s in before for t in targets if t in before[s]]
+        detours = [after[s][t] - before[s][t] for s, t in pairs if t in after[s]]
+        assert list(map(float, shown)) == pytest.approx([len(pairs) - len(detours), sum(detours)], abs=0.01)
 
 
 def test_the_worked_update_agrees_with_networkx():

@@ -155,3 +155,9 @@ def test_a_long_job_shows_progress_and_ends_on_ctrl_c(start, tmp_path):
     process.send_signal(signal.SIGINT)
     out, err = process.communicate(timeout=120)
     assert (process.returncode, out) == (130, "") and "Traceback" not in err
+
+
+def test_a_small_demand_does_not_show_as_no_harm(streambc, tmp_path):
+    Betweenness(nx.path_graph("abc"), state=tmp_path / "state", sources={"a": 0.002, "later": 1}).close()
+    result = streambc("what-if --state state --top-edges 1")
+    assert result.out.splitlines()[1].split()[-2:] == ["0.002000", "0.00"] and "'later'" in result.err

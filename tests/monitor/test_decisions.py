@@ -14,7 +14,7 @@ from streambc import Betweenness
 from streambc.monitor import worker
 from streambc.monitor.query import Refusal
 from tests.api.test_decisions import gain, harm, town
-from tests.monitor.harness import DAY, NOW, TOKEN, added, commit_moments, parsed_metrics, serving
+from tests.monitor.harness import DAY, NOW, TOKEN, Bystander, added, commit_moments, parsed_metrics, serving
 from tests.test_layers import run_python
 
 
@@ -194,3 +194,17 @@ def test_demand_is_named_in_brief_and_the_routes_can_be_off(tmp_path):
         assert [x["normalized"] for x in server.get("leaders", limit=2)["vertices"]] == [1.0, 0.75]
         assert server.get("trends", label="b")["vertices"][0]["normalized"][-1] == 0.75
         assert "`streambc suggest`" in ask(server, "suggest", 403, label="a")["error"]
+
+
+def test_a_comparison_across_a_change_of_demand_says_so(tmp_path):
+    with Betweenness(state=tmp_path, targets=["a"]) as bc:
+        for day, edge in enumerate(["ab", "bc", "cd"]):
+            bc.apply([("+", *edge, NOW + day * DAY)])
+            bc.commit()
+            if day == 0:
+                bc.set_demand(targets=["b"])
+        assert "demand has been replaced" in bc.explain("b").note
+        assert bc.explain("b", since="1d").note is None
+    bystander = Bystander(tmp_path)
+    assert bystander.get("movers")["demand_changed"] and bystander.get("changes", label="b")["demand_changed"]
+    assert "demand_changed" not in bystander.get("movers", range="day")

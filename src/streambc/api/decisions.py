@@ -122,8 +122,7 @@ class Decisions:
         return shadow.what_if(graph, snapshot.totals, None, batch, normalized, self._begin("rescoring"))
 
     def harm_of(self, changes: ScoreChanges) -> Harm:
-        self._begin("measuring the harm")
-        return Harm(changes.pairs_cut, changes.added_distance)
+        return changes.harm(self._begin("measuring the harm"))
 
     def worst_failures(
         self,

@@ -22,7 +22,7 @@ from streambc.spelling import option
 from streambc.store.snapshot import Snapshot
 
 
-class ChangedEdge(NamedTuple):
+class EdgeSince(NamedTuple):
     """An edge that "came", "went", "gained" or "lost", or is "unsure" since one moment may have left it out.
 
     A score is None where that moment does not hold the edge.
@@ -44,7 +44,7 @@ class Earlier(NamedTuple):
     position: int
     score: float | None
     rank: int | None
-    edges: list[ChangedEdge]
+    edges: list[EdgeSince]
 
 
 class Explanation(NamedTuple):
@@ -107,7 +107,7 @@ def earlier(
     kinds = edge_changes(then, now, text).kinds
     moves = sorted(((kind, move) for kind in kinds for move in kinds[kind]), key=lambda x: -abs(x[1].change))
     edges = [
-        ChangedEdge(
+        EdgeSince(
             (source, target),
             kind,
             *(side and side.score * scale for side, scale in zip(sides, scales, strict=True)),
@@ -115,6 +115,8 @@ def earlier(
         for kind, (source, target, *sides) in moves[:count]
     ]
     notes = ["history begins later, so this is its first moment"] * (-math.inf < start < moment.time)
+    if not now.has_demand_of(then):
+        notes.append("the demand has been replaced since, so scores differ even where the graph does not")
     if kept := then.score_of(text):
         score: float | None = kept.score * (moment.vertex_normalizer if normalized else 1.0)
     elif then.lacks(text):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from streambc.cli.arguments import add_state_arguments, non_negative, positive
 from streambc.cli.parallelism import check_threads
-from streambc.cli.report import _short_label, describe, scored_graph
+from streambc.cli.report import _short_label, describe, figure, give_notices, scored_graph
 from streambc.cli.startup import computing
 from streambc.display import counted, printable, quoted, text_table
 from streambc.errors import InputError
@@ -65,6 +65,7 @@ def asking(args: argparse.Namespace) -> Iterator["Decisions"]:
     check_threads(args.partitions)
     with open_scores(state=args.state, sink=args.sink) as reader:
         notice(describe(snapshot := reader.read()))
+        give_notices(snapshot)
         with computing(), Progress(not args.no_progress) as progress:
             from streambc.api.decisions import Decisions
             from streambc.store.limits import usable_cores
@@ -109,6 +110,11 @@ def present(
         rows = counted(len(absent), *(("edge",) if len(absent[0]) == 2 else ("vertex", "vertices")))
         notice(f"{name}: left out {rows} that the graph does not have, such as {example}")
     return found
+
+
+def fine_figure(value: float, normalized: bool = False, sign: str = "") -> str:
+    """As `figure`, with more decimals where a small demand or a short length would show as 0.00."""
+    return figure(value, normalized or 5e-7 < abs(value) < 0.01, sign)
 
 
 def path_text(labels: Sequence[Label], directed: bool) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from streambc.cli.arguments import positive, read_options
 from streambc.cli.asking import (
     asking,
+    fine_figure,
     listed_vertices,
     path_text,
     present,
@@ -17,7 +18,7 @@ from streambc.cli.asking import (
     shows_tables,
     write_table,
 )
-from streambc.cli.report import figure, outputs
+from streambc.cli.report import outputs
 from streambc.errors import InputError
 from streambc.formats.output.progress import notice
 from streambc.formats.values.parsing import parse_label
@@ -173,13 +174,13 @@ def rank_failures(args: argparse.Namespace) -> None:
         write_table(path, decisions, [*labels, *["name"] * named, *HARM_FIELDS], rows, of_estimates=False)
     if shows_tables(args, args.vertices, args.edges):
         directed = decisions.snapshot.options.directed and not args.both_ways
-        kinds = zip(("vertex", "edge"), rankings, strict=True)
+        kinds = zip(("vertex", "name" if args.group_by_name else "edge"), rankings, strict=True)
         print_parts(_table(kind, rows[: args.top], directed) for kind, rows in kinds if rows)
 
 
 def _table(kind: str, rows: list[_Harmful], directed: bool) -> str:
     def cells(labels: tuple[Label, ...], name: str, harm: list[float]) -> list[str]:
         text = "  ".join(path_text(part, directed) for part in (labels, [name] * bool(name)) if part)
-        return [text, *(figure(each, False) for each in harm)]
+        return [text, *(fine_figure(each) for each in harm)]
 
     return ranking_text([kind, "pairs cut", "added distance"], [cells(*row) for row in rows])

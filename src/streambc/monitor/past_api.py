@@ -155,11 +155,9 @@ def trends(data: ApiData, query: Query) -> Json:
 def _compared(past: Past, query: Query, *labels: str) -> tuple[Point, Point, Json]:
     moments = _period(past, query)
     before, after = past.point(moments[0], *labels), past.point(moments[-1], *labels)
-    return (
-        before,
-        after,
-        {**_as_of(after.summary), "from": _moment(past, before.summary), "to": _moment(past, after.summary)},
-    )
+    period = {"from": _moment(past, before.summary), "to": _moment(past, after.summary)}
+    mark = {} if after.has_demand_of(before) else {"demand_changed": True}
+    return before, after, {**_as_of(after.summary), **period, **mark}
 
 
 def _of_estimates(before: Point, after: Point, **fields: object) -> Json:

@@ -24,7 +24,7 @@ from streambc.monitor.decisions_api import ROUTES
 from streambc.monitor.query import Refusal
 from streambc.monitor.score_index import Json
 from streambc.sinks.reader import open_scores
-from streambc.spelling import spelled
+from streambc.spelling import as_flag, spelled
 
 MOST_QUESTIONS = 3  # one is worked on, and the others wait for their turn
 _LONGEST_TURN_WAIT = 5.0
@@ -158,7 +158,8 @@ def _answer(settings: Json, route: str, query: str) -> tuple[int, Any]:
 
 
 def _as_parameter(name: str, value: object) -> str:
-    return name if value is None else f"{name}={str(value).lower() if isinstance(value, bool) else value}"
+    """Any option but `since` is one that the scores were made with, and no parameter of a route."""
+    return name if name == "since" else as_flag(name, value)
 
 
 def _work() -> None:

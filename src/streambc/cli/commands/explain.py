@@ -10,13 +10,14 @@ from streambc.cli.asking import (
     add_table_arguments,
     asking,
     check_tables,
+    fine_figure,
     path_text,
     print_parts,
     ranking_text,
     shows_tables,
     write_table,
 )
-from streambc.cli.report import estimate_warning, figure
+from streambc.cli.report import estimate_warning
 from streambc.display import printable
 from streambc.formats.output.progress import notice
 from streambc.formats.values.parsing import parse_label
@@ -41,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _parts(why: "Explanation", args: argparse.Namespace, directed: bool) -> Iterator[str]:
     def show(score: float | None) -> str:
-        return "-" if score is None else figure(score, args.normalized)
+        return "-" if score is None else fine_figure(score, args.normalized)
 
     def table(headings: list[str], rows: list[tuple[Any, ...]]) -> list[str]:
         cells = [[path_text(labels, directed), *rest] for labels, *rest in rows[: args.top]]

@@ -7,6 +7,7 @@ from streambc.cli.asking import (
     add_table_arguments,
     asking,
     check_tables,
+    fine_figure,
     listed_vertices,
     path_text,
     print_parts,
@@ -14,7 +15,6 @@ from streambc.cli.asking import (
     shows_tables,
     write_table,
 )
-from streambc.cli.report import figure
 from streambc.formats.values.parsing import parse_label
 
 
@@ -43,7 +43,7 @@ def execute(args: argparse.Namespace) -> int:
     if shows_tables(args, args.edges):
         directed = decisions.snapshot.options.directed
         rows = [
-            [path_text(ends, directed), figure(gain, args.normalized, "+")]
+            [path_text(ends, directed), fine_figure(gain, args.normalized, "+")]
             for ends, gain in edges[: args.top]
         ]
         print_parts([ranking_text(["new edge", "gain"], rows) if rows else "there is no new edge to try"])

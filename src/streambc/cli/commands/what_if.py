@@ -11,6 +11,7 @@ from streambc.cli.asking import (
     add_table_arguments,
     asking,
     check_tables,
+    fine_figure,
     shows_tables,
     write_table,
 )
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from streambc.api.decisions import Decisions
     from streambc.engine.decisions.questions import Harm
     from streambc.engine.what_if.changes import Changed, ScoreChanges
+    from streambc.store.snapshot import Snapshot
 
 _FIGURES = ("before", "after", "change")
 _WORTH_TELLING = ("absent", "repeated", "self_loops", "late", "future", "expired", "too_few")
@@ -112,9 +114,9 @@ def _rows(column: "Changed", count: int | None = None) -> list[tuple[Any, ...]]:
     )
 
 
-def _table(column: "Changed", args: argparse.Namespace, is_estimate: bool) -> Ranked:
-    show = partial(figure, normalized=args.normalized)
-    return ["estimated " * is_estimate + heading for heading in _FIGURES], [
+def _table(column: "Changed", args: argparse.Namespace, snapshot: "Snapshot") -> Ranked:
+    show = partial(fine_figure if snapshot.options.demand else figure, normalized=args.normalized)
+    return ["estimated " * snapshot.is_estimate + heading for heading in _FIGURES], [
         RankedRow(ends, [show(old), show(new), show(gain, sign="+")])
         for *ends, old, new, gain in _rows(column, args.top)
     ]
@@ -133,13 +135,13 @@ def _report(
         header = [*(["source", "target"] if of_edges else ["vertex"]), *_FIGURES]
         write_table(path, decisions, header, _rows(changes.columns[of_edges]))
     if _shows_tables(args):
-        vertices, edges = (_table(column, args, snapshot.is_estimate) for column in changes.columns)
+        vertices, edges = (_table(column, args, snapshot) for column in changes.columns)
         print_leaders(vertices, edges, snapshot.options.directed)
         has_changes = any(len(column.before) for column in changes.columns)
         if not has_changes:
             print(f"no {'estimate' if snapshot.is_estimate else 'score'} would change")
         if harm and (has_changes or any(harm)):
-            print("\nharm: {} pairs cut, {} added distance".format(*(figure(each, False) for each in harm)))
+            print("\nharm: {} pairs cut, {} added distance".format(*(fine_figure(each) for each in harm)))
 
 
 def execute(args: argparse.Namespace) -> int:

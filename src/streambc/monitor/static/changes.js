@@ -12,9 +12,9 @@ const place = (standing, absent) => (standing?.rank ? `#${whole(standing.rank)}`
 
 const hidden = (count, ...nouns) => (count ? `Hidden: ${counted(count, ...nouns)} that moved within the sampling error.` : "");
 
-function between({ from, to }, { clock, now }) {
+function between({ from, to, demand_changed: hasNewDemand }, { clock, now }) {
   const end = to.time < now ? clock.brief(to.time, now) : "now";
-  return `${clock.brief(from.time, now)} → ${end}`;
+  return `${clock.brief(from.time, now)} → ${end}${hasNewDemand ? ", across a change of demand" : ""}`;
 }
 
 export function showMovers(movers, period, settings) {
