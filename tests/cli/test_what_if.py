@@ -51,7 +51,7 @@ def test_a_weighted_state(streambc, tmp_path):
     Betweenness([(0, 1, {"km": 0.1}), (1, 2, {"km": 0.2})], state=tmp_path / "state", weight="km").close()
     out = streambc("what-if --state state --add 0 2 0.3 --vertices -").out
     assert out == "vertex,before,after,change,weight_kind\n1,1.0,0.5,-0.5,length\n"
-    assert "a new edge needs a weight" in streambc("what-if --state state --add 0 2", status=2).err
+    assert "give U V W" in streambc("what-if --state state --add 0 2", status=2).err
 
 
 def test_updates_that_do_nothing_and_bad_requests(streambc):

@@ -99,17 +99,16 @@ class Decisions:
         on_progress = self._begin("scoring new edges")
         return self._questions.best_edges(vertex, count, weight, numbers, incoming, normalized, on_progress)
 
-    def addition(self, u: Label, v: Label, weight: str | None) -> Update:
-        """An edge to try. It is one more event, and under `edge_key` has a key of its own."""
+    def addition(self, u: Label, v: Label, weight: str | None, forms: tuple[str, str]) -> Update:
+        """An edge to try. It is one more event, and under `edge_key` has a key of its own.
+
+        `forms` say how the user writes an edge without a weight, and with one.
+        """
         options = self.snapshot.options
         weighting = options.input_weighting
         if bool(weighting) != (weight is not None):
-            kind = "weighted by counting" if options.is_weighted else "unweighted"
-            raise InputError(
-                f"the stored graph is weighted by {weighting}, so a new edge needs a weight"
-                if weighting
-                else f"the stored graph is {kind}, so a new edge takes no weight"
-            )
+            kind = f"weighted by {weighting or 'counting'}" if options.is_weighted else "unweighted"
+            raise InputError(f"the stored graph is {kind}: give {forms[bool(weighting)]}")
         key = provisional_key("what-if", next(self._keys)) if options.edge_key else None
         return Update(Op.ADD, u, v, None, checked_weight(weight, weighting) if weighting else None, key)
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from streambc.cli.arguments import add_state_arguments, non_negative, positive
-from streambc.cli.parallelism import check_threads
 from streambc.cli.report import _short_label, describe, figure, give_notices, scored_graph
 from streambc.cli.startup import computing
 from streambc.display import counted, printable, quoted, text_table
@@ -62,7 +61,6 @@ def asking(args: argparse.Namespace) -> Iterator["Decisions"]:
     """Questions about the last commit in --state or --sink. Print the answers after the block."""
     from streambc.sinks.reader import open_scores
 
-    check_threads(args.partitions)
     with open_scores(state=args.state, sink=args.sink) as reader:
         notice(describe(snapshot := reader.read()))
         give_notices(snapshot)

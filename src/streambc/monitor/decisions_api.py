@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # the server itself never loads the kernels
     from streambc.api.decisions import Decisions
 
 Answering = Callable[["Decisions"], Json]
+_WEIGHT_FORMS = "no add_weight", "add_weight"
 
 
 def _is_set(query: Query, name: str) -> bool:
@@ -100,7 +101,9 @@ def _what_if(query: Query) -> Answering:
         for update in updates:  # or a misspelt label would be answered with "no harm"
             decisions.number(*(label for label in update[1:3] if label is not None))
         for (u, v), weight in zip(added, weights, strict=True):
-            updates.append(decisions.addition(_label(decisions, u), _label(decisions, v), weight))
+            updates.append(
+                decisions.addition(_label(decisions, u), _label(decisions, v), weight, _WEIGHT_FORMS)
+            )
         changes = decisions.what_if(updates, normalized)
         # The harm is exact, which on a graph that needs a sample would take the time that estimates save.
         body = _harm(None, None) if decisions.snapshot.is_estimate else _harm(*decisions.harm_of(changes))

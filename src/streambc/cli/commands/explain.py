@@ -17,6 +17,7 @@ from streambc.cli.asking import (
     shows_tables,
     write_table,
 )
+from streambc.cli.parallelism import check_threads
 from streambc.cli.report import estimate_warning
 from streambc.display import printable
 from streambc.formats.output.progress import notice
@@ -73,6 +74,7 @@ def _parts(why: "Explanation", args: argparse.Namespace, directed: bool) -> Iter
 
 
 def execute(args: argparse.Namespace) -> int:
+    check_threads(args.partitions)
     check_tables([args.edges, args.pairs])
     with asking(args) as decisions:
         label, count = (

@@ -15,6 +15,7 @@ from streambc.cli.asking import (
     shows_tables,
     write_table,
 )
+from streambc.cli.parallelism import check_threads
 from streambc.formats.values.parsing import parse_label
 
 
@@ -33,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    check_threads(args.partitions)
     check_tables([args.edges], args.candidates)
     with asking(args) as decisions:
         label, count = decisions.label(parse_label(args.label)), None if args.edges else args.top

@@ -16,6 +16,7 @@ from streambc.cli.asking import (
     write_table,
 )
 from streambc.cli.failures import HARM_FIELDS, add_failure_arguments, asks_for_ranking, rank_failures
+from streambc.cli.parallelism import check_threads
 from streambc.cli.report import (
     Ranked,
     RankedRow,
@@ -91,7 +92,7 @@ def _flag_update(op: Op, values: list[str], decisions: "Decisions") -> Update:
         return Update(op, u, v[0] if v else None)
     if len(values) not in (2, 3):
         raise InputError("give U V, or U V W if the graph is weighted")
-    return decisions.addition(u, v[0], values[2] if len(values) == 3 else None)
+    return decisions.addition(u, v[0], values[2] if len(values) == 3 else None, ("U V", "U V W"))
 
 
 def _asked_updates(args: argparse.Namespace, decisions: "Decisions") -> Iterator[Update]:
@@ -145,6 +146,7 @@ def _report(
 
 
 def execute(args: argparse.Namespace) -> int:
+    check_threads(args.partitions)
     check_tables([args.vertices, args.edges, args.harm], args.updates, args.each_edge, args.each_vertex)
     if asks_for_ranking(args):
         rank_failures(args)
