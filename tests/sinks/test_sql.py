@@ -205,7 +205,12 @@ def test_the_events_behind_edges_come_back_as_the_journal_grows_and_restarts(url
 def test_a_sink_of_schema_5_gets_a_journal(url):
     with writing(url) as writer:
         writer.commit(path_edges(0, 2))
-    execute(url, "DROP TABLE streambc_journal", "UPDATE streambc_state SET version = 5")
+    execute(
+        url,
+        "DROP TABLE streambc_journal",
+        "DROP TABLE streambc_demand",
+        "UPDATE streambc_state SET version = 5",
+    )
     with writing(url) as writer:
         assert views(writer)[0] == {"0": 0, "1": 1, "2": 0}
         assert len(writer.query("SELECT * FROM streambc_journal, vertex_intervals")) == 3

@@ -12,7 +12,8 @@ from streambc.errors import StateError
 from streambc.sinks.reader import open_scores
 from streambc.storm.kafka import clients
 from streambc.storm.kafka.clients import abandon
-from tests.oracles import apply_to_networkx, assert_matches_networkx
+from tests.demands import demand_of
+from tests.oracles import apply_to_networkx, assert_matches_demand, assert_matches_networkx
 from tests.storm.services import eventually, records_of
 from tests.support import mixed_stream
 
@@ -120,7 +121,9 @@ class Stream:
             applied = snapshot.position
             assert applied <= len(records)
             scores = applied, snapshot.vertex_scores(), snapshot.edge_scores()
-            if scores != checked:
+            if scores != checked and snapshot.options.demand:
+                assert_matches_demand(*scores[1:], graph, **demand_of(snapshot.options))
+            elif scores != checked:
                 assert_matches_networkx(*scores[1:], graph)
             checked = scores
             self.checked_positions.add(applied)

@@ -7,11 +7,13 @@ import networkx as nx
 
 from examples.background import BackgroundLocal
 from streambc.storm.kafka import clients
-from tests.oracles import assert_close
+from tests.oracles import assert_matches_demand
 from tests.storm.services import eventually, find, process_of, records_of, running
-from tests.storm.streams import snapshot_at
+from tests.storm.streams import read_sink, snapshot_at
 
 FIELDS = "source=link.from.id,target=link.to.id,op=event,weight=link.km,add=opened,remove=closed"
+# Too long for a command line. Most never come.
+HOMES = {str(x): x % 5 for x in range(20_000)} | {"depot": 2.5}
 
 
 class Roads:
@@ -41,13 +43,11 @@ class Roads:
                 receipt.get(30)
         self.sent += count
 
-    def check(self, local):
+    def check(self, local, **demand):
         snapshot = snapshot_at(local.sink, self.sent)
         assert (snapshot.position, snapshot.health.rejected) == (self.sent, self.bad)
-        measure = {"weight": "km", "normalized": False}
-        assert_close(snapshot.vertex_scores(), nx.betweenness_centrality(self.graph, **measure))
-        edges = snapshot.edge_scores(), nx.edge_betweenness_centrality(self.graph, **measure)
-        assert_close(*({frozenset(edge): score for edge, score in each.items()} for each in edges))
+        scores = snapshot.vertex_scores(), snapshot.edge_scores()
+        assert_matches_demand(*scores, self.graph, sources=HOMES, weight="km", **demand)
         return snapshot
 
 
@@ -55,8 +55,11 @@ def test_nested_weighted_events_through_kills_a_new_partition_and_a_rescale(tmp_
     (tmp_path / "roads.csv").write_text("source,target,km\n0,1,5\n1,depot,1\ndepot,0,2\n0,depot,7\n")
     roads = Roads(nx.Graph([("0", "1", {"km": 5}), ("1", "depot", {"km": 1}), ("0", "depot", {"km": 2})]))
     common = ["--fields", FIELDS, "--graph", str(tmp_path / "roads.csv")]
-    first = [*common, "-p", "2", "--weight", "km", "--topic-partitions", "3"]
+    (homes := tmp_path / "homes.csv").write_text("".join(f"{x},{weight}\n" for x, weight in HOMES.items()))
+    (tmp_path / "shops.txt").write_text("3\n7\n12\n")
+    first = [*common, "-p", "2", "--weight", "km", "--topic-partitions", "3", "--sources", str(homes)]
     with running(BackgroundLocal(tmp_path / "state", *first)) as local:
+        assert "19,998" in local.output.read_text()  # the absent labels
         roads.check(local)
         roads.send(local)
         roads.check(local)
@@ -72,9 +75,12 @@ def test_nested_weighted_events_through_kills_a_new_partition_and_a_rescale(tmp_
         roads.check(local)
         roads.send(local)
         process_of(local).kill()
-    with running(BackgroundLocal(tmp_path / "state", *common, "-p", "3", "--aggregators", "2")) as local:
+    homes.unlink()  # the state remembers them
+    second = [*common, "-p", "3", "--aggregators", "2", "--targets", str(tmp_path / "shops.txt")]
+    with running(BackgroundLocal(tmp_path / "state", *second)) as local:
+        assert read_sink(local.sink).options.targets  # as soon as it is ready
         roads.send(local)
-        snapshot = roads.check(local)
+        snapshot = roads.check(local, targets=dict.fromkeys(["3", "7", "12"], 1))
         letters = [json.loads(record.value) for record in records_of(local.kafka, "edges.dead-letters")]
     offsets, health = snapshot.bookmarks["topic"]["offsets"], snapshot.health
     assert len(offsets) == 4 and all(offsets) and len(health.partition_seconds) == 3

@@ -193,19 +193,27 @@ def test_rebalance(deployment):
 
 
 def test_rescale_2_4_1(deployment):
-    """From `pairs` to `on-demand`, on at another p, and back to `pairs` by `auto` in mid-stream."""
+    """From `pairs` to `on-demand`, on at another p, and back to `pairs` by `auto` in mid-stream.
+
+    On the way a demand is added, replaced and cleared. The first is too long for one call to Nimbus.
+    """
+    few = [(f"v{x}é", x % 4) for x in range(30)]
+    many = [*few, *((f"far away {x}", 1) for x in range(100_000))]
     rebuilds = deployment.recover().health.rebuilds
     compiled = Counter(deployment.storm.compiled_kernels())
     assert UNCACHED_KERNEL in compiled
-    for partitions, aggregators, method, in_use in [
-        (2, 1, "on-demand", "on-demand"),
-        (4, 3, "auto", "on-demand"),
-        (1, 1, "auto", "pairs"),
+    for partitions, aggregators, options, in_use in [
+        (2, 1, Options(method="on-demand", sources=many), "on-demand"),
+        (4, 3, Options(targets=few), "on-demand"),
+        (1, 1, Options(), "pairs"),
     ]:
-        shape = {"partitions": partitions, "aggregators": aggregators, "options": Options(method=method)}
+        shape = {"partitions": partitions, "aggregators": aggregators, "options": options}
         deployment.settings = replace(deployment.settings, **shape, replay=True)
         deployment.storm.submit(deployment.settings)
-        health = deployment.recover().health
+        assert not list(deployment.storm.checkout.glob("src/*.json"))
+        snapshot = deployment.recover()
+        health = snapshot.health
+        assert snapshot.options == options
         assert len(deployment.storm.tasks("PartitionBolt")) == partitions
         assert health.method == in_use
         assert not Counter(deployment.storm.compiled_kernels()) - compiled

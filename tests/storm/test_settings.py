@@ -5,8 +5,11 @@ import pytest
 from streambc.errors import InputError
 from streambc.graph.options import Options
 from streambc.sinks.sql import SqlStore
+from streambc.storm import conf
 from streambc.storm.assembly import read_initial_graph
 from streambc.storm.settings import KafkaSettings, Settings
+from streambc.storm.topology import for_submit
+from tests.demands import demand_of
 
 LEAST = {"sink": "postgresql://streambc@127.0.0.1/scores", "bd_directory": "/var/lib/streambc"}
 SASL = {
@@ -33,7 +36,7 @@ def test_json_round_trip():
         **LEAST, fields="source=a.id,target=b.id,op=kind,add=x|y", skip_to={2: 40}, every="24h", watch=["ana"]
     )
     assert Settings.from_json(settings.to_json()) == settings
-    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 6
+    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 7
     settings = Settings.from_mapping(LEAST | {"schema_registry": REGISTRY["url"], "changes_topic": "scores"})
     assert Settings.from_json(settings.to_json()) == settings
     assert settings.schema_registry.url == REGISTRY["url"] and "scores" in settings.topics
@@ -47,13 +50,58 @@ def test_sampled_pairs_are_an_option_that_earlier_versions_lack():
         assert earlier.options == Options(samples=8)
 
 
+def test_demand_is_a_list_an_object_or_a_file_that_is_read_at_once(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "homes.csv").write_bytes("label;people\nzoé;1,5\n7;2\n".encode("cp1252"))
+    given = {
+        "options": {"sources": "homes.csv", "targets": [7, "7", " zoe\u0301", -1]},
+        "read": {"encoding": "cp1252"},
+    }
+    settings = Settings.from_mapping(LEAST | given)
+    assert demand_of(settings.options) == {
+        "sources": {"zoé": 1.5, "7": 2},
+        "targets": {"7": 2, "zoé": 1, "-1": 1},
+    }
+    (tmp_path / "homes.csv").unlink()
+    assert Settings.from_json(settings.to_json()) == settings
+    assert Settings.from_mapping(LEAST | given, with_demand=False).options == Options()
+    settings = Settings.from_mapping(LEAST | {"options": {"sources": {"a": 0, "b": 3}, "targets": "all"}})
+    assert demand_of(settings.options) == {"sources": {"a": 0, "b": 3}, "targets": None}
+
+
+def test_long_settings_travel_in_the_jar_and_a_jar_without_them_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(conf, "PACKAGE", tmp_path / "src" / "streambc")
+    config = {"streambc": LEAST | {"options": {"sources": list(range(20_000))}}}
+    with pytest.raises(InputError, match="cannot be written to"):
+        for_submit(config)
+    (tmp_path / "src").mkdir()
+    storm_conf = for_submit(config).config
+    assert len(json.dumps(storm_conf)) < 1000
+    assert Settings.from_json(conf.settings_in(storm_conf)) == Settings.from_mapping(config["streambc"])
+    (tmp_path / "src" / storm_conf[conf.SETTINGS_FILE]).unlink()
+    with pytest.raises(InputError, match="no prebuilt one"):
+        conf.settings_in(storm_conf)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
+        ({"options": {"sources": "/no/such.csv"}}, "no such file, and options.sources takes"),
+        ({"options": {"sources": "-"}}, "options.sources must be the path of a file"),
+        ({"options": {"targets": 7}}, "options.targets must be the path of a file"),
+        ({"options": {"sources": [2.0]}}, "options.sources: a label must be text or a whole number, not 2.0"),
+        ({"options": {"sources": [["a", 2]]}}, "a label must be text"),
+        ({"options": {"sources": [True]}}, "a label must be text"),
+        ({"options": {"sources": ["a\0"]}}, "NUL"),
+        ({"options": {"sources": []}}, "no label with a weight above 0"),
+        ({"options": {"targets": {"a": -1}}}, "options.targets, at the label 'a': the weight -1"),
+        ({"options": {"targets": {"a": "3"}}}, "at the label 'a'"),
+        ({"options": {"sources": ["a"], "samples": 4}}, "sources.*cannot be used with.*samples"),
         ({"partition": 2}, "did you mean 'partitions'"),
         ({"options": {"weighted": True}}, "unknown key 'weighted' in 'options'"),
         ({"kafka": "host:9092"}, "'kafka' must be a JSON object"),
-        ({"version": 7}, "version 7"),
+        ({"version": 8}, "version 8"),
         ({"options": {"where": "kind"}}, "is not a condition"),
         ({"options": {"sample_pairs": "many"}}, "sample_pairs must be a whole number"),
         ({"options": {"sample_pairs": 9, "samples": 4}}, "sample_pairs.*cannot be used with.*samples"),

@@ -34,6 +34,7 @@ class Database(ABC):
     # The elements in a row of totals, by `Options.moments`. Sampled pairs change few totals, far apart.
     page_sizes: ClassVar[dict[int, int]]
     rewritten_often: ClassVar[str] = ""  # ends the definition of such a table
+    row_lock: ClassVar[str] = ""  # ends a SELECT whose rows no other writer may change meanwhile
     row_overhead: ClassVar[int] = 0  # bytes that writing a row costs besides its values
     write_rate = math.inf  # bytes a second that commits should stay within
 
@@ -101,6 +102,10 @@ class Database(ABC):
 
     def let_read(self, connection: Connection, relation: str, roles: Sequence[str]) -> None:  # noqa: B027
         """Grant that right."""
+
+    @abstractmethod
+    def replace_view(self, connection: Connection, view: str, statement: str) -> None:
+        """Give a view the definition that this CREATE VIEW has. Grants and the views built on it are kept."""
 
     @abstractmethod
     def has_schema(self, connection: Connection) -> bool: ...

@@ -28,10 +28,13 @@ class PendingCommit:
     """The state that the sink will commit next, and which of its rows differ from the stored ones.
 
     It takes over a stored snapshot, and overwrites it batch by batch. It takes the points of history too.
-    Of the ledger's journal it holds only what is yet to be stored.
+    Of the ledger's journal it holds only what is yet to be stored. If the snapshot `is_refit` to other
+    options, its first change stores those, and the whole sample.
     """
 
-    def __init__(self, stored: Snapshot, history: HistorySettings = _DEFAULT_HISTORY) -> None:
+    def __init__(
+        self, stored: Snapshot, history: HistorySettings = _DEFAULT_HISTORY, is_refit: bool = False
+    ) -> None:
         self.position, self.bookmarks, self.health = stored.position, stored.bookmarks, stored.health
         self._options, self._graph = stored.options, stored.graph
         self._totals, self._error = stored.totals, stored.error
@@ -43,6 +46,9 @@ class PendingCommit:
         self._pace, self._is_recorded = Throttle(_POINT_INTERVAL, _POINT_FRACTION), False
         self.mark_stored()
         self._overwritten = (stored.watch, stored.keeps_history) != (history.watch, history.enabled)
+        if is_refit:
+            self._places.append(np.arange(len(stored.graph.sample)))
+            self._is_refit = True
 
     def mark_stored(self) -> None:
         self._vertices: list[np.ndarray] = []
@@ -53,7 +59,7 @@ class PendingCommit:
         self._elements: list[np.ndarray] = []
         self._journal, self._restarts_journal = bytearray(), False
         self._stored_at = self.position, self.bookmarks
-        self._overwritten = False
+        self._overwritten = self._is_refit = False
 
     @property
     def differs(self) -> bool:
@@ -152,6 +158,7 @@ class PendingCommit:
             (union(self._replaced_vertices, vertices), union(self._replaced_edges, edges)),
             bytes(self._journal),
             self._restarts_journal,
+            self._is_refit,
         )
 
     def _grow(self, vertices: int, edges: int) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +60,10 @@ class CommitMetadata(NamedTuple):
     health: Health
     bd_memory: int | None = None  # as in Commit
 
+    def needs_refit(self, options: Options) -> bool:
+        """Whether the stored scores must be recomputed before they can go on under these options."""
+        return self.revision is not None and options.needs_recompute(self.options)
+
 
 class Stored(NamedTuple):
     """Everything in the store, as of one commit.
@@ -71,6 +76,12 @@ class Stored(NamedTuple):
     snapshot: Snapshot
     leaders: dict[str, Any]
     outbox: dict[int, Message]
+
+    def fitted(self, options: Options) -> Snapshot:
+        """The snapshot with the sample that these options give it. Its totals are still the stored ones."""
+        if not self.metadata.needs_refit(options):
+            return self.snapshot
+        return replace(self.snapshot, options=options, graph=self.snapshot.graph.refitted(options))
 
 
 class ChangedRows(NamedTuple):
@@ -86,6 +97,7 @@ class ChangedRows(NamedTuple):
     replaced: tuple[RowNumbers, RowNumbers] | None = None  # differing in more than a time; None for all
     journal: bytes = b""  # to add to it
     restarts_journal: bool = False
+    is_refit: bool = False  # the snapshot's options and its whole sample replace the stored ones too
 
 
 class Commit(NamedTuple):

@@ -66,6 +66,7 @@ class Postgres(Database):
         "SET LOCAL idle_in_transaction_session_timeout = '60s'"
     )
     rewritten_often = f" WITH {_ROOM_FOR_VERSIONS}"
+    row_lock = " FOR UPDATE"
     row_overhead = 200  # records in the write-ahead log that lock, replace and reclaim it
     label_index = (
         "CREATE INDEX streambc_labels ON streambc_vertices USING hash (label)"  # too long for a B-tree
@@ -129,6 +130,9 @@ class Postgres(Database):
     def upgrade_totals(self, connection: Connection, version: int) -> None:
         """Pages of totals take their new form when next written."""
         connection.exec_driver_sql(f"ALTER TABLE streambc_totals SET {_ROOM_FOR_VERSIONS}")
+
+    def replace_view(self, connection: Connection, view: str, statement: str) -> None:
+        connection.exec_driver_sql(statement.replace("CREATE", "CREATE OR REPLACE", 1))
 
     def readers_of(self, connection: Connection, relation: str) -> Sequence[str]:
         readers = (

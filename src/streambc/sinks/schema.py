@@ -9,11 +9,12 @@ from streambc.sinks.database import Database
 # total, and schemas 1 and 2 have neither history nor weights. Up to schema 3, each vertex and edge has the
 # time it was last seen in its own row, and PostgreSQL's pages of totals spell out their zeros and errors.
 # Up to schema 4 there are no intervals, and SQLite spells out a page of errors that are all zero.
-# Up to schema 5 there is no journal.
-VERSION = 6
+# Up to schema 5 there is no journal. Up to schema 6 there is no demand.
+VERSION = 7
 HISTORY_SINCE = 3
 TIMES_SINCE = 4
 INTERVALS_SINCE = 5
+JOURNAL_SINCE = 6
 VIEWS = ("vertex_betweenness", "edge_betweenness")  # by kind, as are the next
 INTERVAL_VIEWS = ("vertex_intervals", "edge_intervals")  # apart, since not every SQLite has sqrt()
 # The fields of Scales that intervals need. A new sink gets them as an upgraded one does.
@@ -78,7 +79,7 @@ def _score_sql(database: Database, options: Options, kind: int) -> tuple[str, st
     """A score and the ends of its interval: `Scales` and `scores.intervals.intervals`, in SQL."""
     name, number = ("edge", "e.number") if kind == EDGE else ("vertex", "v.number")
     scale, ceiling = f"s.{name}_scale", f"s.{name}_ceiling"
-    if kind == VERTEX and not options.sample_pairs:
+    if kind == VERTEX and options.samples:
         is_sampled = "v.number IN (SELECT vertex FROM streambc_sample)"
         scale = f"CASE WHEN {is_sampled} THEN s.sampled_vertex_scale ELSE {scale} END"
 

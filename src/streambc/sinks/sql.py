@@ -5,7 +5,6 @@ import json
 import math
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from streambc.graph.steps import NONE, padded
 from streambc.history import table as history
 from streambc.history.reader import NO_HISTORY, Reading
 from streambc.scores.scales import scales
-from streambc.sinks import journal, schema, times
+from streambc.sinks import demand, journal, schema, times
 from streambc.sinks.database import ROWS_AT_ONCE, Database, rows_in_parts
 from streambc.sinks.ports import (
     BACKENDS,
@@ -39,11 +38,12 @@ from streambc.store.files import check_version
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
-_CREATE_STATE = text("INSERT INTO streambc_state (version, options) VALUES (:version, :options)")
+_CREATE_STATE = text("INSERT INTO streambc_state (version, options) VALUES (:version, '')")
 _OPEN_EPOCH = text(
     "UPDATE streambc_state SET epoch = CASE WHEN epoch < :at_least THEN :at_least ELSE epoch + 1 END, "
-    "batch = 0, owner = :owner, options = :options"
+    "batch = 0, owner = :owner"
 )
+_SET_OPTIONS = text("UPDATE streambc_state SET options = :options")
 _ADVANCE = (
     "UPDATE streambc_state SET {}batch = :stop, health = :health, "
     "refusal = CASE WHEN :unstuck THEN NULL ELSE refusal END WHERE epoch = :epoch AND batch = :first"
@@ -89,17 +89,18 @@ class SqlStore:
     def __init__(self, location: str | Path, read_only: bool = False) -> None:
         self._database = _open_database(location, read_only)
         self.name = self._database.name
+        self._known_options = "", Options()  # by their stored text, since the lists of a demand may be long
 
     def metadata(self) -> CommitMetadata | None:
         with self._reading() as found:
-            return found and _metadata(found[1])
+            return found and self._metadata(*found)
 
     def load(self, with_journal: bool = True) -> Stored | None:
         with self._reading() as found:
             if found is None:
                 return None
             connection, state = found
-            metadata, details = _metadata(state), json.loads(state.details)
+            metadata, details = self._metadata(connection, state), json.loads(state.details)
             graph = _read_graph(self.name, connection, metadata.options, details)
             times.read_times(connection, state.version, graph)
             if with_journal and metadata.options.has_ledger:
@@ -128,21 +129,29 @@ class SqlStore:
             yield Reading(self._database.query_on(found[0])) if found and has_history else NO_HISTORY
 
     def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
-        """Fence every earlier epoch, and return the new one."""
-        values = {"options": json.dumps(asdict(options)), "owner": owner, "at_least": at_least}
+        """Fence every earlier epoch, and return the new one.
+
+        Options that need a refit are not stored yet: they come with the commit of their scores.
+        """
         with self._database.transaction(write=True) as connection:
             self._database.prepare(connection)
-            if state := self._state(connection):
-                stored = _metadata(state).options
-                self._upgrade(connection, state)
+            if state := self._state(connection, locks=True):  # or a refit could land after we have looked
+                stored = self._metadata(connection, state)
+                self._upgrade(connection, state, stored.options)
                 if state.revision is None and state.refusal:  # no scores, so other options may be tried
-                    self._reshape(connection, stored, options)
+                    self._reshape(connection, stored.options, options)
                 else:
-                    options.require_continuation(stored, self.name, "set it back, or start a new sink")
+                    way_out = "set it back, or start a new sink"
+                    options.require_continuation(stored.options, self.name, way_out)
+                if state.revision is None:
+                    self._write_options(connection, options)
+                elif not stored.needs_refit(options):
+                    connection.execute(_SET_OPTIONS, {"options": demand.options_text(options, state.options)})
             else:
                 self._create(connection, options)
-                connection.execute(_CREATE_STATE, values | {"version": schema.VERSION})
-            connection.execute(_OPEN_EPOCH, values)
+                connection.execute(_CREATE_STATE, {"version": schema.VERSION})
+                self._write_options(connection, options)
+            connection.execute(_OPEN_EPOCH, {"owner": owner, "at_least": at_least})
             return int(connection.exec_driver_sql("SELECT epoch FROM streambc_state").scalar_one())
 
     def commit(self, commit: Commit) -> float:
@@ -161,6 +170,9 @@ class SqlStore:
                 raise FencedError(f"{self.name} is no longer at batch {commit.first} of epoch {commit.epoch}")
             if commit.published:
                 connection.execute(_FORGET_PUBLISHED, values)
+            if commit.change and commit.change.is_refit:
+                written += self._write_options(connection, commit.snapshot.options)
+                connection.exec_driver_sql("DELETE FROM streambc_sample")
             if commit.change:
                 written += _write_rows(self._database, connection, commit.snapshot, commit.change)
             if commit.points:
@@ -183,20 +195,47 @@ class SqlStore:
         with self._database.transaction() if self._database.exists() else contextlib.nullcontext() as opened:
             yield (opened, state) if opened and (state := self._state(opened)) else None
 
-    def _state(self, connection: Connection) -> Row[Any] | None:
+    def _state(self, connection: Connection, locks: bool = False) -> Row[Any] | None:
         if not self._database.has_schema(connection):
             return None
-        state = connection.exec_driver_sql("SELECT * FROM streambc_state").first()
+        lock = self._database.row_lock if locks else ""
+        state = connection.exec_driver_sql(f"SELECT * FROM streambc_state{lock}").first()
         if state is None:
             raise StateError(f"{self.name} is damaged: streambc_state is empty. Restore it from a backup")
         check_version(self.name, "schema", state.version, schema.VERSION)
         return state
+
+    def _metadata(self, connection: Connection, state: Row[Any]) -> CommitMetadata:
+        known, options = self._known_options
+        if known != state.options:
+            options = demand.read_options(self.name, connection, state.options)
+            self._known_options = state.options, options
+        stored_health = json.loads(state.health)
+        health = Health.from_json(stored_health)
+        health.problem = state.refusal or health.problem
+        return CommitMetadata(
+            state.epoch,
+            state.batch,
+            state.owner,
+            state.revision,
+            options,
+            state.position,
+            json.loads(state.bookmarks),
+            health,
+            stored_health.get("bd_memory"),
+        )
+
+    def _write_options(self, connection: Connection, options: Options) -> int:
+        """With their lists. Returns about how many bytes it has written."""
+        connection.execute(_SET_OPTIONS, {"options": demand.options_text(options)})
+        return demand.write_lists(self._database, connection, options)
 
     def _create(self, connection: Connection, options: Options) -> None:
         database = self._database
         for statement in (
             *schema.TABLES,
             *schema.ADD_INTERVALS,
+            demand.DEFINITION,
             *([schema.ADD_WEIGHTS] if options.is_weighted else []),
             database.totals_table(options.moments),
             database.label_index,
@@ -229,13 +268,16 @@ class SqlStore:
         for view, roles in readers.items():
             database.let_read(connection, view, roles)
 
-    def _upgrade(self, connection: Connection, state: Row[Any]) -> None:
+    def _upgrade(self, connection: Connection, state: Row[Any], options: Options) -> None:
         """Whoever could read a table or a view may read the new ones of its sort."""
-        database, version, options = self._database, state.version, _metadata(state).options
+        database, version = self._database, state.version
         if version == schema.VERSION:
             return
-        journal.create(database, connection)
-        views, alike = schema.views(database, options), [("streambc_totals", journal.TABLE)]
+        connection.exec_driver_sql(demand.DEFINITION)
+        views, alike = schema.views(database, options), [("streambc_totals", demand.TABLE)]
+        if version < schema.JOURNAL_SINCE:
+            journal.create(database, connection)
+            alike.append(("streambc_totals", journal.TABLE))
         if version < schema.HISTORY_SINCE:
             for statement in history.definitions(database.dialect):
                 connection.exec_driver_sql(statement)
@@ -251,6 +293,9 @@ class SqlStore:
             for statement in (*schema.ADD_INTERVALS, *(views[view] for view in schema.INTERVAL_VIEWS)):
                 connection.exec_driver_sql(statement)
             alike += zip(schema.VIEWS, schema.INTERVAL_VIEWS, strict=True)
+        if not options.is_sampled:  # these looked each vertex up in the sample, which a demand makes long
+            for view in schema.VIEWS[VERTEX], schema.INTERVAL_VIEWS[VERTEX]:
+                database.replace_view(connection, view, views[view])
         for old, new in alike:
             database.let_read(connection, new, database.readers_of(connection, old))
         vertices, _ = json.loads(state.details).get("rows", (0, 0))
@@ -268,24 +313,6 @@ def showing_refusals(store: SqlStore) -> Iterator[None]:
         raise
 
 
-def _metadata(state: Row[Any]) -> CommitMetadata:
-    stored_health = json.loads(state.health)
-    health = Health.from_json(stored_health)
-    health.problem = state.refusal or health.problem
-    options, bookmarks = Options(**json.loads(state.options)), json.loads(state.bookmarks)
-    return CommitMetadata(
-        state.epoch,
-        state.batch,
-        state.owner,
-        state.revision,
-        options,
-        state.position,
-        bookmarks,
-        health,
-        stored_health.get("bd_memory"),
-    )
-
-
 def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
     graph = snapshot.graph
     vertices, edges = change.size or (len(snapshot.vertex_numbers), len(snapshot.edge_numbers))
@@ -299,7 +326,7 @@ def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
         "watch": snapshot.watch,
         "keeps_history": snapshot.keeps_history,
     }
-    return scales(snapshot.options, vertices)._asdict() | {
+    return scales(snapshot.options, vertices, sample=graph.sample)._asdict() | {
         "revision": uuid.uuid4().hex,  # a count could repeat, after a backup is restored
         "position": snapshot.position,
         "estimate": snapshot.options.gives_estimates(vertices),

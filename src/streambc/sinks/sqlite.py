@@ -86,6 +86,10 @@ class Sqlite(Database):
         if len(totals):
             self.write_totals(connection, np.arange(len(totals)), totals, error, 1)
 
+    def replace_view(self, connection: Connection, view: str, statement: str) -> None:
+        connection.exec_driver_sql(f"DROP VIEW IF EXISTS {view}")
+        connection.exec_driver_sql(statement)
+
     def replace(
         self, connection: Connection, table: str, numbers: Sequence[int], rows: Sequence[tuple[Any, ...]]
     ) -> None:

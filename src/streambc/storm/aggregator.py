@@ -9,6 +9,7 @@ from streambc.engine.aggregator import Aggregator
 from streambc.engine.partition import Delta
 from streambc.engine.replica import Replica
 from streambc.errors import StateError
+from streambc.graph.options import Options
 from streambc.kernels.totals import SparseValues, new_values
 from streambc.sinks.ports import Stored
 from streambc.sinks.sparse import union
@@ -31,19 +32,19 @@ class AggregatorLogic(BoltLogic):
         self._graph = Replica(settings.options)
         self._needs_graph = not settings.options.sample_pairs  # their totals never need recomputing
 
-    def _start_from(self, stored: Stored) -> None:
+    def _start_from(self, stored: Stored, options: Options) -> None:
         if self._needs_graph:
-            self._graph.load(stored.snapshot.structure)
+            self._graph.load(stored.fitted(options).structure)
         self._committed: tuple[np.ndarray, ...] = stored.snapshot.totals, stored.snapshot.error
         self._shard: int | None = None
 
     def _work(self, from_spout: wire.Body, from_bolts: list[wire.Body], handles: list[Handle]) -> None:
-        started, steps = CLOCK.work(), StepsMessage(**from_spout).steps
+        started, batch = CLOCK.work(), StepsMessage(**from_spout)
         received = [DeltaMessage.decode(fields) for fields in from_bolts]
         shard = self._adopt({each.shard for each in received})
         bd_memory, totals = _bd_memory(received), new_values(0)
-        if len(steps) and bd_memory != OUT_OF_MEMORY:
-            totals = self._merge(steps, [Delta(each.changes, each.work) for each in received])
+        if (len(batch.steps) or batch.recompute) and bd_memory != OUT_OF_MEMORY:
+            totals = self._merge(batch.steps, [Delta(each.changes, each.work) for each in received])
         message = TotalsMessage([each.work for each in received], CLOCK.work() - started, bd_memory, totals)
         self._pass_on(wire.TOTALS, [(shard, message)], shard, handles)
 

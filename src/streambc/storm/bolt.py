@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from streambc.clock import Clock
+from streambc.graph.options import Options
 from streambc.sinks.ports import CommitMetadata, OutageError, Stored
 from streambc.sinks.sql import SqlStore, showing_refusals
 from streambc.storm.protocol import wire
@@ -93,8 +94,8 @@ class BoltLogic(ABC):
         self._store.close()
 
     @abstractmethod
-    def _start_from(self, stored: Stored) -> None:
-        """Go back, or forward, to the committed state."""
+    def _start_from(self, stored: Stored, options: Options) -> None:
+        """Go back, or forward, to the committed state, fitted to the options that this topology runs with."""
 
     @abstractmethod
     def _work(self, from_spout: wire.Body, from_bolts: list[wire.Body], handles: list[Handle]) -> None:
@@ -117,7 +118,7 @@ class BoltLogic(ABC):
         if stored is None or (stored.metadata.epoch, stored.metadata.batch) != piece[:2]:
             return False
         self._leave()
-        self._start_from(stored)
+        self._start_from(stored, self._settings.options_for(stored.metadata.options))
         self._epoch, self._batch = piece.epoch, piece.batch
         self._channels = {sender: InputChannel(piece.batch) for sender in self._senders}
         return True

@@ -2,11 +2,16 @@
 
 import hashlib
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import streambc
+from streambc.errors import InputError
 
 SETTINGS = "streambc.settings"
+# In its place, the file that holds them: an absolute path, or a name beside the package in the jar.
+SETTINGS_FILE = "streambc.settings_file"
 # The digest of the submitted code.
 CODE = "streambc.code"
 # Under `streambc local`, where each task leaves a file once it is up, or REFUSAL if it cannot go on,
@@ -16,6 +21,19 @@ REFUSAL = "refusal"
 DRAINED = "drained"
 
 PACKAGE = Path(streambc.__file__).resolve().parent
+
+
+def settings_in(storm_conf: Mapping[str, Any]) -> str:
+    """The settings of a running topology, as JSON."""
+    if SETTINGS_FILE not in storm_conf:
+        return str(storm_conf[SETTINGS])
+    try:
+        return (PACKAGE.parent / str(storm_conf[SETTINGS_FILE])).read_text(encoding="utf-8")
+    except FileNotFoundError as error:
+        raise InputError(
+            f"the settings are not at {error.filename}. Long lists of sources or targets travel in the "
+            "topology's jar, so let `sparse submit` build it, and give it no prebuilt one"
+        ) from None
 
 
 def leave_refusal(status: Path, reason: str) -> None:

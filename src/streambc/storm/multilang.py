@@ -113,7 +113,7 @@ class Task(Component):
         log.info("%s %d runs code %.12s from %s", self.component_name, index, digest, conf.PACKAGE)
         # The spout tells a timeout from a failure by the clock, so it needs the value that Storm really uses.
         timeout = storm_conf["topology.message.timeout.secs"]
-        settings = replace(Settings.from_json(storm_conf[conf.SETTINGS]), message_timeout=timeout)
+        settings = replace(Settings.from_json(conf.settings_in(storm_conf)), message_timeout=timeout)
         self.open(settings, index, len(tasks))
         # Modules and kernels stay for good, and a full collection would spend a tenth of a second on them.
         gc.collect()

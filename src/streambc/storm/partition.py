@@ -10,7 +10,7 @@ from streambc.engine.partition import NO_DELTA, Delta, Partition
 from streambc.engine.progress import LongPassNotice
 from streambc.errors import CapacityError
 from streambc.formats.output.progress import ProgressLog
-from streambc.graph.options import METHODS_WITH_BD, ON_DEMAND, SAMPLED_PAIRS
+from streambc.graph.options import METHODS_WITH_BD, ON_DEMAND, SAMPLED_PAIRS, Options
 from streambc.graph.steps import Structure
 from streambc.sinks.ports import CommitMetadata, Stored
 from streambc.sinks.sql import SqlStore
@@ -73,13 +73,14 @@ class PartitionLogic(BoltLogic):
 
     def _may_join(self, metadata: CommitMetadata) -> bool:
         """Partitions that deal out steps start together, so that their copies of the graph are alike."""
-        return metadata.batch == 0 or metadata.options.fixed_method not in (None, ON_DEMAND)
+        method = self._settings.options_for(metadata.options).fixed_method
+        return metadata.batch == 0 or method not in (None, ON_DEMAND)
 
-    def _start_from(self, stored: Stored) -> None:
+    def _start_from(self, stored: Stored, options: Options) -> None:
         # The graph is loaded with the first batch, which names the method to load it for.
-        self._to_load: Structure | None = stored.snapshot.structure
+        self._to_load: Structure | None = stored.fitted(options).structure
         self._recomputed_batch: int | None = None
-        self._may_fall_back, self._out_of_memory = not stored.metadata.options.fixed_method, False
+        self._may_fall_back, self._out_of_memory = not options.fixed_method, False
         # If the stored count has not moved, the batch that told of our rebuild was never committed.
         if stored.metadata.health.rebuilds == self._stored_rebuilds:
             self._lost_rebuilds += self._sent_rebuilds
@@ -119,7 +120,7 @@ class PartitionLogic(BoltLogic):
         if prepares and batch.method in METHODS_WITH_BD:
             outcome = "rebuilt BD" if delta.work.rebuilds else "reused BD" if loads else "built BD"
             log.info("partition %d %s in %.1f s", self._index, outcome, seconds)
-        if prepares or len(batch.steps):
+        if prepares or batch.recompute or len(batch.steps):
             self._changed_at, self._sealed = self._clock.now(), False
         return delta
 

@@ -14,10 +14,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self, TypeVar
 
-from streambc.errors import InputError
+from streambc.display import counted
+from streambc.errors import InputError, StateError
 from streambc.formats.messages.field_paths import Fields, with_key_of_fields
 from streambc.formats.options import ReadOptions
+from streambc.formats.values.parsing import parse_label
 from streambc.formats.where import Condition
+from streambc.graph.demand import ALL, ROLES, checked_listed
 from streambc.graph.options import Options, positive_number, whole_number
 from streambc.graph.time.spans import Span, reading_span
 from streambc.history.settings import HistorySettings
@@ -34,7 +37,7 @@ _SAFE_URL = re.compile(r"(?:https://[^/@\s]+|http://(?:127\.0\.0\.1|localhost|\[
 _REGISTRY_URL = re.compile(
     r"https?://(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?(?:/[\w.~%:/-]*)?", re.ASCII
 )
-VERSION = 6
+VERSION = 7
 
 _Section = TypeVar("_Section")
 
@@ -232,6 +235,43 @@ def _checked_jump(jump: str, span: Span | None) -> str:
     raise InputError(f"max_time_jump must be a length of time, written like {like}, not {jump!r}")
 
 
+def _names_file(given: object) -> bool:
+    return isinstance(given, str) and given != ALL
+
+
+def _listed_label(given: object) -> str:
+    """As in a record. A JSON parser has lost how any number but a whole one was written."""
+    if type(given) not in (str, int):
+        raise InputError(f"a label must be text or a whole number, not {given!r:.80}: put it in quotes")
+    return parse_label(str(given))
+
+
+def _demand(given: Mapping[str, Any], read: Any) -> dict[str, Any]:
+    """`sources` and `targets` for Options, each from a path, a list of labels or an object of weights."""
+    asked = dict(given)
+    with spelled(as_graph_setting):
+        for role, each in given.items():
+            if each == "-" or not isinstance(each, str | list | Mapping | None):
+                raise InputError(
+                    f"{option(role)} must be the path of a file, a list of labels, an object of weights "
+                    f'or "{ALL}"'
+                )
+            if isinstance(each, list | Mapping):
+                weights = each.values() if isinstance(each, Mapping) else [1] * len(each)
+                try:
+                    labels = list(map(_listed_label, each))
+                except InputError as error:
+                    raise InputError(f"{option(role)}: {error}") from None
+                asked[role] = checked_listed(option(role), zip(labels, weights, strict=True))
+        if not any(map(_names_file, given.values())):
+            return asked
+        from streambc.inputs.demand import (
+            asked_demand,
+        )  # late, so that `streambc --help` does not wait for it
+
+        return asked_demand(asked, ReadOptions.of(read))
+
+
 def _section(kind: type[_Section], values: object, place: str) -> _Section:
     if not isinstance(values, Mapping):
         raise InputError(f"{place} must be a JSON object")
@@ -279,8 +319,8 @@ class Settings:
     changes_topic: str | None = None
     changes_threshold: float = 0.0
     schema_registry: RegistrySettings | None = None
-    # Not a key of its own: whether `options` was given with a method.
-    names_method: bool = field(default=True, metadata={"derived": True})
+    # Not a key of its own: those of `method`, `sources` and `targets` that `options` was given without.
+    unnamed: tuple[str, ...] = field(default=(), metadata={"derived": True})
 
     def __post_init__(self) -> None:
         _check_sink(self.sink, self.schema)
@@ -289,7 +329,9 @@ class Settings:
         if self.initial_graph is not None:
             _check_path("initial_graph", self.initial_graph)
         elif self.read:
-            raise InputError("read says how initial_graph is read, and has no effect without it")
+            raise InputError(
+                "read says how initial_graph is read, and has no effect without it or a file of demand"
+            )
         with spelled(as_graph_setting):
             ReadOptions.of(self.read)
         for name in ("partitions", "aggregators", "top_k", "batch_limit", "max_pending"):
@@ -374,13 +416,28 @@ class Settings:
 
     def options_for(self, stored: Options | None) -> Options:
         """The options to run with. Settings that name no method go on with the sink's, if it has one."""
-        return Options.resolve(self.to_mapping()["options"], stored, complete=True)
+        asked = self.options.as_dict()
+        if "method" in self.unnamed:
+            del asked["method"]
+        return Options.resolve(asked, stored, complete=True)
+
+    def require_named_demand(self, stored: Options, place: str) -> None:
+        """Refuse to drop the demand stored at `place` only because these settings say nothing of it."""
+        for role in ROLES:
+            if role in self.unnamed and (listed := getattr(stored, role)):
+                raise StateError(
+                    f"{place} was made with {role} ({counted(len(listed), 'label')}), and the settings "
+                    f"name none: set {option(role)} again, or clear them with {option(role, ALL)}"
+                )
 
     def to_mapping(self) -> dict[str, Any]:
-        values: dict[str, Any] = {"version": VERSION, **asdict(self)}
+        values: dict[str, Any] = {"version": VERSION, **vars(self)}
+        lists = {role: dict(getattr(self.options, role) or ()) or ALL for role in ROLES}
+        values["options"], values["kafka"] = self.options.as_dict() | lists, asdict(self.kafka)
+        values["schema_registry"] = self.schema_registry and asdict(self.schema_registry)
         values["fields"] = self.fields and self.fields.to_json()
-        if not values.pop("names_method"):
-            del values["options"]["method"]
+        for name in values.pop("unnamed"):
+            del values["options"][name]
         return values
 
     def to_json(self) -> str:
@@ -394,7 +451,8 @@ class Settings:
             raise InputError(f"the settings are not JSON: {error}") from None
 
     @classmethod
-    def from_mapping(cls, values: Any) -> Self:
+    def from_mapping(cls, values: Any, with_demand: bool = True) -> Self:
+        """It reads any files of sources and targets, which `to_mapping` then gives as objects."""
         if not isinstance(values, Mapping):
             raise InputError("the settings must be a JSON object")
         values = dict(values)
@@ -402,10 +460,19 @@ class Settings:
         if version > VERSION:
             raise InputError(f"the settings have version {version}; this streambc reads up to {VERSION}")
         options = values.get("options", {})
+        if isinstance(options, Mapping):
+            given = {role: options.get(role) for role in ROLES}
+            options = {
+                **options,
+                **(_demand(given, values.get("read")) if with_demand else dict.fromkeys(ROLES)),
+            }
+            if values.get("initial_graph") is None and any(map(_names_file, given.values())):
+                values.pop("read", None)  # it was for those files alone
         values["options"] = _section(Options, options, "'options'")
         values["kafka"] = _section(KafkaSettings, values.get("kafka", {}), "'kafka'")
         if (registry := values.get("schema_registry")) is not None:
             registry = {"url": registry} if isinstance(registry, str) else registry
             with spelled(as_setting):
                 values["schema_registry"] = _section(RegistrySettings, registry, "'schema_registry'")
-        return replace(_section(cls, values, "the settings"), names_method="method" in options)
+        unnamed = tuple(name for name in ("method", *ROLES) if options.get(name) is None)
+        return replace(_section(cls, values, "the settings"), unnamed=unnamed)

@@ -8,6 +8,7 @@ import numpy as np
 
 from streambc.clock import Clock, Throttle
 from streambc.engine.policy.planner import record_work
+from streambc.graph.options import Options
 from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import ChangedRows, Commit, FencedError, Message, OutageError, Stored
@@ -82,8 +83,9 @@ class SinkLogic(BoltLogic):
             self._feed.close()
         super().close()
 
-    def _start_from(self, stored: Stored) -> None:
-        self._pending = PendingCommit(stored.snapshot, self._settings.history_settings)
+    def _start_from(self, stored: Stored, options: Options) -> None:
+        is_refit = stored.metadata.needs_refit(options)
+        self._pending = PendingCommit(stored.fitted(options), self._settings.history_settings, is_refit)
         self._leaders = stored.leaders
         self._first, self._stored_position = stored.metadata.batch, stored.metadata.position
         self._has_scores = stored.metadata.revision is not None

@@ -14,6 +14,7 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, PAIRS
 from streambc.graph.steps import step_array
 from streambc.graph.updates import Update
+from streambc.scores.notices import absent_notices
 from streambc.sinks.ports import CommitMetadata, OutageError
 from streambc.sinks.sql import SqlStore, showing_refusals
 from streambc.storm.input.batcher import IDLE_WAIT, Batcher
@@ -145,7 +146,7 @@ class SpoutLogic:
         if stored is None or stored.metadata.epoch != self._epoch:
             return
         self._resume_from(stored.metadata)
-        self._graph = LabelledGraph(options, stored.snapshot.graph, settings.history_settings.period)
+        self._graph = LabelledGraph(options, stored.fitted(options).graph, settings.history_settings.period)
         self._policy.start(self._graph, stored.metadata.health)
         self._resume_method(stored.metadata)
         self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
@@ -158,7 +159,13 @@ class SpoutLogic:
             self._reader.position,
             self._methods.chosen,
         )
+        if not self._awaits_initial_graph:
+            self._report_absent_labels()
         self._prepare(RecordBatch())
+
+    def _report_absent_labels(self) -> None:
+        for notice in absent_notices(self._graph.options, self._graph):
+            log.warning("%s", notice)
 
     def _resume_from(self, metadata: CommitMetadata) -> None:
         self._has_initial_graph = metadata.bookmarks.get("initial_graph", False)
@@ -167,6 +174,9 @@ class SpoutLogic:
                 f"{self._store.name} was started without an initial graph, and is at position "
                 f"{metadata.position:,}: drop initial_graph, or start a new sink"
             )
+        if metadata.revision is not None:
+            self._settings.require_named_demand(metadata.options, self._store.name)
+        self._awaits_refit = metadata.needs_refit(self._settings.options)
         self._reader.start_at(metadata.position, metadata.bookmarks.get("topic", {}), metadata.health)
 
     def _resume_method(self, metadata: CommitMetadata) -> None:
@@ -174,7 +184,9 @@ class SpoutLogic:
         health, partitions, ran_out = metadata.health, self._settings.partitions, self._methods.ran_out
         self._methods = MethodPolicy(self._graph.options, partitions, log.warning)
         self._methods.chosen, self._methods.ran_out = health.method or ON_DEMAND, ran_out
-        has_bd = health.bd_bytes > 0 and len(health.partition_seconds) == partitions
+        has_bd = (
+            health.bd_bytes > 0 and len(health.partition_seconds) == partitions and not self._awaits_refit
+        )
         self._method = PAIRS if has_bd and health.method in (PAIRS, None) else ON_DEMAND
         self._bd_memory = math.inf
         self._learn_memory(metadata)
@@ -208,10 +220,16 @@ class SpoutLogic:
             # Each look for an ack takes processor time from the partitions, so few come before it is due.
             left = self._policy.recompute_seconds - waited if any(self._in_flight.values()) else 0.0
             self._clock.sleep(min(IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_FRACTION * waited, left / 2)))
+        elif self._awaits_refit:
+            log.info("recomputing the scores, since the stored ones have another demand or cutoff")
+            self._learn()
+            self._awaits_refit = False
+            self._prepare(RecordBatch(), self._graph.apply(()), recompute=True)
         elif self._awaits_initial_graph:
             self._learn()
             steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True
             self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
+            self._report_absent_labels()
             self._graph.begin()  # which is slow after so large a batch, and would hold up the first records
             self._reader.follow(self._graph.timeline.clock.newest)
         else:
@@ -263,7 +281,7 @@ class SpoutLogic:
             published_at=np.array(records.published_at, np.float64),
             position=sum(offsets),
             bookmarks={"topic": bookmark, "initial_graph": self._has_initial_graph},
-            ready=not self._awaits_initial_graph,
+            ready=not (self._awaits_initial_graph or self._awaits_refit),
             report=self._report(records, offsets),
             more_coming=steps is not None and self._batches.has_more and not alone,
             method=self._methods.chosen,

@@ -1,17 +1,26 @@
 """How the spout and the bolts are connected, for both `sparse submit` and `streambc local`."""
 
+import atexit
+import uuid
+from pathlib import Path
 from typing import Any
 
 from streamparse import Grouping, Topology
 
+from streambc.errors import InputError
 from streambc.spelling import as_setting, spelled
 from streambc.storm import conf
 from streambc.storm.components import AggregatorBolt, PartitionBolt, SinkBolt, UpdateSpout
 from streambc.storm.protocol import wire
 from streambc.storm.settings import Settings
 
+# Bytes of settings. Nimbus takes 1 MiB in one call, by default, and writes the configuration to its log.
+_LONGEST_IN_CONF = 1 << 16
+
 
 def build(settings: Settings, more_conf: dict[str, Any]) -> type[Topology]:
+    """`more_conf` must bring the settings to the tasks, as `conf.settings_in` reads them."""
+
     class Betweenness(Topology):
         spout = UpdateSpout.spec()
         partition = PartitionBolt.spec(inputs={spout[wire.STEPS]: Grouping.ALL}, par=settings.partitions)
@@ -24,7 +33,6 @@ def build(settings: Settings, more_conf: dict[str, Any]) -> type[Topology]:
         )
 
     Betweenness.config = {
-        conf.SETTINGS: settings.to_json(),
         "topology.max.spout.pending": wire.spout_pending(settings.max_pending),
         "topology.message.timeout.secs": settings.message_timeout,
         "topology.enable.message.timeouts": True,
@@ -45,4 +53,22 @@ def for_submit(config: dict[str, Any]) -> type[Topology]:
     # whatever is installed on its host, and the digest lets it make sure.
     own_code = {"topology.environment": {"PYTHONPATH": ".:resources"}, conf.CODE: conf.code_digest()}
     with spelled(as_setting):
-        return build(Settings.from_mapping(config.get("streambc")), own_code)
+        settings = Settings.from_mapping(config.get("streambc"))
+    text = settings.to_json()
+    carried = (
+        {conf.SETTINGS: text} if len(text) <= _LONGEST_IN_CONF else {conf.SETTINGS_FILE: _put_in_jar(text)}
+    )
+    return build(settings, own_code | carried)
+
+
+def _put_in_jar(text: str) -> str:
+    """Leave a file in src/ until this process ends: `sparse submit` zips that next. Returns its name."""
+    path = Path("src", f"streambc-settings-{uuid.uuid4().hex}.json").absolute()
+    atexit.register(path.unlink, missing_ok=True)
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"settings this long travel in the jar, and cannot be written to {path.parent}: {error.strerror}"
+        ) from None
+    return path.name

@@ -3,10 +3,12 @@
 import copy
 import math
 import pickle
+from dataclasses import replace
 
 from streambc.errors import StateError
 from streambc.graph.steps import NONE, padded
 from streambc.sinks.ports import CommitMetadata, FencedError, OutageError, Stored
+from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 from streambc.storm.protocol.ports import Fetch, Topic
 
@@ -49,8 +51,11 @@ class MemoryStore:
         return self._snapshot and cloned(Stored(self.metadata(), self._snapshot, self._leaders, self._outbox))
 
     def open_epoch(self, options, owner, at_least):
-        self._snapshot = self._snapshot or Snapshot.empty(options)
-        self._snapshot.options = options
+        if self._revision is None:
+            health = self._snapshot.health if self._snapshot else Health()
+            self._snapshot = replace(Snapshot.empty(options), health=health)
+        elif not self.metadata().needs_refit(options):
+            self._snapshot.options = options
         self._epoch, self._batch, self._owner = max(self._epoch + 1, at_least), 0, owner
         return self._epoch
 
@@ -78,6 +83,8 @@ class MemoryStore:
             raise FencedError
 
     def _overwrite(self, old, new, change):
+        if change.is_refit:
+            old.options, old.graph.sample = new.options, old.graph.sample[:0]
         for name, numbers, blank in [
             ("vertex_seen", change.vertices, math.nan),
             ("ends", change.edges, NONE),

@@ -13,11 +13,12 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.storm.protocol.ports import Record
-from tests.oracles import WindowedGraph, assert_close, assert_same_graph, igraph_scores
-from tests.support import as_record, graph_in, mixed_stream, pairs_drawn_from, pairs_in
+from tests.demands import assert_places, demand_of, drawn_pairs, estimates_from_pairs, with_demand
+from tests.oracles import WindowedGraph, assert_close, assert_same_graph, demand_scores, igraph_scores
+from tests.support import as_record, graph_in, mixed_stream
 
 WINDOW = 9
-VARIED_STREAMS = 160
+VARIED_STREAMS = 192
 BAD_VALUES = [b"", b"{", b"a b c d e", b"\xff\xfe", None]
 BAD_WEIGHTS = [b"a b", b"a b weight=0", b"a b weight=-1", b"a b weight=heavy"]
 BAD_KEYS = [b'{"source": "0", "target": "1", "weight": 1, "kind": "call"}']
@@ -32,6 +33,14 @@ LEDGERS = [
     {"edge_key": "id", "repeats": "count"},
     {"edge_key": "id", "min_repeats": 2},
 ]
+# Some labels never come. The first two differ in their weights alone, and the last is no demand.
+DEMANDS = [
+    {"sources": {"0": 2, "1": 0.5, "4": 0, "x": 3, "never": 1}, "targets": None},
+    {"sources": {"0": 1, "1": 4, "4": 1, "x": 0, "never": 1}, "targets": None},
+    {"sources": dict.fromkeys("025", 1), "targets": dict.fromkeys("1235x", 1)},
+    {"sources": None, "targets": {"3": 1.5, "6": 7}},
+    {"sources": None, "targets": None},
+]
 INITIAL_EDGES = [("0", "1"), ("1", "2"), ("2", "3"), ("3", "0"), ("3", "x")]
 
 
@@ -40,7 +49,10 @@ class Stream:
 
     With `spread`, its records lie at random in a topic that grows to four partitions, so that updates of one
     edge are in different ones. Their order is told by "timestamps", or by the "numbers" of `publish`.
+    `demands` are those that a topology may be given in place of that of its `options`.
     """
+
+    demands = ()
 
     def __init__(self, seed, options, initial=False, length=20, vertices=7, spread=None, every=None):
         rng = random.Random(seed)
@@ -123,7 +135,7 @@ class Stream:
 
     def graph_at(self, position, jump=None, until=None):
         """`jump` is a time that awaits its confirmation. `until` is that of a point of history."""
-        oracle = WindowedGraph(**vars(self.options) | {"where": None})
+        oracle = WindowedGraph(**self.options.as_dict() | {"where": None})
         for u, v in self.initial:
             oracle.apply(("+", u, v), 0, weight=self._unit * 2, id=u + v)
         for offset, (update, time, attributes) in self.updates.items():
@@ -132,7 +144,8 @@ class Stream:
         oracle.move_to(until)
         return oracle.graph
 
-    def _expected(self, position, jump, until):
+    def _expected(self, position, jump, until, sources=None, targets=None):
+        options = replace(self.options, sources=sources, targets=targets)
         graph = self.graph_at(position, jump, until)
         for *_, edge in graph.edges(data=True):
             edge["length"] = edge["weight"] and float(edge["weight"]) ** (
@@ -140,8 +153,13 @@ class Stream:
             )
         length = "length" if self.options.is_weighted else None
         if self.options.sample_pairs:
-            sources = pairs_drawn_from(graph, self.options)
-            vertex, edge = igraph_scores(graph, length, self.options.cutoff, pairs=sources)
+            sources, vertex, edge = estimates_from_pairs(graph, options, length, options.cutoff)
+        elif options.demand:
+            lists = demand_of(options)
+            sources, (vertex, edge) = (
+                set(),
+                demand_scores(graph, **lists, weight=length, cutoff=options.cutoff),
+            )
         elif not self.options.counts_hops_without_limit:
             sources, (vertex, edge) = set(), igraph_scores(graph, length, self.options.cutoff)
         elif self.options.samples is None:
@@ -152,7 +170,7 @@ class Stream:
             # The sample depends on the vertices alone.
             labelled = LabelledGraph(Options(samples=self.options.samples, seed=self.options.seed))
             labelled.apply(Update(Op.ADD_VERTEX, x) for x in graph)
-            sources = sampled(labelled.snapshot())
+            sources = sampled(labelled.snapshot(), labelled.options)
             vertex = nx.betweenness_centrality_subset(graph, sources, list(graph))
             edge = nx.edge_betweenness_centrality_subset(graph, sources, list(graph))
         return graph, sources, vertex, {self._key(ends): score for ends, score in edge.items()}
@@ -163,17 +181,19 @@ class Stream:
     def check(self, snapshot):
         """The snapshot must be that of the prefix it names, in its graph, its totals and its counts."""
         prefix, jump = self._prefix(snapshot), snapshot.bookmarks.get("topic", {}).get("jump", {}).get("time")
-        clock = snapshot.graph.clock
+        clock, options = snapshot.graph.clock, snapshot.options
+        assert demand_of(options) in (demand_of(self.options), *self.demands), "a demand that nobody gave"
         until = clock["point"] if clock.get("silent") else None
-        expected, sources, vertex, edge = self.expected(prefix, jump, until)
+        expected, sources, vertex, edge = self.expected(prefix, jump, until, options.sources, options.targets)
         graph, totals = snapshot.graph, snapshot.totals.tolist()
         assert_same_graph(*graph_in(graph), expected)
+        assert_places(graph, options)
         if self.options.sample_pairs:
-            assert pairs_in(graph) == sources
+            assert drawn_pairs(graph, options) == sources
             every = np.arange(len(totals) // 4)
             totals = interleave(snapshot.vertex_values(numbers=every), snapshot.edge_values(numbers=every))
         else:
-            assert sampled(graph) == sources
+            assert sampled(graph, options) == sources
         assert_close({graph.labels[x]: totals[2 * x] for x in snapshot.vertex_numbers}, vertex)
         ends = {e: [graph.labels[x] for x in graph.ends[e]] for e in snapshot.edge_numbers}
         assert len(ends) == len(edge)
@@ -182,20 +202,25 @@ class Stream:
         assert snapshot.health.rejected == sum(offset < prefix for offset in self.bad_offsets)
         assert snapshot.health.late == 0
 
-    def check_points(self, points):
-        """Each period that the stream has passed has one point, with the scores at its end."""
+    def check_points(self, points, snapshots):
+        """Each period that the stream has passed has one point, with the scores at its end.
+
+        They are under the demand of the first of the committed `snapshots` that has reached that point.
+        """
         times = [time for _, time, _ in self.updates.values() if time is not None]
         first = 0 if self.initial and self.options.window else times[0]
         ends = [end for end in range(first, times[-1]) if end % self.settings["every"] == 0]
         assert [point.summary.time for point in points] == ends
         for point, end in zip(points, ends, strict=True):
-            *_, vertex, edge = self.expected(min(time for time in times if time > end), None, end)
+            then = next(each for each in snapshots if each.graph.clock.get("point", -1) >= end)
+            position = min(time for time in times if time > end)
+            *_, vertex, edge = self.expected(position, None, end, then.options.sources, then.options.targets)
             assert_close({each.label: each.score for each in point.vertices}, vertex)
             assert_close({self._key(each[:2]): each.score for each in point.edges}, edge)
 
 
-def sampled(graph):
-    return {graph.labels[x] for x in graph.sample if x >= 0}
+def sampled(graph, options):
+    return {graph.labels[x] for x in graph.sample[: options.drawn_places] if x >= 0}
 
 
 @functools.cache
@@ -203,8 +228,20 @@ def varied_stream(number):
     """Sixteen in a row cover each mix of direction, window, samples and initial graph. Numbers from 48 on
     are spread over several partitions, and those from 80 on have weights or a cutoff in place of samples.
     From 96 on there are sampled pairs too, and from 16 on some have a period of history. Those from 120 on
-    have repeats, keys, steps and filters.
+    have repeats, keys, steps and filters, and those from 160 on have demands.
     """
+    if number >= 160:
+        rng, every = random.Random(number), 3 if number % 5 == 0 else None
+        measures = [
+            {},
+            {"weight": "weight"},
+            {"sample_pairs": 30},
+            {"weight": "weight", "cutoff": 3.6, "resolution": 1},
+        ]
+        options = Options(rng.random() < 0.4, rng.choice([None, str(WINDOW)]), **measures[number % 4])
+        stream = Stream(number, with_demand(options, rng.choice(DEMANDS)), rng.random() < 0.5, every=every)
+        stream.demands = DEMANDS
+        return stream
     if number >= 120:
         rng = random.Random(number)
         window, spread = str(WINDOW) if number % 4 else None, "timestamps" if number % 5 == 0 else None

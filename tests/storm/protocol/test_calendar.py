@@ -29,7 +29,7 @@ class LocalStream(Stream):
             value = value.rpartition(b" ")[0] + b" " + local_time(self.end).isoformat().encode()
         super()._append(value, rng)
 
-    def check_points(self, points):
+    def check_points(self, points, snapshots):
         timed = {
             time: local_time(time).tz_localize(ZONE).timestamp()
             for _, time, _ in self.updates.values()

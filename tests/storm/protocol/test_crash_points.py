@@ -8,14 +8,15 @@ from sqlalchemy import event
 from streambc.graph.options import Options
 from streambc.sinks.sql import SqlStore
 from streambc.store.bd import BD
+from tests.demands import with_demand
 from tests.storm.protocol.services import MemoryPublisher
-from tests.storm.protocol.streams import WINDOW, Stream
+from tests.storm.protocol.streams import DEMANDS, WINDOW, Stream
 from tests.storm.protocol.topology import Crash, Task
 from tests.storm.protocol.world import World
 from tests.storm.services import postgres  # noqa: F401
 
 STREAM = Stream(14, Options(window=str(WINDOW), samples=3, edge_key="id"), initial=True)  # with bad records
-TABLES = ("state", "vertices", "edges", "sample", "totals", "times", "outbox", "history", "journal")
+TABLES = ("state", "vertices", "edges", "sample", "totals", "times", "outbox", "history", "journal", "demand")
 
 
 class Fuse:
@@ -78,6 +79,30 @@ def live_through_a_restart(store, bd_root):
     world.submit()
     world.finish()
     assert world.snapshots[-1].health.method == "on-demand"
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_a_crash_at_every_write_of_a_new_demand(kind, request, tmp_path):
+    """The World checks that each commit has the scores of the demand that it names."""
+    fuse, stream = Fuse(), Stream(14, with_demand(Options(), DEMANDS[0]), initial=True)
+    stream.demands = DEMANDS
+    store = SqlStore(request.getfixturevalue(kind).new_database() if kind == "postgres" else tmp_path / "db")
+    fuse.watch(store)
+    world = World(stream, store=store, partitions=1, batch_limit=50)
+    world.run_to(stream.end)
+    for point in itertools.count():
+        world.topology.stop()
+        fuse.arm(point)
+        world.submit(demand=DEMANDS[2 - 2 * (point % 2)])
+        world.run_to_its_demand()
+        passed = fuse.passed
+        fuse.arm(None)
+        if len(passed) <= point:
+            break
+    world.finish()
+    assert world.seen["refits"] == point + 1
+    store.close()
+    assert all(f"streambc_{table}" in " ".join(passed) for table in ("state", "demand", "sample", "totals"))
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgres"])

@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from streambc.graph.steps import NONE, padded
 from streambc.sinks.sql import SqlStore
 from streambc.storm.bolt import InputChannel
 from streambc.storm.input.merge import Merge, PartitionQueue
@@ -44,7 +45,7 @@ def test_every_schedule_of_faults_ends_equal_to_networkx(first):
     assert all(seen[each] for each in ("fallbacks", "switches to pairs", "switches to on-demand")), seen
     assert seen["several partitions"] >= 100 and seen["points"] >= 100 and seen["unconfirmed jumps"], seen
     assert all(seen[each] >= 20 for each in ("tombstones", "late changes", "compactions")), seen
-    assert seen["jumps among counted events"], seen
+    assert seen["jumps among counted events"] and seen["refits"] >= 15, seen
 
 
 def test_schedules_with_messages_packed_and_cut_into_many_tuples(monkeypatch):
@@ -57,7 +58,8 @@ def test_schedules_on_sqlite_with_bd_on_disk(tmp_path):
     def services(seed):
         return {"store": SqlStore(tmp_path / f"{seed}.db"), "bd_root": tmp_path / str(seed)}
 
-    assert run_schedules(range(20_000, 20_032), services)["lost BD"]
+    seen = run_schedules(range(20_000, 20_032), services)
+    assert seen["lost BD"] and seen["refits"]
 
 
 def test_schedules_on_postgres(postgres):  # noqa: F811
@@ -83,6 +85,28 @@ def test_the_simulation_catches_events_that_are_not_stored_exactly_once(monkeypa
     monkeypatch.setattr(MemoryStore, "_overwrite", miswrite)
     with pytest.raises(AssertionError, match=NOT_OF_ITS_PREFIX):
         run_schedules(seed for seed in range(SCHEDULES) if stream_of(seed).options.has_ledger)
+
+
+@pytest.mark.parametrize("fault", ["options before their scores", "no recomputation", "old places"])
+def test_the_simulation_catches_a_refit_that_is_not_whole(monkeypatch, fault):
+    prepare, overwrite = SpoutLogic._prepare, MemoryStore._overwrite
+
+    def ready_at_once(spout, *arguments, **more):
+        awaits, spout._awaits_refit = spout._awaits_refit, False
+        prepare(spout, *arguments, **more)
+        spout._awaits_refit = awaits and fault != "no recomputation"
+
+    def with_old_places(store, old, new, change):
+        places = padded(old.graph.sample, len(new.graph.sample), NONE)[: len(new.graph.sample)]
+        overwrite(store, old, new, change)
+        old.graph.sample = places if change.is_refit else old.graph.sample
+
+    if fault == "old places":
+        monkeypatch.setattr(MemoryStore, "_overwrite", with_old_places)
+    else:
+        monkeypatch.setattr(SpoutLogic, "_prepare", ready_at_once)
+    with pytest.raises(AssertionError, match=f"{NOT_OF_ITS_PREFIX}|^wrong places"):
+        run_schedules(seed for seed in range(SCHEDULES) if stream_of(seed).demands)
 
 
 def test_the_simulation_catches_a_bolt_that_overlooks_gaps_and_repeats(monkeypatch):

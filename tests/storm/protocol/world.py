@@ -11,6 +11,7 @@ from streambc.graph.options import Options
 from streambc.sinks.reader import open_scores
 from streambc.storm.protocol.ports import Record
 from streambc.storm.settings import Settings
+from tests.demands import demand_of, with_demand
 from tests.storm.protocol.changes import MemoryLog, differences, holds
 from tests.storm.protocol.services import MemoryMirror, MemoryPublisher, MemoryStore, MemoryTopic, Unreliable
 from tests.storm.protocol.topology import Crash, Topology
@@ -26,7 +27,7 @@ _STEP = 0.5
 def _with_method(options, method):
     if options.sample_pairs:
         return options
-    is_refused = method == "dependency" and not options.counts_hops_without_limit
+    is_refused = method == "dependency" and (options.demand or not options.counts_hops_without_limit)
     return replace(options, method="pairs" if is_refused else method)
 
 
@@ -86,7 +87,13 @@ class World:
     def task(self, kind, index=0):
         return next(task for task in reversed(self.topology.tasks) if task.role == (kind, index))
 
-    def submit(self, method=None, **settings):
+    def submit(self, method=None, demand=None, **settings):
+        if demand:
+            options = with_demand(_with_method(self.settings.options, "auto"), demand)
+            self.settings, method = (
+                replace(self.settings, options=options),
+                method or self.settings.options.method,
+            )
         if method:
             settings["options"] = _with_method(self.settings.options, method)
         self.settings = replace(self.settings, **settings)
@@ -145,6 +152,8 @@ class World:
                 self.seen["jumps among counted events"] += snapshot.options.combines_repeats
             if self.snapshots and self.snapshots[-1].health.method != snapshot.health.method:
                 self.seen[f"switches to {snapshot.health.method}"] += 1
+            if self.snapshots and snapshot.options.needs_recompute(self.snapshots[-1].options):
+                self.seen["refits"] += 1
             self.snapshots.append(snapshot)
 
     def step(self, moves=10_000):
@@ -181,10 +190,17 @@ class World:
         self.topic.end = position
         self.run_until(lambda: self.snapshots and self.snapshots[-1].position == position)
 
+    def run_to_its_demand(self):
+        """Until the newest topology is the only one, and the scores are under its demand."""
+        asked = demand_of(self.settings.options)
+        self.run_until(lambda: len(self.topologies) == 1 and demand_of(self.snapshots[-1].options) == asked)
+
     def finish(self):
         """With no more faults, all of the stream must be committed and announced."""
         self.rates = {}
         self.run_to(self.stream.end)
+        if getattr(self.stream, "demands", ()):
+            self.run_to_its_demand()
         last = self.store.load().leaders["sequence"]
         self.run_until(lambda: any(json.loads(each.value)["sequence"] == last for each in self.top.messages))
         self.check_announcements()
@@ -207,7 +223,7 @@ class World:
                 sink=self.store.name if "://" in self.store.name else f"sqlite:///{self.store.name}"
             ) as scores:
                 points = [scores.history.at(each.time) for each in scores.history.summaries()]
-        self.stream.check_points(points)
+        self.stream.check_points(points, self.snapshots)
         self.seen["points"] += len(points)
 
     def check_announcements(self):
@@ -263,6 +279,11 @@ class World:
         elif event == "rescale":
             topology.dies_at = self.now + rng.choice([0, seconds])
             self.submit(**drawn_shape(rng), **drawn_changes(rng, 0.7 if self.settings.changes_topic else 0.3))
+        elif event == "other demand":
+            topology.dies_at = self.now + rng.choice([0, seconds])
+            # Another watch list would be committed with the first batch, were it not for the refit.
+            more = rng.choice([{}, drawn_shape(rng), {"watch": (rng.choice("0123"),)}])
+            self.submit(demand=rng.choice(self.stream.demands), **more)
 
 
 def drawn_shape(rng):
@@ -299,5 +320,10 @@ def run_schedule(stream, seed, **services):
         world.step(moves=rng.choice([5, 15, 40, 200]))
         if rng.random() < 0.5:
             world.upset(rng.choice(events))
+        if stream.demands and rng.random() < 0.3:
+            world.upset("other demand")
+            for _ in range(rng.randrange(4)):  # so that faults meet the refit itself
+                world.step(moves=rng.choice([5, 15, 40]))
+                world.upset(rng.choice(events))
     world.finish()
     return world

@@ -69,7 +69,10 @@ def _settings(args: argparse.Namespace) -> Settings | None:
     if not args.config:
         return None
     try:
-        return Settings.from_mapping(json.loads(Path(args.config).read_bytes())["streambc"])
+        # The files of a demand may lie only where the topology is submitted.
+        return Settings.from_mapping(
+            json.loads(Path(args.config).read_bytes())["streambc"], with_demand=False
+        )
     except (KeyError, TypeError):
         raise InputError(f'{args.config} has no settings under "streambc"') from None
     except ValueError as error:

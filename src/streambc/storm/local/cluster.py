@@ -132,8 +132,8 @@ def _drain(cluster: Any, status: Path) -> None:
             time.sleep(0.05)
 
 
-def main(settings: Settings, scratch: Path, logs: Path, more_conf: dict[str, Any]) -> None:
-    topology = build(settings, {**more_conf, "topology.workers": 1})
+def main(scratch: Path, logs: Path, more_conf: dict[str, Any]) -> None:
+    topology = build(Settings.from_json(conf.settings_in(more_conf)), {**more_conf, "topology.workers": 1})
     _start_java(scratch, logs)
     session_millis = _session_millis(topology)
     daemon_conf = {
@@ -160,9 +160,9 @@ def main(settings: Settings, scratch: Path, logs: Path, more_conf: dict[str, Any
 
 
 if __name__ == "__main__":
-    _settings, _scratch, _logs, _more_conf = sys.argv[1:]
+    _scratch, _logs, _more_conf = sys.argv[1:]
     try:
-        main(Settings.from_json(_settings), Path(_scratch), Path(_logs), json.loads(_more_conf))
+        main(Path(_scratch), Path(_logs), json.loads(_more_conf))
     except Exception:
         sys.excepthook(*sys.exc_info())
         os._exit(1)

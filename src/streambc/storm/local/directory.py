@@ -11,8 +11,10 @@ from sqlalchemy import URL
 
 from streambc.errors import StateError
 from streambc.formats.messages.parser import encode_message
+from streambc.graph.options import Options
 from streambc.graph.updates import Update
 from streambc.sinks.reader import open_scores
+from streambc.sinks.sql import SqlStore
 from streambc.store.checkpoint import FILE_NAME
 from streambc.store.files import DirectoryLock, make_directory, replace_file
 from streambc.store.snapshot import Snapshot
@@ -38,6 +40,7 @@ class Directory:
         self.initial_graph = self.path / "initial-graph.jsonl"
         self.stream_flags = self.path / "stream.json"
         self.holds: list[int] = []
+        self._store = SqlStore(self.sink, read_only=True)  # which holds no connection between calls
 
     def __enter__(self) -> Self:
         if (self.path / FILE_NAME).exists():
@@ -70,9 +73,12 @@ class Directory:
         with open_scores(self.path) as scores:
             return None if scores.revision() is None else scores.read()
 
-    def has_commit_since(self, moment: float) -> bool:
-        with open_scores(self.path) as scores:
-            return scores.revision() is not None and scores.health().committed_at > moment
+    def has_commit_since(self, moment: float, options: Options) -> bool:
+        """Whether there is one, and its scores are those of these options."""
+        stored = self._store.metadata()
+        if stored is None or stored.revision is None:
+            return False
+        return stored.health.committed_at > moment and not stored.needs_refit(options)
 
     def keep_initial_graph(self, graph: Sequence[Update], is_filtered: bool = False) -> None:
         """The spout reads this copy, so it needs no reading options and the original may go."""

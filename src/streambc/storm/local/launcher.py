@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 from kafka.errors import KafkaError
 
 from streambc.errors import StreamBCError
+from streambc.scores.notices import absent_notices
 from streambc.storm import conf
 from streambc.storm.heap import trim_heap
 from streambc.storm.kafka import clients
@@ -40,10 +41,16 @@ class Storm(Service):
         self._status = self._scratch / "status"
         self._tasks = 1 + settings.partitions + settings.aggregators + 1
         self.started_at = math.inf
-        more_conf = {**storm_conf, conf.STATUS: str(self._status)}
+        # A file, since the lists of a demand may be too long for a command line.
+        self._settings, self._settings_file = settings, self._scratch / "settings.json"
+        more_conf = {
+            **storm_conf,
+            conf.STATUS: str(self._status),
+            conf.SETTINGS_FILE: str(self._settings_file),
+        }
         command: Sequence[str | Path] = [
             *(sys.executable, "-P", "-m", "streambc.storm.local.cluster"),
-            *(settings.to_json(), self._scratch, directory.logs, json.dumps(more_conf)),
+            *(self._scratch, directory.logs, json.dumps(more_conf)),
         ]
         environment = {"STREAMBC_JARS": str(jars.cache_directory()), versions.VARIABLE: version}
         super().__init__("storm", command, directory.logs, environment, directory.holds)
@@ -52,6 +59,7 @@ class Storm(Service):
         # Storm keeps nothing that matters, and would trip over its predecessor's state.
         shutil.rmtree(self._scratch, ignore_errors=True)
         self._status.mkdir(parents=True)
+        self._settings_file.write_text(self._settings.to_json(), encoding="utf-8")
         self.started_at = time.time()
         super().start()
 
@@ -167,7 +175,8 @@ def launch(
     supervision = Supervision(storm.raise_any_refusal, notice)
 
     def is_ready() -> bool:
-        return storm.is_up() and directory.has_commit_since(storm.started_at) and broker.is_serving()
+        has_scores = storm.is_up() and directory.has_commit_since(storm.started_at, settings.options)
+        return has_scores and broker.is_serving()
 
     trim_heap()
     try:
@@ -177,6 +186,9 @@ def launch(
         supervision.start(storm)
         while True:
             supervision.wait_until(is_ready)
+            if settings.options.demand and not supervision.has_worked and (stored := directory.last_commit()):
+                for line in absent_notices(stored.options, stored.graph):
+                    notice(line)
             supervision.has_worked = True
             notice(f"ready: publish to the topic {settings.topic} at {settings.kafka.bootstrap}")
             supervision.wait_for_a_death()

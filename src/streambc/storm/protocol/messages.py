@@ -47,7 +47,7 @@ class GraphMessage(NamedTuple):
     published_at: np.ndarray  # of each record that was not rejected
     position: int
     bookmarks: dict[str, Any]
-    ready: bool  # False until the initial graph is in
+    ready: bool  # False until the initial graph is in, and until the scores of a refit are recomputed
     report: InputReport
     more_coming: bool  # another batch follows at once, so the commit may wait for it
     method: str  # as the status names it: under auto, that of the next batch to go step by step
