@@ -1,13 +1,14 @@
 """The differential test: after each batch of a seeded run, the scores must be igraph's.
 
-The seed draws the options, the runtime, p, the batches, the reopening, and every choice that a clock or a
-capacity makes. A new option joins `draw_options`. STREAMBC_RUNS sets the number of runs, and
-STREAMBC_FIRST_RUN the first seed.
+Under demand they must also be those of brute force. The seed draws the options, the demand, the runtime, p,
+the batches, the reopening, and every choice that a clock or a capacity makes. A new option joins
+`draw_options`. STREAMBC_RUNS sets the number of runs, and STREAMBC_FIRST_RUN the first seed.
 """
 
 import contextlib
 import functools
 import io
+import itertools
 import json
 import logging
 import math
@@ -31,17 +32,29 @@ from streambc.engine.methods import weighted
 from streambc.engine.methods.pairs import PairsMethod
 from streambc.engine.partition import Partition
 from streambc.engine.pool import PartitionPool
+from streambc.engine.replica import Replica
 from streambc.engine.sampled_pairs.scorer import PairScorer
 from streambc.engine.verify import largest_error, recomputed
+from streambc.graph.demand import ROLES
 from streambc.graph.options import Options
 from streambc.inputs.reader import Reader
 from streambc.spelling import SCORING
 from streambc.store.checkpoint import read_checkpoint
 from streambc.store.columns import ColumnStore
 from streambc.storm.protocol.ports import Record
+from tests.demands import (
+    assert_places,
+    assert_scores,
+    demand_of,
+    drawn_pairs,
+    estimates_from_pairs,
+    subset_scores,
+    with_demand,
+)
 from tests.oracles import (
     PERIODS,
     WindowedGraph,
+    assert_matches_demand,
     assert_matches_igraph,
     assert_same_graph,
     calendar_period,
@@ -49,7 +62,7 @@ from tests.oracles import (
 )
 from tests.steering import AMPLE_MEMORY, steered
 from tests.storm.protocol.world import World, drawn_shape
-from tests.support import as_record, flags_of, graph_in, pairs_drawn_from, pairs_in, parts_of
+from tests.support import as_record, flags_of, graph_in, parts_of
 
 RUNS, FIRST = int(os.environ.get("STREAMBC_RUNS", 600)), int(os.environ.get("STREAMBC_FIRST_RUN", 0))
 SLICE = 200
@@ -59,7 +72,15 @@ CHOICES = [
     *("threads", "no threads", "commit due: True", "commit due: False"),
 ]
 EVENTS = ["late", "too_few", "keys_moved", "keys_removed", "snapshot", "point", "calendar point"]
+EVENTS += [
+    "roads",
+    "brute force",
+    "igraph's subsets",
+    *(f"new demand in {kind}" for kind in ("Library", "Topology", "Command")),
+]
 WEIGHTS = [1, 2, 3, 4, 6]
+DEMAND_WEIGHTS = [[1], [1], [0, 1, 2, 5], [0.1, 0.7, 3], [1e-3, 1, 1e4]]
+MOST_FOR_BRUTE_FORCE = 50  # vertices, unless there is a cutoff, which igraph's subsets lack
 UNITS = 10**9, math.lcm(*range(1, 31))  # in a length of 1 at the default resolution: of lengths, of strengths
 # The hours in one tick of a stream with dates, by its window. The others count bare ticks.
 HOURS_IN_A_TICK = {None: 6, "2d": 1, "day": 1, "week": 4, "month": 24, "quarter": 24, "year": 120}
@@ -89,7 +110,7 @@ def draw_options(rng):
         "window": window,
         "samples": maybe(0.2, 2, 5, 12),
         "seed": maybe(0.5, 1, 2),
-        "cutoff": maybe(0.3, 2, 4, 8),
+        "cutoff": maybe(0.3, 2, 4, 8, 2.6, 3.9, 5.75),
         "weight": weight,
         "reciprocal": maybe(of_weights, True),
         "min_weight": maybe(of_weights, 2),
@@ -106,14 +127,62 @@ def draw_options(rng):
         0.3 if repeats == "count" else of_weights + 0.4 * (repeats == "mean"), *coarse
     )
     options["sample_pairs"] = None if options["samples"] else maybe(0.2, 1, 20, 100)
+    if not options["samples"] and rng.random() < 0.35:
+        options |= dict.fromkeys(ROLES)  # a run that may have a demand; `Expected` draws its labels
     return options | {"method": draw_method(rng, options)}
+
+
+def draw_road_options(rng):
+    """Mostly those under which chains and trees are folded, and none that would wipe an initial graph out."""
+    is_folded = rng.random() < 0.7
+    while True:
+        options = draw_options(rng)
+        is_whole = not any(options[name] for name in ("directed", "cutoff", "samples", "sample_pairs"))
+        if not (options["min_repeats"] or options["window"] or options["edge_key"]) and (
+            not is_folded or (is_whole and options["weight"])
+        ):
+            return options
+
+
+def draw_roads(rng):
+    """Numbered edges: a few junctions joined by chains, some parallel, with trees and a bare cycle."""
+    junctions, edges = rng.randint(1, 6), []
+    numbers = itertools.count(junctions)
+
+    def chain(first, last, inner):
+        edges.extend(itertools.pairwise([first, *itertools.islice(numbers, inner), last]))
+
+    while len(edges) < 30:
+        first, last, inner = (
+            rng.randrange(junctions),
+            rng.randrange(junctions),
+            rng.choice([0, 1, 2, 3, 7, 15]),
+        )
+        for _ in range(rng.choice([1, 1, 2, 3])):
+            chain(first, last, max(inner, 2 * (first == last)))
+    if rng.random() < 0.5:
+        chain(first := next(numbers), first, rng.choice([2, 3, 8, 9]))
+    for _ in range(rng.choice([0, 5, 25])):
+        edges.append((rng.choice(edges[-rng.choice([1, 3, 100]) :])[1], next(numbers)))
+    return edges
 
 
 def draw_method(rng, options):
     if options["sample_pairs"]:
         return "auto"
-    is_plain = not (options["weight"] or options["cutoff"] or options["repeats"] == "count")
+    is_plain = not (
+        options["weight"] or options["cutoff"] or options["repeats"] == "count" or "sources" in options
+    )
     return rng.choice(["auto", "auto", "pairs", "on-demand", *["dependency"] * is_plain])
+
+
+def as_given(options):
+    """The demand as users give it: a set as a list of labels, and "all" where there is none."""
+    lists = {role: options[role] or "all" for role in ROLES if role in options}
+    return {
+        role: list(each) if each != "all" and set(each.values()) == {1} else each
+        for role, each in lists.items()
+    }
 
 
 def as_lines(updates):
@@ -141,6 +210,9 @@ class Expected(WindowedGraph):
         self._rng, self._options, self._ticks, self._timed, self._tail, self.log = rng, options, 0, 0, 0, []
         repeats_matter = options["repeats"] or options["min_repeats"] or options["edge_key"]
         self._vertices = rng.choice([4, 8, 8, 16, 60] if repeats_matter else [8, 30, 150, 500])
+        if "sources" in options and options["cutoff"]:
+            self._vertices = min(self._vertices, MOST_FOR_BRUTE_FORCE)
+        self._roads, self._weights, self.seen = [], WEIGHTS, Counter()
         self._removals, self._keys = rng.choice([0, 0.1, 0.4]), rng.choice([1, 4, 20]) * self._vertices
         window, zone = options["window"], options["timezone"]
         self.is_unsorted = bool(window) and rng.random() < 0.6
@@ -150,6 +222,28 @@ class Expected(WindowedGraph):
     def draw_edges(self, count):
         """An initial graph, which has no times."""
         return self._as_graph([self._addition(*self._ends()) for _ in range(count)])
+
+    def draw_roads(self):
+        """An initial graph of roads. Most updates then close, open or reweigh one, so that chains remain."""
+        edges = draw_roads(rng := self._rng)
+        self._vertices, self._weights = max(map(max, edges)) + 1, rng.choice([[2], [1, 2], WEIGHTS])
+        self._roads, self._removals = [(f"v{u}", f"v{v}") for u, v in edges], rng.choice([0.1, 0.4])
+        self._roads += [ends[::-1] for ends in self._roads if self.rules.directed and rng.random() < 0.8]
+        self.seen["roads"] += 1
+        return self._as_graph([self._addition(*ends) for ends in self._roads])
+
+    def draw_demand(self):
+        """Put other lists in the options, for one role, both or neither. Some of their labels never come."""
+        rng, labels = self._rng, [f"v{x}" for x in range(self._vertices + 2)] + ["t0", "t100", "t255"]
+        for role in ROLES:
+            weights, listed = rng.choice(DEMAND_WEIGHTS), None
+            if rng.random() < 0.7:
+                some = rng.sample(labels, max(2, int(len(labels) * rng.choice([0.05, 0.3, 0.7, 1]))))
+                listed = {label: rng.choice(weights) for label in some} | {some[0]: weights[-1]}
+                self.seen[role] += 1
+            self._options[role] = listed
+        if rng.random() < 0.15:
+            self._options["targets"] = self._options["sources"]
 
     def draw_tail(self):
         """A path on which distances almost outgrow a byte. Updates lengthen it, so the cells of BD widen."""
@@ -230,6 +324,9 @@ class Expected(WindowedGraph):
         return int((first + timedelta(hours=ticks * self._hours)).timestamp())
 
     def _ends(self):
+        if self._roads and self._rng.random() < 0.85:
+            u, v = self._rng.choice(self._roads)
+            return [u, v if self._rng.random() < 0.85 else f"v{self._vertices + self._rng.randrange(4)}"]
         return [f"v{self._rng.randrange(self._vertices)}" for _ in range(2)]
 
     def _update(self):
@@ -259,7 +356,9 @@ class Expected(WindowedGraph):
 
     def _addition(self, u, v):
         rng, options, attributes = self._rng, self._options, {}
-        if options["weight"] and (weight := rng.choice([None] * bool(options["default_weight"]) + WEIGHTS)):
+        if options["weight"] and (
+            weight := rng.choice([None] * bool(options["default_weight"]) + self._weights)
+        ):
             attributes["w"] = 2 * weight if options["resolution"] == 2 else weight
         if options["edge_key"]:
             attributes["id"] = f"k{rng.randrange(self._keys if options['edge_key'] == 'id' else 3)}"
@@ -286,27 +385,38 @@ class Expected(WindowedGraph):
         """`scores` has the methods `vertex_scores` and `edge_scores`, and `snapshot` has the rest."""
         assert_same_graph(*graph_in(snapshot.graph), graph)
         cutoff, size, resolution = (self._options[name] for name in ("cutoff", "samples", "resolution"))
-        sample = {snapshot.graph.labels[x] for x in snapshot.graph.sample if x >= 0}
-        pairs = pairs_in(snapshot.graph) if self._options["sample_pairs"] else None
-        if pairs is None:
-            assert len(sample) == min(size or 0, len(graph))
-        else:
-            assert pairs == pairs_drawn_from(sorted(graph), snapshot.options)
-        if self.rules.is_weighted:
-            cutoff = cutoff and cutoff * (1 / resolution if resolution else UNITS[self.rules.is_strength])
+        options, demand = snapshot.options, {role: self._options.get(role) for role in ROLES}
+        assert demand_of(options) == demand
+        assert_places(snapshot.graph, options)
+        sample = {snapshot.graph.labels[x] for x in snapshot.graph.sample[: size or 0] if x >= 0}
+        assert len(sample) == min(size or 0, len(graph))
+        weight, unit = self.rules.is_weighted and "units", 1
+        if weight:
+            unit = 1 / Fraction(resolution) if resolution else UNITS[self.rules.is_strength]
             for *_, edge in graph.edges(data=True):
                 edge["units"] = length_in_units(edge["weight"], self.rules.is_strength, resolution)
                 if edge["units"] is None:
                     return
-        assert_matches_igraph(
-            scores.vertex_scores(),
-            scores.edge_scores(),
-            graph,
-            weight=self.rules.is_weighted and "units",
-            cutoff=cutoff,
-            sample=sample if size and size < len(graph) else None,
-            pairs=pairs,
-        )
+        measure = {"weight": weight or None, "cutoff": cutoff and math.floor(Fraction(str(cutoff)) * unit)}
+        if options.sample_pairs:
+            pairs, *estimates = estimates_from_pairs(graph, options, **measure)
+            assert drawn_pairs(snapshot.graph, options) == pairs
+            assert_scores(scores, graph, *estimates)
+        elif options.demand:
+            self._check_demand(scores, graph, demand, measure)
+        else:
+            sample = sample if size and size < len(graph) else None
+            assert_matches_igraph(
+                scores.vertex_scores(), scores.edge_scores(), graph, **measure, sample=sample
+            )
+
+    def _check_demand(self, scores, graph, demand, measure):
+        if measure["cutoff"] or len(graph) <= MOST_FOR_BRUTE_FORCE:
+            assert_matches_demand(scores.vertex_scores(), scores.edge_scores(), graph, **demand, **measure)
+            self.seen["brute force"] += 1
+        if not measure["cutoff"]:
+            assert_scores(scores, graph, *subset_scores(graph, **demand, weight=measure["weight"]))
+            self.seen["igraph's subsets"] += 1
 
 
 class Library:
@@ -315,7 +425,8 @@ class Library:
     def __init__(self, rng, options, edges, folder, expected):
         self._rng, self._options, self._state = rng, options, folder / "0" if rng.random() < 0.35 else None
         kept = {"history": rng.random() < 0.3, "watch": ["v1"]} if self._state else {}
-        self.scores = Betweenness(edges, state=self._state, partitions=rng.randint(1, 4), **options, **kept)
+        given = options | as_given(options) | kept
+        self.scores = Betweenness(edges, state=self._state, partitions=rng.randint(1, 4), **given)
         self._expected, self._applied, self.seen = expected, [], Counter()
 
     def snapshot(self):
@@ -348,7 +459,13 @@ class Library:
         assert set(map(name, difference.added_edges)) == after - before
         assert set(map(name, difference.removed_edges)) == before - after
 
-    def reopen(self):
+    def replace_demand(self):
+        if self._state and self._rng.random() < 0.7:
+            self.reopen(**as_given(self._options))
+        else:
+            self.scores.set_demand(**as_given(self._options))
+
+    def reopen(self, **demand):
         """After a clean close, or from the files as a crash would leave them."""
         if self._state:
             rng, state = self._rng, self._state
@@ -356,7 +473,9 @@ class Library:
                 self._state = shutil.copytree(state, state.with_name(state.name + "0"))
             self.scores.close()
             method = rng.choice([None, draw_method(rng, self._options)])
-            self.scores = Betweenness(state=self._state, partitions=rng.randint(1, 4), method=method)
+            self.scores = Betweenness(
+                state=self._state, partitions=rng.randint(1, 4), method=method, **demand
+            )
             self.scores.apply(self._applied[self.scores.position :])
 
     def close(self):
@@ -368,8 +487,22 @@ class Command:
 
     def __init__(self, rng, options, edges, folder, expected):
         self._rng, self._folder, self._is_piped, self.seen = rng, folder, expected.is_unsorted, Counter()
-        self._flags = flags_of({name: value for name, value in options.items() if value})
-        self._run("--graph", self._written("graph.jsonl", [("+", *edge) for edge in edges]))
+        self._options = options
+        self._flags = flags_of(
+            {name: value for name, value in options.items() if value and name not in ROLES}
+        )
+        self._run("--graph", self._written("graph.jsonl", [("+", *edge) for edge in edges]), *self._demand())
+
+    def _demand(self):
+        """Its flags. They are given only once, since the state remembers them."""
+        for role, given in as_given(self._options).items():
+            if given != "all":
+                rows = given if isinstance(given, list) else (f"{x},{weight}" for x, weight in given.items())
+                (given := self._folder / f"{role}.csv").write_text("\n".join(rows))
+            yield from (f"--{role}", given)
+
+    def replace_demand(self):
+        self._run(*self._demand())
 
     def _written(self, name, updates, mode="w"):
         with (self._folder / name).open(mode) as file:
@@ -406,7 +539,8 @@ class Topology:
     sync = None
 
     def __init__(self, rng, options, edges, folder, expected):
-        options = Options.resolve(options)
+        self._options, demand = options, {role: options.get(role) for role in ROLES}
+        options = with_demand(Options.resolve(options | dict.fromkeys(ROLES)), demand)
         self._rng, self._records, self.seen = rng, [], Counter()
         stream = SimpleNamespace(options=options, initial=edges, records=self._records, end=0)
         stream.initial_updates = lambda: Reader(options).graph(edges)
@@ -428,9 +562,14 @@ class Topology:
         world.run_to(len(records))
         self.scores = world.snapshots[-1]
 
-    def reopen(self):
+    def replace_demand(self):
+        self.reopen({role: self._options[role] for role in ROLES})
+        self._world.run_to_its_demand()
+        self.scores = self._world.snapshots[-1]
+
+    def reopen(self, demand=None):
         self._world.topology.stop(cleanly=self._rng.random() < 0.5)
-        self._world.submit(**self._shape())
+        self._world.submit(demand=demand, **self._shape())
 
     def close(self):
         self._world.topology.stop()
@@ -478,18 +617,28 @@ def watch_choices(patch, rng, seen):
 def run(seed, folder):
     """Returns the choices that were made."""
     rng, seen = random.Random(seed), Counter()
-    options = draw_options(rng)
+    has_roads = rng.random() < 0.15
+    options = (draw_road_options if has_roads else draw_options)(rng)
     expected, sizes = Expected(rng, options), rng.choice([[1, 2, 3], [1, 5, 20], [20, 40, 80]])
     kind = rng.choices([Library, Topology, Command], [14, 4, 2])[0]
     folder.mkdir()
     with steered(seed) as patch:
         watch_choices(patch, random.Random(rng.random()), seen)
-        edges = expected.draw_edges(rng.choice([0, 0, 20, 100]))
+        edges = expected.draw_roads() if has_roads else expected.draw_edges(rng.choice([0, 0, 20, 100]))
         is_plain = not any(options[name] for name in ("weight", "cutoff", "window", "repeats", "min_repeats"))
         if is_plain and not options["edge_key"] and rng.random() < 0.35:
             edges += expected.draw_tail()
+        if "sources" in options:
+            expected.draw_demand()
         with contextlib.closing(kind(rng, options, edges, folder, expected)) as runtime:
+            if has_roads:
+                expected.check(runtime.scores, runtime.snapshot(), expected.graph)
             for _ in range(rng.randint(3, 9)):
+                if "sources" in options and rng.random() < 0.15:
+                    expected.draw_demand()
+                    runtime.replace_demand()
+                    expected.check(runtime.scores, runtime.snapshot(), expected.graph)
+                    seen[f"new demand in {kind.__name__}"] += 1
                 if rng.random() < 0.2:
                     runtime.reopen()
                 if runtime.sync and rng.random() < 0.07:
@@ -501,7 +650,7 @@ def run(seed, folder):
             snapshot = runtime.snapshot()
     assert largest_error(snapshot, recomputed(snapshot, 1)).error < 1e-9, "wrong score of an unused number"
     shutil.rmtree(folder)
-    seen += runtime.seen + Counter(snapshot.graph.counts)
+    seen += runtime.seen + expected.seen + Counter(snapshot.graph.counts)
     return seen + Counter([kind.__name__, *(name for name, value in options.items() if value)])
 
 
@@ -544,6 +693,20 @@ def test_the_quick_oracle_gives_the_graph_that_pandas_does():
 
 def test_a_seed_makes_the_same_choices_every_time(tmp_path):
     assert run_all(range(25), tmp_path) == run_all(range(25), tmp_path)
+
+
+def test_it_finds_a_listed_vertex_whose_weights_outlast_it(tmp_path, monkeypatch):
+    set_listed = Replica.set_listed
+
+    def keep_the_weights(graph, place, vertex, is_present):
+        weights = [each[vertex] for each in graph.demand]
+        set_listed(graph, place, vertex, is_present)
+        for each, weight in () if is_present else zip(graph.demand, weights, strict=True):
+            each[vertex] = weight
+
+    monkeypatch.setattr(Replica, "set_listed", keep_the_weights)
+    with pytest.raises(AssertionError, match=r"^wrong (score|what-if)"):
+        run_all(range(600), tmp_path)
 
 
 def test_it_finds_credit_that_is_lost_when_the_arrays_grow(tmp_path, monkeypatch):
