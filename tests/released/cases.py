@@ -100,7 +100,8 @@ class Case:
 
     def recorded(self, key):
         """The `counts` and sampled `sources` at STORED or at END, or the points of history in a place."""
-        return json.loads((self.release / "recorded.json").read_text())[self.name].get(str(key), [])
+        recorded = json.loads((self.release / "recorded.json").read_text())
+        return recorded.get(self.name, {}).get(str(key), [])
 
     def graph_at(self, position, moment=None):
         """The graph after so many updates, with any window moved on to `moment`."""
@@ -122,7 +123,9 @@ class Case:
             if sign == "+":
                 last_seen |= dict.fromkeys([*ends, ends] if row[2:] else ends, now)
                 if len(set(ends)) == 2:
-                    graph.edges[ends]["weight"] = float(row[2]) if len(row) == 4 else 1
+                    edge, weight = graph.edges[ends], float(row[2]) if len(row) == 4 else 1
+                    is_least = self.options.get("repeats") == "min"  # of a case without a window
+                    edge["weight"] = min(weight, edge.get("weight", weight)) if is_least else weight
         expire(moment or now)
         return graph
 

@@ -1,12 +1,15 @@
 """Older states and sinks are brought to today's formats whole, and their history begins from there."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 from streambc import Betweenness
 from streambc.sinks.reader import open_scores
+from tests.oracles import assert_matches_demand
 from tests.released.cases import END, FIRST, STORED, cases_of
-from tests.released.commands import printed_scores
+from tests.released.commands import command, printed_scores
 from tests.released.databases import (
     assert_viewed_intervals,
     query,
@@ -21,11 +24,16 @@ from tests.released.topology import (
     open_for_writing,
     read_history,
     rewrite_total,
+    run_topology,
     stored_scores,
     upgrade,
 )
 from tests.sinks.support import execute
 from tests.storm.services import postgres  # noqa: F401
+
+CUTOFF, REPEATS = (cases_of(FIRST.with_name("82e52c1"))[name] for name in ("cutoff", "repeats"))
+ROUNDED_UP = [(kind, CUTOFF, "rounded-up") for kind in ("sqlite", "postgres")]
+UNSAMPLED = [(kind, REPEATS, "sinks") for kind in ("sqlite", "postgres")]
 
 
 def vertex_history(sink):
@@ -52,6 +60,45 @@ def test_a_sink_is_upgraded_bit_for_bit_under_a_users_own_view(url, kind, case):
         assert past.items() <= viewed_history(url).items()
     else:
         assert vertex_history(url) == pytest.approx(vertices)
+
+
+@pytest.mark.parametrize(("kind", "case", "samples"), ROUNDED_UP, ids=str)
+def test_a_sink_whose_cutoff_was_rounded_up_is_recomputed_with_no_new_input(url, kind, case):  # noqa: F811
+    released, past = viewed_scores(url, STORED), viewed_history(url)
+    with pytest.raises(AssertionError, match="wrong score"):
+        case.assert_scores(STORED, *released)
+    upgrade(url)  # as a topology that is killed before it has recomputed anything
+    assert viewed_scores(url, STORED) == released
+    given = case.options, case.initial_edges()
+    announced, _ = run_topology(url, case.records(0, STORED), *given)
+    case.assert_scores(STORED, *viewed_scores(url, STORED))
+    vertices, _ = case.true_scores(STORED)
+    assert announced[-1][1]["vertices"][0]["betweenness"] == pytest.approx(max(vertices.values()))
+    assert past.keys() <= viewed_history(url).keys()
+    run_topology(url, case.records(), *given)
+    case.assert_scores(END, *viewed_scores(url, END))
+    command("verify", "--sink", url)
+
+
+def test_a_state_whose_cutoff_was_rounded_up_is_recomputed(tmp_path):
+    state = shutil.copytree(CUTOFF.release / "rounded-up" / "state", tmp_path / "state")
+    with Betweenness(state=state) as bc:
+        CUTOFF.assert_scores(STORED, bc.vertex_scores(), bc.edge_scores())
+        bc.apply(CUTOFF.updates(STORED), replay=True)
+        CUTOFF.assert_scores(END, bc.vertex_scores(), bc.edge_scores())
+
+
+@pytest.mark.parametrize(("kind", "case", "samples"), UNSAMPLED, ids=str)
+def test_a_released_sink_takes_a_demand_under_a_users_own_view(url, case):  # noqa: F811
+    execute(url, "CREATE VIEW mine AS SELECT * FROM vertex_betweenness")
+    sources = {"3": 2, "5": 0.5, "8": 1}
+    run_topology(url, case.records(0, STORED), case.options | {"sources": list(sources.items())})
+    graph = case.graph_at(STORED)
+    for *_, edge in graph.edges(data=True):
+        edge["tenths"] = round(10 * edge["weight"])
+    vertices, edges = viewed_scores(url, STORED)
+    assert_matches_demand(vertices, edges, graph, sources=sources, weight="tenths")
+    assert {row["vertex"]: row["betweenness"] for row in query(url, "SELECT * FROM mine")} == vertices
 
 
 def test_those_who_could_read_the_scores_can_read_their_history(postgres):  # noqa: F811

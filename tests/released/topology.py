@@ -88,7 +88,7 @@ def rewrite_total(url, element):
 def upgrade(url):
     """Bring a sink to today's schema, and commit nothing."""
     with contextlib.closing(SqlStore(url)) as store:
-        store.open_epoch(Options(), "upgrader", 0)
+        store.open_epoch(Options.resolve({}, store.metadata().options), "upgrader", 0)
 
 
 @contextlib.contextmanager
