@@ -93,13 +93,13 @@ def _search_each(
     on_progress: ProgressCallback,
 ) -> None:
     """Search from a few sources in the graph as it is, along its arcs or against them."""
-    lists = graph.adjacency[:: -1 if is_backward else 1]
+    outgoing, incoming = graph.adjacency[:: -1 if is_backward else 1]
     found, (flow, through) = new_search(*graph.capacity), np.zeros((2, graph.vertex_capacity))
     piece = min(_LARGEST_PIECE, max(_SMALLEST_PIECE, _ARCS_BETWEEN_REPORTS // graph.search_size))
     for start in range(0, len(sources), piece):
         on_progress(start / len(sources))
         some, subtotal = sources[start : start + piece], new_credit(graph)
-        require_countable(brandes(*lists, some, demand, found, flow, through, subtotal))
+        require_countable(brandes(outgoing, incoming, some, demand, found, flow, through, subtotal))
         add_credit(credit, subtotal, graph.pair_multiplier)
 
 
