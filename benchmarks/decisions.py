@@ -1,7 +1,7 @@
 """The questions for decisions on one thread, beside igraph, in the thread's processor time.
 
 The best new edges and the pairs of neighbours stand beside one of igraph's passes for betweenness. The harm
-of failures stands beside finding all distances again for each, which is timed for the few that are checked.
+of failures stands beside finding all distances again for each, which is timed once.
 """
 
 import statistics
@@ -103,35 +103,44 @@ def neighbour_pairs(subject: Subject, scores: np.ndarray, one_pass: float) -> di
     return figures | {"error": agreed(total, scores[x], "igraph")}
 
 
-def recomputed_harm(subject: Subject, edges: list[int]) -> tuple[float, list[float]]:
-    """The seconds that igraph takes for all distances without these edges, and the harm that they show."""
+def recomputed_harms(subject: Subject, failures: list[list[int]]) -> tuple[float, np.ndarray]:
+    """The seconds that igraph takes for all distances, and the harm that they show for each set of edges."""
     _, peer, lengths = subject
-    after, seconds, harm = peer.copy(), 0.0, np.zeros(2)
-    after.delete_edges(edges)
-    kept = lengths and np.delete(lengths, edges).tolist()
+    seconds, harms = 0.0, np.zeros((len(failures), 2))
+    afters = [(peer.copy(), lengths and np.delete(lengths, edges).tolist()) for edges in failures]
+    for (after, _), edges in zip(afters, failures, strict=True):
+        after.delete_edges(edges)
     for start in range(0, peer.vcount(), _ROWS_AT_ONCE):
         sources = range(start, min(start + _ROWS_AT_ONCE, peer.vcount()))
-        more, rows = timed(partial(after.distances, sources, weights=kept))
-        old, new = np.array(peer.distances(sources, weights=lengths), float), np.array(rows, float)
-        stays = np.isfinite(new)
-        harm += np.isfinite(old).sum() - stays.sum(), (new[stays] - old[stays]).sum()
-        seconds += more
-    return seconds, (harm / (1 if peer.is_directed() else 2)).tolist()
+        more, rows = timed(partial(peer.distances, sources, weights=lengths))
+        seconds, old = seconds + more, np.array(rows, float)
+        for harm, (after, kept) in zip(harms, afters, strict=True):
+            new = np.array(after.distances(sources, weights=kept), float)
+            stays = np.isfinite(new)
+            harm += np.isfinite(old).sum() - stays.sum(), (new[stays] - old[stays]).sum()
+    return seconds, harms / (1 if peer.is_directed() else 2)
 
 
-def harms(subject: Subject, kind: int, scores: np.ndarray, one_pass: float) -> dict[str, float]:
-    """For the vertices, or edges, with the highest scores. igraph checks the one that adds most distance."""
-    leaders = np.argsort(-scores)[:_FAILURES]
-    seconds, found = asked(subject, "harms", kind, leaders)
-    harm, worst = max(zip(found, leaders.tolist(), strict=True), key=lambda row: row[0].added_distance)
-    theirs, expected = recomputed_harm(
-        subject, [worst] if kind == EDGE else subject.peer.incident(worst, "all")
-    )
+def harms(subject: Subject, scores: np.ndarray, one_pass: float) -> dict[str, dict[str, float]]:
+    """For the edges, and the vertices, with the highest scores. igraph checks the longest detour of each."""
+    _, peer, lengths = subject
+    times, worst, failures = [], [], []
+    for kind, of_kind in (EDGE, np.array(peer.edge_betweenness(weights=lengths))), (VERTEX, scores):
+        leaders = np.argsort(-of_kind)[:_FAILURES]
+        seconds, found = asked(subject, "harms", kind, leaders)
+        harm, number = max(zip(found, leaders.tolist(), strict=True), key=lambda row: row[0].added_distance)
+        times.append(seconds)
+        worst.append(harm)
+        failures.append([number] if kind == EDGE else peer.incident(number, "all"))
+    theirs, expected = recomputed_harms(subject, failures)
     return {
-        "ms": 1000 * seconds,
-        "igraph_passes": seconds / one_pass,
-        "gain_on_igraph_distances": _FAILURES * theirs / seconds,
-        "error": agreed(harm, expected, "igraph"),
+        f"harm_of_top_{name}": {
+            "ms": 1000 * times[at],
+            "igraph_passes": times[at] / one_pass,
+            "gain_on_igraph_distances": _FAILURES * theirs / times[at],
+            "error": agreed(worst[at], expected[at], "igraph"),
+        }
+        for at, name in enumerate(["edges", "vertices"])
     }
 
 
@@ -145,8 +154,7 @@ def compare(name: str, graphs: Path) -> dict[str, Any]:
         "igraph_pass_ms": 1000 * one_pass,
         "best_edges": best_edges(subject, scores, one_pass),
         "neighbour_pairs": neighbour_pairs(subject, scores, one_pass),
-        "harm_of_top_edges": harms(subject, EDGE, np.array(peer.edge_betweenness(weights=lengths)), one_pass),
-        "harm_of_top_vertices": harms(subject, VERTEX, scores, one_pass),
+        **harms(subject, scores, one_pass),
     }
 
 

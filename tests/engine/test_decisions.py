@@ -23,6 +23,7 @@ from streambc.scores.totals import Scores
 from streambc.store import limits
 from streambc.store.snapshot import Snapshot
 from tests.oracles import all_pairs, demand_scores, empty_graph, pair_weights
+from tests.test_layers import run_python
 
 NO_TOTALS = np.zeros(0)  # no answer rests on them
 
@@ -100,6 +101,10 @@ class Case:
         return (np.outer(paths[:, x], paths[x]) / np.maximum(paths, 1) * weights * passes).sum()
 
 
+def in_four(count):
+    return pytest.mark.parametrize("seeds", [range(first, count, 4) for first in range(4)], ids=str)
+
+
 def assert_ranking(found, expected):
     """Highest first, ties by label, and 0 where it should be."""
     ranking = sorted(expected, key=lambda key: (-round(expected[key], 9), key))
@@ -108,9 +113,9 @@ def assert_ranking(found, expected):
     assert dict(found) == pytest.approx(exact, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("block", range(4))
-def test_each_gain_is_what_adding_that_edge_would_bring(block, monkeypatch):
-    for seed in range(60 * block, 60 * block + 60):
+@in_four(240)
+def test_each_gain_is_what_adding_that_edge_would_bring(seeds, monkeypatch):
+    for seed in seeds:
         case = Case(seed, monkeypatch)
         graph, rng, number = case.graph, case.rng, case.labelled.vertex_number
         x, incoming, length = rng.choice(list(graph)), rng.random() < 0.5, rng.choice(case.lengths)
@@ -192,9 +197,9 @@ def test_the_new_edge_s_weight_is_read_as_any_other():
             gains(weight, **options)
 
 
-@pytest.mark.parametrize("block", range(4))
-def test_pairs_of_neighbours_divide_the_score(block, monkeypatch):
-    for seed in range(50 * block, 50 * block + 50):
+@in_four(200)
+def test_pairs_of_neighbours_divide_the_score(seeds, monkeypatch):
+    for seed in seeds:
         case = Case(seed, monkeypatch)
         scores, _ = demand_scores(case.graph, weight=case.weight, cutoff=case.cutoff, **case.demand)
         for x in max(scores, key=scores.get), case.rng.choice(list(scores)):
@@ -231,9 +236,9 @@ def assert_harms(case, kind, failures):
         assert harm == pytest.approx(case.harm(after), rel=1e-9, abs=0), failure
 
 
-@pytest.mark.parametrize("block", range(4))
-def test_the_harm_of_failures(block, monkeypatch):
-    for seed in range(40 * block, 40 * block + 40):
+@in_four(160)
+def test_the_harm_of_failures(seeds, monkeypatch):
+    for seed in seeds:
         case = Case(seed, monkeypatch)
         for kind, elements in (VERTEX, list(case.graph)), (EDGE, list(case.graph.edges)):
             for count in 1, 1, 70 if seed % 20 == 0 else 4:  # few are probed, and many are not
@@ -262,9 +267,9 @@ def graph_of(made):
     return graph
 
 
-@pytest.mark.parametrize("block", range(4))
-def test_the_harm_of_any_batch_is_that_of_the_graph_as_it_was(block, monkeypatch):
-    for seed in range(20 * block, 20 * block + 20):
+@in_four(80)
+def test_the_harm_of_any_batch_is_that_of_the_graph_as_it_was(seeds, monkeypatch):
+    for seed in seeds:
         case = Case(seed, monkeypatch, window="6" if seed % 2 else None)
         made, rng, answers = case.labelled, case.rng, []
         shadow, labels = Shadow(made.options, case.threads), range(len(case.graph) + 2)
@@ -286,9 +291,9 @@ def test_the_harm_of_any_batch_is_that_of_the_graph_as_it_was(block, monkeypatch
 
 def test_added_distance_is_in_the_unit_of_the_lengths():
     ring = nx.Graph([(0, 1, {"km": 2}), (1, 2, {"km": 4}), (2, 0, {"km": 4})])
-    for options, added in [({}, 6), ({"resolution": 0.5}, 6), ({"resolution": 2}, 6)]:
-        questions, made = asked(ring, weight="km", **options)
-        assert questions.harms(EDGE, made.numbers_of_edges([(0, 1)])) == [(0, added)]
+    for resolution in None, 0.5, 2:
+        questions, made = asked(ring, weight="km", resolution=resolution)
+        assert questions.harms(EDGE, made.numbers_of_edges([(0, 1)])) == [(0, 6)]
     questions, made = asked(ring, weight="km", reciprocal=True)
     assert questions.harms(EDGE, made.numbers_of_edges([(1, 2)])) == [(0, pytest.approx(0.5))]
 
@@ -365,6 +370,22 @@ def test_changes_can_be_pickled_before_their_harm_is_read():
         made, NO_TOTALS, 0, [Update(Op.REMOVE, 1, 2)], False, lambda _: None
     )
     assert pickle.loads(pickle.dumps(changes)).pairs_cut == 4
+
+
+def test_kernels_run_with_the_jit_off_where_every_index_is_checked():
+    run_python(
+        """
+import pytest
+from tests.engine import test_decisions as tests
+with pytest.MonkeyPatch.context() as patch:
+    seeds = range(12)
+    tests.test_each_gain_is_what_adding_that_edge_would_bring(seeds, patch)
+    tests.test_pairs_of_neighbours_divide_the_score(seeds, patch)
+    tests.test_the_harm_of_failures(seeds[1:], patch)
+""",
+        NUMBA_DISABLE_JIT="1",
+        PYTHONWARNINGS="error::RuntimeWarning",
+    )
 
 
 def test_a_question_that_cannot_fit_is_refused(monkeypatch):

@@ -1,9 +1,12 @@
 """What each new edge at a vertex would add to its score: docs/internals/decisions.md#the-best-new-edge."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from streambc.engine.decisions.fixed_graph import BACKWARD, FixedGraph
 from streambc.engine.progress import ProgressCallback
+from streambc.errors import PathCountError, PathLengthError
 from streambc.kernels.decisions.gains import NewEdge, add_gains, new_gain_scratch
 from streambc.kernels.jit import by_cell_type
 
@@ -36,9 +39,10 @@ def gains_of(
 
 def _distances_over_edge(fixed: FixedGraph, length: int, side: int, candidates: np.ndarray) -> np.ndarray:
     """At most the distance from x to each vertex by way of a new edge to any of the candidates."""
-    if 2 * len(candidates) > fixed.size:  # too few vertices would be left out to repay a search
-        return np.full(fixed.size, length)
-    ends = np.column_stack([np.full(len(candidates), fixed.size), candidates])
-    ends = ends if side == BACKWARD else ends[:, ::-1]
-    wider = fixed.with_edges(ends, np.full(len(ends), length), fixed.size + 1)
-    return wider.search(wider.sides[1 - side], fixed.size).distance[:-1]
+    if 2 * len(candidates) <= fixed.size:  # with more, too few vertices are left out to repay a search
+        ends = np.column_stack([np.full(len(candidates), fixed.size), candidates])
+        ends = ends if side == BACKWARD else ends[:, ::-1]
+        wider = fixed.with_edges(ends, np.full(len(ends), length), fixed.size + 1)
+        with suppress(PathCountError, PathLengthError):  # the limits hold for the graph, not for this copy
+            return wider.search(wider.sides[1 - side], fixed.size).distance[:-1]
+    return np.full(fixed.size, length)

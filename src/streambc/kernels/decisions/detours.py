@@ -12,10 +12,10 @@ from streambc.graph.steps import NONE
 from streambc.kernels.decisions.reach import EXACT_PATHS, HEAP_COST, PairWeights, Searcher, pair_weight, reach
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.jit.intrinsics import lowest_bit
-from streambc.kernels.search import scan_cost
+from streambc.kernels.search import new_vertex_list, scan_cost
 from streambc.kernels.weighted.dijkstra import Dijkstra
 from streambc.kernels.weighted.graph import DONE, LONGEST_PATH, TOO_LONG, UNREACHABLE, Oriented
-from streambc.kernels.weighted.heap import Heap, offer, pop
+from streambc.kernels.weighted.heap import offer, pop
 
 MOST_FAILURES = 63  # one for each bit of a mask
 TAIL, HEAD, EDGE_NUMBER = range(3)  # the columns of a table of arcs
@@ -39,7 +39,8 @@ class Failures(NamedTuple):
 
 
 class DetourScratch(NamedTuple):
-    """changed[:size[0]] are the vertices whose distance the latest repair changed.
+    """changed[:size[0]] are the vertices whose distance the latest repair changed, and `queue` has them
+    in the order in which it settled them.
 
     By vertex: `old` is the distance before the repair, or NONE. `support` counts the arcs on shortest paths
     that still lead to it, if `stamp` is that of this repair. `is_gone` is by edge, and `sums` by failure.
@@ -48,6 +49,7 @@ class DetourScratch(NamedTuple):
     searcher: Searcher
     changed: np.ndarray
     size: np.ndarray
+    queue: np.ndarray
     old: np.ndarray
     support: np.ndarray
     stamp: np.ndarray
@@ -58,86 +60,108 @@ class DetourScratch(NamedTuple):
 def new_detour_scratch(searcher: Searcher, edges: int) -> DetourScratch:
     n = len(searcher.found.distance)
     by_vertex = np.full(n, NONE), np.zeros(n, np.int32), np.zeros(n, np.int64)
-    changed = np.zeros(n, np.uint32), np.zeros(1, np.int64)
+    changed = new_vertex_list(n), np.zeros(1, np.int64), new_vertex_list(n)
     return DetourScratch(
         searcher, *changed, *by_vertex, np.zeros(edges, np.bool_), np.zeros((MOST_FAILURES, 2))
     )
 
 
 @subkernel
-def note_change(v: int, distance: np.ndarray, scratch: DetourScratch) -> None:
-    scratch.changed[unsigned(scratch.size[0])], scratch.old[v] = v, distance[v]
-    scratch.size[0] += 1
-
-
-@subkernel
-def weaken(
-    graph: Oriented, tail: int, head: int, stamp: int, found: Dijkstra, scratch: DetourScratch
-) -> None:
-    """No shortest path is left on the arc from `tail`. If it was the last such arc, note the `head`."""
-    if found.paths[head] != found.paths[tail] or found.paths[head] >= EXACT_PATHS:  # it may have others
-        if scratch.stamp[head] != stamp:
-            lists, arcs = graph.incoming, 0
-            for at in range(lists.first[head], lists.end[head]):
-                arriving = found.distance[lists.neighbour[at]] + graph.lengths[lists.edge[at]]
-                arcs += arriving == found.distance[head]
-            scratch.support[head], scratch.stamp[head] = arcs, stamp
-            scratch.searcher.work[0] += signed(lists.end[head] - lists.first[head])
-        scratch.support[head] -= 1
-        if scratch.support[head]:
-            return
-    note_change(head, found.distance, scratch)
+def is_last_support(
+    graph: Oriented, tail: int, head: int, is_used: bool, stamp: int, found: Dijkstra, scratch: DetourScratch
+) -> bool:
+    """An arc has lost its shortest paths, if it `is_used` by any. True if `head` now has none left."""
+    may_have_others = (found.paths[head] != found.paths[tail]) | (found.paths[head] >= EXACT_PATHS)
+    if not (is_used & may_have_others):  # one branch for both: `is_used` alone is as good as a coin toss
+        return is_used
+    if scratch.stamp[head] != stamp:
+        lists, arcs = graph.incoming, 0
+        for at in range(lists.first[head], lists.end[head]):
+            arcs += (
+                found.distance[lists.neighbour[at]] + graph.lengths[lists.edge[at]] == found.distance[head]
+            )
+        scratch.support[head], scratch.stamp[head] = arcs, stamp
+        scratch.searcher.work[0] += signed(lists.end[head] - lists.first[head])
+    scratch.support[head] -= 1
+    return scratch.support[head] == 0
 
 
 @subkernel
 def forget_lost(graph: Oriented, removed: np.ndarray, found: Dijkstra, scratch: DetourScratch) -> None:
-    """Note the vertices that lose all their shortest paths with these arcs, and make them unreachable."""
-    lists, distance, work = graph.outgoing, found.distance, scratch.searcher.work
+    """List the vertices that lose all their shortest paths with these arcs, and make them unreachable."""
+    lists, distance, work, lost = graph.outgoing, found.distance, scratch.searcher.work, scratch.changed
     stamp = work[0] = work[0] + 1 + len(removed)  # it only grows, so no two repairs have the same
-    scratch.size[0] = done = 0
+    count = done = 0
     for arc in range(len(removed)):
         tail, head = unsigned(removed[arc, TAIL]), unsigned(removed[arc, HEAD])
-        if distance[tail] + graph.lengths[removed[arc, EDGE_NUMBER]] == distance[head]:
-            weaken(graph, tail, head, stamp, found, scratch)
-    while done < scratch.size[0]:
-        tail, done = unsigned(scratch.changed[unsigned(done)]), done + 1
+        is_used = distance[tail] + graph.lengths[removed[arc, EDGE_NUMBER]] == distance[head]
+        lost[unsigned(count)] = head
+        count += is_last_support(graph, tail, head, is_used, stamp, found, scratch)
+    while done < count:
+        tail, done = unsigned(lost[unsigned(done)]), done + 1
         for at in range(lists.first[tail], lists.end[tail]):
             head, edge = unsigned(lists.neighbour[at]), lists.edge[at]
-            if distance[tail] + graph.lengths[edge] == distance[head] and not scratch.is_gone[edge]:
-                weaken(graph, tail, head, stamp, found, scratch)
-    for v in scratch.changed[:done]:
-        distance[v] = UNREACHABLE
+            is_used = (distance[tail] + graph.lengths[edge] == distance[head]) & ~scratch.is_gone[edge]
+            lost[unsigned(count)] = head
+            count += is_last_support(graph, tail, head, is_used, stamp, found, scratch)
+    scratch.size[0] = count
+    for v in lost[:count]:
+        scratch.old[v], distance[v] = distance[v], UNREACHABLE
 
 
 @subkernel
-def find_detours(
-    graph: Oriented, added: np.ndarray, distance: np.ndarray, heap: Heap, scratch: DetourScratch
-) -> bool:
-    """Search on from the distances that hold, and over the `added` arcs. False if a path is too long."""
-    lists, is_measurable = graph.incoming, True
+def offer_entries(graph: Oriented, added: np.ndarray, by_delay: bool, scratch: DetourScratch) -> None:
+    """Queue each lost vertex at its distance through those that are not lost, and the heads of new arcs."""
+    lists, distance, heap = graph.incoming, scratch.searcher.found.distance, scratch.searcher.heap
     for v in scratch.changed[: scratch.size[0]]:
         nearest = UNREACHABLE
         for at in range(lists.first[v], lists.end[v]):
             if not scratch.is_gone[lists.edge[at]]:
                 nearest = min(nearest, distance[lists.neighbour[at]] + graph.lengths[lists.edge[at]])
         if nearest <= graph.cutoff:
-            offer(heap, signed(v), nearest)
+            offer(heap, signed(v), nearest - by_delay * scratch.old[v])
     for arc in range(len(added)):
         farther = distance[added[arc, TAIL]] + graph.lengths[added[arc, EDGE_NUMBER]]
         if farther < distance[added[arc, HEAD]] and farther <= graph.cutoff:
             offer(heap, added[arc, HEAD], farther)
-    lists = graph.outgoing
-    while heap.size[0]:
-        nearest, x = heap.key[1], unsigned(pop(heap))
+
+
+@subkernel
+def find_detours(graph: Oriented, added: np.ndarray, scratch: DetourScratch) -> bool:
+    """Search on from the distances that hold, and over the `added` arcs. False if a path is too long.
+
+    Without new arcs no distance falls, so vertices can be taken by their *delay*: the new distance less the
+    old. The delay is the same all along an old shortest path, so most vertices never pass through the heap.
+    """
+    lists, distance, heap = graph.outgoing, scratch.searcher.found.distance, scratch.searcher.heap
+    by_delay, settled, done, longest = len(added) == 0, 0, 0, 0
+    offer_entries(graph, added, by_delay, scratch)
+    while heap.size[0] and not (by_delay and settled == scratch.size[0]):
+        key, x = heap.key[1], unsigned(pop(heap))
         if scratch.old[x] == NONE:
-            note_change(x, distance, scratch)
-        distance[x] = nearest
-        is_measurable &= nearest <= LONGEST_PATH
-        for at in range(lists.first[x], lists.end[x]):
-            y, farther = lists.neighbour[at], nearest + graph.lengths[lists.edge[at]]
-            if farther < distance[y] and farther <= graph.cutoff and not scratch.is_gone[lists.edge[at]]:
-                offer(heap, signed(y), farther)
-    return is_measurable
+            scratch.changed[unsigned(scratch.size[0])], scratch.old[x] = x, distance[x]
+            scratch.size[0] += 1
+        elif distance[x] != UNREACHABLE:
+            continue
+        distance[x], scratch.queue[unsigned(settled)] = key + by_delay * scratch.old[x], x
+        settled += 1
+        while done < settled:
+            x, done = unsigned(scratch.queue[unsigned(done)]), done + 1
+            longest = max(longest, distance[x])
+            for at in range(lists.first[x], lists.end[x]):
+                y, farther = lists.neighbour[at], distance[x] + graph.lengths[lists.edge[at]]
+                is_nearer = (farther < min(distance[y], graph.cutoff + 1)) & ~scratch.is_gone[lists.edge[at]]
+                next_key = farther - by_delay * scratch.old[y]
+                follows = is_nearer & (next_key == key)
+                distance[y] += follows * (farther - distance[y])  # a branch here would often be mispredicted
+                scratch.queue[unsigned(settled)] = y
+                settled += follows
+                if is_nearer != follows:
+                    offer(heap, signed(y), next_key)
+    for y in heap.item[1 : heap.size[0] + 1]:
+        heap.place[y] = 0
+    heap.size[0] = 0
+    return longest <= LONGEST_PATH
 
 
 @subkernel
@@ -180,7 +204,7 @@ def add_harms(
             for arc in range(len(removed)):
                 scratch.is_gone[removed[arc, EDGE_NUMBER]] = True
             forget_lost(graph, removed, found, scratch)
-            if not find_detours(failures.widened, failures.added, found.distance, searcher.heap, scratch):
+            if not find_detours(failures.widened, failures.added, scratch):
                 outcome = TOO_LONG
             sum_and_undo(root, failure, failures.theirs, weights, scratch)
             for arc in range(len(removed)):
