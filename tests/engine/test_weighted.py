@@ -154,6 +154,26 @@ def add_pairs_from(source, graph, options, scores):
             scores[x] += (1 if options.directed else 0.5) / len(paths)
 
 
+@pytest.mark.parametrize("longest", [4, 10**6])
+@pytest.mark.parametrize("partitions", [1, 2])
+def test_edges_leave_and_rejoin_a_graph_with_hubs(longest, partitions, directed, method, monkeypatch):
+    """Here a few sources often reach all the rest, and one very long edge crowds the other distances."""
+    monkeypatch.setattr("streambc.engine.methods.weighted.SLOTS_BETWEEN_REPORTS", 1)
+    rng, graph = random.Random(longest), empty_graph(directed)
+    ends = list(nx.powerlaw_cluster_graph(120, 2, 0.5, seed=2).edges)
+    ends += [(v, u) for u, v in ends if directed and rng.random() < 0.8]
+    edges = adding(*((u, v, rng.randint(1, min(longest, 40)) / 10) for u, v in ends), (7, 120, longest / 10))
+    with Engine(None, partitions, directed=directed, method=method, weight="w") as engine:
+        engine.load(edges)
+        for update in edges:
+            follow(graph, update)
+        for edge in rng.sample(edges, 30):
+            for update in Update(Op.REMOVE, *edge[1:3]), edge:
+                engine.apply([update])
+                follow(graph, update)
+                assert_matches_igraph(engine, graph)
+
+
 def test_a_window_expires_weighted_edges(directed, method):
     rng, latest = random.Random(3), {}
     with Engine(None, 2, directed=directed, method=method, weight="w", window="40") as engine:

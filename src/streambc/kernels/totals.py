@@ -59,11 +59,11 @@ def drain_one(
     count: int,
 ) -> int:
     at, number = unsigned(count), unsigned(i)
-    moved = gained[number] + lost[number]
-    changes.value[at], changes.error[at] = gained[number] - lost[number], relative_error * moved
-    changes.element[at] = KINDS * i + kind
+    gain, loss = gained[number], lost[number]
+    value, error = gain - loss, relative_error * (gain + loss)
+    changes.element[at], changes.value[at], changes.error[at] = KINDS * i + kind, value, error
     gained[number] = lost[number] = 0.0
-    return count + ((changes.value[at] != 0) | (relative_error * moved != 0))
+    return count + ((value != 0) | (error != 0))
 
 
 @kernel
@@ -82,7 +82,7 @@ def drain(gained: Credit, lost: Credit, relative_error: float, changes: SparseVa
 def drain_elements(
     elements: np.ndarray, gained: Credit, lost: Credit, relative_error: float, changes: SparseValues
 ) -> int:
-    """As `drain`, where only these elements can have a credit."""
+    """As `drain`, where only these elements can have a credit. They are sorted, and may repeat."""
     count = 0
     for element in elements:
         i, kind = signed(element) // KINDS, signed(element) % KINDS

@@ -18,7 +18,7 @@ from streambc.kernels.full_pass.csr import arcs_of, new_csr
 from streambc.kernels.full_pass.ordering import gather_balls, order_by_tree
 from streambc.kernels.lanes import LANES, new_rows
 from streambc.kernels.search import Credit
-from streambc.kernels.weighted.dijkstra import Limits, dijkstra, new_dijkstra
+from streambc.kernels.weighted.dijkstra import dijkstra, new_dijkstra
 from streambc.kernels.weighted.full_pass import credit_groups
 from streambc.kernels.weighted.graph import LONGEST_PATH, NEEDS_ROOM, Oriented
 from streambc.kernels.weighted.group import new_group
@@ -131,6 +131,6 @@ def sources_through(arcs: list[tuple[int, int, int]], graph: Replica) -> np.ndar
     to_tail, to_head, heap, through = new_dijkstra(n), new_dijkstra(n), new_heap(n), np.zeros(n, bool)
     for tail, head, edge in arcs:
         for root, found in (tail, to_tail), (head, to_head):
-            dijkstra(backward, root, Limits(root, 0, 0, no_rows(), NONE), found, heap)
+            dijkstra(backward, root, found, heap, root, 0)
         through |= to_tail.distance + graph.lengths[edge] == to_head.distance
     return through

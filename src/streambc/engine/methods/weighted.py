@@ -11,6 +11,8 @@ from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step
+from streambc.kernels.full_pass.csr import arcs_of, new_csr
+from streambc.kernels.full_pass.ordering import order_by_tree
 from streambc.kernels.jit import by_cell_type
 from streambc.kernels.lanes import LANES
 from streambc.kernels.search import Credit
@@ -18,7 +20,7 @@ from streambc.kernels.weighted.choosing import Ownership
 from streambc.kernels.weighted.dijkstra import new_dijkstra
 from streambc.kernels.weighted.graph import NEEDS_ROOM, UNFINISHED, UNREACHABLE
 from streambc.kernels.weighted.group import fill_rows, new_group
-from streambc.kernels.weighted.rows import TiledRows, no_rows
+from streambc.kernels.weighted.rows import TiledRows, no_rows, span_forest
 from streambc.kernels.weighted.scoring import GROUPS, new_workspace, score_edge
 from streambc.kernels.weighted.sides import ChangedEdge, find_sides, new_side, weights_of_sides
 from streambc.kernels.weighted.tracing import new_trace, take_touched, with_more_room
@@ -77,7 +79,18 @@ class WeightedOnDemandMethod(StepwiseMethod):
     def _score(self, edge: ChangedEdge, new_paths: Credit, old_paths: Credit) -> None:
         graph, options, started = self.graph, self.graph.options, CLOCK.work()
         graphs, rows, heap = graph.oriented(), self._rows(), self._work.group.heap
-        outcome = _find_sides(None, graphs, options.directed, edge, rows, graph.row_index, self._sides, heap)
+        outcome = _find_sides(
+            None,
+            graphs,
+            graph.ends,
+            options.directed,
+            edge,
+            rows,
+            graph.row_index,
+            self._sides,
+            self._work.buckets,
+            heap,
+        )
         require_measurable(outcome, options)
         if self._partitions > 1 or not self._deals_steps:
             self.repeated_seconds += CLOCK.work() - started
@@ -90,7 +103,7 @@ class WeightedOnDemandMethod(StepwiseMethod):
             *dealt, options.directed, once, multiplier, weights_of_sides(*graph.demand, options.directed)
         )
         self._work.progress[:] = 0
-        job = graphs, edge, rows, self._sides, owns, SLOTS_BETWEEN_REPORTS
+        job = graphs, graph.ends, edge, rows, self._sides, owns, SLOTS_BETWEEN_REPORTS
         while (outcome := _score_edge(None, *job, self._work, (new_paths, old_paths))) in (
             UNFINISHED,
             NEEDS_ROOM,
@@ -116,11 +129,11 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
 
     def build_rows(self, on_progress: ProgressCallback) -> None:
         graph = self.graph
-        self._make_scratch()
         for matrix in self._matrices:
             matrix.allocate(len(graph.sources), graph.vertex_capacity, LENGTH_BYTES)
             matrix.distances.cells[:] = UNREACHABLE
         self._order_columns()
+        self._make_scratch()
         self._zero_diagonal(np.flatnonzero(graph.sources != NONE))
         sources = nearby_together(graph, graph.sources)
         for first in range(0, len(sources), LANES):
@@ -142,20 +155,29 @@ class WeightedPairsMethod(WeightedOnDemandMethod):
 
     def _rows(self) -> tuple[TiledRows, TiledRows]:
         rows = [
-            TiledRows(each.distances.cells, each.distances.tile_start, self._column)
+            TiledRows(each.distances.cells, each.distances.tile_start, self._column, self._vertex)
             for each in self._matrices
         ]
         return rows[0], self._no_rows if self.graph.options.directed and len(rows) == 1 else rows[-1]
+
+    def _make_scratch(self) -> None:
+        super()._make_scratch()
+        self._vertex = self._column.argsort().astype(_COLUMN)
 
     @property
     def _column(self) -> np.ndarray:
         return self._columns.data.view(_COLUMN)
 
     def _order_columns(self) -> None:
-        everyone = np.arange(self.graph.vertex_capacity)
-        nearby = nearby_together(self.graph, everyone)
-        self._columns.resize(len(everyone) * _COLUMN.itemsize)
-        self._column[np.concatenate([nearby, np.delete(everyone, nearby)])] = everyone
+        """Depth first along a minimum spanning forest, whose subtrees tend to be affected together."""
+        graph, n = self.graph, self.graph.vertex_capacity
+        edges = np.flatnonzero(graph.ends[:, 0] != NONE)
+        ends = graph.ends[edges[graph.lengths[edges].argsort(kind="stable")]].astype(np.int64)
+        span_forest(ends, np.arange(n), is_kept := np.zeros(len(ends), bool))
+        place, depth = np.zeros((2, n), np.int64)
+        order_by_tree(new_csr(n, *arcs_of(ends[is_kept], False)), place, depth, np.zeros((3, n), np.int64))
+        self._columns.resize(n * _COLUMN.itemsize)
+        self._column[:] = place
 
     def _zero_diagonal(self, rows: np.ndarray) -> None:
         for matrix in self._matrices:

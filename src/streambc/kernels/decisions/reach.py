@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, subkernel
 from streambc.kernels.search import Search, new_search, scan_cost, search
-from streambc.kernels.weighted.dijkstra import Dijkstra, Limits, dijkstra, new_dijkstra
+from streambc.kernels.weighted.dijkstra import Dijkstra, dijkstra, new_dijkstra
 from streambc.kernels.weighted.graph import DONE, TOO_MANY_PATHS, UNREACHABLE, Oriented
 from streambc.kernels.weighted.heap import Heap, new_heap
-from streambc.kernels.weighted.rows import no_rows
 
 EXACT_PATHS = 2.0**53  # a path count below this has no rounding error
 HEAP_COST = 4  # a search with a heap takes about this many times as long as one without
@@ -24,7 +22,6 @@ class Searcher(NamedTuple):
 
     found: Dijkstra
     heap: Heap
-    no_limits: Limits
     breadth_first: Search
     by_hops: bool
     work: np.ndarray
@@ -44,8 +41,7 @@ def new_searcher(vertices: int, edges: int, by_hops: bool) -> Searcher:
     found, levels = new_dijkstra(vertices), new_search(vertices * by_hops, edges * by_hops)
     if by_hops:
         found = found._replace(order=levels.order, paths=levels.paths, size=levels.size)
-    no_limits = Limits(0, 0, 0, no_rows(), NONE)
-    return Searcher(found, new_heap(vertices), no_limits, levels, by_hops, np.zeros(1, np.int64))
+    return Searcher(found, new_heap(vertices), levels, by_hops, np.zeros(1, np.int64))
 
 
 @subkernel
@@ -58,7 +54,7 @@ def reach(graph: Oriented, root: int, searcher: Searcher) -> int:
     """Find the distances and path counts from `root`. Returns DONE, TOO_MANY_PATHS or TOO_LONG."""
     found = searcher.found
     if not searcher.by_hops:
-        outcome = dijkstra(graph, root, searcher.no_limits, found, searcher.heap)
+        outcome = dijkstra(graph, root, found, searcher.heap, root, 0)
         searcher.work[0] += HEAP_COST * scan_cost(graph.outgoing, found.order[: found.size[0]])
         return outcome
     for v in found.order[: found.size[0]]:

@@ -80,19 +80,24 @@ def choose_to_search(
 
 
 @subkernel
-def affects_rank(other: SideTree, rank: int, offset: int, cutoff: int, rows: TiledRows, row: int) -> bool:
-    """Whether a source that is `offset` from the other side's end affects a target of this rank or more."""
-    at = 0
-    while at < other.size[0]:
+def find_witness(
+    other: SideTree, top: int, rank: int, offset: int, cutoff: int, rows: TiledRows, row: int
+) -> int:
+    """An affected target of this rank or more, or NONE, for a source that is `offset` from the other end.
+
+    Only the subtree at `top` is walked. That and the target are places in `other.preorder`.
+    """
+    at, end = top, signed(other.after[other.preorder[unsigned(top)]])
+    while at < end:
         member = other.preorder[unsigned(at)]
         x = other.members[member]
         if offset + other.near.distance[x] > min(cutoff, stored_distance(rows, row, x)):
             at = signed(other.after[member])
         elif other.rank[member] >= rank:
-            return True
+            return at
         else:
             at += 1
-    return False
+    return NONE
 
 
 @subkernel
@@ -109,15 +114,20 @@ def choose_to_score(
 
     `limits` are the edge's length and the cutoff. The members chosen get a `last` of 1.
     """
-    side, other, count, at = sides[which], sides[1 - which], 0, start
+    side, other, count, at, latest = sides[which], sides[1 - which], 0, start, 0
     while count < LANES and at < side.size[0]:
         member = side.preorder[unsigned(at)]
         x, rank = side.members[member], least_owned_rank(owns, side, which, member)
         row, may_score = own_row(owns, x), rank <= other.size[0]
         if may_score and row != NONE and may_have_demand(owns, which, x, rank, other):
-            may_score = affects_rank(other, rank, side.near.distance[x] + limits[0], limits[1], rows, row)
+            offset = side.near.distance[x] + limits[0]
+            # What one source affects, the next tends to affect too.
+            witness = find_witness(other, latest, rank, offset, limits[1], rows, row)
+            if witness == NONE and latest:
+                witness = find_witness(other, 0, rank, offset, limits[1], rows, row)
+            may_score = witness != NONE
             if may_score:
-                chosen[count], side.last[member] = member, 1
+                chosen[count], side.last[member], latest = member, 1, witness
                 count += 1
         at = at + 1 if may_score else signed(side.after[member])
     return count, at

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import MOST_PATHS
 from streambc.kernels.weighted.graph import (
@@ -19,7 +18,6 @@ from streambc.kernels.weighted.graph import (
     Oriented,
 )
 from streambc.kernels.weighted.heap import Heap, offer, pop
-from streambc.kernels.weighted.rows import TiledRows, stored_distance
 
 
 class Dijkstra(NamedTuple):
@@ -38,20 +36,6 @@ class Dijkstra(NamedTuple):
     size: np.ndarray
 
 
-class Limits(NamedTuple):
-    """What a search for one side of an edge of this `length` may leave out.
-
-    It gives up on reaching `other_end` by a path shorter than `rival`. Unless `row` is NONE, that row of
-    `rows` has the distances from the other end, and the search keeps to the vertices that the edge serves.
-    """
-
-    other_end: int
-    rival: int
-    length: int
-    rows: TiledRows
-    row: int
-
-
 def new_dijkstra(vertices: int) -> Dijkstra:
     order, parent = np.zeros((2, vertices), np.uint32)
     return Dijkstra(order, np.full(vertices, UNREACHABLE), np.zeros(vertices), parent, np.zeros(1, np.int64))
@@ -66,15 +50,18 @@ def settle_next(found: Dijkstra, heap: Heap) -> int:
 
 
 @kernel
-def dijkstra(graph: Oriented, root: int, limits: Limits, found: Dijkstra, heap: Heap) -> int:
-    """Search from `root` as far as the cutoff. Returns DONE, TOO_MANY_PATHS or TOO_LONG."""
+def dijkstra(graph: Oriented, root: int, found: Dijkstra, heap: Heap, goal: int, rival: int) -> int:
+    """Search from `root` as far as the cutoff. Returns DONE, TOO_MANY_PATHS or TOO_LONG.
+
+    It gives up on reaching `goal` by a path shorter than `rival`, so never if that is 0.
+    """
     lists, distance, paths = graph.outgoing, found.distance, found.paths
     outcome = DONE
     for x in found.order[: found.size[0]]:
         distance[x] = UNREACHABLE
     found.size[0], distance[root], paths[root], found.parent[root] = 0, 0, 1.0, root
     offer(heap, root, 0)
-    while heap.size[0] and outcome == DONE and distance[limits.other_end] >= limits.rival:
+    while heap.size[0] and outcome == DONE and distance[goal] >= rival:
         x = unsigned(settle_next(found, heap))
         if distance[x] > LONGEST_PATH or not paths[x] < MOST_PATHS:
             outcome = TOO_LONG if distance[x] > LONGEST_PATH else TOO_MANY_PATHS
@@ -84,7 +71,7 @@ def dijkstra(graph: Oriented, root: int, limits: Limits, found: Dijkstra, heap: 
                 continue
             if farther == distance[y]:
                 paths[y] += paths[x]
-            elif limits.row == NONE or farther + limits.length <= stored_distance(limits.rows, limits.row, y):
+            else:
                 distance[y], paths[y], found.parent[y] = farther, paths[x], x
                 offer(heap, signed(y), farther)
     for x in heap.item[1 : heap.size[0] + 1]:  # left over if it gave up, and to be reset like the others

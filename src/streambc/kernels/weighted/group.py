@@ -6,7 +6,7 @@ import numpy as np
 
 from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
-from streambc.kernels.jit.intrinsics import lowest_bit
+from streambc.kernels.jit.intrinsics import lowest_bit, prefetch_in_bulk
 from streambc.kernels.lanes import (
     ALL_LANES,
     LANES,
@@ -18,9 +18,12 @@ from streambc.kernels.lanes import (
     new_rows,
     store,
 )
+from streambc.kernels.lines import LINE, transpose_lines
 from streambc.kernels.weighted.graph import UNREACHABLE, Oriented
 from streambc.kernels.weighted.heap import Heap, new_heap, offer, pop
 from streambc.kernels.weighted.rows import TiledRows, cell_at
+
+_EIGHT_LANES = (1 << LINE) - 1
 
 
 class Group(NamedTuple):
@@ -30,6 +33,7 @@ class Group(NamedTuple):
     the neighbourhood and not that of the graph. slot[x] is x's slot or NONE, and vertex[k] the reverse.
     By slot: `distances` has a row of lanes, and `known` masks those that were read or, in a search, those
     that a path may go on from. `unsettled` masks the lanes that a repair may still shorten.
+    `starts` and `places` say where eight lines are read from, and where their cells go.
     """
 
     source: np.ndarray
@@ -40,6 +44,8 @@ class Group(NamedTuple):
     distances: np.ndarray
     known: np.ndarray
     unsettled: np.ndarray
+    starts: np.ndarray
+    places: np.ndarray
     heap: Heap
 
 
@@ -47,7 +53,27 @@ def new_group(vertices: int) -> Group:
     source, row = np.zeros((2, LANES), np.int64)
     known, unsettled = np.zeros((2, vertices), np.int64)
     slots = np.full(vertices, NONE, np.int32), np.zeros(vertices, np.uint32), np.zeros(1, np.int64)
-    return Group(source, row, *slots, new_rows(vertices, np.int64), known, unsettled, new_heap(vertices))
+    starts, places = np.zeros((2, LINE), np.int64)
+    return Group(
+        source,
+        row,
+        *slots,
+        new_rows(vertices, np.int64),
+        known,
+        unsettled,
+        starts,
+        places,
+        new_heap(vertices),
+    )
+
+
+@subkernel
+def new_slot(group: Group, x: int) -> int:
+    """Give x a slot, whose lanes have no particular value."""
+    slot = group.slots[0]
+    group.slots[0], group.slot[unsigned(x)], group.vertex[unsigned(slot)] = slot + 1, slot, x
+    group.known[unsigned(slot)], group.unsettled[unsigned(slot)] = 0, 0
+    return slot
 
 
 @subkernel
@@ -55,9 +81,7 @@ def slot_of(group: Group, x: int) -> int:
     """x's slot. A new one has no distances."""
     slot = signed(group.slot[unsigned(x)])
     if slot == NONE:
-        slot = group.slots[0]
-        group.slots[0], group.slot[unsigned(x)], group.vertex[unsigned(slot)] = slot + 1, slot, x
-        group.known[unsigned(slot)], group.unsettled[unsigned(slot)] = 0, 0
+        slot = new_slot(group, x)
         store(group.distances, slot, broadcast(UNREACHABLE))
     return slot
 
@@ -73,17 +97,36 @@ def begin_group(group: Group, sources: int) -> None:
 
 
 @subkernel
+def read_lines(group: Group, rows: TiledRows, x: int, lanes: int) -> None:
+    """Read these lanes for all eight vertices of x's cache line, and round the lanes up to whole eights."""
+    first = signed(rows.column[unsigned(x)]) & -LINE
+    for lane in range(LANES):  # the three lines beside this one are likely to be next
+        if lanes >> (lane & -LINE) & _EIGHT_LANES:
+            start = cell_at(rows, group.row[unsigned(lane)], first)
+            for beside in range(0, 4 * LINE, LINE):
+                prefetch_in_bulk(rows.cells, start ^ unsigned(beside))
+    for cell in range(LINE):
+        y = rows.vertex[unsigned(first + cell)]
+        slot = signed(group.slot[y])
+        group.places[cell] = LANES * (new_slot(group, y) if slot == NONE else slot)
+    known = group.known[unsigned(group.places[0]) // unsigned(LANES)]
+    while lanes & ~known:
+        lane = lowest_bit(np.uint64(lanes & ~known)) & -LINE
+        for line in range(LINE):
+            group.starts[line] = cell_at(rows, group.row[unsigned(lane + line)], first)
+        transpose_lines(rows.cells, group.starts, group.distances, group.places, lane)
+        known |= _EIGHT_LANES << lane
+    for cell in range(LINE):
+        group.known[unsigned(group.places[cell]) // unsigned(LANES)] = known
+
+
+@subkernel
 def read_lanes(group: Group, rows: TiledRows, x: int, lanes: int) -> int:
-    """x's slot, with these lanes read from their stored rows."""
-    slot = slot_of(group, x)
-    missing, column = lanes & ~group.known[unsigned(slot)], rows.column[unsigned(x)]
-    group.known[unsigned(slot)] |= lanes
-    while missing:
-        lane = lowest_bit(np.uint64(missing))
-        group.distances[unsigned(slot * LANES + lane)] = rows.cells[
-            cell_at(rows, group.row[unsigned(lane)], column)
-        ]
-        missing &= missing - 1
+    """x's slot, with at least these lanes read from their stored rows."""
+    slot = signed(group.slot[unsigned(x)])
+    if slot == NONE or lanes & ~group.known[unsigned(slot)]:
+        read_lines(group, rows, x, lanes)
+        slot = signed(group.slot[unsigned(x)])
     return slot
 
 

@@ -5,22 +5,43 @@ from typing import NamedTuple
 import numpy as np
 
 from streambc.kernels.distances import TILE_COLUMNS, TILE_ROWS
-from streambc.kernels.jit import subkernel, unsigned
+from streambc.kernels.jit import kernel, subkernel, unsigned
 
 
 class TiledRows(NamedTuple):
     """Rows in tiles, as in kernels/distances.py. Vertex x has the column column[x].
 
-    Columns are ordered so that nearby vertices share a cache line. `cells` is empty if there are no rows.
+    `vertex` is the reverse. Columns are ordered so that nearby vertices share a cache line.
+    `cells` is empty if there are no rows.
     """
 
     cells: np.ndarray
     tile_start: np.ndarray
     column: np.ndarray
+    vertex: np.ndarray
 
 
 def no_rows() -> TiledRows:
-    return TiledRows(np.empty(0, np.int64), np.empty((0, 0), np.int64), np.empty(0, np.uint32))
+    return TiledRows(np.empty(0, np.int64), np.empty((0, 0), np.int64), *np.empty((2, 0), np.uint32))
+
+
+@subkernel
+def root_of(leader: np.ndarray, x: int) -> int:
+    while leader[x] != x:
+        leader[x] = leader[leader[x]]
+        x = leader[x]
+    return x
+
+
+@kernel
+def span_forest(ends: np.ndarray, leader: np.ndarray, is_kept: np.ndarray) -> None:
+    """Keep each edge that closes no cycle with those before it. `leader` starts as 0, 1, 2 and so on.
+
+    From Kruskal, "On the Shortest Spanning Subtree of a Graph and the Traveling Salesman Problem" (1956).
+    """
+    for edge in range(len(ends)):
+        first, second = root_of(leader, ends[edge, 0]), root_of(leader, ends[edge, 1])
+        is_kept[edge], leader[first] = first != second, second
 
 
 @subkernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
+from streambc.kernels.jit.intrinsics import lowest_bit
 from streambc.kernels.lanes import (
     LANES,
     all_below,
@@ -19,6 +20,7 @@ from streambc.kernels.lanes import (
     store,
 )
 from streambc.kernels.search import MOST_PATHS, Credit
+from streambc.kernels.weighted.buckets import Buckets, new_buckets, sort_roughly
 from streambc.kernels.weighted.choosing import (
     Ownership,
     choose_to_repair,
@@ -27,6 +29,7 @@ from streambc.kernels.weighted.choosing import (
     least_owned_rank,
     own_row,
 )
+from streambc.kernels.weighted.dijkstra import new_dijkstra
 from streambc.kernels.weighted.graph import (
     DONE,
     LONGEST_PATH,
@@ -38,9 +41,17 @@ from streambc.kernels.weighted.graph import (
     UNREACHABLE,
     Oriented,
 )
-from streambc.kernels.weighted.group import Group, begin_group, read_lanes, search_group, slot_of, write_lanes
+from streambc.kernels.weighted.group import Group, begin_group, read_lanes, search_group, slot_of
 from streambc.kernels.weighted.repair import repair_after_removal
+from streambc.kernels.weighted.row_search import RowQuery, search_row
 from streambc.kernels.weighted.rows import TiledRows
+from streambc.kernels.weighted.shortening import (
+    Shortening,
+    list_lines,
+    list_turns,
+    new_shortening,
+    shorten_rows,
+)
 from streambc.kernels.weighted.sides import (
     ChangedEdge,
     SideTree,
@@ -48,27 +59,46 @@ from streambc.kernels.weighted.sides import (
     credit_side,
     find_last_weighted,
     is_bridge,
+    list_members,
+    new_side,
     share_across_bridge,
 )
-from streambc.kernels.weighted.tracing import GroupTrace, begin_trace, count_paths, credit_paths
+from streambc.kernels.weighted.tracing import (
+    TIES,
+    GroupTrace,
+    add_up_paths,
+    begin_trace,
+    credit_paths,
+    trace_arcs,
+)
 
 # The rows of GroupWork.by_lane: a source's index in its side, its distance over the edge, its rank, and
 # the highest rank that it affects.
 _OFFSET, _RANK, _LAST = range(1, 4)
 _PATHS, _FRACTION, _WEIGHTS = range(3)  # and of GroupWork.sums, which ends with a row for each role
+_COLUMNS = 5
+_SLOT, _LANES, _MEMBER, _SCORED, _TIED = range(_COLUMNS)  # of GroupWork.affected and GroupWork.targets
 STAGE, NEXT, GROUPS = range(3)  # the entries of GroupWork.progress; each side is scored, then repaired
+# For each target, a group takes as long as this many sources that are scored alone take for each vertex.
+_SWEEPS_TO_A_GROUP = 4
 
 
 class GroupWork(NamedTuple):
     """The working arrays of an update. `progress` says where it has got to, and is zero at the start.
 
     Rows of `affected` are a target's slot, the lanes that it is affected for, and its index in its side.
-    `lanes` has those lanes by index. weighted[role] masks the lanes with any weight in that role.
+    `lanes` has those lanes by index. Rows of `targets` have the lanes to trace in that place, and then those
+    to score, and those of them in which the edge ties. weighted[role] masks the lanes with any weight in a
+    role. `alone` is the tree of a source that is scored without a group.
     """
 
     group: Group
     trace: GroupTrace
+    buckets: Buckets
+    shortening: Shortening
+    alone: SideTree
     affected: np.ndarray
+    targets: np.ndarray
     lanes: np.ndarray
     by_lane: np.ndarray
     sums: np.ndarray
@@ -77,10 +107,13 @@ class GroupWork(NamedTuple):
 
 
 def new_workspace(group: Group, trace: GroupTrace) -> GroupWork:
-    n = len(group.slot)
-    by_index = np.zeros((n, 3), np.int64), np.zeros(n, np.int64)
+    n, found = len(group.slot), new_dijkstra(len(group.slot))
+    # A group is done with its distances before it has any flow, and one array takes less of the cache.
+    trace = trace._replace(flow=group.distances.view(np.float64))
+    parts = group, trace, new_buckets(n), new_shortening(n), new_side(found, found)
+    affected, targets = np.zeros((2, n, _COLUMNS), np.int64)
     by_lane = new_rows(4, np.int64), new_rows(4), np.zeros(2, np.int64)
-    return GroupWork(group, trace, *by_index, *by_lane, np.zeros(3, np.int64))
+    return GroupWork(*parts, affected, targets, np.zeros(n, np.int64), *by_lane, np.zeros(3, np.int64))
 
 
 @subkernel
@@ -100,6 +133,8 @@ def fill_lanes(
             weight = owns.weights[which][role][x]
             work.sums[(_WEIGHTS + role) * LANES + lane] = 0.5 * owns.multiplier * weight
             work.weighted[role] |= signed(weight > 0) << lane
+    for lane in range(sources, LANES):  # lanes are read eight at a time
+        work.group.row[lane] = work.group.row[0]
 
 
 @subkernel
@@ -125,8 +160,8 @@ def find_affected(
             lanes &= ~below(load(group.distances, slot), over)
         work.lanes[member] = lanes
         if lanes:
-            entry = unsigned(count)
-            work.affected[entry, 0], work.affected[entry, 1], work.affected[entry, 2] = slot, lanes, member
+            entry, listed = unsigned(count), work.affected
+            listed[entry, _SLOT], listed[entry, _LANES], listed[entry, _MEMBER] = slot, lanes, member
             if not len(rows.cells):
                 highest = blend(lanes & below(highest, broadcast(rank)), broadcast(rank), highest)
             count += 1
@@ -137,28 +172,32 @@ def find_affected(
 
 @subkernel
 def list_owned(other: SideTree, weights: Weights, affected: int, work: GroupWork) -> int:
-    """List in `trace.targets` the affected targets that we score. Returns their number, or NONE.
+    """Move the affected targets that we score to `targets`, roughly nearest first.
 
-    Each is a slot, the lanes with old paths to it, all its lanes, and its index. NONE means too long a path.
+    Returns their number, or NONE if a path is too long.
+    A target is traced in every lane that has its distance, scored or not. Most of those paths lead on to
+    other targets, and would otherwise be walked again for each lane that joins further on.
     """
-    count, longest, targets = 0, broadcast(LONGEST_PATH), work.trace.targets
-    for at in range(affected):
-        slot, lanes, member = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
-        x = other.members[unsigned(member)]
-        lanes &= (work.weighted[0] if weights[0][x] else 0) | (work.weighted[1] if weights[1][x] else 0)
-        lanes &= below(load(work.by_lane, _RANK), broadcast(signed(other.rank[unsigned(member)]) + 1))
+    group, listed, count, longest = work.group, work.affected, 0, broadcast(LONGEST_PATH)
+    for at in range(unsigned(affected)):
+        slot, member = unsigned(listed[at, _SLOT]), unsigned(listed[at, _MEMBER])
+        x, rank = other.members[member], signed(other.rank[member])
+        weighted = (work.weighted[0] if weights[0][x] else 0) | (work.weighted[1] if weights[1][x] else 0)
+        lanes = listed[at, _LANES] & weighted & below(load(work.by_lane, _RANK), broadcast(rank + 1))
         if lanes:
-            old = load(work.group.distances, slot)
-            traced = lanes & below(old, broadcast(UNREACHABLE))
-            if (traced & below(longest, old)) | (lanes & below(longest, over_edge(work, other, member))):
+            old, over = load(group.distances, slot), over_edge(work, other, member)
+            traced = weighted & (lanes | group.known[slot]) & below(old, broadcast(UNREACHABLE))
+            if lanes & below(longest, blend(traced, old, over)):
                 return NONE
-            targets[count, 0], targets[count, 1], targets[count, 2], targets[count, 3] = (
-                slot,
-                traced,
-                lanes,
-                member,
-            )
+            entry, first = unsigned(count), lowest_bit(np.uint64(traced or lanes))
+            listed[entry, _SLOT], listed[entry, _LANES], listed[entry, _MEMBER] = slot, traced, member
+            listed[entry, _SCORED], listed[entry, _TIED] = lanes, lanes & equal(old, over)
+            work.buckets.key[entry] = group.distances[unsigned(signed(slot) * LANES + first)] if traced else 0
             count += 1
+    sort_roughly(work.buckets, count)
+    for at in range(unsigned(count)):
+        for column in range(_COLUMNS):
+            work.targets[at, column] = listed[work.buckets.order[at], column]
     return count
 
 
@@ -166,23 +205,25 @@ def list_owned(other: SideTree, weights: Weights, affected: int, work: GroupWork
 def share_out(other: SideTree, weights: Weights, targets: np.ndarray, work: GroupWork) -> bool:
     """Work out the share of each pair's paths that take the edge. False if there are too many paths."""
     trace, none, one, own_shares = work.trace, broadcast(0.0), broadcast(1.0), broadcast(0.0)
-    for at in range(len(targets)):
-        slot, traced, lanes, member = targets[at, 0], targets[at, 1], targets[at, 2], targets[at, 3]
+    has_ties = trace.size[TIES] != 0
+    for at in range(unsigned(len(targets))):
+        slot, traced, lanes = targets[at, _SLOT], targets[at, _LANES], targets[at, _SCORED]
+        member, tied = unsigned(targets[at, _MEMBER]), targets[at, _TIED]
         x = other.members[member]
         new = blend(lanes, load(work.sums, _PATHS), one) * broadcast(other.near.paths[x])
-        old = blend(traced, load(trace.paths, slot), one)
+        old = blend(traced, load(trace.paths, slot), one) if has_ties else one
         if not all_below(new + old, broadcast(MOST_PATHS)):
             return False
         share = load(work.sums, _WEIGHTS) * broadcast(weights[0][x])
         share = share + load(work.sums, _WEIGHTS + 1) * broadcast(weights[1][x])
-        tied = traced & equal(load(work.group.distances, slot), over_edge(work, other, member))
         if tied:
             share = blend(tied, share * (new / (new + old)), share)
         share = blend(lanes, share, none)
         own_shares = own_shares + share
         other.share[member] += lane_sum(share)
-        if traced:
-            store(trace.flow, slot, blend(traced, share / old, none))
+        store(trace.flow, slot, blend(traced, share, none))
+        if has_ties and traced:
+            store(trace.flow, slot, load(trace.flow, slot) / old)
     store(work.sums, _FRACTION, own_shares)
     return True
 
@@ -206,10 +247,12 @@ def score_group(
     owned = list_owned(other, weights, affected, work)
     if owned <= 0:
         return TOO_LONG if owned == NONE else DONE
-    targets = work.trace.targets[:owned]
+    targets = work.targets[:owned]
     begin_trace(sources, work.trace)
-    if not count_paths(graph, work.group, rows, targets, work.trace):
+    if not trace_arcs(graph, work.group, rows, targets, work.trace):
         return NEEDS_ROOM
+    if work.trace.size[TIES]:
+        add_up_paths(work.trace)
     if not share_out(other, weights, targets, work):
         return TOO_MANY_PATHS
     credit_paths(work.group, sources, work.trace, old_paths)
@@ -220,11 +263,45 @@ def score_group(
 
 
 @subkernel
-def repair_after_addition(other: SideTree, affected: int, rows: TiledRows, work: GroupWork) -> None:
-    for at in range(affected):
-        slot, lanes, member = work.affected[at, 0], work.affected[at, 1], work.affected[at, 2]
-        store(work.group.distances, slot, over_edge(work, other, member))
-        write_lanes(work.group, rows, slot, lanes)
+def score_alone(
+    graphs: tuple[Oriented, Oriented],
+    edges: np.ndarray,
+    sides: tuple[SideTree, SideTree],
+    which: int,
+    lane: int,
+    owns: Ownership,
+    rows: TiledRows,
+    work: GroupWork,
+    old_paths: Credit,
+) -> int:
+    """As `score_group` for the source of one lane, by a sweep over all that its stored row reaches."""
+    graph, side, other, weights = graphs[which], sides[which], sides[1 - which], owns.weights[1 - which]
+    tree, row, cutoff = work.alone, work.group.row[lane], graph.cutoff
+    query = RowQuery(row, row, 0, owns.directed, which == 1)
+    outcome = search_row(graph, edges, rows, query, tree.near, tree.edge, work.buckets, work.group.heap)
+    if outcome != DONE:
+        return outcome
+    list_members(tree, 0, cutoff, True)
+    offset, rank = work.by_lane[_OFFSET * LANES + lane], work.by_lane[_RANK * LANES + lane]
+    paths, shares = work.sums[_PATHS * LANES + lane], 0.0
+    first, second = work.sums[_WEIGHTS * LANES + lane], work.sums[(_WEIGHTS + 1) * LANES + lane]
+    for member in range(unsigned(other.size[0])):
+        x = other.members[member]
+        over, old = offset + other.near.distance[x], tree.near.distance[x]
+        share = first * weights[0][x] + second * weights[1][x]
+        if over <= min(old, cutoff) and other.rank[member] >= rank and share:
+            new = paths * other.near.paths[x]
+            total = new + (tree.near.paths[x] if over == old else 0.0)
+            if over > LONGEST_PATH or not total < MOST_PATHS:
+                return TOO_LONG if over > LONGEST_PATH else TOO_MANY_PATHS
+            share = share * (new / total) if over == old else share
+            shares, other.share[member] = shares + share, other.share[member] + share
+            if old != UNREACHABLE:
+                tree.share[tree.index_of[x]] = share
+    side.share[work.by_lane[lane]] += shares
+    credit_side(graphs[1 - which], tree, True, work.trace, old_paths)
+    work.progress[GROUPS] += 1
+    return DONE
 
 
 @subkernel
@@ -241,9 +318,28 @@ def search_far_enough(
     return last
 
 
+@subkernel
+def shorten_side(
+    sides: tuple[SideTree, SideTree],
+    which: int,
+    owns: Ownership,
+    limits: tuple[int, int],
+    rows: TiledRows,
+    budget: int,
+    work: GroupWork,
+) -> bool:
+    """Go on writing an addition into our rows of one side. True once they are done."""
+    if work.progress[NEXT] == 0:
+        list_lines(sides[1 - which], rows, work.shortening)
+        list_turns(sides[which], owns, limits[0], work.shortening)
+    work.progress[NEXT] = shorten_rows(rows, limits[1], work.progress[NEXT], max(1, budget), work.shortening)
+    return bool(work.progress[NEXT] == work.shortening.size[0] - 1)
+
+
 @kernel
 def score_edge(
     graphs: tuple[Oriented, Oriented],
+    edges: np.ndarray,
     changed: ChangedEdge,
     rows: tuple[TiledRows, TiledRows],
     sides: tuple[SideTree, SideTree],
@@ -254,8 +350,8 @@ def score_edge(
 ) -> int:
     """Score our pairs across two sides that are not empty, and repair the stored `rows`, if there are any.
 
-    `credits` are those of the new and of the old paths. Returns an outcome. After UNFINISHED, which comes
-    once `budget` slots have been used, and after NEEDS_ROOM, call it again to go on.
+    `edges` has each edge's ends, and `credits` are those of the new and of the old paths. Returns an outcome.
+    After UNFINISHED, which comes once `budget` slots have been used, and after NEEDS_ROOM, call it again.
     Steps 2 to 6 in docs/internals/weighted-method.md. The pairs are the affected pairs of
     Bergamini et al., "Faster Betweenness Centrality Updates in Evolving Networks" (2017).
     """
@@ -267,7 +363,10 @@ def score_edge(
         which, scores, start = progress[STAGE] // 2, progress[STAGE] % 2 == 0, progress[NEXT]
         graph, side, other, own_rows = graphs[which], sides[which], sides[1 - which], rows[which]
         sources, after, limits = 0, 0, (changed.length, graph.cutoff)
-        if scores and not bridges and is_stored:
+        if is_stored and changed.added and not scores:
+            if not shorten_side(sides, which, owns, limits, own_rows, budget, work):
+                return UNFINISHED
+        elif scores and not bridges and is_stored:
             sources, after = choose_to_score(sides, which, owns, limits, own_rows, start, work.by_lane)
         elif scores and not bridges:
             sources, after = choose_to_search(sides, which, owns, start, work.by_lane)
@@ -279,21 +378,25 @@ def score_edge(
         if budget <= 0:
             return UNFINISHED
         fill_lanes(side, which, sources, changed.length, owns, work)
-        last = other.size[0]
+        last, affected = other.size[0], 0
         if is_stored:
             begin_group(work.group, sources if scores else 0)
         else:
             last = search_far_enough(graph, side, other, sources, changed.length, work)
-        affected = find_affected(other, sources, last, graph.cutoff, own_rows, work)
+        is_few = scores and is_stored and sources * len(own_rows.vertex) < _SWEEPS_TO_A_GROUP * other.size[0]
+        if not (is_few and changed.added):
+            affected = find_affected(other, sources, last, graph.cutoff, own_rows, work)
         if is_stored and not changed.added:
             repair_after_removal(graph, work.group, own_rows, work.affected[:affected])
-        if scores:
+        for lane in range(sources if is_few else 0):
+            outcome = score_alone(graphs, edges, sides, which, lane, owns, own_rows, work, credits[1])
+            if outcome != DONE:
+                return outcome
+        if scores and not is_few:
             counts, weights = (sources, affected), owns.weights[1 - which]
             outcome = score_group(graph, (side, other), counts, weights, own_rows, work, credits[1])
             if outcome != DONE:
                 return outcome
-        if is_stored and changed.added:
-            repair_after_addition(other, affected, own_rows, work)
         for lane in range(0 if is_stored else sources):
             side.last[work.by_lane[lane]] = work.by_lane[_LAST * LANES + lane]
         progress[NEXT], budget = after, budget - work.group.slots[0]
@@ -303,6 +406,6 @@ def score_edge(
             return outcome
     for which in range(2):
         credits[0].edge[changed.edge] += 0.5 * credit_side(
-            graphs[which], sides[which], work.trace, credits[0]
+            graphs[which], sides[which], False, work.trace, credits[0]
         )
     return DONE

@@ -7,7 +7,8 @@ import numpy as np
 from streambc.graph.steps import NONE
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import MOST_PATHS, Credit
-from streambc.kernels.weighted.dijkstra import Dijkstra, Limits, dijkstra
+from streambc.kernels.weighted.buckets import Buckets
+from streambc.kernels.weighted.dijkstra import Dijkstra, dijkstra
 from streambc.kernels.weighted.graph import (
     DONE,
     LONGEST_PATH,
@@ -17,6 +18,7 @@ from streambc.kernels.weighted.graph import (
     Oriented,
 )
 from streambc.kernels.weighted.heap import Heap
+from streambc.kernels.weighted.row_search import RowQuery, search_row
 from streambc.kernels.weighted.rows import TiledRows, stored_distance
 from streambc.kernels.weighted.tracing import GroupTrace, touch
 
@@ -28,6 +30,7 @@ class SideTree(NamedTuple):
     which are listed nearest first, and the other arrays are by that index:
 
     parent    the member before it in `near`
+    edge      the edge from its parent, if that is known to be its only way to the near end; else NONE
     rank      how many members are at most as far; unlike the index, it is the same in every partition
     farthest  the greatest distance from the far end, among the members up to here
     share     the sum of its affected pairs' shares
@@ -42,6 +45,7 @@ class SideTree(NamedTuple):
     members: np.ndarray
     index_of: np.ndarray
     parent: np.ndarray
+    edge: np.ndarray
     rank: np.ndarray
     last: np.ndarray
     preorder: np.ndarray
@@ -76,7 +80,7 @@ def new_side(near: Dijkstra, far: Dijkstra) -> SideTree:
     n = len(near.order)
     numbers, (share, flow) = np.zeros((7, n), np.uint32), np.zeros((2, n))
     members, index_of, parent, rank, last, preorder, after = numbers
-    tree = members, index_of, parent, rank, last, preorder, after
+    tree = members, index_of, parent, np.full(n, NONE, np.int32), rank, last, preorder, after
     return SideTree(
         near, far, *tree, np.zeros(n, np.int64), share, flow, np.zeros(2, np.int64), np.zeros(1, np.int64)
     )
@@ -99,8 +103,15 @@ def list_members(side: SideTree, length: int, cutoff: int, is_filtered: bool) ->
             side.members[at], side.index_of[x], side.farthest[at] = x, count, farthest
             side.parent[at], side.after[at] = side.index_of[near.parent[x]], 1
             side.share[at] = side.flow[at] = 0.0
+            side.edge[at] = side.edge[at] if is_filtered else NONE
             count += 1
-    side.size[0] = rank = count
+    side.size[0] = count
+
+
+@subkernel
+def arrange_members(side: SideTree) -> None:
+    """Work out the members' ranks, and their order depth first."""
+    near, count, rank = side.near, side.size[0], side.size[0]
     for at in range(count - 1, -1, -1):  # for now `after` holds a subtree's size, and `last` its offset
         side.rank[at] = rank
         if at:
@@ -129,17 +140,20 @@ def find_last_weighted(side: SideTree, weights: Weights) -> None:
 @kernel
 def find_sides(
     graphs: tuple[Oriented, Oriented],
+    edges: np.ndarray,
     directed: bool,
     changed: ChangedEdge,
     rows: tuple[TiledRows, TiledRows],
     row_index: np.ndarray,
     sides: tuple[SideTree, SideTree],
+    buckets: Buckets,
     heap: Heap,
 ) -> int:
     """The endpoint searches. Both sides are left empty if the edge lies on no shortest path.
 
-    `graphs` and `rows` are forward and backward. Side 0 is that of u, which is searched backward. With the
-    stored rows of both ends, only the members are searched. Returns DONE, TOO_MANY_PATHS or TOO_LONG.
+    `graphs` and `rows` are forward and backward, and `edges` has each edge's ends. Side 0 is that of u, which
+    is searched backward. The stored rows of both ends spare the searches.
+    Returns DONE, TOO_MANY_PATHS or TOO_LONG.
     This is step 1 in docs/internals/weighted-method.md.
     """
     ends, length, cutoff = (changed.u, changed.v), changed.length, graphs[0].cutoff
@@ -148,19 +162,26 @@ def find_sides(
     has_rows = has_rows and row_index[changed.u] != NONE and row_index[changed.v] != NONE
     if length > cutoff or (has_rows and stored_distance(rows[0], row_index[changed.u], changed.v) < length):
         return DONE
-    for search in range(4 if directed and not has_rows else 2):
-        which, is_near = search % 2, search < 2 if has_rows or not directed else search >= 2
+    for which in range(2 if has_rows else 0):
+        side, near, far = sides[which], signed(row_index[ends[which]]), signed(row_index[ends[1 - which]])
+        query = RowQuery(near, far, length, directed, which == 0)
+        outcome = search_row(
+            graphs[1 - which], edges, rows[1 - which], query, side.near, side.edge, buckets, heap
+        )
+        if outcome != DONE:
+            return outcome
+    for search in range(0 if has_rows else 4 if directed else 2):
+        which, is_near = search % 2, not directed or search >= 2
         found = sides[which].near if is_near else sides[which].far
         root, other_end = (ends[which], ends[1 - which]) if is_near else (ends[1 - which], ends[which])
-        row = signed(row_index[other_end]) if has_rows else signed(NONE)
         # With direction, a short way from v round to u says nothing about the edge.
         rival_length = 0 if directed and is_near else length
-        limits = Limits(other_end, rival_length, length, rows[1 - which], row)
-        outcome = dijkstra(graphs[1 - which], root, limits, found, heap)
+        outcome = dijkstra(graphs[1 - which], root, found, heap, other_end, rival_length)
         if outcome != DONE or found.distance[other_end] < rival_length:
             return outcome
     for side in sides:
         list_members(side, length, cutoff, has_rows)
+        arrange_members(side)
     return DONE
 
 
@@ -206,19 +227,23 @@ def share_across_bridge(
     return TOO_LONG if longest > LONGEST_PATH else DONE if most_paths < MOST_PATHS else TOO_MANY_PATHS
 
 
-@subkernel
-def credit_side(graph: Oriented, side: SideTree, trace: GroupTrace, credit: Credit) -> float:
+@kernel
+def credit_side(graph: Oriented, side: SideTree, is_source: bool, trace: GroupTrace, credit: Credit) -> float:
     """Credit the members' shares along their shortest paths to the edge, and return the shares' sum.
 
-    `graph.outgoing` leads toward the edge.
+    `graph.outgoing` leads toward the edge. The root gets nothing if it `is_source` of all the paths.
     """
     lists, distance, paths, flow = graph.outgoing, side.near.distance, side.near.paths, 0.0
     for member in range(side.size[0] - 1, -1, -1):
         x = side.members[member]
         flow = side.flow[member] + side.share[member] / paths[x]
         if flow:
-            credit.vertex[x] += paths[x] * side.flow[member]
+            credit.vertex[x] += paths[x] * side.flow[member] if member or not is_source else 0.0
             touch(trace, x)
+            if side.edge[member] != NONE:
+                side.flow[side.parent[member]] += flow
+                credit.edge[unsigned(side.edge[member])] += paths[x] * flow
+                continue
             for at in range(lists.first[x], lists.end[x]):
                 y, edge = lists.neighbour[at], lists.edge[at]
                 if distance[y] + graph.lengths[edge] == distance[x]:
