@@ -59,6 +59,7 @@ THRESHOLDS = {
     "engine.full_pass.portion._SECONDS_WORTH_SAVING": [0],
     "engine.full_pass.brandes._SOURCES_WORTH_A_PLAN": [1],
     "engine.full_pass.brandes._LARGEST_PIECE": [1],
+    "engine.full_pass.plan._SOURCES_WORTH_MERGING": [0, 0, 0],
     "engine.full_pass.plan._DEEP": [0],
     "engine.full_pass.plan._CACHED_VERTICES": [0],
     # How hard sampled pairs are sieved, and the room for their paths and their draws.

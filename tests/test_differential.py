@@ -144,6 +144,17 @@ def draw_road_options(rng):
             return options
 
 
+def draw_run(rng):
+    """Whether it starts from roads, and its options."""
+    has_roads = rng.random() < 0.15
+    return has_roads, (draw_road_options if has_roads else draw_options)(rng)
+
+
+def seeds_with(condition):
+    """The seeds whose options can meet a planted fault."""
+    return (seed for seed in range(3000) if condition(draw_run(random.Random(seed))[1]))
+
+
 def draw_roads(rng):
     """Numbered edges: a few junctions joined by chains, some parallel, with trees and a bare cycle."""
     junctions, edges = rng.randint(1, 6), []
@@ -247,7 +258,7 @@ class Expected(WindowedGraph):
 
     def draw_tail(self):
         """A path on which distances almost outgrow a byte. Updates lengthen it, so the cells of BD widen."""
-        self._tail = self._rng.randint(250, 253)
+        self._tail = self._rng.randint(252, 253)
         path = [self._addition(f"t{x}", f"t{x + 1}") for x in range(self._tail)]
         return [self._take(update)[1:] for update in path]
 
@@ -331,7 +342,7 @@ class Expected(WindowedGraph):
 
     def _update(self):
         rng, (u, v) = self._rng, self._ends()
-        if rng.random() < 0.04:
+        if rng.random() < (0.12 if "sources" in self._options else 0.04):  # listed labels come and go
             return "-" if self._removals and rng.random() < 0.6 else "+", u
         self._timed += 1
         if self.is_unsorted and self._timed > 2 and rng.random() < 0.3:  # the first two set the clock
@@ -343,7 +354,7 @@ class Expected(WindowedGraph):
         is_again = len(earlier) == 4 and earlier[1] and rng.random() < (0.9 if removes else 0.15)
         if is_again := is_again and (not self._tail or rng.random() < 0.2):  # or the tail would soon be cut
             u, v = earlier[1:3] if rng.random() < 0.7 else earlier[2:0:-1]
-        elif self._tail and not removes and rng.random() < 0.3:
+        elif self._tail and not removes and rng.random() < 0.6:
             u, v, self._tail = f"t{self._tail}", f"t{self._tail + 1}", self._tail + 1
         *_, attributes = self._addition(u, v)
         if is_again and "id" in earlier[3] and rng.random() < 0.8:
@@ -617,8 +628,7 @@ def watch_choices(patch, rng, seen):
 def run(seed, folder):
     """Returns the choices that were made."""
     rng, seen = random.Random(seed), Counter()
-    has_roads = rng.random() < 0.15
-    options = (draw_road_options if has_roads else draw_options)(rng)
+    has_roads, options = draw_run(rng)
     expected, sizes = Expected(rng, options), rng.choice([[1, 2, 3], [1, 5, 20], [20, 40, 80]])
     kind = rng.choices([Library, Topology, Command], [14, 4, 2])[0]
     folder.mkdir()
@@ -628,6 +638,8 @@ def run(seed, folder):
         is_plain = not any(options[name] for name in ("weight", "cutoff", "window", "repeats", "min_repeats"))
         if is_plain and not options["edge_key"] and rng.random() < 0.35:
             edges += expected.draw_tail()
+            if not options["sample_pairs"] and rng.random() < 0.5:  # only stored rows have cells to widen
+                options["method"] = "pairs"
         if "sources" in options:
             expected.draw_demand()
         with contextlib.closing(kind(rng, options, edges, folder, expected)) as runtime:
@@ -706,7 +718,7 @@ def test_it_finds_a_listed_vertex_whose_weights_outlast_it(tmp_path, monkeypatch
 
     monkeypatch.setattr(Replica, "set_listed", keep_the_weights)
     with pytest.raises(AssertionError, match=r"^wrong (score|what-if)"):
-        run_all(range(600), tmp_path)
+        run_all(seeds_with(lambda options: "sources" in options and not options["sample_pairs"]), tmp_path)
 
 
 def test_it_finds_credit_that_is_lost_when_the_arrays_grow(tmp_path, monkeypatch):
@@ -719,4 +731,4 @@ def test_it_finds_credit_that_is_lost_when_the_arrays_grow(tmp_path, monkeypatch
 
     monkeypatch.setattr(Partition, "_reserve", reserve_and_forget)
     with pytest.raises(AssertionError, match=r"^wrong (score|what-if)"):
-        run_all(range(600), tmp_path)
+        run_all(seeds_with(lambda options: options["cutoff"] and options["method"] != "pairs"), tmp_path)

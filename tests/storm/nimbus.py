@@ -73,7 +73,8 @@ def own_network():
 
 def with_compiled_kernels(cache):
     """The environment for workers that have a kernel cache of their own, which begins as a copy of ours."""
-    warm_up_partition(Options(), 2)
+    for options in Options(), Options(sources=[("a", 1)]), Options(targets=[("a", 1)]):
+        warm_up_partition(options, 2)
     warm_up_aggregator()
     shutil.copytree(writable_directory(), cache / "streambc" / "kernels")
     return {"NUMBA_CACHE_DIR": str(cache), "TMPDIR": str(cache)}

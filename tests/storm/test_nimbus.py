@@ -198,7 +198,7 @@ def test_rescale_2_4_1(deployment):
     On the way a demand is added, replaced and cleared. The first is too long for one call to Nimbus.
     """
     few = [(f"v{x}é", x % 4) for x in range(30)]
-    many = [*few, *((f"far away {x}", 1) for x in range(100_000))]
+    many = [*few, *((f"{x:0200}", 1) for x in range(6000))]
     rebuilds = deployment.recover().health.rebuilds
     compiled = Counter(deployment.storm.compiled_kernels())
     assert UNCACHED_KERNEL in compiled
