@@ -100,11 +100,11 @@ def begin_group(group: Group, sources: int) -> None:
 def read_lines(group: Group, rows: TiledRows, x: int, lanes: int) -> None:
     """Read these lanes for all eight vertices of x's cache line, and round the lanes up to whole eights."""
     first = signed(rows.column[unsigned(x)]) & -LINE
-    for lane in range(LANES):  # the three lines beside this one are likely to be next
+    for lane in range(LANES):  # the line beside this one is likely to be next
         if lanes >> (lane & -LINE) & _EIGHT_LANES:
             start = cell_at(rows, group.row[unsigned(lane)], first)
-            for beside in range(0, 4 * LINE, LINE):
-                prefetch_in_bulk(rows.cells, start ^ unsigned(beside))
+            prefetch_in_bulk(rows.cells, start)
+            prefetch_in_bulk(rows.cells, start ^ unsigned(LINE))
     for cell in range(LINE):
         y = rows.vertex[unsigned(first + cell)]
         slot = signed(group.slot[y])

@@ -80,7 +80,7 @@ _COLUMNS = 5
 _SLOT, _LANES, _MEMBER, _SCORED, _TIED = range(_COLUMNS)  # of GroupWork.affected and GroupWork.targets
 STAGE, NEXT, GROUPS = range(3)  # the entries of GroupWork.progress; each side is scored, then repaired
 # For each target, a group takes as long as this many sources that are scored alone take for each vertex.
-_SWEEPS_TO_A_GROUP = 4
+_SWEEPS_TO_A_GROUP = 5
 
 
 class GroupWork(NamedTuple):
@@ -299,7 +299,7 @@ def score_alone(
             if old != UNREACHABLE:
                 tree.share[tree.index_of[x]] = share
     side.share[work.by_lane[lane]] += shares
-    credit_side(graphs[1 - which], tree, True, work.trace, old_paths)
+    credit_side(graphs[1 - which], tree, work.trace, old_paths)
     work.progress[GROUPS] += 1
     return DONE
 
@@ -405,7 +405,7 @@ def score_edge(
         if outcome != DONE:
             return outcome
     for which in range(2):
-        credits[0].edge[changed.edge] += 0.5 * credit_side(
-            graphs[which], sides[which], False, work.trace, credits[0]
-        )
+        side = sides[which]
+        credits[0].edge[changed.edge] += 0.5 * credit_side(graphs[which], side, work.trace, credits[0])
+        credits[0].vertex[side.members[0]] += side.flow[0]
     return DONE

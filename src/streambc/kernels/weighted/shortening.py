@@ -18,7 +18,7 @@ from streambc.kernels.weighted.rows import TiledRows, cell_at
 from streambc.kernels.weighted.sides import SideTree
 
 _ROW, _OFFSET, _ABOVE, _CHANGED = range(4)  # the columns of Shortening.turns
-_AHEAD = 4  # rows
+_AHEAD = 8  # lines are prefetched for the row that comes this many turns later
 
 
 class Shortening(NamedTuple):

@@ -12,6 +12,7 @@ from streambc.kernels.weighted.dijkstra import Dijkstra, dijkstra
 from streambc.kernels.weighted.graph import (
     DONE,
     LONGEST_PATH,
+    NO_CUTOFF,
     TOO_LONG,
     TOO_MANY_PATHS,
     UNREACHABLE,
@@ -21,6 +22,8 @@ from streambc.kernels.weighted.heap import Heap
 from streambc.kernels.weighted.row_search import RowQuery, search_row
 from streambc.kernels.weighted.rows import TiledRows, stored_distance
 from streambc.kernels.weighted.tracing import GroupTrace, touch
+
+_CELLS_TO_A_VERTEX = 32  # reading this many cells of a row takes as long as searching one vertex
 
 
 class SideTree(NamedTuple):
@@ -162,6 +165,9 @@ def find_sides(
     has_rows = has_rows and row_index[changed.u] != NONE and row_index[changed.v] != NONE
     if length > cutoff or (has_rows and stored_distance(rows[0], row_index[changed.u], changed.v) < length):
         return DONE
+    # Under a cutoff, a search may be quicker than reading whole rows. The latest edge's sides are the guide.
+    reached = sides[0].near.size[0] + sides[1].near.size[0]
+    has_rows = has_rows and (cutoff == NO_CUTOFF or _CELLS_TO_A_VERTEX * reached >= len(row_index))
     for which in range(2 if has_rows else 0):
         side, near, far = sides[which], signed(row_index[ends[which]]), signed(row_index[ends[1 - which]])
         query = RowQuery(near, far, length, directed, which == 0)
@@ -228,17 +234,17 @@ def share_across_bridge(
 
 
 @kernel
-def credit_side(graph: Oriented, side: SideTree, is_source: bool, trace: GroupTrace, credit: Credit) -> float:
+def credit_side(graph: Oriented, side: SideTree, trace: GroupTrace, credit: Credit) -> float:
     """Credit the members' shares along their shortest paths to the edge, and return the shares' sum.
 
-    `graph.outgoing` leads toward the edge. The root gets nothing if it `is_source` of all the paths.
+    `graph.outgoing` leads toward the edge. The root gets no credit here: side.flow[0] is what passes it.
     """
     lists, distance, paths, flow = graph.outgoing, side.near.distance, side.near.paths, 0.0
     for member in range(side.size[0] - 1, -1, -1):
         x = side.members[member]
         flow = side.flow[member] + side.share[member] / paths[x]
         if flow:
-            credit.vertex[x] += paths[x] * side.flow[member] if member or not is_source else 0.0
+            credit.vertex[x] += paths[x] * side.flow[member] if member else 0.0
             touch(trace, x)
             if side.edge[member] != NONE:
                 side.flow[side.parent[member]] += flow

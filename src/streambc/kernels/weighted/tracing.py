@@ -164,7 +164,7 @@ def add_up_paths(trace: GroupTrace) -> None:
         store(trace.paths, arcs[arc, _HEAD], load(trace.paths, arcs[arc, _HEAD]) + arriving)
 
 
-@kernel
+@subkernel
 def count_paths(
     graph: Oriented, group: Group, rows: TiledRows, targets: np.ndarray, trace: GroupTrace
 ) -> bool:
