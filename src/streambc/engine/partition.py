@@ -177,18 +177,24 @@ class Partition:
 
     def _drain(self, error: float) -> SparseValues:
         """Empty the tally. Where steps stayed in a small part of the graph, only that part is looked at."""
-        graph, touched = self.graph, self._method.take_touched()
+        touched = self._method.take_touched()
         if self._tallied_anywhere or (touched is None and self._steps):
             changes = new_values(sum(map(len, self._tally.gained)) + 1)
             count = drain(*self._tally, error, changes)
         else:
-            vertices = np.unique([] if touched is None else touched).astype(np.int64)
-            named = (steps[steps[:, 0] <= REMOVE_EDGE, 3] for steps in self._steps_of_delta)
-            edges = np.concatenate([edges_at(graph.forward, vertices), *named], dtype=np.int64)
-            elements = np.union1d(element_of(vertices, VERTEX), element_of(edges, EDGE))
+            elements = self._elements_around(touched)
             changes = new_values(len(elements) + 1)
             count = drain_elements(elements, *self._tally, error, changes)
         return SparseValues(*(column[:count] for column in changes))
+
+    def _elements_around(self, touched: np.ndarray | None) -> np.ndarray:
+        """The touched vertices, their edges and those of the steps, sorted. Some may repeat."""
+        parts = [element_of(steps[steps[:, 0] <= REMOVE_EDGE, 3], EDGE) for steps in self._steps_of_delta]
+        if touched is not None and len(touched):
+            parts += [element_of(touched, VERTEX), element_of(edges_at(self.graph.forward, touched), EDGE)]
+        elements = np.concatenate(parts, dtype=np.int64) if parts else np.empty(0, np.int64)
+        elements.sort()
+        return elements
 
     def _begin_change(self) -> None:
         self._sound = False
