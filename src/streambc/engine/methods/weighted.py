@@ -10,6 +10,7 @@ from streambc.engine.methods.base import StepwiseMethod, Tally, keeps_backward_r
 from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
+from streambc.graph.demand import VertexDemand
 from streambc.graph.steps import ADD_EDGE, NONE, REMOVE_EDGE, Step
 from streambc.kernels.full_pass.csr import arcs_of, new_csr
 from streambc.kernels.full_pass.ordering import order_by_tree
@@ -18,11 +19,18 @@ from streambc.kernels.lanes import LANES
 from streambc.kernels.search import Credit
 from streambc.kernels.weighted.choosing import Ownership
 from streambc.kernels.weighted.dijkstra import new_dijkstra
-from streambc.kernels.weighted.graph import NEEDS_ROOM, UNFINISHED, UNREACHABLE
+from streambc.kernels.weighted.graph import (
+    LONGEST_PATH,
+    NEEDS_ROOM,
+    NO_CUTOFF,
+    UNFINISHED,
+    UNREACHABLE,
+    Oriented,
+)
 from streambc.kernels.weighted.group import fill_rows, new_group
 from streambc.kernels.weighted.rows import TiledRows, no_rows, span_forest
 from streambc.kernels.weighted.scoring import GROUPS, new_workspace, score_edge
-from streambc.kernels.weighted.sides import ChangedEdge, find_sides, new_side, weights_of_sides
+from streambc.kernels.weighted.sides import ChangedEdge, find_sides, fold_trees, new_side, weights_of_sides
 from streambc.kernels.weighted.tracing import new_trace, take_touched, with_more_room
 from streambc.store.bd import BD
 from streambc.store.tiles import LENGTH_BYTES, TiledMatrix
@@ -31,6 +39,7 @@ _COLUMN = np.dtype(np.uint32)
 _STEPS_TO_DEAL = 4  # with fewer steps than this for each partition, they divide every step instead
 
 _find_sides = by_cell_type(find_sides)
+_fold_trees = by_cell_type(fold_trees)
 _score_edge = by_cell_type(score_edge)
 
 
@@ -75,6 +84,19 @@ class WeightedOnDemandMethod(StepwiseMethod):
         to_u, to_v = (new_dijkstra(n), new_dijkstra(n)) if directed else (from_u, from_v)
         self._sides, self._no_rows = (new_side(to_u, to_v), new_side(from_v, from_u)), no_rows()
         self._work = new_workspace(new_group(n), new_trace(n, self.graph.edge_capacity))
+        self._folded = VertexDemand(*np.zeros((2, n)))
+
+    def _demand_to_score(self, oriented: Oriented) -> VertexDemand:
+        """The demand of the sides' members, with trees folded where that is exact."""
+        graph, options = self.graph, self.graph.options
+        if options.directed or options.samples or graph.cutoff != NO_CUTOFF:
+            return graph.demand
+        if (
+            int(graph.lengths.max()) * graph.vertex_capacity > LONGEST_PATH
+        ):  # a tree might hide too long a path
+            return graph.demand
+        _fold_trees(None, oriented, self._sides, graph.demand, self._folded)
+        return self._folded
 
     def _score(self, edge: ChangedEdge, new_paths: Credit, old_paths: Credit) -> None:
         graph, options, started = self.graph, self.graph.options, CLOCK.work()
@@ -99,9 +121,8 @@ class WeightedOnDemandMethod(StepwiseMethod):
         once = options.samples is None
         multiplier = 1.0 if once else graph.pair_multiplier
         dealt = graph.place, self._partition, self._partitions
-        owns = Ownership(
-            *dealt, options.directed, once, multiplier, weights_of_sides(*graph.demand, options.directed)
-        )
+        weights = weights_of_sides(*self._demand_to_score(graphs[0]), options.directed)
+        owns = Ownership(*dealt, options.directed, once, multiplier, weights)
         self._work.progress[:] = 0
         job = graphs, graph.ends, edge, rows, self._sides, owns, SLOTS_BETWEEN_REPORTS
         while (outcome := _score_edge(None, *job, self._work, (new_paths, old_paths))) in (

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streambc.graph.demand import VertexDemand
 from streambc.graph.steps import NONE
+from streambc.kernels.adjacency import degree
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import MOST_PATHS, Credit
 from streambc.kernels.weighted.buckets import Buckets
@@ -200,6 +202,30 @@ def is_bridge(graph: Oriented, sides: tuple[SideTree, SideTree]) -> bool:
             if not is_member(side, lists.neighbour[at]):
                 return False
     return True
+
+
+@kernel
+def fold_trees(
+    graph: Oriented, sides: tuple[SideTree, SideTree], demand: VertexDemand, folded: VertexDemand
+) -> None:
+    """Copy the members' `demand` to `folded`, with that of each hanging tree moved to the vertex it hangs on.
+
+    The old and the new paths of its pairs are the same inside the tree, so only that vertex need be scored.
+    That holds without direction or a cutoff. Pairs across a bridge have no old paths, and are left alone.
+    """
+    folds = not is_bridge(graph, sides)
+    for side in sides:
+        for x in side.members[: side.size[0]]:
+            folded.sources[x], folded.targets[x] = demand.sources[x], demand.targets[x]
+        for member in range(side.size[0] - 1 if folds else 0, 0, -1):  # for now `last` counts folded children
+            x, parent = side.members[unsigned(member)], side.parent[unsigned(member)]
+            if signed(side.last[unsigned(member)]) + 1 == degree(graph.outgoing, x):
+                side.last[parent] += 1
+                for weights in folded:
+                    weights[side.members[parent]] += weights[x]
+                    weights[x] = 0.0
+            side.last[unsigned(member)] = 0
+        side.last[0] = 0
 
 
 @subkernel
