@@ -25,6 +25,7 @@ from streambc.scores.totals import Scores
 
 _DIRECTED = ("wiki-Vote", "p2p-Gnutella08")
 _ROADS = "OL.cedge"
+_GRID = "grid-80x80"  # the slowest kind of graph for new edges, for its ties
 _FAILURES = 20
 _ROWS_AT_ONCE = 500  # of igraph's distances, which come as lists
 
@@ -43,6 +44,8 @@ def load(graphs: Path, name: str) -> Subject:
     if name == _ROADS:
         by_edge = weights.load(graphs, name).lengths
         peer, lengths = igraph.Graph(list(by_edge)), list(by_edge.values())
+    elif name == _GRID:
+        peer = igraph.Graph.Lattice([80, 80], circular=False)
     else:
         rows = workloads.read_stream(graphs / FILES[name.removesuffix("-giant")])
         peer = igraph.Graph.TupleList((row[1:3] for row in rows if row.op is Op.ADD), directed).simplify()
@@ -159,5 +162,6 @@ def compare(name: str, graphs: Path) -> dict[str, Any]:
 
 
 SECTIONS = {
-    name: partial(compare, name) for name in ("ca-GrQc-giant", "ca-GrQc", "CollegeMsg", *_DIRECTED, _ROADS)
+    name: partial(compare, name)
+    for name in ("ca-GrQc-giant", "ca-GrQc", "CollegeMsg", *_DIRECTED, _ROADS, _GRID)
 }
