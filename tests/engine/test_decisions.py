@@ -360,7 +360,7 @@ def test_progress_rises_on_the_caller_s_thread_and_can_stop_the_work(name, threa
 
         with pytest.raises(Stop):
             ask(stop)
-        assert not [each for each in threading.enumerate() if each.name.startswith("streambc-question")]
+        assert not [each for each in threading.enumerate() if each.name.startswith("streambc-share")]
         assert ask(lambda done: None) == answer
 
 

@@ -1,7 +1,6 @@
 """Compare stored scores with a recomputation that uses nothing but the graph."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from streambc.engine.full_pass.portion import portion_bytes
 from streambc.engine.policy.footprint import working_bytes
 from streambc.engine.progress import ProgressCallback, no_progress
 from streambc.engine.replica import Replica
+from streambc.engine.threads import on_threads
 from streambc.graph.elements import EDGE, SQUARES, VERTEX, interleave
 from streambc.graph.steps import NONE, padded
 from streambc.graph.updates import Label
@@ -64,25 +64,15 @@ def recomputed(
     """The same graph and sample, with totals made from scratch."""
     graph = Replica(snapshot.options)
     graph.load(snapshot.structure)
-    (count, credit_portion), stopped = _divide_pass(graph, threads or usable_cores()), False
-
-    def stop_with_caller(done: float) -> None:
-        if stopped:
-            raise InterruptedError
+    count, credit_portion = _divide_pass(graph, threads or usable_cores())
 
     def portion(index: int, on_progress: ProgressCallback) -> np.ndarray:
         credit = new_credit(graph)
         credit_portion(index, credit, on_progress)
         return interleave(*credit)
 
-    with ThreadPoolExecutor(count) as pool:
-        others = [pool.submit(portion, index, stop_with_caller) for index in range(1, count)]
-        try:
-            totals = sum((other.result() for other in others), portion(0, on_progress))
-        finally:
-            stopped = True
-    size = len(snapshot.totals)
-    totals = padded(totals[:size], size, 0)
+    (first, *others), size = on_threads(count, portion, on_progress), len(snapshot.totals)
+    totals = padded(sum(others, first)[:size], size, 0)
     error = error_of_sum(longest_sum(graph) + graph.largest_degree)
     return replace(snapshot, totals=totals, error=totals * (0.0 if graph.options.sample_pairs else error))
 

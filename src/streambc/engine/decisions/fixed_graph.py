@@ -1,9 +1,6 @@
 """A graph that never changes, laid out for searches, and the sweep that runs them on several threads."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextvars import copy_context
-from threading import Event
 from typing import Any
 
 import numpy as np
@@ -11,6 +8,7 @@ import numpy as np
 from streambc.engine.overflow import require_measurable
 from streambc.engine.progress import ProgressCallback
 from streambc.engine.replica import Replica
+from streambc.engine.threads import on_threads
 from streambc.graph.options import Options
 from streambc.graph.steps import Structure
 from streambc.kernels.decisions.reach import PairWeights, Searcher, new_searcher, reach
@@ -21,7 +19,6 @@ from streambc.store.capacity import ensure_working_memory
 
 FORWARD, BACKWARD = 0, 1  # the sides from which pairs are searched: their sources, or their targets
 WORK_BETWEEN_REPORTS = 4_000_000  # in neighbours read
-_SECONDS_BETWEEN_REPORTS = 0.02  # while the caller's thread waits for the others
 
 
 def part_of(on_progress: ProgressCallback, start: float, size: float) -> ProgressCallback:
@@ -82,33 +79,15 @@ class FixedGraph:
         arguments: Sequence[tuple[Any, ...]],
         on_progress: ProgressCallback,
     ) -> None:
-        """Give all `roots` to a kernel, a short piece of work at a time, on a thread for each of `arguments`.
+        """Give all `roots` to a kernel, in short pieces of work, on a thread for each of `arguments`."""
+        threads = max(1, min(len(arguments), len(roots)))
 
-        The first is the caller's thread, where it calls `on_progress` and meets Ctrl-C. None is still
-        running when this raises.
-        """
-        threads, stopped = max(1, min(len(arguments), len(roots))), Event()
-        done = [0] * threads
-
-        def report() -> None:
-            on_progress(sum(done) / max(1, len(roots)))
-
-        def work(index: int) -> None:
-            own = np.ascontiguousarray(roots[index::threads], np.int64)
-            while done[index] < len(own) and not stopped.is_set():
-                if index == 0:
-                    report()
-                outcome, count = kernel(None, own[done[index] :], WORK_BETWEEN_REPORTS, *arguments[index])
+        def work(index: int, on_progress: ProgressCallback) -> None:
+            own, done = np.ascontiguousarray(roots[index::threads], np.int64), 0
+            while done < len(own):
+                on_progress(done / len(own))
+                outcome, count = kernel(None, own[done:], WORK_BETWEEN_REPORTS, *arguments[index])
                 require_measurable(outcome, self.options)
-                done[index] += count
+                done += count
 
-        with ThreadPoolExecutor(threads, "streambc-question") as pool:
-            try:
-                others = [pool.submit(copy_context().run, work, index) for index in range(1, threads)]
-                work(0)
-                while wait(others, _SECONDS_BETWEEN_REPORTS).not_done:
-                    report()
-            finally:
-                stopped.set()
-        for other in others:
-            other.result()
+        on_threads(threads, work, on_progress)
