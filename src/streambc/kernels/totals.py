@@ -31,6 +31,14 @@ class Before(NamedTuple):
     filled: np.ndarray
 
 
+@subkernel
+def kahan_add(total: float, compensation: float, amount: float) -> tuple[float, float]:
+    """Kahan's sum. Thousands of equal shares would otherwise all round the same way."""
+    corrected = amount + compensation
+    rounded = total + corrected
+    return rounded, corrected - (rounded - total)
+
+
 def new_before(element: np.ndarray) -> Before:
     return Before(element, np.empty(len(element)), np.empty(len(element)), np.zeros(1, bool))
 

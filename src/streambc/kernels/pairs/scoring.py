@@ -13,6 +13,7 @@ from streambc.kernels.pairs.sides import TO_SCORE, Side, is_bridge, members, rad
 from streambc.kernels.pairs.tracing import accumulate_trace, sort_reachable, trace_paths
 from streambc.kernels.pairs.walk import affected_targets
 from streambc.kernels.search import ARCS, UNREACHED, VERTICES, Credit, accumulate, accumulate_search
+from streambc.kernels.totals import kahan_add
 
 
 class PairOwnership(NamedTuple):
@@ -32,14 +33,6 @@ class PairOwnership(NamedTuple):
     has_demand: bool
     partition: int
     partitions: int
-
-
-@subkernel
-def kahan_add(total: float, compensation: float, amount: float) -> tuple[float, float]:
-    """Kahan's sum. Thousands of equal shares would otherwise all round the same way."""
-    corrected = amount + compensation
-    rounded = total + corrected
-    return rounded, corrected - (rounded - total)
 
 
 @subkernel

@@ -9,6 +9,7 @@ from streambc.graph.steps import NONE
 from streambc.kernels.adjacency import degree
 from streambc.kernels.jit import kernel, signed, subkernel, unsigned
 from streambc.kernels.search import MOST_PATHS, Credit
+from streambc.kernels.totals import kahan_add
 from streambc.kernels.weighted.buckets import Buckets
 from streambc.kernels.weighted.dijkstra import Dijkstra, dijkstra
 from streambc.kernels.weighted.graph import (
@@ -231,11 +232,10 @@ def fold_trees(
 @subkernel
 def weight_of_members(side: SideTree, weights: np.ndarray, place: np.ndarray, only_sources: bool) -> float:
     """Their sum, by Kahan's method, so that its rounding error does not grow with the side."""
-    total = excess = 0.0
+    total = compensation = 0.0
     for x in side.members[: side.size[0]]:
         if not only_sources or place[x] != NONE:
-            term = weights[x] - excess
-            total, excess = total + term, (total + term) - total - term
+            total, compensation = kahan_add(total, compensation, weights[x])
     return total
 
 
