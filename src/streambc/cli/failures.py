@@ -24,6 +24,7 @@ from streambc.formats.output.progress import notice
 from streambc.formats.values.parsing import parse_label
 from streambc.graph.options import Options
 from streambc.graph.updates import Label, Op
+from streambc.graph.weights import IGNORED_WEIGHTS
 from streambc.spelling import as_flag, spelled
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ def _listed_edges(decisions: "Decisions", args: argparse.Namespace) -> dict[tupl
 
 
 def _notice_of_list(text: str) -> None:
-    if "weights do not count" not in text:  # those of the stored graph do
+    if IGNORED_WEIGHTS not in text:  # those of the stored graph do
         notice(text)
 
 

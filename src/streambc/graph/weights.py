@@ -17,6 +17,7 @@ LENGTH_RESOLUTION = 1e-9
 # Every whole number up to 30 divides this one, so that three edges of strength 3 tie with one of strength 1.
 STRENGTH_RESOLUTION = 1 / 2_329_089_562_800
 LONGEST_EDGE = 1 << 60  # in units of the resolution; kernels/weighted/ has the limit of a path
+IGNORED_WEIGHTS = "weights do not count"  # every notice of weights that were left unread has these words
 _EXACT_BELOW = 2.0**48  # from here on, a float's own rounding could change the nearest whole number
 _NOTICEABLE_ROUNDING = 1e-6
 _FLOAT_ROUNDING = 2.0**-50  # what a few operations on floats may lose
@@ -132,6 +133,11 @@ class Weighting:
 
     def _in_units(self, weight: Any) -> Any:
         return (1 / weight if self.reciprocal else weight) / self.resolution
+
+
+def weight_advice(name: object) -> str:
+    """For an input that seems to have weights under this name, while none are read."""
+    return f"{IGNORED_WEIGHTS} without {option('weight', name)}"
 
 
 def repeats_advice() -> str:

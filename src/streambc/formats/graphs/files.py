@@ -17,7 +17,7 @@ from streambc.formats.values.parsing import NUMBER, is_quantity, parse_label, pa
 from streambc.formats.values.spells import ALWAYS, Spell, timeline
 from streambc.graph.ledger.keys import check_one_edge_a_key
 from streambc.graph.updates import Op, Update
-from streambc.graph.weights import keep_lightest
+from streambc.graph.weights import keep_lightest, weight_advice
 from streambc.spelling import option
 
 _MOST_NAMES = 100
@@ -63,7 +63,7 @@ def all_vertices(vertices: int, side: str = "") -> Iterator[Update]:
 def note_ignored(reading: ReadPass, what: str, names: Sequence[str]) -> None:
     """Tell the user of keys or attributes that were not used, and how to use one that looks like a weight."""
     weights = [name for name in names if sounds_like_weight(name) and not reading.options.weighting]
-    advice = f": weights do not count without {option('weight', weights[0])}" if weights else ""
+    advice = f": {weight_advice(weights[0])}" if weights else ""
     reading.say(f"ignored the {what} {quoted(', '.join(names), 200)}{advice}")
 
 
@@ -93,9 +93,7 @@ def expect_values(reading: ReadPass, has_values: bool) -> None:
     weighting = reading.options.weighting
     if weighting is None:
         if has_values:
-            reading.say(
-                f"ignored the edges' values: weights do not count without {option('weight', 'weight')}"
-            )
+            reading.say(f"ignored the edges' values: {weight_advice('weight')}")
     elif has_values:
         reading.read_as += ", with the edges' values as weights"
     elif weighting.default is None:

@@ -9,6 +9,7 @@ from streambc.formats.tables.evidence import Column, Kind
 from streambc.formats.tables.layout import Layout
 from streambc.formats.values.names import names_a_period, sounds_like_time, sounds_like_weight
 from streambc.formats.values.parsing import NUMBER, is_clock_reading
+from streambc.graph.weights import weight_advice
 from streambc.spelling import option
 
 _SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
@@ -46,11 +47,7 @@ def describe_columns(layout: Layout, has_signs: bool, reading: ReadPass) -> str:
     weights = [column for column in unused if not weighting and _looks_like_weight(column, layout)][:1]
     for column in weights:
         name = column.name if column.name.isidentifier() else column.position + 1
-        reading.say(
-            f"ignored {layout.describe(column.position)}: weights do not count without "
-            f"{option('weight', name)}",
-            "weights",
-        )
+        reading.say(f"ignored {layout.describe(column.position)}: {weight_advice(name)}", "weights")
     others = [layout.describe(column.position) for column in unused if column not in weights]
     more = ", ..." if len(others) > _IGNORED_SHOWN else ""
     return ", ".join(parts) + (f" (not used: {', '.join(others[:_IGNORED_SHOWN])}{more})" if others else "")

@@ -12,7 +12,7 @@ from streambc.formats.tables.opening import Opening
 from streambc.formats.text.input_text import InputText
 from streambc.formats.values.parsing import decimal_mark, parse_label, parse_weight
 from streambc.graph.updates import Op, Update
-from streambc.graph.weights import keep_lightest
+from streambc.graph.weights import keep_lightest, weight_advice
 from streambc.spelling import option
 
 
@@ -105,10 +105,7 @@ def _read_row(
         if value is None:
             raise InputError(f"the entry {quoted(cell)} is not a number")
         if value != 1 and not weighting:
-            reading.say(
-                f"weights do not count without {option('weight', 'value')}: any entry but 0 is an edge",
-                "weights",
-            )
+            reading.say(f"{weight_advice('value')}: any entry but 0 is an edge", "weights")
         text = "1" if cell.lower() in ENTRY_WORDS else cell
         updates.append(
             Update(

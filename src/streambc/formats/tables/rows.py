@@ -32,6 +32,7 @@ from streambc.formats.values.parsing import (
 from streambc.formats.values.times import looks_like_time
 from streambc.graph.ledger.keys import key_text
 from streambc.graph.updates import Op, Update
+from streambc.graph.weights import weight_advice
 from streambc.spelling import option
 
 NAMES_OF_SUMS = ("total", "totals", "grand total", "sum")
@@ -151,9 +152,7 @@ class RowReader:
         is_period = self._reading.times.calendar and named_period(cells[2])
         if is_clock_reading(cells[2]) or is_period or self._reading.has_own_unit:
             return update
-        self._reading.say(
-            f"ignored column 3: weights do not count without {option('weight', '3')}", "weights"
-        )
+        self._reading.say(f"ignored column 3: {weight_advice('3')}", "weights")
         return update._replace(time=None)
 
     def _read_columns(
