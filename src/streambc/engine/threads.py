@@ -9,14 +9,14 @@ from typing import TypeVar
 
 from streambc.engine.progress import ProgressCallback
 
-Result = TypeVar("Result")
+ShareResult = TypeVar("ShareResult")
 
 _SECONDS_BETWEEN_REPORTS = 0.02  # while the caller's thread waits for the others
 
 
 def on_threads(
-    count: int, work: Callable[[int, ProgressCallback], Result], on_progress: ProgressCallback
-) -> list[Result]:
+    count: int, work: Callable[[int, ProgressCallback], ShareResult], on_progress: ProgressCallback
+) -> list[ShareResult]:
     """The results of `work` for each index below `count`.
 
     Share 0 runs on the caller's thread, which alone calls `on_progress` and meets Ctrl-C. If that raises, the
