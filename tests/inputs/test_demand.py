@@ -19,7 +19,7 @@ FILES = [
     ("a.csv", "\ufeffcity,population\r\nNew York, 1.5\r\n\r\ne\u0301,1200,\r\n", WEIGHED),
     ("a.csv", "sep=;\nOrt;Gewicht\nNew York;1,5\né;1.200\n".encode("cp1252"), WEIGHED),
     ("a.tsv", "# homes\nNew York\t1.5\né\t1,200\n".encode("utf-16"), WEIGHED),
-    ("a.txt.gz", gzip.compress('label weight\n"New York" 1.5\né 1200'.encode()), WEIGHED),
+    ("a.txt.gz", gzip.compress('label weight\n"New York" 1.5\né 1200'.encode(), mtime=0), WEIGHED),
     ("a.csv", ",0\nNew York,1.5\né,1200\n", WEIGHED),
     ("a.csv", '"","node","w"\n"1","New York",1.5\n"2","é",1200\n', WEIGHED),
     ("a.csv", "Homes in 2024\nlabel,weight\nNew York,1\né,1200\nlabel,weight\nNew York,.5\n", WEIGHED),
