@@ -7,6 +7,8 @@ import signal
 
 import pytest
 
+from streambc.kernels.jit.cache import KernelCache
+
 MARKER_OF_FIXTURE = {"kafka": "jvm", "launched": "jvm", "deployment": "jvm", "browser": "browser"}
 JVM_FILES = ("test_local_*.py", "test_nimbus*.py")
 
@@ -28,6 +30,20 @@ def method(request):
 @pytest.fixture(params=[False, True], ids=["undirected", "directed"])
 def directed(request):
     return request.param
+
+
+@pytest.fixture(autouse=True, scope="session")
+def kernels_get_contiguous_arrays():
+    """For a strided one, numba compiles the kernel again, after the warm-up and in the middle of a batch."""
+    load = KernelCache.load_overload
+
+    def checked(cache, signature, context):
+        assert not any("d, A)" in str(each) for each in signature)
+        return load(cache, signature, context)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(KernelCache, "load_overload", checked)
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -60,7 +60,8 @@ def credit_portion(
         and graph.options.places
         and len(starts) < _SOURCES_WORTH_A_PLAN
     ):
-        _search_each(graph, starts[graph.index :: graph.count], demand, is_backward, credit, on_progress)
+        own = starts[graph.index :: graph.count].copy()  # a strided array would be compiled for anew
+        _search_each(graph, own, demand, is_backward, credit, on_progress)
         return
     plan, file = plan_from(graph, graph.source_weights, graph.count), None
     if resume_directory is not None:
