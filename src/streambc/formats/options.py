@@ -1,6 +1,7 @@
 """How to read an input, and what one pass over it has to tell the user."""
 
 import codecs
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +15,7 @@ from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
 from streambc.graph.weights import Weighting, repeats_advice
 from streambc.spelling import READING, option
+from streambc.store.health import DROPS_KEPT, TEXT_KEPT
 
 FORMATS = (
     "edges", "csv", "tsv", "jsonl", "gml", "graphml", "gexf", "pajek", "mtx", "metis", "node-link", "sif",
@@ -129,7 +131,8 @@ class ReadPass:
     A reader sets `read_as` before its first edge, to words that follow "read as". It sets `lists_vertices`
     where vertices are added or removed in so many words: such an input needs no edge.
     `open_line` is set on reaching a last line that has no line end, and so may still grow. Give
-    `recalled_line` a number, and it gets that line's text.
+    `recalled_line` a number, and it gets that line's text. `latest_skips` has the number, the reason and the
+    text, if the reader gave it, of the last few lines that were `skipped`.
     """
 
     name: str
@@ -141,6 +144,7 @@ class ReadPass:
     on_account: Callable[[str], None] | None = None
     unit: str = "line"  # what the numbers of places count
     skipped: int = 0
+    latest_skips: deque[tuple[int, str, str]] = field(default_factory=lambda: deque(maxlen=DROPS_KEPT))
     filtered: int = 0
     read_as: str = ""
     lists_vertices: bool = False
@@ -223,11 +227,12 @@ class ReadPass:
     def lacks_times(self, reason: str) -> str:
         return f"{reason}, and {option(str(self.timed_by))} needs a time on each edge"
 
-    def bad_line(self, line: int, reason: object) -> None:
+    def bad_line(self, line: int, reason: object, text: str = "") -> None:
         if not self.options.skip_bad_lines:
             raise self.error(
                 f"{reason}. Mend the {self.unit}, or pass {option('skip_bad_lines', True)}", line
             ) from None
+        self.latest_skips.append((line, str(reason)[:TEXT_KEPT], text[:TEXT_KEPT]))
         self.skipped += 1
         if self.skipped <= _SKIPS_SHOWN:
             self.say(f"skipped {self.unit} {line}: {reason}")

@@ -73,6 +73,14 @@ def _dead_letters(data: ApiData, query: Query) -> Json:
     return {"rejected": health.rejected, "dead_letters": health.dead_letters[::-1][: query.limit()]}
 
 
+def _late_drops(data: ApiData, query: Query) -> Json:
+    return {"late": data.health.late, "late_drops": data.health.late_drops[::-1][: query.limit()]}
+
+
+def _skipped_lines(data: ApiData, query: Query) -> Json:
+    return {"skipped": data.health.skipped, "skipped_lines": data.health.skipped_lines[::-1][: query.limit()]}
+
+
 ROUTES: dict[str, tuple[Callable[[ApiData, Query], Json], tuple[str, ...]]] = {
     "vertices": (_top_vertices, ("limit", "history")),
     "edges": (_top_edges, ("limit",)),
@@ -87,6 +95,8 @@ ROUTES: dict[str, tuple[Callable[[ApiData, Query], Json], tuple[str, ...]]] = {
     "movers": (past_api.risers_and_fallers, (*past_api.PERIOD, "limit")),
     "changes": (past_api.changes, (*past_api.PERIOD, "label", "limit")),
     "dead-letters": (_dead_letters, ("limit",)),
+    "late-drops": (_late_drops, ("limit",)),
+    "skipped-lines": (_skipped_lines, ("limit",)),
 }
 
 

@@ -7,7 +7,8 @@ from itertools import islice
 from typing import Any, Self
 
 LATENCY_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0)
-DEAD_LETTERS_KEPT = 10
+DROPS_KEPT = 10  # of each kind: dead letters, late drops and skipped lines
+TEXT_KEPT = 400  # characters of each text that describes one
 _KEYS_KEPT, _KEY_LENGTH, _ALL_KEYS_LENGTH = 256, 100, 3200
 
 
@@ -69,6 +70,9 @@ class Health:
     dead_letters: list[dict[str, Any]] = field(default_factory=list)
     current_at: float | None = None
     filtered: int = 0
+    late_drops: list[dict[str, Any]] = field(default_factory=list)
+    skipped: int = 0
+    skipped_lines: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

@@ -22,14 +22,13 @@ from streambc.formats.where import Filter
 from streambc.graph.blocks import OPS, REMOVE, Block, Part, in_epoch_seconds
 from streambc.graph.steps import NONE
 from streambc.graph.updates import Update, epoch_seconds
-from streambc.store.health import DEAD_LETTERS_KEPT, count_keys
+from streambc.store.health import DROPS_KEPT, TEXT_KEPT, count_keys
 from streambc.storm.input.compaction import key_names_edge
 from streambc.storm.kafka.registry import record_decoder
 from streambc.storm.protocol.ports import Record, RecordColumns
 from streambc.storm.settings import Settings
 
 FEW_RECORDS = 64  # a fetch of fewer is parsed one by one
-_SHOWN = 400  # of a dead letter's reason and message, in Health
 
 
 def quoted_bytes(data: bytes | None, length: int) -> str:
@@ -190,8 +189,11 @@ class RecordBatch:
             return
         self.rejected += 1
         place = {"time": date(), "partition": partition, "offset": record.offset}
-        letter = place | {"reason": parsed.reason[:_SHOWN], "message": quoted_bytes(record.value, _SHOWN)}
-        self.dead_letters = [*self.dead_letters, letter][-DEAD_LETTERS_KEPT:]
+        letter = place | {
+            "reason": parsed.reason[:TEXT_KEPT],
+            "message": quoted_bytes(record.value, TEXT_KEPT),
+        }
+        self.dead_letters = [*self.dead_letters, letter][-DROPS_KEPT:]
 
 
 class RecordParser:
