@@ -2,15 +2,23 @@ import csv
 import gzip
 import json
 import os
+from itertools import pairwise
 
 import networkx as nx
 import pytest
 
 from streambc.display import printable
 from streambc.errors import InputError
+from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.output.files import check_writable, write_csv
 from streambc.formats.output.scores import Sampling, ScoredGraph, output_format, write_scores
+from streambc.formats.tables.dialect import COMMENT_STARTS
+from streambc.formats.tables.opening import JSON_START
+from streambc.formats.tables.rows import NAMES_OF_SUMS
+from streambc.formats.values.parsing import MISSING_MARKS
 from streambc.graph.weights import Weighting
+from streambc.inputs.demand_file import read_demand_file
+from tests.formats.support import read_updates
 
 ODD = '<a href="x">Zoë, & co</a>'
 VERTICES = [(ODD, 1 / 3), ("\x1b[2J", 0.0), ("\\x1b[2J", 0.0)]
@@ -26,18 +34,46 @@ def rows(path):
     ("label", "cell"),
     [
         ("=1+1", "'=1+1"),
+        ("'=1+1", "''=1+1"),
+        ("''=1+1", "'''=1+1"),
+        ("'-5", "''-5"),
         ("@SUM(A1)", "'@SUM(A1)"),
         ("+cmd", "'+cmd"),
         ("-1+1", "'-1+1"),
         ("\t=1", "'\t=1"),
         ("\r=1", "\\r=1"),
         ("\x1b[31m", "\\x1b[31m"),
-        *((same, same) for same in ["-5", "-2.5", "007", ODD, "two\nlines", "a;b"]),
+        *((same, same) for same in ["-5", "-2.5", "007", ODD, "two\nlines", "a;b", "'s-Hertogenbosch"]),
     ],
 )
 def test_a_label_stays_text_in_a_spreadsheet(tmp_path, label, cell):
     write_csv(tmp_path / "out.csv", ["vertex", "betweenness"], [(label, 0.1)])
     assert rows(tmp_path / "out.csv") == [["vertex", "betweenness"], [cell, "0.1"]]
+
+
+MISTAKEN = [
+    *sorted(MISSING_MARKS),
+    *(f"{start}note" for start in (*COMMENT_STARTS, *JSON_START)),
+    *["a|b", "a b", "a\tb", "two\nlines", 'say "NA"', "source", "target", "sep=;", "add"],
+]
+
+
+@pytest.mark.parametrize("format", ["csv", "tsv"])
+def test_written_edges_are_read_back(tmp_path, format):
+    path = tmp_path / f"edges.{format}"
+    pairs = [[(label, "x"), ("y", label)] for label in MISTAKEN]
+    for edges in [*pairs, list(pairwise(MISTAKEN))]:
+        write_scores(path, format, ScoredGraph([], [(edge, 1.0) for edge in edges]), of_edges=True)
+        assert [(update.source, update.target) for update in read_updates(path)] == edges
+
+
+@pytest.mark.parametrize("format", ["csv", "tsv"])
+def test_written_vertices_are_read_back_as_a_demand(tmp_path, format):
+    path = tmp_path / f"vertices.{format}"
+    for last in map(str.title, NAMES_OF_SUMS):
+        vertices = [(label, 2.0) for label in [*MISTAKEN, last]]
+        write_scores(path, format, ScoredGraph(vertices, []))
+        assert read_demand_file(str(path), ReadPass("it", ReadOptions(), print)) == vertices
 
 
 def test_only_active_characters_are_spelled_out():

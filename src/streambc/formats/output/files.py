@@ -15,12 +15,15 @@ from typing import IO, Any, TextIO
 
 from streambc.display import printable
 from streambc.errors import InputError
-from streambc.formats.values.parsing import NUMBER
+from streambc.formats.values.parsing import MISSING_MARKS, NUMBER
 
 COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 _ROWS_IN_A_GROUP = 250_000
-_NEEDS_QUOTES = re.compile(r'[",;\t\n]|^[\s#%]|\s$')
-_FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+# Without quotes, it would be split, trimmed, or taken for a comment.
+_NEEDS_QUOTES = re.compile(r'[",;\t\n]|^(?:[\s#%]|//|```)|\s$')
+_NAMES_OF_SUMS = ("total", "totals", "grand total", "sum")
+# Apostrophes of the label's own count too, so that no two labels are written alike.
+_FORMULA = re.compile(r"'*+\s*+[-=+@＝＋－＠]")
 
 
 def suffix_of(path: str | Path) -> str:
@@ -122,13 +125,18 @@ def open_output(path: str | Path) -> Iterator[TextIO]:
 
 
 def spreadsheet_cell(value: object) -> str:
-    """One CSV field. Text that a spreadsheet would run gets a leading apostrophe; `-5` needs none."""
+    """One CSV field. Text that a spreadsheet would run gets a leading apostrophe; `-5` needs none.
+
+    Quotes mark as a label what a reader would take for something else, such as `NA`.
+    """
     if not isinstance(value, str):
         return "" if value is None else str(value)
+    if value in MISSING_MARKS or value.lower() in _NAMES_OF_SUMS:
+        return f'"{value}"'
     if value.isalnum():
         return value
     text = printable(value, keep="\t\n")
-    if text.lstrip().startswith(_FORMULA_STARTS) and not NUMBER.fullmatch(text):
+    if _FORMULA.match(text) and not NUMBER.fullmatch(text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
