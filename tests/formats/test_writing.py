@@ -11,7 +11,14 @@ from streambc.display import printable
 from streambc.errors import InputError
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.output.files import check_writable, write_csv
-from streambc.formats.output.scores import Sampling, ScoredGraph, output_format, write_scores
+from streambc.formats.output.scores import (
+    GRAPH_FORMATS,
+    TABLE_FORMATS,
+    Sampling,
+    ScoredGraph,
+    output_format,
+    write_scores,
+)
 from streambc.formats.tables.dialect import COMMENT_STARTS
 from streambc.formats.tables.opening import JSON_START
 from streambc.formats.tables.rows import NAMES_OF_SUMS
@@ -106,6 +113,11 @@ def test_outputs_that_cannot_be_written_are_refused_early(tmp_path):
             check_writable(path)
     with pytest.raises(InputError, match="--output-format"):
         output_format("scores.xlsx")
+
+
+@pytest.mark.parametrize("format", TABLE_FORMATS + GRAPH_FORMATS)
+def test_a_suffix_picks_its_format(format):
+    assert output_format(f"out.{format}") == output_format(f"OUT.{format.upper()}.gz") == format
 
 
 def test_json_lines_keep_labels_exactly(tmp_path):

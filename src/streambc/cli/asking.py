@@ -16,7 +16,7 @@ from streambc.errors import InputError
 from streambc.formats.options import ReadOptions, ReadPass
 from streambc.formats.output.files import check_outputs, write_csv
 from streambc.formats.output.progress import Progress, notice
-from streambc.formats.output.scores import DELIMITERS, output_format
+from streambc.formats.output.scores import DELIMITERS, output_format, require_format
 from streambc.graph.updates import Label
 
 if TYPE_CHECKING:
@@ -39,16 +39,9 @@ def add_table_arguments(parser: argparse.ArgumentParser, **outputs: str) -> None
         group.add_argument(f"--{name}", metavar="OUT", help=summary)
 
 
-def _is_text_table(path: str) -> bool:
-    with contextlib.suppress(InputError):  # whose advice is for `scores`
-        return output_format(path) in DELIMITERS
-    return False
-
-
 def check_tables(outputs: Sequence[str | None], *inputs: str | None) -> None:
     for path in filter(None, outputs):
-        if not _is_text_table(path):
-            raise InputError(f"cannot write {printable(path)}: this is written as .csv or .tsv")
+        require_format(path, DELIMITERS, "this is written as .csv or .tsv")
     check_outputs(outputs, inputs)
 
 

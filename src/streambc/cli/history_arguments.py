@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from streambc.errors import InputError
 from streambc.formats.output.files import suffix_of
-from streambc.formats.output.scores import DELIMITERS, output_format
+from streambc.formats.output.scores import DELIMITERS, require_format
 from streambc.formats.values.parsing import parse_label
 from streambc.graph.time.spans import Span, check_period
 
@@ -72,14 +72,11 @@ def checked_period(args: argparse.Namespace) -> Span | None:
 
 def _check_series(path: str, others: Sequence[str | None]) -> None:
     """Refuse an output that cannot take a series. `others` are the other outputs."""
-    try:
-        format = output_format(path)
-    except InputError:
-        format = ""
-    if format not in (*DELIMITERS, "jsonl"):
-        raise InputError(
-            f"a series grows point by point, which {suffix_of(path)} cannot: end the name in .csv, .tsv "
-            "or .jsonl, with .gz after it if you like"
-        )
+    require_format(
+        path,
+        (*DELIMITERS, "jsonl"),
+        f"a series grows point by point, which {suffix_of(path)} cannot: end the name in .csv, .tsv or "
+        ".jsonl, with .gz after it if you like",
+    )
     if path == "-" and "-" in others:
         raise InputError("will not write -: it is already an input or another output")

@@ -96,9 +96,8 @@ class SeriesFile:
                     "or name a new file"
                 )
             self._length, self._tail = mark["length"], tail
-            if self._has_intervals and self._length and not self._began_with_intervals():
-                self._has_intervals = False
-                notice(f"{self._path} began without low and high, and goes on so: a new file would have them")
+            if self._length:
+                self._follow_first_line()
         elif has_same_name and os.path.exists(self._path) and os.path.getsize(self._path):
             raise StateError(
                 f"{printable(self._path)} has changed since this state wrote to it: put it back, or move it "
@@ -107,12 +106,16 @@ class SeriesFile:
         else:
             notice(f"{self._path} begins where the state is: earlier points went to {mark['path']}")
 
-    def _began_with_intervals(self) -> bool:
-        """Whether the file has their columns. Earlier releases wrote estimates without them."""
+    def _follow_first_line(self) -> None:
+        """Go on as the file began. Earlier releases wrote estimates without intervals, and .tab as CSV."""
         with (self._compressor.open if self._compressor else open)(self._path, "rb") as file:
             first = file.readline().decode(errors="replace")
+        if first.startswith("time,"):
+            self._delimiter = ","
         names = json.loads(first) if first.startswith("{") else first.replace(",", " ").split()
-        return INTERVAL_FIELDS[0] in names
+        if self._has_intervals and INTERVAL_FIELDS[0] not in names:
+            self._has_intervals = False
+            notice(f"{self._path} began without low and high, and goes on so: a new file would have them")
 
     @property
     def _columns(self) -> list[str]:

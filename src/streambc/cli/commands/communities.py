@@ -15,10 +15,11 @@ from streambc.cli.arguments import (
     read_options,
 )
 from streambc.cli.parallelism import check_threads
-from streambc.display import counted, printable
+from streambc.display import counted
 from streambc.errors import InputError
-from streambc.formats.output.files import check_outputs, suffix_of, write_csv
+from streambc.formats.output.files import check_outputs, write_csv
 from streambc.formats.output.progress import Progress, notice
+from streambc.formats.output.scores import DELIMITERS, output_format, require_format
 from streambc.graph.demand import ROLES
 from streambc.graph.options import METHODS, Options
 
@@ -36,7 +37,6 @@ _DENDROGRAM_HEADER = (
     "target",
     "betweenness",
 )
-_OTHER_FORMATS = (".json", ".jsonl", ".ndjson", ".gml", ".graphml", ".gexf", ".xlsx")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -109,8 +109,7 @@ def _check_outputs(source: str, outputs: list[str]) -> None:
     if outputs == ["-", "-"]:
         raise InputError("--output and --dendrogram name the same place: give each its own")
     for path in outputs:
-        if suffix_of(path) in _OTHER_FORMATS:
-            raise InputError(f"cannot write {printable(path)}: communities are written as .csv or .tsv")
+        require_format(path, DELIMITERS, "communities are written as .csv or .tsv")
     check_outputs(outputs, [source])
 
 
@@ -141,4 +140,4 @@ def _dendrogram_rows(tree: "Dendrogram", graph: "SplitGraph") -> Iterator[tuple[
 
 
 def _write(path: str, header: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> None:
-    write_csv(path, header, rows, "\t" if suffix_of(path) in (".tsv", ".tab") else ",")
+    write_csv(path, header, rows, DELIMITERS[output_format(path)])

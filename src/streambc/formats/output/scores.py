@@ -1,7 +1,9 @@
 """Writing scores as tables, and as graphs for Gephi."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from html import escape
 from itertools import repeat
@@ -10,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 from streambc.display import counted, printable
 from streambc.errors import InputError
-from streambc.formats.output.files import open_output, suffix_of, write_csv, write_parquet
+from streambc.formats.output.files import COMPRESSORS, open_output, suffix_of, write_csv, write_parquet
 from streambc.graph.options import Options
 from streambc.graph.updates import Label
 from streambc.graph.weights import Weighting
@@ -21,8 +23,23 @@ GRAPH_FORMATS = ("graphml", "gexf")
 DELIMITERS = {"csv": ",", "tsv": "\t"}
 INTERVAL_FIELDS = ("low", "high")
 
-_FORMAT_OF_SUFFIX = {f".{name}": name for name in TABLE_FORMATS + GRAPH_FORMATS} | {".ndjson": "jsonl"}
-_OTHER_FORMATS = (".json", ".gml", ".net", ".xls", ".xlsx", ".ods", ".xml", ".zip")
+_FORMAT_OF_SUFFIX = {f".{name}": name for name in TABLE_FORMATS + GRAPH_FORMATS}
+_FORMAT_OF_SUFFIX |= {".ndjson": "jsonl", ".tab": "tsv"}
+# Suffixes that promise a format which is not written. Any other, such as .txt or .2024, promises none.
+_OTHER_FORMATS = re.compile(
+    r"""\.(?: \w*json\w*|\w*xml|ya?ml|toml|psv|ssv|arff|sql                                      # text
+      | xl[st][xmb]?|f?ods|numbers                                                            # spreadsheets
+      | pq|parq|arrows?|feather|ipc|orc|avro|msgpack|cbor|pb|h5|hdf5?|nc|zarr                 # binary tables
+      | np[yz]|mat|rds|rda|rdata|dta|sav|sas7bdat|pkl|g?pickle                                # one program's
+      | db3?|sqlite3?|duckdb|dbf|mdb|accdb                                                    # databases
+      | shp|gpkg|km[lz]|gpx|fgb|wk[tb]|geoparquet|osm|pbf                                     # maps
+      | gml|net|paj|mtx|graph|metis|sif|adjlist|ncol|lgl|dot|gv|gdf|gephi|dl|vna|tlp|tgf|gt   # graphs
+      | xgmml|gxl|graphmlz|cx2?|cyjs|cys|[gsd]6|dimacs|mmd|rdf|ttl|nt|owl
+      | x?html?|md|rst|tex|pdf|rtf|docx?|odt|pptx?|svg|png|jpe?g|gif|tiff?|webp|bmp|e?ps      # for the eye
+    )""",
+    re.VERBOSE,
+)
+_OTHER_PACKINGS = re.compile(r"\.(?:zip|7z|rar|tar|t[gbx]z2?|zstd?|lz[4o]?|lzma|br|snappy|sz|z|gzip|bzip2)")
 
 VertexScores = Sequence[tuple[Label, float]]
 EdgeScores = Sequence[tuple[tuple[Label, ...], float]]
@@ -101,13 +118,24 @@ def require_keys(edge_key: str | None) -> None:
 
 
 def output_format(path: str | Path, asked: str | None = None) -> str:
-    suffix = suffix_of(path)
-    if asked is None and suffix in _OTHER_FORMATS:
+    """The format that is `asked` for, or else the one that the suffix names, or else CSV."""
+    suffix, problem = suffix_of(path), f"cannot write {printable(path)}"
+    if suffix in COMPRESSORS or _OTHER_PACKINGS.fullmatch(suffix):
+        raise InputError(f"{problem}: to compress it, use just one of {', '.join(COMPRESSORS)}")
+    if asked is None and suffix not in _FORMAT_OF_SUFFIX and _OTHER_FORMATS.fullmatch(suffix):
         raise InputError(
-            f"cannot write {printable(path)}: end the name in one of {', '.join(_FORMAT_OF_SUFFIX)}, "
-            f"or pass {option('output_format')}"
+            f"{problem}: end the name in one of {', '.join(_FORMAT_OF_SUFFIX)}, or pass "
+            f"{option('output_format', 'csv')} to write CSV under this name"
         )
     return asked or _FORMAT_OF_SUFFIX.get(suffix, "csv")
+
+
+def require_format(path: str, formats: Iterable[str], reason: str) -> None:
+    """Refuse a name that promises none of the only formats that this output has, for this `reason`."""
+    with suppress(InputError):  # whose advice is for scores
+        if output_format(path) in formats:
+            return
+    raise InputError(f"cannot write {printable(path)}: {reason}")
 
 
 def write_scores(path: str | Path, format: str, graph: ScoredGraph, of_edges: bool = False) -> None:
