@@ -25,6 +25,13 @@ MOST_VERTICES = 100_000_000
 DEEPEST_NESTING = 100
 TOO_DEEP = f"the file is nested more than {DEEPEST_NESTING} levels deep, which is the limit"
 NO_TIMES = "this graph file has no times"
+_DIRECTIONS = dict.fromkeys(["directed", "true", "1"], True)
+_DIRECTIONS |= dict.fromkeys(["undirected", "mutual", "false", "0"], False)
+
+
+def declared_direction(value: object) -> bool | None:
+    """Whether a graph or an edge that says this of itself is directed. None if it says nothing of that."""
+    return None if value is None else _DIRECTIONS.get(str(value).strip().lower())
 
 
 def is_count(text: str) -> bool:

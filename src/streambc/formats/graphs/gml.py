@@ -5,7 +5,13 @@ from collections.abc import Iterator
 from html import unescape
 
 from streambc.display import quoted
-from streambc.formats.graphs.files import DEEPEST_NESTING, TOO_DEEP, EdgeAttributes, GraphFile
+from streambc.formats.graphs.files import (
+    DEEPEST_NESTING,
+    TOO_DEEP,
+    EdgeAttributes,
+    GraphFile,
+    declared_direction,
+)
 from streambc.formats.options import ReadPass
 from streambc.formats.text.input_text import InputText
 from streambc.formats.values.parsing import LONGEST_LINE
@@ -39,7 +45,8 @@ def _add_edge(graph: GraphFile, attributes: EdgeAttributes, line: int, record: d
     values = {key: text for key, text in record.items() if key not in ("source", "target", "id", "key")}
     name = attributes.weight_name(values)
     ends = record.pop("source", None), record.pop("target", None)
-    graph.add_edge(line, *ends, None, name and values[name], cells=graph.cells(record))
+    directed = declared_direction(record.get("directed"))
+    graph.add_edge(line, *ends, directed, name and values[name], cells=graph.cells(record))
 
 
 def read_gml(file: InputText, reading: ReadPass) -> Iterator[Update]:
@@ -63,7 +70,7 @@ def read_gml(file: InputText, reading: ReadPass) -> Iterator[Update]:
                 if len(path) == 2:
                     record[key] = _text(token)
                 elif path == ["graph"] and key == "directed":
-                    directed = token == "1"
+                    directed = bool(declared_direction(_text(token)))
             elif key is None and token == "]" and path:
                 if path == ["graph", "node"]:
                     graph.add_vertex(start, record.get("id"), record.get("label", record.get("name")))

@@ -7,13 +7,13 @@ from typing import Any
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.files import EdgeAttributes, GraphFile
+from streambc.formats.graphs.files import EdgeAttributes, GraphFile, declared_direction
 from streambc.formats.messages.field_paths import Fields, value_at
 from streambc.formats.messages.framing import parse_json
 from streambc.formats.messages.json_lines import fields_of
 from streambc.formats.options import ReadPass
 from streambc.formats.text.input_text import InputText
-from streambc.formats.values.names import roles_by_name
+from streambc.formats.values.names import roles_by_name, words_of
 from streambc.formats.values.parsing import LONGEST_LINE
 from streambc.graph.updates import Update
 from streambc.spelling import option
@@ -143,6 +143,25 @@ def _ends_are_positions(ends: Sequence[Any], ids: Sequence[str | None], have_ids
     return could_be and not (have_ids and set(ids).issuperset(ends))
 
 
+def _key_of_ends(nodes: Sequence[_Object], ends: Sequence[Any], usual: str, are_positions: bool) -> str:
+    """The key of the nodes whose values the links' ends are, as lnd's `pub_key`, if it beats the `usual` one.
+
+    Ends that could be positions need a key that calls itself an id, and that has them all.
+    """
+    named = set(map(_id_text, ends)) - {None}
+
+    def matches(key: str) -> int:
+        values = [value for node in nodes if (value := _id_text(node.get(key))) is not None]
+        return len(named.intersection(values)) if key == usual or len(set(values)) == len(values) else 0
+
+    if not nodes or (not are_positions and matches(usual) == len(named)):
+        return ""
+    keys = [key for key in nodes[0] if not are_positions or words_of(key)[-1:] == ["id"]]
+    best = max(keys, key=matches, default="")
+    least = len(named) if are_positions else max(len(named) // 2, matches(usual)) + 1
+    return best if matches(best) >= least else ""
+
+
 def read_node_link(file: InputText, reading: ReadPass) -> Iterator[Update]:
     document, fields = _document(file, reading), fields_of(reading.options)
     nodes = _nodes(document)
@@ -151,7 +170,16 @@ def read_node_link(file: InputText, reading: ReadPass) -> Iterator[Update]:
     links = _links(document, ids, reading)
     keys = _end_keys(links, fields, reading)
     ends = [_at(link, key) for link in links for key in keys]
-    if not id_key or _ends_are_positions(ends, ids, id_key in ("id", "key")):
+    are_positions = _ends_are_positions(ends, ids, id_key in ("id", "key"))
+    if other_key := _key_of_ends(nodes, ends, id_key, are_positions):
+        reading.read_as += f", with the nodes' ids in {quoted(other_key)}"
+        ids = [_id_text(node.get(other_key)) for node in nodes]
+    elif are_positions or (nodes and not id_key):
+        if ends and set(map(str, range(len(nodes)))).isdisjoint(map(_id_text, ends)):
+            raise reading.error(
+                f"the links name nodes such as {quoted(_id_text(ends[0]))}, and none of the nodes' keys "
+                f"({quoted(', '.join(nodes[0]), 200)}) holds those: give each node an 'id'"
+            )
         reading.read_as += ", with the links' ends as positions among the nodes, from 0"
         ids = list(map(str, range(len(nodes))))
         nodes = [{"name": _id_text(node.get("id")), **node} for node in nodes]
@@ -194,5 +222,4 @@ def _texts(link: _Object, ends: Sequence[str], paths: Sequence[str]) -> dict[str
 
 
 def _direction(item: _Object) -> bool | None:
-    directed = item.get("directed")
-    return directed if isinstance(directed, bool) else None
+    return declared_direction(item.get("directed"))

@@ -5,23 +5,43 @@ import re
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
 from xml.parsers import expat
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.files import DEEPEST_NESTING, TOO_DEEP, EdgeAttributes, GraphFile
+from streambc.formats.graphs.files import (
+    DEEPEST_NESTING,
+    TOO_DEEP,
+    EdgeAttributes,
+    GraphFile,
+    declared_direction,
+)
 from streambc.formats.graphs.foreign import XML_FORMATS, not_read
 from streambc.formats.options import ReadPass
 from streambc.formats.text.input_text import InputText
+from streambc.formats.values.parsing import NUMBER
 from streambc.formats.values.spells import ALWAYS
+from streambc.graph.time.zones import checked_timezone, zone_named
 from streambc.graph.updates import Update
+from streambc.spelling import option
 
-_DIRECTED = {"directed": True, "true": True, "undirected": False, "false": False, "mutual": False}
 _STRUCTURE = {"id", "source", "target", "directed", "type", "sourceport", "targetport"}
 _TIMING = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 _INTERVAL = re.compile(r"[\[(]([^\[\](),]*+),([^\[\](),]*+)[\])]")
+_OFFSET = re.compile(r"(?:UTC|GMT|UT)?([+-])(\d\d?):?(\d\d)?")
 
 Attributes = Mapping[str, str]
+
+
+def _zone(name: str) -> tzinfo | None:
+    """The zone with this name, or with an offset such as +05:30 or GMT-3. None if it is neither."""
+    try:
+        if offset := _OFFSET.fullmatch(name):
+            return datetime.strptime(f"{offset[1]}{offset[2]:0>2}{offset[3] or '00'}", "%z").tzinfo
+        return zone_named("UTC" if name == "Z" else checked_timezone(name))
+    except ValueError:
+        return None
 
 
 @dataclass
@@ -55,6 +75,8 @@ class _Handler:
         self._declared_for = self._declared_name = ""
         self._text: list[str] | None = None
         self._graphs = 0
+        self._zone_name = ""
+        self._zone: tzinfo | None = None
         self._is_gexf = self._is_dynamic = False
 
     def refuse(self, reason: str) -> None:
@@ -91,8 +113,15 @@ class _Handler:
         self._graphs += 1
         if self._graphs > 1:
             self.refuse("the file holds more than one graph")
-        self.directed = _DIRECTED.get(attributes.get("edgedefault", attributes.get("defaultedgetype", "")))
+        self.directed = declared_direction(attributes.get("edgedefault", attributes.get("defaultedgetype")))
         self._is_dynamic = "dynamic" in (attributes.get("mode"), attributes.get("type"))
+        self._zone_name = attributes.get("timezone", "").strip()
+        self._zone = _zone(self._zone_name) if self._zone_name else None
+        if self._zone_name and not self._zone and attributes.get("timeformat", "").startswith("date"):
+            self.refuse(
+                f"the graph's timezone {quoted(self._zone_name)} is not known: write a name such as "
+                "Asia/Tokyo there, or an offset such as +09:00"
+            )
 
     def _declare(self, tag: str, parent: str, attributes: Attributes) -> None:
         """GraphML's keys and GEXF's attributes give names and defaults to the values that follow."""
@@ -158,8 +187,10 @@ class _Handler:
         values |= {name: "".join(text) for name, text in edge.data.items()}
         name = self._edge_attributes.weight_name(values)
         weight = self._unwritten_weight() if name is None else values[name]
-        directed = _DIRECTED.get(given.get("directed", given.get("type", "")))
+        directed = declared_direction(given.get("directed", given.get("type")))
         try:
+            if directed is None and given.get("directed"):
+                raise InputError(f"the edge's 'directed' is {quoted(given['directed'])}, not true or false")
             pieces = self._weighted_spells(edge, name, weight) if self._is_gexf else [(weight, ALWAYS)]
         except InputError as error:
             self.reading.bad_line(edge.line, error)
@@ -210,7 +241,25 @@ class _Handler:
 
     def _time(self, text: str, unbounded: float) -> float:
         is_open = text.strip().lower().lstrip("+-") in ("", "inf", "infinity")
-        return unbounded if is_open else self.reading.read_time(text)
+        return unbounded if is_open else self.reading.read_time(self._with_zone(text.strip()))
+
+    def _with_zone(self, text: str) -> str:
+        """A date that has no zone of its own is in the one that the graph declares."""
+        if not self._zone_name or NUMBER.fullmatch(text):
+            return text
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            moment = None
+        if moment and moment.tzinfo:
+            return text
+        if not (moment and self._zone) or "%" in (self.reading.options.time_format or ""):
+            self.reading.say(
+                f"ignored the graph's timezone {quoted(self._zone_name)}, which counts where it is known "
+                f"and dates are read as ISO 8601: otherwise, {option('timezone')} gives them a zone"
+            )
+            return text
+        return moment.replace(tzinfo=self._zone).isoformat()
 
 
 def read_xml_graph(file: InputText, reading: ReadPass) -> Iterator[Update]:
