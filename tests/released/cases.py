@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import igraph
 import networkx as nx
 
-from tests.oracles import apply_to_networkx, assert_close, empty_graph, igraph_scores
+from tests.oracles import apply_to_networkx, assert_close, demand_scores, empty_graph, igraph_scores
 from tests.support import pairs_drawn_from
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -49,11 +49,18 @@ class Case:
         return bool(self.options.keys() & {"samples", "sample_pairs"})
 
     @property
+    def demand(self):
+        """The weights of its `sources` and `targets`, as far as it has those."""
+        return {role: dict(self.options[role]) for role in ("sources", "targets") if role in self.options}
+
+    @property
     def flags(self):
         flags = []
         for name, value in (self.options | self.settings).items():
             flag = name.replace("_", "-")
-            if isinstance(value, bool):
+            if name in self.demand:
+                flags.append(f"--{flag}={self.release / f'{self.name}-{name}.txt'}")
+            elif isinstance(value, bool):
                 flags.append(f"--{flag}" if value else f"--no-{flag}")
             else:
                 flags += [f"--{flag}={each}" for each in (value if isinstance(value, list) else [value])]
@@ -148,6 +155,8 @@ class Case:
             return igraph_scores(
                 graph, pairs=pairs_drawn_from(sorted(graph), SimpleNamespace(**self.options))
             )
+        if self.demand:
+            return demand_scores(graph, **self.demand)
         if not self.options.keys() & {"weight", "cutoff"}:
             functions = nx.betweenness_centrality, nx.edge_betweenness_centrality
             return [function(graph, normalized=False) for function in functions]

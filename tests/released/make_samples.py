@@ -62,6 +62,9 @@ def inputs():
     write_rows("updates.txt", rows)
     weighted = [(*row[:3], rng.choice(WEIGHTS), row[3]) if row[0] == "+" and row[3:] else row for row in rows]
     write_rows("weighted-updates.txt", weighted)
+    for case in CASES:
+        for role, weights in case.demand.items():
+            write_rows(f"{case.name}-{role}.txt", weights.items())
 
 
 def project():
