@@ -209,6 +209,7 @@ def test_a_sink_of_schema_5_gets_a_journal(url):
         url,
         "DROP TABLE streambc_journal",
         "DROP TABLE streambc_demand",
+        "DROP TABLE streambc_history_checksums",
         "UPDATE streambc_state SET version = 5",
     )
     with writing(url) as writer:

@@ -6,31 +6,61 @@ views or, after a crash that came before the checkpoint, deletes them.
 """
 
 import contextlib
+import math
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from streambc.display import printable
 from streambc.errors import StateError
+from streambc.history.checksums import DamageError, decoding, naming_damage, text_checksum
 from streambc.history.points import Point
 from streambc.history.reader import NO_HISTORY, Reading
-from streambc.history.table import SQLITE, TABLE, RunSql, definitions, insert_points, thin, view_upgrades
+from streambc.history.salvage import UNREADABLE, Salvage, copy_sound_parts, opened_copies
+from streambc.history.table import (
+    CHECKSUMS,
+    SQLITE,
+    TABLE,
+    VIEWS,
+    PointTable,
+    RunSql,
+    add_checksums,
+    definitions,
+    query_on,
+    view_upgrades,
+)
+from streambc.spelling import as_flag
 from streambc.store.checkpoint import read_revision
-from streambc.store.files import check_version
-from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
+from streambc.store.files import check_version, replace_file
+from streambc.store.sqlite_files import (
+    ReadOnlyConnection,
+    connect_to_write,
+    damage_in,
+    forbids_writing,
+    leave_readable,
+)
 
 FILE_NAME = "history.db"
-VERSION = 2
+VERSION = 3  # Version 1 has no intervals, and versions 1 and 2 have no checksums.
 
 _IS_SHOWN = "p.number <= (SELECT through FROM streambc_settled)"
-_SET_VERSION = f"PRAGMA user_version = {VERSION}"
 _DEFINITIONS = (
     "CREATE TABLE streambc_settled (through BIGINT NOT NULL, staged_for TEXT)",
     "INSERT INTO streambc_settled VALUES (0, NULL)",
     *definitions(SQLITE, _IS_SHOWN),
-    _SET_VERSION,
 )
-# By the version that is found, where 0 is an empty file.
-_UPGRADES = {0: _DEFINITIONS, 1: (*view_upgrades(SQLITE, _IS_SHOWN), _SET_VERSION), VERSION: ()}
+_OUR_NAMES = ("streambc_settled", TABLE, CHECKSUMS, *VIEWS)
+_BAD_HEADER = "its header is not valid"
+
+
+class _Settled(NamedTuple):
+    """The points up to the number `through` are shown. Later ones wait for the checkpoint `staged_for`."""
+
+    through: int
+    staged_for: str | None
 
 
 class HistoryFile:
@@ -44,27 +74,29 @@ class HistoryFile:
         """Agree with the checkpoint, which is at `position`. Returns whether any point is left."""
         if not self._path.exists():
             return False
-        with self._writing() as query:
-            self._settle(query)
-            query(f"DELETE FROM {TABLE} WHERE position > ?", (position,))  # an older checkpoint was restored
-            self._show_all(query)
-            query("COMMIT")
-            return bool(query(f"SELECT 1 FROM {TABLE} LIMIT 1"))
+        with self._writing() as table:
+            self._settle(table)
+            _remove_later(table, position=position)  # an older checkpoint was restored
+            _write_settled(table.query, _Settled(table.last_number, None))
+            table.query("COMMIT")
+            return table.last_number > 0
 
     @contextlib.contextmanager
     def committing(self, points: Sequence[Point], revision: str) -> Iterator[None]:
         """Add points, if and only if the block puts the checkpoint with this revision in place."""
-        with self._writing() as query:
-            self._settle(query)
-            insert_points(query, points)
-            query("UPDATE streambc_settled SET staged_for = ?", (revision,))
+        with self._writing() as table:
+            query = table.query
+            self._settle(table)
+            staged = _Settled(table.last_number, revision)
+            table.add(points)
+            _write_settled(query, staged)
             self.is_settled = False
             query("COMMIT")
             yield
-            with contextlib.suppress(sqlite3.Error):  # the commit stands, and the next one settles it
+            with contextlib.suppress(*UNREADABLE):  # the commit stands, and the next one settles it
                 query("PRAGMA synchronous = NORMAL")
                 query("BEGIN IMMEDIATE")
-                self._settle(query)
+                self._settle(table)
                 query("COMMIT")
                 self.is_settled = True
 
@@ -74,58 +106,162 @@ class HistoryFile:
             yield NO_HISTORY
             return
         with self._explaining(), contextlib.closing(ReadOnlyConnection(self._path)) as connection:
-            query = _query_on(connection)
-            query("BEGIN")
-            if self._version(query):
-                through, staged_for = query("SELECT * FROM streambc_settled")[0]
-                counts = staged_for is not None and staged_for == read_revision(self._directory)
-                yield Reading(query) if counts else Reading(query, through)
-            else:
-                yield NO_HISTORY
-            connection.confirm_unchanged()
+            try:
+                query = query_on(connection)
+                query("BEGIN")
+                if version := self._version(query):
+                    through = self._last_committed(query)
+                    with decoding():
+                        yield Reading(PointTable(query, has_checksums=version == VERSION), through)
+                else:
+                    yield NO_HISTORY
+            finally:
+                connection.confirm_unchanged()  # or a writer's changes would be taken for damage
 
-    def _settle(self, query: RunSql) -> None:
-        through, staged_for = query("SELECT * FROM streambc_settled")[0]
+    def check(self) -> None:
+        """Read the whole file. That also finds the damage which only a writer would meet."""
+        with self._explaining():
+            if forbids_writing(self._path):
+                raise DamageError(_BAD_HEADER)
+        with self.reading() as reading:
+            reading.table.check()
+            if any(row[0] != "ok" for row in reading.table.query("PRAGMA integrity_check(1)")):
+                raise DamageError("its pages do not fit together")
+
+    def repair(self, position: int) -> Salvage:
+        """Put a file with only the sound points, and users' own views, in the place of this one.
+
+        The caller has locked the directory, whose checkpoint is at `position`.
+        """
+        with tempfile.TemporaryDirectory() as folder:
+            new = HistoryFile(Path(folder))
+            with new._writing() as table:
+                table.query("COMMIT")
+            with opened_copies(self._path, new._path, Path(folder)) as copies, new._writing() as table:
+                salvage = copy_sound_parts(copies, table)
+                _remove_later(table, self._last_committed_in(copies), position)
+                table.thin()
+                salvage.kept = len(table.summaries())
+                _write_settled(table.query, _Settled(table.last_number, None))
+                table.query("COMMIT")
+            salvage.original = self._replace_with(new._path)
+        return salvage
+
+    def _last_committed_in(self, copies: Sequence[sqlite3.Connection]) -> float:
+        for query in map(query_on, copies):
+            with contextlib.suppress(*UNREADABLE):
+                _versions_of_content(query)
+                return self._last_committed(query)
+        return math.inf
+
+    def _replace_with(self, new: Path) -> Path:
+        """Returns where the old file is kept. Its log goes with it, since it would damage the new one."""
+        original = Path(shutil.copy2(self._path, f"{self._path}.damaged"))
+        with contextlib.suppress(FileNotFoundError):
+            Path(f"{self._path}-wal").replace(f"{original}-wal")
+        Path(f"{self._path}-shm").unlink(missing_ok=True)
+        replace_file(self._path, [new.read_bytes()])
+        shutil.copymode(original, self._path)
+        leave_readable(self._path)
+        return original
+
+    def _last_committed(self, query: RunSql) -> float:
+        """No point with a higher number counts."""
+        through, staged_for = _read_settled(query)
+        return math.inf if staged_for and staged_for == read_revision(self._directory) else through
+
+    def _settle(self, table: PointTable) -> None:
+        through, staged_for = _read_settled(table.query)
         if staged_for is None:
             return
         if staged_for == read_revision(self._directory):
-            thin(query)
+            table.thin()
         else:
-            query(f"DELETE FROM {TABLE} WHERE number > ?", (through,))
-        self._show_all(query)
-
-    def _show_all(self, query: RunSql) -> None:
-        last = f"SELECT COALESCE(MAX(number), 0) FROM {TABLE}"
-        query(f"UPDATE streambc_settled SET through = ({last}), staged_for = NULL")
+            _remove_later(table, through)
+        _write_settled(table.query, _Settled(table.last_number, None))
 
     @contextlib.contextmanager
-    def _writing(self) -> Iterator[RunSql]:
+    def _writing(self) -> Iterator[PointTable]:
         """Opens a transaction, which the block commits."""
         with self._explaining(), contextlib.closing(connect_to_write(self._path)) as connection:
-            query = _query_on(connection)
+            query = query_on(connection)
             query("BEGIN IMMEDIATE")
-            for statement in _UPGRADES[self._version(query)]:
-                query(statement)
-            yield query
+            if (version := self._version(query)) < VERSION:
+                _upgrade(query, version)
+            yield PointTable(query)
         leave_readable(self._path)
 
     def _version(self, query: RunSql) -> int:
-        version: int = query("PRAGMA user_version")[0][0]
-        check_version(self._path, "format", version, VERSION)
-        return version
+        """0 for an empty file. The content must bear it out, so damage is not taken for another format."""
+        marked: int = query("PRAGMA user_version")[0][0]
+        if marked == 0 and not query("SELECT 1 FROM sqlite_master"):
+            return 0
+        try:
+            found = _versions_of_content(query)
+        except UNREADABLE:
+            check_version(self._path, "format", marked, VERSION)
+            raise
+        if marked not in found:
+            age = "newer" if marked > max(found) else "older"
+            raise DamageError(f"it is marked as format {marked}, which is {age} than its content")
+        return marked
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.OperationalError as error:
-            raise StateError(f"cannot use {self._path}: {error}. The last commit is intact") from error
-        except sqlite3.DatabaseError as error:
-            raise StateError(
-                f"{self._path} is damaged ({error}). The scores are intact: restore that file from a backup, "
-                "or delete it to begin a new history"
-            ) from error
+        repair = f"streambc verify {as_flag('state', self._directory)} {as_flag('repair', None)}"
+        way_out = (
+            f"The present scores are intact, and `{printable(repair)}` keeps all points that are sound. "
+            "Or restore the file from a backup, or delete it to begin a new history"
+        )
+        with naming_damage(self._path, way_out):
+            try:
+                yield
+            except UnicodeDecodeError as error:  # SQLite's message quotes the damage
+                raise DamageError("its schema is not valid") from error
+            except sqlite3.DatabaseError as error:
+                if cause := damage_in(error):
+                    raise DamageError(cause) from error
+                is_read_only = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_READONLY
+                if is_read_only and forbids_writing(self._path):
+                    raise DamageError(_BAD_HEADER) from error
+                raise StateError(f"cannot use {self._path}: {error}. The last commit is intact") from error
 
 
-def _query_on(connection: sqlite3.Connection) -> RunSql:
-    return lambda statement, parameters=(): connection.execute(statement, parameters).fetchall()
+def _remove_later(table: PointTable, through: float = math.inf, position: float = math.inf) -> None:
+    stored = table.summaries()
+    table.remove([number for number, each in stored if number > through or each.position > position])
+
+
+def _upgrade(query: RunSql, version: int) -> None:
+    """From that version, where 0 is an empty file."""
+    for statement in {0: _DEFINITIONS, 1: view_upgrades(SQLITE, _IS_SHOWN)}.get(version, ()):
+        query(statement)
+    add_checksums(query, SQLITE)
+    query("ALTER TABLE streambc_settled ADD COLUMN checksum BIGINT")
+    query(f"PRAGMA user_version = {VERSION}")
+    _write_settled(query, _read_settled(query))
+
+
+def _versions_of_content(query: RunSql) -> tuple[int, ...]:
+    """The versions that the row of streambc_settled fits. Raises DamageError if there are none."""
+    match query("SELECT * FROM streambc_settled"):
+        case [(int(), str() | None)]:
+            return 1, 2
+        case [(through, staged_for, checksum)] if checksum == _checksum(query, _Settled(through, staged_for)):
+            return (VERSION,)
+    raise DamageError("its schema or its record of the last commit does not match its checksum")
+
+
+def _read_settled(query: RunSql) -> _Settled:
+    return _Settled(*query("SELECT through, staged_for FROM streambc_settled")[0])
+
+
+def _write_settled(query: RunSql, settled: _Settled) -> None:
+    values = *settled, _checksum(query, settled)
+    query("UPDATE streambc_settled SET through = ?, staged_for = ?, checksum = ?", values)
+
+
+def _checksum(query: RunSql, settled: _Settled) -> int:
+    """Of all that the checksums of the points leave out: this row, the version, and our tables and views."""
+    ours = f"SELECT sql FROM sqlite_master WHERE name IN {_OUR_NAMES} ORDER BY name"
+    return text_checksum("\n".join(map(str, [VERSION, *settled, *(row[0] for row in query(ours))])))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from streambc.graph.updates import as_label
 from streambc.history.points import Point, Score, Summary
-from streambc.history.table import SUMMARY_COLUMNS, TABLE, RunSql, as_score, as_summary, read_point
+from streambc.history.table import PointTable, as_score
 
 _POINTS_CACHED = 16
 _TRACKS_CACHED = 128
@@ -19,11 +19,11 @@ _POINTS_A_QUERY = 50
 class Reading(NamedTuple):
     """One transaction on a table of points. Those numbered above `through` are not committed."""
 
-    query: RunSql
+    table: PointTable
     through: float = math.inf
 
 
-NO_HISTORY = Reading(lambda statement, parameters=(): [])
+NO_HISTORY = Reading(PointTable(lambda statement, parameters=(): [], has_checksums=False))
 
 # Opens a transaction.
 Source = Callable[[], AbstractContextManager[Reading]]
@@ -55,7 +55,7 @@ class History:
                 key = next((key for key in reversed(_keys(reading)) if key[1].time <= time), None)
                 if key is None:
                     return None
-                point = self._points.pop(key, None) or read_point(reading.query, *key)
+                point = self._points.pop(key, None) or reading.table.point(key[0])
             self._points = dict([*self._points.items(), (key, point)][-_POINTS_CACHED:])
             return point
 
@@ -96,8 +96,7 @@ class History:
 
 def _keys(reading: Reading) -> list[_Key]:
     """The points that lead up to the newest one, in the order of time. Of two at one time, the later."""
-    rows = reading.query(f"SELECT number, {SUMMARY_COLUMNS} FROM {TABLE} ORDER BY number")
-    keys = [(row[0], as_summary(row[1:])) for row in rows if row[0] <= reading.through]
+    keys = [key for key in reading.table.summaries() if key[0] <= reading.through]
     latest_at = {key[1].time: key for key in keys if key[1].clock == keys[-1][1].clock}
     return [latest_at[time] for time in sorted(latest_at) if time <= keys[-1][1].time]
 
@@ -106,6 +105,4 @@ def _vertices(reading: Reading, keys: list[_Key]) -> Iterator[tuple[_Key, str]]:
     """The stored vertices of each point, read a few points at a time."""
     for start in range(0, len(keys), _POINTS_A_QUERY):
         some = keys[start : start + _POINTS_A_QUERY]
-        statement = f"SELECT number, vertices FROM {TABLE} WHERE number IN ({', '.join('?' * len(some))})"
-        found = {row[0]: row[1] for row in reading.query(statement, [number for number, _ in some])}
-        yield from ((key, found[key[0]]) for key in some)
+        yield from zip(some, reading.table.vertices([number for number, _ in some]), strict=True)

@@ -1,26 +1,46 @@
 """Points as rows of one SQL table, in SQLite or PostgreSQL, with the views that unpack them."""
 
 import json
-from collections.abc import Sequence
+import sqlite3
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from streambc.graph.updates import as_label
+from streambc.history.checksums import (
+    Checksums,
+    DamageError,
+    checksums_of,
+    decoding,
+    packed,
+    summary_checksum,
+    text_checksum,
+    unpacked,
+)
 from streambc.history.incident import IncidentEdges
 from streambc.history.points import OWN_UNIT, EdgeScore, Point, Score, Summary
 
 MOST_POINTS = 1000  # on each clock
 TABLE = "streambc_history"
+CHECKSUMS = "streambc_history_checksums"
 VIEWS = ("vertex_betweenness_history", "edge_betweenness_history")
-SUMMARY_COLUMNS = ", ".join(["moment", *Summary._fields[1:]])
+_SUMMARY_COLUMNS = ", ".join(["moment", *Summary._fields[1:]])
+_MISMATCH = "a point does not match its checksum"
 _LAST_DATE = 253_402_300_800  # the end of the year 9999
+
+PointRow = Sequence[Any]  # all columns of TABLE
 
 
 class RunSql(Protocol):
     """Runs one statement, with ? for each parameter, in a transaction that is open. Returns its rows."""
 
     def __call__(self, statement: str, parameters: Sequence[Any] = ()) -> Sequence[Sequence[Any]]: ...
+
+
+def query_on(connection: sqlite3.Connection) -> RunSql:
+    return lambda statement, parameters=(): connection.execute(statement, parameters).fetchall()
 
 
 class Dialect(NamedTuple):
@@ -53,7 +73,10 @@ POSTGRES = Dialect(
 
 
 def definitions(dialect: Dialect, is_shown: str = "TRUE") -> list[str]:
-    """The statements that create the table and its views. `is_shown` is a condition on the point `p`."""
+    """The statements that create the table and its views. `is_shown` is a condition on the point `p`.
+
+    `add_checksums` completes them.
+    """
     table = f"""CREATE TABLE {TABLE} (
         number BIGINT PRIMARY KEY, moment DOUBLE PRECISION NOT NULL, clock TEXT NOT NULL,
         position BIGINT NOT NULL, vertex_count BIGINT NOT NULL, edge_count BIGINT NOT NULL,
@@ -89,14 +112,130 @@ def _entries(dialect: Dialect, kind: str, column: str, roles: list[str]) -> str:
         FROM {TABLE} p CROSS JOIN {dialect.entries.format(column=column)}"""
 
 
-def insert_points(query: RunSql, points: Sequence[Point]) -> None:
-    """Add points, numbered on from the last. Call `thin` afterwards."""
-    last = query(f"SELECT COALESCE(MAX(number), 0) FROM {TABLE}")[0][0]
-    for number, point in enumerate(points, last + 1):
-        lists = point.watch, *(list(map(_as_entry, each)) for each in (point.vertices, point.edges))
-        texts = [json.dumps(each, default=int, separators=(",", ":")) for each in lists]
-        row = number, *point.summary, *texts, point.incident.to_bytes()
-        query(f"INSERT INTO {TABLE} VALUES ({', '.join('?' * len(row))})", row)
+def add_checksums(query: RunSql, dialect: Dialect) -> None:
+    """Give them to a table of points that has none, be it new or of an older format."""
+    query(f"CREATE TABLE {CHECKSUMS} (points {dialect.blob} NOT NULL)")
+    PointTable(query).take_checksums()
+
+
+class PointTable:
+    """The stored points, for the length of one transaction. Raises DamageError if what it reads is damaged.
+
+    A change touches only the checksums of the points that it writes, so it never hides damage in the others.
+    A table of an older format has no checksums, and is only read.
+    """
+
+    def __init__(self, query: RunSql, has_checksums: bool = True) -> None:
+        self.query, self.has_checksums = query, has_checksums
+
+    def summaries(self) -> list[tuple[int, Summary]]:
+        """The number and the summary of every point, in the order in which they were added."""
+        rows = self.query(f"SELECT number, {_SUMMARY_COLUMNS} FROM {TABLE} ORDER BY number")
+        if self.has_checksums and [row[0] for row in rows] != list(self._checksums):
+            raise DamageError("its points are not those that were stored")
+        with decoding():
+            for row in rows:
+                found = summary_checksum(row[1:])
+                if self.has_checksums and found != self._checksums[row[0]].summary:
+                    raise DamageError(_MISMATCH)
+        return [(row[0], _as_summary(row)) for row in rows]
+
+    def vertices(self, numbers: Sequence[int]) -> list[str]:
+        """The vertex scores of each of these points, as JSON."""
+        statement = f"SELECT number, vertices FROM {TABLE} WHERE number IN ({', '.join('?' * len(numbers))})"
+        found = {row[0]: row[1] for row in self.query(statement, numbers)}
+        with decoding():
+            for number in numbers if self.has_checksums else ():
+                if text_checksum(found[number]) != self._checksums[number].vertices:
+                    raise DamageError(_MISMATCH)
+            return [found[number] for number in numbers]
+
+    def point(self, number: int) -> Point:
+        row = self.stored_row(number)
+        with decoding():
+            if self.has_checksums and checksums_of(row) != self._checksums[number]:
+                raise DamageError(_MISMATCH)
+            return as_point(row)
+
+    def check(self) -> None:
+        """Read all that is stored."""
+        for number, _ in self.summaries():
+            self.point(number)
+
+    def add(self, points: Sequence[Point]) -> None:
+        """Add points, numbered on from the last. Call `thin` afterwards."""
+        self.write(dict(enumerate(points, self.last_number + 1)))
+
+    def write(self, points: Mapping[int, Point]) -> None:
+        """Store points under these numbers, in the place of any that have them."""
+        self.remove([number for number in points if number in self._checksums])
+        for number, point in points.items():
+            insert_row(self.query, row := _as_row(number, point))
+            self._checksums[number] = checksums_of(row)
+        self._store(self._checksums)
+
+    def remove(self, numbers: Collection[int]) -> None:
+        for number in numbers:
+            self.query(f"DELETE FROM {TABLE} WHERE number = ?", (number,))
+            del self._checksums[number]
+        if numbers:
+            self._store(self._checksums)
+
+    def thin(self) -> None:
+        """Leave one point for each time on the newest point's clock, and at most MOST_POINTS on it."""
+        stored = self.summaries()
+        times = {number: each.time for number, each in stored if each.clock == stored[-1][1].clock}
+        latest_at = {time: number for number, time in times.items()}
+        kept = {latest_at[time] for time in thinned(list(times.values()), MOST_POINTS)}
+        self.remove(times.keys() - kept)
+
+    @property
+    def last_number(self) -> int:
+        return max(self._checksums, default=0)
+
+    def stored_numbers(self) -> list[int]:
+        """Those of the rows that are there, unchecked."""
+        return [row[0] for row in self.query(f"SELECT number FROM {TABLE} ORDER BY number")]
+
+    def stored_row(self, number: int) -> PointRow:
+        """The row as it is, unchecked."""
+        rows = self.query(f"SELECT * FROM {TABLE} WHERE number = ?", (number,))
+        if not rows:
+            raise DamageError("a point is missing")
+        return rows[0]
+
+    def take_checksums(self) -> None:
+        """Accept the rows as they are: in an upgrade, or once a repair has left only sound ones."""
+        with decoding():
+            self._store({number: checksums_of(self.stored_row(number)) for number in self.stored_numbers()})
+
+    @cached_property
+    def _checksums(self) -> dict[int, Checksums]:
+        checksums, is_intact = read_checksums(self.query)
+        if not is_intact:
+            raise DamageError("its list of points does not match its checksum")
+        return checksums
+
+    def _store(self, checksums: dict[int, Checksums]) -> None:
+        self._checksums = dict(sorted(checksums.items()))
+        self.query(f"DELETE FROM {CHECKSUMS}")
+        self.query(f"INSERT INTO {CHECKSUMS} VALUES (?)", (packed(self._checksums),))
+
+
+def read_checksums(query: RunSql) -> tuple[dict[int, Checksums], bool]:
+    """As `unpacked`."""
+    rows = query(f"SELECT * FROM {CHECKSUMS}")
+    return unpacked(rows[0][0] if rows else None)
+
+
+def insert_row(query: RunSql, row: PointRow) -> None:
+    query(f"INSERT INTO {TABLE} VALUES ({', '.join('?' * len(row))})", row)
+
+
+def _as_row(number: int, point: Point) -> PointRow:
+    lists = point.watch, *(list(map(_as_entry, each)) for each in (point.vertices, point.edges))
+    texts = [json.dumps(each, default=int, separators=(",", ":")) for each in lists]
+    return number, *point.summary, *texts, point.incident.to_bytes()
 
 
 def _as_entry(score: Score | EdgeScore) -> list[Any]:
@@ -104,15 +243,26 @@ def _as_entry(score: Score | EdgeScore) -> list[Any]:
     return [*score[:-1], *(score.interval or ())]
 
 
-def thin(query: RunSql) -> None:
-    """Leave one point for each time on the newest point's clock, and at most MOST_POINTS in all."""
-    newest = f"SELECT clock FROM {TABLE} ORDER BY number DESC LIMIT 1"
-    rows = query(f"SELECT number, moment FROM {TABLE} WHERE clock = ({newest}) ORDER BY number")
-    latest_at = {time: number for number, time in rows}
-    kept = {latest_at[time] for time in thinned([time for _, time in rows], MOST_POINTS)}
-    for number, _ in rows:
-        if number not in kept:
-            query(f"DELETE FROM {TABLE} WHERE number = ?", (number,))
+def as_point(row: PointRow) -> Point:
+    watch, vertices, edges = map(json.loads, row[-4:-1])
+    return Point(
+        _as_summary(row),
+        tuple(watch),
+        list(map(as_score, vertices)),
+        [EdgeScore(as_label(source), *as_score(rest)) for source, *rest in edges],
+        IncidentEdges.from_bytes(row[-1]),
+    )
+
+
+def _as_summary(row: Sequence[Any]) -> Summary:
+    """That of a row which has at least the number and the summary's columns. SQLite has no booleans."""
+    time, clock, position, vertices, edges, estimate, directed, *rest = row[1 : 1 + len(Summary._fields)]
+    return Summary(time, clock, position, vertices, edges, bool(estimate), bool(directed), *rest)
+
+
+def as_score(entry: Sequence[Any]) -> Score:
+    label, score, rank, *ends = entry
+    return Score(as_label(label), score, rank, (ends[0], ends[1]) if ends else None)
 
 
 def thinned(times: Sequence[float], most: int) -> list[float]:
@@ -126,27 +276,3 @@ def thinned(times: Sequence[float], most: int) -> list[float]:
             loss = (kept[2:] - kept[:-2]) / abs(times[-1] - kept[1:-1])
         kept = np.delete(kept, 1 + np.argmin(loss))
     return list(kept.tolist())
-
-
-def as_summary(row: Sequence[Any]) -> Summary:
-    summary = Summary(*row)
-    return summary._replace(estimate=bool(summary.estimate), directed=bool(summary.directed))
-
-
-def as_score(entry: Sequence[Any]) -> Score:
-    label, score, rank, *ends = entry
-    return Score(as_label(label), score, rank, (ends[0], ends[1]) if ends else None)
-
-
-def read_point(query: RunSql, number: int, summary: Summary) -> Point:
-    ((watch, vertices, edges, incident),) = query(
-        f"SELECT watch, vertices, edges, incident FROM {TABLE} WHERE number = ?", (number,)
-    )
-    leading = [EdgeScore(as_label(source), *as_score(rest)) for source, *rest in json.loads(edges)]
-    return Point(
-        summary,
-        tuple(json.loads(watch)),
-        list(map(as_score, json.loads(vertices))),
-        leading,
-        IncidentEdges.from_bytes(bytes(incident)),
-    )

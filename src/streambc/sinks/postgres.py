@@ -63,7 +63,7 @@ class Postgres(Database):
     # The server ends the transaction of a writer that froze, which would otherwise block its successor.
     begin_write = (
         f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '{TIMEOUT}s'; "
-        "SET LOCAL idle_in_transaction_session_timeout = '60s'"
+        "SET LOCAL idle_in_transaction_session_timeout = '60s'; SET LOCAL extra_float_digits = 3"
     )
     rewritten_often = f" WITH {_ROOM_FOR_VERSIONS}"
     row_lock = " FOR UPDATE"

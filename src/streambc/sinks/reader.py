@@ -61,6 +61,14 @@ class ScoreReader:
         metadata = place.metadata()
         return metadata.health if metadata else Health()
 
+    def check_history(self) -> None:
+        """Read all of history. Raises DamagedHistoryError if any of it is damaged."""
+        if isinstance(place := self._place(), Path):
+            HistoryFile(place).check()
+        else:
+            with place.reading_history() as reading:
+                reading.table.check()
+
     def close(self) -> None:
         if self._sink:
             self._sink.close()

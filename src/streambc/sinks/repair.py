@@ -1,14 +1,17 @@
-"""Putting recomputed totals in the place of stored ones. The graph, the position and history stay."""
+"""Repairing a state or a sink: its totals, or its history. The graph and the position stay."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from streambc.errors import StateError
+from streambc.history.file import HistoryFile
 from streambc.history.recorder import Recorder
+from streambc.history.salvage import Salvage
 from streambc.sinks.ports import ChangedRows, Commit, FencedError
-from streambc.store.checkpoint import read_revision
+from streambc.store.checkpoint import read_checkpoint, read_revision
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME, StateDirectory
 
@@ -17,15 +20,11 @@ _MOVED_ON = "the scores were updated meanwhile, so nothing was repaired: stop th
 
 def store_repaired(state: str | None, sink: str | None, revision: str | None, repaired: Snapshot) -> None:
     """`repaired` has the graph of `revision`. Raises StateError unless that is still the stored one."""
-    location = sink or Path(str(state), LOCAL_SINK_NAME)
-    if isinstance(location, Path) and not location.exists():
-        directory = StateDirectory(location.parent)
-        try:
-            if read_revision(directory.path) != revision:
+    if (location := _sink_of(state, sink)) is None:
+        with _locked(state) as directory:
+            if read_revision(directory) != revision:
                 raise StateError(_MOVED_ON)
-            Recorder(directory.path, repaired, enabled=False).commit(repaired, is_point=False)
-        finally:
-            directory.release()
+            Recorder(directory, repaired, enabled=False).commit(repaired, is_point=False)
         return
     from streambc.sinks.sql import SqlStore
 
@@ -42,3 +41,29 @@ def store_repaired(state: str | None, sink: str | None, revision: str | None, re
             store.commit(Commit(epoch, 0, 1, repaired, change, bd_memory=metadata.bd_memory))
         except FencedError:
             raise StateError(_MOVED_ON) from None
+
+
+def repair_history(state: str | None, sink: str | None) -> Salvage:
+    """Leave only the points that are sound."""
+    if (location := _sink_of(state, sink)) is None:
+        with _locked(state) as directory:
+            return HistoryFile(directory).repair(read_checkpoint(directory).position)
+    from streambc.sinks.sql import SqlStore
+
+    with closing(SqlStore(location)) as store:
+        return store.repair_history()
+
+
+def _sink_of(state: str | None, sink: str | None) -> str | Path | None:
+    """None for an embedded state."""
+    local = Path(str(state), LOCAL_SINK_NAME)
+    return sink or (local if local.exists() else None)
+
+
+@contextmanager
+def _locked(state: str | None) -> Iterator[Path]:
+    directory = StateDirectory(Path(str(state)))
+    try:
+        yield directory.path
+    finally:
+        directory.release()

@@ -18,7 +18,9 @@ from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import NONE, padded
 from streambc.history import table as history
+from streambc.history.checksums import decoding, naming_damage
 from streambc.history.reader import NO_HISTORY, Reading
+from streambc.history.salvage import Salvage, repair_table
 from streambc.scores.scales import scales
 from streambc.sinks import demand, journal, schema, times
 from streambc.sinks.database import ROWS_AT_ONCE, Database, rows_in_parts
@@ -34,6 +36,7 @@ from streambc.sinks.ports import (
 )
 from streambc.sinks.postgres import Postgres
 from streambc.sinks.sqlite import Sqlite
+from streambc.spelling import as_flag
 from streambc.store.files import check_version
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
@@ -59,7 +62,7 @@ _ADVANCE_AND_REVISE = text(
         "bookmarks = :bookmarks, details = :details, "
     )
 )
-_UPGRADED = text(f"UPDATE streambc_state SET version = {schema.VERSION}, {_SCALES}")
+_SET_SCALES = text(f"UPDATE streambc_state SET {_SCALES}")
 _FORGET_PUBLISHED = text("DELETE FROM streambc_outbox WHERE number <= :published")
 _REFUSE = text("UPDATE streambc_state SET refusal = :problem")
 
@@ -124,16 +127,27 @@ class SqlStore:
 
     @contextlib.contextmanager
     def reading_history(self) -> Iterator[Reading]:
-        with self._reading() as found:
-            has_history = found and found[1].version >= schema.HISTORY_SINCE
-            yield Reading(self._database.query_on(found[0])) if found and has_history else NO_HISTORY
+        with self._naming_damage(), self._reading() as found:
+            if found and found[1].version >= schema.HISTORY_SINCE:
+                with decoding():
+                    yield Reading(self._points(*found))
+            else:
+                yield NO_HISTORY
+
+    def repair_history(self) -> Salvage:
+        """Delete the damaged points. A topology may run meanwhile."""
+        beyond_repair = naming_damage(self.name, "Restore it from a backup")
+        with beyond_repair, self._database.transaction(write=True) as connection:
+            if (state := self._state(connection, locks=True)) is None:
+                raise StateError(f"{self.name} holds no scores yet")
+            return repair_table(self._points(connection, state))
 
     def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
         """Fence every earlier epoch, and return the new one.
 
         Options that need a refit are not stored yet: they come with the commit of their scores.
         """
-        with self._database.transaction(write=True) as connection:
+        with self._naming_damage(), self._database.transaction(write=True) as connection:
             self._database.prepare(connection)
             if state := self._state(connection, locks=True):  # or a refit could land after we have looked
                 stored = self._metadata(connection, state)
@@ -164,7 +178,7 @@ class SqlStore:
         if commit.change:
             values, advance = values | _revision_values(commit.snapshot, commit.change), _ADVANCE_AND_REVISE
             written = sum(len(values[column]) for column in ("health", "bookmarks", "details"))
-        with self._database.transaction(write=True) as connection:
+        with self._naming_damage(), self._database.transaction(write=True) as connection:
             # First, because it also locks the row against a new epoch until we are done.
             if connection.execute(advance, values).rowcount != 1:
                 raise FencedError(f"{self.name} is no longer at batch {commit.first} of epoch {commit.epoch}")
@@ -176,8 +190,9 @@ class SqlStore:
             if commit.change:
                 written += _write_rows(self._database, connection, commit.snapshot, commit.change)
             if commit.points:
-                history.insert_points(query := self._database.query_on(connection), commit.points)
-                history.thin(query)
+                points = history.PointTable(self._database.query_on(connection))
+                points.add(commit.points)
+                points.thin()
         return written / self._database.write_rate
 
     def refuse(self, problem: str) -> None:
@@ -194,6 +209,15 @@ class SqlStore:
         """A transaction and the row of streambc_state, or None if there is no sink yet."""
         with self._database.transaction() if self._database.exists() else contextlib.nullcontext() as opened:
             yield (opened, state) if opened and (state := self._state(opened)) else None
+
+    def _points(self, connection: Connection, state: Row[Any]) -> history.PointTable:
+        has_checksums = state.version >= schema.CHECKSUMS_SINCE
+        return history.PointTable(self._database.query_on(connection), has_checksums)
+
+    def _naming_damage(self) -> contextlib.AbstractContextManager[None]:
+        repair = f"`streambc verify {as_flag('repair', None)}` on this sink"
+        way_out = f"{repair} keeps all points that are sound. Or restore the sink from a backup"
+        return naming_damage(f"the history in {self.name}", way_out)
 
     def _state(self, connection: Connection, locks: bool = False) -> Row[Any] | None:
         if not self._database.has_schema(connection):
@@ -245,6 +269,7 @@ class SqlStore:
         ):
             connection.exec_driver_sql(statement)
         journal.create(database, connection)
+        history.add_checksums(database.query_on(connection), database.dialect)
 
     def _reshape(self, connection: Connection, stored: Options, options: Options) -> None:
         """Give an empty sink the tables and views of other options."""
@@ -270,9 +295,18 @@ class SqlStore:
 
     def _upgrade(self, connection: Connection, state: Row[Any], options: Options) -> None:
         """Whoever could read a table or a view may read the new ones of its sort."""
-        database, version = self._database, state.version
-        if version == schema.VERSION:
+        database = self._database
+        if state.version == schema.VERSION:
             return
+        if state.version < schema.DEMAND_SINCE:
+            self._upgrade_to_demand(connection, state, options)
+        history.add_checksums(database.query_on(connection), database.dialect)
+        database.let_read(connection, history.CHECKSUMS, database.readers_of(connection, history.TABLE))
+        connection.exec_driver_sql(f"UPDATE streambc_state SET version = {schema.VERSION}")
+
+    def _upgrade_to_demand(self, connection: Connection, state: Row[Any], options: Options) -> None:
+        """Bring any earlier schema to the first that has a demand."""
+        database, version = self._database, state.version
         connection.exec_driver_sql(demand.DEFINITION)
         views, alike = schema.views(database, options), [("streambc_totals", demand.TABLE)]
         if version < schema.JOURNAL_SINCE:
@@ -299,7 +333,7 @@ class SqlStore:
         for old, new in alike:
             database.let_read(connection, new, database.readers_of(connection, old))
         vertices, _ = json.loads(state.details).get("rows", (0, 0))
-        connection.execute(_UPGRADED, scales(options, vertices)._asdict())
+        connection.execute(_SET_SCALES, scales(options, vertices)._asdict())
 
 
 @contextlib.contextmanager

@@ -12,14 +12,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sqlalchemy import URL, Connection, NullPool, QueuePool, create_engine
+from sqlalchemy.exc import DBAPIError
 
 from streambc.errors import InputError
 from streambc.graph.options import Options
-from streambc.history.table import SQLITE
+from streambc.history.checksums import DamageError
+from streambc.history.table import SQLITE, RunSql
 from streambc.sinks import schema
 from streambc.sinks.database import Database, rows_in_parts
 from streambc.sinks.sparse import put_pages
-from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, leave_readable
+from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, damage_in, leave_readable
 
 _MOST_PARAMETERS = 999  # of a statement, in any build of SQLite
 _ROW_OF_SCHEMA_1 = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
@@ -53,6 +55,20 @@ class Sqlite(Database):
     def _connect(self) -> sqlite3.Connection:
         self._has_connected = True
         return ReadOnlyConnection(self._path) if self._read_only else connect_to_write(self._path)
+
+    def query_on(self, connection: Connection) -> RunSql:
+        """It raises DamageError for a damaged page or text, which is no outage."""
+        run = super().query_on(connection)
+
+        def query(statement: str, parameters: Sequence[Any] = ()) -> Sequence[Sequence[Any]]:
+            try:
+                return run(statement, parameters)
+            except DBAPIError as error:
+                if cause := damage_in(error.orig):
+                    raise DamageError(cause) from error
+                raise
+
+        return query
 
     def before_commit(self, connection: Connection) -> None:
         if isinstance(reader := connection.connection.driver_connection, ReadOnlyConnection):

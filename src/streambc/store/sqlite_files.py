@@ -5,8 +5,20 @@ import os
 import sqlite3
 from pathlib import Path
 
+from streambc.display import printable
+
 TIMEOUT = 8  # seconds to wait for a connection or a lock
 _LOG_LIMIT = 64 << 20
+_WRITE_VERSION = 18  # the place of that byte in the header. Above 2, SQLite will only read the file.
+_LONGEST_CAUSE = 80
+# The faults that lie in the file, and not around it. Our statements are right, so an ERROR is the schema's.
+_DAMAGE = {
+    sqlite3.SQLITE_CORRUPT,
+    sqlite3.SQLITE_NOTADB,
+    sqlite3.SQLITE_ERROR,
+    sqlite3.SQLITE_CONSTRAINT,
+    sqlite3.SQLITE_TOOBIG,
+}
 
 
 def connect_to_write(path: Path) -> sqlite3.Connection:
@@ -40,13 +52,30 @@ class ReadOnlyConnection(sqlite3.Connection):
 
     def confirm_unchanged(self) -> None:
         if self._stamp and self._stamp != _stamp(self._path):
-            raise sqlite3.OperationalError("a writer started while it was being read, so try again")
+            error = sqlite3.OperationalError("a writer started while it was being read, so try again")
+            error.sqlite_errorcode = sqlite3.SQLITE_BUSY
+            raise error
 
 
 def leave_readable(path: Path) -> None:
     """Put back the empty log that the last writer deleted, so that any client can read without writing."""
     with contextlib.suppress(sqlite3.Error), contextlib.closing(ReadOnlyConnection(path)) as connection:
         connection.execute("PRAGMA user_version")
+
+
+def damage_in(error: BaseException | None) -> str | None:
+    """The damage that an error of sqlite3 reports. None if it has another cause, such as a full disk."""
+    if not hasattr(error, "sqlite_errorcode"):  # Python's own
+        return "a stored text is not UTF-8" if isinstance(error, sqlite3.OperationalError) else None
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # without the extended part
+    return printable(str(error)[:_LONGEST_CAUSE]) if code in _DAMAGE else None
+
+
+def forbids_writing(path: Path) -> bool:
+    """Whether the file's header does. Closing a file drops this process's locks on it, so call it seldom."""
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        return file.read(_WRITE_VERSION + 1)[_WRITE_VERSION:] > b"\x02"
+    return False
 
 
 def _stamp(path: Path) -> tuple[int, int, int] | None:

@@ -1,7 +1,8 @@
-"""`streambc verify`: recompute stored scores from scratch, and compare."""
+"""`streambc verify`: check stored history, then recompute stored scores from scratch and compare."""
 
 import argparse
 import math
+from typing import TYPE_CHECKING
 
 from streambc.cli.arguments import add_state_arguments, number, positive
 from streambc.cli.parallelism import check_threads
@@ -10,6 +11,9 @@ from streambc.cli.startup import computing
 from streambc.display import quoted
 from streambc.formats.output.progress import Progress, notice
 from streambc.formats.output.scores import Sampling
+
+if TYPE_CHECKING:
+    from streambc.sinks.reader import ScoreReader
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +39,7 @@ def execute(args: argparse.Namespace) -> int:
     tolerance = TOLERANCE if args.tolerance is None else args.tolerance
     with open_scores(state=args.state, sink=args.sink) as reader:
         revision, snapshot = reader.revision(), reader.read()
+        has_sound_history = _verify_history(reader, args)  # first, since recomputing may take hours
     with computing(), Progress() as progress:
         progress.begin("recomputing")
         fresh = recomputed(snapshot, args.partitions, progress.fraction_done)
@@ -47,7 +52,7 @@ def execute(args: argparse.Namespace) -> int:
         print(f"{estimate_warning(snapshot)}, and were recomputed from the same {drawn}")
     print(f"largest error {worst.error:.3g}, tolerance {tolerance:g}: {'ok' if passed else 'FAILED'}")
     if passed:
-        return 0
+        return 0 if has_sound_history else 1
     where = f"{'vertex' if len(worst.labels) == 1 else 'edge'} {' '.join(map(quoted, worst.labels))}"
     where = where if worst.labels else "a vertex or edge that has left the graph"
     print(f"{where} is stored as {worst.stored!r}, and recomputes to {worst.recomputed!r}")
@@ -57,3 +62,18 @@ def execute(args: argparse.Namespace) -> int:
     store_repaired(args.state, args.sink, revision, fresh)
     print("repaired: the recomputed scores are stored")
     return 0
+
+
+def _verify_history(reader: "ScoreReader", args: argparse.Namespace) -> bool:
+    """Returns whether it is sound, or has been repaired."""
+    from streambc.history.checksums import DamagedHistoryError
+    from streambc.sinks.repair import repair_history
+
+    try:
+        reader.check_history()
+    except DamagedHistoryError as damage:
+        if not args.repair:
+            print(f"history FAILED: {damage}", flush=True)
+            return False
+        print(f"repaired: {repair_history(args.state, args.sink)}", flush=True)
+    return True
