@@ -58,6 +58,7 @@ def test_a_sink_is_upgraded_bit_for_bit_under_a_users_own_view(url, kind, case):
     assert {"low", "high"} <= query(url, "SELECT * FROM vertex_betweenness_history")[0].keys()
     if past:
         assert past.items() <= viewed_history(url).items()
+        command("verify", "--sink", url)  # which holds every point to its new checksums
     else:
         assert vertex_history(url) == pytest.approx(vertices)
 
@@ -112,6 +113,15 @@ def test_those_who_could_read_the_scores_can_read_their_history(postgres):  # no
         as_reader, "SELECT * FROM edge_intervals"
     )
     assert printed_scores("--sink", as_reader) == printed_scores("--sink", sink)
+
+
+def test_those_who_could_read_history_can_read_its_checksums(postgres):  # noqa: F811
+    sink = restored_postgres("demand", postgres, FIRST.with_name("cce23be") / "sinks")
+    execute(sink, "GRANT SELECT ON ALL TABLES IN SCHEMA public TO guarded")
+    as_reader = sink.replace("postgres@", f"guarded:{postgres.password}@")
+    before = read_history(sink=as_reader)
+    upgrade(sink)
+    assert read_history(sink=as_reader) == before != {}
 
 
 def test_a_window_in_schema_3_keeps_its_times_and_old_pages_of_totals_beside_new_ones(postgres):  # noqa: F811

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 import networkx as nx
 import pytest
 
+from streambc.errors import StateError
 from streambc.graph.options import Options
 from streambc.history import table
 from streambc.history.points import take_point
@@ -11,8 +12,9 @@ from streambc.history.settings import HistorySettings
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import FencedError
 from streambc.sinks.reader import open_scores
+from tests.history.flips import command, points
 from tests.oracles import assert_matches_networkx
-from tests.sinks.support import path_edges, writing
+from tests.sinks.support import execute, path_edges, writing
 from tests.sinks.test_sql import ODD_LABELS
 
 START = 1_700_000_000
@@ -107,3 +109,50 @@ def test_points_of_the_present_are_spaced_and_an_idle_commit_catches_up(tmp_path
     assert taken(0.0) == 1
     pending.overwrite_graph(changes)
     assert [taken(1.0), taken(1000.0), taken(2000.0)] == [0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("damage", "kept"),
+    [
+        ("DELETE FROM streambc_history WHERE number = 2", [0, 2]),
+        ("UPDATE streambc_history SET vertex_normalizer = 7 WHERE number = 2", [0, 2]),
+        ("UPDATE streambc_history SET vertices = '[]' WHERE number = 2", [0, 2]),
+        ("DELETE FROM streambc_history_checksums", [0, 1, 2]),
+    ],
+)
+def test_damage_is_named_and_repaired_beside_a_running_writer(url, damage, kept):
+    with writing(url) as writer:
+        for x in range(3):
+            writer.commit(timed(path_edges(2 * x, 2 * x + 2), START + x))
+        before = points(sink=url)
+        execute(url, damage)
+        with pytest.raises(StateError, match=r"the history in .* is damaged: .*verify --repair"):
+            points(sink=url)
+        assert command("verify", "--sink", url, "-p1")[0] == 1
+        status, said = command("verify", "--sink", url, "-p1", "--repair")
+        assert status == 0 and f"keeps {len(kept)} of its" in said
+        writer.commit(timed(path_edges(6, 7), START + 3))
+        assert points(sink=url)[:-1] == [before[place] for place in kept]
+
+
+def test_text_that_is_not_utf_8_is_damage_and_no_outage(tmp_path):
+    with writing(url := f"sqlite:///{tmp_path}/scores.db") as writer:
+        for x in range(2):
+            writer.commit(timed(path_edges(x, x + 1), START + x))
+        commit = writer.prepare(timed(path_edges(2, 3), START + 2))
+        execute(url, "UPDATE streambc_history SET clock = CAST(x'f3' AS TEXT) WHERE number = 1")
+        with pytest.raises(StateError, match="is damaged: a stored text is not UTF-8"):
+            writer.store.commit(commit)
+        assert command("verify", "--sink", url, "-p1", "--repair")[0] == 0
+        writer.store.commit(commit)
+    assert [point[0].position for point in points(sink=url)] == [2, 3]
+
+
+def test_a_server_that_rounds_floats_or_publishes_every_table_takes_history(postgres):
+    url = postgres.new_database()
+    rounding = f'ALTER DATABASE "{url.rpartition("/")[2]}" SET extra_float_digits = 0'
+    execute(url, rounding, "CREATE PUBLICATION everything FOR ALL TABLES")
+    with writing(url) as writer:
+        for x in range(2):
+            writer.commit(timed(path_edges(7 * x, 7 * x + 7), START + x + 1 / 3))
+    assert [point[0].time for point in points(sink=url)] == [START + 1 / 3, START + 1 + 1 / 3]

@@ -7,6 +7,7 @@ views or, after a crash that came before the checkpoint, deletes them.
 
 import contextlib
 import math
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -156,12 +157,15 @@ class HistoryFile:
 
     def _replace_with(self, new: Path) -> Path:
         """Returns where the old file is kept. Its log goes with it, since it would damage the new one."""
-        original = Path(shutil.copy2(self._path, f"{self._path}.damaged"))
+        status, original = self._path.stat(), Path(shutil.copy2(self._path, f"{self._path}.damaged"))
+        Path(f"{original}-wal").unlink(missing_ok=True)
         with contextlib.suppress(FileNotFoundError):
             Path(f"{self._path}-wal").replace(f"{original}-wal")
         Path(f"{self._path}-shm").unlink(missing_ok=True)
         replace_file(self._path, [new.read_bytes()])
         shutil.copymode(original, self._path)
+        with contextlib.suppress(PermissionError):  # after a repair by root, the owner can still write
+            os.chown(self._path, status.st_uid, status.st_gid)
         leave_readable(self._path)
         return original
 

@@ -113,7 +113,7 @@ def opened_copies(path: Path, model: Path, folder: Path) -> Iterator[list[sqlite
 
 def copy_sound_parts(copies: Sequence[sqlite3.Connection], new: PointTable) -> Salvage:
     """Fill an empty table with the sound points of `opened_copies`. Views that it lacks are copied too."""
-    lists = [unpacked(row[0]) for copy in copies for row in _readable(copy, f"SELECT * FROM {CHECKSUMS}")]
+    lists = [unpacked(row[-1]) for copy in copies for row in _readable(copy, f"SELECT * FROM {CHECKSUMS}")]
     checksums, is_intact = max(lists, key=lambda each: each[1], default=({}, False))
     sieve = _Sieve(checksums, is_intact)
     for copy in copies:

@@ -114,7 +114,8 @@ def _entries(dialect: Dialect, kind: str, column: str, roles: list[str]) -> str:
 
 def add_checksums(query: RunSql, dialect: Dialect) -> None:
     """Give them to a table of points that has none, be it new or of an older format."""
-    query(f"CREATE TABLE {CHECKSUMS} (points {dialect.blob} NOT NULL)")
+    # It has one row. Without a key, PostgreSQL would refuse to change it under logical replication.
+    query(f"CREATE TABLE {CHECKSUMS} (number INTEGER PRIMARY KEY, points {dialect.blob} NOT NULL)")
     PointTable(query).take_checksums()
 
 
@@ -219,12 +220,12 @@ class PointTable:
     def _store(self, checksums: dict[int, Checksums]) -> None:
         self._checksums = dict(sorted(checksums.items()))
         self.query(f"DELETE FROM {CHECKSUMS}")
-        self.query(f"INSERT INTO {CHECKSUMS} VALUES (?)", (packed(self._checksums),))
+        self.query(f"INSERT INTO {CHECKSUMS} VALUES (1, ?)", (packed(self._checksums),))
 
 
 def read_checksums(query: RunSql) -> tuple[dict[int, Checksums], bool]:
     """As `unpacked`."""
-    rows = query(f"SELECT * FROM {CHECKSUMS}")
+    rows = query(f"SELECT points FROM {CHECKSUMS}")
     return unpacked(rows[0][0] if rows else None)
 
 
