@@ -63,7 +63,7 @@ def ends(row, suffix=""):
 def test_every_route_gives_each_estimate_an_interval(run):
     asked = {route: {"label": "new"} for route in ("vertex", "history", "neighbourhood", "changes")}
     asked |= {"edge": {"source": "new", "target": "a0"}, "search": {"q": "a1"}, "vertices": {"history": 3}}
-    for route in ROUTES.keys() - {"trends", "dead-letters"}:
+    for route in ROUTES.keys() - {"trends", "dead-letters", "late-drops", "skipped-lines"}:
         rows = list(standings(run.bystander.get(route, **asked.get(route, {}))))
         assert rows, route
         for row in rows:

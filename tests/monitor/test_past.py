@@ -7,7 +7,7 @@ import pytest
 
 from streambc import Betweenness
 from streambc.errors import StateError
-from streambc.history import past
+from streambc.history import past, table
 from streambc.monitor.query import Refusal
 from streambc.monitor.status import status
 from tests.monitor.harness import (
@@ -21,6 +21,7 @@ from tests.monitor.harness import (
     store,
     store_moments,
 )
+from tests.monitor.relay import DAYS, centre_of, graph_of, store_relay, time_of
 from tests.oracles import apply_to_networkx, assert_matches_networkx, empty_graph
 from tests.released.databases import restored_sqlite
 from tests.storm.services import postgres  # noqa: F401
@@ -124,6 +125,90 @@ def test_trends_by_peak_follow_whoever_led_in_the_period(stream):
     assert [max(vertex["score"]) for vertex in found] == pytest.approx(peaks[:3])
 
 
+@pytest.fixture(scope="module")
+def relay(tmp_path_factory):
+    state = tmp_path_factory.mktemp("relay")
+    store_relay(state)
+    return Bystander(state)
+
+
+@pytest.mark.parametrize("days", [DAYS, DAYS[3:20], DAYS[5:6]], ids=str)
+def test_trends_by_peak_miss_nobody_who_led_for_one_moment(relay, days):
+    peaks = {}
+    for day in days:
+        for label, score in nx.betweenness_centrality(graph_of(day), normalized=False).items():
+            peaks[label] = max(score, peaks.get(label, 0))
+    period = {"from": time_of(days[0]), "to": time_of(days[-1])}
+    for limit in 5, 25:
+        found = relay.get("trends", by="peak", limit=limit, **period)["vertices"]
+        assert [peaks[each["label"]] for each in found] == sorted(peaks.values(), reverse=True)[:limit]
+
+
+def test_trends_follow_the_leaders_of_a_moment_outside_their_period(relay):
+    found = relay.get("trends", at=time_of(7), range="week", limit=2)["vertices"]
+    assert [each["label"] for each in found] == ["107", "HUB"]
+    assert found[0]["rank"] == [None] * 8
+
+
+def test_search_covers_history_prefers_an_exact_match_and_ranks_as_of_a_moment(relay):
+    def search(text, **parameters):
+        return [
+            (each["label"], each["rank"]) for each in relay.get("search", q=text, **parameters)["vertices"]
+        ]
+
+    assert search("107") == [("1107", 3)]
+    assert search("107", at="now") == [("107", None), ("1107", 3)]
+    assert search("107", at=time_of(7)) == [("107", 1), ("1107", 3)]
+    assert search("hub", at=time_of(7)) == [("hub", 3), ("HUB", 2)]
+    assert search("1", at=time_of(7), limit=4) == [("107", 1), ("1107", 3), ("129", None), ("128", None)]
+    for day in DAYS:
+        [found] = relay.get("search", q=centre_of(day), at=time_of(day), limit=1)["vertices"]
+        score = nx.betweenness_centrality(graph_of(day), normalized=False)[centre_of(day)]
+        assert (found["score"], found["last_seen"]) == (score, time_of(day))
+
+
+def test_search_forgets_only_what_history_has_dropped(tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "MOST_POINTS", 4)
+    bystander = Bystander(tmp_path)
+    for day in DAYS[:9]:
+        store_relay(tmp_path, [day])
+        times = [moment.time for moment in bystander.look(after=100).past.moments]
+        expected = {x: time_of(each) for each in DAYS if time_of(each) in times for x in graph_of(each)}
+        found = bystander.get("search", q="", at="now", limit=1000)["vertices"]
+        assert {each["label"]: each["last_seen"] for each in found} == expected
+    assert len(times) == 4
+
+
+def test_a_vertex_that_history_holds_only_by_an_edge_is_found_and_drawn(tmp_path):
+    star = added(("hub", f"leaf-{x}") for x in range(300))
+    store_moments(tmp_path, {NOW - HOUR: star, NOW: [("-", "leaf-299")]})
+    bystander = Bystander(tmp_path)
+    [found] = bystander.get("search", q="leaf-299", at=NOW - HOUR)["vertices"]
+    assert (found["score"], found["last_seen"]) == (None, NOW - HOUR)
+    then = bystander.get("neighbourhood", label="leaf-299", at=NOW - HOUR)
+    assert (then["vertex"]["score"], [edge["score"] for edge in then["edges"]]) == (None, [300])
+
+
+def test_changed_edges_come_in_pages(tmp_path):
+    leaves = [f"leaf-{x}" for x in range(230)]
+    store_moments(tmp_path, {NOW - HOUR: added(["ab"]), NOW: added(("a", leaf) for leaf in leaves)})
+    get = Bystander(tmp_path).get
+    pages = [get("changes", label="a", limit=100, offset=offset) for offset in (0, 100, 200, 300)]
+    assert [(page["counts"]["came"], len(page["edges"]["came"])) for page in pages] == [
+        (230, count) for count in (100, 100, 30, 0)
+    ]
+    came = [edge for page in pages for edge in page["edges"]["came"]]
+    assert sorted(edge["target"] for edge in came) == sorted(leaves)
+    assert came == get("changes", label="a", limit=1000)["edges"]["came"]
+
+
+def test_search_finds_every_vertex_of_every_moment(stream):
+    bystander, graphs = stream
+    found = bystander.get("search", q="", at="now", limit=100)["vertices"]
+    expected = {label: time for time, graph in graphs.items() for label in graph}
+    assert {each["label"]: each["last_seen"] for each in found} == expected
+
+
 def test_a_time_may_be_a_date_or_milliseconds(stream):
     date = datetime.fromtimestamp(NOW - DAY, UTC)
     for text in (
@@ -145,6 +230,7 @@ def test_a_time_may_be_a_date_or_milliseconds(stream):
         ("movers", {"range": "day", "from": NOW}, 400, "either range or from"),
         ("movers", {"from": NOW, "to": NOW - 1}, 400, "not be later"),
         ("trends", {"label": "nobody"}, 404, "holds nothing about the vertex 'nobody'"),
+        ("changes", {"label": "0", "offset": -1}, 400, "offset must be a whole number"),
         ("changes", {"label": "nobody"}, 404, "holds nothing about the vertex 'nobody'"),
         ("neighbourhood", {"label": "nobody", "at": NOW - DAY}, 404, "holds nothing"),
     ],

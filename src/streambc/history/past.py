@@ -3,6 +3,7 @@
 import bisect
 import contextlib
 import copy
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
@@ -127,6 +128,25 @@ class Past:
         if point is None:
             raise StateError("the history has just been replaced")
         return with_intervals(point, self._options)
+
+    def highest_peaks(self, moments: list[Summary], count: int) -> list[str]:
+        """The vertices that scored highest at any of these moments. The later leader wins a tie."""
+        peaks = {}
+        if moments[-1] == self.now:
+            peaks = {str(each.label): each.score for each in self._present(()).vertices[:count]}
+        if stored := [moment for moment in moments if moment != self.now]:
+            with self._history.borrowed() as history:
+                earlier = history.peaks(stored[0].time, stored[-1].time)
+            peaks |= {label: max(score, peaks.get(label, 0.0)) for label, score in earlier.items()}
+        return sorted(peaks, key=lambda label: -peaks[label])[:count]
+
+    def last_held(self) -> dict[str, float]:
+        """Each vertex that a stored point holds, with the time of the last such point. Latest first."""
+        *stored, _ = self.between(-math.inf, math.inf)
+        if not stored:
+            return {}
+        with self._history.borrowed() as history:
+            return history.last_held(stored[-1].time)
 
     def track(self, labels: Sequence[str], moments: list[Summary]) -> dict[str, list[Score | None]]:
         """Each vertex's score at each of these moments, or None where there is none."""

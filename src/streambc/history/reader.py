@@ -1,16 +1,19 @@
 """Reading history, wherever it is stored."""
 
+import itertools
 import json
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from typing import NamedTuple
 
 from streambc.graph.updates import as_label
 from streambc.history.points import Point, Score, Summary
 from streambc.history.table import PointTable, as_score
 
+MOST_PEAKS = 25
 _POINTS_CACHED = 16
 _TRACKS_CACHED = 128
 _POINTS_A_QUERY = 50
@@ -42,6 +45,10 @@ class History:
         # For each vertex, the points that were read and the scores that were found. Tracks share their keys.
         self._tracks: dict[str, tuple[list[_Key], dict[_Key, Score]]] = {}
         self._shared_keys: dict[_Key, _Key] = {}
+        self._leaders: dict[_Key, list[Score]] = {}
+        # For a point and the next one, the vertices that only the first holds. Most vertices stay, so this is
+        # small, and a point that is added or dropped changes only two entries.
+        self._leaving: dict[tuple[_Key, _Key | None], list[str]] = {}
 
     def summaries(self) -> list[Summary]:
         """Of every point, oldest first."""
@@ -85,6 +92,45 @@ class History:
             self._tracks = dict([*self._tracks.items()][-_TRACKS_CACHED:])
         return {text: [(key[1], track[key]) for key in keys] for text, track in tracks.items()}
 
+    def peaks(self, start: float, stop: float) -> dict[str, float]:
+        """The peak scores in a range, of at least the MOST_PEAKS vertices that peaked highest.
+
+        Nobody is missed, since each of those was among as many leaders of the point at which it peaked.
+        Later leaders come first.
+        """
+        with self._lock, self._source() as reading:
+            stored = _keys(reading)
+            keys = [key for key in stored if start <= key[1].time <= stop]
+            leaders = self._leaders = {key: self._leaders[key] for key in stored if key in self._leaders}
+            for key, vertices in _vertices(reading, [key for key in keys if key not in leaders]):
+                leaders[key] = list(map(as_score, json.loads(vertices)[:MOST_PEAKS]))
+        peaks: dict[str, float] = {}
+        for key in reversed(keys):
+            for label, score, *_ in leaders[key]:
+                peaks[str(label)] = max(score, peaks.get(str(label), 0.0))
+        return peaks
+
+    def last_held(self, stop: float) -> dict[str, float]:
+        """Each vertex that a point up to `stop` holds, with the time of the last such point. Latest first."""
+        with self._lock, self._source() as reading:
+            keys = [key for key in _keys(reading) if key[1].time <= stop]
+
+            @lru_cache(2)
+            def held(key: _Key | None) -> Collection[str]:
+                return vertices_held(reading.table.point(key[0])) if key else ()
+
+            leaving, known = {}, self._leaving
+            for pair in itertools.zip_longest(keys, keys[1:]):
+                if pair not in known:
+                    first, second = map(held, pair)
+                    known[pair] = [text for text in first if text not in second]
+                leaving[pair] = known[pair]
+            self._leaving = leaving
+        times: dict[str, float] = {}
+        for (key, _), texts in reversed(leaving.items()):
+            times.update({text: key[1].time for text in texts if text not in times})
+        return times
+
     def scores(self) -> list[tuple[Summary, list[Score]]]:
         """Every kept vertex score of every point, oldest first."""
         with self._source() as reading:
@@ -92,6 +138,12 @@ class History:
                 (key[1], list(map(as_score, json.loads(vertices))))
                 for key, vertices in _vertices(reading, _keys(reading))
             ]
+
+
+def vertices_held(point: Point) -> Collection[str]:
+    """The vertices whose scores a point keeps, highest first, and then the other ends of its edges."""
+    ends = [end for edge in point.edges for end in edge[:2]]
+    return dict.fromkeys([*point.by_text, *map(str, ends), *map(str, point.incident.labels)])
 
 
 def _keys(reading: Reading) -> list[_Key]:

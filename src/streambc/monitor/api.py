@@ -65,7 +65,10 @@ def _neighbourhood(data: ApiData, query: Query) -> Json:
 
 
 def _search(data: ApiData, query: Query) -> Json:
-    return {"vertices": data.index.search(query.text("q"), query.limit())}
+    if query.has("at"):
+        return past_api.search(data, query)
+    labels = data.index.search.closest(query.text("q"), query.limit())
+    return {"vertices": [data.index.vertex_named(label) for label in labels]}
 
 
 def _dead_letters(data: ApiData, query: Query) -> Json:
@@ -89,11 +92,11 @@ ROUTES: dict[str, tuple[Callable[[ApiData, Query], Json], tuple[str, ...]]] = {
     "edge": (_edge, ("source", "target")),
     "history": (_history, ("label", "limit")),
     "neighbourhood": (_neighbourhood, ("label", "limit", "at")),
-    "search": (_search, ("q", "limit")),
+    "search": (_search, ("q", "limit", "at")),
     "leaders": (past_api.leaders, ("at", "limit")),
     "trends": (past_api.trends, (*past_api.PERIOD, "label", "by", "at", "limit")),
     "movers": (past_api.risers_and_fallers, (*past_api.PERIOD, "limit")),
-    "changes": (past_api.changes, (*past_api.PERIOD, "label", "limit")),
+    "changes": (past_api.changes, (*past_api.PERIOD, "label", "limit", "offset")),
     "dead-letters": (_dead_letters, ("limit",)),
     "late-drops": (_late_drops, ("limit",)),
     "skipped-lines": (_skipped_lines, ("limit",)),

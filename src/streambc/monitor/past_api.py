@@ -2,17 +2,20 @@
 
 import math
 from http import HTTPStatus
+from weakref import WeakKeyDictionary
 
 from streambc.display import quoted
 from streambc.history.changes import EdgeMove, Move, edge_changes, movers
 from streambc.history.incident import KeptEdge
 from streambc.history.past import Past
 from streambc.history.points import EdgeScore, Point, Score, Summary
+from streambc.history.reader import MOST_PEAKS, vertices_held
 from streambc.monitor.query import Query, Refusal, bad_request
 from streambc.monitor.score_index import (
     ESTIMATE_FIELDS,
     LINKS_PER_NEIGHBOUR,
     Json,
+    LabelSearch,
     interval_fields,
     ranking,
     scored,
@@ -23,9 +26,10 @@ from streambc.monitor.watcher import ApiData
 RANGES = {"hour": 3600.0, "day": 86400.0, "week": 604800.0, "all": math.inf}
 PERIOD = ("range", "from", "to")
 _MOST_RESULTS = 100
-_MOST_TRENDS = 25
+_MOST_OFFSET = 999_999_999
 _STANDING_FIELDS = ("score", "normalized", "rank")
-_MOMENTS_SEARCHED = 12  # for peaks; History keeps a few more points than this in memory
+# Kept for the next keystroke, until the scores change.
+_STORED_VERTICES: WeakKeyDictionary[Past, tuple[dict[str, float], LabelSearch]] = WeakKeyDictionary()
 
 
 def _moments(past: Past, start: float, stop: float) -> list[Summary]:
@@ -82,6 +86,11 @@ def _standing_in(point: Point, label: str) -> Json | None:
     return _standing(point.score_of(label), point.summary, point.lacks(label))
 
 
+def _vertex_in(point: Point, label: str, degree: int | None = None) -> Json:
+    standing = _standing_in(point, label) or dict.fromkeys(_fields(point.summary))
+    return {"label": label, **standing, "degree": degree}
+
+
 def _edge(point: Point, edge: EdgeScore | KeptEdge, rank: int | None, weight: float | None) -> Json:
     standing = scored(edge.score, point.summary.edge_normalizer, rank, edge.interval)
     return scored_edge(edge.source, edge.target, standing, weight)
@@ -123,20 +132,44 @@ def _weight_of(point: Point, source: object, target: object) -> float | None:
     return next((edge.weight for edge in edges if edge[:2] == (source, target)), None)
 
 
+def _stored_vertices(past: Past) -> tuple[dict[str, float], LabelSearch]:
+    if past not in _STORED_VERTICES:
+        last_held = past.last_held()
+        _STORED_VERTICES[past] = last_held, LabelSearch(last_held)
+    return _STORED_VERTICES[past]
+
+
+def search(data: ApiData, query: Query) -> Json:
+    """Equally close matches come as the moment `at` ranks them, then as the present does, then the latest."""
+    past, text, limit = data.past, query.text("q"), query.limit()
+    point = past.point(_moment_at(past, query, past.now))
+    is_present = point.summary == past.now
+    last_held, stored = _stored_vertices(past)
+    searches = ([] if is_present else [LabelSearch(vertices_held(point))]) + [data.index.search, stored]
+    looseness = {label: loose for each in searches for label, loose in each.closest(text, limit).items()}
+
+    def match(label: str) -> Json:
+        now = data.index.vertex_named(label)
+        absent = {"label": label, **(_standing(None, past.now, is_absent=True) or {}), "degree": 0}
+        vertex = (now or absent) if is_present else _vertex_in(point, label)
+        return vertex | {"last_seen": past.now.time if now else last_held.get(label, point.summary.time)}
+
+    return {
+        **_as_of(point.summary),
+        "moment": _moment(past, point.summary),
+        "vertices": list(map(match, sorted(looseness, key=looseness.__getitem__)[:limit])),
+    }
+
+
 def _followed(data: ApiData, query: Query, moments: list[Summary]) -> list[str]:
     """The vertex asked for, or the leaders of the moment `at`, or else those with the highest peaks."""
     if query.has("label"):
         return [query.label("label", data.index)]
-    limit = query.limit(most=_MOST_TRENDS)
+    limit = query.limit(most=MOST_PEAKS)
     if query.choice("by", ["moment", "peak"], "moment") == "moment":
         point = data.past.point(_moment_at(data.past, query, moments[-1]))
         return [str(vertex.label) for vertex in point.vertices[:limit]]
-    peaks: dict[str, float] = {}
-    # From the end back, so that the later leader wins a tie.
-    for moment in [*moments[:: -math.ceil(len(moments) / _MOMENTS_SEARCHED)], moments[0]]:
-        for label, score, *_ in data.past.point(moment).vertices[:limit]:
-            peaks[str(label)] = max(score, peaks.get(str(label), 0.0))
-    return sorted(peaks, key=lambda label: -peaks[label])[:limit]
+    return data.past.highest_peaks(moments, limit)
 
 
 def trends(data: ApiData, query: Query) -> Json:
@@ -144,7 +177,7 @@ def trends(data: ApiData, query: Query) -> Json:
     labels = _followed(data, query, moments)
     fields, vertices = _fields(*moments), []
     for label, track in past.track(labels, moments).items():
-        if not any(track) and data.index.find(label) is None:
+        if query.has("label") and not any(track) and data.index.find(label) is None:
             raise _holds_nothing(label, "in that range")
         standings = [_standing(s, m, m == past.now) for s, m in zip(track, moments, strict=True)]
         columns = {name: [each and each.get(name) for each in standings] for name in fields}
@@ -198,7 +231,8 @@ def _changed_edge(edge: EdgeMove) -> Json:
 
 
 def changes(data: ApiData, query: Query) -> Json:
-    label, limit = query.label("label", data.index), query.limit(most=_MOST_RESULTS)
+    label, offset = query.label("label", data.index), query.number("offset", 0, 0, _MOST_OFFSET)
+    page = slice(offset, offset + query.limit())
     before, after, period = _compared(data.past, query, label)
     if not any(point.score_of(label) or point.incident.at(label) for point in (before, after)):
         raise _holds_nothing(label, "at either moment")
@@ -211,7 +245,7 @@ def changes(data: ApiData, query: Query) -> Json:
         "after": _standing_in(after, label),
         "all_edges_before": before.has_all_edges_at(label),
         "all_edges_after": after.has_all_edges_at(label),
-        "edges": {kind: list(map(_changed_edge, edges[:limit])) for kind, edges in kinds.items()},
+        "edges": {kind: list(map(_changed_edge, edges[page])) for kind, edges in kinds.items()},
         "counts": {kind: len(edges) for kind, edges in kinds.items()},
         **_of_estimates(before, after, within_error=is_noise, edges_within_error=hidden),
     }
@@ -223,25 +257,20 @@ def neighbourhood(data: ApiData, query: Query, limit: int) -> Json | None:
     if moment == data.past.now:
         return None
     point = data.past.point(moment)
-    if not point.score_of(label):
-        raise _holds_nothing(label, "at that moment")
     edges = sorted(point.incident.at(label), key=lambda edge: -edge[2])
+    if not (edges or point.score_of(label)):
+        raise _holds_nothing(label, "at that moment")
     spokes = edges[:limit]
     names = [name for name in dict.fromkeys(str(end) for edge in spokes for end in edge[:2]) if name != label]
     among = [edge for name in names for edge in point.incident.at(name) if str(edge[0]) == name]
     links = sorted((edge for edge in among if str(edge[1]) in names), key=lambda edge: -edge[2])
     degree = len(edges) if point.incident.has_all_at(label) else None
-
-    def vertex(name: str, degree: int | None = None) -> Json:
-        standing = _standing_in(point, name) or dict.fromkeys(_fields(point.summary))
-        return {"label": name, **standing, "degree": degree}
-
     drawn = spokes + links[: LINKS_PER_NEIGHBOUR * limit]
     return {
         **_as_of(point.summary),
         "moment": _moment(data.past, point.summary),
-        "vertex": vertex(label, degree),
-        "neighbours": list(map(vertex, names)),
+        "vertex": _vertex_in(point, label, degree),
+        "neighbours": [_vertex_in(point, name) for name in names],
         "edges": [_edge(point, edge, None, edge.weight) for edge in drawn],
         "edges_left_out": None if degree is None else degree - len(spokes),
     }

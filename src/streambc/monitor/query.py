@@ -76,6 +76,8 @@ class Query:
         return text
 
     def time(self, name: str, default: float, past: Past) -> float:
+        if self._values.get(name) == "now":
+            return past.now.time
         try:
             return time_named(name, self._values[name], past) if name in self._values else default
         except InputError as error:

@@ -1,6 +1,7 @@
 """One snapshot, indexed for the API's questions. Labels go in and come out as text."""
 
 import unicodedata
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +27,33 @@ def _folded(text: str) -> str:
     if text.isascii():
         return text.lower()
     return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+
+
+class LabelSearch:
+    """Labels, ready to be searched. Equally close matches come by `priority`, or else in the given order."""
+
+    def __init__(self, labels: Iterable[str], priority: np.ndarray | None = None) -> None:
+        self._labels = list(labels)
+        self._folded = list(map(_folded, self._labels))
+        self._priority = np.zeros(len(self._labels)) if priority is None else priority
+
+    def closest(self, text: str, count: int) -> dict[str, int]:
+        """The best matches, each with its looseness.
+
+        That is 0 if it is the text, 1 if it is but for case and accents, 2 if it begins so, and 3 otherwise.
+        """
+        wanted, labels, folded = _folded(text.strip()), self._labels, self._folded
+        found = [place for place, label in enumerate(folded) if wanted in label]
+        looseness = [
+            int(labels[i] != text.strip())
+            if folded[i] == wanted
+            else 2
+            if folded[i].startswith(wanted)
+            else 3
+            for i in found
+        ]
+        best = np.lexsort((-self._priority[found], looseness))[:count]
+        return {labels[found[i]]: looseness[i] for i in best}
 
 
 def scored(score: float, normalizer: float, rank: int | None, interval: Interval | None = None) -> Json:
@@ -113,6 +141,10 @@ class ScoreIndex:
         )
         return {"label": self.labels[index], **standing, "degree": int(self._degree[index])}
 
+    def vertex_named(self, label: str) -> Json | None:
+        index = self._index.get(label)
+        return None if index is None else self.vertex(index)
+
     def edge(self, source: int, target: int) -> Json | None:
         place = self._place_of_edge(source, target)
         return None if place is None else self._edges_at([place])[0]
@@ -122,13 +154,6 @@ class ScoreIndex:
 
     def top_edges(self, count: int) -> list[Json]:
         return ranking(self._edges_at(self._top_edges[: count + 1]), count)
-
-    def search(self, text: str, count: int) -> list[Json]:
-        """Labels that are, begin with or hold the text, in that order and then by score."""
-        wanted, folded, values = _folded(text.strip()), self._folded_labels, self.vertices.values
-        found = np.array([index for index, label in enumerate(folded) if wanted in label], int)
-        looseness = [(folded[i] != wanted) + (not folded[i].startswith(wanted)) for i in found.tolist()]
-        return [self.vertex(index) for index in found[np.lexsort((-values[found], looseness))[:count]]]
 
     def neighbourhood(self, centre: int, count: int) -> Json:
         """The neighbours along the vertex's `count` highest edges, and the highest edges among those."""
@@ -159,8 +184,8 @@ class ScoreIndex:
         }
 
     @cached_property
-    def _folded_labels(self) -> list[str]:
-        return [_folded(label) for label in self.labels]
+    def search(self) -> LabelSearch:
+        return LabelSearch(self.labels, self.vertices.values)
 
     @cached_property
     def _sorted_edges(self) -> tuple[np.ndarray, np.ndarray]:
