@@ -1,11 +1,21 @@
 // What changed between two moments: the risers and fallers, and the edges of the chosen vertex.
 
+import { find } from "./api.js";
 import { byId, html, say, show } from "./dom.js";
-import { bracketed, counted, intervalText, named, shown, signed, weighed, weight, whole } from "./format.js";
-import { cell, nothing, row, vertexLink } from "./rows.js";
+import { bracketed, counted, intervalText, named, shown, signed, spelled, weighed, weight, whole } from "./format.js";
+import { cell, farEnd, figures, nothing, row } from "./rows.js";
 
 const NOTHING_KEPT = "History holds nothing about this vertex at either moment.";
 const LONE_MOMENT = "History holds only one moment here, so there is nothing to compare yet.";
+const KINDS = ["came", "went", "gained", "lost", "unsure"];
+const FIRST_ROWS = 5;
+const MORE_ROWS = 100;
+const PAGE = 1000; // the most that the API gives at once
+
+// How many rows the user wants of each kind, of the vertex `label`; and how many edges there are.
+let lists = { label: null };
+
+const nextStep = (rows) => Math.max(MORE_ROWS, rows);
 
 // A standing is null where history did not keep the vertex, and has no rank where it was not in the graph.
 const place = (standing, absent) => (standing?.rank ? `#${whole(standing.rank)}` : standing ? absent : "unranked");
@@ -17,22 +27,31 @@ function between({ from, to, demand_changed: hasNewDemand }, { clock, now }) {
   return `${clock.brief(from.time, now)} → ${end}${hasNewDemand ? ", across a change of demand" : ""}`;
 }
 
-export function showMovers(movers, period, settings) {
+// `kind` is "risers" or "fallers".
+export function showMovers(kind, movers, period, settings) {
+  const share = { ...settings, scale: "normalized" };
+  const sides = (before, after) =>
+    Object.entries({ before, after }).flatMap(([when, each]) => (each?.rank ? `${spelled(each, share)} ${when}` : []));
   const mover = ({ label, before, after, normalized_gain: gain }) =>
     row(
       label,
       null,
       named(label),
-      cell("quiet", `${place(before, "new")} → ${place(after, "gone")}`),
-      cell(`value ${gain > 0 ? "up" : "down"}`, signed(gain, { ...settings, scale: "normalized" }, !(before && after))),
+      figures(
+        cell("quiet", `${place(before, "new")} → ${place(after, "gone")}`),
+        html(
+          "span",
+          { class: `value ${gain > 0 ? "up" : "down"}`, title: sides(before, after).join(", ") },
+          signed(gain, share, !(before && after)),
+        ),
+      ),
     );
   const isLone = movers.from.time === movers.to.time;
-  for (const [kind, verb] of [["risers", "gained"], ["fallers", "lost"]]) {
-    say(`${kind}-note`, isLone ? "" : `share ${verb}, ${between(movers, period)}`);
-    const how = "vertices_within_error" in movers ? "beyond the sampling error" : "in this time";
-    const none = nothing(isLone ? "Nothing to compare yet." : `No vertex ${verb} ${how}.`);
-    show(byId(kind), ...(movers[kind].length ? movers[kind].map(mover) : [none]));
-  }
+  const verb = kind === "risers" ? "gained" : "lost";
+  const how = "vertices_within_error" in movers ? "beyond the sampling error" : "in this time";
+  const none = nothing(isLone ? "Nothing to compare yet." : `No vertex ${verb} ${how}.`);
+  say(`${kind}-note`, isLone ? "" : `share ${verb}, ${between(movers, period)}`);
+  show(byId(kind), ...(movers[kind].length ? movers[kind].map(mover) : [none]));
   say("movers-hidden", hidden(movers.vertices_within_error, "vertex", "vertices"));
 }
 
@@ -68,33 +87,59 @@ function edgeIntervals(edge) {
 }
 
 function edgeRow(edge, kind, label, settings) {
-  const isOut = edge.source === label;
-  const direction = settings.directed ? cell("quiet", isOut ? "to" : "from") : null;
   const only = () => `${shown(edge.score ?? edge.score_before, settings)} ${edge.score === null ? "before" : "after"}`;
+  const change = cell(`value ${edge.gain < 0 ? "down" : "up"}`, signed(edge.gain, settings));
+  const details = [settings.weighting && weightChange(edge, settings.weighting), edgeIntervals(edge)].filter(Boolean);
   return html(
     "li",
-    { class: "bridge", title: edgeIntervals(edge) },
-    cell("ends", direction, vertexLink(isOut ? edge.target : edge.source)),
-    settings.weighting && cell("quiet", weightChange(edge, settings.weighting)),
-    kind === "unsure" ? cell("value", only()) : cell(`value ${edge.gain < 0 ? "down" : "up"}`, signed(edge.gain, settings)),
+    { class: "bridge" },
+    farEnd(edge, label, settings),
+    kind === "unsure" ? cell("value", only()) : edge.gain ? change : cell("value", shown(0, settings)),
+    details.length ? cell("quiet details", details.join(" · ")) : null,
   );
 }
 
 function showEdgeChanges({ label, edges, counts, all_edges_before: before, all_edges_after: after }, settings) {
-  for (const [kind, changed] of Object.entries(edges)) {
-    const rows = changed.map((edge) => edgeRow(edge, kind, label, { ...settings, scale: "score" }));
+  lists.counts = counts;
+  for (const kind of KINDS) {
+    const rows = edges[kind].slice(0, lists.rows[kind]).map((edge) => edgeRow(edge, kind, label, { ...settings, scale: "score" }));
+    const rest = counts[kind] - rows.length;
     say(`${kind}-count`, rows.length ? counted(counts[kind], "edge") : "");
     show(byId(kind), ...(rows.length ? rows : [nothing(before && after ? "None" : "None that history shows")]));
+    say(`${kind}-more`, rest ? `Show ${whole(Math.min(rest, nextStep(rows.length)))} more` : "Show fewer");
+    byId(`${kind}-more`).hidden = counts[kind] <= FIRST_ROWS;
   }
   byId("unsure-edges").hidden = !counts.unsure;
 }
 
-export function showChanges(label, changes, period, settings) {
+export function showChanges(changes, period, settings) {
   const isCompared = changes !== null && changes.from.time !== changes.to.time;
-  show(byId("changes-title"), "What changed for ", named(label));
   say("changes-note", isCompared ? `its edges, by change of score, ${between(changes, period)}` : "");
   show(byId("changes-summary"), ...(changes ? summary(changes, period, settings) : [NOTHING_KEPT]));
   byId("edge-changes").hidden = !isCompared;
   say("edges-hidden", isCompared ? hidden(changes.edges_within_error, "edge") : "");
   if (isCompared) showEdgeChanges(changes, settings);
+}
+
+// The vertex's changes, with as many edges as the longest list is to show.
+export async function getChanges(label, { from, at }) {
+  if (label !== lists.label) lists = { label, rows: Object.fromEntries(KINDS.map((kind) => [kind, FIRST_ROWS])) };
+  const wanted = Math.max(...Object.values(lists.rows));
+  const page = (offset) => find("changes", { label, from, to: at, offset, limit: Math.min(PAGE, wanted - offset) });
+  const changes = await page(0);
+  for (let offset = PAGE; changes && offset < wanted; offset += PAGE) {
+    const next = await page(offset);
+    for (const kind of KINDS) changes.edges[kind].push(...(next?.edges[kind] ?? []));
+  }
+  return changes;
+}
+
+export function onListsChange(redraw) {
+  for (const kind of KINDS) {
+    byId(`${kind}-more`).addEventListener("click", () => {
+      const { rows, counts } = lists;
+      if (counts) rows[kind] = rows[kind] < counts[kind] ? rows[kind] + nextStep(rows[kind]) : FIRST_ROWS;
+      redraw();
+    });
+  }
 }

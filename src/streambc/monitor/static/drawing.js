@@ -2,7 +2,7 @@
 // and in the order of their names, so that they stay put while scores change.
 
 import { svg } from "./dom.js";
-import { bracketed, printable, room, score, shortened, weighed } from "./format.js";
+import { printable, room, shortened, spelled, weighed } from "./format.js";
 
 const HEIGHT = 310;
 const MARGIN = 16;
@@ -22,7 +22,8 @@ function arrange(neighbours, width, labelRoom) {
   );
 }
 
-function edgeShape(edge, from, to, share, { directed, scale, weighting }) {
+function edgeShape(edge, from, to, share, settings) {
+  const { directed, weighting } = settings;
   const spoke = from.side === 0 || to.side === 0;
   // Two arcs between the same vertices bend apart; other links bend toward the middle.
   const [dx, dy] = [to.x - from.x, to.y - from.y];
@@ -40,40 +41,41 @@ function edgeShape(edge, from, to, share, { directed, scale, weighting }) {
   return svg(
     "g",
     { class: spoke ? "spoke" : "chord", opacity: spoke ? 0.35 + 0.6 * share : 0.3 },
-    svg("title", {}, [`${tip}: ${score(edge[scale], scale)}${bracketed(edge, scale)}`, weighed(edge, weighting)].filter(Boolean).join(", ")),
+    svg("title", {}, [`${tip}: ${spelled(edge, settings)}`, weighed(edge, weighting)].filter(Boolean).join(", ")),
     svg("path", { d: `M${from.x} ${from.y}Q${x} ${y} ${to.x} ${to.y}`, "stroke-width": thickness }),
     directed && spoke ? arrow : null,
   );
 }
 
-function vertexShape({ vertex, side, x, y }, radius, letters, scale) {
+function vertexShape({ vertex, side, x, y }, radius, caption, settings) {
   const name = printable(vertex.label);
-  const value = score(vertex[scale], scale) + bracketed(vertex, scale);
   const choosable = side ? { class: "node", "data-vertex": vertex.label, role: "button", tabindex: 0 } : {};
   const anchor = side < 0 ? "end" : "start";
   return svg(
     "g",
     { class: "centre", ...choosable, transform: `translate(${x} ${y})` },
-    svg("title", {}, vertex.rank ? `${name}: ${value}, rank ${vertex.rank}` : name),
+    svg("title", {}, vertex.rank ? `${name}: ${spelled(vertex, settings)}, rank ${vertex.rank}` : name),
     svg("circle", { r: radius }),
-    side ? svg("text", { x: side * (radius + 6), "text-anchor": anchor }, shortened(vertex.label, letters)) : null,
+    side ? svg("text", { x: side * (radius + 6), "text-anchor": anchor }, caption(vertex.label)) : null,
   );
 }
 
 export function drawing({ vertex, neighbours, edges }, width, settings) {
-  const longest = Math.max(0, ...neighbours.map(({ label }) => room(label)));
+  const labels = neighbours.map(({ label }) => label);
+  const longest = Math.max(0, ...labels.map(room));
   const letters = Math.max(4, Math.min(longest, 24, Math.floor((0.27 * width) / LETTER_WIDTH)));
   const places = [...arrange(neighbours, width, letters * LETTER_WIDTH), { vertex, side: 0, x: 0, y: 0 }];
   const placeOf = new Map(places.map((place) => [place.vertex.label, place]));
   const topEdge = Math.max(...edges.map((edge) => edge.score)) || 1;
   const topVertex = Math.max(...places.map((place) => place.vertex.score)) || 1;
   const radius = (place) => (place.side ? 3 : 7) + 9 * Math.sqrt(place.vertex.score / topVertex);
+  const caption = (label) => shortened(label, letters, labels);
   const shape = (edge) =>
     edgeShape(edge, placeOf.get(edge.source), placeOf.get(edge.target), edge.score / topEdge, settings);
   return svg(
     "svg",
     { viewBox: `${-width / 2} ${-HEIGHT / 2} ${width} ${HEIGHT}`, role: "group", "aria-label": "Neighbourhood" },
     svg("g", {}, ...edges.map(shape).reverse()),
-    svg("g", {}, ...places.map((place) => vertexShape(place, radius(place), letters, settings.scale))),
+    svg("g", {}, ...places.map((place) => vertexShape(place, radius(place), caption, settings))),
   );
 }

@@ -2,6 +2,9 @@
 
 import { html } from "./dom.js";
 
+const LONG = 24;
+const LONGEST_SHOWN = 120;
+
 const digits = (options) => new Intl.NumberFormat("en", options).format;
 
 export const whole = digits({ maximumFractionDigits: 0 });
@@ -41,6 +44,9 @@ export function intervalText(standing, scale, place = null) {
 // Text that follows a score: an estimate's interval in brackets, and nothing for an exact score.
 export const bracketed = (standing, scale) => (intervalOf(standing, scale) ? ` [${intervalText(standing, scale)}]` : "");
 
+// A score in running text or a tooltip, as in "≈ 894,650 [853K–937K]".
+export const spelled = (standing, settings) => shown(standing[settings.scale], settings) + bracketed(standing, settings.scale);
+
 // A change of score. One that is `atLeast` may have been larger.
 export const signed = (change, { scale, estimate }, atLeast = false) =>
   `${estimate && !atLeast ? "≈ " : ""}${change < 0 ? "−" : "+"}${score(Math.abs(change), scale)}${atLeast ? " or more" : ""}`;
@@ -72,14 +78,36 @@ export const printable = (label) =>
     (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`,
   );
 
-export const named = (label) => html("bdi", { class: "label", title: printable(label) }, printable(label));
+// A label wraps to show whole. One of over LONGEST_SHOWN letters loses its middle, but not as a heading.
+export function named(label) {
+  const letters = [...printable(label)];
+  const half = LONGEST_SHOWN / 2;
+  if (letters.length > LONGEST_SHOWN) letters.splice(half, letters.length - LONGEST_SHOWN, "…");
+  return html("bdi", { class: letters.length > LONG ? "label long" : "label", title: printable(label) }, letters.join(""));
+}
 
 // Room is counted in Latin letters, of which an ideograph or an emoji takes two.
 const roomOf = (letter) => (letter.codePointAt(0) >= 0x2e80 ? 2 : 1);
 export const room = (label) => [...printable(label)].reduce((sum, letter) => sum + roomOf(letter), 0);
 
-export function shortened(label, most) {
+// A label in the room of `most` letters. It keeps the letters that tell it from the `others`, and those nearest them.
+export function shortened(label, most, others) {
   if (room(label) <= most) return printable(label);
-  let left = most;
-  return `${[...printable(label)].filter((letter) => (left -= roomOf(letter)) > 0).join("").trimEnd()}…`;
+  const letters = [...printable(label)];
+  const forks = others.filter((other) => other !== label).map((other) => {
+    const theirs = [...printable(other)];
+    return letters.findIndex((letter, place) => letter !== theirs[place] || place === letters.length - 1);
+  });
+  // What follows a fork says more than what the labels share before it.
+  const away = (place) => Math.min(...(forks.length ? forks : [0]).map((fork) => Math.max(place - fork, 2 * (fork - place))));
+  const nearestFirst = letters.map((_, place) => [away(place), place]).sort((a, b) => a[0] - b[0]);
+  const kept = new Set();
+  let text = "…";
+  for (const [, place] of nearestFirst) {
+    kept.add(place);
+    const longer = letters.map((letter, each) => (kept.has(each) ? letter : "…")).join("").replace(/…+/g, "…");
+    if (room(longer) > most) break;
+    text = longer;
+  }
+  return text;
 }

@@ -3,18 +3,21 @@
 import { meter, trend } from "./charts.js";
 import { byId, html, say, show } from "./dom.js";
 import { drawing } from "./drawing.js";
-import { bracketed, counted, intervalOf, named, percent, printable, shown, weighed, whole } from "./format.js";
-import { cell, nothing, orderMark, row, valueCell, vertexLink } from "./rows.js";
+import { counted, intervalOf, named, percent, printable, spelled, whole } from "./format.js";
+import { chooseTimes, comparedPlaces } from "./period.js";
+import { cell, ends, figures, nothing, orderMark, row, valueCell, vertexLink, weightCell } from "./rows.js";
 import { Timeline } from "./timeline.js";
+
+const BRIDGES = 6;
 
 const leadersChart = new Timeline(byId("timeline"));
 const focusChart = new Timeline(byId("focus-chart"));
 let lineLabels = [];
+let peakTime = null;
 
 // Estimates trade places by chance, so a move counts only if the share went the same way beyond its interval.
 function isNoise(vertex, past, first, isUp) {
   if (!past.low) return false;
-  if (past.normalized[first] === null) return true;
   const [low, high] = intervalOf(vertex, "normalized") ?? [vertex.normalized, vertex.normalized];
   const [lowThen, highThen] = intervalOf(past, "normalized", first) ?? [past.normalized[first], past.normalized[first]];
   return isUp ? low <= highThen : high >= lowThen;
@@ -22,16 +25,20 @@ function isNoise(vertex, past, first, isUp) {
 
 function rankChange(vertex, past, first) {
   if (!past) return cell("change");
+  // Where history did not keep it, it may well have been in the graph.
+  if (past.score[first] === null) return cell("change unknown", "was unranked");
   const places = (past.rank[first] ?? Infinity) - vertex.rank;
   if (!places || isNoise(vertex, past, first, places > 0)) return cell("change");
   if (places === Infinity) return cell("change up", "new");
   return cell(`change ${places > 0 ? "up" : "down"}`, `${places > 0 ? "▲" : "▼"} ${whole(Math.abs(places))}`);
 }
 
-export function showLeaders({ moment, vertices }, trends, compared, chosen, period, settings) {
-  const times = trends.moments.map(({ time }) => time);
-  const [first, last] = compared.map((time) => Math.max(0, times.findLastIndex((each) => each <= time)));
-  const pastOf = new Map(trends.vertices.map((past) => [past.label, past]));
+// The leaders are shown even if their `trends` could not be loaded.
+export function showLeaders({ moment, vertices }, trends, chosen, period, settings) {
+  const { moments = [], vertices: tracks = [] } = trends;
+  const times = moments.map(({ time }) => time);
+  const [first, last] = comparedPlaces(moments, period);
+  const pastOf = new Map(tracks.map((past) => [past.label, past]));
   const points = (past) =>
     times.map((time, place) => [Math.max(time, period.left), past?.[settings.scale][place] ?? null]).slice(first, last + 1);
   const leader = (vertex) =>
@@ -40,9 +47,11 @@ export function showLeaders({ moment, vertices }, trends, compared, chosen, peri
       chosen,
       cell("rank", orderMark(vertex), whole(vertex.rank)),
       named(vertex.label),
-      rankChange(vertex, pastOf.get(vertex.label), first),
-      trend(points(pastOf.get(vertex.label))),
-      valueCell(vertex, settings),
+      figures(
+        rankChange(vertex, pastOf.get(vertex.label), first),
+        trend(points(pastOf.get(vertex.label))),
+        valueCell(vertex, settings),
+      ),
     );
   say("leaders-note", period.at === null ? "now" : `as they were ${period.clock.at(moment.time)} ${period.clock.text(moment.time)}`);
   byId("order-note").hidden = !vertices.some((vertex) => vertex.order_uncertain);
@@ -58,11 +67,11 @@ function inSteadyOrder(vertices) {
   return ordered;
 }
 
-export function showTimeline(trends, compared, period, settings) {
+export function showTimeline(trends, period, settings) {
   const vertices = inSteadyOrder(trends.vertices);
   const key = ({ label }, index) => html("li", { class: `key tone-${index}` }, vertexLink(label));
   show(byId("legend"), ...vertices.map(key));
-  leadersChart.show({ ...trends, vertices }, period, compared, settings.scale);
+  leadersChart.show({ ...trends, vertices }, period, settings.scale);
 }
 
 export function showBridges({ moment, edges }, period, settings) {
@@ -70,15 +79,13 @@ export function showBridges({ moment, edges }, period, settings) {
     html(
       "li",
       { class: "bridge" },
-      cell("ends", vertexLink(edge.source), cell("quiet", settings.directed ? "→" : "—"), vertexLink(edge.target)),
-      settings.weighting && cell("quiet", weighed(edge, settings.weighting)),
-      orderMark(edge),
-      valueCell(edge, settings),
+      ends(edge.source, settings.directed ? "→" : "—", edge.target),
+      figures(weightCell(edge, settings), orderMark(edge), valueCell(edge, settings)),
       meter([edge.score / edges[0].score, "first"]),
     );
   const when = period.at === null ? "" : `, ${period.clock.at(moment.time)} ${period.clock.brief(moment.time, period.now)}`;
   say("bridges-note", `edges on the most shortest paths${when}`);
-  show(byId("bridges"), ...(edges.length ? edges.map(bridge) : [nothing("The graph has no edges.")]));
+  show(byId("bridges"), ...(edges.length ? edges.slice(0, BRIDGES).map(bridge) : [nothing("The graph has no edges.")]));
 }
 
 function drawingNote({ vertex, edges_left_out: leftOut }) {
@@ -89,10 +96,12 @@ function drawingNote({ vertex, edges_left_out: leftOut }) {
 }
 
 function facts(vertex, settings) {
-  const { rank, degree, normalized, score } = vertex;
-  const value = shown(score, { ...settings, scale: "score" }) + bracketed(vertex, "score");
-  const worth = `score ${value} (${percent(normalized)} of ${settings.hasDemand ? "demand" : "pairs"})`;
-  return [`rank ${whole(rank)}`, degree !== null && counted(degree, "edge"), worth].filter(Boolean).join(" · ");
+  const { rank, degree, normalized } = vertex;
+  const edges = degree !== null && counted(degree, "edge");
+  if (!rank) return ["unranked: history did not keep its score", edges].filter(Boolean).join(" · ");
+  const share = `${settings.estimate ? "≈ " : ""}${percent(normalized)} of ${settings.hasDemand ? "demand" : "pairs"}`;
+  const worth = `score ${spelled(vertex, { ...settings, scale: "score" })} (${share})`;
+  return [`rank ${whole(rank)}`, edges, worth].filter(Boolean).join(" · ");
 }
 
 function whyNoDrawing(neighbourhood, period) {
@@ -101,25 +110,54 @@ function whyNoDrawing(neighbourhood, period) {
   return "History holds nothing about this vertex at that moment.";
 }
 
-export function showFocus(label, neighbourhood, period, settings) {
+// A way from a moment that lacks the vertex to the one on its chart at which it scored highest.
+function showWayToPeak(track, isWanted, { clock, now }) {
+  const { score: scores = [], rank: ranks = [] } = track?.vertices?.[0] ?? {};
+  const ranked = scores.map((score, place) => (ranks[place] ? score : -1));
+  byId("to-peak").hidden = !isWanted || !ranks.some(Boolean);
+  if (byId("to-peak").hidden) return;
+  const { time } = track.moments[ranked.lastIndexOf(Math.max(...ranked))];
+  peakTime = time < now ? time : null;
+  say("to-peak", `Go to its peak ${clock.at(time)} ${clock.text(time)}`);
+}
+
+// The label is null if the leader is followed, and could not be loaded.
+export function showVertexName(label) {
+  say("focus-label", label === null ? "The leader" : printable(label));
+  for (const id of ["why-name", "changes-name"]) show(byId(id), label === null ? "the leader" : named(label));
+}
+
+export function showFocus(neighbourhood, track, period, settings) {
   const isDrawn = neighbourhood !== null && (neighbourhood.edges.length > 0 || neighbourhood.vertex.degree === 0);
-  say("focus-label", printable(label));
   say("focus-facts", neighbourhood ? facts(neighbourhood.vertex, settings) : "");
   say("drawing-note", isDrawn ? drawingNote(neighbourhood) : "");
   if (isDrawn) show(byId("drawing"), drawing(neighbourhood, byId("drawing").clientWidth, settings));
   else show(byId("drawing"), html("p", { class: "nothing" }, whyNoDrawing(neighbourhood, period)));
+  showWayToPeak(track, neighbourhood === null, period);
 }
 
-function trendNote(scores) {
-  const kept = scores.filter((score) => score !== null).length;
-  const rule = "It keeps the leaders of each moment, and the watch list.";
-  if (!kept) return `History holds nothing about this vertex in this range. ${rule}`;
-  return kept < scores.length ? `History has this vertex at ${kept} of these ${scores.length} moments. ${rule}` : "";
+// The present is not a moment of history, and a moment at which the vertex was absent holds no score for it.
+function trendNote(track, { now }) {
+  const rule = "Only the scores of each moment's leaders and of the watch list are kept.";
+  if (!track) return `History holds no score for this vertex in this range. ${rule}`;
+  const { score, rank } = track.vertices[0];
+  const earlier = [...track.moments.keys()].filter((place) => track.moments[place].time < now);
+  const kept = earlier.filter((place) => rank[place] !== null).length;
+  const unknown = earlier.filter((place) => score[place] === null).length;
+  const absent = earlier.length - kept - unknown;
+  if (kept === earlier.length) return "";
+  const held = kept ? `this vertex's score at ${whole(kept)} of` : "no score for this vertex at";
+  const away = absent && `At ${whole(absent)} of them it was not in the graph.`;
+  return [`History holds ${held} the ${counted(earlier.length, "past moment")} here.`, away, unknown && rule].filter(Boolean).join(" ");
 }
 
-export function showFocusTrend(trends, compared, period, settings) {
-  const scores = trends?.vertices[0].score ?? [];
-  say("focus-note", trendNote(scores));
-  byId("focus-chart").hidden = scores.every((score) => score === null);
-  if (!byId("focus-chart").hidden) focusChart.show(trends, period, compared, settings.scale);
+export function showFocusTrend(track, period, settings) {
+  say("focus-note", trendNote(track, period));
+  byId("focus-chart").hidden = (track?.vertices[0].score ?? []).every((score) => score === null);
+  if (!byId("focus-chart").hidden) focusChart.show(track, period, settings.scale);
 }
+
+byId("to-peak").addEventListener("click", () => {
+  chooseTimes({ at: peakTime });
+  byId("focus").focus({ preventScroll: true }); // the button is about to go
+});

@@ -1,7 +1,8 @@
-// The search box: a combobox over vertex labels.
+// The search box: a combobox over the vertices of the graph and of history, ranked as of the moment on show.
 
 import { get } from "./api.js";
 import { byId, html, show } from "./dom.js";
+import { fill, settled } from "./failure.js";
 import { named, whole } from "./format.js";
 
 const box = byId("search");
@@ -9,18 +10,33 @@ const list = byId("matches");
 let matches = [];
 let active = 0;
 let pending = Promise.resolve();
+let period = null;
+let failure = null; // why the last search brought no answer
+
+export function searchAt(shown) {
+  period = shown;
+}
+
+function standing({ rank, score, last_seen: lastSeen }) {
+  if (rank) return `#${whole(rank)}`;
+  if (score === null) return "unranked then";
+  const isGone = lastSeen < (period.at ?? period.now);
+  return isGone ? `last seen ${period.clock.brief(lastSeen, period.now)}` : "not in the graph then";
+}
 
 function option(vertex, index) {
   return html(
     "li",
     { id: `match-${index}`, role: "option", "aria-selected": index === active, "data-vertex": vertex.label },
     named(vertex.label),
-    html("span", { class: "quiet" }, `#${whole(vertex.rank)}`),
+    html("span", { class: "quiet" }, standing(vertex)),
   );
 }
 
-function open(emptyText) {
-  show(list, ...(matches.length ? matches.map(option) : [html("li", { class: "quiet" }, emptyText)]));
+function open() {
+  const note = html("li", { class: "quiet" });
+  fill(note, failure, () => show(note, "No vertex matches"));
+  show(list, ...matches.map(option), failure || !matches.length ? note : null);
   list.hidden = false;
   box.setAttribute("aria-expanded", true);
   box.setAttribute("aria-activedescendant", matches.length ? `match-${active}` : "");
@@ -34,10 +50,13 @@ export function closeSearch() {
 // One request at a time: what was typed over meanwhile is never asked for.
 async function lookUp(text) {
   if (text !== box.value) return;
-  const found = await get("search", { q: text, limit: 8 }).catch(() => null);
+  const ask = (at) => settled(get("search", { q: text, at, limit: 8 }));
+  const found = await ask(period.at ?? "now");
+  // The present graph can be searched even if history cannot.
+  const { vertices = [] } = found instanceof Error && period.at === null ? await ask(null) : found;
   if (text !== box.value) return;
-  [matches, active] = [found?.vertices ?? [], 0];
-  open(found ? "No vertex matches" : "The server does not answer");
+  [matches, active, failure] = [vertices, 0, found instanceof Error ? found : null];
+  open();
 }
 
 async function onKey(event) {

@@ -55,8 +55,8 @@ const DATES = {
   at: () => "at",
   text: clockTime,
   brief(time, near) {
-    const differs = (parts) => written(time, parts) !== written(near, parts);
-    return written(time, { ...(differs({ year: "numeric" }) ? DATE : differs(DATE) ? DAY : {}), ...MINUTE });
+    const [year, nearYear] = [time, near].map((each) => written(each, { year: "numeric" }));
+    return written(time, { ...(year === nearYear ? DAY : DATE), ...MINUTE });
   },
   toAddress: (time) => new Date(Math.ceil(1000 * time)).toISOString().replace(".000", ""),
   toInput(time) {

@@ -3,14 +3,15 @@
 
 import { bandPath, linePath } from "./charts.js";
 import { html, show, svg } from "./dom.js";
-import { axisScore, intervalOf, intervalText, named, score } from "./format.js";
-import { chooseTimes } from "./period.js";
+import { axisScore, intervalOf, intervalText, shortened, shown } from "./format.js";
+import { chooseTimes, comparedPlaces } from "./period.js";
 import { roundNumbers } from "./time.js";
 
 const MARGIN = { left: 46, right: 10, top: 10, bottom: 24 };
 const TICK_ROOM = 90;
 const DRAG = 6;
 const RAMP = 14;
+const TIP_LETTERS = 20; // the legend has whole names
 
 export class Timeline {
   #box;
@@ -33,8 +34,9 @@ export class Timeline {
     }
   }
 
-  // `vertices` have a value, or null, for each of the `moments`. `compared` is the two times to shade between.
-  show({ moments, vertices }, period, compared, scale) {
+  // `vertices` have a value, or null, for each of the `moments`.
+  show({ moments, vertices }, period, scale) {
+    const compared = comparedPlaces(moments, period).map((place) => moments[place].time);
     const [width, height] = [this.#box.clientWidth, this.#box.clientHeight];
     const highs = (vertex) => vertex[scale].map((value, place) => intervalOf(vertex, scale, place)?.[1] ?? value);
     const top = 1.06 * Math.max(0, ...vertices.flatMap(highs)) || 1;
@@ -123,16 +125,17 @@ export class Timeline {
       value === null ? null : svg("circle", { class: `tone-${index}`, cx: at, cy: y(value), r: 3.5 });
     const dragged = this.#pressed && this.#shade(this.#pressed.time, times[place], true);
     show(this.#marks, dragged, svg("line", { x1: at, x2: at, y2: floor }), ...values.map(dot));
-    const interval = (vertex) =>
-      intervalOf(vertex, scale, place) && html("small", { class: "interval" }, intervalText(vertex, scale, place));
-    const entry = (value, index) =>
-      html(
-        "p",
-        { class: `key tone-${index}` },
-        named(vertices[index].label),
-        value === null ? html("i", {}, "not kept") : html("b", {}, score(value, scale), interval(vertices[index])),
-      );
-    show(this.#tip, html("b", {}, period.clock.text(times[place])), ...values.map(entry));
+    const figure = (vertex) => {
+      if (vertex[scale][place] === null) return html("i", {}, "not kept");
+      if (vertex.rank[place] === null) return html("i", {}, "not in the graph");
+      const interval = intervalText(vertex, scale, place);
+      const value = shown(vertex[scale][place], { scale, estimate: interval !== null });
+      return html("b", {}, value, interval && html("small", { class: "interval" }, interval));
+    };
+    const labels = vertices.map(({ label }) => label);
+    const name = (label) => html("bdi", { class: "label" }, shortened(label, TIP_LETTERS, labels));
+    const entry = (vertex, index) => html("p", { class: `key tone-${index}` }, name(vertex.label), figure(vertex));
+    show(this.#tip, html("b", {}, period.clock.text(times[place])), ...vertices.map(entry));
     const room = this.#tip.offsetWidth + 12;
     this.#tip.style.left = `${Math.max(0, at + room < width ? at + 12 : at - room)}px`;
   }
