@@ -7,7 +7,7 @@ import pytest
 
 from streambc import Betweenness
 from streambc.errors import StateError
-from streambc.history import past, table
+from streambc.history import past, reader, table
 from streambc.monitor.query import Refusal
 from streambc.monitor.status import status
 from tests.monitor.harness import (
@@ -289,6 +289,19 @@ def test_a_damaged_history_is_reported_and_the_present_is_still_served(tmp_path)
     assert refusal.value.status == 503
     file.write_bytes(good)
     assert bystander.get("leaders", at=NOW - HOUR)["vertices"][0]["label"] == "b"
+
+
+def test_a_first_search_that_is_slow_holds_up_no_other_question(tmp_path, monkeypatch):
+    store_relay(tmp_path, DAYS[:2])
+    bystander, held, answers = Bystander(tmp_path), reader.vertices_held, []
+
+    def ask_meanwhile(point):
+        answers.append(bystander.get("leaders", at=time_of(0))["vertices"][0]["label"])
+        return held(point)
+
+    monkeypatch.setattr(reader, "vertices_held", ask_meanwhile)
+    assert bystander.get("search", q="100", at="now")["vertices"][0]["label"] == "100"
+    assert answers == ["100"]
 
 
 def test_a_read_that_hangs_holds_up_no_other_request(monkeypatch):

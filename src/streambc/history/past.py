@@ -6,7 +6,7 @@ import copy
 import math
 import threading
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 from streambc.clock import CLOCK
@@ -35,6 +35,11 @@ class SharedHistory:
 
     def __init__(self, history: History) -> None:
         self._history, self._lock, self._lent_at = history, threading.Lock(), 0.0
+
+    @cached_property
+    def for_search(self) -> "SharedHistory":
+        """A queue of its own: the first search reads every point, which must not hold up other questions."""
+        return SharedHistory(self._history)
 
     @contextlib.contextmanager
     def borrowed(self) -> Iterator[History]:
@@ -145,7 +150,7 @@ class Past:
         *stored, _ = self.between(-math.inf, math.inf)
         if not stored:
             return {}
-        with self._history.borrowed() as history:
+        with self._history.for_search.borrowed() as history:
             return history.last_held(stored[-1].time)
 
     def track(self, labels: Sequence[str], moments: list[Summary]) -> dict[str, list[Score | None]]:

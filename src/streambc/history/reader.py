@@ -49,6 +49,7 @@ class History:
         # For a point and the next one, the vertices that only the first holds. Most vertices stay, so this is
         # small, and a point that is added or dropped changes only two entries.
         self._leaving: dict[tuple[_Key, _Key | None], list[str]] = {}
+        self._leaving_lock = threading.Lock()
 
     def summaries(self) -> list[Summary]:
         """Of every point, oldest first."""
@@ -112,7 +113,7 @@ class History:
 
     def last_held(self, stop: float) -> dict[str, float]:
         """Each vertex that a point up to `stop` holds, with the time of the last such point. Latest first."""
-        with self._lock, self._source() as reading:
+        with self._leaving_lock, self._source() as reading:
             keys = [key for key in _keys(reading) if key[1].time <= stop]
 
             @lru_cache(2)

@@ -5,6 +5,9 @@ import { byId, html, show } from "./dom.js";
 import { fill, settled } from "./failure.js";
 import { named, whole } from "./format.js";
 
+const TIMEOUT = 60000; // a server's first search reads all of history
+const SLOW = 400;
+
 const box = byId("search");
 const list = byId("matches");
 let matches = [];
@@ -33,9 +36,9 @@ function option(vertex, index) {
   );
 }
 
-function open() {
+function open(emptyText = "No vertex matches") {
   const note = html("li", { class: "quiet" });
-  fill(note, failure, () => show(note, "No vertex matches"));
+  fill(note, failure, () => show(note, emptyText));
   show(list, ...matches.map(option), failure || !matches.length ? note : null);
   list.hidden = false;
   box.setAttribute("aria-expanded", true);
@@ -50,8 +53,13 @@ export function closeSearch() {
 // One request at a time: what was typed over meanwhile is never asked for.
 async function lookUp(text) {
   if (text !== box.value) return;
-  const ask = (at) => settled(get("search", { q: text, at, limit: 8 }));
+  const ask = (at) => settled(get("search", { q: text, at, limit: 8 }, TIMEOUT));
+  const slow = setTimeout(() => {
+    [matches, failure] = [[], null];
+    if (box.value) open("Searching history…");
+  }, SLOW);
   const found = await ask(period.at ?? "now");
+  clearTimeout(slow);
   // The present graph can be searched even if history cannot.
   const { vertices = [] } = found instanceof Error && period.at === null ? await ask(null) : found;
   if (text !== box.value) return;
