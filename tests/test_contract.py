@@ -87,6 +87,12 @@ CASES = {
     "missing values": Case(PATH + "e,NA\n", "a-b b-c c-d e", read={"missing": "NA"}),
     "two modes": Case("source,target\n1,1\n1,2\n", "L1-R1 L1-R2", read={"two_mode": True}),
     "numbers as labels": Case("source,target\n1,2.0\n2,3\n", "1-2 2-3", read={"labels": "numbers"}),
+    "labels that look alike": Case("source,target\na,B\nb,c\n", "B-a b-c"),
+    "folded labels": Case("source,target\nA,B.\nｂ,c\n", "a-b b-c", read={"labels": "folded"}),
+    "intervals": Case('source,target,timeset\na,b,"<[1, 3]>"\nb,c,"<[2, Infinity]>"\n', "a b-c"),
+    "a header's words": Case(
+        "from,to\nfrom,to\nto,x\n", "from-to to-x", read={"one_header": True}, suffix=".txt"
+    ),
     "a decimal comma": Case('from,to,km\na,b,"1,500"\n', "a-b:1.5", KM, {"decimal": "comma"}),
     "the day first": Case(
         "source,target,time\na,b,01/02/2023\nb,c,01/03/2023\nc,d,02/03/2023\n",

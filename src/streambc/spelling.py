@@ -16,7 +16,7 @@ Spelling = Callable[[str, object], str]
 # The options that say how a file is read, and those that give the scores their meaning.
 READING = (
     "format", "columns", "fields", "delimiter", "header", "encoding", "ids", "skip_bad_lines", "sheet",
-    "time_format", "decimal", "labels", "missing", "comments", "two_mode",
+    "time_format", "decimal", "labels", "missing", "comments", "two_mode", "one_header",
 )  # fmt: skip
 SCORING = (
     "directed", "window", "method", "samples", "seed", "cutoff", "weight", "reciprocal", "resolution",

@@ -98,6 +98,7 @@ def test_memory_follows_the_window_and_not_the_rows(streambc, monkeypatch, in_bl
     use_blocks(monkeypatch, in_blocks)
     monkeypatch.setattr(labelled, "_FOLDED_LABELS", 200)
     monkeypatch.setattr(blocks, "_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr("streambc.formats.values.lookalikes._LABELS_REMEMBERED", 200)
     monkeypatch.setattr(number_spellings, "_RECENT_LABELS", 200)
     monkeypatch.setattr("streambc.formats.tables.columns._CELLS_REMEMBERED", 200)
     peaks = []

@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 
 from streambc.errors import InputError
+from streambc.formats.tables.evidence import Column
 from streambc.graph.weights import Weighting
 
 PATH = [("10", "11"), ("11", "12"), ("12", "13")]
@@ -134,7 +135,7 @@ def test_a_period_is_no_vertex_where_two_labels_follow_and_no_measure_is_advised
     content = "year,buyer,count,ware\n1999,1,7,501\n2003,2,9,501\n2001,3,8,502\n"
     assert read.edges(content, **read.advised(content)) == [("1", "501"), ("2", "501"), ("3", "502")]
     for header in ("year,low_value,high_value", "year,v,w"):
-        with pytest.raises(InputError, match="pass --columns SOURCE,TARGET"):
+        with pytest.raises(InputError, match=r"pass --columns 1,2 \(column"):
             read(f"{header}\n1999,10,11\n2003,11,12\n2001,12,13\n")
 
 
@@ -221,3 +222,27 @@ def test_row_ids_before_endpoints_that_share_no_values(read):
     edges = [(row // 2, 500 + row * 7 % 9) for row in range(14)]
     content = "n,buyer,ware\n" + listed(((row, *edge) for row, edge in enumerate(edges, 1)), ",")
     assert read.edges(content, **read.advised(content)) == as_text(edges)
+
+
+def test_a_refusal_lists_every_likely_pair_and_the_first_two_columns(read):
+    hops = [("OSL", "BGO", 71, 84), ("BGO", "TRD", 84, 95), ("TRD", "OSL", 95, 71), ("OSL", "TOS", 71, 66)]
+    content = "line,plane,p,q,r,s\n" + "".join(
+        f"L{at},B7,{u},{v},{x},{y}\n" for at, (u, v, x, y) in enumerate(hops)
+    )
+    advised = [read.advised(content, choice=choice) for choice in range(3)]
+    assert [options["columns"] for options in advised] == ["3,4", "5,6", "1,2"]
+    assert [read.edges(content, **each)[0] for each in advised] == [
+        ("OSL", "BGO"),
+        ("71", "84"),
+        ("L0", "B7"),
+    ]
+
+
+def test_of_100_000_columns_only_the_first_are_examined_and_the_rest_are_found_by_name(read, monkeypatch):
+    examined = set()
+    monkeypatch.setattr(Column, "values", property(lambda self: examined.add(self.position) or self.cells))
+    names, zeros = ",".join(f"c{number}" for number in range(100_000)), "0," * 100_000
+    assert read.edges(f"{names},from,to\n{zeros}a,b\n") == [("a", "b")]
+    assert read.said("after the first 1,000") == 1
+    assert read.edges(f"gene1,gene2,{names}\na,b,{zeros}\n") == [("a", "b")]
+    assert len(examined) <= 1002

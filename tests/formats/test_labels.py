@@ -1,9 +1,14 @@
 """Labels that look like numbers, missing values or comments."""
 
+from itertools import pairwise
+
 import pytest
 
+from streambc import Betweenness
 from streambc.errors import InputError
+from streambc.formats.output.scores import ScoredGraph, write_scores
 from streambc.graph.updates import Op, Update
+from tests.cli.test_blocks import use_blocks
 
 
 @pytest.mark.parametrize(("plain", "other"), [("2", "2.0"), ("100000", "1e+05"), ("1200000", "1.2E+06")])
@@ -46,7 +51,7 @@ def test_quotes_and_other_labels_show_what_na_is(read):
     assert read.said("--no-missing") == 1
     assert read.edges("from,to\nZA,NA\nNA,BW\n") == [("ZA", "NA"), ("NA", "BW")]
     assert read.said("--missing NA") == 1
-    assert read.edges("from,to\nann,NA\nbob,?\n", missing="?") == [("ann", "NA")]
+    assert read.edges("from,to\nann,NA\nbob,?\n", missing="?,not:NA") == [("ann", "NA")]
 
 
 @pytest.mark.parametrize(
@@ -100,3 +105,37 @@ def test_two_spellings_are_found_however_many_labels_lie_between(read, monkeypat
     between = "".join(f"{x} v{x}\n" for x in range(100, 1300))
     with pytest.raises(InputError, match=r"line 1202: the labels .* are one number"):
         read(f"{early} a\n{between}{late} b\n")
+
+
+def test_several_marks_are_named_at_once_and_none_becomes_a_vertex_unasked(read):
+    content = 'from,to\nann,bob\ncy,\\N\ndee,None\neve,"NaN"\n'
+    with pytest.raises(InputError, match=r"line 3: '\\N' and 'None' may each be"):
+        read(content)
+    assert read.edges(content, **read.advised(content)) == [("ann", "bob"), ("eve", "NaN")]
+    with pytest.raises(InputError, match=r"line 4: 'None' may be .* like '\\N'"):
+        read(content, missing="\\N")
+    assert len(read.edges(content, **read.advised(content, missing="\\N"))) == 2
+    as_label = read.advised(content, choice=1, missing="\\N")
+    assert read.edges(content, **as_label) == [("ann", "bob"), ("dee", "None"), ("eve", "NaN")]
+
+
+def test_a_second_mark_is_refused_far_down_a_file_and_as_a_key(read, tmp_path):
+    with pytest.raises(InputError, match=r"line 12002: 'null'.* --missing NA,null "):
+        read("from,to\n" + "ann,bob\n" * 12_000 + "cy,null\n" + "ann,bob\n" * 200, missing="NA")
+    (path := tmp_path / "keyed.csv").write_text("from,to,id\nann,bob,null\n")
+    with pytest.raises(InputError, match="--missing NA,not:null reads it as a key"):
+        Betweenness(path, edge_key="id", read={"missing": "NA"})
+    assert Betweenness(path, edge_key="id", read={"missing": "NA,not:null"}).edge_scores()
+
+
+@pytest.mark.parametrize("in_blocks", [True, False])
+def test_our_own_csv_is_read_back_without_the_guard_against_formulas(read, tmp_path, monkeypatch, in_blocks):
+    use_blocks(monkeypatch, in_blocks)
+    labels = [*map(str, range(200)), "=1+1", "'=1+1", "@ann", "-", "-5", "'-5", "'tis", "+1, 2", "NA"]
+    edges, path = list(pairwise(labels)), tmp_path / "scores.csv"
+    graph = ScoredGraph([(label, 1.0) for label in labels], [(edge, 1.0) for edge in edges])
+    write_scores(path, "csv", graph, of_edges=True)
+    assert read.edges(path.read_text()) == edges
+    write_scores(path, "csv", graph)
+    assert set(Betweenness(sources=path).sources) == set(labels)
+    assert read.edges("source,target\n'=1+1,'@ann\n") == [("'=1+1", "'@ann")]

@@ -104,3 +104,40 @@ def test_what_is_no_end(read):
     assert len(read(f"source,target,created,updated\na,b,{DAY},{EVENING}\n")) == 1
     with pytest.raises(InputError, match="line 2: the edge ends before it starts"):
         read("source,target,p,q\na,b,5,4\n", columns="start=p,end=q")
+
+
+@pytest.mark.parametrize("name", ["timeset", "Time Interval", "valid_period"])
+def test_a_column_of_intervals_adds_and_removes_its_edges(read, name):
+    cells = ["<[1.0, 3.0]; [5.0, 6.0]>", "<[-Infinity, 4.0)>", "[2,)", ""]
+    content = f"Source,Target,{name}\n" + "".join(
+        f'a,{v},"{x}"\n' for v, x in zip("wxyz", cells, strict=True)
+    )
+    told = [f"{update.op}-{update.target}-{update.time:g}" for update in read(content)]
+    assert " ".join(told) == "add-x-1 add-z-1 add-w-1 add-y-2 remove-w-3 remove-x-4 add-w-5 remove-w-6"
+    assert read.said("--columns time=3") == 1
+    assert read.times(content, columns="time=3") == [1, None, 2, None]
+
+
+def test_intervals_of_dates_lists_of_moments_and_changing_attributes(read):
+    dates = 'Source,Target,timeset\na,b,"<[31/01/1970, 01/02/1970]>"\n'
+    assert read.times(dates) == [30 * 86_400, 31 * 86_400]
+    moments = read('Source,Target,timeset\na,b,"<[1.0, 4.0]>"\nb,c,"<[2.0, 3.0, 5.0]>"\n')
+    assert [(each.op, each.time) for each in moments] == [("add", time) for time in range(1, 6)]
+    assert read.times('Source,Target,size\na,b,"<[1.0, 4.0]>"\n') == [None]
+    for bad in ("<[4.0, 1.0]>", "soon"):
+        with pytest.raises(InputError, match="line 4"):
+            read("Source,Target,timeset\n" + 'a,b,"<[1.0, 4.0]>"\n' * 2 + f'b,c,"{bad}"\n')
+
+
+def test_times_of_day_count_from_midnight_with_any_number_of_decimals(read):
+    content = "source,target,time\na,b,00:00:01.250000009\nb,c,13:30:00.5\n"
+    assert read.times(content, window="1h") == [1.25, 48_600.5]
+    assert read.said("have no date") == 1
+    first, second = read.times(content, window="1h", time_format="%H:%M:%S.%f")
+    assert second - first == 48_599.25
+
+
+def test_times_of_day_are_not_taken_for_one_day_s_where_a_column_has_the_day(read):
+    content = "source,target,date,time\na,b,1970-01-02,9:00 PM\nb,c,1970-01-03,8:00 AM\n"
+    assert read.times(content, **read.advised(content, window="1h")) == [86_400, 172_800]
+    assert read.times(content, **read.advised(content, choice=1, window="1h")) == [75_600, 28_800]

@@ -6,6 +6,7 @@ import json
 import lzma
 import unicodedata
 
+import pandas as pd
 import pytest
 
 from streambc.errors import InputError
@@ -124,3 +125,34 @@ def test_characters_and_line_ends_that_straddle_a_read(read):
 def test_what_cannot_be_read_is_named(read, content, reason):
     with pytest.raises(InputError, match=reason):
         read(content)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"header": True}, {"columns": "1,2"}, {"header": True, "columns": "1,2"}]
+)
+@pytest.mark.parametrize(
+    "top",
+    [
+        ",,Looks,,Notes\nNode A,Node B,Shade,Style,Tie\n",
+        "Club ties\n,,Looks\nperson,friend,shade,style,tie\n",
+        "People,,Looks,,Notes\nactor 1,actor 2,shade,style,tie\n",
+    ],
+)
+def test_a_row_of_group_titles_is_no_header(read, top, options):
+    content = top + "ivy,jo,,,kin\njo,kim,red,,work\nkim,lee,,,kin\n"
+    assert read.edges(content, "ties.csv", **options) == [("ivy", "jo"), ("jo", "kim"), ("kim", "lee")]
+
+
+def test_a_header_with_gaps_is_no_row_of_group_titles(read):
+    content = ",,tie\nivy,jo,kin\nkim,lee,work\n"
+    assert read.edges(content, header=True, columns="1,2") == [("ivy", "jo"), ("kim", "lee")]
+
+
+def test_a_row_that_equals_the_header_gets_a_notice_and_can_be_kept(read, tmp_path):
+    content = "source,target\nopen,source\nsource,target\ntarget,market\n"
+    kept = [("open", "source"), ("source", "target"), ("target", "market")]
+    assert read.edges(content) == kept[::2]
+    assert (read.said("line 3 repeats the header"), read.said("--one-header")) == (1, 1)
+    assert read.edges(content, one_header=True) == kept
+    pd.DataFrame(kept, columns=["source", "target"]).to_parquet(tmp_path / "words")
+    assert read.edges((tmp_path / "words").read_bytes()) == kept

@@ -17,6 +17,7 @@ from streambc.api.guard import Guard
 from streambc.api.lookup import number_of
 from streambc.api.series import SeriesPoint, series_points
 from streambc.embedded.engine import Engine
+from streambc.embedded.folded_labels import FOLDED_LABELS, as_remembered, remember
 from streambc.embedded.initial_graph import began_with, begin_with
 from streambc.embedded.sync import sync
 from streambc.engine.what_if.changes import ScoreChanges
@@ -233,6 +234,7 @@ class Betweenness:
             engine.on_change = self._leaders.note
             self._reader = Reader(engine.options, stored=state is not None)
             self._checker = self._reader.checker
+            remember(engine, ReadOptions.of(read))
             reads_demand = any(isinstance(each, str | os.PathLike) for each in (sources, targets))
             is_for_demand = reads_demand and not Reader.takes_read(graph)
             initial = self._reading(None if is_for_demand else read).graph(() if graph is None else graph)
@@ -449,7 +451,7 @@ class Betweenness:
         """
         if sources is None and targets is None:
             raise InputError('set_demand needs sources, targets or both: "all" clears either')
-        asked = asked_demand({"sources": sources, "targets": targets}, ReadOptions.of(read))
+        asked = asked_demand({"sources": sources, "targets": targets}, self._read_options(read))
         with self._guard.changing():
             self._end_series()
             self._shadow, self._may_lack_labels = None, True
@@ -1276,9 +1278,12 @@ class Betweenness:
         _close_if_ours(self._engine, self._guard)
 
     def _reading(self, read: Mapping[str, Any] | None, **changes: Any) -> Reader:
-        return (
-            replace(self._reader, read=ReadOptions.of(read), **changes) if read or changes else self._reader
-        )
+        if not (read or changes or FOLDED_LABELS in self._engine.bookmarks):
+            return self._reader
+        return replace(self._reader, read=self._read_options(read), **changes)
+
+    def _read_options(self, read: Mapping[str, Any] | None) -> ReadOptions:
+        return as_remembered(ReadOptions.of(read), self._engine.bookmarks)
 
     def _checked(self, updates: Any, reader: Reader) -> Sequence[Update]:
         """All the updates of a batch, checked before any is applied."""

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 from streambc.errors import InputError
-from streambc.formats.messages.field_paths import FIELDS_HELP, with_key_of_fields
+from streambc.formats.messages.field_paths import FIELDS_HELP, joined_fields, with_key_of_fields
 from streambc.formats.options import FORMATS, LABEL_KINDS, ReadOptions
 from streambc.formats.output.progress import notice
+from streambc.formats.tables.layout import joined_columns
 from streambc.formats.values.times import TIME_FORMATS
 from streambc.graph.demand import ALL, ROLES
 from streambc.graph.options import METHODS, REPEATS, Options
@@ -44,19 +45,37 @@ def number(least: float, most: float, wanted: str) -> Callable[[str], float]:
 positive, non_negative = whole_number(1), whole_number(0)
 
 
+def _joining(join: Callable[[str, str], str]) -> type[argparse.Action]:
+    """The action of a flag whose values add up, so that advice can be put at the end of a command."""
+
+    class Joining(argparse.Action):
+        def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+            earlier = getattr(namespace, self.dest)
+            try:
+                setattr(namespace, self.dest, value if earlier is None else join(earlier, value))
+            except InputError as error:
+                raise argparse.ArgumentError(self, str(error)) from None
+
+    return Joining
+
+
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading (found from the input unless given)")
     group.add_argument("--format", choices=FORMATS, metavar="F", help=f"one of {', '.join(FORMATS)}")
     group.add_argument(
         "--columns",
+        action=_joining(joined_columns),
         metavar="LIST",
         help="SOURCE,TARGET[,TIME[,OP]][,weight=W][,end=E], each a name or a position from 1: 3,5 or "
         "from,to,op=action",
     )
-    group.add_argument("--fields", metavar="LIST", help=FIELDS_HELP)
+    group.add_argument("--fields", action=_joining(joined_fields), metavar="LIST", help=FIELDS_HELP)
     group.add_argument("--delimiter", metavar="CHAR", help="one character, tab or space")
     group.add_argument(
         "--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns"
+    )
+    group.add_argument(
+        "--one-header", action="store_true", help="a later row that equals the header is a row like any other"
     )
     group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
     group.add_argument("--ids", action="store_true", help="name a graph file's vertices by id, not by label")
@@ -71,8 +90,17 @@ def _add_value_arguments(add: Callable[..., object]) -> None:
     either = argparse.BooleanOptionalAction
     add("--time-format", metavar="F", help=TIME_FORMATS.replace("%", "%%"))
     add("--decimal", metavar="MARK", help="point or comma: the decimal mark of weights")
-    add("--labels", choices=LABEL_KINDS, help="whether 2 and 2.0 are two vertices (text) or one (numbers)")
-    add("--missing", metavar="MARKS", help="what stands for a missing endpoint, such as NA or NA,NULL")
+    add(
+        "--labels",
+        choices=LABEL_KINDS,
+        help="which spellings are one vertex: none (text); 2 and 2.0 (numbers); or also "
+        " HARBOUR, harbour and Harbour., all shown as harbour (folded, which a state remembers)",
+    )
+    add(
+        "--missing",
+        metavar="MARKS",
+        help="what stands for a missing endpoint, such as NA or NA,NULL; with NULL,not:NA, NA is a label",
+    )
     add(
         "--no-missing",
         dest="missing",

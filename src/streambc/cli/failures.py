@@ -107,13 +107,14 @@ def _flagged(args: argparse.Namespace, op: Op) -> list[list[str]]:
 
 def _listed_edges(decisions: "Decisions", args: argparse.Namespace) -> dict[tuple[Label, ...], list[str]]:
     """The edges of --each-edge that the graph has, each with its names: parallel edges may have several."""
+    from streambc.embedded.folded_labels import as_remembered
     from streambc.formats.text.input_text import is_live
     from streambc.inputs.reader import Reader
 
     path, options = args.each_edge, Options(directed=decisions.snapshot.options.directed)
     if args.name and is_live(path):
         raise InputError("--name reads the input of --each-edge twice, so that must be a file and not a pipe")
-    read, label = read_options(args), decisions.label
+    read, label = as_remembered(read_options(args), decisions.snapshot.bookmarks), decisions.label
     edges = ((label(u), label(v)) for _, u, v, *_ in Reader(options, read, _notice_of_list).graph(path))
     edges = (edge for edge in edges if edge[1] not in (None, edge[0]))
     names: dict[tuple[Label, ...], list[str]] = {edge: [] for edge in present(decisions, path, edges)}

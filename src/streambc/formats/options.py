@@ -23,8 +23,8 @@ FORMATS = (
 )  # fmt: skip
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-LABEL_KINDS = ("text", "numbers")
-_SWITCHES = ("header", "ids", "skip_bad_lines", "comments", "two_mode")
+LABEL_KINDS = TEXT, NUMBERS, FOLDED = ("text", "numbers", "folded")
+_SWITCHES = ("header", "ids", "skip_bad_lines", "comments", "two_mode", "one_header")
 _SKIPS_SHOWN = 5
 
 Line = tuple[int, str]  # its number from 1, and its text
@@ -63,6 +63,7 @@ class ReadOptions:
     comments: bool | None = None
     two_mode: bool | None = None
     sheet: str | None = None
+    one_header: bool = False
     key_names: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     timezone: str | None = None
@@ -91,7 +92,7 @@ class ReadOptions:
         if self.time_format is not None:
             check_time_format(self.time_format)
         if self.labels not in (None, *LABEL_KINDS):
-            raise InputError(f"{option('labels')} must be text or numbers, not {quoted(self.labels)}")
+            raise InputError(f"{option('labels')} must be text, numbers or folded, not {quoted(self.labels)}")
         if self.decimal is not None:
             if self.decimal not in _DECIMAL_MARKS:
                 raise InputError(f"{option('decimal')} must be point or comma, not {quoted(self.decimal)}")
@@ -210,6 +211,13 @@ class ReadPass:
         """The input repeats an edge with another weight. Say how to combine them, if no rule was chosen."""
         if self.options.repeats is None:
             self.say(f"it repeats edges with other weights: {repeats_advice()}")
+
+    def note_repeated_header(self, line: int) -> None:
+        self.say(
+            f"line {line} repeats the header, as where files were joined, so it and any like it are passed "
+            f"over; {option('one_header', True)} reads them as rows",
+            "repeated header",
+        )
 
     def give_account(self, first: Update) -> None:
         """Say in one line how the input is read, and what its first edge is."""

@@ -26,20 +26,19 @@ def _read_json_lines(file: InputText, first: str, reading: ReadPass) -> Iterable
     if reading.options.two_mode:
         updates = map(on_two_sides, each_update(updates))
     # What streambc itself has written holds labels that were settled when they were first read.
-    is_own = first.startswith('{"op":"add') and reading.options.labels is None
-    return updates if is_own else with_settled_labels(updates, reading)
+    return with_settled_labels(updates, reading, are_names=first.startswith('{"op":"add'))
 
 
 def _choose_reader(path: str, file: InputText, sample: Sequence[Line], reading: ReadPass) -> Iterable[Part]:
     options, suffix = reading.options, suffix_of(path)
     format = "csv" if file.container else options.format or find_graph_format(suffix, sample, reading)
     if format in GRAPH_READERS:
-        return read_graph_file(format, file, reading)
+        return with_settled_labels(read_graph_file(format, file, reading), reading, are_names=True)
     if format == "jsonl":
         return _read_json_lines(file, sample[0][1], reading)
     opening = Opening(file, sample, format or _FORMAT_OF_SUFFIX.get(suffix, "edges"), reading)
     if options.format != "edges" and (shape := find_matrix(opening, reading)):
-        return read_matrix(file, opening, shape, reading)
+        return with_settled_labels(read_matrix(file, opening, shape, reading), reading, are_names=True)
     return with_settled_labels(EdgeList(file, opening, reading), reading)
 
 
@@ -65,6 +64,7 @@ def _accounted_for(updates: Iterable[Part], sample: Sequence[Line], reading: Rea
             if has_tags
             else f"check {option('format')} and {option('columns')}"
         )
+        advice = "its lines were skipped, for the reasons above" if reading.skipped else advice
         raise NoEdgesError(
             f"{reading.name}: it is not empty, but holds no edge when read as {reading.read_as}; {advice}"
         )

@@ -10,6 +10,7 @@ from typing import Any
 from streambc.display import printable, quoted
 from streambc.errors import InputError
 from streambc.formats.options import ReadOptions, ReadPass
+from streambc.formats.values.labels import settled_label
 from streambc.formats.values.names import names_labels
 from streambc.graph.demand import ALL, ROLES, Listed, checked_listed
 from streambc.inputs.demand_file import read_demand_file
@@ -42,7 +43,8 @@ def _listed(
     if given is None or isinstance(given, Listed) or (isinstance(given, str) and given == ALL):
         return given
     if not isinstance(given, str | os.PathLike):
-        return checked_listed(option(name), _rows(name, given))
+        rows = ((settled_label(label, read), weight) for label, weight in _rows(name, given))
+        return checked_listed(option(name), rows)
     path = os.fsdecode(given)
     if path != "-" and not os.path.exists(path):
         in_python = "" if notice else f"; for one label, pass [{quoted(path)}]"
@@ -56,6 +58,8 @@ def _listed(
         labels=read.labels,
         missing=read.missing,
         comments=read.comments,
+        one_header=read.one_header,
+        two_mode=read.two_mode,
     )
     say, tell = (notice, notice) if notice else (log.warning, log.info)
     reading = ReadPass("standard input" if path == "-" else printable(path), read, say, on_account=tell)

@@ -7,14 +7,14 @@ from itertools import islice
 
 from streambc.display import counted, quoted
 from streambc.errors import InputError
-from streambc.formats.options import Line, ReadPass
+from streambc.formats.options import TEXT, Line, ReadPass
 from streambc.formats.output.files import suffix_of
 from streambc.formats.tables.dialect import COMMENT_STARTS, DELIMITERS, TITLE_ROWS, Row, split_rows
 from streambc.formats.tables.opening import EXCEL_SEPARATOR, JSON_START, starts_with_tag
 from streambc.formats.tables.rows import NAMES_OF_SUMS
 from streambc.formats.text.fields import WHITESPACE, OpenQuote, split_fields
 from streambc.formats.text.input_text import SAMPLE_LINES, InputText
-from streambc.formats.values.labels import MissingLabels, as_whole_number
+from streambc.formats.values.labels import MissingLabels, is_own_header, settled_label, without_guard
 from streambc.formats.values.names import names_labels, sounds_like_weight
 from streambc.formats.values.number_spellings import NumberSpellings
 from streambc.formats.values.parsing import MISSING_MARKS, NUMBER, decimal_mark, parse_label, parse_number
@@ -41,6 +41,8 @@ def read_demand_file(path: str, reading: ReadPass) -> list[tuple[str, float]]:
     header, rows = _split_header(list(_rows(lines, delimiter, reading)), file.has_header, reading)
     if not rows:
         raise reading.error("it lists no label")
+    if header and not file.container and is_own_header(header.cells):
+        rows = [Row(line, list(map(without_guard, cells))) for line, cells in rows]
     labels = _labels(rows, dict(lines), reading)
     has_weights = any(len(row.cells) > 1 for row in ([header] if header else []) + rows)
     weights = _weights(rows, reading) if has_weights else [1.0] * len(rows)
@@ -164,7 +166,10 @@ def _split_header(rows: list[Row], is_sure: bool, reading: ReadPass) -> tuple[Ro
         return None, rows  # at worst, a header such as `name,2024` is reported as an absent label
     if not (is_sure or names_labels(names[0]) or not names[0]):
         reading.say(f"line {line} is read as a header, since {quoted(names[1])} is no weight")
-    return Row(line, names), [row for row in below if row.cells != names]
+    repeats = [] if is_sure or reading.options.one_header else [row for row in below if row.cells == names]
+    if repeats:
+        reading.note_repeated_header(repeats[0].line)
+    return Row(line, names), [row for row in below if row.cells != names] if repeats else below
 
 
 def _names_weights(row: Row) -> bool:
@@ -175,17 +180,16 @@ def _names_weights(row: Row) -> bool:
 
 
 def _labels(rows: Sequence[Row], texts: dict[int, str], reading: ReadPass) -> list[str]:
-    missing = MissingLabels([row.cells[0] for row in rows[:SAMPLE_LINES]], reading)
-    spellings, kind, labels = NumberSpellings(reading), reading.options.labels, []
+    missing = MissingLabels([row.cells[0] for row in rows], "\n".join(texts.values()), reading)
+    spellings, labels = NumberSpellings(reading, are_names=reading.options.labels == TEXT), []
     for line, (cell, *_) in rows:
         is_missing = missing.is_missing(cell, "", line, texts[line])
         try:
-            label = parse_label("" if is_missing else cell)
+            label = str(settled_label(parse_label("" if is_missing else cell), reading.options))
         except InputError as error:
             raise reading.error(error, line) from None
-        if kind is None:
-            spellings.check(label, line)
-        labels.append(as_whole_number(label) if kind == "numbers" else label)
+        spellings.check(label, line)
+        labels.append(label)
     return labels
 
 

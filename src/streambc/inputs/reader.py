@@ -15,6 +15,7 @@ from streambc.errors import InputError
 from streambc.formats.options import NoEdgesError, ReadOptions, ReadPass
 from streambc.formats.reading import read_updates
 from streambc.formats.text.input_text import is_live
+from streambc.formats.values.labels import joins_labels, settled_update
 from streambc.formats.where import Condition
 from streambc.graph.blocks import Block, Part, size_of
 from streambc.graph.fold import has_other_weights
@@ -23,12 +24,12 @@ from streambc.graph.options import Options
 from streambc.graph.time.spans import Span, reading_span
 from streambc.graph.updates import Update
 from streambc.graph.weights import keep_lightest
+from streambc.inputs.frame_columns import is_frame
 from streambc.inputs.frames import frame_updates
-from streambc.inputs.graphs import graph_updates, is_instance
+from streambc.inputs.graphs import graph_updates
 from streambc.inputs.order import TimeOrder
 from streambc.inputs.tuples import batch_updates, edge_updates
 from streambc.inputs.values import UpdateChecker
-from streambc.spelling import option
 
 log = logging.getLogger("streambc")
 
@@ -69,7 +70,7 @@ class Reader:
     @staticmethod
     def takes_read(source: Any) -> bool:
         """Whether this is a file or a DataFrame, to which the reading options apply."""
-        return isinstance(source, str | os.PathLike) or is_instance(source, "pandas", "DataFrame")
+        return isinstance(source, str | os.PathLike) or is_frame(source)
 
     def graph(self, source: Any) -> Sequence[Update]:
         """The updates that build a graph. It needs no times, and of parallel edges the lightest counts."""
@@ -79,6 +80,7 @@ class Reader:
             checker, order = reader.checker, TimeOrder(reader.span)
             updates = graph_updates(source, checker)
             updates = edge_updates(source, checker) if updates is None else updates
+            updates = list(self._settled(updates))
             updates = order.sorted(updates) if order.survey(updates) else updates
         if self.options.edge_key:
             check_one_edge_a_key(updates, self.options.directed)
@@ -92,7 +94,14 @@ class Reader:
         as they are needed, and keep their order.
         """
         updates = self._table(source, self.order(by_time), by_time)
-        return batch_updates(source, self.checker) if updates is None else updates
+        return self._settled(batch_updates(source, self.checker)) if updates is None else updates
+
+    def _settled(self, updates: Iterable[Update]) -> Iterable[Update]:
+        """Python's own updates, with those labels that are text as `labels` has them."""
+        if not joins_labels(self.read):
+            return updates
+        read = replace(self.read, key_names=self.options.key_names)
+        return (settled_update(update, read) for update in updates)
 
     def order(self, by_time: bool = False) -> TimeOrder:
         """The rule for the order of a stream."""
@@ -129,11 +138,11 @@ class Reader:
             file = StreamFile(self, os.fsdecode(source))
             reading = self.new_pass(file.name, by_time)
             updates = Block.whole(self.watch(file.read(reading)))
-        elif is_instance(source, "pandas", "DataFrame"):
+        elif is_frame(source):
             updates = frame_updates(source, self.checker, reading := self.new_pass("the DataFrame", by_time))
             if is_graph and reading.no_match:  # a batch of a stream may well have no match
                 raise NoEdgesError(f"{reading.name}: {reading.no_match}")
-        elif replace(self.read, directed=False) != ReadOptions():
+        elif replace(self.read, directed=False, labels=None) != ReadOptions():
             raise InputError("read= says how a file or a DataFrame is read, and this input is neither")
         else:
             return None
@@ -175,11 +184,6 @@ class StreamFile:
     """
 
     def __init__(self, reader: Reader, path: str, may_grow: bool = False) -> None:
-        if os.path.isdir(path):
-            raise InputError(
-                f"{printable(path)}: cannot be read, since it is a directory: to reopen a state, pass "
-                f"{option('state')}"
-            )
         self.path, self.is_live, self._may_grow = path, is_live(path), may_grow
         self.name = "standard input" if path == "-" else printable(path)
         # Each thing is said once, however many passes find it.

@@ -21,9 +21,11 @@ from streambc.cli.startup import computing
 from streambc.display import counted, printable
 from streambc.embedded.interrupts import Stopped, StopSignals, on_signals
 from streambc.errors import InputError, StreamBCError
+from streambc.formats.options import FOLDED, TEXT
 from streambc.formats.output.progress import Progress, duration, notice
 from streambc.formats.tables.layout import parse_columns
 from streambc.formats.text.input_text import is_live
+from streambc.formats.values.lookalikes import lookalike_notice, new_lookalikes
 from streambc.spelling import option
 
 
@@ -98,9 +100,16 @@ def execute(args: argparse.Namespace) -> int:
     _check_inputs(args)
     period = checked_period(args)
     check_score_outputs(args, args.updates, args.graph, args.sources, args.targets, series=args.series)
+    if args.state and os.path.exists(args.state):
+        from streambc.embedded.folded_labels import (
+            as_stored_in,
+        )  # late, so that --help does not wait for numpy
+
+        args.labels = as_stored_in(args.state, read_options(args)).labels
     started, options = time.monotonic(), asked_options(args)
     is_typed = args.updates == "-" and sys.stdin.isatty()  # a progress line would erase the typing
     with on_signals(stop := StopSignals()), computing():
+        from streambc.embedded.folded_labels import remember
         from streambc.embedded.runner import Runner
         from streambc.embedded.series_file import SeriesFile, describe_points, note_skipped_series
         from streambc.inputs.snapshots import report_lines
@@ -114,7 +123,7 @@ def execute(args: argparse.Namespace) -> int:
                 notice("stopped before any update was applied")
                 return stop.exit_status
             ending: Exception | None = None
-            edges = engine.labelled.edge_count
+            edges, earlier = engine.labelled.edge_count, []
             # The engine closes first, since its last commit waits for the series to be on disk.
             with contextlib.ExitStack() as outputs, engine:
                 if args.series is not None:
@@ -122,8 +131,10 @@ def execute(args: argparse.Namespace) -> int:
                 else:
                     note_skipped_series(engine)
                 try:
+                    remember(engine, read_options(args))
                     if args.graph is not None:
                         runner.load_graph(args.graph, args.updates)
+                    earlier = engine.labelled.labels.tolist()
                     if engine.is_rescored and args.updates is not None and is_live(args.updates):
                         engine.commit()  # a pipe may be silent for long
                     if args.snapshot:
@@ -150,6 +161,9 @@ def execute(args: argparse.Namespace) -> int:
         report(snapshot, args)
         return 0
     runner.report_counts()
+    # The reader compares only the labels within one input.
+    if args.labels not in (TEXT, FOLDED) and (pair := new_lookalikes(earlier, snapshot.graph.labels)):
+        notice(lookalike_notice(*pair))
     is_whole_file = not (ending or engine.options.window or args.updates is None or is_live(args.updates))
     if is_whole_file and _looks_like_an_export(edges, runner.counts):
         notice("this looks like a new export of the graph; --snapshot would remove the edges that it lacks")

@@ -96,10 +96,12 @@ def _flag_update(op: Op, values: list[str], decisions: "Decisions") -> Update:
 
 
 def _asked_updates(args: argparse.Namespace, decisions: "Decisions") -> Iterator[Update]:
+    from streambc.embedded.folded_labels import as_remembered
     from streambc.inputs.reader import Reader
 
     if args.updates is not None:
-        reader = Reader(decisions.snapshot.options, read_options(args), notice, needs_times=False)
+        read = as_remembered(read_options(args), decisions.snapshot.bookmarks)
+        reader = Reader(decisions.snapshot.options, read, notice, needs_times=False)
         yield from reader.stream(args.updates)
     for op, flag, values in args.asked:
         try:

@@ -105,6 +105,14 @@ class Fields:
         return {name: part if isinstance(part, str) else list(part) for name, part in given}
 
 
+def joined_fields(earlier: str, later: str) -> str:
+    """Two values of `--fields` as one. A later path replaces an earlier one, and words add up."""
+    added = list(_items(later))
+    replaced = {name for name, _ in added} & {*_PATHS, "key"}
+    kept = (f"{name}={item}" for name, item in _items(earlier) if name not in replaced)
+    return ",".join([*kept, later])
+
+
 def with_key_of_fields(
     asked: Mapping[str, Any], fields: object, stored: Options | None = None
 ) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def learn_times(
 
     def times_in(rows: Sequence[Row]) -> list[str]:
         columns = (Column(layout.roles[role], (), rows) for role in ("time", "end") if role in layout.roles)
-        return [time for column in columns for time in column.values]
+        return layout.written_times(cell for column in columns for cell in column.values)
 
     reading.times.learn(times := times_in(rows))
     if times and reading.times.lacks_order(times[0]):

@@ -25,7 +25,7 @@ from streambc.formats.tables.rows import RowReader
 from streambc.formats.text.fields import WHITESPACE, OpenQuote, split_fields
 from streambc.formats.text.input_text import Chunk, InputText
 from streambc.formats.text.lines_and_blocks import Decoded, LinesAndBlocks
-from streambc.formats.values.labels import on_two_sides
+from streambc.formats.values.labels import is_own_header, on_two_sides, without_guard
 from streambc.formats.values.names import plain
 from streambc.formats.values.parsing import LONGEST_LABEL, SIGNS, is_quantity
 from streambc.formats.values.spells import Spell, timeline
@@ -50,6 +50,7 @@ class EdgeList:
         self._rows = opening.rows
         konect = opening.konect
         self._layout = self._konect_layout(konect[2]) if konect else self._find_layout()
+        self._is_own = not file.container and is_own_header(self._layout.names)
         self._both_ways = reading.both_ways(
             konect[1] == "asym" if konect else self._declares_direction() or None
         )
@@ -57,7 +58,7 @@ class EdgeList:
         self._two_mode = two_mode or (two_mode is None and konect is not None and konect[1] == "bip")
         if self._two_mode:
             reading.say("the two sides of this bipartite graph are kept apart, so they become L1, R1, ...")
-        self._reader = RowReader(self._layout, self._rows, self._delimiter, self._two_mode, reading)
+        self._reader = RowReader(self._layout, self._rows, opening, self._two_mode, reading)
         self._selects = bool(self._reader.selection)
         has_signs = self._reader.takes_signs and any(row.cells[0] in SIGNS for row in self._rows)
         has_signs |= self._layout.has_only_lines
@@ -123,7 +124,8 @@ class EdgeList:
             return []
         self._header, opening.first_line = header.cells, header.line + 1
         # Where files were joined the header comes again, but a row of numbers may be an edge.
-        self._repeated = None if all(map(str.isdigit, header.cells)) else header.cells
+        is_single = options.one_header or self._file.has_header or all(map(str.isdigit, header.cells))
+        self._repeated = None if is_single else header.cells
         self._rows = [row for row in self._rows if row.line > header.line and row.cells != self._repeated]
         return headers.fit_to_rows(header, self._rows, endpoints[0], reading)
 
@@ -149,8 +151,7 @@ class EdgeList:
 
     def _in_order_of_spells(self, vertices: Iterator[Update], spells: list[Spell]) -> Iterator[Update]:
         yield from (vertex._replace(time=None) for vertex in vertices)
-        times = (time for spell in spells for time in spell[:2] if math.isfinite(time))
-        yield from timeline(spells, self._reading.options, min(times, default=0.0))
+        yield from timeline(spells, self._reading.options)
 
     def _read_lines(self) -> Iterator[Part]:
         reading, first_line = self._reading, self._opening.first_line
@@ -159,7 +160,9 @@ class EdgeList:
         source = LinesAndBlocks(self._file, reading, self._decode if one_row_each else None)
         plain_pairs = self._delimiter in (WHITESPACE, "\t") and self._pairs_need_no_checks()
         separator = None if self._delimiter == WHITESPACE else self._delimiter
-        lines: Iterator[Any] = iter(source)
+        unread = iter(source)
+        lines: Iterator[Any] = unread
+        again: Iterator[Line] = iter(())
         add = Op.ADD
         while True:
             for line in lines:
@@ -183,13 +186,17 @@ class EdgeList:
                     given_back = yield from self._read_continued(number, text, lines, error)
                     source.wants_lines = False
                     if given_back:
-                        lines = chain(given_back, lines)
+                        again = iter([*given_back, *again])
+                        lines = chain(again, unread)
                         break
             else:
                 return self._report_counts()
 
     def _decode(self, chunk: Chunk) -> Decoded | None:
-        return self._columns.read(chunk) if chunk.first >= self._opening.first_line else None
+        has_guards = self._is_own and "'" in str(chunk.content)
+        return (
+            self._columns.read(chunk) if chunk.first >= self._opening.first_line and not has_guards else None
+        )
 
     @cached_property
     def _columns(self) -> "ColumnReader":
@@ -250,7 +257,10 @@ class EdgeList:
         text = text if self._is_table or self._header else start
         try:
             cells = [] if is_json else self._split(text)
-            if not is_json and (not cells or cells == self._repeated):
+            if not (is_json or cells):
+                return ()
+            if cells == self._repeated:
+                self._reading.note_repeated_header(number)
                 return ()
             if self._selects and not is_json and not self._reader.is_selected(cells):
                 return ()
@@ -282,7 +292,8 @@ class EdgeList:
         if delimiter == "\t" and not self._is_table and not self._header and "\t" not in text.rstrip():
             has_empty_target = "\t" in text and not any(map(self._is_label, text.split()[1:]))
             delimiter = "\t" if has_empty_target else WHITESPACE
-        return dialect.filled_cells(text, delimiter)
+        cells = dialect.filled_cells(text, delimiter)
+        return list(map(without_guard, cells)) if self._is_own else cells
 
     def _is_label(self, word: str) -> bool:
         return word.isdigit() or any(word in column.values for column in self._layout.columns[:2])
@@ -295,10 +306,7 @@ class EdgeList:
                 raise InputError(self._reading.lacks_times("the edge has no time"))
             return self._arcs(updates)
         for edge in edges:
-            start, end = -math.inf if edge.time is None else edge.time, self._reader.end_of(cells)
-            if end < start:
-                raise InputError("the edge ends before it starts")
-            self._spells.append(Spell(start, end, edge))
+            self._spells += [Spell(start, end, edge) for start, end in self._reader.spans_of(edge, cells)]
         return [update for update in updates if update.op is not Op.ADD]
 
     def _arcs(self, updates: list[Update]) -> Sequence[Update]:

@@ -89,6 +89,13 @@ def _may_be_edges(pair: Pair, with_clocks: bool) -> bool:
     return pair.has_twin_names or (bool(pair.shared) and not ends_in_a_time)
 
 
+def _later_pairs(columns: Sequence[Column]) -> list[Pair]:
+    """The pairs that may be edges, apart from the first two columns."""
+    pairs = (Pair(a, b) for a, b in list(combinations(columns, 2))[1:] if a.kind is b.kind)
+    with_clocks = all(map(_is_clock, columns[:2]))
+    return [pair for pair in pairs if _may_be_edges(pair, with_clocks)]
+
+
 def _is_convincing(rival: Pair, first: Pair) -> bool:
     """Whether the values that a later pair shares are more than an accident."""
     if rival.has_twin_names or rival.first.kind is Kind.TEXT:
@@ -189,13 +196,9 @@ def _lists_neighbours(columns: Sequence[Column]) -> bool:
     if first.name or not first.is_unique or len(first.values) < 3 or len(set(children)) < len(children):
         return False
     one_root = len(set(first.values) - set(children)) == 1
-    return (
-        one_root
-        and all(column.kind is first.kind for column in rest)
-        and any(
-            value in set(first.values) - set(rest[0].values) for column in rest[1:] for value in column.values
-        )
-    )
+    parents = set(first.values) - set(rest[0].values)
+    has_later_parent = any(not parents.isdisjoint(column.values) for column in rest[1:])
+    return one_root and has_later_parent and all(column.kind is first.kind for column in rest)
 
 
 def doubt_about(
@@ -213,8 +216,7 @@ def doubt_about(
     clocks = sum(map(_is_clock, columns[:2]))
     if first.has_twin_names and not clocks and first.first.kind is not Kind.FRACTION:
         return None
-    pairs = [Pair(a, b) for a, b in list(combinations(columns, 2))[1:] if a.kind is b.kind]
-    pairs = [pair for pair in pairs if _may_be_edges(pair, with_clocks=clocks == 2)]
+    pairs = _later_pairs(columns)
     if clocks == 1 and first.fit < 0.05 and not _is_vertex_by_period(columns):
         best = _best([pair for pair in pairs if _is_convincing(pair, first)])
         return Doubt(_flaw(first), best.positions if best else _first_labels(columns))
@@ -251,6 +253,13 @@ def _doubt_about_the_rest(
     if not first.shared or first.loops_by_chance:
         return Doubt(reason, first.positions if _numbers_its_vertices(first) else likeliest)
     return Doubt(reason, first.positions) if first.first.is_unique and best else None
+
+
+def likely_pairs(columns: Sequence[Column]) -> list[tuple[int, int]]:
+    """The positions of each pair that may well be the endpoints, the best first, for a refusal to list."""
+    first, pairs = Pair(*columns[:2]), _later_pairs(columns[:_COLUMNS_WEIGHED])
+    likely = sorted((pair for pair in pairs if _is_convincing(pair, first)), key=lambda pair: -pair.fit)
+    return [pair.positions for pair in likely]
 
 
 def _still_fits_better(rival: Pair, first: Pair, look_further: Callable[[Pair], Pair | None]) -> bool:

@@ -13,6 +13,8 @@ from streambc.formats.values.names import are_twins, plain, sounds_like_heading
 from streambc.formats.values.parsing import OPERATIONS, SIGNS, is_quantity, is_time
 from streambc.spelling import option
 
+_COLUMNS_SEEN = 32
+
 
 def _recurs(row: Row, below: Sequence[Row], columns: Sequence[int]) -> bool:
     """Whether a label of this row is met again, which a heading would not be."""
@@ -35,6 +37,12 @@ def _are_ends(names: Sequence[str], below: Sequence[Row]) -> bool:
     return names == ["u", "v"] or (
         bool(below) and not any(are_twins(*row.cells[:2]) for row in below if row.cells[1:])
     )
+
+
+def _stems_recur(names: Sequence[str], below: Sequence[Row]) -> bool:
+    """Above `user3`, `user1` is a label like any other."""
+    stems = {name.rstrip(digits) for name in names}
+    return any(cell.rstrip(digits) in stems for row in below for cell in row.cells)
 
 
 def _refuse_sizes(rows: Sequence[Row], reading: ReadPass) -> None:
@@ -81,9 +89,7 @@ def _is_unknown_header(
     if (all(map(sounds_like_heading, names)) and (below or is_table)) or (
         is_table and _are_ends(names, below)
     ):
-        # Above `user3`, `user1` is a label like any other.
-        stems = {name.rstrip(digits) for name in names}
-        return not any(cell.rstrip(digits) in stems for row in below for cell in row.cells)
+        return not _stems_recur(names, below)
     if not is_table:
         return False
     if not below:
@@ -98,8 +104,27 @@ def _is_unknown_header(
     )
 
 
+def _titles_groups(above: Row, names: Row, below: Sequence[Row]) -> bool:
+    """Whether a row with gaps titles groups of columns, as in NodeXL, and the next names the columns."""
+    has_more_names = sum(map(bool, names.cells)) > sum(map(bool, above.cells))
+    if all(above.cells) or not has_more_names or len(names.cells) < 2 or any(map(is_quantity, names.cells)):
+        return False
+    if not below or _recurs(names, below, (0, 1)):
+        return False
+    columns = (Column(position, (), below) for position in range(min(len(names.cells), _COLUMNS_SEEN)))
+    if any(names.cells[each.position] and each.kind not in (Kind.TEXT, Kind.EMPTY) for each in columns):
+        return True
+    ends = names.cells[:2]
+    return (_are_ends(ends, below) or all(map(sounds_like_heading, ends))) and not _stems_recur(ends, below)
+
+
 def _count_titles(rows: Sequence[Row], is_table: bool) -> int:
-    """How many rows stand above the one that may be the header: a title, or a preamble above numbers."""
+    """How many rows stand above the one that may be the header: titles, or a preamble above numbers."""
+    for start in range(1, min(len(rows), TITLE_ROWS) if is_table else 0):
+        if _titles_groups(rows[start - 1], rows[start], rows[start + 1 :]):
+            return start
+        if len(rows[start - 1].cells) > 1 and all(rows[start - 1].cells[:2]):
+            break
     width = usual_width(rows[len(rows) // 2 :])
     for start, row in enumerate(rows[:TITLE_ROWS]):
         if len(row.cells) == width and all(map(is_time, [cell for cell in row.cells if cell][:2])):

@@ -1,34 +1,47 @@
 """Deciding which columns of a table hold the endpoints, the weight, the times and the operation."""
 
-from collections.abc import Callable, Collection, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import combinations, pairwise
+from itertools import chain, combinations, pairwise
 
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row, most, usual_width
-from streambc.formats.tables.endpoints import Doubt, check_modes, doubt_about
+from streambc.formats.tables.endpoints import Doubt, check_modes, doubt_about, likely_pairs
 from streambc.formats.tables.evidence import Column, Kind, Pair
-from streambc.formats.values.dates import named_period
+from streambc.formats.values.dates import named_period, time_of_day
 from streambc.formats.values.names import (
     MAYBE_OPERATIONS,
     ROLES,
     are_start_and_end,
     names_a_calendar_period,
     names_a_period,
+    names_intervals,
     plain,
     roles_by_name,
     sounds_like_time,
     sounds_like_weight,
 )
-from streambc.formats.values.parsing import NUMBER, OPERATIONS, SIGNS, is_clock_reading, is_time, parse_time
+from streambc.formats.values.parsing import (
+    MISSING_MARKS,
+    NUMBER,
+    OPERATIONS,
+    SIGNS,
+    is_clock_reading,
+    is_time,
+    parse_time,
+)
+from streambc.formats.values.spells import are_intervals, read_intervals, times_between_brackets
 from streambc.formats.values.times import looks_like_time
 from streambc.spelling import option
 
 NAMED_ROLES = (*ROLES, "weight", "end")
 _INDEX_NAMES = ("", "index", "edgeid", "unnamed0")
+COLUMNS_EXAMINED = 1000  # a later column gets a role only by its name
+_PAIRS_LISTED = 12
 _LONG_IDS_FROM = 1e13  # from here on, a number may be a time in microseconds or the id of a post
 
 MoreRows = Callable[[], Sequence[Row]]
@@ -42,6 +55,8 @@ class Layout:
     `roles` holds positions from 0. `width` is the most fields that a row may have, if that is known.
     `tested` has the position for each condition of `where`, and `keyed` for each part of the key.
     With `has_only_lines`, those options are in force, but the rows are update lines, which have no columns.
+    With `has_intervals`, a cell of the time's column holds the edge's starts and ends, so that column is also
+    the end's unless the time was asked for. With `has_moments` too, such a cell lists times without ends.
     """
 
     roles: dict[str, int] = field(default_factory=dict)
@@ -53,21 +68,36 @@ class Layout:
     tested: Sequence[int] = ()
     keyed: Sequence[int] = ()
     has_only_lines: bool = False
+    has_intervals: bool = False
+    has_moments: bool = False
 
     def describe(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]
         return f"column {quoted(self.names[column])}" if named else f"column {column + 1}"
 
     def free(self, with_key: bool = False) -> list[Column]:
-        """The columns without a role. One that is a key by itself holds ids, whatever they look like."""
+        """The examined columns without a role. A key by itself holds ids, whatever they look like."""
         taken = [*self.roles.values(), *(self.keyed if len(self.keyed) == 1 and not with_key else ())]
-        return [column for column in self.columns if column.position not in taken]
+        return [column for column in self.columns[:COLUMNS_EXAMINED] if column.position not in taken]
 
     def selects_by(self, column: Column) -> bool:
         return column.position in self.tested or column.position in self.keyed
 
     def playing(self, role: str) -> list[Column]:
-        return [column for column in self.columns if column.position == self.roles.get(role)]
+        return list(self.columns[self.roles[role] : self.roles[role] + 1]) if role in self.roles else []
+
+    def written_times(self, cells: Iterable[str]) -> list[str]:
+        """The times in these cells of the time's or the end's column."""
+        if not self.has_intervals:
+            return list(cells)
+        return [time for cell in cells for times in times_between_brackets(cell) for time in times if time]
+
+    def intervals_in(self, cell: str, reading: ReadPass) -> list[tuple[float, float]]:
+        return read_intervals("" if cell in MISSING_MARKS else cell, self.has_moments, reading.read_time)
+
+    def first_start_in(self, cell: str, reading: ReadPass) -> float | None:
+        start, _ = min(self.intervals_in(cell, reading))
+        return start if math.isfinite(start) else None
 
     def flag(self, **changes: int) -> str:
         """The `--columns` that gives these endpoints, and what was asked for, with these changes."""
@@ -95,6 +125,16 @@ def parse_columns(text: str | None) -> dict[str, str]:
     if ("source" in asked) != ("target" in asked) or len(set(asked.values())) < len(asked):
         raise InputError(f"{option('columns', text)} must name a source and a target, and no column twice")
     return asked
+
+
+def joined_columns(earlier: str, later: str) -> str:
+    """Two values of `--columns` as one. New endpoints begin anew, and a new time drops an earlier end."""
+    kept, added = parse_columns(earlier), parse_columns(later)
+    if "source" in added:
+        return later
+    if "time" in added:
+        kept.pop("end", None)
+    return ",".join(f"{role}={column}" for role, column in (kept | added).items())
 
 
 def position_of(column: str) -> int | None:
@@ -250,9 +290,62 @@ def _find_interval(layout: Layout) -> None:
         layout.roles |= {"time": found[0].position, "end": found[1].position}
 
 
+def _find_written_intervals(layout: Layout) -> None:
+    """A column such as Gephi's `timeset`. Its changing attributes look alike, so the name must fit too."""
+    may_choose = not {"time", "end", "op"} & {*layout.asked, *layout.roles.keys() - {"time"}}
+    if "end" in layout.asked:
+        return
+    named = (each for each in layout.free() if may_choose and names_intervals(each.name))
+    for column in chain(layout.playing("time"), named):
+        if most(list(map(are_intervals, column.values[:100]))):
+            sizes = {len(times) for cell in column.values for times in times_between_brackets(cell)}
+            layout.has_intervals = True
+            layout.has_moments = bool(sizes - {2}) or plain(column.name).startswith("timestamp")
+            layout.roles |= dict.fromkeys(["time", "end"] if may_choose else ["time"], column.position)
+            return
+
+
+def _allow_times_of_day(layout: Layout, reading: ReadPass) -> None:
+    """Times without a date are those of one day, unless a column that is not read may hold the day."""
+    times = [time for column in layout.playing("time") for time in column.values[:100]]
+    if (
+        reading.times.calendar
+        or reading.options.time_format
+        or not (reading.time_matters or "end" in layout.roles)
+    ):
+        return
+    if not most([time_of_day(time) is not None for time in times]):
+        return
+    days = (each for each in layout.free() if each.kind is Kind.CLOCK or names_a_period(each.name))
+    day = next((each for each in days if each.distinct > 1 and time_of_day(each.values[0]) is None), None)
+    if day and "time" not in layout.asked:
+        raise reading.error(
+            f"times such as {quoted(times[0])} have no date, and {layout.describe(day.position)} may hold "
+            f"it: put both in one column, or pass {layout.flag(time=day.position)} to go by that column, or "
+            f"{layout.flag(time=layout.roles['time'])} to count all in one day"
+        )
+    reading.times.takes_times_of_day = True
+    reading.say(f"times such as {quoted(times[0])} have no date, so all count in one day")
+
+
 def _holds_weights(column: Column, other: Column) -> bool:
     is_measure = column.kind is Kind.FRACTION or (column.is_numeric and other.kind is Kind.TEXT)
     return plain(column.name) == "weight" or (is_measure and sounds_like_weight(column.name))
+
+
+def _advise_pairs(layout: Layout, free: Sequence[Column], likeliest: tuple[int, int] | None) -> str:
+    """A flag for each likely pair of endpoints, and for the first two columns."""
+
+    def advised(pair: tuple[int, int]) -> str:
+        names = f" ({' and '.join(map(layout.describe, pair))})" if layout.names else ""
+        best = " for the two that fit best" if pair == likeliest else ""
+        return layout.flag(source=pair[0], target=pair[1]) + best + names
+
+    likely = [*filter(None, [likeliest]), *likely_pairs(free)][:_PAIRS_LISTED]
+    # Those at the very front may have been passed over, as row numbers or as a measure.
+    front = [column for column in layout.free(with_key=True)[:2] if column.values]
+    firsts = [(pair[0].position, pair[1].position) for pair in (free, front) if len(pair) > 1]
+    return f"pass {', or '.join(map(advised, dict.fromkeys(likely + firsts)))}, or name two others"
 
 
 def _find_endpoints(
@@ -267,7 +360,8 @@ def _find_endpoints(
     free = labels + [column for column in free if column not in labels] if len(labels) > 1 else free
     seen = quoted(", ".join(layout.names or (example.cells if example else ())), 200)
     if len(free) < 2 or _holds_weights(free[0], free[1]) or _holds_weights(free[1], free[0]):
-        raise reading.error(f"found no source and target among {seen}: pass {option('columns')}")
+        advice = _advise_pairs(layout, free, None) if len(free) > 1 else f"pass {option('columns')}"
+        raise reading.error(f"found no source and target among {seen}: {advice}")
     doubt = doubt_about(free, spaced, further)
     if 2 <= len(others := [column for column in free if not layout.selects_by(column)]) < len(free):
         first, rest = Pair(*free[:2]), Pair(*others[:2])
@@ -277,12 +371,7 @@ def _find_endpoints(
             # The doubt may come only from columns whose purpose is now known.
             free, doubt = others, doubt_about(others, spaced, further)
     if doubt:
-        advice = f"pass {option('columns', 'SOURCE,TARGET')} with names or positions from 1"
-        if doubt.likeliest:
-            source, target = doubt.likeliest
-            advice = f"pass {layout.flag(source=source, target=target)} for the two that fit best"
-            advice += f" ({layout.describe(source)} and {layout.describe(target)})" if layout.names else ""
-            advice += ", or name two others"
+        advice = _advise_pairs(layout, free, doubt.likeliest)
         if doubt.other_format:
             kind = "an adjacency list" if doubt.other_format == "adjlist" else "SIF"
             advice = f"if this is {kind}, pass {option('format', doubt.other_format)}; otherwise {advice}"
@@ -380,6 +469,11 @@ def find_layout(
         rows = _as_update_lines(layout, rows, reading)
     width = len(names) or usual_width(rows)
     layout.columns = [Column(position, names, rows) for position in range(width)]
+    if width > COLUMNS_EXAMINED:
+        reading.say(
+            f"of its {width:,} columns, those after the first {COLUMNS_EXAMINED:,} are read only if their "
+            f"names are known ones, or are given in {option('columns')}"
+        )
     for role, position in layout.roles.items():
         if rows and position >= max(width, *(len(row.cells) for row in rows)):
             flag = option("columns" if role in asked or role != "weight" else "weight")
@@ -387,6 +481,7 @@ def find_layout(
     _place_selection(layout, numbers_are_names, reading)
     if "op" not in layout.roles:
         _find_operation(layout)
+    _find_written_intervals(layout)
     may_have_intervals = not {"time", "end", "op"} & {*asked, *layout.roles.keys() - {"time"}}
     if "source" not in layout.roles or "target" not in layout.roles:
         layout.roles = {
@@ -411,6 +506,7 @@ def find_layout(
         _find_unnamed_weight(layout, weighting.name, reading)
     if "time" not in layout.roles and (reading.options.time_format or reading.has_own_unit):
         _find_own_time(layout, reading)
+    _allow_times_of_day(layout, reading)
     _place_selection(layout, numbers_are_names, reading)
     _check_selection(layout, rows, more_rows, reading)
     return layout

@@ -59,7 +59,7 @@ def _read_entries(file: InputText, opening: Opening, shape: Shape, reading: Read
         raise reading.error(error) from None
     if len(set(columns)) < len(columns):
         raise reading.error("two columns of the matrix have the same label")
-    known = set(names)
+    known, vertices = set(names), set(columns)
     body = [row.cells[shape.has_row_labels :] for row in opening.rows if row.line >= shape.first_line]
     decimal = options.decimal or decimal_mark(list({cell for row in body for cell in row}))
     yield from (Update(Op.ADD_VERTEX, label) for label in columns)
@@ -76,12 +76,14 @@ def _read_entries(file: InputText, opening: Opening, shape: Shape, reading: Read
             name = names[count - 1] if count <= len(names) else str(count - 1)
             name = cells.pop(0) if shape.has_row_labels else name
             name = parse_label(name, "row's label")
-            if shape.has_row_labels and name not in columns and not options.two_mode:
+            if shape.has_row_labels and name not in vertices and not options.two_mode:
                 raise InputError(
                     f"no column has the row's label, {quoted(name)} (if rows and columns are different "
                     f"vertices, pass {option('two_mode', True)})"
                 )
-            updates = _read_row(row_side + name, cells, columns, decimal, reading)
+            source = row_side + name
+            updates = [Update(Op.ADD_VERTEX, source)] * (source not in vertices)
+            updates += _read_row(source, cells, columns, decimal, reading)
         except InputError as error:
             reading.bad_line(number, error)
             continue
@@ -96,7 +98,7 @@ def _read_entries(file: InputText, opening: Opening, shape: Shape, reading: Read
 def _read_row(
     source: str, cells: Sequence[str], columns: Sequence[str], decimal: str | None, reading: ReadPass
 ) -> list[Update]:
-    weighting, updates = reading.options.weighting, [Update(Op.ADD_VERTEX, source)] * (source not in columns)
+    weighting, updates = reading.options.weighting, []
     if any(cells[len(columns) :]):
         raise InputError(f"found more than the {len(columns):,} entries that each row has")
     for target, cell in zip(columns, cells, strict=False):

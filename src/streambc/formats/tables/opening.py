@@ -36,7 +36,7 @@ class Opening:
     def __init__(self, file: InputText, sample: Sequence[Line], format: str, reading: ReadPass) -> None:
         options = reading.options
         self._file, self._is_cut = file, len(sample) >= SAMPLE_LINES
-        self.first_line = 1
+        self.first_line, self.text = 1, "\n".join(text for _, text in sample)
         delimiter = "," if file.container else options.delimiter
         delimiter = delimiter or {"tsv": "\t", "edges": WHITESPACE}.get(options.format or "")
         if sample and (match := EXCEL_SEPARATOR.fullmatch(sample[0][1])):

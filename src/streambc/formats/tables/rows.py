@@ -12,6 +12,7 @@ from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row
 from streambc.formats.tables.evidence import Column
 from streambc.formats.tables.layout import Layout
+from streambc.formats.tables.opening import Opening
 from streambc.formats.tables.selection import Selection
 from streambc.formats.text.fields import WHITESPACE
 from streambc.formats.values.dates import named_period
@@ -43,9 +44,10 @@ class RowReader:
     """Reads rows by a layout. `rows` are the first of them, which show how labels and numbers are written."""
 
     def __init__(
-        self, layout: Layout, rows: Sequence[Row], delimiter: str, two_mode: bool, reading: ReadPass
+        self, layout: Layout, rows: Sequence[Row], opening: Opening, two_mode: bool, reading: ReadPass
     ) -> None:
-        self._layout, self._delimiter, self._two_mode, self._reading = layout, delimiter, two_mode, reading
+        self._layout, self._two_mode, self._reading = layout, two_mode, reading
+        self._delimiter = opening.delimiter
         self._weighting, roles = reading.options.weighting, layout.roles
         self._source, self._target = roles["source"], roles["target"]
         self._time, self._op, self._weight = roles.get("time"), roles.get("op"), roles.get("weight")
@@ -53,7 +55,7 @@ class RowReader:
         rows = [row for row in rows if not (self.takes_signs and row.cells[0] in SIGNS)]
         self.all_signed = not rows
         self.selection = Selection(layout, rows, reading)
-        self._missing = MissingLabels([label for label, _ in self._labels(rows)], reading)
+        self._missing = MissingLabels([label for label, _ in self._labels(rows)], opening.text, reading)
         self.marks = self._missing.marks
         if reading.options.labels is None and not two_mode:
             # Refused before the first update, a file leaves no wrong vertex in a state.
@@ -110,12 +112,16 @@ class RowReader:
     def _key(self, cells: list[str]) -> str | None:
         return self.selection.key([_cell(cells, position) for position in self._layout.keyed])
 
-    def end_of(self, cells: list[str]) -> float:
-        """When the row's edge ends. Databases write the last day that they know for never."""
+    def spans_of(self, edge: Update, cells: list[str]) -> list[tuple[float, float]]:
+        """When the row's edge starts and ends. Databases write the last day that they know for never."""
         text = _cell(cells, self._layout.roles["end"])
-        if not text or text in MISSING_MARKS or text.lower().startswith(_NO_END):
-            return math.inf
-        return self._reading.read_time(text)
+        if self._layout.has_intervals:
+            return self._layout.intervals_in(text, self._reading)
+        never_ends = not text or text in MISSING_MARKS or text.lower().startswith(_NO_END)
+        start = -math.inf if edge.time is None else edge.time
+        if (end := math.inf if never_ends else self._reading.read_time(text)) < start:
+            raise InputError("the edge ends before it starts")
+        return [(start, end)]
 
     def _is_update_line(self, cells: list[str]) -> bool:
         return self.takes_signs and (cells[0] in SIGNS or self._layout.has_only_lines)
@@ -208,6 +214,8 @@ class RowReader:
 
     def _read_time(self, text: str) -> float | None:
         try:
+            if self._layout.has_intervals:
+                return self._layout.first_start_in(text, self._reading)
             return self._reading.read_time(text) if text and text not in MISSING_MARKS else None
         except InputError as error:
             needed = (

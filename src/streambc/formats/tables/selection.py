@@ -9,12 +9,17 @@ from streambc.formats.options import ReadPass
 from streambc.formats.tables.dialect import Row
 from streambc.formats.tables.evidence import Column
 from streambc.formats.tables.layout import Layout
-from streambc.formats.values.labels import as_whole_number, missing_marks
+from streambc.formats.values.labels import (
+    as_whole_number,
+    doubtful_marks,
+    joins_labels,
+    missing_marks,
+    settling_flags,
+)
 from streambc.formats.values.parsing import decimal_mark, parse_label, parse_operation
 from streambc.formats.where import Filter
 from streambc.graph.ledger.keys import key_text
 from streambc.graph.updates import Op
-from streambc.spelling import option
 
 CellAt = Callable[[int], str]  # a row's cell at a position
 
@@ -27,8 +32,8 @@ class Selection:
         self.tested, self.keyed = layout.tested, layout.keyed
         self.positions = {*self.tested, *self.keyed}
         self._ends = layout.roles["source"], layout.roles["target"]
-        self._marks = missing_marks(options)
-        self._blanks = {"", *(() if options.missing is None else self._marks)}
+        self._blanks = {"", *missing_marks(options)}
+        self._marks = self._blanks | doubtful_marks(options)
         # Endpoints alone make a key only if the key is nothing but endpoints.
         own = [index for index, position in enumerate(self.keyed) if position not in self._ends]
         self._own_parts = own or range(len(self.keyed))
@@ -74,14 +79,14 @@ class Selection:
         own = [parts[index] for index in self._own_parts]
         if self._blanks.issuperset(own):
             return None
-        if self._marks.issuperset(filter(None, own)):
-            mark = max(own)
+        if self._marks.issuperset(own):
+            marks = sorted(set(own) - self._blanks)
+            _, as_key = settling_flags(marks, self._reading.options)
             raise InputError(
-                f"the key {quoted(mark)} may mark a missing value ({option('missing', '')} reads it as a "
-                f"key, and {option('missing', mark)} as none)"
+                f"the key {quoted(marks[-1])} may mark a missing value ({as_key} reads it as a key)"
             )
         parts = ["" if part in self._blanks else parse_label(part, "key") for part in parts]
-        return key_text(map(as_whole_number, parts) if self._reading.options.labels == "numbers" else parts)
+        return key_text(map(as_whole_number, parts) if joins_labels(self._reading.options) else parts)
 
 
 def _adds_edge(word: str) -> bool:

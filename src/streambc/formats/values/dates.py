@@ -48,6 +48,15 @@ def _since_midnight(match: re.Match[str]) -> timedelta:
     return timedelta(hours=hour, minutes=int(minutes), seconds=second) + (offset if sign == "-" else -offset)
 
 
+def time_of_day(text: str) -> float | None:
+    """A time without a date, such as `9:30 PM` or `21:30:00.123456789`, in seconds since midnight."""
+    match = _TIME_OF_DAY.fullmatch(text.lower())
+    try:
+        return _since_midnight(match).total_seconds() if match else None
+    except ValueError:
+        return None
+
+
 def _day(parts: tuple[str, ...], order: str | None) -> datetime:
     first, second, third = parts
     if len(first) == 4 and first.isdigit():

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 ROLES = ("source", "target", "time", "op")
 
 # Best first: a table with both `source` and `origin` means the first.
@@ -16,6 +17,7 @@ _ENDPOINTS = [
 _SUFFIXES = ("", "id", "node", "nodeid", "vertex", "name", "label", "user", "userid", "ip", "address")
 _TIMES = ("time", "timestamp", "ts", "datetime", "date", "unixtime", "epoch", "eventtime", "createdat", "t")
 _TIME_WORD = re.compile(r"time|date|epoch|created|when|sent")
+_INTERVAL_WORD = re.compile(r"interval|spell|period|during|valid")
 _OPERATIONS = ("op", "operation")
 # These name an operation only where their values are operations.
 MAYBE_OPERATIONS = ("action", "event", "change", "type")
@@ -60,7 +62,7 @@ _THINGS = {
 
 def plain(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name).casefold()
+    return (name if name.isalnum() else _NOT_ALPHANUMERIC.sub("", name)).casefold()
 
 
 def sounds_like_heading(name: str) -> bool:
@@ -74,6 +76,10 @@ def names_labels(name: str) -> bool:
 
 def sounds_like_time(name: str) -> bool:
     return _TIME_WORD.search(plain(name)) is not None
+
+
+def names_intervals(name: str) -> bool:
+    return sounds_like_time(name) or _INTERVAL_WORD.search(plain(name)) is not None
 
 
 def words_of(name: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Settling whether `7` and `7.0` in one input are one vertex."""
+"""Settling whether two spellings in one input, such as `7` and `7.0`, are one vertex."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -6,8 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from streambc.display import quoted
-from streambc.formats.options import ReadPass
-from streambc.formats.values.labels import WHOLE_FLOAT, as_whole_number
+from streambc.formats.options import FOLDED, TEXT, ReadOptions, ReadPass
+from streambc.formats.values.labels import (
+    WHOLE_FLOAT,
+    as_whole_number,
+    joins_labels,
+    settled_label,
+    settled_update,
+)
+from streambc.formats.values.lookalikes import Lookalikes
 from streambc.graph.blocks import Block, Part
 from streambc.graph.updates import Label
 from streambc.spelling import option
@@ -19,10 +26,11 @@ class NumberSpellings:
     """Refuses an input that spells one whole number in two ways, unless `--labels` says what is meant.
 
     Recent labels are held as they are, and earlier whole numbers by their hashes, in an eighth of the memory.
+    Each new label is also shown to `Lookalikes`. If labels `are_names`, that is all, and none is refused.
     """
 
-    def __init__(self, reading: ReadPass) -> None:
-        self._reading = reading
+    def __init__(self, reading: ReadPass, are_names: bool = False) -> None:
+        self._reading, self._are_names, self._lookalikes = reading, are_names, Lookalikes(reading)
         self._seen: set[object] = {None}
         self._numbers = np.empty(0, np.int64)
         self._floats: dict[str, str] = {}
@@ -30,7 +38,8 @@ class NumberSpellings:
     def check(self, label: str, line: int) -> None:
         self._make_room()
         self._seen.add(label)
-        number = as_whole_number(label)
+        self._lookalikes.note(label)
+        number = label if self._are_names else as_whole_number(label)
         other = self._floats.get(number) or (number if number != label and self._has_seen(number) else label)
         if other != label:
             raise self._reading.error(
@@ -55,11 +64,12 @@ class NumberSpellings:
             yield part
 
     def _checked_block(self, block: Block) -> Iterator[Part]:
-        """Only where a float is involved can a new label be refused, and then its line must be found."""
+        """Only where a float or a lookalike is involved must a new label's row be found."""
         self._make_room()
         is_known = len(block.labels) <= 2 * len(block) and self._seen.issuperset(block.labels)
         new = [] if is_known else [str(label) for label in set(block.compacted().labels) - self._seen]
-        if self._floats.keys().isdisjoint(new) and not any(map(WHOLE_FLOAT.fullmatch, new)):
+        has_floats = not self._floats.keys().isdisjoint(new) or any(map(WHOLE_FLOAT.fullmatch, new))
+        if not has_floats and self._lookalikes.pass_at_once(new):
             self._seen.update(new)
             yield block
             return
@@ -82,18 +92,20 @@ class NumberSpellings:
                 self._floats.clear()
 
 
-def with_settled_labels(parts: Iterable[Part], reading: ReadPass) -> Iterable[Part]:
-    """The updates with their labels as `--labels` has them."""
-    if reading.options.labels is None:
-        return NumberSpellings(reading).checked(parts)
-    return parts if reading.options.labels == "text" else map(_with_whole_numbers, parts)
+def with_settled_labels(parts: Iterable[Part], reading: ReadPass, are_names: bool = False) -> Iterable[Part]:
+    """The updates with their labels as `--labels` has them. If they `are_names`, `7.0` is no spoiled `7`."""
+    options = reading.options
+    if joins_labels(options):
+        parts = (_settled(part, options) for part in parts)
+    return parts if options.labels in (TEXT, FOLDED) else NumberSpellings(reading, are_names).checked(parts)
 
 
-def _with_whole_numbers(part: Part) -> Part:
-    if isinstance(part, Block):
-        places: dict[Label, int] = {}
-        block = part.compacted()
-        block = block.relabelled(places, map(as_whole_number, map(str, block.labels)))
-        return replace(block, labels=list(places))
-    source, target = (end and as_whole_number(str(end)) for end in (part.source, part.target))
-    return part._replace(source=source, target=target)
+def _settled(part: Part, options: ReadOptions) -> Part:
+    if not isinstance(part, Block):
+        return settled_update(part, options)
+    if part.keys is not None and options.labels == FOLDED:
+        return Block.of(settled_update(update, options) for update in part)
+    places: dict[Label, int] = {}
+    block = part.compacted()
+    block = block.relabelled(places, (settled_label(label, options) for label in block.labels))
+    return replace(block, labels=list(places))

@@ -1,16 +1,23 @@
 """Edges that are present from a start to an end, as a stream of additions and removals."""
 
 import math
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from heapq import heappop, heappush
 from typing import NamedTuple
 
+from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.options import ReadOptions
+from streambc.formats.values.labels import joins_labels, settled_update
 from streambc.graph.updates import Label, Op, Update
 from streambc.spelling import option
 
 ALWAYS = (-math.inf, math.inf)
+_BRACKETS = r"[\[(]([^\[\]()]*+)[\])]"
+_INTERVALS = re.compile(rf"<?(?:\s*+{_BRACKETS}\s*+[;,]?)++>?|<empty>")
+_UNBOUNDED = ("", "inf", "infinity")
 
 _Event = tuple[bool, Update, float]  # whether a spell ends or starts, its edge, and when
 
@@ -23,11 +30,43 @@ class Spell(NamedTuple):
     edge: Update
 
 
-def timeline(spells: Sequence[Spell], options: ReadOptions, beginning: float) -> Iterator[Update]:
+def are_intervals(text: str) -> bool:
+    """Whether a cell is written as Gephi's `<[2001, 2003]; [2005, Infinity]>`, or as SQL's `[2001,2003)`."""
+    return _INTERVALS.fullmatch(text) is not None
+
+
+def times_between_brackets(text: str) -> list[list[str]]:
+    """The times in each pair of brackets. One that sets no bound is empty."""
+    groups = ([time.strip(" \"'") for time in each.split(",")] for each in re.findall(_BRACKETS, text))
+    return [["" if time.lower().lstrip("+-") in _UNBOUNDED else time for time in each] for each in groups]
+
+
+def read_intervals(
+    text: str, are_moments: bool, read_time: Callable[[str], float]
+) -> list[tuple[float, float]]:
+    """The starts and ends in a cell. With `are_moments` it lists times at which the edge is added."""
+    groups = times_between_brackets(text)
+    bounds = [[time, ""] for times in groups for time in times] if are_moments else groups
+    if (text and not are_intervals(text)) or any(len(each) != 2 for each in bounds):
+        raise InputError(f"the times {quoted(text)} are not intervals such as <[2001, 2003]; [2005, 2009]>")
+    spans = [(read_time(a) if a else -math.inf, read_time(b) if b else math.inf) for a, b in bounds]
+    if any(end < start for start, end in spans):
+        raise InputError("the edge ends before it starts")
+    return spans or [ALWAYS]
+
+
+def timeline(
+    spells: Sequence[Spell], options: ReadOptions, beginning: float | None = None
+) -> Iterator[Update]:
     """The updates in time order. An edge stays while any of its spells lasts, with their lightest weight.
 
-    A spell without a start begins at `beginning`. Where edges have keys, the spells are those of the keys.
+    A spell without a start begins at `beginning`, by default the earliest time of all. Where edges have keys,
+    the spells are those of the keys.
     """
+    if beginning is None:
+        beginning = min((time for spell in spells for time in spell[:2] if math.isfinite(time)), default=0.0)
+    if joins_labels(options):  # now, since the spells of two spellings are those of one edge
+        spells = [spell._replace(edge=settled_update(spell.edge, options)) for spell in spells]
     events = [(spell.start, False, spell.edge) for spell in spells]
     events += [(spell.end, True, spell.edge) for spell in spells if spell.end < math.inf]
     if options.has_ledger and not options.key_names and len(events) > len(spells):
@@ -44,15 +83,18 @@ def timeline(spells: Sequence[Spell], options: ReadOptions, beginning: float) ->
 
 def _each_by_itself(events: Iterable[_Event]) -> Iterator[Update]:
     """Of a key's spells that overlap, the latest to start counts."""
-    present: dict[str, list[Update]] = defaultdict(list)
+    started: dict[str, list[Update]] = defaultdict(list)  # of which the last has not ended
+    lasting: Counter[int] = Counter()  # by the edge's identity, since two rows may be equal
     for ends, edge, time in events:
-        spells = [] if edge.key is None else present[edge.key]
+        spells = [] if edge.key is None else started[edge.key]
+        lasting[id(edge)] += -1 if ends else 1
         if not ends:
             spells.append(edge)
             yield edge._replace(time=time)
         elif spells:
             latest = spells[-1]
-            del spells[next(place for place, each in enumerate(spells) if each is edge)]
+            while spells and not lasting[id(spells[-1])]:
+                spells.pop()
             if not spells:
                 yield Update(Op.REMOVE, edge.source, edge.target, time, None, edge.key)
             elif latest is edge:
@@ -60,18 +102,21 @@ def _each_by_itself(events: Iterable[_Event]) -> Iterator[Update]:
 
 
 def _merged(events: Iterable[_Event], options: ReadOptions) -> Iterator[Update]:
-    lightest = max if options.weighting and options.weighting.reciprocal else min
-    present: dict[tuple[Label, Label], Counter[float]] = defaultdict(Counter)
+    sign = -1 if options.weighting and options.weighting.reciprocal else 1  # so that the lightest is least
+    heaps: dict[tuple[Label, Label], list[float]] = defaultdict(list)  # of which the least has not ended
+    lasting: Counter[tuple[tuple[Label, Label], float]] = Counter()
     for ends, edge, time in events:
-        u, v, weight = edge.source, edge.target, edge.weight or 0.0
-        weights = present[(v, u) if not options.directed and (v, u) in present else (u, v)]
-        before = lightest(weights, default=None)
-        weights[weight] += -1 if ends else 1
-        if not weights[weight]:
-            del weights[weight]
+        u, v, weight = edge.source, edge.target, sign * (edge.weight or 0.0)
+        pair = (v, u) if not options.directed and (v, u) in heaps else (u, v)
+        weights, before = heaps[pair], heaps[pair][:1]
+        lasting[pair, weight] += -1 if ends else 1
+        if not ends:
+            heappush(weights, weight)
+        while weights and not lasting[pair, weights[0]]:
+            heappop(weights)
         # An edge that grows heavier leaves first, or an initial graph would keep the lighter weight.
-        leaves = ends and lightest(weights, default=None) != before
+        leaves = ends and weights[:1] != before
         if leaves:
             yield Update(Op.REMOVE, u, v, time)
         if weights and (leaves or not ends):
-            yield Update(Op.ADD, u, v, time, lightest(weights) or None)
+            yield Update(Op.ADD, u, v, time, sign * weights[0] or None)

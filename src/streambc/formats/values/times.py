@@ -7,7 +7,14 @@ from datetime import datetime
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.values.dates import ORDERS, compact_date, named_period, possible_orders, written_date
+from streambc.formats.values.dates import (
+    ORDERS,
+    compact_date,
+    named_period,
+    possible_orders,
+    time_of_day,
+    written_date,
+)
 from streambc.formats.values.parsing import (
     EARLIEST_CLOCK_READING,
     NUMBER,
@@ -23,6 +30,7 @@ _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SPREADSHEET_EPOCH = 25_569  # the day number of 1970-01-01
 _NAMED_FORMATS = (*ORDERS, *_PER_SECOND, "excel")
 _FULL_YEAR = re.compile(r"\d{4}")
+_BEYOND_MICROSECONDS = re.compile(r"(?<=[.,:]\d{6})\d+")  # which strptime's %f does not take
 TIME_FORMATS = f"{', '.join(_NAMED_FORMATS)}, or a strptime pattern such as %Y-%m"
 
 
@@ -44,6 +52,7 @@ class TimeReader:
 
     It goes by the times that `learn` is given, or else by the first. With `own_unit`, no number is a date.
     Under a `calendar` period a time may be a year, a quarter or a month, and `say` hears if that is coarse.
+    If it `takes_times_of_day`, a time without a date is read as seconds since midnight.
     """
 
     def __init__(
@@ -55,6 +64,7 @@ class TimeReader:
         say: Callable[[str], None] = lambda text: None,
     ) -> None:
         self.timezone, self.calendar, self._say = timezone, calendar, say
+        self.takes_times_of_day = False
         self._has_years = False  # whether a small number is a year or a month, and never seconds
         self._format = None if format in ORDERS else format
         self._order = format if format in ORDERS else None
@@ -112,6 +122,8 @@ class TimeReader:
         text = text.strip()
         if self._format:
             return _in_format(text, self._format, self.timezone)
+        if self.takes_times_of_day and (seconds := time_of_day(text)) is not None:
+            return seconds
         if self._is_compact is None:
             self.learn([text])
         if self._is_compact and NUMBER.fullmatch(text):
@@ -157,8 +169,9 @@ def _is_large_number(text: str) -> bool:
 
 def _in_format(text: str, format: str, timezone: str | None) -> float:
     if "%" in format:
+        shortened = _BEYOND_MICROSECONDS.sub("", text) if "%f" in format else text
         try:
-            return timestamp_of(datetime.strptime(text, format), None if "%Z" in format else timezone)
+            return timestamp_of(datetime.strptime(shortened, format), None if "%Z" in format else timezone)
         except (ValueError, OverflowError, re.error) as error:
             raise InputError(
                 f"the time {quoted(text)} does not fit {option('time_format', format)}: {quoted(error, 120)}"
