@@ -52,7 +52,7 @@ class LabelSearch:
             else 3
             for i in found
         ]
-        best = np.lexsort((-self._priority[found], looseness))[:count]
+        best = np.lexsort((-self._priority[found], np.array(looseness)))[:count]
         return {labels[found[i]]: looseness[i] for i in best}
 
 
