@@ -2,7 +2,9 @@
 
 import gzip
 import io
+import re
 import sys
+import zipfile
 from datetime import UTC, datetime
 
 import openpyxl
@@ -71,6 +73,44 @@ def test_a_sheet_that_cannot_be_told_is_asked_for(read):
 def test_damage_is_named(read, content):
     with pytest.raises(InputError, match=r"input\.txt: this is a"):
         read(content[:-30])
+
+
+def with_formula(stored, calculation=b"<calcPr/>", rows=(["source", "target"], ["u", "v"], ["v", "=A2"])):
+    """A workbook whose formulas have this XML in place of their empty values."""
+    source = zipfile.ZipFile(io.BytesIO(workbook(Calls=rows)))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name in source.namelist():
+            xml = re.sub(rb"><f>[^<]*</f><v ?(/>|></v>)", stored, source.read(name))
+            archive.writestr(name, re.sub(rb"<calcPr[^>]*>", calculation, xml))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        with_formula(b"><f>A2</f><v/>"),
+        with_formula(b"><f>A2</f>"),
+        with_formula(b'><f t="shared" si="0"/><v></v>'),
+        with_formula(b"><f>A2</f><v>0</v>", b'<calcPr fullCalcOnLoad="1"/>'),
+    ],
+    ids=["empty", "absent", "shared", "a stand-in"],
+)
+def test_a_formula_without_a_value_is_refused(read, content):
+    for skips in False, True:
+        with pytest.raises(InputError, match="the cell B3 of the sheet 'Calls' holds a formula with no"):
+            read(content, skip_bad_lines=skips)
+
+
+@pytest.mark.parametrize(
+    ("stored", "target"),
+    [
+        (b' t="str"><f>A2</f><v>u</v>', "u"),
+        (b"><f>A2</f><v>0</v>", "0"),
+        (b' t="str"><f>A2</f><v></v>', None),
+    ],
+)
+def test_a_formula_that_was_calculated_is_its_value(read, stored, target):
+    assert read(with_formula(stored))[-1][1:3] == ("v", target)
 
 
 def test_a_missing_extra_is_named(read, monkeypatch):

@@ -12,6 +12,7 @@ from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.graphs.selection import AskedAttributes, Cells, keys_on_two_arcs
 from streambc.formats.options import Line, NoEdgesError, ReadPass
+from streambc.formats.text.input_text import InputText
 from streambc.formats.values.names import plain, sounds_like_weight
 from streambc.formats.values.parsing import NUMBER, is_quantity, parse_label, parse_weight
 from streambc.formats.values.spells import ALWAYS, Spell, timeline
@@ -22,6 +23,7 @@ from streambc.spelling import option
 
 _MOST_NAMES = 100
 MOST_VERTICES = 100_000_000
+MOST_UNLISTED_VERTICES = 1_000_000
 DEEPEST_NESTING = 100
 TOO_DEEP = f"the file is nested more than {DEEPEST_NESTING} levels deep, which is the limit"
 NO_TIMES = "this graph file has no times"
@@ -50,6 +52,16 @@ def sizes(fields: Sequence[str], least: int, form: str, line: int, reading: Read
     if int(fields[0]) > MOST_VERTICES:
         raise reading.error(f"declares {int(fields[0]):,} vertices, and the limit is {MOST_VERTICES:,}", line)
     return [int(field) for field in fields]
+
+
+def check_declared(vertices: int, file: InputText, reading: ReadPass) -> None:
+    """Refuse a header that declares far more vertices than its file could mention, before any is made."""
+    if not file.has_characters(vertices - MOST_UNLISTED_VERTICES):
+        raise reading.error(
+            f"its header declares {vertices:,} vertices, and the file is so short that over "
+            f"{MOST_UNLISTED_VERTICES:,} of them can have no edge: correct the header, or if the file is cut "
+            "short, get the whole of it"
+        )
 
 
 def is_nonzero(text: str) -> bool:

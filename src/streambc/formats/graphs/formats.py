@@ -94,5 +94,6 @@ def read_graph_file(format: str, file: InputText, reading: ReadPass) -> Iterator
         )
     if format in _WITHOUT_ATTRIBUTES:
         reading.refuse_columns(reading.read_as)
+    file.is_held_whole = format not in _WITHOUT_ATTRIBUTES
     updates = read(file, reading)
     return with_lightest_weights(updates, reading) if format in _STREAMED else updates

@@ -9,6 +9,7 @@ from streambc.formats.graphs import files
 from streambc.formats.graphs.files import (
     added_edge,
     all_vertices,
+    check_declared,
     entries_of,
     expect_values,
     is_count,
@@ -106,6 +107,7 @@ def read_matrix_market(file: InputText, reading: ReadPass) -> Iterator[Update]:
     is_dense, has_values = layout == "array", kind != "pattern"
     matrix = _dense(lines, symmetry, reading) if is_dense else _sparse(lines, has_values, reading)
     vertices = _vertices(matrix, symmetry, reading)
+    check_declared(matrix.rows + matrix.columns * bool(reading.options.two_mode), file, reading)
     expect_values(reading, has_values)
     left, right = ("L", "R") if reading.options.two_mode else ("", "")
     both_ways = not reading.options.two_mode and reading.both_ways(symmetry == "general")

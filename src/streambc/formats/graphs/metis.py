@@ -7,6 +7,7 @@ from streambc.errors import InputError
 from streambc.formats.graphs.files import (
     added_edge,
     all_vertices,
+    check_declared,
     entries_of,
     expect_values,
     sizes,
@@ -23,6 +24,7 @@ def read_metis(file: InputText, reading: ReadPass) -> Iterator[Update]:
     number, fields = next(entries_of(lines), (1, []))
     header = sizes(fields, 2, "the METIS header 'VERTICES EDGES [FMT [NCON]]'", number, reading)
     vertices, edges, flags, constraints, *_ = *header, 0, 0
+    check_declared(vertices, file, reading)
     has_size, has_weights, has_edge_weights = flags // 100 % 10, flags // 10 % 10, flags % 10
     skipped = bool(has_size) + (max(constraints, 1) if has_weights else 0)
     expect_values(reading, bool(has_edge_weights))

@@ -5,7 +5,14 @@ from collections.abc import Iterator, Sequence
 
 from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.graphs.files import GraphFile, expect_values, is_nonzero, sizes, vertex_number
+from streambc.formats.graphs.files import (
+    GraphFile,
+    check_declared,
+    expect_values,
+    is_nonzero,
+    sizes,
+    vertex_number,
+)
 from streambc.formats.options import Line, ReadPass
 from streambc.formats.text.fields import WHITESPACE, split_fields
 from streambc.formats.text.input_text import InputText
@@ -101,7 +108,9 @@ class _Network:
 def read_pajek(file: InputText, reading: ReadPass) -> Iterator[Update]:
     lines = _first_network(file, reading)
     number, text = next(lines, (0, ""))
-    network = _Network(reading, *sizes(text.split()[1:3], 1, "a network's *Vertices N", number, reading))
+    counts = sizes(text.split()[1:3], 1, "a network's *Vertices N", number, reading)
+    check_declared(counts[0], file, reading)
+    network = _Network(reading, *counts)
     for number, text in lines:
         network.read(number, text)
     return network.updates()

@@ -2,25 +2,18 @@
 
 import contextlib
 import datetime
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import IO, Any
+from typing import Any
 
-from streambc.display import how_to_install, quoted
+from streambc.display import quoted
 from streambc.errors import InputError
-from streambc.formats.options import ReadOptions
-from streambc.formats.values.names import plain, roles_by_name
 from streambc.formats.values.parsing import LONGEST_LABEL, MISSING_MARKS
-from streambc.spelling import option
 
 PARQUET, XLSX = "a Parquet table", "a spreadsheet"
 _MAGIC = {b"PAR1\x15": PARQUET, b"PK\x03\x04": XLSX}
-_ROWS_AT_ONCE = 2000
-_BYTES_AT_ONCE = 1 << 21
-_PAST_THE_END = 1000  # of a timestamp's text
-_EDGE_SHEETS = ("edges", "edge", "edgelist", "links", "ties", "connections")
+_ROWS_AT_ONCE, _FEWEST_ROWS = 2000, 200
+_CELLS_AT_ONCE = 16_000  # each of which may be as long as a label
 
 
 def container_of(head: bytes) -> str | None:
@@ -32,35 +25,42 @@ class ParquetRows:
     """Rows of a Parquet table, as Arrow's `columns`. They become text only where that is asked for."""
 
     def __init__(self, batch: Any) -> None:
-        self._batch, self.columns = batch, batch.columns
+        self.batch, self.columns = batch, batch.columns
 
     def __len__(self) -> int:
-        return int(self._batch.num_rows)
+        return int(self.batch.num_rows)
+
+    @property
+    def header(self) -> str:
+        return _csv([[_field(name) for name in self.batch.schema.names]])
 
     def texts(self, start: int = 0, stop: int | None = None) -> Iterator[str]:
         """These rows as CSV, in pieces."""
-        batch = self._batch[start:stop]
-        with _refusing_damage(PARQUET):
-            for first in range(0, len(batch), _ROWS_AT_ONCE):
-                columns = batch[first : first + _ROWS_AT_ONCE].columns
-                yield _csv(zip(*map(arrow_fields, columns), strict=True))
+        batch = self.batch[start:stop]
+        rows = min(_ROWS_AT_ONCE, max(_FEWEST_ROWS, _CELLS_AT_ONCE // max(len(self.columns), 1)))
+        with refusing_damage(PARQUET):
+            for first in range(0, len(batch), rows):
+                yield _csv(zip(*map(arrow_fields, batch[first : first + rows].columns), strict=True))
 
     def lines(self, start: int, stop: int) -> Iterator[str]:
         return (line for text in self.texts(start, stop) for line in text.split("\n")[:-1])
 
 
-def as_csv(container: str, file: IO[bytes], options: ReadOptions) -> Iterator[str | ParquetRows]:
-    """The table in pieces, with one line for each row. Errors give no file name."""
-    with _refusing_damage(container):
-        if container == PARQUET:
-            yield from _parquet_pieces(file, names_zones=options.timezone is not None)
-        else:
-            rows = _sheet_rows(file, options.sheet)
-            yield from iter(lambda: _csv(islice(rows, _ROWS_AT_ONCE)), "")
+def sheet_as_csv(rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    """A sheet in pieces, with one line for each row."""
+
+    def padded() -> Iterator[list[str]]:
+        width = 0
+        for row in rows:
+            width = max(width, len(row))
+            yield [*map(_cell, row), *[""] * (width - len(row))]
+
+    fields = padded()
+    return iter(lambda: _csv(islice(fields, _ROWS_AT_ONCE)), "")
 
 
 @contextlib.contextmanager
-def _refusing_damage(container: str) -> Iterator[None]:
+def refusing_damage(container: str) -> Iterator[None]:
     try:
         yield
     except (InputError, MemoryError):
@@ -87,34 +87,6 @@ def _field(text: str, is_text: bool = False) -> str:
 
 def _number(value: float) -> str:
     return "" if value != value else str(int(value)) if value.is_integer() else repr(value)
-
-
-def _parquet_pieces(file: IO[bytes], names_zones: bool) -> Iterator[str | ParquetRows]:
-    from pyarrow import parquet
-
-    metadata = parquet.read_metadata(file)
-    # Text comes as a dictionary, so that a label is decoded once however many rows repeat it.
-    table = parquet.ParquetFile(file, metadata=metadata, read_dictionary=range(metadata.num_columns))
-    yield _csv([[_field(name) for name in table.schema_arrow.names]])
-    size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
-    row_size = max(8 * metadata.num_columns, size // max(metadata.num_rows, 1), 1)
-    for batch in table.iter_batches(max(_ROWS_AT_ONCE, _BYTES_AT_ONCE // row_size), use_threads=False):
-        batch.validate(full=True)
-        yield ParquetRows(_with_named_zones(batch) if names_zones else batch)
-
-
-def _with_named_zones(batch: Any) -> Any:
-    """Timestamps that have a zone become text that ends in Z, so that none is read as a local time."""
-    import pyarrow as arrow
-    from pyarrow import compute
-
-    def named(column: Any) -> Any:
-        if not (arrow.types.is_timestamp(column.type) and column.type.tz):
-            return column
-        in_utc = column.cast(arrow.timestamp("us"), safe=False).cast("string")
-        return compute.utf8_replace_slice(in_utc, _PAST_THE_END, _PAST_THE_END, "Z")
-
-    return arrow.RecordBatch.from_arrays(list(map(named, batch.columns)), batch.schema.names)
 
 
 def arrow_fields(column: Any) -> list[str]:
@@ -146,52 +118,3 @@ def _cell(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         value = value.total_seconds()
     return "" if value is None else _number(value) if isinstance(value, float) else _field(str(value))
-
-
-def _values(sheet: Any) -> Iterable[Sequence[object]]:
-    sheet.reset_dimensions()  # some programs declare a size that is wrong
-    rows: Iterable[Sequence[object]] = sheet.iter_rows(values_only=True)
-    return rows
-
-
-def _pick_sheet(sheets: Sequence[Any], asked: str | None) -> Any:
-    """The sheet that is asked for, the only one that holds anything, or the only one that names edges."""
-    titles = quoted(", ".join(sheet.title for sheet in sheets), 200)
-    if asked is not None:
-        found = [sheet for sheet in sheets if sheet.title == asked]
-        found = found or [sheet for number, sheet in enumerate(sheets, 1) if str(number) == asked]
-        if not found:
-            raise InputError(f"{option('sheet')} names {quoted(asked)}, but the sheets are {titles}")
-        return found[0]
-    openings = {sheet: [list(map(_cell, row)) for row in islice(_values(sheet), 30)] for sheet in sheets}
-    found = [sheet for sheet, rows in openings.items() if any(map(any, rows))] or list(sheets[:1])
-    if len(found) > 1:
-        found = [
-            sheet
-            for sheet in found
-            if plain(sheet.title) in _EDGE_SHEETS
-            or any("source" in roles_by_name(row) for row in openings[sheet])
-        ]
-    if len(found) != 1:
-        raise InputError(
-            f"cannot tell which of the sheets {titles} holds the edges: pass {option('sheet', 'NAME')}"
-        )
-    return found[0]
-
-
-def _sheet_rows(file: IO[bytes], asked: str | None) -> Iterator[Sequence[str]]:
-    if not zipfile.is_zipfile(file) or "xl/workbook.xml" not in zipfile.ZipFile(file).namelist():
-        raise InputError(
-            "this is a zip archive, or a spreadsheet that is not xlsx: unpack it, or save it as CSV"
-        )
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(f"xlsx files need openpyxl: {how_to_install('xlsx')}") from None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and extensions, which say nothing about the values
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-    width = 0
-    for row in _values(_pick_sheet(book.worksheets, asked)):
-        width = max(width, len(row))
-        yield [*map(_cell, row), *[""] * (width - len(row))]

@@ -1,4 +1,4 @@
-"""From a path or a pipe to lines of text: decompression, encodings and line ends."""
+"""From a file, a folder of parts or a pipe to lines of text: decompression, encodings and line ends."""
 
 import codecs
 import contextlib
@@ -10,25 +10,26 @@ import stat
 import sys
 import tempfile
 import time
-import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
-from importlib import import_module
 from itertools import chain
-from typing import IO, Any
+from typing import IO
 
 from streambc.errors import InputError
 from streambc.formats.options import Line, ReadPass, is_text_encoding
-from streambc.formats.text.containers import PARQUET, ParquetRows, as_csv, container_of
+from streambc.formats.text.containers import PARQUET, ParquetRows, container_of, refusing_damage, sheet_as_csv
+from streambc.formats.text.folders import FolderPart, joined, parts_of
+from streambc.formats.text.parquet import parquet_batches
+from streambc.formats.text.sheets import Sheet
+from streambc.formats.text.unpacking import CHUNK, compression_of, unpacked
 from streambc.formats.values.parsing import LONGEST_LINE, UNDECODED
 from streambc.spelling import option
 
-_CHUNK = 1 << 16
 _LARGEST_PIECE = LONGEST_LINE  # so that only a piece's first line can be too long
+_TOO_LONG = f"the line is longer than {LONGEST_LINE:,} characters"
 SAMPLE_LINES = 1000
 _SAMPLE_CHARACTERS = 4 * LONGEST_LINE
 _SAMPLE_SECONDS = 0.3
-_COMPRESSED = re.compile(rb"(?P<gzip>\x1f\x8b)|(?P<bz2>BZh[1-9](?:1AY|\x17rE))|(?P<lzma>\xfd7zXZ)")
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "a spreadsheet in the old xls format: save it as xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it in through zstdcat",
@@ -61,22 +62,6 @@ def is_live(path: str) -> bool:
     return not stat.S_ISREG(mode) and not stat.S_ISDIR(mode)
 
 
-class _Rejoined(io.RawIOBase):
-    """A stream with the bytes that were taken from its front put back."""
-
-    def __init__(self, head: bytes, rest: io.FileIO) -> None:
-        self._head, self._rest = head, rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._head[: len(buffer)] or self._rest.read(len(buffer)) or b""
-        self._head = self._head[len(data) :]
-        buffer[: len(data)] = data
-        return len(data)
-
-
 class Chunk:
     """`count` lines from the number `first` on. `content` is their text, each with a line end, or a table."""
 
@@ -100,6 +85,10 @@ def _as_texts(piece: str | ParquetRows) -> Iterator[str]:
     return iter([piece]) if isinstance(piece, str) else piece.texts()
 
 
+def _characters(piece: str | ParquetRows) -> int:
+    return sum(len(text) - text.count("\n") for text in _as_texts(piece))
+
+
 def _enlarged(pieces: Iterator[bytes]) -> Iterator[bytes]:
     """A file's pieces, joined to a size at which blocks pay."""
     held: list[bytes] = []
@@ -111,7 +100,7 @@ def _enlarged(pieces: Iterator[bytes]) -> Iterator[bytes]:
                 held, size = [], 0
             held.append(piece)
             size += len(piece)
-    except InputError:
+    except (InputError, OSError):
         yield from held  # what precedes the damage is read
         raise
     if held:
@@ -121,20 +110,24 @@ def _enlarged(pieces: Iterator[bytes]) -> Iterator[bytes]:
 class InputText:
     """The text of one input. `sample` shows its first lines without using them up.
 
-    A `container` such as a spreadsheet is given as CSV.
+    A `container` such as a spreadsheet is given as CSV, and the parts of a folder are joined. A reader that
+    keeps all that it reads sets `is_held_whole`, and then less is unpacked for it.
     """
 
     def __init__(self, path: str, reading: ReadPass) -> None:
-        self._reading = reading
-        self.live = is_live(path)
-        try:
+        self._reading, self.live = reading, is_live(path)
+        self.container: str | None = None
+        self.is_held_whole = self._is_compressed = False
+        self._sampled: list[str | ParquetRows] = []
+        self._sheet: Sheet | None = None
+        self._used: tuple[Collection[int] | None, int] = None, 1
+        self._part: FolderPart | None = None
+        with self._naming_errors():
+            parts = parts_of(path) if path != "-" and os.path.isdir(path) else []
+            path = parts[0].path if parts else path
             # Unbuffered, so that a thread waiting on it holds no lock when the program ends.
             self._file = io.FileIO(sys.stdin.fileno(), closefd=False) if path == "-" else io.FileIO(path)
-        except OSError as error:
-            raise reading.error(f"cannot be read: {error.strerror or error}") from None
-        self._pieces = self._decoded()
-        self._sampled: list[str | ParquetRows] = []
-        self.container: str | None = None
+        self._pieces = self._with_header(joined(parts, self._opened, reading) if parts else self._decoded())
 
     @property
     def has_header(self) -> bool:
@@ -171,9 +164,36 @@ class InputText:
     def _may_be_data(self, line: Line) -> bool:
         return self._reading.options.comments is False or not line[1].startswith(("#", "%"))
 
+    def uses_only(self, columns: Collection[int], first_line: int) -> None:
+        """Say which cells of a table are read. Elsewhere, a sheet may have formulas without a value."""
+        self._used = columns, first_line
+
+    def has_characters(self, least: int) -> bool:
+        """Whether the text is this long, not counting line ends. It is read ahead as far as that takes."""
+        for piece in self._sampled:
+            least -= _characters(piece)
+        while least > 0 and (further := next(self._pieces, None)) is not None:
+            self._sampled.append(further)
+            least -= _characters(further)
+        return least <= 0
+
+    def _from_start(self) -> Iterator[str | ParquetRows]:
+        """The pieces, with any that are read ahead in the meantime."""
+        if self._sheet and (problem := self._sheet.formula_without_value(*self._used)):
+            raise self._reading.error(problem)
+        done = 0
+        while True:
+            if done < len(self._sampled):
+                yield self._sampled[done]
+                done += 1
+            elif (piece := next(self._pieces, None)) is not None:
+                yield piece
+            else:
+                return
+
     def texts(self) -> Iterator[str]:
         """The whole text in pieces of any length, with every line end as a line feed."""
-        return chain.from_iterable(map(_as_texts, chain(self._sampled, self._pieces)))
+        return chain.from_iterable(map(_as_texts, self._from_start()))
 
     def lines(self) -> Iterator[Line]:
         return chain.from_iterable(chunk.lines(0, chunk.count) for chunk in self.chunks())
@@ -181,7 +201,7 @@ class InputText:
     def chunks(self) -> Iterator[Chunk]:
         """The whole text in chunks. A line that is too long is a bad one, and comes empty."""
         number, unfinished, too_long = 1, "", False
-        for piece in chain(self._sampled, self._pieces):
+        for piece in (pieces := self._from_start()):
             if isinstance(piece, str):
                 end = (piece := unfinished + piece).rfind("\n") + 1
                 piece, unfinished = piece[:end], piece[end:]
@@ -192,6 +212,8 @@ class InputText:
             yield (chunk := self._recalled(Chunk(number, piece)))
             number += chunk.count
             if len(unfinished) > LONGEST_LINE:
+                if self._is_compressed and not self._reading.options.skip_bad_lines:
+                    self._find_end_of_line(number, pieces)
                 if not too_long:
                     self._refuse_long_line(number)
                 unfinished, too_long = "", True
@@ -205,51 +227,70 @@ class InputText:
         return chunk
 
     def _refuse_long_line(self, number: int) -> None:
-        self._reading.bad_line(number, f"the line is longer than {LONGEST_LINE:,} characters")
+        self._reading.bad_line(number, _TOO_LONG)
+
+    def _find_end_of_line(self, number: int, pieces: Iterator[str | ParquetRows]) -> None:
+        """Skipping a line is advised only if its end can be reached."""
+        try:
+            next((piece for piece in pieces if "\n" in str(piece)), None)
+        except InputError:
+            raise self._reading.error(f"{_TOO_LONG}, and cannot be unpacked to its end", number) from None
+
+    @contextlib.contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        """Give the errors of opening and decoding the name of the input, and that of its part."""
+        try:
+            yield
+        except (InputError, OSError) as error:
+            reason = f"cannot be read: {error.strerror or error}" if isinstance(error, OSError) else error
+            raise self._reading.error(f"{self._part.name}: {reason}" if self._part else reason) from None
+
+    def _with_header(self, pieces: Iterator[str | ParquetRows]) -> Iterator[str | ParquetRows]:
+        with self._naming_errors():
+            if (first := next(pieces, None)) is not None:
+                yield first if isinstance(first, str) else first.header
+            yield from pieces
+
+    def _opened(self, part: FolderPart) -> Iterator[str | ParquetRows]:
+        self._file.close()
+        self._part = part
+        self._file = io.FileIO(part.path)
+        return self._decoded()
 
     def _bytes(self) -> Iterator[bytes]:
-        try:
-            head = b""
-            while len(head) < 8 and b"\n" not in head and (more := self._file.read(_CHUNK)):
-                head += more
-            stream = _Rejoined(head, self._file)
-            if match := _COMPRESSED.match(head):
-                yield from self._decompressed(str(match.lastgroup), stream)
-            elif head:
-                yield head
-                yield from iter(lambda: self._file.read(_CHUNK), b"")
-        except OSError as error:
-            raise self._reading.error(f"cannot be read: {error.strerror or error}") from None
+        head = b""
+        while len(head) < 8 and b"\n" not in head and (more := self._file.read(CHUNK)):
+            head += more
+        if compression := compression_of(head):
+            self._is_compressed = True
+            yield from unpacked(compression, head, self._file, lambda: self.is_held_whole)
+        elif head:
+            yield head
+            yield from iter(lambda: self._file.read(CHUNK), b"")
 
-    def _decompressed(self, module_name: str, stream: io.RawIOBase) -> Iterator[bytes]:
-        module = import_module(module_name)
-        try:
-            with module.open(stream) as file:
-                yield from iter(lambda: file.read1(_CHUNK), b"")
-        except (OSError, EOFError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
-            raise self._reading.error(f"the compressed data is damaged or cut short ({error})") from None
-
-    def _unpacked(self, container: str, chunks: Iterator[bytes]) -> Iterator[str | ParquetRows]:
+    def _table(self, container: str, chunks: Iterator[bytes]) -> Iterator[str | ParquetRows]:
         """A container's index is at its end, so one that comes by a pipe or compressed is copied first."""
         with contextlib.ExitStack() as stack:
             file: IO[bytes] = self._file
             if self.live or container_of(os.pread(self._file.fileno(), 8, 0)) is None:
-                file = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 26))
+                file, self.is_held_whole = stack.enter_context(tempfile.SpooledTemporaryFile(1 << 26)), True
                 for chunk in chunks:
                     file.write(chunk)
             file.seek(0)
-            try:
-                yield from as_csv(container, file, self._reading.options)
-            except InputError as error:
-                raise self._reading.error(error) from None
+            with refusing_damage(container):
+                if container == PARQUET:
+                    yield from map(ParquetRows, parquet_batches(file, self._reading))
+                else:
+                    self._sheet = Sheet(file, self._reading.options.sheet)
+                    yield from sheet_as_csv(self._sheet.rows())
 
     def _encoding(self, head: bytes) -> str | None:
         """What the file marks or the user gave. None is UTF-8, with Windows-1252 for what is not UTF-8."""
         for magic, what in _UNREADABLE.items():
             if head.startswith(magic):
-                raise self._reading.error(f"this is {what}")
+                raise InputError(f"this is {what}")
         if head[257:262] == b"ustar" and b"\0" in head[:257]:
-            raise self._reading.error("this is a tar archive: unpack it first")
+            raise InputError("this is a tar archive: unpack it first")
         for mark, encoding in _BYTE_ORDER_MARKS.items():
             if head.startswith(mark):
                 return encoding
@@ -261,16 +302,17 @@ class InputText:
             if head[high:200:2].count(0) > max(1, len(head[:200]) // 4) and 0 not in head[low:200:2]:
                 return encoding
         if head[:1024].count(0) > 16:
-            raise self._reading.error(f"this is not a text file; if it is, name its {option('encoding')}")
+            raise InputError(f"this is not a text file; if it is, name its {option('encoding')}")
         declared = match[1].decode() if (match := _XML_ENCODING.match(head)) else "utf"
         return declared if not declared.lower().startswith("utf") and is_text_encoding(declared) else None
 
     def _decoded(self) -> Iterator[str | ParquetRows]:
+        """The open file in pieces. Of a Parquet table, the first has no rows and names the columns."""
         chunks = self._bytes()
         head = next(chunks, b"")
         self.container = container_of(head)
         if self.container:
-            yield from self._unpacked(self.container, chain([head], chunks))
+            yield from self._table(self.container, chain([head], chunks))
             return
         encoding, chunks = self._encoding(head), chunks if self.live else _enlarged(chunks)
         decoder = codecs.getincrementaldecoder(encoding or "utf-8")("surrogateescape")
@@ -279,9 +321,7 @@ class InputText:
             try:
                 text = newlines.decode(chunk, final=not chunk)
             except UnicodeError:
-                raise self._reading.error(
-                    f"the text is not valid {encoding}: check {option('encoding')}"
-                ) from None
+                raise InputError(f"the text is not valid {encoding}: check {option('encoding')}") from None
             if not text.isascii():
                 # Files joined with `cat` have byte-order marks in the middle too.
                 text = text.replace("\ufeff", "")
