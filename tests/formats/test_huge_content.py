@@ -214,7 +214,7 @@ def test_the_columns_of_a_matrix_count_as_declared_vertices(read):
 
 def test_a_file_that_is_read_ahead_for_its_header_loses_no_line(read, monkeypatch):
     monkeypatch.setattr(files, "MOST_UNLISTED_VERTICES", 0)
-    monkeypatch.setattr(input_text, "CHUNK", 256)
+    monkeypatch.setattr(input_text, "_CHUNK", 256)
     monkeypatch.setattr(input_text, "_LARGEST_PIECE", 256)
     edges = [(str(row), str(row + 1)) for row in range(1, 3000)]
     header = "%%MatrixMarket matrix coordinate pattern general\n20000 20000 2999\n"

@@ -21,10 +21,10 @@ from streambc.cli.startup import computing
 from streambc.display import counted, printable
 from streambc.embedded.interrupts import Stopped, StopSignals, on_signals
 from streambc.errors import InputError, StreamBCError
-from streambc.formats.options import FOLDED, TEXT
+from streambc.formats.options import FOLDED, TEXT, ReadOptions, ReadPass
 from streambc.formats.output.progress import Progress, duration, notice
 from streambc.formats.tables.layout import parse_columns
-from streambc.formats.text.input_text import is_live
+from streambc.formats.text.input_text import InputText, is_live
 from streambc.formats.values.lookalikes import lookalike_notice, new_lookalikes
 from streambc.spelling import option
 
@@ -89,10 +89,7 @@ def _check_inputs(args: argparse.Namespace) -> None:
     parse_columns(read_options(args).columns)
     for path in (args.updates, args.graph):
         if path is not None and not is_live(path):
-            try:
-                open(path, "rb").close()
-            except OSError as error:
-                raise InputError(f"{printable(path)}: cannot be read: {error.strerror}") from None
+            InputText(path, ReadPass(printable(path), ReadOptions(), notice)).close()
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -21,10 +21,11 @@ from streambc.formats.text.containers import PARQUET, ParquetRows, container_of,
 from streambc.formats.text.folders import FolderPart, joined, parts_of
 from streambc.formats.text.parquet import parquet_batches
 from streambc.formats.text.sheets import Sheet
-from streambc.formats.text.unpacking import CHUNK, compression_of, unpacked
+from streambc.formats.text.unpacking import compression_of, unpacked
 from streambc.formats.values.parsing import LONGEST_LINE, UNDECODED
 from streambc.spelling import option
 
+_CHUNK = 1 << 16
 _LARGEST_PIECE = LONGEST_LINE  # so that only a piece's first line can be too long
 _TOO_LONG = f"the line is longer than {LONGEST_LINE:,} characters"
 SAMPLE_LINES = 1000
@@ -259,14 +260,14 @@ class InputText:
 
     def _bytes(self) -> Iterator[bytes]:
         head = b""
-        while len(head) < 8 and b"\n" not in head and (more := self._file.read(CHUNK)):
+        while len(head) < 8 and b"\n" not in head and (more := self._file.read(_CHUNK)):
             head += more
         if compression := compression_of(head):
             self._is_compressed = True
             yield from unpacked(compression, head, self._file, lambda: self.is_held_whole)
         elif head:
             yield head
-            yield from iter(lambda: self._file.read(CHUNK), b"")
+            yield from iter(lambda: self._file.read(_CHUNK), b"")
 
     def _table(self, container: str, chunks: Iterator[bytes]) -> Iterator[str | ParquetRows]:
         """A container's index is at its end, so one that comes by a pipe or compressed is copied first."""

@@ -10,7 +10,7 @@ from typing import Any
 from streambc.errors import InputError
 from streambc.formats.values.parsing import LONGEST_LABEL
 
-CHUNK = 1 << 16
+_CHUNK = 1 << 16
 # Real data shrinks by far less than these ratios. What unpacks beyond them is excess, and has limits.
 USUAL_RATIO = 100
 _RATIOS = {"gzip": USUAL_RATIO, "bz2": 10 * USUAL_RATIO, "lzma": 10 * USUAL_RATIO}
@@ -49,7 +49,7 @@ def unpacked(compression: str, head: bytes, rest: io.FileIO, is_held: Callable[[
     size = excess = excess_lines = 0
     try:
         with module.open(packed) as file:
-            for piece in iter(lambda: file.read1(CHUNK), b""):
+            for piece in iter(lambda: file.read1(_CHUNK), b""):
                 size += len(piece)
                 if size > ratio * packed.given:
                     lines = piece.count(b"\n") or piece.count(b"\r")
