@@ -201,3 +201,11 @@ def test_an_edge_list_is_not_taken_for_another_format(read, name, content):
 def test_a_broken_file_is_refused(read, name, content, reason):
     with pytest.raises(InputError, match=reason):
         read(content, name)
+
+
+@pytest.mark.parametrize("frame", ["```json\n{}\n```\n", "// exported today\n{}", "# one\n\n# two\n{}"])
+def test_node_link_may_have_remarks_around_it(read, frame):
+    text = json.dumps(DOCUMENTS["d3"], indent=1)
+    assert read.edges(frame.format(text)) == [("b", "a"), ("b", "c")]
+    with pytest.raises(InputError, match="remove the comma that comes before a closing bracket"):
+        read(frame.format(text.replace("}\n ]", "},\n ]")))

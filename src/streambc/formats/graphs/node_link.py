@@ -21,6 +21,8 @@ from streambc.spelling import option
 _LINKS = ("links", "edges", "adjacency")
 _WRAPPERS = ("elements", "graph", "graphs")
 _GRAPH_KEY = re.compile(r'"(?:nodes|links|edges|adjacency|elements)"\s*:\s*[\[{]')
+_REMARKS = re.compile(r"(?:\s*+(?:[#%]|//|```).*+\n)++")
+_STRAY_COMMA = re.compile(r",\s*+[\]}]")
 _Object = dict[str, Any]
 
 
@@ -41,14 +43,22 @@ def looks_like_node_link(data: Sequence[str]) -> bool:
     return is_alone and _GRAPH_KEY.search(data[0]) is not None
 
 
+def _without_remarks(text: str) -> str:
+    """The JSON without comments above it, or Markdown's fence around it. Its lines keep their numbers."""
+    if remarks := _REMARKS.match(text):
+        return "\n" * remarks[0].count("\n") + text[remarks.end() :].rstrip().removesuffix("```")
+    return text
+
+
 def _document(file: InputText, reading: ReadPass) -> _Object:
     """The object that holds the nodes and the links."""
+    text = _without_remarks("".join(file.texts()))
     try:
-        document = json.loads(
-            "".join(file.texts()), parse_int=_Number, parse_float=_Number, parse_constant=str
-        )
+        document = json.loads(text, parse_int=_Number, parse_float=_Number, parse_constant=str)
     except json.JSONDecodeError as error:
         advice = "; jq -c . puts each of several objects on one line" if error.msg == "Extra data" else ""
+        if _STRAY_COMMA.search(text[max(0, error.pos - 200) : error.pos + 200]):
+            advice = "; remove the comma that comes before a closing bracket"
         raise reading.error(f"not valid JSON: {error.msg}{advice}", error.lineno) from None
     except RecursionError:
         raise reading.error("the JSON is nested too deeply") from None
