@@ -12,8 +12,9 @@ groups:
 
       # The state is waiting, unreadable, failing, stale, blocked or dropping. Leaving out which of them
       # keeps the alert firing while a stream goes from one to another.
+      # If a file is applied on a schedule, take `finished` out, and set --stale-after above the interval.
       - alert: StreambcScoresNotCurrent
-        expr: max without (state) (streambc_state{state!~"live|idle"}) == 1
+        expr: max without (state) (streambc_state{state!~"live|idle|finished"}) == 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -21,7 +22,7 @@ groups:
 
       # Change 300 to the age that you can bear, in seconds. It should be over three rebuilds.
       - alert: StreambcScoresTooOld
-        expr: streambc_scores_age_seconds > 300
+        expr: streambc_scores_age_seconds > 300 unless streambc_input_finished == 1
         for: 2m
         labels: {severity: warning}
         annotations:
@@ -40,6 +41,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Records at {{ $labels.instance }} could not be read. /api/v1/dead-letters says why.
+
+      - alert: StreambcSkippedLines
+        expr: increase(streambc_skipped_lines_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Bad lines at {{ $labels.instance }} were skipped. /api/v1/skipped-lines says why.
 
       - alert: StreambcLateDrops
         expr: rate(streambc_late_updates_total[10m]) > 0.01 * rate(streambc_updates_total[10m])

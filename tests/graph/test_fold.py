@@ -85,6 +85,7 @@ def test_a_folded_block_leaves_what_its_rows_do(seed, monkeypatch):
             patch.setattr(labelled, "gathered", lambda updates, *limits: updates)
             assert len(by_row.apply(batch)) == len(steps)
         np.testing.assert_equal(state_of(by_block), state_of(by_row))
+        assert by_block.late_drops == by_row.late_drops
         assert structure.after(steps).digest(options.directed) == by_row.structure().digest(options.directed)
     by_block.undo()
     np.testing.assert_equal(state_of(by_block)[0], before)

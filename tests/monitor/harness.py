@@ -15,6 +15,7 @@ import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
 from streambc import Betweenness
+from streambc.cli import main
 from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from streambc.monitor.api import answer
@@ -24,6 +25,7 @@ from streambc.sinks.ports import ChangedRows, Commit
 from streambc.sinks.reader import open_scores
 from streambc.sinks.sql import SqlStore
 from streambc.store.checkpoint import read_checkpoint
+from tests.cli.harness import start
 from tests.sinks.support import writing
 
 TOKEN = "a-token-for-these-tests"
@@ -96,6 +98,21 @@ def serving(*arguments, token=""):
 def store(state, updates, **settings):
     with Betweenness(state=state, partitions=2, **settings) as bc:
         bc.apply(updates, replay=True)
+
+
+def run(state, *arguments, status=0):
+    """`streambc run` on this state, in this process."""
+    assert main(["run", "--state", *map(str, [state, "-p", 1, *arguments])]) == status
+
+
+@contextmanager
+def piping(state, *arguments):
+    """A real `streambc run -`, which is killed at the end. Gives a function that writes to its pipe."""
+    with start("run", "-", "--state", state, "-p", 1, *arguments) as process:
+        try:
+            yield lambda text: print(text, end="", file=process.stdin, flush=True)
+        finally:
+            process.kill()
 
 
 def _dated(updates, moment):

@@ -75,7 +75,7 @@ def test_the_input_s_faults_reach_the_status_the_metrics_and_the_api(tmp_path):
     )
     with serving("--sink", sink) as server:
         found = server.wait_for(**faults)
-        assert found["recent_records"] == {"read": 7, "late": 1, "rejected": 2}
+        assert found["recent_records"] == {"read": 7, "late": 1, "rejected": 2, "skipped": 0}
         assert list(found["ignored_keys"]) == ["id", "colour"]
         assert server.get("dead-letters")["dead_letters"] == LETTERS[::-1]
         metrics = scrape(server)

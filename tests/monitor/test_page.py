@@ -149,6 +149,6 @@ def test_the_page_says_that_scores_count_demand(page, tmp_path):
     store(tmp_path, added(["ab", "bc", "cd"]), sources={"a": 3, "b": 1, MARKUP: 5}, targets=["d"])
     with serving("--state", tmp_path) as server:
         page.goto(server.url)
-        heading = "demand from 3 sources to 1 target · 1 listed label not in the graph"
-        expect(page.locator("#graph")).to_contain_text(heading)
+        rule = f"Demand from 3 sources to 1 target; 1 listed label not in the graph: “{MARKUP}”"
+        expect(page.locator("#rules")).to_have_text(rule)
         expect(page.locator("#focus-facts")).to_contain_text("score 2 (100% of demand)")

@@ -354,8 +354,8 @@ def test_weights_and_the_cutoff_are_shown(page, tmp_path):
     store(tmp_path, [("+", "a", "c", {MARKUP: 0.25, "time": NOW})])
     with serving("--state", tmp_path) as server:
         page.goto(f"{server.url}#vertex=a")
-        expect(page.locator("#graph")).to_contain_text(f"weights (“{MARKUP}”) are strengths")
-        expect(page.locator("#graph")).to_contain_text("cutoff at length 2.5")
+        expect(page.locator("#rules")).to_contain_text(f"values of “{MARKUP}” are strengths")
+        expect(page.locator("#rules")).to_contain_text("only pairs within length 2.5 count")
         expect(page.locator("#bridges li").last).to_contain_text("strength 0.25")
         expect(page.locator("#lost li")).to_contain_text(["strength 1 → 0.25"])
 

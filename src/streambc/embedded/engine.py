@@ -34,6 +34,7 @@ from streambc.history.settings import HistorySettings
 from streambc.store.bd import remove_orphans
 from streambc.store.capacity import ensure_threads_fit
 from streambc.store.checkpoint import check_storable
+from streambc.store.health import describe_late, with_latest
 from streambc.store.limits import free_memory, usable_cores
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import StateDirectory
@@ -65,7 +66,8 @@ class Engine:
     recomputed. That is done for another demand, and becomes durable with the next commit.
 
     Set `final_only` if nothing but the last scores will be read: `auto` then builds no BD. `on_change` gets
-    arrays that name the elements whose totals just changed, or None if any may have.
+    arrays that name the elements whose totals just changed, or None if any may have. Set `is_last_batch`
+    before the batch that ends a file, so that its commit says `finished`.
 
     Each commit adds a point to the state's history, unless the timeline has a `period`. Then only batches
     with an `until` do, and the caller says when to `commit_if_due`. `on_point` is called as part of such a
@@ -89,6 +91,7 @@ class Engine:
         self.before_commit: Callable[[], None] = lambda: None
         self.on_change: Callable[[list[np.ndarray] | None], None] = lambda touched: None
         self._closed = self.final_only = self.has_uncommitted_batches = self._partitions_current = False
+        self.is_last_batch = self.has_new_health = False
         with contextlib.ExitStack() as cleanup:
             self._state = None if state is None else StateDirectory(Path(state))
             if self._state:
@@ -309,7 +312,8 @@ class Engine:
     def commit(self) -> None:
         """Make everything applied so far durable, with `health` and `bookmarks`. No state, no effect."""
         self._require_open()
-        if self._state and self._recorder and (self.has_uncommitted_batches or self._has_new_settings):
+        has_changes = self.has_uncommitted_batches or self._has_new_settings
+        if self._state and self._recorder and (has_changes or self.has_new_health):
             started, timeline = CLOCK.now(), self.labelled.timeline
             self.before_commit()
             self.health.committed_at, self._snapshot = CLOCK.date(), None
@@ -318,12 +322,20 @@ class Engine:
             if self.is_rescored and not self.has_uncommitted_batches:
                 # In the stream's time, the point would replace the last one of the earlier demand.
                 is_point = is_point and moment_of(self.snapshot())[1] == COMMIT
-            self._recorder.commit(self.snapshot(), is_point)
+            self._recorder.commit(self.snapshot(), is_point and has_changes)
             self.has_uncommitted_batches = self._has_new_settings = self.is_rescored = False
+            self.has_new_health = False
             self._state.note_commit()
             if self._partitions_current:  # or else a pass was cut short, and the next may resume it
                 self._pool.partitions[0].forget_pass()
             self._commits.note(started, CLOCK.now())
+
+    def expect_input(self) -> None:
+        """Store that the state is `finished` no longer, so that it shows if this writer dies or hangs."""
+        if self.health.finished:
+            self.health.finished, self._snapshot = False, None
+            if self._recorder and not (self.has_uncommitted_batches or self._has_new_settings):
+                self._recorder.commit(self.snapshot(), is_point=False)
 
     def close(self, failed: bool = False) -> None:
         """Commit, and leave BD fit for reuse. Scores can still be read.
@@ -383,6 +395,7 @@ class Engine:
         bulk: bool = False,
     ) -> None:
         self._require_open()
+        self.expect_input()
         begun_at = CLOCK.date()
         if not self._partitions_current:
             self._reset_partitions()
@@ -402,8 +415,12 @@ class Engine:
             self._undo(*before)
             self.has_uncommitted_batches = had_batches
             raise
-        self.health.updates += advance
-        self.health.current_at = begun_at
+        health = self.health
+        health.updates += advance
+        health.current_at, health.finished = begun_at, self.is_last_batch
+        if late := self.labelled.late_drops:
+            health.late = self.labelled.counts["late"]
+            health.late_drops = with_latest(health.late_drops, describe_late(late, begun_at))
 
     def _work_out(self, steps: np.ndarray, replay: bool, bulk: bool = False) -> None:
         """Bring the partitions and the totals up to these steps."""

@@ -22,6 +22,7 @@ from streambc.embedded.marks import (
     with_mark,
 )
 from streambc.embedded.pipes import with_pauses
+from streambc.embedded.skipped_lines import SkippedLines
 from streambc.errors import InputError
 from streambc.formats.output.progress import notice
 from streambc.graph.blocks import Block, Part, cut_at, size_of
@@ -60,6 +61,7 @@ class Input:
         self._sorted_from = self._pending = self.skipped = 0
         self._open_line: OpenLine | None = None
         self._finished = False
+        self.bad_lines = SkippedLines(file, self._name, engine.health, [mark.name for mark in self._marks])
 
     def _place(self) -> _InputPlace:
         return _InputPlace(self._seen.prefix, self._sorted_from, self._pending)
@@ -138,7 +140,7 @@ class Input:
     def from_pipe(self, stop: StopSignals, from_start: bool) -> Iterator[Part | None]:
         """Yield what is new on a pipe, and its pauses."""
         mark = self._latest if self._latest and self._latest.count and not from_start else None
-        updates = with_pauses(self._new_pass(mark), stop)
+        updates = with_pauses(self.bad_lines.following(self._new_pass(mark)), stop)
         if mark and not mark.pending:
             yield from self._hold_while_alike(updates, mark)
         yield from self._marked(updates)
@@ -242,6 +244,7 @@ class Input:
     def _hold_while_alike(self, updates: Iterator[Part | None], mark: Mark) -> Iterator[Part | None]:
         """A pipe cannot be read twice, so what may be a repeat is set aside until that is certain."""
         held, arrived, failure, parts = self._fingerprint(mark), CLOCK.now(), None, 0
+        self.bad_lines.resume(mark.name)
         with tempfile.SpooledTemporaryFile(1 << 24) as spool:
             try:
                 for update in updates:
@@ -261,6 +264,7 @@ class Input:
                         return
             except InputError as error:
                 failure = error
+            self.bad_lines.resume(None)
             spool.seek(0)
             spooled = (pickle.load(spool) for _ in range(parts))
             if shortened := self._take_back_half_line(mark, held):
@@ -272,6 +276,7 @@ class Input:
 
     def _report_skip(self, mark: Mark) -> None:
         self.skipped, self._open_line = mark.count - mark.pending, mark.open_line
+        self.bad_lines.resume(mark.name)
         notice(
             f"{self._file.name}: resuming after {counted(self.skipped, 'update')} already applied "
             "(--from-start applies them again)"

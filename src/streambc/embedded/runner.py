@@ -1,6 +1,8 @@
 """Feeding the embedded engine from a file or a pipe, in batches of a size that pays."""
 
 import math
+import os
+import stat
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
@@ -44,6 +46,11 @@ def gathering_seconds(last_batch: float) -> float:
     return max(_GATHERING_SECONDS, last_batch)
 
 
+def _is_file(path: str) -> bool:
+    """Whether the end of this input means that it is complete. A pipe also ends when its producer dies."""
+    return stat.S_ISREG(os.fstat(0).st_mode) if path == "-" else not is_live(path)
+
+
 class _OutOfOrder(Exception):
     """A file that was taken to be in time order is not."""
 
@@ -81,6 +88,7 @@ class Runner:
             StreamFile(self._reader, updates).check_start()
         graph = self._graph_reader(path).graph(path)
         self._progress.begin("computing the initial scores")
+        self._engine.is_last_batch = updates is None
         if begin_with(self._engine, graph):
             return
         if not began_with(self._engine, graph):
@@ -91,7 +99,7 @@ class Runner:
         notice(f"{path}: the state started from this graph, so it is not loaded again")
 
     def sync(self, path: str, force: bool) -> Difference:
-        self._engine.final_only = True
+        self._engine.final_only = self._engine.is_last_batch = True
         return sync(self._engine, self._graph_reader(path), path, force)
 
     def _graph_reader(self, path: str) -> Reader:
@@ -108,6 +116,9 @@ class Runner:
         engine, period = self._engine, self._reader.period
         file = self._file = StreamFile(self._reader, path, may_grow=engine.directory is not None)
         self._may_abandon, self._in_bulk = not file.is_live, not (file.is_live or replay or period)
+        self._can_finish = _is_file(path)
+        if not self._can_finish:
+            engine.expect_input()
         # Scores along the way can be seen only in the state of a pipe.
         engine.final_only = not (replay or (file.is_live and engine.directory))
         try:
@@ -139,6 +150,9 @@ class Runner:
             self._periods = Periods(self._engine.labelled.timeline, updates)
         self._items = Items(self._periods or updates)
         self._feed(source, replay, task, total)
+        engine = self._engine  # whose last batch may have had no updates, and so not have been applied
+        engine.has_new_health |= source.bad_lines.report() or engine.health.finished != self._can_finish
+        engine.health.finished = self._can_finish
         return source.skipped
 
     @property
@@ -215,6 +229,12 @@ class Runner:
             if is_live and batch.paused:
                 self._commit_unless_too_soon()
 
+    def _note_input(self, source: Input, batch: Batch) -> None:
+        """Tell the engine what a batch that has been read shows of the input."""
+        if source.bad_lines.report() and not batch.size:  # or else it goes with the batch's commit
+            self._engine.has_new_health = True
+        self._engine.is_last_batch = self._can_finish and batch.is_last and not batch.failure
+
     def _bookmarks(self, source: Input, batch: Batch) -> dict[str, Any]:
         return self._engine.bookmarks | source.bookmarks(self._engine.position + batch.size, self._read_ahead)
 
@@ -226,6 +246,7 @@ class Runner:
                 if self._file.must_sort():
                     raise _OutOfOrder
             self._progress.begin(f"applying {counted(batch.size, 'update')}")
+            self._note_input(source, batch)
             return batch.size, self._bookmarks(source, batch)
 
         self._progress.begin("reading", "updates")
@@ -240,6 +261,7 @@ class Runner:
         engine, started = self._engine, CLOCK.now()
         if self._may_abandon:
             self._stop.check()
+        self._note_input(source, batch)
         if parts or batch.until is not None or (batch.is_last and self.applied):
             engine.apply(parts, replay, self._bookmarks(source, batch), batch.until)
             self.points += batch.until is not None
@@ -251,6 +273,7 @@ class Runner:
         return CLOCK.now() - started
 
     def _commit_unless_too_soon(self) -> None:
-        if self._engine.has_uncommitted_batches and self._commits.is_due(started := CLOCK.now()):
+        has_news = self._engine.has_uncommitted_batches or self._engine.has_new_health
+        if has_news and self._commits.is_due(started := CLOCK.now()):
             self._engine.commit()
             self._commits.note(started, CLOCK.now())

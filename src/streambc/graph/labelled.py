@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from itertools import chain, repeat
@@ -26,11 +27,12 @@ from streambc.graph.time.periods import Timeline
 from streambc.graph.time.spans import Span
 from streambc.graph.time.stream_clock import StreamClock
 from streambc.graph.time.window import Window
-from streambc.graph.updates import Label, Op, Update
+from streambc.graph.updates import Label, LateDrop, Op, Update
 from streambc.graph.weights import Weighting
 
 _MANY_EDGES = 64  # from this many on, new edges are numbered as one array
 _FOLDED_ROWS, _FOLDED_LABELS = 1 << 18, 1 << 14  # gathered before they are folded, however small the graph
+_LATE_KEPT = 10  # of a batch, which is as many as Health lists
 _ROWS_PAST_A_JUMP = 128  # go one by one, so that many jumps do not cost a look at the block each
 # Whether an operation is on an edge, and whether it adds. Looking up an enum's members is slow.
 _KINDS = {op: (op in (Op.ADD, Op.REMOVE), op in (Op.ADD, Op.ADD_VERTEX)) for op in Op}
@@ -59,7 +61,7 @@ class LabelledGraph:
 
     `timeline` has the stream's time, and `period` is that of the points that are taken of it, if any are.
     Under repeats or keys, the `ledger` has the events behind the edges. It decides which edges exist, when
-    each was last seen, and their weights.
+    each was last seen, and their weights. `late_drops` has the last few of the latest batch.
     """
 
     def __init__(
@@ -67,6 +69,7 @@ class LabelledGraph:
     ) -> None:
         self.options, self._weighting, self.timeline = options, options.weighting, Timeline(period)
         self._input_weighting = options.input_weighting
+        self.late_drops: deque[LateDrop] = deque(maxlen=_LATE_KEPT)
         self._load(snapshot or GraphSnapshot.empty(options))
 
     @property
@@ -273,6 +276,7 @@ class LabelledGraph:
     def begin(self) -> None:
         """Set the point that `undo` and `changes` look back to. `apply` does so too."""
         self._at_begin = (self._places, self._clock(), dict(self.counts))
+        self.late_drops.clear()
         self._vertices.begin()
         self._edges.begin()
         if self.ledger:
@@ -286,7 +290,7 @@ class LabelledGraph:
         if self.ledger and is_edge and is_addition and u != v:
             self._add_event(self.ledger, update)
         elif self.window and not self._pass_window(self.window, time, ends if is_addition else ()):
-            self.counts["late"] += 1
+            self._drop_late(self.window, update)
         elif self.ledger and not is_addition and (key or len(ends) == 2):
             self._remove_events(self.ledger, u, v, key)
         elif len(ends) == 2 and is_addition:
@@ -308,13 +312,20 @@ class LabelledGraph:
                 for entries in self.ledger.edges_at(u):
                     self.ledger.forget(entries)
 
+    def _drop_late(self, window: Window, update: Update) -> None:
+        _, u, v, stated, *_ = update
+        newest = window.clock.newest or 0.0
+        time = newest if stated is None else self.timeline.in_unit(stated)
+        self.counts["late"] += 1
+        self.late_drops.append(LateDrop(u, v, time, newest, window.horizon))
+
     def _add_event(self, ledger: Ledger, update: Update) -> None:
         _, u, v, stated, weight, key = update
         time, window = 0.0, self.window
         if window:
             time, outlier = self._move_window(window, stated, ())
             if time <= window.horizon:
-                self.counts["late"] += 1
+                self._drop_late(window, update)
                 return
             if outlier and window.clock.jump is not None:
                 key = key or provisional_key(self.counts["future"])
@@ -384,10 +395,11 @@ class LabelledGraph:
             return 0
         block, times = block[:count], times[:count]
         if window:
-            times, horizons = (
-                window.counted(np.where(np.isnan(times), newest, times)),
-                window.horizon_at(newest),
-            )
+            stated = np.where(np.isnan(times), newest, times)
+            times, horizons = window.counted(stated), window.horizon_at(newest)
+            for row in np.flatnonzero((block.ops == ADD) & (times <= horizons))[-_LATE_KEPT:].tolist():
+                u, v = (block.labels[ends[row]] for ends in (block.sources, block.targets))
+                self.late_drops.append(LateDrop(u, v, stated.item(row), newest.item(row), horizons.item(row)))
         else:
             times, horizons = np.zeros(count), np.full(count, ABSENT)
         weights = self._input_weighting.all_checked(block.weights) if self._input_weighting else block.weights

@@ -36,6 +36,19 @@ class Update(NamedTuple):
     key: str | None = None
 
 
+class LateDrop(NamedTuple):
+    """An addition that was dropped: its own time, the stream's time then, and the window's horizon.
+
+    A vertex has no `target`.
+    """
+
+    source: Label
+    target: Label | None
+    time: float
+    newest: float
+    horizon: float
+
+
 def as_label(stored: Any) -> Label:
     """A label as it was before JSON turned its tuples into lists."""
     return tuple(map(as_label, stored)) if isinstance(stored, list) else stored

@@ -39,6 +39,7 @@ _GAUGES = {
     "committed_at": ("last_commit_timestamp_seconds", "When the writer last committed"),
     "scores_age_seconds": ("scores_age_seconds", "The longest that input can have waited to be stored"),
     "served_age_seconds": ("served_age_seconds", "The longest that input can have waited to be served"),
+    "finished": ("input_finished", "1 if the writer has applied a file to its end"),
     "vertices": ("vertices", "Vertices in the graph"),
     "edges": ("edges", "Edges in the graph"),
     "estimate": ("estimate", "1 if the scores are estimated from sampled sources or pairs"),
@@ -51,6 +52,7 @@ _GAUGES = {
 _COUNTERS = {
     "updates": ("updates", "Updates taken from the input"),
     "rejected": ("rejected_updates", "Messages sent to the dead-letter topic"),
+    "skipped": ("skipped_lines", "Bad lines that an embedded writer skipped"),
     "filtered": ("filtered_records", "Records that the filter left out"),
     "batches": ("batches", "Batches that changed the graph"),
     "steps": ("steps", "Edge changes applied one by one"),

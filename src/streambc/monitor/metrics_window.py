@@ -12,7 +12,6 @@ from streambc.monitor.score_index import Json
 from streambc.planning.model import Costs
 from streambc.planning.wording import duration, verdict
 from streambc.store.health import LATENCY_BOUNDS, Health
-from streambc.store.snapshot import Snapshot
 
 WINDOW = 30.0
 _TREND_SPACING = 5.0
@@ -182,21 +181,21 @@ def _continues(old: Health, new: Health) -> bool:
 
 
 class RecordCounts(NamedTuple):
-    """Records read, and those of them that were dropped as late or rejected as dead letters."""
+    """Records read, and those of them that were late, rejected as dead letters or skipped as bad lines."""
 
     read: int = 0
     late: int = 0
     rejected: int = 0
+    skipped: int = 0
 
     @classmethod
-    def of(cls, snapshot: Snapshot) -> Self:
-        health = snapshot.health
-        late = max(health.late, snapshot.graph.counts["late"])  # an embedded writer keeps only the second
-        return cls(health.updates + health.rejected, late, health.rejected)
+    def of(cls, health: Health) -> Self:
+        read = health.updates + health.rejected + health.skipped
+        return cls(read, health.late, health.rejected, health.skipped)
 
     @property
     def dropped(self) -> int:
-        return self.late + self.rejected
+        return self.late + self.rejected + self.skipped
 
     @property
     def mostly_dropped(self) -> bool:

@@ -8,8 +8,9 @@ from streambc.graph.options import AUTO, SAMPLED_PAIRS
 from streambc.monitor.metrics_window import RecordCounts
 from streambc.monitor.score_index import Json
 from streambc.monitor.watcher import View
+from streambc.store.health import LATEST_RECORDS
 
-STATES = ("waiting", "unreadable", "failing", "stale", "blocked", "dropping", "idle", "live")
+STATES = ("waiting", "unreadable", "failing", "stale", "blocked", "dropping", "finished", "idle", "live")
 _LISTS = ("sources", "targets")
 
 
@@ -25,17 +26,26 @@ def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
         return "failing", health.problem
     if view.score_index is None:
         return "waiting", None
-    if view.looked_at - health.committed_at > stale_after:
+    is_quiet = view.looked_at - health.committed_at > stale_after
+    if is_quiet and not health.finished:
         return "stale", None
     if health.held_up:
         return "blocked", health.held_up
-    if view.drops.recent.mostly_dropped:
-        return "dropping", _drops_in_words(view.drops.recent)
+    # The server sees only commits, and none from before it started. A pipe's writer sees each record.
+    for recent in view.drops.recent, RecordCounts(LATEST_RECORDS, skipped=health.latest_skipped):
+        if recent.mostly_dropped:
+            return "dropping", _drops_in_words(recent)
+    if is_quiet:  # and no sooner, since alerts that know no `finished` would fire before `stale_after`
+        return "finished", None
     return ("idle" if view.metrics.rate() == 0 and not health.lag else "live"), None
 
 
 def _drops_in_words(recent: RecordCounts) -> str:
-    causes = {"older than the window": recent.late, "dead letters": recent.rejected}
+    causes = {
+        "older than the window": recent.late,
+        "dead letters": recent.rejected,
+        "bad lines": recent.skipped,
+    }
     parts = " and ".join(f"{count:,} as {cause}" for cause, count in causes.items() if count)
     return f"{recent.dropped:,} of the last {recent.read:,} records were dropped: {parts}"
 
@@ -44,6 +54,8 @@ def _of_input(view: View) -> Json:
     health = view.metrics.health
     return {
         "rejected": health.rejected,
+        "skipped": health.skipped,
+        "finished": health.finished,
         "filtered": health.filtered,
         "late": view.drops.total.late,
         "recent_records": view.drops.recent._asdict(),

@@ -113,6 +113,8 @@ class Watcher:
             served = metrics.health if revision == self._revision else view.served
             return replace(view, metrics=metrics, past=past, served=served, error=None)
         score_index = ScoreIndex(self._scores.read(with_journal=False))
+        health, counts = score_index.snapshot.health, score_index.snapshot.graph.counts
+        health.late = max(health.late, counts["late"])  # earlier embedded writers kept only the second
         continues = view.score_index and _continues(view.score_index, score_index)
         recent = (view.recent if continues else RecentScores()).after(score_index, time.time())
         past = Past(score_index.snapshot, self._history).with_stored()
@@ -123,9 +125,9 @@ class Watcher:
             score_index,
             past,
             recent,
-            view.metrics.after(score_index.snapshot.health, started),
-            view.drops.after(RecordCounts.of(score_index.snapshot), started),
-            score_index.snapshot.health,
+            view.metrics.after(health, started),
+            view.drops.after(RecordCounts.of(health), started),
+            health,
             reload_seconds=seconds,
         )
 

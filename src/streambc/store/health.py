@@ -1,13 +1,17 @@
 """How the writer is doing. It is stored beside the scores, for dashboards and metrics to read."""
 
 import bisect
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from itertools import islice
 from typing import Any, Self
 
+from streambc.graph.updates import LateDrop
+
 LATENCY_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0)
 DROPS_KEPT = 10  # of each kind: dead letters, late drops and skipped lines
+LATEST_RECORDS = 100  # of a pipe, among which `latest_skipped` counts
 TEXT_KEPT = 400  # characters of each text that describes one
 _KEYS_KEPT, _KEY_LENGTH, _ALL_KEYS_LENGTH = 256, 100, 3200
 
@@ -26,6 +30,26 @@ def count_keys(counts: dict[str, int], more: Iterable[tuple[str, int]]) -> None:
         counts[shown] = counts.get(shown, 0) + count
 
 
+def with_latest(kept: list[dict[str, Any]], more: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A list of dropped records with these added, and cut to the last few."""
+    return [*kept, *more][-DROPS_KEPT:]
+
+
+def describe_late(drops: Iterable[LateDrop], date: float) -> list[dict[str, Any]]:
+    """The entries of `Health.late_drops` for additions that were dropped at this date."""
+    return [
+        {
+            "time": date,
+            "source": str(drop.source)[:TEXT_KEPT],
+            "target": None if drop.target is None else str(drop.target)[:TEXT_KEPT],
+            "event_time": float(drop.time),
+            "stream_time": float(drop.newest),
+            "late_by": min(max(0.0, drop.horizon - drop.time), sys.float_info.max),  # JSON has no infinity
+        }
+        for drop in drops
+    ]
+
+
 @dataclass
 class Health:
     """The writer's counters. They add up over the state's life: take differences for rates.
@@ -39,11 +63,15 @@ class Health:
     count in `recomputes` and `recompute_seconds`. latency_counts[i] counts the updates that took at
     most LATENCY_BOUNDS[i], and more than the bound before; the last entry counts the slower ones.
 
-    The fields from `late` on come from the topology's input. `late` counts the updates dropped as older than
-    the window, `filtered` the records that `where` left out, and `ignored_keys` those that had each JSON key
-    which plays no part. `held_up` says why records that exist cannot be read yet. `warnings` are faults of
-    the input that stop nothing.
-    `dead_letters` are the latest few, oldest first, each with time, partition, offset, reason and message.
+    `late` counts the updates dropped as older than the window. `late_drops`, `dead_letters` and
+    `skipped_lines` are the latest few of their kind, oldest first, as the API gives them.
+
+    Only a topology counts the records that `where` has `filtered` out, and in `ignored_keys` those that had
+    each JSON key which plays no part. `held_up` says why records that exist cannot be read yet. `warnings`
+    are faults of the input that stop nothing.
+
+    Only `streambc run` counts bad lines: those `skipped` in all, in each input that it could resume, and
+    among a pipe's LATEST_RECORDS. It has `finished` once it has applied a file to its end.
     """
 
     committed_at: float = 0.0
@@ -73,6 +101,9 @@ class Health:
     late_drops: list[dict[str, Any]] = field(default_factory=list)
     skipped: int = 0
     skipped_lines: list[dict[str, Any]] = field(default_factory=list)
+    skipped_by_input: dict[str, int] = field(default_factory=dict)
+    latest_skipped: int = 0
+    finished: bool = False
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

@@ -13,7 +13,7 @@ from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import ChangedRows, Commit, FencedError, Message, OutageError, Stored
 from streambc.sinks.sql import SqlStore, showing_refusals
-from streambc.store.health import DROPS_KEPT, Health, count_keys
+from streambc.store.health import Health, count_keys, with_latest
 from streambc.storm.bolt import BoltLogic
 from streambc.storm.kafka.publisher import KafkaLog, KafkaPublisher
 from streambc.storm.protocol import wire
@@ -37,7 +37,8 @@ def _record_input(health: Health, report: InputReport) -> None:
     if report.current_at is not None:
         health.current_at = report.current_at
     count_keys(health.ignored_keys, report.ignored_keys.items())
-    health.dead_letters = [*health.dead_letters, *report.dead_letters][-DROPS_KEPT:]
+    health.dead_letters = with_latest(health.dead_letters, report.dead_letters)
+    health.late_drops = with_latest(health.late_drops, report.late_drops)
 
 
 class SinkLogic(BoltLogic):

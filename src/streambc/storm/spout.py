@@ -13,10 +13,11 @@ from streambc.errors import StateError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, PAIRS
 from streambc.graph.steps import step_array
-from streambc.graph.updates import Update
+from streambc.graph.updates import LateDrop, Update
 from streambc.scores.notices import absent_notices
 from streambc.sinks.ports import CommitMetadata, OutageError
 from streambc.sinks.sql import SqlStore, showing_refusals
+from streambc.store.health import describe_late
 from streambc.storm.input.batcher import IDLE_WAIT, Batcher
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
@@ -282,7 +283,7 @@ class SpoutLogic:
             position=sum(offsets),
             bookmarks={"topic": bookmark, "initial_graph": self._has_initial_graph},
             ready=not (self._awaits_initial_graph or self._awaits_refit),
-            report=self._report(records, offsets),
+            report=self._report(records, offsets, () if steps is None else self._graph.late_drops),
             more_coming=steps is not None and self._batches.has_more and not alone,
             method=self._methods.chosen,
         )
@@ -294,11 +295,12 @@ class SpoutLogic:
         self._offsets_after[self._batch] = offsets
         self._batch += 1
 
-    def _report(self, records: RecordBatch, offsets: list[int]) -> InputReport:
+    def _report(self, records: RecordBatch, offsets: list[int], late: Iterable[LateDrop]) -> InputReport:
         reader, mirror = self._reader, self._mirror
         warnings = reader.warnings + ([mirror.problem] if mirror and mirror.problem else [])
         counts = records.rejected, records.filtered, records.ignored_keys, records.dead_letters
         current_at = reader.topic_ends.current_at(offsets)
         # What is read, and in no batch yet, still waits.
         lag = None if reader.lag is None else reader.lag + reader.position - sum(offsets)
-        return InputReport(*counts, lag, reader.problem, reader.held_up, warnings, current_at)
+        late_drops = describe_late(late, self._clock.date())
+        return InputReport(*counts, late_drops, lag, reader.problem, reader.held_up, warnings, current_at)

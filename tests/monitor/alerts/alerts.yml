@@ -17,6 +17,22 @@ tests:
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 25m, exp_samples: []}
 
+  - name: a finished file fires nothing however old it gets, and a writer that died does
+    interval: 1m
+    input_series:
+      - {series: 'streambc_state{instance="file",state="finished"}', values: "1x20"}
+      - {series: 'streambc_input_finished{instance="file"}', values: "1x20"}
+      - {series: 'streambc_scores_age_seconds{instance="file"}', values: "0+60x20"}
+      - {series: 'streambc_state{instance="died",state="stale"}', values: "1x20"}
+      - {series: 'streambc_input_finished{instance="died"}', values: "0x20"}
+      - {series: 'streambc_scores_age_seconds{instance="died"}', values: "0+60x20"}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing",instance!=""})
+        eval_time: 20m
+        exp_samples:
+          - {labels: '{alertname="StreambcScoresNotCurrent",instance="died"}', value: 1}
+          - {labels: '{alertname="StreambcScoresTooOld",instance="died"}', value: 1}
+
   - name: a dead server
     interval: 1m
     input_series:
@@ -76,6 +92,7 @@ tests:
       - {series: 'streambc_updates_total{instance="a"}', values: "0+1000x15"}
       - {series: 'streambc_late_updates_total{instance="a"}', values: "0+50x15"}
       - {series: 'streambc_rejected_updates_total{instance="a"}', values: "0x10 1x4"}
+      - {series: 'streambc_skipped_lines_total{instance="a"}', values: "0x10 1x4"}
       - {series: 'streambc_input_warnings{instance="a"}', values: "1x15"}
     promql_expr_test:
       - expr: count by (alertname) (ALERTS{alertstate="firing",instance="a"})
@@ -83,5 +100,6 @@ tests:
         exp_samples:
           - {labels: '{alertname="StreambcBacklogGrowing"}', value: 1}
           - {labels: '{alertname="StreambcDeadLetters"}', value: 1}
+          - {labels: '{alertname="StreambcSkippedLines"}', value: 1}
           - {labels: '{alertname="StreambcLateDrops"}', value: 1}
           - {labels: '{alertname="StreambcInputWarning"}', value: 1}

@@ -2,14 +2,16 @@
 
 import { meter, trend } from "./charts.js";
 import { byId, html, say, show } from "./dom.js";
-import { brief, bytes, counted, duration, percent, printable, span, weight, whole } from "./format.js";
-import { showNotices } from "./input.js";
+import { brief, bytes, counted, duration, percent, span, whole } from "./format.js";
+import { offerDrops, showNotices } from "./input.js";
+import { showRules } from "./rules.js";
 
 const UNKNOWN = "–";
 const TRAILING_SECONDS = 5;
 const STATES = {
   live: ["Live", "good"],
   idle: ["Idle", "good"],
+  finished: ["Finished", ""],
   waiting: ["Waiting", ""],
   locked: ["Locked", ""],
   stale: ["Stale", "warn"],
@@ -33,14 +35,16 @@ function warning({ state, problem, lag, age_seconds: age, position }) {
 }
 
 // The server reloads a large graph only now and then, so what it serves can trail what is stored.
-function showAge({ state, served_age_seconds: served, scores_age_seconds: stored }) {
-  byId("age").hidden = served == null || ["offline", "locked"].includes(state);
+function showAge({ state, finished, served_age_seconds: served, scores_age_seconds: stored }) {
+  const awaitsNothing = finished && served === stored;
+  byId("age").hidden = served == null || awaitsNothing || ["offline", "locked"].includes(state);
   const aside = served - stored > TRAILING_SECONDS ? ` (as stored, ${span(stored)})` : "";
   say("age", served == null ? "" : `scores ${span(served)} old${aside}`);
 }
 
 export function showState(status) {
-  const [name, tone] = STATES[status.state];
+  const hasJustFinished = status.finished && ["live", "idle"].includes(status.state);
+  const [name, tone] = STATES[hasJustFinished ? "finished" : status.state];
   const text = warning(status);
   showNotices(status);
   showAge(status);
@@ -59,24 +63,11 @@ function tile(id, value, note, tone = "") {
   byId(id).className = tone;
 }
 
-function distances({ weight: weighting, cutoff }) {
-  const meaning = weighting?.meaning === "strength" ? "strengths, so length is 1/weight" : "lengths";
-  const limit = weighting ? `length ${weight(cutoff)}` : `${weight(cutoff)} ${cutoff === 1 ? "hop" : "hops"}`;
-  return [weighting && `weights (“${printable(weighting.name)}”) are ${meaning}`, cutoff && `cutoff at ${limit}`];
-}
-
-function demandParts({ demand }) {
-  if (!demand) return [];
-  const ends = (count, noun) => (count ? counted(count, noun) : "every vertex");
-  const absent = demand.absent && `${counted(demand.absent, "listed label")} not in the graph`;
-  return [`demand from ${ends(demand.sources, "source")} to ${ends(demand.targets, "target")}`, absent];
-}
-
 function showGraph(status) {
   const { vertices, edges, estimate, options } = status;
   const size = [counted(vertices, "vertex", "vertices"), counted(edges, "edge")];
-  const kind = [options.directed && "directed", options.window && `window ${options.window}`];
-  say("graph", [...size, ...kind, ...distances(status), ...demandParts(status)].filter(Boolean).join(" · "));
+  say("graph", [...size, options.directed && "directed"].filter(Boolean).join(" · "));
+  showRules(status);
   byId("scale-score").title = `${status.demand ? "Demand" : "Pairs"} whose shortest paths pass through`;
   byId("scale-normalized").title = `Normalised: the share of all ${status.demand ? "demand" : "pairs"}`;
   byId("estimate").hidden = byId("estimate-note").hidden = !estimate;
@@ -87,11 +78,11 @@ function showGraph(status) {
 }
 
 export function showHealth(status) {
-  const { lag, late, rejected, counts, updates_per_second: rate, latency_seconds: latency } = status;
+  const { lag, late, rejected, skipped, counts, updates_per_second: rate, latency_seconds: latency } = status;
   // Where an edge's events or keys are kept, as `too_few` shows, a repeat may change its weight.
   const ignored = (counts.too_few ?? counts.repeated) + counts.absent + counts.self_loops;
   showGraph(status);
-  tile("position", whole(status.position), `committed ${span(status.age_seconds)} ago`);
+  tile("position", whole(status.position), `${status.finished ? "finished" : "committed"} ${span(status.age_seconds)} ago`);
   tile("rate", rate === null ? UNKNOWN : brief(rate), "over 30 s");
   show(byId("rate-trend"), trend([...status.rate_trend.entries()], 0));
   if (lag === null) tile("lag", UNKNOWN, "known only with Kafka");
@@ -101,12 +92,13 @@ export function showHealth(status) {
   else tile("latency", UNKNOWN, "no recent updates");
   const lateNote = status.options.window || late ? "older than the window" : "there is no window";
   tile("late", whole(late), lateNote, status.recent_records.late ? "warn" : "");
-  const hasDeadLetters = lag !== null || rejected > 0; // an embedded writer has no such topic
-  say("rejected-name", hasDeadLetters ? "Dead letters" : "Ignored");
-  byId("open-letters").hidden = !hasDeadLetters;
+  offerDrops("open-late", late ? "late" : null);
+  // A topology has dead letters, and an embedded writer skipped lines.
+  const unread = lag !== null || rejected ? "rejected" : skipped ? "skipped" : null;
+  say("rejected-name", offerDrops("open-letters", unread) ?? "Ignored");
   const filtered = status.filtered ? ` · ${whole(status.filtered)} filtered out` : "";
   const alsoIgnored = `${counted(ignored, "update")} ignored${filtered}`;
-  if (hasDeadLetters) tile("rejected", whole(rejected), alsoIgnored, rejected ? "warn" : "");
+  if (unread) tile("rejected", whole(status[unread]), alsoIgnored, status[unread] ? "warn" : "");
   else tile("rejected", whole(ignored), "changed no score");
   show(byId("capacity"), ...adviceParts(status), facts(status));
 }

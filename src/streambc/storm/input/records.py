@@ -22,7 +22,7 @@ from streambc.formats.where import Filter
 from streambc.graph.blocks import OPS, REMOVE, Block, Part, in_epoch_seconds
 from streambc.graph.steps import NONE
 from streambc.graph.updates import Update, epoch_seconds
-from streambc.store.health import DROPS_KEPT, TEXT_KEPT, count_keys
+from streambc.store.health import TEXT_KEPT, count_keys, with_latest
 from streambc.storm.input.compaction import key_names_edge
 from streambc.storm.kafka.registry import record_decoder
 from streambc.storm.protocol.ports import Record, RecordColumns
@@ -189,11 +189,8 @@ class RecordBatch:
             return
         self.rejected += 1
         place = {"time": date(), "partition": partition, "offset": record.offset}
-        letter = place | {
-            "reason": parsed.reason[:TEXT_KEPT],
-            "message": quoted_bytes(record.value, TEXT_KEPT),
-        }
-        self.dead_letters = [*self.dead_letters, letter][-DROPS_KEPT:]
+        texts = {"reason": parsed.reason[:TEXT_KEPT], "message": quoted_bytes(record.value, TEXT_KEPT)}
+        self.dead_letters = with_latest(self.dead_letters, [place | texts])
 
 
 class RecordParser:

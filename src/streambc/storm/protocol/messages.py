@@ -33,6 +33,7 @@ class InputReport(NamedTuple):
     filtered: int
     ignored_keys: dict[str, int]
     dead_letters: list[dict[str, Any]]
+    late_drops: list[dict[str, Any]]
     lag: int | None
     problem: str | None
     held_up: str | None
