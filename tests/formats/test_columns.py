@@ -48,7 +48,8 @@ def small_chunks(monkeypatch):
     monkeypatch.setattr(input_text, "_LARGEST_PIECE", 1200)
     monkeypatch.setattr(input_text.InputText.sample, "__defaults__", (20,))
     monkeypatch.setattr(containers, "_ROWS_AT_ONCE", 30)
-    monkeypatch.setattr(containers, "_BYTES_AT_ONCE", 1)
+    monkeypatch.setattr("streambc.formats.text.parquet._FEWEST_ROWS", 30)
+    monkeypatch.setattr("streambc.formats.text.parquet._BYTES_AT_ONCE", 1)
 
 
 def outcome(path, options, read, in_blocks):
