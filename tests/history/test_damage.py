@@ -13,6 +13,7 @@ import pytest
 from streambc import Betweenness, StateError
 from streambc.history import file
 from streambc.history.file import HistoryFile
+from streambc.monitor.query import Refusal
 from streambc.sinks.reader import open_scores
 from streambc.store import checkpoint
 from tests.history.flips import (
@@ -28,6 +29,7 @@ from tests.history.flips import (
     points,
     store,
 )
+from tests.monitor.harness import Bystander, added, commit_moments, store_moments
 from tests.oracles import assert_close
 from tests.released.cases import SAMPLES
 from tests.released.databases import query
@@ -204,3 +206,20 @@ def test_a_vacuumed_backup_is_sound(state, sound):
         (state / "history.db").unlink()
         client.execute("VACUUM INTO ?", (str(state / "history.db"),))
     assert READERS["run"](state)[:-1] == points(sound)
+
+
+@pytest.mark.parametrize("place", ["state", "sink"])
+def test_a_server_that_runs_through_a_repair_forgets_the_lost_point(place, tmp_path):
+    moments = {time: added(batch) for time, batch in zip(TIMES[:3], BATCHES, strict=False)}
+    if place == "state":
+        store_moments(tmp_path, moments)
+    else:
+        commit_moments(tmp_path / "scores.db", moments)
+    server = Bystander(tmp_path)
+    server.look()
+    [database] = tmp_path.glob("*.db")
+    execute(f"sqlite:///{database}", "UPDATE streambc_history SET vertices = '[]' WHERE position = 6")
+    with pytest.raises(Refusal, match="is damaged"):
+        server.get("trends", label="v0")
+    assert command("verify", "--state", tmp_path, "--repair", "-p1")[0] == 0
+    assert [each["time"] for each in server.get("trends", label="v0")["moments"]] == [TIMES[0], TIMES[2]]

@@ -71,6 +71,12 @@ class HistoryFile:
         self._directory, self._path = directory, directory / FILE_NAME
         self.is_settled = True
 
+    def identity(self) -> int | None:
+        """Changes when the file is replaced or deleted."""
+        with contextlib.suppress(OSError):
+            return self._path.stat().st_ino
+        return None
+
     def recover(self, position: int) -> bool:
         """Agree with the checkpoint, which is at `position`. Returns whether any point is left."""
         if not self._path.exists():

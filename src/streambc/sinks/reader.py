@@ -45,9 +45,13 @@ class ScoreReader:
         return stored.snapshot
 
     def revision(self) -> str | None:
-        """Cheap. Changes whenever the graph, its scores or the position do; None while nothing is stored."""
+        """Cheap. Changes with the graph, its scores or the position, and when history is repaired.
+
+        None while nothing is stored.
+        """
         if isinstance(place := self._place(), Path):
-            return read_revision(place)
+            revision = read_revision(place)
+            return revision and f"{revision}-{HistoryFile(place).identity()}"
         metadata = place.metadata()
         return metadata.revision if metadata else None
 

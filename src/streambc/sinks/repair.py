@@ -11,7 +11,8 @@ from streambc.history.file import HistoryFile
 from streambc.history.recorder import Recorder
 from streambc.history.salvage import Salvage
 from streambc.sinks.ports import ChangedRows, Commit, FencedError
-from streambc.store.checkpoint import read_checkpoint, read_revision
+from streambc.sinks.reader import ScoreReader
+from streambc.store.checkpoint import read_checkpoint
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME, StateDirectory
 
@@ -22,7 +23,7 @@ def store_repaired(state: str | None, sink: str | None, revision: str | None, re
     """`repaired` has the graph of `revision`. Raises StateError unless that is still the stored one."""
     if (location := _sink_of(state, sink)) is None:
         with _locked(state) as directory:
-            if read_revision(directory) != revision:
+            if ScoreReader(directory).revision() != revision:
                 raise StateError(_MOVED_ON)
             Recorder(directory, repaired, enabled=False).commit(repaired, is_point=False)
         return

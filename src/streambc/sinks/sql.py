@@ -63,6 +63,7 @@ _ADVANCE_AND_REVISE = text(
     )
 )
 _SET_SCALES = text(f"UPDATE streambc_state SET {_SCALES}")
+_REVISE = text("UPDATE streambc_state SET revision = :revision WHERE revision IS NOT NULL")
 _FORGET_PUBLISHED = text("DELETE FROM streambc_outbox WHERE number <= :published")
 _REFUSE = text("UPDATE streambc_state SET refusal = :problem")
 
@@ -140,6 +141,7 @@ class SqlStore:
         with beyond_repair, self._database.transaction(write=True) as connection:
             if (state := self._state(connection, locks=True)) is None:
                 raise StateError(f"{self.name} holds no scores yet")
+            connection.execute(_REVISE, {"revision": uuid.uuid4().hex})  # so that servers read it again
             return repair_table(self._points(connection, state))
 
     def open_epoch(self, options: Options, owner: str, at_least: int) -> int:

@@ -38,8 +38,8 @@ def execute(args: argparse.Namespace) -> int:
     check_threads(args.partitions)
     tolerance = TOLERANCE if args.tolerance is None else args.tolerance
     with open_scores(state=args.state, sink=args.sink) as reader:
-        revision, snapshot = reader.revision(), reader.read()
         has_sound_history = _verify_history(reader, args)  # first, since recomputing may take hours
+        revision, snapshot = reader.revision(), reader.read()
     with computing(), Progress() as progress:
         progress.begin("recomputing")
         fresh = recomputed(snapshot, args.partitions, progress.fraction_done)
