@@ -118,8 +118,10 @@ def test_a_repair_loses_only_the_damaged_point_and_keeps_users_views(state, dama
     assert command("verify", "--state", state, "-p1")[0] == 0
 
 
-def test_a_lost_first_page_costs_no_point_and_the_damaged_file_is_kept(state):
-    before, damaged = points(state), bytes(PAGE) + (state / "history.db").read_bytes()[PAGE:]
+@pytest.mark.parametrize("page", [0, 2, 3], ids=["the schema", "the root of the points", "their index"])
+def test_a_lost_page_without_points_costs_none_and_the_damaged_file_is_kept(state, page):
+    before, damaged = points(state), bytearray((state / "history.db").read_bytes())
+    damaged[page * PAGE : (page + 1) * PAGE] = bytes(PAGE)
     (state / "history.db").write_bytes(damaged)
     assert f"keeps {POINTS} of its {POINTS} points" in refused_and_repaired(state)
     assert points(state) == before and (state / "history.db.damaged").read_bytes() == damaged

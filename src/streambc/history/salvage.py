@@ -2,9 +2,9 @@
 
 import contextlib
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from streambc.history.table import (
 
 # What reading a damaged SQLite file raises. SQLite's own message may quote bytes that are not UTF-8.
 UNREADABLE = sqlite3.DatabaseError, UnicodeDecodeError, DamageError
+_SCAN = f"SELECT * FROM {TABLE} NOT INDEXED"
 _PAGE_SIZE, _PAGE_COUNT = slice(16, 18), slice(28, 32)  # in the header of an SQLite file
 
 
@@ -106,8 +107,9 @@ def opened_copies(path: Path, model: Path, folder: Path) -> Iterator[list[sqlite
         for name, start in ("as-it-is", b""), ("new-first-page", bytes(first_page)):
             (folder / name).write_bytes(start + content[len(start) :])
             (folder / f"{name}-wal").write_bytes(log.read_bytes() if log.exists() else b"")
-            copies.append(closing.enter_context(contextlib.closing(sqlite3.connect(folder / name))))
-            copies[-1].execute("PRAGMA writable_schema = ON")  # passes over definitions that are damaged
+            copy = sqlite3.connect(folder / name, isolation_level=None)
+            copies.append(closing.enter_context(contextlib.closing(copy)))
+            copy.execute("PRAGMA writable_schema = ON")  # passes over definitions that are damaged
         yield copies
 
 
@@ -116,25 +118,36 @@ def copy_sound_parts(copies: Sequence[sqlite3.Connection], new: PointTable) -> S
     lists = [unpacked(row[-1]) for copy in copies for row in _readable(copy, f"SELECT * FROM {CHECKSUMS}")]
     checksums, is_intact = max(lists, key=lambda each: each[1], default=({}, False))
     sieve = _Sieve(checksums, is_intact)
-    for copy in copies:
-        # Damage may block a scan of the table, or its index, so both ways are tried.
-        indexed = {row[0] for row in _readable(copy, f"SELECT number FROM {TABLE} ORDER BY number")}
-        by_index = (
-            row
-            for number in indexed | checksums.keys()
-            if number not in sieve.passed
-            for row in _readable(copy, f"SELECT * FROM {TABLE} WHERE number = ?", number)
-        )
-        for row in filter(
-            sieve.passes, chain(_readable(copy, f"SELECT * FROM {TABLE} NOT INDEXED"), by_index)
-        ):
-            insert_row(new.query, row)
+    # Damage may block a scan of the table, or its index, so every way to the rows is tried.
+    ways = [_readable(copy, _SCAN) for copy in copies]
+    ways += [_rows_by_index(copy, checksums, sieve.passed) for copy in copies]
+    if is_intact:  # only that list tells a point from a deleted one that is still on a free page
+        ways.append(takewhile(lambda _: len(sieve.passed) < len(checksums), _rows_by_page(copies[-1])))
+    for row in filter(sieve.passes, chain(*ways)):
+        insert_row(new.query, row)
     new.take_checksums()
     for name, statement in _readable(copies[0], "SELECT name, sql FROM sqlite_master WHERE type = 'view'"):
         with contextlib.suppress(sqlite3.Error, ValueError):
             if name not in VIEWS and str(statement).startswith("CREATE VIEW "):
                 new.query(statement)
     return sieve.salvage()
+
+
+def _rows_by_index(copy: sqlite3.Connection, listed: Iterable[int], found: set[int]) -> Iterator[PointRow]:
+    indexed = [row[0] for row in _readable(copy, f"SELECT number FROM {TABLE} ORDER BY number")]
+    for number in {*listed, *indexed} - found:
+        yield from _readable(copy, f"SELECT * FROM {TABLE} WHERE number = ?", number)
+
+
+def _rows_by_page(copy: sqlite3.Connection) -> Iterator[PointRow]:
+    """Make each page the table's root in turn, which reaches the rows below a damaged page."""
+    with contextlib.suppress(*UNREADABLE):
+        copy.execute("PRAGMA synchronous = OFF")
+        for page in range(2, copy.execute("PRAGMA page_count").fetchone()[0] + 1):
+            copy.execute("UPDATE sqlite_master SET rootpage = ? WHERE name = ?", (page, TABLE))
+            copy.execute("PRAGMA writable_schema = RESET")  # reads the schema again
+            copy.execute("PRAGMA writable_schema = ON")
+            yield from _readable(copy, _SCAN)
 
 
 def _readable(copy: sqlite3.Connection, statement: str, *parameters: Any) -> Iterator[Any]:
