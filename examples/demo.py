@@ -14,7 +14,7 @@ def show(moment: str, bc: Betweenness) -> None:
 
 def main() -> int:
     graph = nx.les_miserables_graph()
-    with Betweenness() as bc:
+    with Betweenness(partitions=1) as bc:  # so small a graph gains nothing from threads
         print("The characters of Les Misérables meet, one pair at a time. Who holds the story together?\n")
         for count, (u, v) in enumerate(graph.edges, 1):
             bc.add_edge(u, v)

@@ -3,11 +3,15 @@
 A test that starts one in some other way takes `@pytest.mark.jvm` or `@pytest.mark.browser` itself.
 """
 
+import os
 import signal
 
 import pytest
 
 from streambc.kernels.jit.cache import KernelCache
+
+# What a test runs must not depend on what the cache happens to hold. Tests of the interpreter ask for it.
+os.environ["STREAMBC_UNCOMPILED_SECONDS"] = "0"
 
 MARKER_OF_FIXTURE = {"kafka": "jvm", "launched": "jvm", "deployment": "jvm", "browser": "browser"}
 JVM_FILES = ("test_local_*.py", "test_nimbus*.py")

@@ -4,17 +4,23 @@ A threshold that picks between two paths of the code belongs in THRESHOLDS.
 """
 
 import contextlib
+import functools
 import math
 import pkgutil
 import random
 import threading
 
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
+import streambc.engine
 from streambc.clock import CLOCK
+from streambc.kernels.jit.dispatch import Kernel
+from streambc.kernels.jit.interpreter import INTERPRETER
 from streambc.kernels.weighted.tracing import new_trace
 
 AMPLE_MEMORY = 1 << 40
+INTERPRETED_RUNS = 0.05
 
 # Each may also keep its own value.
 THRESHOLDS = {
@@ -92,6 +98,32 @@ class SeededTime:
         return self._time
 
 
+@functools.cache
+def kernels_called():
+    """Each place where Python calls a kernel: the module, the name there, and the kernel."""
+    modules = pkgutil.walk_packages(streambc.engine.__path__, "streambc.engine.")
+    return [
+        (module, name, kernel)
+        for module in (pkgutil.resolve_name(each.name) for each in modules)
+        for name, value in vars(module).items()
+        for kernel in (value, getattr(value, "__wrapped__", None))
+        if isinstance(kernel, Kernel)
+    ]
+
+
+def interpret(patch, is_chosen):
+    """Have the chosen kernels interpreted, even where this process has compiled them."""
+
+    def call(kernel, skipped, *arguments):
+        with global_compiler_lock:
+            return INTERPRETER.run(kernel.py_func, arguments[skipped:])
+
+    for module, name, kernel in kernels_called():
+        if is_chosen():
+            takes_cell_type = getattr(module, name) is not kernel
+            patch.setattr(module, name, functools.partial(call, kernel, takes_cell_type))
+
+
 @contextlib.contextmanager
 def steered(seed):
     """Within the block, the seed decides the times, the thresholds and the memory that seems free."""
@@ -110,4 +142,7 @@ def steered(seed):
         if rng.random() < 0.3:  # the list of a weighted trace's arcs starts too short, and has to grow
             for user in ("methods", "full_pass"):
                 patch.setattr(f"streambc.engine.{user}.weighted.new_trace", lambda n, _: new_trace(n, 1))
+        if rng.random() < INTERPRETED_RUNS:  # all kernels, or those that a cache happens to lack
+            part = rng.choice([0.5, 1])
+            interpret(patch, lambda: rng.random() < part)
         yield patch

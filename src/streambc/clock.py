@@ -36,12 +36,16 @@ WORK_TIMER = WorkTimer()
 
 @dataclass
 class Clock:
-    """The time: `now` for intervals, `date` in epoch seconds, and `work` for what work costs."""
+    """The time: `now` for intervals, `date` in epoch seconds, and `work` for what work costs.
+
+    `processor` is the processor time of the calling thread.
+    """
 
     now: Callable[[], float] = time.monotonic
     date: Callable[[], float] = time.time
     sleep: Callable[[float], None] = time.sleep
     work: Callable[[], float] = WORK_TIMER.now
+    processor: Callable[[], float] = time.thread_time
 
 
 CLOCK = Clock()

@@ -24,12 +24,14 @@ from streambc.kernels.adjacency import (
 )
 from streambc.kernels.distances import BFS_LANES
 from streambc.kernels.edge_steps import apply_edge_steps
+from streambc.kernels.jit.interpreter import INTERPRETER
 from streambc.kernels.search import Credit
 from streambc.kernels.weighted.graph import NO_CUTOFF, Oriented
 
 _SPARE_EDGES = 256
 # In neighbours read: packing the lists afresh costs this much for each edge, and so does a step.
 _PACKING_COST = 64
+_PAIRS_IN_A_SEARCH = 4  # in a small graph, scoring this many sampled pairs costs about one search
 
 
 def capacity_for(vertices: int) -> int:
@@ -135,6 +137,7 @@ class Replica:
         self.lengths = np.empty(0, np.int64) if structure.lengths is None else structure.lengths[:edges]
         self._lengthen_lengths()
         self._sample = structure.sample.copy()
+        self._announce_size(self.vertex_capacity, self.edge_capacity)
         self._pack()
         self._deal_sources()
 
@@ -142,6 +145,7 @@ class Replica:
         """Grow to hold vertex and edge numbers below these. True if the capacity changed."""
         if vertices <= self.vertex_capacity and edges <= self.edge_capacity:
             return False
+        self._announce_size(max(vertices, self.vertex_capacity), max(edges, self.edge_capacity))
         if edges > self.edge_capacity:
             self.ends = padded(self.ends, edges + edges // 8, NONE)
             self._lengthen_lengths()
@@ -211,6 +215,10 @@ class Replica:
         removed = edge_steps[edge_steps[:, 0] == REMOVE_EDGE, 1:3].T
         lists = zip(self.adjacency, removed, strict=True)
         return spare < sum(int((each.end[ends] - each.first[ends]).sum()) for each, ends in lists)
+
+    def _announce_size(self, vertices: int, edges: int) -> None:
+        searches = max(vertices, (self.options.sample_pairs or 0) // _PAIRS_IN_A_SEARCH)
+        INTERPRETER.expect(searches * (vertices + edges))
 
     def _lengthen_lengths(self) -> None:
         if not self.options.counts_hops_without_limit:

@@ -18,6 +18,7 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, Options
 from streambc.graph.steps import ADD_EDGE, REMOVE_EDGE, step_array
 from streambc.graph.updates import Op, Update
+from streambc.kernels.jit.interpreter import INTERPRETER
 
 _VERTICES = 600  # enough for the kernels that small graphs do without
 _PAIRS = 5000  # enough for new edges to be worth a search
@@ -60,6 +61,7 @@ def warm_up_partition(options: Options, partitions: int) -> None:
 
 
 def warm_up_aggregator() -> None:
+    INTERPRETER.stop()
     graph = Replica(Options())
     graph.apply(step_array([(ADD_EDGE, 0, 1, 0), (REMOVE_EDGE, 0, 1, 0)]))
     Aggregator(np.zeros(0), np.zeros(0)).merge([NO_DELTA], graph)

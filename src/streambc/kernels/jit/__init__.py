@@ -1,5 +1,6 @@
 """How every kernel is compiled: cached, without the GIL, and without reference counting."""
 
+import functools
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
@@ -9,7 +10,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from streambc.clock import WORK_TIMER
-from streambc.kernels.jit.cache import KernelCache
+from streambc.kernels.jit.dispatch import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +19,7 @@ unsigned = cast(Callable[[Any], int], np.uintp)
 # Narrow array entries are widened before arithmetic, so that they also behave with the JIT off.
 signed = cast(Callable[[Any], int], np.int64)
 
+IS_JIT_ON = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -34,9 +36,13 @@ class _Compiling(event.Listener):
 event.register("numba:compiler_lock", _Compiling())
 
 
+def _compiled(function: Function, **options: Any) -> Function:
+    return cast(Function, Kernel(function, **options)) if IS_JIT_ON else function
+
+
 def view(function: Function) -> Function:
     """Compile `function` into its callers: without the runtime, that is how to return a slice."""
-    return cast(Function, numba.njit(inline="always")(function))
+    return _compiled(function, inline="always")
 
 
 def subkernel(function: Function) -> Function:
@@ -50,10 +56,7 @@ def kernel(function: Function) -> Function:
     That lets us turn off numba's runtime, which would count references to each array of a
     named tuple at every call from one kernel to another.
     """
-    compiled = numba.njit(**OPTIONS)(function)
-    if compiled is not function:  # with the JIT off, it is
-        compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+    return _compiled(function, **OPTIONS)
 
 
 def by_cell_type(compiled: Callable[..., Any]) -> Callable[..., Any]:
@@ -63,10 +66,13 @@ def by_cell_type(compiled: Callable[..., Any]) -> Callable[..., Any]:
     """
     entries: dict[Hashable, Callable[..., Any]] = {}
 
+    @functools.wraps(compiled, updated=())
     def call(cell_type: Hashable, *arguments: Any) -> Any:
         if cell_type not in entries:
-            compile_for = getattr(compiled, "compile", None)  # absent with the JIT off
-            entries[cell_type] = compile_for(tuple(map(numba.typeof, arguments))) if compile_for else compiled
+            code = compiled.code_for(arguments) if isinstance(compiled, Kernel) else None
+            if code is None:
+                return compiled(*arguments)
+            entries[cell_type] = code
         return entries[cell_type](*arguments)
 
     return call

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -94,11 +95,13 @@ class KernelCache(NullCache):
         # Otherwise the source does not tell this kernel from another.
         self._has_key = _source(function.__module__) is not None and function.__closure__ is None
 
+    def holds(self, signature: Any) -> bool:
+        return self._entry(signature) is not None
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # numba's own cache loads its whole compiler here, and SciPy with it, which takes a third of a second.
         rtsys.initialize(target_context)
-        entry = cache_files.read(self._name(sig, target_context.codegen())) if self._has_key else None
-        if entry is None:
+        if (entry := self._entry(sig)) is None:
             return None
         try:
             payload = pickle.loads(entry)
@@ -107,12 +110,15 @@ class KernelCache(NullCache):
         return CompileResult._rebuild(target_context, *payload)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        kept_in = self._has_key and cache_files.write(self._name(sig, cres.codegen), dumps(cres._reduce()))
+        kept_in = self._has_key and cache_files.write(self._name(sig), dumps(cres._reduce()))
         outcome = f"kept it in {kept_in}" if kept_in else "could not keep it: see NUMBA_CACHE_DIR"
         log.info("compiled the kernel %s, and %s", self._function.__name__, outcome)
 
-    def _name(self, signature: Any, codegen: Any) -> str:
-        module = self._function.__module__
+    def _entry(self, signature: Any) -> bytes | None:
+        return cache_files.read(self._name(signature)) if self._has_key else None
+
+    def _name(self, signature: Any) -> str:
+        module, codegen = self._function.__module__, cpu_target.target_context.codegen()
         digest = source_digest(module, *_modules_of_named_tuples(signature))
         key = (
             (module, digest, [str(each) for each in signature]),
