@@ -8,6 +8,7 @@ import argparse
 import importlib
 import json
 import multiprocessing
+import os
 import sys
 import time
 import traceback
@@ -18,6 +19,7 @@ from typing import Any
 
 from benchmarks.figures import show
 from benchmarks.workloads import GRAPHS
+from streambc.kernels.jit.interpreter import SETTING
 
 PARTS = (
     "updates",
@@ -31,6 +33,7 @@ PARTS = (
     "reading",
     "repeats",
     "restart",
+    "cold_start",
     "scale",
     "page_cache",
     "library",
@@ -114,12 +117,13 @@ def main() -> None:
         print("\n".join(sections))
         return
     if (
-        set(map(part_of, sections)) - {"repeats", "spout", "flood", "soak", "rescale", "faults"}
+        set(map(part_of, sections)) - {"repeats", "spout", "flood", "soak", "rescale", "faults", "cold_start"}
         and not args.graphs.is_dir()
     ):
         parser.error(
             f"{args.graphs} is not a folder: docs/reference/performance.md lists the data sets to put in it"
         )
+    os.environ[SETTING] = "0"  # or a warm-up on a small graph might compile nothing
     failed = []
     for section in sections:
         try:

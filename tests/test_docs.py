@@ -1,25 +1,30 @@
 """The docs tell the truth: their commands print what they show, and their links lead somewhere."""
 
 import doctest
-import os
 import re
-import subprocess
-import sys
 
 import networkx as nx
 import pytest
 
+from tests.examples import (
+    FENCED,
+    FIRST_PAGES,
+    as_after_installing,
+    blocks_of,
+    commands_of,
+    kernels_in,
+    programs_of,
+    run_in_shell,
+)
 from tests.support import ROOT, real_graph
 
 DOCS = ROOT / "docs"
 INDEX = DOCS / "README.md"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
-FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
-GUIDES = "tutorial", "weights", "repeats", "keys", "snapshots", "filters", "calendar", "history", "sampling"
+GUIDES = "weights", "repeats", "keys", "snapshots", "filters", "calendar", "history", "sampling"
 GUIDES += "demand", "decisions", "roads"
 DATA_SETS = {"docs/guides/roads.md": "piedmont.graphml"}
-NEEDS_A_JVM = "## A live topology"
 
 
 def rounded(output):
@@ -27,18 +32,9 @@ def rounded(output):
     return NUMBER.sub(lambda number: str(round(float(number[0]), 9)), output).splitlines()
 
 
-def run_in_shell(command):
-    script = f'streambc() {{ "$PYTHON" -m streambc "$@"; }}; {command}'
-    environment = os.environ | {"PYTHON": sys.executable}
-    done = subprocess.run(["sh", "-c", script], env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 @pytest.mark.parametrize(
     "page",
     [
-        "README.md",
         *(f"docs/guides/{name}.md" for name in GUIDES),
         "docs/reference/python.md",
     ],
@@ -48,18 +44,29 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     if name := DATA_SETS.get(page):
         (tmp_path / name).symlink_to(real_graph(name).resolve())
     monkeypatch.chdir(tmp_path)
-    blocks = FENCED.findall((ROOT / page).read_text().partition(NEEDS_A_JVM)[0])
+    blocks = blocks_of(ROOT / page)
     assert {"console", "pycon"} & {language for language, _ in blocks}
     names = {}  # a later example may go on from an earlier one
     for language, block in blocks:
         if language == "console":
-            for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
-                command, _, shown = example.partition("\n")
+            for command, shown in commands_of(block):
                 assert rounded(run_in_shell(command)) == rounded(shown), command
         elif language == "pycon":
             session = doctest.DocTestParser().get_doctest(block, names, page, page, 0)
             assert doctest.DocTestRunner().run(session, clear_globs=False).failed == 0
             names = session.globs
+
+
+@pytest.mark.parametrize("page", FIRST_PAGES)
+def test_the_first_examples_print_what_the_page_shows_and_compile_nothing(page, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    # However slow this machine is: the benchmark has the times.
+    environment = as_after_installing(tmp_path / "cache") | {"STREAMBC_UNCOMPILED_SECONDS": "1000"}
+    programs = list(programs_of(ROOT / page))
+    assert len(programs) >= 2
+    for command, shown in programs:
+        assert rounded(run_in_shell(command, tmp_path, **environment)) == rounded(shown), command
+    assert kernels_in(tmp_path / "cache") == []
 
 
 def test_the_worst_closings_of_the_roads_guide_agree_with_networkx():

@@ -6,13 +6,14 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 
 import numba
 import pytest
 
 from streambc.cli.startup import computing
+from streambc.clock import CLOCK
 from streambc.kernels.jit import cache, cache_files
+from streambc.kernels.jit.notices import CompileNotices
 
 CALLEE = "from streambc.kernels.jit import subkernel\n\n@subkernel\ndef callee():\n    return {value}\n"
 CALLER = (
@@ -47,39 +48,6 @@ def test_a_kernel_is_reused_wherever_it_lies_until_the_file_of_one_that_it_calls
     assert [run("first"), run("second")] == ["1 compiled", "1 cached"]
     (package / "callee.py").write_text(CALLEE.format(value=2))
     assert run("first") == "2 compiled"
-
-
-@pytest.fixture
-def places(tmp_path, monkeypatch):
-    """The usual directory and the temporary one, neither of which exists yet."""
-    (tmp_path / "tmp").mkdir()
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "home"))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
-    return tmp_path / "home" / "streambc" / "kernels", tmp_path / "tmp" / f"streambc-kernels-{os.geteuid()}"
-
-
-@pytest.fixture
-def fresh_import(tmp_path, places, monkeypatch):
-    """Write modules of the package `tiny`, and import one as a new process would."""
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-
-    def forget():
-        for name in [name for name in sys.modules if name.partition(".")[0] == "tiny"]:
-            del sys.modules[name]
-        cache._source.cache_clear()
-        cache.source_digest.cache_clear()
-
-    def load(name, **sources):
-        (tmp_path / "tiny").mkdir(exist_ok=True)
-        for module, text in {"__init__": "", **sources}.items():
-            (tmp_path / "tiny" / f"{module}.py").write_text(text)
-        forget()
-        importlib.invalidate_caches()
-        return importlib.import_module(f"tiny.{name}")
-
-    yield load
-    forget()
 
 
 def block(directory):
@@ -206,7 +174,7 @@ def notices_of(fresh_import, capsys):
 
 def test_the_notice_comes_only_for_kernels_that_are_not_cached_and_allows_for_more(notices_of, places):
     (notice,) = notices_of("one")
-    assert f"not in the cache yet ({places[0]})" in notice
+    assert f"kept for later runs ({places[0]})" in notice
     assert "may need a few more" in notice
     assert notices_of("one") == []
     assert notices_of("one", "two") == [notice]
@@ -238,6 +206,15 @@ def test_the_notice_is_taken_back_if_the_disk_fills(notices_of, places, monkeypa
     monkeypatch.setattr(os, "replace", fail)
     assert "the next run compiles them again" in notices_of("one")[1]
     assert [list(directory.iterdir()) for directory in places] == [[], []]
+
+
+def test_the_library_logs_each_wait(fresh_import, caplog, monkeypatch):
+    monkeypatch.setattr(cache, "NOTICES", CompileNotices())
+    monkeypatch.setattr(CLOCK, "date", lambda: now)
+    module = fresh_import("all", all=TWO_KERNELS + "@kernel\ndef three():\n    return 3\n")
+    for now, name, notices in (0, "one", 1), (5, "two", 1), (60, "three", 2):  # noqa: B007
+        getattr(module, name)()
+        assert caplog.text.count("compiling kernels") == notices
 
 
 def test_nothing_is_promised_of_code_that_is_no_kernel(places, capsys):

@@ -5,9 +5,10 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from streambc import __version__
+from streambc.cli.help import examples, short_help, usage
 from streambc.display import how_to_install
 from streambc.errors import StreamBCError
 from streambc.spelling import as_flag, spelled
@@ -24,6 +25,7 @@ COMMANDS = {
     "plan": "measure a workload and say how many partitions keep up",
     "local": "run Kafka and Storm with the topology on this machine",
     "publish": "send a stream of updates to Kafka",
+    "compile": "compile every kernel now, so that no later run waits for that",
 }
 
 _EXTRA_OF_MODULE = {
@@ -61,19 +63,52 @@ class _Parser(argparse.ArgumentParser):
         return found
 
 
+class _CommandParser(_Parser):
+    """A parser with a short help for -h, and for a command that needs arguments and was given none."""
+
+    def __init__(self, command: str, is_bare: bool, **settings: Any) -> None:
+        super().__init__(usage=usage(command), add_help=False, **settings)
+        self._command, self._is_bare = command, is_bare
+        self.add_argument("-h", dest="help", action=_ShortHelp, nargs=0, help="show the common options")
+        self.add_argument("--help", action="help", help="show all options")
+
+    def format_short_help(self) -> str:
+        return short_help(self._command, self)
+
+    def format_help(self) -> str:
+        return f"{super().format_help()}\n{examples(self._command)}"
+
+    def format_usage(self) -> str:
+        return f"{self.format_short_help()}\n" if self._is_bare else super().format_usage()
+
+
+class _ShortHelp(argparse.Action):
+    def __call__(self, parser: Any, *_: Any, **__: Any) -> NoReturn:
+        print(parser.format_short_help(), end="")
+        sys.exit()
+
+
 def _execute(argv: Sequence[str]) -> int:
     parser = _Parser(
-        prog="streambc", description="Exact betweenness centrality, kept current on a stream of edges."
+        prog="streambc",
+        description="Exact betweenness centrality, kept current on a stream of edges.",
+        epilog="Begin with `streambc run FILE`. `streambc COMMAND -h` shows common options and examples.",
     )
     parser.add_argument("--version", action="version", version=f"streambc {__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True, parser_class=_CommandParser
+    )
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary)
+        command = commands.add_parser(
+            name, help=summary, description=summary, command=name, is_bare=len(argv) == 1
+        )
         # Only the chosen command is imported, which keeps start-up quick.
         if argv and argv[0] == name:
             module = importlib.import_module(f"streambc.cli.commands.{name.replace('-', '_')}")
             module.configure(command)
-            command.set_defaults(execute=module.execute)
+            command.set_defaults(execute=module.execute, format_usage=command.format_usage)
+    if not argv:
+        parser.exit(2, parser.format_help())
     args = parser.parse_args(argv)
     status: int = args.execute(args)
     sys.stdout.flush()

@@ -1,8 +1,8 @@
 """Vectors of float64 or int64 with one lane for each of 32 sources, and masks with one bit for each.
 
-Each function says what happens, and runs when the JIT is off. Compiled kernels use LLVM's generic vector
+Each function says what happens, and runs in an interpreted kernel. Compiled kernels use LLVM's generic vector
 types instead, which LLVM maps to whatever registers the processor has. Vectors also take +, and
-those of float64 * and /.
+those of float64 * and /. No operation is fused or reordered, so both forms round alike.
 A row is one of the vectors that lie end to end in an array.
 """
 
@@ -49,8 +49,10 @@ def store(rows: np.ndarray, row: int, vector: np.ndarray) -> None:
 
 
 def lane_sum(vector: np.ndarray) -> float:
-    """The sum of the lanes, in any order."""
-    return float(vector.sum())
+    """The sum of the lanes, by adding one half to the other until one lane is left."""
+    while half := len(vector) // 2:
+        vector = vector[:half] + vector[half:]
+    return float(vector[0])
 
 
 def all_below(vector: np.ndarray, limit: np.ndarray) -> bool:
@@ -113,7 +115,7 @@ def _vector_of(number: Any) -> _Vector:
 
 
 def _float_operation(instruction: str, builder: Any, *vectors: Any) -> Any:
-    return getattr(builder, instruction)(*vectors, flags=["contract"])
+    return getattr(builder, instruction)(*vectors)
 
 
 for _operation, _instruction in (operator.add, "fadd"), (operator.mul, "fmul"), (operator.truediv, "fdiv"):
@@ -156,8 +158,10 @@ def _store(builder: Any, rows: Any, row: Any, vector: Any) -> None:
 
 @compiles(lane_sum, types.float64, _Floats)
 def _lane_sum(builder: Any, vector: Any) -> Any:
-    name, lane = f"llvm.vector.reduce.fadd.v{LANES}f64", _Floats.lane
-    return call_c(builder, name, lane, lane(-0.0), vector, fastmath=["reassoc", "contract"])
+    while half := vector.type.count // 2:
+        picks = (ir.VectorType(_INDEX, half)(list(range(first, first + half))) for first in (0, half))
+        vector = builder.fadd(*(builder.shuffle_vector(vector, vector, each) for each in picks))
+    return builder.extract_element(vector, _INDEX(0))
 
 
 @compiles(all_below, types.boolean, _Floats, _Floats)

@@ -1,4 +1,4 @@
-"""Hints to the operating system about a mapped array. With the JIT off they do nothing."""
+"""Hints to the operating system about a mapped array. In an interpreted kernel they do nothing."""
 
 import mmap
 from typing import Any

@@ -15,6 +15,7 @@ from streambc.cli.arguments import (
     read_options,
 )
 from streambc.cli.parallelism import check_threads
+from streambc.cli.startup import computing
 from streambc.display import counted
 from streambc.errors import InputError
 from streambc.formats.output.files import check_outputs, write_csv
@@ -79,7 +80,7 @@ def execute(args: argparse.Namespace) -> int:
     from streambc.engine.communities.splitting import SplitGraph, splits
     from streambc.inputs.reader import Reader
 
-    with Progress(not args.no_progress) as progress:
+    with computing(), Progress(not args.no_progress) as progress:
         progress.begin("reading")
         reader = Reader(options, replace(read_options(args), directed=None), notice)
         graph = SplitGraph.from_updates(reader.graph(args.file), options)

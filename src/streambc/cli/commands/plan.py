@@ -3,6 +3,7 @@
 import argparse
 import json
 import shlex
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -76,6 +77,7 @@ def _chooses(args: argparse.Namespace) -> bool:
 
 def _check(args: argparse.Namespace) -> None:
     if args.file is None and args.graph is None:
+        sys.stderr.write(args.format_usage())
         raise InputError("give a graph and --rate, or a timestamped stream")
     if max(args.measure or [1]) > _MOST_MEASURED:
         raise InputError(f"--measure times at most {_MOST_MEASURED} partitions: list more with -p")

@@ -80,6 +80,7 @@ def _check_inputs(args: argparse.Namespace) -> None:
         if args.state is None and not sys.stdin.isatty():
             args.updates = "-"
         elif args.state is None or not os.path.exists(args.state):
+            sys.stderr.write(args.format_usage())
             raise InputError("nothing to read: give a file of updates, - for standard input, or --graph FILE")
         else:
             scores = "scores of the stored graph" if args.sources or args.targets else "stored scores"
@@ -94,6 +95,7 @@ def _check_inputs(args: argparse.Namespace) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     check_threads(args.partitions)
+    names_no_input = args.updates is args.graph is None
     _check_inputs(args)
     period = checked_period(args)
     check_score_outputs(args, args.updates, args.graph, args.sources, args.targets, series=args.series)
@@ -157,6 +159,9 @@ def execute(args: argparse.Namespace) -> int:
             notice(line)
         report(snapshot, args)
         return 0
+    if names_no_input and args.updates and not (runner.applied or ending):
+        sys.stderr.write(args.format_usage())
+        notice("no file was given, and standard input held no updates")
     runner.report_counts()
     # The reader compares only the labels within one input.
     if args.labels not in (TEXT, FOLDED) and (pair := new_lookalikes(earlier, snapshot.graph.labels)):

@@ -7,8 +7,7 @@ import numpy as np
 from streambc.clock import CLOCK
 from streambc.engine.methods.base import StepwiseMethod
 from streambc.engine.overflow import require_countable
-from streambc.kernels.jit import by_cell_type
-from streambc.kernels.jit.atomics import ATOMICS_WORK
+from streambc.kernels.jit import IS_JIT_ON, by_cell_type
 from streambc.kernels.pairs.endpoint_searches import new_task_counters, search_endpoints, was_nearby
 from streambc.kernels.pairs.scoring import PairOwnership
 from streambc.kernels.pairs.scratch import new_scratch, take_touched
@@ -27,7 +26,8 @@ class AffectedPairsMethod(StepwiseMethod):
     _nearby = False  # whether the latest endpoint searches stopped short of the rest of the graph
 
     def shared_search(self) -> Any:
-        return (self._sides, new_task_counters()) if ATOMICS_WORK else None
+        # With the JIT off the counters are not atomic, and Ctrl-C could leave a claimed task undone.
+        return (self._sides, new_task_counters()) if IS_JIT_ON else None
 
     def take_touched(self) -> np.ndarray | None:
         return take_touched(self._scratch)

@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # An unsigned index spares a hot loop numba's test for negative ones.
 unsigned = cast(Callable[[Any], int], np.uintp)
-# Narrow array entries are widened before arithmetic, so that they also behave with the JIT off.
+# Narrow array entries are widened before arithmetic, so that they also behave when interpreted.
 signed = cast(Callable[[Any], int], np.int64)
 
 IS_JIT_ON = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]

@@ -6,16 +6,12 @@ that wait always ends, however late the other threads start and even if they nev
 
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
 
 from streambc.kernels.jit import subkernel
 from streambc.kernels.jit.lowering import call_c, compiles
-
-# With the JIT off the counters are not atomic, and Ctrl-C could leave a claimed task undone.
-ATOMICS_WORK = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 
 def fetch_add(counters: np.ndarray, index: int, amount: int) -> int:

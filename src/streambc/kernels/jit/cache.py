@@ -8,7 +8,6 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
-import logging
 import pickle
 import re
 import sys
@@ -24,8 +23,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from streambc.kernels.jit import cache_files
-
-log = logging.getLogger(__name__)
+from streambc.kernels.jit.notices import NOTICES
 
 # Parsing every file would slow each start. This may find too much, as in a docstring, which does no harm.
 _IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import\b *(\([^)]*\)|.*)", re.MULTILINE)
@@ -101,18 +99,17 @@ class KernelCache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # numba's own cache loads its whole compiler here, and SciPy with it, which takes a third of a second.
         rtsys.initialize(target_context)
-        if (entry := self._entry(sig)) is None:
-            return None
         try:
-            payload = pickle.loads(entry)
-        except Exception:  # a damaged pickle can raise anything
+            payload = pickle.loads(self._entry(sig) or b"")
+        except Exception:  # there is none, or it is damaged, and then it can raise anything
+            NOTICES.compiling()
             return None
         return CompileResult._rebuild(target_context, *payload)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        kept_in = self._has_key and cache_files.write(self._name(sig), dumps(cres._reduce()))
-        outcome = f"kept it in {kept_in}" if kept_in else "could not keep it: see NUMBA_CACHE_DIR"
-        log.info("compiled the kernel %s, and %s", self._function.__name__, outcome)
+        if self._has_key:
+            kept_in = cache_files.write(self._name(sig), dumps(cres._reduce()))
+            NOTICES.compiled(self._function.__name__, kept_in)
 
     def _entry(self, signature: Any) -> bytes | None:
         return cache_files.read(self._name(signature)) if self._has_key else None

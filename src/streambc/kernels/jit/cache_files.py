@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 SIZE_LIMIT = 200 << 20  # bytes; the kernels of one version take under a tenth of that
+WAY_OUT = "set NUMBA_CACHE_DIR to a directory with free space that only you can write to"
 _ENTRY_OR_DRAFT = re.compile(r"\w+-[0-9a-f]{32}(\.[0-9a-f]{32})?")
 
 # The entries that this process could not write anywhere.

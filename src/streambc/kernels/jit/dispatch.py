@@ -36,8 +36,8 @@ class Kernel(CPUDispatcher):
         return self.py_func if INTERPRETER.is_running() else self._call_without_code  # type: ignore[no-any-return]
 
     def _call_without_code(self, *arguments: Any) -> Any:
-        # Interpreted counters are not atomic. Under this lock no other thread interprets, or gets machine code
-        # for the same kernel. It also stops the timer of work, so no cost is learned from Python's pace.
+        # Interpreted counters are not atomic. Under this lock no other thread interprets, or gets machine
+        # code. It also stops the timer of work, so that no cost is learned from Python's pace.
         with global_compiler_lock:
             if (code := self.code_for(arguments)) is None:
                 return INTERPRETER.run(self.py_func, arguments)

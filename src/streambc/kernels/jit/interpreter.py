@@ -1,8 +1,8 @@
 """Running kernels as plain Python, while that is quicker than compiling them.
 
 Compiling takes a job tens of seconds, and a small graph needs a few milliseconds of Python. So a kernel that
-is not in the cache is interpreted, until a graph is large or the process has spent a few seconds in
-that way. From then on all are compiled. See docs/internals/kernels.md.
+is not in the cache is interpreted, until a graph is large or the process has spent a few seconds in that
+way. From then on all are compiled. See docs/guides/compiling.md.
 """
 
 import contextlib
@@ -19,7 +19,7 @@ from streambc.errors import InputError
 
 SETTING = "STREAMBC_UNCOMPILED_SECONDS"
 _SECONDS = 4.0  # of processor time
-_LARGEST_PASS = 700_000  # in vertices and edges read; Python takes about as many seconds for that
+_LARGEST_PASS = 700_000  # in vertices and edges read, which takes Python about that long
 # Before version 2, NumPy makes a float of an unsigned number and a literal, where compiled code does not.
 _HAS_NUMPY_2 = not np.__version__.startswith("1.")
 

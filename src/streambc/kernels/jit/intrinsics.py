@@ -1,4 +1,4 @@
-"""Processor instructions that numba has no name for, each with a plain version for when the JIT is off."""
+"""Processor instructions that numba has no name for, each with a plain version for interpreted kernels."""
 
 from functools import partial
 from typing import Any

@@ -1,4 +1,4 @@
-"""Giving a plain function machine code of its own. With the JIT off, the plain one runs."""
+"""Giving a plain function machine code of its own. In an interpreted kernel, the plain one runs."""
 
 import inspect
 from collections.abc import Callable
@@ -48,7 +48,7 @@ def _operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return value
 
 
-def call_c(builder: Any, name: str, result: Any, *operands: Any, **flags: Any) -> Any:
+def call_c(builder: Any, name: str, result: Any, *operands: Any) -> Any:
     """Call a function of the C library, or one of LLVM's own."""
     kind = ir.FunctionType(result, [operand.type for operand in operands])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands, **flags)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
