@@ -28,7 +28,7 @@ from streambc.scores.totals import Scores
 
 _VERTICES = 600  # enough for the kernels that small graphs do without
 _PAIRS = 5000  # enough for new edges to be worth a search
-_TAILS = 600, 140_000  # from anywhere on these paths, a distance needs two bytes, and then four
+_TAILS = 600, 140_000  # from anywhere in a graph with such a tail, a distance needs two bytes, and then four
 
 
 def methods_to_expect(options: Options, partitions: int) -> set[str]:
@@ -97,7 +97,7 @@ def _warm_up_hops() -> None:
 
 def _warm_up_rows(method: str) -> None:
     for length in (0, *_TAILS):
-        warm_up_partition(Options(method=method, samples=2), 1, _path(length))
+        warm_up_partition(Options(method=method, samples=2), 1, _path(_VERTICES + length))
 
 
 def _warm_up_weights() -> None:
