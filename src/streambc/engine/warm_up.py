@@ -64,7 +64,7 @@ def warm_up_partition(options: Options, partitions: int, more: Iterable[tuple[La
         graph.apply([Update(op, *ends, weight=weight) for op in (Op.ADD, Op.REMOVE) * 2], replay=True)
         for ends in [("a", "c"), (0, _VERTICES // 2), ("a", 0)]
     ]
-    batches.append(graph.apply([]))
+    batches += [_additions(graph, [(1, _VERTICES // 2)]), graph.apply([])]
     if options.samples:  # so does the change of a source
         batches.append(graph.apply([Update(Op.REMOVE_VERTEX, graph.labels[graph.sample[0]])], replay=True))
     for method in methods_to_expect(options, partitions):
