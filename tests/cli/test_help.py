@@ -39,7 +39,8 @@ def test_the_examples_work(streambc, tmp_path):
     (tmp_path / "edges.csv").write_text(EDGES)
     for command in NEED_NO_SERVICE:
         for example in examples_in(streambc(f"{command} -h").out):
-            assert streambc(example).out, example
+            streambc(example, status=0)
+    assert (tmp_path / "scores.csv").exists() and (tmp_path / "teams.csv").exists()
 
 
 @pytest.mark.parametrize("command", sorted(SHORT_HELP.keys() - set(NEED_NO_SERVICE)))

@@ -54,7 +54,20 @@ _LATER_FLAGS = (
 
 
 class _Parser(argparse.ArgumentParser):
-    """A parser for which an abbreviation keeps its meaning when a later release adds a flag that fits it."""
+    """A parser for which an abbreviation keeps its meaning when a later release adds a flag that fits it.
+
+    If it `is_bare`, given no arguments at all, a refusal comes with the short help.
+    """
+
+    def __init__(self, is_bare: bool, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._is_bare = is_bare
+
+    def format_short_help(self) -> str:
+        return self.format_help()
+
+    def format_usage(self) -> str:
+        return f"{self.format_short_help()}\n" if self._is_bare else super().format_usage()
 
     def _get_option_tuples(self, option_string: str) -> Any:
         found = super()._get_option_tuples(option_string)
@@ -64,11 +77,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _CommandParser(_Parser):
-    """A parser with a short help for -h, and for a command that needs arguments and was given none."""
+    """A command's parser, whose -h is shorter than its --help."""
 
-    def __init__(self, command: str, is_bare: bool, **settings: Any) -> None:
+    def __init__(self, command: str, **settings: Any) -> None:
         super().__init__(usage=usage(command), add_help=False, **settings)
-        self._command, self._is_bare = command, is_bare
+        self._command = command
         self.add_argument("-h", dest="help", action=_ShortHelp, nargs=0, help="show the common options")
         self.add_argument("--help", action="help", help="show all options")
 
@@ -78,18 +91,16 @@ class _CommandParser(_Parser):
     def format_help(self) -> str:
         return f"{super().format_help()}\n{examples(self._command)}"
 
-    def format_usage(self) -> str:
-        return f"{self.format_short_help()}\n" if self._is_bare else super().format_usage()
-
 
 class _ShortHelp(argparse.Action):
     def __call__(self, parser: Any, *_: Any, **__: Any) -> NoReturn:
         print(parser.format_short_help(), end="")
-        sys.exit()
+        sys.exit(0)
 
 
 def _execute(argv: Sequence[str]) -> int:
     parser = _Parser(
+        is_bare=not argv,
         prog="streambc",
         description="Exact betweenness centrality, kept current on a stream of edges.",
         epilog="Begin with `streambc run FILE`. `streambc COMMAND -h` shows common options and examples.",
@@ -107,8 +118,6 @@ def _execute(argv: Sequence[str]) -> int:
             module = importlib.import_module(f"streambc.cli.commands.{name.replace('-', '_')}")
             module.configure(command)
             command.set_defaults(execute=module.execute, format_usage=command.format_usage)
-    if not argv:
-        parser.exit(2, parser.format_help())
     args = parser.parse_args(argv)
     status: int = args.execute(args)
     sys.stdout.flush()
