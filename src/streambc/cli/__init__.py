@@ -50,6 +50,7 @@ _LATER_FLAGS = (
     | {"--snapshot", "--force", "--final-point", "--keys", "--remove-key"},
     {"--sources", "--targets", "--compute-seconds", "--harm", "--name", "--group-by-name", "--rank-by"}
     | {"--each", "--each-edge", "--each-vertex", "--top-edges", "--top-vertices", "--both-ways"},
+    {"--one-header"},
 )
 
 

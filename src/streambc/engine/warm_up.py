@@ -38,9 +38,13 @@ def methods_to_expect(options: Options, partitions: int) -> set[str]:
     return {ON_DEMAND, choose_method(options, 2 * (options.samples or 1), 0, partitions, math.inf)}
 
 
-def _additions(graph: LabelledGraph, pairs: Iterable[tuple[Label, Label]]) -> np.ndarray:
+def _update(graph: LabelledGraph, op: Op, ends: tuple[Label, Label]) -> Update:
     weighting = graph.options.weighting
-    return graph.apply(Update(Op.ADD, *ends, weight=weighting and weighting.some_weight) for ends in pairs)
+    return Update(op, *ends, weight=weighting.some_weight if weighting else None)
+
+
+def _additions(graph: LabelledGraph, pairs: Iterable[tuple[Label, Label]]) -> np.ndarray:
+    return graph.apply(_update(graph, Op.ADD, ends) for ends in pairs)
 
 
 def _path(length: int) -> list[tuple[Label, Label]]:
@@ -55,13 +59,13 @@ def warm_up_partition(options: Options, partitions: int, more: Iterable[tuple[La
     demand: dict[str, Any] = {role: own for role in ROLES if getattr(options, role)}
     pairs_drawn = options.sample_pairs and _PAIRS
     graph = LabelledGraph(replace(options.as_final_graph, sample_pairs=pairs_drawn, **demand))
-    empty, weight = graph.structure(), options.weighting.some_weight if options.weighting else None
+    empty = graph.structure()
     pairs = [(x, (x * factor + 1) % _VERTICES) for x in range(_VERTICES) for factor in (1, 7)]
     twins = [(twin, x) for twin in "de" for x in range(2)]
     small, large = _additions(graph, [("a", "b"), ("b", "c")]), _additions(graph, [*pairs, *twins, *more])
     # Edges that reach across a large component, and ones that stay in a small one, take different kernels.
     batches = [
-        graph.apply([Update(op, *ends, weight=weight) for op in (Op.ADD, Op.REMOVE) * 2], replay=True)
+        graph.apply([_update(graph, op, ends) for op in (Op.ADD, Op.REMOVE) * 2], replay=True)
         for ends in [("a", "c"), (0, _VERTICES // 2), ("a", 0)]
     ]
     batches += [_additions(graph, [(1, _VERTICES // 2)]), graph.apply([])]

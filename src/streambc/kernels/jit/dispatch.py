@@ -30,10 +30,10 @@ class Kernel(CPUDispatcher):
             if may_interpret and signature not in self.overloads and not self._cache.holds(signature):
                 self._was_missed = True
                 return None
-            return self.compile(signature)  # type: ignore[no-any-return]
+            return self.compile(signature)
 
     def _compile_for_args(self, *arguments: Any) -> Callable[..., Any]:
-        return self.py_func if INTERPRETER.is_running() else self._call_without_code  # type: ignore[no-any-return]
+        return self.py_func if INTERPRETER.is_running() else self._call_without_code
 
     def _call_without_code(self, *arguments: Any) -> Any:
         # Interpreted counters are not atomic. Under this lock no other thread interprets, or gets machine

@@ -32,6 +32,11 @@ def _allowed_seconds() -> float:
     raise InputError(f"{SETTING} must be a number of seconds, such as 0, not {text!r}")
 
 
+def _plain(value: Any) -> Any:
+    """A number as compiled code returns it: Python's own, and never one of NumPy's narrow ones."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 class Interpreter:
     """Decides which calls run uncompiled, and runs them."""
 
@@ -88,7 +93,7 @@ class Interpreter:
         finally:
             self._inside.is_running = False
             self._seconds_spent += CLOCK.processor() - started
-        return result.item() if isinstance(result, np.generic) else result
+        return tuple(map(_plain, result)) if isinstance(result, tuple) else _plain(result)
 
 
 INTERPRETER = Interpreter()
