@@ -122,6 +122,7 @@ def test_it_works_where_no_thread_can_be_started(monkeypatch):
         *({"method": method, "weight": "w"} for method in ("pairs", "on-demand")),
         {"method": "on-demand", "cutoff": 3, "sources": {0: 0.3, 1: 2, 5: 7}},
         {"method": "pairs", "samples": 9},
+        {"method": "pairs", "samples": 2, "partitions": 3},
         {"sample_pairs": 200},
     ],
     ids=str,
@@ -132,7 +133,7 @@ def test_the_results_are_the_same_to_the_last_bit(options, directed, monkeypatch
     weight = {"weight": 2} if "weight" in options else {}
 
     def results():
-        bc = Betweenness(graph, directed, partitions=2, **options)
+        bc = Betweenness(graph, directed, **{"partitions": 2} | options)
         yield bc.vertex_scores(), bc.edge_scores()
         for u, v in list(graph.edges)[::40]:
             bc.remove_edge(u, v)

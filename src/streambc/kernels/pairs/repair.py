@@ -205,6 +205,8 @@ def repair_rows(
     `row_index` is (n,) int32: each source's row, or negative if another partition has it. False if a
     distance outgrew the cells, which must then be rebuilt wider.
     """
+    if not len(distances.cells):  # with more partitions than sampled sources, some have no row
+        return True
     longest = 0
     for turn in range(1 if directed else 2):
         own, other = (u_side, v_side) if turn == 0 else (v_side, u_side)
