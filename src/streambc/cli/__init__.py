@@ -140,6 +140,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if extra is None:
             raise
         problem = f"this needs the '{extra}' extra: {how_to_install(extra)}"
+    except MemoryError:
+        problem = "there is not enough memory for this input with these options: allow more, or ask for less"
     except (StreamBCError, OSError) as error:
         problem = str(error)
     print(f"streambc: error: {problem}", file=sys.stderr)
