@@ -18,7 +18,7 @@ from streambc.spelling import option
 METHODS = AUTO, PAIRS, ON_DEMAND, DEPENDENCY = ("auto", "pairs", "on-demand", "dependency")
 SAMPLED_PAIRS = "sampled-pairs"  # the method that `sample_pairs` brings with it
 METHODS_WITH_BD = PAIRS, DEPENDENCY
-MOST_SAMPLED_PAIRS = 10_000_000
+MOST_SAMPLED_PAIRS = MOST_SAMPLED_SOURCES = 10_000_000
 REPEATS = LATEST, COUNT, SUM, MEAN, LEAST = ("latest", "count", "sum", "mean", "min")
 MOST_MIN_REPEATS = 10_000  # an event that arrives by itself looks back over this many
 _SHORTEST_STEP = 1e-9
@@ -356,6 +356,9 @@ class Options:
         """
         kept = stored.as_dict() if stored else {}
         options = cls(**(kept | dict(asked) if complete else in_force(asked, kept)))
+        if (options.samples or 0) > MOST_SAMPLED_SOURCES and options.samples != kept.get("samples"):
+            # Each place costs memory even while it is empty, and on a smaller graph the scores are the same.
+            options = replace(options, samples=MOST_SAMPLED_SOURCES)
         if stored and place:
             options.require_continuation(stored, place, "drop that setting, or start a new state")
         return options
