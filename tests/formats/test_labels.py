@@ -131,7 +131,19 @@ def test_a_second_mark_is_refused_far_down_a_file_and_as_a_key(read, tmp_path):
 @pytest.mark.parametrize("in_blocks", [True, False])
 def test_our_own_csv_is_read_back_without_the_guard_against_formulas(read, tmp_path, monkeypatch, in_blocks):
     use_blocks(monkeypatch, in_blocks)
-    labels = [*map(str, range(200)), "=1+1", "'=1+1", "@ann", "-", "-5", "'-5", "'tis", "+1, 2", "NA"]
+    labels = [
+        *map(str, range(200)),
+        "=1+1",
+        "'=1+1",
+        "@ann",
+        "-",
+        "-5",
+        "'-5",
+        "'tis",
+        "+1, 2",
+        "two\n# lines",
+        "NA",
+    ]
     edges, path = list(pairwise(labels)), tmp_path / "scores.csv"
     graph = ScoredGraph([(label, 1.0) for label in labels], [(edge, 1.0) for edge in edges])
     write_scores(path, "csv", graph, of_edges=True)

@@ -24,6 +24,7 @@ from streambc.spelling import option
 _ONE_COLUMN = "\0"  # as a delimiter: no label holds it
 _LINES_IN_A_LABEL = 200
 _NO_NUMBERS = {"inf", "infinity", *map(str.lower, MISSING_MARKS)}
+_OPEN_LABEL = re.compile(r'"(?:[^"]++|"")*+')
 _WITH_SPACE = re.compile(r"\S+ +\d+(,\d+)?")
 
 
@@ -66,11 +67,16 @@ def read_demand_file(path: str, reading: ReadPass) -> list[tuple[str, float]]:
 
 
 def _without_comments(lines: Sequence[Line], reading: ReadPass) -> list[Line]:
-    kept = []
+    kept, in_quotes = [], False
     for number, text in lines:
         is_tag = starts_with_tag(start := text.lstrip())
-        if not start.startswith(COMMENT_STARTS) or (is_tag and reading.options.comments is False):
+        if (
+            in_quotes
+            or not start.startswith(COMMENT_STARTS)
+            or (is_tag and reading.options.comments is False)
+        ):
             kept.append((number, text))
+            in_quotes = _OPEN_LABEL.fullmatch('"' * in_quotes + start) is not None
         elif is_tag and reading.options.comments is None:
             advice = f"quotes, or {option('comments', False)}, make {quoted(start)} a label"
             reading.say(f"line {number} is a comment; {advice}", "comment")
