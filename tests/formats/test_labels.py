@@ -93,7 +93,7 @@ def test_many_rows_that_start_with_a_hashtag_are_settled_by_a_flag(read):
     assert read.edges("#a b\n#b c\na c\nb d\n") == [("a", "c"), ("b", "d")]
 
 
-@pytest.mark.parametrize(("row", "reason"), [("Total,,5", "totals"), ("-,-,km", "units")])
+@pytest.mark.parametrize(("row", "reason"), [("Total,,5", "totals"), ("-,-,km", "units"), (",,km", "units")])
 def test_a_row_of_totals_or_units_is_no_vertex(read, row, reason):
     with pytest.raises(InputError, match=f"line 3: .*row of {reason}"):
         read(f"source,target,weight\na,b,5\n{row}\n")

@@ -185,6 +185,8 @@ class RowReader:
             self.first_without_edge = self.first_without_edge or line
             vertex = source or target
             return self._vertex(Op.ADD_VERTEX, vertex, "L" if source else "R", time) if vertex else None
+        if op is Op.ADD and not (source or target):
+            raise InputError("the source is empty, and so is the target, as in a row of units or totals")
         if source == target == "-":
             raise InputError("both endpoints are dashes, as in a row of units")
         source, target, weight = parse_label(source, "source"), parse_label(target, "target"), None

@@ -37,6 +37,7 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} \xa0\u202f'’]\d{{3}})++(?:[{mark}]\d*+)?", re.ASCII)
     for mark, group in (".,", ",.")
 }
+_USUAL_WIDTH = str.maketrans("０１２３４５６７８９．，＋－", "0123456789.,+-")
 _COUNT_CHANGES = {"1": Op.ADD, "+1": Op.ADD, "-1": Op.REMOVE}
 
 
@@ -112,6 +113,7 @@ def is_clock_reading(text: str) -> bool:
 
 def parse_number(text: str, decimal: str) -> float | None:
     """A number with this decimal mark, perhaps with its thousands set apart. None if it is not one."""
+    text = text if text.isascii() else text.translate(_USUAL_WIDTH)
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^-0-9{decimal}]", "", text)
     elif decimal == "," and "." in text:
