@@ -57,6 +57,15 @@ def test_ids_in_base64_get_one_line(read, monkeypatch, in_blocks):
     assert {u for u, _ in read.edges(content, **FOLDED)} == {"1", *(f"x{one.lower()}" for one in ids)}
 
 
+@pytest.mark.parametrize(
+    ("early", "late"), [("quay", "Quay"), ("Quay", "quay"), ("QUAY", "Quay"), ("5", "5.")]
+)
+def test_a_pair_is_noticed_in_blocks_that_lie_apart(read, monkeypatch, early, late):
+    use_blocks(monkeypatch)
+    read(("a b\n" * 1100).join(["", f"{early} b\n", f"{late} b\n", ""]))
+    assert read.said(f"'{early}' and '{late}'") == 1
+
+
 def test_the_spells_sides_and_keys_of_two_spellings_are_one_edge_s(read, tmp_path):
     spells = "source,target,start,end\nAnn,bob,1,3\nann,BOB,2,\n"
     assert {update.op for update in read(spells, **FOLDED)} == {"add"}

@@ -2,7 +2,6 @@
 
 import pytest
 
-from streambc import Betweenness
 from streambc.errors import InputError
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
@@ -98,6 +97,6 @@ def test_a_bad_weight_is_refused_with_its_place_and_a_way_out(read, weight, way_
         assert read(content, weighting=Weighting("length", least=0.5, default=0.5))[1].weight == 0.5
 
 
-def test_weights_in_full_width_digits(tmp_path):
-    (path := tmp_path / "roads.csv").write_text("source,target,km\na,b,１２．５\nb,c,3\n")
-    assert Betweenness(path, weight="km").edge_frame()["weight"].tolist() == [12.5, 3]
+def test_weights_in_full_width_digits(read):
+    updates = read("source,target,length\na,b,１２．５\nb,c,3\n", weighting=LENGTH)
+    assert [update.weight for update in updates] == [12.5, 3]

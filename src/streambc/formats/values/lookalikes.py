@@ -15,16 +15,12 @@ def texts_among(labels: Iterable[Label]) -> list[str]:
     return [label for label in labels if isinstance(label, str) and "\0" not in label]
 
 
-def _by_folded_form(labels: Collection[str]) -> dict[str, str]:
-    """Of several labels with one form, the last."""
-    return dict(zip(folded("\0".join(labels)).split("\0"), labels, strict=False))
-
-
 def new_lookalikes(earlier: Collection[Label], now: Iterable[Label]) -> tuple[str, str] | None:
     """A label that a graph had earlier, and a new one that looks like it."""
-    new = _by_folded_form(texts_among(set(now).difference(earlier) if earlier else ()))
-    old = _by_folded_form(texts_among(earlier if new else ()))
-    return next(((old[form], new[form]) for form in sorted(new.keys() & old.keys())), None)
+    added = set(now).difference(earlier) if earlier else ()
+    new = {folded(label): label for label in sorted(texts_among(added))}
+    pairs = ((old, new[form]) for old in texts_among(earlier if new else ()) if (form := folded(old)) in new)
+    return next(pairs, None)
 
 
 def lookalike_notice(one: str, other: str) -> str:
@@ -40,13 +36,19 @@ class Lookalikes:
 
     def __init__(self, reading: ReadPass) -> None:
         self._reading, self._is_done = reading, reading.options.labels in (TEXT, FOLDED)
-        self._spellings: dict[str, str] = {}
+        self._plain: set[str] = set()  # the labels that are their own folded form, as most are
+        self._others: dict[str, str] = {}  # by that form
 
     def note(self, label: str) -> None:
         if self._is_done:
             return
         self._make_room()
-        if (other := self._spellings.setdefault(folded(label), label)) != label:
+        if (form := folded(label)) == label:
+            self._plain.add(label)
+            other = self._others.get(form, label)
+        else:
+            other = form if form in self._plain else self._others.setdefault(form, label)
+        if other != label:
             self._reading.say(lookalike_notice(other, label), "lookalikes")
             self._is_done = True
 
@@ -55,13 +57,22 @@ class Lookalikes:
         if self._is_done:
             return True
         self._make_room()
-        spellings = _by_folded_form(labels)
-        again = spellings.keys() & self._spellings.keys()
-        if len(spellings) < len(labels) or any(spellings[form] != self._spellings[form] for form in again):
+        plain, others = labels, {}
+        if (forms := folded(text := "\0".join(labels))) != text:
+            others = dict(zip(forms.split("\0"), labels, strict=False))
+            if len(others) < len(labels):
+                return False
+            plain = [others.pop(form) for form in others.keys() & labels]
+        again = others.keys() & self._others.keys()
+        if any(others[form] != self._others[form] for form in again):
             return False
-        self._spellings |= spellings
+        if not (self._plain.isdisjoint(others) and self._others.keys().isdisjoint(plain)):
+            return False
+        self._plain.update(plain)
+        self._others |= others
         return True
 
     def _make_room(self) -> None:
-        if len(self._spellings) > _LABELS_REMEMBERED:
-            self._spellings.clear()
+        if len(self._plain) + len(self._others) > _LABELS_REMEMBERED:
+            self._plain.clear()
+            self._others.clear()

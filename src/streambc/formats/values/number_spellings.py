@@ -68,7 +68,9 @@ class NumberSpellings:
         self._make_room()
         is_known = len(block.labels) <= 2 * len(block) and self._seen.issuperset(block.labels)
         new = [] if is_known else [str(label) for label in set(block.compacted().labels) - self._seen]
-        has_floats = not self._floats.keys().isdisjoint(new) or any(map(WHOLE_FLOAT.fullmatch, new))
+        text = "".join(new)  # which is searched far faster than each label is matched
+        has_floats = any(mark in text for mark in ".,+") and any(map(WHOLE_FLOAT.fullmatch, new))
+        has_floats |= not self._floats.keys().isdisjoint(new)
         if not has_floats and self._lookalikes.pass_at_once(new):
             self._seen.update(new)
             yield block
