@@ -113,6 +113,14 @@ def test_a_formula_that_was_calculated_is_its_value(read, stored, target):
     assert read(with_formula(stored))[-1][1:3] == ("v", target)
 
 
+def test_a_formula_without_a_value_matters_only_where_it_is_read(read):
+    rows = [["=TODAY()"], ["source", "target", "km"], ["u", "v", 3], ["v", "w", "=C3*2"]]
+    content = with_formula(b"><f>A2</f><v/>", rows=rows)
+    assert read.edges(content) == [("u", "v"), ("v", "w")]
+    with pytest.raises(InputError, match="the cell C4"):
+        read(content, weighting=Weighting("km", default=1.0))
+
+
 def test_a_missing_extra_is_named(read, monkeypatch):
     content = workbook(a=[[1, 2]])
     monkeypatch.setitem(sys.modules, "openpyxl", None)

@@ -59,6 +59,7 @@ class EdgeList:
         if self._two_mode:
             reading.say("the two sides of this bipartite graph are kept apart, so they become L1, R1, ...")
         self._reader = RowReader(self._layout, self._rows, opening, self._two_mode, reading)
+        file.uses_only({*self._layout.roles.values(), *self._reader.selection.positions}, opening.first_line)
         self._selects = bool(self._reader.selection)
         has_signs = self._reader.takes_signs and any(row.cells[0] in SIGNS for row in self._rows)
         has_signs |= self._layout.has_only_lines
