@@ -122,6 +122,7 @@ def test_a_pipe_that_skips_most_of_its_latest_lines_is_not_live_until_it_recover
         found = Bystander(tmp_path).get("skipped-lines")
         assert [each["line"] for each in found["skipped_lines"]] == list(range(700, 690, -1))
         assert (found["skipped"], found["skipped_lines"][0]["input"]) == (200, "standard input")
+        assert found["skipped_lines"][0]["message"] == "alone199"
         write(edges(0, 60))
         assert state_of(seen_by_a_new_server(200, 562), NEVER) == ("live", None)
 

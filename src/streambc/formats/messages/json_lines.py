@@ -111,7 +111,7 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Part]:
             reason = "JSON Lines has one whole object a line; jq -c '.[]' turns an array into that"
             if number == 1:
                 raise reading.error(reason, number)
-            reading.bad_line(number, reason)
+            reading.bad_line(number, reason, text)
             continue
         try:
             if not text.startswith(("{", "+ ", "- ")):
@@ -127,7 +127,7 @@ def read_json_lines(file: InputText, reading: ReadPass) -> Iterator[Part]:
             if reading.timed_by and any(update.time is None and update.op is Op.ADD for update in updates):
                 raise InputError(reading.lacks_times("the edge has no 'time'"))
         except InputError as error:
-            reading.bad_line(number, error)
+            reading.bad_line(number, error, text)
             continue
         yield from updates
     if read.where and not reading.no_match and (unseen := read.where.describe_unseen()):

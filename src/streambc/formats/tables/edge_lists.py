@@ -247,7 +247,7 @@ class EdgeList:
                 break
             yield from self._read_line(number, text)
             return []
-        self._reading.bad_line(number, error)
+        self._reading.bad_line(number, error, text)
         return taken
 
     def _read_line(self, number: int, text: str) -> Sequence[Update]:
@@ -268,7 +268,7 @@ class EdgeList:
         except OpenQuote:
             raise
         except InputError as error:
-            self._reading.bad_line(number, error)
+            self._reading.bad_line(number, error, text)
             return ()
         missing = self._reader.missing_ends(cells, number, text)
         try:
@@ -284,7 +284,7 @@ class EdgeList:
                 else self._arcs(updates)
             )
         except InputError as error:
-            self._reading.bad_line(number, error)
+            self._reading.bad_line(number, error, text)
             return ()
 
     def _split(self, text: str) -> list[str]:
