@@ -2,6 +2,7 @@
 
 import { get } from "./api.js";
 import { byId, html, say, show } from "./dom.js";
+import { fill, settled } from "./failure.js";
 import { counted, printable, span, weight, whole } from "./format.js";
 import { clockTime } from "./time.js";
 
@@ -69,11 +70,14 @@ function dropsNote(total, listed, more) {
 
 async function openDrops({ currentTarget: { dataset: { kind } } }) {
   const { title, route, entry: describe, more } = DROPS[kind];
-  const found = await get(route, { limit: 100 }).catch((error) => ({ error }));
-  const drops = found[route.replace("-", "_")] ?? [];
+  const found = await settled(get(route, { limit: 100 }));
   say("letters-title", title);
-  say("letters-note", found.error ? `They cannot be shown: ${found.error.message}.` : dropsNote(found[kind], drops.length, more));
-  show(byId("letter-list"), ...drops.map(describe));
+  say("letters-note", "");
+  fill(byId("letter-list"), found, (answer) => {
+    const drops = answer[route.replace("-", "_")];
+    say("letters-note", dropsNote(answer[kind], drops.length, more));
+    show(byId("letter-list"), ...drops.map(describe));
+  });
   dialog.showModal();
 }
 
