@@ -18,7 +18,7 @@ from streambc.formats.text.input_text import is_live
 from streambc.graph.blocks import OPS, Block, Part, cut_at
 from streambc.graph.updates import Update
 
-VERSION = 2  # version 1 has no `times` and no `open_line`
+VERSION = 3  # version 2 has no `read`, and version 1 no `times` and no `open_line` either
 _INPUTS_REMEMBERED = 100
 _OPERATIONS = np.array([f"{op!s}\0" for op in OPS], object)
 
@@ -140,7 +140,8 @@ class Mark:
 
     The first `count` updates of the input have this digest and these `times`, and all but `pending` of them
     are applied. Those from `sorted_from` on go in time order. `position` is the state's own when the mark was
-    made, and `where` the filter through which the input was read.
+    made, and `where` the filter through which the input was read. Until a file is finished, `read` has the
+    reading options that were given for it.
     """
 
     name: str
@@ -154,6 +155,7 @@ class Mark:
     times: str | None = None
     open_line: OpenLine | None = None
     where: Sequence[str] = ()
+    read: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "open_line", self.open_line and OpenLine(*self.open_line))
@@ -167,10 +169,11 @@ def stored_marks(bookmarks: Mapping[str, Any]) -> list[Mark]:
 
 
 def with_mark(marks: Sequence[Mark], latest: Mark) -> dict[str, Any]:
-    """The bookmarks that hold these marks and one more. Without a filter, earlier releases can read them."""
+    """The bookmarks that hold these marks and one more. Earlier releases can read those that are plain."""
     others = [replace(each, trail=each.trail[:1]) for each in marks if each.name != latest.name]
     inputs = [asdict(each) for each in [*others, latest][-_INPUTS_REMEMBERED:]]
     for each in inputs:
-        if not each["where"]:
-            del each["where"]
-    return {"version": VERSION, "inputs": inputs}
+        for name in ("where", "read"):
+            if not each[name]:
+                del each[name]
+    return {"version": VERSION if any("read" in each for each in inputs) else 2, "inputs": inputs}

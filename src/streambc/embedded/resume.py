@@ -24,10 +24,12 @@ from streambc.embedded.marks import (
 from streambc.embedded.pipes import with_pauses
 from streambc.embedded.skipped_lines import SkippedLines
 from streambc.errors import InputError
+from streambc.formats.options import ReadOptions
 from streambc.formats.output.progress import notice
 from streambc.graph.blocks import Block, Part, cut_at, size_of
 from streambc.graph.updates import Op, Update
 from streambc.inputs.reader import StreamFile
+from streambc.spelling import READING
 
 _LONGEST_HOLD = 5.0
 _MOST_READ_AHEAD = 3  # parts
@@ -103,7 +105,14 @@ class Input:
         )
 
     def _with(self, mark: Mark) -> dict[str, Any]:
-        return with_mark(self._marks, replace(mark, where=self._engine.options.where))
+        read = None if mark.finished or self._file.is_live else self._read
+        return with_mark(self._marks, replace(mark, where=self._engine.options.where, read=read))
+
+    @property
+    def _read(self) -> dict[str, Any]:
+        """The given options that can change what a line means."""
+        given = {name: getattr(self._file.reader.read, name) for name in READING if name != "skip_bad_lines"}
+        return {name: value for name, value in given.items() if value != getattr(ReadOptions, name)}
 
     def may_be_known(self, from_start: bool) -> bool:
         """Whether the state may have applied some of this file."""
@@ -291,7 +300,8 @@ class Input:
                 f"{self._file.name} was read with another --where when {applied} of it were applied, so its "
                 f"rows would count twice: {whole}, or --from-start to add all of it"
             )
-        if not mark.finished and self._seen.trail[:1] == mark.trail[:1]:
+        # Under other options even the first update may differ, though the file is the same.
+        if not mark.finished and (self._seen.trail[:1] == mark.trail[:1] or (mark.read or {}) != self._read):
             raise InputError(
                 f"{self._file.name} has changed, or is read with other options, since a run stopped after "
                 f"its first {applied}: put it back, pass --from-start to apply all of it, or start a new "
