@@ -92,11 +92,13 @@ def asks_for_ranking(args: argparse.Namespace) -> bool:
     if args.each and not args.asked:
         raise InputError("--each needs something to try: give --remove or --remove-vertex")
     if args.edges and not (args.top_edges or args.each_edge or _flagged(args, Op.REMOVE)):
-        raise InputError("--edges writes failures of edges, so it needs --top-edges, --each-edge or --remove")
+        raise InputError(
+            "--edges writes failures of edges, so it needs --top-edges, --each-edge or --each with --remove"
+        )
     if args.vertices and not (args.top_vertices or args.each_vertex or _flagged(args, Op.REMOVE_VERTEX)):
         raise InputError(
             "--vertices writes failures of vertices, so it needs --top-vertices, --each-vertex or "
-            "--remove-vertex"
+            "--each with --remove-vertex"
         )
     return True
 

@@ -23,9 +23,11 @@ from streambc.embedded.interrupts import Stopped, StopSignals, on_signals
 from streambc.errors import InputError, StreamBCError
 from streambc.formats.options import FOLDED, TEXT, ReadOptions, ReadPass
 from streambc.formats.output.progress import Progress, duration, notice
+from streambc.formats.output.scores import require_keys
 from streambc.formats.tables.layout import parse_columns
 from streambc.formats.text.input_text import InputText, is_live
 from streambc.formats.values.lookalikes import lookalike_notice, new_lookalikes
+from streambc.formats.where import Condition
 from streambc.spelling import option
 
 
@@ -88,6 +90,8 @@ def _check_inputs(args: argparse.Namespace) -> None:
     if args.updates == args.graph == "-":
         raise InputError("UPDATES and --graph cannot both be standard input")
     parse_columns(read_options(args).columns)
+    for condition in args.where or ():
+        Condition.parse(condition)
     for path in (args.updates, args.graph):
         if path is not None and not is_live(path):
             InputText(path, ReadPass(printable(path), ReadOptions(), notice)).close()
@@ -130,6 +134,8 @@ def execute(args: argparse.Namespace) -> int:
                 else:
                     note_skipped_series(engine)
                 try:
+                    if args.keys:  # before any update, which would fix a new state's options
+                        require_keys(engine.options.edge_key)
                     remember(engine, read_options(args))
                     if args.graph is not None:
                         runner.load_graph(args.graph, args.updates)
@@ -178,6 +184,11 @@ def execute(args: argparse.Namespace) -> int:
         kept = f"committed to {args.state}" if args.state else "not kept, since there is no --state"
         notice(f"stopped after {applied}: {describe(snapshot)}; {kept}")
     if isinstance(ending, StreamBCError):
+        if isinstance(ending, InputError) and snapshot.position and args.state:
+            notice(
+                f"{args.state} keeps the graph's options, and its updates as they were read: to change "
+                "either, start a new state"
+            )
         raise ending
     # A signal is the usual way to end a live stream. Half a file, though, is not what was asked for.
     if ending is None or (args.updates is not None and is_live(args.updates)):
