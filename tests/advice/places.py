@@ -64,7 +64,7 @@ def _names_a_flag(statement):
 
 
 @cache
-def places_in(package=PACKAGE):
+def places_in(package):
     """Every statement that names a flag and is no notice, and every `raise` that takes such words from one.
 
     What only might end in a refusal, such as a `return`, is a place too.

@@ -9,7 +9,7 @@ import pytest
 
 from tests.advice import calls, commands, graphs_and_messages, notices, publishing, tables
 from tests.advice.following import PATH, Case, folder_at
-from tests.advice.places import places_in, tracing
+from tests.advice.places import PACKAGE, places_in, tracing
 from tests.storm.services import kafka  # noqa: F401
 
 CASES = [*tables.CASES, *graphs_and_messages.CASES, *commands.CASES, *calls.CASES]
@@ -81,7 +81,7 @@ def assert_all_reached(places, cases, path, **values):
 def refusals(need_kafka):
     return [
         place
-        for place in places_in()
+        for place in places_in(PACKAGE)
         if (place.file in NEED_KAFKA) == need_kafka
         and place.function not in NOT_REFUSALS.get(place.file, ())
         and not any(words in place.text for words in EXEMPT)
@@ -97,7 +97,7 @@ def test_every_such_refusal_that_needs_kafka_has_a_case(tmp_path, kafka):  # noq
 
 
 def test_no_exception_has_outlived_its_place():
-    places = places_in()
+    places = places_in(PACKAGE)
     listed = {(file, function) for file, functions in NOT_REFUSALS.items() for function in functions}
     assert listed <= {place[:2] for place in places}
     assert not [place for place in places if place[:2] in listed and place.text.startswith("raise")]
