@@ -11,7 +11,6 @@ import random
 import threading
 
 import pytest
-from numba.core.compiler_lock import global_compiler_lock
 
 import streambc.engine
 from streambc.clock import CLOCK
@@ -115,7 +114,7 @@ def interpret(patch, is_chosen):
     """Have the chosen kernels interpreted, even where this process has compiled them."""
 
     def call(kernel, skipped, *arguments):
-        with global_compiler_lock:
+        with Kernel.lock:
             return INTERPRETER.run(kernel.py_func, arguments[skipped:])
 
     for module, name, kernel in kernels_called():

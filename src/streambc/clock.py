@@ -10,25 +10,25 @@ from dataclasses import dataclass
 
 
 class WorkTimer:
-    """A timer for the cost of work. It stands still while kernels are compiled or loaded."""
+    """A timer for the cost of work. It stands still while kernels are compiled, loaded or interpreted.
+
+    One thread at a time may pause it, and any may read it.
+    """
 
     def __init__(self) -> None:
-        self._compiling: list[None] = []  # an entry for each thread or call that is at it; appends are atomic
-        self._stopped_at = self._lost = 0.0
+        # The seconds lost, and the reading at which it stands. They change together.
+        self._state: tuple[float, float | None] = 0.0, None
 
     def pause(self) -> None:
-        if not self._compiling:
-            self._stopped_at = time.perf_counter()
-        self._compiling.append(None)
+        self._state = self._state[0], self.now()
 
     def resume(self) -> None:
-        if len(self._compiling) == 1:
-            self._lost += time.perf_counter() - self._stopped_at
-        if self._compiling:
-            self._compiling.pop()
+        if (reading := self._state[1]) is not None:
+            self._state = time.perf_counter() - reading, None
 
     def now(self) -> float:
-        return (self._stopped_at if self._compiling else time.perf_counter()) - self._lost
+        lost, reading = self._state
+        return time.perf_counter() - lost if reading is None else reading
 
 
 WORK_TIMER = WorkTimer()

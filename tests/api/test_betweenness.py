@@ -7,11 +7,9 @@ from datetime import UTC, datetime
 import networkx as nx
 import numpy as np
 import pytest
-from numba.core.compiler_lock import global_compiler_lock
 
 import streambc
 from streambc import Betweenness, InputError, StateError
-from streambc.clock import CLOCK
 from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
 from tests.oracles import assert_exact, assert_matches_networkx, empty_graph
@@ -184,10 +182,3 @@ def test_threads_take_turns():
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add_and_read, graph.edges))
     assert_exact(bc, nx.Graph(graph.edges))
-
-
-def test_compiling_does_not_count_as_work():
-    with global_compiler_lock:
-        before = CLOCK.work()
-        assert sum(range(10_000)) and CLOCK.work() == before
-    assert sum(range(10_000)) and CLOCK.work() > before

@@ -106,6 +106,50 @@ def test_signals_wait_for_the_end_of_an_interpreted_kernel():
     assert cells.all()
 
 
+def test_neither_interpreting_nor_compiling_counts_as_work(fresh_import, interpreter, monkeypatch):
+    def note(function):
+        def noted(*arguments):
+            before = CLOCK.work()
+            result = function(*arguments)
+            stood_still.append(CLOCK.work() == before)
+            return result
+
+        return noted
+
+    outer, stood_still = fresh_import("some", some=KERNELS).outer, []
+    monkeypatch.setattr(interpreter, "run", note(interpreter.run))
+    monkeypatch.setattr(outer, "compile", note(outer.compile))
+    for _ in range(4):
+        outer(CELLS)
+    note(time.sleep)(0.001)
+    assert stood_still == [True] * 4 + [False]
+
+
+def test_ctrl_c_or_a_fork_while_another_thread_interprets_leaves_nothing_stuck(fresh_import, interpreter):
+    def is_free():
+        before = CLOCK.work()
+        return module.outer(CELLS) and CLOCK.work() > before
+
+    waiting = "\n@kernel\ndef held():\n    BEGUN.set()\n    GO_ON.wait()\n"
+    module = fresh_import("some", some=KERNELS + waiting)
+    module.BEGUN, module.GO_ON = threading.Event(), threading.Event()
+    (other := threading.Thread(target=module.held)).start()
+    try:
+        module.BEGUN.wait()
+        if not (child := os.fork()):
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(60)
+            os._exit(0 if is_free() else 1)
+        assert os.waitpid(child, 0)[1] == 0
+        with pytest.raises(KeyboardInterrupt):
+            threading.Timer(0.1, signal.pthread_kill, [threading.get_ident(), signal.SIGINT]).start()
+            module.outer(CELLS)
+    finally:
+        module.GO_ON.set()
+        other.join()
+    assert is_free()
+
+
 def test_it_works_where_no_thread_can_be_started(monkeypatch):
     def refuse(thread):
         raise RuntimeError("can't create new thread at interpreter shutdown")
@@ -156,8 +200,8 @@ from streambc.kernels.jit.dispatch import Kernel
 from tests.oracles import assert_matches_networkx
 
 # Only one kernel is compiled, which is enough to see it happen and quicker by a minute.
-code_for = Kernel.code_for
-Kernel.code_for = lambda self, arguments: code_for(self, arguments) if self.__name__ == "drain" else None
+code_for = Kernel._code_for
+Kernel._code_for = lambda self, arguments: code_for(self, arguments) if self.__name__ == "drain" else None
 graph = nx.path_graph(5)
 bc = Betweenness(graph, partitions=2, method="on-demand")
 print("small", file=sys.stderr)

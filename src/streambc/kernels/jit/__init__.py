@@ -6,10 +6,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.extending import register_jitable
 
-from streambc.clock import WORK_TIMER
 from streambc.kernels.jit.dispatch import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,19 +19,6 @@ signed = cast(Callable[[Any], int], np.int64)
 
 IS_JIT_ON = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 OPTIONS: Any = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-class _Compiling(event.Listener):
-    """Stops the timer of work for as long as numba's compiler is busy."""
-
-    def on_start(self, _: object) -> None:
-        WORK_TIMER.pause()
-
-    def on_end(self, _: object) -> None:
-        WORK_TIMER.resume()
-
-
-event.register("numba:compiler_lock", _Compiling())
 
 
 def _compiled(function: Function, **options: Any) -> Function:
@@ -68,11 +53,12 @@ def by_cell_type(compiled: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(compiled, updated=())
     def call(cell_type: Hashable, *arguments: Any) -> Any:
-        if cell_type not in entries:
-            code = compiled.code_for(arguments) if isinstance(compiled, Kernel) else None
-            if code is None:
-                return compiled(*arguments)
-            entries[cell_type] = code
-        return entries[cell_type](*arguments)
+        if cell_type in entries:
+            return entries[cell_type](*arguments)
+        if not isinstance(compiled, Kernel):  # the JIT is off
+            return compiled(*arguments)
+        return compiled.call_without_code(
+            *arguments, on_code=functools.partial(entries.__setitem__, cell_type)
+        )
 
     return call
