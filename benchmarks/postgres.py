@@ -30,7 +30,7 @@ SECONDS = int(os.environ.get("STREAMBC_BENCH_SECONDS", 45))
 _SOURCE = Path(__file__).resolve().parent.parent / "src"
 _LONG_FROM = 300  # seconds; the long form leaves out the side with no limit on its writes
 _TABLES = "FROM pg_class WHERE relkind = 'r' AND relname LIKE 'streambc%'"
-_GRAPH_TABLES = f"{_TABLES} AND relname <> 'streambc_history'"  # history is kept data, and grows by design
+_GRAPH_TABLES = f"{_TABLES} AND relname NOT LIKE 'streambc_history%'"  # history grows by design
 
 
 class Side:

@@ -226,7 +226,9 @@ class Soak:
                     part = _part_of(path.relative_to(state))
                     used[part] = used.get(part, 0.0) + 512 * path.lstat().st_blocks / 1e6
         used["logs"] += workloads.bytes_under(self.local.logs) / 1e6
-        names = self._query("SELECT name FROM sqlite_master WHERE rootpage > 0 AND tbl_name <> ?", TABLE)
+        names = self._query(
+            "SELECT name FROM sqlite_master WHERE rootpage > 0 AND tbl_name NOT LIKE ?", f"{TABLE}%"
+        )
         pages = (self._query("SELECT TOTAL(pgsize) FROM dbstat WHERE name = ?", name)[0] for name in names)
         used["sink"] = sum(pages) / 1e6
         used["history"] = max(0.0, used["history"] - used["sink"])  # they share a file, and its free pages

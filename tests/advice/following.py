@@ -174,8 +174,7 @@ class Case:
 
     `files` is the content of the line's first file, or a dict of contents by name. `before` has the steps of
     `Folder.prepare`. `aside` lists flags that the message names but does not offer. `first` does what the
-    message asks for before any way. A `fault` says why the
-    advice is known not to work.
+    message asks for before any way.
     A result is a graph, as `assert_graph` takes it, or a function of the folder and the outcome.
     """
 
@@ -187,7 +186,6 @@ class Case:
     aside: str = ""
     first: Any = None
     status: int = 2
-    fault: str = ""
 
     def variants(self):
         """A `run` is also tried with a state, where what the refused run left must not get in the way."""
@@ -247,7 +245,6 @@ class Call:
     before: tuple = ()
     aside: str = ""
     names: dict = field(default_factory=dict)
-    fault: str = ""
 
     def variants(self):
         return [""]

@@ -43,16 +43,7 @@ _traces = {}  # of the cases that this process has run
 
 
 def each_run(cases):
-    return [
-        pytest.param(
-            case,
-            more,
-            id=f"{case.says}{more}",
-            marks=[pytest.mark.xfail(reason=case.fault, strict=True)] if case.fault else [],
-        )
-        for case in cases
-        for more in case.variants()
-    ]
+    return [pytest.param(case, more, id=f"{case.says}{more}") for case in cases for more in case.variants()]
 
 
 @pytest.mark.parametrize(("case", "more"), each_run([*CASES, *notices.CASES]))

@@ -8,6 +8,7 @@ import pytest
 from streambc import Betweenness
 from streambc.errors import StateError
 from streambc.history import past, reader, table
+from streambc.history.file import HistoryFile
 from streambc.monitor.query import Refusal
 from streambc.monitor.status import status
 from tests.monitor.harness import (
@@ -289,6 +290,18 @@ def test_a_damaged_history_is_reported_and_the_present_is_still_served(tmp_path)
     assert refusal.value.status == 503
     file.write_bytes(good)
     assert bystander.get("leaders", at=NOW - HOUR)["vertices"][0]["label"] == "b"
+
+
+def test_a_point_that_has_gone_since_the_server_looked_is_left_out_of_trends(tmp_path):
+    steps = {NOW - 2 * HOUR: added(["ab", "bc"]), NOW - HOUR: added(["cd"]), NOW: added(["de"])}
+    store_moments(tmp_path, steps)
+    view = Bystander(tmp_path).look()
+    with HistoryFile(tmp_path)._writing() as table:
+        table.remove([table.summaries()[1][0]])
+        table.query("COMMIT")
+    moments, tracks = view.past.track(["b"], view.past.moments)
+    assert [each.time for each in moments] == [NOW - 2 * HOUR, NOW]
+    assert [each.score for each in tracks["b"]] == [1, 3]
 
 
 def test_a_first_search_that_is_slow_holds_up_no_other_question(tmp_path, monkeypatch):

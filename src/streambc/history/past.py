@@ -26,6 +26,7 @@ from streambc.history.reader import History
 from streambc.store.snapshot import Snapshot
 
 _LONGEST_WAIT = 5.0
+_REPLACED = "the history has just been replaced"
 _PRESENTS_CACHED = 8
 _LAST_DATE = 2.5e11  # in the year 9892
 
@@ -131,7 +132,7 @@ class Past:
         with self._history.borrowed() as history:
             point = history.at(moment.time)
         if point is None:
-            raise StateError("the history has just been replaced")
+            raise StateError(_REPLACED)
         return with_intervals(point, self._options)
 
     def highest_peaks(self, moments: list[Summary], count: int) -> list[str]:
@@ -153,13 +154,19 @@ class Past:
         with self._history.for_search.borrowed() as history:
             return history.last_held(stored[-1].time)
 
-    def track(self, labels: Sequence[str], moments: list[Summary]) -> dict[str, list[Score | None]]:
-        """Each vertex's score at each of these moments, or None where there is none."""
+    def track(
+        self, labels: Sequence[str], moments: list[Summary]
+    ) -> tuple[list[Summary], dict[str, list[Score | None]]]:
+        """Those of these moments that are still stored, and each vertex's score at them, or None."""
         found: dict[str, dict[Summary, Score | None]] = {label: {} for label in labels}
         if labels and moments[0] != self.now:
             with self._history.borrowed() as history:
                 tracks = history.track(labels, moments[0].time, moments[-1].time)
             found = {label: dict(track) for label, track in tracks.items()}
+            # A writer may have thinned a point out since, or a repair have dropped it.
+            moments = [each for each in moments if each == self.now or each in found[labels[0]]]
+            if not moments:
+                raise StateError(_REPLACED)
         present = self._present(())
         if not all(present.score_of(label) or present.lacks(label) for label in labels):
             present = self._present(tuple(labels))
@@ -170,4 +177,4 @@ class Past:
             scores = scores_with_intervals(list(kept.values()), moment, self._options)
             for label, score in zip(kept, scores, strict=True):
                 found[label][moment] = score
-        return {label: [found[label].get(moment) for moment in moments] for label in labels}
+        return moments, {label: [found[label].get(moment) for moment in moments] for label in labels}

@@ -174,9 +174,9 @@ def _followed(data: ApiData, query: Query, moments: list[Summary]) -> list[str]:
 
 def trends(data: ApiData, query: Query) -> Json:
     past, moments = data.past, _period(data.past, query)
-    labels = _followed(data, query, moments)
+    moments, tracks = past.track(_followed(data, query, moments), moments)
     fields, vertices = _fields(*moments), []
-    for label, track in past.track(labels, moments).items():
+    for label, track in tracks.items():
         if query.has("label") and not any(track) and data.index.find(label) is None:
             raise _holds_nothing(label, "in that range")
         standings = [_standing(s, m, m == past.now) for s, m in zip(track, moments, strict=True)]

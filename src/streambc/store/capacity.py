@@ -19,7 +19,8 @@ def _ways_out(directory: Path | None, samples: int | None) -> str:
         "free some space or put the state on a larger disk"
         if directory
         else f"keep BD on disk ({option('state')})",
-        f"estimate from sampled pairs, which need no BD ({option('sample_pairs', SUGGESTED_PAIRS)})",
+        f"estimate from sampled pairs, which need no BD "
+        f"({option('sample_pairs', SUGGESTED_PAIRS)} in place of any {option('method')})",
         f"estimate from sampled sources ({option('samples', samples)})" if samples != 0 else "",
     ]
     return "; ".join(filter(None, ways))

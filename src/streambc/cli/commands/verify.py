@@ -24,7 +24,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="the largest error that passes, relative to max(1, score) (default: 1e-9)",
     )
-    parser.add_argument("--repair", action="store_true", help="if they fail, store the recomputed scores")
+    parser.add_argument(
+        "--repair",
+        action="store_true",
+        help="store the recomputed scores if they fail, and drop damaged points of history",
+    )
     parser.add_argument(
         "-p", "--partitions", type=positive, metavar="N", help="threads (default: every core)"
     )
