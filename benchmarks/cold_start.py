@@ -65,9 +65,11 @@ def first_uses(_: Path) -> dict[str, Any]:
     """Each with an empty cache: as by default, and with every kernel compiled at its first call."""
     figures = {}
     for name, command in _FIRST_USES.items():
-        default, compiled = (
-            timed({name: command}, STREAMBC_UNCOMPILED_SECONDS=setting)[0][name] for setting in ("", "0")
-        )
+        rounds = [
+            [timed({name: command}, STREAMBC_UNCOMPILED_SECONDS=setting)[0][name] for setting in ("", "0")]
+            for _round in range(_ROUNDS)
+        ]
+        default, compiled = map(statistics.median, zip(*rounds, strict=True))
         figures[name] = {"default_s": default, "compiled_at_once_s": compiled, "ratio": default / compiled}
     return figures
 
