@@ -17,6 +17,7 @@ from tests.storm.services import postgres  # noqa: F401
 
 STREAM = Stream(14, Options(window=str(WINDOW), samples=3, edge_key="id"), initial=True)  # with bad records
 TABLES = ("state", "vertices", "edges", "sample", "totals", "times", "outbox", "history", "journal", "demand")
+TABLES += ("history_checksums",)
 
 
 class Fuse:
