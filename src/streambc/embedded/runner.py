@@ -13,6 +13,7 @@ from streambc.display import counted, printable
 from streambc.embedded.batches import Batch, Items, next_replay_size
 from streambc.embedded.counts import count_notices
 from streambc.embedded.engine import Engine
+from streambc.embedded.folded_labels import as_remembered
 from streambc.embedded.initial_graph import began_with, begin_with
 from streambc.embedded.interrupts import StopSignals
 from streambc.embedded.pipes import with_pauses
@@ -69,11 +70,16 @@ class Runner:
         self.points, self._trusts_order = 0, False
 
     def open(self, state: str | None, read: ReadOptions, **asked: Any) -> Engine:
-        """`asked` are the keyword arguments of an Engine."""
+        """`asked` are the keyword arguments of an Engine. `self.read` gains what the state remembers."""
         self._progress.begin("opening the state" if state else "starting")
         engine = self._engine = Engine(state, on_progress=self._on_progress, on_notice=notice, **asked)
+        try:
+            self.read = as_remembered(read, engine.bookmarks)
+        except StateError:
+            engine.close(failed=True)
+            raise
         self._reader = Reader(
-            engine.options, read, notice, engine.labelled.timeline.period, watch=self._watched
+            engine.options, self.read, notice, engine.labelled.timeline.period, watch=self._watched
         )
         self._first_position, self._first_counts = engine.position, dict(engine.labelled.counts)
         return engine

@@ -103,10 +103,8 @@ def execute(args: argparse.Namespace) -> int:
     _check_inputs(args)
     period = checked_period(args)
     check_score_outputs(args, args.updates, args.graph, args.sources, args.targets, series=args.series)
-    if args.state and os.path.exists(args.state):
-        from streambc.embedded.folded_labels import (
-            as_stored_in,
-        )  # late, so that --help does not wait for numpy
+    if args.state and (args.sources or args.targets):  # their files are read before the state is opened
+        from streambc.embedded.folded_labels import as_stored_in
 
         args.labels = as_stored_in(args.state, read_options(args)).labels
     started, options = time.monotonic(), asked_options(args)
@@ -136,7 +134,7 @@ def execute(args: argparse.Namespace) -> int:
                 try:
                     if args.keys:  # before any update, which would fix a new state's options
                         require_keys(engine.options.edge_key)
-                    remember(engine, read_options(args))
+                    remember(engine, runner.read)
                     if args.graph is not None:
                         runner.load_graph(args.graph, args.updates)
                     earlier = engine.labelled.labels.tolist()
@@ -170,7 +168,7 @@ def execute(args: argparse.Namespace) -> int:
         notice("no file was given, and standard input held no updates")
     runner.report_counts()
     # The reader compares only the labels within one input.
-    if args.labels not in (TEXT, FOLDED) and (pair := new_lookalikes(earlier, snapshot.graph.labels)):
+    if runner.read.labels not in (TEXT, FOLDED) and (pair := new_lookalikes(earlier, snapshot.graph.labels)):
         notice(lookalike_notice(*pair))
     is_whole_file = not (ending or engine.options.window or args.updates is None or is_live(args.updates))
     if is_whole_file and _looks_like_an_export(edges, runner.counts):
