@@ -21,8 +21,7 @@ from streambc.formats.output.scores import (
 )
 from streambc.formats.tables.dialect import COMMENT_STARTS
 from streambc.formats.tables.opening import JSON_START
-from streambc.formats.tables.rows import NAMES_OF_SUMS
-from streambc.formats.values.parsing import MISSING_MARKS
+from streambc.formats.values.parsing import MISSING_MARKS, NAMES_OF_SUMS
 from streambc.graph.weights import Weighting
 from streambc.inputs.demand_file import read_demand_file
 from tests.formats.support import read_updates

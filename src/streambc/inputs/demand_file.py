@@ -11,13 +11,19 @@ from streambc.formats.options import TEXT, Line, ReadPass
 from streambc.formats.output.files import suffix_of
 from streambc.formats.tables.dialect import COMMENT_STARTS, DELIMITERS, TITLE_ROWS, Row, split_rows
 from streambc.formats.tables.opening import EXCEL_SEPARATOR, JSON_START, starts_with_tag
-from streambc.formats.tables.rows import NAMES_OF_SUMS
 from streambc.formats.text.fields import WHITESPACE, OpenQuote, split_fields
 from streambc.formats.text.input_text import SAMPLE_LINES, InputText
 from streambc.formats.values.labels import MissingLabels, is_own_header, settled_label, without_guard
 from streambc.formats.values.names import names_labels, sounds_like_weight
 from streambc.formats.values.number_spellings import NumberSpellings
-from streambc.formats.values.parsing import MISSING_MARKS, NUMBER, decimal_mark, parse_label, parse_number
+from streambc.formats.values.parsing import (
+    MISSING_MARKS,
+    NAMES_OF_SUMS,
+    NUMBER,
+    decimal_mark,
+    parse_label,
+    parse_number,
+)
 from streambc.graph.demand import checked_weight
 from streambc.spelling import option
 

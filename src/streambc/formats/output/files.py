@@ -15,13 +15,12 @@ from typing import IO, Any, TextIO
 
 from streambc.display import printable
 from streambc.errors import InputError
-from streambc.formats.values.parsing import MISSING_MARKS, NUMBER
+from streambc.formats.values.parsing import MISSING_MARKS, NAMES_OF_SUMS, NUMBER
 
 COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 _ROWS_IN_A_GROUP = 250_000
 # Without quotes, it would be split, trimmed, or taken for a comment.
 _NEEDS_QUOTES = re.compile(r'[",;\t\n]|^(?:[\s#%]|//|```)|\s$')
-_NAMES_OF_SUMS = ("total", "totals", "grand total", "sum")
 # Apostrophes of the label's own count too, so that no two labels are written alike.
 _FORMULA = re.compile(r"'*+\s*+[-=+@＝＋－＠]")
 
@@ -131,7 +130,7 @@ def spreadsheet_cell(value: object) -> str:
     """
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    if value in MISSING_MARKS or value.lower() in _NAMES_OF_SUMS:
+    if value in MISSING_MARKS or value.lower() in NAMES_OF_SUMS:
         return f'"{value}"'
     if value.isalnum():
         return value

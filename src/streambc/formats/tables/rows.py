@@ -20,6 +20,7 @@ from streambc.formats.values.labels import MissingLabels, on_two_sides
 from streambc.formats.values.number_spellings import NumberSpellings
 from streambc.formats.values.parsing import (
     MISSING_MARKS,
+    NAMES_OF_SUMS,
     NUMBER,
     SIGNS,
     decimal_mark,
@@ -36,7 +37,6 @@ from streambc.graph.updates import Op, Update
 from streambc.graph.weights import weight_advice
 from streambc.spelling import option
 
-NAMES_OF_SUMS = ("total", "totals", "grand total", "sum")
 _NO_END = ("inf", "infinity", "9999-12-31", "99991231", "12/31/9999", "31/12/9999")
 
 

@@ -25,6 +25,7 @@ MISSING_MARKS = frozenset([
     "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N", "#N/A", "#REF!",
     "#VALUE!", "#DIV/0!", "#NAME?",
 ])  # fmt: skip
+NAMES_OF_SUMS = ("total", "totals", "grand total", "sum")  # with which a row of totals begins
 SIGNS = {"+": Op.ADD, "-": Op.REMOVE}
 OPERATIONS = {
     **SIGNS,
