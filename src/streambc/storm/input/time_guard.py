@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from streambc.graph.blocks import ADD, ADD_VERTEX
 from streambc.graph.ledger.keys import provisional_key
 from streambc.graph.time.spans import Span
 from streambc.graph.time.stream_clock import JumpRule
 from streambc.graph.updates import Op, Update
 from streambc.spelling import option
-from streambc.storm.input.records import ParsedRecord
+from streambc.storm.input.records import Ordinary, ParsedRecord
 from streambc.storm.settings import Settings
 
 _MOST_REPEATED = 1000  # updates that a bookmark keeps for an unconfirmed jump
@@ -44,7 +45,7 @@ class TimeGuard:
         self._needs_times, self._has_ledger = settings.time_span is not None, settings.options.has_ledger
         self._has_threshold = settings.options.min_repeats > 1
         self.newest: float | None = None
-        self.outliers = self._untimed = 0
+        self.outliers = self._untimed = self._untimed_in_a_row = 0
         self.jump: float | None = stored["time"] if stored else None
         self._repeats: list[Update] | None = None
         if stored and stored["updates"] is not None:
@@ -80,7 +81,7 @@ class TimeGuard:
             parsed = parsed if self._repeats is None else self.repeatable(partition, parsed)
             self._note_untimed(parsed.updates)
             return parsed.updates
-        self._untimed = 0
+        self._untimed_in_a_row = 0
         repeated = () if self.jump is None else self._settle(self.jump, time)
         if self.is_jump(time):
             following = next_time()
@@ -110,14 +111,27 @@ class TimeGuard:
         )
         count = int(stops.argmax()) if stops.any() else len(times)
         if is_timed[:count].any():
-            self.newest, self._untimed = newest.item(count), int(is_timed[:count][::-1].argmax())
+            self.newest, self._untimed_in_a_row = newest.item(count), int(is_timed[:count][::-1].argmax())
         else:
-            self._untimed += count
+            self._untimed_in_a_row += count
         return count
 
+    def note_many(self, records: Ordinary) -> None:
+        """Count the untimed among the records that `admit_many` has let through."""
+        ops = records.block.ops[np.isnan(records.times)]
+        self._untimed += np.count_nonzero((ops == ADD) | (ops == ADD_VERTEX))
+
+    def take_untimed(self) -> int:
+        """How many records since the last call added something without a time, if the stream needs times.
+
+        Removals do not count: they need no time, and a tombstone cannot have one.
+        """
+        count, self._untimed = int(self._untimed), 0
+        return count if self._needs_times else 0
+
     def warning(self, has_updates: bool) -> str | None:
-        has_no_time = self.newest is None and self.jump is None and (has_updates or self._untimed)
-        if self._needs_times and (has_no_time or self._untimed >= _MANY_UNTIMED):
+        has_no_time = self.newest is None and self.jump is None and (has_updates or self._untimed_in_a_row)
+        if self._needs_times and (has_no_time or self._untimed_in_a_row >= _MANY_UNTIMED):
             effect = "nothing leaves the window" if self._has_window else "no period of history ends"
             return (
                 f"the records have no times, so {effect}: name their time with "
@@ -131,7 +145,9 @@ class TimeGuard:
         return None
 
     def _note_untimed(self, updates: Sequence[Update]) -> None:
-        self._untimed += bool(updates)
+        adds = any(update.op in (Op.ADD, Op.ADD_VERTEX) for update in updates)
+        self._untimed += adds
+        self._untimed_in_a_row += adds
         if self._repeats is not None:
             # All or none: with a removal left out, applying them again would bring an edge back.
             has_room = len(self._repeats) + len(updates) <= _MOST_REPEATED
