@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
-from streambc.graph.snapshot import COUNTS, LEDGER_COUNTS, WEIGHT_COUNTS
+from streambc.graph.snapshot import COUNTS, ERASED_COUNTS, LEDGER_COUNTS, WEIGHT_COUNTS
 from streambc.graph.weights import repeats_advice
 from streambc.spelling import option
 
@@ -19,10 +19,10 @@ def count_notices(options: Options, counts: Mapping[str, int]) -> Iterator[str]:
     """A line for each kind of update that may be a surprise."""
     shown = {
         name: f"{words}: {counts[name]:,}"
-        for name, words in (COUNTS | WEIGHT_COUNTS | LEDGER_COUNTS).items()
+        for name, words in (COUNTS | WEIGHT_COUNTS | LEDGER_COUNTS | ERASED_COUNTS).items()
         if counts.get(name)
     }
-    without_effect = [*["repeated"] * (not options.has_ledger), "absent", "self_loops", "late"]
+    without_effect = [*["repeated"] * (not options.has_ledger), "absent", "self_loops", "late", "erased"]
     if ignored := [shown[name] for name in without_effect if name in shown]:
         yield f"changed no score: {'; '.join(ignored)}"
     yield from (shown[name] for name in ("future", "expired", "too_few", "keys_removed") if name in shown)

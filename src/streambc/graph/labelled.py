@@ -13,6 +13,7 @@ import numpy as np
 
 from streambc.graph.blocks import ADD, REMOVE, Block, Part, each_update, gathered, long_runs
 from streambc.graph.demand import Demand
+from streambc.graph.erased import ErasedLabels
 from streambc.graph.fold import ABSENT, MOST_FOLDED, Folded, fold
 from streambc.graph.ledger.entries import Entries
 from streambc.graph.ledger.journal import JournalPart
@@ -45,10 +46,11 @@ def _snapshot(
     clock: dict[str, Any],
     counts: dict[str, int],
     journal: Sequence[JournalPart],
+    erased: ErasedLabels,
 ) -> GraphSnapshot:
     labels = vertices.values.tolist()
     return GraphSnapshot(
-        labels, vertices.seen, edges.values, edges.seen, sample, clock, counts, edges.weights, journal
+        labels, vertices.seen, edges.values, edges.seen, sample, clock, counts, edges.weights, journal, erased
     )
 
 
@@ -62,6 +64,7 @@ class LabelledGraph:
     `timeline` has the stream's time, and `period` is that of the points that are taken of it, if any are.
     Under repeats or keys, the `ledger` has the events behind the edges. It decides which edges exist, when
     each was last seen, and their weights. `late_drops` has the last few of the latest batch.
+    An addition that names one of the `erased` labels moves the stream's time, and adds nothing.
     """
 
     def __init__(
@@ -71,6 +74,22 @@ class LabelledGraph:
         self._input_weighting = options.input_weighting
         self.late_drops: deque[LateDrop] = deque(maxlen=_LATE_KEPT)
         self._load(snapshot or GraphSnapshot.empty(options))
+
+    @property
+    def erased(self) -> ErasedLabels:
+        """Set it between batches, once none of its labels is in the graph."""
+        return self._erased
+
+    @erased.setter
+    def erased(self, erased: ErasedLabels) -> None:
+        self._erased = erased
+        if erased:
+            self.counts.setdefault("erased", 0)
+
+    def stand_ins(self) -> list[Label]:
+        """The stand-ins of erased labels that are still to be removed, from the graph or from the ledger."""
+        ledger, labels = self.ledger, sorted(self._erased.stand_ins)
+        return [label for label in labels if label in self._out or (ledger and ledger.edges_at(label))]
 
     @property
     def vertex_count(self) -> int:
@@ -200,11 +219,11 @@ class LabelledGraph:
         """Take back the latest batch, even one that was cut short."""
         vertices, edges = self._vertices.copy_as_at_begin(), self._edges.copy_as_at_begin()
         journal = self.ledger.journal.as_at_begin() if self.ledger else ()
-        self._load(_snapshot(vertices, edges, *self._at_begin, journal))
+        self._load(_snapshot(vertices, edges, *self._at_begin, journal, self._erased))
 
     def snapshot(self) -> GraphSnapshot:
         journal = tuple(self.ledger.journal.parts) if self.ledger else ()
-        rest = self._places.copy(), self._clock(), dict(self.counts), journal
+        rest = self._places.copy(), self._clock(), dict(self.counts), journal, self._erased
         return _snapshot(self._vertices.copy(), self._edges.copy(), *rest)
 
     def changes(self) -> GraphChanges:
@@ -247,6 +266,7 @@ class LabelledGraph:
         self._places = snapshot.sample.copy()
         self._sample = new_sample(self.options)
         self.counts = dict(snapshot.counts)
+        self.erased = snapshot.erased
         self.window = self._load_window(snapshot, span) if (span := self.options.window_span) else None
         self.ledger = (
             Ledger(self.options, snapshot.journal, self._horizon) if self.options.has_ledger else None
@@ -287,7 +307,9 @@ class LabelledGraph:
         is_edge, is_addition = _KINDS[op]
         ends = (u, v) if is_edge and u != v else (u,)
         self.timeline.note(time)
-        if self.ledger and is_edge and is_addition and u != v:
+        if self._erased.hashes and is_addition and any(map(self._is_erased, ends)):
+            self._drop_erased(update)
+        elif self.ledger and is_edge and is_addition and u != v:
             self._add_event(self.ledger, update)
         elif self.window and not self._pass_window(self.window, time, ends if is_addition else ()):
             self._drop_late(self.window, update)
@@ -311,6 +333,25 @@ class LabelledGraph:
             if self.ledger:
                 for entries in self.ledger.edges_at(u):
                     self.ledger.forget(entries)
+
+    def _is_erased(self, label: Label) -> bool:
+        return label not in self._out and label in self._erased
+
+    def _drop_erased(self, update: Update) -> None:
+        self.counts["erased"] += 1
+        is_late = self.window and self._move_window(self.window, update.time, ())[0] <= self._horizon
+        if self.ledger and update.key and not is_late:
+            self._remove_key(self.ledger, update.key, "keys_moved")
+
+    def _without_erased(self, block: Block, newest: np.ndarray) -> tuple[Block, np.ndarray]:
+        """Both without the rows that add an edge to an erased label."""
+        block = block.compacted() if len(block.labels) > len(block) else block
+        is_erased = np.fromiter(map(self._is_erased, block.labels), bool, len(block.labels))
+        if not is_erased.any():
+            return block, newest
+        kept = (block.ops != ADD) | ~(is_erased[block.sources] | is_erased[block.targets])
+        self.counts["erased"] += len(block) - int(kept.sum())
+        return block[kept], newest[kept]
 
     def _drop_late(self, window: Window, update: Update) -> None:
         _, u, v, stated, *_ = update
@@ -393,7 +434,10 @@ class LabelledGraph:
         newest = self.timeline.note_steady(times)
         if not (count := len(newest)):
             return 0
-        block, times = block[:count], times[:count]
+        block = replace(block[:count], times=times[:count])
+        if self._erased:
+            block, newest = self._without_erased(block, newest)
+        times = block.times
         if window:
             stated = np.where(np.isnan(times), newest, times)
             times, horizons = window.counted(stated), window.horizon_at(newest)
@@ -401,7 +445,7 @@ class LabelledGraph:
                 u, v = (block.labels[ends[row]] for ends in (block.sources, block.targets))
                 self.late_drops.append(LateDrop(u, v, stated.item(row), newest.item(row), horizons.item(row)))
         else:
-            times, horizons = np.zeros(count), np.full(count, ABSENT)
+            times, horizons = np.zeros(len(block)), np.full(len(block), ABSENT)
         weights = self._input_weighting.all_checked(block.weights) if self._input_weighting else block.weights
         block, horizons = self._within(replace(block, times=times, weights=weights), horizons, "late")
         block = block.compacted() if len(block.labels) > len(block) else block

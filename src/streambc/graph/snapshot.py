@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from streambc.graph.erased import ErasedLabels
 from streambc.graph.ledger.journal import JournalPart
 from streambc.graph.options import Options
 from streambc.graph.sample import new_sample
@@ -32,6 +33,7 @@ LEDGER_COUNTS = {
     "keys_removed": "keys removed",
     "keys_moved": "keys that moved to other endpoints",
 }
+ERASED_COUNTS = {"erased": "additions that named an erased label"}
 
 
 @dataclass
@@ -42,6 +44,7 @@ class GraphSnapshot:
     `clock` is the stream's time (see Timeline), and `counts` has the keys of COUNTS; both are JSON.
     A weighted graph has those of WEIGHT_COUNTS too, and `weights` by edge, with NaN for an unused one.
     A graph with a ledger has those of LEDGER_COUNTS, and the ledger's `journal`.
+    One with `erased` labels, which no addition can bring back, has those of ERASED_COUNTS.
     """
 
     labels: list[Label]
@@ -53,6 +56,7 @@ class GraphSnapshot:
     counts: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTS, 0))
     weights: np.ndarray = field(default_factory=lambda: np.empty(0))
     journal: Sequence[JournalPart] = ()
+    erased: ErasedLabels = field(default_factory=ErasedLabels)
 
     @classmethod
     def empty(cls, options: Options) -> Self:

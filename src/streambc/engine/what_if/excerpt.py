@@ -113,6 +113,7 @@ def _excerpt(graph: LabelledGraph, updates: Sequence[Update]) -> tuple[LabelledG
         dict.fromkeys(graph.counts, 0),
         graph.weights[kept_edges] if options.is_weighted else np.empty(0),
         whole.journal if whole else _events(graph.ledger, updates) if graph.ledger else (),
+        graph.erased,
     )
     if options.window and not whole:
         options = replace(options, window=None, step=None)
