@@ -107,13 +107,16 @@ class Merge:
         if len(queues) == 1:
             return queues[0] if queues[0].head else None
         heads = [queue for queue in queues if queue.head]
+        for queue in heads:
+            if queue.times and queue.silence >= self._idle_timeout:
+                queue.rejoin(max(each.time for each in queues))
         if not heads or any(queue.is_short and queue.has_unread for queue in queues):
             return None
         first = self._earliest(_first_in_the_log(heads))
         return first if first and (len(heads) == len(queues) or self._may_pass_empty(first)) else None
 
     def take(self, queue: PartitionQueue) -> ParsedRecord:
-        head = queue.take()
+        head = queue.take(self._window)
         if head.record.sequence:
             self._note_run(*head.record.sequence)
         return head
@@ -151,7 +154,7 @@ class Merge:
             if count:
                 if run and stretch.numbers is not None:
                     self._note_run(run, int(stretch.leading(stretch.numbers, count).max()))
-                queue.take_many(count)
+                queue.take_many(count, self._window)
         return records.rows(slice(taken)) if taken else None
 
     def next_time(self) -> float | None:
@@ -209,7 +212,7 @@ class Merge:
         is_old = (published_at > 0) & (self._clock.date() - published_at >= _FRESH)
         may_go &= is_old | (now - read_at >= _FRESH) | (asked_at >= read_at + GRACE)
         for queue in empty if _head(first).time is not None and self._window else ():
-            if queue.awaited_since is None or now < queue.awaited_since + self._idle_timeout:
+            if not self._is_idle(queue):
                 may_go &= ranks.real <= self._furthest(queue)
         return may_go
 
@@ -254,7 +257,12 @@ class Merge:
         """How far the stream may run ahead of a partition, whose next records must not be late."""
         window = self._window
         assert window is not None
-        return window.end_of(behind.time) if window.calendar else behind.time + window.length / 2
+        return window.end_of(behind.reached) if window.calendar else behind.reached + window.length / 2
+
+    def _is_idle(self, queue: PartitionQueue) -> bool:
+        """Whether the wait for it is over. Only the broker can tell: the spout may have been busy."""
+        since = queue.awaited_since
+        return since is not None and queue.complete_at >= since + self._idle_timeout
 
     def _age(self, head: ParsedRecord) -> float:
         published_at = head.record.published_at
@@ -277,5 +285,5 @@ class Merge:
         for queue in (queue for queue in empty if first.due > self._furthest(queue)):
             if queue.awaited_since is None:
                 queue.awaited_since = now
-            waits |= now < queue.awaited_since + self._idle_timeout
+            waits |= not self._is_idle(queue)
         return not waits

@@ -6,9 +6,11 @@ from array import array
 from bisect import bisect_left
 from collections import deque
 from itertools import repeat, starmap
+from typing import Any
 
 import numpy as np
 
+from streambc.graph.time.spans import Span
 from streambc.storm.input.records import ParsedFetch, ParsedRecord, Stretch
 from streambc.storm.protocol.ports import Fetch, Record
 
@@ -20,6 +22,11 @@ RecordMark = list[int]  # a record's offset, and a checksum of its timestamp, ke
 def record_mark(record: Record) -> RecordMark:
     stamp = str(round(1000 * record.published_at)).encode()
     return [record.offset, zlib.crc32(record.value or b"", zlib.crc32(record.key or b"", zlib.crc32(stamp)))]
+
+
+def is_far_ahead(window: Span, time: Any, other: Any) -> Any:
+    """Whether a time is over half a window after another, or in a later period. Both may be arrays."""
+    return window.start_of(time) > other if window.calendar else time > other + window.length / 2
 
 
 class PartitionQueue:
@@ -37,7 +44,10 @@ class PartitionQueue:
         self.complete_at = -math.inf  # all that it held at this time, open transactions too, is fetched
         self._sought: tuple[int, float] | None = None  # an end that is not fetched yet, and when it was that
         self.stalled_since: float | None = None  # since when it has had records that do not come
-        self.time = -math.inf  # of the latest record taken
+        self.time = -math.inf  # how far it had got before the latest record. Old records do not set it back
+        self._latest = -math.inf  # the time of the latest record taken, which the next may show to be wrong
+        self._moved_at = -math.inf  # when it last gave a time later than the one before
+        self.silence = 0.0  # seconds for which it is known to have given no such time before those that wait
         self.awaited_since: float | None = None  # since when the others have waited for its time to move
         self._taken: Record | None = None
         self._newest: Record | None = None  # the latest that was fetched
@@ -82,8 +92,19 @@ class PartitionQueue:
         """Its next time. A time far ahead does not hold back the record after it."""
         return min(self.times[0], self.times[1]) if len(self.times) > 1 else self.times[0]
 
+    @property
+    def reached(self) -> float:
+        """The highest time that it has got to, with that of the latest record."""
+        return max(self.time, self._latest)
+
+    def rejoin(self, stream_time: float) -> None:
+        """Count it as level with the stream, which went on while it was silent."""
+        self.time, self.awaited_since, self.silence = max(self.time, stream_time), self._moved_at, 0.0
+
     def extend(self, fetch: Fetch, parsed: ParsedFetch, now: float) -> None:
         items = parsed.items
+        if not self.times and self.complete_at > self._moved_at:
+            self.silence = self.complete_at - self._moved_at
         self._filtered.extend(parsed.filtered)
         for item in items:
             if isinstance(item, Stretch):
@@ -122,28 +143,52 @@ class PartitionQueue:
         del self._filtered[:count]
         return count
 
-    def take(self) -> ParsedRecord:
+    def take(self, window: Span | None) -> ParsedRecord:
         head = self.head
         assert head is not None
         if head.time is not None:
-            if self.times.popleft() > self.time:
-                self.awaited_since = None
-            self.time = head.time
+            self.times.popleft()
+            if window:
+                self._note_time(window, head.time, head.read_at)
         self._pass(1, len(head.record.value or b""), head.record)
         return head
 
-    def take_many(self, count: int) -> None:
+    def take_many(self, count: int, window: Span | None) -> None:
         """Take so many of the stretch's records."""
         stretch = self.stretch
         assert stretch is not None
         times = stretch.leading(stretch.columns.times, count)
         if len(times := times[~np.isnan(times)]):
-            if times[0] > self.time or (times[1:] > times[:-1]).any():
-                self.awaited_since = None
-            self.time = times.item(-1)
+            if window:
+                self._note_times(window, times, stretch.read_at)
             deque(starmap(self.times.popleft, repeat((), len(times))), 0)
         size = int(stretch.leading(stretch.columns.sizes, count).sum())
         self._pass(count, size, stretch.records[stretch.start + count - 1])
+
+    def _note_time(self, window: Span, time: float, read_at: float) -> None:
+        latest, self._latest = self._latest, time
+        is_wrong = is_far_ahead(window, latest, self.time) and is_far_ahead(window, latest, time)
+        if not is_wrong:
+            self.time = max(self.time, latest)
+        if time > latest:
+            self._note_move(read_at, is_level=time >= self.time)
+
+    def _note_times(self, window: Span, times: np.ndarray, read_at: float) -> None:
+        """`_note_time` for each. Only a time that falls far back can show that another was wrong."""
+        before = np.concatenate([[self._latest], times[:-1]])
+        if (falls := times < before).any() and is_far_ahead(window, before[falls], times[falls]).any():
+            for time in times.tolist():
+                self._note_time(window, time, read_at)
+            return
+        highest, moves = np.maximum(np.maximum.accumulate(before), self.time), times > before
+        self.time, self._latest = highest.item(-1), times.item(-1)
+        if moves.any():
+            self._note_move(read_at, is_level=bool((times >= highest)[moves].any()))
+
+    def _note_move(self, read_at: float, is_level: bool) -> None:
+        """Old records renew a wait only from when they came, so they leave no stall behind for later."""
+        self._moved_at = read_at
+        self.awaited_since = None if is_level or self.awaited_since is None else read_at
 
     def _pass(self, count: int, size: int, last: Record) -> None:
         self.count, self.size, self._taken = self.count - count, self.size - size, last
