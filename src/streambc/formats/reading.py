@@ -6,6 +6,7 @@ from contextlib import closing
 from streambc.formats.graphs.formats import GRAPH_READERS, find_graph_format, read_graph_file
 from streambc.formats.messages.json_lines import read_json_lines
 from streambc.formats.options import Line, NoEdgesError, ReadPass
+from streambc.formats.output.export import OPENING
 from streambc.formats.output.files import suffix_of
 from streambc.formats.tables.edge_lists import EdgeList
 from streambc.formats.tables.matrices import read_matrix
@@ -30,6 +31,11 @@ def _read_json_lines(file: InputText, first: str, reading: ReadPass) -> Iterable
 
 
 def _choose_reader(path: str, file: InputText, sample: Sequence[Line], reading: ReadPass) -> Iterable[Part]:
+    if sample[0][1].startswith(OPENING):
+        raise reading.error(
+            "it is the export of a state, which can only start another: give it as the initial graph, in a "
+            "file and not through a pipe"
+        )
     options, suffix = reading.options, suffix_of(path)
     format = "csv" if file.container else options.format or find_graph_format(suffix, sample, reading)
     if format in GRAPH_READERS:

@@ -12,7 +12,8 @@ import numpy as np
 
 from streambc.display import printable
 from streambc.errors import InputError
-from streambc.formats.options import NoEdgesError, ReadOptions, ReadPass
+from streambc.formats.options import FOLDED, NoEdgesError, ReadOptions, ReadPass
+from streambc.formats.output.export import Export, read_export
 from streambc.formats.reading import read_updates
 from streambc.formats.text.input_text import is_live
 from streambc.formats.values.labels import joins_labels, settled_update
@@ -71,6 +72,13 @@ class Reader:
     def takes_read(source: Any) -> bool:
         """Whether this is a file or a DataFrame, to which the reading options apply."""
         return isinstance(source, str | os.PathLike) or is_frame(source)
+
+    def initial_graph(self, source: Any) -> Sequence[Update] | Export:
+        """What a new state starts from: a graph, or the export of another state."""
+        if isinstance(source, str | os.PathLike) and (export := read_export(path := os.fsdecode(source))):
+            export.require_fit(printable(path), self.options, self.read.labels == FOLDED)
+            return export
+        return self.graph(source)
 
     def graph(self, source: Any) -> Sequence[Update]:
         """The updates that build a graph. It needs no times, and of parallel edges the lightest counts."""
