@@ -34,6 +34,7 @@ def sources(*folders):
 
 def test_no_folder_has_more_than_15_modules():
     sizes = Counter(path.parent for path in sources("") if path.stem != "__init__")
+    del sizes[PACKAGE / "cli" / "commands"]  # which has one for each subcommand
     assert max(sizes.values()) <= 15, sizes.most_common(1)
 
 

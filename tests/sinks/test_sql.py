@@ -11,10 +11,11 @@ from streambc.errors import StateError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op
-from streambc.sinks import journal, sql
+from streambc.sinks import sql
 from streambc.sinks.ports import FencedError, Message
 from streambc.sinks.reader import open_scores
 from streambc.sinks.sql import SqlStore, _read_graph
+from streambc.sinks.tables import journal
 from tests.graph.test_fold import events_of
 from tests.oracles import assert_close, assert_matches_networkx
 from tests.sinks.support import Writer, execute, path_edges, writing
@@ -210,6 +211,10 @@ def test_a_sink_of_schema_5_gets_a_journal(url):
         "DROP TABLE streambc_journal",
         "DROP TABLE streambc_demand",
         "DROP TABLE streambc_history_checksums",
+        "DROP TABLE streambc_dead_letters",
+        "DROP TABLE streambc_rules",
+        "DROP VIEW betweenness_status",
+        *(f"ALTER TABLE streambc_state DROP COLUMN {name}" for name in ("rules", "outdated")),
         "UPDATE streambc_state SET version = 5",
     )
     with writing(url) as writer:

@@ -25,6 +25,10 @@ COMMANDS = {
     "plan": "measure a workload and say how many partitions keep up",
     "local": "run Kafka and Storm with the topology on this machine",
     "publish": "send a stream of updates to Kafka",
+    "rebuild": "change the options of stored scores, or leave out bad input, by reading the stream again",
+    "dead-letters": "list or export the records that a topology has rejected, and send mended ones back",
+    "erase": "remove a label from all that is stored, and keep it out",
+    "watch": "show or change the vertices whose scores history always keeps",
     "compile": "compile every kernel now, so that no later run waits for that",
 }
 

@@ -78,6 +78,30 @@ SHORT_HELP = {
             "in its own time, 60 times as fast": "edges.csv --speed 60",
         },
     ),
+    "rebuild": ShortHelp(
+        "(--state DIR [FILE ...] | --sink URL)",
+        "--state --sink --window --fields --where --exclude --cancel",
+        {
+            "a wider window": "--state live --window 6h",
+            "leave out five bad minutes": "--state live --exclude 2027-01-31T09:30Z..2027-01-31T09:35Z",
+            "a state of `streambc run`, from its file": "--state week edges.csv --window 30d",
+        },
+    ),
+    "dead-letters": ShortHelp(
+        "(list | export FILE | resend FILE)",
+        "--kafka --topic",
+        {
+            "why records were rejected": "list",
+            "write them to a file, to be mended": "export letters.jsonl",
+            "send the mended records back": "resend letters.jsonl",
+        },
+    ),
+    "erase": ShortHelp("(--state DIR | --sink URL) LABEL", None, {"erase ana": "--state week ana"}),
+    "watch": ShortHelp(
+        "(--state DIR | --sink URL)",
+        None,
+        {"show the list": "--state week", "watch bo in place of ana": "--state week --add bo --remove ana"},
+    ),
     "compile": ShortHelp("", None, {"in a Dockerfile, or on each host of a cluster": ""}),
 }
 

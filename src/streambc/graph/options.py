@@ -331,6 +331,31 @@ class Options:
     def gives_estimates(self, vertices: int) -> bool:
         return self.sample_pairs is not None or (self.samples is not None and self.samples < vertices)
 
+    def changes_for(self, asked: Mapping[str, Any]) -> dict[str, Any]:
+        """All fields that change if these do. None clears a field, and those that depend on it."""
+        values = self.as_dict() | dict(asked)
+        defaults, cleared = Options().as_dict(), list[str]()
+        if values["window"] is None:
+            cleared += ["step"]
+        if values["weight"] is None:
+            cleared += ["min_weight", "default_weight"]
+        if (values["weight"] is None, values["repeats"] == COUNT) != (
+            self.weight is None,
+            self.repeats == COUNT,
+        ):
+            cleared += ["reciprocal", "resolution"]
+        elif values["reciprocal"] != self.reciprocal:
+            cleared += ["resolution"]
+        values |= {name: None for name in cleared if name not in asked}
+        new = Options.resolve(
+            {name: defaults[name] if value is None else value for name, value in values.items()}
+        )
+        return {
+            name: value
+            for name, value in new.as_dict().items()
+            if name in asked or value != getattr(self, name)
+        }
+
     def require_continuation(self, stored: "Options", place: str, way_out: str) -> None:
         """Refuse options that would give the scores stored at `place` another meaning."""
         for name, value in self.as_dict().items():
@@ -338,7 +363,7 @@ class Options:
             if name not in _CHANGEABLE and value != getattr(stored, name) and not is_same_rule:
                 raise StateError(
                     f"{place} was made with {name}={getattr(stored, name)}, and cannot continue with "
-                    f"{name}={value}: {way_out}"
+                    f"{name}={value}: {way_out}, or change it with `streambc rebuild`"
                 )
 
     @classmethod
@@ -360,7 +385,7 @@ class Options:
             # Each place costs memory even while it is empty, and on a smaller graph the scores are the same.
             options = replace(options, samples=MOST_SAMPLED_SOURCES)
         if stored and place:
-            options.require_continuation(stored, place, "drop that setting, or start a new state")
+            options.require_continuation(stored, place, "drop that setting")
         return options
 
 

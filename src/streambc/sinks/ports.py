@@ -10,6 +10,7 @@ import numpy as np
 from streambc.errors import InputError, StateError
 from streambc.graph.options import Options
 from streambc.history.points import Point
+from streambc.sinks.rules import Rules
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
@@ -59,10 +60,12 @@ class CommitMetadata(NamedTuple):
     bookmarks: dict[str, Any]
     health: Health
     bd_memory: int | None = None  # as in Commit
+    rules: Rules = Rules()
 
     def needs_refit(self, options: Options) -> bool:
         """Whether the stored scores must be recomputed before they can go on under these options."""
-        return self.revision is not None and options.needs_recompute(self.options)
+        is_rebuild = self.rules.rebuild is not None
+        return self.revision is not None and (is_rebuild or options.needs_recompute(self.options))
 
 
 class Stored(NamedTuple):
@@ -78,7 +81,15 @@ class Stored(NamedTuple):
     outbox: dict[int, Message]
 
     def fitted(self, options: Options) -> Snapshot:
-        """The snapshot with the sample that these options give it. Its totals are still the stored ones."""
+        """The snapshot with the sample that these options give it. Its totals are still the stored ones.
+
+        A rebuild starts from no graph and no totals.
+        """
+        if self.metadata.rules.rebuild:
+            empty = Snapshot.empty(options)
+            return replace(
+                self.snapshot, options=options, graph=empty.graph, totals=empty.totals, error=empty.error
+            )
         if not self.metadata.needs_refit(options):
             return self.snapshot
         return replace(self.snapshot, options=options, graph=self.snapshot.graph.refitted(options))
@@ -97,7 +108,9 @@ class ChangedRows(NamedTuple):
     replaced: tuple[RowNumbers, RowNumbers] | None = None  # differing in more than a time; None for all
     journal: bytes = b""  # to add to it
     restarts_journal: bool = False
-    is_refit: bool = False  # the snapshot's options and its whole sample replace the stored ones too
+    # The snapshot's options and its whole sample replace the stored ones. In a rebuild, so does all else.
+    is_refit: bool = False
+    dead_letters: Sequence[dict[str, Any]] = ()  # to add
 
 
 class Commit(NamedTuple):

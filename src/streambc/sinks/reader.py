@@ -3,7 +3,7 @@
 import os
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from streambc.display import how_to_install
 from streambc.errors import InputError, StateError
@@ -65,6 +65,10 @@ class ScoreReader:
         metadata = place.metadata()
         return metadata.health if metadata else Health()
 
+    def dead_letters(self, limit: int) -> list[dict[str, Any]]:
+        """The latest ones that are stored, oldest first. Only a topology has any."""
+        return [] if isinstance(place := self._place(), Path) else place.dead_letters(limit)
+
     def check_history(self) -> None:
         """Read all of history. Raises DamagedHistoryError if any of it is damaged."""
         if isinstance(place := self._place(), Path):
@@ -103,6 +107,12 @@ def open_scores(state: Path | None = None, sink: str | None = None) -> ScoreRead
     if state is not None and sink is None:
         return ScoreReader(Path(state))
     raise InputError("give either a state directory or a sink URL")
+
+
+def sink_of(state: str | Path | None, sink: str | None) -> str | Path | None:
+    """The location of a topology's sink, from the same two arguments. None for an embedded state."""
+    local = Path(str(state), LOCAL_SINK_NAME)
+    return sink or (local if local.exists() else None)
 
 
 def _open_sink(location: str | Path) -> "SqlStore":

@@ -11,17 +11,17 @@ from streambc.history.file import HistoryFile
 from streambc.history.recorder import Recorder
 from streambc.history.salvage import Salvage
 from streambc.sinks.ports import ChangedRows, Commit, FencedError
-from streambc.sinks.reader import ScoreReader
+from streambc.sinks.reader import ScoreReader, sink_of
 from streambc.store.checkpoint import read_checkpoint
 from streambc.store.snapshot import Snapshot
-from streambc.store.state import LOCAL_SINK_NAME, StateDirectory
+from streambc.store.state import StateDirectory
 
 _MOVED_ON = "the scores were updated meanwhile, so nothing was repaired: stop their writer, and try again"
 
 
 def store_repaired(state: str | None, sink: str | None, revision: str | None, repaired: Snapshot) -> None:
     """`repaired` has the graph of `revision`. Raises StateError unless that is still the stored one."""
-    if (location := _sink_of(state, sink)) is None:
+    if (location := sink_of(state, sink)) is None:
         with _locked(state) as directory:
             if ScoreReader(directory).revision() != revision:
                 raise StateError(_MOVED_ON)
@@ -46,19 +46,13 @@ def store_repaired(state: str | None, sink: str | None, revision: str | None, re
 
 def repair_history(state: str | None, sink: str | None) -> Salvage:
     """Leave only the points that are sound."""
-    if (location := _sink_of(state, sink)) is None:
+    if (location := sink_of(state, sink)) is None:
         with _locked(state) as directory:
             return HistoryFile(directory).repair(read_checkpoint(directory).position)
     from streambc.sinks.sql import SqlStore
 
     with closing(SqlStore(location)) as store:
         return store.repair_history()
-
-
-def _sink_of(state: str | None, sink: str | None) -> str | Path | None:
-    """None for an embedded state."""
-    local = Path(str(state), LOCAL_SINK_NAME)
-    return sink or (local if local.exists() else None)
 
 
 @contextmanager

@@ -10,14 +10,15 @@ from streambc.sinks.database import Database
 # time it was last seen in its own row, and PostgreSQL's pages of totals spell out their zeros and errors.
 # Up to schema 4 there are no intervals, and SQLite spells out a page of errors that are all zero.
 # Up to schema 5 there is no journal. Up to schema 6 there is no demand.
-# Up to schema 7, history has no checksums.
-VERSION = 8
+# Up to schema 7, history has no checksums. Up to schema 8 there are no rules, and no table of dead letters.
+VERSION = 9
 HISTORY_SINCE = 3
 TIMES_SINCE = 4
 INTERVALS_SINCE = 5
 JOURNAL_SINCE = 6
 DEMAND_SINCE = 7
 CHECKSUMS_SINCE = 8
+RULES_SINCE = 9
 VIEWS = ("vertex_betweenness", "edge_betweenness")  # by kind, as are the next
 INTERVAL_VIEWS = ("vertex_intervals", "edge_intervals")  # apart, since not every SQLite has sqrt()
 # The fields of Scales that intervals need. A new sink gets them as an upgraded one does.

@@ -5,6 +5,7 @@ import json
 import math
 import uuid
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from streambc.history.checksums import decoding, naming_damage
 from streambc.history.reader import NO_HISTORY, Reading
 from streambc.history.salvage import Salvage, repair_table
 from streambc.scores.scales import scales
-from streambc.sinks import demand, journal, schema, times
+from streambc.sinks import schema
 from streambc.sinks.database import ROWS_AT_ONCE, Database, rows_in_parts
 from streambc.sinks.ports import (
     BACKENDS,
@@ -35,10 +36,13 @@ from streambc.sinks.ports import (
     Stored,
 )
 from streambc.sinks.postgres import Postgres
+from streambc.sinks.rules import Rules
 from streambc.sinks.sqlite import Sqlite
+from streambc.sinks.tables import dead_letters, demand, journal, times
+from streambc.sinks.tables import rules as rules_table
 from streambc.spelling import as_flag
 from streambc.store.files import check_version
-from streambc.store.health import Health
+from streambc.store.health import Health, rebuild_progress
 from streambc.store.snapshot import Snapshot
 
 _CREATE_STATE = text("INSERT INTO streambc_state (version, options) VALUES (:version, '')")
@@ -55,13 +59,12 @@ _SCALES = (
     "vertex_scale = :vertex, sampled_vertex_scale = :sampled_vertex, edge_scale = :edge, draws = :draws, "
     "vertex_ceiling = :vertex_ceiling, edge_ceiling = :edge_ceiling, unsampled = :unsampled"
 )
-_ADVANCE_ONLY = text(_ADVANCE.format(""))
-_ADVANCE_AND_REVISE = text(
-    _ADVANCE.format(
-        f"revision = :revision, position = :position, estimate = :estimate, {_SCALES}, "
-        "bookmarks = :bookmarks, details = :details, "
-    )
+_REVISION = (
+    f"revision = :revision, position = :position, estimate = :estimate, {_SCALES}, "
+    "bookmarks = :bookmarks, details = :details, "
 )
+_ADVANCE_ONLY, _ADVANCE_AND_REVISE = text(_ADVANCE.format("")), text(_ADVANCE.format(_REVISION))
+_REWRITE = text(f"UPDATE streambc_state SET {_REVISION}health = :health")
 _SET_SCALES = text(f"UPDATE streambc_state SET {_SCALES}")
 _REVISE = text("UPDATE streambc_state SET revision = :revision WHERE revision IS NOT NULL")
 _FORGET_PUBLISHED = text("DELETE FROM streambc_outbox WHERE number <= :published")
@@ -84,6 +87,23 @@ def _open_database(location: str | Path, read_only: bool) -> Database:
     return Sqlite(url, read_only) if url.get_backend_name() == "sqlite" else Postgres(url)
 
 
+@dataclass
+class Amendment:
+    """A transaction in which a command changes a sink. Its `rules` are stored when it ends."""
+
+    database: Database
+    connection: Connection
+    metadata: CommitMetadata
+    rules: Rules
+    load: Callable[[], Stored]
+
+    def rewrite(self, snapshot: Snapshot, change: ChangedRows) -> None:
+        """Write a new revision as a commit would, with the snapshot's health."""
+        health = _health_text(snapshot.health, self.metadata.bd_memory)
+        self.connection.execute(_REWRITE, _revision_values(snapshot, change) | {"health": health})
+        _write_rows(self.database, self.connection, snapshot, change)
+
+
 class SqlStore:
     """The sink in SQLite or PostgreSQL. It connects when first used; only `open_epoch` creates anything.
 
@@ -94,6 +114,7 @@ class SqlStore:
         self._database = _open_database(location, read_only)
         self.name = self._database.name
         self._known_options = "", Options()  # by their stored text, since the lists of a demand may be long
+        self._known_rules = "", Rules()  # by their id
 
     def metadata(self) -> CommitMetadata | None:
         with self._reading() as found:
@@ -101,19 +122,25 @@ class SqlStore:
 
     def load(self, with_journal: bool = True) -> Stored | None:
         with self._reading() as found:
-            if found is None:
-                return None
-            connection, state = found
-            metadata, details = self._metadata(connection, state), json.loads(state.details)
-            graph = _read_graph(self.name, connection, metadata.options, details)
-            times.read_times(connection, state.version, graph)
-            if with_journal and metadata.options.has_ledger:
-                graph.journal = (journal.read_journal(self.name, connection),)
-            moments = metadata.options.moments
-            size = element_count(len(graph.labels), len(graph.ends), moments)
-            totals = self._database.read_totals(connection, size, moments)
-            waiting = connection.exec_driver_sql("SELECT * FROM streambc_outbox ORDER BY number")
-            outbox = {number: Message(key, value) for number, key, value in waiting}
+            return found and self._load(*found, with_journal)
+
+    def dead_letters(self, limit: int) -> list[dict[str, Any]]:
+        with self._reading() as found:
+            if found and found[1].version >= schema.RULES_SINCE:
+                return dead_letters.read_letters(self._database, found[0], limit)
+            return self._metadata(*found).health.dead_letters[::-1][:limit][::-1] if found else []
+
+    def _load(self, connection: Connection, state: Row[Any], with_journal: bool = True) -> Stored:
+        metadata, details = self._metadata(connection, state), json.loads(state.details)
+        graph = _read_graph(self.name, connection, metadata.options, details)
+        times.read_times(connection, state.version, graph)
+        if with_journal and metadata.options.has_ledger:
+            graph.journal = (journal.read_journal(self.name, connection),)
+        moments = metadata.options.moments
+        size = element_count(len(graph.labels), len(graph.ends), moments)
+        totals = self._database.read_totals(connection, size, moments)
+        waiting = connection.exec_driver_sql("SELECT * FROM streambc_outbox ORDER BY number")
+        outbox = {number: Message(key, value) for number, key, value in waiting}
         snapshot = Snapshot(
             metadata.options,
             graph,
@@ -144,29 +171,57 @@ class SqlStore:
             connection.execute(_REVISE, {"revision": uuid.uuid4().hex})  # so that servers read it again
             return repair_table(self._points(connection, state))
 
-    def open_epoch(self, options: Options, owner: str, at_least: int) -> int:
+    @contextlib.contextmanager
+    def amending(self) -> Iterator[Amendment]:
+        """Change the sink under a topology, which loses its epoch and so loads everything afresh."""
+        no_scores = StateError(f"{self.name} holds no scores yet")
+        if not self._database.exists():
+            raise no_scores
+        with self._naming_damage(), self._database.transaction(write=True) as connection:
+            if (state := self._state(connection, locks=True)) is None or state.revision is None:
+                raise no_scores
+            if state.version < schema.VERSION:  # an upgrade would stop a topology of that version
+                raise StateError(
+                    f"{self.name} was last written by an older streambc: start its topology with this "
+                    "version first"
+                )
+            metadata = self._metadata(connection, state)
+            amendment = Amendment(
+                self._database, connection, metadata, metadata.rules, lambda: self._load(connection, state)
+            )
+            yield amendment
+            rules_table.write_rules(self._database, connection, amendment.rules)
+            connection.execute(_OPEN_EPOCH, {"owner": state.owner, "at_least": 0})
+
+    def open_epoch(
+        self, options: Options, owner: str, at_least: int, rules: tuple[Rules, Rules] | None = None
+    ) -> int:
         """Fence every earlier epoch, and return the new one.
 
-        Options that need a refit are not stored yet: they come with the commit of their scores.
+        Options that need a refit are not stored yet: they come with the commit of their scores. `rules` are
+        those that the caller has read, and those to store. Raises FencedError if the first have changed.
         """
         with self._naming_damage(), self._database.transaction(write=True) as connection:
             self._database.prepare(connection)
             if state := self._state(connection, locks=True):  # or a refit could land after we have looked
                 stored = self._metadata(connection, state)
-                self._upgrade(connection, state, stored.options)
+                if rules and rules[0] != stored.rules:
+                    raise FencedError(f"the rules in {self.name} have just changed")
+                self._upgrade(connection, state, stored)
                 if state.revision is None and state.refusal:  # no scores, so other options may be tried
                     self._reshape(connection, stored.options, options)
                 else:
-                    way_out = "set it back, or start a new sink"
-                    options.require_continuation(stored.options, self.name, way_out)
+                    options.require_continuation(stored.options, self.name, "set it back")
                 if state.revision is None:
-                    self._write_options(connection, options)
+                    _write_options(self._database, connection, options)
                 elif not stored.needs_refit(options):
                     connection.execute(_SET_OPTIONS, {"options": demand.options_text(options, state.options)})
             else:
                 self._create(connection, options)
                 connection.execute(_CREATE_STATE, {"version": schema.VERSION})
-                self._write_options(connection, options)
+                _write_options(self._database, connection, options)
+            if rules and rules[0] != rules[1]:
+                rules_table.write_rules(self._database, connection, rules[1])
             connection.execute(_OPEN_EPOCH, {"owner": owner, "at_least": at_least})
             return int(connection.exec_driver_sql("SELECT epoch FROM streambc_state").scalar_one())
 
@@ -175,8 +230,8 @@ class SqlStore:
 
         Raises FencedError unless the stored epoch and batch are `commit.epoch` and `commit.first`.
         """
-        health = vars(commit.snapshot.health) | {"bd_memory": commit.bd_memory}
-        values, advance, written = commit._asdict() | {"health": json.dumps(health)}, _ADVANCE_ONLY, 0
+        health = _health_text(commit.snapshot.health, commit.bd_memory)
+        values, advance, written = commit._asdict() | {"health": health}, _ADVANCE_ONLY, 0
         if commit.change:
             values, advance = values | _revision_values(commit.snapshot, commit.change), _ADVANCE_AND_REVISE
             written = sum(len(values[column]) for column in ("health", "bookmarks", "details"))
@@ -187,8 +242,7 @@ class SqlStore:
             if commit.published:
                 connection.execute(_FORGET_PUBLISHED, values)
             if commit.change and commit.change.is_refit:
-                written += self._write_options(connection, commit.snapshot.options)
-                connection.exec_driver_sql("DELETE FROM streambc_sample")
+                self._end_any_rebuild(connection, commit.snapshot.options)
             if commit.change:
                 written += _write_rows(self._database, connection, commit.snapshot, commit.change)
             if commit.points:
@@ -239,6 +293,8 @@ class SqlStore:
         stored_health = json.loads(state.health)
         health = Health.from_json(stored_health)
         health.problem = state.refusal or health.problem
+        rules = self._rules(connection, state.rules if state.version >= schema.RULES_SINCE else "")
+        health.rebuild = (health.rebuild or rebuild_progress()) if rules.rebuild else None
         return CommitMetadata(
             state.epoch,
             state.batch,
@@ -249,12 +305,25 @@ class SqlStore:
             json.loads(state.bookmarks),
             health,
             stored_health.get("bd_memory"),
+            rules,
         )
 
-    def _write_options(self, connection: Connection, options: Options) -> int:
-        """With their lists. Returns about how many bytes it has written."""
-        connection.execute(_SET_OPTIONS, {"options": demand.options_text(options)})
-        return demand.write_lists(self._database, connection, options)
+    def _rules(self, connection: Connection, rules_id: str) -> Rules:
+        known, rules = self._known_rules
+        if known != rules_id:
+            rules = rules_table.read_rules(self.name, connection) if rules_id else Rules()
+            self._known_rules = rules_id, rules
+        return rules
+
+    def _end_any_rebuild(self, connection: Connection, options: Options) -> None:
+        """Empty the sink for the graph that a rebuild has made under these options."""
+        state = connection.exec_driver_sql("SELECT * FROM streambc_state").one()
+        if (stored := self._metadata(connection, state)).rules.rebuild:
+            for table in "streambc_vertices", "streambc_edges", "streambc_totals", times.TABLE:
+                connection.exec_driver_sql(f"DELETE FROM {table}")  # TRUNCATE would empty it for readers too
+            journal.write_journal(self._database, connection, b"", restarts=True)
+            self._reshape(connection, stored.options, options)
+            rules_table.write_rules(self._database, connection, stored.rules.after_rebuild())
 
     def _create(self, connection: Connection, options: Options) -> None:
         database = self._database
@@ -262,6 +331,8 @@ class SqlStore:
             *schema.TABLES,
             *schema.ADD_INTERVALS,
             demand.DEFINITION,
+            dead_letters.DEFINITION,
+            *rules_table.DEFINITIONS,
             *([schema.ADD_WEIGHTS] if options.is_weighted else []),
             database.totals_table(options.moments),
             database.label_index,
@@ -285,6 +356,10 @@ class SqlStore:
         views = [
             view for view in new if new[view] != old[view] or (statements and view in schema.INTERVAL_VIEWS)
         ]
+        if not statements:  # the columns stay, and so may the views that users have built on ours
+            for view in views:
+                database.replace_view(connection, view, new[view])
+            return
         readers = {view: database.readers_of(connection, view) for view in views}
         for statement in (
             *(f"DROP VIEW {view}" for view in views),
@@ -295,15 +370,22 @@ class SqlStore:
         for view, roles in readers.items():
             database.let_read(connection, view, roles)
 
-    def _upgrade(self, connection: Connection, state: Row[Any], options: Options) -> None:
+    def _upgrade(self, connection: Connection, state: Row[Any], stored: CommitMetadata) -> None:
         """Whoever could read a table or a view may read the new ones of its sort."""
         database = self._database
         if state.version == schema.VERSION:
             return
         if state.version < schema.DEMAND_SINCE:
-            self._upgrade_to_demand(connection, state, options)
-        history.add_checksums(database.query_on(connection), database.dialect)
-        database.let_read(connection, history.CHECKSUMS, database.readers_of(connection, history.TABLE))
+            self._upgrade_to_demand(connection, state, stored.options)
+        alike = [("streambc_totals", table) for table in (dead_letters.TABLE, rules_table.TABLE)]
+        if state.version < schema.CHECKSUMS_SINCE:
+            history.add_checksums(database.query_on(connection), database.dialect)
+            alike.append((history.TABLE, history.CHECKSUMS))
+        for statement in dead_letters.DEFINITION, *rules_table.DEFINITIONS:
+            connection.exec_driver_sql(statement)
+        dead_letters.add_letters(database, connection, stored.health.dead_letters)
+        for old, new in *alike, (schema.VIEWS[VERTEX], rules_table.VIEW):
+            database.let_read(connection, new, database.readers_of(connection, old))
         connection.exec_driver_sql(f"UPDATE streambc_state SET version = {schema.VERSION}")
 
     def _upgrade_to_demand(self, connection: Connection, state: Row[Any], options: Options) -> None:
@@ -349,6 +431,16 @@ def showing_refusals(store: SqlStore) -> Iterator[None]:
         raise
 
 
+def _health_text(health: Health, bd_memory: int | None) -> str:
+    return json.dumps(vars(health) | {"bd_memory": bd_memory})
+
+
+def _write_options(database: Database, connection: Connection, options: Options) -> int:
+    """With their lists. Returns about how many bytes it has written."""
+    connection.execute(_SET_OPTIONS, {"options": demand.options_text(options)})
+    return demand.write_lists(database, connection, options)
+
+
 def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
     graph = snapshot.graph
     vertices, edges = change.size or (len(snapshot.vertex_numbers), len(snapshot.edge_numbers))
@@ -374,6 +466,11 @@ def _revision_values(snapshot: Snapshot, change: ChangedRows) -> dict[str, Any]:
 def _write_rows(database: Database, connection: Connection, snapshot: Snapshot, change: ChangedRows) -> int:
     """Returns about how many bytes it has written."""
     graph, written = snapshot.graph, 0
+    if change.is_refit:
+        written += _write_options(database, connection, snapshot.options)
+        connection.exec_driver_sql("DELETE FROM streambc_sample")
+    if change.dead_letters:
+        written += dead_letters.add_letters(database, connection, change.dead_letters)
     vertices, edges = change.replaced or (change.vertices, change.edges)
     tables: dict[str, tuple[RowNumbers, Callable[[Snapshot, list[int]], list[tuple[Any, ...]]]]] = {
         "streambc_vertices": (vertices, _vertex_rows),

@@ -11,6 +11,7 @@ from streambc.graph.updates import LateDrop
 
 LATENCY_BOUNDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 60.0)
 DROPS_KEPT = 10  # of each kind: dead letters, late drops and skipped lines
+LETTERS_KEPT = 1000  # dead letters, in a table of the sink
 LATEST_RECORDS = 100  # of a pipe, among which `latest_skipped` counts
 TEXT_KEPT = 400  # characters of each text that describes one
 _KEYS_KEPT, _KEY_LENGTH, _ALL_KEYS_LENGTH = 256, 100, 3200
@@ -30,9 +31,11 @@ def count_keys(counts: dict[str, int], more: Iterable[tuple[str, int]]) -> None:
         counts[shown] = counts.get(shown, 0) + count
 
 
-def with_latest(kept: list[dict[str, Any]], more: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+def with_latest(
+    kept: list[dict[str, Any]], more: Iterable[dict[str, Any]], most: int = DROPS_KEPT
+) -> list[dict[str, Any]]:
     """A list of dropped records with these added, and cut to the last few."""
-    return [*kept, *more][-DROPS_KEPT:]
+    return [*kept, *more][-most:]
 
 
 def describe_late(drops: Iterable[LateDrop], date: float) -> list[dict[str, Any]]:
@@ -48,6 +51,11 @@ def describe_late(drops: Iterable[LateDrop], date: float) -> list[dict[str, Any]
         }
         for drop in drops
     ]
+
+
+def rebuild_progress(read: int = 0, total: int = 0, rejected: int = 0) -> dict[str, int]:
+    """A value of `Health.rebuild`."""
+    return {"read": read, "total": total, "rejected": rejected}
 
 
 @dataclass
@@ -68,7 +76,10 @@ class Health:
 
     Only a topology counts the records that `where` has `filtered` out, and in `ignored_keys` those that had
     each JSON key which plays no part. `held_up` says why records that exist cannot be read yet. `warnings`
-    are faults of the input that stop nothing.
+    are faults of the input that stop nothing. `untimed` counts the records that lack a time which they need.
+
+    While a rebuild is under way, the scores are those of the old rules, and `rebuild` has the numbers of
+    offsets that it has `read` of its `total`, and of records that it has `rejected`.
 
     Only `streambc run` counts bad lines: those `skipped` in all, in each input that it could resume, and
     among a pipe's LATEST_RECORDS. It has `finished` once it has applied a file to its end.
@@ -104,6 +115,8 @@ class Health:
     skipped_by_input: dict[str, int] = field(default_factory=dict)
     latest_skipped: int = 0
     finished: bool = False
+    untimed: int = 0
+    rebuild: dict[str, int] | None = None
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

@@ -17,7 +17,7 @@ from tests.storm.services import postgres  # noqa: F401
 
 STREAM = Stream(14, Options(window=str(WINDOW), samples=3, edge_key="id"), initial=True)  # with bad records
 TABLES = ("state", "vertices", "edges", "sample", "totals", "times", "outbox", "history", "journal", "demand")
-TABLES += ("history_checksums",)
+TABLES += ("history_checksums", "dead_letters", "rules")
 
 
 class Fuse:
@@ -131,6 +131,7 @@ def test_a_crash_at_every_write_point(kind, request, tmp_path, monkeypatch):
             for thing in (
                 "VIEW vertex_betweenness_history",
                 "VIEW edge_betweenness_history",
+                "VIEW betweenness_status",
                 "VIEW vertex_intervals",
                 "VIEW edge_intervals",
                 "VIEW vertex_betweenness",

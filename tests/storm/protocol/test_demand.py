@@ -8,9 +8,9 @@ import pytest
 
 from streambc.errors import StateError
 from streambc.graph.options import Options
-from streambc.sinks import demand
 from streambc.sinks.reader import open_scores
 from streambc.sinks.sql import SqlStore
+from streambc.sinks.tables import demand
 from streambc.spelling import as_setting, spelled
 from streambc.storm.settings import Settings
 from tests.demands import demand_of, with_demand

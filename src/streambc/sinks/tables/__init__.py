@@ -1,0 +1,1 @@
+"""The tables of the SQL sink that have a form of their own."""
