@@ -5,7 +5,8 @@ import sqlite3
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +28,7 @@ from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME
 from streambc.storm.kafka import clients
 from streambc.storm.kafka.updates import UpdateProducer
+from tests.monitor.harness import Server
 from tests.storm.services import suspended
 
 _ROLES = {
@@ -38,6 +40,7 @@ _ROLES = {
 }
 _BACKLOG_AGE = 1.5  # seconds that a backlog lies in Kafka before the spout sees it
 _STUCK_AFTER = 3600
+_REQUEST_INTERVAL = 0.01
 
 
 class Cost(NamedTuple):
@@ -97,11 +100,11 @@ class Topology:
     """Feeds `streambc local`, and watches its sink and its processes."""
 
     def __init__(self, local: BackgroundLocal, sink: sqlite3.Connection) -> None:
-        self._local, self._sink, self._sent = local, sink, 0
+        self.state, self._local, self._sink, self._sent = local.state, local, sink, 0
         self._roles = roles_under(local.watchdog_pid)
 
     def snapshot(self) -> Snapshot:
-        with open_scores(self._local.state) as scores:
+        with open_scores(self.state) as scores:
             return scores.read()
 
     def suspended(self) -> AbstractContextManager[None]:
@@ -120,17 +123,25 @@ class Topology:
         self._await_more(len(backlog))
         return Cost(time.perf_counter() - started, self._processor_seconds() - before)
 
-    def latencies(self, updates: Sequence[Update], interval: float) -> list[float]:
-        """From handing one update to the producer until a reader of the sink sees its position."""
+    def latencies(
+        self, updates: Sequence[Update], pauses: Iterable[float], server: Server
+    ) -> list[tuple[float, float]]:
+        """From handing one update to the producer until its position is in the sink, and in the HTTP API."""
+
+        def when_served(position: int) -> float:
+            while server.get("vertices")["position"] < position and self._local.is_running():
+                time.sleep(_REQUEST_INTERVAL)
+            return time.perf_counter()
+
         seconds = []
-        with closing(clients.producer(self._local.kafka)) as producer:
+        with closing(clients.producer(self._local.kafka)) as producer, ThreadPoolExecutor(1) as pool:
             producer.partitions_for("edges")
-            for update in updates:
-                started = time.perf_counter()
+            for update, pause in zip(updates, pauses, strict=False):
+                started, served = time.perf_counter(), pool.submit(when_served, self._sent + 1)
                 producer.send("edges", encode_message(update))
                 self._await_more(1)
-                seconds.append(time.perf_counter() - started)
-                time.sleep(max(0, interval - seconds[-1]))
+                seconds.append((time.perf_counter() - started, served.result() - started))
+                time.sleep(pause)
         return seconds
 
     def _processor_seconds(self) -> Counter[str]:

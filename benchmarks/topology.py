@@ -4,10 +4,13 @@
 
 Both start from the same built state with the same p and method, get the same backlog whole, and are timed
 until its scores are durable. Kafka, Storm and the SQLite sink share the machine's cores with the partitions.
+
+The sections `topology/latency` time single updates from the producer to the sink, and to `streambc serve`.
 """
 
 import argparse
 import json
+import random
 import shutil
 import tempfile
 import time
@@ -19,16 +22,21 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 from benchmarks.backlog import as_updates, largest_difference, running_topology
 from benchmarks.workloads import GRAPHS, built_state, mixed_backlog, undoing
 from streambc.embedded.engine import Engine
 from streambc.graph.updates import Update
 from streambc.store.checkpoint import read_checkpoint
+from tests.monitor.harness import serving
 
 PARTITIONS = 2
 WARM_UP = 4  # updates, applied and undone
-SECONDS_BETWEEN_SAMPLES = 0.1
+LATENCY_GRAPHS = ("powerlaw-300", "powerlaw-3000", "ca-HepTh", "ca-CondMat")
+LATENCY_SAMPLES = 100
+PAUSES = 0.1, 1.1  # seconds between two samples, drawn so that they keep in step with no timer
+IDLE_SECONDS = 20
 
 
 class Plan(NamedTuple):
@@ -40,15 +48,12 @@ class Plan(NamedTuple):
     untimed_rounds: int = 1
     rounds: int = 5
     in_turns: bool = True  # only for rounds too short for Storm to miss its suspended processes
-    latency_samples: int = 200
 
 
 PLANS = {
     "ca-HepTh": Plan(),
     # A shorter replay only makes the topology's fixed costs count for more.
-    "powerlaw-100000": Plan(
-        "on-demand", replayed=500, untimed_rounds=0, rounds=1, in_turns=False, latency_samples=0
-    ),
+    "powerlaw-100000": Plan("on-demand", replayed=500, untimed_rounds=0, rounds=1, in_turns=False),
 }
 
 
@@ -89,8 +94,6 @@ def compare(name: str, graphs: Path, plan: Plan, replay: bool) -> dict[str, Any]
                     embedded_seconds.append(embedded_seconds_for(engine, batch, replay))
             costs.append(topology.cost_of(batch))
         costs, snapshot, expected = costs[-plan.rounds :], topology.snapshot(), engine.snapshot()
-        samples = [] if replay else ways[rounds % 2][: plan.latency_samples]
-        latencies = topology.latencies(samples, SECONDS_BETWEEN_SAMPLES)
     updates = plan.rounds * len(backlog)
     ours, theirs = (
         updates / sum(cost.seconds for cost in costs),
@@ -108,11 +111,35 @@ def compare(name: str, graphs: Path, plan: Plan, replay: bool) -> dict[str, Any]
         "embedded_recomputes": expected.health.recomputes - start.health.recomputes,
         "processor_seconds_a_backlog": {role: seconds / plan.rounds for role, seconds in processor.items()},
         "largest_difference": largest_difference(snapshot, expected),
+    }
+
+
+def latency(graphs: Path, name: str, samples: int = LATENCY_SAMPLES) -> dict[str, Any]:
+    """Also the share of a core that the server takes: while a client polls it, and while all is idle."""
+    start, rng = read_checkpoint(built_state(name, graphs)), random.Random(0)
+    updates = as_updates(mixed_backlog(name, WARM_UP + samples, graphs))
+    pauses = [rng.uniform(*PAUSES) for _ in updates]
+    with (
+        running_topology(start, PARTITIONS, "auto", False) as topology,
+        serving("--state", topology.state) as server,
+    ):
+        process = psutil.Process(server.process.pid)
+        server.wait_for(position=0)
+        topology.latencies(updates[:WARM_UP], pauses, server)
+        process.cpu_percent()
+        to_sql, to_http = zip(*topology.latencies(updates[WARM_UP:], pauses, server), strict=True)
+        polled = process.cpu_percent()
+        time.sleep(IDLE_SECONDS)
+        idle = process.cpu_percent()
+    return {
+        "vertices": len(start.vertex_numbers),
+        "edges": len(start.edge_numbers),
         **{
-            f"latency_p{rank}_ms": 1000 * float(np.percentile(latencies, rank))
+            f"{reader}_p{rank}_ms": 1000 * float(np.percentile(seconds, rank))
+            for reader, seconds in (("sql", to_sql), ("http", to_http))
             for rank in (50, 99)
-            if samples
         },
+        "server_percent_of_a_core": {"polled": polled, "idle": idle},
     }
 
 
@@ -132,7 +159,7 @@ SECTIONS = {
     f"{name}/{way}": partial(measure, names=(name,), ways=(way == "replayed",))
     for name in PLANS
     for way in ("replayed", "batched")
-}
+} | {f"latency/{name}": partial(latency, name=name) for name in LATENCY_GRAPHS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(

@@ -1,6 +1,8 @@
+import json
 import math
 import shutil
 import time
+from contextlib import contextmanager
 from dataclasses import replace
 
 import networkx as nx
@@ -9,11 +11,16 @@ import pytest
 from streambc import Betweenness
 from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
+from streambc.monitor import watcher
+from streambc.monitor.app import App
+from streambc.monitor.metrics_window import MetricsWindow
 from streambc.monitor.recent import MOST_POINTS, RecentScores
 from streambc.monitor.score_index import ScoreIndex
 from streambc.monitor.status import state_of, status
 from streambc.store.checkpoint import FILE_NAME, read_checkpoint, write_checkpoint
+from streambc.store.health import Health
 from tests.monitor.harness import Bystander, added, commit_to_sink, gauges_of, serving, store
+from tests.storm.services import eventually
 
 
 def index_of(edges):
@@ -186,3 +193,61 @@ def test_the_age_is_that_of_the_stored_scores_and_of_those_served(tmp_path):
     bystander.watcher._reloads.pause = math.inf  # as on a graph that takes long to load
     commit("cd", 3000)
     assert ages() == pytest.approx([3000, 9000], abs=60)
+
+
+@contextmanager
+def following(state, monkeypatch):
+    """A bystander whose thread runs, but never looks unasked. Requests wait however slow the machine is."""
+    monkeypatch.setattr(watcher, "_INTERVAL", 3600)
+    monkeypatch.setattr(watcher, "_LONGEST_WAIT", 60)
+    monkeypatch.setattr(watcher.gc, "freeze", lambda: None)
+    bystander = Bystander(state)
+    bystander.watcher.start()
+    try:
+        eventually(lambda: bystander.watcher.view.score_index and not bystander.watcher.view.reading_since)
+        yield bystander
+    finally:
+        bystander.watcher.stop()
+
+
+def served_position(bystander):
+    request = {"PATH_INFO": "/api/v1/vertices", "REQUEST_METHOD": "GET", "HTTP_HOST": "localhost"}
+    [body] = App(bystander.watcher)(request, lambda *response: None)
+    return json.loads(body)["position"]
+
+
+def test_a_request_is_answered_from_the_commit_just_before_it(tmp_path, monkeypatch):
+    store(tmp_path, added(["ab"]))
+    with following(tmp_path, monkeypatch) as bystander:
+        for position, edge in enumerate(["bc", "cd", "de"], 2):
+            store(tmp_path, added([edge]))
+            assert served_position(bystander) == position
+
+
+@pytest.mark.parametrize(("seconds", "reloads"), [(10, range(10, 12)), (100, [1])], ids=["small", "large"])
+def test_requests_get_a_quarter_of_the_time_for_quick_reloads_and_none_for_slow_ones(
+    tmp_path, monkeypatch, seconds, reloads
+):
+    store(tmp_path, added(["ab"]))
+    with following(tmp_path, monkeypatch) as bystander, Betweenness(state=tmp_path, partitions=1) as bc:
+        read, times = bystander.scores.read, []
+
+        def slow_read(**how):
+            bystander.now += seconds
+            times.append(bystander.now)
+            return read(**how)
+
+        monkeypatch.setattr(bystander.scores, "read", slow_read)
+        while bystander.now < 40 * seconds:
+            bc.add_vertex(bystander.now)
+            bc.commit()
+            served_position(bystander)
+            bystander.now += seconds
+    assert len(times) in reloads
+
+
+def test_frequent_looks_do_not_shorten_the_window_of_the_rates():
+    window = MetricsWindow()
+    for tick in range(3000):
+        window = window.after(Health(updates=min(tick, 2500)), tick / 50)
+    assert window.rate() == pytest.approx(50 * 20 / 30, rel=0.05)

@@ -7,7 +7,7 @@ from streambc.display import quoted
 from streambc.errors import StateError
 from streambc.monitor import past_api
 from streambc.monitor.query import Query, Refusal
-from streambc.monitor.recent import MOST_POINTS
+from streambc.monitor.recent import MOST_POINTS, risers
 from streambc.monitor.score_index import MOST_RESULTS, Json
 from streambc.monitor.watcher import ApiData, View
 
@@ -32,9 +32,10 @@ def _top_edges(data: ApiData, query: Query) -> Json:
 
 
 def _risers(data: ApiData, query: Query) -> Json:
-    before = data.recent.baselines[0]
+    before = data.recent.before
+    assert before is not None
     since = {"time": before.time, "position": before.position}
-    return {"since": since, "vertices": data.recent.rising[: query.limit()]}
+    return {"since": since, "vertices": risers(data.index, before, query.limit())}
 
 
 def _vertex(data: ApiData, query: Query) -> Json:

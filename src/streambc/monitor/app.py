@@ -93,7 +93,7 @@ class App:
         return [] if environ["REQUEST_METHOD"] == "HEAD" else [body]
 
     def _respond(self, environ: dict[str, Any]) -> tuple[str, bytes]:
-        path, query, view = environ["PATH_INFO"], environ.get("QUERY_STRING", ""), self._watcher.view
+        path, query = environ["PATH_INFO"], environ.get("QUERY_STRING", "")
         if self._token is None:
             self._require_local_name(environ.get("HTTP_HOST", ""))
         if environ["REQUEST_METHOD"] not in ("GET", "HEAD"):
@@ -103,12 +103,13 @@ class App:
         if self._token is not None:
             self._require_token(self._token, environ.get("HTTP_AUTHORIZATION", ""))
         if path == "/metrics":
+            view = self._watcher.fresh_view()
             return metrics.CONTENT_TYPE, metrics.exposition(view, self._stale_after, self._score_metrics)
         route = path.removeprefix(api.PREFIX)
         if route == "status":
-            return _json(status(view, self._stale_after))
+            return _json(status(self._watcher.fresh_view(), self._stale_after))
         if route in api.ROUTES:
-            return _json(api.answer(view, route, query))
+            return _json(api.answer(self._watcher.fresh_view(), route, query))
         if route in decisions_api.ROUTES:
             if self._worker is None:
                 command = decisions_api.ROUTES[route].command

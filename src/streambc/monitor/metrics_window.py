@@ -15,7 +15,7 @@ from streambc.store.health import LATENCY_BOUNDS, Health
 
 WINDOW = 30.0
 _TREND_SPACING = 5.0
-_MOST_SAMPLES = 300
+_MOST_SAMPLES, _SAMPLE_SPACING = 300, 1.0
 _BACKLOG_BATCH_SECONDS = 1.0  # of arrivals, that a batch is taken to hold once updates have to wait
 _BEHIND_SECONDS = 5.0  # of arrivals; a lag that grew by less may be one batch under way
 _BEHIND_BATCHES = 3  # of arrivals: under sampled pairs, long batches make the lag swing by about as much
@@ -53,6 +53,8 @@ class MetricsWindow:
 
     def after(self, health: Health, time: float) -> Self:
         earlier = self.samples if self.samples and _continues(self.samples[-1].health, health) else ()
+        if len(earlier) > 1 and earlier[-1].time - earlier[-2].time < _SAMPLE_SPACING:
+            earlier = earlier[:-1]  # or frequent requests would shorten the window
         return type(self)((*earlier, CounterSample(time, health))[-_MOST_SAMPLES:])
 
     @property

@@ -75,11 +75,12 @@ class RecentScores:
     """Earlier vertex scores, for trends and risers.
 
     `points` hold only the leaders, for trends. The fewer `baselines` hold every vertex, for risers.
+    `before` is the oldest baseline, with a row for each vertex of the latest index.
     """
 
     points: tuple[ScoresAt, ...] = ()
     baselines: tuple[ScoresAt, ...] = ()
-    rising: tuple[Json, ...] = ()
+    before: ScoresAt | None = None
 
     def after(self, score_index: ScoreIndex, time: float) -> Self:
         keys, scores = _keys(score_index.labels), score_index.vertices
@@ -94,7 +95,7 @@ class RecentScores:
             self,
             points=_extended(self.points, now.leaders(), _POINT_SPACING, MOST_POINTS),
             baselines=baselines,
-            rising=_risers(score_index, baselines[0].look_up(keys)),
+            before=baselines[0].look_up(keys),
         )
 
     def of(self, labels: list[str], count: int) -> list[list[Json]]:
@@ -111,7 +112,7 @@ class RecentScores:
         return found
 
 
-def _risers(score_index: ScoreIndex, before: ScoresAt) -> tuple[Json, ...]:
+def risers(score_index: ScoreIndex, before: ScoresAt, count: int) -> list[Json]:
     """By gain in normalised score, since every plain score grows when the graph does.
 
     `before` has a row for each vertex of the index. An estimate rises only above its earlier interval.
@@ -123,7 +124,7 @@ def _risers(score_index: ScoreIndex, before: ScoresAt) -> tuple[Json, ...]:
     most_then = then if before.intervals is None else before.intervals[:, 1] * before.normalizer
     gain = now - then
     risen = np.flatnonzero(least_now - most_then > 1e-8 * now)  # more than rounding
-    return tuple(
+    return [
         {
             **score_index.vertex(index),
             "normalized_gain": float(gain[index]),
@@ -131,5 +132,5 @@ def _risers(score_index: ScoreIndex, before: ScoresAt) -> tuple[Json, ...]:
             "rank_before": int(before.ranks[index]) or None,
             **interval_fields(interval_at(before.intervals, index), "_before"),
         }
-        for index in risen[np.argsort(-gain[risen], kind="stable")[:_LEADERS_KEPT]]
-    )
+        for index in risen[np.argsort(-gain[risen], kind="stable")[:count]]
+    ]

@@ -1,6 +1,7 @@
 """Follows the stored scores, so that only a request about the past touches the disk or the database."""
 
 import contextlib
+import gc
 import threading
 import time
 from collections.abc import Callable
@@ -18,6 +19,8 @@ from streambc.store.health import Health
 _INTERVAL = 1.0
 _LONGEST_RETRY = 10.0
 _READING_FRACTION = 0.1  # of the time, at most, goes to reloading scores; as much again to the counters
+_ASKED_FRACTION = 0.25  # of the time, at most, goes to the looks that requests ask for
+_LONGEST_WAIT = 0.25  # of a request for its look
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,8 @@ class ApiData:
 class Watcher:
     """Polls the stored scores on a thread, and keeps the latest in `view`.
 
-    It owns the reader that it is given, and closes it on `stop`.
+    A request can have it look sooner: see `fresh_view`. It owns the reader that it is given, and closes it on
+    `stop`.
     """
 
     def __init__(
@@ -68,7 +72,9 @@ class Watcher:
         self._revision: object = None
         self._reloads = Throttle(fraction=_READING_FRACTION)
         self._checks = Throttle(_INTERVAL, _READING_FRACTION)
-        self._stopping = threading.Event()
+        self._may_ask_at = 0.0
+        self._asked, self._stopping = threading.Event(), threading.Event()
+        self._looked = threading.Condition()
         self._thread = threading.Thread(target=self._follow, name="streambc-watcher", daemon=True)
 
     def start(self) -> None:
@@ -77,37 +83,65 @@ class Watcher:
     def stop(self) -> None:
         """A look that hangs on a database is left behind."""
         self._stopping.set()
+        self._asked.set()
         with contextlib.suppress(RuntimeError):  # never started
             self._thread.join(2 * _INTERVAL)
         if not self._thread.is_alive():
             self._scores.close()
 
-    def look(self) -> float:
+    def fresh_view(self) -> View:
+        """The view after one more look, if that is quick and within the share of time. Else the present one.
+
+        So a server that nobody asks need not poll often, and a large graph is reloaded no more often.
+        """
+        with self._looked:
+            view = self.view
+            is_quick = not view.error and view.reload_seconds <= _LONGEST_WAIT
+            if is_quick and self._clock() >= self._may_ask_at:
+                under_way = time.time() - view.reading_since if view.reading_since else 0.0
+                self._asked.set()
+                self._looked.wait(_LONGEST_WAIT - under_way)
+            return self.view
+
+    def look(self, is_asked: bool = False) -> float:
         """Bring the view up to date, as far as is due. Returns how long to rest before the next look."""
         before, started, now = self.view, self._clock(), time.time()
         self.view = replace(before, reading_since=now)
         try:
-            self.view = view = replace(self._next_view(before), looked_at=now)
+            self.view = view = replace(self._next_view(before, is_asked), looked_at=now)
         except Exception as error:  # whatever it is, the page must say so and the next look may succeed
             known = isinstance(error, StreamBCError | OSError)
             reason = str(error) if known else f"{type(error).__name__}: {error}"
             self.view = view = replace(before, error=reason, past=before.past and before.past.cut_off(reason))
         if view.error != before.error:
             self._notice(view.error or "the scores can be read again")
+        ended = self._clock()
         if view.score_index is before.score_index:
-            self._checks.note(started, self._clock())
+            self._checks.note(started, ended)
+        self._may_ask_at = started + (ended - started) / _ASKED_FRACTION
         return min(self._checks.pause, _LONGEST_RETRY) if view.error else self._checks.pause
 
     def _follow(self) -> None:
-        while not self._stopping.wait(self.look()):
-            pass
+        is_frozen = False
+        while not self._stopping.is_set():
+            pause = self.look(self._asked.is_set())
+            with self._looked:
+                self._asked.clear()
+                self._looked.notify_all()
+            if self.view.score_index and not is_frozen:
+                gc.freeze()  # all is imported by now, and searching it for cycles took a third of each reload
+                is_frozen = True
+            if not self._stopping.is_set():
+                self._asked.wait(pause)
 
-    def _next_view(self, view: View) -> View:
+    def _next_view(self, view: View, is_asked: bool) -> View:
         revision, started = self._scores.revision(), self._clock()
         if revision is None:
             self._revision = None
             return View(metrics=MetricsWindow().after(self._scores.health(), started))
-        if view.score_index and (revision == self._revision or not self._reloads.is_due(started)):
+        if view.score_index and (
+            revision == self._revision or not (is_asked or self._reloads.is_due(started))
+        ):
             metrics = view.metrics.after(self._scores.health(), started)
             past = view.past.with_stored() if view.past and view.past.problem else view.past
             served = metrics.health if revision == self._revision else view.served
