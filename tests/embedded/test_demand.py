@@ -20,6 +20,7 @@ from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import Options
 from streambc.graph.updates import Op, Update
 from streambc.history.file import HistoryFile
+from streambc.history.points import RulesCrossed
 from streambc.history.reader import History
 from streambc.store.checkpoint import read_checkpoint
 from tests.embedded.test_crashes import Recorder
@@ -95,7 +96,7 @@ def test_a_new_demand_keeps_the_window_and_history(tmp_path):
     history = History(HistoryFile(tmp_path).reading)
     before, after = (history.at(summary.time) for summary in history.summaries())
     assert [each.summary.vertex_normalizer for each in (before, after)] == [1 / 6, 1 / 15]
-    assert after.has_demand_of(after) and not after.has_demand_of(before)
+    assert [RulesCrossed.between(each, after, []).has_new_demand for each in (before, after)] == [True, False]
 
 
 def test_a_crash_at_every_write_leaves_one_demand_with_its_scores(tmp_path):

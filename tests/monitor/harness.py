@@ -18,6 +18,8 @@ from streambc import Betweenness
 from streambc.cli import main
 from streambc.embedded.engine import Engine
 from streambc.graph.updates import Op, Update
+from streambc.history.recorder import Recorder
+from streambc.history.rule_changes import with_rule_change
 from streambc.monitor.api import answer
 from streambc.monitor.metrics import exposition
 from streambc.monitor.watcher import Watcher
@@ -124,6 +126,22 @@ def store_moments(state, moments, **settings):
     for moment, updates in moments.items():
         with Engine(state, partitions=1, **settings) as engine:
             engine.apply(_dated(updates, moment))
+
+
+def store_rebuilt(state, moments, **options):
+    """Commit the end of a rebuild that has read these batches, with only these options."""
+    old = read_checkpoint(state)
+    with Engine(partitions=1, **options) as engine:
+        for moment, updates in moments.items():
+            engine.apply(_dated(updates, moment))
+    new, before = engine.snapshot(), old.options.as_dict()
+    changed = {
+        name: [before[name], now]
+        for name, now in new.options.as_dict().items()
+        if now != before.get(name, now)
+    }
+    new.bookmarks = with_rule_change(old.bookmarks, time.time(), new.position, max(moments), changed, [])
+    Recorder(state, old, enabled=True).commit(new, is_point=True)
 
 
 def commit_moments(sink, moments):

@@ -191,7 +191,7 @@ def test_estimates_of_format_1_get_their_intervals_before_and_after_the_upgrade(
     assert movers(point, Bystander(old).scores.history.at(RESAMPLED))[:2] == ([], [])
     Engine(old, 1).close()
     assert query(url, "SELECT * FROM pragma_user_version") == [{"user_version": file.VERSION}]
-    unknown = {"low": None, "high": None}
+    unknown = {"low": None, "high": None, "rules": 0}
     assert query(url, "SELECT * FROM vertex_betweenness_history") == [{**row, **unknown} for row in rows]
     for state in old, new:
         store_stage(state, 2)

@@ -8,6 +8,7 @@ from streambc.errors import StateError
 from streambc.graph.options import Options
 from streambc.history import table
 from streambc.history.points import take_point
+from streambc.history.rule_changes import with_rule_change
 from streambc.history.settings import HistorySettings
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import FencedError
@@ -156,3 +157,16 @@ def test_a_server_that_rounds_floats_or_publishes_every_table_takes_history(post
         for x in range(2):
             writer.commit(timed(path_edges(7 * x, 7 * x + 7), START + x + 1 / 3))
     assert [point[0].time for point in points(sink=url)] == [START + 1 / 3, START + 1 + 1 / 3]
+
+
+def test_the_views_say_under_which_rules_a_point_was_taken(url):
+    with writing(url) as writer:
+        writer.commit(timed(path_edges(0, 2), START))
+        writer._pending.bookmarks = with_rule_change({}, START, 2, START, {"window": ["1h", "6h"]}, [])
+        writer.commit(timed(path_edges(2, 3), START))
+        statement = (
+            "SELECT rules, betweenness FROM vertex_betweenness_history WHERE vertex = '1' ORDER BY rules"
+        )
+        assert writer.query(statement) == [(0, 1), (1, 2)]
+    with open_scores(sink=url) as scores:
+        assert [(each.rules, each.time) for each in scores.history.summaries()] == [(0, START), (1, START)]

@@ -115,8 +115,7 @@ def earlier(
         for kind, (source, target, *sides) in moves[:count]
     ]
     notes = ["history begins later, so this is its first moment"] * (-math.inf < start < moment.time)
-    if not now.has_demand_of(then):
-        notes.append("the demand has been replaced since, so scores differ even where the graph does not")
+    notes += past.crossed(then, now).notes()
     if kept := then.score_of(text):
         score: float | None = kept.score * (moment.vertex_normalizer if normalized else 1.0)
     elif then.lacks(text):

@@ -121,9 +121,13 @@ def edge_changes(before: Point, after: Point, text: str) -> EdgeChanges:
 
 
 def _paired(before: Point, after: Point, text: str) -> list[EdgeMove]:
-    key = tuple if after.summary.directed else frozenset
-    edges = {key(edge[:2]): EdgeMove(*edge[:2], edge, None) for edge in before.incident.at(text)}
+    """If a rebuild changed the direction, no edge of one point is an edge of the other."""
+
+    def key(point: Point, edge: KeptEdge) -> object:
+        return edge[:2] if point.summary.directed else frozenset(edge[:2])
+
+    edges = {key(before, edge): EdgeMove(*edge[:2], edge, None) for edge in before.incident.at(text)}
     for edge in after.incident.at(text):
-        earlier = edges.get(key(edge[:2])) or EdgeMove(*edge[:2], None, None)
-        edges[key(edge[:2])] = earlier._replace(after=edge)
+        earlier = edges.get(key(after, edge)) or EdgeMove(*edge[:2], None, None)
+        edges[key(after, edge)] = earlier._replace(after=edge)
     return list(edges.values())

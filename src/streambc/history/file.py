@@ -20,6 +20,7 @@ from streambc.errors import StateError
 from streambc.history.checksums import DamageError, decoding, naming_damage, text_checksum
 from streambc.history.points import Point
 from streambc.history.reader import NO_HISTORY, Reading
+from streambc.history.rule_changes import present_rules
 from streambc.history.salvage import UNREADABLE, Salvage, copy_sound_parts, opened_copies
 from streambc.history.table import (
     CHECKSUMS,
@@ -36,6 +37,7 @@ from streambc.history.table import (
 from streambc.spelling import as_flag
 from streambc.store.checkpoint import read_revision
 from streambc.store.files import check_version, replace_file
+from streambc.store.snapshot import Snapshot
 from streambc.store.sqlite_files import (
     ReadOnlyConnection,
     connect_to_write,
@@ -45,7 +47,8 @@ from streambc.store.sqlite_files import (
 )
 
 FILE_NAME = "history.db"
-VERSION = 3  # Version 1 has no intervals, and versions 1 and 2 have no checksums.
+VERSION = 4  # Version 2 brought intervals, 3 checksums, and 4 the number of the rules.
+_CHECKSUMS_SINCE = 3
 
 _IS_SHOWN = "p.number <= (SELECT through FROM streambc_settled)"
 _DEFINITIONS = (
@@ -77,13 +80,13 @@ class HistoryFile:
             return self._path.stat().st_ino
         return None
 
-    def recover(self, position: int) -> bool:
-        """Agree with the checkpoint, which is at `position`. Returns whether any point is left."""
+    def recover(self, stored: Snapshot | None) -> bool:
+        """Agree with the checkpoint, which holds `stored`. Returns whether any point is left."""
         if not self._path.exists():
             return False
         with self._writing() as table:
             self._settle(table)
-            _remove_later(table, position=position)  # an older checkpoint was restored
+            _remove_later(table, place=_place_of(stored))  # an older checkpoint was restored
             _write_settled(table.query, _Settled(table.last_number, None))
             table.query("COMMIT")
             return table.last_number > 0
@@ -119,7 +122,7 @@ class HistoryFile:
                 if version := self._version(query):
                     through = self._last_committed(query)
                     with decoding():
-                        yield Reading(PointTable(query, has_checksums=version == VERSION), through)
+                        yield Reading(PointTable(query, has_checksums=version >= _CHECKSUMS_SINCE), through)
                 else:
                     yield NO_HISTORY
             finally:
@@ -135,10 +138,10 @@ class HistoryFile:
             if any(row[0] != "ok" for row in reading.table.query("PRAGMA integrity_check(1)")):
                 raise DamageError("its pages do not fit together")
 
-    def repair(self, position: int) -> Salvage:
+    def repair(self, stored: Snapshot) -> Salvage:
         """Put a file with only the sound points, and users' own views, in the place of this one.
 
-        The caller has locked the directory, whose checkpoint is at `position`.
+        The caller has locked the directory, whose checkpoint holds `stored`.
         """
         with tempfile.TemporaryDirectory() as folder:
             new = HistoryFile(Path(folder))
@@ -146,7 +149,7 @@ class HistoryFile:
                 table.query("COMMIT")
             with opened_copies(self._path, new._path, Path(folder)) as copies, new._writing() as table:
                 salvage = copy_sound_parts(copies, table)
-                _remove_later(table, self._last_committed_in(copies), position)
+                _remove_later(table, self._last_committed_in(copies), _place_of(stored))
                 table.thin()
                 salvage.kept = len(table.summaries())
                 _write_settled(table.query, _Settled(table.last_number, None))
@@ -237,17 +240,25 @@ class HistoryFile:
                 raise StateError(f"cannot use {self._path}: {error}. The last commit is intact") from error
 
 
-def _remove_later(table: PointTable, through: float = math.inf, position: float = math.inf) -> None:
+def _place_of(stored: Snapshot | None) -> tuple[int, int]:
+    """The rules and the position. A position alone says nothing across a rebuild, which may lower it."""
+    return (present_rules(stored.bookmarks), stored.position) if stored else (0, -1)
+
+
+def _remove_later(
+    table: PointTable, through: float = math.inf, place: tuple[float, float] = (math.inf, math.inf)
+) -> None:
     stored = table.summaries()
-    table.remove([number for number, each in stored if number > through or each.position > position])
+    table.remove([n for n, each in stored if n > through or (each.rules, each.position) > place])
 
 
 def _upgrade(query: RunSql, version: int) -> None:
     """From that version, where 0 is an empty file."""
-    for statement in {0: _DEFINITIONS, 1: view_upgrades(SQLITE, _IS_SHOWN)}.get(version, ()):
+    for statement in view_upgrades(SQLITE, _IS_SHOWN) if version else _DEFINITIONS:
         query(statement)
-    add_checksums(query, SQLITE)
-    query("ALTER TABLE streambc_settled ADD COLUMN checksum BIGINT")
+    if version < _CHECKSUMS_SINCE:
+        add_checksums(query, SQLITE)
+        query("ALTER TABLE streambc_settled ADD COLUMN checksum BIGINT")
     query(f"PRAGMA user_version = {VERSION}")
     _write_settled(query, _read_settled(query))
 
@@ -257,8 +268,10 @@ def _versions_of_content(query: RunSql) -> tuple[int, ...]:
     match query("SELECT * FROM streambc_settled"):
         case [(int(), str() | None)]:
             return 1, 2
-        case [(through, staged_for, checksum)] if checksum == _checksum(query, _Settled(through, staged_for)):
-            return (VERSION,)
+        case [(through, staged_for, checksum)]:
+            for version in range(VERSION, _CHECKSUMS_SINCE - 1, -1):
+                if checksum == _checksum(query, _Settled(through, staged_for), version):
+                    return (version,)
     raise DamageError("its schema or its record of the last commit does not match its checksum")
 
 
@@ -271,7 +284,7 @@ def _write_settled(query: RunSql, settled: _Settled) -> None:
     query("UPDATE streambc_settled SET through = ?, staged_for = ?, checksum = ?", values)
 
 
-def _checksum(query: RunSql, settled: _Settled) -> int:
+def _checksum(query: RunSql, settled: _Settled, version: int = VERSION) -> int:
     """Of all that the checksums of the points leave out: this row, the version, and our tables and views."""
     ours = f"SELECT sql FROM sqlite_master WHERE name IN {_OUR_NAMES} ORDER BY name"
-    return text_checksum("\n".join(map(str, [VERSION, *settled, *(row[0] for row in query(ours))])))
+    return text_checksum("\n".join(map(str, [version, *settled, *(row[0] for row in query(ours))])))

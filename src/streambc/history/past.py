@@ -16,13 +16,16 @@ from streambc.history.points import (
     OWN_UNIT,
     STREAM,
     Point,
+    RulesCrossed,
     Score,
     Summary,
+    options_of_format_1,
     scores_with_intervals,
     take_point,
     with_intervals,
 )
 from streambc.history.reader import History
+from streambc.history.rule_changes import RuleChange, rule_changes
 from streambc.store.snapshot import Snapshot
 
 _LONGEST_WAIT = 5.0
@@ -53,16 +56,32 @@ class SharedHistory:
             self._lock.release()
 
 
+def listed(changes: list[RuleChange]) -> dict[str, Any]:
+    """The field of the API that lists changes of the rules. It is left out where there are none."""
+    return {"rule_changes": [each._asdict() | {"text": str(each)} for each in changes]} if changes else {}
+
+
+def _precedes(moment: Summary, now: Summary) -> bool:
+    """A rebuild may lower the position, and leaves the time as it was or takes it back."""
+    if moment.clock != now.clock or moment.rules > now.rules:
+        return False
+    if moment.rules < now.rules:
+        return moment.time <= now.time
+    return moment.time < now.time and moment.position <= now.position
+
+
 class Past:
     """The moments that can be asked about: the stored points before a snapshot, and then the snapshot.
 
     `problem` is why the stored ones cannot be read. A question that needs them then raises StateError.
     Where points are taken by a `calendar`, the present is the moment of the period that the stream is in.
+    Moments are in the order of time, and those on both sides of a change of the rules may have the same.
     """
 
     def __init__(self, snapshot: Snapshot, history: SharedHistory) -> None:
         self._history, self._is_kept = history, snapshot.keeps_history
-        self._options = snapshot.options
+        self._options = options_of_format_1(snapshot.options, snapshot.bookmarks)
+        self.rule_changes = rule_changes(snapshot.bookmarks)
         self._present = lru_cache(_PRESENTS_CACHED)(partial(take_point, snapshot))
         self.now = self._present(()).summary
         self.moments: list[Summary] = [self.now]
@@ -80,8 +99,7 @@ class Past:
         except StateError as error:
             return self.cut_off(str(error))
         past, now = self.cut_off(None), self.now
-        earlier = (each for each in stored if each.time < now.time and each.position <= now.position)
-        past.moments = [*(each for each in earlier if each.clock == now.clock), now]
+        past.moments = [*(each for each in stored if _precedes(each, now)), now]
         return past
 
     def cut_off(self, problem: str | None) -> Self:
@@ -103,7 +121,11 @@ class Past:
             "moments": len(self.moments),
             "problem": self.problem,
             **({"every": str(self.calendar), "timezone": self.timezone or "UTC"} if self.calendar else {}),
+            **listed(self.rule_changes),
         }
+
+    def crossed(self, before: Point, after: Point) -> RulesCrossed:
+        return RulesCrossed.between(before, after, self.rule_changes)
 
     def period_of(self, moment: Summary) -> str | None:
         """The name of the calendar period that starts at this moment, if one does."""
@@ -115,13 +137,17 @@ class Past:
         )
 
     def between(self, start: float, stop: float) -> list[Summary]:
-        """The moments from the one that held at `start`, or else the first, to that which held at `stop`."""
+        """The moments from the one that held at `start`, or else the first, to that which held at `stop`.
+
+        If the rules changed just at `start`, they begin with the last moment of the old ones.
+        """
         if self.problem and start < self.now.time:
             raise StateError(self.problem)
         after_start, after_stop = (
             bisect.bisect(self.moments, t, key=lambda m: m.time) for t in (start, stop)
         )
-        return self.moments[max(0, after_start - 1) : after_stop]
+        at_start = bisect.bisect_left(self.moments, start, key=lambda m: m.time)
+        return self.moments[max(0, min(at_start, after_start - 1)) : after_stop]
 
     def point(self, moment: Summary, *labels: str) -> Point:
         """The present holds `labels` whatever their rank."""
@@ -130,7 +156,7 @@ class Past:
             is_enough = all(usual.score_of(label) and usual.incident.has_all_at(label) for label in labels)
             return usual if is_enough else self._present(labels)
         with self._history.borrowed() as history:
-            point = history.at(moment.time)
+            point = history.at(moment.time, moment.rules)
         if point is None:
             raise StateError(_REPLACED)
         return with_intervals(point, self._options)

@@ -1,11 +1,11 @@
 """A point of history: the leading scores at one moment, and the edges at the vertices that had them."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from streambc.graph.time.spans import Span
 from streambc.graph.time.zones import zone_named
 from streambc.graph.updates import Label
 from streambc.history.incident import IncidentEdges, incident_edges
+from streambc.history.rule_changes import RuleChange, present_rules, rule_changes
 from streambc.scores.intervals import Interval, Intervals, as_rows
 from streambc.scores.ranking import (
     label_order,
@@ -40,7 +41,7 @@ class Summary(NamedTuple):
 
     `time` is in epoch seconds unless `clock` is OWN_UNIT. A score times its normalizer is normalised. No
     vertex that the point leaves out scores more than `floor`, which is None if it leaves out none. Among
-    estimates, no interval of such a vertex reaches above `floor`.
+    estimates, no interval of such a vertex reaches above `floor`. `rules` counts the rebuilds before it.
     """
 
     time: float
@@ -53,6 +54,7 @@ class Summary(NamedTuple):
     vertex_normalizer: float
     edge_normalizer: float
     floor: float | None
+    rules: int = 0
 
 
 class Score(NamedTuple):
@@ -91,10 +93,6 @@ class Point:
     def by_text(self) -> dict[str, Score]:
         return {str(each.label): each for each in self.vertices}
 
-    def has_demand_of(self, other: "Point") -> bool:
-        """If not, scores differ between the two points even where the graph is the same."""
-        return self.incident.demand == other.incident.demand
-
     def score_of(self, text: str) -> Score | None:
         return self.by_text.get(text)
 
@@ -111,8 +109,35 @@ class Point:
         return self.summary.estimate and self.incident.intervals is None
 
 
+class RulesCrossed(NamedTuple):
+    """How the rules differ between two points. If they do, so may the scores, though nothing happened."""
+
+    rebuilds: list[RuleChange]
+    has_new_demand: bool
+
+    @classmethod
+    def between(cls, before: Point, after: Point, changes: list[RuleChange]) -> "RulesCrossed":
+        rebuilds = changes[before.summary.rules : after.summary.rules]
+        return cls(rebuilds, before.incident.demand != after.incident.demand)
+
+    def notes(self) -> list[str]:
+        """What a comparison with the present must say."""
+        what = "; ".join(map(str, self.rebuilds))
+        rebuilt = f"the rules have changed since ({what}), so scores differ even where the stream does not"
+        replaced = "the demand has been replaced since, so scores differ even where the graph does not"
+        return [rebuilt] * bool(self.rebuilds) + [replaced] * self.has_new_demand
+
+
+def options_of_format_1(options: Options, bookmarks: Mapping[str, Any]) -> Options:
+    """Those that the intervals of such points depend on. They were all taken before the first rebuild."""
+    then = {"directed": options.directed, "samples": options.samples}
+    for change in reversed(rule_changes(bookmarks)):
+        then |= {name: old for name, (old, _) in change.changed.items() if name in then}
+    return Options.from_stored(then)
+
+
 def with_intervals(point: Point, options: Options) -> Point:
-    """The point, with intervals even if it is of format 1. That had only sampled sources."""
+    """The point, with intervals even if it is of format 1. `options` are from `options_of_format_1`."""
     if not point.lacks_intervals:
         return point
     summary, incident = point.summary, point.incident
@@ -218,6 +243,7 @@ def _summary(snapshot: Snapshot, left_out: np.ndarray) -> Summary:
         options.directed,
         *normalizers(options, vertices, snapshot.graph.sample),
         _highest_end(snapshot.scales(), float(left_out.max()) if len(left_out) else None),
+        present_rules(snapshot.bookmarks),
     )
 
 

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from streambc.graph.updates import as_label
+from streambc.history.checksums import Checksums
 from streambc.history.points import Point, Score, Summary
 from streambc.history.table import PointTable, as_score
 
@@ -30,13 +31,15 @@ NO_HISTORY = Reading(PointTable(lambda statement, parameters=(): [], has_checksu
 
 # Opens a transaction.
 Source = Callable[[], AbstractContextManager[Reading]]
-_Key = tuple[int, Summary]  # a number alone is used again after a backup is restored
+# A number alone is used again after a backup is restored, and an erasure writes a point anew.
+_Key = tuple[int, Summary, Checksums | None]
 
 
 class History:
     """The stored points of one state or sink. It is thread-safe, and raises StateError if they are away.
 
     It gives the points on the clock of the newest one. Vertices are named by the text of their labels.
+    Where the rules changed, two points may have the same time.
     """
 
     def __init__(self, source: Source) -> None:
@@ -54,13 +57,14 @@ class History:
     def summaries(self) -> list[Summary]:
         """Of every point, oldest first."""
         with self._source() as reading:
-            return [summary for _, summary in _keys(reading)]
+            return [key[1] for key in _keys(reading)]
 
-    def at(self, time: float) -> Point | None:
-        """The last point at or before `time`, or None if history begins later."""
+    def at(self, time: float, rules: float = math.inf) -> Point | None:
+        """The last point at or before `time`, under these rules or earlier ones. None if there is none."""
         with self._lock:
             with self._source() as reading:
-                key = next((key for key in reversed(_keys(reading)) if key[1].time <= time), None)
+                keys = (key for key in reversed(_keys(reading)) if key[1].rules <= rules)
+                key = next((key for key in keys if key[1].time <= time), None)
                 if key is None:
                     return None
                 point = self._points.pop(key, None) or reading.table.point(key[0])
@@ -133,11 +137,11 @@ class History:
         return times
 
     def scores(self) -> list[tuple[Summary, list[Score]]]:
-        """Every kept vertex score of every point, oldest first."""
+        """Every kept vertex score of every point, oldest first. No rebuild hides a point from this."""
         with self._source() as reading:
             return [
                 (key[1], list(map(as_score, json.loads(vertices))))
-                for key, vertices in _vertices(reading, _keys(reading))
+                for key, vertices in _vertices(reading, _keys_by_rules(reading))
             ]
 
 
@@ -147,15 +151,30 @@ def vertices_held(point: Point) -> Collection[str]:
     return dict.fromkeys([*point.by_text, *map(str, ends), *map(str, point.incident.labels)])
 
 
+def _keys_by_rules(reading: Reading) -> list[_Key]:
+    """For each of the rules in turn, the points that lead up to its last one, in the order of time.
+
+    Of two at one time under the same rules, it is the later.
+    """
+    table = reading.table
+    keys = [(n, each, table.checksums(n)) for n, each in table.summaries() if n <= reading.through]
+    keys = [key for key in keys if key[1].clock == keys[-1][1].clock]
+    latest_at = {(key[1].rules, key[1].time): key for key in keys}
+    ends = {key[1].rules: key[1].time for key in keys}
+    return [latest_at[rules, time] for rules, time in sorted(latest_at) if time <= ends[rules]]
+
+
 def _keys(reading: Reading) -> list[_Key]:
-    """The points that lead up to the newest one, in the order of time. Of two at one time, the later."""
-    keys = [key for key in reading.table.summaries() if key[0] <= reading.through]
-    latest_at = {key[1].time: key for key in keys if key[1].clock == keys[-1][1].clock}
-    return [latest_at[time] for time in sorted(latest_at) if time <= keys[-1][1].time]
+    """The points on one axis of time. A rebuild that took the time back leaves out those beyond it."""
+    keys: list[_Key] = []
+    for key in reversed(_keys_by_rules(reading)):
+        if not keys or key[1].time <= keys[-1][1].time:
+            keys.append(key)
+    return keys[::-1]
 
 
 def _vertices(reading: Reading, keys: list[_Key]) -> Iterator[tuple[_Key, str]]:
     """The stored vertices of each point, read a few points at a time."""
     for start in range(0, len(keys), _POINTS_A_QUERY):
         some = keys[start : start + _POINTS_A_QUERY]
-        yield from zip(some, reading.table.vertices([number for number, _ in some]), strict=True)
+        yield from zip(some, reading.table.vertices([key[0] for key in some]), strict=True)

@@ -19,7 +19,7 @@ class Recorder:
     ) -> None:
         self._directory, self._enabled, self._file = directory, enabled, HistoryFile(directory)
         self._waiting: list[Point] = []
-        has_points = self._file.recover(stored.position if stored else -1)
+        has_points = self._file.recover(stored)
         if stored and enabled and begins_history and not has_points:
             with self._file.committing([take_point(stored)], str(read_revision(directory))):
                 pass  # history begins at the checkpoint that is there

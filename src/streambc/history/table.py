@@ -1,5 +1,6 @@
 """Points as rows of one SQL table, in SQLite or PostgreSQL, with the views that unpack them."""
 
+import itertools
 import json
 import sqlite3
 from collections.abc import Collection, Mapping, Sequence
@@ -26,7 +27,9 @@ MOST_POINTS = 1000  # on each clock
 TABLE = "streambc_history"
 CHECKSUMS = "streambc_history_checksums"
 VIEWS = ("vertex_betweenness_history", "edge_betweenness_history")
-_SUMMARY_COLUMNS = ", ".join(["moment", *Summary._fields[1:]])
+# A point's number says under which rules it was taken: each has a range of this many numbers.
+_NUMBERS_OF_RULES = 10**12
+_SUMMARY_COLUMNS = ", ".join(["moment", *Summary._fields[1:-1]])
 _MISMATCH = "a point does not match its checksum"
 _LAST_DATE = 253_402_300_800  # the end of the year 9999
 
@@ -88,7 +91,7 @@ def definitions(dialect: Dialect, is_shown: str = "TRUE") -> list[str]:
 
 
 def view_upgrades(dialect: Dialect, is_shown: str = "TRUE") -> list[str]:
-    """The statements that give the views of format 1 the columns `low` and `high`. The table is the same."""
+    """The statements that give the views of any earlier format today's columns. The table is the same."""
     if dialect == POSTGRES:  # this keeps the grants, and the views that users have built on ours
         return [f"CREATE OR REPLACE VIEW {view}" for view in _views(dialect, is_shown)]
     return [*(f"DROP VIEW IF EXISTS {name}" for name in VIEWS), *definitions(dialect, is_shown)[1:]]
@@ -108,7 +111,8 @@ def _entries(dialect: Dialect, kind: str, column: str, roles: list[str]) -> str:
         p.moment AS moment, p.clock AS clock, p.position AS position, {labels}, {score} AS betweenness,
         {dialect.least}(1.0, {score} * p.{kind}_normalizer) AS normalized, CAST({rank} AS INTEGER) AS rank,
         p.estimate AS estimate, CASE WHEN p.estimate THEN {low} ELSE {score} END AS low,
-        CASE WHEN p.estimate THEN {high} ELSE {score} END AS high
+        CASE WHEN p.estimate THEN {high} ELSE {score} END AS high,
+        CAST(p.number / {_NUMBERS_OF_RULES} AS INTEGER) AS rules
         FROM {TABLE} p CROSS JOIN {dialect.entries.format(column=column)}"""
 
 
@@ -158,6 +162,10 @@ class PointTable:
                 raise DamageError(_MISMATCH)
             return as_point(row)
 
+    def checksums(self, number: int) -> Checksums | None:
+        """They change when the point is written anew."""
+        return self._checksums[number] if self.has_checksums else None
+
     def check(self) -> None:
         """Read all that is stored."""
         for number, _ in self.summaries():
@@ -165,7 +173,11 @@ class PointTable:
 
     def add(self, points: Sequence[Point]) -> None:
         """Add points, numbered on from the last. Call `thin` afterwards."""
-        self.write(dict(enumerate(points, self.last_number + 1)))
+        number, numbered = self.last_number, {}
+        for point in points:
+            number = max(number, point.summary.rules * _NUMBERS_OF_RULES) + 1
+            numbered[number] = point
+        self.write(numbered)
 
     def write(self, points: Mapping[int, Point]) -> None:
         """Store points under these numbers, in the place of any that have them."""
@@ -183,12 +195,19 @@ class PointTable:
             self._store(self._checksums)
 
     def thin(self) -> None:
-        """Leave one point for each time on the newest point's clock, and at most MOST_POINTS on it."""
+        """On the newest point's clock, leave one point for each time and rules, and MOST_POINTS in all.
+
+        The points on both sides of a change of the rules stay.
+        """
         stored = self.summaries()
-        times = {number: each.time for number, each in stored if each.clock == stored[-1][1].clock}
-        latest_at = {time: number for number, time in times.items()}
-        kept = {latest_at[time] for time in thinned(list(times.values()), MOST_POINTS)}
-        self.remove(times.keys() - kept)
+        points = {number: each for number, each in stored if each.clock == stored[-1][1].clock}
+        latest_at = {(each.rules, each.time): number for number, each in points.items()}
+        pairs = itertools.pairwise(points.values())
+        pinned = [each.time for pair in pairs if pair[0].rules != pair[1].rules for each in pair]
+        times = [each.time for each in points.values()]
+        doubled = len(latest_at) - len(set(times))
+        kept = set(thinned(times, max(2, MOST_POINTS - doubled), pinned))
+        self.remove(points.keys() - {number for (_, time), number in latest_at.items() if time in kept})
 
     @property
     def last_number(self) -> int:
@@ -236,7 +255,7 @@ def insert_row(query: RunSql, row: PointRow) -> None:
 def _as_row(number: int, point: Point) -> PointRow:
     lists = point.watch, *(list(map(_as_entry, each)) for each in (point.vertices, point.edges))
     texts = [json.dumps(each, default=int, separators=(",", ":")) for each in lists]
-    return number, *point.summary, *texts, point.incident.to_bytes()
+    return number, *point.summary[:-1], *texts, point.incident.to_bytes()
 
 
 def _as_entry(score: Score | EdgeScore) -> list[Any]:
@@ -257,7 +276,8 @@ def as_point(row: PointRow) -> Point:
 
 def _as_summary(row: Sequence[Any]) -> Summary:
     """That of a row which has at least the number and the summary's columns. SQLite has no booleans."""
-    time, clock, position, vertices, edges, estimate, directed, *rest = row[1 : 1 + len(Summary._fields)]
+    time, clock, position, vertices, edges, estimate, directed, *rest = row[1 : len(Summary._fields)]
+    rest.append(row[0] // _NUMBERS_OF_RULES)
     return Summary(time, clock, position, vertices, edges, bool(estimate), bool(directed), *rest)
 
 
@@ -266,14 +286,16 @@ def as_score(entry: Sequence[Any]) -> Score:
     return Score(as_label(label), score, rank, (ends[0], ends[1]) if ends else None)
 
 
-def thinned(times: Sequence[float], most: int) -> list[float]:
+def thinned(times: Sequence[float], most: int, pinned: Sequence[float] = ()) -> list[float]:
     """At most `most` of these times, of which the last is the present. The earliest always stays.
 
     The one to go is that which leaves the smallest gap for its age, so spacing grows in step with age.
+    One that is `pinned` goes only when no other is left.
     """
     kept = np.unique(times)
     while len(kept) > most:
         with np.errstate(divide="ignore"):
             loss = (kept[2:] - kept[:-2]) / abs(times[-1] - kept[1:-1])
+        loss[np.isin(kept[1:-1], pinned)] = np.inf
         kept = np.delete(kept, 1 + np.argmin(loss))
     return list(kept.tolist())

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 from streambc.display import quoted
 from streambc.history.changes import EdgeMove, Move, edge_changes, movers
 from streambc.history.incident import KeptEdge
-from streambc.history.past import Past
+from streambc.history.past import Past, listed
 from streambc.history.points import EdgeScore, Point, Score, Summary
 from streambc.history.reader import MOST_PEAKS, vertices_held
 from streambc.monitor.query import Query, Refusal, bad_request
@@ -61,7 +61,8 @@ def _moment_at(past: Past, query: Query, default: Summary) -> Summary:
 def _moment(past: Past, moment: Summary) -> Json:
     size = {"vertices": moment.vertex_count, "edges": moment.edge_count}
     period = {"period": past.period_of(moment)} if past.calendar else {}
-    return {"time": moment.time, **period, "position": moment.position, **size}
+    rules = {"rules": moment.rules, "directed": moment.directed} if past.rule_changes else {}
+    return {"time": moment.time, **period, "position": moment.position, **size, **rules}
 
 
 def _as_of(moment: Summary) -> Json:
@@ -182,15 +183,21 @@ def trends(data: ApiData, query: Query) -> Json:
         standings = [_standing(s, m, m == past.now) for s, m in zip(track, moments, strict=True)]
         columns = {name: [each and each.get(name) for each in standings] for name in fields}
         vertices.append({"label": label, **columns})
-    return {**_as_of(moments[-1]), "moments": [_moment(past, each) for each in moments], "vertices": vertices}
+    return {
+        **_as_of(moments[-1]),
+        "moments": [_moment(past, each) for each in moments],
+        "vertices": vertices,
+        **listed(past.rule_changes[moments[0].rules : moments[-1].rules]),
+    }
 
 
 def _compared(past: Past, query: Query, *labels: str) -> tuple[Point, Point, Json]:
     moments = _period(past, query)
     before, after = past.point(moments[0], *labels), past.point(moments[-1], *labels)
     period = {"from": _moment(past, before.summary), "to": _moment(past, after.summary)}
-    mark = {} if after.has_demand_of(before) else {"demand_changed": True}
-    return before, after, {**_as_of(after.summary), **period, **mark}
+    crossed = past.crossed(before, after)
+    marks = listed(crossed.rebuilds) | ({"demand_changed": True} if crossed.has_new_demand else {})
+    return before, after, {**_as_of(after.summary), **period, **marks}
 
 
 def _of_estimates(before: Point, after: Point, **fields: object) -> Json:

@@ -48,7 +48,7 @@ def repair_history(state: str | None, sink: str | None) -> Salvage:
     """Leave only the points that are sound."""
     if (location := sink_of(state, sink)) is None:
         with _locked(state) as directory:
-            return HistoryFile(directory).repair(read_checkpoint(directory).position)
+            return HistoryFile(directory).repair(read_checkpoint(directory))
     from streambc.sinks.sql import SqlStore
 
     with closing(SqlStore(location)) as store:

@@ -22,9 +22,12 @@ const place = (standing, absent) => (standing?.rank ? `#${whole(standing.rank)}`
 
 const hidden = (count, ...nouns) => (count ? `Hidden: ${counted(count, ...nouns)} that moved within the sampling error.` : "");
 
-function between({ from, to, demand_changed: hasNewDemand }, { clock, now }) {
+const isOneMoment = ({ from, to }) => from.time === to.time && from.rules === to.rules;
+
+function between({ from, to, demand_changed: hasNewDemand, rule_changes: rebuilds }, { clock, now }) {
   const end = to.time < now ? clock.brief(to.time, now) : "now";
-  return `${clock.brief(from.time, now)} → ${end}${hasNewDemand ? ", across a change of demand" : ""}`;
+  const changed = [rebuilds && "rules", hasNewDemand && "demand"].filter(Boolean).join(" and ");
+  return `${clock.brief(from.time, now)} → ${end}${changed && `, across a change of ${changed}`}`;
 }
 
 // `kind` is "risers" or "fallers".
@@ -46,7 +49,7 @@ export function showMovers(kind, movers, period, settings) {
         ),
       ),
     );
-  const isLone = movers.from.time === movers.to.time;
+  const isLone = isOneMoment(movers);
   const verb = kind === "risers" ? "gained" : "lost";
   const how = "vertices_within_error" in movers ? "beyond the sampling error" : "in this time";
   const none = nothing(isLone ? "Nothing to compare yet." : `No vertex ${verb} ${how}.`);
@@ -65,12 +68,14 @@ function gap(standing, hasAllEdges, { time }, clock) {
 
 function summary(changes, { clock }, settings) {
   const { from, to, before, after } = changes;
-  if (from.time === to.time) return [LONE_MOMENT];
+  if (isOneMoment(changes)) return [LONE_MOMENT];
   const value = (each) => html("b", {}, shown(each[settings.scale], settings));
   const standing = (each) =>
     each.rank ? [value(each), `${bracketed(each, settings.scale)} (rank ${whole(each.rank)})`] : ["outside the graph"];
   const end = changes.within_error ? ". The change in its share is within the sampling error. " : ". ";
   const went = before && after ? ["It went from ", ...standing(before), " to ", ...standing(after), end] : [];
+  const rules = changes.rule_changes?.map(({ text }) => text).join("; ");
+  if (rules) went.push(`The rules changed in between: ${rules}. `);
   return [...went, gap(before, changes.all_edges_before, from, clock), gap(after, changes.all_edges_after, to, clock)];
 }
 
@@ -99,10 +104,11 @@ function edgeRow(edge, kind, label, settings) {
   );
 }
 
-function showEdgeChanges({ label, edges, counts, all_edges_before: before, all_edges_after: after }, settings) {
+function showEdgeChanges({ label, from, to, edges, counts, all_edges_before: before, all_edges_after: after }, settings) {
   lists.counts = counts;
   for (const kind of KINDS) {
-    const rows = edges[kind].slice(0, lists.rows[kind]).map((edge) => edgeRow(edge, kind, label, { ...settings, scale: "score" }));
+    const own = (edge) => ({ ...settings, scale: "score", directed: (edge.score === null ? from : to).directed ?? settings.directed });
+    const rows = edges[kind].slice(0, lists.rows[kind]).map((edge) => edgeRow(edge, kind, label, own(edge)));
     const rest = counts[kind] - rows.length;
     say(`${kind}-count`, rows.length ? counted(counts[kind], "edge") : "");
     show(byId(kind), ...(rows.length ? rows : [nothing(before && after ? "None" : "None that history shows")]));
@@ -113,7 +119,7 @@ function showEdgeChanges({ label, edges, counts, all_edges_before: before, all_e
 }
 
 export function showChanges(changes, period, settings) {
-  const isCompared = changes !== null && changes.from.time !== changes.to.time;
+  const isCompared = changes !== null && !isOneMoment(changes);
   say("changes-note", isCompared ? `its edges, by change of score, ${between(changes, period)}` : "");
   show(byId("changes-summary"), ...(changes ? summary(changes, period, settings) : [NOTHING_KEPT]));
   byId("edge-changes").hidden = !isCompared;

@@ -37,7 +37,8 @@ export function linePath(points, leastRamp, floor) {
   return { line: drawn.map(line).join(""), area: drawn.map(area).join("") };
 }
 
-// `points` are [x, y]. Its height spans at least a tenth of the top value, so that noise looks flat.
+// `points` are [x, y], or [x, y, rules] to mark where those change.
+// Its height spans at least a tenth of the top value, so that noise looks flat.
 export function trend(points, floor = null) {
   const values = points.map(([, y]) => y).filter((y) => y !== null);
   if (values.length < 2) return canvas("trend");
@@ -45,8 +46,11 @@ export function trend(points, floor = null) {
   const low = floor ?? Math.min(...values, 0.9 * high);
   const [from, width] = [points[0][0], points.at(-1)[0] - points[0][0] || 1];
   const height = (y) => (y === null ? null : 92 - (84 * (y - low)) / (high - low || 1));
-  const { line, area } = linePath(points.map(([x, y]) => [(100 * (x - from)) / width, height(y)]), 15, 100);
-  return canvas("trend", svg("path", { class: "area", d: area }), svg("path", { class: "line", d: line }));
+  const across = (x) => (100 * (x - from)) / width;
+  const { line, area } = linePath(points.map(([x, y]) => [across(x), height(y)]), 15, 100);
+  const changes = points.slice(1).filter(([, , rules], index) => rules !== points[index][2]);
+  const marks = changes.map(([x]) => svg("path", { class: "rule-change", d: `M${across(x).toFixed(1)} 0V100` }));
+  return canvas("trend", svg("path", { class: "area", d: area }), ...marks, svg("path", { class: "line", d: line }));
 }
 
 // Parts of a whole, as [share, class name], laid end to end.

@@ -33,9 +33,13 @@ export function periodOf(history) {
   return { clock, range, first, now, left, right, at: end < now ? end : null, from, pinned, asked };
 }
 
-// The places among `moments` of the two that are compared.
-export const comparedPlaces = (moments, { from, at }) =>
-  [from, at ?? Infinity].map((time) => Math.max(0, moments.findLastIndex((moment) => moment.time <= time)));
+// The places among `moments` of the two that are compared. Where the rules changed two moments may have
+// one time: a comparison then starts from the earlier, and ends at the later.
+export function comparedPlaces(moments, { from, at }) {
+  const holding = (time) => Math.max(0, moments.findLastIndex((moment) => moment.time <= time));
+  const exact = moments.findIndex((moment) => moment.time === from);
+  return [exact < 0 ? holding(from) : exact, holding(at ?? Infinity)];
+}
 
 export function chooseTimes(times, amends = false) {
   const entries = Object.entries(times).map(([name, time]) => [name, time === null ? null : clock.toAddress(time)]);

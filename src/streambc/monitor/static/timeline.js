@@ -11,6 +11,7 @@ const MARGIN = { left: 46, right: 10, top: 10, bottom: 24 };
 const TICK_ROOM = 90;
 const DRAG = 6;
 const RAMP = 14;
+const LABEL_ROOM = 84;
 const TIP_LETTERS = 20; // the legend has whole names
 
 export class Timeline {
@@ -35,7 +36,7 @@ export class Timeline {
   }
 
   // `vertices` have a value, or null, for each of the `moments`.
-  show({ moments, vertices }, period, scale) {
+  show({ moments, vertices, rule_changes: ruleChanges = [] }, period, scale) {
     const compared = comparedPlaces(moments, period).map((place) => moments[place].time);
     const [width, height] = [this.#box.clientWidth, this.#box.clientHeight];
     const highs = (vertex) => vertex[scale].map((value, place) => intervalOf(vertex, scale, place)?.[1] ?? value);
@@ -44,8 +45,13 @@ export class Timeline {
     const x = (time) => MARGIN.left + across * (Math.min(Math.max(time, period.left), period.right) - period.left);
     const floor = height - MARGIN.bottom;
     const y = (value) => floor - ((floor - MARGIN.top) * value) / top;
-    this.#data = { times: moments.map(({ time }) => time), vertices, period, scale, width, floor, top, across, x, y };
-    const layers = [this.#shade(...compared), ...this.#axes(), svg("g", {}, ...this.#lines()), this.#chosen(compared[1])];
+    // For each moment, the changes of the rules that it is the first to show.
+    const changes = moments.map(({ rules }, place) =>
+      ruleChanges.filter((change) => moments[place - 1]?.rules < change.rules && change.rules <= rules),
+    );
+    this.#data = { times: moments.map(({ time }) => time), changes, vertices, period, scale, width, floor, top, across, x, y };
+    const lines = svg("g", {}, ...this.#lines());
+    const layers = [this.#shade(...compared), ...this.#axes(), ...this.#ruleMarks(), lines, this.#chosen(compared[1])];
     show(this.#chart, svg("svg", { width, height }, ...layers));
     this.#point(this.#cursor);
   }
@@ -92,6 +98,19 @@ export class Timeline {
     return vertices.map(line).reverse();
   }
 
+  // A mark is named on its left or, near the axis, on its right, if the one before has left room.
+  #ruleMarks() {
+    const { times, changes, floor, x } = this.#data;
+    const places = times.filter((_, place) => changes[place].length).map(x);
+    const mark = (at, index) => {
+      const hasRoomLeft = at - (index ? places[index - 1] + LABEL_ROOM : MARGIN.left) > LABEL_ROOM;
+      const name = svg("text", { x: hasRoomLeft ? -5 : 5, y: 4, "text-anchor": hasRoomLeft ? "end" : "start" }, "rules changed");
+      const place = { class: "rule-change", transform: `translate(${Math.round(at) + 0.5} 0)` };
+      return svg("g", place, svg("line", { y2: floor }), hasRoomLeft || !index ? name : null);
+    };
+    return places.map(mark);
+  }
+
   #shade(from, to, always = false) {
     const { period, floor, x } = this.#data;
     const width = always || period.pinned || period.at !== null ? Math.abs(x(to) - x(from)) : 0;
@@ -118,7 +137,7 @@ export class Timeline {
     this.#cursor = time;
     this.#tip.hidden = time === null;
     if (time === null) return show(this.#marks);
-    const { times, vertices, period, scale, width, floor, x, y } = this.#data;
+    const { times, changes, vertices, period, scale, width, floor, x, y } = this.#data;
     const place = this.#nearest(time);
     const [at, values] = [x(times[place]), vertices.map((vertex) => vertex[scale][place])];
     const dot = (value, index) =>
@@ -135,7 +154,9 @@ export class Timeline {
     const labels = vertices.map(({ label }) => label);
     const name = (label) => html("bdi", { class: "label" }, shortened(label, TIP_LETTERS, labels));
     const entry = (vertex, index) => html("p", { class: `key tone-${index}` }, name(vertex.label), figure(vertex));
-    show(this.#tip, html("b", {}, period.clock.text(times[place])), ...vertices.map(entry));
+    const change = ({ text }) => html("div", { class: "rule-change" }, `Rules changed: ${text}`);
+    const changed = changes.filter((_, other) => times[other] === times[place]).flat();
+    show(this.#tip, html("b", {}, period.clock.text(times[place])), ...changed.map(change), ...vertices.map(entry));
     const room = this.#tip.offsetWidth + 12;
     this.#tip.style.left = `${Math.max(0, at + room < width ? at + 12 : at - room)}px`;
   }
