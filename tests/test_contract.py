@@ -106,6 +106,13 @@ CASES = {
         read={"fields": "source=u.id,target=v"},
         suffix=".jsonl",
     ),
+    "keys that were renamed": Case(
+        '{"u":{"id":"a"},"to":"b","km":1}\n{"u":null,"who":"b","to":"c","far":2}\n',
+        "a-b:1 b-c:2",
+        KM,
+        {"fields": "source=u.id|who,weight=km|far"},
+        suffix=".jsonl",
+    ),
     "a weight that is not there": Case(PATH, "refused: the weights are to come from 'km'", KM),
     "a weight of 0": Case(ROADS + "c,d,0\n", "refused: the weight is 0", KM),
     "a least weight": Case(ROADS + "c,d,0\n", "a-b:1 b-c:2.5 c-d:0.5", KM | {"min_weight": 0.5}),

@@ -92,8 +92,12 @@ GRAPH_FILES = [
 ]
 
 FIELDS = [
-    Case("run in.jsonl --fields source=source", "both source and target", log(edge("ab")),
-         {"--fields <source=source,target=target>": PATH, "not --fields": PATH}),
+    Case("run in.jsonl --fields source=p", "the target may be",
+         json_lines({"p": "a", "to": "b", "dst": "c"}, {"p": "x", "to": "y"}),
+         {"--fields target=<to>": "a-b x-y", SKIP: "x-y"}),
+    Case("run in.jsonl --fields source=p|q,target=q|r", "gives 'q' two meanings",
+         json_lines({"p": "a", "q": "b"}, {"q": "b", "r": "c"}),
+         {"--fields <source=p|q,target=r|q>": "a-b-c", SKIP: "a-b"}),
     Case("run in.jsonl --fields add=x,remove=x", "two meanings", log(edge("cd", op="x")),
          {"--fields <remove=x>": "a-b-c d"}),
     Case("run in.jsonl --fields op=a,op=b", "names op twice", log(edge("ab")), {"not --fields": PATH}),

@@ -185,7 +185,7 @@ def test_fields_are_the_same_as_a_flag_and_as_a_setting():
 
 @pytest.mark.parametrize(
     "fields",
-    ["", "a,b", "source=a", "source=a,target=a", "time=a,time=b", "add=x,remove=X", "color=x", {"op": 1}, 5],
+    ["", "a,b", "source=a,target=a", "time=a,time=b", "add=x,remove=X", "color=x", {"op": 1}, 5],
     ids=str,
 )
 def test_bad_fields_are_refused(fields):

@@ -108,7 +108,7 @@ def test_long_settings_travel_in_the_jar_and_a_jar_without_them_is_refused(tmp_p
         ({"options": {"sample_pairs": 9, "method": "pairs"}}, "sample_pairs.*cannot be used with.*method"),
         ({"skip_to": {"first": 3}}, "offsets by topic partition"),
         ({"skip_to": {"1": -3}}, "skip_to must be"),
-        ({"fields": {"source": "a.id"}}, "both source and target"),
+        ({"fields": {"source": "a.id", "target": "a.id"}}, "two meanings"),
         ({"max_time_jump": "1d"}, "no effect without a window"),
         ({"max_time_jump": 5, "options": {"window": "7d"}}, "written like 7d"),
         ({"every": "1d", "options": {"window": "100"}}, "must both have a unit"),

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from streambc.display import counted, quoted
 from streambc.errors import InputError
+from streambc.formats.messages.field_paths import Fields
 from streambc.formats.values.times import TimeReader, check_time_format
 from streambc.formats.where import Condition, Filter
 from streambc.graph.options import checked_conditions, in_force
@@ -80,6 +81,8 @@ class ReadOptions:
         where = checked_conditions(asked.pop("where", ()))
         for text in where:
             Condition.parse(text)
+        if isinstance(asked.get("fields"), Mapping):
+            asked = in_force({**asked, "fields": Fields.parse(asked["fields"]).to_text() or None})
         for name, value in asked.items():
             if name not in READING:
                 raise InputError(f"read has no option {quoted(name)}: it takes {', '.join(READING)}, where")

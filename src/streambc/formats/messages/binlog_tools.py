@@ -9,7 +9,7 @@ from typing import Any
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.messages.debezium import Change
-from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.field_paths import ENDS, Fields, path_outside_rows
 from streambc.formats.messages.log_order import canal_order, maxwell_order
 from streambc.formats.values.names import roles_by_name
 from streambc.graph.weights import Weighting
@@ -32,17 +32,23 @@ def binlog_change(record: Mapping[str, Any], fields: Fields, weighting: Weightin
         return None
     if not (is_canal or is_maxwell or _MAXWELL_NOTES.fullmatch(kind)) or _has_own_ends(record, fields):
         return None
+    # A path into the rows may begin at them or above them.
+    holders = [*(data if isinstance(data, list) else [data]), {"data": data}]
+    in_row, weighting = _within_the_row(fields, weighting)
+    if path_outside_rows(fields.op, lambda path: path == "type", record, holders):
+        in_row = in_row.without("op")
     change = Change(
         "Canal" if is_canal else "Maxwell",
         record,
         "m",
-        *_within_the_row(fields, weighting),
+        in_row,
+        weighting,
         order=canal_order(record) if is_canal else maxwell_order(record),
         time_paths=("ts", "es"),
         whole_rows=_WHOLE_ROWS,
     )
-    if fields.time in ("ts", "es"):
-        change = change.timed_by(fields.time)
+    if path := path_outside_rows(fields.time, lambda path: path in ("ts", "es"), record, holders):
+        change = change.timed_by(path)
     if kind in fields.skip:
         return change
     if kind == "truncate" or kind in _DROPS:
@@ -65,25 +71,20 @@ def binlog_change(record: Mapping[str, Any], fields: Fields, weighting: Weightin
 @lru_cache(maxsize=16)
 def _within_the_row(fields: Fields, weighting: Weighting | None) -> tuple[Fields, Weighting | None]:
     """The settings with their paths taken from the row, whether or not they were written from `data`."""
-    paths: dict[str, Any] = {role: _ABOVE_THE_ROW.sub("", path) for role, path in fields.paths().items()}
-    if fields.op == "type":
-        paths["op"] = None
-    paths["ignore"] = tuple({_ABOVE_THE_ROW.sub("", path): None for path in fields.ignore})
-    for name in ("key", "tested"):
-        paths[name] = tuple(_ABOVE_THE_ROW.sub("", path) for path in getattr(fields, name))
     weighting = weighting and replace(weighting, name=_ABOVE_THE_ROW.sub("", weighting.name))
-    return replace(fields, **paths), weighting
+    return fields.without_prefix(_ABOVE_THE_ROW), weighting
 
 
 def _has_own_ends(record: Mapping[str, Any], fields: Fields) -> bool:
     """Whether an endpoint lies outside the rows, so that the record only looks like a change."""
-    if fields.source is None or fields.target is None:
-        return "vertex" in record or "source" in roles_by_name(list(record))
+    if None in (fields.source, fields.target) and (
+        "vertex" in record or "source" in roles_by_name(list(record))
+    ):
+        return True
     data = record.get("data")
     row = data[0] if isinstance(data, list) and data else data
-    tops = (
-        path.partition(".")[0] for path in (fields.source, fields.target) if not _ABOVE_THE_ROW.match(path)
-    )
+    paths = (path for end in ENDS for path in fields.paths_of(end))
+    tops = (path.partition(".")[0] for path in paths if not _ABOVE_THE_ROW.match(path))
     return any(top in record and isinstance(row, dict) and top not in row for top in tops)
 
 

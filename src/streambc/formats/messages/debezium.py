@@ -3,12 +3,11 @@
 import contextlib
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from streambc.errors import InputError
 from streambc.formats.messages.column_types import doubt_about_days
-from streambc.formats.messages.field_paths import ENDS, Fields, spread, value_at
+from streambc.formats.messages.field_paths import ENDS, Fields, path_outside_rows, spread, value_at
 from streambc.formats.messages.framing import parse_json
 from streambc.formats.messages.json_objects import JsonObject
 from streambc.formats.messages.log_order import Order, debezium_order
@@ -75,9 +74,7 @@ class Change(NamedTuple):
 
     def timed_by(self, path: str) -> "Change":
         """The change with its time taken from outside its rows."""
-        return self._replace(
-            fields=replace(self.fields, time=None), time_paths=(path,), rows_have_times=False
-        )
+        return self._replace(fields=self.fields.without("time"), time_paths=(path,), rows_have_times=False)
 
 
 def is_envelope(record: Mapping[str, Any]) -> bool:
@@ -95,16 +92,25 @@ def debezium_change(record: Mapping[str, Any], fields: Fields, weighting: Weight
     before, after = (None if record.get(name) is None else [record[name]] for name in ("before", "after"))
     cure = _WHOLE_DOCUMENTS if value_at(source, "connector") == "mongodb" else WHOLE_ROWS
     order = debezium_order(source, op)
-    fields = replace(fields, op=None) if _is_outside_the_row(record, fields.op) else fields
+    fields = fields.without("op") if _outside_the_row(record, fields.op) else fields
     op = "m" if op in fields.skip else op
     change = Change("Debezium", record, op, fields, weighting, before, after, order, whole_rows=cure)
-    return change.timed_by(str(fields.time)) if _is_outside_the_row(record, fields.time) else change
+    return change.timed_by(path) if (path := _outside_the_row(record, fields.time)) else change
 
 
-def _is_outside_the_row(record: Mapping[str, Any], path: str | None) -> bool:
-    top = (path or "").removeprefix("payload.").partition(".")[0]
-    in_row = any(isinstance(row, dict) and path in row for row in (record.get("before"), record.get("after")))
-    return top in _ENVELOPE_KEYS and not in_row
+def _outside_the_row(record: Mapping[str, Any], part: str | None) -> str | None:
+    if part is None:
+        return None
+    rows = [record.get("before"), record.get("after")]
+
+    def is_outside(path: str) -> bool:
+        top = path.removeprefix("payload.").partition(".")[0]
+        return top in _ENVELOPE_KEYS and not any(isinstance(row, dict) and path in row for row in rows)
+
+    latest = record.get("after") or record.get("before")
+    if "|" in part and isinstance(latest, str):
+        latest = parse_json(latest)
+    return path_outside_rows(part, is_outside, record, [latest])
 
 
 def old_ends_unknown(whole_rows: str = WHOLE_ROWS) -> str:
@@ -196,7 +202,7 @@ class RowRules:
 
         A change of the primary key comes as a delete and a create, so endpoints in the key have not moved.
         """
-        return bool(self._fields.each or not self._fields.key) and not self.key.ends
+        return bool(self._fields.has_lists or not self._fields.key) and not self.key.ends
 
     def check_change(self) -> None:
         """Call it for an update or a delete that passes the filter."""

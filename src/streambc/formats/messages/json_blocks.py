@@ -99,6 +99,8 @@ class _SlotDecoder:
         """A float would lose how it was written, so it is no label, nor a time that needs its text."""
         if slot.use in (Use.SOURCE, Use.TARGET, Use.KEY) or (slot.use is Use.TIME and self._converts_times):
             return str | int
+        if slot.use is Use.NULL:
+            return None
         if slot.use is Use.NOTHING_IF_SCALAR:
             return str | float | bool | None
         if slot.use is Use.NOTHING or (slot.use is Use.DECIDES and slot.type is not str):

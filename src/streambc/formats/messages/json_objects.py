@@ -7,12 +7,20 @@ from typing import Any, NamedTuple
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.messages.column_types import as_iso, guessed_date, may_be_decimal, unwrapped
-from streambc.formats.messages.field_paths import ENDS, VALUES, Fields, as_word, parents, spellings
+from streambc.formats.messages.field_paths import (
+    ENDS,
+    VALUES,
+    Fields,
+    alternatives,
+    as_word,
+    parents,
+    spellings,
+)
 from streambc.formats.messages.framing import REPEATED, object_of
 from streambc.formats.messages.operations import VERTEX_OPS, Decision, KeyKind, decide, kind_of_key, says_skip
 from streambc.formats.messages.record_filter import FILTERED_MARK
 from streambc.formats.messages.update_lines import edge_weight
-from streambc.formats.values.names import plain, roles_by_name
+from streambc.formats.values.names import other_ends, plain, roles_by_name
 from streambc.formats.values.parsing import parse_label
 from streambc.graph.ledger.keys import key_text
 from streambc.graph.updates import Op, Update
@@ -28,7 +36,9 @@ _UNAVAILABLE = "__debezium_unavailable_value"
 class _Keys(NamedTuple):
     """Which keys of an object play which role. `twins` are other spellings of a role's key.
 
-    `named` has the key for each path of the edge's key or of the filter that the object has.
+    `named` has the key for each path of the filter that the object has, and `of_edge_key` that of each part
+    of the edge's key. `rivals` are the keys that could be an endpoint which `fields` leaves open, if there
+    are several. `shared` is a key to which the paths of two roles lead.
     """
 
     roles: dict[str, str]
@@ -36,6 +46,9 @@ class _Keys(NamedTuple):
     operations: list[tuple[str, KeyKind]]
     spare: tuple[str, ...]
     named: dict[str, str]
+    of_edge_key: tuple[str | None, ...]
+    rivals: list[str]
+    shared: str | None
 
 
 def shared_parent(source: str, target: str) -> str:
@@ -47,6 +60,7 @@ def shared_parent(source: str, target: str) -> str:
 @lru_cache(maxsize=16)
 def _paths_to_open(fields: Fields, weight: str | None) -> frozenset[str]:
     paths = [*fields.paths().values(), *fields.ignore, *fields.key, *fields.tested, weight or ""]
+    paths += fields.interchangeable
     return frozenset(parent for path in paths for each in spellings(path) for parent in parents(each))
 
 
@@ -98,19 +112,59 @@ def _operation_keys(keys: list[str], roles: Mapping[str, str], scope: str) -> li
     return found
 
 
+def _key_of(part: str, keys: Collection[str], nulls: Collection[str]) -> str | None:
+    """The first of a part's keys that is not null, or else the first that is there."""
+    found = [key for path in alternatives(part) for key in spellings(path) if key in keys]
+    if not found or found[0] in spellings(part):
+        return found[0] if found else None
+    return next((key for key in found if key not in nulls), found[0])
+
+
+def _usual_other_ends(keys: list[str], role: str, named: str) -> list[str]:
+    """The keys that could be the endpoint `role` by their names, in the objects around the `named` one."""
+    names = {key: key.rpartition(".")[2] for key in keys}
+    near = [key for key, name in names.items() if named.startswith(key.removesuffix(name))]
+    found = other_ends(role, named.removesuffix(".*").rpartition(".")[2], [names[key] for key in near])
+    return [key for key in near if names[key] in found]
+
+
+def is_on_the_way(key: str, paths: Collection[str]) -> bool:
+    """Whether one of the paths leads to the key, through it, or through the list that it is an item of."""
+    parent, dot, _ = key.rpartition(".")
+    return any(f"{path}.".startswith((f"{key}.", f"{parent}{dot}*.")) for path in paths)
+
+
 @lru_cache(maxsize=64)
-def _find_keys(keys: tuple[str, ...], fields: Fields, weight: str | None) -> _Keys:
-    """The records of a stream mostly share their keys. Nothing here depends on the keys' order."""
-    roles = {
-        role: next((each for each in spellings(path) if each in keys), path)
-        for role, path in fields.paths().items()
+def _find_keys(keys: tuple[str, ...], nulls: tuple[str, ...], fields: Fields, weight: str | None) -> _Keys:
+    """The records of a stream mostly share their keys. Nothing here depends on the keys' order.
+
+    `nulls` are those of the `interchangeable` keys that hold null.
+    """
+    given = fields.paths()
+    roles = {role: _key_of(part, keys, nulls) or part for role, part in given.items()}
+    shared = next((key for key in roles.values() if list(roles.values()).count(key) > 1), None)
+    of_edge_key = [_key_of(part, keys, nulls) for part in fields.key]
+    # The other paths of a part mean nothing, unless its bars have turned out to be in a key's own name.
+    others = {
+        key
+        for part in given.values()
+        if not any(key in keys for key in spellings(part))
+        for path in alternatives(part)
+        for key in spellings(path)
     }
-    scope = shared_parent(roles.get("source", ""), roles.get("target", ""))
     left_out = {each for path in fields.ignore for each in spellings(path)}
-    taken = {*roles.values(), *left_out, "streambc", FILTERED_MARK}
+    taken = {*roles.values(), *others, *left_out, "streambc", FILTERED_MARK}
     below_left_out = tuple(f"{path}." for path in left_out)
     free = [key for key in keys if key not in taken and not key.startswith(below_left_out)]
     free.sort(key=lambda key: (key.startswith("_"), key))
+    rivals: list[str] = []
+    for role, named_role in ENDS, ENDS[::-1]:
+        if named_role in given and role not in given:
+            found = _usual_other_ends(free, role, roles[named_role])
+            roles |= {role: found[0]} if found else {}
+            rivals = found if len(found) > 1 else []
+    free = [key for key in free if key not in roles.values()]
+    scope = shared_parent(roles.get("source", ""), roles.get("target", ""))
     if weight and "weight" not in roles and (key := _weight_key(free, scope, weight)):
         roles["weight"] = key
         free.remove(key)
@@ -118,17 +172,26 @@ def _find_keys(keys: tuple[str, ...], fields: Fields, weight: str | None) -> _Ke
     if times := [key for key in _CONNECTOR_TIMES if key in free]:
         roles.setdefault("time", times[0])
     spare = [key for key in free if key not in roles.values()]
-    first = {plain(key): key for role, key in roles.items() if role not in fields.paths()}
+    first = {plain(key): key for role, key in roles.items() if role not in given and key in keys}
     twins = [(first[plain(key)], key) for key in spare if plain(key) in first and not key.startswith("_")]
     if not weight and "weight" in roles and roles["weight"] in keys:
         spare.append(roles["weight"])
-    named = {role: roles[role] for role in VALUES if roles.get(role) in keys}
-    for path in (*fields.key, *fields.tested):
-        if found := [each for each in spellings(path) if each in keys]:
-            named[path] = found[0]
-    used = {named.get(path) for path in (*fields.key, *fields.tested)}
-    unused = tuple(key for key in spare if key not in used)
-    return _Keys(roles, twins, _operation_keys(spare, roles, scope), unused, named)
+    of_role = {role: roles[role] for role in VALUES if roles.get(role) in keys}
+
+    def named_by(name: str, key: str | None) -> str | None:
+        """A filter or a key may name a part, unless the object has a key of that name."""
+        return of_role.get(name, key) if key is None or key in nulls else key
+
+    named = of_role | {
+        path: key
+        for path in fields.tested
+        if (key := named_by(path, next((each for each in spellings(path) if each in keys), None)))
+    }
+    of_edge_key = list(map(named_by, fields.key, of_edge_key))
+    used = {*of_edge_key, *(named.get(path) for path in fields.tested)}
+    unused = tuple(key for key in spare if key not in used and not is_on_the_way(key, fields.interchangeable))
+    operations = _operation_keys(spare, roles, scope)
+    return _Keys(roles, twins, operations, unused, named, tuple(of_edge_key), rivals, shared)
 
 
 class JsonObject:
@@ -149,7 +212,9 @@ class JsonObject:
         if any(isinstance(inner, dict | list) for inner in value.values()):
             value = object_of(list(_leaves(value, _paths_to_open(fields, weight))))
         self._values = value
-        self._keys = _find_keys(tuple(value), fields, weight)
+        several = fields.interchangeable
+        nulls = tuple(key for key in value if value[key] is None and key in several) if several else ()
+        self._keys = _find_keys(tuple(value), nulls, fields, weight)
 
     def key(self, role: str) -> str:
         return self._keys.roles.get(role, role)
@@ -177,6 +242,8 @@ class JsonObject:
     def text(self, role: str) -> str | None:
         key = self._keys.roles.get(role)
         value = None if key is None else self._values.get(key)
+        if key in self._keys.rivals or (key == self._keys.shared and key in self._values):
+            raise self._unclear(role)
         for first, twin in self._keys.twins:
             if first == key and self._values[twin] != value:
                 raise InputError(f"the keys {quoted(first)} and {quoted(twin)} disagree")
@@ -186,33 +253,39 @@ class JsonObject:
             return None
         raise _no_text(str(key), value, "fields")
 
+    def _unclear(self, role: str) -> InputError:
+        if self.key(role) not in self._keys.rivals:
+            return InputError(f"{option('fields')} gives {quoted(self.key(role))} two meanings")
+        rivals = " or ".join(map(quoted, self._keys.rivals[:5]))
+        return InputError(f"the {role} may be {rivals}: say which with {option('fields', f'{role}=PATH')}")
+
     def cells(self) -> list[str | None]:
         """The text at each path that the filter reads. A date that a connector encoded is in ISO 8601."""
         cells = []
         for path in self._fields.tested:
-            cell = self._cell(path, "where")
+            cell = self._cell(path, self._keys.named.get(path), "where")
             cells.append(as_iso(guessed_date(path, cell) if self._is_untyped else cell))
         return cells
 
     def key_parts(self) -> list[str]:
-        return [(self._cell(path, "edge_key") or "").strip() for path in self._fields.key]
+        parts = zip(self._fields.key, self._keys.of_edge_key, strict=True)
+        return [(self._cell(path, key, "edge_key") or "").strip() for path, key in parts]
 
     def edge_key(self) -> str | None:
         """The key of its edge, if keys are asked for and it has more of one than the endpoints."""
         paths, parts = self._fields.key, self.key_parts()
         if not any([part for path, part in zip(paths, parts, strict=True) if path not in ENDS] or parts):
             return None
-        if missing := [path for path in paths if path not in self._keys.named]:
-            raise self._lacks_key(missing[0])
+        if None in self._keys.of_edge_key:
+            raise self._lacks_key(paths[self._keys.of_edge_key.index(None)])
         return key_text(parts)
 
     def other_values(self, besides: Collection[str] = ()) -> list[Any]:
         """The values of the row's columns other than the endpoints, the edge's key, and these."""
-        known = {*besides, *(self._keys.named.get(path) for path in (*ENDS, *self._fields.key))}
+        known = {*besides, *self._keys.of_edge_key, *map(self._keys.named.get, ENDS)}
         return [value for key, value in self._values.items() if key not in known and not key.startswith("__")]
 
-    def _cell(self, path: str, asker: str) -> str | None:
-        key = self._keys.named.get(path)
+    def _cell(self, path: str, key: str | None, asker: str) -> str | None:
         value = None if key is None else self._values[key]
         if value == _UNAVAILABLE:
             raise _left_out(path)
@@ -221,8 +294,12 @@ class JsonObject:
         raise _no_text(path, value, asker)
 
     def _lacks_key(self, path: str) -> InputError:
-        among = "" if path in self._keys.named else f" among the keys {quoted(', '.join(self._values), 200)}"
-        return InputError(f"{quoted(path)} is missing{among}, and each edge needs its {option('edge_key')}")
+        is_null = self._keys.of_edge_key[self._fields.key.index(path)] is not None
+        among = "" if is_null else f" among the keys {quoted(', '.join(self._values), 200)}"
+        cause = f"{quoted(path)} is missing{among}, and each edge needs its {option('edge_key')}"
+        if not is_null and len(set(self._fields.key).difference(ENDS)) > 1:
+            cause += ". The key has several parts; two names of one part are joined by ||"
+        return InputError(cause)
 
     def time_text(self) -> str | None:
         text = self.text("time")

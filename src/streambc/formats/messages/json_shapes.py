@@ -11,6 +11,7 @@ import msgspec
 
 from streambc.errors import InputError
 from streambc.formats.messages.field_paths import Fields, spellings
+from streambc.formats.messages.json_objects import is_on_the_way
 from streambc.formats.messages.parser import MessageParser, Parsed
 from streambc.graph.updates import Op, Update
 from streambc.graph.weights import Weighting
@@ -37,6 +38,7 @@ class Use(Enum):
     KEY = auto()  # a part of the edge's key, and nothing else
     NOTHING = auto()
     NOTHING_IF_SCALAR = auto()  # it would look into an object or an array
+    NULL = auto()  # one of a part's several paths, which is passed over only while it holds null
     DECIDES = auto()  # anything else: what is found holds only for records with the very same value
 
 
@@ -102,7 +104,8 @@ class ShapeFinder:
         self._parser, self._left_out = MessageParser(fields, weighting, self._read_time), fields.ignore
         self._tested = {each for path in fields.tested for each in spellings(path)}
         self._has_keys = bool(fields.key)
-        paths = (*fields.paths().values(), *fields.key, *fields.tested)
+        self._interchangeable = fields.interchangeable
+        paths = (*fields.paths().values(), *fields.key, *fields.tested, *fields.interchangeable)
         self._has_wildcard = any("*" in path.split(".") for path in paths)
         self.parses = 0
 
@@ -138,14 +141,15 @@ class ShapeFinder:
         for key, value in members.items():
             path = (*above, key)
             places = self._key_places(path) if self._has_keys and _type_of(value) is not object else ()
-            use = self._use_if_unread(path, bool(places)) or self._role(path, value)
+            use = None if places else self._use_if_passed_over(path, value)
+            use = use or self._use_if_unread(path, bool(places)) or self._role(path, value)
             if use is None and value.startswith(b"{") and len(path) < _DEEPEST:
                 inner = list(self._slots(value, path))
                 if any(slot.use is not Use.DECIDES for slot in inner):
                     yield from inner
                     continue
             kind = _type_of(value)
-            if use in (Use.SOURCE, Use.TARGET, Use.KEY, Use.NOTHING_IF_SCALAR):
+            if use in (Use.SOURCE, Use.TARGET, Use.KEY, Use.NOTHING_IF_SCALAR, Use.NULL):
                 kind = str  # any will do, so they need not tell shapes apart
             yield Slot(path, use or Use.DECIDES, kind, places)
 
@@ -157,6 +161,14 @@ class ShapeFinder:
         parts = next(csv.reader([key]))
         self._key_length = len(parts)
         return tuple(place for place, part in enumerate(parts) if part == _KEY_PROBE)
+
+    def _use_if_passed_over(self, path: KeyPath, value: bytes) -> Use | None:
+        """For one of a part's several paths, where another of them counts."""
+        if value.startswith((b"{", b"[")) or not is_on_the_way(".".join(path), self._interchangeable):
+            return None
+        if all(self._gives(self._parsed.updates[0], path, *values) for values in _SCALARS):
+            return Use.NOTHING_IF_SCALAR
+        return Use.NULL if value == b"null" else None
 
     def _use_if_unread(self, path: KeyPath, is_in_key: bool) -> Use | None:
         name, [update] = ".".join(path), self._parsed.updates

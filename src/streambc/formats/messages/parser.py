@@ -20,7 +20,7 @@ from streambc.formats.messages.debezium import (
     debezium_change,
     old_ends_unknown,
 )
-from streambc.formats.messages.field_paths import Fields, spread
+from streambc.formats.messages.field_paths import ENDS, Fields, alternatives, spread
 from streambc.formats.messages.framing import parse_json, record_text
 from streambc.formats.messages.json_objects import JsonObject
 from streambc.formats.messages.log_order import flattened_order
@@ -263,7 +263,9 @@ def _as_objects(
     record: dict[str, Any], fields: Fields, weighting: Weighting | None, is_untyped: bool = False
 ) -> list[JsonObject]:
     """One object for each edge of a record that is no change event."""
-    if _is_standard(record) and not (fields.each and any(isinstance(each, list) for each in record.values())):
+    if _is_standard(record) and not (
+        fields.has_lists and any(isinstance(each, list) for each in record.values())
+    ):
         return [JsonObject(record, _standard_fields(fields, frozenset(record)), weighting)]
     return [JsonObject(item, fields, weighting, is_untyped) for item in spread(record, fields)]
 
@@ -272,16 +274,21 @@ def _as_objects(
 def _standard_fields(fields: Fields, keys: frozenset[str]) -> Fields:
     """What `encode_message` wrote is read in its own terms, among any producer's records."""
     is_marked = "streambc" in keys and ("weight" in keys or "key" in keys)
-    if fields.key and "key" in keys and (is_marked or not keys.issuperset(fields.key)):
+    if (
+        fields.key
+        and "key" in keys
+        and (is_marked or any(keys.isdisjoint(alternatives(part)) for part in fields.key))
+    ):
         fields = replace(fields, key=("key",))
     if is_marked:
         return Fields(weight="weight", key=fields.key, tested=fields.tested)
-    if keys.issuperset(fields.paths().values()):
-        return fields
-    foreign = {role: None for role, path in fields.paths().items() if path not in STANDARD_KEYS}
-    if foreign.keys() & {"source", "target"}:
-        foreign |= {"source": None, "target": None}
-    return replace(fields, **foreign)  # type: ignore[arg-type]
+    own = {
+        role: "|".join(path for path in fields.paths_of(role) if path in STANDARD_KEYS) or None
+        for role in fields.paths()
+    }
+    if any(end in own and own[end] is None for end in ENDS):
+        own |= dict.fromkeys(ENDS)
+    return replace(fields, **own)  # type: ignore[arg-type]
 
 
 def describe_keys(text: str, fields: Fields, weighting: Weighting | None) -> str:

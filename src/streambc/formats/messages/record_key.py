@@ -1,12 +1,14 @@
 """What the key of a Kafka record says of the record's edge."""
 
 import contextlib
+import re
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 from streambc.errors import InputError
 from streambc.formats.messages.column_types import payload_of
-from streambc.formats.messages.field_paths import Fields
+from streambc.formats.messages.field_paths import Fields, alternatives
 from streambc.formats.messages.framing import parse_json, record_text
 from streambc.formats.messages.json_objects import JsonObject, shared_parent
 from streambc.formats.text.fields import split_update_line
@@ -28,7 +30,8 @@ class RecordKey:
             text = record_text(self.data or b"")
             named = payload_of(text)[0] if text.startswith(("{", "[")) else text
             only_id = named["id"] if isinstance(named, dict) and named.keys() == {"id"} else None
-            if isinstance(only_id, str) and (only_id.startswith("{") or "_id" in self._fields.key):
+            is_named = any("_id" in alternatives(part) for part in self._fields.key)
+            if isinstance(only_id, str) and (only_id.startswith("{") or is_named):
                 return {"_id": parse_json(only_id)}  # MongoDB's, as text
         except InputError:
             return None
@@ -86,12 +89,12 @@ class RecordKey:
 def _key_fields(fields: Fields) -> list[Fields]:
     """A key names the parts as its value does, or without the objects around the endpoints, or as usual."""
     usual = Fields(key=fields.key, tested=fields.tested)
-    if fields.source is None or fields.target is None:
-        return [usual]
-    above = shared_parent(fields.source, fields.target)
-    key, tested = (tuple(path.removeprefix(above) for path in paths) for paths in (fields.key, fields.tested))
-    return [
-        Fields(fields.source, fields.target, key=fields.key, tested=fields.tested),
-        Fields(fields.source.removeprefix(above), fields.target.removeprefix(above), key=key, tested=tested),
-        usual,
-    ]
+    as_value = Fields(fields.source, fields.target, key=fields.key, tested=fields.tested)
+    found = [as_value]
+    ends = fields.paths_of("source"), fields.paths_of("target")
+    for source, target in product(ends[0] or ends[1], ends[1] or ends[0]):
+        with contextlib.suppress(InputError):  # the shorter paths may not go together
+            found.append(
+                as_value.without_prefix(re.compile(rf"\A{re.escape(shared_parent(source, target))}"))
+            )
+    return list(dict.fromkeys([*found, usual]))

@@ -146,6 +146,20 @@ def name_two_kinds(first: str, second: str) -> bool:
     return bool(stems & _PEOPLE and stems & _THINGS)
 
 
+def other_ends(role: str, given: str, names: Sequence[str]) -> list[str]:
+    """The names that could be of an edge's `role`, source or target, whose other end is called `given`.
+
+    Those that make a known pair with it count, or else the role's own name, or else any known name.
+    """
+    side = ROLES.index(role)
+    pairs = [(pair[side] + suffix, pair[1 - side] + suffix) for suffix in _SUFFIXES for pair in _ENDPOINTS]
+    partners = {own for own, other in pairs if other == plain(given)}
+    for wanted in partners, {role}, {own for own, _ in pairs}:
+        if found := [name for name in names if plain(name) in wanted]:
+            return found
+    return []
+
+
 def roles_by_name(names: Sequence[str]) -> dict[str, int]:
     """The position of each role whose name is a known one. Endpoints are found as a pair or not at all."""
     position = {plain(name): index for index, name in reversed(list(enumerate(names)))}
