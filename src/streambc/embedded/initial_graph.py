@@ -2,7 +2,7 @@
 
 Two graphs are the same if they have the same vertices and edges, with the same lengths if they are weighted.
 Order and times do not count, but the type of a label does: 1 and "1" are two vertices. Repeats and keys count
-only under the options that keep them.
+only under the options that keep them. An export is the same only as a copy of its file.
 """
 
 import hashlib
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from streambc.embedded.engine import Engine
+from streambc.formats.output.export import Export
 from streambc.graph.demand import ROLES
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.ledger.ledger import Ledger
@@ -26,7 +27,7 @@ BOOKMARK = "initial_graph_digest"
 _OLD_COMMAND_BOOKMARK, _OLD_LIBRARY_BOOKMARK = "graph", "api_initial_graph"
 
 
-def begin_with(engine: Engine, graph: Sequence[Update]) -> bool:
+def begin_with(engine: Engine, graph: Sequence[Update] | Export) -> bool:
     """Load `graph` into an engine that is still empty. False, with nothing done, if it holds anything."""
     ledger = engine.labelled.ledger
     if engine.position or engine.labelled.vertex_count or (ledger and ledger.edges()):
@@ -36,11 +37,11 @@ def begin_with(engine: Engine, graph: Sequence[Update]) -> bool:
     return True
 
 
-def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
+def began_with(engine: Engine, graph: Sequence[Update] | Export) -> bool:
     """Whether `graph` is the initial graph of the engine's state, whoever loaded it."""
     bookmarks, options = engine.bookmarks, engine.options
-    if BOOKMARK in bookmarks:
-        return bool(bookmarks[BOOKMARK] == graph_digest(graph, options))
+    if BOOKMARK in bookmarks or isinstance(graph, Export):
+        return bool(bookmarks.get(BOOKMARK) == graph_digest(graph, options))
     if not engine.position:
         # Nothing has happened since, so the graph itself is better evidence than an old digest.
         if _digest_of(engine.labelled) == graph_digest(graph, options):
@@ -56,8 +57,10 @@ def began_with(engine: Engine, graph: Sequence[Update]) -> bool:
     return False
 
 
-def graph_digest(updates: Sequence[Update], options: Options) -> str:
+def graph_digest(updates: Sequence[Update] | Export, options: Options) -> str:
     """A digest of the graph that these updates leave. It is stored, so it must never change."""
+    if isinstance(updates, Export):
+        return updates.digest
     if (
         options.is_weighted
         or options.has_ledger

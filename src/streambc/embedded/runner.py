@@ -21,6 +21,7 @@ from streambc.embedded.resume import Input
 from streambc.embedded.sync import sync
 from streambc.errors import StateError
 from streambc.formats.options import ReadOptions
+from streambc.formats.output.export import Export
 from streambc.formats.output.progress import Progress, notice
 from streambc.formats.text.input_text import is_live
 from streambc.graph.blocks import Part, gathered, size_of
@@ -92,10 +93,12 @@ class Runner:
         """`updates` is the input that follows. Its start is checked before the graph is stored."""
         if updates is not None and not is_live(updates):
             StreamFile(self._reader, updates).check_start()
-        graph = self._graph_reader(path).graph(path)
+        graph = self._graph_reader(path).initial_graph(path)
         self._progress.begin("computing the initial scores")
         self._engine.is_last_batch = updates is None
         if begin_with(self._engine, graph):
+            if isinstance(graph, Export):  # whose counts are not this run's
+                self._first_counts = graph.counts
             return
         if not began_with(self._engine, graph):
             raise StateError(
