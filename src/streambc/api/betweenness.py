@@ -237,7 +237,8 @@ class Betweenness:
             remember(engine, ReadOptions.of(read))
             reads_demand = any(isinstance(each, str | os.PathLike) for each in (sources, targets))
             is_for_demand = reads_demand and not Reader.takes_read(graph)
-            initial = self._reading(None if is_for_demand else read).graph(() if graph is None else graph)
+            reader = self._reading(None if is_for_demand else read)
+            initial = reader.initial_graph(() if graph is None else graph)
             if initial and not (begin_with(engine, initial) or began_with(engine, initial)):
                 raise StateError(
                     f"{state} already holds a graph that did not begin with this one (labels read from a "

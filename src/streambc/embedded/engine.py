@@ -25,6 +25,7 @@ from streambc.graph.demand import ROLES
 from streambc.graph.elements import element_count
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, PAIRS, Options, whole_number
+from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import Structure, empty_structure, padded
 from streambc.graph.time.spans import Span
 from streambc.graph.updates import Update
@@ -180,7 +181,7 @@ class Engine:
         """The live totals, indexed as in a Snapshot, for callers that cannot afford a copy."""
         return self._aggregator.totals
 
-    def load(self, graph: Sequence[Update], bookmarks: dict[str, Any] | None = None) -> None:
+    def load(self, graph: Sequence[Update] | GraphSnapshot, bookmarks: dict[str, Any] | None = None) -> None:
         """Add an initial graph in bulk, and commit. It does not count towards the position."""
         self._apply(graph, lambda: (0, bookmarks), replay=False, bulk=True)
         self.commit()
@@ -388,7 +389,7 @@ class Engine:
 
     def _apply(
         self,
-        updates: Iterable[Part],
+        updates: Iterable[Part] | GraphSnapshot,
         once_read: OnceRead,
         replay: bool,
         until: float | None = None,

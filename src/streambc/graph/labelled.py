@@ -154,12 +154,17 @@ class LabelledGraph:
         lengths = self._weighting.lengths(self.weights) if self._weighting else None
         return Structure(self.ends.copy(), self._places.copy(), lengths)
 
-    def apply(self, updates: Iterable[Part], replay: bool = False, until: float | None = None) -> np.ndarray:
+    def apply(
+        self, updates: Iterable[Part] | GraphSnapshot, replay: bool = False, until: float | None = None
+    ) -> np.ndarray:
         """Apply a batch and return its steps: the net effect or, with `replay`, that of each update.
 
         With `until`, the batch ends in a point: the stream's time, and so the window, then move on to there.
+        The first batch of an empty graph may be a snapshot, which the graph then becomes.
         """
         self.begin()
+        if isinstance(updates, GraphSnapshot):
+            return self._become(updates)
         steps = array("q" if self._weighting else "i")  # a fifth of the memory of a list of tuples
         if not replay and not (isinstance(updates, Sized) and len(updates) < 2):
             # A block costs Python's time once for each edge that it names, so it grows with the graph.
@@ -182,6 +187,14 @@ class LabelledGraph:
         if self.ledger:
             self.ledger.end_batch()
         return self._as_rows(steps)
+
+    def _become(self, snapshot: GraphSnapshot) -> np.ndarray:
+        at_begin, empty = self._at_begin, self.structure()
+        self._load(snapshot.refitted(self.options))
+        self._at_begin = at_begin
+        for rows in self._vertices, self._edges, *([self.ledger.journal] if self.ledger else []):
+            rows.begin_empty()
+        return empty.steps_to(self.structure(), self.options.directed)
 
     def _as_rows(self, steps: "array[int]") -> np.ndarray:
         return np.frombuffer(steps, steps.typecode).reshape(-1, 5 if self._weighting else 4)

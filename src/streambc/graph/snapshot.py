@@ -67,7 +67,7 @@ class GraphSnapshot:
 
     def refitted(self, options: Options) -> Self:
         """This graph with the sample that another demand gives it. All totals must then be recomputed."""
-        if options.samples:  # which takes no demand, and whose places depend on history
+        if options.samples == len(self.sample):  # which takes no demand, and whose places depend on history
             return self
         places, labels = empty_structure(options.drawn_places).sample, self.labels
         if (sample := new_sample(options)) and labels:

@@ -55,6 +55,10 @@ class Table:
                     old[rows] = column[rows]
             self._old_size, self._overwritten = self.size, {}
 
+    def begin_empty(self) -> None:
+        """Count every row as new since `begin`."""
+        self._old_size = 0
+
     def insert(self, value: Any) -> int:
         """Take the lowest free number, which keeps BD compact."""
         if self._free:

@@ -82,6 +82,10 @@ class Journal:
     def begin(self) -> None:
         self._at_begin = self.parts, len(self.parts)
 
+    def begin_empty(self) -> None:
+        """Count every part as new since `begin`."""
+        self._at_begin = [], 0
+
     def as_at_begin(self) -> tuple[JournalPart, ...]:
         parts, count = self._at_begin
         return tuple(parts[:count])
