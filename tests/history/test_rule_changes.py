@@ -132,11 +132,10 @@ def test_a_point_that_is_written_anew_is_not_answered_from_a_cache(tmp_path):
         ]
 
     assert all("b" in each for each in labels())
-    with Engine(partitions=1) as engine, file._writing() as stored:
+    with Engine(partitions=1) as engine, file.rewriting() as stored:
         engine.apply([Update(Op.ADD, *edge, NOW) for edge in ("ax", "xc")])
         [(number, summary)] = stored.summaries()
         stored.write({number: replace(take_point(engine.snapshot()), summary=summary)})
-        stored.query("COMMIT")
     assert all("x" in each and "b" not in each for each in labels())
 
 

@@ -111,6 +111,14 @@ class HistoryFile:
                 self.is_settled = True
 
     @contextlib.contextmanager
+    def rewriting(self) -> Iterator[PointTable]:
+        """The settled points, in a transaction that is committed when the block ends."""
+        with self._writing() as table:
+            self._settle(table)
+            yield table
+            table.query("COMMIT")
+
+    @contextlib.contextmanager
     def reading(self) -> Iterator[Reading]:
         if not self._path.exists():
             yield NO_HISTORY
