@@ -8,12 +8,12 @@ from typing import Any
 from streambc.display import quoted
 from streambc.errors import InputError
 from streambc.formats.graphs.files import EdgeAttributes, GraphFile, declared_direction
-from streambc.formats.messages.field_paths import Fields, value_at
+from streambc.formats.messages.field_paths import ENDS, Fields, alternatives, path_in, value_at
 from streambc.formats.messages.framing import parse_json
 from streambc.formats.messages.json_lines import fields_of
 from streambc.formats.options import ReadPass
 from streambc.formats.text.input_text import InputText
-from streambc.formats.values.names import roles_by_name, words_of
+from streambc.formats.values.names import other_ends, roles_by_name, words_of
 from streambc.formats.values.parsing import LONGEST_LINE
 from streambc.graph.updates import Update
 from streambc.spelling import option
@@ -130,6 +130,7 @@ def _links(document: _Object, ids: Sequence[str | None], reading: ReadPass) -> l
 
 
 def _at(link: _Object, path: str) -> Any:
+    path = path_in(link, path)
     return link[path] if path in link else value_at(link, path)
 
 
@@ -137,13 +138,18 @@ def _end_keys(links: Sequence[_Object], fields: Fields, reading: ReadPass) -> tu
     if fields.source and fields.target:
         return fields.source, fields.target
     keys = list(links[0]) if links else ["source", "target"]
-    roles = roles_by_name(keys)
-    if "source" not in roles:
+    ends = {role: keys[place] for role, place in roles_by_name(keys).items()}
+    for role, named in ENDS, ENDS[::-1]:
+        if part := fields.paths().get(named):
+            free = [key for key in keys if key not in alternatives(part)]
+            found = other_ends(role, path_in(dict.fromkeys(keys), part), free)
+            ends = {named: part, role: found[0]} if len(found) == 1 else {}
+    if "source" not in ends:
         raise reading.error(
             f"the first link has the keys {quoted(', '.join(keys))}: name its ends with {option('fields')} "
             "source=KEY,target=KEY"
         )
-    return keys[roles["source"]], keys[roles["target"]]
+    return ends["source"], ends["target"]
 
 
 def _ends_are_positions(ends: Sequence[Any], ids: Sequence[str | None], have_ids: bool) -> bool:
@@ -209,7 +215,8 @@ def read_node_link(file: InputText, reading: ReadPass) -> Iterator[Update]:
 def _weight(
     link: _Object, ends: Sequence[str], fields: Fields, attributes: EdgeAttributes, reading: ReadPass
 ) -> str | None:
-    given = {key: value for key, value in link.items() if key not in (*ends, "id", "key")}
+    taken = {"id", "key", *(path for end in ends for path in alternatives(end))}
+    given = {key: value for key, value in link.items() if key not in taken}
     if weighting := reading.options.weighting:
         given[weighting.name] = _at(link, fields.weight or weighting.name)
     values = {
