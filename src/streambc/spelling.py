@@ -23,6 +23,7 @@ SCORING = (
     "min_weight", "default_weight", "sample_pairs", "repeats", "min_repeats", "step", "edge_key", "where",
     "timezone", "sources", "targets",
 )  # fmt: skip
+OF_RECORDS = ("fields", "record_timestamps", "max_time_jump")  # those that say how a topic is read
 # The flag --registry-username is the key `username` under `schema_registry`, and so on.
 REGISTRY_PREFIX = "registry_"
 _LONGEST_VALUE = 200

@@ -45,11 +45,8 @@ def test_the_examples_work(streambc, tmp_path):
 
 @pytest.mark.parametrize("command", sorted(SHORT_HELP.keys() - set(NEED_NO_SERVICE)))
 def test_the_other_examples_are_understood(streambc, command, monkeypatch):
-    monkeypatch.setattr(
-        importlib.import_module(f"streambc.cli.commands.{command.replace('-', '_')}"),
-        "execute",
-        lambda args: 7,
-    )
+    module = importlib.import_module(f"streambc.cli.commands.{command.replace('-', '_')}")
+    monkeypatch.setattr(module, "execute", lambda args: 7)
     for example in examples_in(streambc(f"{command} -h").out):
         streambc(example, status=7)
 

@@ -36,7 +36,7 @@ def test_json_round_trip():
         **LEAST, fields="source=a.id,target=b.id,op=kind,add=x|y", skip_to={2: 40}, every="24h", watch=["ana"]
     )
     assert Settings.from_json(settings.to_json()) == settings
-    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 7
+    assert settings.skipped_offsets == {2: 40} and settings.to_mapping()["version"] == 8
     settings = Settings.from_mapping(LEAST | {"schema_registry": REGISTRY["url"], "changes_topic": "scores"})
     assert Settings.from_json(settings.to_json()) == settings
     assert settings.schema_registry.url == REGISTRY["url"] and "scores" in settings.topics
@@ -101,7 +101,7 @@ def test_long_settings_travel_in_the_jar_and_a_jar_without_them_is_refused(tmp_p
         ({"partition": 2}, "did you mean 'partitions'"),
         ({"options": {"weighted": True}}, "unknown key 'weighted' in 'options'"),
         ({"kafka": "host:9092"}, "'kafka' must be a JSON object"),
-        ({"version": 8}, "version 8"),
+        ({"version": 9}, "version 9"),
         ({"options": {"where": "kind"}}, "is not a condition"),
         ({"options": {"sample_pairs": "many"}}, "sample_pairs must be a whole number"),
         ({"options": {"sample_pairs": 9, "samples": 4}}, "sample_pairs.*cannot be used with.*samples"),

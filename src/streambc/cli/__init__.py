@@ -55,6 +55,7 @@ _LATER_FLAGS = (
     {"--sources", "--targets", "--compute-seconds", "--harm", "--name", "--group-by-name", "--rank-by"}
     | {"--each", "--each-edge", "--each-vertex", "--top-edges", "--top-vertices", "--both-ways"},
     {"--one-header"},
+    {"--export"},
 )
 
 

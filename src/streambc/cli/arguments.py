@@ -112,6 +112,20 @@ def _add_value_arguments(add: Callable[..., object]) -> None:
     add("--two-mode", action=either, help="whether sources and targets are different vertices: L1, R1, ...")
 
 
+def add_time_arguments(add: Callable[..., object]) -> None:
+    """Those that say how a topic's times are read."""
+    add(
+        "--record-timestamps",
+        action=argparse.BooleanOptionalAction,
+        help="take each update's time from its Kafka record",
+    )
+    add(
+        "--max-time-jump",
+        metavar="SPAN",
+        help="how far one record alone may move the window (default: half of the window)",
+    )
+
+
 def read_options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions.of({name: getattr(args, name) for name in READING})
 

@@ -10,7 +10,7 @@ from streambc.formats.values.parsing import parse_label
 from streambc.graph.time.spans import Span, check_period
 
 
-def _watched(text: str) -> str:
+def watched_label(text: str) -> str:
     try:
         return parse_label(text)
     except InputError as error:
@@ -29,7 +29,7 @@ def add_history_arguments(parser: argparse.ArgumentParser) -> "argparse._Argumen
     watch.add_argument(
         "--watch",
         action="append",
-        type=_watched,
+        type=watched_label,
         metavar="LABEL",
         help="keep this vertex's history too, leader or not; may be repeated",
     )

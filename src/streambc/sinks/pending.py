@@ -58,6 +58,7 @@ class PendingCommit:
         self._places: list[np.ndarray] = []
         self._elements: list[np.ndarray] = []
         self._journal, self._restarts_journal = bytearray(), False
+        self.dead_letters: list[dict[str, Any]] = []
         self._stored_at = self.position, self.bookmarks
         self._overwritten = self._is_refit = False
 
@@ -159,6 +160,7 @@ class PendingCommit:
             bytes(self._journal),
             self._restarts_journal,
             self._is_refit,
+            self.dead_letters,
         )
 
     def _grow(self, vertices: int, edges: int) -> None:

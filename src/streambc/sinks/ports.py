@@ -87,8 +87,9 @@ class Stored(NamedTuple):
         """
         if self.metadata.rules.rebuild:
             empty = Snapshot.empty(options)
+            graph = replace(empty.graph, erased=self.snapshot.graph.erased)
             return replace(
-                self.snapshot, options=options, graph=empty.graph, totals=empty.totals, error=empty.error
+                self.snapshot, options=options, graph=graph, totals=empty.totals, error=empty.error
             )
         if not self.metadata.needs_refit(options):
             return self.snapshot

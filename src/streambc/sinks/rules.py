@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
+from streambc.graph.erased import ErasedLabels
+from streambc.store.mentions import WITHHELD
+
 
 @dataclass(frozen=True)
 class RebuildOrder:
@@ -20,13 +23,13 @@ class RebuildOrder:
 class Rules:
     """The part of a topology's settings that is kept in its sink. A change of it fences the epoch.
 
-    Each of `settings` stands in for the submitted setting of that name, until another value is submitted.
-    To see that, `submitted` has a digest of each. `outcome` has the `id` of the latest rebuild that has
+    Each of `settings` overrides the submitted setting of that name, until another value is submitted.
+    To see that, `submitted` has the last ones. `outcome` has the `id` of the latest rebuild that has
     ended, and its `refusal` if it was not done. `erased` is the list of erased labels, as JSON.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
-    submitted: dict[str, str] = field(default_factory=dict)
+    submitted: dict[str, Any] = field(default_factory=dict)
     excluded: list[str] = field(default_factory=list)
     rebuild: RebuildOrder | None = None
     outcome: dict[str, Any] | None = None
@@ -40,11 +43,11 @@ class Rules:
     def to_json(self) -> str:
         return json.dumps(asdict(self))
 
-    def for_submission(self, digests: Mapping[str, str]) -> Self:
-        """These rules for a topology whose settings have these digests."""
-        is_same = {name: self.submitted.get(name, digest) == digest for name, digest in digests.items()}
+    def for_submission(self, submitted: Mapping[str, Any]) -> Self:
+        """These rules for a topology that was submitted with these settings."""
+        is_same = {name: self.submitted.get(name, value) == value for name, value in submitted.items()}
         kept = {name: value for name, value in self.settings.items() if is_same[name]}
-        return replace(self, settings=kept, submitted=dict(digests))
+        return replace(self, settings=kept, submitted=dict(submitted))
 
     def after_rebuild(self) -> Self:
         """The rules as they are once any rebuild is done."""
@@ -55,4 +58,5 @@ class Rules:
 
     def without_rebuild(self, refusal: str | None) -> Self:
         assert self.rebuild is not None
+        refusal = WITHHELD if ErasedLabels.from_json(self.erased).mentioned_in(refusal) else refusal
         return replace(self, rebuild=None, outcome={"id": self.rebuild.id, "refusal": refusal})

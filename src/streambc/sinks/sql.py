@@ -15,6 +15,7 @@ from sqlalchemy.exc import ArgumentError
 
 from streambc.errors import InputError, StateError, StreamBCError
 from streambc.graph.elements import EDGE, VERTEX, element_count
+from streambc.graph.erased import ErasedLabels
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import NONE, padded
@@ -43,6 +44,7 @@ from streambc.sinks.tables import rules as rules_table
 from streambc.spelling import as_flag
 from streambc.store.files import check_version
 from streambc.store.health import Health, rebuild_progress
+from streambc.store.mentions import WITHHELD
 from streambc.store.snapshot import Snapshot
 
 _CREATE_STATE = text("INSERT INTO streambc_state (version, options) VALUES (:version, '')")
@@ -120,6 +122,9 @@ class SqlStore:
         with self._reading() as found:
             return found and self._metadata(*found)
 
+    def rules(self) -> Rules:
+        return metadata.rules if (metadata := self.metadata()) else Rules()
+
     def load(self, with_journal: bool = True) -> Stored | None:
         with self._reading() as found:
             return found and self._load(*found, with_journal)
@@ -133,6 +138,7 @@ class SqlStore:
     def _load(self, connection: Connection, state: Row[Any], with_journal: bool = True) -> Stored:
         metadata, details = self._metadata(connection, state), json.loads(state.details)
         graph = _read_graph(self.name, connection, metadata.options, details)
+        graph.erased = ErasedLabels.from_json(metadata.rules.erased)
         times.read_times(connection, state.version, graph)
         if with_journal and metadata.options.has_ledger:
             graph.journal = (journal.read_journal(self.name, connection),)
@@ -254,8 +260,11 @@ class SqlStore:
     def refuse(self, problem: str) -> None:
         """Show this in `Health.problem` until the stream moves again."""
         with self._database.transaction(write=True) as connection:
-            if self._state(connection):
-                connection.execute(_REFUSE, {"problem": problem})
+            if state := self._state(connection, locks=True):
+                erased = ErasedLabels.from_json(self._rules(connection, state).erased)
+                connection.execute(
+                    _REFUSE, {"problem": WITHHELD if erased.mentioned_in(problem) else problem}
+                )
 
     def close(self) -> None:
         self._database.close()
@@ -293,7 +302,7 @@ class SqlStore:
         stored_health = json.loads(state.health)
         health = Health.from_json(stored_health)
         health.problem = state.refusal or health.problem
-        rules = self._rules(connection, state.rules if state.version >= schema.RULES_SINCE else "")
+        rules = self._rules(connection, state)
         health.rebuild = (health.rebuild or rebuild_progress()) if rules.rebuild else None
         return CommitMetadata(
             state.epoch,
@@ -308,7 +317,8 @@ class SqlStore:
             rules,
         )
 
-    def _rules(self, connection: Connection, rules_id: str) -> Rules:
+    def _rules(self, connection: Connection, state: Row[Any]) -> Rules:
+        rules_id = state.rules if state.version >= schema.RULES_SINCE else ""
         known, rules = self._known_rules
         if known != rules_id:
             rules = rules_table.read_rules(self.name, connection) if rules_id else Rules()
@@ -381,7 +391,11 @@ class SqlStore:
         if state.version < schema.CHECKSUMS_SINCE:
             history.add_checksums(database.query_on(connection), database.dialect)
             alike.append((history.TABLE, history.CHECKSUMS))
-        for statement in dead_letters.DEFINITION, *rules_table.DEFINITIONS:
+        for statement in (
+            dead_letters.DEFINITION,
+            *rules_table.DEFINITIONS,
+            *history.view_upgrades(database.dialect),
+        ):
             connection.exec_driver_sql(statement)
         dead_letters.add_letters(database, connection, stored.health.dead_letters)
         for old, new in *alike, (schema.VIEWS[VERTEX], rules_table.VIEW):
@@ -400,9 +414,6 @@ class SqlStore:
             for statement in history.definitions(database.dialect):
                 connection.exec_driver_sql(statement)
             alike += [("streambc_totals", history.TABLE), *zip(schema.VIEWS, history.VIEWS, strict=True)]
-        elif version < schema.INTERVALS_SINCE:
-            for statement in history.view_upgrades(database.dialect):
-                connection.exec_driver_sql(statement)
         if version < schema.TIMES_SINCE:
             times.move_into_pages(database, connection)
             database.upgrade_totals(connection, version)

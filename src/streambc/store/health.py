@@ -14,6 +14,8 @@ DROPS_KEPT = 10  # of each kind: dead letters, late drops and skipped lines
 LETTERS_KEPT = 1000  # dead letters, in a table of the sink
 LATEST_RECORDS = 100  # of a pipe, among which `latest_skipped` counts
 TEXT_KEPT = 400  # characters of each text that describes one
+_RECORDS_PER_FAULT = 1000  # a run of faults lasts while they are more frequent than one in this many records
+_LONG_RUN = 10
 _KEYS_KEPT, _KEY_LENGTH, _ALL_KEYS_LENGTH = 256, 100, 3200
 
 
@@ -77,6 +79,7 @@ class Health:
     Only a topology counts the records that `where` has `filtered` out, and in `ignored_keys` those that had
     each JSON key which plays no part. `held_up` says why records that exist cannot be read yet. `warnings`
     are faults of the input that stop nothing. `untimed` counts the records that lack a time which they need.
+    `fault_runs` follows the runs of `rejected` and of `untimed` records: see `observe_faults`.
 
     While a rebuild is under way, the scores are those of the old rules, and `rebuild` has the numbers of
     offsets that it has `read` of its `total`, and of records that it has `rejected`.
@@ -117,6 +120,7 @@ class Health:
     finished: bool = False
     untimed: int = 0
     rebuild: dict[str, int] | None = None
+    fault_runs: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
@@ -125,6 +129,25 @@ class Health:
     def age(self, now: float) -> float | None:
         """The age of the scores: the most seconds that any input can have waited. None if it is unknown."""
         return None if self.current_at is None else max(0.0, now - self.current_at)
+
+    def observe_faults(self, kind: str, faults: int, records: int, date: float) -> None:
+        """Note a batch of `records`, of which `faults` were of this kind.
+
+        `long` describes the latest run that reached _LONG_RUN faults, with the records that came `after` it.
+        Each fault gives its run credit, and each record uses some up.
+        """
+        if not (faults or kind in self.fault_runs):
+            return
+        run = self.fault_runs.setdefault(kind, {"credit": 0, "long": None})
+        if not run["credit"]:
+            run |= {"count": 0, "first_at": date}
+        credit = run["credit"] + _RECORDS_PER_FAULT * faults - records
+        run["credit"] = min(max(credit, 0), _RECORDS_PER_FAULT * _LONG_RUN)
+        run["count"] += faults
+        if faults and run["credit"] and run["count"] >= _LONG_RUN:
+            run["long"] = {"count": run["count"], "first_at": run["first_at"], "last_at": date, "after": 0}
+        elif run["long"]:
+            run["long"]["after"] += records
 
     def observe_latency(self, seconds: float, updates: int = 1) -> None:
         self.latency_counts[bisect.bisect_left(LATENCY_BOUNDS, seconds)] += updates

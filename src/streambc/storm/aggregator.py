@@ -29,13 +29,13 @@ class AggregatorLogic(BoltLogic):
 
     def __init__(self, settings: Settings, store: SqlStore, out: Collector, clock: Clock) -> None:
         super().__init__(settings, store, out, clock, senders=settings.partitions)
-        self._graph = Replica(settings.options)
-        self._needs_graph = not settings.options.sample_pairs  # their totals never need recomputing
 
     def _start_from(self, stored: Stored, options: Options) -> None:
+        start, self._graph = stored.fitted(options), Replica(options)
+        self._needs_graph = not options.sample_pairs  # their totals never need recomputing
         if self._needs_graph:
-            self._graph.load(stored.fitted(options).structure)
-        self._committed: tuple[np.ndarray, ...] = stored.snapshot.totals, stored.snapshot.error
+            self._graph.load(start.structure)
+        self._committed: tuple[np.ndarray, ...] = start.totals, start.error
         self._shard: int | None = None
 
     def _work(self, from_spout: wire.Body, from_bolts: list[wire.Body], handles: list[Handle]) -> None:

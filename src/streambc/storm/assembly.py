@@ -38,7 +38,7 @@ def open_spout(settings: Settings, emit: SpoutEmit) -> SpoutLogic:
         settings,
         SqlStore(settings.sink_url()),
         reader,
-        lambda: read_initial_graph(settings),
+        lambda settings, reader: read_initial_graph(settings),
         emit,
         CLOCK,
         mirror,

@@ -10,6 +10,7 @@ from streambc.clock import Clock
 from streambc.graph.options import Options
 from streambc.sinks.ports import CommitMetadata, OutageError, Stored
 from streambc.sinks.sql import SqlStore, showing_refusals
+from streambc.storm.overrides import overridden
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import DeltaMessage, TotalsMessage
 from streambc.storm.protocol.ports import Collector, Handle
@@ -62,6 +63,7 @@ class BoltLogic(ABC):
     ) -> None:
         """Besides the spout, `senders` bolts have a message in each batch."""
         self._settings, self._store, self._out, self._clock = settings, store, out, clock
+        self._submitted = settings
         self._senders = [wire.SPOUT, *range(senders)]
         self._epoch = self._batch = 0
         self._channels: dict[int, InputChannel] = {}
@@ -118,6 +120,7 @@ class BoltLogic(ABC):
         if stored is None or (stored.metadata.epoch, stored.metadata.batch) != piece[:2]:
             return False
         self._leave()
+        self._settings = overridden(self._submitted, stored.metadata.rules)
         self._start_from(stored, self._settings.options_for(stored.metadata.options))
         self._epoch, self._batch = piece.epoch, piece.batch
         self._channels = {sender: InputChannel(piece.batch) for sender in self._senders}

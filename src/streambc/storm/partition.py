@@ -17,6 +17,7 @@ from streambc.sinks.sql import SqlStore
 from streambc.store.bd import remove_orphans
 from streambc.store.limits import free_memory
 from streambc.storm.bolt import BoltLogic
+from streambc.storm.overrides import overridden
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, DeltaMessage, StepsMessage, split
 from streambc.storm.protocol.ports import Collector, Handle
@@ -41,11 +42,9 @@ class PartitionLogic(BoltLogic):
         clock: Clock,
     ) -> None:
         super().__init__(settings, store, out, clock, senders=0)
-        self._index, self._unswept = index, bd_root
-        self._partition = Partition(settings.options, index, settings.partitions, bd_root)
+        self._index, self._bd_root = index, bd_root
         self._progress = ProgressLog(clock.now)
-        self._long_pass = LongPassNotice(settings.options, self._progress, log.warning)
-        self._partition.on_progress = self._long_pass
+        self._make_partition(settings.options)
         self._host, self._free_memory = socket.gethostname(), 0
         self._measurements, self._seals = Throttle(_MEMORY_INTERVAL), Throttle(fraction=_SEAL_FRACTION)
         self._changed_at, self._sealed = 0.0, True
@@ -62,9 +61,17 @@ class PartitionLogic(BoltLogic):
             self._seals.note(started, self._clock.now())
 
     def close(self) -> None:
+        self._close_partition()
+        super().close()
+
+    def _close_partition(self) -> None:
         self._seal()
         self._partition.close()
-        super().close()
+
+    def _make_partition(self, options: Options) -> None:
+        self._options, self._unswept = options, self._bd_root
+        self._partition = Partition(options, self._index, self._settings.partitions, self._bd_root)
+        self._partition.on_progress = self._long_pass = LongPassNotice(options, self._progress, log.warning)
 
     def _seal(self) -> None:
         self._sealed = True
@@ -73,10 +80,13 @@ class PartitionLogic(BoltLogic):
 
     def _may_join(self, metadata: CommitMetadata) -> bool:
         """Partitions that deal out steps start together, so that their copies of the graph are alike."""
-        method = self._settings.options_for(metadata.options).fixed_method
+        method = overridden(self._submitted, metadata.rules).options_for(metadata.options).fixed_method
         return metadata.batch == 0 or method not in (None, ON_DEMAND)
 
     def _start_from(self, stored: Stored, options: Options) -> None:
+        if self._options != self._settings.options:
+            self._close_partition()
+            self._make_partition(self._settings.options)
         # The graph is loaded with the first batch, which names the method to load it for.
         self._to_load: Structure | None = stored.fitted(options).structure
         self._recomputed_batch: int | None = None

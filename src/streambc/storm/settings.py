@@ -18,7 +18,7 @@ from streambc.display import counted
 from streambc.errors import InputError, StateError
 from streambc.formats.messages.field_paths import Fields, with_key_of_fields
 from streambc.formats.options import ReadOptions
-from streambc.formats.values.parsing import parse_label
+from streambc.formats.values.parsing import NUMBER, parse_label, parse_time
 from streambc.formats.where import Condition
 from streambc.graph.demand import ALL, ROLES, checked_listed
 from streambc.graph.options import Options, positive_number, whole_number
@@ -37,7 +37,7 @@ _SAFE_URL = re.compile(r"(?:https://[^/@\s]+|http://(?:127\.0\.0\.1|localhost|\[
 _REGISTRY_URL = re.compile(
     r"https?://(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?(?:/[\w.~%:/-]*)?", re.ASCII
 )
-VERSION = 7
+VERSION = 8
 
 _Section = TypeVar("_Section")
 
@@ -215,12 +215,15 @@ def _check_sink(sink: object, schema: str | None) -> None:
             raise InputError("the sink URL names another schema than the setting schema: drop one of them")
 
 
-def _checked_offsets(skip_to: object) -> int | dict[str, int]:
+def _checked_offsets(skip_to: object) -> int | dict[str, int] | str:
+    if isinstance(skip_to, str) and not NUMBER.fullmatch(skip_to.strip()):
+        parse_time(skip_to)
+        return skip_to
     if not isinstance(skip_to, Mapping):
         return whole_number("skip_to", skip_to, 0)
     if not all(re.fullmatch(r"0|[1-9][0-9]{0,8}", str(partition)) for partition in skip_to):
         raise InputError(
-            'skip_to must be an offset, or offsets by topic partition such as {"0": 17, "2": 40}'
+            'skip_to must be an offset, a date, or offsets by topic partition such as {"0": 17, "2": 40}'
         )
     return {str(partition): whole_number("skip_to", offset, 0) for partition, offset in skip_to.items()}
 
@@ -305,7 +308,7 @@ class Settings:
     max_pending: int = 4
     replay: bool = False
     message_timeout: int = 120
-    skip_to: int | dict[str, int] = 0
+    skip_to: int | dict[str, int] | str = 0
     fields: Fields | None = None
     record_timestamps: bool = False
     max_time_jump: str | None = None
@@ -321,6 +324,8 @@ class Settings:
     schema_registry: RegistrySettings | None = None
     # Not a key of its own: those of `method`, `sources` and `targets` that `options` was given without.
     unnamed: tuple[str, ...] = field(default=(), metadata={"derived": True})
+    # Nor this: the ranges that the rules in the sink leave out.
+    excluded: tuple[str, ...] = field(default=(), metadata={"derived": True})
 
     def __post_init__(self) -> None:
         _check_sink(self.sink, self.schema)
@@ -394,7 +399,9 @@ class Settings:
 
     @property
     def skipped_offsets(self) -> dict[int, int]:
-        """`skip_to` by topic partition. A bare number is an offset of partition 0."""
+        """`skip_to` by topic partition. A bare number is an offset of partition 0, and a date names none."""
+        if isinstance(self.skip_to, str):
+            return {}
         offsets = self.skip_to if isinstance(self.skip_to, dict) else {"0": self.skip_to}
         return {int(partition): offset for partition, offset in offsets.items()}
 
@@ -436,6 +443,7 @@ class Settings:
         values["options"], values["kafka"] = self.options.as_dict() | lists, asdict(self.kafka)
         values["schema_registry"] = self.schema_registry and asdict(self.schema_registry)
         values["fields"] = self.fields and self.fields.to_json()
+        del values["excluded"]
         for name in values.pop("unnamed"):
             del values["options"][name]
         return values

@@ -13,7 +13,8 @@ from streambc.sinks.leaders import announce
 from streambc.sinks.pending import PendingCommit
 from streambc.sinks.ports import ChangedRows, Commit, FencedError, Message, OutageError, Stored
 from streambc.sinks.sql import SqlStore, showing_refusals
-from streambc.store.health import Health, count_keys, with_latest
+from streambc.store.health import LETTERS_KEPT, Health, count_keys, with_latest
+from streambc.store.mentions import without_erased
 from streambc.storm.bolt import BoltLogic
 from streambc.storm.kafka.publisher import KafkaLog, KafkaPublisher
 from streambc.storm.protocol import wire
@@ -30,8 +31,15 @@ _COMMIT_FRACTION = 0.1  # of the time goes to commits while there is a backlog
 _RETRY_INTERVAL = 1.0
 
 
-def _record_input(health: Health, report: InputReport) -> None:
+def _record_input(health: Health, report: InputReport, accepted: int, date: float) -> None:
+    health.updates += accepted
     health.rejected += report.rejected
+    health.untimed += report.untimed
+    for kind, faults in ("rejected", report.rejected), ("untimed", report.untimed):
+        health.observe_faults(kind, faults, accepted + report.rejected, date)
+    if health.rebuild and not report.rebuild:
+        health.fault_runs = {}  # they were faults under the old rules
+    health.rebuild = report.rebuild
     health.filtered += report.filtered
     health.lag, health.held_up, health.warnings = report.lag, report.held_up, report.warnings
     if report.current_at is not None:
@@ -87,15 +95,17 @@ class SinkLogic(BoltLogic):
     def _start_from(self, stored: Stored, options: Options) -> None:
         is_refit = stored.metadata.needs_refit(options)
         self._pending = PendingCommit(stored.fitted(options), self._settings.history_settings, is_refit)
-        self._leaders = stored.leaders
+        self._leaders, self._erased = stored.leaders, stored.snapshot.graph.erased
         self._first, self._stored_position = stored.metadata.batch, stored.metadata.position
         self._has_scores = stored.metadata.revision is not None
         self._publication_times: list[np.ndarray] = []
         self._outbox.load(stored.outbox)
         if self._feed:
-            self._feed.start_from(
-                stored.snapshot if self._has_scores else None, stored.leaders.get("changes", {})
+            graph = stored.snapshot.graph  # a stand-in is about to go, and is not worth a message
+            is_final = self._has_scores and not (
+                graph.erased and any(map(graph.erased.is_stand_in, graph.labels))
             )
+            self._feed.start_from(stored.snapshot if is_final else None, stored.leaders.get("changes", {}))
         self._ready = False
         self._problem: str | None = None
 
@@ -118,8 +128,9 @@ class SinkLogic(BoltLogic):
             self._publication_times.append(batch.published_at)
             health.late = batch.changes.counts["late"]
         pending.position, pending.bookmarks = batch.position, batch.bookmarks
-        health.updates += len(batch.published_at)
-        _record_input(health, batch.report)
+        _record_input(health, batch.report, len(batch.published_at), self._clock.date())
+        letters = (letter for letter in batch.report.dead_letters if not self._erased.mentioned_in(letter))
+        pending.dead_letters = with_latest(pending.dead_letters, letters, LETTERS_KEPT)
         self._ready, self._problem, self._more_coming = batch.ready, batch.report.problem, batch.more_coming
         record_work(health, shards[0].work, max(shard.merge_seconds for shard in shards))
         health.batches -= not batch.changes  # a probe is no batch to a user
@@ -167,6 +178,7 @@ class SinkLogic(BoltLogic):
         snapshot = pending.snapshot()
         change = self._change() if revises else None
         unstuck = self._ready and (pending.position > self._stored_position or pending.health.lag == 0)
+        unstuck |= pending.health.rebuild is not None
         batches, published = (self._epoch, self._first, self._batch), self._outbox.published
         points = pending.due_points(started, closing) if self._ready else ()
         try:
@@ -193,7 +205,7 @@ class SinkLogic(BoltLogic):
             self._commit_seconds = self._clock.now() - started
             self._commits.note(started, self._clock.now())
             if self._feed:
-                self._feed.take(snapshot, change)
+                self._feed.take(snapshot, None if change.is_refit else change)
 
     def _change(self) -> ChangedRows:
         leaders, messages = self._leaders, dict[int, Message]()
@@ -214,6 +226,7 @@ class SinkLogic(BoltLogic):
             times, counts = np.unique(self._publication_times.pop(), return_counts=True)
             for published_at, count in zip(times.tolist(), counts.tolist(), strict=True):
                 health.observe_latency(max(0.0, visible_at - published_at), count)
+        self._pending.health = without_erased(health, self._erased)
 
     def _wait_for_outbox(self) -> None:
         if self._outbox.problem:

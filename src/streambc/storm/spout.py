@@ -4,29 +4,37 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from streambc.clock import Clock
 from streambc.engine.policy.method import MethodPolicy
-from streambc.errors import StateError
+from streambc.errors import InputError, StateError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, PAIRS
+from streambc.graph.snapshot import GraphChanges
 from streambc.graph.steps import step_array
-from streambc.graph.updates import LateDrop, Update
+from streambc.graph.updates import LateDrop, Op, Update
+from streambc.history.rule_changes import with_rule_change
 from streambc.scores.notices import absent_notices
-from streambc.sinks.ports import CommitMetadata, OutageError
+from streambc.sinks.ports import CommitMetadata, FencedError, OutageError
+from streambc.sinks.rules import Rules
 from streambc.sinks.sql import SqlStore, showing_refusals
+from streambc.spelling import as_flag, spelled
 from streambc.store.health import describe_late
 from streambc.storm.input.batcher import IDLE_WAIT, Batcher
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
 from streambc.storm.kafka.group import GroupMirror
+from streambc.storm.overrides import overridden, rebuild_changes, submission
 from streambc.storm.protocol import wire
 from streambc.storm.protocol.batch_policy import batch_policy
 from streambc.storm.protocol.lease import Lease
 from streambc.storm.protocol.messages import OUT_OF_MEMORY, GraphMessage, InputReport, StepsMessage
 from streambc.storm.protocol.ports import SpoutEmit
+from streambc.storm.rebuild import Rebuild
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -50,14 +58,16 @@ class SpoutLogic:
         settings: Settings,
         store: SqlStore,
         reader: TopicReader,
-        read_initial_graph: Callable[[], Iterable[Update]],
+        take_initial_graph: Callable[[Settings, TopicReader], Iterable[Update]],
         emit: SpoutEmit,
         clock: Clock,
         mirror: GroupMirror | None = None,
     ) -> None:
         self._settings, self._store, self._reader = settings, store, reader
-        self._emit, self._clock = emit, clock
-        self._read_initial_graph, self._mirror = read_initial_graph, mirror
+        self._submitted, self._emit, self._clock = settings, emit, clock
+        self._rebuild: Rebuild | None = None
+        self._refusals: dict[str, str] = {}  # of a rebuild that had begun, by its id
+        self._take_initial_graph, self._mirror = take_initial_graph, mirror
         self._policy, self._lease = batch_policy(settings), Lease(clock)
         self._methods = MethodPolicy(settings.options, settings.partitions)
         self._epoch, self._is_open = 0, False
@@ -129,25 +139,33 @@ class SpoutLogic:
             metadata = self._store.metadata()
             if self._lease.allows(metadata):
                 self._open(metadata)
-        except OutageError as outage:
-            log.warning("%s", outage)
+        except (OutageError, FencedError) as setback:
+            log.warning("%s", setback)
         if not self._is_open:
             self._back_off()
 
     def _open(self, metadata: CommitMetadata | None) -> None:
-        settings, store = self._settings, self._store
+        store, read = self._store, metadata.rules if metadata else Rules()
+        rules, self._rebuild = read.for_submission(submission(self._submitted)), None
+        if metadata and rules.rebuild:
+            rules = self._plan_rebuild(metadata._replace(rules=rules))
+        settings = self._follow(rules)
         if metadata:
             self._resume_from(metadata)  # a topology that is set up wrongly must not fence the right one
         # By the date too, so that no epoch is used twice even if the database is restored from a backup.
         at_least = max(self._epoch + 1, int(1000 * self._clock.date()))
         options = settings.options_for(metadata.options if metadata else None)
-        self._epoch = store.open_epoch(options, self._lease.owner, at_least)
+        in_sink = metadata.options if metadata and self._rebuild else options
+        self._epoch = store.open_epoch(in_sink, self._lease.owner, at_least, (read, rules))
         self._lease.begin()
-        stored = store.load()
+        stored = store.load(with_journal=self._rebuild is None)
         if stored is None or stored.metadata.epoch != self._epoch:
             return
         self._resume_from(stored.metadata)
+        self._opened_with = stored.metadata
+        self._bookmarks = dict(stored.metadata.bookmarks)
         self._graph = LabelledGraph(options, stored.fitted(options).graph, settings.history_settings.period)
+        self._stand_ins = self._graph.stand_ins()
         self._policy.start(self._graph, stored.metadata.health)
         self._resume_method(stored.metadata)
         self._is_open, self._has_news, self._batch, self._committed = True, False, 0, 0
@@ -160,9 +178,76 @@ class SpoutLogic:
             self._reader.position,
             self._methods.chosen,
         )
-        if not self._awaits_initial_graph:
+        if not (self._awaits_initial_graph or self._rebuild):
             self._report_absent_labels()
         self._prepare(RecordBatch())
+
+    def _follow(self, rules: Rules) -> Settings:
+        """Take the settings that these rules put in force."""
+        if (settings := overridden(self._submitted, rules)) != self._settings:
+            self._settings, self._policy = settings, batch_policy(settings)
+            self._reader.use(settings)
+            if rules.settings:
+                log.warning("the rules in the sink override the settings %s", ", ".join(rules.settings))
+        return settings
+
+    def _plan_rebuild(self, metadata: CommitMetadata) -> Rules:
+        """The rules to go on with: as they are, or with the reason why their rebuild is not done."""
+        rules, order = metadata.rules, metadata.rules.rebuild
+        assert order is not None
+        if order.id in self._refusals:
+            return rules.without_rebuild(self._refusals[order.id])
+        stored = self._store.load(with_journal=False)
+        if stored is None or stored.metadata.rules.rebuild != order:
+            raise FencedError(f"the rules in {self._store.name} have just changed")
+        try:
+            with spelled(as_flag):  # the reason is for whoever gave the command
+                settings = self._follow(rules)
+                settings = replace(settings, options=settings.options_for(metadata.options))
+                self._resume_from(metadata)
+                initial = partial(self._take_initial_graph, settings) if self._has_initial_graph else None
+                self._rebuild = Rebuild(
+                    settings,
+                    self._reader,
+                    stored.fitted(settings.options).graph,
+                    stored.snapshot.graph.clock.get("newest"),
+                    initial,
+                    order.force,
+                    self._clock,
+                )
+        except OutageError:
+            raise
+        except (InputError, StateError) as refusal:
+            log.warning("the rebuild is refused: %s", refusal)
+            return rules.without_rebuild(str(refusal))
+        return rules
+
+    def _advance_rebuild(self, rebuild: Rebuild) -> None:
+        metadata, order = self._opened_with, self._opened_with.rules.rebuild
+        assert order is not None
+        try:
+            with spelled(as_flag):
+                if not rebuild.advance():
+                    return
+        except (InputError, StateError) as refusal:
+            log.warning("the rebuild is given up: %s", refusal)
+            self._refusals, self._is_open = {order.id: str(refusal)}, False
+            return
+        self._graph, self._rebuild, self._awaits_refit = rebuild.graph, None, False
+        self._policy.start(self._graph, metadata.health)
+        self._reader.take_over(rebuild.reader, metadata.health)
+        self._reader.follow(self._graph.timeline.clock.newest)
+        self._batches = Batcher(self._reader, self._policy, self._clock)
+        self._note_rule_change(metadata)
+        self._graph.begin()
+        steps, changes = rebuild.whole()
+        self._prepare(RecordBatch(), steps, len(steps) > 0, changes)
+        self._report_absent_labels()
+
+    def _note_rule_change(self, metadata: CommitMetadata) -> None:
+        place = self._clock.date(), self._reader.position, self._graph.timeline.clock.newest
+        changes = rebuild_changes(self._submitted, metadata.rules, metadata.options)
+        self._bookmarks = with_rule_change(self._bookmarks, *place, *changes)
 
     def _report_absent_labels(self) -> None:
         for notice in absent_notices(self._graph.options, self._graph):
@@ -221,22 +306,31 @@ class SpoutLogic:
             # Each look for an ack takes processor time from the partitions, so few come before it is due.
             left = self._policy.recompute_seconds - waited if any(self._in_flight.values()) else 0.0
             self._clock.sleep(min(IDLE_WAIT, max(_SHORTEST_WAIT, _WAIT_FRACTION * waited, left / 2)))
-        elif self._awaits_refit:
-            log.info("recomputing the scores, since the stored ones have another demand or cutoff")
-            self._learn()
-            self._awaits_refit = False
-            self._prepare(RecordBatch(), self._graph.apply(()), recompute=True)
+        elif self._rebuild:
+            self._advance_rebuild(self._rebuild)
+        elif self._awaits_refit or self._stand_ins:
+            self._mend_stored_scores()
         elif self._awaits_initial_graph:
             self._learn()
-            steps, self._has_initial_graph = self._graph.apply(self._read_initial_graph()), True
+            steps = self._graph.apply(self._take_initial_graph(self._settings, self._reader))
+            self._has_initial_graph = True
             self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
             self._report_absent_labels()
             self._graph.begin()  # which is slow after so large a batch, and would hold up the first records
             self._reader.follow(self._graph.timeline.clock.newest)
         else:
             self._take_records()
-        if not self._unsent and self._clock.now() >= self._probe_due():
+        if self._is_open and not self._unsent and self._clock.now() >= self._probe_due():
             self._prepare(RecordBatch())
+
+    def _mend_stored_scores(self) -> None:
+        """Remove the vertices that were erased, and recompute if the scores need a refit."""
+        if is_refit := self._awaits_refit:
+            log.info("recomputing the scores, since the stored ones have another demand or cutoff")
+        self._learn()
+        steps = self._graph.apply([Update(Op.REMOVE_VERTEX, label) for label in self._stand_ins])
+        self._awaits_refit, self._stand_ins = False, []
+        self._prepare(RecordBatch(), steps, is_refit or self._policy.recomputes(len(steps)))
 
     def _probe_due(self) -> float:
         """An empty batch refreshes Health, and shows a bolt the gap that a lost tuple or a restart left."""
@@ -266,10 +360,17 @@ class SpoutLogic:
                     self._learn_memory(metadata)
 
     def _prepare(
-        self, records: RecordBatch, steps: np.ndarray | None = None, recompute: bool = False
+        self,
+        records: RecordBatch,
+        steps: np.ndarray | None = None,
+        recompute: bool = False,
+        changes: GraphChanges | None = None,
     ) -> None:
-        """Make the next batch of what the graph just took or, without `steps`, a probe."""
+        """Make the next batch, of these `changes` or of the graph's latest. Without `steps`, a probe."""
         offsets, bookmark = self._batches.place()
+        if (erased := self._graph.erased) and (jump := bookmark.get("jump")) and jump["updates"]:
+            kept = [update for update in jump["updates"] if not any(end in erased for end in update[1:3])]
+            bookmark = bookmark | {"jump": jump | {"updates": kept}}
         alone = self._policy.goes_alone(recompute)
         if steps is not None:
             self._in_flight[self._batch] = alone
@@ -278,11 +379,11 @@ class SpoutLogic:
             step_array([]) if steps is None else steps, self._method, recompute, self._committed
         )
         for_sink = GraphMessage(
-            changes=None if steps is None else self._graph.changes(),
+            changes=None if steps is None else changes or self._graph.changes(),
             published_at=np.array(records.published_at, np.float64),
             position=sum(offsets),
-            bookmarks={"topic": bookmark, "initial_graph": self._has_initial_graph},
-            ready=not (self._awaits_initial_graph or self._awaits_refit),
+            bookmarks=self._bookmarks | {"topic": bookmark, "initial_graph": self._has_initial_graph},
+            ready=not (self._awaits_initial_graph or self._awaits_refit or self._stand_ins),
             report=self._report(records, offsets, () if steps is None else self._graph.late_drops),
             more_coming=steps is not None and self._batches.has_more and not alone,
             method=self._methods.chosen,
@@ -298,9 +399,16 @@ class SpoutLogic:
     def _report(self, records: RecordBatch, offsets: list[int], late: Iterable[LateDrop]) -> InputReport:
         reader, mirror = self._reader, self._mirror
         warnings = reader.warnings + ([mirror.problem] if mirror and mirror.problem else [])
-        counts = records.rejected, records.filtered, records.ignored_keys, records.dead_letters
+        counts = records.rejected, records.filtered, records.ignored_keys, list(records.dead_letters)
         current_at = reader.topic_ends.current_at(offsets)
         # What is read, and in no batch yet, still waits.
         lag = None if reader.lag is None else reader.lag + reader.position - sum(offsets)
         late_drops = describe_late(late, self._clock.date())
-        return InputReport(*counts, late_drops, lag, reader.problem, reader.held_up, warnings, current_at)
+        problem, progress = (
+            (self._rebuild.reader.problem, self._rebuild.progress)
+            if self._rebuild
+            else (reader.problem, None)
+        )
+        return InputReport(
+            *counts, late_drops, lag, problem, reader.held_up, warnings, current_at, records.untimed, progress
+        )

@@ -8,6 +8,7 @@ from dataclasses import replace
 from streambc.errors import StateError
 from streambc.graph.steps import NONE, padded
 from streambc.sinks.ports import CommitMetadata, FencedError, OutageError, Stored
+from streambc.sinks.rules import Rules
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 from streambc.storm.protocol.ports import Fetch, Topic
@@ -26,7 +27,7 @@ class MemoryStore:
         self._snapshot, self._refusal = None, None
         self._epoch, self._batch, self._owner, self._revision = 0, 0, "", None
         self._leaders, self._outbox, self._bd_memory = {}, {}, None
-        self.points, self._journal = [], b""
+        self.points, self._journal, self._rules = [], b"", Rules()
 
     def metadata(self):
         if (now := self._snapshot) is None:
@@ -43,6 +44,7 @@ class MemoryStore:
             now.bookmarks,
             health,
             self._bd_memory,
+            self._rules,
         )
 
     def load(self, with_journal=True):
@@ -50,7 +52,11 @@ class MemoryStore:
             self._snapshot.graph.journal = (self._journal,) if with_journal and self._journal else ()
         return self._snapshot and cloned(Stored(self.metadata(), self._snapshot, self._leaders, self._outbox))
 
-    def open_epoch(self, options, owner, at_least):
+    def open_epoch(self, options, owner, at_least, rules=None):
+        if rules:
+            if rules[0] != self._rules:
+                raise FencedError
+            self._rules = rules[1]
         if self._revision is None:
             health = self._snapshot.health if self._snapshot else Health()
             self._snapshot = replace(Snapshot.empty(options), health=health)

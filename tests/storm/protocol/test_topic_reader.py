@@ -310,12 +310,17 @@ def test_a_windowed_stream_without_times_is_reported_unless_it_takes_kafkas():
 def test_what_is_kept_of_ignored_keys_and_dead_letters_is_bounded():
     reading = Reading()
     reading.send(*(json.dumps({"source": "a", "target": "b", f"{at}{'k' * 999}": 1}) for at in range(99)))
-    reading.send(*["{" + "x" * 9999] * 99)
+    reading.send(*["{" + "x" * 9999] * 1100)
     records = RecordBatch()
     while reading.reader.read_into(records, 1000, 0.1):
         pass
-    assert (len(records.ignored_keys), records.rejected, records.dead_letters[-1]["offset"]) == (32, 99, 197)
-    assert len(json.dumps([records.ignored_keys, records.dead_letters])) < 12_000
+    assert (len(records.ignored_keys), records.rejected, records.dead_letters[-1]["offset"]) == (
+        32,
+        1100,
+        1198,
+    )
+    assert len(json.dumps(records.ignored_keys)) < 4000 and len(records.dead_letters) == 1000
+    assert len(json.dumps(records.dead_letters[0])) < 1000
 
 
 def test_a_compacted_topic_is_refused_once_its_tombstones_may_have_gone_unread():

@@ -54,7 +54,7 @@ class Task:
                 settings,
                 world.reach_store(),
                 reader,
-                world.stream.initial_updates,
+                lambda settings, reader: world.stream.initial_updates(),
                 self.start_tree,
                 world.clock,
                 world.mirror,

@@ -1,14 +1,12 @@
 """Gathering records into batches, and cutting those where history takes a point."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from streambc.clock import Clock, Throttle
-from streambc.graph.blocks import Block, Part
 from streambc.graph.time.periods import Timeline, next_point
-from streambc.graph.updates import Update
-from streambc.storm.input.records import RecordBatch
+from streambc.storm.input.records import RecordBatch, as_parts
 from streambc.storm.input.topic_reader import TopicReader
 from streambc.storm.protocol.batch_policy import BatchPolicy
 
@@ -63,14 +61,14 @@ class Batcher:
         if records is None:
             return None
         updates = records.updates()
-        records.parts = _as_parts(updates)
+        records.parts = as_parts(updates)
         # The time guard has let the last time through, so it confirms itself if it is a jump.
         cut = next_point(timeline, [*records.parts, *updates[-1:]]) if records.is_closed else None
         if cut is None or cut[0] >= len(updates):
             return records, None
         learn()
-        self._held, records.parts = records, _as_parts(updates[cut[0] :])
-        return RecordBatch(_as_parts(updates[: cut[0]])), cut[1]
+        self._held, records.parts = records, as_parts(updates[cut[0] :])
+        return RecordBatch(as_parts(updates[: cut[0]])), cut[1]
 
     def _gather(self, period_end: float, learn: Callable[[], None]) -> RecordBatch | None:
         reader, policy, records, self._begun = self._reader, self._policy, self._begun, None
@@ -108,10 +106,6 @@ class Batcher:
         if records.published_at and self._clock.date() - records.published_at[-1] > _BURST_AGE:
             return 0.0
         return min(_BURST_WAIT, gather_until - self._clock.now())
-
-
-def _as_parts(updates: Sequence[Update]) -> list[Part]:
-    return [updates] if isinstance(updates, Block) else list(updates)
 
 
 def _period_end(timeline: Timeline) -> float:

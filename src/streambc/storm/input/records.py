@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streambc.errors import InputError
+from streambc.formats.exclusions import Exclusions
 from streambc.formats.messages.field_paths import Fields
 from streambc.formats.messages.json_blocks import BlockDecoder
 from streambc.formats.messages.parser import MessageParser
@@ -22,7 +23,7 @@ from streambc.formats.where import Filter
 from streambc.graph.blocks import OPS, REMOVE, Block, Part, in_epoch_seconds
 from streambc.graph.steps import NONE
 from streambc.graph.updates import Update, epoch_seconds
-from streambc.store.health import TEXT_KEPT, count_keys, with_latest
+from streambc.store.health import LETTERS_KEPT, TEXT_KEPT, count_keys
 from streambc.storm.input.compaction import key_names_edge
 from streambc.storm.kafka.registry import record_decoder
 from streambc.storm.protocol.ports import Record, RecordColumns
@@ -115,6 +116,10 @@ class ParsedFetch(NamedTuple):
     filtered: Sequence[int]
 
 
+def as_parts(updates: Sequence[Update]) -> list[Part]:
+    return [updates] if isinstance(updates, Block) else list(updates)
+
+
 def _or_none(number: float) -> float | None:
     return None if math.isnan(number) else number
 
@@ -132,10 +137,11 @@ class RecordBatch:
     rejected: int = 0
     filtered: int = 0
     outliers: int = 0
+    untimed: int = 0
     size: int = 0
     is_closed: bool = False
     ignored_keys: dict[str, int] = field(default_factory=dict)
-    dead_letters: list[dict[str, Any]] = field(default_factory=list)
+    dead_letters: deque[dict[str, Any]] = field(default_factory=lambda: deque(maxlen=LETTERS_KEPT))
 
     def __len__(self) -> int:
         return len(self.published_at) + self.rejected
@@ -190,11 +196,14 @@ class RecordBatch:
         self.rejected += 1
         place = {"time": date(), "partition": partition, "offset": record.offset}
         texts = {"reason": parsed.reason[:TEXT_KEPT], "message": quoted_bytes(record.value, TEXT_KEPT)}
-        self.dead_letters = with_latest(self.dead_letters, [place | texts])
+        self.dead_letters.append(place | texts)
 
 
 class RecordParser:
-    """Reads records as the settings say: their fields, weights and keys, their times, and the filter."""
+    """Reads records as the settings say: their fields, weights and keys, their times, and the filter.
+
+    A record in an excluded range is filtered out. Its time is its own or, if it has none, Kafka's timestamp.
+    """
 
     def __init__(self, settings: Settings) -> None:
         options, span = settings.options, settings.time_span
@@ -212,8 +221,9 @@ class RecordParser:
         self._decoder = BlockDecoder(fields, weighting, read_time, 1, self.where, zone)
         self._registry = record_decoder(settings.schema_registry, assumes_utc=zone is None)
         self._directed, self._takes_timestamps = options.directed, settings.record_timestamps
+        self._excluded = Exclusions(settings.excluded, self._in_seconds)
 
-    def parse(self, fetched: Sequence[Record], read_at: float) -> ParsedFetch:
+    def parse(self, partition: int, fetched: Sequence[Record], read_at: float) -> ParsedFetch:
         """Read one fetch of a partition. Raises OutageError while a schema registry is away.
 
         A numbered record stays even if it is filtered out, since the merge waits for each number.
@@ -225,9 +235,12 @@ class RecordParser:
         runs = {sequence and sequence[0] for sequence in records.sequences} if any(records.sequences) else ()
         if len(records) < FEW_RECORDS or len(runs) > 1:
             each = [self._one(record, value, read_at) for record, value in zip(fetched, values, strict=True)]
+            each = [self._unless_excluded(partition, one) for one in each] if self._excluded else each
             gone = {one.record.offset: None for one in each if one.is_filtered and not one.record.sequence}
             return ParsedFetch([one for one in each if one.record.offset not in gone], list(gone))
         columns, odd, is_filtered = self._columns(records, values, read_at)
+        if self._excluded:
+            self._exclude(partition, records, columns, odd, is_filtered)
         filtered = np.flatnonzero(is_filtered).tolist()
         if runs:
             odd |= {row: ParsedRecord(records[row], read_at, is_filtered=True) for row in filtered}
@@ -250,6 +263,29 @@ class RecordParser:
     def is_keyed_by_edge(self, key: bytes | None, updates: Iterable[Update]) -> bool:
         named = self._parser.key(self._key(key))
         return all(key_names_edge(named, update, self._directed) for update in updates)
+
+    def _unless_excluded(self, partition: int, parsed: ParsedRecord) -> ParsedRecord:
+        record, excluded = parsed.record, self._excluded
+        time = record.published_at if parsed.time is None else parsed.time
+        is_excluded = excluded.has_offset(partition, record.offset) or excluded.has_time(time)
+        return ParsedRecord(record, parsed.read_at, is_filtered=True) if is_excluded else parsed
+
+    def _exclude(
+        self,
+        partition: int,
+        records: RecordColumns,
+        columns: Ordinary,
+        odd: dict[int, ParsedRecord],
+        is_filtered: np.ndarray,
+    ) -> None:
+        """The same for what `_columns` gives."""
+        times = np.where(np.isnan(columns.times), columns.published_at, columns.times)
+        for row, parsed in odd.items():
+            times[row] = parsed.record.published_at if parsed.time is None else parsed.time
+        is_filtered |= self._excluded.has_offset(partition, np.array(records.offsets))
+        is_filtered |= self._excluded.has_time(times)
+        for row in [row for row in odd if is_filtered[row]]:
+            del odd[row]
 
     def _columns(
         self, records: RecordColumns, values: Sequence[bytes | InputError | None], read_at: float

@@ -3,11 +3,14 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, repeat
 from typing import Any
 
 from streambc.clock import Clock
 from streambc.errors import StateError
+from streambc.formats.exclusions import OffsetRange
+from streambc.formats.values.parsing import parse_time
 from streambc.sinks.ports import OutageError
 from streambc.spelling import option
 from streambc.store.health import Health
@@ -18,9 +21,9 @@ from streambc.storm.input.partition_queue import PartitionQueue, record_mark
 from streambc.storm.input.records import ParsedFetch, ParsedRecord, RecordBatch, RecordParser, Stretch
 from streambc.storm.input.time_guard import TimeGuard
 from streambc.storm.input.topic_ends import TopicEnds
+from streambc.storm.input.topic_prefix import TopicPrefix
 from streambc.storm.kafka.publisher import KafkaPublisher
-from streambc.storm.kafka.source import KafkaSource
-from streambc.storm.protocol.ports import Fetch, Topic
+from streambc.storm.protocol.ports import Fetch, Source, Topic
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -32,6 +35,8 @@ _SMALLEST_FETCH, _LARGEST_FETCH, _PARSING_SECONDS = 2000, 50_000, 0.5
 _LOW_BYTES = 1 << 19  # a partition with fewer waiting is fetched along with one that has run short
 FEW_MERGED = 32  # for fewer records, arrays are slower than taking them one by one
 _FETCHES_AT_ONCE = 4
+_NO_WAIT = 1e-6  # seconds
+_OF_THE_RULES = ("offsets", "jump", "matched")  # the entries of the bookmark that a rebuild makes anew
 
 
 class TopicReader:
@@ -39,19 +44,20 @@ class TopicReader:
 
     `position` is the sum of the partitions' next offsets. `bookmark` has those, and names the topic that
     they count in: any other is refused. An outage is not raised: it shows in `problem`.
+
+    `skipped` has the ranges of offsets that the sink has passed without reading them, and `began_at` counts
+    those that Kafka had deleted when it began.
     """
 
     def __init__(
-        self, settings: Settings, source: KafkaSource, dead_letters: KafkaPublisher, clock: Clock
+        self, settings: Settings, source: Source, dead_letters: KafkaPublisher, clock: Clock
     ) -> None:
-        self._settings, self._name, self._source, self._clock = settings, settings.topic, source, clock
-        self._parser, self._dead_letters = RecordParser(settings), DeadLetters(settings.topic, dead_letters)
+        self._name, self.source, self._clock = settings.topic, source, clock
+        self._publisher, self._dead_letters = dead_letters, DeadLetters(settings.topic, dead_letters)
         self.problem: str | None = None
         self._retry_at, self._fetch_limit = 0.0, _SMALLEST_FETCH
         self._reach, self._one_by_one = _LARGEST_FETCH, 0
-        self._jump_wait = settings.idle_timeout if settings.history_settings.period else 0.0
-        self._warnings: dict[str, None] = {}
-        self._filtered = 0  # since this process began
+        self._take_settings(settings)
         self._load(0, {}, Health())
 
     @property
@@ -80,7 +86,9 @@ class TopicReader:
             "last": any(last) and last,
             "runs": dict(self._merge.runs),
             "jump": self._guard.to_json(),
-            "began_at": self._began_at,
+            "began_at": self.began_at,
+            "skipped": list(self.skipped),
+            "skipped_to": self._skipped_to,
             "read_until": self._tombstones.to_json(self._clock.date()),
             "matched": self._has_matched and list(self._settings.options.where),
         }
@@ -101,9 +109,11 @@ class TopicReader:
     @property
     def warnings(self) -> list[str]:
         warnings = [*self._warnings, self._guard.warning(self._has_updates), self._doubt_about_filter()]
-        if self._began_at and not (self._settings.initial_graph or self._settings.options.window):
+        if self.began_at and not (
+            self._settings.initial_graph or self._settings.options.window or self._skipped_to
+        ):
             warnings.append(
-                f"the first {self._began_at:,} offsets of the topic {self._name} were deleted before this "
+                f"the first {self.began_at:,} offsets of the topic {self._name} were deleted before this "
                 "sink began, and it has no initial graph in their place"
             )
         return [warning for warning in warnings if warning]
@@ -121,6 +131,27 @@ class TopicReader:
             return records.describe_unseen()
         return records.where.no_match(self._filtered, "record") if self._filtered else None
 
+    def use(self, settings: Settings) -> None:
+        """Read under these settings from the next `start_at` on."""
+        if settings != self._settings:
+            self._take_settings(settings)
+            self._dead_letters.forget()
+
+    def rereader(self, settings: Settings, starts: Sequence[int], stops: Sequence[int]) -> "TopicReader":
+        """A reader of these offsets alone. It shares our connections, and needs no closing."""
+        at_once = replace(settings, idle_timeout=_NO_WAIT)  # no more is to come, so nobody is waited for
+        reader = TopicReader(at_once, TopicPrefix(self.source, stops), self._publisher, self._clock)
+        reader._load(sum(starts), self._identity | {"offsets": starts, "read_until": math.inf}, Health())
+        return reader
+
+    def take_over(self, rereader: "TopicReader", health: Health) -> None:
+        """Go on from where that one has ended."""
+        ours, theirs = self.bookmark, rereader.bookmark
+        bookmark = {key: value for key, value in ours.items() if key not in _OF_THE_RULES}
+        self._load(
+            rereader.position, bookmark | {key: theirs[key] for key in _OF_THE_RULES if key in theirs}, health
+        )
+
     def start_at(self, position: int, bookmark: dict[str, Any], health: Health) -> None:
         """Go back, or forward, to a commit. Raises StateError if that was in another topic."""
         if bookmark.get("name", self._name) != self._name:
@@ -131,7 +162,7 @@ class TopicReader:
         self._load(position, bookmark, health)
         try:
             if self.problem is None:
-                self._check_topic()
+                self.check_topic()
         except OutageError as outage:
             self._note(outage)
 
@@ -161,20 +192,28 @@ class TopicReader:
         return self.position != start
 
     def close(self) -> None:
-        self._source.close()
+        self.source.close()
         self._dead_letters.close()
+
+    def _take_settings(self, settings: Settings) -> None:
+        self._settings, self._parser = settings, RecordParser(settings)
+        self._jump_wait = settings.idle_timeout if settings.history_settings.period else 0.0
+        self._warnings: dict[str, None] = {}
+        self._filtered = 0  # under these settings, by this process
 
     def _load(self, position: int, bookmark: dict[str, Any], health: Health) -> None:
         settings = self._settings
         self._identity = {key: bookmark[key] for key in ("name", "id") if key in bookmark}
         self._merge = Merge(settings, self._clock, bookmark.get("runs", {}))
         self._guard = TimeGuard(settings, bookmark.get("jump"))
+        self.skipped: list[str] = list(bookmark.get("skipped", ()))
+        self._skipped_to: str | None = bookmark.get("skipped_to")
         self._queues, last = self._merge.queues, dict(enumerate(bookmark.get("last", ())))
         for number, offset in enumerate(bookmark.get("offsets", [position])):
             self._add_queue(offset, last.get(number))
         if self._parser.where and bookmark.get("matched") == list(settings.options.where):
             self._parser.where.note_filtered_before()
-        self._began_at: int = bookmark.get("began_at", 0)
+        self.began_at: int = bookmark.get("began_at", 0)
         self._is_new, self._has_updates, self._is_away = not (position or bookmark), health.updates > 0, False
         read_until = bookmark.get("read_until", health.committed_at) if position else math.inf
         self._tombstones = TombstoneWatch(self._name, read_until)
@@ -183,9 +222,23 @@ class TopicReader:
     def _add_queue(self, offset: int, last: list[int] | None = None) -> None:
         number = len(self._queues)
         if (skip_to := self._settings.skipped_offsets.get(number, 0)) > offset:
-            log.warning("skip_to leaves out offsets %d to %d of partition %d", offset, skip_to - 1, number)
+            self._note_skipped(OffsetRange(number, offset, skip_to - 1))
             offset, last = skip_to, None
         self._queues.append(PartitionQueue(number, offset, last))
+
+    def _note_skipped(self, offsets: OffsetRange) -> None:
+        log.warning("skip_to leaves out offsets %d to %d of partition %d", *offsets[1:], offsets.partition)
+        self.skipped.append(str(offsets))
+
+    def _skip_to_date(self, date: str) -> None:
+        """Only once: later on, it would also pass over records that retention has deleted unread."""
+        if (time := parse_time(date, self._settings.options.timezone)) > self._clock.date():
+            raise StateError(f"{option('skip_to', date)} lies in the future: give a time that has passed")
+        for queue, offset in zip(self._queues, self.source.offsets_at(time, len(self._queues)), strict=True):
+            if offset > queue.fetched:
+                self._note_skipped(OffsetRange(queue.number, queue.fetched, offset - 1))
+                queue.fetched = offset
+        self._skipped_to = date
 
     def _note(self, outage: OutageError) -> None:
         log.warning("%s", outage)
@@ -240,6 +293,7 @@ class TopicReader:
             if parsed.warning:
                 self._warn(parsed.warning)
         records.outliers, guard.outliers = records.outliers + guard.outliers, 0
+        records.untimed += guard.take_untimed()
         records.filtered += sum(queue.take_filtered() for queue in self._queues)
         self._filtered += records.filtered - filtered
 
@@ -250,6 +304,7 @@ class TopicReader:
         )
         count = len(taken.block) if taken else 0
         if taken:
+            self._guard.note_many(taken)
             records.add_many(taken, self._clock.date)
         if count < limit:
             self._reach = max(8 * count, self._reach // 2, 8 * FEW_MERGED)
@@ -261,12 +316,12 @@ class TopicReader:
         clock, queues = self._clock, self._queues
         if is_due := self.topic_ends.is_due(clock.now(), self.position):
             date = clock.date()
-            self._check_topic()  # first, so that the ends include those of a new partition
-            self.topic_ends.note(date, self._source.ends(len(queues)), clock.now(), self.position)
+            self.check_topic()  # first, so that the ends include those of a new partition
+            self.topic_ends.note(date, self.source.ends(len(queues)), clock.now(), self.position)
         fetches = self._read(min(wait, GRACE) if any(queue.head for queue in queues) else wait)
         if moved := any(fetch.offset != queues[number].fetched for number, fetch in fetches.items()):
             # After the read, so that no record of another topic or another log can slip through.
-            self._check_topic(has_new_leader=self._has_new_leader(fetches))
+            self.check_topic(has_new_leader=self._has_new_leader(fetches))
         started = clock.now()
         for number, fetch in fetches.items():
             queues[number].extend(fetch, self._parse(number, fetch), clock.now())
@@ -286,9 +341,9 @@ class TopicReader:
 
     def _ask_for_ends(self) -> None:
         queues, asked_at = self._queues, self._clock.now()
-        ends = self._source.ends(len(queues))
+        ends = self.source.ends(len(queues))
         is_all_fetched = all(queue.fetched >= end for queue, end in zip(queues, ends, strict=True))
-        stable_ends = ends if is_all_fetched else self._source.stable_ends(len(queues))
+        stable_ends = ends if is_all_fetched else self.source.stable_ends(len(queues))
         for queue, end, stable_end in zip(queues, ends, stable_ends, strict=True):
             queue.note_ends(end, stable_end, asked_at)
 
@@ -298,11 +353,11 @@ class TopicReader:
         wanted = {queue.number for queue in queues if queue.is_short}
         wanted |= {queue.number for queue in low if queue.fetched < (queue.end or 0)}
         try:
-            return self._source.read([queue.fetched for queue in queues], wanted, limit, wait)
+            return self.source.read([queue.fetched for queue in queues], wanted, limit, wait)
         except OutageError:
             raise
         except StateError:
-            self._check_topic()  # which may know the deeper cause
+            self.check_topic()  # which may know the deeper cause
             raise
 
     def _has_new_leader(self, fetches: dict[int, Fetch]) -> bool:
@@ -313,7 +368,7 @@ class TopicReader:
 
     def _parse(self, partition: int, fetch: Fetch) -> ParsedFetch:
         """Dead letters go out first: no commit can then pass a bad record that has none."""
-        items, filtered = self._parser.parse(fetch.records, self._clock.now())
+        items, filtered = self._parser.parse(partition, fetch.records, self._clock.now())
         what = option("edge_key") if self._settings.options.edge_key else "both endpoints"
         each_parsed = (each for item in items for each in (item if isinstance(item, Stretch) else [item]))
         for parsed in each_parsed if self._is_compacted else ():
@@ -327,8 +382,9 @@ class TopicReader:
         self._dead_letters.send(partition, [item for item in items if isinstance(item, ParsedRecord)])
         return ParsedFetch(items, filtered)
 
-    def _check_topic(self, has_new_leader: bool = False) -> None:
-        topic, identity = self._source.describe(), self._identity.get("id")
+    def check_topic(self, has_new_leader: bool = False) -> None:
+        """Raises StateError if it is unfit to go on with, and OutageError if Kafka does not say."""
+        topic, identity = self.source.describe(), self._identity.get("id")
         if identity not in (None, topic.identity) and (self.position or topic.partitions < len(self._queues)):
             raise StateError(
                 f"the topic {self._name} is not the one whose first {self.position:,} offsets the sink "
@@ -346,13 +402,13 @@ class TopicReader:
                 f"delete, or count its keys with {option('edge_key')}, or set allow_compaction"
             )
         kept, date = topic.tombstone_seconds if self._is_compacted else math.inf, self._clock.date()
-        self._tombstones.check(kept, self.offsets, lambda: self._source.stable_ends(topic.partitions), date)
+        self._tombstones.check(kept, self.offsets, lambda: self.source.stable_ends(topic.partitions), date)
         if topic.compacted is None and not self._settings.allow_compaction:
             self._warn(
                 f"whether the topic {self._name} is compacted is unknown: grant DESCRIBE_CONFIGS on it"
             )
         if has_new_leader or self._clock.now() - self._checked_at > _OUT_OF_SIGHT:
-            _check_not_truncated(self._name, topic, self._queues, self._source)
+            _check_not_truncated(self._name, topic, self._queues, self.source)
         self._checked_at = self._clock.now()
 
     def _cover(self, partitions: int) -> None:
@@ -366,15 +422,16 @@ class TopicReader:
         while len(self._queues) < partitions:
             self._add_queue(0)
         if self._is_new:
-            for queue, first in zip(self._queues, self._source.first_offsets(partitions), strict=True):
-                self._began_at += max(0, first - queue.fetched)
-                queue.fetched = max(first, queue.fetched)
+            for queue, first in zip(self._queues, self.source.first_offsets(partitions), strict=True):
+                if first > queue.fetched:
+                    self.skipped.append(str(OffsetRange(queue.number, queue.fetched, first - 1)))
+                    self.began_at, queue.fetched = self.began_at + first - queue.fetched, first
             self._is_new = False
+        if isinstance(date := self._settings.skip_to, str) and date != self._skipped_to:
+            self._skip_to_date(date)
 
 
-def _check_not_truncated(
-    name: str, topic: Topic, queues: Sequence[PartitionQueue], source: KafkaSource
-) -> None:
+def _check_not_truncated(name: str, topic: Topic, queues: Sequence[PartitionQueue], source: Source) -> None:
     """Read each partition's latest record again. If the log was cut and has grown since, it is another."""
     known = {queue.number: last for queue in queues if (last := queue.last_fetched)}
     found = source.reread({number: last[0] for number, last in known.items()}) if known else {}

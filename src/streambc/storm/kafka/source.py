@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
-from kafka.admin import ConfigResource, OffsetSpec
+from kafka.admin import ConfigResource, OffsetSpec, OffsetTimestamp
 from kafka.errors import (
     KafkaError,
     LogTruncationError,
@@ -88,6 +88,12 @@ class KafkaSource:
     def first_offsets(self, partitions: int) -> list[int]:
         return self._offsets(partitions, OffsetSpec.EARLIEST)
 
+    def offsets_at(self, time: float, partitions: int) -> list[int]:
+        """The first offset of each partition whose timestamp is this time or later, or else its end."""
+        ends = self.stable_ends(partitions)  # first, so that no record that comes meanwhile is passed over
+        found = self._offsets(partitions, OffsetTimestamp(max(0, math.ceil(1000 * time))))
+        return [end if offset < 0 else offset for offset, end in zip(found, ends, strict=True)]
+
     def ends(self, partitions: int) -> list[int]:
         """The end of each partition, with its open transactions."""
         return self._offsets(partitions, OffsetSpec.LATEST)
@@ -154,7 +160,9 @@ class KafkaSource:
         kept = float(config.get("delete.retention.ms", {}).get("value") or math.inf)
         return "compact" in config["cleanup.policy"]["value"], kept / 1000
 
-    def _offsets(self, count: int, which: OffsetSpec, isolation: str = "read_uncommitted") -> list[int]:
+    def _offsets(
+        self, count: int, which: OffsetSpec | OffsetTimestamp, isolation: str = "read_uncommitted"
+    ) -> list[int]:
         partitions = [TopicPartition(self._topic, number) for number in range(count)]
         with self._reaching_kafka():
             found = self._connected_admin().list_partition_offsets(

@@ -14,6 +14,7 @@ from kafka.errors import KafkaError
 
 from streambc.errors import StreamBCError
 from streambc.scores.notices import absent_notices
+from streambc.sinks.sql import SqlStore
 from streambc.storm import conf
 from streambc.storm.heap import trim_heap
 from streambc.storm.kafka import clients
@@ -21,6 +22,7 @@ from streambc.storm.local import jars, versions
 from streambc.storm.local.broker import Broker
 from streambc.storm.local.directory import Directory
 from streambc.storm.local.service import Service
+from streambc.storm.overrides import overridden
 from streambc.storm.settings import KafkaSettings, Settings
 
 _LONGEST_PAUSE = 30
@@ -174,8 +176,11 @@ def launch(
     storm = Storm(directory, settings, storm_conf, storm_version)
     supervision = Supervision(storm.raise_any_refusal, notice)
 
+    sink = SqlStore(directory.sink, read_only=True)
+
     def is_ready() -> bool:
-        has_scores = storm.is_up() and directory.has_commit_since(storm.started_at, settings.options)
+        options = overridden(settings, sink.rules()).options
+        has_scores = storm.is_up() and directory.has_commit_since(storm.started_at, options)
         return has_scores and broker.is_serving()
 
     trim_heap()
@@ -184,6 +189,8 @@ def launch(
         _start_kafka(broker, supervision, settings, topic_partitions)
         notice(f"starting Storm {storm_version}; its partitions first compile any kernels not in the cache")
         supervision.start(storm)
+        if sink.rules().rebuild:
+            notice("a rebuild is ordered, and comes first")
         while True:
             supervision.wait_until(is_ready)
             if settings.options.demand and not supervision.has_worked and (stored := directory.last_commit()):

@@ -7,7 +7,8 @@ from typing import Any
 
 from streambc.errors import InputError, StateError
 from streambc.graph.options import in_force
-from streambc.spelling import REGISTRY_PREFIX, option
+from streambc.sinks.rules import Rules
+from streambc.spelling import OF_RECORDS, REGISTRY_PREFIX, option
 from streambc.store.files import replace_file
 from streambc.storm.settings import RegistrySettings
 
@@ -37,6 +38,12 @@ def stored_flags(path: Path) -> dict[str, Any]:
     if flags is None or any(type(value) is not _KINDS.get(name) for name, value in flags.items()):
         raise StateError(f"{path} is damaged: delete it, and give --fields, --every and their like again")
     return flags
+
+
+def overridden_flags(stored: Mapping[str, Any], rules: Rules) -> dict[str, Any]:
+    """The stored flags as rebuilds have changed them."""
+    flags = {**stored, **{name: rules.settings[name] for name in OF_RECORDS if name in rules.settings}}
+    return {name: value for name, value in flags.items() if value is not None}
 
 
 def resolve_flags(stored: Mapping[str, Any], arguments: Mapping[str, Any]) -> dict[str, Any]:

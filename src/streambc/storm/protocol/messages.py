@@ -39,6 +39,8 @@ class InputReport(NamedTuple):
     held_up: str | None
     warnings: list[str]
     current_at: float | None  # once this batch is committed; None if it is not known yet
+    untimed: int
+    rebuild: dict[str, int] | None
 
 
 class GraphMessage(NamedTuple):
@@ -48,7 +50,7 @@ class GraphMessage(NamedTuple):
     published_at: np.ndarray  # of each record that was not rejected
     position: int
     bookmarks: dict[str, Any]
-    ready: bool  # False until the initial graph is in, and until the scores of a refit are recomputed
+    ready: bool  # False until the initial graph is in, and until the batch that ends a refit or a rebuild
     report: InputReport
     more_coming: bool  # another batch follows at once, so the commit may wait for it
     method: str  # as the status names it: under auto, that of the next batch to go step by step

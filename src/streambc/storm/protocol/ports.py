@@ -1,7 +1,7 @@
 """How the logic reaches Storm, and the values that it reads from Kafka. See also sinks/ports.py."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -81,6 +81,26 @@ class Topic(NamedTuple):
     partitions: int
     compacted: bool | None = False
     tombstone_seconds: float = math.inf
+
+
+class Source(Protocol):
+    """The input topic. KafkaSource says what each call does."""
+
+    def describe(self) -> Topic: ...
+
+    def first_offsets(self, partitions: int) -> list[int]: ...
+
+    def offsets_at(self, time: float, partitions: int) -> list[int]: ...
+
+    def ends(self, partitions: int) -> list[int]: ...
+
+    def stable_ends(self, partitions: int) -> list[int]: ...
+
+    def read(self, offsets: Sequence[int], wanted: Set[int], limit: int, wait: float) -> dict[int, Fetch]: ...
+
+    def reread(self, offsets: Mapping[int, int]) -> dict[int, Record | None]: ...
+
+    def close(self) -> None: ...
 
 
 class TooLargeError(OutageError):

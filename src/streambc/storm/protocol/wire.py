@@ -11,7 +11,7 @@ import numpy as np
 
 from streambc.errors import StateError
 
-VERSION = 8
+VERSION = 9
 
 STEPS = "steps"  # spout to every partition and every aggregator
 GRAPH_CHANGES = "ledger"  # spout to sink
