@@ -137,6 +137,17 @@ def test_change_events_tombstones_and_ignored_keys(settings):
     assert [key.rpartition(".")[2] for key in snapshot.health.ignored_keys] == ["note"]
 
 
+def test_records_and_tombstones_from_before_and_after_a_renaming(settings):
+    names = ("caller", "callee"), ("src", "dst")
+    edges = ["ab", "ab", "bc", "bc"] * 50 + ["ac"]
+    values = [json.dumps(dict(zip(names[n % 2], ends, strict=True))).encode() for n, ends in enumerate(edges)]
+    publish(settings, [*values, (None, b'{"src": "a", "dst": "c"}')])
+    renamed = replace(settings, fields={"source": ["caller", "src"], "target": ["callee", "dst"]})
+    snapshot = scores_at(type(settings).from_json(renamed.to_json()), 202)
+    assert (snapshot.vertex_scores(), snapshot.health.rejected) == (PATH, 0)
+    assert not snapshot.health.ignored_keys
+
+
 def test_one_future_time_leaves_the_window_and_there_are_ways_back_from_two(settings, tmp_path):
     settings = replace(settings, options=Options(window="7d"))
     publish(settings, [f"a b {START}".encode(), f"x y {START + 30 * DAY}".encode(), f"b c {START}".encode()])

@@ -14,8 +14,8 @@ from streambc.graph.options import Options
 from streambc.spelling import option
 
 FIELDS_HELP = (
-    "where JSON records keep any of these parts: source=PATH,target=PATH,time=PATH,op=PATH,weight=PATH,"
-    "key=PATH, a PATH being keys joined by dots, with * for each item of a list. For a renamed key, "
+    "where JSON records keep each part, as in source=PATH,target=PATH; also time, op, weight and key, and "
+    "any may be left out. A PATH is keys joined by dots, with * for each item of a list. For a renamed key, "
     "'source=OLD|NEW' takes the first that has a value (but 'key=OLD||NEW', as key=A|B has two parts). "
     "add=WORD, remove=WORD and skip=WORD say what the operation's values mean, and ignore=PATH leaves a key "
     "out"
