@@ -14,15 +14,16 @@ groups:
       # keeps the alert firing while a stream goes from one to another.
       # If a file is applied on a schedule, take `finished` out, and set --stale-after above the interval.
       - alert: StreambcScoresNotCurrent
-        expr: max without (state) (streambc_state{state!~"live|idle|finished"}) == 1
+        expr: max without (state) (streambc_state{state!~"live|idle|finished|rebuilding"}) == 1
         for: 2m
         labels: {severity: critical}
         annotations:
           summary: The scores at {{ $labels.instance }} are not current. /api/v1/status says why.
 
-      # Change 300 to the age that you can bear, in seconds. It should be over three rebuilds.
+      # Change 300 to the age that you can bear, in seconds. It should be over three full computations.
+      # During `streambc rebuild` the scores stand still by design, so StreambcRebuildSlow watches instead.
       - alert: StreambcScoresTooOld
-        expr: streambc_scores_age_seconds > 300 unless streambc_input_finished == 1
+        expr: streambc_scores_age_seconds > 300 unless streambc_input_finished == 1 unless streambc_outdated == 1
         for: 2m
         labels: {severity: warning}
         annotations:
@@ -30,11 +31,22 @@ groups:
 
       # Sampled pairs meet a flood with large batches, which make the lag swing. There the age tells.
       - alert: StreambcBacklogGrowing
-        expr: streambc_lag_updates > 1000 and deriv(streambc_lag_updates[10m]) > 0 unless streambc_sample_pairs
+        expr: |
+          streambc_lag_updates > 1000 and deriv(streambc_lag_updates[10m]) > 0
+            unless streambc_sample_pairs
+            unless max_over_time(streambc_outdated[10m]) == 1
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: The backlog at {{ $labels.instance }} is growing.
+
+      # Change 30m to the time that a rebuild of your topic should stay within.
+      - alert: StreambcRebuildSlow
+        expr: streambc_outdated == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The rebuild at {{ $labels.instance }} has not ended. /api/v1/status says how far it is.
 
       - alert: StreambcDeadLetters
         expr: increase(streambc_rejected_updates_total[10m]) > 0
@@ -48,8 +60,11 @@ groups:
         annotations:
           summary: Bad lines at {{ $labels.instance }} were skipped. /api/v1/skipped-lines says why.
 
+      # A rebuild counts the late updates afresh, and that step is no rate.
       - alert: StreambcLateDrops
-        expr: rate(streambc_late_updates_total[10m]) > 0.01 * rate(streambc_updates_total[10m])
+        expr: |
+          rate(streambc_late_updates_total[10m]) > 0.01 * rate(streambc_updates_total[10m])
+            unless changes(streambc_rule_changes_total[10m]) > 0
         labels: {severity: warning}
         annotations:
           summary: Over 1% of the updates at {{ $labels.instance }} are dropped as older than the window.

@@ -15,6 +15,10 @@ groups:
             or 0 * streambc_vertex_share + ignoring (vertex) group_left ()
               (streambc_unlisted_vertex_share_high offset 15m or streambc_unlisted_vertex_share offset 15m)
 
+      # Scores from before a rebuild say nothing about those after it.
+      - record: streambc:rules:changed_in_15m
+        expr: streambc_rule_changes_total != streambc_rule_changes_total offset 15m
+
       # An estimate must be clear of the runner-up now, and have been clearly behind the leader then.
       # The last line keeps it quiet when there is nothing to compare with, as in the first 15 minutes.
       - alert: StreambcNewLeader
@@ -26,6 +30,7 @@ groups:
               streambc:vertex_share:most_15m_ago
                 >= on (job, instance) group_left max by (job, instance) (streambc_vertex_share_low offset 15m)
             )
+            unless on (job, instance) streambc:rules:changed_in_15m
             and on (job, instance) streambc_vertex_rank offset 15m
         for: 2m
         labels: {severity: info}
@@ -40,7 +45,22 @@ groups:
           summary: "{{ $labels.vertex }} carries {{ $value | humanizePercentage }} of all pairs."
 
       - alert: StreambcSuddenRise
-        expr: streambc:vertex_share:least - streambc:vertex_share:most_15m_ago > 0.1
+        expr: |
+          streambc:vertex_share:least - streambc:vertex_share:most_15m_ago > 0.1
+            unless on (job, instance) streambc:rules:changed_in_15m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.vertex }} gained {{ $value | humanizePercentage }} of all pairs in 15 minutes."
+
+      # Any score is twice 0, so the vertex must also carry one pair in 1,000.
+      # One that has just joined the watch list has no earlier gauge, and so stays quiet for 15 minutes.
+      - alert: StreambcWatchedScoreDoubled
+        expr: |
+          (streambc_vertex_score_low or streambc_vertex_score)
+            >= 2 * (streambc_vertex_score_high offset 15m or streambc_vertex_score offset 15m)
+            and streambc_vertex_watched
+            and streambc:vertex_share:least >= 0.001
+            unless on (job, instance) streambc:rules:changed_in_15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The score of {{ $labels.vertex }} has at least doubled in 15 minutes, to {{ $value | humanize }}."

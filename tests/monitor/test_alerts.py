@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from streambc.store.health import rebuild_progress
 from tests.monitor.harness import added, serving, sink_of
 from tests.support import ROOT, require
 
@@ -31,9 +32,8 @@ def test_every_alert_is_valid_documented_and_fires_when_it_should(rules):
 
 def test_the_metrics_are_valid_and_hold_all_that_the_rules_read(tmp_path):
     keys = {'a "quoted"\\\nkey': 2, "\ud800": 1}
-    sink = sink_of(
-        tmp_path, added(["ab", "bc"]), {"sample_pairs": 10}, lag=0, ignored_keys=keys, current_at=1.7e9
-    )
+    health = {"lag": 0, "ignored_keys": keys, "current_at": 1.7e9, "rebuild": rebuild_progress(1, 2)}
+    sink = sink_of(tmp_path, added(["ab", "bc"]), {"sample_pairs": 10, "watch": ["b"]}, **health)
     with serving("--sink", sink, "--score-metrics", 2) as server:
         server.wait_for(position=2)
         body = server.request("/metrics").body

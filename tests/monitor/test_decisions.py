@@ -161,6 +161,7 @@ def test_explain_from_a_sink_needs_the_token(tmp_path):
         assert server.request(path, Authorization=f"Bearer {TOKEN}").json == {
             "position": 3,
             "estimate": False,
+            "outdated": False,
             "label": "b",
             "score": 3.0,
             "rank": 1,

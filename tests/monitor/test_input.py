@@ -8,6 +8,7 @@ from streambc.store.checkpoint import read_checkpoint, write_checkpoint
 from streambc.store.health import count_keys
 from tests.monitor.harness import DAY, LETTERS, Bystander, added, serving, sink_of, store
 from tests.monitor.test_metrics import scrape
+from tests.sinks.support import execute, writing
 
 
 def timed(time, count):
@@ -81,3 +82,21 @@ def test_the_input_s_faults_reach_the_status_the_metrics_and_the_api(tmp_path):
         metrics = scrape(server)
     expected = {"late_updates_total": 1, "ignored_key_records_total id": 9, "input_warnings": 1}
     assert expected.items() <= metrics.items()
+
+
+def test_up_to_a_thousand_dead_letters_are_given_and_the_last_ten_if_the_sink_is_away(tmp_path):
+    def offsets(**limit):
+        return [letter["offset"] for letter in bystander.get("dead-letters", **limit)["dead_letters"]]
+
+    letters = [LETTERS[0] | {"offset": offset} for offset in range(1200)]
+    with writing(sink := f"sqlite:///{tmp_path}/scores.db") as writer:
+        commit = writer.prepare(["ab"])
+        commit.snapshot.health.rejected, commit.snapshot.health.dead_letters = len(letters), letters[-10:]
+        writer.store.commit(commit._replace(change=commit.change._replace(dead_letters=letters)))
+    bystander = Bystander(sink=sink)
+    assert offsets() == list(range(1199, 1189, -1))
+    assert offsets(limit=11) == list(range(1199, 1188, -1))
+    assert offsets(limit=1000) == list(range(1199, 199, -1))
+    execute(sink, "DROP TABLE streambc_dead_letters")
+    assert offsets(limit=1000) == offsets()
+    assert "no such table" in bystander.get("dead-letters", limit=1000)["problem"]

@@ -6,7 +6,8 @@ import pytest
 from streambc import Betweenness
 from streambc.monitor.metrics import exposition
 from streambc.store.checkpoint import read_checkpoint
-from tests.monitor.harness import Bystander, added, parsed_metrics, serving, store, store_moments
+from streambc.store.health import rebuild_progress
+from tests.monitor.harness import Bystander, added, gauges_of, parsed_metrics, serving, sink_of, store_moments
 from tests.support import ROOT
 
 # Five additions, one removal, two repeats, a removal of nothing and a self loop.
@@ -83,9 +84,22 @@ def test_scores_have_gauges_only_when_asked_for_and_only_the_top_and_the_watched
     assert sorted(gauge("edge_share").values()) == pytest.approx(edges)
 
 
+def test_the_gauges_follow_a_watch_list_that_changes_without_an_update(tmp_path):
+    def gauges(name):
+        found = gauges_of(bystander.look(), top=0).items()
+        return {key.split()[1]: value for key, value in found if key.startswith(f"{name} ")}
+
+    bystander = Bystander(tmp_path)
+    store_moments(tmp_path, {None: added(["ab", "bc", "cd"])}, watch=["a", "b"])
+    assert gauges("vertex_watched") == {"a": 1, "b": 1}
+    store_moments(tmp_path, {None: []}, watch=["c", "nobody"])
+    assert gauges("vertex_watched") == {"c": 1, "nobody": 1}
+    assert gauges("vertex_score") == {"c": 2, "nobody": 0}
+
+
 def test_every_metric_is_documented(tmp_path):
     manual = (ROOT / "docs" / "guides" / "monitoring.md").read_text()
-    store(tmp_path, added(["ab"]), sample_pairs=10)
-    names = re.findall(r"# TYPE streambc_(\w+)", exposition(Bystander(tmp_path).look(), 30, top=1).decode())
+    sink = sink_of(tmp_path, added(["ab"]), {"sample_pairs": 10}, rebuild=rebuild_progress())
+    names = re.findall(r"# TYPE streambc_(\w+)", exposition(Bystander(sink=sink).look(), 30, top=1).decode())
     assert len(names) > 20
     assert [name for name in names if f"`{name}" not in manual] == []

@@ -1,10 +1,14 @@
 """What the dashboard says of the writer, its input and the graph's rules, in headless Chromium."""
 
+import re
+from dataclasses import replace
+
 import pytest
 from playwright.sync_api import expect
 
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
-from tests.monitor.harness import DAY, HOUR, MARKUP, NOW, piping, run, serving, store
+from streambc.store.health import rebuild_progress
+from tests.monitor.harness import DAY, HOUR, MARKUP, NOW, added, piping, run, serving, store
 
 
 @pytest.fixture(scope="module")
@@ -13,8 +17,9 @@ def showing(tmp_path_factory):
     served = tmp_path_factory.mktemp("served")
     with serving("--state", served, "--stale-after", 3600) as server:
 
-        def show(page, state, age=0):
+        def show(page, state, age=0, **health):
             snapshot = read_checkpoint(state)
+            snapshot.health = replace(snapshot.health, **health)
             snapshot.health.committed_at -= age
             write_checkpoint(served, snapshot)
             server.wait_for(committed_at=snapshot.health.committed_at)
@@ -53,6 +58,27 @@ def test_a_stream_that_skips_most_lines_is_not_live_and_they_open(page, tmp_path
         expect(dialog).to_contain_text("The latest 10 of 200")
         expect(dialog.locator("li").first).to_contain_text("standard input · line 202")
         expect(dialog.locator("li > b").first).to_contain_text("target")
+
+
+def test_a_rebuild_shows_how_far_it_is_and_that_the_scores_are_those_of_the_old_rules(
+    page, showing, tmp_path
+):
+    store(tmp_path, added(["ab", "bc"]))
+    old = "These are the scores of the old rules. A rebuild has read"
+    showing(page, tmp_path, rebuild=rebuild_progress(1200, 4800, 3))
+    expect(page.locator("#state")).to_have_text("Rebuilding")
+    expect(page.locator("#outdated")).to_have_text(
+        f"{old} 1,200 of 4,800 records. It has rejected 3 records."
+    )
+    expect(page.get_by_role("progressbar")).to_have_attribute("value", "0.25")
+    showing(page, tmp_path, DAY, rebuild=rebuild_progress(4800, 4800))
+    expect(page.locator("#state")).to_have_text("Stale")
+    expect(page.locator("#outdated")).to_have_text(
+        f"{old} 4,800 of 4,800 records, and is computing the new scores."
+    )
+    showing(page, tmp_path, 1)
+    expect(page.locator("#state")).to_have_text(re.compile("Live|Idle"))
+    expect(page.locator("#outdated")).to_be_hidden()
 
 
 @pytest.mark.parametrize("age", [0, DAY])

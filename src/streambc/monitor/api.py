@@ -5,10 +5,11 @@ from http import HTTPStatus
 
 from streambc.display import quoted
 from streambc.errors import StateError
+from streambc.history.checksums import DamageError
 from streambc.monitor import past_api
 from streambc.monitor.query import Query, Refusal
 from streambc.monitor.recent import MOST_POINTS, risers
-from streambc.monitor.score_index import MOST_RESULTS, Json
+from streambc.monitor.score_index import MOST_RESULTS, Json, heading
 from streambc.monitor.watcher import ApiData, View
 
 PREFIX = "/api/v1/"
@@ -73,8 +74,14 @@ def _search(data: ApiData, query: Query) -> Json:
 
 
 def _dead_letters(data: ApiData, query: Query) -> Json:
-    health = data.health
-    return {"rejected": health.rejected, "dead_letters": health.dead_letters[::-1][: query.limit()]}
+    """The latest few are in memory. They are all that is given while the others cannot be read."""
+    limit, letters, problem = query.limit(), data.health.dead_letters, {}
+    if len(letters) < min(limit, data.health.rejected):
+        try:
+            letters = data.dead_letters(limit) or letters
+        except (StateError, DamageError) as error:
+            problem = {"problem": str(error)}
+    return {"rejected": data.health.rejected, "dead_letters": letters[::-1][:limit], **problem}
 
 
 def _late_drops(data: ApiData, query: Query) -> Json:
@@ -109,9 +116,9 @@ def answer(view: View, route: str, query: str) -> Json:
     parsed = Query(query, parameters)
     if view.score_index is None or view.past is None:
         raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, view.error or "no scores are stored yet")
-    snapshot = view.score_index.snapshot
+    data = ApiData(view.score_index, view.past, view.recent, view.metrics.health, view.dead_letters)
     try:
-        body = handler(ApiData(view.score_index, view.past, view.recent, view.metrics.health), parsed)
+        body = handler(data, parsed)
     except StateError as error:
         raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, f"the history cannot be read: {error}") from None
-    return {"position": snapshot.position, "estimate": snapshot.is_estimate, **body}
+    return heading(data.index.snapshot, data.health) | body

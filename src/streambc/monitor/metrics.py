@@ -43,6 +43,7 @@ _GAUGES = {
     "vertices": ("vertices", "Vertices in the graph"),
     "edges": ("edges", "Edges in the graph"),
     "estimate": ("estimate", "1 if the scores are estimated from sampled sources or pairs"),
+    "outdated": ("outdated", "1 while a rebuild is under way, and the scores are those of the old rules"),
     "sample_pairs": ("sample_pairs", "The sampled pairs that the scores are estimated from"),
     "partitions": ("partitions", "Partitions that applied the last batch"),
     "bd_bytes": ("bd_bytes", "Size of the betweenness data, over all partitions"),
@@ -53,6 +54,7 @@ _COUNTERS = {
     "updates": ("updates", "Updates taken from the input"),
     "rejected": ("rejected_updates", "Messages sent to the dead-letter topic"),
     "skipped": ("skipped_lines", "Bad lines that an embedded writer skipped"),
+    "untimed": ("untimed_records", "Records that lacked a time which the stream needs"),
     "filtered": ("filtered_records", "Records that the filter left out"),
     "batches": ("batches", "Batches that changed the graph"),
     "steps": ("steps", "Edge changes applied one by one"),
@@ -61,6 +63,12 @@ _COUNTERS = {
     "recomputes": ("recomputes", "Batches that were cheaper to recompute"),
     "recompute_seconds": ("recompute_seconds", "Time spent recomputing"),
     "rebuilds": ("rebuilds", "Times that a partition rebuilt its betweenness data"),
+}
+# Each is a field of Health.rebuild.
+_REBUILD_GAUGES = {
+    "read": ("rebuild_read_records", "Records that the rebuild has read"),
+    "total": ("rebuild_expected_records", "Records that the rebuild expects to read in all"),
+    "rejected": ("rebuild_rejected_records", "Records that the rebuild could not read by the new rules"),
 }
 _CHANGES = ("added", "removed", "expired")
 _IGNORED = ("repeated", "absent", "self_loops", "late")
@@ -75,10 +83,15 @@ def _of_scores(index: ScoreIndex, count: int) -> Iterator[Metric]:
     """Gauges for each of the `count` highest vertices and edges, and for each watched vertex."""
     vertices = {vertex["label"]: vertex for vertex in index.top_vertices(count)}
     absent = dict.fromkeys(("score", "normalized", *ESTIMATE_FIELDS), 0)
+    watched = {}
     for label in index.snapshot.watch:
         place = index.find(label)
         vertex = {"label": label, **absent} if place is None else index.vertex(place)
         vertices.setdefault(vertex["label"], vertex)
+        watched[vertex["label"]] = 1
+    yield _labelled(
+        GaugeMetricFamily, "vertex_watched", "1 for a vertex on the watch list", "vertex", watched
+    )
     fields = _SCORE_GAUGES | _ESTIMATE_GAUGES if index.snapshot.is_estimate else _SCORE_GAUGES
     yield from _gauges("vertex", fields, {"vertex": "label"}, list(vertices.values()))
     yield from _gauges("edge", fields, {"source": "source", "target": "target"}, index.top_edges(count))
@@ -141,6 +154,12 @@ def _of_status(report: Json) -> Iterator[Metric]:
         yield GaugeMetricFamily("streambc_partitions_needed", "The fewest that keep up, modelled", needed)
 
 
+def _of_rules(report: Json) -> Iterator[Metric]:
+    yield CounterMetricFamily("streambc_rule_changes", "Finished rebuilds", len(report["rule_changes"]))
+    for field, (name, text) in _REBUILD_GAUGES.items() if report["rebuild"] else ():
+        yield GaugeMetricFamily(f"streambc_{name}", text, report["rebuild"][field])
+
+
 def _of_input(report: Json) -> Iterator[Metric]:
     yield CounterMetricFamily("streambc_late_updates", "Updates dropped as too old", report["late"])
     yield GaugeMetricFamily("streambc_input_warnings", "Faults that stop nothing", len(report["warnings"]))
@@ -173,6 +192,7 @@ class _ViewCollector(Collector):
         yield _labelled(GaugeMetricFamily, "state", "1 for the state that holds now", "state", states)
         if self._view.score_index:
             yield from _of_status(self._status)
+            yield from _of_rules(self._status)
             yield from _of_input(self._status)
             yield from _of_health(self._view.metrics.health)
             if self._top is not None:

@@ -176,7 +176,9 @@ class MetricsWindow:
 
 
 def _continues(old: Health, new: Health) -> bool:
-    """False after a rescale or a restore, across which differences mean nothing."""
+    """False across a rescale, a restore or either end of a rebuild, where differences mean nothing."""
+    if bool(old.rebuild) != bool(new.rebuild):
+        return False
     before, after = old.partition_seconds, new.partition_seconds
     same_partitions = not old.steps or (len(before) == len(after) and sum(after) >= sum(before))
     return same_partitions and new.updates >= old.updates and new.steps >= old.steps
@@ -209,6 +211,11 @@ class DropWindow:
     """The counts of records at recent moments, each with its time by the server's monotonic clock."""
 
     samples: tuple[tuple[float, RecordCounts], ...] = ()
+
+    @classmethod
+    def starting_at(cls, counts: RecordCounts, time: float) -> Self:
+        """A window in which none of these records is recent."""
+        return cls(((time, counts), (time, counts)))
 
     def after(self, counts: RecordCounts, time: float) -> Self:
         if counts == self.total:

@@ -12,6 +12,7 @@ from streambc.graph.updates import Label
 from streambc.scores.intervals import Interval, uncertain_order
 from streambc.scores.ranking import edge_order, label_order, ranked, ranks_among
 from streambc.scores.scales import normalizers
+from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
 Json = dict[str, Any]
@@ -63,6 +64,11 @@ def scored(score: float, normalizer: float, rank: int | None, interval: Interval
         return standing
     ends = *interval, *(min(1.0, end * normalizer) for end in interval)
     return standing | dict(zip(ESTIMATE_FIELDS, ends, strict=True))
+
+
+def heading(snapshot: Snapshot, health: Health) -> Json:
+    """The fields that every answer begins with."""
+    return {"position": snapshot.position, "estimate": snapshot.is_estimate, "outdated": bool(health.rebuild)}
 
 
 def interval_fields(interval: Interval | None, suffix: str = "") -> Json:

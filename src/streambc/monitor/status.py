@@ -5,12 +5,15 @@ from collections import Counter
 
 from streambc import __version__
 from streambc.graph.options import AUTO, SAMPLED_PAIRS
+from streambc.history.past import listed
+from streambc.history.rule_changes import rule_changes
 from streambc.monitor.metrics_window import RecordCounts
-from streambc.monitor.score_index import Json
+from streambc.monitor.score_index import Json, heading
 from streambc.monitor.watcher import View
 from streambc.store.health import LATEST_RECORDS
 
 STATES = ("waiting", "unreadable", "failing", "stale", "blocked", "dropping", "finished", "idle", "live")
+STATES += ("rebuilding",)
 _LISTS = ("sources", "targets")
 
 
@@ -29,6 +32,8 @@ def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
     is_quiet = view.looked_at - health.committed_at > stale_after
     if is_quiet and not health.finished:
         return "stale", None
+    if health.rebuild:
+        return "rebuilding", health.held_up
     if health.held_up:
         return "blocked", health.held_up
     # The server sees only commits, and none from before it started. A pipe's writer sees each record.
@@ -56,6 +61,7 @@ def _of_input(view: View) -> Json:
         "rejected": health.rejected,
         "skipped": health.skipped,
         "finished": health.finished,
+        "untimed": health.untimed,
         "filtered": health.filtered,
         "late": view.drops.total.late,
         "recent_records": view.drops.recent._asdict(),
@@ -77,8 +83,9 @@ def status(view: View, stale_after: float) -> Json:
     now = time.time()
     return {
         **common,
-        "position": snapshot.position,
-        "estimate": snapshot.is_estimate,
+        **heading(snapshot, health),
+        "rebuild": health.rebuild,
+        "rule_changes": listed(rule_changes(snapshot.bookmarks)).get("rule_changes", []),
         "options": {name: value for name, value in options.as_dict().items() if name not in _LISTS},
         "demand": view.score_index.demand,
         "method": SAMPLED_PAIRS if options.sample_pairs else method,
@@ -104,5 +111,5 @@ def status(view: View, stale_after: float) -> Json:
         "partitions": len(health.partition_seconds),
         "bd_bytes": health.bd_bytes,
         "rebuilds": health.rebuilds,
-        "advice": metrics.advice(min(vertices, options.samples or vertices)),
+        "advice": None if health.rebuild else metrics.advice(min(vertices, options.samples or vertices)),
     }

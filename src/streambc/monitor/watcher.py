@@ -1,4 +1,4 @@
-"""Follows the stored scores, so that only a request about the past touches the disk or the database."""
+"""Follows the stored scores, so that requests for them are answered from memory."""
 
 import contextlib
 import gc
@@ -8,11 +8,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from streambc.clock import Throttle
-from streambc.errors import StreamBCError
+from streambc.errors import StateError, StreamBCError
 from streambc.history.past import Past, SharedHistory
+from streambc.history.rule_changes import present_rules
 from streambc.monitor.metrics_window import DropWindow, MetricsWindow, RecordCounts
 from streambc.monitor.recent import RecentScores
-from streambc.monitor.score_index import ScoreIndex
+from streambc.monitor.score_index import Json, ScoreIndex
 from streambc.sinks.reader import ScoreReader
 from streambc.store.health import Health
 
@@ -21,6 +22,9 @@ _LONGEST_RETRY = 10.0
 _READING_FRACTION = 0.1  # of the time, at most, goes to reloading scores; as much again to the counters
 _ASKED_FRACTION = 0.25  # of the time, at most, goes to the looks that requests ask for
 _LONGEST_WAIT = 0.25  # of a request for its look
+_LONGEST_LETTERS_WAIT = 1.0
+
+LetterSource = Callable[[int], list[Json]]
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,7 @@ class View:
     looked_at: float = 0.0
     reading_since: float | None = None
     reload_seconds: float = 0.0
+    dead_letters: LetterSource = lambda limit: []
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class ApiData:
     past: Past
     recent: RecentScores
     health: Health
+    dead_letters: LetterSource
 
 
 class Watcher:
@@ -74,7 +80,7 @@ class Watcher:
         self._checks = Throttle(_INTERVAL, _READING_FRACTION)
         self._may_ask_at = 0.0
         self._asked, self._stopping = threading.Event(), threading.Event()
-        self._looked = threading.Condition()
+        self._looked, self._letters_turn = threading.Condition(), threading.Lock()
         self._thread = threading.Thread(target=self._follow, name="streambc-watcher", daemon=True)
 
     def start(self) -> None:
@@ -134,6 +140,15 @@ class Watcher:
             if not self._stopping.is_set():
                 self._asked.wait(pause)
 
+    def _dead_letters(self, limit: int) -> list[Json]:
+        """Read for one request at a time, so that a database that hangs holds only one thread."""
+        if (error := self.view.error) or not self._letters_turn.acquire(timeout=_LONGEST_LETTERS_WAIT):
+            raise StateError(error or "an earlier read of the dead letters has not ended")
+        try:
+            return self._scores.dead_letters(limit)
+        finally:
+            self._letters_turn.release()
+
     def _next_view(self, view: View, is_asked: bool) -> View:
         revision, started = self._scores.revision(), self._clock()
         if revision is None:
@@ -142,13 +157,22 @@ class Watcher:
         if view.score_index and (
             revision == self._revision or not (is_asked or self._reloads.is_due(started))
         ):
-            metrics = view.metrics.after(self._scores.health(), started)
-            past = view.past.with_stored() if view.past and view.past.problem else view.past
-            served = metrics.health if revision == self._revision else view.served
-            return replace(view, metrics=metrics, past=past, served=served, error=None)
+            health = self._scores.health()
+            # When a rebuild ends, the old scores must not pass for current until a reload is due.
+            if health.rebuild or not view.metrics.health.rebuild:
+                past = view.past.with_stored() if view.past and view.past.problem else view.past
+                served = health if revision == self._revision else view.served
+                metrics = view.metrics.after(health, started)
+                return replace(view, metrics=metrics, past=past, served=served, error=None)
+        return self._reloaded(view, revision, started)
+
+    def _reloaded(self, view: View, revision: str, started: float) -> View:
         score_index = ScoreIndex(self._scores.read(with_journal=False))
         health, counts = score_index.snapshot.health, score_index.snapshot.graph.counts
         health.late = max(health.late, counts["late"])  # earlier embedded writers kept only the second
+        if _rules_of(score_index) != _rules_of(view.score_index):
+            # The graph's counts are now those of another reading, so no rate or trend runs across a rebuild.
+            view = View(drops=DropWindow.starting_at(RecordCounts.of(health), started))
         continues = view.score_index and _continues(view.score_index, score_index)
         recent = (view.recent if continues else RecentScores()).after(score_index, time.time())
         past = Past(score_index.snapshot, self._history).with_stored()
@@ -163,13 +187,18 @@ class Watcher:
             view.drops.after(RecordCounts.of(health), started),
             health,
             reload_seconds=seconds,
+            dead_letters=self._dead_letters,
         )
 
 
+def _rules_of(index: ScoreIndex | None) -> int:
+    return present_rules(index.snapshot.bookmarks) if index else 0
+
+
 def _continues(old: ScoreIndex, new: ScoreIndex) -> bool:
-    """False if the state was replaced or restored, or got its first graph: no trend runs across that."""
+    """False if the state was replaced or restored, got its first graph or had a label erased."""
     before, after = old.snapshot, new.snapshot
-    if after.options != before.options or not old.labels:
+    if after.options != before.options or after.graph.erased != before.graph.erased or not old.labels:
         return False
     if after.position == before.position:
         return after.graph.counts == before.graph.counts

@@ -22,7 +22,7 @@ from streambc.api.lookup import NotInGraphError
 from streambc.errors import InputError, StreamBCError
 from streambc.monitor.decisions_api import ROUTES
 from streambc.monitor.query import Refusal
-from streambc.monitor.score_index import Json
+from streambc.monitor.score_index import Json, heading
 from streambc.sinks.reader import open_scores
 from streambc.spelling import as_flag, spelled
 
@@ -154,7 +154,7 @@ def _answer(settings: Json, route: str, query: str) -> tuple[int, Any]:
         return HTTPStatus.BAD_REQUEST, str(error)
     except (StreamBCError, OSError, MemoryError) as error:
         return HTTPStatus.SERVICE_UNAVAILABLE, str(error) or "there is not enough memory"
-    return HTTPStatus.OK, {"position": snapshot.position, "estimate": snapshot.is_estimate, **body}
+    return HTTPStatus.OK, heading(snapshot, snapshot.health) | body
 
 
 def _as_parameter(name: str, value: object) -> str:

@@ -103,3 +103,40 @@ tests:
           - {labels: '{alertname="StreambcSkippedLines"}', value: 1}
           - {labels: '{alertname="StreambcLateDrops"}', value: 1}
           - {labels: '{alertname="StreambcInputWarning"}', value: 1}
+
+  - name: a rebuild fires nothing, though the scores age, the lag grows and the late updates are counted afresh
+    interval: 1m
+    input_series:
+      - {series: 'streambc_state{instance="a",state="live"}', values: "1x4 0x19 1x20"}
+      - {series: 'streambc_state{instance="a",state="rebuilding"}', values: "0x4 1x19 0x20"}
+      - {series: 'streambc_outdated{instance="a"}', values: "0x4 1x19 0x20"}
+      - {series: 'streambc_rule_changes_total{instance="a"}', values: "0x24 1x20"}
+      - {series: 'streambc_scores_age_seconds{instance="a"}', values: "1x4 60+60x19 600 1x19"}
+      - {series: 'streambc_lag_updates{instance="a"}', values: "0x4 1000+1000x19 20000-100x20"}
+      - {series: 'streambc_updates_total{instance="a"}', values: "0+1000x4 4000x19 5000+1000x20"}
+      - {series: 'streambc_late_updates_total{instance="a"}', values: "9000x24 4000x20"}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing",instance="a"}[1h])', eval_time: 45m, exp_samples: []}
+
+  - name: a rebuild that never ends, one whose topology died, and one after which the stream stays behind
+    interval: 1m
+    input_series:
+      - {series: 'streambc_state{instance="slow",state="rebuilding"}', values: "1x35"}
+      - {series: 'streambc_outdated{instance="slow"}', values: "1x35"}
+      - {series: 'streambc_state{instance="died",state="stale"}', values: "0x24 1x10"}
+      - {series: 'streambc_outdated{instance="died"}', values: "0x19 1x15"}
+      - {series: 'streambc_outdated{instance="behind"}', values: "1x9 0x25"}
+      - {series: 'streambc_rule_changes_total{instance="behind"}', values: "0x9 1x25"}
+      - {series: 'streambc_scores_age_seconds{instance="behind"}', values: "0+60x35"}
+      - {series: 'streambc_lag_updates{instance="behind"}', values: "0+500x35"}
+      - {series: 'streambc_updates_total{instance="behind"}', values: "0+1000x35"}
+      - {series: 'streambc_late_updates_total{instance="behind"}', values: "0+50x35"}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing",instance!=""})
+        eval_time: 35m
+        exp_samples:
+          - {labels: '{alertname="StreambcRebuildSlow",instance="slow"}', value: 1}
+          - {labels: '{alertname="StreambcScoresNotCurrent",instance="died"}', value: 1}
+          - {labels: '{alertname="StreambcScoresTooOld",instance="behind"}', value: 1}
+          - {labels: '{alertname="StreambcBacklogGrowing",instance="behind"}', value: 1}
+          - {labels: '{alertname="StreambcLateDrops",instance="behind"}', value: 1}

@@ -93,3 +93,72 @@ tests:
         exp_alerts:
           - exp_labels: *warning
             exp_annotations: {summary: b gained 50% of all pairs in 15 minutes.}
+
+  - name: a watched score doubles, rises from nothing to a real share, or doubles beyond its intervals
+    interval: 1m
+    input_series:
+      - {series: 'streambc_rule_changes_total{instance="i"}', values: "1x40"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="doubled"}', values: "100x19 200x20"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="doubled"}', values: "0.01x19 0.02x20"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="doubled"}', values: "1x40"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="new"}', values: "0x19 500x20"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="new"}', values: "0x19 0.05x20"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="new"}', values: "1x40"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="estimated"}', values: "100x19 300x20"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="estimated"}', values: "0.01x19 0.03x20"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="estimated"}', values: "1x40"}
+      - {series: 'streambc_vertex_score_low{instance="i",vertex="estimated"}', values: "80x19 250x20"}
+      - {series: 'streambc_vertex_score_high{instance="i",vertex="estimated"}', values: "120x19 350x20"}
+    alert_rule_test:
+      - alertname: StreambcWatchedScoreDoubled
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: i, vertex: doubled}
+            exp_annotations: {summary: "The score of doubled has at least doubled in 15 minutes, to 200."}
+          - exp_labels: {severity: warning, instance: i, vertex: new}
+            exp_annotations: {summary: "The score of new has at least doubled in 15 minutes, to 500."}
+          - exp_labels: {severity: warning, instance: i, vertex: estimated}
+            exp_annotations: {summary: "The score of estimated has at least doubled in 15 minutes, to 250."}
+      - {alertname: StreambcWatchedScoreDoubled, eval_time: 36m, exp_alerts: []}
+
+  - name: none of these is a watched score that doubles
+    interval: 1m
+    input_series:
+      - {series: 'streambc_vertex_score{instance="i",vertex="nearly"}', values: "100x19 199x20"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="nearly"}', values: "0.01x19 0.0199x20"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="nearly"}', values: "1x40"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="zero"}', values: "0x40"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="zero"}', values: "0x40"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="zero"}', values: "1x40"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="tiny"}', values: "0x19 2x20"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="tiny"}', values: "0x19 0.0002x20"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="tiny"}', values: "1x40"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="unwatched"}', values: "100x19 300x20"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="unwatched"}', values: "0.01x19 0.03x20"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="joined"}', values: "_x20 300x20"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="joined"}', values: "_x20 0.03x20"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="joined"}', values: "_x20 1x20"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="uncertain"}', values: "100x19 300x20"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="uncertain"}', values: "0.01x19 0.03x20"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="uncertain"}', values: "1x40"}
+      - {series: 'streambc_vertex_score_low{instance="i",vertex="uncertain"}', values: "50x19 200x20"}
+      - {series: 'streambc_vertex_score_high{instance="i",vertex="uncertain"}', values: "150x19 400x20"}
+      - {series: 'streambc_unlisted_vertex_share{instance="i"}', values: "0.03x40"}
+    promql_expr_test:
+      - {expr: "count_over_time(ALERTS[1h])", eval_time: 40m, exp_samples: []}
+
+  - name: a rebuild that brings a new leader fires nothing, and a later rise does
+    interval: 1m
+    input_series:
+      - {series: 'streambc_rule_changes_total{instance="i"}', values: "0x19 1x20"}
+      - {series: 'streambc_vertex_score{instance="i",vertex="a"}', values: "100x19 2000x17 4000x2"}
+      - {series: 'streambc_vertex_share{instance="i",vertex="a"}', values: "0.01x19 0.2x17 0.4x2"}
+      - {series: 'streambc_vertex_watched{instance="i",vertex="a"}', values: "1x40"}
+      - {series: 'streambc_vertex_rank{instance="i",vertex="a"}', values: "2x19 1x20"}
+    promql_expr_test:
+      - {expr: "count_over_time(ALERTS[1h])", eval_time: 37m, exp_samples: []}
+      - expr: count by (alertname) (ALERTS)
+        eval_time: 39m
+        exp_samples:
+          - {labels: '{alertname="StreambcSuddenRise"}', value: 1}
+          - {labels: '{alertname="StreambcWatchedScoreDoubled"}', value: 1}

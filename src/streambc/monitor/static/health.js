@@ -15,6 +15,7 @@ const STATES = {
   waiting: ["Waiting", ""],
   locked: ["Locked", ""],
   stale: ["Stale", "warn"],
+  rebuilding: ["Rebuilding", "warn"],
   blocked: ["Blocked", "warn"],
   dropping: ["Dropping", "bad"],
   failing: ["Failing", "bad"],
@@ -28,9 +29,10 @@ function warning({ state, problem, lag, age_seconds: age, position }) {
   if (state === "unreadable") return `The scores cannot be read: ${problem}.${kept}`;
   if (state === "failing") return `The writer reports a problem: ${problem}`;
   if (state === "blocked") return `New records cannot be read yet: ${problem}`;
+  if (state === "rebuilding" && problem) return `The rebuild cannot read on yet: ${problem}`;
   if (state === "dropping") return `The scores are missing most of the recent input: ${problem}.`;
   if (state !== "stale") return "";
-  const cause = lag === null ? "The writer has stopped, or its input is quiet." : "The topology is down or rebuilding.";
+  const cause = lag === null ? "The writer has stopped, or its input is quiet." : "The topology is down, or is recovering.";
   return `These scores are stale: the last commit was ${span(age)} ago. ${cause}`;
 }
 
@@ -42,18 +44,31 @@ function showAge({ state, finished, served_age_seconds: served, scores_age_secon
   say("age", served == null ? "" : `scores ${span(served)} old${aside}`);
 }
 
+// Apart from the state's banner, since the scores stay outdated if the writer fails during a rebuild.
+function showRebuild({ rebuild, state }) {
+  byId("outdated").hidden = !rebuild || state === "locked";
+  if (!rebuild) return;
+  const { read, total, rejected } = rebuild;
+  const unread = rejected ? ` It has rejected ${counted(rejected, "record")}.` : "";
+  const ofTotal = read <= total ? `${whole(read)} of ${counted(total, "record")}` : counted(read, "record");
+  const progress = total ? `has read ${ofTotal}${read === total ? ", and is computing the new scores" : ""}` : "is starting";
+  say("outdated-text", `These are the scores of the old rules. A rebuild ${progress}.${unread}`);
+  byId("rebuild").value = total && read / total;
+}
+
 export function showState(status) {
   const hasJustFinished = status.finished && ["live", "idle"].includes(status.state);
   const [name, tone] = STATES[hasJustFinished ? "finished" : status.state];
   const text = warning(status);
   showNotices(status);
   showAge(status);
+  showRebuild(status);
   say("state", name);
   say("banner", text);
   byId("state").className = `pill ${tone}`;
   byId("banner").className = `banner ${tone}`;
   byId("banner").hidden = !text;
-  document.title = text ? `${name} · streambc` : "streambc";
+  document.title = text || status.state === "rebuilding" ? `${name} · streambc` : "streambc";
   document.body.classList.toggle("cut-off", ["offline", "unreadable"].includes(status.state));
 }
 

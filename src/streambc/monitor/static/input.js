@@ -75,7 +75,8 @@ async function openDrops({ currentTarget: { dataset: { kind } } }) {
   say("letters-note", "");
   fill(byId("letter-list"), found, (answer) => {
     const drops = answer[route.replace("-", "_")];
-    say("letters-note", dropsNote(answer[kind], drops.length, more));
+    const unread = answer.problem ? ` The earlier ones cannot be read: ${answer.problem}.` : "";
+    say("letters-note", dropsNote(answer[kind], drops.length, more) + unread);
     show(byId("letter-list"), ...drops.map(describe));
   });
   dialog.showModal();

@@ -75,7 +75,8 @@ async function refreshScores(status) {
 
   const { leaders, trends, peaks, movers, neighbourhood, track, changes } = answers;
   const estimate = leaders.estimate ?? status.estimate;
-  const settings = { scale, estimate, directed: options.directed, weighting, hasDemand: Boolean(demand) };
+  const directed = leaders.moment?.directed ?? options.directed;
+  const settings = { scale, estimate, directed, weighting, hasDemand: Boolean(demand) };
   showOnly("health", "panels", "tools");
   showPeriod(period, history, leaders.moment);
   showVertexName(label);

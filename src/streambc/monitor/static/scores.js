@@ -40,7 +40,7 @@ export function showLeaders({ moment, vertices }, trends, chosen, period, settin
   const [first, last] = comparedPlaces(moments, period);
   const pastOf = new Map(tracks.map((past) => [past.label, past]));
   const points = (past) =>
-    times.map((time, place) => [Math.max(time, period.left), past?.[settings.scale][place] ?? null]).slice(first, last + 1);
+    times.map((time, place) => [Math.max(time, period.left), past?.[settings.scale][place] ?? null, moments[place].rules]).slice(first, last + 1);
   const leader = (vertex) =>
     row(
       vertex.label,
