@@ -14,7 +14,7 @@ groups:
       # keeps the alert firing while a stream goes from one to another.
       # If a file is applied on a schedule, take `finished` out, and set --stale-after above the interval.
       - alert: StreambcScoresNotCurrent
-        expr: max without (state) (streambc_state{state!~"live|idle|finished|rebuilding"}) == 1
+        expr: max without (state) (streambc_state{state!~"live|idle|finished|rebuilding|degraded"}) == 1
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -53,6 +53,19 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Records at {{ $labels.instance }} could not be read. /api/v1/dead-letters says why.
+
+      # These two need no earlier sample, so they also tell of a run that ended before the server started.
+      - alert: StreambcRunOfDeadLetters
+        expr: streambc_fault_run_records{kind="rejected"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A run of {{ $value }} records at {{ $labels.instance }} could not be read. /api/v1/dead-letters says why."
+
+      - alert: StreambcRecordsWithoutTimes
+        expr: streambc_fault_run_records{kind="untimed"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A run of {{ $value }} records at {{ $labels.instance }} had no time. Was the time key renamed?"
 
       - alert: StreambcSkippedLines
         expr: increase(streambc_skipped_lines_total[10m]) > 0

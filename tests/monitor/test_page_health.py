@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
-from streambc.store.health import rebuild_progress
+from streambc.store.health import Health, rebuild_progress
 from tests.monitor.harness import DAY, HOUR, MARKUP, NOW, added, piping, run, serving, store
 
 
@@ -79,6 +79,14 @@ def test_a_rebuild_shows_how_far_it_is_and_that_the_scores_are_those_of_the_old_
     showing(page, tmp_path, 1)
     expect(page.locator("#state")).to_have_text(re.compile("Live|Idle"))
     expect(page.locator("#outdated")).to_be_hidden()
+
+
+def test_a_run_of_faults_is_named_above_the_panels(page, showing, tmp_path):
+    store(tmp_path, added(["ab", "bc"]))
+    (health := Health()).observe_faults("untimed", 350, 350, NOW)
+    showing(page, tmp_path, fault_runs=health.fault_runs)
+    expect(page.locator("#state")).to_have_text("Degraded")
+    expect(page.locator("#banner")).to_contain_text("350 records had no time at 2024-05-31T12:00:00Z")
 
 
 @pytest.mark.parametrize("age", [0, DAY])

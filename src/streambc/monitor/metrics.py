@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from streambc.graph.options import AUTO, METHODS, SAMPLED_PAIRS
 from streambc.monitor.score_index import ESTIMATE_FIELDS, Json, ScoreIndex
-from streambc.monitor.status import STATES, status
+from streambc.monitor.status import FAULTS, STATES, status
 from streambc.monitor.watcher import View
 from streambc.store.health import LATENCY_BOUNDS, Health
 
@@ -163,6 +163,8 @@ def _of_rules(report: Json) -> Iterator[Metric]:
 def _of_input(report: Json) -> Iterator[Metric]:
     yield CounterMetricFamily("streambc_late_updates", "Updates dropped as too old", report["late"])
     yield GaugeMetricFamily("streambc_input_warnings", "Faults that stop nothing", len(report["warnings"]))
+    runs = dict.fromkeys(FAULTS, 0) | {kind: run["count"] for kind, run in report["fault_runs"].items()}
+    yield _labelled(GaugeMetricFamily, "fault_run_records", "Records in a recent run of faults", "kind", runs)
     text = "Records that had a JSON key which plays no part"
     yield _labelled(CounterMetricFamily, "ignored_key_records", text, "key", report["ignored_keys"])
 

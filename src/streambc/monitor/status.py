@@ -10,10 +10,15 @@ from streambc.history.rule_changes import rule_changes
 from streambc.monitor.metrics_window import RecordCounts
 from streambc.monitor.score_index import Json, heading
 from streambc.monitor.watcher import View
-from streambc.store.health import LATEST_RECORDS
+from streambc.store.health import LATEST_RECORDS, Health
 
 STATES = ("waiting", "unreadable", "failing", "stale", "blocked", "dropping", "finished", "idle", "live")
-STATES += ("rebuilding",)
+STATES += ("rebuilding", "degraded")
+FAULTS = {  # the kinds of Health.fault_runs
+    "rejected": "became dead letters {}",
+    "untimed": "had no time {}, as when a producer renames its time key",
+}
+_RUN_SHOWN_SECONDS, _RECORDS_THAT_END_A_RUN = 300, 20
 _LISTS = ("sources", "targets")
 
 
@@ -40,9 +45,33 @@ def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
     for recent in view.drops.recent, RecordCounts(LATEST_RECORDS, skipped=health.latest_skipped):
         if recent.mostly_dropped:
             return "dropping", _drops_in_words(recent)
+    if runs := lasting_runs(health):
+        return "degraded", "; ".join(_run_in_words(kind, run) for kind, run in runs.items())
     if is_quiet:  # and no sooner, since alerts that know no `finished` would fire before `stale_after`
         return "finished", None
     return ("idle" if view.metrics.rate() == 0 and not health.lag else "live"), None
+
+
+def lasting_runs(health: Health) -> dict[str, Json]:
+    """The long runs of faults that still show, by kind. Time alone ends none: other records must follow."""
+    runs = {kind: health.fault_runs.get(kind, {}).get("long") for kind in FAULTS}
+    return {
+        kind: {name: run[name] for name in ("count", "first_at", "last_at")}
+        for kind, run in runs.items()
+        if run
+        and (
+            health.committed_at - run["last_at"] < _RUN_SHOWN_SECONDS
+            or run["after"] < _RECORDS_THAT_END_A_RUN
+        )
+    }
+
+
+def _run_in_words(kind: str, run: Json) -> str:
+    first, last = (
+        time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(run[end])) for end in ("first_at", "last_at")
+    )
+    when = f"at {last}" if first == last else f"from {first} to {last}"
+    return f"{run['count']:,} records {FAULTS[kind].format(when)}"
 
 
 def _drops_in_words(recent: RecordCounts) -> str:
@@ -65,6 +94,7 @@ def _of_input(view: View) -> Json:
         "filtered": health.filtered,
         "late": view.drops.total.late,
         "recent_records": view.drops.recent._asdict(),
+        "fault_runs": lasting_runs(health),
         "ignored_keys": dict(Counter(health.ignored_keys).most_common()),
         "held_up": health.held_up,
         "warnings": health.warnings,

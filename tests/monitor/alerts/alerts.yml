@@ -140,3 +140,25 @@ tests:
           - {labels: '{alertname="StreambcScoresTooOld",instance="behind"}', value: 1}
           - {labels: '{alertname="StreambcBacklogGrowing",instance="behind"}', value: 1}
           - {labels: '{alertname="StreambcLateDrops",instance="behind"}', value: 1}
+
+  - name: runs of faults fire their own alerts, even if no counter was seen to move
+    interval: 1m
+    input_series:
+      - {series: 'streambc_state{instance="a",state="degraded"}', values: "1x4 0x5"}
+      - {series: 'streambc_rejected_updates_total{instance="a"}', values: "350x10"}
+      - {series: 'streambc_fault_run_records{instance="a",kind="rejected"}', values: "350x4 0x5"}
+      - {series: 'streambc_fault_run_records{instance="a",kind="untimed"}', values: "0 20+20x9"}
+    alert_rule_test:
+      - alertname: StreambcRunOfDeadLetters
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: rejected}
+            exp_annotations: {summary: A run of 350 records at a could not be read. /api/v1/dead-letters says why.}
+      - alertname: StreambcRecordsWithoutTimes
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, kind: untimed}
+            exp_annotations: {summary: "A run of 40 records at a had no time. Was the time key renamed?"}
+      - {alertname: StreambcRecordsWithoutTimes, eval_time: 0m, exp_alerts: []}
+      - {alertname: StreambcScoresNotCurrent, eval_time: 4m, exp_alerts: []}
+      - {alertname: StreambcRunOfDeadLetters, eval_time: 5m, exp_alerts: []}

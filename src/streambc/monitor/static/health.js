@@ -17,6 +17,7 @@ const STATES = {
   stale: ["Stale", "warn"],
   rebuilding: ["Rebuilding", "warn"],
   blocked: ["Blocked", "warn"],
+  degraded: ["Degraded", "warn"],
   dropping: ["Dropping", "bad"],
   failing: ["Failing", "bad"],
   unreadable: ["Unreadable", "bad"],
@@ -31,6 +32,7 @@ function warning({ state, problem, lag, age_seconds: age, position }) {
   if (state === "blocked") return `New records cannot be read yet: ${problem}`;
   if (state === "rebuilding" && problem) return `The rebuild cannot read on yet: ${problem}`;
   if (state === "dropping") return `The scores are missing most of the recent input: ${problem}.`;
+  if (state === "degraded") return `Part of the recent input is faulty: ${problem}.`;
   if (state !== "stale") return "";
   const cause = lag === null ? "The writer has stopped, or its input is quiet." : "The topology is down, or is recovering.";
   return `These scores are stale: the last commit was ${span(age)} ago. ${cause}`;

@@ -111,22 +111,24 @@ class TimeGuard:
         )
         count = int(stops.argmax()) if stops.any() else len(times)
         if is_timed[:count].any():
-            self.newest, self._untimed_in_a_row = newest.item(count), int(is_timed[:count][::-1].argmax())
-        else:
-            self._untimed_in_a_row += count
+            self.newest = newest.item(count)
         return count
 
     def note_many(self, records: Ordinary) -> None:
         """Count the untimed among the records that `admit_many` has let through."""
-        ops = records.block.ops[np.isnan(records.times)]
-        self._untimed += np.count_nonzero((ops == ADD) | (ops == ADD_VERTEX))
+        ops, is_timed = records.block.ops, ~np.isnan(records.times)
+        lacks_time = ~is_timed & ((ops == ADD) | (ops == ADD_VERTEX))
+        self._untimed += int(lacks_time.sum())
+        if is_timed.any():
+            self._untimed_in_a_row, lacks_time = 0, lacks_time[np.flatnonzero(is_timed)[-1] :]
+        self._untimed_in_a_row += int(lacks_time.sum())
 
     def take_untimed(self) -> int:
         """How many records since the last call added something without a time, if the stream needs times.
 
         Removals do not count: they need no time, and a tombstone cannot have one.
         """
-        count, self._untimed = int(self._untimed), 0
+        count, self._untimed = self._untimed, 0
         return count if self._needs_times else 0
 
     def warning(self, has_updates: bool) -> str | None:
