@@ -10,7 +10,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -37,14 +37,33 @@ def begin_with(engine: Engine, graph: Sequence[Update] | Export) -> bool:
     return True
 
 
-def began_with(engine: Engine, graph: Sequence[Update] | Export) -> bool:
+class BegunState(Protocol):
+    """An engine, or a stored state."""
+
+    @property
+    def options(self) -> Options: ...
+    @property
+    def bookmarks(self) -> dict[str, Any]: ...
+    @property
+    def position(self) -> int: ...
+    @property
+    def labelled(self) -> LabelledGraph: ...
+
+
+def without_digest(bookmarks: dict[str, Any]) -> dict[str, Any]:
+    """The bookmarks, but for those of an initial graph."""
+    ours = BOOKMARK, _OLD_COMMAND_BOOKMARK, _OLD_LIBRARY_BOOKMARK
+    return {name: value for name, value in bookmarks.items() if name not in ours}
+
+
+def began_with(engine: BegunState, graph: Sequence[Update] | Export) -> bool:
     """Whether `graph` is the initial graph of the engine's state, whoever loaded it."""
     bookmarks, options = engine.bookmarks, engine.options
     if BOOKMARK in bookmarks or isinstance(graph, Export):
         return bool(bookmarks.get(BOOKMARK) == graph_digest(graph, options))
     if not engine.position:
         # Nothing has happened since, so the graph itself is better evidence than an old digest.
-        if _digest_of(engine.labelled) == graph_digest(graph, options):
+        if digest_of_graph(engine.labelled) == graph_digest(graph, options):
             return True
         if not engine.options.window:
             return False
@@ -69,13 +88,13 @@ def graph_digest(updates: Sequence[Update] | Export, options: Options) -> str:
         unused: dict[str, Any] = dict.fromkeys(["window", "step", "samples", "sample_pairs", *ROLES])
         labelled = LabelledGraph(replace(options, **unused))
         labelled.apply(updates)
-        return _digest_of(labelled)
+        return digest_of_graph(labelled)
     number = {label: index for index, label in enumerate(dict.fromkeys(_labels(updates)))}
     ends = (number[end] for op, u, v, *_ in updates if op is Op.ADD and u != v for end in (u, v))
     return _digest(list(number), np.fromiter(ends, np.int32).reshape(-1, 2), options.directed)
 
 
-def _digest_of(graph: LabelledGraph) -> str:
+def digest_of_graph(graph: LabelledGraph) -> str:
     options, vertices, edges = graph.options, graph.vertex_numbers(), graph.edge_numbers()
     ends = np.searchsorted(vertices, graph.ends[edges])
     lengths = options.weighting.lengths(graph.weights[edges]) if options.weighting else None

@@ -19,6 +19,7 @@ from streambc.graph.blocks import OPS, Block, Part, cut_at
 from streambc.graph.updates import Update
 
 VERSION = 3  # version 2 has no `read`, and version 1 no `times` and no `open_line` either
+EXCLUDED = "excluded"  # the bookmark with the ranges of times that are left out of every input
 _INPUTS_REMEMBERED = 100
 _OPERATIONS = np.array([f"{op!s}\0" for op in OPS], object)
 
@@ -166,6 +167,11 @@ def stored_marks(bookmarks: Mapping[str, Any]) -> list[Mark]:
     if bookmarks.get("version", VERSION) > VERSION:
         raise StateError("this state was last written by a newer streambc: upgrade to continue it")
     return [Mark(**mark) for mark in bookmarks.get("inputs", ())]
+
+
+def without_marks(bookmarks: Mapping[str, Any]) -> dict[str, Any]:
+    stored_marks(bookmarks)  # refuses those of a newer release
+    return {name: value for name, value in bookmarks.items() if name not in ("version", "inputs")}
 
 
 def with_mark(marks: Sequence[Mark], latest: Mark) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import math
 import os
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
@@ -16,6 +16,7 @@ from streambc.embedded.engine import Engine
 from streambc.embedded.folded_labels import as_remembered
 from streambc.embedded.initial_graph import began_with, begin_with
 from streambc.embedded.interrupts import StopSignals
+from streambc.embedded.marks import EXCLUDED
 from streambc.embedded.pipes import with_pauses
 from streambc.embedded.resume import Input
 from streambc.embedded.sync import sync
@@ -27,6 +28,7 @@ from streambc.formats.text.input_text import is_live
 from streambc.graph.blocks import Part, gathered, size_of
 from streambc.graph.difference import Difference
 from streambc.graph.time.periods import Periods
+from streambc.inputs.excluding import ExcludingFile
 from streambc.inputs.reader import Reader, StreamFile
 from streambc.spelling import option
 
@@ -61,14 +63,18 @@ class Runner:
     """Opens the engine for `streambc run`, and feeds it the initial graph and the updates.
 
     On a signal, what was read from a file may be abandoned. What came from a pipe is applied first.
+    `on_read` is told now and then the position up to which a file has been read. `left_out` counts the
+    updates whose times the state excludes.
     """
 
-    def __init__(self, progress: Progress, stop: StopSignals) -> None:
-        self._progress, self._stop = progress, stop
+    def __init__(
+        self, progress: Progress, stop: StopSignals, on_read: Callable[[int], object] = lambda position: None
+    ) -> None:
+        self._progress, self._stop, self._on_read = progress, stop, on_read
         self._may_abandon = self._in_bulk = True
         self._commits = Throttle(fraction=_COMMIT_FRACTION)
         self._periods: Periods | None = None
-        self.points, self._trusts_order = 0, False
+        self.points, self.left_out, self._trusts_order = 0, 0, False
 
     def open(self, state: str | None, read: ReadOptions, **asked: Any) -> Engine:
         """`asked` are the keyword arguments of an Engine. `self.read` gains what the state remembers."""
@@ -123,7 +129,8 @@ class Runner:
         The period in which it ends gets a point too, if that is of the calendar or with `final_point`.
         """
         engine, period = self._engine, self._reader.period
-        file = self._file = StreamFile(self._reader, path, may_grow=engine.directory is not None)
+        excluded = engine.bookmarks.get(EXCLUDED, ())
+        file = self._file = ExcludingFile(self._reader, path, engine.directory is not None, excluded)
         self._may_abandon, self._in_bulk = not file.is_live, not (file.is_live or replay or period)
         self._can_finish = _is_file(path)
         if not self._can_finish:
@@ -134,7 +141,8 @@ class Runner:
             skipped = self._apply_file(replay, from_start, trusts_order=self._in_bulk)
         except _OutOfOrder:
             skipped = self._apply_file(replay, from_start, trusts_order=False)
-        if not (file.is_live or skipped or self.applied):
+        self.left_out += file.left_out
+        if not (file.is_live or skipped or self.applied or file.left_out):
             notice(f"{path}: the file holds no updates")
         if period and (final_point or period.calendar):
             self.points += engine.take_final_point() is not None
@@ -204,10 +212,11 @@ class Runner:
             self._stop.check()
 
     def _watched(self, parts: Iterable[Part]) -> Iterator[Part]:
-        count = checked_at = 0
+        count, checked_at, start = 0, 0, self._engine.position
         for part in parts:
             if (count := count + size_of(part)) >= checked_at + 1024:
                 self._stop.check()
+                self._on_read(start + count)
                 checked_at = count
                 if self._in_bulk:
                     self._progress.done = count

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from streambc.history.file import HistoryFile
 from streambc.history.points import Point, take_point
+from streambc.history.reader import History
 from streambc.store.checkpoint import read_revision, write_checkpoint
 from streambc.store.snapshot import Snapshot
 
@@ -31,6 +32,15 @@ class Recorder:
     def add(self, point: Point) -> None:
         """Keep a point for the next commit."""
         self._waiting.append(point)
+
+    def end_rules(self, snapshot: Snapshot) -> None:
+        """Keep the last scores of the old rules for the next commit, if no point is as late."""
+        if self._enabled:
+            latest, point = History(self._file.reading).summaries()[-1:], take_point(snapshot)
+            if not any(
+                each.clock == point.summary.clock and each.time >= point.summary.time for each in latest
+            ):
+                self.add(point)
 
     def commit(self, snapshot: Snapshot, is_point: bool) -> None:
         """Write the checkpoint, with the points that wait and, if `is_point`, one of its own."""

@@ -1,15 +1,20 @@
-"""Durable replacement of a file, the check of its version, and exclusive use of a directory."""
+"""Durable replacement of a file, the check of its version, and locks that end with their process."""
 
+import contextlib
 import fcntl
 import hashlib
+import json
 import os
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from streambc.errors import StateError
 
 DIGEST_BYTES = hashlib.sha256().digest_size
+REBUILD_NOTE = "rebuilding"  # in an embedded state, a live note with the value of `Health.rebuild`
+_NOTE_BYTES = 128
 
 
 def sync_directory(directory: Path) -> None:
@@ -64,6 +69,35 @@ def replace_file(path: Path, parts: Iterable[bytes | memoryview]) -> None:
         temporary.unlink(missing_ok=True)
         raise
     sync_directory(path.parent)
+
+
+@contextlib.contextmanager
+def live_note(path: Path, first: Any) -> Iterator[Callable[[Any], object]]:
+    """A short JSON value that others can read while the block runs. Gives the function that replaces it.
+
+    It counts only while its file is locked, so a writer that is killed leaves no false note.
+    """
+    with open(path, "wb", buffering=0) as file:
+
+        def note(value: Any) -> object:
+            return os.pwrite(file.fileno(), json.dumps(value).ljust(_NOTE_BYTES).encode(), 0)
+
+        try:
+            note(first)
+            fcntl.flock(file, fcntl.LOCK_EX)
+            yield note
+        finally:
+            path.unlink(missing_ok=True)
+
+
+def read_live_note(path: Path) -> Any:
+    """None unless its writer is still at work."""
+    with contextlib.suppress(OSError, ValueError), open(path, "rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return json.load(file)
+    return None
 
 
 class DirectoryLock:
