@@ -132,10 +132,10 @@ def _computed(
 
 
 def _with_change_marked(old: Snapshot, new: Snapshot) -> Snapshot:
-    """A rebuild that changed nothing, as when its command is given twice, is no change of the rules."""
+    """A rebuild that changed no score, as when its command is given twice, is no change of the rules."""
     before, after = (each.bookmarks.get(EXCLUDED, []) for each in (old, new))
     pairs = {name: [getattr(old.options, name), value] for name, value in new.options.as_dict().items()}
-    changed = {name: pair for name, pair in pairs.items() if pair[0] != pair[1]}
+    changed = {name: pair for name, pair in pairs.items() if pair[0] != pair[1] and name != "method"}
     if not set(before) <= set(after):
         changed["exclude"] = [before, after]
     added, time = [each for each in after if each not in before], new.graph.clock.get("newest")

@@ -30,7 +30,7 @@ class Reading(NamedTuple):
 NO_HISTORY = Reading(PointTable(lambda statement, parameters=(): [], has_checksums=False))
 
 # Opens a transaction.
-Source = Callable[[], AbstractContextManager[Reading]]
+OpenReading = Callable[[], AbstractContextManager[Reading]]
 # A number alone is used again after a backup is restored, and an erasure writes a point anew.
 _Key = tuple[int, Summary, Checksums | None]
 
@@ -42,7 +42,7 @@ class History:
     Where the rules changed, two points may have the same time.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: OpenReading) -> None:
         self._source, self._lock = source, threading.Lock()
         self._points: dict[_Key, Point] = {}
         # For each vertex, the points that were read and the scores that were found. Tracks share their keys.
