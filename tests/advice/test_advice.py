@@ -7,12 +7,28 @@ import runpy
 
 import pytest
 
-from tests.advice import calls, commands, graphs_and_messages, notices, publishing, tables
+from tests.advice import (
+    calls,
+    commands,
+    graphs_and_messages,
+    notices,
+    operating,
+    publishing,
+    rebuilding,
+    tables,
+)
 from tests.advice.following import PATH, Case, folder_at
 from tests.advice.places import PACKAGE, places_in, tracing
 from tests.storm.services import kafka  # noqa: F401
 
-CASES = [*tables.CASES, *graphs_and_messages.CASES, *commands.CASES, *calls.CASES]
+CASES = [
+    *tables.CASES,
+    *graphs_and_messages.CASES,
+    *commands.CASES,
+    *calls.CASES,
+    *rebuilding.CASES,
+    *operating.CASES,
+]
 NEED_KAFKA = ("cli/commands/publish.py", "storm/backlog.py", "storm/kafka/clients.py")
 
 # Functions whose flags end up in no refusal, and that no case passes through.

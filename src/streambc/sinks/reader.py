@@ -2,6 +2,7 @@
 
 import os
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,6 +11,7 @@ from streambc.errors import InputError, StateError
 from streambc.history.file import HistoryFile
 from streambc.history.reader import History, Reading
 from streambc.store.checkpoint import read_checkpoint, read_revision
+from streambc.store.files import REBUILD_NOTE, read_live_note
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import LOCAL_SINK_NAME
@@ -36,6 +38,7 @@ class ScoreReader:
         """
         if isinstance(place := self._place(), Path):
             revision, snapshot = read_revision(place), read_checkpoint(place)
+            snapshot.health.rebuild = read_live_note(place / REBUILD_NOTE)
             self._known_health = revision, snapshot.health
             return snapshot
         stored = place.load(with_journal)
@@ -61,7 +64,9 @@ class ScoreReader:
             revision, (known, health) = read_revision(place), self._known_health
             if revision is None:
                 return Health()
-            return health if revision == known else self.read().health
+            if revision != known:
+                return self.read().health
+            return replace(health, rebuild=read_live_note(place / REBUILD_NOTE))
         metadata = place.metadata()
         return metadata.health if metadata else Health()
 

@@ -140,6 +140,13 @@ class MemoryTopic:
 
     ends = stable_ends
 
+    def offsets_at(self, time, partitions):
+        firsts, ends = self.first_offsets(partitions), self.ends(partitions)
+        return [
+            next((x.offset for x in self._held_by(at) if x.published_at >= time and x.offset >= first), end)
+            for at, (first, end) in enumerate(zip(firsts, ends, strict=True))
+        ]
+
     def read(self, offsets, wanted, limit, wait):
         return {partition: self._read(partition, offsets[partition], limit) for partition in sorted(wanted)}
 

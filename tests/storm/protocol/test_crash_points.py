@@ -9,6 +9,7 @@ from streambc.graph.options import Options
 from streambc.sinks.sql import SqlStore
 from streambc.store.bd import BD
 from tests.demands import with_demand
+from tests.storm.protocol.operated import OperatedWorld
 from tests.storm.protocol.services import MemoryPublisher
 from tests.storm.protocol.streams import DEMANDS, WINDOW, Stream
 from tests.storm.protocol.topology import Crash, Task
@@ -104,6 +105,27 @@ def test_a_crash_at_every_write_of_a_new_demand(kind, request, tmp_path):
     assert world.seen["refits"] == point + 1
     store.close()
     assert all(f"streambc_{table}" in " ".join(passed) for table in ("state", "demand", "sample", "totals"))
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_a_crash_at_every_write_of_a_rebuild(kind, request, tmp_path):
+    is_postgres = kind == "postgres"
+    url = request.getfixturevalue(kind).new_database() if is_postgres else f"sqlite:///{tmp_path}/db"
+    fuse, store = Fuse(), SqlStore(url)
+    fuse.watch(store)
+    world = OperatedWorld(STREAM, 0, url, store=store, method="auto", partitions=1, batch_limit=50)
+    world.run_to(STREAM.end)
+    for point in itertools.count():
+        world.rebuild({"window": str(WINDOW + 5 * (1 - point % 2))}, [])
+        fuse.arm(point)
+        world.run_until(lambda: world.seen["rebuilds"] > point)  # noqa: B023
+        passed = fuse.passed
+        fuse.arm(None)
+        if len(passed) <= point:
+            break
+    world.finish()
+    store.close()
+    assert all(f"streambc_{table}" in " ".join(passed) for table in ("edges", "journal", "rules", "totals"))
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgres"])

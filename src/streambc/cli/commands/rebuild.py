@@ -94,13 +94,15 @@ def _refuse_any(given: dict[str, Any], reason: str) -> None:
 
 def _rebuild_state(args: argparse.Namespace) -> int:
     from streambc.cli.rebuild_state import rebuild_state
+    from streambc.embedded.folded_labels import as_remembered
     from streambc.sinks.reader import open_scores
 
     with open_scores(state=args.state) as reader:
-        stored = reader.read().options
+        stored = reader.read()
+    args.labels = as_remembered(read_options(args), stored.bookmarks).labels  # for the files of a demand
     names = "cancel", "no_wait", "record_timestamps", "max_time_jump"
     _refuse_any({name: getattr(args, name) for name in names}, "is only for a topology: drop it")
-    return rebuild_state(args, _option_changes(args, stored))
+    return rebuild_state(args, _option_changes(args, stored.options))
 
 
 def _rebuild_sink(args: argparse.Namespace, store: "SqlStore") -> int:
