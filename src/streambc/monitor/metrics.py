@@ -83,7 +83,7 @@ def _of_scores(index: ScoreIndex, count: int) -> Iterator[Metric]:
     """Gauges for each of the `count` highest vertices and edges, and for each watched vertex."""
     vertices = {vertex["label"]: vertex for vertex in index.top_vertices(count)}
     absent = dict.fromkeys(("score", "normalized", *ESTIMATE_FIELDS), 0)
-    watched = {}
+    watched: Json = {}
     for label in index.snapshot.watch:
         place = index.find(label)
         vertex = {"label": label, **absent} if place is None else index.vertex(place)

@@ -12,8 +12,19 @@ from streambc.monitor.score_index import Json, heading
 from streambc.monitor.watcher import View
 from streambc.store.health import LATEST_RECORDS, Health
 
-STATES = ("waiting", "unreadable", "failing", "stale", "blocked", "dropping", "finished", "idle", "live")
-STATES += ("rebuilding", "degraded")
+STATES = (
+    "waiting",
+    "unreadable",
+    "failing",
+    "stale",
+    "rebuilding",
+    "blocked",
+    "dropping",
+    "degraded",
+    "finished",
+    "idle",
+    "live",
+)
 FAULTS = {  # the kinds of Health.fault_runs
     "rejected": "became dead letters {}",
     "untimed": "had no time {}, as when a producer renames its time key",
