@@ -22,6 +22,9 @@ const place = (standing, absent) => (standing?.rank ? `#${whole(standing.rank)}`
 
 const hidden = (count, ...nouns) => (count ? `Hidden: ${counted(count, ...nouns)} that moved within the sampling error.` : "");
 
+// One side of a comparison may be an estimate and the other exact.
+const asTaken = (standing, settings) => ({ ...settings, estimate: "low" in standing });
+
 const isOneMoment = ({ from, to }) => from.time === to.time && from.rules === to.rules;
 
 function between({ from, to, demand_changed: hasNewDemand, rule_changes: rebuilds }, { clock, now }) {
@@ -32,9 +35,9 @@ function between({ from, to, demand_changed: hasNewDemand, rule_changes: rebuild
 
 // `kind` is "risers" or "fallers".
 export function showMovers(kind, movers, period, settings) {
-  const share = { ...settings, scale: "normalized" };
+  const share = { ...settings, scale: "normalized", estimate: "vertices_within_error" in movers };
   const sides = (before, after) =>
-    Object.entries({ before, after }).flatMap(([when, each]) => (each?.rank ? `${spelled(each, share)} ${when}` : []));
+    Object.entries({ before, after }).flatMap(([when, each]) => (each?.rank ? `${spelled(each, asTaken(each, share))} ${when}` : []));
   const mover = ({ label, before, after, normalized_gain: gain }) =>
     row(
       label,
@@ -69,7 +72,7 @@ function gap(standing, hasAllEdges, { time }, clock) {
 function summary(changes, { clock }, settings) {
   const { from, to, before, after } = changes;
   if (isOneMoment(changes)) return [LONE_MOMENT];
-  const value = (each) => html("b", {}, shown(each[settings.scale], settings));
+  const value = (each) => html("b", {}, shown(each[settings.scale], asTaken(each, settings)));
   const standing = (each) =>
     each.rank ? [value(each), `${bracketed(each, settings.scale)} (rank ${whole(each.rank)})`] : ["outside the graph"];
   const end = changes.within_error ? ". The change in its share is within the sampling error. " : ". ";
@@ -106,8 +109,13 @@ function edgeRow(edge, kind, label, settings) {
 
 function showEdgeChanges({ label, from, to, edges, counts, all_edges_before: before, all_edges_after: after }, settings) {
   lists.counts = counts;
+  const own = (edge) => ({
+    ...settings,
+    scale: "score",
+    estimate: edgeIntervals(edge) !== null,
+    directed: (edge.score === null ? from : to).directed ?? settings.directed,
+  });
   for (const kind of KINDS) {
-    const own = (edge) => ({ ...settings, scale: "score", directed: (edge.score === null ? from : to).directed ?? settings.directed });
     const rows = edges[kind].slice(0, lists.rows[kind]).map((edge) => edgeRow(edge, kind, label, own(edge)));
     const rest = counts[kind] - rows.length;
     say(`${kind}-count`, rows.length ? counted(counts[kind], "edge") : "");

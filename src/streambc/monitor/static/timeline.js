@@ -20,12 +20,15 @@ export class Timeline {
   #marks = svg("svg", { class: "marks", "aria-hidden": true });
   #tip = html("div", { class: "tip", role: "status", hidden: "" });
   #data = null;
+  #shown = null; // the arguments of the last `show`
   #cursor = null; // the time under the pointer, or where the arrow keys have got to
   #pressed = null;
 
   constructor(box) {
     this.#box = box;
     box.append(this.#chart, this.#marks, this.#tip);
+    // The panel beside it sets its height, and may be filled later.
+    new ResizeObserver(() => this.#shown && box.clientHeight && this.show(...this.#shown)).observe(box);
     box.addEventListener("pointermove", (event) => this.#point(this.#timeUnder(event)));
     box.addEventListener("pointerdown", (event) => this.#press(event));
     box.addEventListener("pointerup", (event) => this.#release(event));
@@ -36,7 +39,9 @@ export class Timeline {
   }
 
   // `vertices` have a value, or null, for each of the `moments`.
-  show({ moments, vertices, rule_changes: ruleChanges = [] }, period, scale) {
+  show(trends, period, scale) {
+    this.#shown = [trends, period, scale];
+    const { moments, vertices, rule_changes: ruleChanges = [] } = trends;
     const compared = comparedPlaces(moments, period).map((place) => moments[place].time);
     const [width, height] = [this.#box.clientWidth, this.#box.clientHeight];
     const highs = (vertex) => vertex[scale].map((value, place) => intervalOf(vertex, scale, place)?.[1] ?? value);
