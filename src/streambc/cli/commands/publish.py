@@ -1,7 +1,6 @@
 """`streambc publish`: send a file, or standard input as it arrives, to the topology's topic."""
 
 import argparse
-import json
 import math
 from collections import deque
 from collections.abc import Iterable
@@ -17,12 +16,13 @@ from streambc.cli.arguments import (
     number,
     read_options,
 )
+from streambc.cli.kafka_arguments import add_kafka_arguments, configured_settings, input_topic
 from streambc.display import counted
 from streambc.errors import InputError
 from streambc.formats.output.progress import notice
 from streambc.graph.options import Options, in_force
 from streambc.graph.updates import Update
-from streambc.storm.settings import KafkaSettings, Settings, check_topic
+from streambc.storm.settings import Settings
 
 if TYPE_CHECKING:
     from streambc.inputs.reader import Reader
@@ -32,13 +32,7 @@ _speed = number(math.ulp(0), math.inf, "a positive number")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="updates or a graph, or - for standard input")
-    parser.add_argument("--kafka", metavar="HOST:PORT", help=f"default: {KafkaSettings.bootstrap}")
-    parser.add_argument("--topic", help=f"default: {Settings.topic}")
-    parser.add_argument(
-        "--config",
-        metavar="FILE",
-        help="take the address, topic, options and TLS/SASL from the topology's config.json",
-    )
+    add_kafka_arguments(parser)
     parser.add_argument("--speed", type=_speed, metavar="X", help="replay by timestamps, X times as fast")
     parser.add_argument(
         "--sort",
@@ -63,26 +57,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     rows = parser.add_argument_group("rows and times (default: as --config or --state has them)")
     add_selection_arguments(rows)
     rows.add_argument("--timezone", metavar="ZONE", help="of times without a zone: Europe/Paris")
-
-
-def _settings(args: argparse.Namespace) -> Settings | None:
-    if not args.config:
-        return None
-    try:
-        # The files of a demand may lie only where the topology is submitted.
-        return Settings.from_mapping(
-            json.loads(Path(args.config).read_bytes())["streambc"], with_demand=False
-        )
-    except (KeyError, TypeError):
-        raise InputError(f'{args.config} has no settings under "streambc"') from None
-    except ValueError as error:
-        raise InputError(f"{args.config}: {error}") from None
-
-
-def _destination(args: argparse.Namespace, settings: Settings | None) -> tuple[KafkaSettings, str]:
-    kafka, topic = (settings.kafka, settings.topic) if settings else (KafkaSettings(), Settings.topic)
-    check_topic("--topic", args.topic or topic)
-    return replace(kafka, bootstrap=args.kafka or kafka.bootstrap), args.topic or topic
 
 
 def _options(args: argparse.Namespace, topology: Options | None) -> Options:
@@ -146,7 +120,7 @@ def _difference(args: argparse.Namespace, settings: Settings | None) -> tuple[It
     from streambc.storm.local.directory import Directory
     from streambc.storm.local.stream_flags import stored_flags
 
-    backlog = Backlog(*_destination(args, settings))
+    backlog = Backlog(*input_topic(args, settings))
     with open_scores(args.state, settings.sink_url() if settings else None) as scores:
         stored = backlog.wait(scores, notice)
     flags = vars(settings) if settings else stored_flags(Directory(args.state).stream_flags)
@@ -171,8 +145,8 @@ def execute(args: argparse.Namespace) -> int:
     from streambc.storm.kafka.updates import UpdateProducer, paced
 
     _check_snapshot(args)
-    settings = _settings(args)
-    kafka, topic = _destination(args, settings)
+    settings = configured_settings(args)
+    kafka, topic = input_topic(args, settings)
     if args.snapshot:
         updates, options = _difference(args, settings)
     else:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 from streambc.sinks.ports import Message
 from streambc.storm.input.records import ParsedRecord, quoted_bytes
@@ -10,8 +11,15 @@ from streambc.storm.protocol.ports import TooLargeError
 
 DEAD_LETTER_VERSION = 1
 _QUOTED_BYTES = 65536  # even if every byte needs escaping, a dead letter stays under Kafka's usual 1 MiB
-_QUOTED_KEY_BYTES = 1024
-_LEAST_REASON = 80
+CUTS = (*(_QUOTED_BYTES // 4**times for times in range(9)), 0)  # the bytes that a letter may quote at most
+QUOTED_KEY_BYTES = 1024
+LEAST_REASON = 80
+
+
+def letter_message(body: dict[str, Any]) -> Message:
+    """A letter as it is sent. All letters about one record have the same key."""
+    key = f"{body['partition']}:{body['offset']}" if body["partition"] else str(body["offset"])
+    return Message(key, json.dumps({"streambc": DEAD_LETTER_VERSION, **body}))
 
 
 class DeadLetters:
@@ -46,15 +54,15 @@ class DeadLetters:
     def _letter(self, partition: int, bad: ParsedRecord) -> Message:
         record = bad.record
         body = {
-            "streambc": DEAD_LETTER_VERSION,
             "topic": self._topic,
             "partition": partition,
             "offset": record.offset,
-            "reason": str(bad.reason)[: max(self._quoted, _LEAST_REASON)],
+            "timestamp": round(1000 * record.published_at) if record.published_at > 0 else None,
+            "reason": str(bad.reason)[: max(self._quoted, LEAST_REASON)],
             "size": len(record.value or b""),
             "key": None
             if record.key is None
-            else quoted_bytes(record.key, min(self._quoted, _QUOTED_KEY_BYTES)),
+            else quoted_bytes(record.key, min(self._quoted, QUOTED_KEY_BYTES)),
             "message": quoted_bytes(record.value, self._quoted),
         }
-        return Message(f"{partition}:{record.offset}" if partition else str(record.offset), json.dumps(body))
+        return letter_message(body)

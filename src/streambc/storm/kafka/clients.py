@@ -9,7 +9,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.consumer.fetcher import Fetcher
 from kafka.errors import KafkaError
 
-from streambc.errors import InputError
+from streambc.errors import InputError, StreamBCError
 from streambc.storm.kafka.oauth import token_provider
 from streambc.storm.settings import KafkaSettings, secret
 
@@ -18,6 +18,8 @@ TIMEOUT_MS = 8000
 DELIVERY_TIMEOUT = 60  # seconds for which `streambc publish` tries to deliver a record
 # Its value is "RUN NUMBER", by which the spout puts a published file back in order across topic partitions.
 SEQUENCE_HEADER = "streambc-sequence"
+# Its value is "PARTITION:OFFSET", the dead letter in whose place a record was sent.
+RESENT_HEADER = "streambc-resent"
 
 
 def _connection(kafka: KafkaSettings) -> dict[str, Any]:
@@ -93,6 +95,19 @@ def close(client: KafkaAdminClient | KafkaConsumer | None) -> None:
     if client:
         with contextlib.suppress(KafkaError, OSError):
             client.close()
+
+
+def require_topic(client: KafkaAdminClient, kafka: KafkaSettings, topic: str) -> None:
+    if topic not in client.list_topics():
+        raise InputError(f"Kafka at {kafka.bootstrap} has no topic {topic}")
+
+
+def failure(kafka: KafkaSettings, error: KafkaError, when: str = "") -> StreamBCError:
+    """The error with which a command ends."""
+    return StreamBCError(
+        f"Kafka at {kafka.bootstrap} failed{when} ({error}). "
+        "Is it running, and are the address and security settings right?"
+    )
 
 
 def provide_topics(kafka: KafkaSettings, topics: Sequence[str], partitions: int | None = None) -> None:
