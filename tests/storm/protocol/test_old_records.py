@@ -7,6 +7,7 @@ import pytest
 
 from streambc.storm.input import records as parsing
 from streambc.storm.input import topic_reader
+from tests.storm.protocol.test_records import Backlog
 from tests.storm.protocol.test_topic_reader import DAY, START, Reading, days
 
 
@@ -16,7 +17,7 @@ def path(request, monkeypatch):
     monkeypatch.setattr(topic_reader, "FEW_MERGED", 1)
 
 
-class Traffic(Reading):
+class Traffic(Backlog):
     """Three partitions, with live records in some of them."""
 
     def __init__(self, window="1h"):
@@ -129,3 +130,54 @@ def test_after_a_quiet_night_a_partition_that_begins_later_is_waited_for():
         reading.run(3)
         reading.now += DAY
     assert (reading.graph.counts["late"], reading.reader.lag) == (0, 0)
+
+
+class Flood(Traffic):
+    """More old records arrive during each request to the broker, so their partitions are never read out."""
+
+    def __init__(self, window, ages, at_once):
+        super().__init__(window)
+        self._ages, self._at_once, self.is_on = ages, at_once, False
+
+    def _pour(self):
+        for partition, minutes in self._ages.items() if self.is_on else ():
+            for _ in range(self._at_once):
+                self.edge("old", START - 60 * minutes + self.now, partition)
+
+    def read(self, *arguments):
+        self._pour()
+        return super().read(*arguments)
+
+    def ends(self, partitions):
+        self._pour()
+        return super().ends(partitions)
+
+    def stable_ends(self, partitions):
+        return super().ends(partitions)
+
+
+@pytest.mark.parametrize("window", ["1h", None])
+@pytest.mark.parametrize("at_once", [1, 2])
+@pytest.mark.parametrize("ages", [{1: 45}, {1: 45, 2: 45}, {1: 10, 2: 120}, {0: 45, 1: 45, 2: 45}], ids=str)
+def test_a_flood_of_old_records_lets_live_ones_through(window, at_once, ages):
+    flood = Flood(window, ages, at_once)
+    flood.flow(3, [0, 1, 2])
+    flood.is_on = True
+    for number in range(10):
+        flood.edge(f"new{number}", flood.time + number, 0)
+        flood.run(1)
+        assert f"hub new{number}" in flood.edges()
+
+
+def test_a_live_record_still_follows_the_old_ones_that_were_sent_before_it():
+    flood = Flood("1h", {1: 45}, 1)
+    flood.flow(3, [0, 1, 2])
+    flood.is_on = True
+    for number in range(10):
+        for _ in range(number):
+            flood.edge("old", START - 2700, 1)
+        flood.edge(f"gone{number}", START - 2700, 1)
+        flood.send(f"- gone{number} hub {flood.time + number}")
+        flood.run(2)
+        assert flood.reader.offsets[0] == len(flood.logs[0])
+    assert flood.edges() == {"hub live", "hub old"}

@@ -42,6 +42,19 @@ def _first_in_the_log(heads: list[PartitionQueue]) -> list[PartitionQueue]:
     return placeless + [queue for order, queue in placed if order == first]
 
 
+def _ahead_of_a_flood(heads: list[PartitionQueue], unfetched: list[PartitionQueue]) -> list[PartitionQueue]:
+    """The heads that compete while some partitions have records to fetch: none, unless those give old ones.
+
+    Old records come first by time for as long as they flow. So the head that has waited longest competes only
+    with those that were in Kafka when it was read.
+    """
+    heads = [queue for queue in heads if queue not in unfetched]
+    if not heads or not all(queue.is_behind for queue in unfetched):
+        return []
+    since = min(_head(queue).read_at for queue in heads) + GRACE
+    return [queue for queue in heads if queue.taken_until < since]
+
+
 def _run_of(queue: PartitionQueue) -> str | None:
     sequence = _head(queue).record.sequence
     return sequence and sequence[0]
@@ -110,10 +123,14 @@ class Merge:
         for queue in heads:
             if queue.times and queue.silence >= self._idle_timeout:
                 queue.rejoin(max(each.time for each in queues))
-        if not heads or any(queue.is_short and queue.has_unread for queue in queues):
+        if unfetched := self._unfetched():
+            heads = _ahead_of_a_flood(heads, unfetched)
+        if not heads or any(queue.needs_ends for queue in queues):
             return None
         first = self._earliest(_first_in_the_log(heads))
-        return first if first and (len(heads) == len(queues) or self._may_pass_empty(first)) else None
+        return (
+            first if first and (len(heads) == len(queues) or self._may_pass_the_rest(first, heads)) else None
+        )
 
     def take(self, queue: PartitionQueue) -> ParsedRecord:
         head = queue.take(self._window)
@@ -161,6 +178,10 @@ class Merge:
         """The earliest of the times that are next in their partitions."""
         return min((queue.times[0] for queue in self.queues if queue.times), default=None)
 
+    def _unfetched(self) -> list[PartitionQueue]:
+        """The partitions that must fetch more before their next time is known."""
+        return [queue for queue in self.queues if queue.is_short and queue.has_unread]
+
     def _note_run(self, run: str, number: int) -> None:
         self.runs[run] = max(number, self.runs.pop(run, 0))
         if len(self.runs) > _RUNS_KEPT:
@@ -170,7 +191,9 @@ class Merge:
         """The ranks in each queue that has some. There are none unless one rule orders all heads."""
         heads = [queue for queue in self.queues if queue.head]
         run, is_timed = _run_of(first), _head(first).time is not None
-        if any(_run_of(queue) != run or _head(queue).order is not None for queue in heads):
+        if self._unfetched() or any(
+            _run_of(queue) != run or _head(queue).order is not None for queue in heads
+        ):
             return {}
         if not (run or is_timed) and any(queue.times for queue in heads):
             return {}
@@ -203,7 +226,7 @@ class Merge:
     def _pass_the_empty(
         self, first: PartitionQueue, ranks: np.ndarray, published_at: np.ndarray, read_at: np.ndarray
     ) -> np.ndarray:
-        """`_may_pass_empty` for merged records: which of them surely need not wait."""
+        """`_may_pass_the_rest` for merged records: which of them surely need not wait."""
         empty, now = [queue for queue in self.queues if not queue.head], self._clock.now()
         asked_at = min((queue.complete_at for queue in empty), default=math.inf)
         may_go: np.ndarray = asked_at >= read_at
@@ -262,17 +285,17 @@ class Merge:
     def _is_idle(self, queue: PartitionQueue) -> bool:
         """Whether the wait for it is over. Only the broker can tell: the spout may have been busy."""
         since = queue.awaited_since
-        return since is not None and queue.complete_at >= since + self._idle_timeout
+        return since is not None and queue.taken_until >= since + self._idle_timeout
 
     def _age(self, head: ParsedRecord) -> float:
         published_at = head.record.published_at
         by_timestamp = self._clock.date() - published_at if published_at > 0 else 0.0
         return max(by_timestamp, self._clock.now() - head.read_at)
 
-    def _may_pass_empty(self, first: PartitionQueue) -> bool:
-        """Whether this partition's record may go ahead of whatever the empty ones get next."""
-        head, empty = _head(first), [queue for queue in self.queues if not queue.head]
-        asked_at = min(queue.complete_at for queue in empty)
+    def _may_pass_the_rest(self, first: PartitionQueue, heads: list[PartitionQueue]) -> bool:
+        """Whether this partition's record may go ahead of whatever comes next in those not among `heads`."""
+        head, rest = _head(first), [queue for queue in self.queues if queue not in heads]
+        asked_at = min(queue.taken_until for queue in rest)
         if asked_at < head.read_at:
             return False
         if head.record.sequence:
@@ -282,7 +305,7 @@ class Merge:
         if head.time is None or self._window is None:
             return True
         now, waits = self._clock.now(), False
-        for queue in (queue for queue in empty if first.due > self._furthest(queue)):
+        for queue in (queue for queue in rest if first.due > self._furthest(queue)):
             if queue.awaited_since is None:
                 queue.awaited_since = now
             waits |= not self._is_idle(queue)

@@ -24,8 +24,10 @@ def record_mark(record: Record) -> RecordMark:
     return [record.offset, zlib.crc32(record.value or b"", zlib.crc32(record.key or b"", zlib.crc32(stamp)))]
 
 
-def is_far_ahead(window: Span, time: Any, other: Any) -> Any:
+def _is_far_ahead(window: Span | None, time: Any, other: Any) -> Any:
     """Whether a time is over half a window after another, or in a later period. Both may be arrays."""
+    if window is None:
+        return False
     return window.start_of(time) > other if window.calendar else time > other + window.length / 2
 
 
@@ -42,6 +44,9 @@ class PartitionQueue:
         self.end: int | None = None  # with open transactions
         self.stable_end: int | None = None  # without
         self.complete_at = -math.inf  # all that it held at this time, open transactions too, is fetched
+        self._taken_until = -math.inf
+        self._reached_ends: deque[tuple[int, float]] = deque()  # fetched but not taken, each with its time
+        self.needs_ends = False  # the broker must be asked before the merge goes on
         self._sought: tuple[int, float] | None = None  # an end that is not fetched yet, and when it was that
         self.stalled_since: float | None = None  # since when it has had records that do not come
         self.time = -math.inf  # how far it had got before the latest record. Old records do not set it back
@@ -97,6 +102,17 @@ class PartitionQueue:
         """The highest time that it has got to, with that of the latest record."""
         return max(self.time, self._latest)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether its latest record was an old one."""
+        return self._latest < self.time
+
+    @property
+    def taken_until(self) -> float:
+        """All that it held at this time has been taken."""
+        self._pass_ends()
+        return self._taken_until
+
     def rejoin(self, stream_time: float) -> None:
         """Count it as level with the stream, which went on while it was silent."""
         self.time, self.awaited_since, self.silence = max(self.time, stream_time), self._moved_at, 0.0
@@ -117,7 +133,7 @@ class PartitionQueue:
         if fetch.records:
             self._waiting += items
             self.count += len(fetch.records) - len(parsed.filtered)
-            self._newest = fetch.records[-1]
+            self._newest, self.needs_ends = fetch.records[-1], self.is_behind
             self._find_head()
         is_stalled = fetch.offset == self.fetched < (fetch.end or 0)
         self.stalled_since = (
@@ -127,13 +143,13 @@ class PartitionQueue:
             self.stable_end = None  # it may have moved on as well
         self.fetched, self.end = fetch.offset, fetch.end
         if self._sought and self.fetched >= self._sought[0]:
-            self.complete_at, self._sought = self._sought[1], None
+            self._note_complete(*self._sought)
 
     def note_ends(self, end: int, stable_end: int, asked_at: float) -> None:
         """An earlier end is sought first, so that one transaction after another is no endless wait."""
-        self.stable_end = stable_end
+        self.stable_end, self.needs_ends = stable_end, False
         if self.fetched >= end:
-            self.complete_at, self._sought = asked_at, None
+            self._note_complete(end, asked_at)
         elif self._sought is None or self._sought[0] == end:
             self._sought = end, asked_at
 
@@ -148,8 +164,7 @@ class PartitionQueue:
         assert head is not None
         if head.time is not None:
             self.times.popleft()
-            if window:
-                self._note_time(window, head.time, head.read_at)
+            self._note_time(window, head.time, head.read_at)
         self._pass(1, len(head.record.value or b""), head.record)
         return head
 
@@ -159,24 +174,34 @@ class PartitionQueue:
         assert stretch is not None
         times = stretch.leading(stretch.columns.times, count)
         if len(times := times[~np.isnan(times)]):
-            if window:
-                self._note_times(window, times, stretch.read_at)
+            self._note_times(window, times, stretch.read_at)
             deque(starmap(self.times.popleft, repeat((), len(times))), 0)
         size = int(stretch.leading(stretch.columns.sizes, count).sum())
         self._pass(count, size, stretch.records[stretch.start + count - 1])
 
-    def _note_time(self, window: Span, time: float, read_at: float) -> None:
+    def _note_complete(self, end: int, asked_at: float) -> None:
+        self.complete_at, self._sought = asked_at, None
+        if self._reached_ends and self._reached_ends[-1][0] == end:
+            self._reached_ends.pop()
+        self._reached_ends.append((end, asked_at))
+        self._pass_ends()
+
+    def _pass_ends(self) -> None:
+        while self._reached_ends and self._reached_ends[0][0] <= self.offset:
+            self._taken_until = self._reached_ends.popleft()[1]
+
+    def _note_time(self, window: Span | None, time: float, read_at: float) -> None:
         latest, self._latest = self._latest, time
-        is_wrong = is_far_ahead(window, latest, self.time) and is_far_ahead(window, latest, time)
+        is_wrong = _is_far_ahead(window, latest, self.time) and _is_far_ahead(window, latest, time)
         if not is_wrong:
             self.time = max(self.time, latest)
         if time > latest:
             self._note_move(read_at, is_level=time >= self.time)
 
-    def _note_times(self, window: Span, times: np.ndarray, read_at: float) -> None:
+    def _note_times(self, window: Span | None, times: np.ndarray, read_at: float) -> None:
         """`_note_time` for each. Only a time that falls far back can show that another was wrong."""
         before = np.concatenate([[self._latest], times[:-1]])
-        if (falls := times < before).any() and is_far_ahead(window, before[falls], times[falls]).any():
+        if (falls := times < before).any() and np.any(_is_far_ahead(window, before[falls], times[falls])):
             for time in times.tolist():
                 self._note_time(window, time, read_at)
             return
