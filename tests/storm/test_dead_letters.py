@@ -145,7 +145,8 @@ def test_letters_are_counted_shown_and_chosen(topics):
     out, err, _ = topics("list --limit 2")
     lines = [line.strip() for line in out.splitlines()]
     assert lines[0].startswith("4 dead letters") and "left out 1 record" in err
-    assert lines[3].startswith("2  the time ... is neither") and "1  a newer\\nreason" in lines
+    assert lines[3].startswith("2  the time ... is neither") and "ISO 8601" in lines[3]
+    assert "1  a newer\\nreason" in lines
     assert [line.split()[0] for line in lines if line[1:2] == ":"] == ["1:1", "0:1"]
     assert 'message: {"\\x1b[2J\\u202e' in lines and out.replace("\n", "").isprintable()
     assert topics("export -").out.replace("\n", "").isprintable()

@@ -128,9 +128,7 @@ class Merge:
         if not heads or any(queue.needs_ends for queue in queues):
             return None
         first = self._earliest(_first_in_the_log(heads))
-        return (
-            first if first and (len(heads) == len(queues) or self._may_pass_the_rest(first, heads)) else None
-        )
+        return first if first and (len(heads) == len(queues) or self._may_pass_empty(first, heads)) else None
 
     def take(self, queue: PartitionQueue) -> ParsedRecord:
         head = queue.take(self._window)
@@ -226,7 +224,7 @@ class Merge:
     def _pass_the_empty(
         self, first: PartitionQueue, ranks: np.ndarray, published_at: np.ndarray, read_at: np.ndarray
     ) -> np.ndarray:
-        """`_may_pass_the_rest` for merged records: which of them surely need not wait."""
+        """`_may_pass_empty` for merged records: which of them surely need not wait."""
         empty, now = [queue for queue in self.queues if not queue.head], self._clock.now()
         asked_at = min((queue.complete_at for queue in empty), default=math.inf)
         may_go: np.ndarray = asked_at >= read_at
@@ -292,8 +290,8 @@ class Merge:
         by_timestamp = self._clock.date() - published_at if published_at > 0 else 0.0
         return max(by_timestamp, self._clock.now() - head.read_at)
 
-    def _may_pass_the_rest(self, first: PartitionQueue, heads: list[PartitionQueue]) -> bool:
-        """Whether this partition's record may go ahead of whatever comes next in those not among `heads`."""
+    def _may_pass_empty(self, first: PartitionQueue, heads: list[PartitionQueue]) -> bool:
+        """Whether this record may go ahead of the partitions not among `heads`, which count as empty."""
         head, rest = _head(first), [queue for queue in self.queues if queue not in heads]
         asked_at = min(queue.taken_until for queue in rest)
         if asked_at < head.read_at:

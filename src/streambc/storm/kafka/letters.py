@@ -27,7 +27,7 @@ from streambc.storm.kafka.letter_file import BadRecord, RecordPlace, in_topic_or
 from streambc.storm.settings import KafkaSettings
 
 _ESCAPED_BYTE = re.compile(r"\\x[89a-f][0-9a-f]")
-_PARTICULARS = re.compile(r"(?<!\w)'.*?'(?!\w)|(?<![\w-])\d+(?:[,.]\d+)*")
+_PARTICULARS = re.compile(r"((?<!\w)'.*?'(?!\w)|(?<![\w-])\d+(?:[,.]\d+)*)")
 _SMALL_FETCH = 1 << 17  # bytes; the records sought may lie far apart
 
 
@@ -86,11 +86,15 @@ def _is_quoted_from(quotation: str, data: bytes) -> bool:
 
 def counts_by_reason(letters: Iterable[DeadLetter]) -> list[tuple[str, int]]:
     """The commonest first. Reasons that differ only in what they quote, or in numbers, count as one."""
-    alike: dict[str, Counter[str]] = {}
+    alike: dict[tuple[str, ...], list[list[str]]] = {}
     for letter in letters:
-        alike.setdefault(_PARTICULARS.sub("...", letter.reason), Counter())[letter.reason] += 1
-    counts = {kind if len(each) > 1 else next(iter(each)): each.total() for kind, each in alike.items()}
-    return Counter(counts).most_common()
+        parts = _PARTICULARS.split(letter.reason)  # every second one is a particular
+        alike.setdefault(tuple(parts[::2]), []).append(parts)
+    counts: Counter[str] = Counter()
+    for group in alike.values():
+        shared = (each[0] if len(set(each)) == 1 else "..." for each in zip(*group, strict=True))
+        counts["".join(shared)] += len(group)
+    return counts.most_common()
 
 
 def receipt(record: BadRecord, offset: int) -> Message:
