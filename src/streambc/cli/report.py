@@ -60,13 +60,14 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def check_score_outputs(args: argparse.Namespace, *inputs: str | None, series: str | None = None) -> None:
+def check_score_outputs(args: argparse.Namespace, *inputs: str | None, other: str | None = None) -> None:
+    """`other` is one more file that the command writes."""
     formats = {output_format(path, args.output_format) for path, _ in outputs(args)}
     if args.keys and not (args.edges or formats & set(GRAPH_FORMATS)):
         raise InputError("--keys says how edges are written, so it needs --edges")
     if args.keys and "edge_key" in args and not args.state:  # otherwise it may be stored
         require_keys(asked_options(args)["edge_key"])
-    check_outputs([args.vertices, args.edges, series], inputs)
+    check_outputs([args.vertices, args.edges, other], inputs)
 
 
 def describe(snapshot: "Snapshot") -> str:

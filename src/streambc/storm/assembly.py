@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streambc.clock import CLOCK
+from streambc.display import printable
 from streambc.engine.warm_up import warm_up_aggregator, warm_up_partition
 from streambc.errors import StateError
 from streambc.formats.options import ReadOptions
+from streambc.formats.output.export import Export
 from streambc.graph.updates import Update
 from streambc.inputs.reader import Reader
 from streambc.sinks.sql import SqlStore
@@ -24,9 +26,12 @@ from streambc.storm.sink import SinkLogic
 from streambc.storm.spout import SpoutLogic
 
 
-def read_initial_graph(settings: Settings) -> Sequence[Update]:
+def read_initial_graph(settings: Settings) -> Sequence[Update] | Export:
     with spelled(as_graph_setting):
-        return Reader(settings.options, ReadOptions.of(settings.read)).graph(settings.initial_graph)
+        graph = Reader(settings.options, ReadOptions.of(settings.read)).initial_graph(settings.initial_graph)
+    if isinstance(graph, Export):
+        graph.require_text_labels(printable(settings.initial_graph))
+    return graph
 
 
 def open_spout(settings: Settings, emit: SpoutEmit) -> SpoutLogic:

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,8 +19,10 @@ from streambc.cli.arguments import (
 )
 from streambc.cli.history_arguments import add_history_arguments
 from streambc.cli.parallelism import checked_bolts
+from streambc.display import printable
 from streambc.embedded.interrupts import on_signals
 from streambc.errors import InputError, StateError
+from streambc.formats.options import FOLDED
 from streambc.formats.output.progress import notice
 from streambc.graph.options import Options
 from streambc.history.settings import HistorySettings
@@ -41,9 +44,12 @@ def _storm_option(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def _offsets(text: str) -> int | dict[str, int]:
+def _offsets_or_time(text: str) -> int | dict[str, int] | str:
+    """A time stays text, for Settings to read. A 0 that is given differs from the default after an export."""
+    if re.fullmatch(r"[-+]?[\d.,_]*", text):
+        return non_negative(text) or {"0": 0}
     if "=" not in text:
-        return non_negative(text)
+        return text
     pairs = (part.partition("=") for part in text.split(","))
     return {str(non_negative(partition)): non_negative(offset) for partition, _, offset in pairs}
 
@@ -69,10 +75,11 @@ def _add_topic_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--skip-to",
-        metavar="OFFSET",
-        type=_offsets,
+        metavar="PLACE",
+        type=_offsets_or_time,
         default=0,
-        help="give up the records before this offset; by topic partition, as in 0=17,2=40",
+        help="give up the records before this offset; by topic partition, as in 0=17,2=40; or before this "
+        "time by Kafka's timestamps, as in 2027-01-02T10:00:00Z",
     )
 
 
@@ -128,7 +135,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("-p", "--partitions", metavar="N", type=positive, help="partition bolts (default: one a core)")
     add("--aggregators", metavar="N", type=positive, default=1, help="aggregator bolts (default: 1)")
-    add("--graph", metavar="FILE", help="the initial graph, computed in bulk")
+    add("--graph", metavar="FILE", help="the initial graph or an export, computed in bulk")
     add(
         "--top",
         metavar="K",
@@ -158,6 +165,7 @@ def _take_initial_graph(
     args: argparse.Namespace, directory: "Directory", options: Options, is_new: bool
 ) -> None:
     from streambc.embedded.initial_graph import graph_digest
+    from streambc.formats.output.export import Export, read_export
     from streambc.formats.output.files import suffix_of
     from streambc.inputs.reader import Reader
 
@@ -169,15 +177,32 @@ def _take_initial_graph(
     # --fields describes the topic's records, and only a file of JSON Lines can resemble those.
     is_json = args.format == "jsonl" or suffix_of(args.graph) in (".jsonl", ".ndjson")
     read = replace(read_options(args), fields=args.fields if is_json else None)
-    graph = Reader(options, read, notice).graph(args.graph)
+    reader = Reader(options, read, notice)
     if is_new:
+        graph = reader.initial_graph(args.graph)
+        if isinstance(graph, Export):
+            graph.require_text_labels(printable(args.graph))
+            if graph.topic and not (args.skip_to or directory.has_had_records(Settings.topic)):
+                notice("this topic is new, so it is read from its start and not from the export's offsets")
+                args.skip_to = {"0": 0}
         directory.keep_initial_graph(graph, is_filtered=bool(options.where))
         return
-    kept = Reader(replace(options, where=()), notice=lambda text: None).graph(copy if copy.exists() else ())
+    graph = read_export(args.graph) or reader.graph(args.graph)  # a rebuild may have changed the options
+    quiet = Reader(replace(options, where=()), notice=lambda text: None)
+    kept = read_export(str(copy)) or quiet.graph(copy if copy.exists() else ())
     if graph_digest(kept, options) != graph_digest(graph, options):
         raise StateError(
             f"{directory.path} did not start from {args.graph}: drop --graph, or start a new state"
         )
+
+
+def _options(args: argparse.Namespace, stored: Options | None, place: Path) -> Options:
+    """A new state takes those that were not asked for from the export that it starts from."""
+    from streambc.formats.output.export import as_exported, read_header
+
+    header = read_header(args.graph) if args.graph and not stored else None
+    asked = asked_options(args, header["options"] if header else stored)
+    return Options.resolve(as_exported(asked, header), stored, str(place))
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -192,14 +217,13 @@ def execute(args: argparse.Namespace) -> int:
     partitions = checked_bolts(args.partitions, args.aggregators)
     if not args.state.exists():
         args.fields = None if args.fields == UNSET else args.fields
-        Options.resolve(asked_options(args))  # so that a refusal leaves no directory
+        _options(args, None, args.state)  # so that a refusal leaves no directory
     with on_signals(), Directory(args.state) as directory:
         stored = directory.last_commit()
         history = HistorySettings.resolve(args.history, args.watch, stored)
         flags = resolve_flags(stored_flags(directory.stream_flags) if stored else {}, vars(args))
         args.fields, args.every = flags.get("fields"), flags.get("every")
-        before = stored.options if stored else None
-        options = Options.resolve(asked_options(args, before), before, str(directory.path))
+        options = _options(args, stored.options if stored else None, directory.path)
         if args.every and not history.enabled:
             raise InputError(
                 "--every takes points for history, which is off: pass --history, or drop --every"
@@ -215,6 +239,7 @@ def execute(args: argparse.Namespace) -> int:
             bd_directory=str(directory.bd),
             options=options,
             initial_graph=str(directory.initial_graph) if directory.initial_graph.exists() else None,
+            read={"labels": FOLDED} if args.labels == FOLDED and args.graph else None,  # as an export may ask
             partitions=partitions,
             aggregators=args.aggregators,
             kafka=KafkaSettings(f"{LOOPBACK}:{args.kafka_port}"),

@@ -6,6 +6,8 @@ import os
 import sys
 import time
 from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 from streambc.cli.arguments import (
     add_graph_arguments,
@@ -33,7 +35,7 @@ from streambc.spelling import option
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("updates", nargs="?", metavar="UPDATES", help="a file, or - for standard input")
-    parser.add_argument("--graph", metavar="FILE", help="an initial graph, computed in bulk")
+    parser.add_argument("--graph", metavar="FILE", help="an initial graph or an export, computed in bulk")
     parser.add_argument("--state", metavar="DIR", help="keep the state here, and continue from it")
     parser.add_argument("-p", "--partitions", type=positive, metavar="N", help="default: one for each core")
     parser.add_argument("--replay", action="store_true", help="compute the effect of every single update")
@@ -97,17 +99,37 @@ def _check_inputs(args: argparse.Namespace) -> None:
             InputText(path, ReadPass(printable(path), ReadOptions(), notice)).close()
 
 
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    """Those that were asked for. A new state takes any other from the export that it starts from."""
+    if args.graph is None:
+        return asked_options(args)
+    from streambc.formats.output.export import as_exported, read_header
+    from streambc.store.checkpoint import read_revision
+
+    header = read_header(args.graph)
+    if header is None or (args.state and read_revision(Path(args.state))):
+        return asked_options(args)
+    if header["folded"]:
+        args.labels = args.labels or FOLDED
+    if "jump" in header["topic"]:
+        notice(
+            f"{printable(args.graph)}: the topology had not yet believed the time of a record far ahead of "
+            "the stream, so that record stays as if it had none"
+        )
+    return as_exported(asked_options(args, header["options"]), header)
+
+
 def execute(args: argparse.Namespace) -> int:
     check_threads(args.partitions)
     names_no_input = args.updates is args.graph is None
     _check_inputs(args)
     period = checked_period(args)
-    check_score_outputs(args, args.updates, args.graph, args.sources, args.targets, series=args.series)
+    check_score_outputs(args, args.updates, args.graph, args.sources, args.targets, other=args.series)
     if args.state and (args.sources or args.targets):  # their files are read before the state is opened
         from streambc.embedded.folded_labels import as_stored_in
 
         args.labels = as_stored_in(args.state, read_options(args)).labels
-    started, options = time.monotonic(), asked_options(args)
+    started, options = time.monotonic(), _options(args)
     is_typed = args.updates == "-" and sys.stdin.isatty()  # a progress line would erase the typing
     with on_signals(stop := StopSignals()), computing():
         from streambc.embedded.folded_labels import remember

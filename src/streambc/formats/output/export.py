@@ -26,7 +26,7 @@ from streambc.graph.erased import ErasedLabels
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.ledger.journal import Segment, segments_of
 from streambc.graph.ledger.keys import is_provisional
-from streambc.graph.options import Options
+from streambc.graph.options import Options, in_force
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.updates import Op, Update, as_label
 from streambc.spelling import option
@@ -97,6 +97,12 @@ class Export(GraphSnapshot):
         if differing:
             ways = [*[f"give {', '.join(wanted)}"] * bool(wanted), *(f"drop {each}" for each in unwanted)]
             raise InputError(f"{name} is the export of a graph with other options: {', and '.join(ways)}")
+
+    def require_text_labels(self, name: str) -> None:
+        """A topology's labels are text, so its records could name no other vertex."""
+        for label in chain(self.labels, *(segment.block.labels for segment in segments_of(self.journal))):
+            if not isinstance(label, str):
+                raise InputError(f"{name} has the label {label!r:.80}, and a topology's labels are text")
 
     def apart_from_topic(self) -> Self:
         """This graph for another topic, whose records must not be taken for those of its own.
@@ -199,6 +205,11 @@ def read_header(path: str) -> dict[str, Any] | None:
     with closing(_lines(path)) as lines:  # type: ignore[type-var]
         line = next(lines, None)
     return None if line is None else _header(path, line)
+
+
+def as_exported(asked: dict[str, Any], header: dict[str, Any] | None) -> dict[str, Any]:
+    """The options of a new state: each as asked or, where that is None, as in the header of an export."""
+    return in_force(asked, header["options"].as_dict()) if header else asked
 
 
 def _header(path: str, line: bytes) -> dict[str, Any]:

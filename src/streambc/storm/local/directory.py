@@ -11,6 +11,7 @@ from sqlalchemy import URL
 
 from streambc.errors import StateError
 from streambc.formats.messages.parser import encode_message
+from streambc.formats.output.export import Export, write_export
 from streambc.graph.options import Options
 from streambc.graph.updates import Update
 from streambc.sinks.reader import open_scores
@@ -80,7 +81,15 @@ class Directory:
             return False
         return stored.health.committed_at > moment and not stored.needs_refit(options)
 
-    def keep_initial_graph(self, graph: Sequence[Update], is_filtered: bool = False) -> None:
+    def has_had_records(self, topic: str) -> bool:
+        """Whether our broker has taken any for this topic. A segment is named by its first offset."""
+        segments = (self.path / "kafka" / "data").glob(f"{topic}-[0-9]*/*.log")
+        return any(segment.stat().st_size or int(segment.stem) for segment in segments)
+
+    def keep_initial_graph(self, graph: Sequence[Update] | Export, is_filtered: bool = False) -> None:
         """The spout reads this copy, so it needs no reading options and the original may go."""
+        if isinstance(graph, Export):
+            write_export(self.initial_graph, graph)
+            return
         lines = (encode_message(update, is_filtered) + b"\n" for update in graph)
         replace_file(self.initial_graph, iter(lambda: b"".join(islice(lines, _LINES_AT_ONCE)), b""))
