@@ -9,7 +9,6 @@ import json
 import math
 import os
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -167,25 +166,14 @@ def _rows(export: Export) -> Iterator[list[Any]]:
             yield ["events", *event, count]
 
 
-def _lines(path: str) -> Iterator[bytes]:
-    """Those of an export, and none of any other file."""
+def _pieces(path: str) -> Iterator[bytes]:
+    """The content of a file, unpacked."""
     try:
         with open(path, "rb", buffering=0) as file:
-            head = file.read(_CHUNK)
-            if compression := compression_of(head):
-                pieces = unpacked(compression, head, file, lambda: True)
+            if compression := compression_of(head := file.read(_CHUNK)):
+                yield from unpacked(compression, head, file, lambda: True)
             else:
-                pieces = chain([head], iter(lambda: file.read(_CHUNK), b""))
-            unfinished = bytearray()
-            while len(unfinished) < len(OPENING) and (piece := next(pieces, None)):
-                unfinished += piece
-            for piece in chain([b""], pieces) if unfinished.startswith(OPENING.encode()) else ():
-                unfinished += piece
-                if not piece or b"\n" in piece:
-                    *whole, unfinished = unfinished.split(b"\n")
-                    yield from map(bytes, whole)
-            if unfinished.startswith(OPENING.encode()):
-                yield bytes(unfinished)
+                yield from chain([head], iter(lambda: file.read(_CHUNK), b""))
     except (InputError, OSError) as error:
         reason = f"cannot be read: {error.strerror or error}" if isinstance(error, OSError) else error
         raise InputError(f"{printable(path)}: {reason}") from None
@@ -200,11 +188,14 @@ def _damaged(path: str) -> InputError:
 
 def read_header(path: str) -> dict[str, Any] | None:
     """The first line, with its `options` as Options. None unless this is an export in a regular file."""
-    if path == "-" or not os.path.isfile(path):
+    start = b""
+    for piece in _pieces(path) if path != "-" and os.path.isfile(path) else ():
+        start += piece
+        if b"\n" in piece or not OPENING.encode().startswith(start[: len(OPENING)]):
+            break
+    if not start.startswith(OPENING.encode()):
         return None
-    with closing(_lines(path)) as lines:  # type: ignore[type-var]
-        line = next(lines, None)
-    return None if line is None else _header(path, line)
+    return _header(path, start.partition(b"\n")[0])
 
 
 def as_exported(asked: dict[str, Any], header: dict[str, Any] | None) -> dict[str, Any]:
@@ -225,7 +216,7 @@ def read_export(path: str) -> Export | None:
     """None unless this is an export in a regular file."""
     if read_header(path) is None:
         return None
-    *lines, last = [*_lines(path)]
+    *lines, last = b"".join(_pieces(path)).splitlines()
     digest = hashlib.sha256()
     for line in lines:
         digest.update(line + b"\n")
