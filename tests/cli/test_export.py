@@ -48,7 +48,7 @@ def test_run_goes_on_from_an_export_with_its_options(streambc, exported):
 
 def test_python_goes_on_from_an_export(streambc, exported):
     with Betweenness("out", state="new", **OPTIONS) as bc:
-        bc.update("rest.jsonl")
+        bc.apply("rest.jsonl")
     assert_holds_all_events("new")
 
 
@@ -113,4 +113,6 @@ def test_skip_to_takes_offsets_or_a_time(local, text, skip_to):
 
 @pytest.mark.parametrize("text", ["1.5", "-3", "1,000", "0=x", "soon"])
 def test_skip_to_takes_nothing_else(streambc, text):
-    assert text[-1] in streambc(f"local --state live --kafka-port {free_port()} --skip-to={text}", status=2).err
+    assert (
+        text[-1] in streambc(f"local --state live --kafka-port {free_port()} --skip-to={text}", status=2).err
+    )

@@ -183,8 +183,15 @@ def test_the_first_version_is_still_read():
 
 @pytest.mark.parametrize(
     "other",
-    [{"window": "11"}, {"step": "1"}, {"directed": True}, {"min_repeats": 2}, {"edge_key": "id"}]
-    + [{"resolution": 0.5}, {"timezone": "Europe/Paris"}],
+    [
+        {"window": "11"},
+        {"step": "1"},
+        {"directed": True},
+        {"min_repeats": 2},
+        {"edge_key": "id"},
+        {"resolution": 0.5},
+        {"timezone": "Europe/Paris"},
+    ],
     ids=str,
 )
 def test_options_that_make_another_graph_are_refused(counted, tmp_path, other):
