@@ -77,7 +77,7 @@ def local(streambc, monkeypatch):
     monkeypatch.setattr(launcher, "launch", lambda _, settings, *__: seen.append(settings))
 
     def run(flags):
-        streambc(f"local --state live --kafka-port {free_port()} -p 1 {flags}")
+        run.said = streambc(f"local --state live --kafka-port {free_port()} -p 1 {flags}").err
         return seen[-1]
 
     return run

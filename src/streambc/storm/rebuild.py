@@ -10,6 +10,7 @@ import numpy as np
 from streambc.clock import Clock
 from streambc.errors import StateError
 from streambc.formats.exclusions import Exclusions, OffsetRange
+from streambc.formats.output.export import Export, UnfitExportError
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.ledger.journal import stored_form
 from streambc.graph.snapshot import GraphChanges, GraphSnapshot
@@ -18,6 +19,7 @@ from streambc.graph.updates import Update
 from streambc.sinks.ports import OutageError
 from streambc.spelling import option
 from streambc.store.health import rebuild_progress
+from streambc.storm.input.after_export import other_options, rebuild_after
 from streambc.storm.input.batcher import IDLE_WAIT
 from streambc.storm.input.records import RecordBatch, as_parts
 from streambc.storm.input.rewind import rewind
@@ -34,7 +36,7 @@ class Rebuild:
 
     It stores nothing, so a kill only means reading again. A StateError or InputError, from here or from
     `advance`, says why it cannot be done. `empty` is the graph to start from, and `newest` the stream's time
-    under the old rules. `initial_graph` gives the sink's initial graph, if it had one, and may move a reader.
+    under the old rules. `initial_graph` gives the sink's initial graph, if it had one.
     """
 
     def __init__(
@@ -43,14 +45,14 @@ class Rebuild:
         live: TopicReader,
         empty: GraphSnapshot,
         newest: float | None,
-        initial_graph: Callable[[TopicReader], Iterable[Update]] | None,
+        initial_graph: Callable[[], Iterable[Update] | Export] | None,
         force: bool,
         clock: Clock,
     ) -> None:
         live.check_topic()
         self._settings = replace(settings, excluded=(*settings.excluded, *live.skipped), skip_to=0)
         _check_skipped(settings, Exclusions(self._settings.excluded))
-        self._live, self._empty, self._initial_graph = live, empty, initial_graph
+        self._asked, self._live, self._empty, self._initial_graph = settings, live, empty, initial_graph
         self._force, self._clock, self._is_second_pass = force, clock, False
         self._begin(newest)
 
@@ -117,7 +119,13 @@ class Rebuild:
             raise StateError(
                 "the sink began with an initial graph, which is still needed: set initial_graph again"
             )
-        self.graph.apply(self._initial_graph(self.reader))
+        try:
+            graph = self._initial_graph()
+        except UnfitExportError:
+            raise other_options() from None
+        self.graph.apply(
+            rebuild_after(graph, self._asked, self.reader) if isinstance(graph, Export) else graph
+        )
         self.reader.follow(self.graph.timeline.clock.newest)
         self._awaits_initial_graph = False
 

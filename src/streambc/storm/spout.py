@@ -12,6 +12,8 @@ import numpy as np
 from streambc.clock import Clock
 from streambc.engine.policy.method import MethodPolicy
 from streambc.errors import InputError, StateError
+from streambc.formats.output.export import Export
+from streambc.graph.erased import ErasedLabels
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, PAIRS
 from streambc.graph.snapshot import GraphChanges
@@ -24,6 +26,7 @@ from streambc.sinks.rules import Rules
 from streambc.sinks.sql import SqlStore, showing_refusals
 from streambc.spelling import as_flag, spelled
 from streambc.store.health import describe_late
+from streambc.storm.input.after_export import start_after
 from streambc.storm.input.batcher import IDLE_WAIT, Batcher
 from streambc.storm.input.records import RecordBatch
 from streambc.storm.input.topic_reader import TopicReader
@@ -58,7 +61,7 @@ class SpoutLogic:
         settings: Settings,
         store: SqlStore,
         reader: TopicReader,
-        take_initial_graph: Callable[[Settings, TopicReader], Iterable[Update]],
+        take_initial_graph: Callable[[Settings, TopicReader], Iterable[Update] | Export],
         emit: SpoutEmit,
         clock: Clock,
         mirror: GroupMirror | None = None,
@@ -68,6 +71,7 @@ class SpoutLogic:
         self._rebuild: Rebuild | None = None
         self._refusals: dict[str, str] = {}  # of a rebuild that had begun, by its id
         self._take_initial_graph, self._mirror = take_initial_graph, mirror
+        self._erased_in_export = ErasedLabels()
         self._policy, self._lease = batch_policy(settings), Lease(clock)
         self._methods = MethodPolicy(settings.options, settings.partitions)
         self._epoch, self._is_open = 0, False
@@ -147,6 +151,8 @@ class SpoutLogic:
     def _open(self, metadata: CommitMetadata | None) -> None:
         store, read = self._store, metadata.rules if metadata else Rules()
         rules, self._rebuild = read.for_submission(submission(self._submitted)), None
+        if erased := self._erased_in_export:
+            rules = replace(rules, erased=erased.to_json())
         if metadata and rules.rebuild:
             rules = self._plan_rebuild(metadata._replace(rules=rules))
         settings = self._follow(rules)
@@ -205,13 +211,13 @@ class SpoutLogic:
                 settings = self._follow(rules)
                 settings = replace(settings, options=settings.options_for(metadata.options))
                 self._resume_from(metadata)
-                initial = partial(self._take_initial_graph, settings) if self._has_initial_graph else None
+                initial = partial(self._take_initial_graph, settings, self._reader)
                 self._rebuild = Rebuild(
                     settings,
                     self._reader,
                     stored.fitted(settings.options).graph,
                     stored.snapshot.graph.clock.get("newest"),
-                    initial,
+                    initial if self._has_initial_graph else None,
                     order.force,
                     self._clock,
                 )
@@ -311,17 +317,24 @@ class SpoutLogic:
         elif self._awaits_refit or self._stand_ins:
             self._mend_stored_scores()
         elif self._awaits_initial_graph:
-            self._learn()
-            steps = self._graph.apply(self._take_initial_graph(self._settings, self._reader))
-            self._has_initial_graph = True
-            self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
-            self._report_absent_labels()
-            self._graph.begin()  # which is slow after so large a batch, and would hold up the first records
-            self._reader.follow(self._graph.timeline.clock.newest)
+            self._load_initial_graph()
         else:
             self._take_records()
         if self._is_open and not self._unsent and self._clock.now() >= self._probe_due():
             self._prepare(RecordBatch())
+
+    def _load_initial_graph(self) -> None:
+        self._learn()
+        if isinstance(graph := self._take_initial_graph(self._settings, self._reader), Export):
+            graph = start_after(graph, self._settings, self._reader)
+            if not graph.erased.hashes <= self._graph.erased.hashes:  # only a new epoch can store them
+                self._erased_in_export, self._is_open = graph.erased, False
+                return
+        steps, self._has_initial_graph = self._graph.apply(graph), True
+        self._prepare(RecordBatch(), steps, recompute=len(steps) > 0)
+        self._report_absent_labels()
+        self._graph.begin()  # which is slow after so large a batch, and would hold up the first records
+        self._reader.follow(self._graph.timeline.clock.newest)
 
     def _mend_stored_scores(self) -> None:
         """Remove the vertices that were erased, and recompute if the scores need a refit."""

@@ -3,6 +3,7 @@
 import json
 import random
 from collections import Counter
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -10,11 +11,14 @@ import pytest
 from streambc.cli import main
 from streambc.errors import InputError, StateError
 from streambc.formats.output.export import Export, write_export
+from streambc.graph.erased import ErasedLabels
 from streambc.graph.options import Options
+from streambc.sinks.orders import order_rebuild
+from streambc.sinks.sql import SqlStore
 from streambc.storm.assembly import read_initial_graph
 from streambc.storm.settings import Settings
 from tests.formats.test_export import contents
-from tests.oracles import assert_matches_igraph, graph_of_events
+from tests.oracles import assert_matches_igraph, assert_same_graph, graph_of_events
 from tests.storm.protocol.pipeline import Pipeline, assert_refused, publish, settings  # noqa: F401
 from tests.storm.protocol.streams import VARIED_STREAMS, varied_stream
 from tests.storm.protocol.test_real_services import calls
@@ -31,7 +35,7 @@ class Continued:
     initial = True
 
     def __init__(self, stream, snapshot, path):
-        self._stream, self._start, self._path = stream, snapshot, path
+        self._stream, self._start, self._path, self.asked = stream, snapshot, path, stream.options
         write_export(path, Export.of(snapshot))
 
     def __getattr__(self, name):
@@ -39,7 +43,7 @@ class Continued:
 
     def initial_updates(self):
         place = {"sink": "sqlite:////unused", "bd_directory": "/unused", "initial_graph": str(self._path)}
-        return read_initial_graph(Settings(**place, options=self.options))
+        return read_initial_graph(Settings(**place, options=self.asked))
 
     def check(self, snapshot):
         health, before = snapshot.health, self._start.health
@@ -125,9 +129,61 @@ def test_another_topic_is_refused_unless_skip_to_says_where_to_go_on(tmp_path, n
         world.run_to(2)
         return graph_in(world.snapshots[-1].graph)[1]
 
-    with pytest.raises(StateError, match="has the offsets of another topic .* skip_to"):
+    with pytest.raises(StateError, match=r"has the offsets of another topic .* skip_to"):
         in_another_topic()
     assert in_another_topic(skip_to={"0": 0}) == {("c", "d"): 2, ("d", "e"): 1}
+
+
+@pytest.fixture
+def store(tmp_path):
+    with closing(SqlStore(tmp_path / "scores.db")) as store:
+        yield store
+
+
+def test_the_erased_labels_of_an_export_stay_out(tmp_path, store):
+    lines = ["a b", "zelda b", "b c", "c zelda", "c d"]
+    original = World(Lines(lines))
+    original.run_to(1)
+    original.snapshots[-1].graph.erased = ErasedLabels().with_label("zelda")
+    world = World(Continued(Lines(lines), original.snapshots[-1], tmp_path / "export"), store=store)
+    world.run_to(3)
+    world.upset("rescale")
+    world.run_to(5)
+    assert graph_in(world.snapshots[-1].graph)[0] == set("abcd")
+    assert "zelda" in ErasedLabels.from_json(store.rules().erased)
+
+
+def rebuilt(world, settings, excluded):
+    """The edges after a rebuild, or its refusal."""
+    world.stream.asked = replace(world.stream.options, **settings)
+    order_rebuild(world.store, settings, excluded, force=False)
+    world.run_until(lambda: world.store.rules().rebuild is None)
+    return world.store.rules().outcome["refusal"] or graph_in(world.store.load().snapshot.graph)[1]
+
+
+def test_a_rebuild_goes_on_from_the_export_and_refuses_to_change_it(tmp_path, store):
+    after = [timed("c", "d", 51), timed("d", "e", 52), timed("c", "d", 53)]
+    world = from_export(tmp_path, [*BEFORE, *after], store=store)
+    world.run_to(6)
+    assert rebuilt(world, {}, ["0:4-4"]) == {("c", "d"): 3}
+    assert "cannot take the range 0:2-3 out of that" in rebuilt(world, {}, ["0:2-3"])
+    assert "cannot take the range 2..3 out of that" in rebuilt(world, {}, ["2..3"])
+    assert "cannot be read again under other options" in rebuilt(world, {"window": "60"}, [])
+
+
+def test_a_rebuild_needs_no_export_that_has_left_the_window(tmp_path, store):
+    start, names = 1_700_000_000, "abcdefg"
+    events = [{"source": names[x % 7], "target": names[x % 5], "time": start + x} for x in range(200)]
+    stream = Lines(list(map(json.dumps, events)), window="10s", repeats="count")
+    stream.records = [record._replace(published_at=start + record.offset) for record in stream.records]
+    original = World(stream)
+    original.run_to(20)
+    world = World(Continued(stream, original.snapshots[-1], tmp_path / "export"), store=store, batch_limit=99)
+    world.run_to(200)
+    (tmp_path / "export").unlink()
+    edges = rebuilt(world, {"window": "50s"}, [])
+    expected = graph_of_events([{"op": "add"} | each for each in events], window="50s", repeats="count")
+    assert_same_graph(expected, edges, expected)
 
 
 def test_labels_that_are_not_text_are_refused(tmp_path):

@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from streambc.cli.arguments import (
     add_graph_arguments,
     add_input_arguments,
+    add_time_arguments,
     asked_options,
     non_negative,
     positive,
@@ -26,11 +28,21 @@ from streambc.formats.options import FOLDED
 from streambc.formats.output.progress import notice
 from streambc.graph.options import Options
 from streambc.history.settings import HistorySettings
-from streambc.storm.local.stream_flags import UNSET, as_settings, keep_flags, resolve_flags, stored_flags
+from streambc.spelling import SCORING, as_flag
+from streambc.storm.local.stream_flags import (
+    UNSET,
+    as_settings,
+    keep_flags,
+    overridden_flags,
+    resolve_flags,
+    stored_flags,
+)
 from streambc.storm.local.versions import STORM_VERSION, VARIABLE, storm_version
 from streambc.storm.settings import KafkaSettings, Settings
 
 if TYPE_CHECKING:
+    from streambc.sinks.rules import Rules
+    from streambc.store.snapshot import Snapshot
     from streambc.storm.local.directory import Directory
 
 
@@ -63,16 +75,7 @@ def _add_topic_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--topic-partitions", metavar="N", type=positive, help="may be raised later (default: as it is, or 1)"
     )
-    add(
-        "--record-timestamps",
-        action=argparse.BooleanOptionalAction,
-        help="take each update's time from its Kafka record",
-    )
-    add(
-        "--max-time-jump",
-        metavar="SPAN",
-        help="how far one record alone may move the window (default: half of the window)",
-    )
+    add_time_arguments(add)
     add(
         "--skip-to",
         metavar="PLACE",
@@ -162,7 +165,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _take_initial_graph(
-    args: argparse.Namespace, directory: "Directory", options: Options, is_new: bool
+    args: argparse.Namespace, directory: "Directory", options: Options, stored: "Snapshot | None"
 ) -> None:
     from streambc.embedded.initial_graph import graph_digest
     from streambc.formats.output.export import Export, read_export
@@ -171,14 +174,14 @@ def _take_initial_graph(
 
     copy = directory.initial_graph
     if args.graph is None:
-        if is_new:
+        if stored is None:
             copy.unlink(missing_ok=True)
         return
     # --fields describes the topic's records, and only a file of JSON Lines can resemble those.
     is_json = args.format == "jsonl" or suffix_of(args.graph) in (".jsonl", ".ndjson")
     read = replace(read_options(args), fields=args.fields if is_json else None)
     reader = Reader(options, read, notice)
-    if is_new:
+    if stored is None:
         graph = reader.initial_graph(args.graph)
         if isinstance(graph, Export):
             graph.require_text_labels(printable(args.graph))
@@ -188,6 +191,8 @@ def _take_initial_graph(
         directory.keep_initial_graph(graph, is_filtered=bool(options.where))
         return
     graph = read_export(args.graph) or reader.graph(args.graph)  # a rebuild may have changed the options
+    if (erased := stored.graph.erased) and not isinstance(graph, Export):  # they have left the copy
+        graph = [update for update in graph if update.source not in erased and update.target not in erased]
     quiet = Reader(replace(options, where=()), notice=lambda text: None)
     kept = read_export(str(copy)) or quiet.graph(copy if copy.exists() else ())
     if graph_digest(kept, options) != graph_digest(graph, options):
@@ -205,6 +210,30 @@ def _options(args: argparse.Namespace, stored: Options | None, place: Path) -> O
     return Options.resolve(as_exported(asked, header), stored, str(place))
 
 
+def _options_under(rules: "Rules", args: argparse.Namespace, stored: Options | None, place: Path) -> Options:
+    """While a rebuild is ordered, the flags may be those from before it or those from after it."""
+    try:
+        return _options(args, stored, place)
+    except StateError:
+        if not (stored and rules.rebuild):
+            raise
+        ordered = {name: value for name, value in rules.rebuild.settings.items() if name in SCORING}
+        return _options(args, replace(stored, **ordered), place)
+
+
+def _tell_of_overrides(given: Collection[str], settings: Settings, rules: "Rules") -> None:
+    """A flag that is as at the last start may be from an old command, so it does not undo a rule."""
+    from streambc.storm.overrides import overridden, submission
+
+    asked = submission(settings)
+    rules = rules.for_submission(asked)
+    in_force = submission(overridden(settings, rules))
+    for name in rules.after_rebuild().settings:
+        if name in given and asked[name] != in_force[name]:
+            command = "streambc watch" if name == "watch" else "streambc rebuild"
+            notice(f"{as_flag(name, None)} has no effect, since `{command}` has changed it and can again")
+
+
 def execute(args: argparse.Namespace) -> int:
     from streambc.storm.kafka.registry import record_decoder
     from streambc.storm.local.directory import Directory
@@ -219,16 +248,19 @@ def execute(args: argparse.Namespace) -> int:
         args.fields = None if args.fields == UNSET else args.fields
         _options(args, None, args.state)  # so that a refusal leaves no directory
     with on_signals(), Directory(args.state) as directory:
-        stored = directory.last_commit()
+        stored, rules = directory.last_commit(), directory.rules()
+        given = [name for name, value in vars(args).items() if value is not None]
+        stored = stored and replace(stored, watch=tuple(rules.settings.get("watch", stored.watch)))
         history = HistorySettings.resolve(args.history, args.watch, stored)
-        flags = resolve_flags(stored_flags(directory.stream_flags) if stored else {}, vars(args))
+        remembered = overridden_flags(stored_flags(directory.stream_flags), rules) if stored else {}
+        flags = resolve_flags(remembered, vars(args))
         args.fields, args.every = flags.get("fields"), flags.get("every")
-        options = _options(args, stored.options if stored else None, directory.path)
+        options = _options_under(rules, args, stored.options if stored else None, directory.path)
         if args.every and not history.enabled:
             raise InputError(
                 "--every takes points for history, which is off: pass --history, or drop --every"
             )
-        _take_initial_graph(args, directory, options, is_new=stored is None)
+        _take_initial_graph(args, directory, options, stored)
         try:
             free_port(args.kafka_port)
         except OSError as error:
@@ -252,6 +284,7 @@ def execute(args: argparse.Namespace) -> int:
         )
         record_decoder(settings.schema_registry)  # a missing password or certificate is refused now
         keep_flags(directory.stream_flags, flags)
+        _tell_of_overrides(given, settings, rules)
         try:
             launch(
                 directory,

@@ -46,12 +46,16 @@ _CHUNK = 1 << 16
 _encoded = json.JSONEncoder(separators=(",", ":"), default=int).encode  # the default takes numpy's integers
 
 
+class UnfitExportError(InputError):
+    """An export was made under options that differ from those asked for."""
+
+
 @dataclass(kw_only=True)
 class Export(GraphSnapshot):
     """A graph with no unused numbers and no sample, and how and from where it was read.
 
     `topic` is a topology's bookmark, with the next `offsets`, or empty. `folded` is whether labels were.
-    `digest` is the checksum of its file.
+    `digest` is the checksum of the file that it was first written to, by which its copies are known.
     """
 
     options: Options
@@ -95,7 +99,9 @@ class Export(GraphSnapshot):
         unwanted = [option(each) for each in differing if not theirs[each]]
         if differing:
             ways = [*[f"give {', '.join(wanted)}"] * bool(wanted), *(f"drop {each}" for each in unwanted)]
-            raise InputError(f"{name} is the export of a graph with other options: {', and '.join(ways)}")
+            raise UnfitExportError(
+                f"{name} is the export of a graph with other options: {', and '.join(ways)}"
+            )
 
     def require_text_labels(self, name: str) -> None:
         """A topology's labels are text, so its records could name no other vertex."""
@@ -142,6 +148,7 @@ def write_export(path: str | Path, export: Export) -> None:
         "clock": export.clock,
         "counts": export.counts,
         "erased": export.erased.to_json(),
+        "origin": export.digest or None,
     }
     digest = hashlib.sha256()
     with open_output(path) as file:
@@ -239,6 +246,6 @@ def read_export(path: str) -> Export | None:
         weights=np.array([weight for *_, weight in edges if weight is not None], float),
         journal=[Segment(block, np.array([count for *_, count in events], np.int64))] if events else [],
         erased=ErasedLabels.from_json(header["erased"]),
-        digest=digest.hexdigest(),
+        digest=header["origin"] or digest.hexdigest(),
         **{name: header[name] for name in ("options", "folded", "topic", "clock", "counts")},
     )

@@ -173,6 +173,10 @@ class TopicReader:
             for queue in self._queues:
                 queue.time = newest
 
+    def resume_jump(self, jump: dict[str, Any] | None) -> None:
+        """Before any record is taken, take up the unconfirmed jump of another reader's bookmark."""
+        self._guard = TimeGuard(self._settings, jump)
+
     def read_into(self, records: RecordBatch, limit: int, wait: float, period_end: float = math.inf) -> bool:
         """Add up to `limit` records. False if the position did not move.
 

@@ -15,6 +15,7 @@ from streambc.formats.output.export import Export, write_export
 from streambc.graph.options import Options
 from streambc.graph.updates import Update
 from streambc.sinks.reader import open_scores
+from streambc.sinks.rules import Rules
 from streambc.sinks.sql import SqlStore
 from streambc.store.checkpoint import FILE_NAME
 from streambc.store.files import DirectoryLock, make_directory, replace_file
@@ -73,6 +74,9 @@ class Directory:
         """The committed scores, once there are any."""
         with open_scores(self.path) as scores:
             return None if scores.revision() is None else scores.read()
+
+    def rules(self) -> Rules:
+        return self._store.rules()
 
     def has_commit_since(self, moment: float, options: Options) -> bool:
         """Whether there is one, and its scores are those of these options."""

@@ -14,7 +14,6 @@ from kafka.errors import KafkaError
 
 from streambc.errors import StreamBCError
 from streambc.scores.notices import absent_notices
-from streambc.sinks.sql import SqlStore
 from streambc.storm import conf
 from streambc.storm.heap import trim_heap
 from streambc.storm.kafka import clients
@@ -176,10 +175,8 @@ def launch(
     storm = Storm(directory, settings, storm_conf, storm_version)
     supervision = Supervision(storm.raise_any_refusal, notice)
 
-    sink = SqlStore(directory.sink, read_only=True)
-
     def is_ready() -> bool:
-        options = overridden(settings, sink.rules()).options
+        options = overridden(settings, directory.rules()).options
         has_scores = storm.is_up() and directory.has_commit_since(storm.started_at, options)
         return has_scores and broker.is_serving()
 
@@ -189,7 +186,7 @@ def launch(
         _start_kafka(broker, supervision, settings, topic_partitions)
         notice(f"starting Storm {storm_version}; its partitions first compile any kernels not in the cache")
         supervision.start(storm)
-        if sink.rules().rebuild:
+        if directory.rules().rebuild:
             notice("a rebuild is ordered, and comes first")
         while True:
             supervision.wait_until(is_ready)
