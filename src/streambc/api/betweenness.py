@@ -17,7 +17,7 @@ from streambc.api.guard import Guard
 from streambc.api.lookup import number_of
 from streambc.api.series import SeriesPoint, series_points
 from streambc.embedded.engine import Engine
-from streambc.embedded.folded_labels import FOLDED_LABELS, as_remembered, remember
+from streambc.embedded.folded_labels import FOLDED_LABELS, as_remembered, remember, spellings
 from streambc.embedded.initial_graph import began_with, begin_with
 from streambc.embedded.sync import sync
 from streambc.engine.what_if.changes import ScoreChanges
@@ -27,11 +27,13 @@ from streambc.formats.messages.field_paths import with_key_of_fields
 from streambc.formats.options import ReadOptions
 from streambc.formats.output.scores import Sampling
 from streambc.graph.difference import Difference
+from streambc.graph.erased import ErasedLabels
 from streambc.graph.options import whole_number
 from streambc.graph.updates import Op, Update
 from streambc.history.file import HistoryFile
-from streambc.history.points import scores_with_intervals, shown_time
+from streambc.history.points import options_of_format_1, scores_with_intervals, shown_time
 from streambc.history.reader import History
+from streambc.history.rule_changes import RuleChange, rule_changes
 from streambc.inputs.demand import asked_demand
 from streambc.inputs.graphs import declared_direction
 from streambc.inputs.reader import Reader
@@ -41,6 +43,7 @@ from streambc.scores.intervals import as_rows
 from streambc.scores.leaders import Leaders
 from streambc.scores.notices import absent_notices
 from streambc.scores.totals import Scores
+from streambc.store.mentions import remaining_mentions
 
 log = logging.getLogger("streambc")
 
@@ -333,7 +336,8 @@ class Betweenness:
             removed something "absent", were "self_loops", came too "late" for the window, or had a time far
             in the "future". A weighted graph also counts edges that were "reweighted", and weights that the
             resolution "rounded". Under `repeats`, `min_repeats` or `edge_key` there are also "keys_removed",
-            "keys_moved", and additions after which an edge still had "too_few" to exist.
+            "keys_moved", and additions after which an edge still had "too_few" to exist. After `erase`,
+            the additions that named an "erased" label are counted too.
 
         Examples
         --------
@@ -462,7 +466,9 @@ class Betweenness:
                 self._reader = replace(self._reader, options=self._engine.options)
             self._report_absent()
 
-    def history(self, v: Any = None, *, intervals: bool = False) -> list[tuple[Any, ...]]:
+    def history(
+        self, v: Any = None, *, intervals: bool = False, rules: bool = False
+    ) -> list[tuple[Any, ...]]:
         """The scores that the state has kept from earlier commits, or from the points of a `series`.
 
         Parameters
@@ -471,6 +477,8 @@ class Betweenness:
             One vertex. By default all that were kept: the leaders of each point, and those in `watch`.
         intervals : bool, default False
             Add the low and the high end of each score's `interval` to its row.
+        rules : bool, default False
+            End each row with the number of the rules under which it was taken: see `rule_changes`.
 
         Returns
         -------
@@ -497,12 +505,31 @@ class Betweenness:
         with self._guard.reading():
             points = History(HistoryFile(self._engine.directory).reading).scores()
         rows: list[tuple[Any, ...]] = []
+        options = options_of_format_1(self._engine.options, self._engine.bookmarks)
         for summary, scores in points:
             when = shown_time(summary.time, summary.clock, self._engine.labelled.timeline.calendar)
             kept = [each for each in scores if vertex in (None, each.label)]
-            for label, score, _, interval in scores_with_intervals(kept, summary, self._engine.options):
-                rows.append((when, label, score, *(interval or (score, score)) * intervals))
+            for label, score, _, interval in scores_with_intervals(kept, summary, options):
+                ends = (interval or (score, score)) * intervals
+                rows.append((when, label, score, *ends, *[summary.rules] * rules))
         return rows
+
+    def rule_changes(self) -> list[RuleChange]:
+        """The times that `streambc rebuild` changed the state's rules, oldest first.
+
+        Returns
+        -------
+        list of RuleChange
+            Each has the number of the new `rules`, from 1; its `date` in epoch seconds; the stream's
+            `position` and `time` after it; `changed`, with the old and the new value of each option; and the
+            ranges that it newly `excluded`.
+
+        Examples
+        --------
+        >>> Betweenness().rule_changes()
+        []
+        """
+        return rule_changes(self._engine.bookmarks)
 
     def add_edge(
         self, u: Any, v: Any, time: Time = None, *, weight: float | None = None, key: Any = None
@@ -622,6 +649,47 @@ class Betweenness:
         {(2, 3): 1.0}
         """
         self._apply([self._checker.vertex(Op.REMOVE_VERTEX, v, self._checker.given(time))])
+
+    def erase(self, v: Any) -> None:
+        """Remove a label from the graph and from all that the state stores, and ignore it from now on.
+
+        Parameters
+        ----------
+        v : hashable
+            The label, which need not be in the graph. It is known by its text, so 7 and "7" go together.
+
+        Raises
+        ------
+        InputError
+            If it is the last of the `sources` or of the `targets`. Nothing is changed then.
+        StateError
+            If history is damaged, or another program keeps it open. Erase the label again once that is over.
+
+        Notes
+        -----
+        It cannot be undone, and it commits. The label also leaves history, the watch list, the demand and the
+        freed pages of the state's files. The state keeps a salted hash, by which later additions that name
+        the label are dropped. Input files, exports and backups are not reached.
+
+        Examples
+        --------
+        >>> bc = Betweenness([("ana", "bo"), ("bo", "cy"), ("cy", "di")])
+        >>> bc.erase("ana")
+        >>> bc.add_edge("di", "ana")
+        >>> bc.vertex_scores(), bc.counts["erased"]
+        ({'bo': 0.0, 'cy': 1.0, 'di': 0.0}, 1)
+        """
+        engine = self._engine
+        with self._guard.changing():
+            labels = spellings(checked_label(v), engine.bookmarks)
+            self._end_series()
+            self._shadow = None
+            try:
+                engine.erase(*labels)
+            finally:
+                self._reader = replace(self._reader, options=engine.options)
+            for place in remaining_mentions(engine.snapshot(), ErasedLabels().with_label(labels[-1])):
+                log.warning("the erased label is still mentioned in %s", place)
 
     def apply(self, updates: Any, *, replay: bool = False, read: Mapping[str, Any] | None = None) -> None:
         """Apply a batch of updates: all of it or, on an error, none.

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 import logging
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -23,12 +24,16 @@ from streambc.errors import CapacityError, StateError
 from streambc.graph.blocks import Part, each_part, size_of
 from streambc.graph.demand import ROLES
 from streambc.graph.elements import element_count
+from streambc.graph.erased import ErasedLabels, demand_without
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import ON_DEMAND, PAIRS, Options, whole_number
 from streambc.graph.snapshot import GraphSnapshot
 from streambc.graph.steps import Structure, empty_structure, padded
 from streambc.graph.time.spans import Span
-from streambc.graph.updates import Update
+from streambc.graph.updates import Label, Update
+from streambc.history.erasure import erase_from_history
+from streambc.history.file import FILE_NAME as HISTORY_NAME
+from streambc.history.file import HistoryFile
 from streambc.history.points import COMMIT, moment_of, take_point
 from streambc.history.recorder import Recorder
 from streambc.history.settings import HistorySettings
@@ -37,6 +42,7 @@ from streambc.store.capacity import ensure_threads_fit
 from streambc.store.checkpoint import check_storable
 from streambc.store.health import describe_late, with_latest
 from streambc.store.limits import free_memory, usable_cores
+from streambc.store.mentions import bookmarks_without_erased, without_erased
 from streambc.store.snapshot import Snapshot
 from streambc.store.state import StateDirectory
 
@@ -134,13 +140,15 @@ class Engine:
         # An initial graph may have left nothing but events of edges that have too few to exist.
         has_events = stored and stored.options.has_ledger and any(stored.graph.counts.values())
         scored = stored if stored and (stored.position or stored.graph.labels or has_events) else None
-        self.options = Options.resolve(
-            asked, stored.options if stored else None, str(self.directory) if scored else ""
-        )
+        erased = stored.graph.erased if stored else ErasedLabels()
+        place = str(self.directory) if scored else ""
+        options = Options.resolve(asked, stored.options if stored else None, place)
+        self.options = demand_without(options, erased)
         self._check_demand(self.options)
         kept = HistorySettings.resolve(history, watch, stored)
-        self.watch, self.keeps_history = kept.watch, kept.enabled
+        self.watch, self.keeps_history = tuple(x for x in kept.watch if x not in erased), kept.enabled
         start = scored or Snapshot.empty(self.options)
+        start.graph.erased = erased
         self.position, self.health, self.bookmarks = start.position, start.health, start.bookmarks
         self.labelled = LabelledGraph(
             self.options, start.graph, period and period.in_zone(self.options.timezone)
@@ -229,7 +237,7 @@ class Engine:
         """Take these `sources` and `targets`, recompute the scores if they are new, and commit."""
         self._require_open()
         before, sample = self.options, self.labelled.sample
-        options = Options.resolve(asked, before)
+        options = demand_without(Options.resolve(asked, before), self.labelled.erased)
         self._check_demand(options)
         if options.needs_recompute(before):
             self._aggregator.begin()
@@ -243,6 +251,45 @@ class Engine:
                 self._closed = False
                 raise
         self.commit()
+
+    def erase(self, *labels: Label) -> int:
+        """Remove these labels from the graph and from all that is stored, and keep them out from now on.
+
+        Returns how many points of history named one. If it fails or is killed, calling it again finishes it.
+        """
+        self._require_open()
+        erased = functools.reduce(ErasedLabels.with_label, labels, self.labelled.erased)
+        options = demand_without(self.options, erased)
+        self.set_demand(sources=options.sources, targets=options.targets)  # which commits the waiting points
+        history, points = HistoryFile(self._state.path) if self._state else None, 0
+        if history and history.identity():  # before the checkpoint, which has servers read history again
+            with history.rewriting() as table:
+                points = erase_from_history(table, erased)
+        self._remove_labels(erased)
+        self.watch = tuple(label for label in self.watch if label not in erased)
+        self.bookmarks = bookmarks_without_erased(self.bookmarks, erased)
+        self.has_new_health = True  # a commit with no point, which would replace the last one of this time
+        self.commit()
+        if self._state and history:
+            self._state.remove_leftovers()
+            if not history.purge():
+                raise StateError(
+                    f"the label is erased, but the freed pages of {self._state.path / HISTORY_NAME} may hold "
+                    "it, since another program is in a transaction there: end that, and erase the label again"
+                )
+        return points
+
+    def _remove_labels(self, erased: ErasedLabels) -> None:
+        if not self._partitions_current:
+            self._reset_partitions()
+        self.labelled.begin()
+        self._aggregator.begin()
+        try:
+            self._snapshot = None
+            self._work_out(self.labelled.erase(erased), replay=False)
+        except BaseException:
+            self._undo(self.position, self.bookmarks)
+            raise
 
     def _refit(self, options: Options, sample: np.ndarray) -> None:
         self.options, self._snapshot = options, None
@@ -296,7 +343,7 @@ class Engine:
             graph = self.labelled.snapshot()
             size = element_count(len(graph.labels), len(graph.ends), self.options.moments)
             totals, error = (padded(each[:size], size, 0) for each in (self.totals, self._aggregator.error))
-            health = copy.deepcopy(self.health)
+            health = without_erased(copy.deepcopy(self.health), graph.erased)
             self._snapshot = Snapshot(
                 self.options,
                 graph,

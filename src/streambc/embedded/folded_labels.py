@@ -9,6 +9,7 @@ from streambc.display import quoted
 from streambc.errors import StateError
 from streambc.formats.options import FOLDED, ReadOptions
 from streambc.formats.values.labels import settled_label
+from streambc.graph.updates import Label
 from streambc.spelling import option
 from streambc.store.checkpoint import read_checkpoint
 
@@ -28,6 +29,11 @@ def as_remembered(read: ReadOptions, bookmarks: Mapping[str, Any]) -> ReadOption
             f"{option('labels', read.labels)}: drop that setting, or start a new state"
         )
     return replace(read, labels=FOLDED)
+
+
+def spellings(label: Label, bookmarks: Mapping[str, Any]) -> list[Label]:
+    """The label, and what reading it gives in the state that has these bookmarks."""
+    return [label, settled_label(label, as_remembered(ReadOptions(), bookmarks))]
 
 
 def as_stored_in(state: str, read: ReadOptions) -> ReadOptions:

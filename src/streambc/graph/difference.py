@@ -100,7 +100,7 @@ class Comparison:
     def __init__(self, present: LabelledGraph, graph: Sequence[Update]) -> None:
         self.present, options, old = present, present.options, present.snapshot()
         self._rows, empty = _with_times(Block.whole(graph), present), GraphSnapshot.empty(options)
-        clock = present.timeline.clock
+        clock, empty.erased = present.timeline.clock, present.erased
         if options.window and clock.newest is not None:
             empty.clock = StreamClock(clock.newest, clock.confirmed).to_json({})
         self.wanted = wanted = LabelledGraph(options, empty)

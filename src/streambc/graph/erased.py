@@ -5,13 +5,17 @@ import re
 import secrets
 import unicodedata
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from streambc.errors import InputError
+from streambc.graph.demand import ALL, ROLES
+from streambc.graph.options import Options
 from streambc.graph.updates import Label
+from streambc.spelling import option
 
 _HASH_BYTES = 16
 _SHORTEST_WITHIN_WORDS = 6  # a shorter label is mentioned only by a whole word, or `7` would be in every text
@@ -22,15 +26,27 @@ _ESCAPE = re.compile(r'\\(?:u[0-9a-fA-F]{4}|x[0-9a-fA-F]{2}|.)|""', re.DOTALL)  
 _CONTROLS = {"b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
 
 
-def text_of(label: Label) -> str:
-    """A label as text, which is the same before and after a state has stored it."""
+def _plain(label: Any, as_whole: bool) -> Any:
+    if isinstance(label, tuple):
+        return tuple(_plain(part, as_whole) for part in label)
+    label = label.item() if isinstance(label, np.generic) else label
+    return int(label) if as_whole and isinstance(label, float) and label.is_integer() else label
 
-    def plain(part: Any) -> Any:
-        if isinstance(part, tuple):
-            return tuple(map(plain, part))
-        return part.item() if isinstance(part, np.generic) else part
 
-    return label if type(label) is str else str(plain(label))
+def _texts(label: Label) -> list[str]:
+    """A label as a state gives it back, as text. 7.0 is also "7", since Python takes it for 7."""
+    if type(label) is str:
+        return [label]
+    return list(dict.fromkeys(str(_plain(label, as_whole)) for as_whole in (False, True)))
+
+
+def _hash(salt: str, text: str) -> str:
+    salted = f"{salt}:{text}".encode(errors="surrogatepass")
+    return hashlib.blake2b(salted, digest_size=_HASH_BYTES).hexdigest()
+
+
+def _stand_in(hashed: str) -> str:
+    return f"erased-{hashed[:16]}"
 
 
 def _caseless(text: str) -> str:
@@ -74,10 +90,11 @@ class _Mention(NamedTuple):
 class ErasedLabels:
     """Erased labels, as salted hashes. Whoever guesses a label can test it, but nobody can list them.
 
-    A label is known by its text, so 7 and "7" are erased together. The empty list is false.
+    A label is known by its text, so 7 and "7" are erased together. The empty list is false. Only a union of
+    lists from different states has several `salts`.
     """
 
-    salt: str = ""
+    salts: tuple[str, ...] = ()
     hashes: frozenset[str] = frozenset()
     mentions: frozenset[_Mention] = frozenset()
     _answers: dict[str, bool] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -87,33 +104,44 @@ class ErasedLabels:
         if not stored:
             return cls()
         mentions = frozenset(_Mention(*each) for each in stored["mentions"])
-        return cls(stored["salt"], frozenset(stored["hashes"]), mentions)
+        return cls(tuple(stored["salts"]), frozenset(stored["hashes"]), mentions)
 
     def to_json(self) -> dict[str, Any] | None:
         """None for the empty list."""
+        if not self:
+            return None
         mentions = sorted(map(list, self.mentions))
-        return {"salt": self.salt, "hashes": sorted(self.hashes), "mentions": mentions} if self else None
+        return {"salts": list(self.salts), "hashes": sorted(self.hashes), "mentions": mentions}
 
-    def with_label(self, label: Label, *spellings: str) -> "ErasedLabels":
-        """This list and one more label. `spellings` are other ways in which a record may mention it."""
-        salted, text = ErasedLabels(self.salt or secrets.token_hex(_HASH_BYTES)), text_of(label)
-        mentions = {
-            _Mention(len(start), int(_running_sums(start)[-1]), salted._hash(start))
-            for spelling in (text, *spellings)
-            for each in _readings(spelling)  # undoing a text's escapes also undoes what looks like one in it
-            if (start := _caseless(each)[:_LONGEST_MENTION])
-        }
-        return ErasedLabels(salted.salt, self.hashes | {salted._hash(text)}, self.mentions | mentions)
+    def with_label(self, label: Label) -> "ErasedLabels":
+        if label in self:
+            return self
+        salt, texts = self.salts[0] if self else secrets.token_hex(_HASH_BYTES), _texts(label)
+        # Undoing a text's escapes also undoes what looks like one within the label.
+        starts = (_caseless(each)[:_LONGEST_MENTION] for text in texts for each in _readings(text))
+        mentions = (_Mention(len(x), int(_running_sums(x)[-1]), _hash(salt, x)) for x in starts if x)
+        return self | ErasedLabels((salt,), frozenset(_hash(salt, x) for x in texts), frozenset(mentions))
 
-    def __len__(self) -> int:
-        return len(self.hashes)
+    def __or__(self, other: "ErasedLabels") -> "ErasedLabels":
+        salts = tuple(dict.fromkeys(self.salts + other.salts))
+        return ErasedLabels(salts, self.hashes | other.hashes, self.mentions | other.mentions)
+
+    def __bool__(self) -> bool:
+        return bool(self.hashes)
 
     def __contains__(self, label: Label) -> bool:
-        return bool(self.hashes) and label is not None and self._hash(text_of(label)) in self.hashes
+        return self._hash_of(label) is not None
 
-    def stand_in(self, label: Label) -> str:
-        """The name that an erased vertex has in a sink, until the topology has removed it."""
-        return _stand_in(self._hash(text_of(label)))
+    def _hash_of(self, label: Label) -> str | None:
+        for salt in self.salts if label is not None else ():
+            for text in _texts(label):
+                if (hashed := _hash(salt, text)) in self.hashes:
+                    return hashed
+        return None
+
+    def stand_in(self, label: Label) -> Label:
+        """The name that an erased vertex has in a sink until the topology removes it. Others keep theirs."""
+        return _stand_in(hashed) if (hashed := self._hash_of(label)) else label
 
     def is_stand_in(self, label: Label) -> bool:
         return label in self.stand_ins
@@ -148,7 +176,7 @@ class ErasedLabels:
                 is_cut = _is_within_word(text, start) or _is_within_word(text, start + length)
                 if is_cut and length < _SHORTEST_WITHIN_WORDS:
                     continue
-                if self._hash(text[start : start + length]) in hashes:
+                if any(_hash(salt, text[start : start + length]) in hashes for salt in self.salts):
                     return True
         return False
 
@@ -161,10 +189,20 @@ class ErasedLabels:
             hashes.add(mention.hash)
         return found
 
-    def _hash(self, text: str) -> str:
-        salted = f"{self.salt}:{text}".encode(errors="surrogatepass")
-        return hashlib.blake2b(salted, digest_size=_HASH_BYTES).hexdigest()
 
-
-def _stand_in(hashed: str) -> str:
-    return f"erased-{hashed[:16]}"
+def demand_without(options: Options, erased: ErasedLabels) -> Options:
+    """These options with no erased label, nor a stand-in, among their sources and targets."""
+    lists: dict[str, Any] = {}
+    for role in ROLES if erased else ():
+        rows = getattr(options, role) or ()
+        kept = [
+            (label, weight) for label, weight in rows if not (label in erased or erased.is_stand_in(label))
+        ]
+        if len(kept) < len(rows):
+            lists[role] = kept
+            if not any(weight for _, weight in kept):
+                raise InputError(
+                    f"without the erased label, none of the {role} would have a weight, and every score "
+                    f"would be 0: first give other {option(role)}, or {option(role, ALL)}"
+                )
+    return replace(options, **lists) if lists else options

@@ -45,8 +45,8 @@ def _snapshot(
     sample: np.ndarray,
     clock: dict[str, Any],
     counts: dict[str, int],
-    journal: Sequence[JournalPart],
     erased: ErasedLabels,
+    journal: Sequence[JournalPart],
 ) -> GraphSnapshot:
     labels = vertices.values.tolist()
     return GraphSnapshot(
@@ -73,6 +73,7 @@ class LabelledGraph:
         self.options, self._weighting, self.timeline = options, options.weighting, Timeline(period)
         self._input_weighting = options.input_weighting
         self.late_drops: deque[LateDrop] = deque(maxlen=_LATE_KEPT)
+        self._at_begin: tuple[np.ndarray, dict[str, Any], dict[str, int], ErasedLabels]
         self._load(snapshot or GraphSnapshot.empty(options))
 
     @property
@@ -191,10 +192,32 @@ class LabelledGraph:
     def _become(self, snapshot: GraphSnapshot) -> np.ndarray:
         at_begin, empty = self._at_begin, self.structure()
         self._load(snapshot.refitted(self.options))
+        if (erased := at_begin[3] | self._erased) != self._erased:  # the snapshot is older than an erasure
+            self.erase(erased)
         self._at_begin = at_begin
-        for rows in self._vertices, self._edges, *([self.ledger.journal] if self.ledger else []):
-            rows.begin_empty()
+        self._vertices.begin_empty()
+        self._edges.begin_empty()
+        if self.ledger:
+            self.ledger.journal.begin_empty()
         return empty.steps_to(self.structure(), self.options.directed)
+
+    def erase(self, erased: ErasedLabels) -> np.ndarray:
+        """Take this list, and remove its labels as one batch, whose steps it returns. No time passes."""
+        self.begin()
+        steps, ledger = array("q" if self._weighting else "i"), self.ledger
+        named = dict.fromkeys(
+            chain(self._out, *(entries.ends for entries in ledger.edges()) if ledger else ())
+        )
+        for label in filter(erased.__contains__, named):
+            self._remove_with_events(label)
+        self.erased = erased
+        self._settle(steps)
+        if ledger:
+            ledger.journal.abandon()  # it also names what was removed earlier
+            ledger.end_batch()
+            if self.window and not ledger.holder_of(self.window.clock.jump_key):
+                self.window.clock = self.window.clock._replace(jump_key=None)
+        return self._as_rows(steps)
 
     def _as_rows(self, steps: "array[int]") -> np.ndarray:
         return np.frombuffer(steps, steps.typecode).reshape(-1, 5 if self._weighting else 4)
@@ -207,6 +230,8 @@ class LabelledGraph:
             return [] if op is Op.ADD and is_late and window.clock.confirmed else None
         if self.ledger:
             return None
+        if u in self._erased or v in self._erased:
+            return []
         if op is Op.REMOVE_VERTEX:
             return (
                 [Update(Op.ADD_VERTEX, u), *map(self._addition, self.edges_at(u))]
@@ -232,11 +257,11 @@ class LabelledGraph:
         """Take back the latest batch, even one that was cut short."""
         vertices, edges = self._vertices.copy_as_at_begin(), self._edges.copy_as_at_begin()
         journal = self.ledger.journal.as_at_begin() if self.ledger else ()
-        self._load(_snapshot(vertices, edges, *self._at_begin, journal, self._erased))
+        self._load(_snapshot(vertices, edges, *self._at_begin, journal))
 
     def snapshot(self) -> GraphSnapshot:
         journal = tuple(self.ledger.journal.parts) if self.ledger else ()
-        rest = self._places.copy(), self._clock(), dict(self.counts), journal, self._erased
+        rest = self._places.copy(), self._clock(), dict(self.counts), self._erased, journal
         return _snapshot(self._vertices.copy(), self._edges.copy(), *rest)
 
     def changes(self) -> GraphChanges:
@@ -308,7 +333,7 @@ class LabelledGraph:
 
     def begin(self) -> None:
         """Set the point that `undo` and `changes` look back to. `apply` does so too."""
-        self._at_begin = (self._places, self._clock(), dict(self.counts))
+        self._at_begin = (self._places, self._clock(), dict(self.counts), self._erased)
         self.late_drops.clear()
         self._vertices.begin()
         self._edges.begin()
@@ -342,10 +367,13 @@ class LabelledGraph:
             self.counts["repeated"] += u in self._out
             self._add_vertex(u)
         else:
-            self._remove_vertex(u, "removed")
-            if self.ledger:
-                for entries in self.ledger.edges_at(u):
-                    self.ledger.forget(entries)
+            self._remove_with_events(u)
+
+    def _remove_with_events(self, label: Label) -> None:
+        self._remove_vertex(label, "removed")
+        if self.ledger:
+            for entries in self.ledger.edges_at(label):
+                self.ledger.forget(entries)
 
     def _is_erased(self, label: Label) -> bool:
         return label not in self._out and label in self._erased

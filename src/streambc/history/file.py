@@ -44,6 +44,7 @@ from streambc.store.sqlite_files import (
     damage_in,
     forbids_writing,
     leave_readable,
+    purge_freed_pages,
 )
 
 FILE_NAME = "history.db"
@@ -117,6 +118,13 @@ class HistoryFile:
             self._settle(table)
             yield table
             table.query("COMMIT")
+
+    def purge(self) -> bool:
+        """Leave no trace of what was deleted. False if a reader or a writer kept that from being done."""
+        for copy in self._directory.glob(f"{FILE_NAME}.damaged*"):
+            copy.unlink()
+        with self._explaining():
+            return not self._path.exists() or purge_freed_pages(self._path)
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[Reading]:

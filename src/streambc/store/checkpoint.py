@@ -14,6 +14,7 @@ import numpy as np
 
 from streambc.errors import InputError, StateError
 from streambc.graph.demand import ROLES
+from streambc.graph.erased import ErasedLabels
 from streambc.graph.ledger.journal import stored_form
 from streambc.graph.options import Options
 from streambc.graph.snapshot import GraphSnapshot
@@ -24,7 +25,7 @@ from streambc.store.files import DIGEST_BYTES, check_version, checked_body, dige
 from streambc.store.health import Health
 from streambc.store.snapshot import Snapshot
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 FILE_NAME = "checkpoint"
 
 _MAGIC = b"streambc"
@@ -69,6 +70,7 @@ def write_checkpoint(
         "health": asdict(snapshot.health),
         "clock": snapshot.graph.clock,
         "counts": snapshot.graph.counts,
+        "erased": snapshot.graph.erased.to_json(),
         "lengths": [len(array) for array in arrays],
         "labels": snapshot.graph.labels,
     }
@@ -140,8 +142,9 @@ def read_checkpoint(directory: Path, replaced: Collection[str] = ()) -> Snapshot
     totals, error, ends = arrays.pop("totals"), arrays.pop("error"), arrays.pop("ends").reshape(-1, 2)
     labels = [as_label(label) for label in header["labels"]]
     journal = tuple(filter(None, [bytes(arrays.pop("journal", b""))]))
+    clock, counts, erased = header["clock"], header["counts"], ErasedLabels.from_json(header.get("erased"))
     graph = GraphSnapshot(
-        labels, ends=ends, clock=header["clock"], counts=header["counts"], journal=journal, **arrays
+        labels, ends=ends, clock=clock, counts=counts, journal=journal, erased=erased, **arrays
     )
     options, health = Options.from_stored(header["options"]), Health.from_json(header["health"])
     history = tuple(header.get("watch", ())), header.get("keeps_history", True)

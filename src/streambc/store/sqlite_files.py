@@ -3,11 +3,14 @@
 import contextlib
 import os
 import sqlite3
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 from streambc.display import printable
 
 TIMEOUT = 8  # seconds to wait for a connection or a lock
+PURGE_SECONDS = 30.0  # to wait for those who still read what was deleted
 _LOG_LIMIT = 64 << 20
 _WRITE_VERSION = 18  # the place of that byte in the header. Above 2, SQLite will only read the file.
 _LONGEST_CAUSE = 80
@@ -61,6 +64,42 @@ def leave_readable(path: Path) -> None:
     """Put back the empty log that the last writer deleted, so that any client can read without writing."""
     with contextlib.suppress(sqlite3.Error), contextlib.closing(ReadOnlyConnection(path)) as connection:
         connection.execute("PRAGMA user_version")
+
+
+def succeeds_in_time(attempt: Callable[[], bool]) -> bool:
+    """Try again and again, for at most PURGE_SECONDS."""
+    deadline = time.monotonic() + PURGE_SECONDS
+    while not attempt():
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(0.05)
+    return True
+
+
+def purge_freed_pages(path: Path) -> bool:
+    """Rewrite a database and empty its log, so that neither holds anything deleted. Others may be connected.
+
+    False if one of their transactions has outlasted the wait.
+    """
+
+    def vacuumed() -> bool:
+        try:
+            connection.execute("DROP TABLE IF EXISTS sqlite_stat4")  # the keys that a user's ANALYZE sampled
+            connection.execute("VACUUM")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+        return True
+
+    def emptied_log() -> bool:
+        return not connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+
+    with contextlib.closing(connect_to_write(path)) as connection:
+        connection.execute("PRAGMA busy_timeout = 1000")  # a checkpoint that waits holds up the writer
+        is_purged = succeeds_in_time(vacuumed) and succeeds_in_time(emptied_log)
+    leave_readable(path)
+    return is_purged
 
 
 def damage_in(error: BaseException | None) -> str | None:

@@ -1,6 +1,7 @@
 """The directory of an embedded state, held by its one writer."""
 
 import contextlib
+import re
 from collections.abc import Collection
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from streambc.store.files import DirectoryLock, make_directory, replace_file
 from streambc.store.snapshot import Snapshot
 
 LOCAL_SINK_NAME = "scores.db"
+_OUR_FILES = re.compile(r"checkpoint|history\.db|demand-[0-9a-f]{16}\.json")
 
 
 class StateDirectory:
@@ -51,6 +53,12 @@ class StateDirectory:
 
     def note_commit(self) -> None:
         self._mark.unlink(missing_ok=True)
+
+    def remove_leftovers(self) -> None:
+        """Delete the half-written files of writers that were killed."""
+        for path in self.path.glob("*.new"):
+            if _OUR_FILES.fullmatch(path.stem):
+                path.unlink()
 
     def release(self) -> None:
         """Unlock it. One that never had a commit is left as it was found, unless it holds a saved pass."""
