@@ -300,6 +300,7 @@ class WindowedGraph:
 
     def __init__(self, directed, window=None, **options):
         self.rules, self.newest = Rules(directed=directed, window=window, **options), None
+        self.erased = set()
         self.clear()
 
     def clear(self):
@@ -315,10 +316,14 @@ class WindowedGraph:
         )
 
     def apply(self, update, time=None, **attributes):
-        """`update` is as for `apply_to_networkx`. A removal by key alone has None for both ends."""
+        """`update` is as for `apply_to_networkx`. A removal by key alone has None for both ends.
+
+        ("erase", label) removes a vertex for good.
+        """
         rules, (sign, *ends) = self.rules, update
         if not self.passes(update, attributes):
             return
+        self.erased.update(ends if sign == "erase" else ())
         self.move_to(time)
         time = self.newest if time is None else time
         time = 0 if time is None else rules.rounded(time)
@@ -344,6 +349,8 @@ class WindowedGraph:
             if self._edge_of_key.get(key) != edge:
                 self._events.get(self._edge_of_key.get(key), {}).pop(key, None)
             self._edge_of_key[key] = edge
+        if not self.erased.isdisjoint(edge):
+            return
         if len(set(edge)) == 2:
             events, key = self._events[edge], edge if rules.is_own_key else key
             time = max(time, events.pop(key, [time])[0])

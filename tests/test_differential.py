@@ -38,6 +38,8 @@ from streambc.engine.verify import largest_error, recomputed
 from streambc.graph.demand import ROLES
 from streambc.graph.options import Options
 from streambc.inputs.reader import Reader
+from streambc.sinks.erasure import erase_from_sink
+from streambc.sinks.sql import SqlStore
 from streambc.spelling import SCORING
 from streambc.store.checkpoint import read_checkpoint
 from streambc.store.columns import ColumnStore
@@ -77,6 +79,8 @@ EVENTS += [
     "brute force",
     "igraph's subsets",
     *(f"new demand in {kind}" for kind in ("Library", "Topology", "Command")),
+    *(f"erasure in {kind}" for kind in ("Library", "Topology", "Command")),
+    "erased",
 ]
 WEIGHTS = [1, 2, 3, 4, 6]
 DEMAND_WEIGHTS = [[1], [1], [0, 1, 2, 5], [0.1, 0.7, 3], [1e-3, 1, 1e4]]
@@ -216,6 +220,8 @@ class Expected(WindowedGraph):
     `log` has those since the last snapshot. With `is_unsorted`, some come out of order, or late.
     """
 
+    erases = False  # whether the run is to erase a label
+
     def __init__(self, rng, options):
         super().__init__(**options)
         self._rng, self._options, self._ticks, self._timed, self._tail, self.log = rng, options, 0, 0, 0, []
@@ -250,11 +256,19 @@ class Expected(WindowedGraph):
             weights, listed = rng.choice(DEMAND_WEIGHTS), None
             if rng.random() < 0.7:
                 some = rng.sample(labels, max(2, int(len(labels) * rng.choice([0.05, 0.3, 0.7, 1]))))
+                some.sort(key=self.erased.__contains__)  # so that the list is not left empty
                 listed = {label: rng.choice(weights) for label in some} | {some[0]: weights[-1]}
                 self.seen[role] += 1
             self._options[role] = listed
         if rng.random() < 0.15:
             self._options["targets"] = self._options["sources"]
+
+    def draw_erasure(self):
+        """A label, most often of a vertex that is present. None if the demand cannot do without it."""
+        label = self._rng.choice([*self.graph, "v0", "v1"])
+        lists = filter(None, map(self._options.get, ROLES))
+        if all(any(weight for x, weight in each.items() if x != label) for each in lists):
+            return self._take(("erase", label))[1]
 
     def draw_tail(self):
         """A path on which distances almost outgrow a byte. Updates lengthen it, so the cells of BD widen."""
@@ -273,7 +287,7 @@ class Expected(WindowedGraph):
         else:
             rows = [(*each[:3], {name: x for name, x in each[3].items() if name != "time"}) for each in rows]
         self.clear()
-        self.log = [("-", "nobody", "nobody", {"time": self.newest})]
+        self.log = [("-", "nobody", "nobody", {"time": self.newest}), *(("erase", x) for x in self.erased)]
         return self._as_graph(rows)
 
     def draw_batch(self, count):
@@ -397,6 +411,8 @@ class Expected(WindowedGraph):
         assert_same_graph(*graph_in(snapshot.graph), graph)
         cutoff, size, resolution = (self._options[name] for name in ("cutoff", "samples", "resolution"))
         options, demand = snapshot.options, {role: self._options.get(role) for role in ROLES}
+        for role, listed in demand.items():
+            demand[role] = listed and {x: weight for x, weight in listed.items() if x not in self.erased}
         assert demand_of(options) == demand
         assert_places(snapshot.graph, options)
         sample = {snapshot.graph.labels[x] for x in snapshot.graph.sample[: size or 0] if x >= 0}
@@ -470,6 +486,9 @@ class Library:
         assert set(map(name, difference.added_edges)) == after - before
         assert set(map(name, difference.removed_edges)) == before - after
 
+    def erase(self, label):
+        self.scores.erase(label)
+
     def replace_demand(self):
         if self._state and self._rng.random() < 0.7:
             self.reopen(**as_given(self._options))
@@ -515,6 +534,11 @@ class Command:
     def replace_demand(self):
         self._run(*self._demand())
 
+    def erase(self, label):
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            assert main(["erase", label, "--state", str(self._folder / "state"), "--yes"]) == 0
+        self.scores = read_checkpoint(self._folder / "state")
+
     def _written(self, name, updates, mode="w"):
         with (self._folder / name).open(mode) as file:
             file.write(as_lines(updates))
@@ -556,7 +580,10 @@ class Topology:
         stream = SimpleNamespace(options=options, initial=edges, records=self._records, end=0)
         stream.initial_updates = lambda: Reader(options).graph(edges)
         stream.check, stream.bad_places = lambda snapshot: None, lambda snapshot: set()
-        self._world = World(stream, rng.random(), **self._shape(), bd_root=rng.choice([None, folder]))
+        self._sink, self._erased = SqlStore(folder / "sink.db") if expected.erases else None, expected.erased
+        self._world = World(
+            stream, rng.random(), self._sink, **self._shape(), bd_root=rng.choice([None, folder])
+        )
         self.apply([])
 
     def _shape(self):
@@ -575,8 +602,29 @@ class Topology:
 
     def replace_demand(self):
         self.reopen({role: self._options[role] for role in ROLES})
-        self._world.run_to_its_demand()
-        self.scores = self._world.snapshots[-1]
+        self._settle()
+
+    def erase(self, label):
+        erase_from_sink(self._sink, label, purges=False)
+        self._world.check_store()
+        stored = self._world.snapshots[-1]
+        assert largest_error(stored, recomputed(stored, 1)).error < 1e-9, "wrong score of the stand-in"
+        if self._rng.random() < 0.5:
+            self.reopen()
+        self._settle()
+
+    def _settle(self):
+        """Until one topology is left, and has stored its demand and no stand-in."""
+        world, lists = self._world, demand_of(self._world.settings.options).items()
+        asked = {role: each and {x: each[x] for x in each.keys() - self._erased} for role, each in lists}
+
+        def is_settled():
+            graph, options = world.snapshots[-1].graph, world.snapshots[-1].options
+            has_stand_in = any(map(graph.erased.is_stand_in, graph.labels))
+            return len(world.topologies) == 1 and demand_of(options) == asked and not has_stand_in
+
+        world.run_until(is_settled)
+        self.scores = world.snapshots[-1]
 
     def reopen(self, demand=None):
         self._world.topology.stop(cleanly=self._rng.random() < 0.5)
@@ -584,6 +632,8 @@ class Topology:
 
     def close(self):
         self._world.topology.stop()
+        if self._sink:
+            self._sink.close()
 
 
 def watch_choices(patch, rng, seen):
@@ -631,6 +681,7 @@ def run(seed, folder):
     has_roads, options = draw_run(rng)
     expected, sizes = Expected(rng, options), rng.choice([[1, 2, 3], [1, 5, 20], [20, 40, 80]])
     kind = rng.choices([Library, Topology, Command], [14, 4, 2])[0]
+    expected.erases = seed % 5 == 4
     folder.mkdir()
     with steered(seed) as patch:
         watch_choices(patch, random.Random(rng.random()), seen)
@@ -651,6 +702,11 @@ def run(seed, folder):
                     runtime.replace_demand()
                     expected.check(runtime.scores, runtime.snapshot(), expected.graph)
                     seen[f"new demand in {kind.__name__}"] += 1
+                is_due = expected.erases and not expected.erased and rng.random() < 0.5
+                if label := is_due and expected.draw_erasure():
+                    runtime.erase(label)
+                    expected.check(runtime.scores, runtime.snapshot(), expected.graph)
+                    seen[f"erasure in {kind.__name__}"] += 1
                 if rng.random() < 0.2:
                     runtime.reopen()
                 if runtime.sync and rng.random() < 0.07:

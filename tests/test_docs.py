@@ -23,7 +23,7 @@ INDEX = DOCS / "README.md"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[+-]?\d+)?")
 GUIDES = "weights", "repeats", "keys", "snapshots", "filters", "calendar", "history", "sampling"
-GUIDES += "demand", "decisions", "roads", "backup"
+GUIDES += "demand", "decisions", "roads", "backup", "erasing"
 DATA_SETS = {"docs/guides/roads.md": "piedmont.graphml"}
 
 

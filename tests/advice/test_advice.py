@@ -10,6 +10,7 @@ import pytest
 from tests.advice import (
     calls,
     commands,
+    erasing,
     graphs_and_messages,
     notices,
     operating,
@@ -28,6 +29,7 @@ CASES = [
     *calls.CASES,
     *rebuilding.CASES,
     *operating.CASES,
+    *erasing.CASES,
 ]
 NEED_KAFKA = ("cli/commands/publish.py", "storm/backlog.py", "storm/kafka/clients.py")
 

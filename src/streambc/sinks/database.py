@@ -45,14 +45,19 @@ class Database(ABC):
 
     @contextlib.contextmanager
     def transaction(self, write: bool = False) -> Iterator[Connection]:
+        with self._connection() as connection:
+            connection.exec_driver_sql(self.begin_write if write else self.begin_read)
+            yield connection
+            self.before_commit(connection)
+            connection.exec_driver_sql("COMMIT")
+
+    @contextlib.contextmanager
+    def _connection(self) -> Iterator[Connection]:
         driver = self._engine.dialect.loaded_dbapi
         try:
             with self._engine.connect() as connection:
                 try:
-                    connection.exec_driver_sql(self.begin_write if write else self.begin_read)
                     yield connection
-                    self.before_commit(connection)
-                    connection.exec_driver_sql("COMMIT")
                 except BaseException:
                     connection.invalidate()  # closing rolls back, whatever state the connection is in
                     raise
@@ -102,6 +107,10 @@ class Database(ABC):
 
     def let_read(self, connection: Connection, relation: str, roles: Sequence[str]) -> None:  # noqa: B027
         """Grant that right."""
+
+    @abstractmethod
+    def purge(self) -> str | None:
+        """Leave nothing that was deleted in the database's files. Returns what hindered that, if anything."""
 
     @abstractmethod
     def replace_view(self, connection: Connection, view: str, statement: str) -> None:

@@ -21,7 +21,7 @@ from streambc.history import table as history
 from streambc.sinks.database import Database, rows_in_parts
 from streambc.sinks.ports import check_schema
 from streambc.sinks.sparse import put_pages
-from streambc.store.sqlite_files import TIMEOUT
+from streambc.store.sqlite_files import TIMEOUT, succeeds_in_time
 
 _FLOAT8_OID, _FLOAT8_ARRAY_OID = 701, 1022
 _SCHEMA_LOCK = int.from_bytes(b"streambc")
@@ -38,6 +38,27 @@ _WRITE_TOTALS = """
     SELECT number, array_replace((%b)[(place - 1) * {page} + 1 : place * {page}], 0, NULL), errors
     FROM unnest(CAST(%b AS INTEGER[]), CAST(%b AS BYTEA[])) WITH ORDINALITY AS page (number, errors, place)
     ON CONFLICT (number) DO UPDATE SET totals = EXCLUDED.totals, errors = EXCLUDED.errors"""
+
+# The tables that hold labels or quote records, and the one in which PostgreSQL keeps samples of their values.
+_FILES_WITH_TEXT = """
+    SELECT CAST(CAST(c.oid AS REGCLASS) AS TEXT), format('%%I.%%I', n.nspname, c.relname),
+        pg_has_role(c.relowner, 'USAGE') OR pg_has_role(d.datdba, 'USAGE')
+    FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace, pg_database d
+    WHERE d.datname = current_database() AND pg_table_is_visible(c.oid) AND c.relname = ANY(%s)"""
+_STATISTICS = "pg_statistic"
+_NEVER_EMPTY = ("streambc_state", "streambc_rules", "streambc_journal", history.TABLE)
+_MAY_BE_EMPTY = ("streambc_vertices", "streambc_outbox", "streambc_demand", "streambc_dead_letters")
+_BLANK_ROW = '{"number": -1, "label": "", "key": "", "value": "", "letter": ""}'
+# Whether anything could still see a row that the transaction %(id)s, or an earlier one, has deleted.
+_HOLDS_OLD_ROWS = """
+    SELECT txid_snapshot_xmin(txid_current_snapshot()) <= %(id)s OR EXISTS (
+        SELECT FROM (
+            SELECT backend_xmin AS oldest FROM pg_stat_activity
+            WHERE pid <> pg_backend_pid() AND COALESCE(datname, current_database()) = current_database()
+            UNION ALL SELECT xmin FROM pg_replication_slots
+            UNION ALL SELECT catalog_xmin FROM pg_replication_slots
+        ) AS holders WHERE age(oldest) >= age(CAST(CAST(mod(%(id)s, 4294967296) AS TEXT) AS XID))
+    )"""
 
 # So that a host that vanished is an outage, not a hang. The URL can override each.
 _CONNECTION = {
@@ -131,6 +152,23 @@ class Postgres(Database):
         """Pages of totals take their new form when next written."""
         connection.exec_driver_sql(f"ALTER TABLE streambc_totals SET {_ROOM_FOR_VERSIONS}")
 
+    def purge(self) -> str | None:
+        with self.transaction(write=True) as connection:
+            names = [*_NEVER_EMPTY, *_MAY_BE_EMPTY, _STATISTICS]
+            tables = connection.exec_driver_sql(_FILES_WITH_TEXT, (names,)).all()
+            _renew_statistics(connection)
+            last = {"id": connection.exec_driver_sql("SELECT txid_current()").scalar_one()}
+        with self._connection() as connection:
+            # Even VACUUM FULL copies the deleted rows that somebody can still see.
+            if not succeeds_in_time(lambda: not connection.exec_driver_sql(_HOLDS_OLD_ROWS, last).scalar()):
+                return "an older transaction, a standby or a replication slot can still see the deleted rows"
+            for name, table, is_owned in tables:
+                if is_owned and not _rewrite(connection, table):
+                    return f"another session keeps {name} locked"
+        if others := [name for name, _, is_owned in tables if not is_owned]:
+            return f"only the database's owner may rewrite {', '.join(others)}, and this user is not"
+        return None
+
     def replace_view(self, connection: Connection, view: str, statement: str) -> None:
         connection.exec_driver_sql(statement.replace("CREATE", "CREATE OR REPLACE", 1))
 
@@ -196,6 +234,31 @@ class Postgres(Database):
             put_pages(totals, numbers, np.frombuffer(b"".join(arrays), array)["items"]["value"])
             put_pages(error, numbers, _unpacked_errors(errors, page))
         return totals, error
+
+
+def _renew_statistics(connection: Connection) -> None:
+    """ANALYZE would leave the old samples of an empty table, so each has a blank row meanwhile."""
+    for table in _MAY_BE_EMPTY:
+        blank = f"INSERT INTO {table} SELECT * FROM json_populate_record(CAST(NULL AS {table}), %s)"
+        connection.exec_driver_sql(blank, (_BLANK_ROW,))
+    connection.exec_driver_sql(f"ANALYZE {', '.join([*_NEVER_EMPTY, *_MAY_BE_EMPTY])}")
+    for table in _MAY_BE_EMPTY:
+        connection.exec_driver_sql(f"DELETE FROM {table} WHERE number = -1")
+
+
+def _rewrite(connection: Connection, table: str) -> bool:
+    """Give a table new files. It never queues for the lock, which would hold up every later reader."""
+
+    def file_number() -> int:
+        return int(connection.exec_driver_sql("SELECT pg_relation_filenode(%s)", (table,)).scalar_one())
+
+    def has_new_file() -> bool:
+        with _cursor(connection) as cursor:
+            cursor.execute(f"VACUUM (FULL, SKIP_LOCKED) {table}")  # PostgreSQL has quoted the name
+        return file_number() != before
+
+    before = file_number()
+    return succeeds_in_time(has_new_file)
 
 
 def _parse_rate(text: object) -> float:

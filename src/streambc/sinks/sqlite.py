@@ -21,7 +21,13 @@ from streambc.history.table import SQLITE, RunSql
 from streambc.sinks import schema
 from streambc.sinks.database import Database, rows_in_parts
 from streambc.sinks.sparse import put_pages
-from streambc.store.sqlite_files import ReadOnlyConnection, connect_to_write, damage_in, leave_readable
+from streambc.store.sqlite_files import (
+    ReadOnlyConnection,
+    connect_to_write,
+    damage_in,
+    leave_readable,
+    purge_freed_pages,
+)
 
 _MOST_PARAMETERS = 999  # of a statement, in any build of SQLite
 _ROW_OF_SCHEMA_1 = np.dtype([("element", np.int64), ("total", np.float64), ("error", np.float64)])
@@ -101,6 +107,11 @@ class Sqlite(Database):
             connection.exec_driver_sql(statement)
         if len(totals):
             self.write_totals(connection, np.arange(len(totals)), totals, error, 1)
+
+    def purge(self) -> str | None:
+        with self._connection():
+            is_purged = purge_freed_pages(self._path)
+        return None if is_purged else "another program is in a transaction there"
 
     def replace_view(self, connection: Connection, view: str, statement: str) -> None:
         connection.exec_driver_sql(f"DROP VIEW IF EXISTS {view}")
