@@ -10,7 +10,9 @@ import pytest
 from tests.advice import (
     calls,
     commands,
+    dead_letters,
     erasing,
+    exports,
     graphs_and_messages,
     notices,
     operating,
@@ -29,9 +31,16 @@ CASES = [
     *calls.CASES,
     *rebuilding.CASES,
     *operating.CASES,
+    *exports.CASES,
     *erasing.CASES,
 ]
-NEED_KAFKA = ("cli/commands/publish.py", "storm/backlog.py", "storm/kafka/clients.py")
+WITH_KAFKA = [*publishing.CASES, *dead_letters.CASES]
+NEED_KAFKA = (
+    "cli/kafka_arguments.py",
+    "cli/commands/publish.py",
+    "storm/backlog.py",
+    "storm/kafka/clients.py",
+)
 
 # Functions whose flags end up in no refusal, and that no case passes through.
 NOT_REFUSALS = {
@@ -70,7 +79,7 @@ def test_the_advice_works(tmp_path, case, more):
         _traces[id(case), more] = case.follow(folder, more)
 
 
-@pytest.mark.parametrize(("case", "more"), each_run(publishing.CASES))
+@pytest.mark.parametrize(("case", "more"), each_run(WITH_KAFKA))
 def test_the_advice_works_with_kafka(tmp_path, kafka, case, more):  # noqa: F811
     with folder_at(tmp_path / "case", broker=kafka) as folder:
         _traces[id(case), more] = case.follow(folder, more)
@@ -102,7 +111,7 @@ def test_every_refusal_that_names_a_flag_has_a_case(tmp_path):
 
 
 def test_every_such_refusal_that_needs_kafka_has_a_case(tmp_path, kafka):  # noqa: F811
-    assert_all_reached(refusals(need_kafka=True), publishing.CASES, tmp_path, broker=kafka)
+    assert_all_reached(refusals(need_kafka=True), WITH_KAFKA, tmp_path, broker=kafka)
 
 
 def test_no_exception_has_outlived_its_place():

@@ -89,7 +89,7 @@ SHORT_HELP = {
     ),
     "dead-letters": ShortHelp(
         "(list | export FILE | resend FILE)",
-        "--kafka --topic",
+        "--kafka --topic --config --limit --reason --only",
         {
             "why records were rejected": "list",
             "write them to a file, to be mended": "export letters.jsonl",

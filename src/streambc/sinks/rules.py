@@ -8,6 +8,8 @@ from typing import Any, Self
 from streambc.graph.erased import ErasedLabels
 from streambc.store.mentions import WITHHELD
 
+LAST_REBUILD = "last_rebuild"  # the bookmark with the final `Health.rebuild` of the latest one
+
 
 @dataclass(frozen=True)
 class RebuildOrder:

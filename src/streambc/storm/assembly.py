@@ -43,7 +43,7 @@ def open_spout(settings: Settings, emit: SpoutEmit) -> SpoutLogic:
         settings,
         SqlStore(settings.sink_url()),
         reader,
-        lambda settings, reader: read_initial_graph(settings),
+        read_initial_graph,
         emit,
         CLOCK,
         mirror,

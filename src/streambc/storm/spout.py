@@ -22,7 +22,7 @@ from streambc.graph.updates import LateDrop, Op, Update
 from streambc.history.rule_changes import with_rule_change
 from streambc.scores.notices import absent_notices
 from streambc.sinks.ports import CommitMetadata, FencedError, OutageError
-from streambc.sinks.rules import Rules
+from streambc.sinks.rules import LAST_REBUILD, Rules
 from streambc.sinks.sql import SqlStore, showing_refusals
 from streambc.spelling import as_flag, spelled
 from streambc.store.health import describe_late
@@ -61,7 +61,7 @@ class SpoutLogic:
         settings: Settings,
         store: SqlStore,
         reader: TopicReader,
-        take_initial_graph: Callable[[Settings, TopicReader], Iterable[Update] | Export],
+        read_initial_graph: Callable[[Settings], Iterable[Update] | Export],
         emit: SpoutEmit,
         clock: Clock,
         mirror: GroupMirror | None = None,
@@ -70,7 +70,7 @@ class SpoutLogic:
         self._submitted, self._emit, self._clock = settings, emit, clock
         self._rebuild: Rebuild | None = None
         self._refusals: dict[str, str] = {}  # of a rebuild that had begun, by its id
-        self._take_initial_graph, self._mirror = take_initial_graph, mirror
+        self._read_initial_graph, self._mirror = read_initial_graph, mirror
         self._erased_in_export = ErasedLabels()
         self._policy, self._lease = batch_policy(settings), Lease(clock)
         self._methods = MethodPolicy(settings.options, settings.partitions)
@@ -151,8 +151,8 @@ class SpoutLogic:
     def _open(self, metadata: CommitMetadata | None) -> None:
         store, read = self._store, metadata.rules if metadata else Rules()
         rules, self._rebuild = read.for_submission(submission(self._submitted)), None
-        if erased := self._erased_in_export:
-            rules = replace(rules, erased=erased.to_json())
+        if self._erased_in_export and metadata and metadata.revision is None:  # later, the list may grow
+            rules = replace(rules, erased=self._erased_in_export.to_json())
         if metadata and rules.rebuild:
             rules = self._plan_rebuild(metadata._replace(rules=rules))
         settings = self._follow(rules)
@@ -211,7 +211,7 @@ class SpoutLogic:
                 settings = self._follow(rules)
                 settings = replace(settings, options=settings.options_for(metadata.options))
                 self._resume_from(metadata)
-                initial = partial(self._take_initial_graph, settings, self._reader)
+                initial = partial(self._read_initial_graph, settings)
                 self._rebuild = Rebuild(
                     settings,
                     self._reader,
@@ -244,16 +244,16 @@ class SpoutLogic:
         self._reader.take_over(rebuild.reader, metadata.health)
         self._reader.follow(self._graph.timeline.clock.newest)
         self._batches = Batcher(self._reader, self._policy, self._clock)
-        self._note_rule_change(metadata)
+        self._note_rule_change(metadata, rebuild.progress)
         self._graph.begin()
         steps, changes = rebuild.whole()
         self._prepare(RecordBatch(), steps, len(steps) > 0, changes)
         self._report_absent_labels()
 
-    def _note_rule_change(self, metadata: CommitMetadata) -> None:
+    def _note_rule_change(self, metadata: CommitMetadata, progress: dict[str, int]) -> None:
         place = self._clock.date(), self._reader.position, self._graph.timeline.clock.newest
         changes = rebuild_changes(self._submitted, metadata.rules, metadata.options)
-        self._bookmarks = with_rule_change(self._bookmarks, *place, *changes)
+        self._bookmarks = with_rule_change(self._bookmarks, *place, *changes) | {LAST_REBUILD: progress}
 
     def _report_absent_labels(self) -> None:
         for notice in absent_notices(self._graph.options, self._graph):
@@ -325,7 +325,7 @@ class SpoutLogic:
 
     def _load_initial_graph(self) -> None:
         self._learn()
-        if isinstance(graph := self._take_initial_graph(self._settings, self._reader), Export):
+        if isinstance(graph := self._read_initial_graph(self._settings), Export):
             graph = start_after(graph, self._settings, self._reader)
             if not graph.erased.hashes <= self._graph.erased.hashes:  # only a new epoch can store them
                 self._erased_in_export, self._is_open = graph.erased, False

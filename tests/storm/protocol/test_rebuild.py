@@ -128,7 +128,8 @@ def test_settings_that_reject_most_records_are_refused_unless_forced(operator):
     letters = len(world.dead_letters.messages)
     assert "would be dead letters" in operator.refusal("rebuild --window 6h --fields source=src,time=ts")
     assert len(world.dead_letters.messages) == letters
-    operator("rebuild --window 6h --fields source=src,time=ts --force")
+    said = operator("rebuild --window 6h --fields source=src,time=ts --force").out
+    assert "read 600 offsets, with 550 dead letters" in said
     calls.assert_scores(operator.scores, 50)
 
 

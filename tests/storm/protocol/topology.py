@@ -54,7 +54,7 @@ class Task:
                 settings,
                 world.reach_store(),
                 reader,
-                lambda settings, reader: world.stream.initial_updates(),
+                lambda settings: world.stream.initial_updates(),
                 self.start_tree,
                 world.clock,
                 world.mirror,

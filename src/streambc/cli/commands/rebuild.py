@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import math
 import time
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
@@ -17,7 +16,7 @@ from streambc.cli.arguments import (
     read_options,
 )
 from streambc.clock import CLOCK, Throttle
-from streambc.display import printable
+from streambc.display import counted, printable
 from streambc.errors import InputError, StateError
 from streambc.formats.exclusions import NO_RANGES, with_ranges
 from streambc.formats.messages.field_paths import Fields, joined_fields
@@ -191,15 +190,19 @@ def _news(stored: "CommitMetadata", waited: float) -> str:
         return f"waiting, since the topology has a problem: {stored.health.problem}"
     if not progress.get("total"):
         return "waiting for the topology" + (", which may not be running" if waited > _PATIENCE else "")
-    read = math.floor(100 * progress["read"] / progress["total"])
-    return f"read {read}% of {progress['total']:,} offsets, with {progress['rejected']:,} dead letters"
+    return f"read {100 * progress['read'] // progress['total']}% of {_amounts(progress)}"
+
+
+def _amounts(progress: dict[str, int]) -> str:
+    return f"{counted(progress['total'], 'offset')}, with {counted(progress['rejected'], 'dead letter')}"
 
 
 def _report(stored: "CommitMetadata", is_cluster: bool) -> None:
     from streambc.history.rule_changes import rule_changes
+    from streambc.sinks.rules import LAST_REBUILD
 
     change = rule_changes(stored.bookmarks)[-1]
-    print(f"rebuilt at position {change.position:,}")
+    print(f"rebuilt at position {change.position:,}: read {_amounts(stored.bookmarks[LAST_REBUILD])}")
     for name, (old, new) in change.changed.items():
         print(
             printable(

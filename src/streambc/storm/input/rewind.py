@@ -14,7 +14,7 @@ from streambc.sinks.ports import OutageError
 from streambc.spelling import option
 from streambc.storm.input.records import ParsedRecord, RecordParser, Stretch
 from streambc.storm.input.topic_prefix import TopicPrefix
-from streambc.storm.protocol.ports import Source
+from streambc.storm.protocol.ports import TopicSource
 from streambc.storm.settings import Settings
 
 _WITNESSES = 8  # records, whose times tell how old the records before them are
@@ -35,7 +35,12 @@ class Rewind(NamedTuple):
 
 
 def rewind(
-    settings: Settings, source: Source, stops: Sequence[int], newest: float | None, began_at: int, force: bool
+    settings: Settings,
+    source: TopicSource,
+    stops: Sequence[int],
+    newest: float | None,
+    began_at: int,
+    force: bool,
 ) -> Rewind:
     """Raises StateError if a rebuild under these settings cannot give the right scores.
 
@@ -80,7 +85,7 @@ def _horizon(settings: Settings, newest: float | None) -> float:
     return float(Window(span, settings.options.step_span, False, StreamClock()).horizon_at(newest))
 
 
-def _offsets_before(settings: Settings, topic: Source, horizon: float, count: int) -> list[int]:
+def _offsets_before(settings: Settings, topic: TopicSource, horizon: float, count: int) -> list[int]:
     """Offsets a little before Kafka's timestamps reach the horizon. Records' own times must confirm them."""
     window = settings.window
     if window is None or not window.in_seconds or not window.length / 2 < horizon < math.inf:

@@ -3,13 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence, Set
 
-from streambc.storm.protocol.ports import Fetch, Record, RecordColumns, Source, Topic
+from streambc.storm.protocol.ports import Fetch, Record, RecordColumns, Topic, TopicSource
 
 
 class TopicPrefix:
-    """A Source whose partitions end at the offsets `stops`. It does not own the one that it reads."""
+    """A TopicSource whose partitions end at the offsets `stops`. It does not own the one that it reads."""
 
-    def __init__(self, source: Source, stops: Sequence[int]) -> None:
+    def __init__(self, source: TopicSource, stops: Sequence[int]) -> None:
         self._source, self._stops = source, list(stops)
 
     def describe(self) -> Topic:

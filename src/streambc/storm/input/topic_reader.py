@@ -23,7 +23,7 @@ from streambc.storm.input.time_guard import TimeGuard
 from streambc.storm.input.topic_ends import TopicEnds
 from streambc.storm.input.topic_prefix import TopicPrefix
 from streambc.storm.kafka.publisher import KafkaPublisher
-from streambc.storm.protocol.ports import Fetch, Source, Topic
+from streambc.storm.protocol.ports import Fetch, Topic, TopicSource
 from streambc.storm.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class TopicReader:
     """
 
     def __init__(
-        self, settings: Settings, source: Source, dead_letters: KafkaPublisher, clock: Clock
+        self, settings: Settings, source: TopicSource, dead_letters: KafkaPublisher, clock: Clock
     ) -> None:
         self._name, self.source, self._clock = settings.topic, source, clock
         self._publisher, self._dead_letters = dead_letters, DeadLetters(settings.topic, dead_letters)
@@ -435,7 +435,9 @@ class TopicReader:
             self._skip_to_date(date)
 
 
-def _check_not_truncated(name: str, topic: Topic, queues: Sequence[PartitionQueue], source: Source) -> None:
+def _check_not_truncated(
+    name: str, topic: Topic, queues: Sequence[PartitionQueue], source: TopicSource
+) -> None:
     """Read each partition's latest record again. If the log was cut and has grown since, it is another."""
     known = {queue.number: last for queue in queues if (last := queue.last_fetched)}
     found = source.reread({number: last[0] for number, last in known.items()}) if known else {}

@@ -83,7 +83,7 @@ class Topic(NamedTuple):
     tombstone_seconds: float = math.inf
 
 
-class Source(Protocol):
+class TopicSource(Protocol):
     """The input topic. KafkaSource says what each call does."""
 
     def describe(self) -> Topic: ...
