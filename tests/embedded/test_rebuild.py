@@ -132,6 +132,25 @@ def test_an_initial_graph_is_read_again_and_known_afterwards(tmp_path):
     assert read_checkpoint(state).position == 70
 
 
+@pytest.mark.parametrize("from_export", [False, True], ids=["from files", "from an export"])
+def test_an_erased_label_stays_out(tmp_path, from_export):
+    name, state, export = "someone@example.org", tmp_path / "state", tmp_path / "graph.export"
+    events = calls(9).replace({"a": name}).drop(columns="op")
+    file = written(events[30 * from_export :][::-1], tmp_path / "calls.csv")
+    if from_export:
+        command("run", tmp_path / "first", written(events[:30], tmp_path / "first.csv"), "--window", "1d")
+        assert main(["scores", "--state", str(tmp_path / "first"), "--export", str(export)]) == 0
+    graph = ["--graph", export] * from_export
+    command("run", state, file, *graph, "--window", "1d")
+    assert main(["erase", name, "--state", str(state), "--yes"]) == 0
+    (ends := tmp_path / "ends.txt").write_text(f"{name}\nb\n")
+    command("rebuild", state, *graph, "--sources", ends)
+    others = events[(events.source != name) & (events.target != name)]
+    assert_scores(state, others, demand={"sources": {"b": 1}})
+    assert name in read_checkpoint(state).graph.erased
+    assert not [path for path in state.iterdir() if path.is_file() and name.encode() in path.read_bytes()]
+
+
 def test_wrong_future_times_are_left_out_until_the_range_is_forgotten(tmp_path, capsys):
     events, state = calls(4), tmp_path / "state"
     events.loc[40:44, "time"] += 400 * HOUR

@@ -68,6 +68,16 @@ def test_a_comparison_says_so_only_across_a_change(widened):
     with Betweenness(state=widened) as bc:
         assert "rules have changed since (window from 90m to 6h)" in bc.explain("c").note
         assert bc.explain("c", since="1h").note is None
+        [change] = bc.rule_changes()
+        assert (change.rules, change.time, change.changed) == (1, END, {"window": ["90m", "6h"]})
+        assert [row[2:] for row in bc.history("c", rules=True)] == [
+            (0, 0),
+            (1, 0),
+            (0, 0),
+            (4, 1),
+            (6, 1),
+            (8, 1),
+        ]
 
 
 def test_a_rebuild_that_takes_the_time_and_the_position_back_loses_no_point(tmp_path):
@@ -115,6 +125,8 @@ def test_estimates_of_format_1_keep_their_intervals_under_other_rules(tmp_path):
     store_rebuilt(state, {NOW + 1000 * HOUR: added(["ab"])}, directed=True, sample_pairs=10)
     assert Bystander(state).get("leaders", at=FIRST)["vertices"] == before
     assert before[0]["low"] < before[0]["high"]
+    with Betweenness(state=state) as bc:
+        assert bc.history(before[0]["label"], intervals=True)[0][3:] == (before[0]["low"], before[0]["high"])
 
 
 def test_a_point_that_is_written_anew_is_not_answered_from_a_cache(tmp_path):

@@ -23,6 +23,7 @@ from streambc.formats.options import ReadOptions
 from streambc.formats.output.progress import Progress, notice
 from streambc.formats.text.input_text import is_live
 from streambc.graph.blocks import Part, cut_at
+from streambc.graph.erased import demand_without
 from streambc.graph.labelled import LabelledGraph
 from streambc.graph.options import AUTO, ON_DEMAND, Options
 from streambc.graph.time.periods import calendar_of
@@ -62,6 +63,7 @@ def rebuild(directory: Path, replay: Replay, progress: Progress, stop: StopSigna
     with _locked(directory) as state:
         old = read_checkpoint(directory)
         options = Options.resolve(old.options.changes_for(replay.changes), old.options, complete=True)
+        options = demand_without(options, old.graph.erased)
         excluded = _excluded(old, replay.exclude, options)
         replay = replace(replay, read=as_remembered(replay.read, old.bookmarks))
         if replay.force and not (replay.files or replay.graph):
