@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
+from streambc.store.files import REBUILD_NOTE, live_note
 from streambc.store.health import Health, rebuild_progress
 from tests.monitor.harness import DAY, HOUR, MARKUP, NOW, added, piping, run, serving, store
 
@@ -25,6 +26,7 @@ def showing(tmp_path_factory):
             server.wait_for(committed_at=snapshot.health.committed_at)
             page.goto(server.url)
 
+        show.served = served
         yield show
 
 
@@ -64,19 +66,17 @@ def test_a_rebuild_shows_how_far_it_is_and_that_the_scores_are_those_of_the_old_
     page, showing, tmp_path
 ):
     store(tmp_path, added(["ab", "bc"]))
-    old = "These are the scores of the old rules. A rebuild has read"
-    showing(page, tmp_path, rebuild=rebuild_progress(1200, 4800, 3))
-    expect(page.locator("#state")).to_have_text("Rebuilding")
-    expect(page.locator("#outdated")).to_have_text(
-        f"{old} 1,200 of 4,800 records. It has rejected 3 records."
-    )
-    expect(page.get_by_role("progressbar")).to_have_attribute("value", "0.25")
-    showing(page, tmp_path, DAY, rebuild=rebuild_progress(4800, 4800))
-    expect(page.locator("#state")).to_have_text("Stale")
-    expect(page.locator("#outdated")).to_have_text(
-        f"{old} 4,800 of 4,800 records, and is computing the new scores."
-    )
-    showing(page, tmp_path, 1)
+    banner, old = page.locator("#outdated"), "These are the scores of the old rules. A rebuild has read"
+    with live_note(showing.served / REBUILD_NOTE, rebuild_progress(1200, 4800, 3)) as note:
+        showing(page, tmp_path)
+        expect(page.locator("#state")).to_have_text("Rebuilding")
+        expect(banner).to_have_text(f"{old} 1,200 of 4,800 records. It has rejected 3 records.")
+        expect(page.get_by_role("progressbar")).to_have_attribute("value", "0.25")
+        note(rebuild_progress(4800, 4800))
+        showing(page, tmp_path, 1, problem="the disk is full")
+        expect(page.locator("#state")).to_have_text("Failing")
+        expect(banner).to_have_text(f"{old} 4,800 of 4,800 records, and is computing the new scores.")
+    showing(page, tmp_path, 2)
     expect(page.locator("#state")).to_have_text(re.compile("Live|Idle"))
     expect(page.locator("#outdated")).to_be_hidden()
 

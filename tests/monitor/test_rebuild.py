@@ -10,8 +10,19 @@ import pytest
 from streambc.monitor import api
 from streambc.monitor.status import state_of, status
 from streambc.store.checkpoint import read_checkpoint, write_checkpoint
+from streambc.store.files import REBUILD_NOTE, live_note
 from streambc.store.health import rebuild_progress
-from tests.monitor.harness import DAY, NOW, Bystander, added, gauges_of, serving, store_moments, store_rebuilt
+from tests.monitor.harness import (
+    DAY,
+    NOW,
+    Bystander,
+    added,
+    commit_to_sink,
+    gauges_of,
+    serving,
+    store_moments,
+    store_rebuilt,
+)
 
 NEVER = 3600  # as `stale_after`
 PROGRESS = rebuild_progress(read=30, total=120, rejected=2)
@@ -23,7 +34,7 @@ def set_health(state, **fields):
     write_checkpoint(state, snapshot)
 
 
-def test_every_route_says_that_the_scores_are_outdated(tmp_path):
+def test_every_route_says_that_the_scores_are_outdated_however_old_the_last_commit_is(tmp_path):
     values = {"label": "b", "source": "a", "target": "b", "q": "b"}
 
     def marks():
@@ -35,12 +46,12 @@ def test_every_route_says_that_the_scores_are_outdated(tmp_path):
         return {server.get(route, **parameters)["outdated"] for route, parameters in asked.items()}
 
     store_moments(tmp_path, {NOW: added(["ab", "bc"])})
-    with serving("--state", tmp_path, "--stale-after", NEVER, "--compute-seconds", 600) as server:
-        server.wait_for(position=2, rebuild=None, rule_changes=[])
+    with serving("--state", tmp_path, "--stale-after", 0.001, "--compute-seconds", 600) as server:
+        server.wait_for(state="stale", rebuild=None, rule_changes=[])
         assert marks() == {False}
-        set_health(tmp_path, rebuild=PROGRESS)
-        server.wait_for(state="rebuilding", problem=None, rebuild=PROGRESS)
-        assert marks() == {True}
+        with live_note(tmp_path / REBUILD_NOTE, PROGRESS):
+            server.wait_for(state="rebuilding", problem=None, rebuild=PROGRESS)
+            assert marks() == {True}
 
 
 @pytest.mark.parametrize(
@@ -52,10 +63,11 @@ def test_every_route_says_that_the_scores_are_outdated(tmp_path):
         ({"rejected": 900}, ("rebuilding", None)),
     ],
 )
-def test_a_writer_that_fails_comes_first_and_the_scores_stay_outdated(tmp_path, health, state):
+def test_a_topology_that_fails_comes_first_and_the_scores_stay_outdated(tmp_path, health, state):
     store_moments(tmp_path, {NOW: added(["ab"])})
     set_health(tmp_path, rebuild=PROGRESS, **health)
-    view = Bystander(tmp_path).look()
+    commit_to_sink(tmp_path / "scores.db", replace(read_checkpoint(tmp_path), bookmarks={"topic": {}}))
+    view = Bystander(sink=f"sqlite:///{tmp_path}/scores.db").look()
     assert state_of(view, 30) == state
     expected = {f"state {state[0]}": 1, "outdated": 1, "rule_changes_total": 0, "rebuild_read_records": 30}
     expected |= {"rebuild_expected_records": 120, "rebuild_rejected_records": 2}
@@ -67,8 +79,8 @@ def test_the_new_scores_are_served_as_the_rebuild_ends_and_no_rate_runs_across_i
     bystander = Bystander(tmp_path)
     store_moments(tmp_path, {NOW: added(["ab", "bc"]), NOW - 2 * DAY: added(["xa", "xy"])}, window="1d")
     assert status(bystander.look(), NEVER)["late"] == 2
-    set_health(tmp_path, rebuild=PROGRESS)
-    assert bystander.get("vertex", label="b")["outdated"]
+    with live_note(tmp_path / REBUILD_NOTE, PROGRESS):
+        assert bystander.get("vertex", label="b")["outdated"]
     bystander.watcher._reloads.pause = math.inf  # as on a graph that takes long to load
     store_rebuilt(tmp_path, {NOW - 2 * DAY: added(["xa", "xy"]), NOW: added(["ab", "bc"])}, window="7d")
     set_health(tmp_path, updates=1000, rejected=500, late=late)

@@ -88,7 +88,7 @@ def _of_scores(index: ScoreIndex, count: int) -> Iterator[Metric]:
         place = index.find(label)
         vertex = {"label": label, **absent} if place is None else index.vertex(place)
         vertices.setdefault(vertex["label"], vertex)
-        watched[vertex["label"]] = 1
+        watched[str(vertex["label"])] = 1
     yield _labelled(
         GaugeMetricFamily, "vertex_watched", "1 for a vertex on the watch list", "vertex", watched
     )

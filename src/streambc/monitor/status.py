@@ -46,7 +46,9 @@ def state_of(view: View, stale_after: float) -> tuple[str, str | None]:
     if view.score_index is None:
         return "waiting", None
     is_quiet = view.looked_at - health.committed_at > stale_after
-    if is_quiet and not health.finished:
+    # An embedded rebuild commits only at its end, and is reported only while its process lives.
+    is_at_work = health.rebuild and "topic" not in view.score_index.snapshot.bookmarks
+    if is_quiet and not (health.finished or is_at_work):
         return "stale", None
     if health.rebuild:
         return "rebuilding", health.held_up

@@ -102,7 +102,7 @@ export function showHealth(status) {
   tile("position", whole(status.position), `${status.finished ? "finished" : "committed"} ${span(status.age_seconds)} ago`);
   tile("rate", rate === null ? UNKNOWN : brief(rate), "over 30 s");
   show(byId("rate-trend"), trend([...status.rate_trend.entries()], 0));
-  if (lag === null) tile("lag", UNKNOWN, "known only with Kafka");
+  if (lag === null) tile("lag", UNKNOWN, status.rebuild ? "unknown during a rebuild" : "known only with Kafka");
   else if (status.state === "stale") tile("lag", whole(lag), "at the last commit");
   else tile("lag", whole(lag), lag ? "updates waiting in Kafka" : "caught up");
   if (latency) tile("latency", duration(latency.p50), `median · p99\u00a0${duration(latency.p99)}`);
