@@ -25,6 +25,7 @@ from streambc.monitor.metrics import exposition
 from streambc.monitor.watcher import Watcher
 from streambc.sinks.ports import ChangedRows, Commit
 from streambc.sinks.reader import open_scores
+from streambc.sinks.rules import RebuildOrder
 from streambc.sinks.sql import SqlStore
 from streambc.store.checkpoint import read_checkpoint
 from tests.cli.harness import start
@@ -162,6 +163,9 @@ def commit_to_sink(path, snapshot):
     with closing(SqlStore(path)) as sink:
         epoch = sink.open_epoch(snapshot.options, "test", 0)
         sink.commit(Commit(epoch, 0, 1, snapshot, ChangedRows(*rows, elements, {}, {})))
+        if snapshot.health.rebuild:  # which a sink reports only while one is ordered
+            with sink.amending() as amendment:
+                amendment.rules = replace(amendment.rules, rebuild=RebuildOrder("test"))
 
 
 def sink_of(folder, updates, options=None, **health):

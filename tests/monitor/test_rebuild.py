@@ -46,7 +46,8 @@ def test_every_route_says_that_the_scores_are_outdated_however_old_the_last_comm
         return {server.get(route, **parameters)["outdated"] for route, parameters in asked.items()}
 
     store_moments(tmp_path, {NOW: added(["ab", "bc"])})
-    with serving("--state", tmp_path, "--stale-after", 0.001, "--compute-seconds", 600) as server:
+    set_health(tmp_path, committed_at=0.0)
+    with serving("--state", tmp_path, "--compute-seconds", 600) as server:
         server.wait_for(state="stale", rebuild=None, rule_changes=[])
         assert marks() == {False}
         with live_note(tmp_path / REBUILD_NOTE, PROGRESS):
