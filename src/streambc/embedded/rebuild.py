@@ -77,13 +77,13 @@ def rebuild(directory: Path, replay: Replay, progress: Progress, stop: StopSigna
         with live_note(directory / REBUILD_NOTE, rebuild_progress(0, total)) as note:
             runner = Runner(progress, stop, lambda read: note(rebuild_progress(min(read, total), total)))
             new = _computed(runner, directory, old, replay, options, excluded)
-        stop.check()
-        progress.begin("saving")
-        new.health.committed_at = CLOCK.date()
-        new = _with_change_marked(old, new)
-        recorder.end_rules(old)
-        remove_orphans(state.bd_root)
-        recorder.commit(new, is_point=True)
+            stop.check()
+            progress.begin("saving")
+            new.health.committed_at = CLOCK.date()
+            new = _with_change_marked(old, new)
+            recorder.end_rules(old)
+            remove_orphans(state.bd_root)
+            recorder.commit(new, is_point=True)
         return new
 
 
