@@ -151,8 +151,8 @@ class SpoutLogic:
     def _open(self, metadata: CommitMetadata | None) -> None:
         store, read = self._store, metadata.rules if metadata else Rules()
         rules, self._rebuild = read.for_submission(submission(self._submitted)), None
-        if self._erased_in_export and metadata and metadata.revision is None:  # later, the list may grow
-            rules = replace(rules, erased=self._erased_in_export.to_json())
+        if erased := self._erased_in_export:
+            rules = replace(rules, erased=(ErasedLabels.from_json(rules.erased) | erased).to_json())
         if metadata and rules.rebuild:
             rules = self._plan_rebuild(metadata._replace(rules=rules))
         settings = self._follow(rules)

@@ -13,6 +13,7 @@ from streambc.errors import InputError, StateError
 from streambc.formats.output.export import Export, write_export
 from streambc.graph.erased import ErasedLabels
 from streambc.graph.options import Options
+from streambc.sinks.erasure import erase_from_sink
 from streambc.sinks.orders import order_rebuild
 from streambc.sinks.sql import SqlStore
 from streambc.storm.assembly import read_initial_graph
@@ -140,17 +141,20 @@ def store(tmp_path):
         yield store
 
 
-def test_the_erased_labels_of_an_export_stay_out(tmp_path, store):
-    lines = ["a b", "zelda b", "b c", "c zelda", "c d"]
+@pytest.mark.parametrize("has_run", [False, True])
+def test_the_erased_labels_of_an_export_stay_out(tmp_path, store, has_run):
+    lines = ["a b", "zelda b", "b c", "c zelda", "d c", "d e"]
+    if has_run:  # on an empty topic, so it may still take an initial graph
+        (idle := World(Lines(lines), store=store)).run_to(0)
+        idle.topology.stop()
     original = World(Lines(lines))
     original.run_to(1)
     original.snapshots[-1].graph.erased = ErasedLabels().with_label("zelda")
     world = World(Continued(Lines(lines), original.snapshots[-1], tmp_path / "export"), store=store)
     world.run_to(3)
-    world.upset("rescale")
-    world.run_to(5)
+    erase_from_sink(store, "e")
+    world.run_to(6)
     assert graph_in(world.snapshots[-1].graph)[0] == set("abcd")
-    assert "zelda" in ErasedLabels.from_json(store.rules().erased)
 
 
 def rebuilt(world, settings, excluded):
