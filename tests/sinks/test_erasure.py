@@ -7,6 +7,7 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
+import networkx as nx
 import psycopg
 import pytest
 
@@ -135,6 +136,19 @@ def test_messages_that_wait_keep_their_sequence_and_a_rebuild_keeps_the_label_ou
         assert traces(url) == set()
 
 
+def test_a_rebuild_that_is_under_way_ends_without_the_label(tmp_path):
+    url, stream = f"sqlite:///{tmp_path}/scores.db", list(calls(3, 0, 60))
+    with running(url, list(map(json.dumps, stream)), window="20m") as world:
+        world.run_to(60)
+        order_rebuild(world.store, {"window": "1d"}, [], False)
+        assert "until the rebuild has finished" in command("erase", LABEL, "--sink", url, "--yes")
+        assert traces(url) == set()
+        world.run_until(lambda: not world.store.rules().rebuild)
+    graph = nx.Graph((x["source"], x["target"]) for x in stream if LABEL not in x.values())
+    assert_matches_networkx(*printed_scores("--sink", url), graph)
+    assert traces(url) == set()
+
+
 def test_the_command_waits_for_a_topology_that_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(erase, "_SILENT_SECONDS", float("inf"))  # the simulation has dates of its own
     url, stream, is_done = f"sqlite:///{tmp_path}/scores.db", list(calls(2, 0, 40)), threading.Event()
@@ -217,12 +231,14 @@ def test_a_local_directory_loses_it_from_its_graph_its_settings_and_its_logs(is_
         directory.keep_initial_graph(
             [Update(Op.ADD_VERTEX, LABEL), *(Update(Op.ADD, *each) for each in edges)]
         )
+    with directory:
+        place = ("--sink", directory.sink_url) if is_export else ("--state", tmp_path)
     (tmp_path / "storm").mkdir()
     (tmp_path / "storm" / "settings.json").write_text(settings.to_json())
     (directory.logs / "workers").mkdir(parents=True)
     with open(path := directory.logs / "workers" / "spout.log", "w", buffering=1) as log:
         log.write("started\n" * 1500 + f"absent: {LABEL!a}\nready\n")
-        said = command("erase", LABEL, "--state", tmp_path, "--yes")
+        said = command("erase", LABEL, *place, "--yes")
         log.write("still writing\n")
     assert "until the topology next starts" in said and str(tmp_path / "kafka") in said
     assert traces_in(tmp_path) == set()

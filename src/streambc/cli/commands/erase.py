@@ -41,6 +41,8 @@ def execute(args: argparse.Namespace) -> int:
 
     if not args.label:
         raise InputError("the label is empty")
+    if directory := args.sink and _local_directory(args.sink):
+        args.state, args.sink = directory, None
     location = sink_of(args.state, args.sink)
     with open_scores(state=args.state, sink=args.sink) as reader:
         snapshot = reader.read(with_journal=False)
@@ -61,6 +63,17 @@ def execute(args: argparse.Namespace) -> int:
         "A salted hash of the label is kept. Whoever can read that and guesses the label can test the guess."
     )
     return 0
+
+
+def _local_directory(sink: str) -> str | None:
+    """That of `streambc local`, if the URL names its sink. Its other files hold labels too."""
+    from streambc.sinks.sql import SqlStore
+    from streambc.store.state import LOCAL_SINK_NAME
+
+    with closing(SqlStore(sink, read_only=True)) as store:
+        path = Path(store.name)
+    is_local = path.name == LOCAL_SINK_NAME and path.with_name("local.lock").exists()
+    return str(path.parent) if is_local else None
 
 
 def _plan(snapshot: "Snapshot", erased: "ErasedLabels") -> Iterator[str]:
