@@ -1,7 +1,6 @@
 """Advice in the refusals to rebuild a topology's scores, which runs on the model of Storm."""
 
 import time
-from dataclasses import replace
 
 from streambc.sinks.sql import SqlStore
 from tests.advice.following import Call, Case, prints
@@ -44,14 +43,6 @@ def _as_old(minute, call):
     return {"old" if key == "caller" else key: value for key, value in _renamed(minute, call).items()}
 
 
-def _erase_s1(folder):
-    folder.run_topology = lambda **settings: _run(folder, Calls(120, partitions=1, **settings))
-    folder.run_topology(sources=[("s1", 1)])
-    with SqlStore(folder.path / "scores.db").amending() as amendment:
-        erased = amendment.load().snapshot.graph.erased.with_label("s1")
-        amendment.rules = replace(amendment.rules, erased=erased.to_json())
-
-
 def _has_scores(_, scores):
     assert scores.position == 120 and scores.vertex_scores()
 
@@ -61,7 +52,7 @@ _STARTING = {"start": lambda folder, **settings: _run(folder, Calls(120), **sett
 # fmt: off
 CASES = [
     Case(f"{REBUILD} --columns 1,2", "only for a state", {}, {"not --columns": DONE}, before=[topology()]),
-    Case(f"{REBUILD} --exclude 5-9", "takes offsets", {}, {"--exclude <0:5-9>": prints("left out: 0:5-9")},
+    Case(f"{REBUILD} --exclude 5-9", "takes offsets", {}, {"--exclude <0:5-9>": prints("0:5-9 left out")},
          before=[topology()]),
     Case(f"{REBUILD} --window 3h", "another rebuild", {}, {"--cancel": prints("cancelled")},
          before=[topology(), f"{REBUILD} --window 2h --no-wait"]),
@@ -75,7 +66,5 @@ CASES = [
 CASES += [
     Call(f"start(folder, skip_to=«{dated(NOW + 999)!r}»)", "lies in the future",
          {repr(dated(NOW - 999)): _has_scores}, names=_STARTING),
-    Call("folder.run_topology(sources=«[('s1', 1)]»)", "has been erased", {"[('s2', 1)]": _has_scores},
-         before=[_erase_s1]),
 ]
 # fmt: on

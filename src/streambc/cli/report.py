@@ -102,11 +102,15 @@ def stored_scores(args: argparse.Namespace) -> "Snapshot":
 
 
 def give_notices(snapshot: "Snapshot") -> None:
-    """Tell the user of listed labels that are absent, and of a cutoff that is out of date."""
+    """Tell the user of listed labels that are absent, and of scores that are out of date."""
     from streambc.scores.notices import absent_notices, cutoff_notices
 
     for text in (*absent_notices(snapshot.options, snapshot.graph), *cutoff_notices(snapshot.options)):
         notice(text)
+    if snapshot.health.rebuild:
+        notice(
+            "a rebuild is under way: these are the scores of the old rules, at the position where it began"
+        )
 
 
 def estimate_warning(snapshot: "Snapshot") -> str:

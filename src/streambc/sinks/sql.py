@@ -130,7 +130,7 @@ class SqlStore:
             return found and self._load(*found, with_journal)
 
     def dead_letters(self, limit: int) -> list[dict[str, Any]]:
-        with self._reading() as found:
+        with naming_damage(self.name, "Restore it from a backup"), self._reading() as found:
             if found and found[1].version >= schema.RULES_SINCE:
                 return dead_letters.read_letters(self._database, found[0], limit)
             return self._metadata(*found).health.dead_letters[::-1][:limit][::-1] if found else []

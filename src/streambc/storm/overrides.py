@@ -5,12 +5,11 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from streambc.errors import StateError
 from streambc.graph.demand import ROLES
-from streambc.graph.erased import ErasedLabels
+from streambc.graph.erased import ErasedLabels, demand_without
 from streambc.graph.options import Options
 from streambc.sinks.rules import Rules
-from streambc.spelling import OF_RECORDS, SCORING, option
+from streambc.spelling import OF_RECORDS, SCORING
 from streambc.storm.settings import Settings
 
 OPTIONS = tuple(name for name in SCORING if name not in ROLES)  # a demand is too long, and needs no rebuild
@@ -24,9 +23,10 @@ def _overridable(settings: Settings, options: Options) -> dict[str, Any]:
     return dict(json.loads(json.dumps(values)))
 
 
-def submission(submitted: Settings) -> dict[str, Any]:
+def submission(submitted: Settings, rules: Rules) -> dict[str, Any]:
     """For `Rules.submitted`. Of the settings that may name an erased label, it has only a digest."""
-    values = _overridable(submitted, submitted.options)
+    values, erased = _overridable(submitted, submitted.options), ErasedLabels.from_json(rules.erased)
+    values["watch"] = [label for label in submitted.watch if label not in erased]
     for name in "watch", "where":
         values[name] = hashlib.sha256(json.dumps(values[name]).encode()).hexdigest()[:16]
     return values
@@ -45,18 +45,14 @@ def overridden(submitted: Settings, rules: Rules) -> Settings:
         excluded=tuple(rules.excluded),
         **{name: value for name, value in rules.settings.items() if name not in OPTIONS},
     )
-    return _without(settings, ErasedLabels.from_json(rules.erased)) if rules.erased else settings
+    return without_erased_labels(settings, rules)
 
 
-def _without(settings: Settings, erased: ErasedLabels) -> Settings:
-    lists: dict[str, Any] = {}
-    for role in ROLES:
-        if listed := getattr(settings.options, role):
-            lists[role] = [row for row in listed if row[0] not in erased]
-            if not lists[role]:
-                raise StateError(f"every label of {option(role)} has been erased: give another list")
+def without_erased_labels(settings: Settings, rules: Rules) -> Settings:
+    if not (erased := ErasedLabels.from_json(rules.erased)):
+        return settings
     watch = tuple(label for label in settings.watch if label not in erased)
-    return replace(settings, options=replace(settings.options, **lists), watch=watch)
+    return replace(settings, options=demand_without(settings.options, erased), watch=watch)
 
 
 def rebuild_changes(

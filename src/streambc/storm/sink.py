@@ -38,7 +38,7 @@ def _record_input(health: Health, report: InputReport, accepted: int, date: floa
     for kind, faults in ("rejected", report.rejected), ("untimed", report.untimed):
         health.observe_faults(kind, faults, accepted + report.rejected, date)
     if health.rebuild and not report.rebuild:
-        health.fault_runs = {}  # they were faults under the old rules
+        health.fault_runs, health.ignored_keys = {}, {}  # both were found under the old rules
     health.rebuild = report.rebuild
     health.filtered += report.filtered
     health.lag, health.held_up, health.warnings = report.lag, report.held_up, report.warnings

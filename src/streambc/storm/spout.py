@@ -26,6 +26,7 @@ from streambc.sinks.rules import LAST_REBUILD, Rules
 from streambc.sinks.sql import SqlStore, showing_refusals
 from streambc.spelling import as_flag, spelled
 from streambc.store.health import describe_late
+from streambc.store.mentions import bookmarks_without_erased
 from streambc.storm.input.after_export import start_after
 from streambc.storm.input.batcher import IDLE_WAIT, Batcher
 from streambc.storm.input.records import RecordBatch
@@ -150,7 +151,7 @@ class SpoutLogic:
 
     def _open(self, metadata: CommitMetadata | None) -> None:
         store, read = self._store, metadata.rules if metadata else Rules()
-        rules, self._rebuild = read.for_submission(submission(self._submitted)), None
+        rules, self._rebuild = read.for_submission(submission(self._submitted, read)), None
         if erased := self._erased_in_export:
             rules = replace(rules, erased=(ErasedLabels.from_json(rules.erased) | erased).to_json())
         if metadata and rules.rebuild:
@@ -381,9 +382,7 @@ class SpoutLogic:
     ) -> None:
         """Make the next batch, of these `changes` or of the graph's latest. Without `steps`, a probe."""
         offsets, bookmark = self._batches.place()
-        if (erased := self._graph.erased) and (jump := bookmark.get("jump")) and jump["updates"]:
-            kept = [update for update in jump["updates"] if not any(end in erased for end in update[1:3])]
-            bookmark = bookmark | {"jump": jump | {"updates": kept}}
+        bookmarks = self._bookmarks | {"topic": bookmark, "initial_graph": self._has_initial_graph}
         alone = self._policy.goes_alone(recompute)
         if steps is not None:
             self._in_flight[self._batch] = alone
@@ -395,7 +394,9 @@ class SpoutLogic:
             changes=None if steps is None else changes or self._graph.changes(),
             published_at=np.array(records.published_at, np.float64),
             position=sum(offsets),
-            bookmarks=self._bookmarks | {"topic": bookmark, "initial_graph": self._has_initial_graph},
+            bookmarks=bookmarks_without_erased(bookmarks, erased)
+            if (erased := self._graph.erased)
+            else bookmarks,
             ready=not (self._awaits_initial_graph or self._awaits_refit or self._stand_ins),
             report=self._report(records, offsets, () if steps is None else self._graph.late_drops),
             more_coming=steps is not None and self._batches.has_more and not alone,

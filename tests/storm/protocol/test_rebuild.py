@@ -14,6 +14,7 @@ from streambc.sinks.sql import SqlStore
 from streambc.storm.protocol.ports import Topic
 from streambc.storm.settings import Settings
 from tests.cli.conftest import streambc  # noqa: F401
+from tests.oracles import assert_matches_demand
 from tests.sinks.conftest import url  # noqa: F401
 from tests.sinks.support import execute
 from tests.storm.protocol.calls import NOW, Calls, dated
@@ -87,13 +88,14 @@ def test_readers_get_the_old_scores_labelled_until_the_new_ones_are_whole(operat
         calls.assert_scores(reader.read(), 60)
         assert reader.read().position == 500 and reader.health().rebuild is not None
         assert operator.query("SELECT position, outdated FROM betweenness_status") == [(500, True)]
-        assert 'window: "1h" -> "3h"' in operator("rebuild").out  # which waits for the one under way
+        assert "scores of the old rules" in operator("scores").err
+        assert "window from 1h to 3h" in operator("rebuild").out  # which waits for the one under way
         world.job_seconds = {}
         world.run_to(calls.end)
         calls.assert_scores(reader.read(), 180)
         assert operator.query("SELECT position, outdated FROM betweenness_status") == [(600, False)]
         assert reader.history.summaries()[: len(points)] == points and len(points) >= 8
-        assert reader.health().updates == 600
+        assert reader.health().updates == 600 and "old rules" not in operator("scores").err
 
 
 def test_only_what_the_window_needs_is_read_again(operator):
@@ -120,6 +122,7 @@ def test_a_renamed_key_is_read_by_both_names_and_other_fields_stay(operator):
     assert operator.scores.health.rejected == 50
     said = operator("rebuild --fields source=caller|src,time=at|ts")
     calls.assert_scores(operator.scores, 60)
+    assert operator.scores.health.ignored_keys == operator.scores.health.fault_runs == {}
     assert "fields" in said.err and "config.json" in said.err
 
 
@@ -140,7 +143,7 @@ def test_ranges_are_left_out_remembered_and_forgotten(operator, partitions):
     operator(f"rebuild --exclude {dated(calls.calls[540]['at'])}..{dated(calls.calls[545]['at'])}")
     calls.assert_scores(operator.scores, 60, without=times)
     said = operator(f"rebuild --window 2h --exclude 0:{561 // partitions}-{561 // partitions + 3}").out
-    assert said.count("left out") == 2
+    assert said.count("left out") == 2 and "still left out: 2023-11-14T21:13:20Z.." in said
     operator.world.run_to(600)
     calls.assert_scores(operator.scores, 120, without=[*times, *offsets])
     operator("rebuild --exclude none")
@@ -252,6 +255,14 @@ def test_weights_direction_and_samples_come_and_go(operator, url):  # noqa: F811
     world.run_until(world.changes_are_level)
 
 
+def test_a_demand_stays(operator):
+    sources = {"s1": 2, "s2": 1, "never": 1}
+    operator.start(calls := Calls(sources=list(sources.items())))
+    operator("rebuild --window 2h")
+    graph, scores = nx.Graph((call["caller"], call["callee"]) for call in calls.calls[-120:]), operator.scores
+    assert_matches_demand(scores.vertex_scores(), scores.edge_scores(), graph, sources=sources)
+
+
 def test_a_view_that_a_user_has_built_on_ours_survives(operator, url):  # noqa: F811
     operator.start(Calls())
     execute(url, "CREATE VIEW mine AS SELECT vertex, betweenness FROM vertex_betweenness")
@@ -349,6 +360,13 @@ def test_the_watch_list_changes_while_the_topology_runs(operator):
     assert operator.scores.watch == ("s2", "s3")
     operator.resubmit(watch=("s9",))
     assert operator.scores.watch == ("s9",)
+
+
+def test_a_label_is_erased_as_a_record_would_be_read(operator):
+    world = operator.start(Lines(["a zoë", "a b", "zoë b"]), until=2)
+    operator._run("erase --yes --sink", operator.url, " zoe\u0308")
+    world.run_to(3)
+    assert operator.scores.vertex_scores().keys() == {"a", "b"}
 
 
 def test_the_sink_keeps_the_latest_thousand_dead_letters(operator, url):  # noqa: F811

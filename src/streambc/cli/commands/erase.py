@@ -13,6 +13,7 @@ from streambc.cli.startup import computing
 from streambc.display import counted, printable, quoted
 from streambc.errors import InputError, StateError
 from streambc.formats.output.progress import Progress, notice
+from streambc.formats.values.parsing import parse_label
 from streambc.graph.demand import ROLES
 from streambc.graph.updates import Label
 from streambc.spelling import option
@@ -43,7 +44,8 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError("the label is empty")
     if directory := args.sink and _local_directory(args.sink):
         args.state, args.sink = directory, None
-    location = sink_of(args.state, args.sink)
+    if (location := sink_of(args.state, args.sink)) is not None:
+        args.label = parse_label(args.label)  # as a record's is read, so that any form of an accent will do
     with open_scores(state=args.state, sink=args.sink) as reader:
         snapshot = reader.read(with_journal=False)
         labels = spellings(args.label, snapshot.bookmarks)

@@ -225,9 +225,9 @@ def _tell_of_overrides(given: Collection[str], settings: Settings, rules: "Rules
     """A flag that is as at the last start may be from an old command, so it does not undo a rule."""
     from streambc.storm.overrides import overridden, submission
 
-    asked = submission(settings)
+    asked = submission(settings, rules)
     rules = rules.for_submission(asked)
-    in_force = submission(overridden(settings, rules))
+    in_force = submission(overridden(settings, rules), rules)
     for name in rules.after_rebuild().settings:
         if name in given and asked[name] != in_force[name]:
             command = "streambc watch" if name == "watch" else "streambc rebuild"

@@ -16,7 +16,7 @@ from streambc.cli.arguments import (
     read_options,
 )
 from streambc.clock import CLOCK, Throttle
-from streambc.display import counted, printable
+from streambc.display import counted
 from streambc.errors import InputError, StateError
 from streambc.formats.exclusions import NO_RANGES, with_ranges
 from streambc.formats.messages.field_paths import Fields, joined_fields
@@ -203,14 +203,9 @@ def _report(stored: "CommitMetadata", is_cluster: bool) -> None:
 
     change = rule_changes(stored.bookmarks)[-1]
     print(f"rebuilt at position {change.position:,}: read {_amounts(stored.bookmarks[LAST_REBUILD])}")
-    for name, (old, new) in change.changed.items():
-        print(
-            printable(
-                f"  {name}: {json.dumps(old, ensure_ascii=False)} -> {json.dumps(new, ensure_ascii=False)}"
-            )
-        )
-    for each in stored.rules.excluded:
-        print(f"  left out: {each}")
+    print(f"history marks the change: {change}")
+    if earlier := [each for each in stored.rules.excluded if each not in change.excluded]:
+        print(f"still left out: {', '.join(earlier)}")
     names = [as_setting(name, None) for name in change.changed if name in stored.rules.settings]
     if names and is_cluster:
         notice(f"the sink now overrides {', '.join(names)}: write the new values into config.json too")

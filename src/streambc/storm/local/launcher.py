@@ -21,7 +21,7 @@ from streambc.storm.local import jars, versions
 from streambc.storm.local.broker import Broker
 from streambc.storm.local.directory import Directory
 from streambc.storm.local.service import Service
-from streambc.storm.overrides import overridden
+from streambc.storm.overrides import overridden, without_erased_labels
 from streambc.storm.settings import KafkaSettings, Settings
 
 _LONGEST_PAUSE = 30
@@ -38,7 +38,7 @@ class Storm(Service):
         self, directory: Directory, settings: Settings, storm_conf: Mapping[str, Any], version: str
     ) -> None:
         jars.classpath("storm", version)
-        self._scratch = directory.path / "storm"
+        self._directory, self._scratch = directory, directory.path / "storm"
         self._status = self._scratch / "status"
         self._tasks = 1 + settings.partitions + settings.aggregators + 1
         self.started_at = math.inf
@@ -60,7 +60,8 @@ class Storm(Service):
         # Storm keeps nothing that matters, and would trip over its predecessor's state.
         shutil.rmtree(self._scratch, ignore_errors=True)
         self._status.mkdir(parents=True)
-        self._settings_file.write_text(self._settings.to_json(), encoding="utf-8")
+        settings = without_erased_labels(self._settings, self._directory.rules())
+        self._settings_file.write_text(settings.to_json(), encoding="utf-8")
         self.started_at = time.time()
         super().start()
 
