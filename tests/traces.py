@@ -32,9 +32,9 @@ def tables_with_label(query, tables):
     return {table for table in tables if any(holds_label(as_bytes(x)) for row in rows[table] for x in row)}
 
 
-def traces_in(folder):
+def traces_in(folder, without=None):
     """The names of the files below a folder, and of the tables in them, that hold the label."""
-    files = [path for path in folder.rglob("*") if path.is_file()]
+    files = [path for path in folder.rglob("*") if path.is_file() and without not in path.parents]
     found = {path.name for path in files if holds_label(path.read_bytes())}
     for path in (path for path in files if path.suffix == ".db"):
         with contextlib.closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as connection:

@@ -12,6 +12,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 from streambc.graph.options import Options
@@ -19,9 +20,10 @@ from streambc.storm.kafka import clients
 from streambc.storm.local.java_home import java_home
 from streambc.storm.local.service import LOOPBACK, free_port
 from streambc.storm.settings import KafkaSettings, Settings
+from tests.oracles import assert_matches_networkx
 from tests.storm.nimbus import StormCluster, own_network, with_compiled_kernels
 from tests.storm.services import Kafka, Postgres, command, eventually, running, running_postgres, suspended
-from tests.storm.streams import Stream
+from tests.storm.streams import Stream, read_sink, snapshot_at
 from tests.support import require
 
 KAFKA_PASSWORD = "kafka-secret-93be"
@@ -229,3 +231,19 @@ def test_after_it_all_each_bad_message_counts_once_and_no_secret_is_written(depl
     written += [path.read_bytes() for path in storm.home.logs.rglob("*") if path.is_file()]
     assert b"TEST_SINK_PASSWORD" in written[0]
     assert not [secret for secret in SECRETS.values() for text in written if secret.encode() in text]
+
+
+def test_a_rebuild_the_watch_list_and_an_erasure_reach_the_workers(deployment):
+    """It comes last, since the stream's oracle knows of no erasure. No path is as long as the cutoff."""
+    sink = "--sink", deployment.stream.sink
+    assert "cutoff from none to 999" in command("rebuild", *sink, "--cutoff", "999").stdout
+    assert command("watch", *sink, "--add", "v1é", "--add", "v2é").returncode == 0
+    snapshot = deployment.recover()
+    assert (snapshot.options.cutoff, snapshot.watch) == (999, ("v1é", "v2é"))
+    erased = command("erase", *sink, "v1é", "--yes")
+    assert erased.returncode == 0, erased.stderr
+    snapshot = snapshot_at(deployment.stream.sink, read_sink(deployment.stream.sink).position + 60)
+    graph = nx.Graph(list(snapshot.edge_scores()))
+    graph.add_nodes_from(snapshot.vertex_scores())
+    assert_matches_networkx(snapshot.vertex_scores(), snapshot.edge_scores(), graph)
+    assert snapshot.watch == ("v2é",) and all(x[0] in "vn" and x != "v1é" for x in graph)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from streambc.formats.exclusions import Exclusions
 from streambc.history.rule_changes import rule_changes
+from streambc.sinks.erasure import erase_from_sink
 from streambc.sinks.orders import cancel_rebuild, change_watch, order_rebuild
 from streambc.sinks.reader import open_scores
 from tests.oracles import WindowedGraph
@@ -39,26 +40,19 @@ class RuledStream(Stream):
         return ruled
 
     def graph_at(self, position, jump=None, until=None):
-        oracle, gone = WindowedGraph(**self.options.as_dict() | {"where": None}), set()
+        oracle = WindowedGraph(**self.options.as_dict() | {"where": None})
 
         def erase_before(offset):
-            for label in {label for label, at in self._erased_at.items() if at <= offset} - gone:
-                oracle.apply(("-", label))
-                gone.add(label)
-
-        def apply(update, time, **attributes):
-            if update[0] == "-" or gone.isdisjoint(update[1:]):
-                oracle.apply(update, time, **attributes)
-            else:  # its time counts, and its key leaves the edge that had it
-                oracle.apply(("-", None, None) if "id" in attributes else ("-", "nobody"), time, **attributes)
+            for label in (label for label, at in self._erased_at.items() if at <= offset):
+                oracle.apply(("erase", label))
 
         erase_before(-1)
         for u, v in self.initial:
-            apply(("+", u, v), 0, weight=self._unit * 2, id=u + v)
+            oracle.apply(("+", u, v), 0, weight=self._unit * 2, id=u + v)
         for offset, (update, time, attributes) in self.updates.items():
             if offset < position and offset not in self._left_out:
                 erase_before(offset)
-                apply(update, None if time == jump else time, **attributes)
+                oracle.apply(update, None if time == jump else time, **attributes)
         erase_before(position)
         oracle.move_to(until)
         return oracle.graph
@@ -136,10 +130,8 @@ class OperatedWorld(World):
             self.seen["cancelled rebuilds"] += 1
 
     def _erase(self):
-        from streambc.sinks.erasure import erase_from_sink
-
         label = self.rng.choice("0123x")
-        erase_from_sink(self.store, label)
+        erase_from_sink(self.store, label, purges=False)
         self._erased_at = {label: self._written._prefix(self.snapshots[-1])} | self._erased_at
         self.watch = tuple(each for each in self.watch if each != label)
         self._revision = self.store.metadata().revision  # until its next commit, it has the stand-in
@@ -180,10 +172,11 @@ class OperatedWorld(World):
                 assert labels.isdisjoint(self._erased_at) and not any("erased" in x for x in labels)
 
     def check_announcements(self):
-        """An erasure takes a leader, and messages that name it, out of what is announced."""
+        """An erasure renames a leader, and another direction renames the edges."""
         if not self._erased_at and not any("directed" in each.changed for each in self._changes()):
             super().check_announcements()
-        assert not any("erased" in message.value for message in self.top.messages)
+        sequences = {json.loads(message.value)["sequence"] for message in self.top.messages}
+        assert sequences == set(range(1, len(sequences) + 1))
 
     def _changes(self):
         return rule_changes(self.snapshots[-1].bookmarks)
