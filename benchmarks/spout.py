@@ -12,17 +12,25 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import msgspec
 from kafka import TopicPartition
 
+from streambc.clock import CLOCK
 from streambc.graph.options import Options
+from streambc.graph.snapshot import GraphSnapshot
+from streambc.store.health import Health
 from streambc.storm import assembly
+from streambc.storm.input.topic_reader import TopicReader
 from streambc.storm.kafka import clients
+from streambc.storm.kafka.publisher import KafkaPublisher
+from streambc.storm.kafka.source import KafkaSource
 from streambc.storm.local.broker import Broker
 from streambc.storm.local.service import free_port
+from streambc.storm.rebuild import Rebuild
 from streambc.storm.settings import KafkaSettings, Settings
 
 EVENTS, PARTITIONS, VERTICES, EDGES = 512_000, 6, 3000, 12_000
@@ -92,16 +100,34 @@ def spout_seconds(kafka: KafkaSettings, **asked: Any) -> tuple[float, int]:
             spout.close()
 
 
+def rebuild_seconds(kafka: KafkaSettings) -> float:
+    """The spout's part of a rebuild whose window holds all of the backlog."""
+    options, source = Options(window="1d"), KafkaSource(kafka, TOPIC)
+    settings = Settings(
+        "sqlite:////unused", bd_directory="/unused", options=options, kafka=kafka, topic=TOPIC
+    )
+    with closing(TopicReader(settings, source, KafkaPublisher(kafka, "unused"), CLOCK)) as live:
+        live.start_at(EVENTS, {"offsets": source.ends(PARTITIONS)}, Health())
+        started = time.process_time()
+        rebuild = Rebuild(settings, live, GraphSnapshot.empty(options), None, None, False, CLOCK)
+        while not rebuild.advance():
+            pass
+        assert len(rebuild.whole()[0]) == EDGES
+        return time.process_time() - started
+
+
 def compare(kafka: KafkaSettings) -> dict[str, Any]:
-    rounds = [(bare_seconds(kafka), *spout_seconds(kafka)) for _ in range(ROUNDS)]
-    bare, spout, batches = map(statistics.median, zip(*rounds, strict=True))
+    rounds = [(bare_seconds(kafka), *spout_seconds(kafka), rebuild_seconds(kafka)) for _ in range(ROUNDS)]
+    bare, spout, batches, rebuild = map(statistics.median, zip(*rounds, strict=True))
     return {
         "bare_microseconds_per_event": 1e6 * bare / EVENTS,
         "spout_microseconds_per_event": 1e6 * spout / EVENTS,
         "batches": batches,
-        "ratio_of_each_round": [ours / theirs for theirs, ours, _ in rounds],
+        "ratio_of_each_round": [ours / theirs for theirs, ours, *_ in rounds],
         "ratio": spout / bare,
         "target": TARGET,
+        "rebuild_microseconds_per_event": 1e6 * rebuild / EVENTS,
+        "rebuild_ratio": rebuild / bare,
     }
 
 
