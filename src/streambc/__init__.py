@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from streambc.api.betweenness import Betweenness
     from streambc.api.communities import girvan_newman
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"
 __all__ = [
     "Betweenness",
     "CapacityError",

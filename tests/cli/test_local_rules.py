@@ -26,8 +26,8 @@ def test_a_flag_that_a_rule_overrides_is_reported(streambc, local):
     streambc("watch --state live --add b")
     streambc("rebuild --state live --fields source=from|caller --no-wait")
     local(FIRST)
-    assert "--watch has no effect, since `streambc watch`" in local.said
-    assert "--fields has no effect, since `streambc rebuild`" in local.said
+    assert "--watch is ignored: `streambc watch`" in local.said
+    assert "--fields is ignored: `streambc rebuild`" in local.said
     run(first)
     settings = local("")
     assert "no effect" not in local.said

@@ -8,6 +8,7 @@ import threading
 import time
 from contextlib import closing, suppress
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import networkx as nx
 import pytest
@@ -15,6 +16,7 @@ from kafka import TopicPartition, codec
 from kafka.record import MemoryRecords
 
 from streambc import Betweenness
+from streambc.cli import main
 from streambc.errors import StateError
 from streambc.graph.options import Options
 from streambc.sinks.ports import OutageError
@@ -148,7 +150,7 @@ def test_records_and_tombstones_from_before_and_after_a_renaming(settings):
     assert not snapshot.health.ignored_keys
 
 
-def test_one_future_time_leaves_the_window_and_there_are_ways_back_from_two(settings, tmp_path):
+def test_one_future_time_leaves_the_window_and_there_are_ways_back_from_two(settings):
     settings = replace(settings, options=Options(window="7d"))
     publish(settings, [f"a b {START}".encode(), f"x y {START + 30 * DAY}".encode(), f"b c {START}".encode()])
     snapshot = scores_at(settings, 3)
@@ -157,9 +159,36 @@ def test_one_future_time_leaves_the_window_and_there_are_ways_back_from_two(sett
     publish(settings, [f"x y {START + 30 * DAY}".encode()] * 2 + [f"c d {START}".encode()])
     snapshot = scores_at(settings, 6)
     assert (set(snapshot.vertex_scores()), snapshot.health.late) == (set("xy"), 1)
-    for name, way, vertices in [("skip_to", 5, "cd"), ("record_timestamps", True, "abcdxy")]:
-        snapshot = scores_at(replace(settings, sink=f"sqlite:///{tmp_path}/{name}.db", **{name: way}), 6)
+    wrong_times = f"{START + DAY}..{START + 99 * DAY}"
+    for way, vertices in [
+        ([f"--exclude={wrong_times}"], "abcd"),
+        (["--exclude=none", "--record-timestamps"], "abcdxy"),
+    ]:
+        snapshot = rebuilt(settings, *way)
         assert (set(snapshot.vertex_scores()), snapshot.health.late) == (set(vertices), 0)
+
+
+def rebuilt(settings, *flags):
+    assert main(["rebuild", "--sink", settings.sink, "--no-wait", *flags]) == 0
+    with Pipeline(settings) as pipeline:
+        pipeline.run_until(lambda: not pipeline.scores.health().rebuild)
+        return pipeline.scores.read()
+
+
+def test_skip_to_and_a_rebuild_find_their_place_by_kafkas_timestamps(settings, kafka):
+    """A path grows by an edge each minute, in two of three partitions. The third has only an old record."""
+    start = int(time.time()) - 600 * 60
+    skip_to = datetime.fromtimestamp(start + 100 * 60, UTC).isoformat()
+    settings = replace(settings, topic=kafka.new_topic(3), options=Options(window="1h"), skip_to=skip_to)
+    with clients.producer(settings.kafka) as producer:
+        for x in range(600):
+            place = {"partition": x % 2 if x else 2, "timestamp_ms": 1000 * (start + 60 * x)}
+            producer.send(settings.topic, f"{x} {x + 1} {start + 60 * x}".encode(), **place)
+    assert scores_at(settings, 600).health.updates == 500
+    for window, first, most_read in ("2h", 480, 200), ("1d", 100, 500):
+        snapshot, path = rebuilt(settings, "--window", window), nx.path_graph(map(str, range(first, 601)))
+        assert_matches_networkx(snapshot.vertex_scores(), snapshot.edge_scores(), path)
+        assert snapshot.bookmarks["last_rebuild"]["read"] <= most_read
 
 
 def test_a_compacted_topic_is_refused_unless_its_keys_name_edges(settings, kafka):

@@ -231,7 +231,9 @@ def _tell_of_overrides(given: Collection[str], settings: Settings, rules: "Rules
     for name in rules.after_rebuild().settings:
         if name in given and asked[name] != in_force[name]:
             command = "streambc watch" if name == "watch" else "streambc rebuild"
-            notice(f"{as_flag(name, None)} has no effect, since `{command}` has changed it and can again")
+            notice(
+                f"{as_flag(name, None)} is ignored: `{command}` has replaced that value, so change it there"
+            )
 
 
 def execute(args: argparse.Namespace) -> int:
