@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+import threading
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -224,10 +225,8 @@ def test_a_request_is_answered_from_the_commit_just_before_it(tmp_path, monkeypa
             assert served_position(bystander) == position
 
 
-@pytest.mark.parametrize(("seconds", "reloads"), [(10, range(10, 12)), (100, [1])], ids=["small", "large"])
-def test_requests_get_a_quarter_of_the_time_for_quick_reloads_and_none_for_slow_ones(
-    tmp_path, monkeypatch, seconds, reloads
-):
+def test_requests_get_a_quarter_of_the_time_for_reloads(tmp_path, monkeypatch):
+    seconds = 10
     store(tmp_path, added(["ab"]))
     with following(tmp_path, monkeypatch) as bystander, Betweenness(state=tmp_path, partitions=1) as bc:
         read, times = bystander.scores.read, []
@@ -243,7 +242,19 @@ def test_requests_get_a_quarter_of_the_time_for_quick_reloads_and_none_for_slow_
             bc.commit()
             served_position(bystander)
             bystander.now += seconds
-    assert len(times) in reloads
+    assert len(times) in (10, 11)
+
+
+def test_a_request_starts_a_slow_reload_and_does_not_wait_for_it(tmp_path, monkeypatch):
+    store(tmp_path, added(["ab"]))
+    with following(tmp_path, monkeypatch) as bystander:
+        read, may_end = bystander.scores.read, threading.Event()
+        monkeypatch.setattr(bystander.scores, "read", lambda **how: may_end.wait(60) and read(**how))
+        bystander.watcher.view = replace(bystander.watcher.view, reload_seconds=100)
+        store(tmp_path, added(["bc"]))
+        assert served_position(bystander) == 1
+        may_end.set()
+        eventually(lambda: bystander.watcher.view.score_index.snapshot.position == 2)
 
 
 def test_frequent_looks_do_not_shorten_the_window_of_the_rates():

@@ -96,17 +96,17 @@ class Watcher:
             self._scores.close()
 
     def fresh_view(self) -> View:
-        """The view after one more look, if that is quick and within the share of time. Else the present one.
+        """Ask for a look, if that is within the share of time, and wait for its view if it will be quick.
 
-        So a server that nobody asks need not poll often, and a large graph is reloaded no more often.
+        So a server that nobody asks need not poll often.
         """
         with self._looked:
             view = self.view
-            is_quick = not view.error and view.reload_seconds <= _LONGEST_WAIT
-            if is_quick and self._clock() >= self._may_ask_at:
+            if not view.error and self._clock() >= self._may_ask_at:
                 under_way = time.time() - view.reading_since if view.reading_since else 0.0
                 self._asked.set()
-                self._looked.wait(_LONGEST_WAIT - under_way)
+                if view.reload_seconds <= _LONGEST_WAIT:
+                    self._looked.wait(_LONGEST_WAIT - under_way)
             return self.view
 
     def look(self, is_asked: bool = False) -> float:
