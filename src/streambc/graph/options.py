@@ -385,7 +385,7 @@ class Options:
             # Each place costs memory even while it is empty, and on a smaller graph the scores are the same.
             options = replace(options, samples=MOST_SAMPLED_SOURCES)
         if stored and place:
-            options.require_continuation(stored, place, "drop that setting")
+            options.require_continuation(stored, place, "drop that setting, start a new state")
         return options
 
 
