@@ -17,12 +17,15 @@ check: lint
 	STREAMBC_SCHEDULES=$${STREAMBC_SCHEDULES:-250} STREAMBC_RUNS=$${STREAMBC_RUNS:-200} \
 		$(PYTEST) $(IN_PARALLEL) -m "not jvm and not browser" $(ARGS)
 
-# Kafka, Storm and the browser have timeouts of their own, so their tests get the machine to themselves.
+# Tests of Kafka or the browser mostly wait, so two files of them run at once. Storm has timeouts of its own,
+# so its tests get the machine to themselves.
 test: .venv/with-test
 ifdef ARGS
 	$(PYTEST) $(ARGS)
 else
-	$(PYTEST) $(IN_PARALLEL) -m "not jvm and not browser"; first=$$?; $(PYTEST) -m "jvm or browser" && exit $$first
+	$(PYTEST) $(IN_PARALLEL) -m "not jvm and not browser"; first=$$?; \
+	$(PYTEST) --numprocesses 2 --dist loadfile -m "(jvm or browser) and not alone"; second=$$?; \
+	$(PYTEST) -m alone && exit $$((first | second))
 endif
 
 differential: .venv/with-test

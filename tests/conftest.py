@@ -1,6 +1,7 @@
 """Marks the tests that need a JVM or a browser, which `make check` leaves out.
 
-A test that starts one in some other way takes `@pytest.mark.jvm` or `@pytest.mark.browser` itself.
+A test that starts one in some other way takes `@pytest.mark.jvm` or `@pytest.mark.browser` itself. Those that
+start Storm or Kafka Connect are also marked `alone`, and `make test` runs nothing beside them.
 """
 
 import os
@@ -15,6 +16,7 @@ os.environ["STREAMBC_UNCOMPILED_SECONDS"] = "0"
 
 MARKER_OF_FIXTURE = {"kafka": "jvm", "launched": "jvm", "deployment": "jvm", "browser": "browser"}
 JVM_FILES = ("test_local_*.py", "test_nimbus*.py")
+ALONE_FILES = (*JVM_FILES, "released/test_directory.py", "debezium/test_*.py")
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects
@@ -24,6 +26,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker(MARKER_OF_FIXTURE[fixture])
         if any(map(item.path.match, JVM_FILES)):
             item.add_marker("jvm")
+        if item.get_closest_marker("jvm") and any(map(item.path.match, ALONE_FILES)):
+            item.add_marker("alone")
 
 
 @pytest.fixture(params=["pairs", "on-demand", "dependency"])
