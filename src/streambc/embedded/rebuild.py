@@ -5,7 +5,6 @@ The new graph is made in memory, and one commit puts it in the place of the old.
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,7 +28,7 @@ from streambc.graph.options import AUTO, ON_DEMAND, Options
 from streambc.graph.time.periods import calendar_of
 from streambc.history.points import STREAM, moment_of
 from streambc.history.recorder import Recorder
-from streambc.history.rule_changes import with_rule_change
+from streambc.history.rule_changes import exclusion_changes, with_rule_change
 from streambc.inputs.excluding import ExcludingFile
 from streambc.inputs.reader import Reader, StreamFile
 from streambc.spelling import option
@@ -60,7 +59,7 @@ class Replay:
 
 def rebuild(directory: Path, replay: Replay, progress: Progress, stop: StopSignals) -> Snapshot:
     """Returns what is stored afterwards. If anything is raised, the state is as it was."""
-    with _locked(directory) as state:
+    with StateDirectory(directory) as state:
         old = read_checkpoint(directory)
         options = Options.resolve(old.options.changes_for(replay.changes), old.options, complete=True)
         options = demand_without(options, old.graph.erased)
@@ -85,15 +84,6 @@ def rebuild(directory: Path, replay: Replay, progress: Progress, stop: StopSigna
             remove_orphans(state.bd_root)
             recorder.commit(new, is_point=True)
         return new
-
-
-@contextmanager
-def _locked(directory: Path) -> Iterator[StateDirectory]:
-    state = StateDirectory(directory)
-    try:
-        yield state
-    finally:
-        state.release()
 
 
 def _excluded(old: Snapshot, given: Sequence[str], options: Options) -> list[str]:
@@ -135,12 +125,11 @@ def _computed(
 
 def _with_change_marked(old: Snapshot, new: Snapshot) -> Snapshot:
     """A rebuild that changed no score, as when its command is given twice, is no change of the rules."""
-    before, after = (each.bookmarks.get(EXCLUDED, []) for each in (old, new))
+    forgotten, added = exclusion_changes(*(each.bookmarks.get(EXCLUDED, []) for each in (old, new)))
     pairs = {name: [getattr(old.options, name), value] for name, value in new.options.as_dict().items()}
     changed = {name: pair for name, pair in pairs.items() if pair[0] != pair[1] and name != "method"}
-    if not set(before) <= set(after):
-        changed["exclude"] = [before, after]
-    added, time = [each for each in after if each not in before], new.graph.clock.get("newest")
+    changed |= forgotten
+    time = new.graph.clock.get("newest")
     is_same_place = (old.position, old.graph.clock.get("newest")) == (new.position, time)
     if not (changed or added) and is_same_place and _digest(old) == _digest(new):
         return new

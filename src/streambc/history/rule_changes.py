@@ -65,6 +65,12 @@ def with_rule_change(
     return {**bookmarks, BOOKMARK: [*bookmarks.get(BOOKMARK, ()), entry]}
 
 
+def exclusion_changes(before: list[str], after: list[str]) -> tuple[dict[str, list[Any]], list[str]]:
+    """The entry of `changed` if a rebuild forgets any excluded range, and the ranges that it adds."""
+    forgotten = {} if set(before) <= set(after) else {"exclude": [before, after]}
+    return forgotten, [each for each in after if each not in before]
+
+
 def _recorded(name: str, value: Any) -> Any:
     """A list of labels is only counted: it may be long, and an erased label must not stay behind here."""
     if not isinstance(value, list | tuple):

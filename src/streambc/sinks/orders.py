@@ -67,13 +67,10 @@ def change_watch(state: str | None, sink: str | None, add: Sequence[str], remove
 def _change_embedded(path: Path, add: Sequence[str], remove: Sequence[str]) -> list[str]:
     watch = list(read_checkpoint(path).watch)
     if add or remove:
-        directory = StateDirectory(path)
-        try:
+        with StateDirectory(path):
             stored = read_checkpoint(path)
             watch = _changed(stored.watch, add, remove, stored.graph.erased)
             Recorder(path, stored, enabled=False).commit(replace(stored, watch=tuple(watch)), is_point=False)
-        finally:
-            directory.release()
     return watch
 
 

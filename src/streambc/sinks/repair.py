@@ -1,7 +1,6 @@
 """Repairing a state or a sink: its totals, or its history. The graph and the position stay."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,7 @@ _MOVED_ON = "the scores were updated meanwhile, so nothing was repaired: stop th
 def store_repaired(state: str | None, sink: str | None, revision: str | None, repaired: Snapshot) -> None:
     """`repaired` has the graph of `revision`. Raises StateError unless that is still the stored one."""
     if (location := sink_of(state, sink)) is None:
-        with _locked(state) as directory:
+        with StateDirectory(directory := Path(str(state))):
             if ScoreReader(directory).revision() != revision:
                 raise StateError(_MOVED_ON)
             Recorder(directory, repaired, enabled=False).commit(repaired, is_point=False)
@@ -47,18 +46,9 @@ def store_repaired(state: str | None, sink: str | None, revision: str | None, re
 def repair_history(state: str | None, sink: str | None) -> Salvage:
     """Leave only the points that are sound."""
     if (location := sink_of(state, sink)) is None:
-        with _locked(state) as directory:
+        with StateDirectory(directory := Path(str(state))):
             return HistoryFile(directory).repair(read_checkpoint(directory))
     from streambc.sinks.sql import SqlStore
 
     with closing(SqlStore(location)) as store:
         return store.repair_history()
-
-
-@contextmanager
-def _locked(state: str | None) -> Iterator[Path]:
-    directory = StateDirectory(Path(str(state)))
-    try:
-        yield directory.path
-    finally:
-        directory.release()

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Collection
 from pathlib import Path
+from typing import Self
 
 from streambc.errors import StateError
 from streambc.store.bd import remove_orphans
@@ -35,6 +36,12 @@ class StateDirectory:
             ) from None
         except OSError as error:
             raise StateError(f"cannot use {path} as a state directory: {error.strerror}") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.release()
 
     def last_commit(self, replaced: Collection[str] = ()) -> Snapshot | None:
         """`replaced` is as in `read_checkpoint`."""

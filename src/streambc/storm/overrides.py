@@ -8,6 +8,7 @@ from typing import Any
 from streambc.graph.demand import ROLES
 from streambc.graph.erased import ErasedLabels, demand_without
 from streambc.graph.options import Options
+from streambc.history.rule_changes import exclusion_changes
 from streambc.sinks.rules import Rules
 from streambc.spelling import OF_RECORDS, SCORING
 from streambc.storm.settings import Settings
@@ -63,6 +64,5 @@ def rebuild_changes(
     old = _overridable(overridden(replace(submitted, options=stored), replace(rules, rebuild=None)), stored)
     new = _overridable(settings, settings.options_for(stored))
     changed = {name: [old[name], new[name]] for name in (*OPTIONS, *OF_RECORDS) if old[name] != new[name]}
-    if not set(rules.excluded) <= set(after.excluded):
-        changed["exclude"] = [rules.excluded, after.excluded]
-    return changed, [each for each in after.excluded if each not in rules.excluded]
+    forgotten, added = exclusion_changes(rules.excluded, after.excluded)
+    return changed | forgotten, added
